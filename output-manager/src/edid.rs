@@ -1,0 +1,97 @@
+//! Who a monitor is, from the base block of its EDID.
+
+const HEADER: [u8; 8] = [0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
+const NAME_TAG: u8 = 0xfc;
+const SERIAL_TAG: u8 = 0xff;
+
+/// A monitor's identity. All its text is printable ASCII or a vendor's registered name.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Monitor {
+    /// The vendor's name, or its three-letter code if that is not registered.
+    pub make: Option<String>,
+    /// The product's name, or its code in hexadecimal.
+    pub model: Option<String>,
+    /// The serial number.
+    pub serial: Option<String>,
+}
+
+impl Monitor {
+    /// Reads as much as it can: an absent, cut or damaged EDID leaves fields empty.
+    pub fn from_edid(edid: &[u8]) -> Monitor {
+        let Some(&[vendor_high, vendor_low, product_low, product_high, s0, s1, s2, s3]) =
+            edid.strip_prefix(&HEADER).and_then(<[u8]>::first_chunk)
+        else {
+            return Monitor::default();
+        };
+        let product = u16::from_le_bytes([product_low, product_high]);
+        // Vendors fill an unused serial with zeros or ones.
+        let number = Some(u32::from_le_bytes([s0, s1, s2, s3]))
+            .filter(|number| ![0, 0x0101_0101, u32::MAX].contains(number));
+        Monitor {
+            make: vendor(u16::from_be_bytes([vendor_high, vendor_low])),
+            model: text(edid, NAME_TAG).or_else(|| Some(format!("0x{product:04X}"))),
+            serial: text(edid, SERIAL_TAG).or_else(|| number.map(|number| format!("0x{number:08X}"))),
+        }
+    }
+}
+
+fn vendor(packed: u16) -> Option<String> {
+    let code: String =
+        [10, 5, 0].into_iter().map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8)).collect();
+    code.bytes()
+        .all(|letter| letter.is_ascii_uppercase())
+        .then(|| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
+}
+
+fn text(edid: &[u8], tag: u8) -> Option<String> {
+    let mut descriptors = edid.get(54..)?.chunks_exact(18).take(4);
+    let descriptor = descriptors.find(|descriptor| descriptor.starts_with(&[0, 0, 0, tag]))?;
+    let text: String = descriptor[5..]
+        .iter()
+        .take_while(|&&byte| byte != b'\n' && byte != 0)
+        .map(|&byte| if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '?' })
+        .collect();
+    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    fn edid(name: &[u8]) -> Vec<u8> {
+        let mut edid = vec![0; 128];
+        edid[..8].copy_from_slice(&HEADER);
+        edid[8..16].copy_from_slice(&[0x10, 0xac, 0x34, 0x12, 7, 0, 0, 0]);
+        edid[75] = NAME_TAG;
+        edid[77..77 + name.len()].copy_from_slice(name);
+        edid
+    }
+
+    #[test]
+    fn reads_make_model_and_serial() {
+        let monitor = Monitor::from_edid(&edid(b"P2415Q\n   "));
+        assert_eq!(monitor.make.as_deref(), Some("Dell Inc."));
+        assert_eq!(monitor.model.as_deref(), Some("P2415Q"));
+        assert_eq!(monitor.serial.as_deref(), Some("0x00000007"));
+    }
+
+    #[test]
+    fn damage_costs_only_what_it_touches() {
+        let model = |edid: &[u8]| Monitor::from_edid(edid).model;
+        assert_eq!(model(&edid(b"A\x1b\xffB\0C")).as_deref(), Some("A??B"));
+        assert_eq!(model(&edid(b"P2415Q")[..60]).as_deref(), Some("0x1234"));
+        assert_eq!(Monitor::from_edid(b"not an EDID at all"), Monitor::default());
+    }
+
+    proptest! {
+        #[test]
+        fn any_bytes_give_safe_text(tail in prop::collection::vec(prop_oneof![Just(0), Just(NAME_TAG), any::<u8>()], 0..200)) {
+            let monitor = Monitor::from_edid(&[&HEADER[..], &tail].concat());
+            for text in [monitor.make, monitor.model, monitor.serial].into_iter().flatten() {
+                prop_assert!(!text.chars().any(char::is_control));
+            }
+        }
+    }
+}

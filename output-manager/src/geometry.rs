@@ -1,0 +1,100 @@
+//! Where an output lies in the layout, and how its picture is scaled and turned.
+
+/// The top left corner of an output, in logical pixels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Position {
+    /// From the left.
+    pub x: i32,
+    /// From the top.
+    pub y: i32,
+}
+
+impl Position {
+    /// How far from the origin an output may be placed, on each axis.
+    pub const LIMIT: u32 = 1_000_000;
+}
+
+/// Physical pixels for each logical one, in the steps of 1/256 that clients are told.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Scale(u32);
+
+impl Scale {
+    /// The smallest scale.
+    pub const MIN: f64 = 0.25;
+    /// The largest scale.
+    pub const MAX: f64 = 16.0;
+
+    /// The nearest step, or `None` outside [`MIN`](Self::MIN) to [`MAX`](Self::MAX).
+    pub fn new(factor: f64) -> Option<Scale> {
+        (Self::MIN..=Self::MAX).contains(&factor).then(|| Scale((factor * 256.0).round() as u32))
+    }
+
+    /// The scale as a number.
+    pub fn factor(self) -> f64 {
+        f64::from(self.0) / 256.0
+    }
+
+    /// A length in logical pixels, rounded to the nearest as xdg-output reports it.
+    pub fn to_logical(self, pixels: u16) -> i32 {
+        (f64::from(pixels) / self.factor()).round() as i32
+    }
+}
+
+impl Default for Scale {
+    fn default() -> Self {
+        Scale(256)
+    }
+}
+
+/// How the picture is turned, with the meanings of `wl_output.transform`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Transform {
+    #[default]
+    Normal,
+    Rotate90,
+    Rotate180,
+    Rotate270,
+    Flipped,
+    Flipped90,
+    Flipped180,
+    Flipped270,
+}
+
+impl Transform {
+    /// Every transform, indexed by its number in `wl_output.transform`.
+    pub const ALL: [Transform; 8] = [
+        Self::Normal,
+        Self::Rotate90,
+        Self::Rotate180,
+        Self::Rotate270,
+        Self::Flipped,
+        Self::Flipped90,
+        Self::Flipped180,
+        Self::Flipped270,
+    ];
+
+    /// Whether width and height change places.
+    pub fn swaps_axes(self) -> bool {
+        self as u8 % 2 == 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reported_scale_is_a_fixed_point() {
+        let scale = Scale::new(1.3).unwrap();
+        assert_eq!(Scale::new(scale.factor()), Some(scale));
+        assert_eq!(scale.to_logical(2560), 1968);
+    }
+
+    #[test]
+    fn absurd_scales_are_refused() {
+        for factor in [0.0, -1.0, 0.01, 100.0, f64::NAN, f64::INFINITY] {
+            assert_eq!(Scale::new(factor), None);
+        }
+    }
+}

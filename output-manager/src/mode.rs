@@ -1,0 +1,136 @@
+//! Display modes, as exact timings.
+
+use std::{fmt, time::Duration};
+
+/// The timing of one axis, in pixels or lines.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Timing {
+    /// The visible part.
+    pub active: u16,
+    /// Where the sync pulse starts.
+    pub sync_start: u16,
+    /// Where the sync pulse ends.
+    pub sync_end: u16,
+    /// The whole line or frame.
+    pub total: u16,
+}
+
+impl Timing {
+    fn is_sane(self) -> bool {
+        (1..=Mode::MAX_SIZE).contains(&self.active)
+            && [self.active, self.sync_start, self.sync_end, self.total].is_sorted()
+    }
+}
+
+/// A display mode. Two modes are equal only if all their timings and flags are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Mode {
+    /// The pixel clock.
+    pub clock_khz: u32,
+    /// The timing of a line.
+    pub horizontal: Timing,
+    /// The timing of a frame.
+    pub vertical: Timing,
+    /// The kernel's `hskew`.
+    pub hskew: u16,
+    /// How often each line is repeated; 0 and 1 both mean once.
+    pub vscan: u16,
+    /// The kernel's `DRM_MODE_FLAG_*` bits.
+    pub flags: u32,
+}
+
+impl Mode {
+    /// The largest width or height that Headway drives.
+    pub const MAX_SIZE: u16 = 16384;
+
+    pub(crate) const NEGATIVE_HSYNC: u32 = 1 << 1;
+    pub(crate) const POSITIVE_VSYNC: u32 = 1 << 2;
+    pub(crate) const INTERLACE: u32 = 1 << 4;
+    pub(crate) const DOUBLE_SCAN: u32 = 1 << 5;
+    const DOUBLE_CLOCK: u32 = 1 << 12;
+
+    /// Width and height in pixels.
+    pub fn size(&self) -> (u16, u16) {
+        (self.horizontal.active, self.vertical.active)
+    }
+
+    /// The refresh rate in mHz, computed from the timings; 0 if they are nonsense.
+    pub fn refresh_mhz(&self) -> u32 {
+        let flag = |bit: u32| if self.flags & bit != 0 { 2 } else { 1 };
+        let ticks = u64::from(self.clock_khz) * 1_000_000 * flag(Self::INTERLACE);
+        let frame = u64::from(self.horizontal.total)
+            * u64::from(self.vertical.total)
+            * u64::from(self.vscan.max(1))
+            * flag(Self::DOUBLE_SCAN);
+        let rate = (ticks + frame / 2).checked_div(frame);
+        rate.and_then(|rate| rate.try_into().ok()).unwrap_or(0)
+    }
+
+    /// The time between two refreshes.
+    pub fn period(&self) -> Duration {
+        Duration::from_nanos(1_000_000_000_000 / u64::from(self.refresh_mhz().max(1000)))
+    }
+
+    /// Whether the timings describe a picture, at between 1 Hz and 2 kHz.
+    pub fn is_sane(&self) -> bool {
+        self.horizontal.is_sane()
+            && self.vertical.is_sane()
+            && (1000..=2_000_000).contains(&self.refresh_mhz())
+    }
+
+    /// Whether each line and each pixel is sent once in every refresh.
+    pub fn is_progressive(&self) -> bool {
+        self.flags & (Self::INTERLACE | Self::DOUBLE_SCAN | Self::DOUBLE_CLOCK) == 0
+    }
+
+    pub(crate) fn area(&self) -> u32 {
+        u32::from(self.horizontal.active) * u32::from(self.vertical.active)
+    }
+}
+
+impl fmt::Display for Mode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (width, height) = self.size();
+        let scan = if self.flags & Self::INTERLACE != 0 { "i" } else { "" };
+        let hertz = f64::from(self.refresh_mhz()) / 1000.0;
+        write!(f, "{width}x{height}{scan}@{hertz:.2}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn full_hd(clock_khz: u32, flags: u32) -> Mode {
+        let timing =
+            |[active, sync_start, sync_end, total]: [u16; 4]| Timing { active, sync_start, sync_end, total };
+        Mode {
+            clock_khz,
+            horizontal: timing([1920, 2008, 2052, 2200]),
+            vertical: timing([1080, 1084, 1089, 1125]),
+            hskew: 0,
+            vscan: 0,
+            flags,
+        }
+    }
+
+    #[test]
+    fn refresh_comes_from_the_timings() {
+        assert_eq!(full_hd(148_500, 0).refresh_mhz(), 60_000);
+        assert_eq!(full_hd(148_352, 0).refresh_mhz(), 59_940);
+        assert_eq!(full_hd(74_250, Mode::INTERLACE).refresh_mhz(), 60_000);
+        assert_eq!(full_hd(148_500, Mode::DOUBLE_SCAN).refresh_mhz(), 30_000);
+        assert_eq!(full_hd(74_250, Mode::INTERLACE).to_string(), "1920x1080i@60.00");
+    }
+
+    #[test]
+    fn nonsense_is_recognised() {
+        let mut no_total = full_hd(148_500, 0);
+        no_total.vertical.total = 0;
+        for mode in [no_total, full_hd(0, 0), full_hd(u32::MAX, 0)] {
+            assert!(!mode.is_sane(), "{mode:?}");
+            assert!(mode.period() <= Duration::from_secs(1));
+        }
+        assert!(full_hd(148_500, 0).is_sane());
+    }
+}

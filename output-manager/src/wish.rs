@@ -1,0 +1,208 @@
+//! What the user asked for. Only a request changes it; no fallback does.
+
+use crate::{Head, HeadId, Mode, Monitor, Position, Refusal, Scale, Transform};
+use std::cmp::Reverse;
+
+/// A listed rate this close to the one asked for is taken as meant.
+const RATE_TOLERANCE_MHZ: u32 = 500;
+
+/// A mode, as a request names it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ModeRequest {
+    /// Exactly these timings.
+    Exact(Mode),
+    /// The nearest listed mode of this size, or else CVT timings.
+    Custom {
+        /// Width in pixels.
+        width: u32,
+        /// Height in pixels.
+        height: u32,
+        /// The rate; `None` leaves it to the monitor.
+        refresh_mhz: Option<u32>,
+    },
+}
+
+impl ModeRequest {
+    fn resolve(self, head: &Head) -> Option<Mode> {
+        let (width, height, rate) = match self {
+            Self::Exact(mode) => return mode.is_sane().then_some(mode),
+            Self::Custom { width, height, refresh_mhz } => (width, height, refresh_mhz),
+        };
+        let distance = |mode: &Mode| rate.map_or(0, |rate| rate.abs_diff(mode.refresh_mhz()));
+        let has_size = |mode: &Mode| (mode.size().0.into(), mode.size().1.into()) == (width, height);
+        head.modes
+            .iter()
+            .copied()
+            .filter(|mode| has_size(mode) && distance(mode) <= RATE_TOLERANCE_MHZ)
+            .min_by_key(|mode| {
+                let is_preferred = head.preferred == Some(*mode);
+                (!mode.is_progressive(), distance(mode), !is_preferred, Reverse(mode.refresh_mhz()))
+            })
+            .or_else(|| Mode::cvt(width, height, rate.unwrap_or(60_000)))
+    }
+}
+
+/// One head's part of a request. What is `None` stays as it is.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The head to change.
+    pub head: HeadId,
+    /// Light it or turn it off.
+    pub enabled: Option<bool>,
+    /// Its mode.
+    pub mode: Option<ModeRequest>,
+    /// Its place in the layout.
+    pub position: Option<Position>,
+    /// Its scale, which is rounded to a step of 1/256.
+    pub scale: Option<f64>,
+    /// Its transform.
+    pub transform: Option<Transform>,
+    /// Adaptive sync. Only `false` can be met.
+    pub adaptive_sync: Option<bool>,
+}
+
+impl Change {
+    /// A change that changes nothing yet.
+    pub fn new(head: HeadId) -> Change {
+        Change {
+            head,
+            enabled: None,
+            mode: None,
+            position: None,
+            scale: None,
+            transform: None,
+            adaptive_sync: None,
+        }
+    }
+}
+
+/// All that was asked for one monitor. What is `None` is left to the defaults.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Wish {
+    /// Lit or off.
+    pub enabled: Option<bool>,
+    /// The mode.
+    pub mode: Option<Mode>,
+    /// Whether the monitor did not list `mode` when it was asked for.
+    pub mode_is_custom: bool,
+    /// The place in the layout.
+    pub position: Option<Position>,
+    /// The scale.
+    pub scale: Scale,
+    /// The transform.
+    pub transform: Transform,
+}
+
+impl Wish {
+    /// This wish after `change`, or why the change makes no sense for `head`.
+    pub fn with(mut self, change: &Change, head: &Head) -> Result<Wish, Refusal> {
+        let name = || head.name.clone();
+        if change.adaptive_sync == Some(true) {
+            return Err(Refusal::AdaptiveSync { head: name() });
+        }
+        if let Some(request) = change.mode {
+            let mode = request.resolve(head).ok_or_else(|| Refusal::ImpossibleMode { head: name() })?;
+            self.mode = Some(mode);
+            self.mode_is_custom = !head.modes.contains(&mode);
+        }
+        if let Some(scale) = change.scale {
+            self.scale = Scale::new(scale).ok_or_else(|| Refusal::ScaleOutOfRange { head: name(), scale })?;
+        }
+        if let Some(position) = change.position {
+            if position.x.unsigned_abs().max(position.y.unsigned_abs()) > Position::LIMIT {
+                return Err(Refusal::PositionOutOfRange { head: name() });
+            }
+            self.position = Some(position);
+        }
+        self.enabled = change.enabled.or(self.enabled);
+        self.transform = change.transform.unwrap_or(self.transform);
+        Ok(self)
+    }
+
+    /// The wished mode, unless the monitor has stopped listing it.
+    pub fn available_mode(&self, head: &Head) -> Option<Mode> {
+        self.mode.filter(|mode| self.mode_is_custom || head.modes.contains(mode))
+    }
+}
+
+/// The wishes for monitors that are unplugged, kept until they return.
+#[derive(Debug, Default)]
+pub struct Wishes {
+    oldest_first: Vec<(Monitor, String, Wish)>,
+}
+
+impl Wishes {
+    /// A flaky cable can invent identities without end.
+    const CAPACITY: usize = 256;
+
+    /// Keeps the wish for a monitor that leaves `socket`.
+    pub fn keep(&mut self, monitor: Monitor, socket: String, wish: Wish) {
+        if wish == Wish::default() {
+            return;
+        }
+        if self.oldest_first.len() == Self::CAPACITY {
+            self.oldest_first.remove(0);
+        }
+        self.oldest_first.push((monitor, socket, wish));
+    }
+
+    /// Hands out the wish for a monitor that arrives. Only a serial number follows it to another
+    /// socket.
+    pub fn claim(&mut self, monitor: &Monitor, socket: &str) -> Wish {
+        let find = |any_socket: bool| {
+            self.oldest_first
+                .iter()
+                .rposition(|(known, place, _)| known == monitor && (any_socket || place == socket))
+        };
+        find(false)
+            .or_else(|| find(monitor.serial.is_some()))
+            .map_or_else(Wish::default, |index| self.oldest_first.remove(index).2)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn head() -> Head {
+        let mut head = Head::new(HeadId(1), "DP-1");
+        head.modes = [144_000, 60_000].map(|rate| Mode::cvt(1920, 1080, rate).unwrap()).to_vec();
+        head.preferred = Some(head.modes[1]);
+        head
+    }
+
+    fn ask(width: u32, refresh_mhz: Option<u32>) -> Result<Wish, Refusal> {
+        let mut change = Change::new(HeadId(1));
+        change.mode = Some(ModeRequest::Custom { width, height: 1080, refresh_mhz });
+        Wish::default().with(&change, &head())
+    }
+
+    #[test]
+    fn a_rounded_rate_picks_the_listed_mode() {
+        assert_eq!(ask(1920, Some(144_000)).unwrap().mode, Some(head().modes[0]));
+        assert_eq!(ask(1920, None).unwrap().mode, head().preferred);
+    }
+
+    #[test]
+    fn an_unlisted_rate_gets_timings_or_a_refusal() {
+        let wish = ask(1920, Some(75_000)).unwrap();
+        assert!(wish.mode_is_custom);
+        assert_eq!(wish.available_mode(&head()), Mode::cvt(1920, 1080, 75_000));
+        assert!(matches!(ask(70_000, None), Err(Refusal::ImpossibleMode { .. })));
+    }
+
+    #[test]
+    fn only_a_serial_number_carries_a_wish_to_another_socket() {
+        let wish = ask(1920, None).unwrap();
+        let numbered = Monitor { serial: Some("7".into()), ..Monitor::default() };
+        let mut wishes = Wishes::default();
+        wishes.keep(Monitor::default(), "DP-1".into(), wish);
+        wishes.keep(numbered.clone(), "DP-1".into(), wish);
+        assert_eq!(wishes.claim(&Monitor::default(), "DP-2"), Wish::default());
+        assert_eq!(wishes.claim(&numbered, "DP-2"), wish);
+        assert_eq!(wishes.claim(&Monitor::default(), "DP-1"), wish);
+    }
+}

@@ -1,0 +1,236 @@
+//! Routing and the ladder, against brute force and against a model of a card.
+
+use headway_output_manager::*;
+use proptest::{prelude::*, test_runner::RngSeed};
+
+const EINVAL: Errno = Errno(22);
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    }
+}
+
+fn topology(crtcs: u32, masks: &[u32]) -> Topology {
+    let encoder = |(id, &possible_crtcs)| Encoder { id: EncoderId(id), possible_crtcs };
+    Topology { crtcs: (0..crtcs).map(CrtcId).collect(), encoders: (0..).zip(masks).map(encoder).collect() }
+}
+
+fn encoders(mask: u32) -> Vec<EncoderId> {
+    (0..32).filter(|bit| mask >> bit & 1 == 1).map(EncoderId).collect()
+}
+
+/// Every valid way to give routes to some of the connectors.
+fn assignments(options: &[Vec<Route>]) -> Vec<Vec<Option<Route>>> {
+    options.iter().fold(vec![Vec::new()], |partial, routes| {
+        let extend = |so_far: &Vec<Option<Route>>| {
+            let free = |new: &&Route| {
+                so_far.iter().flatten().all(|old| old.crtc != new.crtc && old.encoder != new.encoder)
+            };
+            let next = routes.iter().filter(free).copied().map(Some).chain([None]);
+            next.map(|route| [so_far.as_slice(), &[route]].concat()).collect::<Vec<_>>()
+        };
+        partial.iter().flat_map(extend).collect()
+    })
+}
+
+fn count(routes: &[Option<Route>]) -> usize {
+    routes.iter().flatten().count()
+}
+
+fn mode(width: u32, hertz: u32) -> Mode {
+    Mode::cvt(width, width * 9 / 16, hertz * 1000).unwrap()
+}
+
+fn demand(index: u32, modes: &[Mode]) -> Demand {
+    Demand::new(ConnectorId(index), format!("DP-{index}"), vec![EncoderId(index)], ladder(modes, None))
+}
+
+fn monitor(index: u32) -> Demand {
+    demand(index, &[mode(1920, 60), mode(1920, 30), mode(1280, 60), mode(640, 60)])
+}
+
+fn load(layout: &Pipelines) -> u32 {
+    layout.values().map(|pipeline| pipeline.mode.clock_khz).sum()
+}
+
+fn solve(crtcs: u32, demands: &[Demand], accepts: impl Fn(&Pipelines) -> bool) -> (Plan, usize) {
+    let mut tests = 0;
+    let plan = plan(&topology(crtcs, &[u32::MAX; 8]), demands, |layout| {
+        tests += 1;
+        if accepts(layout) { Verdict::Accepted } else { Verdict::Refused(EINVAL) }
+    });
+    (plan.unwrap(), tests)
+}
+
+fn modes(plan: &Plan) -> Vec<Mode> {
+    plan.pipelines.values().map(|pipeline| pipeline.mode).collect()
+}
+
+fn adopt(demands: &mut [Demand], plan: &Plan) {
+    for demand in demands {
+        demand.working = plan.pipelines.get(&demand.connector).copied();
+        demand.route = demand.working.map(|pipeline| pipeline.route);
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(1500))]
+
+    #[test]
+    fn routing_agrees_with_brute_force(
+        crtcs in 1..5u32,
+        masks in prop::collection::vec(0..16u32, 1..5),
+        connectors in prop::collection::vec(0..16u32, 1..6),
+        start: prop::sample::Index,
+    ) {
+        let topology = topology(crtcs, &masks);
+        let options: Vec<_> = connectors.iter().map(|&mask| topology.routes_to(&encoders(mask))).collect();
+        let all = assignments(&options);
+        let lit = start.get(&all);
+        let mut order: Vec<usize> = (0..options.len()).collect();
+        order.sort_by_key(|&index| lit[index].is_none());
+        let requests: Vec<_> = order.iter().map(|&i| RouteRequest { options: &options[i], current: lit[i], polite: lit[i].is_none() }).collect();
+        let mut found = vec![None; options.len()];
+        for (&index, route) in order.iter().zip(route(&requests)) {
+            found[index] = route;
+        }
+
+        prop_assert!(all.contains(&found));
+        prop_assert_eq!(Some(count(&found)), all.iter().map(|routes| count(routes)).max());
+        prop_assert!(lit.iter().zip(&found).all(|(before, after)| before.is_none() || after.is_some()));
+        let moves_nothing = |routes: &[Option<Route>]| lit.iter().zip(routes).all(|(a, b)| a.is_none() || a == b);
+        if all.iter().any(|routes| count(routes) == count(&found) && moves_nothing(routes)) {
+            prop_assert!(moves_nothing(&found), "{lit:?} became {found:?}");
+        }
+    }
+
+    #[test]
+    fn the_ladder_lights_all_it_can_in_any_plug_order(
+        crtcs in 1..5u32,
+        monitors in prop::collection::vec((prop::collection::vec((4..25u32, 3..13u32), 1..6), 10_000..500_000u32), 1..6),
+        budget in 20_000..900_000u32,
+        first: prop::sample::Index,
+    ) {
+        let mut demands: Vec<Demand> = (0..).zip(&monitors).map(|(index, (modes, _))| {
+            demand(index, &modes.iter().map(|&(size, rate)| mode(size * 160, rate * 10)).collect::<Vec<_>>())
+        }).collect();
+        let bridge = |id: ConnectorId| monitors[id.0 as usize].1;
+        let accepts = |layout: &Pipelines| {
+            load(layout) <= budget && layout.iter().all(|(id, pipeline)| pipeline.mode.clock_khz <= bridge(*id))
+        };
+        let mut floors: Vec<u32> = demands.iter().filter_map(|demand| {
+            demand.modes.iter().map(|mode| mode.clock_khz).filter(|clock| *clock <= bridge(demand.connector)).min()
+        }).collect();
+        floors.sort_unstable();
+        let possible = (0..=floors.len().min(crtcs as usize)).rfind(|&n| floors[..n].iter().sum::<u32>() <= budget);
+
+        let (at_once, _) = solve(crtcs, &demands, accepts);
+        let (alone, _) = solve(crtcs, std::slice::from_ref(first.get(&demands)), accepts);
+        adopt(&mut demands, &alone);
+        let (in_turn, _) = solve(crtcs, &demands, accepts);
+        for plan in [&at_once, &in_turn] {
+            prop_assert!(accepts(&plan.pipelines));
+            prop_assert_eq!(Some(plan.pipelines.len()), possible);
+            for demand in &demands {
+                let is_best = plan.pipelines.get(&demand.connector).is_some_and(|lit| lit.mode == demand.modes[0]);
+                prop_assert_eq!(plan.reasons.contains_key(&demand.connector), !is_best);
+            }
+        }
+        if at_once.pipelines.keys().eq(in_turn.pipelines.keys()) {
+            prop_assert_eq!(modes(&at_once), modes(&in_turn));
+        }
+
+        adopt(&mut demands, &in_turn);
+        prop_assert_eq!(solve(crtcs, &demands, accepts).0.pipelines, in_turn.pipelines);
+    }
+}
+
+#[test]
+fn a_layout_that_fits_takes_one_test() {
+    let (plan, tests) = solve(3, &[monitor(0), monitor(1), monitor(2)], |_| true);
+    assert_eq!((modes(&plan), tests), (vec![mode(1920, 60); 3], 1));
+}
+
+#[test]
+fn buffers_go_first_then_depth_then_rate_then_size() {
+    let mut only = monitor(0);
+    (only.cheapest_buffers, only.max_bpc) = (1, Some(12));
+    let cost =
+        |lit: &Pipeline| lit.mode.clock_khz * u32::from(lit.max_bpc.unwrap()) * (3 - u32::from(lit.buffers));
+    let within = |budget| {
+        let (plan, _) = solve(1, &[only.clone()], |layout| layout.values().all(|lit| cost(lit) <= budget));
+        let lit = plan.pipelines[&only.connector];
+        (lit.mode, lit.max_bpc.unwrap(), lit.buffers)
+    };
+    let [best, slow, small] = [mode(1920, 60), mode(1920, 30), mode(1280, 60)];
+    assert_eq!(within(best.clock_khz * 24), (best, 12, 1));
+    assert_eq!(within(best.clock_khz * 20), (best, 10, 1));
+    assert_eq!(within(best.clock_khz * 16), (best, 8, 1));
+    assert_eq!(within(slow.clock_khz * 16), (slow, 8, 1));
+    assert_eq!(within(small.clock_khz * 16), (small, 8, 1));
+}
+
+#[test]
+fn every_rate_is_lowered_before_any_size() {
+    let budget = 2 * mode(1920, 30).clock_khz;
+    let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| load(layout) <= budget);
+    assert_eq!(modes(&plan), [mode(1920, 30); 2]);
+    let expected = Reason::OverBudget { wanted: mode(1920, 60), sharing: vec!["DP-1".into()], errno: EINVAL };
+    let roomy = mode(1920, 60).clock_khz;
+    let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| load(layout) <= roomy);
+    assert_eq!(plan.reasons[&ConnectorId(0)], expected);
+}
+
+#[test]
+fn a_chosen_mode_does_not_yield_to_another_monitor() {
+    let mut demands = [monitor(0), monitor(1)];
+    demands[1].pinned = true;
+    let budget = mode(1920, 60).clock_khz + mode(640, 60).clock_khz;
+    let (plan, _) = solve(2, &demands, |layout| load(layout) <= budget);
+    assert_eq!(modes(&plan), [mode(640, 60), mode(1920, 60)]);
+}
+
+#[test]
+fn a_mode_that_only_one_crtc_carries_gets_that_crtc() {
+    let demands = [demand(0, &[mode(3840, 60), mode(1920, 60)]), monitor(1)];
+    let carried = |lit: &Pipeline| lit.mode.size().0 <= 1920 || lit.route.crtc == CrtcId(1);
+    let (plan, _) = solve(2, &demands, |layout| layout.values().all(carried));
+    assert_eq!(modes(&plan), [mode(3840, 60), mode(1920, 60)]);
+}
+
+#[test]
+fn a_driver_that_takes_only_the_best_buffers_still_gets_a_lower_mode() {
+    let mut only = monitor(0);
+    only.cheapest_buffers = 2;
+    let (plan, _) =
+        solve(1, &[only], |layout| layout.values().all(|lit| lit.buffers == 0) && load(layout) < 100_000);
+    assert_eq!(modes(&plan), [mode(1920, 30)]);
+}
+
+#[test]
+fn a_driver_that_refuses_every_change_keeps_what_works() {
+    let mut demands = [monitor(0), monitor(1), monitor(2)];
+    demands.iter_mut().for_each(|demand| demand.cheapest_buffers = 1);
+    let (before, _) = solve(3, &demands[..2], |_| true);
+    adopt(&mut demands, &before);
+    let (after, _) = solve(3, &demands, |layout| *layout == before.pipelines);
+    assert_eq!(after.pipelines, before.pipelines);
+    assert_eq!(after.reasons[&ConnectorId(2)], Reason::Refused { wanted: mode(1920, 60), errno: EINVAL });
+}
+
+#[test]
+fn one_stray_refusal_costs_nothing() {
+    let asked = std::cell::Cell::new(false);
+    let (plan, _) = solve(1, &[monitor(0)], |_| asked.replace(true));
+    assert_eq!(modes(&plan), [mode(1920, 60)]);
+}
+
+#[test]
+fn an_unanswered_test_ends_the_search() {
+    let result = plan(&topology(1, &[1]), &[monitor(0)], |_| Verdict::Unanswered(Errno(13)));
+    assert_eq!(result, Err(Errno(13)));
+}
