@@ -94,6 +94,8 @@ pub struct Wish {
     pub scale: Scale,
     /// The transform.
     pub transform: Transform,
+    /// Its turn among the heads that have no `position`, so that it returns to the same side.
+    pub turn: Option<u64>,
 }
 
 impl Wish {
@@ -140,9 +142,6 @@ impl Wishes {
 
     /// Keeps the wish for a monitor that leaves `socket`.
     pub fn keep(&mut self, monitor: Monitor, socket: String, wish: Wish) {
-        if wish == Wish::default() {
-            return;
-        }
         if self.oldest_first.len() == Self::CAPACITY {
             self.oldest_first.remove(0);
         }

@@ -1,0 +1,165 @@
+//! Brings one client's view of the heads up to date.
+
+use super::OutputManagementHandler;
+use headway_output_manager::{Head, HeadId, Lit, Mode};
+use smithay::reexports::{
+    wayland_protocols_wlr::output_management::v1::server::{
+        zwlr_output_head_v1::{self, AdaptiveSyncState, ZwlrOutputHeadV1},
+        zwlr_output_manager_v1::ZwlrOutputManagerV1,
+        zwlr_output_mode_v1::ZwlrOutputModeV1,
+    },
+    wayland_server::{Client, DisplayHandle, Resource, protocol::wl_output},
+};
+
+/// One bound manager, and what it has been told.
+#[derive(Debug)]
+pub(super) struct Manager {
+    pub resource: ZwlrOutputManagerV1,
+    heads: Vec<KnownHead>,
+}
+
+#[derive(Debug)]
+struct KnownHead {
+    id: HeadId,
+    resource: ZwlrOutputHeadV1,
+    modes: Vec<KnownMode>,
+    /// `None` until the first state is sent.
+    state: Option<Option<Lit>>,
+}
+
+#[derive(Debug)]
+struct KnownMode {
+    mode: Mode,
+    preferred: bool,
+    resource: ZwlrOutputModeV1,
+}
+
+impl Manager {
+    pub fn new(resource: ZwlrOutputManagerV1) -> Manager {
+        Manager { resource, heads: Vec::new() }
+    }
+
+    pub fn announce<D: OutputManagementHandler>(
+        &mut self,
+        display: &DisplayHandle,
+        heads: &[Head],
+        serial: u32,
+    ) {
+        let Some(client) = self.resource.client() else {
+            return;
+        };
+        for gone in self.heads.extract_if(.., |known| heads.iter().all(|head| head.id != known.id)) {
+            gone.modes.iter().for_each(|mode| mode.resource.finished());
+            gone.resource.finished();
+        }
+        for head in heads {
+            if self.heads.iter().all(|known| known.id != head.id) {
+                self.heads.extend(introduce::<D>(display, &client, &self.resource, head));
+            }
+            if let Some(known) = self.heads.iter_mut().find(|known| known.id == head.id)
+                && known.resource.is_alive()
+            {
+                let current_is_new = known.update_modes::<D>(display, &client, head);
+                known.update_state(head.lit, current_is_new);
+            }
+        }
+        self.resource.done(serial);
+    }
+}
+
+/// Sends what never changes about a head.
+fn introduce<D: OutputManagementHandler>(
+    display: &DisplayHandle,
+    client: &Client,
+    manager: &ZwlrOutputManagerV1,
+    head: &Head,
+) -> Option<KnownHead> {
+    let resource =
+        client.create_resource::<ZwlrOutputHeadV1, _, D>(display, manager.version(), head.id).ok()?;
+    manager.head(&resource);
+    resource.name(head.name.clone());
+    resource.description(head.description());
+    if let Some((width, height)) = head.physical_size {
+        resource.physical_size(width as i32, height as i32);
+    }
+    if resource.version() >= zwlr_output_head_v1::EVT_MAKE_SINCE {
+        let monitor = head.monitor.clone();
+        monitor.make.into_iter().for_each(|make| resource.make(make));
+        monitor.model.into_iter().for_each(|model| resource.model(model));
+        monitor.serial.into_iter().for_each(|serial| resource.serial_number(serial));
+    }
+    if resource.version() >= zwlr_output_head_v1::EVT_ADAPTIVE_SYNC_SINCE {
+        resource.adaptive_sync(AdaptiveSyncState::Disabled);
+    }
+    Some(KnownHead { id: head.id, resource, modes: Vec::new(), state: None })
+}
+
+impl KnownHead {
+    /// Returns whether the current mode got a new object.
+    fn update_modes<D: OutputManagementHandler>(
+        &mut self,
+        display: &DisplayHandle,
+        client: &Client,
+        head: &Head,
+    ) -> bool {
+        let current = head.lit.map(|lit| lit.mode);
+        let custom = current.filter(|mode| !head.modes.contains(mode));
+        let offered: Vec<Mode> = head.modes.iter().copied().chain(custom).collect();
+        let is_preferred = |mode: Mode| head.preferred == Some(mode);
+
+        // `preferred` cannot be withdrawn, so a mode that loses or gains it is replaced.
+        let is_outdated = |known: &mut KnownMode| {
+            !offered.contains(&known.mode) || known.preferred != is_preferred(known.mode)
+        };
+        self.modes.extract_if(.., is_outdated).for_each(|gone| gone.resource.finished());
+
+        let mut current_is_new = false;
+        for mode in offered {
+            if self.modes.iter().any(|known| known.mode == mode) {
+                continue;
+            }
+            let version = self.resource.version();
+            let Ok(resource) =
+                client.create_resource::<ZwlrOutputModeV1, _, D>(display, version, (self.id, mode))
+            else {
+                continue;
+            };
+            self.resource.mode(&resource);
+            resource.size(mode.size().0.into(), mode.size().1.into());
+            resource.refresh(mode.refresh_mhz() as i32);
+            if is_preferred(mode) {
+                resource.preferred();
+            }
+            current_is_new |= current == Some(mode);
+            self.modes.push(KnownMode { mode, preferred: is_preferred(mode), resource });
+        }
+        current_is_new
+    }
+
+    fn update_state(&mut self, state: Option<Lit>, current_is_new: bool) {
+        let known = self.state.replace(state);
+        if known.map(|lit| lit.is_some()) != Some(state.is_some()) {
+            self.resource.enabled(state.is_some().into());
+        }
+        let (Some(lit), old) = (state, known.flatten()) else {
+            return;
+        };
+        if (current_is_new || old.is_none_or(|old| old.mode != lit.mode))
+            && let Some(mode) =
+                self.modes.iter().find(|known| known.mode == lit.mode && known.resource.is_alive())
+        {
+            self.resource.current_mode(&mode.resource);
+        }
+        if old.is_none_or(|old| old.position != lit.position) {
+            self.resource.position(lit.position.x, lit.position.y);
+        }
+        if old.is_none_or(|old| old.transform != lit.transform)
+            && let Ok(transform) = wl_output::Transform::try_from(lit.transform as u32)
+        {
+            self.resource.transform(transform);
+        }
+        if old.is_none_or(|old| old.scale != lit.scale) {
+            self.resource.scale(lit.scale.factor());
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Collects a client's configuration and answers it exactly once.
+
+use super::{OutputManagementHandler, OutputManagementState};
+use headway_output_manager::{Change, HeadId, Mode, ModeRequest, Position, Transform};
+use smithay::reexports::{
+    wayland_protocols_wlr::output_management::v1::server::{
+        zwlr_output_configuration_head_v1::{self as head_configuration, ZwlrOutputConfigurationHeadV1},
+        zwlr_output_configuration_v1::{Error, Request, ZwlrOutputConfigurationV1},
+        zwlr_output_head_v1::{AdaptiveSyncState, ZwlrOutputHeadV1},
+    },
+    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum},
+};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// A configuration that awaits its answer. Dropping it answers `failed`.
+#[derive(Debug)]
+pub struct Configuration {
+    resource: Option<ZwlrOutputConfigurationV1>,
+    changes: Vec<Change>,
+    test_only: bool,
+    pub(super) serial: u32,
+}
+
+impl Configuration {
+    /// One change for each head.
+    pub fn changes(&self) -> &[Change] {
+        &self.changes
+    }
+
+    /// Whether it is only to be tested.
+    pub fn is_test(&self) -> bool {
+        self.test_only
+    }
+
+    /// It was applied, or passed its test.
+    pub fn succeeded(mut self) {
+        self.resource.take().inspect(|resource| resource.succeeded());
+    }
+
+    /// It was refused, and nothing changed.
+    pub fn failed(self) {}
+
+    /// The heads changed before its turn came.
+    pub fn cancelled(mut self) {
+        self.resource.take().inspect(|resource| resource.cancelled());
+    }
+}
+
+impl Drop for Configuration {
+    fn drop(&mut self) {
+        self.resource.take().inspect(|resource| resource.failed());
+    }
+}
+
+#[derive(Debug, Default)]
+struct Draft {
+    changes: Vec<Change>,
+    used: bool,
+}
+
+/// The data of a `zwlr_output_configuration_v1`.
+#[derive(Clone, Debug)]
+pub struct ConfigurationData {
+    serial: u32,
+    draft: Arc<Mutex<Draft>>,
+}
+
+/// The data of a `zwlr_output_configuration_head_v1`.
+#[derive(Debug)]
+pub struct HeadConfigurationData {
+    head: Option<HeadId>,
+    parent: ConfigurationData,
+}
+
+impl ConfigurationData {
+    pub(super) fn new(serial: u32) -> Self {
+        Self { serial, draft: Arc::default() }
+    }
+
+    fn draft(&self) -> MutexGuard<'_, Draft> {
+        self.draft.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn add(&self, head: &ZwlrOutputHeadV1, enabled: bool) -> Result<(), (Error, &'static str)> {
+        let mut draft = self.draft();
+        let Some(&head) = head.data::<HeadId>() else {
+            return Ok(());
+        };
+        if draft.used {
+            return Err(ALREADY_USED);
+        }
+        if draft.changes.iter().any(|change| change.head == head) {
+            return Err((Error::AlreadyConfiguredHead, "this head is already configured"));
+        }
+        let mut change = Change::new(head);
+        change.enabled = Some(enabled);
+        draft.changes.push(change);
+        Ok(())
+    }
+
+    fn submit<D: OutputManagementHandler>(
+        &self,
+        state: &mut D,
+        resource: &ZwlrOutputConfigurationV1,
+        test_only: bool,
+    ) -> Result<(), (Error, &'static str)> {
+        if std::mem::replace(&mut self.draft().used, true) {
+            return Err(ALREADY_USED);
+        }
+        let changes = std::mem::take(&mut self.draft().changes);
+        let OutputManagementState { serial, heads, .. } = state.output_management_state();
+        let is_known = |change: &Change| heads.iter().any(|head| head.id == change.head);
+        // Staleness is judged first, so that a race with a hotplug never costs the connection.
+        if self.serial != *serial || !changes.iter().all(is_known) {
+            resource.cancelled();
+        } else if changes.len() < heads.len() {
+            return Err((Error::UnconfiguredHead, "every head must be enabled or disabled"));
+        } else {
+            state.configure(Configuration {
+                resource: Some(resource.clone()),
+                changes,
+                test_only,
+                serial: self.serial,
+            });
+        }
+        Ok(())
+    }
+}
+
+const ALREADY_USED: (Error, &str) = (Error::AlreadyUsed, "this configuration was already applied or tested");
+
+impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationV1, ConfigurationData, D>
+    for OutputManagementState
+{
+    fn request(
+        state: &mut D,
+        _: &Client,
+        resource: &ZwlrOutputConfigurationV1,
+        request: Request,
+        data: &ConfigurationData,
+        _: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
+        let result = match request {
+            Request::EnableHead { id, head } => {
+                init.init(id, HeadConfigurationData { head: head.data().copied(), parent: data.clone() });
+                data.add(&head, true)
+            }
+            Request::DisableHead { head } => data.add(&head, false),
+            Request::Apply => data.submit(state, resource, false),
+            Request::Test => data.submit(state, resource, true),
+            _ => Ok(()),
+        };
+        if let Err((code, message)) = result {
+            resource.post_error(code, message);
+        }
+    }
+}
+
+impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadConfigurationData, D>
+    for OutputManagementState
+{
+    fn request(
+        _: &mut D,
+        _: &Client,
+        resource: &ZwlrOutputConfigurationHeadV1,
+        request: head_configuration::Request,
+        data: &HeadConfigurationData,
+        _: &DisplayHandle,
+        _: &mut DataInit<'_, D>,
+    ) {
+        let mut draft = data.parent.draft();
+        if let Some(change) = draft.changes.iter_mut().find(|change| Some(change.head) == data.head)
+            && let Err((code, message)) = amend(change, request)
+        {
+            resource.post_error(code, message);
+        }
+    }
+}
+
+type HeadError = (head_configuration::Error, &'static str);
+
+fn amend(change: &mut Change, request: head_configuration::Request) -> Result<(), HeadError> {
+    use head_configuration::{Error, Request};
+    match request {
+        Request::SetMode { mode } => match mode.data::<(HeadId, Mode)>() {
+            Some(&(head, mode)) if head == change.head => set(&mut change.mode, ModeRequest::Exact(mode)),
+            _ => Err((Error::InvalidMode, "this mode belongs to another head")),
+        },
+        Request::SetCustomMode { width: width @ 1.., height: height @ 1.., refresh: refresh @ 0.. } => {
+            let refresh_mhz = (refresh != 0).then_some(refresh as u32);
+            set(
+                &mut change.mode,
+                ModeRequest::Custom { width: width as u32, height: height as u32, refresh_mhz },
+            )
+        }
+        Request::SetCustomMode { .. } => {
+            Err((Error::InvalidCustomMode, "the size or the rate is negative or empty"))
+        }
+        Request::SetPosition { x, y } => set(&mut change.position, Position { x, y }),
+        Request::SetTransform { transform } => match Transform::ALL.get(u32::from(transform) as usize) {
+            Some(&transform) => set(&mut change.transform, transform),
+            None => Err((Error::InvalidTransform, "the transform is not one of 0 to 7")),
+        },
+        Request::SetScale { scale } if scale > 0.0 => set(&mut change.scale, scale),
+        Request::SetScale { .. } => Err((Error::InvalidScale, "the scale is not above 0")),
+        Request::SetAdaptiveSync { state: WEnum::Value(state) } => {
+            set(&mut change.adaptive_sync, state == AdaptiveSyncState::Enabled)
+        }
+        Request::SetAdaptiveSync { .. } => Err((Error::InvalidAdaptiveSyncState, "the state is not 0 or 1")),
+        _ => Ok(()),
+    }
+}
+
+fn set<T>(property: &mut Option<T>, value: T) -> Result<(), HeadError> {
+    match property.replace(value) {
+        None => Ok(()),
+        Some(_) => Err((head_configuration::Error::AlreadySet, "this property is already set")),
+    }
+}
