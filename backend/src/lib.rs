@@ -1,1 +1,87 @@
-//! x
+//! The DRM/KMS backend that a Smithay compositor embeds instead of writing its own.
+//!
+//! Create a [`Backend`] on the compositor's event loop, implement [`BackendHandler`] and call
+//! [`delegate_backend!`]. The backend takes the seat, lights the monitors, follows hotplug and VT
+//! switches, recovers from faults, and answers `wlr-randr` and `grim`.
+//!
+//! ```no_run
+//! use headway_backend::{Backend, BackendHandler, Options, Renderer, delegate_backend};
+//! use smithay::{
+//!     backend::renderer::element::surface::WaylandSurfaceRenderElement,
+//!     output::Output,
+//!     reexports::{calloop::EventLoop, wayland_server::Display},
+//! };
+//!
+//! struct Compositor {
+//!     backend: Backend<Compositor>,
+//! }
+//!
+//! impl BackendHandler for Compositor {
+//!     type Element<R: Renderer> = WaylandSurfaceRenderElement<R>;
+//!
+//!     fn backend(&mut self) -> &mut Backend<Self> {
+//!         &mut self.backend
+//!     }
+//!
+//!     fn output_added(&mut self, output: &Output) {
+//!         println!("{} is lit", output.name());
+//!     }
+//!
+//!     fn output_changed(&mut self, _output: &Output) {}
+//!
+//!     fn output_removed(&mut self, _output: &Output) {}
+//!
+//!     fn elements<R: Renderer>(&mut self, _renderer: &mut R, _output: &Output) -> Vec<Self::Element<R>> {
+//!         Vec::new()
+//!     }
+//! }
+//! delegate_backend!(Compositor);
+//!
+//! impl smithay::wayland::output::OutputHandler for Compositor {}
+//! smithay::delegate_output!(Compositor);
+//!
+//! let mut event_loop = EventLoop::try_new()?;
+//! let display = Display::<Compositor>::new()?;
+//! let backend = Backend::new(event_loop.handle(), display.handle(), Options::default())?;
+//! event_loop.run(None, &mut Compositor { backend }, |_| {})?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod backend;
+mod card;
+mod cards;
+mod clock;
+mod device;
+mod drive;
+mod error;
+mod handler;
+mod host;
+mod kms;
+mod options;
+mod outputs;
+#[cfg(feature = "protocols")]
+mod protocols;
+mod render;
+#[cfg(feature = "sim")]
+pub mod sim;
+mod transaction;
+
+pub use backend::Backend;
+pub use error::Error;
+pub use handler::{BackendHandler, Event, Globals};
+pub use headway_output_manager as model;
+pub use host::has_cards;
+pub use options::{Cards, Options, RendererKind};
+pub use render::Renderer;
+
+#[cfg(feature = "protocols")]
+#[doc(hidden)]
+pub use headway_protocols;
+
+/// Connects a compositor's state to the backend's Wayland globals. Without the feature `protocols`
+/// there are none.
+#[cfg(not(feature = "protocols"))]
+#[macro_export]
+macro_rules! delegate_backend {
+    ($state:ty) => {};
+}

@@ -293,10 +293,10 @@ macro_rules! delegate_screencopy {
                 zwlr_screencopy_frame_v1::ZwlrScreencopyFrameV1,
                 zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1,
             };
-    use $crate::wayland_server::{delegate_dispatch, delegate_global_dispatch};
+            use $crate::wayland_server::{delegate_dispatch, delegate_global_dispatch};
     delegate_global_dispatch!($state: [ZwlrScreencopyManagerV1: $crate::Visibility] => Server);
     delegate_dispatch!($state: [ZwlrScreencopyManagerV1: ()] => Server);
-            delegate_dispatch!($state: [ZwlrScreencopyFrameV1: FrameData] => Server);
+    delegate_dispatch!($state: [ZwlrScreencopyFrameV1: FrameData] => Server);
         };
     };
 }

@@ -1,0 +1,139 @@
+//! A card, at the level of its ioctls. All logic sits above this trait, and is the same for the
+//! kernel's cards and the simulated one.
+
+mod ioctl;
+mod kernel;
+mod modeinfo;
+mod objects;
+
+pub(crate) use kernel::KernelCard;
+pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};
+pub(crate) use objects::{Blob, DumbBuffer, Framebuffer, Mapping, Request};
+
+use headway_output_manager::{
+    self as model, ConnectorId, ConnectorKind, CrtcId, EncoderId, Look, Mode, Status, Subpixel,
+};
+use rustix::io::Result;
+use smithay::backend::allocator::Modifier;
+use std::{fmt::Debug, os::fd::AsFd, sync::Arc, time::Duration};
+
+/// Its descriptor becomes readable when there are events.
+pub(crate) trait Card: AsFd + Debug + Send + Sync {
+    // These can wait for a probe or a modeset, so only the card's worker calls them.
+    fn resources(&self) -> Result<Resources>;
+    fn possible_crtcs_of_encoder(&self, encoder: EncoderId) -> Result<u32>;
+    fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32>;
+    fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector>;
+    fn properties(&self, object: u32) -> Result<Properties>;
+
+    fn blob(&self, blob: u32) -> Result<Vec<u8>>;
+    fn create_blob(&self, data: &[u8]) -> Result<u32>;
+    fn destroy_blob(&self, blob: u32);
+
+    /// A zeroed and mapped buffer with 32 bits a pixel.
+    fn create_dumb(&self, size: (u16, u16)) -> Result<RawDumb>;
+    fn destroy_dumb(&self, handle: u32);
+
+    /// A framebuffer in XRGB8888.
+    fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32>;
+    /// Where the kernel can, this leaves a plane that shows the framebuffer on.
+    fn close_framebuffer(&self, framebuffer: u32);
+
+    /// Only [`Commit::Flip`] is sure not to wait.
+    fn commit(&self, request: &Request, commit: Commit) -> Result<()>;
+    /// Never waits.
+    fn read_events(&self) -> Result<Vec<FlipEvent>>;
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Resources {
+    pub crtcs: Vec<CrtcId>,
+    pub encoders: Vec<EncoderId>,
+    pub connectors: Vec<ConnectorId>,
+    pub planes: Vec<u32>,
+}
+
+#[derive(Debug)]
+pub(crate) struct RawConnector {
+    pub kind: ConnectorKind,
+    pub index: u32,
+    pub status: Status,
+    pub encoders: Vec<EncoderId>,
+    /// Each mode, and whether it is preferred.
+    pub modes: Vec<(Mode, bool)>,
+    pub size_mm: (u32, u32),
+    pub subpixel: Subpixel,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Property {
+    pub id: u32,
+    pub name: Arc<str>,
+    pub value: u64,
+    /// The least and the greatest value, if it takes a range.
+    pub range: Option<(u64, u64)>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Properties(pub Vec<Property>);
+
+impl Properties {
+    pub fn get(&self, name: &str) -> Option<&Property> {
+        self.0.iter().find(|property| *property.name == *name)
+    }
+
+    /// The value, or 0 if there is no such property.
+    pub fn value(&self, name: &str) -> u64 {
+        self.get(name).map_or(0, |property| property.value)
+    }
+
+    /// The object or blob that a property names.
+    pub fn object(&self, name: &str) -> Option<u32> {
+        Some(self.value(name) as u32).filter(|id| *id != 0)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct RawDumb {
+    pub handle: u32,
+    pub pitch: u32,
+    pub mapping: Arc<Mapping>,
+}
+
+#[derive(Debug)]
+pub(crate) struct BufferLayout {
+    pub size: (u16, u16),
+    /// `None` leaves it to the driver.
+    pub modifier: Option<Modifier>,
+    pub handles: [u32; 4],
+    pub pitches: [u32; 4],
+    pub offsets: [u32; 4],
+}
+
+/// How a request is made. A token comes back in the event of each CRTC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Commit {
+    /// Would this work as a modeset?
+    Test,
+    Flip {
+        token: u64,
+    },
+    /// Holds no lock while the hardware works, so that flips elsewhere never queue behind it.
+    Modeset {
+        token: u64,
+    },
+    /// Waits for earlier commits and for the hardware, and sends no event.
+    BlockingModeset,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FlipEvent {
+    pub crtc: CrtcId,
+    pub token: u64,
+    pub sequence: u32,
+    pub time: Duration,
+}
+
+pub(crate) fn to_model(errno: rustix::io::Errno) -> model::Errno {
+    model::Errno(errno.raw_os_error())
+}

@@ -1,0 +1,151 @@
+//! Cards coming and going, and the session that they belong to.
+
+use crate::{
+    Backend, BackendHandler, Error, Event,
+    device::{Device, DeviceId},
+    drive,
+    host::HostEvent,
+    kms::Worker,
+    render::Painter,
+};
+use headway_output_manager::backoff;
+use smithay::reexports::calloop::PostAction;
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+/// A greeter or a splash screen may take a moment to let go. These attempts span three seconds.
+const OPEN_ATTEMPTS: u32 = 7;
+
+/// A card that is to be opened.
+#[derive(Debug)]
+pub(crate) struct Opening {
+    path: PathBuf,
+    failures: u32,
+    pub due: Duration,
+}
+
+impl<D: BackendHandler> Backend<D> {
+    /// Fails unless at least one card opens. With `any_card`, one that only renders is passed over.
+    pub(crate) fn open_first_cards(&mut self, any_card: bool) -> Result<(), Error> {
+        let mut errors = Vec::new();
+        self.host.cards().into_iter().for_each(|path| self.add_card(path));
+        // The event loop is not running yet, so there is nothing to hold up.
+        let mut now = self.shared.now;
+        loop {
+            errors.extend(self.open_due_cards(now));
+            match self.openings.iter().map(|opening| opening.due).min() {
+                Some(due) if self.devices.is_empty() => {
+                    std::thread::sleep(due - std::mem::replace(&mut now, due))
+                }
+                _ => break,
+            }
+        }
+        errors.retain(|error| !any_card || !matches!(error, Error::NotACard { .. }));
+        if self.devices.is_empty() {
+            return Err(errors.into_iter().next().unwrap_or(Error::NoCard));
+        }
+        errors.into_iter().for_each(|error| self.report_unusable(error));
+        Ok(())
+    }
+
+    fn add_card(&mut self, path: PathBuf) {
+        if self.device_at(&path).is_none() && self.openings.iter().all(|opening| opening.path != path) {
+            self.openings.push(Opening { path, failures: 0, due: Duration::ZERO });
+        }
+    }
+
+    /// Returns why cards were given up.
+    pub(crate) fn open_due_cards(&mut self, now: Duration) -> Vec<Error> {
+        let mut errors = Vec::new();
+        for mut opening in self.openings.extract_if(.., |opening| opening.due <= now).collect::<Vec<_>>() {
+            opening.failures += 1;
+            match self.open(&opening.path) {
+                Ok(()) => {}
+                Err(Error::Busy { .. } | Error::Open { .. }) if opening.failures < OPEN_ATTEMPTS => {
+                    opening.due = now + backoff(opening.failures);
+                    self.openings.push(opening);
+                }
+                Err(error) => errors.push(error),
+            }
+        }
+        errors
+    }
+
+    pub(crate) fn report_unusable(&mut self, error: Error) {
+        if !matches!(error, Error::NotACard { .. }) {
+            tracing::warn!("{error}");
+            self.shared.tell(Event::CardUnusable(error));
+        }
+    }
+
+    fn open(&mut self, path: &Path) -> Result<(), Error> {
+        let open = self.host.open(path)?;
+        let painter = Painter::new(self.renderer, &open, path)?;
+        let id = DeviceId(self.shared.next_number());
+        let worker = Worker::spawn(id, open.card.clone(), self.clock.clone(), self.reports.clone())
+            .map_err(Error::system("start a thread"))?;
+        let source = self.sources.watch(open.card.clone(), move |card, state| {
+            let events = card.read_events();
+            drive::run(state, |backend| {
+                if let Some(device) = backend.devices.get_mut(&id) {
+                    events.iter().flatten().for_each(|event| device.flip_event(event, &mut backend.shared));
+                }
+            });
+            // A descriptor that cannot be read would wake the loop without end.
+            if events.is_ok() { PostAction::Continue } else { PostAction::Disable }
+        })?;
+        tracing::info!("driving {} with the {:?} renderer", path.display(), painter.kind());
+        self.card_sources.insert(id, source);
+        self.devices.insert(id, Device::new(path.to_owned(), open, painter, worker, self.shared.now));
+        Ok(())
+    }
+
+    fn device_at(&self, path: &Path) -> Option<DeviceId> {
+        self.devices.iter().find(|(_, device)| device.path == path).map(|(id, _)| *id)
+    }
+
+    fn remove_card(&mut self, path: &Path) {
+        self.openings.retain(|opening| opening.path != path);
+        if let Some((id, mut device)) = self.device_at(path).and_then(|id| self.devices.remove_entry(&id)) {
+            tracing::info!("{} has gone", path.display());
+            device.remove_ports(&mut self.shared);
+            self.card_sources.remove(&id).into_iter().for_each(|source| self.sources.remove(source));
+        }
+    }
+
+    pub(crate) fn host_event(&mut self, event: HostEvent) {
+        match event {
+            HostEvent::CardAdded(path) => self.add_card(path),
+            HostEvent::CardRemoved(path) => self.remove_card(&path),
+            HostEvent::Hotplug(path, scan) => {
+                if let Some(device) = self.devices.values_mut().find(|device| device.path == path) {
+                    device.hotplug(scan, &self.shared);
+                }
+            }
+            HostEvent::Paused => self.pause(Event::Paused),
+            HostEvent::SeatLost(errno) => self.pause(Event::SeatLost(errno)),
+            HostEvent::Resumed if self.is_paused => {
+                self.is_paused = false;
+                let present = self.host.cards();
+                let gone = self
+                    .devices
+                    .values()
+                    .map(|device| device.path.clone())
+                    .filter(|path| !present.contains(path));
+                gone.collect::<Vec<_>>().iter().for_each(|path| self.remove_card(path));
+                present.into_iter().for_each(|path| self.add_card(path));
+                self.devices.values_mut().for_each(|device| device.resume(self.shared.now));
+                self.shared.tell(Event::Resumed);
+            }
+            HostEvent::Resumed => {}
+        }
+    }
+
+    fn pause(&mut self, event: Event) {
+        self.is_paused = true;
+        self.devices.values_mut().for_each(Device::pause);
+        self.shared.tell(event);
+    }
+}

@@ -1,0 +1,184 @@
+//! Takes a tested plan to the card, and adopts it once the card shows it.
+
+use super::{Device, Shared, Stage, Transition};
+use crate::{
+    card::{Commit, to_model},
+    kms::{Job, Prepared},
+    render::{Buffer, Surface},
+};
+use headway_output_manager::{ConnectorId, HeadId, Look, Pipeline, Reason, Scan, Symptom};
+use rustix::io::{Errno, Result};
+use std::time::Duration;
+
+/// How long the hardware may take over a modeset before its events count as lost.
+const MODESET_TIME: Duration = Duration::from_secs(5);
+/// After this many failures, monitors are lit one at a time.
+const FAILURES_BEFORE_CARE: u32 = 2;
+
+/// A buffer that the commit puts on screen, and so needs a picture first.
+pub(crate) struct FirstFrame<'a> {
+    pub buffer: &'a mut Buffer,
+    /// The head, if it already has an output of the same size.
+    pub head: Option<HeadId>,
+}
+
+impl Device {
+    pub(super) fn begin_commit(&mut self, prepared: Prepared, shared: &mut Shared) {
+        if prepared.draft.request.values.is_empty() {
+            return self.adopt(prepared, shared);
+        }
+        let is_blocking = prepared.draft.is_silent || !prepared.power_off.values.is_empty();
+        let (token, awaited) = (shared.next_number(), prepared.draft.touched.clone());
+        self.stage = Stage::Draining(Transition { prepared, is_blocking, token, awaited });
+    }
+
+    /// Whether a commit keeps this surface from flipping.
+    pub(super) fn holds(&self, surface: &Surface) -> bool {
+        match &self.stage {
+            Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
+                transition.is_blocking
+                    || transition.prepared.draft.touched.contains(&surface.pipeline.route.crtc)
+            }
+            _ => false,
+        }
+    }
+
+    /// The connectors that need a [`first_frame`](Self::first_frame), once the commit can go ahead.
+    pub fn ready_to_commit(&self) -> Option<Vec<ConnectorId>> {
+        let Stage::Draining(transition) = &self.stage else {
+            return None;
+        };
+        let is_drained =
+            self.surfaces.values().all(|surface| !self.holds(surface) || !surface.pacer.is_flipping());
+        let shown = transition.prepared.draft.fresh.iter().filter(|fresh| !fresh.inherits_picture);
+        is_drained.then(|| shown.map(|fresh| fresh.connector).collect())
+    }
+
+    pub fn first_frame(&mut self, connector: ConnectorId) -> Option<FirstFrame<'_>> {
+        let (pipeline, buffer) = self.staged.get_mut(&connector)?;
+        let port = self
+            .ports
+            .get(&connector)
+            .filter(|port| port.mode.map(|mode| mode.size()) == Some(pipeline.mode.size()));
+        Some(FirstFrame { buffer, head: port.map(|port| port.head.id) })
+    }
+
+    pub fn commit(&mut self) {
+        self.stage = match std::mem::take(&mut self.stage) {
+            Stage::Draining(transition) => {
+                let Transition { prepared, is_blocking, token, .. } = &transition;
+                self.worker.start(Job::Commit {
+                    power_off: prepared.power_off.clone(),
+                    request: prepared.draft.request.clone(),
+                    commit: if *is_blocking {
+                        Commit::BlockingModeset
+                    } else {
+                        Commit::Modeset { token: *token }
+                    },
+                });
+                Stage::Committing(transition)
+            }
+            other => other,
+        };
+    }
+
+    pub(super) fn committed(&mut self, mut transition: Transition, result: Result<()>, shared: &mut Shared) {
+        match result {
+            Ok(()) if transition.is_blocking => self.adopt(transition.prepared, shared),
+            Ok(()) => self.stage = Stage::Settling(transition, shared.now + MODESET_TIME),
+            // The driver drew in a CRTC that is flipping, or an earlier commit is unfinished.
+            Err(Errno::BUSY) if !transition.is_blocking => {
+                transition.is_blocking = true;
+                self.stage = Stage::Draining(transition);
+            }
+            Err(errno) => self.commit_failed(&transition.prepared, errno, shared),
+        }
+    }
+
+    /// Ends a commit whose events have all come, or never will.
+    pub fn settle(&mut self, shared: &mut Shared) {
+        match std::mem::take(&mut self.stage) {
+            Stage::Settling(transition, deadline)
+                if transition.awaited.is_empty() || deadline <= shared.now =>
+            {
+                self.adopt(transition.prepared, shared);
+            }
+            other => self.stage = other,
+        }
+        if self.is_idle() {
+            self.staged.clear();
+        }
+    }
+
+    fn commit_failed(&mut self, prepared: &Prepared, errno: Errno, shared: &mut Shared) {
+        let changed = prepared.draft.fresh.iter().map(|fresh| (fresh.connector, fresh.pipeline));
+        let (newcomers, others): (Vec<(ConnectorId, Pipeline)>, Vec<_>) =
+            changed.partition(|(id, _)| self.working(*id).is_none());
+        let suspects = if newcomers.is_empty() { others } else { newcomers };
+        if let [(connector, pipeline)] = suspects[..]
+            && errno != Errno::ACCESS
+            && self.request.is_none()
+        {
+            let time =
+                self.strike(connector, Symptom::CommitFailed(to_model(errno)), Some(pipeline.mode), shared);
+            return self.agenda.schedule(Scan::default(), time);
+        }
+        self.failed(errno, Scan::default(), shared);
+        if errno != Errno::ACCESS && self.request.is_none() && self.agenda.failures() >= FAILURES_BEFORE_CARE
+        {
+            self.is_careful = true;
+            for (id, _) in
+                suspects.into_iter().filter(|(id, _)| self.working(*id).is_none()).collect::<Vec<_>>()
+            {
+                self.ports.entry(id).and_modify(|port| port.head.reason = Some(Reason::Pending));
+            }
+        }
+    }
+
+    /// The card now shows the plan.
+    fn adopt(&mut self, Prepared { mut plan, draft, .. }: Prepared, shared: &mut Shared) {
+        self.surfaces.retain(|_, surface| plan.pipelines.get(&surface.connector) == Some(&surface.pipeline));
+        let mut is_unfinished = false;
+        for fresh in draft.fresh {
+            let Some((_, buffer)) = self.staged.remove(&fresh.connector) else {
+                continue;
+            };
+            let surface =
+                Surface::new(fresh.connector, fresh.pipeline, fresh.plane, buffer, !fresh.inherits_picture);
+            self.surfaces.insert(fresh.pipeline.route.crtc, surface);
+            if let Some(port) = self.ports.get_mut(&fresh.connector) {
+                port.was_swapped = false;
+                is_unfinished |= port.health.committed();
+            }
+        }
+        for (id, port) in &mut self.ports {
+            port.head.reason = plan.reasons.remove(id).or(port.excuse.take());
+            // One that waits for its turn keeps its output, and so its windows.
+            match port.head.reason == Some(Reason::Pending) {
+                true => is_unfinished = true,
+                false => port.mode = plan.pipelines.get(id).map(|pipeline| pipeline.mode),
+            }
+        }
+        self.is_careful &= is_unfinished;
+        self.has_had_its_turn |= !is_unfinished;
+        self.stage = Stage::Idle;
+        self.agenda.succeeded();
+        shared.heads_changed = true;
+        match is_unfinished {
+            true => self.agenda.schedule(Scan::default(), shared.now),
+            false => self.look_again_at_the_dark(shared.now),
+        }
+    }
+
+    /// Some monitors need a moment, and send no event when they are ready.
+    fn look_again_at_the_dark(&mut self, now: Duration) {
+        let may_mend = self.ports.iter().filter(|(_, port)| {
+            port.mode.is_none() && matches!(port.head.reason, Some(Reason::NoModes | Reason::Refused { .. }))
+        });
+        let connectors: Vec<ConnectorId> =
+            may_mend.map(|(id, _)| id).chain(&self.unreadable).copied().collect();
+        if !connectors.is_empty() || self.hardware.as_ref().is_some_and(|hardware| hardware.is_partial) {
+            self.agenda.look_again(Scan::of(connectors, Look::Probe), now);
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! A card's flips: when they may happen, and what their events and failures lead to.
+
+use super::{Device, Notice, Shared, Stage};
+use crate::{
+    card::{FlipEvent, to_model},
+    render::{DrawError, Surface},
+};
+use headway_output_manager::{ConnectorId, CrtcId, Due, Scan, Symptom};
+use rustix::io::Errno;
+use smithay::{
+    backend::renderer::sync::SyncPoint, output::Output,
+    reexports::wayland_protocols::wp::presentation_time::server::wp_presentation_feedback::Kind,
+};
+
+impl Device {
+    pub(super) fn may_draw(&self, surface: &Surface) -> bool {
+        surface.output().is_some() && !self.holds(surface)
+    }
+
+    /// Deals with the surfaces' timers, and returns those that are to be drawn now.
+    pub fn poll_frames(&mut self, shared: &mut Shared) -> Vec<(CrtcId, Output)> {
+        let mut to_draw = Vec::new();
+        let crtcs: Vec<(CrtcId, bool)> =
+            self.surfaces.iter().map(|(crtc, surface)| (*crtc, self.may_draw(surface))).collect();
+        for (crtc, may_draw) in crtcs {
+            let Some(surface) = self.surfaces.get_mut(&crtc) else { continue };
+            let due = surface.pacer.poll(shared.now, may_draw);
+            let (connector, Some(output)) = (surface.connector, surface.output().cloned()) else { continue };
+            match due {
+                Some(Due::Draw) => match self.provide_back_buffer(crtc) {
+                    Ok(()) => to_draw.push((crtc, output)),
+                    Err(errno) => self.draw_failed(crtc, errno.into(), shared),
+                },
+                Some(Due::EmptyFrame) => {
+                    surface.present(shared.now, 0, Kind::empty());
+                    shared.notices.push_back(Notice::Shown(output, shared.now));
+                }
+                Some(Due::FlipLost) => self.repair(connector, Symptom::FlipLost, shared),
+                None => {}
+            }
+        }
+        to_draw
+    }
+
+    fn provide_back_buffer(&mut self, crtc: CrtcId) -> Result<(), Errno> {
+        if let Some(surface) = self.surfaces.get(&crtc).filter(|surface| surface.back.is_none()) {
+            let buffer = self.allocate(&surface.plane, &surface.pipeline)?;
+            self.surfaces.entry(crtc).and_modify(|surface| surface.back = Some(buffer));
+        }
+        Ok(())
+    }
+
+    /// Shows the frame that was just drawn. `ready` is `None` if the picture did not change.
+    pub fn submit(&mut self, crtc: CrtcId, ready: Option<SyncPoint>, shared: &mut Shared) {
+        let is_modesetting = matches!(self.stage, Stage::Committing(_) | Stage::Settling(..));
+        let Some(surface) = self.surfaces.get_mut(&crtc) else {
+            return;
+        };
+        let Some(ready) = ready else {
+            return surface.pacer.unchanged(shared.now);
+        };
+        match surface.flip(&*self.open.card, &ready, shared.next_number(), shared.now) {
+            Ok(()) => {}
+            // The seat takes the card away just before it says so.
+            Err(Errno::BUSY | Errno::ACCESS) if surface.pacer.busy(shared.now, is_modesetting) => {}
+            Err(errno) => {
+                let connector = surface.connector;
+                self.repair(connector, Symptom::FlipFailed(to_model(errno)), shared);
+            }
+        }
+    }
+
+    pub fn draw_failed(&mut self, crtc: CrtcId, error: DrawError, shared: &mut Shared) {
+        tracing::warn!("cannot draw on {}: {error}", self.path.display());
+        if let Some(connector) = self.surfaces.get(&crtc).map(|surface| surface.connector) {
+            self.repair(connector, Symptom::DrawFailed, shared);
+        }
+    }
+
+    fn repair(&mut self, connector: ConnectorId, symptom: Symptom, shared: &mut Shared) {
+        let time = self.strike(connector, symptom, None, shared);
+        self.agenda.schedule(Scan::default(), time);
+    }
+
+    /// An event that nothing awaits is dropped: it is late, or the driver made it up.
+    pub fn flip_event(&mut self, event: &FlipEvent, shared: &mut Shared) {
+        if let Stage::Committing(transition) | Stage::Settling(transition, _) = &mut self.stage
+            && transition.token == event.token
+        {
+            transition.awaited.remove(&event.crtc);
+        } else if let Some(surface) = self.surfaces.get_mut(&event.crtc)
+            && let Some(time) = surface.flipped(event, shared.now)
+            && let Some(output) = surface.output()
+        {
+            shared.notices.push_back(Notice::Shown(output.clone(), time));
+            self.ports.entry(surface.connector).and_modify(|port| port.health.flipped());
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! One card under the backend's control.
+//!
+//! Start, hotplug, a request, resume and recovery are all one reconciliation: probe, plan, commit.
+
+mod committing;
+mod frames;
+mod port;
+mod reconcile;
+mod scanning;
+
+pub(crate) use port::{Certainty, Port};
+
+use crate::{
+    Event,
+    host::OpenCard,
+    kms::{Hardware, Prepared, Worker},
+    render::{Buffer, Painter, Surface},
+};
+use headway_output_manager::{Agenda, Connector, ConnectorId, CrtcId, Pipeline, Refusal, Scan, Wishes};
+use smithay::output::Output;
+use std::{
+    cell::RefCell,
+    collections::{BTreeMap, BTreeSet, VecDeque},
+    path::PathBuf,
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
+
+/// Never reused, so that a late report cannot reach a card that took the place of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct DeviceId(pub u64);
+
+/// Something to tell the compositor, once the backend is not borrowed.
+#[derive(Debug)]
+pub(crate) enum Notice {
+    Added(Output),
+    Changed(Output),
+    Removed(Output),
+    Shown(Output, Duration),
+    Event(Event),
+}
+
+/// What the cards of a backend have in common.
+#[derive(Debug, Default)]
+pub(crate) struct Shared {
+    pub now: Duration,
+    pub notices: VecDeque<Notice>,
+    /// Whether the heads may differ from what the compositor was told.
+    pub heads_changed: bool,
+    pub wishes: Wishes,
+    pub names: BTreeSet<String>,
+    last_number: u64,
+}
+
+impl Shared {
+    /// A number that was never given out before, for ids and flip tokens.
+    pub fn next_number(&mut self) -> u64 {
+        self.last_number += 1;
+        self.last_number
+    }
+
+    pub fn tell(&mut self, event: Event) {
+        self.notices.push_back(Notice::Event(event));
+    }
+}
+
+/// A tested change on its way to the card.
+#[derive(Debug)]
+struct Transition {
+    prepared: Prepared,
+    /// A blocking commit may hold any lock, so no output of the card flips meanwhile.
+    is_blocking: bool,
+    token: u64,
+    /// The CRTCs whose event has yet to come.
+    awaited: BTreeSet<CrtcId>,
+}
+
+#[derive(Debug, Default)]
+enum Stage {
+    #[default]
+    Idle,
+    Probing(Scan),
+    /// The probe is done. The plan waits only for the backend's view of the other cards.
+    Probed,
+    Planning,
+    /// Part of a request, waiting until every card has passed its test.
+    Tested(Prepared),
+    /// Waiting for the last flips of the CRTCs that change.
+    Draining(Transition),
+    Committing(Transition),
+    /// The kernel took the commit, and the hardware has until this time to finish.
+    Settling(Transition, Duration),
+    /// The session was paused during a job, whose result is of no use.
+    Abandoned,
+}
+
+#[derive(Debug)]
+pub(crate) struct Device {
+    pub path: PathBuf,
+    pub agenda: Agenda,
+    pub ports: BTreeMap<ConnectorId, Port>,
+    pub surfaces: BTreeMap<CrtcId, Surface>,
+    /// The buffers that the plan in hand was tested with.
+    staged: BTreeMap<ConnectorId, (Pipeline, Buffer)>,
+    /// Shared so that it can be lent to the compositor, which owns the backend.
+    pub painter: Rc<RefCell<Painter>>,
+    worker: Worker,
+    pub open: OpenCard,
+    hardware: Option<Arc<Hardware>>,
+    /// Every connector, empty ones too.
+    connectors: BTreeMap<ConnectorId, Connector>,
+    unreadable: Vec<ConnectorId>,
+    stage: Stage,
+    /// While it serves a request: how that has gone so far.
+    request: Option<Result<(), Refusal>>,
+    /// The connectors that the request must leave lit.
+    required: BTreeSet<ConnectorId>,
+    /// Whether monitors are lit one at a time, to find the one that fails the commit.
+    is_careful: bool,
+    pub has_had_its_turn: bool,
+}
+
+impl Device {
+    pub fn new(path: PathBuf, open: OpenCard, painter: Painter, worker: Worker, now: Duration) -> Device {
+        let mut agenda = Agenda::default();
+        agenda.schedule(Scan::all(), now);
+        Device {
+            path,
+            agenda,
+            ports: BTreeMap::new(),
+            surfaces: BTreeMap::new(),
+            staged: BTreeMap::new(),
+            painter: Rc::new(RefCell::new(painter)),
+            worker,
+            open,
+            hardware: None,
+            connectors: BTreeMap::new(),
+            unreadable: Vec::new(),
+            stage: Stage::Idle,
+            request: None,
+            required: BTreeSet::new(),
+            is_careful: false,
+            has_had_its_turn: false,
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        matches!(self.stage, Stage::Idle)
+    }
+
+    /// When something is next due. `may_start` says whether a reconciliation could begin.
+    pub fn deadline(&self, may_start: bool) -> Option<Duration> {
+        let own = match self.stage {
+            Stage::Idle => self.agenda.due().filter(|_| may_start),
+            Stage::Settling(_, deadline) => Some(deadline),
+            _ => None,
+        };
+        let frames =
+            self.surfaces.values().filter_map(|surface| surface.pacer.deadline(self.may_draw(surface)));
+        frames.chain(own).min()
+    }
+
+    /// Stops using the card, which another master may now change in any way.
+    pub fn pause(&mut self) {
+        self.surfaces.values_mut().for_each(Surface::retire);
+        self.refuse(Refusal::Paused);
+        self.stage = match self.stage {
+            Stage::Probing(_) | Stage::Planning | Stage::Committing(_) | Stage::Abandoned => Stage::Abandoned,
+            _ => Stage::Idle,
+        };
+    }
+
+    pub fn resume(&mut self, now: Duration) {
+        self.ports.values_mut().for_each(Port::forgive);
+        self.hardware = None;
+        self.is_careful = false;
+        self.agenda.event(Scan::all(), now);
+    }
+
+    /// The surface that is drawing for a connector.
+    pub fn surface_of(&mut self, connector: ConnectorId) -> Option<&mut Surface> {
+        self.surfaces.values_mut().find(|surface| surface.connector == connector && !surface.is_retired)
+    }
+
+    fn working(&self, connector: ConnectorId) -> Option<Pipeline> {
+        let mut surfaces = self.surfaces.values();
+        surfaces
+            .find(|surface| surface.connector == connector && !surface.is_retired)
+            .map(|surface| surface.pipeline)
+    }
+}

@@ -1,0 +1,82 @@
+//! Why the backend cannot start or take a card.
+
+use std::{io, path::PathBuf};
+
+/// Why the backend cannot start or take a card. Each text is one line with the cause and the cure.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// libseat found no seat that it may use.
+    #[error(
+        "no seat is available; log in on a TTY that no other compositor uses, \
+         or start seatd and join the group of its socket"
+    )]
+    NoSeat(#[source] io::Error),
+    /// The seat is there, but another session has it.
+    #[error("the seat belongs to another session; switch to this session's VT and start again")]
+    SeatInactive,
+    /// The seat has no card with display outputs.
+    #[error("the seat has no graphics card; load its kernel driver, and check that /dev/dri/card0 appears")]
+    NoCard,
+    /// The path does not lead to a card that can drive monitors.
+    #[error("{} is not a display card ({why}); name one such as /dev/dri/card0", path.display())]
+    NotACard {
+        /// The path.
+        path: PathBuf,
+        /// What it is instead.
+        why: String,
+    },
+    /// The card may not be opened.
+    #[error("no permission to open {}; log in on the card's seat, or join the group video", path.display())]
+    NoPermission {
+        /// The card.
+        path: PathBuf,
+    },
+    /// Another program is the card's master.
+    #[error("{} is busy: another program is its DRM master; stop that program or use another VT", path.display())]
+    Busy {
+        /// The card.
+        path: PathBuf,
+    },
+    /// The driver has only the legacy interface.
+    #[error(
+        "the driver of {} ({driver}) has no atomic KMS; turn it on in the driver's options, or use another card",
+        path.display()
+    )]
+    NotAtomic {
+        /// The card.
+        path: PathBuf,
+        /// The driver's name.
+        driver: String,
+    },
+    /// The card could not be opened for another cause.
+    #[error("cannot open {}: {source}; see the kernel's log", path.display())]
+    Open {
+        /// The card.
+        path: PathBuf,
+        /// The cause.
+        source: io::Error,
+    },
+    /// GLES was asked for, and the card has none.
+    #[error("no GLES on {} ({why}); install Mesa's EGL and GLES, or use the pixman renderer", path.display())]
+    NoGles {
+        /// The card.
+        path: PathBuf,
+        /// What failed.
+        why: String,
+    },
+    /// A facility of the system failed.
+    #[error("cannot {action}: {source}")]
+    System {
+        /// What was being done.
+        action: &'static str,
+        /// The cause.
+        source: io::Error,
+    },
+}
+
+impl Error {
+    pub(crate) fn system<E: Into<io::Error>>(action: &'static str) -> impl FnOnce(E) -> Error {
+        move |source| Error::System { action, source: source.into() }
+    }
+}

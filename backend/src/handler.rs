@@ -1,0 +1,102 @@
+//! What the backend tells a compositor, and what it asks of it.
+
+use crate::{Backend, Error, Renderer};
+use headway_output_manager::{Errno, Refusal, Symptom};
+use smithay::{
+    backend::{
+        input::InputEvent,
+        libinput::LibinputInputBackend,
+        renderer::element::{RenderElement, RenderElementStates},
+    },
+    desktop::utils::OutputPresentationFeedback,
+    output::Output,
+    reexports::wayland_server::{GlobalDispatch, protocol::wl_output::WlOutput},
+    wayland::output::WlOutputData,
+};
+use std::{path::PathBuf, time::Duration};
+
+#[cfg(feature = "protocols")]
+use crate::protocols::Handlers;
+#[cfg(not(feature = "protocols"))]
+use std::any::Any as Handlers;
+
+/// The globals that the backend creates. [`delegate_backend!`](crate::delegate_backend) and
+/// Smithay's `delegate_output!` together provide this.
+pub trait Globals: GlobalDispatch<WlOutput, WlOutputData> + Handlers {}
+
+impl<D: GlobalDispatch<WlOutput, WlOutputData> + Handlers> Globals for D {}
+
+/// A compositor that runs on the backend. Every method may call back into the backend.
+pub trait BackendHandler: Globals + Sized + 'static {
+    /// What the compositor draws.
+    type Element<R: Renderer>: RenderElement<R>;
+
+    /// The backend.
+    fn backend(&mut self) -> &mut Backend<Self>;
+
+    /// A monitor was lit. The output has its mode, place and `wl_output` global.
+    fn output_added(&mut self, output: &Output);
+
+    /// An output's mode, position, scale or transform changed.
+    fn output_changed(&mut self, output: &Output);
+
+    /// A monitor was unplugged or went dark. If it returns, it is a new output.
+    fn output_removed(&mut self, output: &Output);
+
+    /// What the output shows, front to back. Captures leave out elements of `Kind::Cursor` on request.
+    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output) -> Vec<Self::Element<R>>;
+
+    /// The elements were drawn, or found unchanged. Return the feedback that the frame is to answer.
+    fn frame_drawn(
+        &mut self,
+        _output: &Output,
+        _states: &RenderElementStates,
+    ) -> Option<OutputPresentationFeedback> {
+        None
+    }
+
+    /// The frame is on the screen. This is the time to send frame callbacks.
+    fn frame_shown(&mut self, _output: &Output, _time: Duration) {}
+
+    /// An input device of the seat did something.
+    fn input(&mut self, _event: InputEvent<LibinputInputBackend>) {}
+
+    /// Something else happened.
+    fn event(&mut self, _event: Event) {}
+}
+
+/// News from the backend. Only [`SeatLost`](Event::SeatLost) needs an answer.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// The monitors that were there at the start have had their turn. Sent once.
+    Ready,
+    /// [`Backend::heads`] has changed.
+    HeadsChanged,
+    /// Another session has the seat. The outputs stay, but show no frames.
+    Paused,
+    /// The seat is back, and the outputs are being restored.
+    Resumed,
+    /// The seat's manager has gone, and with it the cards and the input devices. Exit.
+    SeatLost(Errno),
+    /// An output had a fault, and is being repaired. If repairs fail, its head gets a reason.
+    OutputFault {
+        /// The head's name.
+        head: String,
+        /// What happened.
+        symptom: Symptom,
+    },
+    /// A card could not be probed or set up.
+    CardFault {
+        /// The card.
+        card: PathBuf,
+        /// What the kernel said.
+        errno: Errno,
+        /// Whether another attempt follows. If not, the next hotplug or resume starts one.
+        retrying: bool,
+    },
+    /// A card of the seat cannot be used. The others carry on.
+    CardUnusable(Error),
+    /// A client's configuration was refused. The protocol has no way to tell it why.
+    ClientRefused(Refusal),
+}

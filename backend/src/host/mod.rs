@@ -1,0 +1,47 @@
+//! Where cards come from: a seat, or a simulation.
+
+mod input;
+mod seat;
+mod system;
+mod udev;
+
+pub(crate) use system::System;
+pub use udev::has_cards;
+
+use crate::{Error, card::Card};
+use headway_output_manager::{Errno, Scan};
+use std::{
+    fmt::Debug,
+    os::fd::OwnedFd,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+pub(crate) trait Host: Debug {
+    /// The cards that are there now, the one that the firmware used first.
+    fn cards(&self) -> Vec<PathBuf>;
+    fn open(&self, path: &Path) -> Result<OpenCard, Error>;
+    fn seat_name(&self) -> String;
+    fn switch_vt(&self, vt: i32) -> Result<(), Error>;
+}
+
+#[derive(Debug)]
+pub(crate) enum HostEvent {
+    CardAdded(PathBuf),
+    CardRemoved(PathBuf),
+    Hotplug(PathBuf, Scan),
+    Paused,
+    Resumed,
+    SeatLost(Errno),
+}
+
+#[derive(Debug)]
+pub(crate) struct OpenCard {
+    pub card: Arc<dyn Card>,
+    /// The descriptor for GBM. A simulated card has none.
+    pub gpu: Option<Arc<OwnedFd>>,
+    /// Whether this is only the framebuffer that the firmware set up.
+    pub is_firmware: bool,
+    /// Returns the card to the seat when dropped.
+    pub _loan: Option<Box<dyn Debug>>,
+}

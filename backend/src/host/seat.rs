@@ -1,0 +1,90 @@
+//! The seat, through libseat. Smithay's wrapper is not used: it panics when seatd goes away.
+
+use super::HostEvent;
+use crate::Error;
+use libseat::SeatEvent;
+use std::{
+    cell::RefCell,
+    io,
+    os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd},
+    path::Path,
+    rc::Rc,
+    time::{Duration, Instant},
+};
+
+const TIME_TO_ACTIVATE: Duration = Duration::from_secs(3);
+
+#[derive(Debug)]
+pub(super) struct Seat {
+    seat: RefCell<libseat::Seat>,
+    events: Rc<RefCell<Vec<SeatEvent>>>,
+    pub name: String,
+}
+
+/// A device that the seat has opened for us, until this is dropped.
+#[derive(Debug)]
+pub(super) struct Loan {
+    seat: Rc<Seat>,
+    device: Option<libseat::Device>,
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        if let Some(device) = self.device.take() {
+            let _ = self.seat.seat.borrow_mut().close_device(device);
+        }
+    }
+}
+
+impl Seat {
+    /// Opens the seat, and waits until it is ours.
+    pub fn open() -> Result<Rc<Seat>, Error> {
+        libseat::set_log_level(libseat::LogLevel::Silent);
+        let events: Rc<RefCell<Vec<SeatEvent>>> = Rc::default();
+        let queue = events.clone();
+        let mut seat = libseat::Seat::open(move |_, event| queue.borrow_mut().push(event))
+            .map_err(|errno| Error::NoSeat(errno.into()))?;
+        let deadline = Instant::now() + TIME_TO_ACTIVATE;
+        while !matches!(events.borrow().first(), Some(SeatEvent::Enable)) {
+            if Instant::now() > deadline {
+                return Err(Error::SeatInactive);
+            }
+            // Some of libseat's backends wait out the whole timeout even when they have an event.
+            seat.dispatch(5).map_err(|errno| Error::NoSeat(errno.into()))?;
+        }
+        events.borrow_mut().remove(0);
+        Ok(Rc::new(Seat { name: seat.name().to_owned(), seat: RefCell::new(seat), events }))
+    }
+
+    /// A descriptor that becomes readable when there are events.
+    pub fn watch(&self) -> io::Result<OwnedFd> {
+        self.seat.borrow_mut().get_fd()?.try_clone_to_owned()
+    }
+
+    pub fn take_events(&self) -> Vec<HostEvent> {
+        let lost = self.seat.borrow_mut().dispatch(0).err();
+        let events = self.events.take().into_iter().map(|event| match event {
+            SeatEvent::Enable => HostEvent::Resumed,
+            SeatEvent::Disable => HostEvent::Paused,
+        });
+        events.chain(lost.map(|errno| HostEvent::SeatLost(headway_output_manager::Errno(errno.0)))).collect()
+    }
+
+    /// Tells the seat that we have stopped using its devices.
+    pub fn acknowledge_pause(&self) {
+        let _ = self.seat.borrow_mut().disable();
+    }
+
+    pub fn open_device(self: &Rc<Self>, path: &Path) -> io::Result<(OwnedFd, Loan)> {
+        // The bindings panic on any other path.
+        path.to_str().filter(|text| !text.contains('\0')).ok_or(io::ErrorKind::InvalidFilename)?;
+        let device = self.seat.borrow_mut().open_device(&path)?;
+        // SAFETY: libseat hands the descriptor over, and `close_device` does not close it.
+        let fd = unsafe { OwnedFd::from_raw_fd(device.as_fd().as_raw_fd()) };
+        Ok((fd, Loan { seat: self.clone(), device: Some(device) }))
+    }
+
+    pub fn switch_vt(&self, vt: i32) -> io::Result<()> {
+        Ok(self.seat.borrow_mut().switch_session(vt)?)
+    }
+}

@@ -1,0 +1,130 @@
+//! The real machine: libseat, udev and libinput on the compositor's event loop.
+
+use super::{Host, HostEvent, OpenCard, input, seat::Seat, udev};
+use crate::{
+    BackendHandler, Error,
+    card::KernelCard,
+    drive::{self, Sources},
+};
+use rustix::io::Errno;
+use smithay::{
+    backend::{
+        drm::{DrmNode, NodeType},
+        libinput::LibinputInputBackend,
+    },
+    reexports::calloop::PostAction,
+};
+use std::{
+    path::{Path, PathBuf},
+    rc::Rc,
+    sync::Arc,
+};
+
+/// The kernel's drivers for a framebuffer that the firmware set up. No capability marks them.
+const FIRMWARE_DRIVERS: [&str; 4] = ["simpledrm", "efidrm", "vesadrm", "ofdrm"];
+
+#[derive(Debug)]
+pub(crate) struct System {
+    seat: Rc<Seat>,
+    /// The one card to use, if not all.
+    only: Option<PathBuf>,
+}
+
+impl System {
+    pub fn start<D: BackendHandler>(only: Option<&Path>, sources: &mut Sources<D>) -> Result<System, Error> {
+        let only = only.map(check_path).transpose()?;
+        let seat = Seat::open()?;
+
+        let (name, wanted) = (seat.name.clone(), only.clone());
+        let monitor = udev::monitor().map_err(Error::system("watch udev"))?;
+        sources.watch(monitor, move |monitor, state| {
+            for event in monitor.iter().filter_map(|event| udev::translate(&event, &name)) {
+                if !matches!((&event, &wanted), (HostEvent::CardAdded(card), Some(wanted)) if card != wanted)
+                {
+                    drive::host_event(state, event);
+                }
+            }
+            PostAction::Continue
+        })?;
+
+        let mut libinput = input::open(&seat)?;
+        sources.insert(LibinputInputBackend::new(libinput.clone()), |event, (), state: &mut D| {
+            state.input(event)
+        })?;
+
+        let session = seat.clone();
+        sources.watch(seat.watch().map_err(Error::system("watch the seat"))?, move |_, state| {
+            // Acknowledging a pause can queue the next event without waking us.
+            loop {
+                let events = session.take_events();
+                if events.is_empty() {
+                    return PostAction::Continue;
+                }
+                for event in events {
+                    let is_lost = matches!(event, HostEvent::SeatLost(_));
+                    match event {
+                        HostEvent::Resumed => {
+                            let _ =
+                                libinput.resume().inspect_err(|()| tracing::error!("cannot resume libinput"));
+                        }
+                        HostEvent::Paused => {
+                            libinput.suspend();
+                            session.acknowledge_pause();
+                        }
+                        _ => {}
+                    }
+                    drive::host_event(state, event);
+                    if is_lost {
+                        return PostAction::Disable;
+                    }
+                }
+            }
+        })?;
+        Ok(System { seat, only })
+    }
+}
+
+fn check_path(path: &Path) -> Result<PathBuf, Error> {
+    let refuse = |why: String| Error::NotACard { path: path.to_owned(), why };
+    let node = path.canonicalize().map_err(|error| refuse(error.to_string()))?;
+    match DrmNode::from_path(&node).map(|node| node.ty()) {
+        Ok(NodeType::Primary) => Ok(node),
+        Ok(_) => Err(refuse("it is a render node".into())),
+        Err(_) => Err(refuse("it is no DRM device".into())),
+    }
+}
+
+impl Host for System {
+    fn cards(&self) -> Vec<PathBuf> {
+        match &self.only {
+            Some(card) => card.exists().then(|| card.clone()).into_iter().collect(),
+            None => udev::cards(Some(&self.seat.name)).unwrap_or_default(),
+        }
+    }
+
+    fn open(&self, path: &Path) -> Result<OpenCard, Error> {
+        let (fd, loan) = self.seat.open_device(path).map_err(|source| {
+            let path = path.to_owned();
+            match Errno::from_io_error(&source) {
+                Some(Errno::ACCESS | Errno::PERM) => Error::NoPermission { path },
+                Some(Errno::BUSY) => Error::Busy { path },
+                _ => Error::Open { path, source },
+            }
+        })?;
+        let card = KernelCard::new(fd, path)?;
+        Ok(OpenCard {
+            gpu: Some(card.fd.clone()),
+            is_firmware: FIRMWARE_DRIVERS.contains(&card.driver.as_str()),
+            card: Arc::new(card),
+            _loan: Some(Box::new(loan)),
+        })
+    }
+
+    fn seat_name(&self) -> String {
+        self.seat.name.clone()
+    }
+
+    fn switch_vt(&self, vt: i32) -> Result<(), Error> {
+        self.seat.switch_vt(vt).map_err(Error::system("switch VT"))
+    }
+}

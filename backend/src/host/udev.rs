@@ -1,0 +1,61 @@
+//! Finds cards and follows their uevents. Smithay's wrapper drops the connector that an event names.
+
+use super::HostEvent;
+use headway_output_manager::{ConnectorId, Look, Scan};
+use smithay::reexports::udev::{Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket};
+use std::{io, path::PathBuf};
+
+/// Whether the machine has a DRM card, on any seat. It does not open one.
+pub fn has_cards() -> bool {
+    cards(None).is_ok_and(|cards| !cards.is_empty())
+}
+
+/// The cards of a seat, the one that the firmware used first.
+pub(super) fn cards(seat: Option<&str>) -> io::Result<Vec<PathBuf>> {
+    let mut enumerator = Enumerator::new()?;
+    enumerator.match_subsystem("drm")?;
+    let is_boot_card = |device: &Device| {
+        device
+            .parent()
+            .is_some_and(|parent| parent.attribute_value("boot_vga").is_some_and(|flag| flag == "1"))
+    };
+    let mut cards: Vec<(bool, PathBuf)> = enumerator
+        .scan_devices()?
+        .filter(|device| seat.is_none_or(|seat| is_on_seat(device, seat)))
+        .filter_map(|device| Some((!is_boot_card(&device), card_node(&device)?)))
+        // A container sees the host's sysfs, but not its devices.
+        .filter(|(_, node)| node.exists())
+        .collect();
+    cards.sort();
+    Ok(cards.into_iter().map(|(_, node)| node).collect())
+}
+
+pub(super) fn monitor() -> io::Result<MonitorSocket> {
+    MonitorBuilder::new()?.match_subsystem("drm")?.listen()
+}
+
+pub(super) fn translate(event: &Event, seat: &str) -> Option<HostEvent> {
+    let card = card_node(event)?;
+    match event.event_type() {
+        EventType::Add if is_on_seat(event, seat) => Some(HostEvent::CardAdded(card)),
+        EventType::Remove => Some(HostEvent::CardRemoved(card)),
+        EventType::Change => {
+            let connector = event.property_value("CONNECTOR").and_then(|id| id.to_str()?.parse().ok());
+            let look = if event.property_value("PROPERTY").is_some() { Look::Reread } else { Look::Probe };
+            Some(HostEvent::Hotplug(
+                card,
+                connector.map_or_else(Scan::all, |id| Scan::of([ConnectorId(id)], look)),
+            ))
+        }
+        _ => None,
+    }
+}
+
+fn card_node(device: &Device) -> Option<PathBuf> {
+    device.sysname().to_str()?.strip_prefix("card")?.parse::<u32>().ok()?;
+    device.devnode().map(PathBuf::from)
+}
+
+fn is_on_seat(device: &Device, seat: &str) -> bool {
+    device.property_value("ID_SEAT").map_or(seat == "seat0", |name| name == seat)
+}

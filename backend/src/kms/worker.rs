@@ -1,0 +1,94 @@
+//! One thread for each card, so that the event loop never waits for it.
+
+use super::{PlanJob, Plane, Prepared, ProbeJob, Probed};
+use crate::{
+    card::{Card, Commit, Request},
+    clock::{Clock, Work},
+    device::DeviceId,
+};
+use headway_output_manager::{ConnectorId, Pipeline};
+use rustix::io::{Errno, Result};
+use smithay::reexports::calloop::channel;
+use std::{
+    io,
+    sync::{Arc, mpsc},
+    thread,
+};
+
+#[derive(Debug)]
+pub(crate) enum Job {
+    Probe(ProbeJob),
+    Plan(PlanJob),
+    Commit { power_off: Request, request: Request, commit: Commit },
+}
+
+#[derive(Debug)]
+pub(crate) enum Report {
+    Probed(Result<Probed>),
+    /// A test needs a framebuffer. Buffers belong to the renderer, which stays on the event loop.
+    NeedsBuffer {
+        connector: ConnectorId,
+        pipeline: Pipeline,
+        plane: Arc<Plane>,
+        answer: mpsc::Sender<Result<u32>>,
+    },
+    Planned(Result<Prepared>),
+    Committed(Result<()>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Envelope {
+    pub device: DeviceId,
+    pub report: Report,
+    pub work: Work,
+}
+
+/// Dropping it ends the thread after the job in hand.
+#[derive(Debug)]
+pub(crate) struct Worker {
+    jobs: mpsc::Sender<(Job, Work)>,
+    clock: Arc<dyn Clock>,
+}
+
+impl Worker {
+    pub fn spawn(
+        device: DeviceId,
+        card: Arc<dyn Card>,
+        clock: Arc<dyn Clock>,
+        reports: channel::Sender<Envelope>,
+    ) -> io::Result<Worker> {
+        let (jobs, queue) = mpsc::channel();
+        thread::Builder::new().name("headway-card".into()).spawn(move || {
+            // Nobody listens once the backend is gone.
+            let send = |report: Report, work: Work| drop(reports.send(Envelope { device, report, work }));
+            for (job, work) in queue {
+                send(run(job, &card, |report| send(report, None)), work);
+            }
+        })?;
+        Ok(Worker { jobs, clock })
+    }
+
+    pub fn start(&self, job: Job) {
+        if self.jobs.send((job, self.clock.work())).is_err() {
+            tracing::error!("a card's worker has died");
+        }
+    }
+}
+
+fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Report {
+    match job {
+        Job::Probe(job) => Report::Probed(job.run(&**card)),
+        Job::Plan(job) => Report::Planned(job.run(card, &mut |connector, pipeline, plane| {
+            let (answer, answered) = mpsc::channel();
+            ask(Report::NeedsBuffer { connector, pipeline: *pipeline, plane: plane.clone(), answer });
+            answered.recv().unwrap_or(Err(Errno::ACCESS))
+        })),
+        Job::Commit { power_off, request, commit } => {
+            // If the CRTC will not go off, the commit may still help.
+            if !power_off.values.is_empty() {
+                let _ = card.commit(&power_off, Commit::BlockingModeset);
+            }
+            Report::Committed(card.commit(&request, commit))
+        }
+    }
+}

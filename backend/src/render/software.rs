@@ -1,0 +1,64 @@
+//! pixman, drawing straight into mapped dumb buffers.
+
+use super::{Buffer, DrawError, Paint, Tiling};
+use crate::card::{BufferLayout, Card, DumbBuffer};
+use rustix::io::Errno;
+use smithay::{
+    backend::{
+        allocator::Modifier,
+        renderer::{Bind, pixman::PixmanRenderer},
+    },
+    reexports::pixman::{FormatCode, Image},
+};
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub(super) struct Memory {
+    // Declared first, so that it goes before the mapping that it points into.
+    image: Image<'static, 'static>,
+    _dumb: DumbBuffer,
+}
+
+pub(super) fn allocate(
+    card: &Arc<dyn Card>,
+    size: (u16, u16),
+    tiling: Tiling,
+) -> Result<(Memory, BufferLayout), Errno> {
+    let dumb = DumbBuffer::new(card, size)?;
+    let (handle, pitch, pixels) = (dumb.raw.handle, dumb.raw.pitch, dumb.raw.mapping.pixels());
+    // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
+    let image = unsafe {
+        Image::from_raw_mut(FormatCode::X8R8G8B8, size.0.into(), size.1.into(), pixels, pitch as usize, false)
+    };
+    let layout = BufferLayout {
+        size,
+        modifier: (tiling == Tiling::Negotiated).then_some(Modifier::Linear),
+        handles: [handle, 0, 0, 0],
+        pitches: [pitch, 0, 0, 0],
+        offsets: [0; 4],
+    };
+    Ok((Memory { image: image.map_err(|_| Errno::INVAL)?, _dumb: dumb }, layout))
+}
+
+impl Paint for PixmanRenderer {
+    fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
+        match &mut buffer.memory {
+            super::Memory::Dumb(memory) => Ok(self.bind(&mut memory.image)?),
+            super::Memory::Gbm(_) => Err("pixman cannot draw into a GBM buffer".into()),
+        }
+    }
+
+    #[cfg(feature = "protocols")]
+    fn capture<E: super::RenderElement<Self>>(
+        &mut self,
+        output: &super::Output,
+        elements: &[E],
+    ) -> Result<Vec<u8>, DrawError> {
+        super::capture_in::<Image<'static, 'static>, _, _>(
+            self,
+            smithay::backend::allocator::Fourcc::Xrgb8888,
+            output,
+            elements,
+        )
+    }
+}

@@ -1,0 +1,296 @@
+//! The kernel's rules for atomic commits.
+
+use super::{
+    Stamps,
+    state::{IMMUTABLE_PROPERTIES, MAX_BPC, PROPERTY_NAMES, Port, State, Values},
+};
+use crate::card::{Commit, FlipEvent, Request, mode_from_blob};
+use headway_output_manager::{CrtcId, Mode};
+use rustix::io::{Errno, Result};
+use std::{collections::BTreeSet, time::Duration};
+
+fn require(condition: bool, errno: Errno) -> Result<()> {
+    if condition { Ok(()) } else { Err(errno) }
+}
+
+fn within(limit: Option<u32>, mode: Mode) -> bool {
+    limit.is_none_or(|limit| mode.clock_khz <= limit)
+}
+
+/// What an accepted commit leaves to its caller.
+#[derive(Debug, Default)]
+pub(super) struct Aftermath {
+    /// When the hardware is done.
+    pub done: Duration,
+    /// The connectors whose link failed to train.
+    pub bad_links: Vec<u32>,
+}
+
+impl State {
+    /// The mode of a CRTC, whether it is active or not.
+    pub fn mode(&self, values: &Values, crtc: u32) -> Option<Mode> {
+        Some(mode_from_blob(&self.blobs.get(&values.id(crtc, "MODE_ID"))?.value)?.0)
+    }
+
+    fn ports_on<'a>(&'a self, values: &'a Values, crtc: u32) -> impl Iterator<Item = &'a Port> {
+        self.ports.values().filter(move |port| values.id(port.id, "CRTC_ID") == crtc)
+    }
+
+    pub fn commit(&mut self, request: &Request, commit: Commit, now: Duration) -> Result<Aftermath> {
+        require(self.is_master, Errno::ACCESS)?;
+        if commit == Commit::Test {
+            self.tests += 1;
+            self.faults.tests.fire()?;
+        }
+        let (next, touched) = self.with(request)?;
+        let modeset: BTreeSet<u32> =
+            touched.iter().copied().filter(|&crtc| self.needs_modeset(&next, crtc)).collect();
+        self.check_planes(&next)?;
+        self.check_routes(&next, &modeset)?;
+        self.check_limits(&next, &modeset)?;
+
+        let token = match commit {
+            Commit::Test => return Ok(Aftermath::default()),
+            Commit::Flip { token } => {
+                require(modeset.is_empty(), Errno::INVAL)?;
+                self.faults.flips.fire()?;
+                Some(token)
+            }
+            Commit::Modeset { token } => Some(token),
+            Commit::BlockingModeset => None,
+        };
+        if token.is_some() {
+            let is_ever_on = |crtc: &u32| self.values.get(*crtc, "ACTIVE") | next.get(*crtc, "ACTIVE") != 0;
+            require(!touched.is_empty() && touched.iter().all(is_ever_on), Errno::INVAL)?;
+            require(
+                self.crtcs.iter().all(|crtc| !touched.contains(&crtc.id) || crtc.busy_until <= now),
+                Errno::BUSY,
+            )?;
+        }
+        let is_flip = matches!(commit, Commit::Flip { .. });
+        if !is_flip {
+            self.faults.commits.fire()?;
+            require(
+                self.lit(&next, &modeset).all(|(port, mode)| within(port.faults.committed_khz, mode)),
+                Errno::IO,
+            )?;
+            self.commits += 1;
+        }
+
+        self.values = next;
+        let mut aftermath = Aftermath::default();
+        for index in 0..self.crtcs.len() {
+            let id = self.crtcs[index].id;
+            if touched.contains(&id) {
+                self.program(index, modeset.contains(&id), is_flip, now, &mut aftermath);
+                token.into_iter().for_each(|token| self.queue_event(index, token, is_flip));
+            }
+        }
+        self.collect_garbage();
+        self.set_alarm();
+        Ok(aftermath)
+    }
+
+    /// The values after a request, and the CRTCs that it draws in.
+    fn with(&self, request: &Request) -> Result<(Values, BTreeSet<u32>)> {
+        let (mut next, mut touched) = (self.values.clone(), BTreeSet::new());
+        for (&(object, property), &value) in &request.values {
+            let index = (property as usize).wrapping_sub(1);
+            let name = *PROPERTY_NAMES.get(index).ok_or(Errno::NOENT)?;
+            let slot = next.0.get_mut(&object).and_then(|values| values.get_mut(name)).ok_or(Errno::NOENT)?;
+            let is_valid = match name {
+                "MODE_ID" | "GAMMA_LUT" | "CTM" | "HDR_OUTPUT_METADATA" => {
+                    value == 0 || self.blobs.contains_key(&(value as u32))
+                }
+                "FB_ID" => value == 0 || self.framebuffers.contains_key(&(value as u32)),
+                "CRTC_ID" => value == 0 || self.crtcs.iter().any(|crtc| u64::from(crtc.id) == value),
+                "max bpc" => (MAX_BPC.0..=MAX_BPC.1).contains(&value),
+                _ => index >= IMMUTABLE_PROPERTIES,
+            };
+            require(is_valid, Errno::INVAL)?;
+            // Userspace cannot make a link bad.
+            *slot = if name == "link-status" { value.min(*slot) } else { value };
+            touched.extend([object, self.values.id(object, "CRTC_ID"), next.id(object, "CRTC_ID")]);
+        }
+        touched.retain(|id| self.crtcs.iter().any(|crtc| crtc.id == *id));
+        Ok((next, touched))
+    }
+
+    fn needs_modeset(&self, next: &Values, crtc: u32) -> bool {
+        let state = |values: &Values| {
+            let link =
+                |port: &Port| (port.id, values.get(port.id, "link-status"), values.get(port.id, "max bpc"));
+            (
+                values.get(crtc, "ACTIVE"),
+                self.mode(values, crtc),
+                self.ports_on(values, crtc).map(link).collect::<Vec<_>>(),
+            )
+        };
+        state(&self.values) != state(next)
+    }
+
+    /// The connectors that are lit through these CRTCs, with their modes.
+    fn lit<'a>(
+        &'a self,
+        values: &'a Values,
+        crtcs: &'a BTreeSet<u32>,
+    ) -> impl Iterator<Item = (&'a Port, Mode)> {
+        self.ports.values().filter_map(|port| {
+            let crtc =
+                crtcs.get(&values.id(port.id, "CRTC_ID")).filter(|crtc| values.get(**crtc, "ACTIVE") != 0)?;
+            Some((port, self.mode(values, *crtc)?))
+        })
+    }
+
+    fn check_planes(&self, next: &Values) -> Result<()> {
+        for (crtc, kind, plane) in self
+            .crtcs
+            .iter()
+            .flat_map(|crtc| (0..).zip(crtc.planes).map(|(kind, plane)| (crtc.id, kind, plane)))
+        {
+            let get = |name: &str| next.get(plane, name);
+            require((get("FB_ID") == 0) == (get("CRTC_ID") == 0), Errno::INVAL)?;
+            let Some(framebuffer) = self.framebuffers.get(&next.id(plane, "FB_ID")) else { continue };
+            let (width, height) = framebuffer.value.size;
+            require(get("CRTC_ID") == crtc.into(), Errno::INVAL)?;
+            require(get("SRC_X").saturating_add(get("SRC_W")) <= u64::from(width) << 16, Errno::NOSPC)?;
+            require(get("SRC_Y").saturating_add(get("SRC_H")) <= u64::from(height) << 16, Errno::NOSPC)?;
+            require(
+                (get("SRC_W") >> 16, get("SRC_H") >> 16) == (get("CRTC_W"), get("CRTC_H")),
+                Errno::RANGE,
+            )?;
+            let (width, height) = self.mode(next, crtc).ok_or(Errno::INVAL)?.size();
+            let covers = get("CRTC_X") | get("CRTC_Y") == 0
+                && get("CRTC_W") >= width.into()
+                && get("CRTC_H") >= height.into();
+            require(kind != 0 || covers, Errno::INVAL)?;
+        }
+        Ok(())
+    }
+
+    fn check_routes(&self, next: &Values, modeset: &BTreeSet<u32>) -> Result<()> {
+        let mut taken = 0u32;
+        for (bit, crtc) in (0..).zip(&self.crtcs) {
+            let mode = self.mode(next, crtc.id);
+            require(mode.is_some() == (next.get(crtc.id, "MODE_ID") != 0), Errno::INVAL)?;
+            require(
+                mode.is_some_and(|mode| mode.is_sane()) || next.get(crtc.id, "ACTIVE") == 0,
+                Errno::INVAL,
+            )?;
+            // A CRTC has a mode exactly when it has a connector, and no two encoders can clone.
+            require(self.ports_on(next, crtc.id).count() == usize::from(mode.is_some()), Errno::INVAL)?;
+            for port in self.ports_on(next, crtc.id) {
+                // As drivers do, take the first encoder that suits the CRTC.
+                let mut suitable = (0..)
+                    .zip(&self.encoders)
+                    .filter(|(index, (_, mask))| (port.encoders >> index) & (mask >> bit) & 1 == 1);
+                let (encoder, _): (u32, _) = suitable.next().ok_or(Errno::INVAL)?;
+                require(taken >> encoder & 1 == 0, Errno::INVAL)?;
+                taken |= 1 << encoder;
+            }
+        }
+        require(self.lit(next, modeset).all(|(port, _)| !port.is_destroyed), Errno::INVAL)
+    }
+
+    fn check_limits(&self, next: &Values, modeset: &BTreeSet<u32>) -> Result<()> {
+        let bridges_agree = |(port, mode): (&Port, Mode)| {
+            within(port.faults.listed_khz, mode) && within(port.faults.accepted_khz, mode)
+        };
+        require(self.lit(next, modeset).all(bridges_agree), Errno::INVAL)?;
+
+        let all = self.crtcs.iter().map(|crtc| crtc.id).collect();
+        let is_jammed =
+            self.faults.jams_on_unplug && self.lit(next, &all).any(|(port, _)| port.monitor.is_none());
+        require(!is_jammed || self.lit(next, modeset).next().is_none(), Errno::INVAL)?;
+
+        // A flip that adds nothing to the load is never refused.
+        let (load, before) = (self.load(next, &all), self.load(&self.values, &all));
+        let is_judged = load > before || self.lit(next, modeset).next().is_some();
+        require(!is_judged || self.faults.budget_khz.is_none_or(|budget| load <= budget.into()), Errno::NOSPC)
+    }
+
+    fn load(&self, values: &Values, crtcs: &BTreeSet<u32>) -> u64 {
+        let load = |(port, mode): (&Port, Mode)| {
+            let quarters =
+                if self.picture_of(values, port).is_some_and(|framebuffer| framebuffer.has_modifier) {
+                    5
+                } else {
+                    4
+                };
+            u64::from(mode.clock_khz) * values.get(port.id, "max bpc") * quarters / 32
+        };
+        self.lit(values, crtcs).map(load).sum()
+    }
+
+    /// The framebuffer on the primary plane behind a port.
+    pub fn picture_of(&self, values: &Values, port: &Port) -> Option<&super::state::Framebuffer> {
+        let crtc = self.crtcs.iter().find(|crtc| crtc.id == values.id(port.id, "CRTC_ID"))?;
+        Some(&self.framebuffers.get(&values.id(crtc.planes[0], "FB_ID"))?.value)
+    }
+
+    /// Does to one CRTC what the hardware would.
+    fn program(
+        &mut self,
+        index: usize,
+        is_modeset: bool,
+        is_flip: bool,
+        now: Duration,
+        aftermath: &mut Aftermath,
+    ) {
+        let id = self.crtcs[index].id;
+        let mode = self.mode(&self.values, id).filter(|_| self.values.get(id, "ACTIVE") != 0);
+        let crtc = &mut self.crtcs[index];
+        crtc.busy_until = crtc.busy_until.max(now);
+        let port = self.ports.values_mut().find(|port| self.values.id(port.id, "CRTC_ID") == id);
+        if let Some((port, mode)) = port.zip(mode) {
+            if is_modeset {
+                crtc.busy_until += port.faults.enable_time;
+                crtc.started = crtc.busy_until;
+                self.slow_until = self.slow_until.max(crtc.started);
+                (port.enables, port.last_flip) = (port.enables + 1, None);
+                if !within(port.faults.trained_khz, mode) {
+                    self.values.set(port.id, "link-status", 1u32);
+                    aftermath.bad_links.push(port.id);
+                }
+            }
+            if self.has_vblank {
+                let vblanks = (crtc.busy_until - crtc.started).as_nanos() / mode.period().as_nanos() + 1;
+                crtc.busy_until =
+                    crtc.started + Duration::from_nanos((vblanks * mode.period().as_nanos()) as u64);
+            }
+            if is_flip {
+                port.flips += 1;
+                self.flips_while_slow += u32::from(now < self.slow_until);
+                let gap = port
+                    .last_flip
+                    .replace(crtc.busy_until)
+                    .map_or(Duration::ZERO, |last| crtc.busy_until - last);
+                port.longest_gap = port.longest_gap.max(gap);
+            }
+        }
+        aftermath.done = aftermath.done.max(crtc.busy_until);
+    }
+
+    fn queue_event(&mut self, index: usize, token: u64, is_flip: bool) {
+        if is_flip && self.faults.lost_events > 0 {
+            self.faults.lost_events -= 1;
+            return;
+        }
+        let crtc = &self.crtcs[index];
+        let period = self.mode(&self.values, crtc.id).filter(|_| self.has_vblank).map(|mode| mode.period());
+        let sequence = period.map_or(0, |period| (crtc.busy_until.as_nanos() / period.as_nanos()) as u32);
+        let time = match self.faults.stamps {
+            Stamps::True => crtc.busy_until,
+            Stamps::Zero => Duration::ZERO,
+            Stamps::Repeated => crtc.started,
+            Stamps::Future => crtc.busy_until + Duration::from_secs(3600),
+        };
+        let event = FlipEvent { crtc: CrtcId(crtc.id), token, sequence, time };
+        self.events.push((crtc.busy_until, event));
+        if self.faults.stray_events {
+            self.events.extend(
+                [event, FlipEvent { crtc: CrtcId(u32::MAX), ..event }].map(|stray| (crtc.busy_until, stray)),
+            );
+        }
+    }
+}

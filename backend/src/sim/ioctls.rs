@@ -1,0 +1,224 @@
+//! A simulated card as the backend sees it: an open descriptor.
+
+use super::{
+    SimCard,
+    state::{Framebuffer, Held, MAX_BPC, PROPERTY_NAMES, State},
+};
+use crate::{
+    Error,
+    card::{
+        BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector, RawDumb, Request,
+        Resources,
+    },
+    clock::Alarm,
+    host::OpenCard,
+};
+use headway_output_manager::{ConnectorId, CrtcId, EncoderId, Look, Subpixel};
+use rustix::io::{Errno, Result};
+use std::{
+    os::fd::{AsFd, BorrowedFd},
+    sync::{Arc, MutexGuard},
+    thread::{self, ThreadId},
+    time::Duration,
+};
+
+#[derive(Debug)]
+struct Descriptor {
+    card: SimCard,
+    alarm: Arc<dyn Alarm>,
+    /// The thread of the event loop.
+    opener: ThreadId,
+}
+
+pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
+    let mut state = card.state();
+    if state.faults.busy_opens > 0 || state.alarm.is_some() {
+        state.faults.busy_opens = state.faults.busy_opens.saturating_sub(1);
+        return Err(Error::Busy { path: card.path() });
+    }
+    let alarm: Arc<dyn Alarm> = card.world().clock().alarm().map_err(Error::system("create a timer"))?.into();
+    state.alarm = Some(alarm.clone());
+    let descriptor = Descriptor { card: card.clone(), alarm, opener: thread::current().id() };
+    Ok(OpenCard { card: Arc::new(descriptor), gpu: None, is_firmware: state.is_firmware, _loan: None })
+}
+
+/// Unlike a kernel it frees nothing here, so that tests see what was left behind.
+impl Drop for Descriptor {
+    fn drop(&mut self) {
+        let mut state = self.card.state();
+        state.events.clear();
+        state.alarm = None;
+    }
+}
+
+impl Descriptor {
+    fn state(&self) -> Result<MutexGuard<'_, State>> {
+        Some(self.card.state()).filter(|state| !state.is_unplugged).ok_or(Errno::NODEV)
+    }
+
+    /// The state, for a call that takes the kernel's modeset locks.
+    fn locked_state(&self) -> Result<MutexGuard<'_, State>> {
+        let mut state = self.state()?;
+        state.waits_on_the_loop += u32::from(thread::current().id() == self.opener);
+        Ok(state)
+    }
+
+    fn read(&self) -> Result<MutexGuard<'_, State>> {
+        let mut state = self.locked_state()?;
+        state.faults.reads.fire().map(|()| state)
+    }
+
+    fn now(&self) -> Duration {
+        self.card.world().clock().now()
+    }
+}
+
+impl AsFd for Descriptor {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.alarm.as_fd()
+    }
+}
+
+impl Card for Descriptor {
+    fn resources(&self) -> Result<Resources> {
+        let state = self.read()?;
+        Ok(Resources {
+            crtcs: state.crtcs.iter().map(|crtc| CrtcId(crtc.id)).collect(),
+            encoders: state.encoders.iter().map(|(id, _)| EncoderId(*id)).collect(),
+            connectors: state
+                .ports
+                .values()
+                .filter(|port| !port.is_destroyed)
+                .map(|port| ConnectorId(port.id))
+                .collect(),
+            planes: state.crtcs.iter().flat_map(|crtc| crtc.planes).collect(),
+        })
+    }
+
+    fn possible_crtcs_of_encoder(&self, encoder: EncoderId) -> Result<u32> {
+        self.read()?
+            .encoders
+            .iter()
+            .find(|(id, _)| *id == encoder.0)
+            .map(|(_, mask)| *mask)
+            .ok_or(Errno::NOENT)
+    }
+
+    fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32> {
+        self.read()?
+            .crtcs
+            .iter()
+            .position(|crtc| crtc.planes.contains(&plane))
+            .map(|index| 1 << index)
+            .ok_or(Errno::NOENT)
+    }
+
+    fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector> {
+        let mut state = self.read()?;
+        // Only the master can force a probe.
+        if look == Look::Probe && state.is_master {
+            let time = state.port_by_id(connector.0)?.faults.probe_time;
+            state.slow_until = state.slow_until.max(self.now() + time);
+            drop(state);
+            self.card.world().sleep(time);
+            state = self.state()?;
+            state.probe(connector.0)?;
+        }
+        let encoders = state.encoders.clone();
+        let port = state.port_by_id(connector.0)?;
+        let usable = (0..).zip(encoders).filter(|(bit, _): &(u32, _)| port.encoders >> bit & 1 == 1);
+        let (status, modes, size_mm) = port.probed.clone();
+        Ok(RawConnector {
+            kind: port.kind,
+            index: port.index,
+            status,
+            encoders: usable.map(|(_, (id, _))| EncoderId(id)).collect(),
+            modes,
+            size_mm,
+            subpixel: Subpixel::HorizontalRgb,
+        })
+    }
+
+    fn properties(&self, object: u32) -> Result<Properties> {
+        let state = self.read()?;
+        let is_unreadable = state.ports.values().any(|port| port.id == object && port.faults.is_unreadable);
+        let values = state.values.0.get(&object).filter(|_| !is_unreadable).ok_or(Errno::NOENT)?;
+        let property = |(id, name): (u32, &str)| {
+            Some(Property {
+                id,
+                name: name.into(),
+                value: *values.get(name)?,
+                range: (name == "max bpc").then_some(MAX_BPC),
+            })
+        };
+        Ok(Properties((1..).zip(PROPERTY_NAMES).filter_map(property).collect()))
+    }
+
+    fn blob(&self, blob: u32) -> Result<Vec<u8>> {
+        self.read()?.blobs.get(&blob).map(|blob| blob.value.clone()).ok_or(Errno::NOENT)
+    }
+
+    fn create_blob(&self, data: &[u8]) -> Result<u32> {
+        Ok(self.state()?.add_blob(data.to_vec(), true))
+    }
+
+    fn destroy_blob(&self, blob: u32) {
+        let mut state = self.card.state();
+        state.blobs.entry(blob).and_modify(|blob| blob.is_open = false);
+        state.collect_garbage();
+    }
+
+    fn create_dumb(&self, (width, height): (u16, u16)) -> Result<RawDumb> {
+        let mut state = self.state()?;
+        state.faults.allocations.fire()?;
+        let (handle, pitch) = (state.next_id(), u32::from(width) * 4);
+        let mapping = Arc::new(Mapping::anonymous(pitch as usize * usize::from(height))?);
+        state.dumbs.insert(handle, mapping.clone());
+        Ok(RawDumb { handle, pitch, mapping })
+    }
+
+    fn destroy_dumb(&self, handle: u32) {
+        self.card.state().dumbs.remove(&handle);
+    }
+
+    fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
+        let mut state = self.state()?;
+        let pixels = state.dumbs.get(&layout.handles[0]).ok_or(Errno::NOENT)?.clone();
+        let (id, value) = (
+            state.next_id(),
+            Framebuffer { size: layout.size, has_modifier: layout.modifier.is_some(), pixels },
+        );
+        state.framebuffers.insert(id, Held { is_open: true, value });
+        Ok(id)
+    }
+
+    fn close_framebuffer(&self, framebuffer: u32) {
+        let mut state = self.card.state();
+        state.framebuffers.entry(framebuffer).and_modify(|framebuffer| framebuffer.is_open = false);
+        state.collect_garbage();
+    }
+
+    fn commit(&self, request: &Request, commit: Commit) -> Result<()> {
+        let mut state = self.state()?;
+        let names_a_connector =
+            request.values.keys().any(|(object, _)| state.ports.values().any(|port| port.id == *object));
+        if names_a_connector || !matches!(commit, Commit::Flip { .. }) {
+            drop(state);
+            state = self.locked_state()?;
+        }
+        let aftermath = state.commit(request, commit, self.now())?;
+        drop(state);
+        aftermath.bad_links.into_iter().for_each(|connector| self.card.announce(Some(connector)));
+        if commit == Commit::BlockingModeset {
+            self.card.world().sleep(aftermath.done.saturating_sub(self.now()));
+        }
+        Ok(())
+    }
+
+    fn read_events(&self) -> Result<Vec<FlipEvent>> {
+        let (mut state, now) = (self.card.state(), self.now());
+        let events = state.events.extract_if(.., |(time, _)| *time <= now).map(|(_, event)| event).collect();
+        state.set_alarm();
+        Ok(events)
+    }
+}

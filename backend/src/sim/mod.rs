@@ -1,0 +1,207 @@
+//! Simulated cards, for tests and for machines with no display hardware.
+//!
+//! A simulated card sits below the same code as a kernel's card. It enforces the kernel's rules for
+//! atomic commits, holds real pixels, and can be given [`Faults`]. On a
+//! [virtual clock](Simulation::with_virtual_clock), timeouts cost no real time.
+//!
+//! ```
+//! use headway_backend::{Cards, Options, RendererKind, model::Mode, sim::*};
+//!
+//! let simulation = Simulation::with_virtual_clock();
+//! let card = simulation.add_card(&CardSpec::laptop());
+//! let options = Options::new(Cards::Simulated(simulation.clone()), RendererKind::Pixman);
+//! // Create the backend with these options, then:
+//! card.plug(2, &Monitor::new("HDW", "Projector", 1, &[Mode::cvt(1280, 720, 60_000).unwrap()]));
+//! // simulation.run_for(&mut event_loop, &mut compositor, Duration::from_secs(1))?;
+//! ```
+
+mod atomic;
+mod control;
+mod file;
+mod ioctls;
+mod monitor;
+mod spec;
+mod state;
+mod virtual_clock;
+
+pub use control::{CardReport, Picture, PortReport, SimCard};
+pub use file::SpecError;
+pub use monitor::Monitor;
+pub use spec::{CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
+
+use crate::{
+    BackendHandler, Error,
+    clock::{Clock, Monotonic, Work},
+    drive::{self, Sources},
+    host::{Host, HostEvent, OpenCard},
+};
+use smithay::reexports::calloop::{self, EventLoop, channel};
+use std::{
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+use virtual_clock::VirtualClock;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The time, and the way to the backend that listens for uevents.
+#[derive(Debug, Default)]
+struct World {
+    virtual_clock: Option<VirtualClock>,
+    listener: Mutex<Option<channel::Sender<(HostEvent, Work)>>>,
+}
+
+impl World {
+    fn clock(&self) -> &dyn Clock {
+        self.virtual_clock.as_ref().map_or(&Monotonic, |clock| clock)
+    }
+
+    fn sleep(&self, time: Duration) {
+        match &self.virtual_clock {
+            Some(clock) => clock.sleep(time),
+            None => std::thread::sleep(time),
+        }
+    }
+
+    fn announce(&self, event: HostEvent) {
+        if let Some(listener) = &*lock(&self.listener) {
+            let _ = listener.send((event, self.clock().work()));
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+struct Seat {
+    cards: Vec<SimCard>,
+    is_paused: bool,
+}
+
+/// A machine with simulated cards and a simulated seat. Clones are handles to the same machine.
+#[derive(Clone, Debug, Default)]
+pub struct Simulation {
+    world: Arc<World>,
+    seat: Arc<Mutex<Seat>>,
+}
+
+impl Simulation {
+    /// A machine with no card, in real time.
+    pub fn new() -> Simulation {
+        Simulation::default()
+    }
+
+    /// A machine with no card, whose time passes only in [`run_for`](Self::run_for).
+    pub fn with_virtual_clock() -> Simulation {
+        let world = World { virtual_clock: Some(VirtualClock::new()), ..World::default() };
+        Simulation { world: Arc::new(world), seat: Arc::default() }
+    }
+
+    /// The machine's monotonic time.
+    pub fn now(&self) -> Duration {
+        self.world.clock().now()
+    }
+
+    /// Plugs in a card.
+    pub fn add_card(&self, spec: &CardSpec) -> SimCard {
+        let mut seat = lock(&self.seat);
+        let is_free = |path: &PathBuf| seat.cards.iter().all(|card| card.path() != *path);
+        let path = (0..=seat.cards.len())
+            .map(|index| PathBuf::from(format!("sim{index}")))
+            .find(is_free)
+            .unwrap_or_default();
+        let card = SimCard::new(path.clone(), spec, self.world.clone());
+        card.state().is_master = !seat.is_paused;
+        seat.cards.push(card.clone());
+        self.world.announce(HostEvent::CardAdded(path));
+        card
+    }
+
+    /// Pulls out a card. Every call on it gives ENODEV from now on.
+    pub fn remove_card(&self, card: &SimCard) {
+        if lock(&self.seat).cards.extract_if(.., |other| other == card).count() > 0 {
+            card.state().unplug();
+            self.world.announce(HostEvent::CardRemoved(card.path()));
+        }
+    }
+
+    /// Gives the seat to another session, as a VT switch does.
+    pub fn pause(&self) {
+        self.set_paused(true, HostEvent::Paused);
+    }
+
+    /// Gives the seat back.
+    pub fn resume(&self) {
+        self.set_paused(false, HostEvent::Resumed);
+    }
+
+    fn set_paused(&self, is_paused: bool, event: HostEvent) {
+        let mut seat = lock(&self.seat);
+        if std::mem::replace(&mut seat.is_paused, is_paused) != is_paused {
+            seat.cards.iter().for_each(|card| card.state().is_master = !is_paused);
+            self.world.announce(event);
+        }
+    }
+
+    /// Runs the event loop until `time` has passed on the machine's clock. The virtual clock jumps
+    /// to the next deadline whenever the backend and its workers have nothing to do.
+    ///
+    /// # Errors
+    /// Those of the event loop.
+    pub fn run_for<D>(
+        &self,
+        event_loop: &mut EventLoop<'_, D>,
+        state: &mut D,
+        time: Duration,
+    ) -> calloop::Result<()> {
+        let end = self.now() + time;
+        let Some(clock) = &self.world.virtual_clock else {
+            while let Some(left) = end.checked_sub(self.now()) {
+                event_loop.dispatch(left, state)?;
+            }
+            return Ok(());
+        };
+        loop {
+            event_loop
+                .dispatch(if clock.is_idle() { Duration::ZERO } else { Duration::from_millis(1) }, state)?;
+            if clock.is_idle() && !clock.step_towards(end) {
+                return Ok(());
+            }
+        }
+    }
+
+    pub(crate) fn start<D: BackendHandler>(&self, sources: &mut Sources<D>) -> Result<Arc<dyn Clock>, Error> {
+        let (listener, events) = channel::channel();
+        sources.insert(events, |event, (), state: &mut D| {
+            if let channel::Event::Msg((event, _work)) = event {
+                drive::host_event(state, event);
+            }
+        })?;
+        *lock(&self.world.listener) = Some(listener);
+        Ok(match &self.world.virtual_clock {
+            Some(clock) => Arc::new(clock.clone()),
+            None => Arc::new(Monotonic),
+        })
+    }
+}
+
+impl Host for Simulation {
+    fn cards(&self) -> Vec<PathBuf> {
+        lock(&self.seat).cards.iter().map(SimCard::path).collect()
+    }
+
+    fn open(&self, path: &Path) -> Result<OpenCard, Error> {
+        let card = lock(&self.seat).cards.iter().find(|card| card.path() == path).cloned();
+        let missing = || Error::NotACard { path: path.to_owned(), why: "it has gone".into() };
+        ioctls::open(card.ok_or_else(missing)?)
+    }
+
+    fn seat_name(&self) -> String {
+        "seat0".into()
+    }
+
+    fn switch_vt(&self, _: i32) -> Result<(), Error> {
+        Err(Error::system("switch VT")(std::io::Error::other("a simulated seat has no VTs")))
+    }
+}

@@ -1,0 +1,162 @@
+//! What a simulated card is made of, and how it can misbehave.
+
+use super::Monitor;
+use headway_output_manager::{ConnectorKind, Mode};
+use std::time::Duration;
+
+/// A connector of a simulated card.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PortSpec {
+    /// Its type.
+    pub kind: ConnectorKind,
+    /// Bit `n` is set if encoder `n` can feed it.
+    pub encoders: u32,
+    /// The monitor that is plugged in from the start.
+    pub monitor: Option<Monitor>,
+}
+
+/// A simulated card. Each CRTC has a primary, an overlay and a cursor plane.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CardSpec {
+    /// The number of CRTCs, at most 32.
+    pub crtcs: u32,
+    /// For each encoder, the mask of the CRTCs that can feed it.
+    pub encoders: Vec<u32>,
+    /// The connectors. The methods of [`SimCard`](super::SimCard) name them by index.
+    pub ports: Vec<PortSpec>,
+    /// Without a vblank, a flip completes at once, as in a virtual machine.
+    pub has_vblank: bool,
+    /// Whether it stands for the framebuffer that the firmware set up.
+    pub is_firmware: bool,
+}
+
+impl CardSpec {
+    /// A card with no connector yet.
+    pub fn new(crtcs: u32, encoders: &[u32]) -> CardSpec {
+        CardSpec {
+            crtcs,
+            encoders: encoders.to_vec(),
+            ports: Vec::new(),
+            has_vblank: true,
+            is_firmware: false,
+        }
+    }
+
+    /// Adds a connector. `kind` is a kernel name such as `HDMI-A`; any other gives `Unknown`.
+    pub fn port(mut self, kind: &str, encoders: u32, monitor: Option<Monitor>) -> CardSpec {
+        self.ports.push(PortSpec {
+            kind: ConnectorKind::from_name(kind).unwrap_or(ConnectorKind(0)),
+            encoders,
+            monitor,
+        });
+        self
+    }
+
+    /// Three CRTCs, a panel on `eDP-1`, a monitor on `HDMI-A-1`, and `DP-1` and `DP-2` free.
+    pub fn laptop() -> CardSpec {
+        let modes = |sizes: &[(u32, u32, u32)]| -> Vec<Mode> {
+            sizes
+                .iter()
+                .filter_map(|&(width, height, hertz)| Mode::cvt(width, height, hertz * 1000))
+                .collect()
+        };
+        let panel = modes(&[(1920, 1200, 60), (1280, 800, 60)]);
+        let monitor = modes(&[(1920, 1080, 60), (1920, 1080, 50), (1280, 720, 60), (1024, 768, 60)]);
+        CardSpec::new(3, &[0b111; 4])
+            .port("eDP", 0b0001, Some(Monitor::new("HDW", "Sim Panel", 0, &panel)))
+            .port("HDMI-A", 0b0010, Some(Monitor::new("HDW", "Sim Monitor", 1, &monitor)))
+            .port("DP", 0b0100, None)
+            .port("DP", 0b1000, None)
+    }
+}
+
+/// An error for the next few calls of one kind.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Injection {
+    /// How many calls are still to fail.
+    pub times: u32,
+    /// The error number, such as 22 for EINVAL.
+    pub errno: i32,
+}
+
+impl Injection {
+    pub(super) fn fire(&mut self) -> rustix::io::Result<()> {
+        let Some(left) = self.times.checked_sub(1) else {
+            return Ok(());
+        };
+        self.times = left;
+        Err(rustix::io::Errno::from_raw_os_error(self.errno.clamp(1, 4095)))
+    }
+}
+
+/// The timestamps of flip events.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stamps {
+    /// The time of the vblank.
+    #[default]
+    True,
+    /// Always zero.
+    Zero,
+    /// Always the same.
+    Repeated,
+    /// An hour ahead.
+    Future,
+}
+
+/// Limits and faults of a whole card.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Faults {
+    /// The load that all outputs may add up to. An output's load is its pixel clock in kHz, times
+    /// `max bpc` over 8, and a quarter more for a framebuffer with a modifier.
+    pub budget_khz: Option<u32>,
+    /// Refuses to light anything while an unplugged connector keeps its CRTC.
+    pub jams_on_unplug: bool,
+    /// Opening the card gives EBUSY this many times.
+    pub busy_opens: u32,
+    /// Fails test commits.
+    pub tests: Injection,
+    /// Fails the commits that may modeset, though their tests pass.
+    pub commits: Injection,
+    /// Fails flips.
+    pub flips: Injection,
+    /// Fails the allocation of buffers.
+    pub allocations: Injection,
+    /// Fails the calls that read resources, properties and blobs.
+    pub reads: Injection,
+    /// Swallows the events of this many flips.
+    pub lost_events: u32,
+    /// Follows each flip event with a repeat, and with one for a CRTC that does not exist.
+    pub stray_events: bool,
+    /// The timestamps of flip events.
+    pub stamps: Stamps,
+}
+
+/// Limits and faults of one connector and its bridges.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PortFaults {
+    /// Faster modes are not listed, as by a bridge's `mode_valid`.
+    pub listed_khz: Option<u32>,
+    /// Faster modes are listed but refused, as by a bridge's `mode_fixup`.
+    pub accepted_khz: Option<u32>,
+    /// Faster modes pass their test, and then the commit fails with EIO.
+    pub committed_khz: Option<u32>,
+    /// Faster modes light, and then `link-status` turns bad.
+    pub trained_khz: Option<u32>,
+    /// How long a probe takes.
+    pub probe_time: Duration,
+    /// How long powering up takes.
+    pub enable_time: Duration,
+    /// With no monitor, its status is unknown instead of disconnected.
+    pub cannot_detect: bool,
+    /// Reading the connector or its properties gives ENOENT.
+    pub is_unreadable: bool,
+    /// It also lists a mode with a clock of 1 kHz.
+    pub lists_nonsense: bool,
+    /// Plugging and unplugging send no uevent.
+    pub is_silent: bool,
+}

@@ -1,0 +1,258 @@
+//! The objects inside a simulated card.
+
+use super::{CardSpec, Faults, Monitor, PortFaults};
+use crate::{
+    card::{FlipEvent, Mapping},
+    clock::Alarm,
+};
+use headway_output_manager::{ConnectorKind, Mode, Status};
+use rustix::io::{Errno, Result};
+use smithay::backend::allocator::Fourcc;
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+/// A property's id is its index here, plus one.
+#[rustfmt::skip]
+pub(super) const PROPERTY_NAMES: [&str; 24] = [
+    "type", "IN_FORMATS", "EDID", "PATH", "non-desktop",
+    "CRTC_ID", "link-status", "max bpc", "Colorspace", "HDR_OUTPUT_METADATA", "ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM",
+    "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "rotation",
+];
+pub(super) const IMMUTABLE_PROPERTIES: usize = 5;
+pub(super) const MAX_BPC: (u64, u64) = (8, 12);
+const FIRST_OBJECT: u32 = 100;
+
+/// The value of every property of every object.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Values(pub BTreeMap<u32, BTreeMap<&'static str, u64>>);
+
+impl Values {
+    pub fn get(&self, object: u32, name: &str) -> u64 {
+        self.0.get(&object).and_then(|values| values.get(name)).copied().unwrap_or(0)
+    }
+
+    pub fn id(&self, object: u32, name: &str) -> u32 {
+        self.get(object, name) as u32
+    }
+
+    pub fn set(&mut self, object: u32, name: &'static str, value: impl Into<u64>) {
+        self.0.entry(object).or_default().insert(name, value.into());
+    }
+
+    fn declare(&mut self, object: u32, names: &[&'static str]) {
+        names.iter().for_each(|name| self.set(object, name, 0u32));
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Crtc {
+    pub id: u32,
+    /// The primary, the overlay and the cursor plane.
+    pub planes: [u32; 3],
+    /// When the latest commit is done.
+    pub busy_until: Duration,
+    /// When it was powered up; vblanks count from here.
+    pub started: Duration,
+}
+
+#[derive(Debug)]
+pub(super) struct Port {
+    /// The connector's id.
+    pub id: u32,
+    pub kind: ConnectorKind,
+    pub index: u32,
+    pub encoders: u32,
+    /// Whether its hub was unplugged. It then lingers for as long as it has a CRTC.
+    pub is_destroyed: bool,
+    pub monitor: Option<Monitor>,
+    pub faults: PortFaults,
+    /// What the latest probe found.
+    pub probed: (Status, Vec<(Mode, bool)>, (u32, u32)),
+    pub probes: u32,
+    pub enables: u32,
+    pub flips: u32,
+    pub last_flip: Option<Duration>,
+    pub longest_gap: Duration,
+}
+
+/// A blob or a framebuffer lives while its creator or a property holds it.
+#[derive(Debug)]
+pub(super) struct Held<T> {
+    pub is_open: bool,
+    pub value: T,
+}
+
+#[derive(Debug)]
+pub(super) struct Framebuffer {
+    pub size: (u16, u16),
+    pub has_modifier: bool,
+    pub pixels: Arc<Mapping>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct State {
+    pub values: Values,
+    pub crtcs: Vec<Crtc>,
+    /// Each encoder's id and its mask of CRTCs.
+    pub encoders: Vec<(u32, u32)>,
+    /// By the index that tests name them with.
+    pub ports: BTreeMap<usize, Port>,
+    pub ports_ever: usize,
+    pub blobs: BTreeMap<u32, Held<Vec<u8>>>,
+    pub framebuffers: BTreeMap<u32, Held<Framebuffer>>,
+    pub dumbs: BTreeMap<u32, Arc<Mapping>>,
+    pub events: Vec<(Duration, FlipEvent)>,
+    /// That of the descriptor through which the card is open.
+    pub alarm: Option<Arc<dyn Alarm>>,
+    pub faults: Faults,
+    pub has_vblank: bool,
+    pub is_firmware: bool,
+    pub is_master: bool,
+    pub is_unplugged: bool,
+    /// Until when a probe or a power-up is under way.
+    pub slow_until: Duration,
+    pub tests: u32,
+    pub commits: u32,
+    pub flips_while_slow: u32,
+    pub waits_on_the_loop: u32,
+    last_id: u32,
+}
+
+impl State {
+    pub fn new(spec: &CardSpec) -> State {
+        let mut state =
+            State { has_vblank: spec.has_vblank, is_firmware: spec.is_firmware, ..State::default() };
+        let formats = state.add_blob(linear_xrgb_only(), false);
+        for _ in 0..spec.crtcs.min(u32::BITS) {
+            let id = state.next_id();
+            state.values.declare(id, &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM"]);
+            let kinds = [
+                drm_ffi::DRM_PLANE_TYPE_PRIMARY,
+                drm_ffi::DRM_PLANE_TYPE_OVERLAY,
+                drm_ffi::DRM_PLANE_TYPE_CURSOR,
+            ];
+            let planes = kinds.map(|kind| {
+                let plane = state.next_id();
+                state.values.declare(plane, &["CRTC_ID", "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H"]);
+                state.values.declare(plane, &["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H"]);
+                for (name, value) in [("type", kind), ("IN_FORMATS", formats), ("rotation", 1)] {
+                    state.values.set(plane, name, value);
+                }
+                plane
+            });
+            state.crtcs.push(Crtc { id, planes, busy_until: Duration::ZERO, started: Duration::ZERO });
+        }
+        state.encoders = spec.encoders.iter().take(32).map(|&mask| (state.next_id(), mask)).collect();
+        for port in &spec.ports {
+            state.add_port(port.kind, port.encoders, port.monitor.clone());
+        }
+        state
+    }
+
+    pub fn next_id(&mut self) -> u32 {
+        self.last_id = self.last_id.max(FIRST_OBJECT) + 1;
+        self.last_id
+    }
+
+    pub fn add_blob(&mut self, value: Vec<u8>, is_open: bool) -> u32 {
+        let id = self.next_id();
+        self.blobs.insert(id, Held { is_open, value });
+        id
+    }
+
+    /// Returns the port's index and its connector's id.
+    pub fn add_port(&mut self, kind: ConnectorKind, encoders: u32, monitor: Option<Monitor>) -> (usize, u32) {
+        let id = self.next_id();
+        self.values.declare(
+            id,
+            &["EDID", "PATH", "non-desktop", "CRTC_ID", "link-status", "Colorspace", "HDR_OUTPUT_METADATA"],
+        );
+        self.values.set(id, "max bpc", MAX_BPC.1);
+        let is_free = |index: &u32| self.ports.values().all(|port| (port.kind, port.index) != (kind, *index));
+        let port = Port {
+            id,
+            kind,
+            index: (1..u32::MAX).find(is_free).unwrap_or(0),
+            encoders,
+            is_destroyed: false,
+            monitor,
+            faults: PortFaults::default(),
+            probed: (Status::Unknown, Vec::new(), (0, 0)),
+            probes: 0,
+            enables: 0,
+            flips: 0,
+            last_flip: None,
+            longest_gap: Duration::ZERO,
+        };
+        self.ports.insert(self.ports_ever, port);
+        self.ports_ever += 1;
+        (self.ports_ever - 1, id)
+    }
+
+    pub fn port_by_id(&mut self, id: u32) -> Result<&mut Port> {
+        self.ports.values_mut().find(|port| port.id == id && !port.faults.is_unreadable).ok_or(Errno::NOENT)
+    }
+
+    /// Asks the monitor, as `drm_helper_probe_single_connector_modes` does.
+    pub fn probe(&mut self, id: u32) -> Result<()> {
+        let port = self.port_by_id(id)?;
+        let monitor = port.monitor.clone().unwrap_or_default();
+        let status = match port.monitor {
+            Some(_) => Status::Connected,
+            None if port.faults.cannot_detect => Status::Unknown,
+            None => Status::Disconnected,
+        };
+        let mut modes: Vec<(Mode, bool)> =
+            monitor.modes.iter().enumerate().map(|(index, mode)| (*mode, index == 0)).collect();
+        if modes.is_empty() && status != Status::Disconnected {
+            let fallback =
+                [(1024, 768), (800, 600), (640, 480)].map(|(width, height)| Mode::cvt(width, height, 60_000));
+            modes.extend(fallback.into_iter().flatten().map(|mode| (mode, false)));
+        }
+        modes.retain(|(mode, _)| port.faults.listed_khz.is_none_or(|limit| mode.clock_khz <= limit));
+        if let Some(&(mode, _)) = modes.first().filter(|_| port.faults.lists_nonsense) {
+            modes.insert(0, (Mode { clock_khz: 1, ..mode }, true));
+        }
+        port.probed = (status, modes, monitor.size_mm);
+        port.probes += 1;
+
+        let edid = if monitor.edid.is_empty() { 0 } else { self.add_blob(monitor.edid, false) };
+        self.values.set(id, "EDID", edid);
+        self.values.set(id, "non-desktop", monitor.non_desktop);
+        self.collect_garbage();
+        Ok(())
+    }
+
+    /// Frees what nothing refers to any more.
+    pub fn collect_garbage(&mut self) {
+        for (_, port) in self.ports.iter().filter(|(_, port)| port.is_destroyed) {
+            if self.values.get(port.id, "CRTC_ID") == 0 {
+                self.values.0.remove(&port.id);
+            }
+        }
+        self.ports.retain(|_, port| self.values.0.contains_key(&port.id));
+        let is_named = |id: u32, names: &[&str]| {
+            self.values.0.keys().any(|&object| names.iter().any(|name| self.values.id(object, name) == id))
+        };
+        let blobs = ["IN_FORMATS", "EDID", "PATH", "HDR_OUTPUT_METADATA", "MODE_ID", "GAMMA_LUT", "CTM"];
+        self.blobs.retain(|&id, blob| blob.is_open || is_named(id, &blobs));
+        self.framebuffers.retain(|&id, framebuffer| framebuffer.is_open || is_named(id, &["FB_ID"]));
+    }
+
+    pub fn unplug(&mut self) {
+        self.is_unplugged = true;
+        self.events.clear();
+        self.set_alarm();
+    }
+
+    pub fn set_alarm(&self) {
+        if let Some(alarm) = &self.alarm {
+            alarm.set(self.events.iter().map(|(time, _)| *time).min());
+        }
+    }
+}
+
+/// A `drm_format_modifier_blob`.
+fn linear_xrgb_only() -> Vec<u8> {
+    let header_and_format = [1, 0, 1, 24, 1, 32, Fourcc::Xrgb8888 as u32, 0].map(u32::to_ne_bytes).concat();
+    [header_and_format, [1u64, 0, 0].map(u64::to_ne_bytes).concat()].concat()
+}
