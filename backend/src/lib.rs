@@ -37,6 +37,13 @@
 //! }
 //! delegate_backend!(Compositor);
 //!
+//! // Smithay's own protocols are set up as usual. The backend needs `wl_output`.
+//! # use smithay::{reexports::wayland_server::{Client, protocol::wl_surface::WlSurface}, wayland::compositor::*};
+//! # impl CompositorHandler for Compositor {
+//! #     fn compositor_state(&mut self) -> &mut CompositorState { unreachable!() }
+//! #     fn client_compositor_state<'a>(&self, _: &'a Client) -> &'a CompositorClientState { unreachable!() }
+//! #     fn commit(&mut self, _: &WlSurface) {}
+//! # }
 //! impl smithay::wayland::output::OutputHandler for Compositor {}
 //! smithay::delegate_output!(Compositor);
 //!

@@ -1,2 +1,69 @@
-//! x
-fn main() {}
+//! A small, usable Wayland compositor on Headway's public API.
+
+mod children;
+mod cli;
+mod cursor;
+mod globals;
+mod input;
+mod outputs;
+mod scene;
+mod shell;
+mod socket;
+mod state;
+
+use clap::Parser;
+use headway_backend::{Backend, Options};
+use smithay::reexports::{calloop::EventLoop, wayland_server::Display};
+use state::Demo;
+use std::{
+    error::Error,
+    io::{self, Write},
+    process::ExitCode,
+};
+use tracing_subscriber::EnvFilter;
+
+/// A failure that ends the demo. Its text is the one line that the user sees.
+type Fatal = Box<dyn Error>;
+
+fn main() -> ExitCode {
+    let arguments = cli::Arguments::parse();
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("headway=info"));
+    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
+    log.with_target(false).without_time().log_internal_errors(false).init();
+
+    // By now the backend is dropped, so the line lands on a console that works.
+    run(arguments).unwrap_or_else(|error| {
+        let _ = writeln!(io::stderr(), "headway-demo: {error}");
+        ExitCode::FAILURE
+    })
+}
+
+fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
+    let mut event_loop = EventLoop::<Demo>::try_new()?;
+    let display = Display::<Demo>::new()?;
+    let display_handle = display.handle();
+    children::watch_signals(&event_loop.handle())?;
+    let socket = socket::listen(arguments.socket.as_deref(), display, &event_loop.handle())?;
+
+    let (cards, simulated_because) = arguments.card.resolve()?;
+    let options = Options::new(cards, arguments.renderer.into());
+    let backend = Backend::new(event_loop.handle(), display_handle.clone(), options)?;
+    let children = children::Children::new(socket.clone(), arguments.command);
+    let mut demo = Demo::new(backend, display_handle, children)?;
+
+    tracing::info!("serving WAYLAND_DISPLAY={socket}");
+    if let Some(cause) = simulated_because {
+        let runtime_dir = std::env::var("XDG_RUNTIME_DIR").unwrap_or_default();
+        tracing::info!(
+            "{cause}, so the card is simulated; to see its picture, run: \
+             XDG_RUNTIME_DIR={runtime_dir} WAYLAND_DISPLAY={socket} grim picture.png"
+        );
+    }
+    loop {
+        event_loop.dispatch(None, &mut demo)?;
+        demo.after_dispatch();
+        if let Some(outcome) = demo.outcome.take() {
+            return outcome;
+        }
+    }
+}

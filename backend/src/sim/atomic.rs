@@ -45,6 +45,11 @@ impl State {
         let (next, touched) = self.with(request)?;
         let modeset: BTreeSet<u32> =
             touched.iter().copied().filter(|&crtc| self.needs_modeset(&next, crtc)).collect();
+        let is_drawn_in = |crtc: &u32| {
+            self.faults.modesets_all && !modeset.is_empty() && self.values.get(*crtc, "ACTIVE") != 0
+        };
+        let involved: BTreeSet<u32> =
+            self.crtcs.iter().map(|crtc| crtc.id).filter(is_drawn_in).chain(touched.clone()).collect();
         self.check_planes(&next)?;
         self.check_routes(&next, &modeset)?;
         self.check_limits(&next, &modeset)?;
@@ -63,7 +68,7 @@ impl State {
             let is_ever_on = |crtc: &u32| self.values.get(*crtc, "ACTIVE") | next.get(*crtc, "ACTIVE") != 0;
             require(!touched.is_empty() && touched.iter().all(is_ever_on), Errno::INVAL)?;
             require(
-                self.crtcs.iter().all(|crtc| !touched.contains(&crtc.id) || crtc.busy_until <= now),
+                self.crtcs.iter().all(|crtc| !involved.contains(&crtc.id) || crtc.busy_until <= now),
                 Errno::BUSY,
             )?;
         }
@@ -85,6 +90,11 @@ impl State {
                 self.program(index, modeset.contains(&id), is_flip, now, &mut aftermath);
                 token.into_iter().for_each(|token| self.queue_event(index, token, is_flip));
             }
+        }
+        for crtc in
+            self.crtcs.iter_mut().filter(|crtc| involved.contains(&crtc.id) && !touched.contains(&crtc.id))
+        {
+            crtc.busy_until = crtc.busy_until.max(aftermath.done);
         }
         self.collect_garbage();
         self.set_alarm();

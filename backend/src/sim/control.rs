@@ -165,7 +165,7 @@ impl SimCard {
         index
     }
 
-    /// Destroys a connector, without its ever reading as disconnected.
+    /// Destroys a connector. A dark one vanishes without ever reading as disconnected.
     pub fn remove_hub_port(&self, port: usize) {
         let mut state = self.state();
         state.ports.entry(port).and_modify(|port| (port.is_destroyed, port.monitor) = (true, None));
@@ -272,7 +272,9 @@ fn port_report(state: &State, port: &Port) -> PortReport {
 }
 
 fn light_foreign(state: &mut State, port: usize, crtc: usize, mode: Mode, untidy: bool) -> Option<()> {
-    let connector = state.ports.get(&port)?.id;
+    let port = state.ports.get_mut(&port)?;
+    port.enables += 1;
+    let connector = port.id;
     let (crtc, planes) = state.crtcs.get(crtc).map(|crtc| (crtc.id, crtc.planes))?;
     let (width, height) = (u32::from(mode.size().0), u32::from(mode.size().1));
     let length = width as usize * height as usize * 4;

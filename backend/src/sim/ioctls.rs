@@ -88,7 +88,7 @@ impl Card for Descriptor {
             connectors: state
                 .ports
                 .values()
-                .filter(|port| !port.is_destroyed)
+                .filter(|port| !(port.is_destroyed && state.faults.hides_destroyed))
                 .map(|port| ConnectorId(port.id))
                 .collect(),
             planes: state.crtcs.iter().flat_map(|crtc| crtc.planes).collect(),

@@ -115,6 +115,11 @@ pub struct Faults {
     pub budget_khz: Option<u32>,
     /// Refuses to light anything while an unplugged connector keeps its CRTC.
     pub jams_on_unplug: bool,
+    /// A modeset draws in every lit CRTC, as with drivers that share one clock among them.
+    pub modesets_all: bool,
+    /// A destroyed connector leaves the card's list even while it has a CRTC. Linux 6.12 lists it
+    /// until then.
+    pub hides_destroyed: bool,
     /// Opening the card gives EBUSY this many times.
     pub busy_opens: u32,
     /// Fails test commits.

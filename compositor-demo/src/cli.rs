@@ -1,0 +1,100 @@
+//! The command line.
+
+use crate::Fatal;
+use clap::{Parser, ValueEnum, builder::TypedValueParser};
+use headway_backend::{
+    Cards, RendererKind,
+    sim::{CardSpec, Simulation},
+};
+use std::{env, ffi::OsString, path::PathBuf};
+
+const KEYS: &str = "\
+Keys:
+  Super+Enter           open $TERMINAL, or foot
+  Super+Q               close the window
+  Super+M, Super+F      maximize it, make it fullscreen
+  Super+Tab             go to the next window
+  Super+drag            move it (left button) or resize it (right button)
+  Ctrl+Alt+F1..F12      switch VT
+  Ctrl+Alt+Backspace    quit (Super+Shift+E too)";
+
+/// A small Wayland compositor on the Headway backend.
+#[derive(Debug, Parser)]
+#[command(version, after_help = KEYS)]
+pub struct Arguments {
+    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none
+    #[arg(long, default_value = "auto", value_name = "auto|PATH|sim|sim:FILE")]
+    #[arg(value_parser = clap::builder::PathBufValueParser::new().map(Card::from))]
+    pub card: Card,
+
+    /// How to draw; auto is GLES with a GPU, else pixman
+    #[arg(long, value_enum, ignore_case = true, default_value_t = Renderer::Auto)]
+    pub renderer: Renderer,
+
+    /// The Wayland socket's name [default: the first free wayland-N]
+    #[arg(long, value_name = "NAME")]
+    pub socket: Option<String>,
+
+    /// A client to run once the outputs are lit; the demo exits with its status
+    #[arg(last = true)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Renderer {
+    Auto,
+    Gles,
+    Pixman,
+}
+
+impl From<Renderer> for RendererKind {
+    fn from(renderer: Renderer) -> RendererKind {
+        match renderer {
+            Renderer::Auto => RendererKind::Auto,
+            Renderer::Gles => RendererKind::Gles,
+            Renderer::Pixman => RendererKind::Pixman,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Card {
+    Auto,
+    Path(PathBuf),
+    Simulated(Option<PathBuf>),
+}
+
+impl From<PathBuf> for Card {
+    fn from(value: PathBuf) -> Card {
+        match value.to_str() {
+            Some("auto") => Card::Auto,
+            Some("sim") => Card::Simulated(None),
+            text => match text.and_then(|text| text.strip_prefix("sim:")) {
+                Some(file) => Card::Simulated(Some(file.into())),
+                None => Card::Path(value),
+            },
+        }
+    }
+}
+
+impl Card {
+    /// The cards to drive and, if they are simulated, why.
+    pub fn resolve(self) -> Result<(Cards, Option<&'static str>), Fatal> {
+        let is_set = |name: &str| env::var_os(name).is_some_and(|value| !value.is_empty());
+        let (spec, cause) = match self {
+            Card::Path(path) => return Ok((Cards::Path(path), None)),
+            Card::Simulated(Some(file)) => (CardSpec::from_file(&file)?, "--card asks for it"),
+            Card::Simulated(None) => (CardSpec::laptop(), "--card asks for it"),
+            Card::Auto if !headway_backend::has_cards() => {
+                (CardSpec::laptop(), "this machine has no graphics card")
+            }
+            Card::Auto if is_set("WAYLAND_DISPLAY") || is_set("DISPLAY") => {
+                (CardSpec::laptop(), "this is inside another desktop")
+            }
+            Card::Auto => return Ok((Cards::Seat, None)),
+        };
+        let simulation = Simulation::new();
+        simulation.add_card(&spec);
+        Ok((Cards::Simulated(simulation), Some(cause)))
+    }
+}

@@ -1,0 +1,174 @@
+//! The cursor: a client's surface, or an image from the theme in `XCURSOR_THEME`.
+
+use crate::scene::Element;
+use headway_backend::Renderer;
+use smithay::{
+    backend::{
+        allocator::Fourcc,
+        renderer::element::{
+            Kind,
+            memory::{MemoryRenderBuffer, MemoryRenderBufferRenderElement},
+            surface::render_elements_from_surface_tree,
+        },
+    },
+    input::pointer::{CursorIcon, CursorImageStatus, CursorImageSurfaceData},
+    reexports::wayland_server::protocol::wl_surface::WlSurface,
+    utils::{IsAlive, Logical, Point, Rectangle, Size, Transform},
+    wayland::compositor::with_states,
+};
+use std::{collections::HashMap, env, fs};
+use xcursor::{CursorTheme, parser};
+
+struct Image {
+    buffer: MemoryRenderBuffer,
+    pixels: Size<f64, Logical>,
+    /// Logical pixels for each of the image's own.
+    zoom: f64,
+    hotspot: Point<f64, Logical>,
+}
+
+pub struct Cursor {
+    pub status: CursorImageStatus,
+    pub dragged_icon: Option<WlSurface>,
+    /// It shows once a pointer moves, and hides when the screen is touched.
+    pub is_visible: bool,
+    theme: CursorTheme,
+    size: u32,
+    images: HashMap<(CursorIcon, u32), Image>,
+}
+
+impl Cursor {
+    pub fn new() -> Cursor {
+        Cursor {
+            status: CursorImageStatus::default_named(),
+            dragged_icon: None,
+            is_visible: false,
+            theme: CursorTheme::load(&env::var("XCURSOR_THEME").unwrap_or_else(|_| "default".into())),
+            size: env::var("XCURSOR_SIZE")
+                .ok()
+                .and_then(|size| size.parse().ok())
+                .unwrap_or(24)
+                .clamp(8, 256),
+            images: HashMap::new(),
+        }
+    }
+
+    fn client_surface(&self) -> Option<&WlSurface> {
+        match &self.status {
+            CursorImageStatus::Surface(surface) if surface.alive() => Some(surface),
+            _ => None,
+        }
+    }
+
+    pub fn surfaces(&self) -> Vec<WlSurface> {
+        self.client_surface()
+            .into_iter()
+            .chain(&self.dragged_icon)
+            .filter(|surface| surface.alive())
+            .cloned()
+            .collect()
+    }
+
+    pub fn elements<R: Renderer>(
+        &mut self,
+        renderer: &mut R,
+        pointer: Point<f64, Logical>,
+        scale: f64,
+    ) -> Vec<Element<R>> {
+        let mut elements = Vec::new();
+        if !self.is_visible {
+            return elements;
+        }
+        let icon = match self.status {
+            CursorImageStatus::Named(icon) => Some(icon),
+            CursorImageStatus::Surface(_) if self.client_surface().is_none() => Some(CursorIcon::Default),
+            _ => None,
+        };
+        if let Some(icon) = icon {
+            let nominal = self.size * scale.ceil() as u32;
+            let image = self
+                .images
+                .entry((icon, nominal))
+                .or_insert_with(|| load(&self.theme, icon, self.size, nominal));
+            let corner = (pointer - image.hotspot.upscale(image.zoom))
+                .to_physical(scale)
+                .to_i32_round::<i32>()
+                .to_f64();
+            let (source, size) =
+                (Rectangle::from_size(image.pixels), image.pixels.upscale(image.zoom).to_i32_round());
+            let element = MemoryRenderBufferRenderElement::from_buffer(
+                renderer,
+                corner,
+                &image.buffer,
+                None,
+                Some(source),
+                Some(size),
+                Kind::Cursor,
+            );
+            elements.extend(element.ok().map(Element::Image));
+        }
+        for surface in self.surfaces() {
+            let hotspot = with_states(&surface, |states| {
+                Some(states.data_map.get::<CursorImageSurfaceData>()?.lock().ok()?.hotspot)
+            });
+            let corner = (pointer - hotspot.unwrap_or_default().to_f64()).to_physical(scale).to_i32_round();
+            elements.extend(render_elements_from_surface_tree(
+                renderer,
+                &surface,
+                corner,
+                scale,
+                1.0,
+                Kind::Cursor,
+            ));
+        }
+        elements
+    }
+}
+
+fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) -> Image {
+    let names =
+        [icon.name()].into_iter().chain(icon.alt_names().iter().copied()).chain(["default", "left_ptr"]);
+    let themed = names
+        .filter_map(|name| parser::parse_xcursor(&fs::read(theme.load_icon(name)?).ok()?))
+        .find_map(|images| {
+            images.into_iter().filter(|image| image.size > 0).min_by_key(|image| image.size.abs_diff(nominal))
+        });
+    let image = themed.unwrap_or_else(|| plain_arrow(nominal));
+    let size = (image.width as i32, image.height as i32);
+    Image {
+        // In spite of their name, these bytes are as the file has them: little-endian ARGB.
+        buffer: MemoryRenderBuffer::from_slice(
+            &image.pixels_rgba,
+            Fourcc::Argb8888,
+            size,
+            1,
+            Transform::Normal,
+            None,
+        ),
+        pixels: Size::from(size).to_f64(),
+        zoom: f64::from(logical_size) / f64::from(image.size),
+        hotspot: (f64::from(image.xhot), f64::from(image.yhot)).into(),
+    }
+}
+
+/// A white triangle with a black rim, for machines with no theme.
+fn plain_arrow(size: u32) -> parser::Image {
+    let (length, rim) = (size as i32 * 2, size as i32 / 24 + 1);
+    let pixel = |x: i32, y: i32| match x.min(y - x).min((length - x - 3 * y) / 3) {
+        ..0 => [0; 4],
+        depth if depth < rim => [0, 0, 0, 0xff],
+        _ => [0xff; 4],
+    };
+    let pixels_rgba =
+        (0..size as i32).flat_map(|y| (0..size as i32).flat_map(move |x| pixel(x, y))).collect();
+    parser::Image {
+        size,
+        width: size,
+        height: size,
+        xhot: 0,
+        yhot: 0,
+        delay: 0,
+        pixels_rgba,
+        pixels_argb: Vec::new(),
+    }
+}

@@ -1,0 +1,166 @@
+//! The Wayland globals that Smithay serves for us.
+
+use crate::{socket::ClientState, state::Demo};
+use headway_backend::Backend;
+use smithay::{
+    backend::{allocator::dmabuf::Dmabuf, renderer::utils::on_commit_buffer_handler},
+    input::{Seat, SeatState},
+    reexports::wayland_server::{
+        Client, DisplayHandle,
+        protocol::{wl_buffer::WlBuffer, wl_data_source::WlDataSource, wl_surface::WlSurface},
+    },
+    utils::{Clock, Monotonic},
+    wayland::{
+        buffer::BufferHandler,
+        compositor::{CompositorClientState, CompositorHandler, CompositorState, with_states},
+        cursor_shape::CursorShapeManagerState,
+        dmabuf::{DmabufFeedbackBuilder, DmabufGlobal, DmabufHandler, DmabufState, ImportNotifier},
+        fractional_scale::{FractionalScaleHandler, FractionalScaleManagerState, with_fractional_scale},
+        output::{OutputHandler, OutputManagerState},
+        presentation::PresentationState,
+        selection::{
+            SelectionHandler,
+            data_device::{ClientDndGrabHandler, DataDeviceHandler, DataDeviceState, ServerDndGrabHandler},
+            primary_selection::{PrimarySelectionHandler, PrimarySelectionState},
+        },
+        shell::{wlr_layer::WlrLayerShellState, xdg::XdgShellState},
+        shm::{ShmHandler, ShmState},
+        tablet_manager::TabletSeatHandler,
+        viewporter::ViewporterState,
+    },
+};
+
+pub struct Globals {
+    pub seat: SeatState<Demo>,
+    pub xdg_shell: XdgShellState,
+    pub layer_shell: WlrLayerShellState,
+    compositor: CompositorState,
+    shm: ShmState,
+    dmabuf: DmabufState,
+    data_device: DataDeviceState,
+    primary_selection: PrimarySelectionState,
+}
+
+impl Globals {
+    pub fn new(display: &DisplayHandle, backend: &Backend<Demo>) -> Globals {
+        OutputManagerState::new_with_xdg_output::<Demo>(display);
+        PresentationState::new::<Demo>(display, Clock::<Monotonic>::new().id() as u32);
+        ViewporterState::new::<Demo>(display);
+        FractionalScaleManagerState::new::<Demo>(display);
+        CursorShapeManagerState::new::<Demo>(display);
+
+        let mut dmabuf = DmabufState::new();
+        if let Some((device, formats)) = backend.dmabuf_support() {
+            match DmabufFeedbackBuilder::new(device, formats).build() {
+                Ok(feedback) => drop(dmabuf.create_global_with_default_feedback::<Demo>(display, &feedback)),
+                Err(error) => tracing::warn!("cannot offer linux-dmabuf: {error}"),
+            }
+        }
+        Globals {
+            seat: SeatState::new(),
+            xdg_shell: XdgShellState::new::<Demo>(display),
+            layer_shell: WlrLayerShellState::new::<Demo>(display),
+            compositor: CompositorState::new_v6::<Demo>(display),
+            shm: ShmState::new::<Demo>(display, []),
+            dmabuf,
+            data_device: DataDeviceState::new::<Demo>(display),
+            primary_selection: PrimarySelectionState::new::<Demo>(display),
+        }
+    }
+}
+
+impl CompositorHandler for Demo {
+    fn compositor_state(&mut self) -> &mut CompositorState {
+        &mut self.globals.compositor
+    }
+
+    fn client_compositor_state<'a>(&self, client: &'a Client) -> &'a CompositorClientState {
+        &client.get_data::<ClientState>().expect("the socket gives every client this data").compositor
+    }
+
+    fn commit(&mut self, surface: &WlSurface) {
+        on_commit_buffer_handler::<Demo>(surface);
+        self.surface_committed(surface);
+        self.redraw();
+    }
+
+    fn destroyed(&mut self, _: &WlSurface) {
+        self.redraw();
+    }
+}
+
+impl BufferHandler for Demo {
+    fn buffer_destroyed(&mut self, _: &WlBuffer) {}
+}
+
+impl ShmHandler for Demo {
+    fn shm_state(&self) -> &ShmState {
+        &self.globals.shm
+    }
+}
+
+impl DmabufHandler for Demo {
+    fn dmabuf_state(&mut self) -> &mut DmabufState {
+        &mut self.globals.dmabuf
+    }
+
+    fn dmabuf_imported(&mut self, _: &DmabufGlobal, dmabuf: Dmabuf, notifier: ImportNotifier) {
+        match self.backend.import_dmabuf(&dmabuf) {
+            true => drop(notifier.successful::<Demo>()),
+            false => notifier.failed(),
+        }
+    }
+}
+
+impl FractionalScaleHandler for Demo {
+    /// A first guess, so that the first buffer is sharp. Drawn frames correct it.
+    fn new_fractional_scale(&mut self, surface: WlSurface) {
+        if let Some(scale) = self.current_output().map(|output| output.current_scale().fractional_scale()) {
+            with_states(&surface, |states| {
+                with_fractional_scale(states, |state| state.set_preferred_scale(scale))
+            });
+        }
+    }
+}
+
+impl SelectionHandler for Demo {
+    type SelectionUserData = ();
+}
+
+impl DataDeviceHandler for Demo {
+    fn data_device_state(&self) -> &DataDeviceState {
+        &self.globals.data_device
+    }
+}
+
+impl PrimarySelectionHandler for Demo {
+    fn primary_selection_state(&self) -> &PrimarySelectionState {
+        &self.globals.primary_selection
+    }
+}
+
+impl ClientDndGrabHandler for Demo {
+    fn started(&mut self, _: Option<WlDataSource>, icon: Option<WlSurface>, _: Seat<Self>) {
+        self.cursor.dragged_icon = icon;
+    }
+
+    fn dropped(&mut self, _: Option<WlSurface>, _: bool, _: Seat<Self>) {
+        self.cursor.dragged_icon = None;
+        self.redraw();
+    }
+}
+
+impl ServerDndGrabHandler for Demo {}
+impl OutputHandler for Demo {}
+impl TabletSeatHandler for Demo {}
+
+smithay::delegate_compositor!(Demo);
+smithay::delegate_cursor_shape!(Demo);
+smithay::delegate_data_device!(Demo);
+smithay::delegate_dmabuf!(Demo);
+smithay::delegate_fractional_scale!(Demo);
+smithay::delegate_output!(Demo);
+smithay::delegate_presentation!(Demo);
+smithay::delegate_primary_selection!(Demo);
+smithay::delegate_shm!(Demo);
+smithay::delegate_viewporter!(Demo);

@@ -1,0 +1,100 @@
+//! The seat, and libinput's events on their way to it.
+
+mod keyboard;
+mod pointer;
+mod touch;
+
+use crate::{Fatal, state::Demo};
+use smithay::{
+    backend::{input::InputEvent, libinput::LibinputInputBackend},
+    input::{
+        Seat, SeatHandler, SeatState,
+        keyboard::{KeyboardHandle, Keycode, LedState, XkbConfig},
+        pointer::{CursorImageStatus, PointerHandle},
+        touch::TouchHandle,
+    },
+    reexports::{
+        input::{Device, DeviceCapability},
+        wayland_server::{Resource, protocol::wl_surface::WlSurface},
+    },
+    wayland::selection::{data_device::set_data_device_focus, primary_selection::set_primary_focus},
+};
+
+const REPEAT_DELAY_MS: i32 = 400;
+const REPEATS_PER_SECOND: i32 = 30;
+
+pub struct Input {
+    pub seat: Seat<Demo>,
+    pub keyboard: KeyboardHandle<Demo>,
+    pub pointer: PointerHandle<Demo>,
+    pub touch: TouchHandle<Demo>,
+    /// The time of the latest pointer event, for those that the demo makes up.
+    pub time: u32,
+    keyboards: Vec<Device>,
+    /// Keys whose press was a shortcut, so that clients do not see their release either.
+    swallowed: Vec<Keycode>,
+}
+
+impl Input {
+    pub fn new(mut seat: Seat<Demo>) -> Result<Input, Fatal> {
+        // With no names given, xkbcommon reads XKB_DEFAULT_*.
+        let keyboard = seat.add_keyboard(XkbConfig::default(), REPEAT_DELAY_MS, REPEATS_PER_SECOND).map_err(
+            |_| "cannot load the keymap; check XKB_DEFAULT_LAYOUT and its like, and install xkb-data",
+        )?;
+        let (pointer, touch) = (seat.add_pointer(), seat.add_touch());
+        Ok(Input { seat, keyboard, pointer, touch, time: 0, keyboards: Vec::new(), swallowed: Vec::new() })
+    }
+}
+
+impl Demo {
+    pub fn handle_input(&mut self, event: InputEvent<LibinputInputBackend>) {
+        match event {
+            InputEvent::DeviceAdded { mut device } => {
+                let _ = device.config_tap_set_enabled(true);
+                if device.has_capability(DeviceCapability::Keyboard) {
+                    device.led_update(self.input.keyboard.led_state().into());
+                    self.input.keyboards.push(device);
+                }
+            }
+            InputEvent::DeviceRemoved { device } => self.input.keyboards.retain(|other| *other != device),
+            InputEvent::Keyboard { event } => self.key(&event),
+            InputEvent::PointerMotion { event } => self.pointer_moved(&event),
+            InputEvent::PointerMotionAbsolute { event } => self.pointer_placed(&event),
+            InputEvent::PointerButton { event } => self.button(&event),
+            InputEvent::PointerAxis { event } => self.scroll(&event),
+            InputEvent::TouchDown { event } => self.touch_down(&event),
+            InputEvent::TouchMotion { event } => self.touch_moved(&event),
+            InputEvent::TouchUp { event } => self.touch_up(&event),
+            InputEvent::TouchFrame { .. } => self.input.touch.clone().frame(self),
+            InputEvent::TouchCancel { .. } => self.touch_cancelled(),
+            _ => {}
+        }
+    }
+}
+
+impl SeatHandler for Demo {
+    type KeyboardFocus = WlSurface;
+    type PointerFocus = WlSurface;
+    type TouchFocus = WlSurface;
+
+    fn seat_state(&mut self) -> &mut SeatState<Demo> {
+        &mut self.globals.seat
+    }
+
+    fn focus_changed(&mut self, seat: &Seat<Demo>, focus: Option<&WlSurface>) {
+        let client = focus.and_then(WlSurface::client);
+        set_data_device_focus(&self.display, seat, client.clone());
+        set_primary_focus(&self.display, seat, client);
+    }
+
+    fn cursor_image(&mut self, _: &Seat<Demo>, status: CursorImageStatus) {
+        self.cursor.status = status;
+        self.redraw();
+    }
+
+    fn led_state_changed(&mut self, _: &Seat<Demo>, leds: LedState) {
+        self.input.keyboards.iter_mut().for_each(|keyboard| keyboard.led_update(leds.into()));
+    }
+}
+
+smithay::delegate_seat!(Demo);

@@ -1,0 +1,87 @@
+//! Touchscreens.
+
+use crate::{shell::Grip, state::Demo};
+use smithay::{
+    backend::{
+        input::{AbsolutePositionEvent, TouchEvent},
+        libinput::LibinputInputBackend as Libinput,
+    },
+    input::touch::{DownEvent, MotionEvent, UpEvent},
+    output::Output,
+    utils::{Logical, Point, SERIAL_COUNTER},
+};
+
+impl Demo {
+    /// Where a device that covers `output` points. The device does not turn with the picture.
+    pub(super) fn point_on(
+        &self,
+        output: &Output,
+        event: &impl AbsolutePositionEvent<Libinput>,
+    ) -> Option<Point<f64, Logical>> {
+        let (area, transform) = (self.space.output_geometry(output)?, output.current_transform());
+        let glass = transform.transform_size(area.size);
+        Some(
+            area.loc.to_f64()
+                + transform.transform_point_in(event.position_transformed(glass), &glass.to_f64()),
+        )
+    }
+
+    /// On the output that udev's `WL_OUTPUT` names, or else on the first, which is a built-in panel's.
+    fn touched_point(&self, event: &impl AbsolutePositionEvent<Libinput>) -> Option<Point<f64, Logical>> {
+        let device = event.device();
+        let named = self.space.outputs().find(|output| device.output_name() == Some(&output.name()));
+        let first =
+            self.space.outputs().min_by_key(|output| self.backend.head_of(output).map(|head| head.id));
+        self.point_on(named.or(first)?, event)
+    }
+
+    pub(super) fn touch_down(
+        &mut self,
+        event: &(impl TouchEvent<Libinput> + AbsolutePositionEvent<Libinput>),
+    ) {
+        let Some(location) = self.touched_point(event) else { return };
+        self.cursor.is_visible = false;
+        self.focus_at(location);
+        self.redraw();
+        let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
+        let down = DownEvent {
+            slot: event.slot(),
+            location,
+            serial: SERIAL_COUNTER.next_serial(),
+            time: event.time_msec(),
+        };
+        self.input.touch.clone().down(self, focus, &down);
+    }
+
+    pub(super) fn touch_moved(
+        &mut self,
+        event: &(impl TouchEvent<Libinput> + AbsolutePositionEvent<Libinput>),
+    ) {
+        let Some(location) = self.touched_point(event) else { return };
+        if self.is_dragging(Grip::Finger) {
+            return self.drag_to(location);
+        }
+        let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
+        self.input.touch.clone().motion(
+            self,
+            focus,
+            &MotionEvent { slot: event.slot(), location, time: event.time_msec() },
+        );
+    }
+
+    pub(super) fn touch_up(&mut self, event: &impl TouchEvent<Libinput>) {
+        if self.is_dragging(Grip::Finger) {
+            self.end_drag();
+        }
+        let up =
+            UpEvent { slot: event.slot(), serial: SERIAL_COUNTER.next_serial(), time: event.time_msec() };
+        self.input.touch.clone().up(self, &up);
+    }
+
+    pub(super) fn touch_cancelled(&mut self) {
+        if self.is_dragging(Grip::Finger) {
+            self.end_drag();
+        }
+        self.input.touch.clone().cancel(self);
+    }
+}

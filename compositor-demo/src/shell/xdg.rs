@@ -1,0 +1,113 @@
+//! xdg-shell's requests.
+
+use crate::state::Demo;
+use smithay::{
+    desktop::{
+        PopupKeyboardGrab, PopupKind, PopupPointerGrab, Window, find_popup_root_surface,
+        get_popup_toplevel_coords,
+    },
+    input::pointer::Focus,
+    output::Output,
+    reexports::{
+        wayland_protocols::xdg::shell::server::xdg_toplevel::{ResizeEdge, State},
+        wayland_server::protocol::{wl_output::WlOutput, wl_seat::WlSeat},
+    },
+    utils::{Rectangle, Serial},
+    wayland::shell::xdg::{PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState},
+};
+
+impl XdgShellHandler for Demo {
+    fn xdg_shell_state(&mut self) -> &mut XdgShellState {
+        &mut self.globals.xdg_shell
+    }
+
+    fn new_toplevel(&mut self, toplevel: ToplevelSurface) {
+        self.unmapped.push(Window::new_wayland_window(toplevel));
+    }
+
+    fn toplevel_destroyed(&mut self, toplevel: ToplevelSurface) {
+        let is_it = |window: &Window| window.toplevel() == Some(&toplevel);
+        self.unmapped.retain(|window| !is_it(window));
+        let mapped = self.space.elements().find(|window| is_it(window)).cloned();
+        if let Some(window) = mapped {
+            self.space.unmap_elem(&window);
+            self.refocus();
+        }
+    }
+
+    fn move_request(&mut self, toplevel: ToplevelSurface, _: WlSeat, serial: Serial) {
+        self.drag_for_client(toplevel.wl_surface(), serial, ResizeEdge::None);
+    }
+
+    fn resize_request(&mut self, toplevel: ToplevelSurface, _: WlSeat, serial: Serial, edges: ResizeEdge) {
+        self.drag_for_client(toplevel.wl_surface(), serial, edges);
+    }
+
+    fn maximize_request(&mut self, toplevel: ToplevelSurface) {
+        self.set_state(&toplevel, State::Maximized, true, None);
+    }
+
+    fn unmaximize_request(&mut self, toplevel: ToplevelSurface) {
+        self.set_state(&toplevel, State::Maximized, false, None);
+    }
+
+    fn fullscreen_request(&mut self, toplevel: ToplevelSurface, output: Option<WlOutput>) {
+        self.set_state(&toplevel, State::Fullscreen, true, output.as_ref().and_then(Output::from_resource));
+    }
+
+    fn unfullscreen_request(&mut self, toplevel: ToplevelSurface) {
+        self.set_state(&toplevel, State::Fullscreen, false, None);
+    }
+
+    fn new_popup(&mut self, popup: PopupSurface, _: PositionerState) {
+        let _ = self.popups.track_popup(popup.into());
+    }
+
+    fn popup_destroyed(&mut self, _: PopupSurface) {
+        self.redraw();
+    }
+
+    fn reposition_request(&mut self, popup: PopupSurface, positioner: PositionerState, token: u32) {
+        popup.with_pending_state(|state| state.positioner = positioner);
+        self.keep_on_screen(&popup);
+        popup.send_repositioned(token);
+    }
+
+    fn grab(&mut self, popup: PopupSurface, _: WlSeat, serial: Serial) {
+        let (seat, keyboard, pointer) =
+            (self.input.seat.clone(), self.input.keyboard.clone(), self.input.pointer.clone());
+        let kind = PopupKind::from(popup.clone());
+        // Only the client that the user is working with may take the keyboard and the pointer.
+        let root = find_popup_root_surface(&kind).ok().filter(|root| self.has_attention(root));
+        let Some(grab) = root.and_then(|root| self.popups.grab_popup(root, kind, &seat, serial).ok()) else {
+            return popup.send_popup_done();
+        };
+        keyboard.set_focus(self, grab.current_grab(), serial);
+        keyboard.set_grab(self, PopupKeyboardGrab::new(&grab), serial);
+        pointer.set_grab(self, PopupPointerGrab::new(&grab), serial, Focus::Keep);
+    }
+}
+
+impl Demo {
+    /// Positions a popup, flipping or sliding it as its client allows so that it stays on its output.
+    pub(super) fn keep_on_screen(&self, popup: &PopupSurface) {
+        let kind = PopupKind::from(popup.clone());
+        let room = find_popup_root_surface(&kind).ok().and_then(|root| {
+            let (output, corner) = match self.window_of(&root) {
+                Some(window) => (self.home_of(&window)?, self.space.element_location(&window)?),
+                None => self.layer_corner(&root)?,
+            };
+            let area = self.space.output_geometry(&output)?;
+            Some(Rectangle::new(area.loc - corner - get_popup_toplevel_coords(&kind), area.size))
+        });
+        popup.with_pending_state(|state| {
+            let positioner = state.positioner;
+            state.geometry = room.map_or_else(
+                || positioner.get_geometry(),
+                |room| positioner.get_unconstrained_geometry(room),
+            );
+        });
+    }
+}
+
+smithay::delegate_xdg_shell!(Demo);

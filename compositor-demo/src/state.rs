@@ -1,0 +1,65 @@
+//! The whole compositor's state.
+
+use crate::{Fatal, children::Children, cursor::Cursor, globals::Globals, input::Input, shell::Drag};
+use headway_backend::Backend;
+use smithay::{
+    backend::renderer::element::Id,
+    desktop::{PopupManager, Space, Window, layer_map_for_output},
+    reexports::wayland_server::DisplayHandle,
+};
+use std::process::ExitCode;
+
+pub struct Demo {
+    pub display: DisplayHandle,
+    pub globals: Globals,
+    pub input: Input,
+    pub cursor: Cursor,
+    pub space: Space<Window>,
+    /// Windows that have no buffer yet.
+    pub unmapped: Vec<Window>,
+    pub popups: PopupManager,
+    pub drag: Option<Drag>,
+    pub background: Id,
+    pub children: Children,
+    pub backend: Backend<Demo>,
+    /// Set when the demo is to end.
+    pub outcome: Option<Result<ExitCode, Fatal>>,
+}
+
+impl Demo {
+    pub fn new(backend: Backend<Demo>, display: DisplayHandle, children: Children) -> Result<Demo, Fatal> {
+        let mut globals = Globals::new(&display, &backend);
+        let input = Input::new(globals.seat.new_wl_seat(&display, backend.seat_name()))?;
+        Ok(Demo {
+            display,
+            globals,
+            input,
+            cursor: Cursor::new(),
+            space: Space::default(),
+            unmapped: Vec::new(),
+            popups: PopupManager::default(),
+            drag: None,
+            background: Id::new(),
+            children,
+            backend,
+            outcome: None,
+        })
+    }
+
+    pub fn end(&mut self, outcome: Result<ExitCode, Fatal>) {
+        self.outcome.get_or_insert(outcome);
+    }
+
+    /// The backend works out which outputs really changed.
+    pub fn redraw(&mut self) {
+        self.space.outputs().for_each(|output| self.backend.schedule_redraw(output));
+    }
+
+    pub fn after_dispatch(&mut self) {
+        self.space.refresh();
+        self.space.outputs().for_each(|output| layer_map_for_output(output).cleanup());
+        self.popups.cleanup();
+        // A client that does not read is disconnected when its buffer is full.
+        let _ = self.display.flush_clients();
+    }
+}
