@@ -47,3 +47,12 @@ need_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2 ||
         die "could not install: ${missing[*]}"
 }
+
+# Usage: run_guest SHARE [QEMU_ARGUMENTS...]
+# Runs tests/vm/boot. Under QEMU 7.2 about one boot in fifty dies while the kernel patches its code.
+run_guest() {
+    for _ in 1 2 3; do
+        "$(dirname "${BASH_SOURCE[0]}")/../../tests/vm/boot" "$@"
+        grep -q 'Oops: int3' "$1/console" || return 0
+    done
+}

@@ -1,0 +1,288 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* The device, and what its atomic checks and commits refuse. */
+
+#include <linux/dma-mapping.h>
+
+#include <drm/drm_gem_framebuffer_helper.h>
+#include <drm/drm_gem_shmem_helper.h>
+#include <drm/drm_ioctl.h>
+#include <drm/drm_managed.h>
+
+#include "card.h"
+
+static int fire(struct injection *injection)
+{
+	if (!injection->times)
+		return 0;
+	injection->times--;
+	return -(int)injection->errno;
+}
+
+static bool has_modifier(const struct drm_framebuffer *fb)
+{
+	return fb && (fb->flags & DRM_MODE_FB_MODIFIERS);
+}
+
+/* The port that this commit powers up on a CRTC, if any. */
+static struct test_port *port_to_light(struct drm_atomic_state *state, struct drm_crtc *crtc)
+{
+	struct drm_crtc_state *crtc_state = drm_atomic_get_new_crtc_state(state, crtc);
+	struct drm_connector_state *connector_state;
+	struct drm_connector *connector;
+	int i;
+
+	if (!crtc_state || !crtc_state->active || !drm_atomic_crtc_needs_modeset(crtc_state))
+		return NULL;
+	for_each_new_connector_in_state(state, connector, connector_state, i)
+		if (connector_state->crtc == crtc)
+			return to_port(connector);
+	return NULL;
+}
+
+/*
+ * A CRTC's share of the budget after a commit. A modifier stands for a costly layout, since
+ * software renderers can make no tiled buffer.
+ */
+static u32 load_after(struct drm_atomic_state *state, struct test_crtc *crtc)
+{
+	struct drm_crtc_state *crtc_state = drm_atomic_get_new_crtc_state(state, &crtc->base);
+	struct drm_plane_state *plane = drm_atomic_get_new_plane_state(state, crtc->base.primary);
+	struct test_port *port = port_to_light(state, &crtc->base);
+	bool costly = plane ? has_modifier(plane->fb) : crtc->has_modifier;
+	u32 depth = crtc->max_bpc;
+
+	if (!crtc_state)
+		return crtc->load;
+	if (port)
+		depth = drm_atomic_get_new_connector_state(state, &port->base)->max_requested_bpc;
+	return crtc_state->active ? (u64)crtc_state->mode.clock * depth * (costly ? 5 : 4) / 32 : 0;
+}
+
+static bool unplugged_port_stays_bound(struct test_card *card, struct drm_atomic_state *state)
+{
+	struct drm_connector_list_iter iter;
+	struct drm_connector *connector;
+	bool found = false;
+
+	drm_connector_list_iter_begin(&card->drm, &iter);
+	drm_for_each_connector_iter(connector, &iter) {
+		struct drm_connector_state *next = drm_atomic_get_new_connector_state(state, connector);
+
+		found |= !to_port(connector)->edid && (next ? !!next->crtc : !!to_port(connector)->crtc);
+	}
+	drm_connector_list_iter_end(&iter);
+	return found;
+}
+
+static int check_limits(struct test_card *card, struct drm_atomic_state *state)
+{
+	bool lights = false, modesets = false;
+	u64 before = 0, after = 0;
+
+	for (u32 i = 0; i < card->crtc_count; i++) {
+		struct test_crtc *crtc = &card->crtcs[i];
+		struct drm_crtc_state *next = drm_atomic_get_new_crtc_state(state, &crtc->base);
+
+		modesets |= next && drm_atomic_crtc_needs_modeset(next);
+		lights |= !!port_to_light(state, &crtc->base);
+		before += crtc->load;
+		after += load_after(state, crtc);
+	}
+	if (lights && card->jams_on_unplug && unplugged_port_stays_bound(card, state))
+		return -EINVAL;
+	/* A flip that adds nothing to the load is never refused. */
+	if ((lights || after > before) && card->budget_khz && after > card->budget_khz)
+		return -ENOSPC;
+
+	for (u32 i = 0; modesets && card->modesets_all && i < card->crtc_count; i++) {
+		struct drm_crtc_state *drawn_in;
+
+		if (!card->crtcs[i].clock)
+			continue;
+		drawn_in = drm_atomic_get_crtc_state(state, &card->crtcs[i].base);
+		if (IS_ERR(drawn_in))
+			return PTR_ERR(drawn_in);
+	}
+	return 0;
+}
+
+static int card_check(struct drm_device *drm, struct drm_atomic_state *state)
+{
+	struct test_card *card = to_card(drm);
+	int error = state->allow_modeset ? fire(&card->tests) : 0;
+
+	error = error ?: drm_atomic_helper_check(drm, state) ?: check_limits(card, state);
+	/* After EDEADLK the kernel checks the same request again. */
+	card->checks += state->allow_modeset && error != -EDEADLK;
+	return error;
+}
+
+/* The caller still holds the locks of all that is in the state. */
+static void record(struct drm_atomic_state *state)
+{
+	struct drm_connector_state *connector_state;
+	struct drm_plane_state *plane_state;
+	struct drm_crtc_state *crtc_state;
+	struct drm_connector *connector;
+	struct drm_plane *plane;
+	struct drm_crtc *base;
+	int i;
+
+	for_each_new_connector_in_state(state, connector, connector_state, i) {
+		struct test_port *port = to_port(connector);
+
+		port->crtc = connector_state->crtc ? to_crtc(connector_state->crtc) : NULL;
+		port->link_is_bad = connector_state->link_status == DRM_LINK_STATUS_BAD;
+		port->odd_colour = connector_state->colorspace || connector_state->hdr_output_metadata;
+		if (port->crtc)
+			port->crtc->max_bpc = connector_state->max_requested_bpc;
+	}
+	for_each_new_crtc_in_state(state, base, crtc_state, i) {
+		struct test_crtc *crtc = to_crtc(base);
+
+		crtc->load = load_after(state, crtc);
+		crtc->bound = crtc_state->enable;
+		crtc->width = crtc_state->mode.hdisplay;
+		crtc->height = crtc_state->mode.vdisplay;
+		crtc->clock = crtc_state->active ? crtc_state->mode.clock : 0;
+		crtc->odd_colour = crtc_state->active && (crtc_state->gamma_lut || crtc_state->ctm);
+	}
+	for_each_new_plane_in_state(state, plane, plane_state, i) {
+		struct test_crtc *crtc = &to_card(state->dev)->crtcs[plane->index / 3];
+		bool is_primary = plane->type == DRM_PLANE_TYPE_PRIMARY;
+
+		crtc->odd_plane[plane->index % 3] =
+			plane_state->fb && (!is_primary || plane_state->rotation != DRM_MODE_ROTATE_0);
+		if (is_primary)
+			crtc->has_modifier = has_modifier(plane_state->fb);
+	}
+}
+
+static int card_commit(struct drm_device *drm, struct drm_atomic_state *state, bool nonblock)
+{
+	struct test_card *card = to_card(drm);
+	int error = 0;
+
+	card->attempts += state->allow_modeset;
+	/* Removing the card must always be able to turn it off. */
+	if (!drm_dev_is_unplugged(drm))
+		error = fire(state->allow_modeset ? &card->commits : &card->flips);
+	for (u32 i = 0; !error && i < card->crtc_count; i++) {
+		struct drm_crtc *crtc = &card->crtcs[i].base;
+		struct test_port *port = port_to_light(state, crtc);
+
+		if (port && exceeds(drm_atomic_get_new_crtc_state(state, crtc)->mode.clock, port->committed_khz))
+			error = -EIO;
+	}
+	error = error ?: drm_atomic_helper_commit(drm, state, nonblock);
+	if (!error) {
+		record(state);
+		card->committed += state->allow_modeset;
+	}
+	return error;
+}
+
+/* The stock tail warns if a vblank is 100 ms late, which an emulated CPU often is. */
+static void card_commit_tail(struct drm_atomic_state *state)
+{
+	drm_atomic_helper_commit_modeset_disables(state->dev, state);
+	drm_atomic_helper_commit_modeset_enables(state->dev, state);
+	drm_atomic_helper_commit_planes(state->dev, state, 0);
+	drm_atomic_helper_commit_hw_done(state);
+	drm_atomic_helper_wait_for_flip_done(state->dev, state);
+	drm_atomic_helper_cleanup_planes(state->dev, state);
+}
+
+static int card_dumb_create(struct drm_file *file, struct drm_device *drm, struct drm_mode_create_dumb *args)
+{
+	return fire(&to_card(drm)->allocations) ?: drm_gem_shmem_dumb_create(file, drm, args);
+}
+
+static const struct drm_mode_config_funcs config_funcs = {
+	.fb_create = drm_gem_fb_create,
+	.atomic_check = card_check,
+	.atomic_commit = card_commit,
+};
+
+static const struct drm_mode_config_helper_funcs config_helpers = {
+	.atomic_commit_tail = card_commit_tail,
+};
+
+DEFINE_DRM_GEM_FOPS(card_fops);
+
+#define DRIVER(driver_name, features) {					\
+	.driver_features = DRIVER_GEM | DRIVER_MODESET | (features),		\
+	.name = driver_name, .desc = "Headway's test card", .date = "0",	\
+	.major = 1, .fops = &card_fops, .dumb_create = card_dumb_create,	\
+	.gem_prime_import_sg_table = drm_gem_shmem_prime_import_sg_table,	\
+}
+
+static const struct drm_driver real_driver = DRIVER("headway_test", DRIVER_ATOMIC);
+/* Userspace knows the firmware's framebuffer only by this name. */
+static const struct drm_driver firmware_driver = DRIVER("simpledrm", DRIVER_ATOMIC);
+
+static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
+{
+	struct drm_device *drm = &card->drm;
+	int error = drmm_mode_config_init(drm);
+
+	if (error)
+		return error;
+	mutex_init(&card->edid_lock);
+	drm->mode_config.min_width = drm->mode_config.min_height = 1;
+	drm->mode_config.max_width = drm->mode_config.max_height = 16384;
+	drm->mode_config.funcs = &config_funcs;
+	drm->mode_config.helper_private = &config_helpers;
+	card->readable = drm_property_create_bool(drm, 0, "readable");
+	if (!card->readable)
+		return -ENOMEM;
+	while (!error && card->crtc_count < crtcs)
+		error = crtc_add(card);
+	if (!error && has_vblank)
+		error = drm_vblank_init(drm, crtcs);
+	if (!error)
+		drm_mode_config_reset(drm);
+	return error;
+}
+
+struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firmware)
+{
+	struct platform_device *platform;
+	struct test_card *card;
+	int error;
+
+	if (!crtcs || crtcs > MAX_CRTCS)
+		return ERR_PTR(-EINVAL);
+	platform = platform_device_register_simple("headway_test", slot, NULL, 0);
+	if (IS_ERR(platform))
+		return ERR_CAST(platform);
+	dma_coerce_mask_and_coherent(&platform->dev, DMA_BIT_MASK(64));
+	if (!devres_open_group(&platform->dev, card_create, GFP_KERNEL)) {
+		platform_device_unregister(platform);
+		return ERR_PTR(-ENOMEM);
+	}
+	card = devm_drm_dev_alloc(&platform->dev, is_firmware ? &firmware_driver : &real_driver,
+				  struct test_card, drm);
+	error = PTR_ERR_OR_ZERO(card) ?: card_init(card, crtcs, has_vblank);
+	if (error) {
+		devres_release_group(&platform->dev, card_create);
+		platform_device_unregister(platform);
+		return ERR_PTR(error);
+	}
+	card->platform = platform;
+	return card;
+}
+
+void card_destroy(struct test_card *card)
+{
+	struct platform_device *platform = card->platform;
+
+	card->tests.times = 0;
+	if (card->drm.registered) {
+		drm_dev_unplug(&card->drm);
+		drm_atomic_helper_shutdown(&card->drm);
+	}
+	/* The card itself goes with its last open file. */
+	devres_release_group(&platform->dev, card_create);
+	platform_device_unregister(platform);
+}

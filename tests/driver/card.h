@@ -1,0 +1,115 @@
+/* SPDX-License-Identifier: GPL-2.0-only */
+/*
+ * A KMS driver with no hardware, for testing display backends: many connectors, bridge chains,
+ * hub ports that come and go, and faults on demand. control.c lists its commands.
+ *
+ * Knobs and counters are plain words, read and written without locks, so that looking at a card
+ * never waits for it. A limit of 0 means none.
+ */
+#ifndef HEADWAY_CARD_H
+#define HEADWAY_CARD_H
+
+#include <linux/hrtimer.h>
+#include <linux/platform_device.h>
+
+#include <drm/drm_atomic.h>
+#include <drm/drm_atomic_helper.h>
+#include <drm/drm_bridge.h>
+#include <drm/drm_drv.h>
+#include <drm/drm_edid.h>
+#include <drm/drm_framebuffer.h>
+#include <drm/drm_probe_helper.h>
+#include <drm/drm_vblank.h>
+
+#define MAX_CRTCS 8
+#define MAX_ENCODERS 32
+
+enum stamps { STAMPS_TRUE, STAMPS_ZERO, STAMPS_REPEATED, STAMPS_FUTURE };
+
+/* An error for the next few calls. */
+struct injection {
+	u32 times, errno;
+};
+
+struct test_crtc {
+	struct drm_crtc base;
+	/* Primary, overlay and cursor. */
+	struct drm_plane planes[3];
+	struct hrtimer vblank;
+	ktime_t period, started;
+	/* Waits for the next vblank, under the device's event_lock. */
+	struct drm_pending_vblank_event *pending;
+	bool pending_is_flip;
+
+	/* The last commit, for the report. */
+	u32 width, height, clock, load, max_bpc, corner;
+	bool bound, has_modifier, odd_colour, odd_plane[3];
+	/* Since the CRTC was last powered up. */
+	u32 flips;
+	ktime_t last_flip, longest_gap;
+};
+
+struct test_encoder {
+	struct drm_encoder base;
+	struct drm_bridge serializer, transmitter;
+};
+
+struct test_port {
+	struct drm_connector base;
+	struct work_struct link_failure;
+	u32 index;
+	/* Under the card's edid_lock. NULL with no monitor, and empty for one with no EDID. */
+	u8 *edid;
+	size_t edid_size;
+	bool destroyed;
+
+	u32 listed_khz, accepted_khz, committed_khz, trained_khz, probe_ms, enable_ms;
+	u32 cannot_detect, unreadable, lists_nonsense, silent;
+
+	/* The last commit, for the report. */
+	struct test_crtc *crtc;
+	bool link_is_bad, odd_colour;
+	u32 probes, enables;
+};
+
+struct test_card {
+	struct drm_device drm;
+	struct platform_device *platform;
+	struct test_crtc crtcs[MAX_CRTCS];
+	struct test_encoder encoders[MAX_ENCODERS];
+	u32 crtc_count, encoder_count, ports_ever;
+	struct mutex edid_lock;
+	/* Hub ports cannot create properties, so all ports share these. */
+	struct drm_property *max_bpc, *colorspace, *readable;
+
+	u32 budget_khz, jams_on_unplug, modesets_all, lost_events, stray_events, stamps;
+	struct injection tests, commits, flips, allocations;
+
+	/* Probes and power-ups that are under way. */
+	atomic_t slow;
+	u32 checks, attempts, committed, flips_while_slow;
+};
+
+#define to_card(device) container_of(device, struct test_card, drm)
+#define to_crtc(crtc) container_of(crtc, struct test_crtc, base)
+#define to_port(connector) container_of(connector, struct test_port, base)
+
+static inline bool exceeds(u32 value, u32 limit)
+{
+	return limit && value > limit;
+}
+
+struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firmware);
+void card_destroy(struct test_card *card);
+
+int crtc_add(struct test_card *card);
+
+int encoder_add(struct test_card *card, u32 possible_crtcs);
+/* Returns a port that is not yet registered. */
+struct test_port *port_add(struct test_card *card, int type, u32 encoders, const char *path);
+void port_destroy(struct test_port *port);
+/* Takes over edid. */
+void port_set_monitor(struct test_port *port, u8 *edid, size_t size);
+void port_fail_link(struct test_port *port);
+
+#endif

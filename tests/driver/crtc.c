@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: GPL-2.0-only
+/* CRTCs with a timer for a vblank, their planes, and their flip events. */
+
+#include <linux/highmem.h>
+#include <linux/shmem_fs.h>
+
+#include <drm/drm_blend.h>
+#include <drm/drm_color_mgmt.h>
+#include <drm/drm_file.h>
+#include <drm/drm_fourcc.h>
+#include <drm/drm_gem.h>
+
+#include "card.h"
+
+static int plane_check(struct drm_plane *plane, struct drm_atomic_state *state)
+{
+	struct drm_plane_state *next = drm_atomic_get_new_plane_state(state, plane);
+
+	if (!next->crtc)
+		return 0;
+	return drm_atomic_helper_check_plane_state(next, drm_atomic_get_new_crtc_state(state, next->crtc),
+						   DRM_PLANE_NO_SCALING, DRM_PLANE_NO_SCALING,
+						   plane->type != DRM_PLANE_TYPE_PRIMARY, false);
+}
+
+/* "Scans out" the first pixel of the primary plane. */
+static void plane_update(struct drm_plane *plane, struct drm_atomic_state *state)
+{
+	struct drm_plane_state *next = drm_atomic_get_new_plane_state(state, plane);
+	struct page *page;
+	u32 pixel;
+
+	if (plane->type != DRM_PLANE_TYPE_PRIMARY || !next->fb || !next->fb->obj[0]->filp)
+		return;
+	page = shmem_read_mapping_page(next->fb->obj[0]->filp->f_mapping, 0);
+	if (IS_ERR(page))
+		return;
+	memcpy_from_page((char *)&pixel, page, 0, sizeof(pixel));
+	put_page(page);
+	to_crtc(next->crtc)->corner = pixel & 0xffffff;
+}
+
+static const struct drm_plane_helper_funcs plane_helpers = {
+	.atomic_check = plane_check,
+	.atomic_update = plane_update,
+};
+
+static const struct drm_plane_funcs plane_funcs = {
+	.update_plane = drm_atomic_helper_update_plane,
+	.disable_plane = drm_atomic_helper_disable_plane,
+	.destroy = drm_plane_cleanup,
+	.reset = drm_atomic_helper_plane_reset,
+	.atomic_duplicate_state = drm_atomic_helper_plane_duplicate_state,
+	.atomic_destroy_state = drm_atomic_helper_plane_destroy_state,
+};
+
+static void send_copy(struct drm_device *drm, struct drm_pending_vblank_event *event, u32 crtc_id)
+{
+	struct drm_pending_vblank_event *copy = kzalloc(sizeof(*copy), GFP_ATOMIC);
+
+	if (!copy)
+		return;
+	copy->event = event->event;
+	copy->event.vbl.crtc_id = crtc_id;
+	if (drm_event_reserve_init_locked(drm, event->base.file_priv, &copy->base, &copy->event.base))
+		kfree(copy);
+	else
+		drm_send_event_locked(drm, &copy->base);
+}
+
+/* Sends the pending event, or loses or garbles it. Called under event_lock. */
+static void finish_commit(struct test_crtc *crtc)
+{
+	struct drm_pending_vblank_event *event = crtc->pending;
+	struct drm_device *drm = crtc->base.dev;
+	struct test_card *card = to_card(drm);
+	ktime_t now = ktime_get();
+	const ktime_t stamps[] = { now, 0, crtc->started, ktime_add_ms(now, 3600 * MSEC_PER_SEC) };
+	struct timespec64 stamp = ktime_to_timespec64(stamps[card->stamps % ARRAY_SIZE(stamps)]);
+	struct drm_file *file;
+
+	if (!event)
+		return;
+	crtc->pending = NULL;
+	file = event->base.file_priv;
+	if (crtc->pending_is_flip) {
+		crtc->flips++;
+		card->flips_while_slow += atomic_read(&card->slow) > 0;
+		if (crtc->last_flip)
+			crtc->longest_gap = max(crtc->longest_gap, now - crtc->last_flip);
+		crtc->last_flip = now;
+	}
+	if (crtc->pending_is_flip && card->lost_events && file) {
+		/* An event with no file completes its commit and is dropped. */
+		card->lost_events--;
+		file->event_space += event->event.base.length;
+		list_del(&event->base.pending_link);
+		file = event->base.file_priv = NULL;
+	}
+
+	event->event.vbl.sequence = drm_dev_has_vblank(drm) ? drm_crtc_vblank_count(&crtc->base) : 0;
+	event->event.vbl.tv_sec = stamp.tv_sec;
+	event->event.vbl.tv_usec = stamp.tv_nsec / NSEC_PER_USEC;
+	if (card->stray_events && file) {
+		send_copy(drm, event, U32_MAX);
+		send_copy(drm, event, crtc->base.base.id);
+	}
+	drm_send_event_locked(drm, &event->base);
+}
+
+static enum hrtimer_restart vblank(struct hrtimer *timer)
+{
+	struct test_crtc *crtc = container_of(timer, struct test_crtc, vblank);
+
+	hrtimer_forward_now(timer, crtc->period);
+	drm_crtc_handle_vblank(&crtc->base);
+	scoped_guard(spinlock_irqsave, &crtc->base.dev->event_lock)
+		finish_commit(crtc);
+	return HRTIMER_RESTART;
+}
+
+static void crtc_flush(struct drm_crtc *base, struct drm_atomic_state *state)
+{
+	struct drm_crtc_state *next = drm_atomic_get_new_crtc_state(state, base);
+	struct test_crtc *crtc = to_crtc(base);
+
+	guard(spinlock_irqsave)(&base->dev->event_lock);
+	crtc->pending = next->event;
+	crtc->pending_is_flip = !state->allow_modeset;
+	next->event = NULL;
+	if (!next->active || !drm_dev_has_vblank(base->dev))
+		finish_commit(crtc);
+}
+
+static void crtc_enable(struct drm_crtc *base, struct drm_atomic_state *state)
+{
+	const struct drm_display_mode *mode = &drm_atomic_get_new_crtc_state(state, base)->mode;
+	struct test_crtc *crtc = to_crtc(base);
+
+	crtc->period = div_u64((u64)mode->htotal * mode->vtotal * USEC_PER_SEC, mode->clock);
+	crtc->period = clamp_t(ktime_t, crtc->period, NSEC_PER_MSEC, NSEC_PER_SEC);
+	crtc->started = ktime_get();
+	crtc->flips = 0;
+	crtc->last_flip = crtc->longest_gap = 0;
+	if (!drm_dev_has_vblank(base->dev))
+		return;
+	drm_crtc_vblank_on(base);
+	WARN_ON(drm_crtc_vblank_get(base));
+	hrtimer_start(&crtc->vblank, crtc->period, HRTIMER_MODE_REL);
+}
+
+static void crtc_disable(struct drm_crtc *base, struct drm_atomic_state *state)
+{
+	if (!drm_dev_has_vblank(base->dev))
+		return;
+	hrtimer_cancel(&to_crtc(base)->vblank);
+	drm_crtc_vblank_put(base);
+	drm_crtc_vblank_off(base);
+}
+
+/* The timer runs for as long as the CRTC does. */
+static int crtc_enable_vblank(struct drm_crtc *base)
+{
+	return 0;
+}
+
+static void crtc_disable_vblank(struct drm_crtc *base)
+{
+}
+
+static const struct drm_crtc_helper_funcs crtc_helpers = {
+	.atomic_flush = crtc_flush,
+	.atomic_enable = crtc_enable,
+	.atomic_disable = crtc_disable,
+};
+
+static const struct drm_crtc_funcs crtc_funcs = {
+	.set_config = drm_atomic_helper_set_config,
+	.page_flip = drm_atomic_helper_page_flip,
+	.destroy = drm_crtc_cleanup,
+	.reset = drm_atomic_helper_crtc_reset,
+	.atomic_duplicate_state = drm_atomic_helper_crtc_duplicate_state,
+	.atomic_destroy_state = drm_atomic_helper_crtc_destroy_state,
+	.enable_vblank = crtc_enable_vblank,
+	.disable_vblank = crtc_disable_vblank,
+};
+
+int crtc_add(struct test_card *card)
+{
+	static const enum drm_plane_type types[] = {
+		DRM_PLANE_TYPE_PRIMARY, DRM_PLANE_TYPE_OVERLAY, DRM_PLANE_TYPE_CURSOR
+	};
+	static const u32 formats[] = { DRM_FORMAT_XRGB8888, DRM_FORMAT_ARGB8888 };
+	struct test_crtc *crtc = &card->crtcs[card->crtc_count];
+	int error;
+
+	for (int i = 0; i < ARRAY_SIZE(types); i++) {
+		error = drm_universal_plane_init(&card->drm, &crtc->planes[i], BIT(card->crtc_count),
+						 &plane_funcs, formats, ARRAY_SIZE(formats), NULL, types[i], NULL);
+		error = error ?: drm_plane_create_rotation_property(&crtc->planes[i], DRM_MODE_ROTATE_0,
+								    DRM_MODE_ROTATE_0 | DRM_MODE_ROTATE_180);
+		if (error)
+			return error;
+		drm_plane_helper_add(&crtc->planes[i], &plane_helpers);
+	}
+	error = drm_crtc_init_with_planes(&card->drm, &crtc->base, &crtc->planes[0], &crtc->planes[2],
+					  &crtc_funcs, NULL);
+	if (error)
+		return error;
+	drm_crtc_helper_add(&crtc->base, &crtc_helpers);
+	drm_crtc_enable_color_mgmt(&crtc->base, 0, true, 256);
+	hrtimer_init(&crtc->vblank, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
+	crtc->vblank.function = vblank;
+	card->crtc_count++;
+	return 0;
+}

@@ -1,0 +1,105 @@
+//! The smallest compositor that a scenario can watch.
+
+use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend};
+use smithay::{
+    backend::renderer::{
+        Color32F,
+        element::{Id, Kind, solid::SolidColorRenderElement},
+    },
+    output::Output,
+    reexports::wayland_server::{Client, protocol::wl_surface::WlSurface},
+    utils::Rectangle,
+    wayland::compositor::{CompositorClientState, CompositorHandler, CompositorState},
+};
+use std::time::Duration;
+
+/// The colour of the top left corner of every output.
+pub const COLOUR: u32 = 0x00_ff_00;
+
+pub struct Compositor {
+    pub backend: Backend<Compositor>,
+    pub outputs: Vec<Output>,
+    /// Such as `+DP-1`, `~DP-1` and `-DP-1`, for an output that came, changed or went.
+    pub changes: Vec<String>,
+    pub events: Vec<Event>,
+    pub frames: Vec<(String, Duration)>,
+    pub is_animating: bool,
+    square: (Id, usize),
+}
+
+impl Compositor {
+    pub fn new(backend: Backend<Compositor>) -> Compositor {
+        Compositor {
+            backend,
+            outputs: Vec::new(),
+            changes: Vec::new(),
+            events: Vec::new(),
+            frames: Vec::new(),
+            is_animating: false,
+            square: (Id::new(), 0),
+        }
+    }
+}
+
+impl BackendHandler for Compositor {
+    type Element<R: Renderer> = SolidColorRenderElement;
+
+    fn backend(&mut self) -> &mut Backend<Self> {
+        &mut self.backend
+    }
+
+    fn output_added(&mut self, output: &Output) {
+        assert!(self.outputs.iter().all(|other| other.name() != output.name()), "two outputs share a name");
+        self.changes.push(format!("+{}", output.name()));
+        self.outputs.push(output.clone());
+    }
+
+    fn output_changed(&mut self, output: &Output) {
+        self.changes.push(format!("~{}", output.name()));
+    }
+
+    fn output_removed(&mut self, output: &Output) {
+        self.changes.push(format!("-{}", output.name()));
+        self.outputs.retain(|other| other != output);
+    }
+
+    fn elements<R: Renderer>(&mut self, _: &mut R, _: &Output) -> Vec<SolidColorRenderElement> {
+        self.square.1 += usize::from(self.is_animating);
+        let (area, green) = (Rectangle::from_size((16, 16).into()), Color32F::new(0.0, 1.0, 0.0, 1.0));
+        vec![SolidColorRenderElement::new(
+            self.square.0.clone(),
+            area,
+            self.square.1,
+            green,
+            Kind::Unspecified,
+        )]
+    }
+
+    fn frame_shown(&mut self, output: &Output, time: Duration) {
+        if self.is_animating {
+            self.frames.push((output.name(), time));
+            self.backend.schedule_redraw(output);
+        }
+    }
+
+    fn event(&mut self, event: Event) {
+        self.events.push(event);
+    }
+}
+
+/// Smithay's `wl_output` needs this, though no client ever connects.
+impl CompositorHandler for Compositor {
+    fn compositor_state(&mut self) -> &mut CompositorState {
+        unreachable!("there are no clients")
+    }
+
+    fn client_compositor_state<'a>(&self, _: &'a Client) -> &'a CompositorClientState {
+        unreachable!("there are no clients")
+    }
+
+    fn commit(&mut self, _: &WlSurface) {}
+}
+
+delegate_backend!(Compositor);
+impl smithay::wayland::output::OutputHandler for Compositor {}
+smithay::delegate_output!(Compositor);

@@ -1,0 +1,122 @@
+//! Frames: their pace, and flips that go wrong.
+
+use super::*;
+use crate::rig::Card;
+use headway_backend::sim::Stamps;
+use headway_output_manager::Reason;
+
+pub fn an_idle_desktop_flips_nothing(rig: &mut Rig) {
+    let card = rig.start_with(&card(2, 2));
+    let before = card.report();
+    for _ in 0..10 {
+        let output = rig.compositor().outputs[0].clone();
+        rig.compositor().backend.schedule_redraw(&output);
+        rig.run(millis(50));
+    }
+    assert_eq!(card.report(), before);
+}
+
+/// Checks that frames come, no faster than the refresh rate, with times that never go back.
+fn expect_a_steady_pace(rig: &mut Rig, card: &Card) {
+    rig.expect_flips(card, 0);
+    let (start, flips) = (rig.now(), card.port(0).flips);
+    rig.run(millis(1000));
+    let rate = f64::from(card.port(0).flips - flips - 2) / (rig.now() - start).as_secs_f64();
+    assert!(rate <= 60.0 && (rate >= 57.0 || !rig.is_simulated()), "{rate} frames a second");
+
+    let times: Vec<Duration> = rig.compositor().frames.iter().map(|(_, time)| *time).collect();
+    assert!(times.is_sorted() && times[times.len() - 1] - times[0] < Duration::from_secs(600), "{times:?}");
+}
+
+pub fn a_driver_with_no_vblank_is_paced(rig: &mut Rig) {
+    let mut spec = card(1, 1);
+    spec.has_vblank = false;
+    let card = rig.start_with(&spec);
+    rig.animate();
+    expect_a_steady_pace(rig, &card);
+}
+
+pub fn bad_stamps_and_stray_events_are_harmless(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    rig.animate();
+    for stamps in [Stamps::Zero, Stamps::Future, Stamps::Repeated, Stamps::True] {
+        card.set_faults(|faults| (faults.stamps, faults.stray_events) = (stamps, true));
+        expect_a_steady_pace(rig, &card);
+    }
+    assert_eq!((faults_seen(rig, |_| true), card.report().commits), (0, 1));
+}
+
+pub fn a_lost_flip_event_is_recovered_from(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    rig.animate();
+    rig.changes();
+    // One loss is mended with fresh buffers. A second in a row turns the CRTC off and on.
+    for (lost, in_all, enables) in [(1, 1, 1), (2, 3, 2)] {
+        card.set_faults(|faults| faults.lost_events = lost);
+        rig.until("it is reported", |rig| {
+            faults_seen(rig, |symptom| *symptom == Symptom::FlipLost) == in_all
+        });
+        rig.expect_flips(&card, 0);
+        assert_eq!(card.port(0).enables, enables);
+    }
+    assert_eq!(rig.changes(), [""; 0]);
+}
+
+pub fn a_busy_crtc_is_tried_again(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    card.set_faults(|faults| faults.flips = fail(5, Errno::BUSY));
+    rig.animate();
+    rig.expect_flips(&card, 0);
+    assert_eq!((faults_seen(rig, |_| true), card.report().commits), (0, 1));
+
+    card.set_faults(|faults| faults.flips = fail(u32::MAX, Errno::BUSY));
+    rig.until("it is reported", |rig| {
+        faults_seen(rig, |symptom| matches!(symptom, Symptom::FlipFailed(_))) > 0
+    });
+    card.set_faults(|faults| faults.flips = Injection::default());
+    rig.expect_flips(&card, 0);
+}
+
+pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    card.set_faults(|faults| faults.flips = fail(u32::MAX, Errno::INVAL));
+    rig.animate();
+    rig.expect(&card, &[]);
+    assert!(matches!(rig.head("eDP-1").reason, Some(Reason::Faulty(Symptom::FlipFailed(_)))));
+    assert_eq!(faults_seen(rig, |_| true), 8);
+
+    card.set_faults(|faults| faults.flips = Injection::default());
+    rig.apply("eDP-1", |change| change.enabled = Some(true)).unwrap();
+    rig.expect(&card, &[(0, best())]);
+    rig.expect_flips(&card, 0);
+}
+
+/// Plugs in a monitor whose port takes `probe` to probe and `enable` to power up, beside one that animates.
+pub fn plug_a_slow_port(rig: &mut Rig, card: &Card, probe: Duration, enable: Duration) {
+    card.set_port_faults(1, |faults| (faults.probe_time, faults.enable_time) = (probe, enable));
+    rig.animate();
+    rig.expect_flips(card, 0);
+    card.forget_gaps();
+    card.plug(1, &monitor(2));
+    rig.expect(card, &all_at(best(), 2));
+    rig.expect_flips(card, 0);
+}
+
+pub fn a_slow_port_stalls_no_other(rig: &mut Rig) {
+    let card = rig.start_with(&card(2, 1));
+    for (probe, enable) in [(400, 0), (0, 400)] {
+        let before = card.report().flips_while_slow;
+        plug_a_slow_port(rig, &card, millis(probe), millis(enable));
+        assert!(card.report().flips_while_slow >= before + 3, "{:?}", card.report());
+        assert!(card.port(0).longest_gap <= best().period() || !rig.is_simulated());
+        card.unplug(1);
+        rig.expect(&card, &[(0, best())]);
+    }
+}
+
+pub fn a_modeset_that_draws_in_every_crtc_goes_through(rig: &mut Rig) {
+    let card = rig.start_with(&card(2, 1));
+    card.set_faults(|faults| faults.modesets_all = true);
+    plug_a_slow_port(rig, &card, Duration::ZERO, millis(1500));
+    assert_eq!((faults_seen(rig, |_| true), card.port(0).enables, card.report().commits), (0, 1, 2));
+}

@@ -1,0 +1,149 @@
+//! Scenarios, each written once and run on the simulated card and on the test driver.
+//!
+//! They take their verdicts from the card's own report. [`Rig::finish`] adds the checks that all share.
+
+pub mod cards;
+pub mod flips;
+pub mod hotplug;
+pub mod hubs;
+pub mod ladder;
+pub mod recovery;
+pub mod requests;
+pub mod routing;
+pub mod session;
+
+use crate::rig::Rig;
+use headway_backend::{
+    Event,
+    sim::{CardSpec, Injection, Monitor},
+};
+use headway_output_manager::{Mode, ModeRequest, Symptom};
+use rustix::io::Errno;
+use std::time::Duration;
+
+/// Calls `$each!(module name)` for every scenario.
+#[macro_export]
+macro_rules! for_each_scenario {
+    ($each:ident) => {
+        $crate::for_each_scenario! { $each
+            cards:
+                a_card_comes_and_goes_and_the_others_carry_on,
+                the_last_card_goes_and_returns,
+                a_card_goes_in_the_middle_of_a_probe_or_a_modeset,
+                the_firmwares_card_yields_to_a_real_one;
+            flips:
+                an_idle_desktop_flips_nothing,
+                a_driver_with_no_vblank_is_paced,
+                bad_stamps_and_stray_events_are_harmless,
+                a_lost_flip_event_is_recovered_from,
+                a_busy_crtc_is_tried_again,
+                flips_that_always_fail_end_with_a_reason,
+                a_slow_port_stalls_no_other,
+                a_modeset_that_draws_in_every_crtc_goes_through;
+            hotplug:
+                monitors_light_side_by_side_in_one_commit,
+                a_plug_probes_one_port_and_blanks_no_other,
+                a_burst_of_events_is_merged,
+                having_no_monitor_is_normal,
+                a_disabled_panel_can_take_over_from_the_last_output,
+                a_swap_with_no_disconnect_is_noticed,
+                a_port_of_unknown_status_lights_only_alone,
+                modes_that_come_late_light_the_monitor_once,
+                modes_that_never_come_end_the_probing,
+                an_unreadable_connector_is_skipped_and_tried_again,
+                an_unplugged_monitor_gives_up_its_crtc,
+                a_monitor_returns_as_it_was_left,
+                odd_monitors_and_ports_cost_only_themselves;
+            hubs:
+                twins_behind_a_dock_keep_their_settings,
+                a_dark_hub_port_vanishes_without_a_disconnect,
+                a_hundred_dock_cycles_leak_nothing;
+            ladder:
+                a_bridge_lowers_the_rate_then_the_size,
+                a_third_output_fits_with_cheaper_buffers_for_all,
+                a_budget_takes_depth_then_rate_then_size_then_an_output,
+                a_chosen_mode_is_met_or_refused_and_never_bent,
+                a_fallback_never_overwrites_a_wish;
+            recovery:
+                a_bad_link_is_trained_again,
+                a_weak_link_gets_a_mode_that_it_carries,
+                a_dead_link_is_given_up_until_the_next_plug,
+                a_commit_that_fails_after_its_test_is_retried,
+                a_port_that_fails_its_commits_costs_only_itself,
+                any_call_may_fail_with_any_error,
+                a_driver_that_refuses_all_tests_keeps_its_lit_monitors,
+                a_monitor_that_keeps_coming_and_going_settles;
+            requests:
+                position_scale_and_transform_need_no_commit,
+                several_outputs_change_in_one_commit,
+                one_refused_head_leaves_all_as_they_were,
+                an_unlisted_rate_gets_timings_of_its_own,
+                nonsense_and_stale_requests_are_refused;
+            routing:
+                a_lit_monitor_moves_to_make_room,
+                a_lit_monitor_gives_up_a_shared_encoder,
+                nothing_moves_without_need,
+                an_extra_monitor_waits_for_the_first_free_crtc;
+            session:
+                the_wanted_mode_is_taken_over_with_no_modeset,
+                what_an_earlier_master_left_is_cleared,
+                everything_returns_after_a_vt_switch,
+                monitors_that_changed_while_paused_are_found,
+                requests_are_answered_while_paused,
+                a_failed_resume_is_retried,
+                a_resume_that_keeps_failing_is_reported,
+                a_busy_card_is_waited_for_but_not_for_ever;
+        }
+    };
+    ($each:ident $($module:ident: $($name:ident),+;)+) => {
+        $($($each!($module $name);)+)+
+    };
+}
+
+/// Small modes, because the guest's CPU is emulated. Each costs less than the one before.
+pub fn modes() -> [Mode; 4] {
+    [(1024, 768, 60), (1024, 768, 40), (800, 600, 60), (640, 480, 60)]
+        .map(|(width, height, hertz)| Mode::cvt(width, height, hertz * 1000).unwrap())
+}
+
+pub fn best() -> Mode {
+    modes()[0]
+}
+
+pub fn monitor(serial: u32) -> Monitor {
+    Monitor::new("DEL", "Test Monitor", serial, &modes())
+}
+
+/// `eDP-1`, `HDMI-A-1`, `DP-1` and `DP-2`, each with an encoder of its own, with monitors on the
+/// first `plugged`. More encoders are for hub ports.
+pub fn card(crtcs: u32, plugged: usize) -> CardSpec {
+    let kinds = ["eDP", "HDMI-A", "DP", "DP"].into_iter().enumerate();
+    let encoders: Vec<u32> =
+        [u32::MAX; 4].into_iter().chain((0..crtcs.min(3)).map(|crtc| 1 << crtc)).collect();
+    kinds.fold(CardSpec::new(crtcs, &encoders), |spec, (index, kind)| {
+        spec.port(kind, 1 << index, (index < plugged).then(|| monitor(index as u32 + 1)))
+    })
+}
+
+/// As with real hubs, there is one encoder for each CRTC, and every hub port can use them all.
+pub const HUB_ENCODERS: u32 = 0b111_0000;
+
+pub fn all_at(mode: Mode, ports: usize) -> Vec<(usize, Mode)> {
+    (0..ports).map(|port| (port, mode)).collect()
+}
+
+pub fn exactly(mode: Mode) -> Option<ModeRequest> {
+    Some(ModeRequest::Exact(mode))
+}
+
+pub fn fail(times: u32, errno: Errno) -> Injection {
+    Injection { times, errno: errno.raw_os_error() }
+}
+
+pub fn millis(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+pub fn faults_seen(rig: &mut Rig, wanted: impl Fn(&Symptom) -> bool) -> usize {
+    rig.saw(|event| matches!(event, Event::OutputFault { symptom, .. } if wanted(symptom)))
+}
