@@ -154,7 +154,6 @@ impl ServerDndGrabHandler for Demo {}
 impl OutputHandler for Demo {}
 impl TabletSeatHandler for Demo {}
 
-smithay::delegate_compositor!(Demo);
 smithay::delegate_cursor_shape!(Demo);
 smithay::delegate_data_device!(Demo);
 smithay::delegate_dmabuf!(Demo);
@@ -162,5 +161,4 @@ smithay::delegate_fractional_scale!(Demo);
 smithay::delegate_output!(Demo);
 smithay::delegate_presentation!(Demo);
 smithay::delegate_primary_selection!(Demo);
-smithay::delegate_shm!(Demo);
 smithay::delegate_viewporter!(Demo);

@@ -4,6 +4,7 @@ mod children;
 mod cli;
 mod cursor;
 mod globals;
+mod guards;
 mod input;
 mod outputs;
 mod scene;

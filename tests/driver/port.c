@@ -156,6 +156,11 @@ static void port_free(struct drm_connector *connector)
 {
 	struct test_port *port = to_port(connector);
 
+	/* Linux 6.12 keeps these until the device goes, which would hide a leak of userspace's. */
+	if (port->destroyed && !drm_dev_is_unplugged(connector->dev)) {
+		drm_property_blob_put(connector->edid_blob_ptr);
+		drm_property_blob_put(connector->path_blob_ptr);
+	}
 	drm_connector_cleanup(connector);
 	kfree(port->edid);
 	kfree(port);

@@ -1,1 +1,133 @@
-//! x
+//! `headway-demo` on the simulated card, as a process on this machine.
+
+use crate::{client::Client, picture::Picture, wait_until};
+use std::{
+    fs::{self, File},
+    path::{Path, PathBuf},
+    process::{Child, Command, Stdio},
+    sync::OnceLock,
+};
+use tempfile::TempDir;
+
+/// The colour of the demo's empty desktop, give or take rounding.
+pub fn is_background(pixel: u32) -> bool {
+    pixel
+        .to_be_bytes()
+        .into_iter()
+        .zip([0, 0x20, 0x40, 0x60])
+        .all(|(value, wanted)| value.abs_diff(wanted) <= 1)
+}
+
+pub fn workspace() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+/// A program of the workspace, freshly built in this process's profile.
+pub fn program(name: &str) -> PathBuf {
+    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
+    let folder = FOLDER.get_or_init(|| {
+        let folder = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();
+        let mut cargo = Command::new(env!("CARGO"));
+        cargo
+            .args(["build", "--quiet", "--workspace", "--bins"])
+            .args(folder.ends_with("release").then_some("--release"));
+        // Build scripts watch some of the variables that cargo sets for a test.
+        for (name, _) in std::env::vars()
+            .filter(|(name, _)| name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST"))
+        {
+            cargo.env_remove(name);
+        }
+        assert!(cargo.current_dir(workspace()).status().unwrap().success());
+        folder
+    });
+    folder.join(name)
+}
+
+/// The demo's command, with nothing of the surrounding desktop in its environment.
+pub fn command(runtime_dir: &Path) -> Command {
+    let mut command = Command::new(program("headway-demo"));
+    command.env("XDG_RUNTIME_DIR", runtime_dir).stdin(Stdio::null());
+    command.env_remove("WAYLAND_DISPLAY").env_remove("DISPLAY").env_remove("RUST_LOG");
+    command
+}
+
+pub struct Demo {
+    pub process: Child,
+    pub folder: TempDir,
+}
+
+impl Demo {
+    pub fn laptop() -> Demo {
+        Demo::start(TempDir::new().unwrap(), "sim")
+    }
+
+    /// On the card that this TOML describes.
+    pub fn on(card: &str) -> Demo {
+        let folder = TempDir::new().unwrap();
+        fs::write(folder.path().join("card.toml"), card).unwrap();
+        Demo::start(folder, "sim:card.toml")
+    }
+
+    fn start(folder: TempDir, card: &str) -> Demo {
+        let mut command = command(folder.path());
+        command.current_dir(folder.path()).stderr(File::create(folder.path().join("log")).unwrap());
+        command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", "touch lit && exec sleep 1000"]);
+        let mut demo = Demo { process: command.spawn().unwrap(), folder };
+        wait_until("the outputs are lit", || demo.folder.path().join("lit").exists() || !demo.is_alive());
+        assert!(demo.is_alive());
+        demo
+    }
+
+    pub fn is_alive(&mut self) -> bool {
+        self.process.try_wait().unwrap().is_none()
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.folder.path().join("log")).unwrap()
+    }
+
+    pub fn connect(&self) -> Client {
+        Client::connect(&self.folder.path().join("demo"))
+    }
+
+    /// Runs a shell command as a client, and returns its output if it succeeds.
+    pub fn run(&self, script: &str) -> Result<String, String> {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script]).current_dir(self.folder.path());
+        let output =
+            shell.env("XDG_RUNTIME_DIR", self.folder.path()).env("WAYLAND_DISPLAY", "demo").output().unwrap();
+        assert_ne!(
+            output.status.code(),
+            Some(127),
+            "a program is missing; scripts/test installs it: {script}"
+        );
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        if output.status.success() { Ok(text) } else { Err(text) }
+    }
+
+    pub fn grim(&self, arguments: &str) -> Picture {
+        self.run(&format!("grim -t ppm {arguments} grim.ppm")).unwrap();
+        Picture::from_ppm(&self.folder.path().join("grim.ppm"))
+    }
+
+    pub fn signal(&self, signal: rustix::process::Signal) {
+        let _ = rustix::process::kill_process(rustix::process::Pid::from_child(&self.process), signal);
+    }
+}
+
+impl Drop for Demo {
+    fn drop(&mut self) {
+        if self.is_alive() {
+            self.signal(rustix::process::Signal::TERM);
+        }
+        if std::thread::panicking() {
+            let log = self.log();
+            eprintln!(
+                "the end of the demo's log:\n{}",
+                log.lines().rev().take(12).fold(String::new(), |rest, line| format!("{line}\n{rest}"))
+            );
+            let _ = self.process.kill();
+        }
+        let _ = self.process.wait();
+    }
+}

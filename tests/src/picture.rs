@@ -1,1 +1,89 @@
-//! x
+//! Screenshots, from QEMU and from grim.
+
+use std::{fs, io::BufWriter, path::Path};
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Picture {
+    pub width: usize,
+    pub height: usize,
+    /// 0xRRGGBB, row by row.
+    pub pixels: Vec<u32>,
+}
+
+/// A rectangle, as left, top, width and height.
+pub type Area = (usize, usize, usize, usize);
+
+impl Picture {
+    pub fn from_ppm(path: &Path) -> Picture {
+        let bytes = fs::read(path).unwrap();
+        let mut parts = bytes.splitn(5, u8::is_ascii_whitespace);
+        let mut number = |skip| str::from_utf8(parts.nth(skip).unwrap()).unwrap().parse::<usize>().unwrap();
+        let (width, height) = (number(1), number(0));
+        let pixels =
+            parts.nth(1).unwrap().chunks_exact(3).map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
+        Picture { width, height, pixels: pixels.collect() }
+    }
+
+    pub fn save_png(&self, path: &Path) {
+        let file = BufWriter::new(fs::File::create(path).unwrap());
+        let mut encoder = png::Encoder::new(file, self.width as u32, self.height as u32);
+        encoder.set_color(png::ColorType::Rgb);
+        let bytes: Vec<u8> =
+            self.pixels.iter().flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1)).collect();
+        encoder.write_header().unwrap().write_image_data(&bytes).unwrap();
+    }
+
+    pub fn size(&self) -> (usize, usize) {
+        (self.width, self.height)
+    }
+
+    pub fn at(&self, x: usize, y: usize) -> u32 {
+        self.pixels[y * self.width + x]
+    }
+
+    pub fn count(&self, colour: u32) -> usize {
+        self.pixels.iter().filter(|pixel| **pixel == colour).count()
+    }
+
+    /// The smallest rectangle that holds every pixel that is `wanted`.
+    pub fn area_where(&self, wanted: impl Fn(usize, u32) -> bool) -> Option<Area> {
+        let found = self.pixels.iter().enumerate().filter(|(index, pixel)| wanted(*index, **pixel));
+        let corners =
+            found.map(|(index, _)| (index % self.width, index / self.width)).map(|(x, y)| (x, y, x, y));
+        let (left, top, right, bottom) =
+            corners.reduce(|a, b| (a.0.min(b.0), a.1.min(b.1), a.2.max(b.2), a.3.max(b.3)))?;
+        Some((left, top, right - left + 1, bottom - top + 1))
+    }
+
+    pub fn area_of(&self, colour: u32) -> Option<Area> {
+        self.area_where(|_, pixel| pixel == colour)
+    }
+
+    fn remap(
+        &self,
+        (width, height): (usize, usize),
+        source: impl Fn(usize, usize) -> (usize, usize),
+    ) -> Picture {
+        let pixels =
+            (0..width * height).map(|index| source(index % width, index / width)).map(|(x, y)| self.at(x, y));
+        Picture { width, height, pixels: pixels.collect() }
+    }
+
+    pub fn crop(&self, (left, top, width, height): Area) -> Picture {
+        self.remap((width, height), |x, y| (left + x, top + y))
+    }
+
+    /// What an output with this `wl_output.transform` scans out for this picture: a flip from left
+    /// to right for 4 to 7, then quarter turns counter-clockwise.
+    pub fn transformed(&self, transform: u32) -> Picture {
+        let start = self.remap(self.size(), |x, y| (if transform >= 4 { self.width - 1 - x } else { x }, y));
+        (0..transform % 4)
+            .fold(start, |old, _| old.remap((old.height, old.width), |x, y| (old.width - 1 - y, x)))
+    }
+}
+
+impl std::fmt::Debug for Picture {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "a picture of {}x{}", self.width, self.height)
+    }
+}

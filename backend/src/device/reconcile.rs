@@ -192,11 +192,16 @@ impl Device {
 
     /// A failure for which no one output is to blame.
     pub(super) fn failed(&mut self, errno: Errno, scan: Scan, shared: &mut Shared) {
+        // A hub was pulled out between the probe and the plan, which is nobody's fault.
+        let is_race = errno == Errno::NOENT && self.agenda.failures() == 0;
         let errno = to_model(errno);
         if self.request.is_some() {
             return self.refuse(Refusal::CardFailed(errno));
         }
         let retrying = self.agenda.failed(scan, shared.now);
+        if is_race {
+            return;
+        }
         if !retrying {
             for id in self.ports.keys().copied().filter(|&id| self.working(id).is_none()).collect::<Vec<_>>()
             {

@@ -98,7 +98,7 @@ impl Host for System {
     fn cards(&self) -> Vec<PathBuf> {
         match &self.only {
             Some(card) => card.exists().then(|| card.clone()).into_iter().collect(),
-            None => udev::cards(Some(&self.seat.name)).unwrap_or_default(),
+            None => udev::cards(&self.seat.name).unwrap_or_default(),
         }
     }
 

@@ -5,27 +5,36 @@ use headway_output_manager::{ConnectorId, Look, Scan};
 use smithay::reexports::udev::{Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket};
 use std::{io, path::PathBuf};
 
-/// Whether the machine has a DRM card, on any seat. It does not open one.
+/// Whether the machine has a card with connectors, on any seat. It does not open one.
 pub fn has_cards() -> bool {
-    cards(None).is_ok_and(|cards| !cards.is_empty())
+    let is_connector = |device: Device| {
+        device.sysname().to_string_lossy().starts_with("card")
+            && device.parent().as_ref().and_then(present_node).is_some()
+    };
+    drm_devices().is_ok_and(|devices| devices.into_iter().any(is_connector))
+}
+
+fn drm_devices() -> io::Result<Vec<Device>> {
+    let mut enumerator = Enumerator::new()?;
+    enumerator.match_subsystem("drm")?;
+    Ok(enumerator.scan_devices()?.collect())
+}
+
+/// A container sees the host's sysfs, but not its devices.
+fn present_node(device: &Device) -> Option<PathBuf> {
+    card_node(device).filter(|node| node.exists())
 }
 
 /// The cards of a seat, the one that the firmware used first.
-pub(super) fn cards(seat: Option<&str>) -> io::Result<Vec<PathBuf>> {
-    let mut enumerator = Enumerator::new()?;
-    enumerator.match_subsystem("drm")?;
+pub(super) fn cards(seat: &str) -> io::Result<Vec<PathBuf>> {
     let is_boot_card = |device: &Device| {
         device
             .parent()
             .is_some_and(|parent| parent.attribute_value("boot_vga").is_some_and(|flag| flag == "1"))
     };
-    let mut cards: Vec<(bool, PathBuf)> = enumerator
-        .scan_devices()?
-        .filter(|device| seat.is_none_or(|seat| is_on_seat(device, seat)))
-        .filter_map(|device| Some((!is_boot_card(&device), card_node(&device)?)))
-        // A container sees the host's sysfs, but not its devices.
-        .filter(|(_, node)| node.exists())
-        .collect();
+    let on_seat = drm_devices()?.into_iter().filter(|device| is_on_seat(device, seat));
+    let mut cards: Vec<(bool, PathBuf)> =
+        on_seat.filter_map(|device| Some((!is_boot_card(&device), present_node(&device)?))).collect();
     cards.sort();
     Ok(cards.into_iter().map(|(_, node)| node).collect())
 }

@@ -1,6 +1,6 @@
 //! xdg-shell's requests.
 
-use crate::state::Demo;
+use crate::{guards::has_sound_ancestry, state::Demo};
 use smithay::{
     desktop::{
         PopupKeyboardGrab, PopupKind, PopupPointerGrab, Window, find_popup_root_surface,
@@ -60,7 +60,9 @@ impl XdgShellHandler for Demo {
     }
 
     fn new_popup(&mut self, popup: PopupSurface, _: PositionerState) {
-        let _ = self.popups.track_popup(popup.into());
+        if has_sound_ancestry(&popup) {
+            let _ = self.popups.track_popup(popup.into());
+        }
     }
 
     fn popup_destroyed(&mut self, _: PopupSurface) {

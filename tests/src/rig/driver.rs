@@ -27,7 +27,8 @@ pub struct DriverCard {
     foreign: RefCell<Option<ForeignMaster>>,
 }
 
-fn hex(monitor: &Monitor) -> String {
+/// An EDID as the driver's commands take it.
+pub fn hex(monitor: &Monitor) -> String {
     monitor.edid.iter().fold("x".into(), |text, byte| text + &format!("{byte:02x}"))
 }
 

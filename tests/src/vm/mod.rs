@@ -1,1 +1,229 @@
-//! x
+//! A guest with a real kernel, driven from outside.
+
+mod qmp;
+mod state;
+
+pub use state::{KernelOutput, KernelState};
+
+use crate::{
+    demo::{program, workspace},
+    eventually,
+    picture::Picture,
+    wait_until,
+};
+use qmp::Qmp;
+use std::{
+    fs,
+    io::{BufRead, BufReader, Write},
+    os::unix::net::{UnixListener, UnixStream},
+    path::{Path, PathBuf},
+    process::{Child, Command, Stdio},
+    sync::{Mutex, PoisonError},
+    time::Duration,
+};
+
+/// The display hardware of a guest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Machine {
+    /// virtio-gpu, with a keyboard and a tablet.
+    Virtio,
+    /// bochs-display, for a second stock driver.
+    Bochs,
+    /// No card, but vkms and the test driver can be loaded; there is a keyboard.
+    Bare,
+}
+
+pub struct Vm {
+    machine: Machine,
+    qemu: Child,
+    agent: BufReader<UnixStream>,
+    pub qmp: Qmp,
+    /// The guest's `/share`.
+    pub share: PathBuf,
+}
+
+fn script_output(name: &str) -> PathBuf {
+    let output =
+        Command::new(workspace().join("tests/vm").join(name)).stderr(Stdio::inherit()).output().unwrap();
+    assert!(output.status.success(), "tests/vm/{name} failed");
+    String::from_utf8(output.stdout).unwrap().trim().into()
+}
+
+/// Runs a test in a guest. A boot is slow, so the guest is kept for the next test unless this one fails.
+pub fn with_vm(machine: Machine, test: impl FnOnce(&mut Vm)) {
+    static RUNNING: Mutex<Option<Vm>> = Mutex::new(None);
+    let mut running = RUNNING.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut vm = running.take().filter(|vm| vm.machine == machine).unwrap_or_else(|| Vm::boot(machine));
+    test(&mut vm);
+    vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done");
+    let complaints = vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
+    assert_eq!(complaints, "", "the kernel complained");
+    *running = Some(vm);
+}
+
+impl Vm {
+    fn boot(machine: Machine) -> Vm {
+        let share = program("guests").join(format!("{machine:?}").to_lowercase());
+        let _ = fs::remove_dir_all(&share);
+        fs::create_dir_all(share.join("bin")).unwrap();
+        fs::copy(workspace().join("tests/vm/guest-agent"), share.join("main")).unwrap();
+        for name in ["headway-demo", "headway-guest"] {
+            fs::hard_link(program(name), share.join("bin").join(name)).unwrap();
+        }
+        script_output("build-image");
+        if machine == Machine::Bare {
+            fs::copy(script_output("build-driver"), share.join("headway_test.ko")).unwrap();
+        }
+        loop {
+            if let Some(vm) = Vm::try_boot(machine, &share) {
+                return vm;
+            }
+            // Under QEMU 7.2, about one boot in fifty dies while the kernel patches its code.
+            let console = fs::read_to_string(share.join("console")).unwrap_or_default();
+            assert!(console.contains("Oops: int3"), "the guest did not boot:\n{console}");
+        }
+    }
+
+    fn try_boot(machine: Machine, share: &Path) -> Option<Vm> {
+        let sockets = tempfile::tempdir().unwrap();
+        let [monitor, agent] = ["qmp", "agent"].map(|name| sockets.path().join(name));
+        let listeners = [&monitor, &agent].map(|path| UnixListener::bind(path).unwrap());
+        let devices: &[&str] = match machine {
+            Machine::Virtio => &["virtio-gpu-pci,xres=1024,yres=768", "virtio-tablet-pci"],
+            Machine::Bochs => &["bochs-display,xres=1024,yres=768"],
+            Machine::Bare => &[],
+        };
+        let devices = devices.iter().chain(&[
+            "virtio-keyboard-pci",
+            "virtio-serial-pci",
+            "virtserialport,chardev=agent",
+        ]);
+        let mut qemu = Command::new(workspace().join("tests/vm/boot"))
+            .arg(share)
+            .args(["-display", "none", "-qmp", &format!("unix:{}", monitor.display())])
+            .args(["-chardev", &format!("socket,id=agent,path={}", agent.display())])
+            .args(devices.flat_map(|device| ["-device", device]))
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(fs::File::create(share.join("qemu.log")).unwrap())
+            .spawn()
+            .unwrap();
+        let [monitor, agent] = listeners.map(|listener| {
+            listener.set_nonblocking(true).unwrap();
+            let (stream, _) = eventually("QEMU connects", || {
+                assert!(
+                    qemu.try_wait().unwrap().is_none(),
+                    "{}",
+                    fs::read_to_string(share.join("qemu.log")).unwrap()
+                );
+                listener.accept().ok()
+            });
+            stream.set_read_timeout(Some(Duration::from_secs(300))).unwrap();
+            stream
+        });
+        let mut vm = Vm {
+            machine,
+            qemu,
+            agent: BufReader::new(agent),
+            qmp: Qmp::new(monitor),
+            share: share.to_owned(),
+        };
+        vm.answer().map(|_| vm)
+    }
+
+    fn answer(&mut self) -> Option<String> {
+        let mut line = String::new();
+        self.agent.read_line(&mut line).ok().filter(|length| *length > 0).map(|_| line.trim().to_owned())
+    }
+
+    /// Runs a shell script that stops at its first failure. Returns its status and its output.
+    #[track_caller]
+    pub fn try_run(&mut self, script: &str) -> (i32, String) {
+        fs::write(self.share.join("job"), format!("export WAYLAND_DISPLAY=demo\n{script}\n")).unwrap();
+        writeln!(self.agent.get_mut()).unwrap();
+        let status = self
+            .answer()
+            .unwrap_or_else(|| panic!("the guest died or hung in: {script}\n{}", self.file("console")));
+        (status.parse().unwrap(), self.file("output"))
+    }
+
+    #[track_caller]
+    pub fn run(&mut self, script: &str) -> String {
+        let (status, output) = self.try_run(script);
+        assert_eq!(status, 0, "{script}\n{output}");
+        output
+    }
+
+    /// Starts a command in the background. Its output goes to the file `log` of the share.
+    pub fn spawn(&mut self, command: &str, log: &str) {
+        self.run(&format!("rm -f /share/{log}.status; ({command} && s=0 || s=$?; echo $s >/share/{log}.status) >/share/{log} 2>&1 &"));
+    }
+
+    /// Waits for the end of a command from [`spawn`](Self::spawn).
+    #[track_caller]
+    pub fn status_of(&self, log: &str) -> i32 {
+        eventually(&format!("{log} has ended"), || self.file(&format!("{log}.status")).trim().parse().ok())
+    }
+
+    /// A file of the share; empty if it is not there.
+    pub fn file(&self, name: &str) -> String {
+        String::from_utf8_lossy(&fs::read(self.share.join(name)).unwrap_or_default()).into_owned()
+    }
+
+    #[track_caller]
+    pub fn wait_for_text(&self, file: &str, text: &str) {
+        wait_until(&format!("{file} holds {text:?}"), || self.file(file).contains(text));
+    }
+
+    /// Starts the demo and waits until its outputs are lit. `command` ends with `headway-demo` and its options.
+    #[track_caller]
+    pub fn start_demo(&mut self, command: &str) {
+        let _ = fs::remove_file(self.share.join("lit"));
+        let client = "sh -c 'echo lit >/share/lit; exec sleep 1000'";
+        self.spawn(&format!("env -u WAYLAND_DISPLAY {command} --socket demo -- {client}"), "demo");
+        wait_until("the demo is up", || !(self.file("lit") + &self.file("demo.status")).is_empty());
+        assert_eq!(self.file("demo.status"), "", "the demo ended");
+    }
+
+    /// The picture as QEMU's display has it.
+    pub fn screendump(&mut self) -> Picture {
+        let path = self.share.join("screendump.ppm");
+        self.qmp.execute("screendump", serde_json::json!({ "filename": path }));
+        Picture::from_ppm(&path)
+    }
+
+    /// Waits for a screendump from which `look` gets something.
+    #[track_caller]
+    pub fn see<T>(&mut self, what: &str, mut look: impl FnMut(&Picture) -> Option<T>) -> T {
+        eventually(what, || look(&self.screendump()))
+    }
+
+    pub fn grim(&mut self, arguments: &str) -> Picture {
+        self.run(&format!("grim -t ppm {arguments} /share/grim.ppm"));
+        Picture::from_ppm(&self.share.join("grim.ppm"))
+    }
+
+    /// The atomic state of the only card, from debugfs.
+    pub fn kernel_state(&mut self) -> KernelState {
+        KernelState::parse(&self.run("cat /sys/kernel/debug/dri/[0-9]/state"))
+    }
+}
+
+impl Drop for Vm {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("the demo's log:\n{}\nthe console:\n{}", self.file("demo"), self.file("console"));
+            let (dump, name) = (
+                self.share.join("screendump.ppm"),
+                std::thread::current().name().unwrap_or("test").replace(':', "_"),
+            );
+            if dump.exists() {
+                let path = self.share.with_file_name(name + ".png");
+                Picture::from_ppm(&dump).save_png(&path);
+                eprintln!("the last screendump is in {}", path.display());
+            }
+        }
+        let _ = self.qemu.kill();
+        let _ = self.qemu.wait();
+    }
+}

@@ -1,0 +1,83 @@
+//! The parts of the tests that run inside the guest.
+
+use headway_backend::RendererKind;
+use headway_tests::{
+    client::Client,
+    for_each_scenario,
+    rig::{Rig, driver::DriverCard, foreign::ForeignMaster},
+    scenarios,
+};
+use smithay::reexports::drm::{self, buffer::Buffer, control::Device};
+use std::{os::fd::AsFd, path::Path, time::Duration};
+use wayland_protocols::wp::linux_dmabuf::zv1::client::{
+    zwp_linux_buffer_params_v1 as params, zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1,
+};
+
+fn main() {
+    tracing_subscriber::fmt().with_env_filter("headway=debug").init();
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["scenario", name, "pixman"] => scenario(name, RendererKind::Pixman),
+        ["scenario", name, "gles"] => scenario(name, RendererKind::Gles),
+        ["add-card"] => drop(DriverCard::new(0, &scenarios::card(3, 1))),
+        ["edid"] => println!("{}", headway_tests::rig::driver::hex(&scenarios::monitor(2))),
+        ["dmabuf"] => show_a_dmabuf(),
+        ["popup"] => open_a_menu(),
+        _ => panic!("unknown arguments: {arguments:?}"),
+    }
+}
+
+fn scenario(wanted: &str, renderer: RendererKind) {
+    macro_rules! run_if_wanted {
+        ($module:ident $name:ident) => {
+            if wanted == stringify!($name) {
+                let mut rig = Rig::on_the_driver(renderer);
+                scenarios::$module::$name(&mut rig);
+                return rig.finish();
+            }
+        };
+    }
+    for_each_scenario!(run_if_wanted);
+    panic!("there is no scenario {wanted}");
+}
+
+fn connect() -> Client {
+    Client::connect(Path::new("/run/user/0/demo"))
+}
+
+/// Shows 200x100 magenta pixels from a dmabuf, after offering some that are broken.
+fn show_a_dmabuf() {
+    let card = ForeignMaster::open(Path::new("/dev/dri/card0"));
+    let dumb = card.filled_buffer((200, 100), 0xff00ff);
+    let memory = card.buffer_to_prime_fd(dumb.handle(), drm::CLOEXEC | drm::RDWR).unwrap();
+    let mut client = connect();
+    let import = |client: &mut Client, memory: &dyn AsFd| {
+        let request = client.bind::<ZwpLinuxDmabufV1>().create_params(&client.queue, ());
+        request.add(memory.as_fd(), 0, 0, dumb.pitch(), 0, 0);
+        request.create(200, 100, dumb.format() as u32, params::Flags::empty());
+        client.wait(&request, |event| {
+            Some(if let params::Event::Created { buffer } = event { Some(buffer) } else { None })
+        })
+    };
+    assert_eq!(import(&mut client, &std::io::pipe().unwrap().0), None);
+    let (window, buffer) = (client.empty_window(), import(&mut client, &memory).expect("the import failed"));
+    client.show(&window.surface, &buffer);
+    while client.is_served() {
+        std::thread::sleep(Duration::from_secs(1));
+    }
+}
+
+/// Shows a red window. A click opens a yellow menu with a grab; the program ends when that is dismissed.
+fn open_a_menu() {
+    use wayland_client::protocol::{wl_pointer, wl_seat::WlSeat};
+    use wayland_protocols::xdg::shell::client::xdg_popup;
+    let mut client = connect();
+    let seat: WlSeat = client.bind();
+    let (pointer, window) = (seat.get_pointer(&client.queue, ()), client.window((200, 200), 0xff0000));
+    let serial = client.wait(&pointer, |event| {
+        if let wl_pointer::Event::Button { serial, .. } = event { Some(serial) } else { None }
+    });
+    let menu =
+        client.popup_with(&window.xdg, (150, 150), (100, 100), 0xffff00, |popup| popup.grab(&seat, serial));
+    client.wait(&menu.role, |event| matches!(event, xdg_popup::Event::PopupDone).then_some(()));
+}

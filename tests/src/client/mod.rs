@@ -1,0 +1,154 @@
+//! A Wayland client for what no stock client does on demand. It records every event.
+
+mod window;
+
+pub use window::Window;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use std::{
+    any::Any,
+    fs::File,
+    io::Write,
+    os::{fd::AsFd, unix::net::UnixStream},
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+use wayland_client::{
+    Connection, Dispatch, EventQueue, Proxy, QueueHandle,
+    backend::{ObjectData, ObjectId},
+    protocol::{
+        wl_buffer::WlBuffer,
+        wl_data_offer::WlDataOffer,
+        wl_registry::{self, WlRegistry},
+        wl_shm::{Format, WlShm},
+    },
+};
+use wayland_protocols::wp::primary_selection::zv1::client::zwp_primary_selection_offer_v1::ZwpPrimarySelectionOfferV1;
+use wayland_protocols_wlr::output_management::v1::client::{
+    zwlr_output_head_v1::ZwlrOutputHeadV1, zwlr_output_mode_v1::ZwlrOutputModeV1,
+};
+
+#[derive(Default)]
+pub struct Inbox(Vec<(ObjectId, Box<dyn Any>)>);
+
+impl<I: Proxy<Event: 'static> + 'static> Dispatch<I, ()> for Inbox {
+    fn event(inbox: &mut Inbox, proxy: &I, event: I::Event, (): &(), _: &Connection, _: &QueueHandle<Inbox>) {
+        inbox.0.push((proxy.id(), Box::new(event)));
+    }
+
+    fn event_created_child(_: u16, queue: &QueueHandle<Inbox>) -> Arc<dyn ObjectData> {
+        match I::interface().name {
+            "zwlr_output_manager_v1" => queue.make_data::<ZwlrOutputHeadV1, ()>(()),
+            "zwlr_output_head_v1" => queue.make_data::<ZwlrOutputModeV1, ()>(()),
+            "wl_data_device" => queue.make_data::<WlDataOffer, ()>(()),
+            "zwp_primary_selection_device_v1" => queue.make_data::<ZwpPrimarySelectionOfferV1, ()>(()),
+            _ => queue.make_data::<WlBuffer, ()>(()),
+        }
+    }
+}
+
+pub struct Client {
+    pub connection: Connection,
+    pub queue: QueueHandle<Inbox>,
+    /// Name, interface and version of each global that was there at the start.
+    pub globals: Vec<(u32, String, u32)>,
+    pub registry: WlRegistry,
+    events: EventQueue<Inbox>,
+    inbox: Inbox,
+}
+
+impl Client {
+    pub fn connect(socket: &Path) -> Client {
+        let connection = Connection::from_socket(UnixStream::connect(socket).unwrap()).unwrap();
+        let events = connection.new_event_queue();
+        let (queue, inbox) = (events.handle(), Inbox::default());
+        let registry = connection.display().get_registry(&queue, ());
+        let mut client =
+            Client { connection, queue, globals: Vec::new(), registry: registry.clone(), events, inbox };
+        assert!(client.is_served());
+        for event in client.take(&registry) {
+            if let wl_registry::Event::Global { name, interface, version } = event {
+                client.globals.push((name, interface, version));
+            }
+        }
+        client
+    }
+
+    /// Binds the `index`-th global of a kind, at `version` or below.
+    pub fn bind_nth<I: Proxy<Event: 'static> + 'static>(&self, index: usize, version: u32) -> I {
+        let mut globals = self.globals.iter().filter(|(_, interface, _)| interface == I::interface().name);
+        let (name, _, offered) = globals.nth(index).unwrap_or_else(|| panic!("no {}", I::interface().name));
+        self.registry.bind(*name, version.min(*offered).min(I::interface().version), &self.queue, ())
+    }
+
+    pub fn bind<I: Proxy<Event: 'static> + 'static>(&self) -> I {
+        self.bind_nth(0, u32::MAX)
+    }
+
+    /// Whether a roundtrip comes back.
+    pub fn is_served(&mut self) -> bool {
+        let callback = self.connection.display().sync(&self.queue, ());
+        self.try_wait(&callback, Some).is_some()
+    }
+
+    /// The interface and the code of the error that the requests so far have earned.
+    pub fn error(&mut self) -> Option<(String, u32)> {
+        self.is_served();
+        self.connection.protocol_error().map(|error| (error.object_interface, error.code))
+    }
+
+    /// The events that have come for an object.
+    pub fn take<I: Proxy<Event: 'static>>(&mut self, proxy: &I) -> Vec<I::Event> {
+        let events = self.inbox.0.extract_if(.., |(id, _)| *id == proxy.id());
+        events.map(|(_, event)| *event.downcast().unwrap()).collect()
+    }
+
+    /// Uses up an object's events until `pick` takes one.
+    #[track_caller]
+    pub fn wait<I: Proxy<Event: 'static>, T>(
+        &mut self,
+        proxy: &I,
+        pick: impl FnMut(I::Event) -> Option<T>,
+    ) -> T {
+        let picked = self.try_wait(proxy, pick);
+        picked.unwrap_or_else(|| panic!("the connection ended: {:?}", self.connection.protocol_error()))
+    }
+
+    #[track_caller]
+    fn try_wait<I: Proxy<Event: 'static>, T>(
+        &mut self,
+        proxy: &I,
+        mut pick: impl FnMut(I::Event) -> Option<T>,
+    ) -> Option<T> {
+        let deadline = Instant::now() + Duration::from_secs(60);
+        loop {
+            self.events.dispatch_pending(&mut self.inbox).ok()?;
+            while let Some(index) = self.inbox.0.iter().position(|(id, _)| *id == proxy.id()) {
+                if let Some(picked) = pick(*self.inbox.0.remove(index).1.downcast().unwrap()) {
+                    return Some(picked);
+                }
+            }
+            assert!(Instant::now() < deadline, "timed out waiting for an event of {}", proxy.id());
+            // If the server has hung up, its last words are still to be read.
+            let _ = self.events.flush();
+            let Some(reading) = self.events.prepare_read() else { continue };
+            let mut socket = [PollFd::from_borrowed_fd(reading.connection_fd(), PollFlags::IN)];
+            if poll(&mut socket, Some(&Timespec { tv_sec: 1, tv_nsec: 0 })).unwrap() > 0 {
+                match reading.read() {
+                    Err(wayland_client::backend::WaylandError::Io(error))
+                        if error.kind() == std::io::ErrorKind::WouldBlock => {}
+                    result => drop(result.ok()?),
+                }
+            }
+        }
+    }
+
+    /// A buffer in one colour, and the file behind it.
+    pub fn buffer(&self, (width, height): (i32, i32), colour: u32) -> (WlBuffer, File) {
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&colour.to_le_bytes().repeat((width * height) as usize)).unwrap();
+        let pool = self.bind::<WlShm>().create_pool(file.as_fd(), width * height * 4, &self.queue, ());
+        (pool.create_buffer(0, width, height, width * 4, Format::Xrgb8888, &self.queue, ()), file)
+    }
+}

@@ -1,0 +1,185 @@
+//! wlr-output-management: stock wlr-randr, and the protocol's edges.
+
+use crate::TWO_MONITORS;
+use headway_tests::{client::Client, demo::Demo};
+use wayland_client::{Proxy, WEnum, protocol::wl_output::Transform};
+use wayland_protocols_wlr::output_management::v1::client::{
+    zwlr_output_configuration_head_v1::{self as head_configuration, ZwlrOutputConfigurationHeadV1},
+    zwlr_output_configuration_v1::{self as configuration, ZwlrOutputConfigurationV1},
+    zwlr_output_head_v1::{self as head, AdaptiveSyncState, ZwlrOutputHeadV1},
+    zwlr_output_manager_v1::{self as manager, ZwlrOutputManagerV1},
+    zwlr_output_mode_v1::ZwlrOutputModeV1,
+};
+
+struct Manager {
+    client: Client,
+    manager: ZwlrOutputManagerV1,
+    heads: Vec<ZwlrOutputHeadV1>,
+    serial: u32,
+}
+
+impl Manager {
+    fn new(demo: &Demo, version: u32) -> Manager {
+        let mut client = demo.connect();
+        let (manager, mut heads) = (client.bind_nth::<ZwlrOutputManagerV1>(0, version), Vec::new());
+        let serial = client.wait(&manager, |event| match event {
+            manager::Event::Head { head } => {
+                heads.push(head);
+                None
+            }
+            manager::Event::Done { serial } => Some(serial),
+            _ => None,
+        });
+        Manager { client, manager, heads, serial }
+    }
+
+    fn first_mode(&mut self, head: usize) -> ZwlrOutputModeV1 {
+        let head = self.heads[head].clone();
+        self.client
+            .wait(&head, |event| if let head::Event::Mode { mode } = event { Some(mode) } else { None })
+    }
+
+    /// A configuration that enables every head, and the part for the first.
+    fn configure(&self) -> (ZwlrOutputConfigurationV1, ZwlrOutputConfigurationHeadV1) {
+        let configuration = self.manager.create_configuration(self.serial, &self.client.queue, ());
+        let mut parts: Vec<_> =
+            self.heads.iter().map(|head| configuration.enable_head(head, &self.client.queue, ())).collect();
+        (configuration, parts.remove(0))
+    }
+
+    fn answer(&mut self, configuration: &ZwlrOutputConfigurationV1) -> String {
+        let answer = self.client.wait(configuration, |event| Some(format!("{event:?}")));
+        assert!(self.client.is_served() && self.client.take(configuration).is_empty());
+        answer
+    }
+
+    /// The names of the events that have come for a head.
+    fn news(&mut self, head: usize) -> Vec<String> {
+        assert!(self.client.is_served());
+        let events = self.client.take(&self.heads[head]).into_iter();
+        events.map(|event| format!("{event:?}").split(' ').next().unwrap().to_owned()).collect()
+    }
+}
+
+#[test]
+fn wlr_randr_lists_the_laptop_and_rearranges_it() {
+    let demo = Demo::laptop();
+    let listing = demo.run("wlr-randr").unwrap();
+    for text in [
+        "eDP-1 \"HDW - Sim Panel - eDP-1\"",
+        "1920x1200 px",
+        "(preferred, current)",
+        "Position: 1920,0",
+        "500x280 mm",
+    ] {
+        assert!(listing.contains(text), "{listing}");
+    }
+    demo.run("wlr-randr --output HDMI-A-1 --mode 1280x720 --pos 0,1200 --transform 90 --scale 2").unwrap();
+    assert_eq!((demo.grim("-o HDMI-A-1").size(), demo.grim("-s 1").size()), ((720, 1280), (1920, 1840)));
+
+    demo.run("wlr-randr --output HDMI-A-1 --custom-mode 20000x100").unwrap_err();
+    assert!(demo.log().contains("HDMI-A-1: no mode has that size and rate"));
+    demo.run("wlr-randr --output eDP-1 --off").unwrap();
+    assert_eq!(demo.grim("").size(), (720, 1280));
+}
+
+#[test]
+fn a_waiting_monitor_is_not_taken_to_be_turned_off() {
+    let demo = Demo::on(&TWO_MONITORS.replace("crtcs = 2", "crtcs = 1"));
+    demo.run("wlr-randr --output DP-1 --on").unwrap_err();
+    demo.run("wlr-randr --output eDP-1 --pos 5,5").unwrap();
+    demo.run("wlr-randr --output eDP-1 --off").unwrap();
+    assert_eq!(demo.grim("-o DP-1").size(), (640, 480));
+}
+
+#[test]
+fn each_version_gets_its_own_events_and_then_only_differences() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut managers = [1, 2, 3, 4].map(|version| Manager::new(&demo, version));
+    for (version, manager) in (1..).zip(&mut managers) {
+        let news = manager.news(0);
+        let has = |name: &str| news.iter().any(|event| event == name);
+        assert!(
+            ["Name", "Description", "PhysicalSize", "Mode", "Enabled", "CurrentMode", "Position", "Scale"]
+                .map(has)
+                == [true; 8]
+        );
+        assert_eq!(
+            (has("Make"), has("SerialNumber"), has("AdaptiveSync")),
+            (version >= 2, version >= 2, version >= 4)
+        );
+        manager.news(1);
+    }
+
+    let (configuration, part) = managers[3].configure();
+    part.set_custom_mode(700, 500, 0);
+    configuration.apply();
+    assert_eq!(managers[3].answer(&configuration), "Succeeded");
+    for manager in &mut managers {
+        assert_eq!([manager.news(0), manager.news(1)].concat(), ["Mode", "CurrentMode", "Position"]);
+        assert!(matches!(manager.client.take(&manager.manager)[..], [manager::Event::Done { .. }]));
+    }
+    managers[0].manager.stop();
+    let Manager { client, manager, .. } = &mut managers[0];
+    client.wait(manager, |event| matches!(event, manager::Event::Finished).then_some(()));
+}
+
+#[test]
+fn every_configuration_gets_exactly_one_answer() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut manager = Manager::new(&demo, 4);
+    let [test, same, sync, first, second] = [(); 5].map(|()| manager.configure());
+    test.1.set_scale(2.0);
+    test.0.test();
+    same.0.apply();
+    sync.1.set_adaptive_sync(AdaptiveSyncState::Enabled);
+    sync.0.apply();
+    for (x, (configuration, part)) in [(10, &first), (20, &second)] {
+        part.set_position(x, 0);
+        configuration.apply();
+    }
+    let answers = [test, same, sync, first, second].map(|(configuration, _)| manager.answer(&configuration));
+    assert_eq!(answers, ["Succeeded", "Succeeded", "Failed", "Succeeded", "Cancelled"]);
+
+    // Stale and incomplete: staleness wins, and the client lives.
+    let stale = manager.manager.create_configuration(manager.serial, &manager.client.queue, ());
+    stale.apply();
+    assert_eq!(manager.answer(&stale), "Cancelled");
+
+    let mut manager = Manager::new(&demo, 4);
+    let flood: Vec<_> =
+        (0..300).map(|_| manager.configure()).inspect(|(configuration, _)| configuration.test()).collect();
+    assert!(flood.iter().all(|(configuration, _)| manager.answer(configuration) != "Cancelled"));
+}
+
+#[test]
+fn each_protocol_error_is_raised() {
+    use {configuration::Error as Whole, head_configuration::Error as Part, head_configuration::Request};
+    type Mistake = fn(&mut Manager, &ZwlrOutputConfigurationV1, &ZwlrOutputConfigurationHeadV1);
+    let whole = |error: Whole| ("zwlr_output_configuration_v1".to_owned(), error as u32);
+    let part = |error: Part| ("zwlr_output_configuration_head_v1".to_owned(), error as u32);
+    let mistakes: [(_, Mistake); 9] = [
+        (whole(Whole::AlreadyConfiguredHead), |manager, whole, _| whole.disable_head(&manager.heads[0])),
+        (whole(Whole::UnconfiguredHead), |manager, _, _| {
+            manager.manager.create_configuration(manager.serial, &manager.client.queue, ()).apply();
+        }),
+        (whole(Whole::AlreadyUsed), |_, whole, _| (0..2).for_each(|_| whole.test())),
+        (part(Part::AlreadySet), |_, _, part| (0..2).for_each(|_| part.set_transform(Transform::_90))),
+        (part(Part::InvalidMode), |manager, _, part| part.set_mode(&manager.first_mode(1))),
+        (part(Part::InvalidCustomMode), |_, _, part| part.set_custom_mode(640, 0, 0)),
+        (part(Part::InvalidTransform), |_, _, part| {
+            part.send_request(Request::SetTransform { transform: WEnum::Unknown(8) }).unwrap()
+        }),
+        (part(Part::InvalidScale), |_, _, part| part.set_scale(0.0)),
+        (part(Part::InvalidAdaptiveSyncState), |_, _, part| {
+            part.send_request(Request::SetAdaptiveSync { state: WEnum::Unknown(2) }).unwrap();
+        }),
+    ];
+    let demo = Demo::on(TWO_MONITORS);
+    for (expected, mistake) in mistakes {
+        let mut manager = Manager::new(&demo, 4);
+        let (whole, part) = manager.configure();
+        mistake(&mut manager, &whole, &part);
+        assert_eq!(manager.client.error(), Some(expected));
+    }
+}

@@ -1,0 +1,79 @@
+//! Each way in which the demo cannot have a real card.
+
+use crate::with_driver;
+use headway_tests::vm::Vm;
+
+/// The demo failed with one line, which holds these words.
+#[track_caller]
+pub fn expect_one_line((status, output): (i32, String), words: &[&str]) {
+    assert_eq!((status, output.lines().count()), (1, 1), "{output}");
+    assert!(words.iter().all(|word| output.contains(word)), "{output}");
+}
+
+fn demo(vm: &mut Vm, prefix: &str, options: &str) -> (i32, String) {
+    vm.try_run(&format!("unset WAYLAND_DISPLAY; {prefix} headway-demo {options} -- true"))
+}
+
+#[test]
+fn no_seat_and_no_permission() {
+    with_driver(|vm| {
+        vm.run("headway-guest add-card; udevadm settle; mkdir -p -m 777 /tmp/nobody; cp /share/bin/headway-demo /tmp/nobody");
+        expect_one_line(demo(vm, "SEATD_SOCK=/nowhere", ""), &["no seat", "seatd"]);
+
+        let nobody = "XDG_RUNTIME_DIR=/tmp/nobody PATH=/tmp/nobody:/usr/bin setpriv --reuid 65534 --regid 65534 --clear-groups";
+        expect_one_line(demo(vm, nobody, ""), &["no seat", "group"]);
+        let no_seat_manager = format!("LIBSEAT_BACKEND=noop {nobody}");
+        expect_one_line(
+            demo(vm, &no_seat_manager, ""),
+            &["no permission to open /dev/dri/card0", "group video"],
+        );
+        assert_eq!(demo(vm, "", "--card /dev/dri/card0 --renderer pixman").0, 0);
+    });
+}
+
+#[test]
+fn a_busy_card_and_a_busy_seat() {
+    with_driver(|vm| {
+        vm.run("headway-guest add-card; udevadm settle");
+        // The first to open a card becomes its master.
+        let busy = vm.try_run("unset WAYLAND_DISPLAY; exec 5<>/dev/dri/card0; headway-demo -- true 5>&-");
+        expect_one_line(busy, &["/dev/dri/card0 is busy", "stop that program"]);
+
+        vm.start_demo("headway-demo --renderer pixman");
+        let (status, output) = demo(vm, "", "");
+        expect_one_line((status, output), &["seat"]);
+        let (status, output) = vm.try_run("headway-demo -- true");
+        assert!(
+            status == 0 && output.contains("inside another desktop, so the card is simulated"),
+            "{output}"
+        );
+        vm.run("wlr-randr | grep eDP-1; pkill -x headway-demo");
+    });
+}
+
+#[test]
+fn a_driver_without_atomic_kms() {
+    with_driver(|vm| {
+        vm.run("headway-guest add-card; echo legacy 0 >/sys/kernel/debug/headway/control; udevadm settle");
+        expect_one_line(
+            demo(vm, "", ""),
+            &["/dev/dri/card0 (headway_test) has no atomic KMS", "another card"],
+        );
+    });
+}
+
+#[test]
+fn a_node_that_is_no_card() {
+    with_driver(|vm| {
+        vm.run("modprobe vgem; udevadm settle");
+        expect_one_line(
+            demo(vm, "", "--card /dev/dri/renderD128"),
+            &["not a display card (it is a render node)"],
+        );
+        expect_one_line(demo(vm, "", "--card /dev/dri/card0"), &["not a display card (it only renders)"]);
+        // With nothing that can drive a monitor, `auto` simulates.
+        let (status, output) = demo(vm, "", "");
+        assert!(status == 0 && output.contains("no graphics card, so the card is simulated"), "{output}");
+        vm.run("rmmod vgem");
+    });
+}

@@ -1,0 +1,39 @@
+//! Every scenario, on the test driver.
+
+use crate::with_driver;
+use headway_tests::for_each_scenario;
+
+fn run(name: &str, renderer: &str) {
+    with_driver(|vm| print!("{}", vm.run(&format!("headway-guest scenario {name} {renderer}"))));
+}
+
+macro_rules! scenario {
+    ($module:ident $name:ident) => {
+        #[test]
+        fn $name() {
+            run(stringify!($name), "pixman");
+        }
+    };
+}
+
+for_each_scenario!(scenario);
+
+/// Those in which the kind of buffer matters, again with GLES and GBM.
+mod gles {
+    macro_rules! scenarios {
+        ($($name:ident),+) => {$(
+            #[test]
+            fn $name() {
+                super::run(stringify!($name), "gles");
+            }
+        )+};
+    }
+
+    scenarios!(
+        a_third_output_fits_with_cheaper_buffers_for_all,
+        a_card_comes_and_goes_and_the_others_carry_on,
+        a_lost_flip_event_is_recovered_from,
+        everything_returns_after_a_vt_switch,
+        the_wanted_mode_is_taken_over_with_no_modeset
+    );
+}

@@ -1,0 +1,61 @@
+//! Frames on a driver with a real vblank, judged by its checksums and its commits.
+
+use headway_tests::{
+    vm::{Machine, Vm, with_vm},
+    wait_until,
+};
+use std::collections::HashSet;
+
+/// How many different checksums the next 30 frames have.
+fn pictures(vm: &mut Vm) -> usize {
+    let lines = vm.run("cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; head -n 30 data");
+    lines.lines().map(|line| line.split(' ').nth(1).unwrap().to_owned()).collect::<HashSet<_>>().len()
+}
+
+/// The commits that the kernel logs in three seconds, and how often the demo's threads wake.
+fn activity(vm: &mut Vm) -> (u32, u32) {
+    let numbers = vm.run(
+        "wakeups() { cat /proc/$(pgrep -x headway-demo)/task/*/status | awk '/^voluntary_ctxt/ { n += $2 } END { print n }'; }
+         commits() { dmesg | grep -c 'committing' || true; }
+         before=$(wakeups); logged=$(commits)
+         echo 0x10 >/sys/module/drm/parameters/debug; sleep 3; echo 0 >/sys/module/drm/parameters/debug
+         echo $(($(commits) - logged)) $(($(wakeups) - before))",
+    );
+    let (commits, wakeups) = numbers.trim().split_once(' ').unwrap();
+    (commits.parse().unwrap(), wakeups.parse().unwrap())
+}
+
+fn frames_follow_the_client(renderer: &str) {
+    with_vm(Machine::Bare, |vm| {
+        vm.run("modprobe vkms; udevadm settle");
+        vm.start_demo(&format!("headway-demo --renderer {renderer}"));
+        vm.run("wlr-randr --output Virtual-1 --mode 640x480");
+        wait_until("the desktop is idle", || activity(vm) == (0, 0));
+        assert_eq!(pictures(vm), 1);
+
+        vm.spawn("stdbuf -oL weston-presentation-shm -f", "presentation");
+        wait_until("frames are presented", || vm.file("presentation").lines().count() > 10);
+        wait_until("the checksums change", || pictures(vm) > 2);
+        assert!(activity(vm).0 > 5);
+        // The flags of vsync, the hardware's clock and the hardware's completion.
+        assert!(vm.file("presentation").contains("[sce_]"), "{}", vm.file("presentation"));
+
+        vm.run("pkill -f '^weston-presentation-shm'");
+        vm.status_of("presentation");
+        wait_until("the desktop is idle again", || activity(vm) == (0, 0));
+        assert_eq!(pictures(vm), 1);
+        vm.run("pkill -x headway-demo");
+        assert_eq!(vm.status_of("demo"), 0);
+        vm.run("rmmod vkms");
+    });
+}
+
+#[test]
+fn frames_follow_the_client_with_pixman() {
+    frames_follow_the_client("pixman");
+}
+
+#[test]
+fn frames_follow_the_client_with_gles() {
+    frames_follow_the_client("gles");
+}
