@@ -80,8 +80,9 @@ pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Back
     }
 
     for id in state.backend().devices.keys().copied().collect::<Vec<DeviceId>>() {
-        commit_if_ready(state, id);
         draw_due_frames(state, id);
+        // After the frames, because giving up on a lost flip can be what the commit waits for.
+        commit_if_ready(state, id);
     }
     deliver(state);
     #[cfg(feature = "protocols")]

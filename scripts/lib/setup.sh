@@ -56,3 +56,15 @@ run_guest() {
         grep -q 'Oops: int3' "$1/console" || return 0
     done
 }
+
+# Usage: build_release CARGO_ARGUMENTS...
+# Sets TARGET to cargo's folder, and RELEASE to the one in it that holds the programs.
+build_release() {
+    local manifest
+    manifest=$(dirname "${BASH_SOURCE[0]}")/../../Cargo.toml
+    cargo build --release --locked --manifest-path "$manifest" "$@"
+    TARGET=$(cargo metadata --no-deps --format-version 1 --manifest-path "$manifest" |
+        sed 's/.*"target_directory":"\([^"]*\)".*/\1/')
+    # shellcheck disable=SC2034
+    RELEASE=$TARGET/release
+}

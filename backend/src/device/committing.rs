@@ -126,12 +126,7 @@ impl Device {
         self.failed(errno, Scan::default(), shared);
         if errno != Errno::ACCESS && self.request.is_none() && self.agenda.failures() >= FAILURES_BEFORE_CARE
         {
-            self.is_careful = true;
-            for (id, _) in
-                suspects.into_iter().filter(|(id, _)| self.working(*id).is_none()).collect::<Vec<_>>()
-            {
-                self.ports.entry(id).and_modify(|port| port.head.reason = Some(Reason::Pending));
-            }
+            self.suspects.extend(suspects.into_iter().map(|(id, _)| id));
         }
     }
 
@@ -159,7 +154,8 @@ impl Device {
                 false => port.mode = plan.pipelines.get(id).map(|pipeline| pipeline.mode),
             }
         }
-        self.is_careful &= is_unfinished;
+        self.suspects
+            .retain(|id| self.ports.get(id).is_some_and(|port| port.head.reason == Some(Reason::Pending)));
         self.has_had_its_turn |= !is_unfinished;
         self.stage = Stage::Idle;
         self.agenda.succeeded();

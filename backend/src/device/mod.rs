@@ -116,8 +116,8 @@ pub(crate) struct Device {
     request: Option<Result<(), Refusal>>,
     /// The connectors that the request must leave lit.
     required: BTreeSet<ConnectorId>,
-    /// Whether monitors are lit one at a time, to find the one that fails the commit.
-    is_careful: bool,
+    /// Monitors that failed a commit together. They are lit one at a time, to find the one at fault.
+    suspects: BTreeSet<ConnectorId>,
     pub has_had_its_turn: bool,
 }
 
@@ -140,7 +140,7 @@ impl Device {
             stage: Stage::Idle,
             request: None,
             required: BTreeSet::new(),
-            is_careful: false,
+            suspects: BTreeSet::new(),
             has_had_its_turn: false,
         }
     }
@@ -174,7 +174,7 @@ impl Device {
     pub fn resume(&mut self, now: Duration) {
         self.ports.values_mut().for_each(Port::forgive);
         self.hardware = None;
-        self.is_careful = false;
+        self.suspects.clear();
         self.agenda.event(Scan::all(), now);
     }
 

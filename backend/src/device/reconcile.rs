@@ -65,20 +65,21 @@ impl Device {
         let ports = self.ports.iter_mut();
         let mut demands: Vec<Demand> =
             ports.filter_map(|(id, port)| port.demand(self.connectors.get(id)?, surest)).collect();
-        if self.is_careful {
-            let dark = demands.iter().map(|demand| demand.connector).filter(|&id| self.working(id).is_none());
-            let mut waiting: Vec<ConnectorId> = dark.collect();
-            waiting.sort_by_key(|id| {
-                self.ports
-                    .get(id)
-                    .map(|port| (port.head.reason != Some(Reason::Pending), port.health.strikes()))
-            });
-            for id in waiting.into_iter().skip(1) {
-                demands.retain(|demand| demand.connector != id);
-                self.ports.entry(id).and_modify(|port| port.excuse.clone_from(&port.head.reason));
-            }
-        }
+        self.admit_one_suspect(&mut demands);
         self.plan(demands, self.agenda.failures());
+    }
+
+    /// While there are suspects, one of them is the only dark monitor that the plan may light.
+    fn admit_one_suspect(&mut self, demands: &mut Vec<Demand>) {
+        let dark: Vec<ConnectorId> =
+            demands.iter().map(|demand| demand.connector).filter(|&id| self.working(id).is_none()).collect();
+        self.suspects.retain(|id| dark.contains(id));
+        let strikes = |id: &ConnectorId| self.ports.get(id).map(|port| port.health.strikes());
+        let Some(admitted) = self.suspects.iter().copied().min_by_key(strikes) else { return };
+        for id in dark.into_iter().filter(|id| *id != admitted) {
+            demands.retain(|demand| demand.connector != id);
+            self.ports.entry(id).and_modify(|port| port.excuse = Some(Reason::Pending));
+        }
     }
 
     /// Tests a request. The card then waits for [`commit_request`](Self::commit_request) or
@@ -113,6 +114,7 @@ impl Device {
         let tilings = self.painter.try_borrow().map_or(1, |painter| painter.tilings(&hardware).len());
         for demand in &mut demands {
             demand.working = self.working(demand.connector);
+            demand.was_lit = self.ports.get(&demand.connector).is_some_and(|port| port.mode.is_some());
             demand.cheapest_buffers = tilings as u8 - 1;
         }
         // An order that owes nothing to the order of plugging.

@@ -19,7 +19,11 @@ use smithay::{
     reexports::drm::buffer::PlanarBuffer,
     utils::{Rectangle, Transform},
 };
-use std::{ffi::CStr, os::fd::OwnedFd, sync::Arc};
+use std::{
+    ffi::CStr,
+    os::fd::{AsFd, OwnedFd},
+    sync::Arc,
+};
 
 const FORMAT: Fourcc = Fourcc::Xrgb8888;
 
@@ -35,7 +39,8 @@ pub(super) struct Memory {
     dmabuf: Dmabuf,
     _buffer: GbmBuffer,
     /// The buffer's handles are closed through the card's descriptor.
-    _gbm: GbmDevice<Arc<OwnedFd>>,
+    gbm: GbmDevice<Arc<OwnedFd>>,
+    is_drawn_by_the_cpu: bool,
 }
 
 impl Gles {
@@ -77,8 +82,15 @@ impl Gles {
                     .iter()
                     .copied()
                     .filter(|&modifier| drawn.contains(&Format { code: FORMAT, modifier }));
+                let has_linear = shared.clone().any(|modifier| modifier == Modifier::Linear);
                 shared.clone().next().ok_or(Errno::INVAL)?;
-                self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
+                // Some GBM drivers take no list, but can still be asked for a linear buffer.
+                match self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage) {
+                    Err(_) if has_linear => {
+                        self.gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR)
+                    }
+                    result => result,
+                }
             }
             Tiling::Implicit => self.gbm.create_buffer_object(width, height, FORMAT, usage),
             Tiling::Linear => {
@@ -95,7 +107,10 @@ impl Gles {
             offsets: buffer.offsets(),
         };
         let dmabuf = buffer.export().map_err(|_| Errno::INVAL)?;
-        Ok((Memory { dmabuf, _buffer: buffer, _gbm: self.gbm.clone() }, layout))
+        Ok((
+            Memory { dmabuf, _buffer: buffer, gbm: self.gbm.clone(), is_drawn_by_the_cpu: self.is_software },
+            layout,
+        ))
     }
 
     pub(super) fn blank(&mut self, buffer: &mut Buffer) -> Result<(), DrawError> {
@@ -110,7 +125,13 @@ impl Gles {
 impl Paint for GlesRenderer {
     fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {
-            super::Memory::Gbm(memory) => Ok(self.bind(&mut memory.dmabuf)?),
+            super::Memory::Gbm(memory) => {
+                // llvmpipe maps the buffer for each frame, and crashes if its card has been pulled out.
+                if memory.is_drawn_by_the_cpu {
+                    drm_ffi::get_capability(memory.gbm.as_fd(), drm_ffi::DRM_CAP_DUMB_BUFFER.into())?;
+                }
+                Ok(self.bind(&mut memory.dmabuf)?)
+            }
             super::Memory::Dumb(_) => Err("GLES cannot draw into a dumb buffer".into()),
         }
     }

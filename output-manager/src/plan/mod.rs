@@ -43,6 +43,9 @@ pub struct Demand {
     pub pinned: bool,
     /// Whether it gets its route and its share before those that are not required.
     pub required: bool,
+    /// Whether it is part of the desktop, even if another master has turned it off. It then does
+    /// not lose its place to a monitor that was waiting.
+    pub was_lit: bool,
     /// The number of the cheapest kind of buffer.
     pub cheapest_buffers: u8,
     /// The best value for `max bpc`.
@@ -68,6 +71,7 @@ impl Demand {
             modes,
             pinned: false,
             required: false,
+            was_lit: false,
             cheapest_buffers: 0,
             max_bpc: None,
             route: None,

@@ -17,17 +17,17 @@ impl Search<'_> {
             (0..self.demands.len()).filter(|&demand| self.prospects[demand].rejected.is_none()).collect();
         order.sort_by_key(|&index| {
             let demand = &self.demands[index];
-            (!demand.required, demand.working.is_none(), demand.route.is_none())
+            (!demand.required, demand.working.is_none(), !demand.was_lit, demand.route.is_none())
         });
         order
     }
 
     /// Routes as many of `order` as possible.
     pub fn route(&self, order: &[usize]) -> Vec<(usize, Route)> {
-        let request = |&demand: &usize| RouteRequest {
-            options: &self.prospects[demand].options,
-            current: self.demands[demand].route,
-            polite: !self.demands[demand].required && self.demands[demand].route.is_none(),
+        let request = |&index: &usize| {
+            let demand = &self.demands[index];
+            let polite = !demand.required && !demand.was_lit && demand.route.is_none();
+            RouteRequest { options: &self.prospects[index].options, current: demand.route, polite }
         };
         let routes = route(&order.iter().map(request).collect::<Vec<_>>());
         order.iter().zip(routes).filter_map(|(&demand, route)| Some((demand, route?))).collect()

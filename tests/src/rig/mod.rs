@@ -214,7 +214,7 @@ impl Rig {
         shown == told && outputs.len() == told.len()
     }
 
-    fn describe(&mut self) -> String {
+    pub fn describe(&mut self) -> String {
         let cards: Vec<CardReport> = self.cards.iter().map(Card::report).collect();
         let Compositor { backend, events, changes, .. } = self.compositor();
         let heads = backend

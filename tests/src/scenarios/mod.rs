@@ -88,6 +88,7 @@ macro_rules! for_each_scenario {
                 the_wanted_mode_is_taken_over_with_no_modeset,
                 what_an_earlier_master_left_is_cleared,
                 everything_returns_after_a_vt_switch,
+                a_waiting_monitor_gains_nothing_from_a_vt_switch,
                 monitors_that_changed_while_paused_are_found,
                 requests_are_answered_while_paused,
                 a_failed_resume_is_retried,

@@ -44,6 +44,18 @@ pub fn everything_returns_after_a_vt_switch(rig: &mut Rig) {
     assert_eq!(faults_seen(rig, |_| true), 0);
 }
 
+pub fn a_waiting_monitor_gains_nothing_from_a_vt_switch(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 0));
+    card.plug(3, &monitor(4));
+    rig.expect(&card, &[(3, best())]);
+    card.plug(0, &monitor(1));
+    assert_eq!(rig.head("eDP-1").lit, None);
+    rig.pause();
+    card.show_foreign(&[(0, 0, best())], false);
+    rig.resume();
+    rig.expect(&card, &[(3, best())]);
+}
+
 pub fn monitors_that_changed_while_paused_are_found(rig: &mut Rig) {
     let card = rig.start_with(&card(4, 3));
     rig.changes();

@@ -1,0 +1,225 @@
+//! What only the simulated card can stage: long random histories, and faults that no driver can cause.
+
+use headway_backend::sim::{CardSpec, Faults, Monitor, PortFaults};
+use headway_output_manager::{Change, Mode, Reason, Transform};
+use headway_tests::{
+    rig::{Card, Rig},
+    scenarios::*,
+};
+use proptest::{prelude::*, test_runner::RngSeed};
+use rustix::io::Errno;
+
+const PORTS: usize = 4;
+
+#[derive(Clone, Debug)]
+enum Step {
+    Plug(usize, u32),
+    Unplug(usize),
+    Dock,
+    Undock,
+    FailLink(usize),
+    SlowPort(usize, u64, u64),
+    Fail(u8, u32, i32),
+    LoseEvents(u32),
+    SwitchVt,
+    Enable(usize, bool),
+    SetMode(usize, usize),
+    Turn(usize),
+}
+
+fn step() -> impl Strategy<Value = Step> {
+    let errno = prop::sample::select(vec![2, 5, 11, 12, 13, 16, 19, 22, 28]);
+    prop_oneof![
+        3 => (0..PORTS, 1..4u32).prop_map(|(port, serial)| Step::Plug(port, serial)),
+        2 => (0..PORTS).prop_map(Step::Unplug),
+        1 => Just(Step::Dock),
+        1 => Just(Step::Undock),
+        1 => (0..PORTS).prop_map(Step::FailLink),
+        1 => (0..PORTS, 0..400u64, 0..400u64).prop_map(|(port, probe, enable)| Step::SlowPort(port, probe, enable)),
+        3 => (0..5u8, 1..4u32, errno).prop_map(|(call, times, errno)| Step::Fail(call, times, errno)),
+        1 => (1..3u32).prop_map(Step::LoseEvents),
+        2 => Just(Step::SwitchVt),
+        1 => (0..8usize, any::<bool>()).prop_map(|(head, on)| Step::Enable(head, on)),
+        1 => (0..8usize, 0..3usize).prop_map(|(head, mode)| Step::SetMode(head, mode)),
+        1 => (0..8usize).prop_map(Step::Turn),
+    ]
+}
+
+/// Tiny, so that a history costs little.
+fn small_modes() -> [Mode; 3] {
+    [(320, 240, 60), (320, 240, 30), (160, 120, 30)]
+        .map(|(width, height, hertz)| Mode::cvt(width, height, hertz * 1000).unwrap())
+}
+
+#[derive(Default)]
+struct History {
+    plugged: [bool; PORTS],
+    docked: Vec<usize>,
+    is_paused: bool,
+    asked: usize,
+    answered: std::rc::Rc<std::cell::Cell<usize>>,
+}
+
+impl History {
+    fn play(&mut self, step: Step, rig: &mut Rig, card: &Card) {
+        let monitor = |serial| Monitor::new("DEL", "Small", serial, &small_modes());
+        match step {
+            Step::Plug(port, serial) => {
+                self.plugged[port] = true;
+                card.plug(port, &monitor(serial));
+            }
+            Step::Unplug(port) => {
+                self.plugged[port] = false;
+                card.unplug(port);
+            }
+            Step::Dock => {
+                self.docked.push(card.add_hub_port(2, self.docked.len() as u32, HUB_ENCODERS, &monitor(0)))
+            }
+            Step::Undock => self.docked.drain(..).for_each(|port| card.remove_hub_port(port)),
+            Step::FailLink(port) => card.fail_link(port),
+            Step::SlowPort(port, probe, enable) => {
+                card.set_port_faults(port, |faults: &mut PortFaults| {
+                    (faults.probe_time, faults.enable_time) = (millis(probe), millis(enable))
+                });
+            }
+            Step::Fail(call, times, errno) => card.set_faults(|faults| {
+                let Faults { tests, commits, flips, allocations, reads, .. } = faults;
+                *[tests, commits, flips, allocations, reads][usize::from(call)] =
+                    fail(times, Errno::from_raw_os_error(errno));
+            }),
+            Step::LoseEvents(count) => card.set_faults(|faults| faults.lost_events = count),
+            Step::SwitchVt => self.switch_vt(rig, card),
+            Step::Enable(head, on) => self.ask(rig, head, |change| change.enabled = Some(on)),
+            Step::SetMode(head, mode) => {
+                self.ask(rig, head, |change| change.mode = exactly(small_modes()[mode]))
+            }
+            Step::Turn(head) => self.ask(rig, head, |change| change.transform = Some(Transform::Flipped90)),
+        }
+    }
+
+    fn switch_vt(&mut self, rig: &mut Rig, card: &Card) {
+        self.is_paused = !self.is_paused;
+        if self.is_paused {
+            rig.pause();
+            card.show_foreign(&[(1, 0, small_modes()[1])], true);
+        } else {
+            rig.resume();
+        }
+    }
+
+    /// Does not wait for the answer, so that the next steps race with it.
+    fn ask(&mut self, rig: &mut Rig, head: usize, edit: impl FnOnce(&mut Change)) {
+        let heads = rig.heads();
+        let Some(head) = heads.get(head % heads.len().max(1)) else { return };
+        let (mut change, answered) = (Change::new(head.id), self.answered.clone());
+        edit(&mut change);
+        self.asked += 1;
+        rig.compositor().backend.apply(vec![change], move |_, _| answered.set(answered.get() + 1));
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: std::env::var("PROPTEST_CASES").map_or(150, |cases| cases.parse().unwrap()),
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_history_settles_with_as_many_lit_as_can_be(
+        crtcs in 1..4u32,
+        quirks: [bool; 4],
+        steps in prop::collection::vec((step(), prop_oneof![0..60u64, 0..600u64]), 1..30),
+    ) {
+        let mut rig = Rig::simulated();
+        let card = rig.start_with(&card(crtcs, 0));
+        card.set_faults(|faults| {
+            [faults.jams_on_unplug, faults.modesets_all, faults.hides_destroyed, faults.stray_events] = quirks;
+        });
+        rig.animate();
+        let mut history = History::default();
+        for (step, pause) in steps {
+            history.play(step, &mut rig, &card);
+            rig.run(millis(pause));
+        }
+        if history.is_paused {
+            history.switch_vt(&mut rig, &card);
+        }
+        rig.stay_quiet_for(millis(3000));
+
+        let heads = rig.heads();
+        prop_assert_eq!(heads.len(), history.plugged.iter().filter(|plugged| **plugged).count() + history.docked.len());
+        let wanted = heads.iter().filter(|head| head.reason != Some(Reason::Disabled)).count();
+        prop_assert_eq!(heads.iter().filter(|head| head.lit.is_some()).count(), wanted.min(crtcs as usize), "{}", rig.describe());
+        prop_assert!(rig.tells_the_truth(), "{}", rig.describe());
+        prop_assert_eq!((history.answered.get(), card.report().leftovers), (history.asked, 0));
+        for (port, _) in card.report().ports.iter().filter(|(_, port)| port.mode.is_some()) {
+            rig.expect_flips(&card, *port);
+        }
+        rig.finish();
+    }
+}
+
+#[test]
+fn a_lit_connector_that_leaves_the_list_gives_up_its_crtc() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(1, 0));
+    card.set_faults(|faults| faults.hides_destroyed = true);
+    for _ in 0..3 {
+        let port = card.add_hub_port(2, 1, HUB_ENCODERS, &monitor(1));
+        rig.expect(&card, &[(port, best())]);
+        card.remove_hub_port(port);
+    }
+    rig.expect(&card, &[]);
+    rig.finish();
+}
+
+#[test]
+fn a_read_that_fails_at_any_point_is_made_again() {
+    for errno in [Errno::NOENT, Errno::NOMEM] {
+        for times in 1..6 {
+            let mut rig = Rig::simulated();
+            let card = rig.add_card(&card(2, 2));
+            card.set_faults(|faults| faults.reads = fail(times, errno));
+            rig.start();
+            rig.expect(&card, &all_at(best(), 2));
+            rig.finish();
+        }
+    }
+}
+
+#[test]
+fn two_cards_with_the_same_connector_get_different_names() {
+    let mut rig = Rig::simulated();
+    let spec = CardSpec::new(1, &[1]).port("DP", 1, Some(monitor(1)));
+    rig.start_with(&spec);
+    let second = rig.add_card(&spec);
+    rig.expect(&second, &[(0, best())]);
+    assert_eq!(rig.changes(), ["+DP-1", "+DP-1-2"]);
+    rig.finish();
+}
+
+#[test]
+fn an_encoder_with_an_empty_mask_costs_one_monitor() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&CardSpec::new(1, &[0, 1]).port("DP", 0b01, Some(monitor(1))).port(
+        "DP",
+        0b10,
+        Some(monitor(2)),
+    ));
+    rig.expect(&card, &[(1, best())]);
+    assert_eq!(rig.head("DP-1").reason, Some(Reason::NoRoute));
+    rig.finish();
+}
+
+#[test]
+fn the_card_holds_the_pixels_that_were_drawn() {
+    let mut rig = Rig::simulated();
+    let Card::Sim(card) = rig.start_with(&card(1, 1)) else { unreachable!() };
+    let picture = card.picture(0).unwrap();
+    let green =
+        picture.pixels.iter().filter(|pixel| **pixel & 0xff_ffff == headway_tests::rig::COLOUR).count();
+    assert_eq!((picture.size, green), ((1024, 768), 16 * 16));
+    rig.finish();
+}
