@@ -15,7 +15,11 @@ use crate::{
 use headway_output_manager::{Change, Head, Refusal};
 use smithay::{
     backend::{
-        allocator::{dmabuf::Dmabuf, format::FormatSet},
+        allocator::{
+            Buffer,
+            dmabuf::Dmabuf,
+            format::{FormatSet, get_bpp},
+        },
         renderer::ImportDma,
     },
     output::Output,
@@ -180,11 +184,7 @@ impl<D: BackendHandler> Backend<D> {
     /// Whether some card's renderer can read a client's buffer.
     pub fn import_dmabuf(&mut self, dmabuf: &Dmabuf) -> bool {
         let mut painters = self.devices.values().filter_map(|device| device.painter.try_borrow_mut().ok());
-        // Smithay's mapping for pixman subtracts the offset from the size unchecked.
-        let starts_inside = dmabuf.handles().zip(dmabuf.offsets()).all(|(fd, offset)| {
-            rustix::fs::seek(fd, rustix::fs::SeekFrom::End(0)).is_ok_and(|size| u64::from(offset) < size)
-        });
-        starts_inside
+        is_well_formed(dmabuf)
             && painters.any(|mut painter| {
                 with_renderer!(&mut *painter, |renderer| renderer.import_dmabuf(dmabuf, None).is_ok())
             })
@@ -195,6 +195,15 @@ impl<D: BackendHandler> Backend<D> {
             self.alarm.set(Some(Duration::ZERO));
         }
     }
+}
+
+/// Smithay's pixman renderer maps a buffer without these checks, and would read past its end.
+fn is_well_formed(dmabuf: &Dmabuf) -> bool {
+    let starts_inside = dmabuf.handles().zip(dmabuf.offsets()).all(|(fd, offset)| {
+        rustix::fs::seek(fd, rustix::fs::SeekFrom::End(0)).is_ok_and(|size| u64::from(offset) < size)
+    });
+    let row_bits = u64::from(dmabuf.width()) * get_bpp(dmabuf.format().code).unwrap_or(0) as u64;
+    starts_inside && dmabuf.strides().next().is_some_and(|stride| u64::from(stride) * 8 >= row_bits)
 }
 
 impl<D> fmt::Debug for Backend<D> {

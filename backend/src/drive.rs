@@ -5,7 +5,7 @@ use crate::{
     Backend, BackendHandler, Error, Event,
     device::{Certainty, DeviceId, Notice},
     host::HostEvent,
-    render::{DrawError, Drawn, Paint, with_renderer},
+    render::{DrawError, Drawn, Paint, Tolerant, with_renderer},
 };
 use headway_output_manager::{ConnectorId, CrtcId, Scan};
 use smithay::{
@@ -162,6 +162,14 @@ impl<D: BackendHandler> Backend<D> {
     fn output_damaged(&mut self, _: &Output) {}
 }
 
+pub(crate) fn elements<D: BackendHandler, R: Paint>(
+    state: &mut D,
+    renderer: &mut R,
+    output: &Output,
+) -> Vec<Tolerant<D::Element<R>>> {
+    state.elements(renderer, output).into_iter().map(Tolerant).collect()
+}
+
 /// Draws the pictures that a commit puts on screen, so that an output which stays shows no black.
 fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()> {
     let device = state.backend().devices.get(&id)?;
@@ -190,7 +198,7 @@ fn preview<D: BackendHandler, R: Paint>(
     connector: ConnectorId,
     output: &Output,
 ) -> Option<Result<(), DrawError>> {
-    let elements = state.elements(renderer, output);
+    let elements = elements(state, renderer, output);
     let first = state.backend().devices.get_mut(&id)?.first_frame(connector)?;
     Some(renderer.fill(first.buffer, output, &elements))
 }
@@ -226,6 +234,6 @@ fn draw<D: BackendHandler, R: Paint>(
     crtc: CrtcId,
     output: &Output,
 ) -> Option<Result<Drawn, DrawError>> {
-    let elements = state.elements(renderer, output);
+    let elements = elements(state, renderer, output);
     Some(state.backend().devices.get_mut(&id)?.surfaces.get_mut(&crtc)?.draw(renderer, &elements))
 }

@@ -123,7 +123,7 @@ fn draw<D: BackendHandler, R: Paint>(
     output: &Output,
     with_cursor: bool,
 ) -> Result<Vec<u8>, DrawError> {
-    let mut elements = state.elements(renderer, output);
+    let mut elements = crate::drive::elements(state, renderer, output);
     elements.retain(|element| with_cursor || element.kind() != Kind::Cursor);
     renderer.capture(output, &elements)
 }

@@ -14,7 +14,7 @@ use smithay::{
     input::pointer::{CursorIcon, CursorImageStatus, CursorImageSurfaceData},
     reexports::wayland_server::protocol::wl_surface::WlSurface,
     utils::{IsAlive, Logical, Point, Rectangle, Size, Transform},
-    wayland::compositor::with_states,
+    wayland::compositor::{SurfaceAttributes, with_states},
 };
 use std::{collections::HashMap, env, fs};
 use xcursor::{CursorTheme, parser};
@@ -29,7 +29,8 @@ struct Image {
 
 pub struct Cursor {
     pub status: CursorImageStatus,
-    pub dragged_icon: Option<WlSurface>,
+    /// With the point of it that is under the pointer.
+    pub dragged_icon: Option<(WlSurface, Point<i32, Logical>)>,
     /// It shows once a pointer moves, and hides when the screen is touched.
     pub is_visible: bool,
     theme: CursorTheme,
@@ -60,13 +61,24 @@ impl Cursor {
         }
     }
 
-    pub fn surfaces(&self) -> Vec<WlSurface> {
-        self.client_surface()
-            .into_iter()
-            .chain(&self.dragged_icon)
-            .filter(|surface| surface.alive())
-            .cloned()
-            .collect()
+    /// The clients' surfaces that follow the pointer, each with its hotspot.
+    pub fn surfaces(&self) -> Vec<(WlSurface, Point<i32, Logical>)> {
+        let cursor = self
+            .client_surface()
+            .map(|surface| (surface.clone(), with_hotspot(surface, |hotspot| *hotspot).unwrap_or_default()));
+        cursor.into_iter().chain(self.dragged_icon.clone().filter(|(icon, _)| icon.alive())).collect()
+    }
+
+    /// A surface that shifts its buffer shifts its hotspot the other way.
+    pub fn surface_committed(&mut self, surface: &WlSurface) {
+        let shift = with_states(surface, |states| {
+            states.cached_state.get::<SurfaceAttributes>().current().buffer_delta.take()
+        });
+        match (shift, &mut self.dragged_icon) {
+            (Some(shift), Some((icon, hotspot))) if icon == surface => *hotspot -= shift,
+            (Some(shift), _) => drop(with_hotspot(surface, |hotspot| *hotspot -= shift)),
+            (None, _) => {}
+        }
     }
 
     pub fn elements<R: Renderer>(
@@ -107,11 +119,8 @@ impl Cursor {
             );
             elements.extend(element.ok().map(Element::Image));
         }
-        for surface in self.surfaces() {
-            let hotspot = with_states(&surface, |states| {
-                Some(states.data_map.get::<CursorImageSurfaceData>()?.lock().ok()?.hotspot)
-            });
-            let corner = (pointer - hotspot.unwrap_or_default().to_f64()).to_physical(scale).to_i32_round();
+        for (surface, hotspot) in self.surfaces() {
+            let corner = (pointer - hotspot.to_f64()).to_physical(scale).to_i32_round();
             elements.extend(render_elements_from_surface_tree(
                 renderer,
                 &surface,
@@ -123,6 +132,12 @@ impl Cursor {
         }
         elements
     }
+}
+
+fn with_hotspot<T>(surface: &WlSurface, access: impl FnOnce(&mut Point<i32, Logical>) -> T) -> Option<T> {
+    with_states(surface, |states| {
+        Some(access(&mut states.data_map.get::<CursorImageSurfaceData>()?.lock().ok()?.hotspot))
+    })
 }
 
 fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) -> Image {

@@ -1,15 +1,16 @@
 //! The Wayland globals that Smithay serves for us.
 
-use crate::{socket::ClientState, state::Demo};
+use crate::{guards::allow_commits_after_a_layer, socket::ClientState, state::Demo};
 use headway_backend::Backend;
 use smithay::{
     backend::{allocator::dmabuf::Dmabuf, renderer::utils::on_commit_buffer_handler},
     input::{Seat, SeatState},
+    reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::WmCapabilities,
     reexports::wayland_server::{
         Client, DisplayHandle,
         protocol::{wl_buffer::WlBuffer, wl_data_source::WlDataSource, wl_surface::WlSurface},
     },
-    utils::{Clock, Monotonic},
+    utils::{Clock, Monotonic, Point},
     wayland::{
         buffer::BufferHandler,
         compositor::{CompositorClientState, CompositorHandler, CompositorState, with_states},
@@ -58,7 +59,10 @@ impl Globals {
         }
         Globals {
             seat: SeatState::new(),
-            xdg_shell: XdgShellState::new::<Demo>(display),
+            xdg_shell: XdgShellState::new_with_capabilities::<Demo>(
+                display,
+                [WmCapabilities::Maximize, WmCapabilities::Fullscreen],
+            ),
             layer_shell: WlrLayerShellState::new::<Demo>(display),
             compositor: CompositorState::new_v6::<Demo>(display),
             shm: ShmState::new::<Demo>(display, []),
@@ -78,7 +82,12 @@ impl CompositorHandler for Demo {
         &client.get_data::<ClientState>().expect("the socket gives every client this data").compositor
     }
 
+    fn new_surface(&mut self, surface: &WlSurface) {
+        allow_commits_after_a_layer(surface);
+    }
+
     fn commit(&mut self, surface: &WlSurface) {
+        self.cursor.surface_committed(surface);
         on_commit_buffer_handler::<Demo>(surface);
         self.surface_committed(surface);
         self.redraw();
@@ -141,7 +150,7 @@ impl PrimarySelectionHandler for Demo {
 
 impl ClientDndGrabHandler for Demo {
     fn started(&mut self, _: Option<WlDataSource>, icon: Option<WlSurface>, _: Seat<Self>) {
-        self.cursor.dragged_icon = icon;
+        self.cursor.dragged_icon = icon.map(|icon| (icon, Point::default()));
     }
 
     fn dropped(&mut self, _: Option<WlSurface>, _: bool, _: Seat<Self>) {

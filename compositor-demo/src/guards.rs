@@ -1,4 +1,5 @@
-//! Refuses the requests on which Smithay 0.7 would panic, loop for ever or overflow the stack.
+//! Keeps from Smithay 0.7 the requests on which it would panic, loop for ever, overflow the stack
+//! or disconnect an innocent client.
 
 use crate::state::Demo;
 use smithay::{
@@ -23,10 +24,13 @@ use smithay::{
     },
     wayland::{
         compositor::{
-            CompositorState, RegionUserData, SubsurfaceUserData, SurfaceUserData, get_children, get_parent,
-            with_states,
+            CompositorState, RegionUserData, SubsurfaceUserData, SurfaceUserData, add_pre_commit_hook,
+            get_children, get_parent, get_role, with_states,
         },
-        shell::xdg::{PopupSurface, XdgPopupSurfaceData},
+        shell::{
+            wlr_layer::{LAYER_SURFACE_ROLE, LayerSurfaceCachedState},
+            xdg::{PopupSurface, XdgPopupSurfaceData},
+        },
         shm::{ShmBufferUserData, ShmPoolUserData, ShmState},
     },
 };
@@ -105,6 +109,24 @@ pub fn has_sound_ancestry(popup: &PopupSurface) -> bool {
         .xdg_popup()
         .post_error(xdg_wm_base::Error::InvalidPopupParent, "popups nest in a circle, or too deeply");
     false
+}
+
+/// Smithay goes on checking a layer surface's size after its role object has gone, and would
+/// disconnect a client that commits the bare surface.
+pub fn allow_commits_after_a_layer(surface: &WlSurface) {
+    add_pre_commit_hook::<Demo, _>(surface, |demo, _, surface| {
+        if get_role(surface) == Some(LAYER_SURFACE_ROLE)
+            && demo.globals.layer_shell.layer_surfaces().all(|layer| layer.wl_surface() != surface)
+        {
+            set_pending_layer_size(surface, 1);
+        }
+    });
+}
+
+pub fn set_pending_layer_size(surface: &WlSurface, length: i32) {
+    with_states(surface, |states| {
+        states.cached_state.get::<LayerSurfaceCachedState>().pending().size = (length, length).into()
+    });
 }
 
 // In place of `delegate_shm!` and `delegate_compositor!`.

@@ -6,12 +6,18 @@ use smithay::{
     backend::renderer::{
         Color32F, ImportAll, ImportMem,
         element::{
-            AsRenderElements, Kind, memory::MemoryRenderBufferRenderElement, render_elements,
-            solid::SolidColorRenderElement, surface::WaylandSurfaceRenderElement,
+            AsRenderElements, Kind,
+            memory::MemoryRenderBufferRenderElement,
+            render_elements,
+            solid::SolidColorRenderElement,
+            surface::{WaylandSurfaceRenderElement, render_elements_from_surface_tree},
         },
         utils::CommitCounter,
     },
-    desktop::{LayerSurface, PopupManager, Window, WindowSurfaceType, layer_map_for_output},
+    desktop::{
+        LayerSurface, PopupManager, Window, WindowSurfaceType, layer_map_for_output,
+        utils::under_from_surface_tree,
+    },
     output::Output,
     reexports::wayland_server::protocol::wl_surface::WlSurface,
     utils::{Logical, Point, Rectangle},
@@ -29,6 +35,8 @@ render_elements! {
 
 pub enum Item {
     Layer(LayerSurface),
+    /// A layer surface's popup, which shows above windows even if the layer does not.
+    Menu(WlSurface),
     Window(Window),
 }
 
@@ -46,12 +54,12 @@ impl Demo {
             return Vec::new();
         };
         let map = layer_map_for_output(output);
-        let layers = |layer: Layer| {
-            map.layers_on(layer).rev().filter_map(|surface| {
-                // The map's geometry is that of the bounding box, which subsurfaces can shift.
-                let corner = map.layer_geometry(surface)?.loc - surface.bbox().loc;
-                Some((Item::Layer(surface.clone()), area.loc + corner))
-            })
+        // The map's geometry is that of the bounding box, which subsurfaces can shift.
+        let corner_of = |layer: &LayerSurface| Some(map.layer_geometry(layer)?.loc - layer.bbox().loc);
+        let layers = |level: Layer| {
+            map.layers_on(level)
+                .rev()
+                .filter_map(|layer| Some((Item::Layer(layer.clone()), area.loc + corner_of(layer)?)))
         };
         let is_here =
             |window: &&Window| self.space.element_bbox(window).is_some_and(|bbox| bbox.overlaps(area));
@@ -60,7 +68,15 @@ impl Demo {
         let windows = windows.into_iter().filter_map(|window| {
             Some((Item::Window(window.clone()), self.space.element_location(window)? - window.geometry().loc))
         });
-        layers(Layer::Overlay)
+        let menus = map.layers().filter_map(|layer| Some((layer, area.loc + corner_of(layer)?))).flat_map(
+            |(layer, corner)| {
+                PopupManager::popups_for_surface(layer.wl_surface()).map(move |(popup, offset)| {
+                    (Item::Menu(popup.wl_surface().clone()), corner + offset - popup.geometry().loc)
+                })
+            },
+        );
+        menus
+            .chain(layers(Layer::Overlay))
             .chain(layers(Layer::Top).filter(|_| !hides_panels))
             .chain(windows)
             .chain(layers(Layer::Bottom))
@@ -77,10 +93,12 @@ impl Demo {
         let mut elements = self.cursor.elements(renderer, pointer, scale);
         for (item, origin) in self.stack(output) {
             let origin = (origin - area.loc).to_physical_precise_round(scale);
-            elements.extend(match item {
-                Item::Layer(layer) => {
-                    layer.render_elements::<Element<R>>(renderer, origin, scale.into(), 1.0)
-                }
+            let mut tree = |root: &WlSurface| {
+                render_elements_from_surface_tree(renderer, root, origin, scale, 1.0, Kind::Unspecified)
+            };
+            elements.extend::<Vec<Element<R>>>(match &item {
+                Item::Layer(layer) => tree(layer.wl_surface()),
+                Item::Menu(menu) => tree(menu),
                 Item::Window(window) => window.render_elements(renderer, origin, scale.into(), 1.0),
             });
         }
@@ -94,7 +112,10 @@ impl Demo {
         self.stack(self.space.output_under(point).next()?).into_iter().find_map(|(item, origin)| {
             let inside = point - origin.to_f64();
             let (surface, offset) = match &item {
-                Item::Layer(layer) => layer.surface_under(inside, WindowSurfaceType::ALL),
+                Item::Layer(layer) => {
+                    under_from_surface_tree(layer.wl_surface(), inside, (0, 0), WindowSurfaceType::ALL)
+                }
+                Item::Menu(menu) => under_from_surface_tree(menu, inside, (0, 0), WindowSurfaceType::ALL),
                 Item::Window(window) => window.surface_under(inside, WindowSurfaceType::ALL),
             }?;
             Some(Hit { item, surface, origin: (origin + offset).to_f64() })
@@ -109,6 +130,10 @@ impl Demo {
         roots.extend(layer_map_for_output(output).layers().map(|layer| layer.wl_surface().clone()));
         let popups = roots.iter().flat_map(PopupManager::popups_for_surface);
         let popups: Vec<WlSurface> = popups.map(|(popup, _)| popup.wl_surface().clone()).collect();
-        roots.into_iter().chain(popups).chain(self.cursor.surfaces()).collect()
+        roots
+            .into_iter()
+            .chain(popups)
+            .chain(self.cursor.surfaces().into_iter().map(|(surface, _)| surface))
+            .collect()
     }
 }

@@ -1,6 +1,13 @@
 //! The whole compositor's state.
 
-use crate::{Fatal, children::Children, cursor::Cursor, globals::Globals, input::Input, shell::Drag};
+use crate::{
+    Fatal,
+    children::Children,
+    cursor::Cursor,
+    globals::Globals,
+    input::Input,
+    shell::{Drag, Menus},
+};
 use headway_backend::Backend;
 use smithay::{
     backend::renderer::element::Id,
@@ -18,6 +25,7 @@ pub struct Demo {
     /// Windows that have no buffer yet.
     pub unmapped: Vec<Window>,
     pub popups: PopupManager,
+    pub menus: Option<Menus>,
     pub drag: Option<Drag>,
     pub background: Id,
     pub children: Children,
@@ -38,6 +46,7 @@ impl Demo {
             space: Space::default(),
             unmapped: Vec::new(),
             popups: PopupManager::default(),
+            menus: None,
             drag: None,
             background: Id::new(),
             children,
@@ -59,6 +68,7 @@ impl Demo {
         self.space.refresh();
         self.space.outputs().for_each(|output| layer_map_for_output(output).cleanup());
         self.popups.cleanup();
+        self.close_menus_unless(|_| true);
         // A client that does not read is disconnected when its buffer is full.
         let _ = self.display.flush_clients();
     }

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 /// Faults further apart than this are unrelated.
 const MEMORY: Duration = Duration::from_secs(15);
+/// Flips that still work this long after a repair have mended.
+const PROBATION: Duration = Duration::from_secs(1);
 const STRIKES_BEFORE_LOWERING: u32 = 4;
 const STRIKES_BEFORE_CHEAPEST: u32 = 7;
 const STRIKES_BEFORE_GIVING_UP: u32 = 8;
@@ -62,12 +64,32 @@ impl Health {
         if self.strikes == 1 { Duration::ZERO } else { backoff(self.strikes - 1) }
     }
 
-    /// Notes a commit that lit the monitor. Returns `true` if a better mode deserves one more try:
-    /// the fault may have passed by itself, and a commit that fails costs nothing.
-    pub fn committed(&mut self) -> bool {
-        if !matches!(self.last, Some((Symptom::CommitFailed(_), _))) {
+    /// Notes a commit that lit the monitor. Returns `true` if a better mode deserves another try.
+    pub fn committed(&mut self, now: Duration) -> bool {
+        // A repair can take long on a hung CRTC, and that time says nothing good about it.
+        let Some((symptom, time)) = self.last.as_mut().filter(|_| self.strikes > 0 || self.lifted.is_some())
+        else {
             return false;
+        };
+        *time = now;
+        matches!(symptom, Symptom::CommitFailed(_)) && self.acquit()
+    }
+
+    /// Notes a frame that reached the screen. Returns `true` if a better mode deserves another try.
+    pub fn flipped(&mut self, now: Duration) -> bool {
+        let has_mended = |(symptom, time): (Symptom, Duration)| {
+            matches!(symptom, Symptom::FlipLost | Symptom::FlipFailed(_) | Symptom::DrawFailed)
+                && now >= time + PROBATION
+        };
+        let deserves_a_try = self.last.is_some_and(has_mended) && self.acquit();
+        if let Some((_, time)) = self.last.as_mut().filter(|_| deserves_a_try) {
+            *time = now;
         }
+        deserves_a_try
+    }
+
+    /// The fault may have passed by itself, so the modes that it cost are tried once more.
+    fn acquit(&mut self) -> bool {
         self.strikes = 0;
         match (self.ceiling, self.lifted) {
             (Some(_), None) => self.lifted = self.ceiling.take(),
@@ -75,13 +97,6 @@ impl Health {
             (Some(_), Some(_)) => return false,
         }
         self.lifted.is_some()
-    }
-
-    /// Notes a frame that reached the screen, which acquits the monitor of earlier flip faults.
-    pub fn flipped(&mut self) {
-        if matches!(self.last, Some((Symptom::FlipLost | Symptom::FlipFailed(_) | Symptom::DrawFailed, _))) {
-            self.strikes = 0;
-        }
     }
 
     /// Notes a hotplug event, after which old limits may be gone. A failing link sends such events
@@ -160,12 +175,24 @@ mod tests {
     fn the_best_mode_gets_exactly_one_more_try() {
         let mut health = Health::default();
         strike(&mut health, FAILED, 4);
-        assert!(health.committed());
+        assert!(health.committed(Duration::ZERO));
         assert_eq!(widest(&health).size().0, 2560);
 
         strike(&mut health, FAILED, 1);
         assert_eq!(widest(&health).size().0, 1920);
-        assert!(!health.committed());
+        assert!(!health.committed(Duration::ZERO));
+    }
+
+    #[test]
+    fn neither_a_slow_repair_nor_one_good_flip_clears_the_record() {
+        let (mut health, mut now) = (Health::default(), Duration::ZERO);
+        for _ in 0..STRIKES_BEFORE_GIVING_UP {
+            health.strike(Symptom::FlipLost, widest(&health), now);
+            now += 2 * MEMORY;
+            health.committed(now);
+            health.flipped(now);
+        }
+        assert_eq!(health.given_up(), Some(Symptom::FlipLost));
     }
 
     #[test]

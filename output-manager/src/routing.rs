@@ -66,7 +66,23 @@ pub struct RouteRequest<'a> {
 
 /// Gives a route to as many requests as possible. Where not all can have one, earlier ones win.
 pub fn route(requests: &[RouteRequest<'_>]) -> Vec<Option<Route>> {
-    let mut network = Network::new(requests);
+    // An encoder's edges serve all of its connectors, so one may be sent where only another can go.
+    // That one then keeps the encoder, which loses the CRTCs that do not suit it.
+    let mut reserved = Vec::new();
+    loop {
+        let routes = solve(requests, &reserved);
+        let stray = |(index, route): (usize, &Option<Route>)| {
+            route.filter(|route| !requests[index].options.contains(route)).map(|route| (index, route.encoder))
+        };
+        match routes.iter().enumerate().find_map(stray) {
+            Some(reservation) => reserved.push(reservation),
+            None => return routes,
+        }
+    }
+}
+
+fn solve(requests: &[RouteRequest<'_>], reserved: &[(usize, EncoderId)]) -> Vec<Option<Route>> {
+    let mut network = Network::new(requests, reserved);
     let mut waiting = Vec::new();
     for (index, request) in requests.iter().enumerate() {
         if !network.admit(index, if request.polite { 0 } else { UNREACHED - 1 }) {
@@ -98,7 +114,7 @@ struct Network {
 }
 
 impl Network {
-    fn new(requests: &[RouteRequest<'_>]) -> Network {
+    fn new(requests: &[RouteRequest<'_>], reserved: &[(usize, EncoderId)]) -> Network {
         let routes = sorted_set(requests.iter().flat_map(|request| request.options).copied());
         let encoders = sorted_set(routes.iter().map(|route| route.encoder));
         let crtcs = sorted_set(routes.iter().map(|route| route.crtc));
@@ -111,14 +127,21 @@ impl Network {
             edges.push(Edge { from, to, cost: -i32::from(is_lit), used: false });
         };
         for (node, request) in requests.iter().enumerate() {
-            for encoder in sorted_set(request.options.iter().map(|route| route.encoder)) {
+            let may_use =
+                |encoder: &EncoderId| reserved.iter().all(|(owner, own)| *owner != node || own == encoder);
+            for encoder in sorted_set(request.options.iter().map(|route| route.encoder).filter(may_use)) {
                 link(node, entry(encoder), request.current.is_some_and(|lit| lit.encoder == encoder));
             }
         }
         for &encoder in &encoders {
             link(entry(encoder), entry(encoder) + 1, false);
         }
-        for route in &routes {
+        let suits_its_owner = |route: &&Route| {
+            reserved
+                .iter()
+                .all(|&(owner, encoder)| encoder != route.encoder || requests[owner].options.contains(route))
+        };
+        for route in routes.iter().filter(suits_its_owner) {
             let crtc = first_crtc + crtcs.partition_point(|other| *other < route.crtc);
             link(entry(route.encoder) + 1, crtc, lit.contains(route));
         }

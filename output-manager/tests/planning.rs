@@ -203,6 +203,15 @@ fn a_mode_that_only_one_crtc_carries_gets_that_crtc() {
 }
 
 #[test]
+fn a_connector_is_never_sent_where_only_its_sibling_can_go() {
+    let all = topology(2, &[0b11, 0b11]).routes_to(&encoders(0b11));
+    let second_crtc: Vec<Route> = all.iter().copied().filter(|route| route.crtc == CrtcId(1)).collect();
+    let routes =
+        route(&[&second_crtc, &all].map(|options| RouteRequest { options, current: None, polite: false }));
+    assert_eq!(routes.iter().map(|route| route.unwrap().crtc).collect::<Vec<_>>(), [CrtcId(1), CrtcId(0)]);
+}
+
+#[test]
 fn a_driver_that_takes_only_the_best_buffers_still_gets_a_lower_mode() {
     let mut only = monitor(0);
     only.cheapest_buffers = 2;

@@ -5,7 +5,7 @@
 BUILD_PACKAGES=(build-essential pkg-config libudev-dev libseat-dev libinput-dev libgbm-dev
     libdrm-dev libxkbcommon-dev libpixman-1-dev xkb-data)
 # shellcheck disable=SC2034
-DESKTOP_PACKAGES=(libegl1 libgles2 libgl1-mesa-dri foot fonts-dejavu-core grim wlr-randr)
+DESKTOP_PACKAGES=(libegl1 libgles2 libgl1-mesa-dri foot fonts-dejavu-core dmz-cursor-theme grim wlr-randr)
 # shellcheck disable=SC2034
 VM_PACKAGES=(qemu-system-x86 mmdebstrap debian-archive-keyring e2fsprogs)
 

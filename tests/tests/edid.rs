@@ -8,7 +8,7 @@ fn edids() -> Vec<(String, Vec<u8>)> {
     let mut edids = vec![("built".to_owned(), monitor(1).edid)];
     let Some(folder) = std::env::var_os("HEADWAY_EDID_DIR") else {
         // Past the test harness's capture, so that it is seen.
-        writeln!(std::io::stderr(), "SKIPPED the real EDIDs: HEADWAY_EDID_DIR is not set").unwrap();
+        std::io::stderr().write_all(b"SKIPPED the real EDIDs: HEADWAY_EDID_DIR is not set\n").unwrap();
         return edids;
     };
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
@@ -24,7 +24,10 @@ fn edids() -> Vec<(String, Vec<u8>)> {
 fn every_monitor_has_a_name_however_its_edid_is_cut() {
     for (name, edid) in edids() {
         let whole = Monitor::from_edid(&edid);
-        assert!(whole.make.is_some() && whole.model.is_some(), "{name}: {whole:?}");
+        assert!(
+            whole.make.is_some() == (edid[8..10] != [0, 0]) && whole.model.is_some(),
+            "{name}: {whole:?}"
+        );
         if name.starts_with("dell-p2415q") {
             assert_eq!(
                 (whole.make.as_deref(), whole.model.as_deref()),

@@ -57,8 +57,11 @@ impl KernelCard {
         if ffi::set_capability(card, ffi::DRM_CLIENT_CAP_ATOMIC.into(), true).is_err() {
             return Err(Error::NotAtomic { path, driver });
         }
-        // Without this, a virtual machine's cursor planes are hidden and cannot be cleared.
-        let _ = ffi::set_capability(card, ffi::DRM_CLIENT_CAP_CURSOR_PLANE_HOTSPOT.into(), true);
+        // Without these, some planes and connectors are hidden, and what another master left on them stays.
+        for capability in [ffi::DRM_CLIENT_CAP_CURSOR_PLANE_HOTSPOT, ffi::DRM_CLIENT_CAP_WRITEBACK_CONNECTORS]
+        {
+            let _ = ffi::set_capability(card, capability.into(), true);
+        }
 
         // Only the master gets as far as being told that token 0 is invalid.
         let is_master = retry(|| ffi::auth::auth_magic_token(card, 0)).err() != Some(Errno::ACCESS);

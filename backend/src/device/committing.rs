@@ -2,16 +2,16 @@
 
 use super::{Device, Shared, Stage, Transition};
 use crate::{
-    card::{Commit, to_model},
+    card::{Commit, Request, to_model},
     kms::{Job, Prepared},
     render::{Buffer, Surface},
 };
-use headway_output_manager::{ConnectorId, HeadId, Look, Pipeline, Reason, Scan, Symptom};
+use headway_output_manager::{ConnectorId, CrtcId, HeadId, Look, Pipeline, Reason, Scan, Symptom};
 use rustix::io::{Errno, Result};
 use std::time::Duration;
 
 /// How long the hardware may take over a modeset before its events count as lost.
-const MODESET_TIME: Duration = Duration::from_secs(5);
+const MODESET_TIME: Duration = Duration::from_secs(3);
 /// After this many failures, monitors are lit one at a time.
 const FAILURES_BEFORE_CARE: u32 = 2;
 
@@ -27,9 +27,21 @@ impl Device {
         if prepared.draft.request.values.is_empty() {
             return self.adopt(prepared, shared);
         }
-        let is_blocking = prepared.draft.is_silent || !prepared.power_off.values.is_empty();
-        let (token, awaited) = (shared.next_number(), prepared.draft.touched.clone());
+        let (token, is_blocking) = (shared.next_number(), prepared.draft.is_silent);
+        let awaited = match prepared.powers_off() {
+            true => prepared.power_off.values.keys().map(|(crtc, _)| CrtcId(*crtc)).collect(),
+            false => prepared.draft.touched.clone(),
+        };
         self.stage = Stage::Draining(Transition { prepared, is_blocking, token, awaited });
+    }
+
+    /// One commit is done. After a power-off, the real one follows.
+    fn finish_commit(&mut self, mut prepared: Prepared, shared: &mut Shared) {
+        if !prepared.powers_off() {
+            return self.adopt(prepared, shared);
+        }
+        prepared.power_off = Request::default();
+        self.begin_commit(prepared, shared);
     }
 
     /// Whether a commit keeps this surface from flipping.
@@ -67,15 +79,11 @@ impl Device {
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Draining(transition) => {
                 let Transition { prepared, is_blocking, token, .. } = &transition;
-                self.worker.start(Job::Commit {
-                    power_off: prepared.power_off.clone(),
-                    request: prepared.draft.request.clone(),
-                    commit: if *is_blocking {
-                        Commit::BlockingModeset
-                    } else {
-                        Commit::Modeset { token: *token }
-                    },
-                });
+                let request =
+                    if prepared.powers_off() { &prepared.power_off } else { &prepared.draft.request };
+                let commit =
+                    if *is_blocking { Commit::BlockingModeset } else { Commit::Modeset { token: *token } };
+                self.worker.start(Job::Commit(request.clone(), commit));
                 Stage::Committing(transition)
             }
             other => other,
@@ -84,13 +92,15 @@ impl Device {
 
     pub(super) fn committed(&mut self, mut transition: Transition, result: Result<()>, shared: &mut Shared) {
         match result {
-            Ok(()) if transition.is_blocking => self.adopt(transition.prepared, shared),
+            Ok(()) if transition.is_blocking => self.finish_commit(transition.prepared, shared),
             Ok(()) => self.stage = Stage::Settling(transition, shared.now + MODESET_TIME),
             // The driver drew in a CRTC that is flipping, or an earlier commit is unfinished.
             Err(Errno::BUSY) if !transition.is_blocking => {
                 transition.is_blocking = true;
                 self.stage = Stage::Draining(transition);
             }
+            // If the CRTC will not go off, the real commit may still help.
+            Err(_) if transition.prepared.powers_off() => self.finish_commit(transition.prepared, shared),
             Err(errno) => self.commit_failed(&transition.prepared, errno, shared),
         }
     }
@@ -101,7 +111,16 @@ impl Device {
             Stage::Settling(transition, deadline)
                 if transition.awaited.is_empty() || deadline <= shared.now =>
             {
-                self.adopt(transition.prepared, shared);
+                let silent = transition
+                    .prepared
+                    .draft
+                    .fresh
+                    .iter()
+                    .filter(|fresh| transition.awaited.contains(&fresh.pipeline.route.crtc));
+                for port in silent.filter_map(|fresh| self.ports.get(&fresh.connector)) {
+                    port.report(Symptom::FlipLost, shared);
+                }
+                self.finish_commit(transition.prepared, shared);
             }
             other => self.stage = other,
         }
@@ -143,7 +162,7 @@ impl Device {
             self.surfaces.insert(fresh.pipeline.route.crtc, surface);
             if let Some(port) = self.ports.get_mut(&fresh.connector) {
                 port.was_swapped = false;
-                is_unfinished |= port.health.committed();
+                is_unfinished |= port.health.committed(shared.now);
             }
         }
         for (id, port) in &mut self.ports {

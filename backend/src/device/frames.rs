@@ -93,7 +93,9 @@ impl Device {
             && let Some(output) = surface.output()
         {
             shared.notices.push_back(Notice::Shown(output.clone(), time));
-            self.ports.entry(surface.connector).and_modify(|port| port.health.flipped());
+            if self.ports.get_mut(&surface.connector).is_some_and(|port| port.health.flipped(shared.now)) {
+                self.agenda.schedule(Scan::default(), shared.now);
+            }
         }
     }
 }

@@ -176,6 +176,8 @@ impl Device {
         self.hardware = None;
         self.suspects.clear();
         self.agenda.event(Scan::all(), now);
+        // At once, so that it comes before any request.
+        self.agenda.schedule(Scan::default(), now);
     }
 
     /// The surface that is drawing for a connector.

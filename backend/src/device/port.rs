@@ -1,6 +1,10 @@
 //! A connector with a monitor on it, and what is asked of the planner for it.
 
-use headway_output_manager::{Change, Connector, Demand, Head, Health, Mode, Reason, Status, Wish, ladder};
+use super::Shared;
+use crate::Event;
+use headway_output_manager::{
+    Change, Connector, Demand, Head, Health, Mode, Reason, Status, Symptom, Wish, ladder,
+};
 
 /// How sure it is that a port leads to a monitor of its own. Only the surest ports are lit unasked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -39,6 +43,11 @@ impl Certainty {
 impl Port {
     pub fn forgive(&mut self) {
         self.health = Health::default();
+    }
+
+    pub(super) fn report(&self, symptom: Symptom, shared: &mut Shared) {
+        tracing::warn!("{}: {symptom}", self.head.name);
+        shared.tell(Event::OutputFault { head: self.head.name.clone(), symptom });
     }
 
     /// Whether a change cannot be judged without the kernel.

@@ -124,19 +124,13 @@ impl Device {
             (!is_built_in, self.ports.get(&demand.connector).map(|port| port.socket.clone()))
         });
 
-        // A connector that has left the card's list can still hold its CRTC.
-        let vanished = self
-            .surfaces
-            .values()
-            .map(|surface| surface.connector)
-            .filter(|id| !self.connectors.contains_key(id));
-        let connectors = self.connectors.keys().chain(&self.unreadable).copied().chain(vanished).collect();
+        let lit = self.surfaces.values().map(|surface| surface.connector).collect();
         let ports = |wanted: &dyn Fn(&super::Port) -> bool| {
             self.ports.iter().filter(|(_, port)| wanted(port)).map(|(id, _)| *id).collect()
         };
         let heirs = ports(&|port| !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0);
         let power_cycle = ports(&|port| port.was_swapped || port.health.needs_power_cycle());
-        self.worker.start(Job::Plan(PlanJob { hardware, connectors, demands, heirs, power_cycle, failures }));
+        self.worker.start(Job::Plan(PlanJob { hardware, lit, demands, heirs, power_cycle, failures }));
         self.stage = Stage::Planning;
     }
 
@@ -238,8 +232,7 @@ impl Device {
         else {
             return shared.now;
         };
-        tracing::warn!("{}: {symptom}", port.head.name);
-        shared.tell(Event::OutputFault { head: port.head.name.clone(), symptom });
+        port.report(symptom, shared);
         shared.now + port.health.strike(symptom, mode, shared.now)
     }
 }

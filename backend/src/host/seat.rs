@@ -3,6 +3,7 @@
 use super::HostEvent;
 use crate::Error;
 use libseat::SeatEvent;
+use smithay::reexports::calloop::ping::Ping;
 use std::{
     cell::RefCell,
     io,
@@ -17,7 +18,8 @@ const TIME_TO_ACTIVATE: Duration = Duration::from_secs(3);
 #[derive(Debug)]
 pub(super) struct Seat {
     seat: RefCell<libseat::Seat>,
-    events: Rc<RefCell<Vec<SeatEvent>>>,
+    events: Rc<RefCell<Vec<HostEvent>>>,
+    ping: Ping,
     pub name: String,
 }
 
@@ -37,15 +39,22 @@ impl Drop for Loan {
 }
 
 impl Seat {
-    /// Opens the seat, and waits until it is ours.
-    pub fn open() -> Result<Rc<Seat>, Error> {
+    /// Opens the seat, and waits until it is ours. Any call into libseat can bring an event, without
+    /// its descriptor becoming readable, so each one sounds `ping`.
+    pub fn open(ping: Ping) -> Result<Rc<Seat>, Error> {
         libseat::set_log_level(libseat::LogLevel::Silent);
-        let events: Rc<RefCell<Vec<SeatEvent>>> = Rc::default();
-        let queue = events.clone();
-        let mut seat = libseat::Seat::open(move |_, event| queue.borrow_mut().push(event))
-            .map_err(|errno| Error::NoSeat(errno.into()))?;
+        let events: Rc<RefCell<Vec<HostEvent>>> = Rc::default();
+        let (queue, bell) = (events.clone(), ping.clone());
+        let mut seat = libseat::Seat::open(move |_, event| {
+            queue.borrow_mut().push(match event {
+                SeatEvent::Enable => HostEvent::Resumed,
+                SeatEvent::Disable => HostEvent::Paused,
+            });
+            bell.ping();
+        })
+        .map_err(|errno| Error::NoSeat(errno.into()))?;
         let deadline = Instant::now() + TIME_TO_ACTIVATE;
-        while !matches!(events.borrow().first(), Some(SeatEvent::Enable)) {
+        while !matches!(events.borrow().first(), Some(HostEvent::Resumed)) {
             if Instant::now() > deadline {
                 return Err(Error::SeatInactive);
             }
@@ -53,7 +62,7 @@ impl Seat {
             seat.dispatch(5).map_err(|errno| Error::NoSeat(errno.into()))?;
         }
         events.borrow_mut().remove(0);
-        Ok(Rc::new(Seat { name: seat.name().to_owned(), seat: RefCell::new(seat), events }))
+        Ok(Rc::new(Seat { name: seat.name().to_owned(), seat: RefCell::new(seat), events, ping }))
     }
 
     /// A descriptor that becomes readable when there are events.
@@ -61,13 +70,18 @@ impl Seat {
         self.seat.borrow_mut().get_fd()?.try_clone_to_owned()
     }
 
+    /// Reads the descriptor. Returns `false` if the seat's manager has gone.
+    pub fn dispatch(&self) -> bool {
+        let result = self.seat.borrow_mut().dispatch(0);
+        if let Err(errno) = result {
+            self.events.borrow_mut().push(HostEvent::SeatLost(headway_output_manager::Errno(errno.0)));
+            self.ping.ping();
+        }
+        result.is_ok()
+    }
+
     pub fn take_events(&self) -> Vec<HostEvent> {
-        let lost = self.seat.borrow_mut().dispatch(0).err();
-        let events = self.events.take().into_iter().map(|event| match event {
-            SeatEvent::Enable => HostEvent::Resumed,
-            SeatEvent::Disable => HostEvent::Paused,
-        });
-        events.chain(lost.map(|errno| HostEvent::SeatLost(headway_output_manager::Errno(errno.0)))).collect()
+        self.events.take()
     }
 
     /// Tells the seat that we have stopped using its devices.

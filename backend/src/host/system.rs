@@ -12,7 +12,7 @@ use smithay::{
         drm::{DrmNode, NodeType},
         libinput::LibinputInputBackend,
     },
-    reexports::calloop::PostAction,
+    reexports::calloop::{PostAction, ping::make_ping},
 };
 use std::{
     path::{Path, PathBuf},
@@ -33,7 +33,8 @@ pub(crate) struct System {
 impl System {
     pub fn start<D: BackendHandler>(only: Option<&Path>, sources: &mut Sources<D>) -> Result<System, Error> {
         let only = only.map(check_path).transpose()?;
-        let seat = Seat::open()?;
+        let (ping, pinged) = make_ping().map_err(Error::system("watch the seat"))?;
+        let seat = Seat::open(ping)?;
 
         let (name, wanted) = (seat.name.clone(), only.clone());
         let monitor = udev::monitor().map_err(Error::system("watch udev"))?;
@@ -53,31 +54,23 @@ impl System {
         })?;
 
         let session = seat.clone();
-        sources.watch(seat.watch().map_err(Error::system("watch the seat"))?, move |_, state| {
-            // Acknowledging a pause can queue the next event without waking us.
-            loop {
-                let events = session.take_events();
-                if events.is_empty() {
-                    return PostAction::Continue;
-                }
-                for event in events {
-                    let is_lost = matches!(event, HostEvent::SeatLost(_));
-                    match event {
-                        HostEvent::Resumed => {
-                            let _ =
-                                libinput.resume().inspect_err(|()| tracing::error!("cannot resume libinput"));
-                        }
-                        HostEvent::Paused => {
-                            libinput.suspend();
-                            session.acknowledge_pause();
-                        }
-                        _ => {}
+        sources.watch(seat.watch().map_err(Error::system("watch the seat"))?, move |_, _| {
+            if session.dispatch() { PostAction::Continue } else { PostAction::Disable }
+        })?;
+        let session = seat.clone();
+        sources.insert(pinged, move |(), (), state: &mut D| {
+            for event in session.take_events() {
+                match event {
+                    HostEvent::Resumed => {
+                        let _ = libinput.resume().inspect_err(|()| tracing::error!("cannot resume libinput"));
                     }
-                    drive::host_event(state, event);
-                    if is_lost {
-                        return PostAction::Disable;
+                    HostEvent::Paused => {
+                        libinput.suspend();
+                        session.acknowledge_pause();
                     }
+                    _ => {}
                 }
+                drive::host_event(state, event);
             }
         })?;
         Ok(System { seat, only })

@@ -62,6 +62,7 @@ impl Drafter<'_> {
                 self.light(&mut draft, connector, pipeline, heirs.contains(&connector))?;
             }
         }
+        self.unbind_the_unreadable(&mut draft, target)?;
         let is_lit = |crtc: CrtcId| target.values().any(|pipeline| pipeline.route.crtc == crtc);
         draft.is_silent = draft
             .touched
@@ -93,6 +94,24 @@ impl Drafter<'_> {
                 draft.request.set(id, plane, "CRTC_ID", 0u32)?;
                 draft.request.set(id, plane, "FB_ID", 0u32)?;
                 draft.touched.insert(crtc);
+            }
+        }
+        Ok(())
+    }
+
+    /// A CRTC that changes must shed its connector. If no readable one is on it, it is one of the others.
+    fn unbind_the_unreadable(&self, draft: &mut Draft, target: &Pipelines) -> Result<()> {
+        let Snapshot { crtcs, connectors, planes, unreadable } = self.snapshot;
+        let has_hidden_connector = |crtc: &CrtcId| {
+            crtcs.get(crtc).is_some_and(|state| state.mode.is_some())
+                && connectors.values().all(|connector| crtc_of(connector) != Some(*crtc))
+        };
+        // Planes and connectors share the property `CRTC_ID`.
+        if let Some(properties) =
+            planes.values().next().filter(|_| draft.touched.iter().any(has_hidden_connector))
+        {
+            for id in unreadable.iter().filter(|id| !target.contains_key(id)) {
+                draft.request.set(id.0, properties, "CRTC_ID", 0u32)?;
             }
         }
         Ok(())

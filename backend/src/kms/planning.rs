@@ -20,8 +20,8 @@ const PATIENCE_WITH_A_BUSY_CARD: u32 = 7;
 #[derive(Debug)]
 pub(crate) struct PlanJob {
     pub hardware: Arc<Hardware>,
-    /// Every connector that may be bound to a CRTC.
-    pub connectors: Vec<ConnectorId>,
+    /// The connectors that we have lit, vanished ones too.
+    pub lit: Vec<ConnectorId>,
     pub demands: Vec<Demand>,
     /// Connectors that may keep another master's picture.
     pub heirs: BTreeSet<ConnectorId>,
@@ -40,10 +40,16 @@ pub(crate) struct Prepared {
     pub power_off: Request,
 }
 
+impl Prepared {
+    pub fn powers_off(&self) -> bool {
+        !self.power_off.values.is_empty()
+    }
+}
+
 impl PlanJob {
     pub fn run<'a>(mut self, card: &'a Arc<dyn Card>, allocate: &'a mut Allocate<'a>) -> Result<Prepared> {
         let strict = self.failures < PATIENCE_WITH_ODD_ERRORS;
-        let snapshot = Snapshot::read(&**card, &self.hardware, &self.connectors, strict)?;
+        let snapshot = Snapshot::read(&**card, &self.hardware, &self.lit, strict)?;
         self.correct_demands(&snapshot);
         let working =
             self.demands.iter().filter_map(|demand| Some((demand.connector, demand.working?))).collect();

@@ -51,6 +51,10 @@ fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connec
     let properties = card.properties(id.0)?;
     let blob = |name: &str| properties.object(name).map(|blob| card.blob(blob)).transpose();
 
+    // It writes to memory, and never has a monitor.
+    if raw.kind.name() == "Writeback" {
+        raw.status = Status::Disconnected;
+    }
     raw.modes.retain(|(mode, _)| mode.is_sane());
     let mut seen: HashSet<Mode> = HashSet::new();
     let sizes = 1..=MAX_SIZE_MM;

@@ -18,6 +18,8 @@ pub(super) struct Snapshot {
     pub crtcs: BTreeMap<CrtcId, Crtc>,
     pub planes: BTreeMap<u32, Properties>,
     pub connectors: BTreeMap<ConnectorId, Properties>,
+    /// Connectors that the card lists, but whose properties it will not give.
+    pub unreadable: Vec<ConnectorId>,
 }
 
 /// The CRTC that a plane or a connector is bound to.
@@ -26,13 +28,9 @@ pub(super) fn crtc_of(properties: &Properties) -> Option<CrtcId> {
 }
 
 impl Snapshot {
-    /// Leaves out the connectors that cannot be read and, unless `strict`, the other objects too.
-    pub fn read(
-        card: &dyn Card,
-        hardware: &Hardware,
-        connectors: &[ConnectorId],
-        strict: bool,
-    ) -> Result<Snapshot> {
+    /// `lit` names connectors that may hold a CRTC even if the card has stopped listing them. Unless
+    /// `strict`, CRTCs and planes that cannot be read are left out.
+    pub fn read(card: &dyn Card, hardware: &Hardware, lit: &[ConnectorId], strict: bool) -> Result<Snapshot> {
         fn tolerate<T>(result: Result<T>, strict: bool) -> Result<Option<T>> {
             if strict { result.map(Some) } else { Ok(result.ok()) }
         }
@@ -43,8 +41,12 @@ impl Snapshot {
         for &id in &hardware.planes {
             snapshot.planes.extend(tolerate(card.properties(id), strict)?.map(|plane| (id, plane)));
         }
-        for &id in connectors {
-            snapshot.connectors.extend(card.properties(id.0).ok().map(|connector| (id, connector)));
+        let listed = card.resources()?.connectors;
+        for &id in listed.iter().chain(lit.iter().filter(|id| !listed.contains(id))) {
+            match card.properties(id.0) {
+                Ok(properties) => drop(snapshot.connectors.insert(id, properties)),
+                Err(_) => snapshot.unreadable.extend(listed.contains(&id).then_some(id)),
+            }
         }
         Ok(snapshot)
     }

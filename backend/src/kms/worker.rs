@@ -19,7 +19,7 @@ use std::{
 pub(crate) enum Job {
     Probe(ProbeJob),
     Plan(PlanJob),
-    Commit { power_off: Request, request: Request, commit: Commit },
+    Commit(Request, Commit),
 }
 
 #[derive(Debug)]
@@ -83,12 +83,6 @@ fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Report {
             ask(Report::NeedsBuffer { connector, pipeline: *pipeline, plane: plane.clone(), answer });
             answered.recv().unwrap_or(Err(Errno::ACCESS))
         })),
-        Job::Commit { power_off, request, commit } => {
-            // If the CRTC will not go off, the commit may still help.
-            if !power_off.values.is_empty() {
-                let _ = card.commit(&power_off, Commit::BlockingModeset);
-            }
-            Report::Committed(card.commit(&request, commit))
-        }
+        Job::Commit(request, commit) => Report::Committed(card.commit(&request, commit)),
     }
 }

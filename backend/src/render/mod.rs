@@ -3,8 +3,10 @@
 mod gles;
 mod software;
 mod surface;
+mod tolerant;
 
 pub(crate) use surface::{Drawn, Surface};
+pub(crate) use tolerant::Tolerant;
 
 use crate::{
     Error, RendererKind,

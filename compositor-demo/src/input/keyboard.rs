@@ -67,7 +67,7 @@ impl Demo {
     }
 
     fn act(&mut self, shortcut: Shortcut) {
-        match (shortcut, self.top_window()) {
+        match (shortcut, self.active_window()) {
             (Shortcut::OpenTerminal, _) => self.children.open_terminal(),
             (Shortcut::Quit, _) => self.end(Ok(ExitCode::SUCCESS)),
             (Shortcut::SwitchVt(vt), _) => {

@@ -6,7 +6,10 @@ mod touch;
 
 use crate::{Fatal, state::Demo};
 use smithay::{
-    backend::{input::InputEvent, libinput::LibinputInputBackend},
+    backend::{
+        input::{InputEvent, TouchSlot},
+        libinput::LibinputInputBackend,
+    },
     input::{
         Seat, SeatHandler, SeatState,
         keyboard::{KeyboardHandle, Keycode, LedState, XkbConfig},
@@ -17,8 +20,10 @@ use smithay::{
         input::{Device, DeviceCapability},
         wayland_server::{Resource, protocol::wl_surface::WlSurface},
     },
+    utils::{Logical, Point},
     wayland::selection::{data_device::set_data_device_focus, primary_selection::set_primary_focus},
 };
+use std::collections::HashMap;
 
 const REPEAT_DELAY_MS: i32 = 400;
 const REPEATS_PER_SECOND: i32 = 30;
@@ -30,6 +35,7 @@ pub struct Input {
     pub touch: TouchHandle<Demo>,
     /// The time of the latest pointer event, for those that the demo makes up.
     pub time: u32,
+    fingers: HashMap<TouchSlot, Point<f64, Logical>>,
     keyboards: Vec<Device>,
     /// Keys whose press was a shortcut, so that clients do not see their release either.
     swallowed: Vec<Keycode>,
@@ -42,7 +48,16 @@ impl Input {
             |_| "cannot load the keymap; check XKB_DEFAULT_LAYOUT and its like, and install xkb-data",
         )?;
         let (pointer, touch) = (seat.add_pointer(), seat.add_touch());
-        Ok(Input { seat, keyboard, pointer, touch, time: 0, keyboards: Vec::new(), swallowed: Vec::new() })
+        Ok(Input {
+            seat,
+            keyboard,
+            pointer,
+            touch,
+            time: 0,
+            fingers: HashMap::new(),
+            keyboards: Vec::new(),
+            swallowed: Vec::new(),
+        })
     }
 }
 

@@ -41,6 +41,7 @@ impl Demo {
     ) {
         let Some(location) = self.touched_point(event) else { return };
         self.cursor.is_visible = false;
+        self.input.fingers.insert(event.slot(), location);
         self.focus_at(location);
         self.redraw();
         let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
@@ -58,6 +59,7 @@ impl Demo {
         event: &(impl TouchEvent<Libinput> + AbsolutePositionEvent<Libinput>),
     ) {
         let Some(location) = self.touched_point(event) else { return };
+        self.input.fingers.entry(event.slot()).and_modify(|last| *last = location);
         if self.is_dragging(Grip::Finger) {
             return self.drag_to(location);
         }
@@ -73,6 +75,7 @@ impl Demo {
         if self.is_dragging(Grip::Finger) {
             self.end_drag();
         }
+        self.input.fingers.remove(&event.slot());
         let up =
             UpEvent { slot: event.slot(), serial: SERIAL_COUNTER.next_serial(), time: event.time_msec() };
         self.input.touch.clone().up(self, &up);
@@ -82,6 +85,16 @@ impl Demo {
         if self.is_dragging(Grip::Finger) {
             self.end_drag();
         }
-        self.input.touch.clone().cancel(self);
+        self.cancel_touches();
+    }
+
+    /// Takes every finger away from its client.
+    pub fn cancel_touches(&mut self) {
+        let touch = self.input.touch.clone();
+        // Smithay cancels only the fingers that have done something since their last frame.
+        for (slot, location) in std::mem::take(&mut self.input.fingers) {
+            touch.motion(self, None, &MotionEvent { slot, location, time: self.input.time });
+        }
+        touch.cancel(self);
     }
 }

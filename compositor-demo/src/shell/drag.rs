@@ -68,7 +68,7 @@ impl Demo {
                 self.input.pointer.clone().unset_grab(self, SERIAL_COUNTER.next_serial(), self.input.time);
                 self.refresh_pointer();
             }
-            Grip::Finger => self.input.touch.clone().cancel(self),
+            Grip::Finger => self.cancel_touches(),
         }
     }
 

@@ -8,12 +8,30 @@ use smithay::{
 };
 
 impl Demo {
-    pub fn top_window(&self) -> Option<Window> {
+    /// The window that shortcuts act on.
+    pub fn active_window(&self) -> Option<Window> {
+        self.input
+            .keyboard
+            .current_focus()
+            .and_then(|focus| self.window_of(&focus))
+            .or_else(|| self.top_window())
+    }
+
+    fn top_window(&self) -> Option<Window> {
         self.space.elements().rfind(|window| window.alive()).cloned()
     }
 
     pub fn focus_window(&mut self, window: &Window) {
         self.space.raise_element(window, true);
+        // Dialogs stay above their parents.
+        let mut raised = vec![window.clone()];
+        for other in self.space.elements().cloned().collect::<Vec<Window>>() {
+            let parent = other.toplevel().and_then(|toplevel| self.window_of(&toplevel.parent()?));
+            if other != *window && parent.is_some_and(|parent| raised.contains(&parent)) {
+                self.space.raise_element(&other, false);
+                raised.push(other);
+            }
+        }
         for toplevel in self.space.elements().filter_map(Window::toplevel) {
             toplevel.send_pending_configure();
         }
@@ -31,7 +49,11 @@ impl Demo {
 
     /// Focuses what was clicked or touched.
     pub fn focus_at(&mut self, point: Point<f64, Logical>) {
-        match self.hit(point).map(|hit| hit.item) {
+        let hit = self.hit(point);
+        self.close_menus_unless(|root| {
+            hit.as_ref().is_some_and(|hit| hit.surface.id().same_client_as(&root.id()))
+        });
+        match hit.map(|hit| hit.item) {
             Some(Item::Window(window)) => self.focus_window(&window),
             Some(Item::Layer(layer)) if layer.can_receive_keyboard_focus() => {
                 self.give_keyboard(Some(layer.wl_surface().clone()));
@@ -42,6 +64,7 @@ impl Demo {
 
     fn give_keyboard(&mut self, surface: Option<WlSurface>) {
         let focus = self.exclusive_layer().or(surface);
+        self.close_menus_unless(|root| focus.as_ref() == Some(root));
         self.input.keyboard.clone().set_focus(self, focus, SERIAL_COUNTER.next_serial());
         self.redraw();
     }

@@ -3,10 +3,12 @@
 mod drag;
 mod focus;
 mod layers;
+mod menus;
 mod placement;
 mod xdg;
 
 pub use drag::{Drag, Grip};
+pub use menus::Menus;
 pub use placement::is_fullscreen;
 
 use crate::state::Demo;
@@ -68,7 +70,10 @@ impl Demo {
                 toplevel.reset_initial_configure_sent();
                 self.refocus();
             }
-            (false, true) => self.keep_anchor(window),
+            (false, true) => {
+                self.keep_anchor(window);
+                placement::release_size(window);
+            }
         }
     }
 }

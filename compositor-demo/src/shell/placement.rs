@@ -40,6 +40,19 @@ pub(super) fn is_floating(window: &Window) -> bool {
     !has_state(window, State::Fullscreen) && !has_state(window, State::Maximized)
 }
 
+/// Once a floating window has taken the size that it was given, the choice is its own again.
+pub(super) fn release_size(window: &Window) {
+    let Some(toplevel) =
+        window.toplevel().filter(|_| is_floating(window) && !has_state(window, State::Resizing))
+    else {
+        return;
+    };
+    let current = toplevel.current_state();
+    toplevel.with_pending_state(|state| {
+        state.size.take_if(|size| current.size == Some(*size) && current.states == state.states)
+    });
+}
+
 impl Demo {
     /// The output under the pointer, or else the first.
     pub fn current_output(&self) -> Option<Output> {

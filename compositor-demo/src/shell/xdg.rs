@@ -2,11 +2,7 @@
 
 use crate::{guards::has_sound_ancestry, state::Demo};
 use smithay::{
-    desktop::{
-        PopupKeyboardGrab, PopupKind, PopupPointerGrab, Window, find_popup_root_surface,
-        get_popup_toplevel_coords,
-    },
-    input::pointer::Focus,
+    desktop::{PopupKind, Window, find_popup_root_surface, get_popup_toplevel_coords},
     output::Output,
     reexports::{
         wayland_protocols::xdg::shell::server::xdg_toplevel::{ResizeEdge, State},
@@ -76,17 +72,7 @@ impl XdgShellHandler for Demo {
     }
 
     fn grab(&mut self, popup: PopupSurface, _: WlSeat, serial: Serial) {
-        let (seat, keyboard, pointer) =
-            (self.input.seat.clone(), self.input.keyboard.clone(), self.input.pointer.clone());
-        let kind = PopupKind::from(popup.clone());
-        // Only the client that the user is working with may take the keyboard and the pointer.
-        let root = find_popup_root_surface(&kind).ok().filter(|root| self.has_attention(root));
-        let Some(grab) = root.and_then(|root| self.popups.grab_popup(root, kind, &seat, serial).ok()) else {
-            return popup.send_popup_done();
-        };
-        keyboard.set_focus(self, grab.current_grab(), serial);
-        keyboard.set_grab(self, PopupKeyboardGrab::new(&grab), serial);
-        pointer.set_grab(self, PopupPointerGrab::new(&grab), serial, Focus::Keep);
+        self.grab_for_menu(popup, serial);
     }
 }
 

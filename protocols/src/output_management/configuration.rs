@@ -8,7 +8,7 @@ use smithay::reexports::{
         zwlr_output_configuration_v1::{Error, Request, ZwlrOutputConfigurationV1},
         zwlr_output_head_v1::{AdaptiveSyncState, ZwlrOutputHeadV1},
     },
-    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum},
+    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum, backend::ObjectId},
 };
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -56,6 +56,8 @@ impl Drop for Configuration {
 struct Draft {
     changes: Vec<Change>,
     used: bool,
+    /// The head configurations, which have no destructor of their own.
+    parts: Vec<ObjectId>,
 }
 
 /// The data of a `zwlr_output_configuration_v1`.
@@ -138,17 +140,25 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationV1, Configurati
         resource: &ZwlrOutputConfigurationV1,
         request: Request,
         data: &ConfigurationData,
-        _: &DisplayHandle,
+        display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
         let result = match request {
             Request::EnableHead { id, head } => {
-                init.init(id, HeadConfigurationData { head: head.data().copied(), parent: data.clone() });
+                let part =
+                    init.init(id, HeadConfigurationData { head: head.data().copied(), parent: data.clone() });
+                data.draft().parts.push(part.id());
                 data.add(&head, true)
             }
             Request::DisableHead { head } => data.add(&head, false),
             Request::Apply => data.submit(state, resource, false),
             Request::Test => data.submit(state, resource, true),
+            Request::Destroy => {
+                for part in std::mem::take(&mut data.draft().parts) {
+                    let _ = display.backend_handle().destroy_object::<D>(&part);
+                }
+                Ok(())
+            }
             _ => Ok(()),
         };
         if let Err((code, message)) = result {

@@ -51,16 +51,18 @@ fn show_a_dmabuf() {
     let dumb = card.filled_buffer((200, 100), 0xff00ff);
     let memory = card.buffer_to_prime_fd(dumb.handle(), drm::CLOEXEC | drm::RDWR).unwrap();
     let mut client = connect();
-    let import = |client: &mut Client, memory: &dyn AsFd| {
+    let import = |client: &mut Client, memory: &dyn AsFd, pitch: u32| {
         let request = client.bind::<ZwpLinuxDmabufV1>().create_params(&client.queue, ());
-        request.add(memory.as_fd(), 0, 0, dumb.pitch(), 0, 0);
+        request.add(memory.as_fd(), 0, 0, pitch, 0, 0);
         request.create(200, 100, dumb.format() as u32, params::Flags::empty());
         client.wait(&request, |event| {
             Some(if let params::Event::Created { buffer } = event { Some(buffer) } else { None })
         })
     };
-    assert_eq!(import(&mut client, &std::io::pipe().unwrap().0), None);
-    let (window, buffer) = (client.empty_window(), import(&mut client, &memory).expect("the import failed"));
+    assert_eq!(import(&mut client, &std::io::pipe().unwrap().0, dumb.pitch()), None);
+    assert_eq!(import(&mut client, &memory, 4), None);
+    let (window, buffer) =
+        (client.empty_window(), import(&mut client, &memory, dumb.pitch()).expect("the import failed"));
     client.show(&window.surface, &buffer);
     while client.is_served() {
         std::thread::sleep(Duration::from_secs(1));
@@ -77,7 +79,7 @@ fn open_a_menu() {
     let serial = client.wait(&pointer, |event| {
         if let wl_pointer::Event::Button { serial, .. } = event { Some(serial) } else { None }
     });
-    let menu =
-        client.popup_with(&window.xdg, (150, 150), (100, 100), 0xffff00, |popup| popup.grab(&seat, serial));
+    let menu = client
+        .popup_with(Some(&window.xdg), (150, 150), (100, 100), 0xffff00, |popup| popup.grab(&seat, serial));
     client.wait(&menu.role, |event| matches!(event, xdg_popup::Event::PopupDone).then_some(()));
 }

@@ -48,13 +48,13 @@ impl Client {
         size: (i32, i32),
         colour: u32,
     ) -> Window<XdgPopup> {
-        self.popup_with(parent, corner, size, colour, |_| {})
+        self.popup_with(Some(parent), corner, size, colour, |_| {})
     }
 
     /// As [`popup`](Self::popup), with requests that must come before the first commit.
     pub fn popup_with(
         &mut self,
-        parent: &XdgSurface,
+        parent: Option<&XdgSurface>,
         corner: (i32, i32),
         size: (i32, i32),
         colour: u32,
@@ -68,7 +68,7 @@ impl Client {
         positioner.set_gravity(Gravity::BottomRight);
         positioner.set_constraint_adjustment(ConstraintAdjustment::SlideX | ConstraintAdjustment::SlideY);
         let popup = self.with_role(|client, xdg| {
-            let popup = xdg.get_popup(Some(parent), &positioner, &client.queue, ());
+            let popup = xdg.get_popup(parent, &positioner, &client.queue, ());
             prepare(&popup);
             popup
         });

@@ -58,6 +58,7 @@ pub fn a_lost_flip_event_is_recovered_from(rig: &mut Rig) {
         });
         rig.expect_flips(&card, 0);
         assert_eq!(card.port(0).enables, enables);
+        rig.run(millis(1500));
     }
     assert_eq!(rig.changes(), [""; 0]);
 }
@@ -75,6 +76,15 @@ pub fn a_busy_crtc_is_tried_again(rig: &mut Rig) {
     });
     card.set_faults(|faults| faults.flips = Injection::default());
     rig.expect_flips(&card, 0);
+}
+
+pub fn a_passing_flip_fault_costs_no_mode_for_good(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    card.set_faults(|faults| faults.flips = fail(5, Errno::INVAL));
+    rig.animate();
+    rig.until("the faults are over", |rig| faults_seen(rig, |_| true) == 5);
+    rig.expect(&card, &[(0, best())]);
+    rig.until("the head has no reason", |rig| rig.head("eDP-1").reason.is_none());
 }
 
 pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
@@ -112,6 +122,16 @@ pub fn a_slow_port_stalls_no_other(rig: &mut Rig) {
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);
     }
+}
+
+pub fn a_swap_on_a_slow_port_stalls_no_other(rig: &mut Rig) {
+    let card = rig.start_with(&card(2, 2));
+    card.set_port_faults(1, |faults| faults.enable_time = millis(400));
+    rig.animate();
+    card.plug(1, &monitor(77));
+    rig.until("the port is powered up again", |_| card.port(1).enables == 2);
+    rig.expect_flips(&card, 1);
+    assert!(card.report().flips_while_slow >= 3, "{:?}", card.report());
 }
 
 pub fn a_modeset_that_draws_in_every_crtc_goes_through(rig: &mut Rig) {

@@ -37,8 +37,10 @@ macro_rules! for_each_scenario {
                 bad_stamps_and_stray_events_are_harmless,
                 a_lost_flip_event_is_recovered_from,
                 a_busy_crtc_is_tried_again,
+                a_passing_flip_fault_costs_no_mode_for_good,
                 flips_that_always_fail_end_with_a_reason,
                 a_slow_port_stalls_no_other,
+                a_swap_on_a_slow_port_stalls_no_other,
                 a_modeset_that_draws_in_every_crtc_goes_through;
             hotplug:
                 monitors_light_side_by_side_in_one_commit,
@@ -91,6 +93,8 @@ macro_rules! for_each_scenario {
                 a_waiting_monitor_gains_nothing_from_a_vt_switch,
                 monitors_that_changed_while_paused_are_found,
                 requests_are_answered_while_paused,
+                a_request_at_the_moment_of_resume_is_met,
+                a_connector_that_is_unreadable_on_resume_costs_only_itself,
                 a_failed_resume_is_retried,
                 a_resume_that_keeps_failing_is_reported,
                 a_busy_card_is_waited_for_but_not_for_ever;

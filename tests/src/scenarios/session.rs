@@ -79,6 +79,25 @@ pub fn requests_are_answered_while_paused(rig: &mut Rig) {
     rig.expect(&card, &[(0, best())]);
 }
 
+pub fn a_request_at_the_moment_of_resume_is_met(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    rig.pause();
+    rig.resume();
+    rig.apply("eDP-1", |change| change.mode = exactly(modes()[2])).unwrap();
+    rig.expect(&card, &[(0, modes()[2])]);
+}
+
+pub fn a_connector_that_is_unreadable_on_resume_costs_only_itself(rig: &mut Rig) {
+    let card = rig.start_with(&card(2, 2));
+    rig.pause();
+    card.set_port_faults(0, |faults| faults.is_unreadable = true);
+    rig.resume();
+    rig.expect(&card, &[(1, best())]);
+    card.set_port_faults(0, |faults| faults.is_unreadable = false);
+    card.uevent(None);
+    rig.expect(&card, &all_at(best(), 2));
+}
+
 pub fn a_failed_resume_is_retried(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.animate();

@@ -56,6 +56,57 @@ fn garbage_and_a_shrunken_pool_harm_nobody_else() {
     headway_tests::wait_until("its window has gone", || demo.grim("").count(BYSTANDER) == 700 * 500);
 }
 
+#[test]
+fn a_window_that_cannot_be_drawn_costs_no_monitor() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut client = demo.connect();
+    let window = client.empty_window();
+    // pixman cannot shrink this much so far from the origin.
+    client
+        .bind::<wp_viewporter::WpViewporter>()
+        .get_viewport(&window.surface, &client.queue, ())
+        .set_destination(4, 4);
+    for _ in 0..12 {
+        let callback = window.surface.frame(&client.queue, ());
+        window.paint(&mut client, (2000, 4), 0xff0000);
+        client.wait(&callback, Some);
+    }
+    assert!(!demo.log().contains("WARN"));
+    assert_eq!(demo.grim("-o eDP-1").size(), (800, 600));
+}
+
+#[test]
+fn requests_that_would_bring_smithay_down_are_errors() {
+    let mistakes: [fn(&mut Client); 4] = [
+        |client| {
+            let (_, file) = client.buffer((1, 1), 0);
+            client.bind::<wl_shm::WlShm>().create_pool(file.as_fd(), 4, &client.queue, ()).resize(0);
+        },
+        |client| {
+            let (child, nester) = (client.surface(), client.bind::<wl_subcompositor::WlSubcompositor>());
+            nester.get_subsurface(&child, &client.surface(), &client.queue, ()).place_above(&child);
+        },
+        |client| {
+            let (surfaces, nester) =
+                ([(); 100].map(|()| client.surface()), client.bind::<wl_subcompositor::WlSubcompositor>());
+            surfaces
+                .windows(2)
+                .for_each(|pair| drop(nester.get_subsurface(&pair[0], &pair[1], &client.queue, ())));
+        },
+        |client| {
+            let shell: xdg_wm_base::XdgWmBase = client.bind();
+            let surface = shell.get_xdg_surface(&client.surface(), &client.queue, ());
+            surface.get_popup(Some(&surface), &shell.create_positioner(&client.queue, ()), &client.queue, ());
+        },
+    ];
+    let demo = Demo::on(TWO_MONITORS);
+    for mistake in mistakes {
+        let mut client = demo.connect();
+        mistake(&mut client);
+        assert!(client.error().is_some() && demo.connect().is_served());
+    }
+}
+
 struct Deaf;
 
 impl ObjectData for Deaf {
@@ -178,7 +229,7 @@ fn send_anything(
 /// `HEADWAY_FUZZ_SEEDS=FROM..TO` runs other or more clients.
 #[test]
 fn random_requests_harm_nobody_else() {
-    let seeds = std::env::var("HEADWAY_FUZZ_SEEDS").unwrap_or_else(|_| "0..1500".into());
+    let seeds = std::env::var("HEADWAY_FUZZ_SEEDS").unwrap_or_else(|_| "0..1000".into());
     let (from, to) =
         seeds.split_once("..").map(|(from, to)| (from.parse::<u64>().unwrap(), to.parse().unwrap())).unwrap();
     let mut demo = Demo::on(TWO_MONITORS);

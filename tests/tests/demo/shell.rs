@@ -2,7 +2,7 @@
 
 use crate::TWO_MONITORS;
 use headway_tests::{client::Client, demo::Demo};
-use wayland_client::protocol::wl_output::WlOutput;
+use wayland_client::protocol::{wl_output::WlOutput, wl_surface::WlSurface};
 use wayland_protocols::wp::{
     fractional_scale::v1::client::{
         wp_fractional_scale_manager_v1::WpFractionalScaleManagerV1, wp_fractional_scale_v1,
@@ -19,19 +19,70 @@ const RED: u32 = 0xff0000;
 const GREEN: u32 = 0x00ff00;
 
 pub fn panel(client: &mut Client) -> ZwlrLayerSurfaceV1 {
-    let (surface, shell): (_, ZwlrLayerShellV1) = (client.surface(), client.bind());
-    let panel = shell.get_layer_surface(&surface, None, Layer::Top, "panel".into(), &client.queue, ());
+    let surface = client.surface();
+    panel_on(client, &surface, Layer::Top)
+}
+
+fn panel_on(client: &mut Client, surface: &WlSurface, layer: Layer) -> ZwlrLayerSurfaceV1 {
+    let panel = client.bind::<ZwlrLayerShellV1>().get_layer_surface(
+        surface,
+        None,
+        layer,
+        "panel".into(),
+        &client.queue,
+        (),
+    );
     panel.set_anchor(Anchor::Top | Anchor::Left | Anchor::Right);
     panel.set_size(0, 30);
     panel.set_exclusive_zone(30);
+    map_panel(client, surface, &panel);
+    panel
+}
+
+fn map_panel(client: &mut Client, surface: &WlSurface, panel: &ZwlrLayerSurfaceV1) {
     surface.commit();
-    let (serial, width) = client.wait(&panel, |event| {
+    let (serial, width) = client.wait(panel, |event| {
         if let Event::Configure { serial, width, .. } = event { Some((serial, width)) } else { None }
     });
     panel.ack_configure(serial);
     let (buffer, _) = client.buffer((width as i32, 30), GREEN);
-    client.show(&surface, &buffer);
-    panel
+    client.show(surface, &buffer);
+}
+
+#[test]
+fn a_panel_can_hide_return_and_give_up_its_role() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut client = demo.connect();
+    let (surface, window) = (client.surface(), client.window((200, 100), RED));
+    let panel = panel_on(&mut client, &surface, Layer::Bottom);
+    window.role.set_maximized();
+    assert_eq!(window.obey(&mut client, RED), (800, 570));
+
+    surface.attach(None, 0, 0);
+    surface.commit();
+    assert_eq!(window.obey(&mut client, RED), (800, 600));
+    map_panel(&mut client, &surface, &panel);
+    assert_eq!(window.obey(&mut client, RED), (800, 570));
+
+    // Its menu shows above the window, though it is in a layer below.
+    let menu = client.popup_with(None, (10, 29), (50, 50), 0x0000ff, |popup| panel.get_popup(popup));
+    assert_eq!(demo.grim("").area_of(0x0000ff), Some((10, 29, 50, 50)));
+    menu.role.destroy();
+    panel.destroy();
+    surface.attach(None, 0, 0);
+    surface.commit();
+    assert_eq!(client.error(), None);
+}
+
+#[test]
+fn a_dialog_stays_above_its_parent() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut client = demo.connect();
+    let (parent, dialog) = (client.window((400, 300), RED), client.window((50, 50), GREEN));
+    dialog.role.set_parent(Some(&parent.role));
+    parent.role.set_maximized();
+    parent.obey(&mut client, RED);
+    assert_eq!(demo.grim("").count(GREEN), 50 * 50);
 }
 
 #[test]

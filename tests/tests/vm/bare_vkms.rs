@@ -8,7 +8,9 @@ use std::collections::HashSet;
 
 /// How many different checksums the next 30 frames have.
 fn pictures(vm: &mut Vm) -> usize {
-    let lines = vm.run("cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; head -n 30 data");
+    let lines = vm.run(
+        "cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; dd if=data bs=64 count=30 status=none",
+    );
     lines.lines().map(|line| line.split(' ').nth(1).unwrap().to_owned()).collect::<HashSet<_>>().len()
 }
 
@@ -30,6 +32,7 @@ fn frames_follow_the_client(renderer: &str) {
         vm.run("modprobe vkms; udevadm settle");
         vm.start_demo(&format!("headway-demo --renderer {renderer}"));
         vm.run("wlr-randr --output Virtual-1 --mode 640x480");
+        assert!(!vm.run("wlr-randr").contains("Writeback"));
         wait_until("the desktop is idle", || activity(vm) == (0, 0));
         assert_eq!(pictures(vm), 1);
 

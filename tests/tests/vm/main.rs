@@ -27,7 +27,7 @@ fn with_driver(test: impl FnOnce(&mut Vm)) {
 
 /// Starts foot with a red background, running `command`.
 fn open_foot(vm: &mut Vm, command: &str) {
-    let options = "-o colors.background=c00000 -o csd.color=ffe0e0e0 -o mouse.hide-when-typing=no -w 400x300";
+    let options = "-o colors.background=c00000 -o csd.color=ffe0e0e0 -o csd.button-color=ff000000 -o mouse.hide-when-typing=no -w 400x300";
     vm.spawn(&format!("foot {options} {command}"), "foot");
 }
 

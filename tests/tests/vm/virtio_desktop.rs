@@ -201,19 +201,27 @@ fn the_pointer_and_a_finger_reach_a_client() {
 }
 
 #[test]
-fn a_click_outside_a_menu_dismisses_it() {
+fn a_click_outside_a_menu_or_a_new_window_dismisses_it() {
     with_desktop(|vm| {
-        vm.spawn("headway-guest popup", "popup");
-        let (x, y, ..) = vm.see("the window is there", |picture| picture.area_of(0xff0000));
-        vm.qmp.point_at(x + 20, y + 20);
-        vm.qmp.click("left");
-        assert_eq!(
-            vm.see("the menu is there", |picture| picture.area_of(0xffff00)),
-            (x + 150, y + 150, 100, 100)
-        );
-        vm.qmp.point_at(10, 10);
-        vm.qmp.click("left");
-        assert_eq!(vm.status_of("popup"), 0);
+        for by_click in [true, false] {
+            vm.spawn("headway-guest popup", "popup");
+            let (x, y, ..) = vm.see("the window is there", |picture| picture.area_of(0xff0000));
+            vm.qmp.point_at(x + 20, y + 20);
+            vm.qmp.click("left");
+            assert_eq!(
+                vm.see("the menu is there", |picture| picture.area_of(0xffff00)),
+                (x + 150, y + 150, 100, 100)
+            );
+            vm.qmp.point_at(10, 10);
+            match by_click {
+                true => vm.qmp.click("left"),
+                false => drop(open_terminal(vm, "sh -c 'head -n 1 >/share/after-menu'")),
+            }
+            assert_eq!(vm.status_of("popup"), 0);
+            vm.see("the window has gone", |picture| (picture.count(0xff0000) == 0).then_some(()));
+        }
+        vm.qmp.type_text("mine\n");
+        vm.wait_for_text("after-menu", "mine");
     });
 }
 
