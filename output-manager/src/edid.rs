@@ -39,9 +39,7 @@ impl Monitor {
 fn vendor(packed: u16) -> Option<String> {
     let code: String =
         [10, 5, 0].into_iter().map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8)).collect();
-    code.bytes()
-        .all(|letter| letter.is_ascii_uppercase())
-        .then(|| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
+    (packed != 0).then(|| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
 }
 
 fn text(edid: &[u8], tag: u8) -> Option<String> {

@@ -24,10 +24,7 @@ fn edids() -> Vec<(String, Vec<u8>)> {
 fn every_monitor_has_a_name_however_its_edid_is_cut() {
     for (name, edid) in edids() {
         let whole = Monitor::from_edid(&edid);
-        assert!(
-            whole.make.is_some() == (edid[8..10] != [0, 0]) && whole.model.is_some(),
-            "{name}: {whole:?}"
-        );
+        assert!(whole.make.is_some() && whole.model.is_some(), "{name}: {whole:?}");
         if name.starts_with("dell-p2415q") {
             assert_eq!(
                 (whole.make.as_deref(), whole.model.as_deref()),

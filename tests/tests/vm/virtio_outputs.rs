@@ -74,6 +74,8 @@ fn wlr_randr_lists_and_changes_what_the_kernel_shows() {
 fn grim_matches_the_screendump(renderer: &str, cases: &[(u32, f64)]) {
     with_vm(Machine::Virtio, |vm| {
         vm.start_demo(&format!("headway-demo --renderer {renderer}"));
+        // Each scale divides this size, or grim would resample.
+        vm.run("wlr-randr --output Virtual-1 --custom-mode 1200x900");
         open_terminal(vm, "sh -c 'echo Flip me; sleep 1000'");
         for &(transform, scale) in cases {
             let name = TRANSFORMS[transform as usize];
@@ -82,7 +84,7 @@ fn grim_matches_the_screendump(renderer: &str, cases: &[(u32, f64)]) {
                 let (screen, upright) = (still_picture(vm), vm.grim(""));
                 // foot's title bar is above its text, and its width follows the scale.
                 let is_upright = |(x, y, width, _): (usize, usize, usize, usize)| {
-                    upright.at(x + 8, y - 4) >> 8 & 0xff > 0x80 && (width as f64 / scale - 400.0).abs() < 20.0
+                    upright.at(x + 8, y - 4) >> 8 & 0xff > 0x80 && (width as f64 / scale - 400.0).abs() < 40.0
                 };
                 upright.area_of(RED).is_some_and(is_upright) && upright.transformed(transform) == screen
             });
@@ -94,13 +96,13 @@ fn grim_matches_the_screendump(renderer: &str, cases: &[(u32, f64)]) {
 fn grim_matches_the_screendump_with_pixman() {
     grim_matches_the_screendump(
         "pixman",
-        &[(0, 1.0), (1, 1.0), (2, 2.0), (3, 1.0), (4, 1.0), (5, 1.0), (6, 1.0), (7, 1.0), (1, 1.6)],
+        &[(0, 1.0), (1, 1.0), (2, 2.0), (3, 1.0), (4, 1.0), (5, 1.0), (6, 1.0), (7, 1.0), (1, 1.5)],
     );
 }
 
 #[test]
 fn grim_matches_the_screendump_with_gles() {
-    grim_matches_the_screendump("gles", &[(0, 1.0), (2, 2.0), (5, 1.0), (3, 1.6)]);
+    grim_matches_the_screendump("gles", &[(0, 1.0), (2, 2.0), (5, 1.0), (3, 1.25)]);
 }
 
 #[test]

@@ -13,8 +13,8 @@ pub fn expect_a_working_console(vm: &mut Vm) {
     });
     vm.run("printf '\\033[2J\\033[H' >/dev/tty0; rm -f /share/console-line");
     vm.see("the console is blank", |picture| picture.pixels.iter().all(|pixel| *pixel == 0).then_some(()));
-    vm.spawn("head -n 1 /dev/tty0", "console-line");
-    wait_until("the console reads", || vm.try_run("ls -l /proc/$(pgrep -x head)/fd | grep tty0").0 == 0);
+    vm.spawn("dd if=/dev/tty0 count=1 status=none", "console-line");
+    wait_until("the console reads", || vm.try_run("ls -l /proc/$(pgrep -x dd)/fd | grep tty0").0 == 0);
     vm.qmp.type_text("hello\n");
     vm.wait_for_text("console-line", "hello");
     vm.see("the console has drawn the text", |picture| {
