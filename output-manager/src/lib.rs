@@ -52,7 +52,7 @@ pub use ladder::ladder;
 pub use layout::arrange;
 pub use mode::{Mode, Timing};
 pub use pacer::{Due, Pacer, Shown};
-pub use plan::{Demand, Pipeline, Pipelines, Plan, Verdict, plan};
+pub use plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan};
 pub use reason::{Errno, Reason, Refusal};
 pub use routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
 pub use wish::{Change, ModeRequest, Wish, Wishes};

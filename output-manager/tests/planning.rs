@@ -2,6 +2,7 @@
 
 use headway_output_manager::*;
 use proptest::{prelude::*, test_runner::RngSeed};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 const EINVAL: Errno = Errno(22);
 
@@ -106,6 +107,17 @@ proptest! {
         if all.iter().any(|routes| count(routes) == count(&found) && moves_nothing(routes)) {
             prop_assert!(moves_nothing(&found), "{lit:?} became {found:?}");
         }
+    }
+
+    #[test]
+    fn an_erratic_driver_gets_a_bounded_number_of_tests(monitors in 1..7u32, salt: u64, odds in 2..200u64) {
+        let modes: Vec<Mode> = (4..44).map(|size| mode(size * 80, 60)).collect();
+        let mut demands: Vec<Demand> = (0..monitors).map(|index| demand(index, &modes)).collect();
+        demands.iter_mut().for_each(|demand| (demand.cheapest_buffers, demand.max_bpc) = (2, Some(12)));
+        let dice = |lit: &Pipeline| BuildHasherDefault::<DefaultHasher>::default().hash_one((salt, lit.route, lit.mode));
+        let accepts = |layout: &Pipelines| layout.values().map(dice).fold(0, u64::wrapping_add) % odds == 0;
+        let (plan, tests) = solve(4, &demands, accepts);
+        prop_assert!(accepts(&plan.pipelines) && tests <= MAX_TESTS_PER_MONITOR * demands.len() + 2);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Puts candidates to the kernel, each only once.
 
-use super::{Demand, Pipeline, Pipelines, Verdict};
+use super::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Verdict};
 use crate::{Errno, Route};
 use std::collections::BTreeMap;
 
@@ -23,13 +23,21 @@ pub(super) struct Judge<'a> {
     demands: &'a [Demand],
     test: &'a mut dyn FnMut(&Pipelines) -> Verdict,
     refusals: BTreeMap<Vec<Choice>, Option<Errno>>,
+    /// Past this many, an unknown candidate counts as refused.
+    max_tests: usize,
     /// The error of the latest refusal.
     pub last_error: Errno,
 }
 
 impl<'a> Judge<'a> {
     pub fn new(demands: &'a [Demand], test: &'a mut dyn FnMut(&Pipelines) -> Verdict) -> Self {
-        Judge { demands, test, refusals: BTreeMap::new(), last_error: Errno(0) }
+        Judge {
+            demands,
+            test,
+            refusals: BTreeMap::new(),
+            max_tests: MAX_TESTS_PER_MONITOR * demands.len(),
+            last_error: Errno(0),
+        }
     }
 
     pub fn best(&self, demand: usize, route: Route) -> Choice {
@@ -61,6 +69,7 @@ impl<'a> Judge<'a> {
         key.sort_unstable();
         let refusal = match self.refusals.get(&key) {
             Some(known) => *known,
+            None if self.refusals.len() >= self.max_tests => Some(self.last_error),
             None => {
                 let refusal = self.ask(choices)?;
                 self.refusals.insert(key, refusal);

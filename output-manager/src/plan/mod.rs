@@ -11,6 +11,9 @@ mod selection;
 use crate::{ConnectorId, EncoderId, Errno, Mode, Reason, Route, Topology};
 use std::collections::BTreeMap;
 
+/// A plan asks the kernel at most this often for each demand, and twice more at the end.
+pub const MAX_TESTS_PER_MONITOR: usize = 150;
+
 /// How one connector is driven.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Pipeline {

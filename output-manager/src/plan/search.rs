@@ -56,7 +56,7 @@ impl<'a> Search<'a> {
 
         // A driver that refuses every test must not cost the monitors that already work.
         let working = self.working();
-        if working.len() > choices.len() && self.judge.fits(&working)? {
+        if working.len() > choices.len() && self.judge.ask(&working)?.is_none() {
             choices = working;
         }
         // Nor should one stray refusal cost a mode.
