@@ -9,7 +9,7 @@ use headway_tests::{
 };
 use std::{thread::sleep, time::Duration};
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 5;
 const COMPOSITORS: [(&str, &str); 3] = [
     ("Headway", "headway-demo --renderer pixman"),
     ("sway", "env WLR_RENDERER=pixman sway --config /dev/null"),
