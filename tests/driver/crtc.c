@@ -75,8 +75,8 @@ static void finish_commit(struct test_crtc *crtc)
 	struct drm_device *drm = crtc->base.dev;
 	struct test_card *card = to_card(drm);
 	ktime_t now = ktime_get();
-	const ktime_t stamps[] = { now, 0, crtc->started, ktime_add_ms(now, 3600 * MSEC_PER_SEC) };
-	struct timespec64 stamp = ktime_to_timespec64(stamps[card->stamps % ARRAY_SIZE(stamps)]);
+	ktime_t stamps[] = { now, 0, crtc->started, ktime_add_ms(now, 3600 * MSEC_PER_SEC) };
+	struct timespec64 stamp;
 	struct drm_file *file;
 
 	if (!event)
@@ -98,7 +98,9 @@ static void finish_commit(struct test_crtc *crtc)
 		file = event->base.file_priv = NULL;
 	}
 
-	event->event.vbl.sequence = drm_dev_has_vblank(drm) ? drm_crtc_vblank_count(&crtc->base) : 0;
+	if (drm_dev_has_vblank(drm))
+		event->event.vbl.sequence = drm_crtc_vblank_count_and_time(&crtc->base, &stamps[STAMPS_TRUE]);
+	stamp = ktime_to_timespec64(stamps[card->stamps % ARRAY_SIZE(stamps)]);
 	event->event.vbl.tv_sec = stamp.tv_sec;
 	event->event.vbl.tv_usec = stamp.tv_nsec / NSEC_PER_USEC;
 	if (card->stray_events && file) {
