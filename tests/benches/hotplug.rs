@@ -32,7 +32,10 @@ fn report(vm: &mut Vm) -> CardReport {
 /// The longest gap between the panel's flips in milliseconds, and the test commits, around `commands`.
 fn measure(vm: &mut Vm, commands: &[&str]) -> (f64, f64) {
     let before = report(vm);
-    control(vm, &[&["forget 0"], commands].concat());
+    control(vm, &["forget 0"]);
+    // A gap counts only once a flip has begun it.
+    sleep(Duration::from_millis(500));
+    control(vm, commands);
     // Polling would take the emulated CPU from the compositor.
     sleep(Duration::from_secs(3));
     let after = report(vm);
