@@ -175,6 +175,20 @@ fn a_lit_connector_that_leaves_the_list_gives_up_its_crtc() {
     rig.finish();
 }
 
+/// On a kernel this prints "flip_done timed out", which the tests there do not allow.
+#[test]
+fn a_crtc_that_hangs_in_the_kernel_stalls_no_other() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(2, 2));
+    card.set_faults(|faults| (faults.lost_events, faults.hang_time) = (1, millis(10_000)));
+    card.forget_gaps();
+    rig.animate();
+    rig.expect_flips(&card, 0);
+    assert_eq!(faults_seen(&mut rig, |_| true), 1);
+    assert_eq!(card.port(1).longest_gap, best().period());
+    rig.finish();
+}
+
 #[test]
 fn a_read_that_fails_at_any_point_is_made_again() {
     for errno in [Errno::NOENT, Errno::NOMEM] {

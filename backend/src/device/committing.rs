@@ -48,8 +48,9 @@ impl Device {
     pub(super) fn holds(&self, surface: &Surface) -> bool {
         match &self.stage {
             Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
-                transition.is_blocking
-                    || transition.prepared.draft.touched.contains(&surface.pipeline.route.crtc)
+                let Transition { prepared, is_blocking, .. } = transition;
+                (*is_blocking && (prepared.draft.is_modeset || prepared.powers_off()))
+                    || prepared.draft.touched.contains(&surface.pipeline.route.crtc)
             }
             _ => false,
         }

@@ -69,7 +69,7 @@ impl Shared {
 #[derive(Debug)]
 struct Transition {
     prepared: Prepared,
-    /// A blocking commit may hold any lock, so no output of the card flips meanwhile.
+    /// A blocking modeset may hold any lock, so no output of the card flips meanwhile.
     is_blocking: bool,
     token: u64,
     /// The CRTCs whose event has yet to come.

@@ -40,6 +40,8 @@ pub(crate) struct Draft {
     pub touched: BTreeSet<CrtcId>,
     /// Whether one of them is off before and after, for which the kernel refuses an event.
     pub is_silent: bool,
+    /// Whether it changes a mode, a route or a link, for which a driver may draw in other CRTCs.
+    pub is_modeset: bool,
 }
 
 pub(super) struct Drafter<'a> {
@@ -79,6 +81,7 @@ impl Drafter<'_> {
             draft.request.set(id.0, &crtc.properties, "ACTIVE", false)?;
             draft.request.set(id.0, &crtc.properties, "MODE_ID", 0u32)?;
             draft.touched.insert(id);
+            draft.is_modeset = true;
         }
         for (id, connector) in self.snapshot.connectors.iter().filter(|(id, _)| !target.contains_key(id)) {
             if let Some(crtc) = crtc_of(connector) {
@@ -133,6 +136,8 @@ impl Drafter<'_> {
             request.set(connector.0, properties, "max bpc", depth)?;
         }
         draft.touched.extend(crtc_of(properties).into_iter().chain([crtc]));
+        draft.is_modeset |= CONNECTOR_RESETS.iter().any(|name| properties.value(name) != 0)
+            || pipeline.max_bpc.is_some_and(|depth| properties.value("max bpc") != depth.into());
 
         let properties = &self.snapshot.crtc(crtc)?.properties;
         let mode = match self.blobs.entry(pipeline.mode) {
@@ -147,7 +152,9 @@ impl Drafter<'_> {
 
         let plane = self.hardware.primaries.get(&crtc).ok_or(Errno::NOENT)?;
         let framebuffer = (self.allocate)(connector, pipeline, plane)?;
-        let inherits_picture = is_heir && self.snapshot.shows(connector, pipeline, plane.id);
+        let is_shown = self.snapshot.shows(connector, pipeline, plane.id);
+        draft.is_modeset |= !is_shown;
+        let inherits_picture = is_heir && is_shown;
         if !inherits_picture {
             plane.fill_screen(request, crtc, framebuffer, pipeline.mode.size())?;
         }

@@ -284,6 +284,7 @@ impl State {
     fn queue_event(&mut self, index: usize, token: u64, is_flip: bool) {
         if is_flip && self.faults.lost_events > 0 {
             self.faults.lost_events -= 1;
+            self.crtcs[index].busy_until += self.faults.hang_time;
             return;
         }
         let crtc = &self.crtcs[index];

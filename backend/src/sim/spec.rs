@@ -134,6 +134,8 @@ pub struct Faults {
     pub reads: Injection,
     /// Swallows the events of this many flips.
     pub lost_events: u32,
+    /// How long a CRTC stays busy after a flip whose event was swallowed.
+    pub hang_time: Duration,
     /// Follows each flip event with a repeat, and with one for a CRTC that does not exist.
     pub stray_events: bool,
     /// The timestamps of flip events.

@@ -94,7 +94,10 @@ impl DriverCard {
     pub fn set_faults(&self, change: impl FnOnce(&mut Faults)) {
         let mut faults = self.faults.borrow_mut();
         change(&mut faults);
-        let supported = faults.busy_opens == 0 && faults.reads.times == 0 && !faults.hides_destroyed;
+        let supported = faults.busy_opens == 0
+            && faults.reads.times == 0
+            && !faults.hides_destroyed
+            && faults.hang_time.is_zero();
         assert!(supported, "no driver can stage {faults:?}");
         let turn = |name: &str, value: u32| self.send("knob", format!("{value} 0 0 {name}"));
         turn("budget_khz", faults.budget_khz.unwrap_or(0));
