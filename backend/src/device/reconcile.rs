@@ -54,7 +54,8 @@ impl Device {
         let mut painter = self.painter.try_borrow_mut().map_err(|_| Errno::BUSY)?;
         let tilings = painter.tilings(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
         let tiling = *tilings.get(usize::from(pipeline.buffers)).ok_or(Errno::INVAL)?;
-        painter.allocate(&self.open.card, plane, pipeline, tiling)
+        let buffer = painter.allocate(&self.open.card, plane, pipeline, tiling);
+        buffer.inspect_err(|errno| tracing::debug!("no {tiling:?} buffer for {}: {errno}", pipeline.mode))
     }
 
     /// Plans for the wishes, if a probe has just ended.

@@ -67,6 +67,10 @@ impl Gles {
         Ok(Gles { renderer, gbm, is_software })
     }
 
+    pub(super) fn can_draw_into(&self, modifier: Modifier) -> bool {
+        self.renderer.egl_context().dmabuf_render_formats().contains(&Format { code: FORMAT, modifier })
+    }
+
     pub(super) fn allocate(
         &mut self,
         size: (u16, u16),
@@ -77,20 +81,9 @@ impl Gles {
         let usage = GbmBufferFlags::SCANOUT | GbmBufferFlags::RENDERING;
         let object = match tiling {
             Tiling::Negotiated => {
-                let drawn = self.renderer.egl_context().dmabuf_render_formats();
-                let shared = scanned_out
-                    .iter()
-                    .copied()
-                    .filter(|&modifier| drawn.contains(&Format { code: FORMAT, modifier }));
-                let has_linear = shared.clone().any(|modifier| modifier == Modifier::Linear);
+                let shared = scanned_out.iter().copied().filter(|&modifier| self.can_draw_into(modifier));
                 shared.clone().next().ok_or(Errno::INVAL)?;
-                // Some GBM drivers take no list, but can still be asked for a linear buffer.
-                match self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage) {
-                    Err(_) if has_linear => {
-                        self.gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR)
-                    }
-                    result => result,
-                }
+                self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
             }
             Tiling::Implicit => self.gbm.create_buffer_object(width, height, FORMAT, usage),
             Tiling::Linear => {

@@ -169,12 +169,15 @@ impl Painter {
 
     /// The kinds of buffer that are worth trying, best first. [`Pipeline::buffers`] indexes this.
     pub fn tilings(&self, hardware: &Hardware) -> &'static [Tiling] {
-        let mut modifiers = hardware.primaries.values().flat_map(|plane| &plane.modifiers).peekable();
-        if modifiers.peek().is_none() {
+        let is_drawable = |modifier: &&Modifier| match self {
+            Painter::Gles(gles) => gles.can_draw_into(**modifier),
+            Painter::Pixman(_) => **modifier == Modifier::Linear,
+        };
+        let mut shared =
+            hardware.primaries.values().flat_map(|plane| &plane.modifiers).filter(is_drawable).peekable();
+        if shared.peek().is_none() {
             &[Tiling::Implicit]
-        } else if matches!(self, Painter::Pixman(_))
-            || modifiers.all(|modifier| *modifier == Modifier::Linear)
-        {
+        } else if shared.all(|modifier| *modifier == Modifier::Linear) {
             &[Tiling::Negotiated, Tiling::Implicit]
         } else {
             &[Tiling::Negotiated, Tiling::Implicit, Tiling::Linear]

@@ -99,6 +99,7 @@ pub fn any_call_may_fail_with_any_error(rig: &mut Rig) {
         card.plug(1, &monitor(2));
         rig.expect(&card, &all_at(best(), 2));
         (0..2).for_each(|port| rig.expect_flips(&card, port));
+        // Good frames for a second, so that the faults do not add up.
         rig.run(millis(1100));
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);

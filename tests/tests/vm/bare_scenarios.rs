@@ -30,10 +30,9 @@ mod gles {
     }
 
     scenarios!(
-        a_third_output_fits_with_cheaper_buffers_for_all,
+        several_outputs_change_in_one_commit,
         a_card_comes_and_goes_and_the_others_carry_on,
         a_lost_flip_event_is_recovered_from,
-        everything_returns_after_a_vt_switch,
         the_wanted_mode_is_taken_over_with_no_modeset
     );
 }

@@ -9,7 +9,7 @@ use std::collections::HashSet;
 /// How many different checksums the next 30 frames have.
 fn pictures(vm: &mut Vm) -> usize {
     let lines = vm.run(
-        "cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; dd if=data bs=64 count=30 status=none",
+        "cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; dd if=data bs=64 count=30 status=none | tr -d '\\0'",
     );
     lines.lines().map(|line| line.split(' ').nth(1).unwrap().to_owned()).collect::<HashSet<_>>().len()
 }
