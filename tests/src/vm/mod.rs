@@ -40,6 +40,8 @@ pub struct Vm {
     pub qmp: Qmp,
     /// The guest's `/share`.
     pub share: PathBuf,
+    /// Set by a test that changes the guest for good.
+    pub is_spent: bool,
 }
 
 fn script_output(name: &str) -> PathBuf {
@@ -58,7 +60,7 @@ pub fn with_vm(machine: Machine, test: impl FnOnce(&mut Vm)) {
     vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done");
     let complaints = vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
     assert_eq!(complaints, "", "the kernel complained");
-    *running = Some(vm);
+    *running = Some(vm).filter(|vm| !vm.is_spent);
 }
 
 impl Vm {
@@ -127,6 +129,7 @@ impl Vm {
             agent: BufReader::new(agent),
             qmp: Qmp::new(monitor),
             share: share.to_owned(),
+            is_spent: false,
         };
         vm.answer().map(|_| vm)
     }

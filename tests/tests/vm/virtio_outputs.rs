@@ -117,6 +117,8 @@ fn a_connector_forced_off_goes_and_comes_back() {
                 "echo {status} >/sys/class/drm/card0-Virtual-1/status; echo change >/sys/class/drm/card0/uevent"
             )
         };
+        // Forcing it off also drops the EDID, which this driver does not read again.
+        vm.is_spent = true;
         vm.run(&force("off"));
         wait_until("the CRTC is off", || vm.kernel_state().0.is_empty());
         assert_eq!(listed(vm), json!([]));
