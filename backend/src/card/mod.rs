@@ -137,3 +137,7 @@ pub(crate) struct FlipEvent {
 pub(crate) fn to_model(errno: rustix::io::Errno) -> model::Errno {
     model::Errno(errno.raw_os_error())
 }
+
+pub(crate) fn from_model(errno: model::Errno) -> rustix::io::Errno {
+    rustix::io::Errno::from_raw_os_error(errno.0)
+}

@@ -13,7 +13,7 @@ use std::time::Duration;
 /// How long the hardware may take over a modeset before its events count as lost.
 const MODESET_TIME: Duration = Duration::from_secs(3);
 /// After this many failures, monitors are lit one at a time.
-const FAILURES_BEFORE_CARE: u32 = 2;
+const FAILURES_BEFORE_SUSPICION: u32 = 2;
 
 /// A buffer that the commit puts on screen, and so needs a picture first.
 pub(crate) struct FirstFrame<'a> {
@@ -144,7 +144,9 @@ impl Device {
             return self.agenda.schedule(Scan::default(), time);
         }
         self.failed(errno, Scan::default(), shared);
-        if errno != Errno::ACCESS && self.request.is_none() && self.agenda.failures() >= FAILURES_BEFORE_CARE
+        if errno != Errno::ACCESS
+            && self.request.is_none()
+            && self.agenda.failures() >= FAILURES_BEFORE_SUSPICION
         {
             self.suspects.extend(suspects.into_iter().map(|(id, _)| id));
         }

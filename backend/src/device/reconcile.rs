@@ -3,7 +3,7 @@
 use super::{Certainty, Device, Shared, Stage};
 use crate::{
     Event,
-    card::to_model,
+    card::{from_model, to_model},
     kms::{Job, PlanJob, Plane, Prepared, Report},
     render::Buffer,
 };
@@ -154,7 +154,7 @@ impl Device {
             _ => None,
         });
         match lost.filter(|_| self.agenda.failures() < DOUBTS) {
-            Some(errno) => self.failed(Errno::from_raw_os_error(errno.0), Scan::default(), shared),
+            Some(errno) => self.failed(from_model(errno), Scan::default(), shared),
             None => self.begin_commit(prepared, shared),
         }
     }

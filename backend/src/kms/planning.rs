@@ -5,7 +5,7 @@ use super::{
     draft::{Allocate, Draft, Drafter},
     snapshot::{Snapshot, crtc_of},
 };
-use crate::card::{Card, Commit, Request, to_model};
+use crate::card::{Card, Commit, Request, from_model, to_model};
 use headway_output_manager::{self as model, ConnectorId, Demand, Pipelines, Plan, Verdict};
 use rustix::io::{Errno, Result};
 use std::{
@@ -64,8 +64,7 @@ impl PlanJob {
                 if is_change(&request) { card.commit(&request, Commit::Test) } else { Ok(()) }
             }))
         };
-        let plan = model::plan(&hardware.topology, &self.demands, test)
-            .map_err(|errno| Errno::from_raw_os_error(errno.0))?;
+        let plan = model::plan(&hardware.topology, &self.demands, test).map_err(from_model)?;
         let draft = drafter.draft(&plan.pipelines, &self.heirs)?;
 
         let mut power_off = Request::default();
