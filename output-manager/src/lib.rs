@@ -40,6 +40,7 @@ mod pacer;
 mod plan;
 mod reason;
 mod routing;
+mod text;
 mod wish;
 
 pub use agenda::{Agenda, Look, Scan, backoff};
@@ -55,4 +56,5 @@ pub use pacer::{Due, Pacer, Shown};
 pub use plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan};
 pub use reason::{Errno, Reason, Refusal};
 pub use routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
+pub use text::decode as decode_text;
 pub use wish::{Change, ModeRequest, Wish, Wishes};
