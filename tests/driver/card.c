@@ -3,6 +3,7 @@
 
 #include <linux/dma-mapping.h>
 
+#include <drm/drm_color_mgmt.h>
 #include <drm/drm_gem_framebuffer_helper.h>
 #include <drm/drm_gem_shmem_helper.h>
 #include <drm/drm_ioctl.h>
@@ -23,20 +24,27 @@ static bool has_modifier(const struct drm_framebuffer *fb)
 	return fb && (fb->flags & DRM_MODE_FB_MODIFIERS);
 }
 
-/* The port that this commit powers up on a CRTC, if any. */
-static struct test_port *port_to_light(struct drm_atomic_state *state, struct drm_crtc *crtc)
+/* Whether a commit powers a CRTC up, and with it all of its ports. */
+static bool lights_up(const struct drm_crtc_state *next)
 {
-	struct drm_crtc_state *crtc_state = drm_atomic_get_new_crtc_state(state, crtc);
+	return next && next->active && drm_atomic_crtc_needs_modeset(next);
+}
+
+/* Clones share one stream, which is as deep as the deepest of them asks. */
+static u32 depth_after(struct drm_atomic_state *state, struct test_crtc *crtc)
+{
 	struct drm_connector_state *connector_state;
 	struct drm_connector *connector;
+	u32 depth = 0;
 	int i;
 
-	if (!crtc_state || !crtc_state->active || !drm_atomic_crtc_needs_modeset(crtc_state))
-		return NULL;
+	/* Only a modeset changes the depth, and only a modeset is sure to hold every port. */
+	if (!lights_up(drm_atomic_get_new_crtc_state(state, &crtc->base)))
+		return crtc->depth;
 	for_each_new_connector_in_state(state, connector, connector_state, i)
-		if (connector_state->crtc == crtc)
-			return to_port(connector);
-	return NULL;
+		if (connector_state->crtc == &crtc->base)
+			depth = max_t(u32, depth, connector_state->max_requested_bpc);
+	return depth;
 }
 
 /*
@@ -47,14 +55,11 @@ static u32 load_after(struct drm_atomic_state *state, struct test_crtc *crtc)
 {
 	struct drm_crtc_state *crtc_state = drm_atomic_get_new_crtc_state(state, &crtc->base);
 	struct drm_plane_state *plane = drm_atomic_get_new_plane_state(state, crtc->base.primary);
-	struct test_port *port = port_to_light(state, &crtc->base);
 	bool costly = plane ? has_modifier(plane->fb) : crtc->has_modifier;
-	u32 depth = crtc->max_bpc;
+	u32 depth = depth_after(state, crtc);
 
 	if (!crtc_state)
 		return crtc->load;
-	if (port)
-		depth = drm_atomic_get_new_connector_state(state, &port->base)->max_requested_bpc;
 	return crtc_state->active ? (u64)crtc_state->mode.clock * depth * (costly ? 5 : 4) / 32 : 0;
 }
 
@@ -84,7 +89,7 @@ static int check_limits(struct test_card *card, struct drm_atomic_state *state)
 		struct drm_crtc_state *next = drm_atomic_get_new_crtc_state(state, &crtc->base);
 
 		modesets |= next && drm_atomic_crtc_needs_modeset(next);
-		lights |= !!port_to_light(state, &crtc->base);
+		lights |= lights_up(next);
 		before += crtc->load;
 		after += load_after(state, crtc);
 	}
@@ -106,15 +111,49 @@ static int check_limits(struct test_card *card, struct drm_atomic_state *state)
 	return 0;
 }
 
+/* The kernel's own check refuses encoders that are not each other's possible_clones. */
+static int check_features(struct test_card *card, struct drm_atomic_state *state)
+{
+	struct drm_crtc_state *next;
+	struct drm_crtc *crtc;
+	int i;
+
+	for_each_new_crtc_in_state(state, crtc, next, i) {
+		if (card->refuses_clones && hweight32(next->connector_mask) > 1)
+			return -EINVAL;
+		if (card->refuses_gamma && next->gamma_lut && next->color_mgmt_changed)
+			return -EINVAL;
+	}
+	return 0;
+}
+
 static int card_check(struct drm_device *drm, struct drm_atomic_state *state)
 {
 	struct test_card *card = to_card(drm);
 	int error = state->allow_modeset ? fire(&card->tests) : 0;
 
-	error = error ?: drm_atomic_helper_check(drm, state) ?: check_limits(card, state);
+	error = error ?: drm_atomic_helper_check(drm, state) ?: check_features(card, state) ?:
+		check_limits(card, state);
 	/* After EDEADLK the kernel checks the same request again. */
 	card->checks += state->allow_modeset && error != -EDEADLK;
 	return error;
+}
+
+static void record_gamma(struct test_crtc *crtc, const struct drm_property_blob *lut)
+{
+	const struct drm_color_lut *entries = lut ? lut->data : NULL;
+	u32 size = lut ? drm_color_lut_size(lut) : 0;
+
+	crtc->gamma_size = size;
+	crtc->gamma = size ? entries[size - 1] : (struct drm_color_lut){};
+}
+
+static void record_primary(struct test_crtc *crtc, const struct drm_plane_state *plane)
+{
+	crtc->has_modifier = has_modifier(plane->fb);
+	crtc->fb = plane->fb ? plane->fb->base.id : 0;
+	crtc->src_x = plane->fb ? plane->src_x >> 16 : 0;
+	crtc->src_y = plane->fb ? plane->src_y >> 16 : 0;
 }
 
 /* The caller still holds the locks of all that is in the state. */
@@ -133,19 +172,22 @@ static void record(struct drm_atomic_state *state)
 
 		port->crtc = connector_state->crtc ? to_crtc(connector_state->crtc) : NULL;
 		port->link_is_bad = connector_state->link_status == DRM_LINK_STATUS_BAD;
-		port->odd_colour = connector_state->colorspace || connector_state->hdr_output_metadata;
-		if (port->crtc)
-			port->crtc->max_bpc = connector_state->max_requested_bpc;
+		port->odd_colour = has_odd_colour(connector_state);
+		port->max_bpc = port->crtc ? connector_state->max_requested_bpc : 0;
+		hardware_commit(port, connector_state);
 	}
 	for_each_new_crtc_in_state(state, base, crtc_state, i) {
 		struct test_crtc *crtc = to_crtc(base);
 
 		crtc->load = load_after(state, crtc);
+		crtc->depth = depth_after(state, crtc);
 		crtc->bound = crtc_state->enable;
 		crtc->width = crtc_state->mode.hdisplay;
 		crtc->height = crtc_state->mode.vdisplay;
 		crtc->clock = crtc_state->active ? crtc_state->mode.clock : 0;
 		crtc->odd_colour = crtc_state->active && (crtc_state->gamma_lut || crtc_state->ctm);
+		crtc->vrr = crtc_state->vrr_enabled;
+		record_gamma(crtc, crtc_state->gamma_lut);
 	}
 	for_each_new_plane_in_state(state, plane, plane_state, i) {
 		struct test_crtc *crtc = &to_card(state->dev)->crtcs[plane->index / 3];
@@ -154,8 +196,24 @@ static void record(struct drm_atomic_state *state)
 		crtc->odd_plane[plane->index % 3] =
 			plane_state->fb && (!is_primary || plane_state->rotation != DRM_MODE_ROTATE_0);
 		if (is_primary)
-			crtc->has_modifier = has_modifier(plane_state->fb);
+			record_primary(crtc, plane_state);
 	}
+}
+
+static bool overdrives_a_port(struct drm_atomic_state *state)
+{
+	struct drm_connector_state *connector_state;
+	struct drm_connector *connector;
+	int i;
+
+	for_each_new_connector_in_state(state, connector, connector_state, i) {
+		struct drm_crtc *crtc = connector_state->crtc;
+		struct drm_crtc_state *next = crtc ? drm_atomic_get_new_crtc_state(state, crtc) : NULL;
+
+		if (lights_up(next) && exceeds(next->mode.clock, to_port(connector)->committed_khz))
+			return true;
+	}
+	return false;
 }
 
 static int card_commit(struct drm_device *drm, struct drm_atomic_state *state, bool nonblock)
@@ -167,13 +225,8 @@ static int card_commit(struct drm_device *drm, struct drm_atomic_state *state, b
 	/* Removing the card must always be able to turn it off. */
 	if (!drm_dev_is_unplugged(drm))
 		error = fire(state->allow_modeset ? &card->commits : &card->flips);
-	for (u32 i = 0; !error && i < card->crtc_count; i++) {
-		struct drm_crtc *crtc = &card->crtcs[i].base;
-		struct test_port *port = port_to_light(state, crtc);
-
-		if (port && exceeds(drm_atomic_get_new_crtc_state(state, crtc)->mode.clock, port->committed_khz))
-			error = -EIO;
-	}
+	if (!error && overdrives_a_port(state))
+		error = -EIO;
 	error = error ?: drm_atomic_helper_commit(drm, state, nonblock);
 	if (!error) {
 		record(state);
@@ -233,9 +286,7 @@ static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
 	drm->mode_config.max_width = drm->mode_config.max_height = 16384;
 	drm->mode_config.funcs = &config_funcs;
 	drm->mode_config.helper_private = &config_helpers;
-	card->readable = drm_property_create_bool(drm, 0, "readable");
-	if (!card->readable)
-		return -ENOMEM;
+	error = properties_create(card);
 	while (!error && card->crtc_count < crtcs)
 		error = crtc_add(card);
 	if (!error && has_vblank)
@@ -271,6 +322,14 @@ struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firm
 	}
 	card->platform = platform;
 	return card;
+}
+
+int card_register(struct test_card *card)
+{
+	/* The kernel warns of clones that do not exist, and only now are all encoders known. */
+	for (u32 i = 0; i < card->encoder_count; i++)
+		card->encoders[i].base.possible_clones &= GENMASK(card->encoder_count - 1, 0);
+	return drm_dev_register(&card->drm, 0);
 }
 
 void card_destroy(struct test_card *card)

@@ -23,6 +23,8 @@
 
 #define MAX_CRTCS 8
 #define MAX_ENCODERS 32
+/* The switch and its two borders. */
+#define UNDERSCAN_PROPERTIES 3
 
 enum stamps { STAMPS_TRUE, STAMPS_ZERO, STAMPS_REPEATED, STAMPS_FUTURE };
 
@@ -39,13 +41,14 @@ struct test_crtc {
 	ktime_t period, started;
 	/* Waits for the next vblank, under the device's event_lock. */
 	struct drm_pending_vblank_event *pending;
-	bool pending_is_flip;
+	bool pending_is_flip, pending_is_joint;
 
 	/* The last commit, for the report. */
-	u32 width, height, clock, load, max_bpc, corner;
-	bool bound, has_modifier, odd_colour, odd_plane[3];
+	u32 width, height, clock, load, depth, corner, centre, src_x, src_y, fb, gamma_size;
+	struct drm_color_lut gamma;
+	bool bound, vrr, has_modifier, odd_colour, odd_plane[3];
 	/* Since the CRTC was last powered up. */
-	u32 flips;
+	u32 flips, joint_flips;
 	ktime_t last_flip, longest_gap;
 };
 
@@ -62,14 +65,16 @@ struct test_port {
 	u8 *edid;
 	size_t edid_size;
 	bool destroyed;
+	/* The privacy screen's hw-state, under the device's connection_mutex. */
+	enum drm_privacy_screen_status privacy;
 
 	u32 listed_khz, accepted_khz, committed_khz, trained_khz, probe_ms, enable_ms;
-	u32 cannot_detect, unreadable, lists_nonsense, silent;
+	u32 cannot_detect, unreadable, lists_nonsense, silent, refuses_colour;
 
 	/* The last commit, for the report. */
 	struct test_crtc *crtc;
 	bool link_is_bad, odd_colour;
-	u32 probes, enables;
+	u32 max_bpc, probes, enables;
 };
 
 struct test_card {
@@ -80,9 +85,11 @@ struct test_card {
 	u32 crtc_count, encoder_count, ports_ever;
 	struct mutex edid_lock;
 	/* Hub ports cannot create properties, so all ports share these. */
-	struct drm_property *max_bpc, *colorspace, *readable;
+	struct drm_property *max_bpc, *colorspace, *readable, *broadcast_rgb, *vrr_capable;
+	struct drm_property *underscan[UNDERSCAN_PROPERTIES];
 
 	u32 budget_khz, jams_on_unplug, modesets_all, lost_events, stray_events, stamps;
+	u32 refuses_clones, refuses_gamma;
 	struct injection tests, commits, flips, allocations;
 
 	/* Probes and power-ups that are under way. */
@@ -99,17 +106,37 @@ static inline bool exceeds(u32 value, u32 limit)
 	return limit && value > limit;
 }
 
+static inline bool has_odd_colour(const struct drm_connector_state *state)
+{
+	return state->colorspace || state->hdr_output_metadata;
+}
+
 struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firmware);
+int card_register(struct test_card *card);
 void card_destroy(struct test_card *card);
 
 int crtc_add(struct test_card *card);
 
-int encoder_add(struct test_card *card, u32 possible_crtcs);
+int encoder_add(struct test_card *card, u32 possible_crtcs, u32 possible_clones);
 /* Returns a port that is not yet registered. */
 struct test_port *port_add(struct test_card *card, int type, u32 encoders, const char *path);
 void port_destroy(struct test_port *port);
 /* Takes over edid. */
 void port_set_monitor(struct test_port *port, u8 *edid, size_t size);
 void port_fail_link(struct test_port *port);
+
+int properties_create(struct test_card *card);
+/* Also gives the connector its first state. Only a hub port has a path. */
+int properties_attach(struct drm_connector *connector, const char *path);
+struct drm_connector_state *properties_duplicate(struct drm_connector *connector);
+void properties_destroy(struct drm_connector *connector, struct drm_connector_state *state);
+int properties_get(struct drm_connector *connector, const struct drm_connector_state *state,
+		   struct drm_property *property, u64 *value);
+int properties_set(struct drm_connector *connector, struct drm_connector_state *state,
+		   struct drm_property *property, u64 value);
+
+/* Lets the hardware follow a committed state. Called under connection_mutex. */
+void hardware_commit(struct test_port *port, const struct drm_connector_state *state);
+int hardware_set(struct test_port *port, const char *name, u32 value);
 
 #endif

@@ -3,7 +3,8 @@
  * The files in debugfs, under headway/. report<SLOT> gives a card's state and counters as JSON.
  * control takes one command a write, as "VERB SLOT A B C TEXT", with unused fields left out:
  *
- *   card SLOT CRTCS VBLANK FIRMWARE     encoder SLOT CRTC_MASK     port SLOT TYPE ENCODER_MASK
+ *   card SLOT CRTCS VBLANK FIRMWARE     encoder SLOT CRTC_MASK CLONE_MASK
+ *   port SLOT TYPE ENCODER_MASK
  *   register SLOT                       remove SLOT                legacy SLOT
  *   knob SLOT VALUE 0 0 NAME            uevent SLOT                forget SLOT
  *   hub SLOT PARENT_PORT SOCKET ENCODER_MASK xEDID_IN_HEX
@@ -12,6 +13,11 @@
  *
  *   plug SLOT PORT 0 0 xEDID_IN_HEX     unplug SLOT PORT           unhub SLOT PORT
  *   port-knob SLOT PORT VALUE 0 NAME    port-uevent SLOT PORT      fail-link SLOT PORT
+ *   set SLOT PORT VALUE 0 PROPERTY
+ *
+ * An encoder is always its own clone; other clones must name each other. set changes a property
+ * as hardware would: vrr_capable, panel orientation, suggested X, suggested Y, subconnector,
+ * Content Protection or privacy-screen hw-state. The last two wait for a probe or a modeset.
  */
 
 #include <linux/debugfs.h>
@@ -42,6 +48,7 @@ struct knob {
 static const struct knob card_knobs[] = {
 	CARD_KNOB(budget_khz), CARD_KNOB(jams_on_unplug), CARD_KNOB(modesets_all),
 	CARD_KNOB(lost_events), CARD_KNOB(stray_events), CARD_KNOB(stamps),
+	CARD_KNOB(refuses_clones), CARD_KNOB(refuses_gamma),
 	CARD_KNOB(tests.times), CARD_KNOB(tests.errno), CARD_KNOB(commits.times), CARD_KNOB(commits.errno),
 	CARD_KNOB(flips.times), CARD_KNOB(flips.errno),
 	CARD_KNOB(allocations.times), CARD_KNOB(allocations.errno), {}
@@ -50,7 +57,7 @@ static const struct knob card_knobs[] = {
 static const struct knob port_knobs[] = {
 	PORT_KNOB(listed_khz), PORT_KNOB(accepted_khz), PORT_KNOB(committed_khz), PORT_KNOB(trained_khz),
 	PORT_KNOB(probe_ms), PORT_KNOB(enable_ms), PORT_KNOB(cannot_detect), PORT_KNOB(unreadable),
-	PORT_KNOB(lists_nonsense), PORT_KNOB(silent), {}
+	PORT_KNOB(lists_nonsense), PORT_KNOB(silent), PORT_KNOB(refuses_colour), {}
 };
 
 static int turn(void *object, const struct knob *knob, const char *name, u32 value)
@@ -102,6 +109,8 @@ static int run_on_port(struct test_port *port, const struct command *command)
 
 	if (is(command, "port-knob"))
 		return turn(port, port_knobs, command->text, command->b);
+	if (is(command, "set"))
+		return hardware_set(port, command->text, command->b);
 	if (is(command, "hub"))
 		return add_hub_port(port, command);
 	if (is(command, "fail-link")) {
@@ -132,11 +141,11 @@ static int run_on_card(struct test_card *card, const struct command *command)
 	int error = -ENOENT;
 
 	if (is(command, "encoder"))
-		return encoder_add(card, command->a);
+		return encoder_add(card, command->a, command->b);
 	if (is(command, "port"))
 		return PTR_ERR_OR_ZERO(port_add(card, min(command->a, DRM_MODE_CONNECTOR_DPI), command->b, NULL));
 	if (is(command, "register"))
-		return drm_dev_register(&card->drm, 0);
+		return card_register(card);
 	if (is(command, "knob"))
 		return turn(card, card_knobs, command->text, command->a);
 	if (is(command, "legacy")) {
@@ -216,7 +225,11 @@ static void report_port(struct seq_file *out, struct test_port *port)
 		   port->index, port->base.name, crtc == &none ? -1 : (int)crtc->base.index, crtc->width,
 		   crtc->height);
 	seq_printf(out, "\"clock\": %u, \"max_bpc\": %u, \"has_modifier\": %d, \"corner\": %u, ",
-		   crtc->clock, crtc->max_bpc, crtc->has_modifier, crtc->corner);
+		   crtc->clock, port->max_bpc, crtc->has_modifier, crtc->corner);
+	seq_printf(out, "\"centre\": %u, \"src_x\": %u, \"src_y\": %u, \"fb\": %u, \"vrr\": %d, ",
+		   crtc->centre, crtc->src_x, crtc->src_y, crtc->fb, crtc->vrr);
+	seq_printf(out, "\"gamma_size\": %u, \"gamma\": [%u, %u, %u], \"joint_flips\": %u, ",
+		   crtc->gamma_size, crtc->gamma.red, crtc->gamma.green, crtc->gamma.blue, crtc->joint_flips);
 	seq_printf(out, "\"link_is_bad\": %d, \"probes\": %u, \"enables\": %u, \"flips\": %u, \"gap_ns\": %lld}",
 		   port->link_is_bad, port->probes, port->enables, crtc->flips, crtc->longest_gap);
 }

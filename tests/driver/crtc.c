@@ -23,21 +23,36 @@ static int plane_check(struct drm_plane *plane, struct drm_atomic_state *state)
 						   plane->type != DRM_PLANE_TYPE_PRIMARY, false);
 }
 
-/* "Scans out" the first pixel of the primary plane. */
+/* Goes byte by byte, because an odd pitch or offset can split a pixel between two pages. */
+static void read_pixel(const struct drm_framebuffer *fb, u32 x, u32 y, u32 *result)
+{
+	u64 at = fb->offsets[0] + (u64)y * fb->pitches[0] + x * fb->format->cpp[0];
+	u32 pixel = 0;
+
+	for (int i = 0; i < 3; i++, at++) {
+		struct page *page = shmem_read_mapping_page(fb->obj[0]->filp->f_mapping, at >> PAGE_SHIFT);
+		u8 byte;
+
+		if (IS_ERR(page))
+			return;
+		memcpy_from_page((char *)&byte, page, offset_in_page(at), 1);
+		put_page(page);
+		pixel |= byte << (8 * i);
+	}
+	*result = pixel;
+}
+
+/* "Scans out" the first and the middle pixel of the primary plane's source rectangle. */
 static void plane_update(struct drm_plane *plane, struct drm_atomic_state *state)
 {
 	struct drm_plane_state *next = drm_atomic_get_new_plane_state(state, plane);
-	struct page *page;
-	u32 pixel;
+	u32 x = next->src_x >> 16, y = next->src_y >> 16;
+	u32 width = next->src_w >> 16, height = next->src_h >> 16;
 
 	if (plane->type != DRM_PLANE_TYPE_PRIMARY || !next->fb || !next->fb->obj[0]->filp)
 		return;
-	page = shmem_read_mapping_page(next->fb->obj[0]->filp->f_mapping, 0);
-	if (IS_ERR(page))
-		return;
-	memcpy_from_page((char *)&pixel, page, 0, sizeof(pixel));
-	put_page(page);
-	to_crtc(next->crtc)->corner = pixel & 0xffffff;
+	read_pixel(next->fb, x, y, &to_crtc(next->crtc)->corner);
+	read_pixel(next->fb, x + width / 2, y + height / 2, &to_crtc(next->crtc)->centre);
 }
 
 static const struct drm_plane_helper_funcs plane_helpers = {
@@ -85,6 +100,7 @@ static void finish_commit(struct test_crtc *crtc)
 	file = event->base.file_priv;
 	if (crtc->pending_is_flip) {
 		crtc->flips++;
+		crtc->joint_flips += crtc->pending_is_joint;
 		card->flips_while_slow += atomic_read(&card->slow) > 0;
 		if (crtc->last_flip)
 			crtc->longest_gap = max(crtc->longest_gap, now - crtc->last_flip);
@@ -121,6 +137,18 @@ static enum hrtimer_restart vblank(struct hrtimer *timer)
 	return HRTIMER_RESTART;
 }
 
+static u32 count_active_crtcs(struct drm_atomic_state *state)
+{
+	struct drm_crtc_state *next;
+	struct drm_crtc *crtc;
+	u32 count = 0;
+	int i;
+
+	for_each_new_crtc_in_state(state, crtc, next, i)
+		count += next->active;
+	return count;
+}
+
 static void crtc_flush(struct drm_crtc *base, struct drm_atomic_state *state)
 {
 	struct drm_crtc_state *next = drm_atomic_get_new_crtc_state(state, base);
@@ -129,6 +157,7 @@ static void crtc_flush(struct drm_crtc *base, struct drm_atomic_state *state)
 	guard(spinlock_irqsave)(&base->dev->event_lock);
 	crtc->pending = next->event;
 	crtc->pending_is_flip = !state->allow_modeset;
+	crtc->pending_is_joint = count_active_crtcs(state) > 1;
 	next->event = NULL;
 	if (!next->active || !drm_dev_has_vblank(base->dev))
 		finish_commit(crtc);
@@ -140,9 +169,14 @@ static void crtc_enable(struct drm_crtc *base, struct drm_atomic_state *state)
 	struct test_crtc *crtc = to_crtc(base);
 
 	crtc->period = div_u64((u64)mode->htotal * mode->vtotal * USEC_PER_SEC, mode->clock);
+	/* An interlaced mode has a vblank for each field, and double scan sends each line twice. */
+	if (mode->flags & DRM_MODE_FLAG_INTERLACE)
+		crtc->period /= 2;
+	if (mode->flags & DRM_MODE_FLAG_DBLSCAN)
+		crtc->period *= 2;
 	crtc->period = clamp_t(ktime_t, crtc->period, NSEC_PER_MSEC, NSEC_PER_SEC);
 	crtc->started = ktime_get();
-	crtc->flips = 0;
+	crtc->flips = crtc->joint_flips = 0;
 	crtc->last_flip = crtc->longest_gap = 0;
 	if (!drm_dev_has_vblank(base->dev))
 		return;
@@ -210,7 +244,8 @@ int crtc_add(struct test_card *card)
 	if (error)
 		return error;
 	drm_crtc_helper_add(&crtc->base, &crtc_helpers);
-	drm_crtc_enable_color_mgmt(&crtc->base, 0, true, 256);
+	/* The sizes differ, so that a table moved to another CRTC must be resampled. */
+	drm_crtc_enable_color_mgmt(&crtc->base, 0, true, card->crtc_count % 2 ? 1024 : 256);
 	hrtimer_init(&crtc->vblank, CLOCK_MONOTONIC, HRTIMER_MODE_REL);
 	crtc->vblank.function = vblank;
 	card->crtc_count++;

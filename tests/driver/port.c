@@ -70,7 +70,7 @@ static const struct drm_encoder_funcs encoder_funcs = {
 	.destroy = drm_encoder_cleanup,
 };
 
-int encoder_add(struct test_card *card, u32 possible_crtcs)
+int encoder_add(struct test_card *card, u32 possible_crtcs, u32 possible_clones)
 {
 	struct test_encoder *encoder = &card->encoders[card->encoder_count];
 	int error;
@@ -82,6 +82,7 @@ int encoder_add(struct test_card *card, u32 possible_crtcs)
 		return error;
 	card->encoder_count++;
 	encoder->base.possible_crtcs = possible_crtcs & GENMASK(card->crtc_count - 1, 0);
+	encoder->base.possible_clones = possible_clones | drm_encoder_mask(&encoder->base);
 	encoder->serializer.funcs = &serializer_funcs;
 	encoder->transmitter.funcs = &transmitter_funcs;
 	return drm_bridge_attach(&encoder->base, &encoder->serializer, NULL, DRM_BRIDGE_ATTACH_NO_CONNECTOR) ?:
@@ -144,12 +145,11 @@ static struct drm_encoder *port_best_encoder(struct drm_connector *connector, st
 	return NULL;
 }
 
-/* Failing to read one property fails the reading of the whole connector. */
-static int port_get_property(struct drm_connector *connector, const struct drm_connector_state *state,
-			     struct drm_property *property, u64 *value)
+static int port_check(struct drm_connector *connector, struct drm_atomic_state *state)
 {
-	*value = 1;
-	return to_port(connector)->unreadable ? -ENOENT : 0;
+	struct drm_connector_state *next = drm_atomic_get_new_connector_state(state, connector);
+
+	return to_port(connector)->refuses_colour && next->crtc && has_odd_colour(next) ? -EINVAL : 0;
 }
 
 static void port_free(struct drm_connector *connector)
@@ -160,6 +160,7 @@ static void port_free(struct drm_connector *connector)
 	if (port->destroyed && !drm_dev_is_unplugged(connector->dev)) {
 		drm_property_blob_put(connector->edid_blob_ptr);
 		drm_property_blob_put(connector->path_blob_ptr);
+		drm_property_blob_put(connector->tile_blob_ptr);
 	}
 	drm_connector_cleanup(connector);
 	kfree(port->edid);
@@ -169,16 +170,17 @@ static void port_free(struct drm_connector *connector)
 static const struct drm_connector_helper_funcs connector_helpers = {
 	.get_modes = port_get_modes,
 	.atomic_best_encoder = port_best_encoder,
+	.atomic_check = port_check,
 };
 
 static const struct drm_connector_funcs connector_funcs = {
 	.detect = port_detect,
 	.fill_modes = drm_helper_probe_single_connector_modes,
 	.destroy = port_free,
-	.reset = drm_atomic_helper_connector_reset,
-	.atomic_duplicate_state = drm_atomic_helper_connector_duplicate_state,
-	.atomic_destroy_state = drm_atomic_helper_connector_destroy_state,
-	.atomic_get_property = port_get_property,
+	.atomic_duplicate_state = properties_duplicate,
+	.atomic_destroy_state = properties_destroy,
+	.atomic_get_property = properties_get,
+	.atomic_set_property = properties_set,
 };
 
 static void report_link_failure(struct work_struct *work)
@@ -214,36 +216,26 @@ void port_set_monitor(struct test_port *port, u8 *edid, size_t size)
 	port->edid_size = size;
 }
 
-static int attach_properties(struct test_card *card, struct drm_connector *connector, const char *path)
-{
-	struct drm_mode_config *config = &card->drm.mode_config;
-	int error;
-
-	connector->max_bpc_property = card->max_bpc;
-	connector->colorspace_property = card->colorspace;
-	error = drm_connector_attach_max_bpc_property(connector, 8, 12) ?:
-		drm_mode_create_dp_colorspace_property(connector, 0) ?:
-		drm_connector_attach_colorspace_property(connector) ?:
-		drm_connector_attach_hdr_output_metadata_property(connector);
-	card->max_bpc = connector->max_bpc_property;
-	card->colorspace = connector->colorspace_property;
-	drm_object_attach_property(&connector->base, card->readable, 1);
-	if (error || !path)
-		return error;
-	drm_object_attach_property(&connector->base, config->path_property, 0);
-	return drm_connector_set_path_property(connector, path);
-}
-
 struct test_port *port_add(struct test_card *card, int type, u32 encoders, const char *path)
 {
 	struct drm_modeset_lock *connections = &card->drm.mode_config.connection_mutex;
-	struct test_port *port = kzalloc(sizeof(*port), GFP_KERNEL);
+	struct test_port *port;
 	int error;
 
+	/* Other ports create properties of their own, which a registered card cannot take. */
+	if (!path && card->drm.registered)
+		return ERR_PTR(-EINVAL);
+	port = kzalloc(sizeof(*port), GFP_KERNEL);
 	if (!port)
 		return ERR_PTR(-ENOMEM);
 	port->index = card->ports_ever++;
 	INIT_WORK(&port->link_failure, report_link_failure);
+	if (type == DRM_MODE_CONNECTOR_HDMIA) {
+		port->base.interlace_allowed = true;
+		port->base.doublescan_allowed = true;
+		port->base.stereo_allowed = true;
+		port->base.ycbcr_420_allowed = true;
+	}
 
 	/* A connector is listed from its init on, and checks expect it to have a state. */
 	drm_modeset_lock(connections, NULL);
@@ -252,11 +244,10 @@ struct test_port *port_add(struct test_card *card, int type, u32 encoders, const
 		kfree(port);
 	} else {
 		drm_connector_helper_add(&port->base, &connector_helpers);
-		drm_atomic_helper_connector_reset(&port->base);
 		for (u32 i = 0; i < card->encoder_count; i++)
 			if (encoders & BIT(i))
 				drm_connector_attach_encoder(&port->base, &card->encoders[i].base);
-		error = attach_properties(card, &port->base, path);
+		error = properties_attach(&port->base, path);
 	}
 	drm_modeset_unlock(connections);
 	return error ? ERR_PTR(error) : port;
