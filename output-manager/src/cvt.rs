@@ -1,71 +1,114 @@
-//! Timings for a size and rate that the monitor does not list, by VESA's CVT formula.
+//! VESA's Coordinated Video Timings.
+//!
+//! Monitors have been tried for decades with what X.org's `cvt` prints, so its rounding is
+//! followed where it departs from the standard. That includes times in single precision.
 
-use crate::{Mode, Timing};
+use crate::{
+    Mode,
+    formula::{CELL, Raster},
+};
 
-const CELL: u32 = 8;
 const FRONT_PORCH_LINES: u32 = 3;
-const MIN_BACK_PORCH_LINES: u32 = 6;
 const MIN_SYNC_AND_BACK_PORCH_US: f64 = 550.0;
 const CLOCK_STEP_KHZ: u32 = 250;
 
-impl Mode {
-    /// The CVT mode with normal blanking. `None` if there is no such mode.
-    pub fn cvt(width: u32, height: u32, refresh_mhz: u32) -> Option<Mode> {
-        let sizes = 1..=u32::from(Mode::MAX_SIZE);
-        if !sizes.contains(&width) || !sizes.contains(&height) || refresh_mhz == 0 {
-            return None;
-        }
-        let frame_us = 1e9 / f64::from(refresh_mhz);
-        let line_us = (frame_us - MIN_SYNC_AND_BACK_PORCH_US) / f64::from(height + FRONT_PORCH_LINES);
-        if line_us <= 0.0 {
-            return None;
-        }
+const REDUCED_MIN_BLANK_US: f64 = 460.0;
+const REDUCED_BACK_PORCH_LINES: u32 = 6;
+const REDUCED_SYNC_PIXELS: u32 = 32;
+const REDUCED_POLARITY: u32 = Mode::POSITIVE_HSYNC | Mode::NEGATIVE_VSYNC;
 
-        let vsync = sync_lines(width, height);
-        let sync_and_back_porch = ((MIN_SYNC_AND_BACK_PORCH_US / line_us) as u32)
-            .saturating_add(1)
-            .max(vsync + MIN_BACK_PORCH_LINES);
-        let vtotal = (height + FRONT_PORCH_LINES).saturating_add(sync_and_back_porch);
+/// Normal blanking, which leaves a tube the time to move its beam back.
+pub(crate) fn normal(raster: Raster) -> Option<Mode> {
+    let lines = f64::from(raster.field_lines() + FRONT_PORCH_LINES) + raster.half_line();
+    let line_us = line_us(raster, MIN_SYNC_AND_BACK_PORCH_US, lines)?;
+    let vsync = sync_lines(raster);
+    let sync_and_back_porch = lines_beyond(MIN_SYNC_AND_BACK_PORCH_US / f64::from(line_us))?;
+    // The standard's shortest back porch is 6 lines; `cvt` and the kernel take 3.
+    let blank_lines = FRONT_PORCH_LINES + sync_and_back_porch.max(vsync + 3);
 
-        let cells = width.next_multiple_of(CELL);
-        let blank_percent = (30.0 - 0.3 * line_us).max(20.0);
-        let blank = (f64::from(cells) * blank_percent / (100.0 - blank_percent)) as u32;
-        let blank = blank - blank % (2 * CELL);
-        let htotal = cells + blank;
-        let hsync_end = cells + blank / 2;
-        let hsync = htotal * 8 / 100 / CELL * CELL;
-        let clock = (f64::from(htotal) * 1000.0 / line_us) as u32;
+    let cells = raster.width.next_multiple_of(CELL);
+    let percent = ((30.0 - f64::from(300.0 * line_us) / 1000.0) as f32).max(20.0);
+    let blank = (f64::from(cells as f32 * percent) / (100.0 - f64::from(percent))) as u32;
+    let blank = blank - blank % (2 * CELL);
+    let (sync_end, total) = (cells + blank / 2, cells + blank);
+    let sync_start = (sync_end.checked_sub(total * 8 / 100)? + 1).next_multiple_of(CELL);
+    Mode::new(
+        clock_khz(total, line_us),
+        [raster.width, sync_start, sync_end, total],
+        vertical(raster, vsync, blank_lines),
+        Mode::NEGATIVE_HSYNC | Mode::POSITIVE_VSYNC,
+    )
+}
 
-        let vsync_start = height + FRONT_PORCH_LINES;
-        let mode = Mode {
-            clock_khz: clock - clock % CLOCK_STEP_KHZ,
-            horizontal: timing([width, hsync_end.checked_sub(hsync)?, hsync_end, htotal])?,
-            vertical: timing([height, vsync_start, vsync_start + vsync, vtotal])?,
-            hskew: 0,
-            vscan: 0,
-            flags: Mode::NEGATIVE_HSYNC | Mode::POSITIVE_VSYNC,
-        };
-        mode.is_sane().then_some(mode)
-    }
+/// Reduced blanking, version 1: 160 pixels a line.
+pub(crate) fn reduced(raster: Raster) -> Option<Mode> {
+    let line_us = line_us(raster, REDUCED_MIN_BLANK_US, raster.field_lines().into())?;
+    let vsync = sync_lines(raster);
+    let blank_lines = lines_beyond((REDUCED_MIN_BLANK_US as f32 / line_us).into())?
+        .max(FRONT_PORCH_LINES + vsync + REDUCED_BACK_PORCH_LINES);
+    let cells = raster.width.next_multiple_of(CELL);
+    let (sync_end, total) = (cells + 80, cells + 160);
+    Mode::new(
+        clock_khz(total, line_us),
+        [raster.width, sync_end - REDUCED_SYNC_PIXELS, sync_end, total],
+        vertical(raster, vsync, blank_lines),
+        REDUCED_POLARITY,
+    )
+}
+
+/// Reduced blanking, version 2: 80 pixels a line, any width, and a clock in steps of 1 kHz.
+pub(crate) fn reduced_v2(raster: Raster) -> Option<Mode> {
+    const SYNC_LINES: u32 = 8;
+    let Raster { width, height, .. } = raster;
+    let line_us = (raster.field_us() - REDUCED_MIN_BLANK_US) / f64::from(raster.field_lines());
+    let blank_lines =
+        lines_beyond(REDUCED_MIN_BLANK_US / line_us)?.max(1 + SYNC_LINES + REDUCED_BACK_PORCH_LINES);
+    let fields = raster.fields();
+    let (htotal, vtotal) = (width + 80, height + blank_lines * fields + (fields - 1));
+    let ticks = u64::from(raster.refresh_mhz) * u64::from(htotal) * u64::from(vtotal) / u64::from(fields);
+    let sync_end = height + (blank_lines - REDUCED_BACK_PORCH_LINES) * fields;
+    Mode::new(
+        (ticks / 1_000_000).try_into().ok()?,
+        [width, width + 8, width + 8 + REDUCED_SYNC_PIXELS, htotal],
+        [height, sync_end - SYNC_LINES * fields, sync_end, vtotal],
+        REDUCED_POLARITY,
+    )
+}
+
+fn line_us(raster: Raster, blank_us: f64, lines: f64) -> Option<f32> {
+    Some((raster.field_us() - blank_us) as f32 / lines as f32).filter(|&time| time > 0.0)
+}
+
+/// The fewest whole lines that last longer than `lines`.
+fn lines_beyond(lines: f64) -> Option<u32> {
+    (0.0..f64::from(u16::MAX)).contains(&lines).then(|| lines as u32 + 1)
+}
+
+fn clock_khz(total: u32, line_us: f32) -> u32 {
+    let clock = (f64::from(total) * 1000.0 / f64::from(line_us)) as u32;
+    clock - clock % CLOCK_STEP_KHZ
+}
+
+fn vertical(raster: Raster, sync: u32, blank_lines: u32) -> [u32; 4] {
+    let sync_start = raster.height + FRONT_PORCH_LINES;
+    [raster.height, sync_start, sync_start + sync, (raster.field_lines() + blank_lines) * raster.fields()]
 }
 
 /// The length of the vertical sync pulse tells the monitor the aspect ratio.
-fn sync_lines(width: u32, height: u32) -> u32 {
+fn sync_lines(raster: Raster) -> u32 {
+    let (width, height) = raster.picture;
     [(4, 3, 4), (16, 9, 5), (16, 10, 6), (5, 4, 7), (15, 9, 7)]
         .into_iter()
-        .find(|(across, down, _)| width * down == height * across)
+        .find(|(across, down, _)| {
+            height % down == 0 && height / down * across == width.next_multiple_of(CELL)
+        })
         .map_or(10, |(_, _, lines)| lines)
-}
-
-fn timing(values: [u32; 4]) -> Option<Timing> {
-    let [active, sync_start, sync_end, total] = values.map(|value| u16::try_from(value).ok());
-    Some(Timing { active: active?, sync_start: sync_start?, sync_end: sync_end?, total: total? })
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use proptest::prelude::*;
+    use crate::Timing;
 
     #[test]
     fn agrees_with_published_timings() {
@@ -76,21 +119,8 @@ mod tests {
         ] {
             let mode = Mode::cvt(horizontal[0], vertical[0], rate * 1000).unwrap();
             assert_eq!(mode.clock_khz, clock);
-            assert_eq!(Some(mode.horizontal), timing(horizontal));
-            assert_eq!(Some(mode.vertical), timing(vertical));
-        }
-    }
-
-    proptest! {
-        #[test]
-        fn any_request_gives_that_size_or_nothing(
-            width in 0..20_000u32,
-            height in 0..20_000u32,
-            rate in prop_oneof![0..300_000u32, 1_800_000..1_820_000u32, any::<u32>()],
-        ) {
-            if let Some(mode) = Mode::cvt(width, height, rate) {
-                prop_assert_eq!(mode.size(), (width as u16, height as u16));
-            }
+            assert_eq!(Some(mode.horizontal), Timing::new(horizontal));
+            assert_eq!(Some(mode.vertical), Timing::new(vertical));
         }
     }
 }

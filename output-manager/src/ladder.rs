@@ -7,13 +7,14 @@ use std::cmp::Reverse;
 pub(crate) const MAX_RUNGS: usize = 32;
 
 /// The modes to try, best first: `best`, its size at lower rates, smaller sizes, and last the
-/// modes that are interlaced or exceed `best`. With no `best`, the kernel's first mode leads.
+/// modes that are interlaced or exceed `best`. With no `best`, the kernel's first ordinary mode
+/// leads. A stereo mode garbles a flat picture, so it is tried only as `best`.
 pub fn ladder(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
-    let ordinary = || modes.iter().copied().find(Mode::is_progressive);
-    let Some(best) = best.or_else(ordinary).or(modes.first().copied()) else {
+    let flat = || modes.iter().copied().filter(|mode| mode.stereo_bits() == 0);
+    let Some(best) = best.or_else(|| flat().min_by_key(|mode| !mode.is_ordinary())) else {
         return Vec::new();
     };
-    let mut rungs: Vec<Mode> = modes.iter().copied().filter(|mode| *mode != best).collect();
+    let mut rungs: Vec<Mode> = flat().filter(|mode| *mode != best).collect();
     rungs.sort_by_key(|mode| {
         let exceeds = mode.area() > best.area() || mode.clock_khz > best.clock_khz;
         (
@@ -21,11 +22,12 @@ pub fn ladder(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
             mode.size() != best.size(),
             Reverse((mode.area(), mode.size(), mode.refresh_mhz())),
             mode.clock_khz,
+            mode.aspect_ratio().is_some(),
         )
     });
     rungs.insert(0, best);
     // Modes that differ only in their aspect ratio or sync polarity fare alike.
-    rungs.dedup_by_key(|mode| (mode.clock_khz, mode.horizontal, mode.vertical));
+    rungs.dedup_by_key(|mode| (mode.clock_khz, mode.horizontal, mode.vertical, mode.stereo_bits()));
     thin(&mut rungs);
     rungs
 }
@@ -57,6 +59,16 @@ mod tests {
             ladder(&listed, Some(mode(1920, 60))),
             [mode(1920, 60), mode(1920, 30), mode(1280, 60), mode(1920, 144), mode(3840, 30)]
         );
+    }
+
+    #[test]
+    fn stereo_is_tried_only_when_it_is_asked_for() {
+        let stereo = |width| Mode { flags: crate::Stereo::TopAndBottom.flags(), ..mode(width, 60) };
+        let interlaced = Mode { flags: Mode::INTERLACE, ..mode(1920, 30) };
+        let listed = [stereo(1920), interlaced, mode(1920, 60), stereo(1280)];
+        assert_eq!(ladder(&listed, None), [mode(1920, 60), interlaced]);
+        assert_eq!(ladder(&listed, Some(stereo(1920))), [stereo(1920), mode(1920, 60), interlaced]);
+        assert_eq!(ladder(&listed[..1], None), []);
     }
 
     #[test]

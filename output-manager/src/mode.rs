@@ -1,6 +1,7 @@
 //! Display modes, as exact timings.
 
-use std::{fmt, time::Duration};
+use crate::{AspectRatio, Stereo};
+use std::{fmt, ops::RangeInclusive, time::Duration};
 
 /// The timing of one axis, in pixels or lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -16,6 +17,12 @@ pub struct Timing {
 }
 
 impl Timing {
+    /// From the four numbers of a modeline. `None` if one is too large.
+    pub(crate) fn new(values: [u32; 4]) -> Option<Timing> {
+        let [active, sync_start, sync_end, total] = values.map(|value| u16::try_from(value).ok());
+        Some(Timing { active: active?, sync_start: sync_start?, sync_end: sync_end?, total: total? })
+    }
+
     fn is_sane(self) -> bool {
         (1..=Mode::MAX_SIZE).contains(&self.active)
             && [self.active, self.sync_start, self.sync_end, self.total].is_sorted()
@@ -43,11 +50,21 @@ impl Mode {
     /// The largest width or height that Headway drives.
     pub const MAX_SIZE: u16 = 16384;
 
+    pub(crate) const RATES_MHZ: RangeInclusive<u32> = 1000..=2_000_000;
+
+    pub(crate) const POSITIVE_HSYNC: u32 = 1 << 0;
     pub(crate) const NEGATIVE_HSYNC: u32 = 1 << 1;
     pub(crate) const POSITIVE_VSYNC: u32 = 1 << 2;
+    pub(crate) const NEGATIVE_VSYNC: u32 = 1 << 3;
     pub(crate) const INTERLACE: u32 = 1 << 4;
     pub(crate) const DOUBLE_SCAN: u32 = 1 << 5;
-    const DOUBLE_CLOCK: u32 = 1 << 12;
+    pub(crate) const DOUBLE_CLOCK: u32 = 1 << 12;
+
+    /// A mode with no skew and no repeated lines. `None` if a number is too large.
+    pub(crate) fn new(clock_khz: u32, horizontal: [u32; 4], vertical: [u32; 4], flags: u32) -> Option<Mode> {
+        let (horizontal, vertical) = (Timing::new(horizontal)?, Timing::new(vertical)?);
+        Some(Mode { clock_khz, horizontal, vertical, hskew: 0, vscan: 0, flags })
+    }
 
     /// Width and height in pixels.
     pub fn size(&self) -> (u16, u16) {
@@ -73,9 +90,7 @@ impl Mode {
 
     /// Whether the timings describe a picture, at between 1 Hz and 2 kHz.
     pub fn is_sane(&self) -> bool {
-        self.horizontal.is_sane()
-            && self.vertical.is_sane()
-            && (1000..=2_000_000).contains(&self.refresh_mhz())
+        self.horizontal.is_sane() && self.vertical.is_sane() && Self::RATES_MHZ.contains(&self.refresh_mhz())
     }
 
     /// Whether each line and each pixel is sent once in every refresh.
@@ -83,17 +98,60 @@ impl Mode {
         self.flags & (Self::INTERLACE | Self::DOUBLE_SCAN | Self::DOUBLE_CLOCK) == 0
     }
 
+    /// Whether each refresh sends every other line.
+    pub fn is_interlaced(&self) -> bool {
+        self.flags & Self::INTERLACE != 0
+    }
+
+    /// Whether each line is sent twice.
+    pub fn is_double_scan(&self) -> bool {
+        self.flags & Self::DOUBLE_SCAN != 0
+    }
+
+    /// How the pictures for two eyes share a frame, if they do.
+    pub fn stereo(&self) -> Option<Stereo> {
+        Stereo::from_flags(self.flags)
+    }
+
+    /// The shape of the picture that is signalled to the monitor, if any.
+    pub fn aspect_ratio(&self) -> Option<AspectRatio> {
+        AspectRatio::from_flags(self.flags)
+    }
+
+    /// Whether the mode is progressive and not stereo, as a desktop wants it.
+    pub fn is_ordinary(&self) -> bool {
+        self.is_progressive() && self.stereo_bits() == 0
+    }
+
+    /// Unlike [`Mode::stereo`], this also tells of layouts that have no name.
+    pub(crate) fn stereo_bits(&self) -> u32 {
+        self.flags & Stereo::MASK
+    }
+
     pub(crate) fn area(&self) -> u32 {
         u32::from(self.horizontal.active) * u32::from(self.vertical.active)
     }
 }
 
+/// A rate in hundredths of a hertz, as it is shown.
+pub(crate) fn centihertz(rate_mhz: u32) -> u32 {
+    rate_mhz.saturating_add(5) / 10
+}
+
+/// As in `1920x1080i@60.00 top-and-bottom 16:9`, which parses to a request for this listed mode.
 impl fmt::Display for Mode {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (width, height) = self.size();
-        let scan = if self.flags & Self::INTERLACE != 0 { "i" } else { "" };
-        let hertz = f64::from(self.refresh_mhz()) / 1000.0;
-        write!(f, "{width}x{height}{scan}@{hertz:.2}")
+        let scan = if self.is_interlaced() { "i" } else { "" };
+        let rate = centihertz(self.refresh_mhz());
+        write!(f, "{width}x{height}{scan}@{}.{:02}", rate / 100, rate % 100)?;
+        if self.is_double_scan() {
+            f.write_str(" doublescan")?;
+        }
+        if let Some(stereo) = self.stereo() {
+            write!(f, " {stereo}")?;
+        }
+        self.aspect_ratio().map_or(Ok(()), |ratio| write!(f, " {ratio}"))
     }
 }
 

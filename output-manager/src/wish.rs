@@ -1,47 +1,6 @@
 //! What the user asked for. Only a request changes it; no fallback does.
 
-use crate::{Head, HeadId, Mode, Monitor, Position, Refusal, Scale, Transform};
-use std::cmp::Reverse;
-
-/// A listed rate this close to the one asked for is taken as meant.
-const RATE_TOLERANCE_MHZ: u32 = 500;
-
-/// A mode, as a request names it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ModeRequest {
-    /// Exactly these timings.
-    Exact(Mode),
-    /// The nearest listed mode of this size, or else CVT timings.
-    Custom {
-        /// Width in pixels.
-        width: u32,
-        /// Height in pixels.
-        height: u32,
-        /// The rate; `None` leaves it to the monitor.
-        refresh_mhz: Option<u32>,
-    },
-}
-
-impl ModeRequest {
-    fn resolve(self, head: &Head) -> Option<Mode> {
-        let (width, height, rate) = match self {
-            Self::Exact(mode) => return mode.is_sane().then_some(mode),
-            Self::Custom { width, height, refresh_mhz } => (width, height, refresh_mhz),
-        };
-        let distance = |mode: &Mode| rate.map_or(0, |rate| rate.abs_diff(mode.refresh_mhz()));
-        let has_size = |mode: &Mode| (mode.size().0.into(), mode.size().1.into()) == (width, height);
-        head.modes
-            .iter()
-            .copied()
-            .filter(|mode| has_size(mode) && distance(mode) <= RATE_TOLERANCE_MHZ)
-            .min_by_key(|mode| {
-                let is_preferred = head.preferred == Some(*mode);
-                (!mode.is_progressive(), distance(mode), !is_preferred, Reverse(mode.refresh_mhz()))
-            })
-            .or_else(|| Mode::cvt(width, height, rate.unwrap_or(60_000)))
-    }
-}
+use crate::{Head, HeadId, Mode, ModeRequest, Monitor, Position, Refusal, Scale, Transform};
 
 /// One head's part of a request. What is `None` stays as it is.
 #[derive(Clone, Debug, PartialEq)]
@@ -106,7 +65,9 @@ impl Wish {
             return Err(Refusal::AdaptiveSync { head: name() });
         }
         if let Some(request) = change.mode {
-            let mode = request.resolve(head).ok_or_else(|| Refusal::ImpossibleMode { head: name() })?;
+            let mode = request
+                .resolve(&head.modes, head.preferred)
+                .ok_or_else(|| Refusal::ImpossibleMode { head: name() })?;
             self.mode = Some(mode);
             self.mode_is_custom = !head.modes.contains(&mode);
         }
