@@ -49,7 +49,11 @@ mod wish;
 
 pub use agenda::{Agenda, Look, Scan, backoff};
 pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
-pub use edid::Monitor;
+pub use edid::{
+    AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidVersion, FixedRateLink,
+    Hdmi, HdrMetadata, Latency, MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, Monitor, NotAnEdid, RangeLimits, Tile,
+    VideoInput, edid_from_file_contents,
+};
 pub use formula::{Formula, Recipe};
 pub use geometry::{Position, Scale, Transform};
 pub use head::{Head, HeadId, Lit};

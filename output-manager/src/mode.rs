@@ -4,7 +4,7 @@ use crate::{AspectRatio, Stereo};
 use std::{fmt, ops::RangeInclusive, time::Duration};
 
 /// The timing of one axis, in pixels or lines.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
 pub struct Timing {
     /// The visible part.
     pub active: u16,
@@ -30,7 +30,7 @@ impl Timing {
 }
 
 /// A display mode. Two modes are equal only if all their timings and flags are.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
 pub struct Mode {
     /// The pixel clock.
     pub clock_khz: u32,

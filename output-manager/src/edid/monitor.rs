@@ -1,11 +1,14 @@
 //! Who a monitor is, from the base block of its EDID.
 
-const HEADER: [u8; 8] = [0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
-const NAME_TAG: u8 = 0xfc;
-const SERIAL_TAG: u8 = 0xff;
+use super::{blocks::HEADER, bytes::printable};
+
+pub(super) const NAME_TAG: u8 = 0xfc;
+pub(super) const SERIAL_TAG: u8 = 0xff;
 
 /// A monitor's identity. All its text is printable ASCII or a vendor's registered name.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+)]
 #[non_exhaustive]
 pub struct Monitor {
     /// The vendor's name, or its three-letter code if that is not registered.
@@ -19,8 +22,13 @@ pub struct Monitor {
 impl Monitor {
     /// Reads as much as it can: an absent, cut or damaged EDID leaves fields empty.
     pub fn from_edid(edid: &[u8]) -> Monitor {
+        if edid.starts_with(&HEADER) { Monitor::past_header(edid) } else { Monitor::default() }
+    }
+
+    /// Reads the identity whatever state the header is in.
+    pub(super) fn past_header(edid: &[u8]) -> Monitor {
         let Some(&[vendor_high, vendor_low, product_low, product_high, s0, s1, s2, s3]) =
-            edid.strip_prefix(&HEADER).and_then(<[u8]>::first_chunk)
+            edid.get(HEADER.len()..).and_then(<[u8]>::first_chunk)
         else {
             return Monitor::default();
         };
@@ -36,21 +44,20 @@ impl Monitor {
     }
 }
 
+/// Three letters of five bits each.
+pub(super) fn vendor_code(packed: u16) -> Option<String> {
+    let letters = [10, 5, 0].into_iter().map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8));
+    (packed != 0).then(|| letters.collect())
+}
+
 fn vendor(packed: u16) -> Option<String> {
-    let code: String =
-        [10, 5, 0].into_iter().map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8)).collect();
-    (packed != 0).then(|| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
+    vendor_code(packed).map(|code| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
 }
 
 fn text(edid: &[u8], tag: u8) -> Option<String> {
     let mut descriptors = edid.get(54..)?.chunks_exact(18).take(4);
     let descriptor = descriptors.find(|descriptor| descriptor.starts_with(&[0, 0, 0, tag]))?;
-    let text: String = descriptor[5..]
-        .iter()
-        .take_while(|&&byte| byte != b'\n' && byte != 0)
-        .map(|&byte| if (b' '..=b'~').contains(&byte) { char::from(byte) } else { '?' })
-        .collect();
-    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+    printable(&descriptor[5..])
 }
 
 #[cfg(test)]
