@@ -1,6 +1,6 @@
 //! What a probe learns about a connector.
 
-use crate::{EncoderId, Mode};
+use crate::{EncoderId, Mode, Properties, Tile};
 
 /// The kernel's id of a connector. It is unique on one card, and reused once freed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -44,6 +44,11 @@ impl ConnectorKind {
     /// The kernel's name, such as `HDMI-A`.
     pub fn name(self) -> &'static str {
         Self::NAMES.get(self.0 as usize).unwrap_or(&"Unknown")
+    }
+
+    /// Whether it writes to memory, and so never has a monitor.
+    pub fn is_writeback(self) -> bool {
+        self.name() == "Writeback"
     }
 
     /// Whether this is a panel built into the machine.
@@ -107,6 +112,10 @@ pub struct Connector {
     pub link_is_bad: bool,
     /// The value of `max bpc`, where the connector has it and can go down to 8.
     pub max_bpc: Option<u8>,
+    /// Its part of a tiled monitor.
+    pub tile: Option<Tile>,
+    /// Its properties that are numbers or names.
+    pub properties: Properties,
 }
 
 impl Connector {
@@ -115,9 +124,9 @@ impl Connector {
         format!("{}-{}", self.kind.name(), self.index)
     }
 
-    /// A name for the socket that outlives the connector. Behind a hub, ids and numbers change at
+    /// A name for the port that outlives the connector. Behind a hub, ids and numbers change at
     /// each replug, so it is the parent's name and the hub's port numbers.
-    pub fn socket(&self, name_of: impl Fn(ConnectorId) -> Option<String>) -> String {
+    pub fn port(&self, name_of: impl Fn(ConnectorId) -> Option<String>) -> String {
         let behind_hub = || {
             let (parent, ports) = self.path.as_ref()?.strip_prefix("mst:")?.split_once('-')?;
             Some(format!("{}/{ports}", name_of(ConnectorId(parent.parse().ok()?))?))

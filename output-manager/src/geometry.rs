@@ -12,6 +12,10 @@ pub struct Position {
 impl Position {
     /// How far from the origin an output may be placed, on each axis.
     pub const LIMIT: u32 = 1_000_000;
+
+    pub(crate) fn is_in_range(self) -> bool {
+        self.x.unsigned_abs().max(self.y.unsigned_abs()) <= Self::LIMIT
+    }
 }
 
 /// Physical pixels for each logical one, in the steps of 1/256 that clients are told.

@@ -1,6 +1,10 @@
 //! A monitor on a connector, as the compositor and its clients see it.
 
-use crate::{Connector, Mode, Monitor, Position, Reason, Scale, Subpixel, Transform};
+use crate::{
+    Connector, ConnectorKind, Mode, Monitor, Position, Properties, Reason, Scale, Status, Subpixel, Tiling,
+    Transform, Wish,
+};
+use std::sync::Arc;
 
 /// Names one monitor for as long as it stays plugged in. Never reused.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -8,6 +12,7 @@ pub struct HeadId(pub u64);
 
 /// What a lit head shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Lit {
     /// The mode on the wire.
     pub mode: Mode,
@@ -17,9 +22,21 @@ pub struct Lit {
     pub scale: Scale,
     /// Its transform.
     pub transform: Transform,
+    /// Whether adaptive sync is on.
+    pub vrr: bool,
+    /// Whether it is powered off. It keeps its output and its windows.
+    pub is_asleep: bool,
+    /// The head whose picture it shows. A mirror has no output of its own.
+    pub mirror: Option<HeadId>,
 }
 
 impl Lit {
+    /// A mode at the origin, with nothing else set.
+    pub fn new(mode: Mode) -> Lit {
+        let (position, scale, transform) = Default::default();
+        Lit { mode, position, scale, transform, vrr: false, is_asleep: false, mirror: None }
+    }
+
     /// Width and height in the layout.
     pub fn logical_size(&self) -> (i32, i32) {
         let (width, height) = self.mode.size();
@@ -36,8 +53,29 @@ pub struct Head {
     pub id: HeadId,
     /// The kernel's name for the connector, made unique across cards.
     pub name: String,
+    /// Where it is plugged in, in terms that outlive a replug and a reboot: the card's place on its
+    /// bus, the connector, and the port numbers of any hub, as in `0000:00:02.0/DP-2/1`.
+    pub port: String,
+    /// The type of that port.
+    pub kind: ConnectorKind,
+    /// Whether the port is sure of the monitor.
+    pub status: Status,
     /// Who the monitor is.
     pub monitor: Monitor,
+    /// Its EDID, for [`Edid::parse`](crate::Edid::parse); empty if it has none.
+    pub edid: Arc<[u8]>,
+    /// The connector's properties, as the kernel has them.
+    pub properties: Properties,
+    /// Its cables, if it is a tiled monitor.
+    pub tiling: Option<Tiling>,
+    /// The entries of its CRTC's gamma table; 0 while it is dark, or if there is none.
+    pub gamma_size: u32,
+    /// The value of `max bpc` that it has unless the card is short of bandwidth.
+    pub best_depth: Option<u8>,
+    /// What is wanted for it.
+    pub wish: Wish,
+    /// The modes that the kernel refused on the way to what it shows, best first.
+    pub refused_modes: Vec<Mode>,
     /// Width and height in millimetres.
     pub physical_size: Option<(u32, u32)>,
     /// The order of the colours.
@@ -60,7 +98,17 @@ impl Head {
         Head {
             id,
             name: name.into(),
+            port: String::new(),
+            kind: ConnectorKind(0),
+            status: Status::Connected,
             monitor: Monitor::default(),
+            edid: Arc::default(),
+            properties: Properties::default(),
+            tiling: None,
+            gamma_size: 0,
+            best_depth: None,
+            wish: Wish::default(),
+            refused_modes: Vec::new(),
             physical_size: None,
             subpixel: Subpixel::Unknown,
             modes: Vec::new(),
@@ -74,6 +122,8 @@ impl Head {
     /// Takes over what a probe found.
     pub fn refresh(&mut self, connector: &Connector) {
         self.monitor = Monitor::from_edid(&connector.edid);
+        (self.kind, self.status, self.edid) = (connector.kind, connector.status, connector.edid[..].into());
+        self.properties.clone_from(&connector.properties);
         self.physical_size = connector.physical_size;
         self.subpixel = connector.subpixel;
         self.modes.clone_from(&connector.modes);

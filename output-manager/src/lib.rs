@@ -9,7 +9,7 @@
 //! let (fast, slow) = (Mode::cvt(1920, 1080, 120_000).unwrap(), Mode::cvt(1920, 1080, 60_000).unwrap());
 //! let topology = Topology {
 //!     crtcs: vec![CrtcId(30)],
-//!     encoders: vec![Encoder { id: EncoderId(40), possible_crtcs: 0b1 }],
+//!     encoders: vec![Encoder::new(EncoderId(40), 0b1)],
 //! };
 //! let monitor = Demand::new(ConnectorId(50), "HDMI-A-1", vec![EncoderId(40)], vec![fast, slow]);
 //!
@@ -27,9 +27,11 @@
 #![forbid(unsafe_code)]
 
 mod agenda;
+mod config;
 mod connector;
 mod cvt;
 mod edid;
+mod explain;
 mod formula;
 mod geometry;
 mod gtf;
@@ -37,35 +39,53 @@ mod head;
 mod health;
 mod ladder;
 mod layout;
+mod memory;
 mod mode;
 mod mode_request;
 mod pacer;
 mod picture;
 mod plan;
+mod policy;
+mod properties;
 mod reason;
+pub mod report;
 mod routing;
+mod settings;
 mod text;
+mod tiles;
+mod tuning;
 mod wish;
 
 pub use agenda::{Agenda, Look, Scan, backoff};
+pub use config::{Config, ConfigError, MAX_CONFIG_BYTES};
 pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
 pub use edid::{
-    AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidVersion, FixedRateLink,
-    Hdmi, HdrMetadata, Latency, MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, Monitor, NotAnEdid, RangeLimits, Tile,
-    VideoInput, edid_from_file_contents,
+    AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile, EdidVersion,
+    FixedRateLink, Hdmi, HdrSupport, Latency, MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, Monitor, NotAnEdid,
+    RangeLimits, VideoInput, edid_from_file_contents,
 };
+pub use explain::Explanation;
 pub use formula::{Formula, Recipe};
 pub use geometry::{Position, Scale, Transform};
 pub use head::{Head, HeadId, Lit};
 pub use health::{Health, Symptom};
 pub use ladder::ladder;
-pub use layout::arrange;
+pub use layout::{arrange, default_scale};
+pub use memory::{MAX_MEMORY_BYTES, Memory, UnreadableMemory};
 pub use mode::{Mode, Timing};
 pub use mode_request::{ModeError, ModeRequest, ModeSpec, NamedMode, parse_video_options};
 pub use pacer::{Due, Pacer, Shown};
 pub use picture::{AspectRatio, Stereo};
 pub use plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan};
+pub use policy::Policy;
+pub use properties::{CONTENT_PROTECTION, Domain, PrivacyScreen, Properties, Property, Protection};
 pub use reason::{Errno, Reason, Refusal};
 pub use routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
+pub use settings::{
+    Aspect, BadSetting, Change, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata, Key,
+    Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm, Underscan, nearest, printable,
+};
 pub use text::decode as decode_text;
-pub use wish::{Change, Wish, Wishes};
+pub use tiles::{Tile, Tiling};
+pub use tuning::{Gamma, Tuning};
+pub use wish::{Source, Wish};

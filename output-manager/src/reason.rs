@@ -1,6 +1,6 @@
 //! Why a monitor is dark or below its best, and why a request was refused.
 
-use crate::{Mode, Position, Scale, Symptom};
+use crate::{Key, Mode, Position, Scale, Symptom};
 use std::{fmt, io};
 
 /// An error number from the kernel.
@@ -15,42 +15,33 @@ impl fmt::Display for Errno {
 
 impl std::error::Error for Errno {}
 
-/// Why a head is dark, or lit below the mode that is wanted. The text says what would help.
+/// Why a head is dark, or lit below what is wanted. The text gives the cause and what would help.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{}; {}", self.cause(), self.remedy())]
 #[non_exhaustive]
 pub enum Reason {
     /// It has not had its turn yet.
-    #[error("it is being set up")]
     Pending,
     /// The user turned it off.
-    #[error("it was turned off; enable it to light it")]
     Disabled,
+    /// It is a built-in panel, the lid is closed, and there is another monitor.
+    LidClosed,
     /// The kernel marks it `non-desktop`.
-    #[error("it is a headset or the like, and no part of the desktop")]
     NonDesktop,
     /// It lists no usable mode.
-    #[error("the monitor lists no usable mode; check the cable, or ask for a custom mode")]
     NoModes,
     /// The port cannot tell whether a monitor is there, and another port can.
-    #[error("the port cannot tell whether a monitor is there; enable it if one is")]
     StatusUnknown,
     /// It belongs to the firmware's framebuffer, and a real driver has a monitor.
-    #[error("it is the firmware's stand-in for a monitor that another card drives")]
     FirmwareCard,
     /// The driver's masks leave no way from any CRTC to the connector.
-    #[error("the driver offers no CRTC and encoder for this port; try another port")]
     NoRoute,
     /// Every CRTC or encoder that could drive it is taken.
-    #[error("the card has no CRTC or encoder left for it; turn off one of {}", holders.join(", "))]
     NoFreeCrtc {
         /// The lit heads of the card.
         holders: Vec<String>,
     },
     /// The kernel refuses the mode even with every other monitor off.
-    #[error(
-        "the kernel refused {wanted}, even with no other monitor lit: {errno}; \
-         try a lower mode, or another port or cable"
-    )]
     Refused {
         /// The best mode that was tried.
         wanted: Mode,
@@ -58,10 +49,6 @@ pub enum Reason {
         errno: Errno,
     },
     /// The kernel accepts the mode alone, but not beside the other monitors.
-    #[error(
-        "the kernel refused {wanted} beside {}: {errno}; turn one of them off or lower its mode",
-        sharing.join(", ")
-    )]
     OverBudget {
         /// The mode that does not fit.
         wanted: Mode,
@@ -71,17 +58,76 @@ pub enum Reason {
         errno: Errno,
     },
     /// The monitor has stopped listing the mode that the user chose.
-    #[error("the monitor does not offer {wanted} at present; check the cable")]
     ModeGone {
         /// The chosen mode.
         wanted: Mode,
     },
+    /// The kernel takes the mode, but not with the connector settings or the adaptive sync that are wished.
+    SettingsRefused(Errno),
+    /// It is a tiled monitor, and this many of its cables are not plugged into the card.
+    TilesMissing(usize),
     /// The same fault came back after each repair.
-    #[error("{0}, time after time; plug the monitor in again or enable it to retry")]
     Faulty(Symptom),
     /// The whole card does not answer.
-    #[error("the card keeps failing: {0}; switch to another VT and back to retry")]
     CardFailed(Errno),
+}
+
+impl Reason {
+    /// What stands in the way.
+    pub fn cause(&self) -> String {
+        match self {
+            Self::Pending => "it is being set up".into(),
+            Self::Disabled => "it was turned off".into(),
+            Self::LidClosed => "the lid is closed, and there is another monitor".into(),
+            Self::NonDesktop => "it is a headset or the like, and no part of the desktop".into(),
+            Self::NoModes => "the monitor lists no usable mode".into(),
+            Self::StatusUnknown => "the port cannot tell whether a monitor is there".into(),
+            Self::FirmwareCard => {
+                "it is the firmware's stand-in for a monitor that another card drives".into()
+            }
+            Self::NoRoute => "the driver offers no CRTC and encoder for this port".into(),
+            Self::NoFreeCrtc { .. } => "the card has no CRTC or encoder left for it".into(),
+            Self::Refused { wanted, errno } => {
+                format!("the kernel refused {wanted}, even with no other monitor lit: {errno}")
+            }
+            Self::OverBudget { wanted, sharing, errno } => {
+                format!("the kernel refused {wanted} beside {}: {errno}", sharing.join(", "))
+            }
+            Self::ModeGone { wanted } => format!("the monitor does not offer {wanted} at present"),
+            Self::SettingsRefused(errno) => {
+                format!("the kernel takes the mode, but not with these settings: {errno}")
+            }
+            Self::TilesMissing(count) => {
+                format!("it is a tiled monitor, and this card lacks {count} of its cables")
+            }
+            Self::Faulty(symptom) => format!("{symptom}, time after time"),
+            Self::CardFailed(errno) => format!("the card keeps failing: {errno}"),
+        }
+    }
+
+    /// What would help.
+    pub fn remedy(&self) -> String {
+        match self {
+            Self::Pending => "wait a moment",
+            Self::Disabled => "enable it to light it",
+            Self::LidClosed => "open the lid, or enable the panel",
+            Self::NonDesktop => "start a VR program, which can lease it",
+            Self::NoModes => "check the cable, or ask for a custom mode",
+            Self::StatusUnknown => "enable it if one is",
+            Self::FirmwareCard => "use that card's output, or enable this one if it is a monitor of its own",
+            Self::NoRoute => "try another port",
+            Self::NoFreeCrtc { holders } if holders.is_empty() => "end the program that has leased a headset",
+            Self::NoFreeCrtc { holders } => return format!("turn off one of {}", holders.join(", ")),
+            Self::Refused { .. } => "try a lower mode, or another port or cable",
+            Self::OverBudget { .. } => "turn one of them off or lower its mode",
+            Self::ModeGone { .. } => "check the cable, or choose another mode",
+            Self::SettingsRefused(_) => "set them back to default, or try a lower mode",
+            Self::TilesMissing(_) => "plug all of its cables into the same card",
+            Self::Faulty(_) => "plug the monitor in again or enable it to retry",
+            Self::CardFailed(_) => "switch to another VT and back to retry",
+        }
+        .into()
+    }
 }
 
 /// Why a request changed nothing.
@@ -125,11 +171,33 @@ pub enum Refusal {
         /// The head's name.
         head: String,
     },
-    /// Adaptive sync was asked for.
-    #[error("{head}: Headway does not drive adaptive sync; leave it off")]
-    AdaptiveSync {
+    /// The connector lacks a setting, or cannot take that value.
+    #[error("{head} cannot take {key}={value}: {}", takes.as_ref().map_or("its connector has no such setting".into(), |takes| format!("it takes {takes}")))]
+    NotOffered {
         /// The head's name.
         head: String,
+        /// The setting.
+        key: Key,
+        /// The value that was asked for.
+        value: String,
+        /// The values or the range that it does take, if it has the setting.
+        takes: Option<String>,
+    },
+    /// A head cannot mirror the one that was named.
+    #[error("{head} cannot be a mirror: {why}")]
+    CannotMirror {
+        /// The head's name.
+        head: String,
+        /// What is wrong with the source.
+        why: String,
+    },
+    /// The card cannot write an output's picture to memory.
+    #[error("no writeback for {head}: {why}")]
+    NoWriteback {
+        /// The head's name.
+        head: String,
+        /// What stands in the way, and what would help.
+        why: &'static str,
     },
     /// The card failed the test or the commit without judging the layout.
     #[error("the card failed: {0}; try again")]

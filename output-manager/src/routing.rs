@@ -18,6 +18,15 @@ pub struct Encoder {
     pub id: EncoderId,
     /// Bit `n` stands for `Topology::crtcs[n]`.
     pub possible_crtcs: u32,
+    /// The encoders with which it can share a CRTC. Bit `n` stands for `Topology::encoders[n]`.
+    pub possible_clones: u32,
+}
+
+impl Encoder {
+    /// An encoder that shares a CRTC with no other.
+    pub fn new(id: EncoderId, possible_crtcs: u32) -> Encoder {
+        Encoder { id, possible_crtcs, possible_clones: 0 }
+    }
 }
 
 /// The parts of a card between its planes and its connectors.
@@ -41,6 +50,19 @@ impl Topology {
                     .map(|(_, &crtc)| Route { encoder: encoder.id, crtc })
             })
             .collect()
+    }
+
+    /// Whether two encoders can be fed by one CRTC.
+    pub fn can_clone(&self, first: EncoderId, second: EncoderId) -> bool {
+        let allows = |from: EncoderId, to: EncoderId| {
+            let mask = self
+                .encoders
+                .iter()
+                .find(|encoder| encoder.id == from)
+                .map_or(0, |from| from.possible_clones);
+            (0..u32::BITS).zip(&self.encoders).any(|(bit, encoder)| encoder.id == to && mask >> bit & 1 == 1)
+        };
+        first != second && allows(first, second) && allows(second, first)
     }
 }
 

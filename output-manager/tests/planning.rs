@@ -16,7 +16,7 @@ fn seeded(cases: u32) -> ProptestConfig {
 }
 
 fn topology(crtcs: u32, masks: &[u32]) -> Topology {
-    let encoder = |(id, &possible_crtcs)| Encoder { id: EncoderId(id), possible_crtcs };
+    let encoder = |(id, &possible_crtcs)| Encoder::new(EncoderId(id), possible_crtcs);
     Topology { crtcs: (0..crtcs).map(CrtcId).collect(), encoders: (0..).zip(masks).map(encoder).collect() }
 }
 

@@ -22,7 +22,7 @@ pub struct DisplayId {
     /// The sane detailed timings of types I and VII.
     pub timings: Vec<DetailedTiming>,
     /// The part of a tiled monitor that this input shows.
-    pub tile: Option<Tile>,
+    pub tile: Option<EdidTile>,
 }
 
 /// A product, as DisplayID names it.
@@ -44,7 +44,7 @@ pub struct DisplayIdProduct {
 /// One tile of a monitor that has an input for each.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
-pub struct Tile {
+pub struct EdidTile {
     /// The number of tiles across and down.
     pub grid: (u8, u8),
     /// The column and the row of this one, from 0.
@@ -124,7 +124,7 @@ impl DisplayId {
             }
             0x12 | 0x28 => {
                 self.tile = tile(payload, is_v2);
-                let fits = |tile: &Tile| tile.location.0 < tile.grid.0 && tile.location.1 < tile.grid.1;
+                let fits = |tile: &EdidTile| tile.location.0 < tile.grid.0 && tile.location.1 < tile.grid.1;
                 if !self.tile.as_ref().is_some_and(fits) {
                     edid.warn("the tile has no place in its grid");
                 }
@@ -150,11 +150,11 @@ fn product(bytes: &[u8], is_v2: bool) -> Option<DisplayIdProduct> {
     })
 }
 
-fn tile(payload: &[u8], is_v2: bool) -> Option<Tile> {
+fn tile(payload: &[u8], is_v2: bool) -> Option<EdidTile> {
     let [capabilities, grid, location, high, ..] = array::<8>(payload, 0)?;
     let pair = |low: u8, high: u8| (low >> 4 | (high >> 2 & 3) << 4, low & 0xf | (high & 3) << 4);
     let (last_column, last_row) = pair(grid, high >> 4);
-    Some(Tile {
+    Some(EdidTile {
         grid: (last_column + 1, last_row + 1),
         location: pair(location, high),
         size: (u32::from(word(payload, 4)) + 1, u32::from(word(payload, 6)) + 1),

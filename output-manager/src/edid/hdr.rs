@@ -5,7 +5,7 @@ use super::bytes::{bit, byte};
 /// The transfer functions that a monitor takes, and the luminance of content that suits it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
-pub struct HdrMetadata {
+pub struct HdrSupport {
     /// Traditional gamma in the standard range.
     pub sdr: bool,
     /// Traditional gamma in the high range.
@@ -24,7 +24,7 @@ pub struct HdrMetadata {
     pub min_luminance: Option<f32>,
 }
 
-pub(super) fn read(payload: &[u8]) -> Option<HdrMetadata> {
+pub(super) fn read(payload: &[u8]) -> Option<HdrSupport> {
     let functions = *payload.first()?;
     let luminance = |index| {
         Some(byte(payload, index))
@@ -33,7 +33,7 @@ pub(super) fn read(payload: &[u8]) -> Option<HdrMetadata> {
     };
     let max_luminance = luminance(2);
     let black = |(max, &code): (f32, &u8)| max * (f32::from(code) / 255.0).powi(2) / 100.0;
-    Some(HdrMetadata {
+    Some(HdrSupport {
         sdr: bit(functions, 0),
         traditional_hdr: bit(functions, 1),
         pq: bit(functions, 2),

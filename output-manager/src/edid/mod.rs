@@ -17,10 +17,10 @@ mod vic;
 pub use audio::AudioFormat;
 pub use base::{EdidDate, EdidVersion, RangeLimits, VideoInput};
 pub use blocks::MAX_EDID_BYTES;
-pub use displayid::{DisplayId, DisplayIdProduct, Tile};
+pub use displayid::{DisplayId, DisplayIdProduct, EdidTile};
 pub use dump::{MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents};
 pub use hdmi::{FixedRateLink, Hdmi, Latency};
-pub use hdr::HdrMetadata;
+pub use hdr::HdrSupport;
 pub use monitor::Monitor;
 pub use timing::DetailedTiming;
 
@@ -79,7 +79,7 @@ pub struct Edid {
     /// Further colour spaces, such as `BT2020RGB`, `BT2020YCC`, `opRGB` and `DCI-P3`.
     pub colorimetry: Vec<&'static str>,
     /// Its transfer functions and luminance.
-    pub hdr: Option<HdrMetadata>,
+    pub hdr: Option<HdrSupport>,
     /// Whether it takes stereo PCM at 32, 44.1 and 48 kHz.
     pub basic_audio: bool,
     /// The audio formats that it lists.

@@ -1,6 +1,6 @@
 //! An EDID as the rows of a table.
 
-use super::{AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, Hdmi, HdrMetadata};
+use super::{AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, Hdmi, HdrSupport};
 use crate::Mode;
 use std::fmt::Display;
 
@@ -96,7 +96,7 @@ impl Edid {
     }
 }
 
-fn hdr_rows(hdr: &HdrMetadata, rows: &mut Rows) {
+fn hdr_rows(hdr: &HdrSupport, rows: &mut Rows) {
     rows.flags(
         "HDR transfer functions",
         [

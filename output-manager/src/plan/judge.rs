@@ -52,8 +52,8 @@ impl<'a> Judge<'a> {
 
     /// The values for `max bpc`, best first.
     pub fn depths(&self, demand: usize) -> impl Iterator<Item = u8> + use<> {
-        let best = self.demands[demand].max_bpc;
-        best.into_iter().chain(DEPTHS.into_iter().filter(move |&depth| Some(depth) < best))
+        let Demand { max_bpc: best, pins_depth, .. } = self.demands[demand];
+        best.into_iter().chain(DEPTHS.into_iter().filter(move |&depth| Some(depth) < best && !pins_depth))
     }
 
     pub fn pipelines(&self, choices: &[Choice]) -> Pipelines {

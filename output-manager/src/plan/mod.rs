@@ -53,6 +53,8 @@ pub struct Demand {
     pub cheapest_buffers: u8,
     /// The best value for `max bpc`.
     pub max_bpc: Option<u8>,
+    /// Whether it must have exactly that value.
+    pub pins_depth: bool,
     /// The route that it has now, whoever set it.
     pub route: Option<Route>,
     /// What it shows now, if that is known to work.
@@ -77,6 +79,7 @@ impl Demand {
             was_lit: false,
             cheapest_buffers: 0,
             max_bpc: None,
+            pins_depth: false,
             route: None,
             working: None,
         }

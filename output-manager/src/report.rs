@@ -1,0 +1,330 @@
+//! All that is known about the cards and outputs, as `headwayctl` gets it in JSON.
+//!
+//! Fields are only ever added. A reader fills in those that an older writer lacks.
+
+use crate::{Explanation, Head, Key, Mode, Status};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+macro_rules! records {
+    ($($(#[$about:meta])* $name:ident { $($(#[$meta:meta])* $field:ident: $type:ty,)+ })+) => {$(
+        $(#[$about])*
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$meta])* pub $field: $type,)+
+        }
+    )+};
+}
+
+records! {
+    /// The whole seat.
+    Report {
+        /// Every connector, empty ones too, in the cards' order.
+        outputs: Vec<Output>,
+        /// The cards.
+        cards: Vec<Card>,
+        /// Whether another session has the seat.
+        paused: bool,
+        /// Whether the lid is closed.
+        lid_closed: bool,
+        /// The configuration file that is followed.
+        config: Option<String>,
+        /// The mistake for which its latest version is not in use.
+        config_error: Option<String>,
+        /// The profile that applies.
+        profile: Option<String>,
+    }
+
+    /// A card.
+    Card {
+        /// Its device node, or `simN`.
+        path: String,
+        /// Its driver's name.
+        driver: String,
+        /// Its planes.
+        planes: Vec<Plane>,
+        /// The ids of its CRTCs.
+        crtcs: Vec<u32>,
+        /// Its encoders, in the kernel's order.
+        encoders: Vec<Encoder>,
+    }
+
+    /// A plane.
+    Plane {
+        /// The kernel's id.
+        id: u32,
+        /// `primary`, `overlay` or `cursor`.
+        #[serde(rename = "type")]
+        kind: String,
+        /// The CRTCs that it can feed.
+        possible_crtcs: Vec<u32>,
+        /// The one that it feeds.
+        crtc: Option<u32>,
+    }
+
+    /// An encoder.
+    Encoder {
+        /// The kernel's id.
+        id: u32,
+        /// The CRTCs that can feed it.
+        possible_crtcs: Vec<u32>,
+        /// The encoders with which it can share a CRTC.
+        possible_clones: Vec<u32>,
+        /// The bridges behind it. Only a reader of debugfs can fill them in.
+        bridges: Option<Vec<String>>,
+    }
+
+    /// A connector, and the monitor on it.
+    Output {
+        /// The output's name.
+        name: String,
+        /// The path of its card.
+        card: String,
+        /// The kernel's name for the connector, which two cards can share.
+        connector: String,
+        /// The kernel's id of the connector.
+        connector_id: u32,
+        /// Its type, such as `HDMI-A`.
+        #[serde(rename = "type")]
+        kind: String,
+        /// `connected`, `disconnected` or `unknown`.
+        status: String,
+        /// See [`Head::port`].
+        port: String,
+        /// The kernel's `PATH`, behind a DisplayPort hub.
+        mst_path: Option<String>,
+        /// `good` or `bad`.
+        link_status: String,
+        /// What the driver has found on the port's pins or behind its adapter.
+        subconnector: Option<String>,
+        /// The encoders that can feed it.
+        possible_encoders: Vec<u32>,
+        /// The one that does.
+        encoder: Option<u32>,
+        /// The CRTC that does.
+        crtc: Option<u32>,
+        /// The monitor's make.
+        make: Option<String>,
+        /// Its model.
+        model: Option<String>,
+        /// Its serial number.
+        serial: Option<String>,
+        /// Its width and height in millimetres.
+        physical_size: Option<(u32, u32)>,
+        /// Its EDID in hexadecimal.
+        edid_hex: String,
+        /// Whether it is a headset or the like.
+        non_desktop: bool,
+        /// Whether a client has leased it.
+        leased: bool,
+        /// The connectors of a tiled monitor.
+        tiles: Vec<String>,
+        /// The output of which this connector is a tile.
+        tile_of: Option<String>,
+        /// Whether it is part of the desktop.
+        enabled: bool,
+        /// Whether it is enabled and awake.
+        power: bool,
+        /// The mode that it shows.
+        mode: Option<ModeInfo>,
+        /// Its corner in the layout.
+        position: Option<(i32, i32)>,
+        /// Its size in the layout.
+        logical_size: Option<(i32, i32)>,
+        /// Its scale.
+        scale: Option<f64>,
+        /// Its transform.
+        transform: Option<String>,
+        /// The transform that its panel's mounting calls for.
+        panel_orientation: String,
+        /// The output that it mirrors.
+        mirror: Option<String>,
+        /// Whether adaptive sync is on.
+        vrr: bool,
+        /// Whether it can be.
+        vrr_capable: bool,
+        /// The entries of its gamma table.
+        gamma_size: u32,
+        /// `on`, `off`, `on, locked` or `off, locked`, where there is a privacy screen.
+        privacy_screen: Option<String>,
+        /// The monitor's modes.
+        modes: Vec<ModeInfo>,
+        /// The connector's settings, by key.
+        settings: BTreeMap<String, Setting>,
+        /// Why it is as it is.
+        why: Explanation,
+    }
+
+    /// A mode.
+    ModeInfo {
+        /// As `headwayctl set` takes it.
+        name: String,
+        /// Its width in pixels.
+        width: u16,
+        /// Its height.
+        height: u16,
+        /// Its rate in Hz.
+        refresh: f64,
+        /// Its exact timings.
+        modeline: String,
+        /// Whether the monitor prefers it.
+        preferred: bool,
+        /// Whether it is shown.
+        current: bool,
+        /// Whether the monitor takes it only as YCbCr 4:2:0.
+        only_420: bool,
+    }
+
+    /// A setting that a connector offers.
+    Setting {
+        /// The kernel's value.
+        value: String,
+        /// The values or the range that it takes.
+        takes: String,
+    }
+
+    /// Something that happened.
+    News {
+        /// A fixed word for its kind, such as `connected`.
+        event: String,
+        /// The output that it concerns.
+        output: Option<String>,
+        /// The details, in words.
+        text: String,
+    }
+}
+
+impl News {
+    /// News of this kind.
+    pub fn new(event: &str, output: Option<&str>, text: impl ToString) -> News {
+        News { event: event.into(), output: output.map(String::from), text: text.to_string() }
+    }
+
+    /// What changed between two lists of heads.
+    pub fn between(old: &[Head], new: &[Head]) -> Vec<News> {
+        let about = |event: &str, head: &Head, text: String| News::new(event, Some(&head.name), text);
+        let monitor = |head: &Head| format!("{} {}", head.make(), head.model());
+        let gone = old.iter().filter(|old| new.iter().all(|head| head.id != old.id));
+        let mut news: Vec<News> = gone.map(|head| about("disconnected", head, monitor(head))).collect();
+        for head in new {
+            let before = old.iter().find(|old| old.id == head.id);
+            news.extend(before.is_none().then(|| about("connected", head, monitor(head))));
+            let (was, is) = (before.map(|before| facts(before, old)).unwrap_or_default(), facts(head, new));
+            let was_lit = before.is_some_and(|before| before.lit.is_some());
+            let changed = is.iter().filter(|fact| !was.contains(fact));
+            // Of a new monitor, the connector's settings are no news.
+            let changed: Vec<&str> =
+                changed.take(if before.is_some() { usize::MAX } else { 4 }).map(String::as_str).collect();
+            let reason =
+                head.reason.as_ref().filter(|_| before.is_none_or(|before| before.reason != head.reason));
+            match (head.lit, reason) {
+                (None, Some(reason)) => news.push(about("dark", head, reason.to_string())),
+                _ if changed.is_empty() || (head.lit.is_none() && (was_lit || before.is_none())) => {}
+                (Some(_), _) if !was_lit => news.push(about("lit", head, changed.join(" "))),
+                _ => news.push(about("changed", head, changed.join(" "))),
+            }
+            news.extend(
+                reason
+                    .filter(|_| head.lit.is_some())
+                    .map(|reason| about("limited", head, reason.to_string())),
+            );
+        }
+        news
+    }
+}
+
+/// A head's state as `key=value` words, its place in the layout first.
+fn facts(head: &Head, heads: &[Head]) -> Vec<String> {
+    let switch = |is_on: bool| if is_on { "on" } else { "off" };
+    let lit = head.lit.into_iter().flat_map(|lit| {
+        [
+            format!("mode={}", lit.mode),
+            format!("position={},{}", lit.position.x, lit.position.y),
+            format!("scale={}", lit.scale.factor()),
+            format!("transform={}", lit.transform),
+            format!("power={}", switch(!lit.is_asleep)),
+            format!("vrr={}", switch(lit.vrr)),
+            format!("mirror={}", mirrored(head, heads).unwrap_or("none")),
+        ]
+    });
+    let settings = Key::ALL.iter().filter_map(|&key| Some(format!("{key}={}", head.properties.text(key)?)));
+    let screen =
+        privacy_screen(head).map(|state| format!("privacy-screen-state={}", state.replace(", ", "-")));
+    lit.chain(settings).chain(screen).collect()
+}
+
+fn mirrored<'a>(head: &Head, heads: &'a [Head]) -> Option<&'a str> {
+    heads
+        .iter()
+        .find(|other| head.lit.is_some_and(|lit| lit.mirror == Some(other.id)))
+        .map(|other| other.name.as_str())
+}
+
+fn privacy_screen(head: &Head) -> Option<String> {
+    let screen = head.properties.privacy_screen()?;
+    Some(format!(
+        "{}{}",
+        if screen.is_on { "on" } else { "off" },
+        if screen.is_locked { ", locked" } else { "" }
+    ))
+}
+
+impl Output {
+    /// What a head says about itself and its port. What only the card knows is left empty.
+    pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Output {
+        let (lit, properties, edid) = (head.lit, &head.properties, crate::Edid::parse(&head.edid));
+        let mode = |mode: &Mode| ModeInfo {
+            name: mode.to_string(),
+            width: mode.size().0,
+            height: mode.size().1,
+            refresh: f64::from(mode.refresh_mhz()) / 1000.0,
+            modeline: mode.modeline(),
+            preferred: head.preferred == Some(*mode),
+            current: lit.is_some_and(|lit| lit.mode == *mode),
+            only_420: edid.is_420_only(mode),
+        };
+        let setting = |&key: &Key| {
+            Some((key.to_string(), Setting { value: properties.text(key)?, takes: properties.takes(key)? }))
+        };
+        Output {
+            name: head.name.clone(),
+            kind: head.kind.name().into(),
+            status: match head.status {
+                Status::Connected => "connected",
+                Status::Disconnected => "disconnected",
+                Status::Unknown => "unknown",
+            }
+            .into(),
+            port: head.port.clone(),
+            subconnector: properties.subconnector().map(String::from),
+            make: head.monitor.make.clone(),
+            model: head.monitor.model.clone(),
+            serial: head.monitor.serial.clone(),
+            physical_size: head.physical_size,
+            edid_hex: head.edid.iter().map(|byte| format!("{byte:02x}")).collect(),
+            non_desktop: head.non_desktop,
+            enabled: lit.is_some(),
+            power: lit.is_some_and(|lit| !lit.is_asleep),
+            mode: lit.map(|lit| mode(&lit.mode)),
+            position: lit.map(|lit| (lit.position.x, lit.position.y)),
+            logical_size: lit.map(|lit| lit.logical_size()),
+            scale: lit.map(|lit| lit.scale.factor()),
+            transform: lit.map(|lit| lit.transform.to_string()),
+            panel_orientation: properties.panel_orientation().to_string(),
+            mirror: mirrored(head, heads).map(String::from),
+            vrr: lit.is_some_and(|lit| lit.vrr),
+            vrr_capable: properties.is_vrr_capable(),
+            gamma_size: head.gamma_size,
+            privacy_screen: privacy_screen(head),
+            modes: head.modes.iter().map(mode).collect(),
+            settings: Key::ALL.iter().filter_map(setting).collect(),
+            why: match head.status {
+                Status::Disconnected => Explanation::of_an_empty_port(&head.name),
+                _ => Explanation::new(head, heads, is_paused),
+            },
+            ..Output::default()
+        }
+    }
+}

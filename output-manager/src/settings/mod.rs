@@ -1,0 +1,337 @@
+//! What can be set on an output. Requests, the configuration file and the memory share these keys.
+
+mod choices;
+mod hdr;
+mod spelling;
+mod values;
+
+pub use choices::*;
+pub use hdr::{Hdr, HdrMetadata, Transfer};
+pub(crate) use spelling::{fold, quote};
+pub use spelling::{nearest, printable};
+pub(crate) use values::Value;
+
+use crate::{HeadId, ModeRequest, Position, Transform, parse_video_options};
+use std::{collections::BTreeSet, fmt, str::FromStr};
+
+macro_rules! settings {
+    ($($(#[doc = $doc:literal])+ $field:ident: $type:ty = $key:ident $name:literal $($alias:literal)*,)+) => {
+        /// Settings of one output. What is `None` is left as it is.
+        #[derive(Clone, Debug, Default, PartialEq)]
+        #[non_exhaustive]
+        pub struct Settings {
+            $($(#[doc = $doc])+ pub $field: Option<$type>,)+
+            /// The settings to take back, as the value `default` does.
+            pub reset: BTreeSet<Key>,
+        }
+
+        /// Names one of the [`Settings`].
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Key {
+            $($(#[doc = $doc])+ $key,)+
+        }
+
+        impl Key {
+            /// Every key.
+            pub const ALL: &[Key] = &[$(Key::$key),+];
+
+            /// Its name, then the other names that are understood.
+            fn names(self) -> &'static [&'static str] {
+                match self { $(Key::$key => &[$name $(, $alias)*],)+ }
+            }
+
+            /// The values that it takes, in words.
+            pub fn takes(self) -> String {
+                match self { $(Key::$key => <$type as Value>::takes(),)+ }
+            }
+
+            /// Its values, if they are words.
+            pub fn words(self) -> &'static [&'static str] {
+                match self { $(Key::$key => <$type as Value>::WORDS,)+ }
+            }
+        }
+
+        impl Settings {
+            /// The value of a key, in the form that [`set`](Self::set) reads.
+            pub fn text(&self, key: Key) -> Option<String> {
+                match key { $(Key::$key => self.$field.as_ref().map(Value::write),)+ }
+            }
+
+            /// Whether a key has a value.
+            pub fn has(&self, key: Key) -> bool {
+                match key { $(Key::$key => self.$field.is_some(),)+ }
+            }
+
+            /// Takes over one value of `other`, or its absence.
+            pub(crate) fn copy(&mut self, key: Key, other: &Settings) {
+                match key { $(Key::$key => self.$field.clone_from(&other.$field),)+ }
+            }
+
+            fn read(&mut self, key: Key, text: &str) -> Result<(), String> {
+                match key { $(Key::$key => self.$field = Some(Value::read(text)?),)+ }
+                Ok(())
+            }
+        }
+    };
+}
+
+settings! {
+    /// Whether it is part of the desktop.
+    enabled: bool = Enabled "enabled" "enable",
+    /// Whether it is awake. A sleeping output keeps its place and its windows.
+    power: bool = Power "power" "dpms",
+    /// Its mode.
+    mode: ModeRequest = Mode "mode" "resolution",
+    /// Its place in the layout.
+    position: Position = Position "position" "pos",
+    /// Its scale, which is rounded to a step of 1/256.
+    scale: f64 = Scale "scale",
+    /// How its picture is turned.
+    transform: Transform = Transform "transform",
+    /// The name of the output whose picture it shows.
+    mirror: String = Mirror "mirror",
+    /// Adaptive sync.
+    vrr: bool = Vrr "vrr" "adaptive-sync",
+    /// The most bits that are sent for each colour.
+    max_bpc: u8 = MaxBpc "max-bpc",
+    /// The colour space that the monitor is told.
+    colorspace: Colorspace = Colorspace "colorspace" "colourspace",
+    /// The range of the RGB values on the wire.
+    rgb_range: RgbRange = RgbRange "rgb-range" "broadcast-rgb",
+    /// The HDR metadata that the monitor is sent.
+    hdr: Hdr = Hdr "hdr",
+    /// How the card fits a smaller mode to a panel.
+    scaling: Scaling = Scaling "scaling" "scaling-mode",
+    /// The shape of the picture, as a TV is told.
+    aspect: Aspect = Aspect "aspect" "aspect-ratio",
+    /// The kind of content, as a TV is told.
+    content_type: ContentType = ContentType "content-type",
+    /// Whether HDCP is asked for.
+    content_protection: ContentProtection = ContentProtection "content-protection" "hdcp",
+    /// The kind of HDCP.
+    hdcp_type: HdcpType = HdcpType "hdcp-type" "hdcp-content-type",
+    /// The panel's privacy screen.
+    privacy_screen: bool = PrivacyScreen "privacy-screen",
+    /// The norm of an analogue TV signal.
+    tv_norm: TvNorm = TvNorm "tv-norm" "tv-mode",
+    /// The pins of a TV or DVI-I port to use.
+    subconnector: Subconnector = Subconnector "subconnector",
+    /// The left margin of a TV's picture.
+    margin_left: u16 = MarginLeft "margin-left" "left-margin",
+    /// The right margin.
+    margin_right: u16 = MarginRight "margin-right" "right-margin",
+    /// The top margin.
+    margin_top: u16 = MarginTop "margin-top" "top-margin",
+    /// The bottom margin.
+    margin_bottom: u16 = MarginBottom "margin-bottom" "bottom-margin",
+    /// The brightness of an analogue TV signal. It is no backlight.
+    brightness: Percent = Brightness "brightness",
+    /// Its contrast.
+    contrast: Percent = Contrast "contrast",
+    /// Its flicker reduction.
+    flicker_reduction: Percent = FlickerReduction "flicker-reduction",
+    /// Its overscan.
+    overscan: Percent = Overscan "overscan",
+    /// Its saturation.
+    saturation: Percent = Saturation "saturation",
+    /// Its hue.
+    hue: Percent = Hue "hue",
+    /// The black border that some drivers can add for a TV that crops.
+    underscan: Underscan = Underscan "underscan",
+    /// The width of that border.
+    underscan_hborder: u16 = UnderscanHborder "underscan-hborder",
+    /// Its height.
+    underscan_vborder: u16 = UnderscanVborder "underscan-vborder",
+}
+
+/// A key or a value that cannot be read. The text gives the cause and the nearest valid word.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct BadSetting(String);
+
+impl Key {
+    /// Its name in `headwayctl set` and in the configuration file.
+    pub fn name(self) -> &'static str {
+        self.names()[0]
+    }
+
+    /// Whether it says how to talk to a monitor, and so holds whatever else is plugged in.
+    pub fn belongs_to_the_monitor(self) -> bool {
+        self >= Key::MaxBpc
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+impl FromStr for Key {
+    type Err = BadSetting;
+
+    fn from_str(text: &str) -> Result<Key, BadSetting> {
+        let named = |name: &str| {
+            let name = fold(name);
+            Key::ALL.iter().copied().find(|key| key.names().iter().any(|known| fold(known) == name))
+        };
+        named(text).ok_or_else(|| {
+            let names = Key::ALL.iter().flat_map(|key| key.names()).copied();
+            let guess = nearest(text, names).and_then(named).unwrap_or(Key::Mode);
+            BadSetting(format!("there is no key {}; did you mean \"{guess}\"?", quote(text)))
+        })
+    }
+}
+
+impl Settings {
+    /// Sets a key from text, in any letter case. The value `default` takes the key back.
+    ///
+    /// # Errors
+    /// If the key does not take the value. Nothing is changed then.
+    pub fn set(&mut self, key: Key, text: &str) -> Result<(), BadSetting> {
+        let (text, mut part) = (text.trim(), Settings::default());
+        let means_default = match fold(text).as_str() {
+            "default" => key != Key::Colorspace,
+            "auto" => matches!(key, Key::Mode | Key::Position | Key::Scale | Key::Transform),
+            "none" | "off" | "false" => key == Key::Mirror,
+            _ => false,
+        };
+        let outcome = match key {
+            _ if means_default => {
+                part.reset.insert(key);
+                Ok(())
+            }
+            Key::Mode => part.read_video(text),
+            _ => part.read(key, text),
+        };
+        outcome.map_err(|why| BadSetting(format!("{key}: {why}")))?;
+        self.overlay(&part);
+        Ok(())
+    }
+
+    /// The kernel's `video=` syntax can carry other settings along with the mode.
+    fn read_video(&mut self, text: &str) -> Result<(), String> {
+        let (mode, options) = parse_video_options(text).map_err(|error| error.to_string())?;
+        self.mode = Some(mode);
+        options.iter().try_for_each(|(key, value)| self.set(key.parse()?, value)).map_err(|error| error.0)
+    }
+
+    /// The keys that have a value.
+    pub fn keys(&self) -> impl Iterator<Item = Key> {
+        Key::ALL.iter().copied().filter(|key| self.has(*key))
+    }
+
+    /// Each value as text, and `default` for each key that is taken back.
+    pub fn entries(&self) -> impl Iterator<Item = (Key, String)> {
+        let text = |key: Key| self.text(key).or_else(|| self.reset.contains(&key).then(|| "default".into()));
+        Key::ALL.iter().filter_map(move |&key| Some((key, text(key)?)))
+    }
+
+    /// Whether it neither sets nor takes back anything.
+    pub fn is_empty(&self) -> bool {
+        self.reset.is_empty() && self.keys().next().is_none()
+    }
+
+    /// Removes a key's value.
+    pub fn clear(&mut self, key: Key) {
+        self.copy(key, &Settings::default());
+    }
+
+    /// Lets `above` win wherever it has something to say.
+    pub fn overlay(&mut self, above: &Settings) {
+        for key in above.keys().chain(above.reset.iter().copied()) {
+            self.copy(key, above);
+            self.reset.insert(key);
+        }
+        let unset = self.reset.iter().copied().filter(|key| !self.has(*key));
+        self.reset = unset.collect();
+    }
+}
+
+/// One head's part of a request.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Change {
+    /// The head to change.
+    pub head: HeadId,
+    /// What to change.
+    pub settings: Settings,
+}
+
+impl Change {
+    /// A change that changes nothing yet.
+    pub fn new(head: HeadId) -> Change {
+        Change { head, settings: Settings::default() }
+    }
+
+    /// A change with the settings that `edit` makes.
+    pub fn with(head: HeadId, edit: impl FnOnce(&mut Settings)) -> Change {
+        let mut change = Change::new(head);
+        edit(&mut change.settings);
+        change
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn normal(key: &str, value: &str) -> Result<String, String> {
+        let mut settings = Settings::default();
+        key.parse().and_then(|key| settings.set(key, value)).map_err(|error| error.to_string())?;
+        Ok(settings.entries().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" "))
+    }
+
+    #[test]
+    fn other_spellings_read_the_same() {
+        for (key, value, expected) in [
+            ("Enabled", " TRUE ", "enabled=on"),
+            ("adaptive_sync", "Disabled", "vrr=off"),
+            ("MODE", "1920X1080 @ 60Hz", "mode=1920x1080@60"),
+            ("pos", "-1920 , +0", "position=-1920,0"),
+            ("position", "1920x0", "position=1920,0"),
+            ("scale", "150 %", "scale=1.5"),
+            ("scale", "1,25", "scale=1.25"),
+            ("scale", "Auto", "scale=default"),
+            ("transform", "Flipped_90", "transform=flipped-90"),
+            ("transform", "0", "transform=normal"),
+            ("Max BPC", "10", "max-bpc=10"),
+            ("colorspace", "bt2020-rgb", "colorspace=BT2020_RGB"),
+            ("colorspace", "default", "colorspace=Default"),
+            ("rgb-range", "Limited 16:235", "rgb-range=limited"),
+            ("tv-norm", "pal-m", "tv-norm=PAL-M"),
+            ("hdr", "PQ max=600 min=0.05", "hdr=on max=600 min=0.05"),
+            ("mirror", "None", "mirror=default"),
+        ] {
+            assert_eq!(normal(key, value).as_deref(), Ok(expected));
+        }
+    }
+
+    #[test]
+    fn every_word_reads_back_as_itself() {
+        for key in Key::ALL {
+            assert_eq!(key.name().parse(), Ok(*key));
+            for word in key.words() {
+                assert_eq!(normal(key.name(), word), Ok(format!("{key}={word}")));
+            }
+        }
+    }
+
+    #[test]
+    fn a_mistake_gets_its_cause_and_the_nearest_word() {
+        for (key, value, expected) in [
+            ("scael", "2", "there is no key \"scael\"; did you mean \"scale\"?"),
+            ("transform", "fliped", "did you mean \"flipped\"?"),
+            ("enabled", "of", "did you mean \"off\"?"),
+            ("scale", "NaN", "from 0.25 to 16"),
+            ("scale", "1,250", "from 0.25 to 16"),
+            ("position", "0,2000000", "1000000"),
+            ("hue", "101", "from 0 to 100"),
+            ("mirror", "a\u{1b}[31m", "\"a\\u{1b}[31m\""),
+        ] {
+            let error = normal(key, value).unwrap_err();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+}

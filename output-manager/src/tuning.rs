@@ -1,0 +1,123 @@
+//! The state of an output that is not its mode or its route, in the kernel's terms.
+
+use crate::{Colorspace, Edid, Hdr, Head, Key, Refusal, Settings, properties::HDR_METADATA, settings::Value};
+use std::{collections::BTreeMap, sync::Arc};
+
+/// A table that maps each level of red, green and blue to another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Gamma(Arc<[[u16; 3]]>);
+
+impl Gamma {
+    /// A table of these entries, darkest first. `None` with fewer than two.
+    pub fn new(entries: impl IntoIterator<Item = [u16; 3]>) -> Option<Gamma> {
+        Some(Gamma(entries.into_iter().collect())).filter(|gamma| gamma.0.len() >= 2)
+    }
+
+    /// The same curve in `size` entries. CRTCs differ in that, and an output can move between them.
+    pub fn resampled(&self, size: usize) -> impl Iterator<Item = [u16; 3]> {
+        let last = self.0.len() - 1;
+        (0..size).map(move |index| {
+            let place = (index * last) as f64 / (size.max(2) - 1) as f64;
+            let (below, above) = (self.0[place as usize], self.0[(place as usize + 1).min(last)]);
+            let mix = |from: f64, to: f64| (from + (to - from) * place.fract()).round() as u16;
+            [0, 1, 2].map(|colour| mix(below[colour].into(), above[colour].into()))
+        })
+    }
+}
+
+/// What is written to an output's connector and CRTC beside its mode.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tuning {
+    /// Values for the connector's properties, by the kernel's names. Others are left alone.
+    pub properties: BTreeMap<&'static str, u64>,
+    /// The driver's own values for properties that were set before. `properties` goes over them.
+    pub defaults: BTreeMap<&'static str, u64>,
+    /// The ceiling for `max bpc`, which the ladder may lower.
+    pub max_bpc: Option<u8>,
+    /// The kernel's `struct hdr_output_metadata`.
+    pub hdr: Option<Vec<u8>>,
+    /// Adaptive sync.
+    pub vrr: bool,
+    /// The gamma table.
+    pub gamma: Option<Gamma>,
+    /// Whether the CRTC is switched off, with its mode and route kept.
+    pub is_asleep: bool,
+}
+
+impl Tuning {
+    /// The tuning for `settings`, and for each one that the head cannot take, why it is left out.
+    pub fn new(settings: &Settings, head: &Head) -> (Tuning, BTreeMap<Key, Refusal>) {
+        let mut tuning = Tuning { is_asleep: settings.power == Some(false), ..Tuning::default() };
+        let mut left_out = BTreeMap::new();
+        for key in settings.keys().filter(|key| *key == Key::Vrr || key.belongs_to_the_monitor()) {
+            if let Err(takes) = tuning.add(key, settings, head) {
+                let value = settings.text(key).unwrap_or_default();
+                left_out.insert(key, Refusal::NotOffered { head: head.name.clone(), key, value, takes });
+            }
+        }
+        let wide = head.properties.encode(Key::Colorspace, &Colorspace::Bt2020Rgb.write());
+        tuning.properties.extend(wide.filter(|_| tuning.hdr.is_some() && settings.colorspace.is_none()));
+        (tuning, left_out)
+    }
+
+    /// Fails with what the head takes instead, if anything.
+    fn add(&mut self, key: Key, settings: &Settings, head: &Head) -> Result<(), Option<String>> {
+        let only_off = |because: &str| Some(format!("only off, because {because}"));
+        match (key, settings.hdr) {
+            (Key::Vrr, _) if settings.vrr == Some(true) && !head.properties.is_vrr_capable() => {
+                return Err(only_off("the card, the link or the monitor has no adaptive sync"));
+            }
+            (Key::Vrr, _) => self.vrr = settings.vrr == Some(true),
+            (Key::Hdr, Some(Hdr::On(metadata))) => {
+                head.properties
+                    .number(HDR_METADATA)
+                    .ok_or_else(|| only_off("the port sends no HDR metadata"))?;
+                let blob = metadata.to_blob(&Edid::parse(&head.edid));
+                self.hdr = Some(blob.ok_or_else(|| only_off("the monitor's EDID lists no such HDR"))?);
+            }
+            (Key::Hdr, _) => {}
+            _ => {
+                let encoded = settings.text(key).and_then(|text| head.properties.encode(key, &text));
+                let (name, value) = encoded.ok_or_else(|| head.properties.takes(key))?;
+                match key {
+                    Key::MaxBpc => self.max_bpc = settings.max_bpc,
+                    _ => drop(self.properties.insert(name, value)),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether it holds anything, gamma aside, that a driver could refuse.
+    pub fn has_settings(&self) -> bool {
+        !self.properties.is_empty() || self.hdr.is_some() || self.vrr
+    }
+
+    /// What to try if the kernel refuses this: without its gamma table, then without its settings.
+    pub fn fallbacks(&self) -> Vec<Tuning> {
+        let no_gamma = Tuning { gamma: None, ..self.clone() };
+        let plain = Tuning { properties: BTreeMap::new(), hdr: None, vrr: false, ..self.clone() };
+        let neither = Tuning { gamma: None, ..plain.clone() };
+        match (self.gamma.is_some(), self.has_settings()) {
+            (true, true) => vec![no_gamma, plain, neither],
+            (true, false) => vec![no_gamma],
+            (false, true) => vec![plain],
+            (false, false) => Vec::new(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_curve_keeps_its_shape_at_any_size() {
+        let gamma = Gamma::new([[0, 10, 65535], [100, 10, 0], [400, 10, 0]]).unwrap();
+        let reds = |size| gamma.resampled(size).map(|[red, ..]| red).collect::<Vec<_>>();
+        assert_eq!((reds(3), reds(5)), (vec![0, 100, 400], vec![0, 50, 100, 250, 400]));
+        assert_eq!((reds(0), reds(1), reds(2)), (vec![], vec![0], vec![0, 400]));
+        assert_eq!(Gamma::new([[0; 3]]), None);
+    }
+}
