@@ -29,13 +29,20 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-pub mod output_management;
-pub mod screencopy;
+#[macro_use]
+mod dispatch;
+mod quota;
 
-use smithay::reexports::wayland_server::Client;
+pub mod capture;
+pub mod control;
+pub mod gamma_control;
+pub mod lease;
+pub mod output_management;
+pub mod output_power;
+pub mod security_context;
+
+pub use dispatch::Visibility;
+pub use headway_output_manager as model;
 
 #[doc(hidden)]
-pub use smithay::reexports::{wayland_protocols_wlr, wayland_server};
-
-/// The data of a global: which clients may see it.
-pub struct Visibility(Box<dyn Fn(&Client) -> bool + Send + Sync>);
+pub use smithay::reexports::wayland_server;

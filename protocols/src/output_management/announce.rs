@@ -1,6 +1,7 @@
 //! Brings one client's view of the heads up to date.
 
 use super::OutputManagementHandler;
+use crate::quota::Ticket;
 use headway_output_manager::{Head, HeadId, Lit, Mode};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
@@ -16,6 +17,7 @@ use smithay::reexports::{
 pub(super) struct Manager {
     pub resource: ZwlrOutputManagerV1,
     heads: Vec<KnownHead>,
+    _ticket: Ticket,
 }
 
 #[derive(Debug)]
@@ -35,8 +37,8 @@ struct KnownMode {
 }
 
 impl Manager {
-    pub fn new(resource: ZwlrOutputManagerV1) -> Manager {
-        Manager { resource, heads: Vec::new() }
+    pub fn new(resource: ZwlrOutputManagerV1, ticket: Ticket) -> Manager {
+        Manager { resource, heads: Vec::new(), _ticket: ticket }
     }
 
     pub fn announce<D: OutputManagementHandler>(
@@ -88,9 +90,6 @@ fn introduce<D: OutputManagementHandler>(
         monitor.model.into_iter().for_each(|model| resource.model(model));
         monitor.serial.into_iter().for_each(|serial| resource.serial_number(serial));
     }
-    if resource.version() >= zwlr_output_head_v1::EVT_ADAPTIVE_SYNC_SINCE {
-        resource.adaptive_sync(AdaptiveSyncState::Disabled);
-    }
     Some(KnownHead { id: head.id, resource, modes: Vec::new(), state: None })
 }
 
@@ -140,6 +139,13 @@ impl KnownHead {
         let known = self.state.replace(state);
         if known.map(|lit| lit.is_some()) != Some(state.is_some()) {
             self.resource.enabled(state.is_some().into());
+        }
+        let has_vrr = |state: Option<Lit>| state.is_some_and(|lit| lit.vrr);
+        if known.map(has_vrr) != Some(has_vrr(state))
+            && self.resource.version() >= zwlr_output_head_v1::EVT_ADAPTIVE_SYNC_SINCE
+        {
+            let sync = if has_vrr(state) { AdaptiveSyncState::Enabled } else { AdaptiveSyncState::Disabled };
+            self.resource.adaptive_sync(sync);
         }
         let (Some(lit), old) = (state, known.flatten()) else {
             return;

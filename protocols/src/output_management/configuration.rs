@@ -1,14 +1,18 @@
 //! Collects a client's configuration and answers it exactly once.
 
 use super::{OutputManagementHandler, OutputManagementState};
-use headway_output_manager::{Change, HeadId, Mode, ModeRequest, Position, Transform};
+use crate::quota::Ticket;
+use headway_output_manager::{Change, Head, HeadId, Mode, ModeRequest, Position, Transform};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_configuration_head_v1::{self as head_configuration, ZwlrOutputConfigurationHeadV1},
         zwlr_output_configuration_v1::{Error, Request, ZwlrOutputConfigurationV1},
         zwlr_output_head_v1::{AdaptiveSyncState, ZwlrOutputHeadV1},
     },
-    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum, backend::ObjectId},
+    wayland_server::{
+        Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum,
+        backend::{ClientId, ObjectId},
+    },
 };
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -18,7 +22,7 @@ pub struct Configuration {
     resource: Option<ZwlrOutputConfigurationV1>,
     changes: Vec<Change>,
     test_only: bool,
-    pub(super) serial: u32,
+    serial: u32,
 }
 
 impl Configuration {
@@ -30,6 +34,16 @@ impl Configuration {
     /// Whether it is only to be tested.
     pub fn is_test(&self) -> bool {
         self.test_only
+    }
+
+    /// The state that it was made for. If it has waited, compare [`OutputManagementState::serial`].
+    pub fn serial(&self) -> u32 {
+        self.serial
+    }
+
+    /// The client that asks, while it is connected.
+    pub fn client(&self) -> Option<ClientId> {
+        Some(self.resource.as_ref()?.client()?.id())
     }
 
     /// It was applied, or passed its test.
@@ -56,6 +70,8 @@ impl Drop for Configuration {
 struct Draft {
     changes: Vec<Change>,
     used: bool,
+    /// Whether it names a mode that has gone.
+    is_stale: bool,
     /// The head configurations, which have no destructor of their own.
     parts: Vec<ObjectId>,
 }
@@ -65,6 +81,7 @@ struct Draft {
 pub struct ConfigurationData {
     serial: u32,
     draft: Arc<Mutex<Draft>>,
+    _ticket: Option<Ticket>,
 }
 
 /// The data of a `zwlr_output_configuration_head_v1`.
@@ -75,8 +92,8 @@ pub struct HeadConfigurationData {
 }
 
 impl ConfigurationData {
-    pub(super) fn new(serial: u32) -> Self {
-        Self { serial, draft: Arc::default() }
+    pub(super) fn new(serial: u32, ticket: Option<Ticket>) -> Self {
+        Self { serial, draft: Arc::default(), _ticket: ticket }
     }
 
     fn draft(&self) -> MutexGuard<'_, Draft> {
@@ -94,9 +111,7 @@ impl ConfigurationData {
         if draft.changes.iter().any(|change| change.head == head) {
             return Err((Error::AlreadyConfiguredHead, "this head is already configured"));
         }
-        let mut change = Change::new(head);
-        change.enabled = Some(enabled);
-        draft.changes.push(change);
+        draft.changes.push(Change::with(head, |settings| settings.enabled = Some(enabled)));
         Ok(())
     }
 
@@ -113,7 +128,7 @@ impl ConfigurationData {
         let OutputManagementState { serial, heads, .. } = state.output_management_state();
         let is_known = |change: &Change| heads.iter().any(|head| head.id == change.head);
         // Staleness is judged first, so that a race with a hotplug never costs the connection.
-        if self.serial != *serial || !changes.iter().all(is_known) {
+        if self.serial != *serial || self.draft().is_stale || !changes.iter().all(is_known) {
             resource.cancelled();
         } else if changes.len() < heads.len() {
             return Err((Error::UnconfiguredHead, "every head must be enabled or disabled"));
@@ -171,7 +186,7 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadCon
     for OutputManagementState
 {
     fn request(
-        _: &mut D,
+        state: &mut D,
         _: &Client,
         resource: &ZwlrOutputConfigurationHeadV1,
         request: head_configuration::Request,
@@ -180,7 +195,12 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadCon
         _: &mut DataInit<'_, D>,
     ) {
         let mut draft = data.parent.draft();
-        if let Some(change) = draft.changes.iter_mut().find(|change| Some(change.head) == data.head)
+        if let head_configuration::Request::SetMode { mode } = &request
+            && let Some(&(head, mode)) = mode.data::<(HeadId, Mode)>()
+            && !is_offered(&state.output_management_state().heads, head, mode)
+        {
+            draft.is_stale = true;
+        } else if let Some(change) = draft.changes.iter_mut().find(|change| Some(change.head) == data.head)
             && let Err((code, message)) = amend(change, request)
         {
             resource.post_error(code, message);
@@ -188,34 +208,40 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadCon
     }
 }
 
+fn is_offered(heads: &[Head], id: HeadId, mode: Mode) -> bool {
+    let offers = |head: &Head| head.modes.contains(&mode) || head.lit.is_some_and(|lit| lit.mode == mode);
+    heads.iter().any(|head| head.id == id && offers(head))
+}
+
 type HeadError = (head_configuration::Error, &'static str);
 
 fn amend(change: &mut Change, request: head_configuration::Request) -> Result<(), HeadError> {
     use head_configuration::{Error, Request};
+    let settings = &mut change.settings;
     match request {
         Request::SetMode { mode } => match mode.data::<(HeadId, Mode)>() {
-            Some(&(head, mode)) if head == change.head => set(&mut change.mode, ModeRequest::Exact(mode)),
+            Some(&(head, mode)) if head == change.head => set(&mut settings.mode, ModeRequest::Exact(mode)),
             _ => Err((Error::InvalidMode, "this mode belongs to another head")),
         },
         Request::SetCustomMode { width: width @ 1.., height: height @ 1.., refresh: refresh @ 0.. } => {
             let refresh_mhz = (refresh != 0).then_some(refresh as u32);
             set(
-                &mut change.mode,
+                &mut settings.mode,
                 ModeRequest::Custom { width: width as u32, height: height as u32, refresh_mhz },
             )
         }
         Request::SetCustomMode { .. } => {
             Err((Error::InvalidCustomMode, "the size or the rate is negative or empty"))
         }
-        Request::SetPosition { x, y } => set(&mut change.position, Position { x, y }),
+        Request::SetPosition { x, y } => set(&mut settings.position, Position { x, y }),
         Request::SetTransform { transform } => match Transform::ALL.get(u32::from(transform) as usize) {
-            Some(&transform) => set(&mut change.transform, transform),
+            Some(&transform) => set(&mut settings.transform, transform),
             None => Err((Error::InvalidTransform, "the transform is not one of 0 to 7")),
         },
-        Request::SetScale { scale } if scale > 0.0 => set(&mut change.scale, scale),
+        Request::SetScale { scale } if scale > 0.0 => set(&mut settings.scale, scale),
         Request::SetScale { .. } => Err((Error::InvalidScale, "the scale is not above 0")),
         Request::SetAdaptiveSync { state: WEnum::Value(state) } => {
-            set(&mut change.adaptive_sync, state == AdaptiveSyncState::Enabled)
+            set(&mut settings.vrr, state == AdaptiveSyncState::Enabled)
         }
         Request::SetAdaptiveSync { .. } => Err((Error::InvalidAdaptiveSyncState, "the state is not 0 or 1")),
         _ => Ok(()),

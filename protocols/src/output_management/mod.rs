@@ -8,21 +8,23 @@ mod configuration;
 
 pub use configuration::{Configuration, ConfigurationData, HeadConfigurationData};
 
-use crate::Visibility;
+use crate::{Visibility, quota::Quota};
 use announce::Manager;
-use headway_output_manager::{Head, HeadId, Mode};
+use headway_output_manager::{Head, HeadId, Lit, Mode};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
         zwlr_output_configuration_v1::ZwlrOutputConfigurationV1,
-        zwlr_output_head_v1::{self, ZwlrOutputHeadV1},
+        zwlr_output_head_v1::ZwlrOutputHeadV1,
         zwlr_output_manager_v1::{self, ZwlrOutputManagerV1},
-        zwlr_output_mode_v1::{self, ZwlrOutputModeV1},
+        zwlr_output_mode_v1::ZwlrOutputModeV1,
     },
     wayland_server::{Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId},
 };
 
 const VERSION: u32 = 4;
+const MAX_MANAGERS_PER_CLIENT: usize = 64;
+const MAX_CONFIGURATIONS_PER_CLIENT: usize = 4096;
 
 /// What a compositor implements to serve the protocol.
 pub trait OutputManagementHandler:
@@ -48,6 +50,8 @@ pub struct OutputManagementState {
     serial: u32,
     heads: Vec<Head>,
     managers: Vec<Manager>,
+    manager_quota: Quota,
+    configuration_quota: Quota,
 }
 
 impl OutputManagementState {
@@ -56,15 +60,20 @@ impl OutputManagementState {
         display: &DisplayHandle,
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
-        display.create_global::<D, ZwlrOutputManagerV1, _>(VERSION, Visibility(Box::new(filter)));
-        Self { display: display.clone(), serial: 1, heads: Vec::new(), managers: Vec::new() }
+        display.create_global::<D, ZwlrOutputManagerV1, _>(VERSION, Visibility::new(filter));
+        Self {
+            display: display.clone(),
+            serial: 1,
+            heads: Vec::new(),
+            managers: Vec::new(),
+            manager_quota: Quota::new(MAX_MANAGERS_PER_CLIENT),
+            configuration_quota: Quota::new(MAX_CONFIGURATIONS_PER_CLIENT),
+        }
     }
 
     /// Sends clients what differs from the last call. Headsets are left out.
     pub fn update<D: OutputManagementHandler>(&mut self, heads: &[Head]) {
-        let mut heads: Vec<Head> = heads.iter().filter(|head| !head.non_desktop).cloned().collect();
-        // Clients never see a reason, so a new one must not make their view stale.
-        heads.iter_mut().for_each(|head| head.reason = None);
+        let heads: Vec<Head> = heads.iter().filter(|head| !head.non_desktop).map(as_clients_see_it).collect();
         if heads == self.heads {
             return;
         }
@@ -75,10 +84,24 @@ impl OutputManagementState {
         }
     }
 
-    /// Whether the heads are still as they were when the client made `configuration`.
-    pub fn is_current(&self, configuration: &Configuration) -> bool {
-        configuration.serial == self.serial
+    /// The number of the state that clients were last told. See [`Configuration::serial`].
+    pub fn serial(&self) -> u32 {
+        self.serial
     }
+}
+
+/// What clients are never told must not make their view stale.
+fn as_clients_see_it(head: &Head) -> Head {
+    let mut seen = Head::new(head.id, &head.name);
+    (seen.monitor, seen.physical_size) = (head.monitor.clone(), head.physical_size);
+    (seen.modes, seen.preferred) = (head.modes.clone(), head.preferred);
+    // The protocol cannot tell a stereo mode from its plain twin, so a client could pick one by mistake.
+    seen.modes.retain(|mode| mode.stereo().is_none());
+    seen.lit = head.lit.map(|mut lit: Lit| {
+        (lit.is_asleep, lit.mirror) = (false, None);
+        lit
+    });
+    seen
 }
 
 impl<D: OutputManagementHandler> GlobalDispatch<ZwlrOutputManagerV1, Visibility, D>
@@ -87,35 +110,39 @@ impl<D: OutputManagementHandler> GlobalDispatch<ZwlrOutputManagerV1, Visibility,
     fn bind(
         state: &mut D,
         display: &DisplayHandle,
-        _: &Client,
+        client: &Client,
         resource: New<ZwlrOutputManagerV1>,
         _: &Visibility,
         init: &mut DataInit<'_, D>,
     ) {
         let state = state.output_management_state();
-        let mut manager = Manager::new(init.init(resource, ()));
+        let resource = init.init(resource, ());
+        let Some(ticket) = state.manager_quota.take_or_disconnect(client, display) else { return };
+        let mut manager = Manager::new(resource, ticket);
         manager.announce::<D>(display, &state.heads, state.serial);
         state.managers.push(manager);
     }
 
     fn can_view(client: Client, visibility: &Visibility) -> bool {
-        visibility.0(&client)
+        visibility.allows(&client)
     }
 }
 
 impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, (), D> for OutputManagementState {
     fn request(
         state: &mut D,
-        _: &Client,
+        client: &Client,
         manager: &ZwlrOutputManagerV1,
         request: zwlr_output_manager_v1::Request,
         _: &(),
-        _: &DisplayHandle,
+        display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
         match request {
             zwlr_output_manager_v1::Request::CreateConfiguration { id, serial } => {
-                init.init(id, ConfigurationData::new(serial));
+                let ticket =
+                    state.output_management_state().configuration_quota.take_or_disconnect(client, display);
+                init.init(id, ConfigurationData::new(serial, ticket));
             }
             zwlr_output_manager_v1::Request::Stop => {
                 state.output_management_state().managers.retain(|other| other.resource != *manager);
@@ -130,31 +157,8 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, (), D> for Output
     }
 }
 
-impl<D: OutputManagementHandler> Dispatch<ZwlrOutputHeadV1, HeadId, D> for OutputManagementState {
-    fn request(
-        _: &mut D,
-        _: &Client,
-        _: &ZwlrOutputHeadV1,
-        _release: zwlr_output_head_v1::Request,
-        _: &HeadId,
-        _: &DisplayHandle,
-        _: &mut DataInit<'_, D>,
-    ) {
-    }
-}
-
-impl<D: OutputManagementHandler> Dispatch<ZwlrOutputModeV1, (HeadId, Mode), D> for OutputManagementState {
-    fn request(
-        _: &mut D,
-        _: &Client,
-        _: &ZwlrOutputModeV1,
-        _release: zwlr_output_mode_v1::Request,
-        _: &(HeadId, Mode),
-        _: &DisplayHandle,
-        _: &mut DataInit<'_, D>,
-    ) {
-    }
-}
+inert!(OutputManagementState, OutputManagementHandler, ZwlrOutputHeadV1: HeadId);
+inert!(OutputManagementState, OutputManagementHandler, ZwlrOutputModeV1: (HeadId, Mode));
 
 #[doc(hidden)]
 pub mod objects {
@@ -171,15 +175,12 @@ pub mod objects {
 #[macro_export]
 macro_rules! delegate_output_management {
     ($state:ty) => {
-        const _: () = {
-            use $crate::output_management::{OutputManagementState as Server, objects as o};
-            use $crate::wayland_server::{delegate_dispatch, delegate_global_dispatch};
-            delegate_global_dispatch!($state: [o::ZwlrOutputManagerV1: $crate::Visibility] => Server);
-            delegate_dispatch!($state: [o::ZwlrOutputManagerV1: ()] => Server);
-            delegate_dispatch!($state: [o::ZwlrOutputHeadV1: o::HeadId] => Server);
-            delegate_dispatch!($state: [o::ZwlrOutputModeV1: (o::HeadId, o::Mode)] => Server);
-            delegate_dispatch!($state: [o::ZwlrOutputConfigurationV1: o::ConfigurationData] => Server);
-            delegate_dispatch!($state: [o::ZwlrOutputConfigurationHeadV1: o::HeadConfigurationData] => Server);
-        };
+        $crate::__delegate!($state, output_management, OutputManagementState, [ZwlrOutputManagerV1: $crate::Visibility], [
+            ZwlrOutputManagerV1: (),
+            ZwlrOutputHeadV1: HeadId,
+            ZwlrOutputModeV1: (HeadId, Mode),
+            ZwlrOutputConfigurationV1: ConfigurationData,
+            ZwlrOutputConfigurationHeadV1: HeadConfigurationData
+        ]);
     };
 }

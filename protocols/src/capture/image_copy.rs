@@ -1,0 +1,259 @@
+//! ext-image-copy-capture, with outputs as its sources.
+
+use super::{Capture, CaptureHandler, CaptureState, Frame, Source, fits, is_live, live_output, objects::*};
+use crate::quota::Ticket;
+use smithay::{
+    output::{Output, WeakOutput},
+    reexports::{
+        wayland_protocols::ext::{
+            image_capture_source::v1::server::ext_output_image_capture_source_manager_v1 as sources,
+            image_copy_capture::v1::server::{
+                ext_image_copy_capture_cursor_session_v1 as cursor,
+                ext_image_copy_capture_frame_v1::{self as frame, FailureReason},
+                ext_image_copy_capture_manager_v1 as manager, ext_image_copy_capture_session_v1 as session,
+            },
+        },
+        wayland_server::{
+            Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum,
+            backend::{ClientId, ObjectId},
+            protocol::{wl_buffer::WlBuffer, wl_shm::Format},
+        },
+    },
+    utils::{Physical, Rectangle, Size},
+};
+use std::sync::{
+    Arc, Mutex, PoisonError,
+    atomic::{AtomicBool, Ordering::Relaxed},
+};
+
+/// The data of an `ext_image_capture_source_v1`.
+#[derive(Debug, Default)]
+pub struct SourceData(WeakOutput);
+
+/// The data of an `ext_image_copy_capture_session_v1`.
+#[derive(Clone, Debug, Default)]
+pub struct SessionData(Arc<SessionState>);
+
+#[derive(Debug, Default)]
+struct SessionState {
+    output: WeakOutput,
+    with_cursor: bool,
+    has_a_frame: AtomicBool,
+    has_delivered: AtomicBool,
+}
+
+/// The data of an `ext_image_copy_capture_cursor_session_v1`: whether it has made its session.
+#[derive(Debug, Default)]
+pub struct CursorData(AtomicBool);
+
+/// The data of an `ext_image_copy_capture_frame_v1`.
+#[derive(Debug)]
+pub struct FrameData {
+    session: (ObjectId, SessionData),
+    buffer: Mutex<Option<WlBuffer>>,
+    is_captured: AtomicBool,
+}
+
+/// A session, and the size that it was last told. It has none once it is stopped.
+#[derive(Debug)]
+pub(super) struct Session {
+    resource: ExtImageCopyCaptureSessionV1,
+    output: WeakOutput,
+    told: Option<Option<Size<i32, Physical>>>,
+    _ticket: Ticket,
+}
+
+fn size_of(output: Option<Output>) -> Option<Size<i32, Physical>> {
+    Some(output.filter(is_live)?.current_mode()?.size)
+}
+
+impl Session {
+    /// Sends the constraints, if they have changed.
+    pub fn announce(&mut self) {
+        let size = size_of(self.output.upgrade());
+        match size {
+            _ if self.told.replace(size) == Some(size) => {}
+            Some(size) => {
+                self.resource.buffer_size(size.w as u32, size.h as u32);
+                self.resource.shm_format(Format::Xrgb8888);
+                self.resource.done();
+            }
+            None => self.resource.stopped(),
+        }
+    }
+}
+
+pub(super) fn ready(frame: &ExtImageCopyCaptureFrameV1) {
+    if let Some(data) = frame.data::<FrameData>() {
+        data.session.1.0.has_delivered.store(true, Relaxed);
+    }
+    frame.ready();
+}
+
+pub(super) fn fail(frame: &ExtImageCopyCaptureFrameV1, output: Option<Output>, buffer: &WlBuffer) {
+    frame.failed(match size_of(output) {
+        None => FailureReason::Stopped,
+        Some(size) if !fits(buffer, size) => FailureReason::BufferConstraints,
+        Some(_) => FailureReason::Unknown,
+    });
+}
+
+global!(CaptureState, CaptureHandler, ExtOutputImageCaptureSourceManagerV1);
+global!(CaptureState, CaptureHandler, ExtImageCopyCaptureManagerV1);
+inert!(CaptureState, CaptureHandler, ExtImageCaptureSourceV1: SourceData);
+
+impl<D: CaptureHandler> Dispatch<ExtOutputImageCaptureSourceManagerV1, (), D> for CaptureState {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        _: &ExtOutputImageCaptureSourceManagerV1,
+        request: sources::Request,
+        _: &(),
+        _: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
+        if let sources::Request::CreateSource { source, output } = request {
+            init.init(
+                source,
+                SourceData(live_output(&output).map(|output| output.downgrade()).unwrap_or_default()),
+            );
+        }
+    }
+}
+
+impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, (), D> for CaptureState {
+    fn request(
+        state: &mut D,
+        client: &Client,
+        resource: &ExtImageCopyCaptureManagerV1,
+        request: manager::Request,
+        _: &(),
+        display: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
+        match request {
+            manager::Request::CreateSession { session, source, options } => {
+                let output = source.data::<SourceData>().map(|source| source.0.clone()).unwrap_or_default();
+                let with_cursor = options == WEnum::Value(manager::Options::PaintCursors);
+                let data = SessionState { output: output.clone(), with_cursor, ..SessionState::default() };
+                let session = init.init(session, SessionData(Arc::new(data)));
+                let state = state.capture_state();
+                if !with_cursor && options != WEnum::Value(manager::Options::empty()) {
+                    resource.post_error(manager::Error::InvalidOption, "the only option is paint_cursors");
+                } else if let Some(ticket) = state.quota.take_or_disconnect(client, display) {
+                    let mut session = Session { resource: session, output, told: None, _ticket: ticket };
+                    session.announce();
+                    state.sessions.push(session);
+                }
+            }
+            manager::Request::CreatePointerCursorSession { session, .. } => {
+                drop(init.init(session, CursorData::default()))
+            }
+            _ => {}
+        }
+    }
+}
+
+/// The cursor is only ever painted into an output's picture, so a session for it alone stops at once.
+impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureCursorSessionV1, CursorData, D> for CaptureState {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        resource: &ExtImageCopyCaptureCursorSessionV1,
+        request: cursor::Request,
+        data: &CursorData,
+        _: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
+        if let cursor::Request::GetCaptureSession { session } = request {
+            init.init(session, SessionData::default()).stopped();
+            if data.0.swap(true, Relaxed) {
+                resource.post_error(cursor::Error::DuplicateSession, "it has a capture session already");
+            }
+        }
+    }
+}
+
+impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureSessionV1, SessionData, D> for CaptureState {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        resource: &ExtImageCopyCaptureSessionV1,
+        request: session::Request,
+        data: &SessionData,
+        _: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
+        if let session::Request::CreateFrame { frame } = request {
+            let session = (resource.id(), data.clone());
+            init.init(
+                frame,
+                FrameData { session, buffer: Mutex::default(), is_captured: AtomicBool::default() },
+            );
+            if data.0.has_a_frame.swap(true, Relaxed) {
+                resource.post_error(session::Error::DuplicateFrame, "destroy the last frame first");
+            }
+        }
+    }
+
+    fn destroyed(state: &mut D, _: ClientId, resource: &ExtImageCopyCaptureSessionV1, _: &SessionData) {
+        let state = state.capture_state();
+        state.sessions.retain(|session| session.resource != *resource);
+        state.forget(&resource.id());
+    }
+}
+
+impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureFrameV1, FrameData, D> for CaptureState {
+    fn request(
+        state: &mut D,
+        _: &Client,
+        resource: &ExtImageCopyCaptureFrameV1,
+        request: frame::Request,
+        data: &FrameData,
+        _: &DisplayHandle,
+        _: &mut DataInit<'_, D>,
+    ) {
+        let attached = || data.buffer.lock().unwrap_or_else(PoisonError::into_inner);
+        match request {
+            frame::Request::Destroy => {}
+            _ if data.is_captured.load(Relaxed) => {
+                resource.post_error(frame::Error::AlreadyCaptured, "this frame was already captured");
+            }
+            frame::Request::AttachBuffer { buffer } => *attached() = Some(buffer),
+            frame::Request::DamageBuffer { x: 0.., y: 0.., width: 1.., height: 1.. } => {}
+            frame::Request::DamageBuffer { .. } => {
+                resource.post_error(frame::Error::InvalidBufferDamage, "the damage is negative or empty");
+            }
+            _ => {
+                data.is_captured.store(true, Relaxed);
+                let buffer = attached().take();
+                match buffer {
+                    Some(buffer) => capture(state, resource, data, buffer),
+                    None => resource.post_error(frame::Error::NoBuffer, "attach a buffer first"),
+                }
+            }
+        }
+    }
+
+    fn destroyed(state: &mut D, _: ClientId, resource: &ExtImageCopyCaptureFrameV1, data: &FrameData) {
+        data.session.1.0.has_a_frame.store(false, Relaxed);
+        state.capture_state().forget(&resource.id());
+    }
+}
+
+fn capture<D: CaptureHandler>(
+    state: &mut D,
+    frame: &ExtImageCopyCaptureFrameV1,
+    data: &FrameData,
+    buffer: WlBuffer,
+) {
+    let (reader, SessionData(session)) = data.session.clone();
+    let (output, with_cursor) = (session.output.clone(), session.with_cursor);
+    let Some(size) = size_of(output.upgrade()).filter(|size| fits(&buffer, *size)) else {
+        return fail(frame, output.upgrade(), &buffer);
+    };
+    let source =
+        Source { reader, output, output_size: size, region: Rectangle::from_size(size), with_cursor };
+    let waits_for_damage = session.has_delivered.load(Relaxed);
+    Capture { frame: Some(Frame::ImageCopy(frame.clone())), source, buffer, waits_for_damage }.submit(state);
+}
