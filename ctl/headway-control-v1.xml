@@ -1,0 +1,1 @@
+../protocols/xml/headway-control-v1.xml

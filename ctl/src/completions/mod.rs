@@ -1,0 +1,104 @@
+//! `completions`: clap's scripts, with a hook that asks this program for outputs and settings.
+
+use crate::{cli::Arguments, compositor::Compositor, terminal};
+use clap::CommandFactory;
+use clap_complete::Shell;
+use headway_output_manager::Key;
+use std::{ffi::OsString, process::ExitCode, time::Duration};
+
+/// What the hooks call, with the words up to the cursor.
+pub const SUBCOMMAND: &str = "__complete";
+/// The shell is frozen while it waits.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+pub fn script(shell: Shell) -> String {
+    const START: &str = "_headwayctl() {\n";
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "headwayctl", &mut script);
+    let script = String::from_utf8_lossy(&script).into_owned();
+    let hooked = |hook: &str| script.replacen(START, &format!("{START}{hook}"), 1);
+    match shell {
+        Shell::Bash => hooked(include_str!("hook.bash")),
+        Shell::Zsh => hooked(include_str!("hook.zsh")),
+        Shell::Fish => script + include_str!("hook.fish"),
+        _ => script,
+    }
+}
+
+/// Prints what the last word could become, or fails where clap's script knows better.
+pub fn answer(words: impl Iterator<Item = OsString>) -> ExitCode {
+    let words: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
+    match candidates(&words, outputs).map(terminal::print_lines) {
+        Some(Ok(())) => ExitCode::SUCCESS,
+        _ => ExitCode::FAILURE,
+    }
+}
+
+fn outputs() -> Vec<String> {
+    let report = Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
+    report.unwrap_or_default().outputs.into_iter().map(|output| output.name).collect()
+}
+
+fn candidates(words: &[String], outputs: impl Fn() -> Vec<String>) -> Option<Vec<String>> {
+    let (typed, before) = words.split_last()?;
+    if typed.starts_with('-') || before.last().is_some_and(|word| word == "--edid") {
+        return None;
+    }
+    let is_operand =
+        |index: &usize| !before[*index].starts_with('-') && (*index == 0 || before[index - 1] != "--edid");
+    let operands: Vec<&str> =
+        (0..before.len()).filter(is_operand).map(|index| before[index].as_str()).collect();
+    let keys = Key::ALL.iter().map(|key| format!("{key}="));
+    let mut all = match (&operands[..], typed.split_once('=')) {
+        (["info" | "set" | "why" | "capture" | "force"] | ["sim", "plug" | "unplug"], _) => outputs(),
+        (["set", ..], Some((name, _))) => {
+            let values = match name.parse() {
+                Ok(Key::Mirror) => [outputs(), vec!["none".into()]].concat(),
+                Ok(key) => key.words().iter().map(|word| word.to_string()).collect(),
+                Err(_) => Vec::new(),
+            };
+            values.iter().map(|value| format!("{name}={value}")).collect()
+        }
+        (["set", .., last], None) if last.contains('=') => keys.chain(outputs()).collect(),
+        (["set", ..], None) => keys.collect(),
+        _ => return None,
+    };
+    // Bash puts a candidate on the command line unquoted.
+    let is_plain =
+        |word: &str| word.chars().all(|sign| sign.is_ascii_alphanumeric() || "-_.:=@".contains(sign));
+    all.retain(|word| is_plain(word) && word.to_lowercase().starts_with(&typed.to_lowercase()));
+    Some(all)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_place_gets_its_own_words() {
+        for (line, expected) in [
+            ("info ", Some("eDP-1 DP-1")),
+            ("why --json ED", Some("eDP-1")),
+            ("sim plug --edid file d", Some("DP-1")),
+            ("set DP-1 e", Some("enabled=")),
+            ("set DP-1 vrr=on e", Some("enabled= eDP-1")),
+            ("set DP-1 vrr=", Some("vrr=on vrr=off")),
+            ("set DP-1 mirror=e", Some("mirror=eDP-1")),
+            ("set DP-1 --", None),
+            ("sim plug --edid ", None),
+            ("capture DP-1 ", None),
+            ("in", None),
+        ] {
+            let words: Vec<String> = line.split(' ').map(String::from).collect();
+            let found = candidates(&words, || ["eDP-1", "DP-1", "$(date)"].map(String::from).to_vec());
+            assert_eq!(found.map(|found| found.join(" ")).as_deref(), expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn three_shells_have_the_hook() {
+        for shell in [Shell::Bash, Shell::Zsh, Shell::Fish] {
+            assert!(script(shell).contains(SUBCOMMAND), "{shell}");
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! A conversation with the compositor in `headway_control_v1`.
+
+use crate::{
+    connection,
+    failure::{Failure, Outcome},
+    files,
+    protocol::{
+        headway_configuration_v1::HeadwayConfigurationV1,
+        headway_control_v1::{self, HeadwayControlV1},
+        headway_reply_v1::{Event as Reply, HeadwayReplyV1},
+    },
+};
+use headway_output_manager::report::{News, Report};
+use std::{collections::VecDeque, fs::File, mem, time::Duration};
+use wayland_client::{
+    Connection, Dispatch, EventQueue, Proxy, QueueHandle, delegate_noop,
+    protocol::{
+        wl_callback::{self, WlCallback},
+        wl_registry::{self, WlRegistry},
+    },
+};
+
+/// A request can wait behind a slow probe and several modesets.
+pub const PATIENCE: Duration = Duration::from_secs(60);
+/// A name and a value of this length still fit into one Wayland message.
+pub const MAX_WORD_BYTES: usize = 1024;
+const MAX_REPORT_BYTES: u64 = 64 << 20;
+
+pub struct Compositor {
+    pub connection: Connection,
+    pub registry: WlRegistry,
+    pub control: HeadwayControlV1,
+    pub handle: QueueHandle<Inbox>,
+    queue: EventQueue<Inbox>,
+    inbox: Inbox,
+    patience: Duration,
+}
+
+/// The events that have arrived.
+#[derive(Default)]
+pub struct Inbox {
+    globals: Vec<Global>,
+    is_synced: bool,
+    reply: Option<Reply>,
+    news: VecDeque<News>,
+}
+
+struct Global {
+    name: u32,
+    interface: String,
+    version: u32,
+}
+
+impl Inbox {
+    fn offers<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
+        let fits =
+            move |global: &&Global| global.interface == I::interface().name && global.version >= version;
+        self.globals.iter().filter(fits).map(|global| global.name)
+    }
+}
+
+impl Compositor {
+    pub fn connect() -> Outcome<Compositor> {
+        Compositor::connect_within(PATIENCE)
+    }
+
+    /// `patience` is how long each answer may take.
+    pub fn connect_within(patience: Duration) -> Outcome<Compositor> {
+        let connection = connection::connect()?;
+        let (mut queue, mut inbox) = (connection.new_event_queue(), Inbox::default());
+        let handle = queue.handle();
+        let registry = connection.display().get_registry(&handle, ());
+        connection.display().sync(&handle, ());
+        connection::wait(&mut queue, &mut inbox, Some(patience), |inbox| {
+            mem::take(&mut inbox.is_synced).then_some(())
+        })?;
+        let name = inbox.offers::<HeadwayControlV1>(1).next().ok_or_else(|| {
+            Failure::new(
+                "the compositor does not offer headway_control_v1, so it does not use Headway or this client \
+                 is sandboxed; run this outside any sandbox, in a compositor such as headway-demo",
+            )
+        })?;
+        let control = registry.bind(name, 1, &handle, ());
+        Ok(Compositor { connection, registry, control, handle, queue, inbox, patience })
+    }
+
+    /// The names of the globals that have this interface in at least this version.
+    pub fn offers<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
+        self.inbox.offers::<I>(version)
+    }
+
+    fn wait<T>(&mut self, take: impl FnMut(&mut Inbox) -> Option<T>) -> Outcome<T> {
+        connection::wait(&mut self.queue, &mut self.inbox, Some(self.patience), take)
+    }
+
+    /// Waits until the compositor has read all requests.
+    pub fn sync(&mut self) -> Outcome {
+        self.connection.display().sync(&self.handle, ());
+        self.wait(|inbox| mem::take(&mut inbox.is_synced).then_some(()))
+    }
+
+    /// The reply to the request just made, unless that is a refusal.
+    pub fn reply(&mut self) -> Outcome<Reply> {
+        match self.wait(|inbox| inbox.reply.take())? {
+            Reply::Refused { reason } => Err(Failure::Failed(reason)),
+            reply => Ok(reply),
+        }
+    }
+
+    /// Waits for the request just made to succeed.
+    pub fn done(&mut self) -> Outcome {
+        matches!(self.reply()?, Reply::Done).then_some(()).ok_or_else(|| nonsense("it is of the wrong kind"))
+    }
+
+    pub fn describe(&mut self) -> Outcome<Report> {
+        self.control.describe(&self.handle, ());
+        let Reply::Data { file } = self.reply()? else {
+            return Err(nonsense("it is no report"));
+        };
+        let file = File::from(file);
+        let length = file.metadata().map_err(|error| nonsense(&error.to_string()))?.len();
+        let json = files::read_shared(&file, length.min(MAX_REPORT_BYTES) as usize)?;
+        serde_json::from_slice(&json).map_err(|error| nonsense(&error.to_string()))
+    }
+
+    /// The next news, however long it takes.
+    pub fn news(&mut self) -> Outcome<News> {
+        connection::wait(&mut self.queue, &mut self.inbox, None, |inbox| inbox.news.pop_front())
+    }
+}
+
+/// For an answer that the protocol does not allow.
+pub fn nonsense(cause: &str) -> Failure {
+    Failure::new(format!("cannot use the compositor's answer: {cause}; use the headwayctl that came with it"))
+}
+
+impl Dispatch<WlRegistry, ()> for Inbox {
+    fn event(
+        inbox: &mut Self,
+        _: &WlRegistry,
+        event: wl_registry::Event,
+        _: &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        match event {
+            wl_registry::Event::Global { name, interface, version } => {
+                inbox.globals.push(Global { name, interface, version });
+            }
+            wl_registry::Event::GlobalRemove { name } => inbox.globals.retain(|global| global.name != name),
+            _ => {}
+        }
+    }
+}
+
+impl Dispatch<WlCallback, ()> for Inbox {
+    fn event(
+        inbox: &mut Self,
+        _: &WlCallback,
+        _: wl_callback::Event,
+        _: &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        inbox.is_synced = true;
+    }
+}
+
+impl Dispatch<HeadwayControlV1, ()> for Inbox {
+    fn event(
+        inbox: &mut Self,
+        _: &HeadwayControlV1,
+        event: headway_control_v1::Event,
+        _: &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        let headway_control_v1::Event::News { event, output, text } = event;
+        inbox.news.push_back(News::new(&event, output.as_deref(), text));
+    }
+}
+
+impl Dispatch<HeadwayReplyV1, ()> for Inbox {
+    fn event(
+        inbox: &mut Self,
+        _: &HeadwayReplyV1,
+        reply: Reply,
+        _: &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        inbox.reply = Some(reply);
+    }
+}
+
+delegate_noop!(Inbox: HeadwayConfigurationV1);

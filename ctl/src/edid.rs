@@ -1,0 +1,32 @@
+//! `edid`, and EDIDs as the other commands read and show them.
+
+use crate::{
+    failure::{Failure, Outcome},
+    files, terminal,
+};
+use headway_output_manager::{Edid, MAX_EDID_FILE_BYTES, edid_from_file_contents, report::Output};
+use std::path::Path;
+
+pub fn run(file: &Path, as_json: bool) -> Outcome {
+    let edid = Edid::parse(&read(file)?);
+    match as_json {
+        true => terminal::print_json(serde_json::to_string_pretty(&edid)),
+        false => terminal::print_lines(lines(&edid)),
+    }
+}
+
+/// The EDID in a binary file or a hex dump.
+pub fn read(file: &Path) -> Outcome<Vec<u8>> {
+    edid_from_file_contents(&files::read(file, MAX_EDID_FILE_BYTES)?)
+        .map_err(|error| Failure::new(format!("{}: {error}", files::name(file))))
+}
+
+pub fn of(output: &Output) -> Option<Edid> {
+    let byte = |digits: &[u8]| u8::from_str_radix(str::from_utf8(digits).ok()?, 16).ok();
+    let bytes: Vec<u8> = output.edid_hex.as_bytes().chunks_exact(2).map_while(byte).collect();
+    (!bytes.is_empty()).then(|| Edid::parse(&bytes))
+}
+
+pub fn lines(edid: &Edid) -> Vec<String> {
+    terminal::table(edid.rows().into_iter().map(|(label, value)| vec![label, value]))
+}

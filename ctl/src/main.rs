@@ -1,0 +1,59 @@
+//! `headwayctl`: inspects and configures the outputs of a compositor that runs on Headway.
+
+mod capture;
+mod cli;
+mod completions;
+mod compositor;
+mod connection;
+mod debugfs;
+mod edid;
+mod failure;
+mod files;
+mod force;
+mod graph;
+mod info;
+mod names;
+mod protocol;
+mod set;
+mod sim;
+mod terminal;
+mod watch;
+mod why;
+
+use clap::Parser;
+use cli::{Arguments, Command};
+use failure::{Failure, Outcome};
+use headway_output_manager::{Config, MAX_CONFIG_BYTES};
+use std::{env, path::Path, process::ExitCode};
+
+fn main() -> ExitCode {
+    // Clap is not told of this subcommand, because its scripts would offer it even if hidden.
+    if env::args_os().nth(1).is_some_and(|word| word == completions::SUBCOMMAND) {
+        return completions::answer(env::args_os().skip(2));
+    }
+    run(Arguments::parse().command).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}
+
+fn run(command: Command) -> Outcome {
+    match command {
+        Command::Info { output, json } => info::run(output.as_deref(), json),
+        Command::Set { output, settings, test } => set::run(&output, &settings, test),
+        Command::Why { output, json } => why::run(output.as_deref(), json),
+        Command::Watch { json } => watch::run(json),
+        Command::Capture { output, file, writeback, cursor } => {
+            capture::run(&output, &file, writeback, cursor)
+        }
+        Command::Graph { file } => graph::run(&file),
+        Command::Edid { file, json } => edid::run(&file, json),
+        Command::Check { file } => check(&file),
+        Command::Force { output, state, edid } => force::run(&output, state, edid.as_deref()),
+        Command::Sim(action) => sim::run(action),
+        Command::Completions { shell } => terminal::print(completions::script(shell)),
+    }
+}
+
+fn check(file: &Path) -> Outcome {
+    let bytes = files::read(file, MAX_CONFIG_BYTES)?;
+    let config = Config::parse(&bytes, &files::name(file)).map_err(Failure::new)?;
+    terminal::print_lines(config.to_string().lines())
+}

@@ -1,0 +1,64 @@
+//! Finds the output that the user means, and says in a few words what it is.
+
+use crate::failure::{Failure, Outcome};
+use headway_output_manager::{
+    nearest,
+    report::{Output, Report},
+};
+
+pub fn find<'a>(report: &'a Report, name: &str) -> Outcome<&'a Output> {
+    let found = report.outputs.iter().find(|output| output.name.eq_ignore_ascii_case(name.trim()));
+    found.ok_or_else(|| unknown(name, report.outputs.iter().map(|output| output.name.as_str()).collect()))
+}
+
+pub fn unknown(name: &str, names: Vec<&str>) -> Failure {
+    let name: String = name.chars().take(60).collect();
+    Failure::new(match nearest(&name, names.iter().copied()) {
+        Some(guess) => {
+            format!(
+                "there is no output {name:?}; did you mean \"{guess}\"? The outputs are {}",
+                names.join(", ")
+            )
+        }
+        None => format!("there is no output {name:?}, nor any other; check that a card is present"),
+    })
+}
+
+pub fn has_monitor(output: &Output) -> bool {
+    output.status == "connected" || output.enabled
+}
+
+/// The monitor's make and model, if it tells either.
+pub fn monitor(output: &Output) -> Option<String> {
+    match (&output.make, &output.model) {
+        (Some(make), Some(model)) if !model.starts_with(make) => Some(format!("{make} {model}")),
+        (make, model) => model.as_ref().or(make.as_ref()).cloned(),
+    }
+}
+
+pub fn state(output: &Output) -> String {
+    match (&output.tile_of, &output.mirror) {
+        (Some(whole), _) => format!("tile of {whole}"),
+        _ if output.leased => "leased".into(),
+        _ if !output.enabled && output.status == "disconnected" => "empty".into(),
+        _ if !output.enabled && output.non_desktop => "dark, non-desktop".into(),
+        _ if !output.enabled => "dark".into(),
+        _ if !output.power => "asleep".into(),
+        (_, Some(source)) => format!("mirror of {source}"),
+        _ => "lit".into(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_found_in_any_case_or_corrected() {
+        let report =
+            serde_json::from_str(r#"{"outputs": [{"name": "eDP-1"}, {"name": "HDMI-A-1"}]}"#).unwrap();
+        assert_eq!(find(&report, "EDP-1").unwrap().name, "eDP-1");
+        let text = "there is no output \"hdmi1\"; did you mean \"HDMI-A-1\"? The outputs are eDP-1, HDMI-A-1";
+        assert_eq!(find(&report, "hdmi1"), Err(Failure::new(text)));
+    }
+}
