@@ -6,13 +6,15 @@ use crate::{
     clock::{Alarm, Clock, Monotonic},
     device::{Certainty, Device, DeviceId, Shared},
     drive::{self, Sources},
+    files::Files,
     host::{Host, System},
     kms::Envelope,
     outputs::Outputs,
     render::with_renderer,
-    transaction::{Asker, Request, Transaction},
+    transaction::{Answer, Request, Transaction},
+    writeback::Writeback,
 };
-use headway_output_manager::{Change, Head, Refusal};
+use headway_output_manager::{Change, Gamma, Head, HeadId, Policy, Refusal};
 use smithay::{
     backend::{
         allocator::{
@@ -45,6 +47,11 @@ pub struct Backend<D: 'static> {
     pub(crate) card_sources: BTreeMap<DeviceId, RegistrationToken>,
     pub(crate) openings: Vec<Opening>,
     pub(crate) outputs: Outputs,
+    pub(crate) policy: Policy,
+    pub(crate) files: Files,
+    pub(crate) gamma: BTreeMap<HeadId, Gamma>,
+    pub(crate) answers: Vec<Answer<D>>,
+    pub(crate) writebacks: VecDeque<Writeback<D>>,
     pub(crate) requests: VecDeque<Request<D>>,
     pub(crate) transaction: Option<Transaction<D>>,
     pub(crate) is_paused: bool,
@@ -55,6 +62,8 @@ pub struct Backend<D: 'static> {
     pub(crate) alarm: Arc<dyn Alarm>,
     /// Whether the backend is about to run, so that there is no need to wake it.
     pub(crate) is_awake: bool,
+    /// Whether something other than a frame has been asked for since it last ran.
+    pub(crate) has_work: bool,
     pub(crate) reports: channel::Sender<Envelope>,
     pub(crate) sources: Sources<D>,
     pub(crate) host: Box<dyn Host>,
@@ -72,7 +81,7 @@ impl<D: BackendHandler> Backend<D> {
         display: DisplayHandle,
         options: Options,
     ) -> Result<Self, Error> {
-        let mut sources = Sources::new(handle);
+        let mut sources = Sources::new(handle.clone());
         let (host, clock): (Box<dyn Host>, Arc<dyn Clock>) = match &options.cards {
             Cards::Seat => (Box::new(System::start(None, &mut sources)?), Arc::new(Monotonic)),
             Cards::Path(path) => (Box::new(System::start(Some(path), &mut sources)?), Arc::new(Monotonic)),
@@ -96,13 +105,27 @@ impl<D: BackendHandler> Backend<D> {
             }
         })?;
 
+        let (file_news, inbox) = channel::channel();
+        sources.insert(inbox, |event, (), state: &mut D| {
+            if let channel::Event::Msg(news) = event {
+                drive::run(state, |backend| backend.file_news(news));
+            }
+        })?;
+        let (files, policy) = Files::open(&options, &file_news)?;
+
         let mut backend = Backend {
             shared: Shared::default(),
             devices: BTreeMap::new(),
             card_sources: BTreeMap::new(),
             openings: Vec::new(),
             #[cfg(feature = "protocols")]
-            protocols: crate::protocols::Protocols::new::<D>(&display),
+            protocols: crate::protocols::Protocols::new(&display, &handle, options.access),
+            policy,
+            files,
+            gamma: BTreeMap::new(),
+            answers: Vec::new(),
+            writebacks: VecDeque::new(),
+            has_work: false,
             outputs: Outputs::new(display),
             requests: VecDeque::new(),
             transaction: None,
@@ -129,31 +152,32 @@ impl<D: BackendHandler> Backend<D> {
 
     /// The head behind an output, unless the output has gone.
     pub fn head_of(&self, output: &Output) -> Option<&Head> {
-        let id = self.outputs.head_of(output)?;
-        self.heads().iter().find(|head| head.id == id)
+        self.outputs.head(output)
     }
 
     /// Asks for a new frame, which costs no flip if the picture is the same. An output that has gone
     /// is ignored.
     pub fn schedule_redraw(&mut self, output: &Output) {
-        let mut surfaces = self.devices.values_mut().flat_map(|device| device.surfaces.values_mut());
-        if let Some(surface) = surfaces.find(|surface| surface.output() == Some(output)) {
+        let mut can_draw = false;
+        let surfaces = self.devices.values_mut().flat_map(|device| device.surfaces.values_mut());
+        for surface in surfaces.filter(|surface| surface.output() == Some(output)) {
             surface.pacer.request();
-            if !surface.pacer.is_flipping() {
-                self.wake();
-            }
+            can_draw |= !surface.pacer.is_flipping() && !surface.is_asleep;
+        }
+        if can_draw {
+            self.ring();
         }
     }
 
     /// Makes all the changes, in one commit for each card, or none of them. `done` is called once,
     /// from the event loop, after the handler has been told of the changed outputs.
     pub fn apply(&mut self, changes: Vec<Change>, done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static) {
-        self.enqueue(Request { changes, is_test: false, asker: Asker::Compositor(Box::new(done)) });
+        self.enqueue(Request::new(changes, false, done));
     }
 
     /// As [`apply`](Self::apply), but only asks the kernel, and changes nothing.
     pub fn test(&mut self, changes: Vec<Change>, done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static) {
-        self.enqueue(Request { changes, is_test: true, asker: Asker::Compositor(Box::new(done)) });
+        self.enqueue(Request::new(changes, true, done));
     }
 
     /// Switches to another virtual terminal.
@@ -191,6 +215,11 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     pub(crate) fn wake(&mut self) {
+        self.has_work = true;
+        self.ring();
+    }
+
+    fn ring(&mut self) {
         if !std::mem::replace(&mut self.is_awake, true) {
             self.alarm.set(Some(Duration::ZERO));
         }

@@ -3,7 +3,7 @@
 
 use crate::{
     Backend, BackendHandler, Error, Event,
-    device::{Certainty, DeviceId, Notice},
+    device::{Certainty, Device, DeviceId, Notice},
     host::HostEvent,
     render::{DrawError, Drawn, Paint, Tolerant, with_renderer},
 };
@@ -51,10 +51,6 @@ impl<D> Sources<D> {
         self.tokens.retain(|other| *other != token);
         self.handle.remove(token);
     }
-
-    pub fn later(&self, callback: impl FnOnce(&mut D) + 'static) {
-        self.handle.insert_idle(callback);
-    }
 }
 
 impl<D> Drop for Sources<D> {
@@ -73,11 +69,9 @@ pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Back
     backend.is_awake = true;
     backend.shared.now = backend.clock.now();
     input(backend);
-    let answer = backend.advance();
+    backend.advance();
     deliver(state);
-    if let Some((asker, result)) = answer {
-        asker.answer(state, result);
-    }
+    std::mem::take(&mut state.backend().answers).into_iter().for_each(|answer| answer(state));
 
     for id in state.backend().devices.keys().copied().collect::<Vec<DeviceId>>() {
         draw_due_frames(state, id);
@@ -86,7 +80,7 @@ pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Back
     }
     deliver(state);
     #[cfg(feature = "protocols")]
-    crate::protocols::serve_captures(state);
+    crate::protocols::serve(state);
 
     let backend = state.backend();
     backend.is_awake = false;
@@ -95,13 +89,12 @@ pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Back
 
 fn deliver<D: BackendHandler>(state: &mut D) {
     while let Some(notice) = state.backend().shared.notices.pop_front() {
+        #[cfg(feature = "protocols")]
+        state.backend().protocols.notice(&notice);
         match notice {
             Notice::Added(output) => state.output_added(&output),
             Notice::Changed(output) => state.output_changed(&output),
-            Notice::Removed(output) => {
-                state.backend().output_damaged(&output);
-                state.output_removed(&output);
-            }
+            Notice::Removed(output) => state.output_removed(&output),
             Notice::Shown(output, time) => state.frame_shown(&output, time),
             Notice::Event(event) => state.event(event),
         }
@@ -109,29 +102,42 @@ fn deliver<D: BackendHandler>(state: &mut D) {
 }
 
 impl<D: BackendHandler> Backend<D> {
-    /// Moves the cards and the request in hand on. Returns the answer to a request that has ended.
-    fn advance(&mut self) -> Option<crate::transaction::Answer<D>> {
+    /// Moves the cards and the request in hand on.
+    fn advance(&mut self) {
+        self.has_work = false;
         if !self.is_paused {
             self.open_due_cards(self.shared.now).into_iter().for_each(|error| self.report_unusable(error));
         }
+        self.devices.values_mut().for_each(|device| device.settle(&mut self.shared));
         self.update_surest();
+        self.update_wishes();
+        // At the start, which layout is wanted depends on the monitors of all cards.
+        let may_plan = self.is_ready || !self.devices.values().any(Device::is_being_surveyed);
         for device in self.devices.values_mut() {
-            device.settle(&mut self.shared);
-            device.plan_if_probed(self.surest);
+            if may_plan {
+                device.plan_if_probed(self.surest);
+            }
             if !self.is_paused && self.transaction.is_none() {
                 device.start_if_due(&self.shared);
             }
         }
         // A request is checked against what clients were told, so that must be up to date.
         self.publish();
-        let answer = self.advance_request();
+        self.advance_request();
+        self.update_wishes();
         self.publish();
+        self.update_gamma();
+        self.advance_writebacks();
+        #[cfg(feature = "protocols")]
+        self.advance_leases();
+        if !self.is_paused && self.transaction.is_none() && self.requests.is_empty() {
+            self.devices.values_mut().for_each(|device| device.plan_gamma(self.surest));
+        }
         self.outputs.remove_old_globals::<D>(self.shared.now);
         if !self.is_ready && self.devices.values().all(|device| device.has_had_its_turn) {
             self.is_ready = true;
             self.shared.tell(Event::Ready);
         }
-        answer
     }
 
     /// A doubtful port lights only while no card has a surer one.
@@ -149,17 +155,16 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     fn deadline(&self) -> Option<Duration> {
-        if self.request_can_advance() || self.has_news() {
+        if self.has_work || self.request_can_advance() || self.has_news() || !self.shared.notices.is_empty() {
             return Some(Duration::ZERO);
         }
         let may_start = !self.is_paused && self.transaction.is_none();
         let cards = self.devices.values().filter_map(|device| device.deadline(may_start));
         let openings = self.openings.iter().map(|opening| opening.due).filter(|_| !self.is_paused);
+        #[cfg(feature = "protocols")]
+        let cards = cards.chain(self.protocols.deadline().filter(|time| *time > self.shared.now));
         cards.chain(openings).chain(self.outputs.deadline()).min()
     }
-
-    #[cfg(not(feature = "protocols"))]
-    fn output_damaged(&mut self, _: &Output) {}
 }
 
 pub(crate) fn elements<D: BackendHandler, R: Paint>(
@@ -210,12 +215,15 @@ fn draw_due_frames<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()>
     for (crtc, output) in device.poll_frames(&mut backend.shared) {
         let drawn =
             with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(state, renderer, id, crtc, &output))?;
-        let feedback = drawn.as_ref().ok().and_then(|drawn| state.frame_drawn(&output, &drawn.states));
+        let is_mirror = state.backend().devices.get(&id)?.surfaces.get(&crtc)?.mirror().is_some();
+        let own = drawn.as_ref().ok().filter(|_| !is_mirror);
+        let feedback = own.and_then(|drawn| state.frame_drawn(&output, &drawn.states));
 
         let backend = state.backend();
         backend.shared.now = backend.clock.now();
-        if drawn.as_ref().is_ok_and(|drawn| drawn.ready.is_some()) {
-            backend.output_damaged(&output);
+        #[cfg(feature = "protocols")]
+        if own.is_some_and(|drawn| drawn.ready.is_some()) {
+            backend.protocols.capture.output_damaged(&output);
         }
         let device = backend.devices.get_mut(&id)?;
         device.surfaces.get_mut(&crtc)?.feedback.extend(feedback);
@@ -235,5 +243,9 @@ fn draw<D: BackendHandler, R: Paint>(
     output: &Output,
 ) -> Option<Result<Drawn, DrawError>> {
     let elements = elements(state, renderer, output);
-    Some(state.backend().devices.get_mut(&id)?.surfaces.get_mut(&crtc)?.draw(renderer, &elements))
+    let surface = state.backend().devices.get_mut(&id)?.surfaces.get_mut(&crtc)?;
+    Some(match surface.mirror() {
+        Some(screen) => surface.draw(renderer, &screen.fit(output, elements)),
+        None => surface.draw(renderer, &elements),
+    })
 }

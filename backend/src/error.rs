@@ -2,7 +2,7 @@
 
 use std::{io, path::PathBuf};
 
-/// Why the backend cannot start or take a card. Each text is one line with the cause and the cure.
+/// Why the backend cannot start, take a card or use a file. Each text is one line with the cause and the cure.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -64,6 +64,26 @@ pub enum Error {
         path: PathBuf,
         /// What failed.
         why: String,
+    },
+    /// The file of remembered layouts could not be read or written. What it held stays.
+    #[error("cannot {action} the remembered layouts in {}: {source}", path.display())]
+    MemoryFile {
+        /// The file.
+        path: PathBuf,
+        /// `read` or `write`.
+        action: &'static str,
+        /// The cause.
+        source: io::Error,
+    },
+    /// The file of remembered layouts was not understood, and has been renamed.
+    #[error("{}: {source}; it is kept as {}", path.display(), aside.display())]
+    MemorySetAside {
+        /// The file.
+        path: PathBuf,
+        /// Its new name.
+        aside: PathBuf,
+        /// What is wrong with it.
+        source: headway_output_manager::UnreadableMemory,
     },
     /// A facility of the system failed.
     #[error("cannot {action}: {source}")]

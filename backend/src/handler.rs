@@ -1,7 +1,7 @@
 //! What the backend tells a compositor, and what it asks of it.
 
 use crate::{Backend, Error, Renderer};
-use headway_output_manager::{Errno, Refusal, Symptom};
+use headway_output_manager::{ConfigError, Errno, Refusal, Symptom};
 use smithay::{
     backend::{
         input::InputEvent,
@@ -40,7 +40,7 @@ pub trait BackendHandler: Globals + Sized + 'static {
     /// An output's mode, position, scale or transform changed.
     fn output_changed(&mut self, output: &Output);
 
-    /// A monitor was unplugged or went dark. If it returns, it is a new output.
+    /// A monitor was unplugged, went dark or became a mirror. If it returns, it is a new output.
     fn output_removed(&mut self, output: &Output);
 
     /// What the output shows, front to back. Captures leave out elements of `Kind::Cursor` on request.
@@ -99,4 +99,26 @@ pub enum Event {
     CardUnusable(Error),
     /// A client's configuration was refused. The protocol has no way to tell it why.
     ClientRefused(Refusal),
+    /// The configuration file changed, and is in use.
+    ConfigLoaded,
+    /// The configuration file has a mistake. The last good one stays in use.
+    ConfigRejected(ConfigError),
+    /// Another profile of the configuration applies, or none.
+    ProfileChanged(Option<String>),
+    /// The file of remembered layouts could not be used.
+    MemoryFault(Error),
+    /// The lid was opened or closed.
+    Lid {
+        /// Whether it is closed now.
+        is_closed: bool,
+    },
+    /// The card did not take an output's gamma table. The output stays lit, without one.
+    GammaRefused(Output),
+    /// A headset was leased to a client, or taken back.
+    Lease {
+        /// The head's name.
+        head: String,
+        /// Whether the client has it now.
+        is_held: bool,
+    },
 }

@@ -61,6 +61,7 @@ mod clock;
 mod device;
 mod drive;
 mod error;
+mod files;
 mod handler;
 mod host;
 mod kms;
@@ -69,17 +70,28 @@ mod outputs;
 #[cfg(feature = "protocols")]
 mod protocols;
 mod render;
+mod report;
 #[cfg(feature = "sim")]
 pub mod sim;
 mod transaction;
+mod wishes;
+mod writeback;
 
 pub use backend::Backend;
 pub use error::Error;
+pub use files::read_config;
 pub use handler::{BackendHandler, Event, Globals};
 pub use headway_output_manager as model;
 pub use host::has_cards;
-pub use options::{Cards, Options, RendererKind};
+pub use options::{Cards, Options, Remember, RendererKind};
 pub use render::Renderer;
+pub use smithay;
+pub use writeback::Picture;
+#[cfg(feature = "protocols")]
+pub use {
+    headway_protocols::security_context::Sandbox,
+    protocols::{Access, Privilege},
+};
 
 #[cfg(feature = "protocols")]
 #[doc(hidden)]

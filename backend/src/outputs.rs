@@ -2,7 +2,8 @@
 
 use crate::{
     Backend, BackendHandler, Event,
-    device::{Notice, Port, Shared},
+    device::{Device, Notice, Port, Shared},
+    render::Screen,
 };
 use headway_output_manager::{self as model, Head, HeadId, Lit, Reason, arrange};
 use smithay::{
@@ -37,6 +38,11 @@ impl Outputs {
         self.lit.iter().find(|(_, (other, _))| other == output).map(|(head, _)| *head)
     }
 
+    pub fn head(&self, output: &Output) -> Option<&Head> {
+        let id = self.head_of(output)?;
+        self.heads.iter().find(|head| head.id == id)
+    }
+
     pub fn deadline(&self) -> Option<Duration> {
         self.lingering.first().map(|(time, _)| *time)
     }
@@ -47,11 +53,10 @@ impl Outputs {
         }
     }
 
-    /// Returns the heads whose picture has to be drawn again.
-    fn update<D: BackendHandler>(&mut self, heads: Vec<Head>, shared: &mut Shared) -> Vec<HeadId> {
-        let old = std::mem::replace(&mut self.heads, heads);
+    /// Follows the heads, which were `old`. Returns the outputs whose picture has to be drawn again.
+    fn update<D: BackendHandler>(&mut self, old: &[Head], shared: &mut Shared) -> Vec<HeadId> {
         self.lit.retain(|id, (output, global)| {
-            let stays = self.heads.iter().any(|head| head.id == *id && head.lit.is_some());
+            let stays = self.heads.iter().any(|head| head.id == *id && place_of(head).is_some());
             if !stays {
                 self.display.disable_global::<D>(global.clone());
                 self.lingering.push((shared.now + GLOBAL_GRACE, global.clone()));
@@ -69,10 +74,10 @@ impl Outputs {
             }) {
                 log(head);
             }
-            let Some(lit) = head.lit.filter(|_| before != Some(head)) else { continue };
+            let Some(lit) = place_of(head).filter(|_| before != Some(head)) else { continue };
             match self.lit.get(&head.id) {
                 Some((output, _)) => {
-                    let shown = before.and_then(|before| before.lit);
+                    let shown = before.and_then(place_of);
                     configure(output, head, lit, shown);
                     if shown != Some(lit) {
                         shared.notices.push_back(Notice::Changed(output.clone()));
@@ -106,38 +111,66 @@ impl<D: BackendHandler> Backend<D> {
             return;
         }
         self.shared.heads_changed = false;
+        let heads = self.arrange_heads();
+        let old = std::mem::replace(&mut self.outputs.heads, heads);
+        let changed = self.outputs.update::<D>(&old, &mut self.shared);
+        self.devices.values_mut().for_each(|device| attach_surfaces(device, &self.outputs, &changed));
+        #[cfg(feature = "protocols")]
+        self.announce(&old);
+    }
+
+    fn arrange_heads(&mut self) -> Vec<Head> {
+        // Outputs move once, when the modes of a new layout are set.
+        let is_in_flux = !self.is_paused && self.devices.values().any(Device::is_in_flux);
         // A new monitor is announced once, in its final state, so that no daemon reacts to half of it.
-        let is_known = |port: &&Port| {
+        let is_known = |port: &&mut Port| {
             port.head.reason != Some(Reason::Pending)
                 || self.outputs.heads.iter().any(|head| head.id == port.head.id)
         };
-        let mut ports: Vec<&Port> =
-            self.devices.values().flat_map(|device| device.ports.values()).filter(is_known).collect();
-        ports.sort_by_key(|port| port.wish.turn);
-        let lit: Vec<_> = ports.iter().filter_map(|port| Some((port.mode?, port.wish))).collect();
-        let mut layout = arrange(&lit).into_iter();
-        let place = |port: &&Port| {
-            let mut head = port.head.clone();
-            head.lit = port.mode.and_then(|_| layout.next());
-            head
-        };
-        let mut heads: Vec<Head> = ports.iter().map(place).collect();
-        heads.sort_by_key(|head| head.id);
-
-        let changed = self.outputs.update::<D>(heads, &mut self.shared);
-        for device in self.devices.values_mut() {
-            for (connector, head) in
-                device.ports.iter().map(|(id, port)| (*id, port.head.id)).collect::<Vec<_>>()
-            {
-                if let Some((surface, output)) = device.surface_of(connector).zip(self.outputs.get(head))
-                    && (surface.output().is_none() || changed.contains(&head))
-                {
-                    surface.attach(output);
-                }
-            }
+        let mut ports: Vec<&mut Port> =
+            self.devices.values_mut().flat_map(|device| device.ports.values_mut()).filter(is_known).collect();
+        ports.sort_by_key(|port| port.head.id);
+        for port in ports.iter_mut().filter(|port| !is_in_flux || port.head.lit.is_none()) {
+            port.placed.clone_from(&port.head.wish);
         }
-        #[cfg(feature = "protocols")]
-        self.protocols.output_management.update::<D>(&self.outputs.heads);
+        let lit: Vec<_> =
+            ports.iter().filter_map(|port| Some((&port.head, port.mode?, &port.placed))).collect();
+        let mut layout = arrange(&lit).into_iter();
+        let place = |port: &mut Port| {
+            port.head.lit = port.mode.and_then(|_| layout.next());
+            if let Some(lit) = &mut port.head.lit {
+                (lit.vrr, lit.is_asleep) = (port.tuning.vrr, port.tuning.is_asleep);
+            }
+            port.head.clone()
+        };
+        ports.into_iter().map(place).collect()
+    }
+}
+
+/// What a head's `wl_output` says, if it has one.
+fn place_of(head: &Head) -> Option<Lit> {
+    let mut lit = head.lit.filter(|lit| lit.mirror.is_none())?;
+    (lit.vrr, lit.is_asleep) = (false, false);
+    Some(lit)
+}
+
+/// Gives each surface the output that it shows.
+fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId]) {
+    for surface in device.surfaces.values_mut().filter(|surface| !surface.is_retired) {
+        let Some((head, lit)) =
+            device.ports.get(&surface.connector).and_then(|port| Some((port.head.id, port.head.lit?)))
+        else {
+            continue;
+        };
+        let source = lit.mirror.unwrap_or(head);
+        let screen = lit
+            .mirror
+            .map(|_| Screen { size: to_mode(&lit.mode).size, transform: to_transform(lit.transform) });
+        if let Some(output) = outputs.get(source)
+            && (surface.output() != Some(output) || surface.mirror() != screen || changed.contains(&source))
+        {
+            surface.attach(output, screen);
+        }
     }
 }
 
@@ -167,28 +200,39 @@ fn new_output(head: &Head) -> Output {
     )
 }
 
-fn configure(output: &Output, head: &Head, lit: Lit, shown: Option<Lit>) {
-    let convert = |mode: &model::Mode| Mode {
+fn to_mode(mode: &model::Mode) -> Mode {
+    Mode {
         size: (i32::from(mode.size().0), i32::from(mode.size().1)).into(),
         refresh: mode.refresh_mhz() as i32,
-    };
-    let modes: Vec<Mode> = head.modes.iter().chain([&lit.mode]).map(convert).collect();
+    }
+}
+
+fn to_transform(transform: model::Transform) -> Transform {
+    match transform {
+        model::Transform::Normal => Transform::Normal,
+        model::Transform::Rotate90 => Transform::_90,
+        model::Transform::Rotate180 => Transform::_180,
+        model::Transform::Rotate270 => Transform::_270,
+        model::Transform::Flipped => Transform::Flipped,
+        model::Transform::Flipped90 => Transform::Flipped90,
+        model::Transform::Flipped180 => Transform::Flipped180,
+        model::Transform::Flipped270 => Transform::Flipped270,
+    }
+}
+
+fn configure(output: &Output, head: &Head, lit: Lit, shown: Option<Lit>) {
+    let modes: Vec<Mode> = head.modes.iter().chain([&lit.mode]).map(to_mode).collect();
     modes.iter().for_each(|mode| output.add_mode(*mode));
-    head.preferred.iter().for_each(|mode| output.set_preferred(convert(mode)));
+    head.preferred.iter().for_each(|mode| output.set_preferred(to_mode(mode)));
     if shown != Some(lit) {
-        let transform = match lit.transform {
-            model::Transform::Normal => Transform::Normal,
-            model::Transform::Rotate90 => Transform::_90,
-            model::Transform::Rotate180 => Transform::_180,
-            model::Transform::Rotate270 => Transform::_270,
-            model::Transform::Flipped => Transform::Flipped,
-            model::Transform::Flipped90 => Transform::Flipped90,
-            model::Transform::Flipped180 => Transform::Flipped180,
-            model::Transform::Flipped270 => Transform::Flipped270,
-        };
         let (scale, position) =
             (Scale::Fractional(lit.scale.factor()), (lit.position.x, lit.position.y).into());
-        output.change_current_state(Some(convert(&lit.mode)), Some(transform), Some(scale), Some(position));
+        output.change_current_state(
+            Some(to_mode(&lit.mode)),
+            Some(to_transform(lit.transform)),
+            Some(scale),
+            Some(position),
+        );
     }
     output.modes().into_iter().filter(|mode| !modes.contains(mode)).for_each(|mode| output.delete_mode(mode));
 }

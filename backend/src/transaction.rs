@@ -2,43 +2,45 @@
 
 use crate::{
     Backend, BackendHandler,
-    device::{Device, DeviceId},
+    device::{Asked, Device, DeviceId, heads_of},
 };
-use headway_output_manager::{Change, HeadId, Refusal, Scan, Wish};
-use std::collections::BTreeMap;
+use headway_output_manager::{Change, Key, Refusal, Scan, Settings};
 
-const MAX_WAITING: usize = 64;
+const MAX_WAITING: usize = 256;
 
-type Callback<D> = Box<dyn FnOnce(&mut D, Result<(), Refusal>)>;
-pub(crate) type Answer<D> = (Asker<D>, Result<(), Refusal>);
-
-pub(crate) enum Asker<D> {
-    Compositor(Callback<D>),
-    #[cfg(feature = "protocols")]
-    Client(headway_protocols::output_management::Configuration),
-}
-
-impl<D: BackendHandler> Asker<D> {
-    pub fn answer(self, state: &mut D, result: Result<(), Refusal>) {
-        match self {
-            Asker::Compositor(done) => done(state, result),
-            #[cfg(feature = "protocols")]
-            Asker::Client(configuration) => crate::protocols::answer(state, configuration, result),
-        }
-    }
-}
+/// A callback that waits until the backend is not borrowed.
+pub(crate) type Answer<D> = Box<dyn FnOnce(&mut D)>;
+pub(crate) type Done<D, T> = Box<dyn FnOnce(&mut D, Result<T, Refusal>)>;
 
 pub(crate) struct Request<D> {
     pub changes: Vec<Change>,
     pub is_test: bool,
-    pub asker: Asker<D>,
+    /// For a client of wlr-output-management: who it is, and the serial of the state that it saw.
+    #[cfg(feature = "protocols")]
+    pub client: Option<(smithay::reexports::wayland_server::backend::ClientId, u32)>,
+    done: Done<D, ()>,
+}
+
+impl<D> Request<D> {
+    pub fn new(
+        changes: Vec<Change>,
+        is_test: bool,
+        done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static,
+    ) -> Self {
+        Request {
+            changes,
+            is_test,
+            #[cfg(feature = "protocols")]
+            client: None,
+            done: Box::new(done),
+        }
+    }
 }
 
 /// The request in hand.
 pub(crate) struct Transaction<D> {
     request: Request<D>,
-    /// Each head's change, and its wish if the request succeeds.
-    wishes: BTreeMap<HeadId, (Change, Wish)>,
+    asked: Asked,
     /// The cards that have to be asked.
     devices: Vec<DeviceId>,
     pub is_committing: bool,
@@ -46,11 +48,19 @@ pub(crate) struct Transaction<D> {
 
 impl<D: BackendHandler> Backend<D> {
     pub(crate) fn enqueue(&mut self, request: Request<D>) {
-        match self.requests.len() < MAX_WAITING {
+        match self.has_room_for_a_request() {
             true => self.requests.push_back(request),
-            false => self.sources.later(|state| request.asker.answer(state, Err(Refusal::TooMany))),
+            false => self.answer(request, Err(Refusal::TooMany)),
         }
         self.wake();
+    }
+
+    pub(crate) fn has_room_for_a_request(&self) -> bool {
+        self.requests.len() < MAX_WAITING
+    }
+
+    fn answer(&mut self, request: Request<D>, result: Result<(), Refusal>) {
+        self.answers.push(Box::new(|state| (request.done)(state, result)));
     }
 
     pub(crate) fn request_can_advance(&self) -> bool {
@@ -68,104 +78,115 @@ impl<D: BackendHandler> Backend<D> {
         transaction.devices.iter().map(|id| self.devices.get(id))
     }
 
-    /// Takes one step. Returns the answer to a request that has ended.
-    pub(crate) fn advance_request(&mut self) -> Option<Answer<D>> {
+    /// Takes one step.
+    pub(crate) fn advance_request(&mut self) {
         if !self.request_can_advance() {
-            return None;
+            return;
         }
         let Some(mut transaction) = self.transaction.take() else {
-            let request = self.requests.pop_front()?;
-            return self.begin(request);
+            return self.requests.pop_front().into_iter().for_each(|request| self.begin(request));
         };
         let refusal = self
             .devices_of(&transaction)
             .find_map(|device| device.map_or(Some(Refusal::Stale), Device::refusal));
         let is_over = refusal.is_some() || transaction.is_committing || transaction.request.is_test;
+        let mut result = refusal.map_or(Ok(()), Err);
+        if result.is_ok() && transaction.is_committing {
+            result = self.keep(&transaction);
+        }
         for (_, device) in self.devices.iter_mut().filter(|(id, _)| transaction.devices.contains(id)) {
             match is_over {
                 true => device.end_request(),
                 false => device.commit_request(&mut self.shared),
             }
             // The wishes are untouched, so a reconciliation takes back what some cards have done.
-            if refusal.is_some() && transaction.is_committing {
+            if result.is_err() && transaction.is_committing {
                 device.agenda.schedule(Scan::default(), self.shared.now);
             }
         }
-        if !is_over {
-            transaction.is_committing = true;
-            self.transaction = Some(transaction);
-            return None;
+        if is_over {
+            // The wishes were not derived meanwhile, and a card may have gone.
+            self.shared.heads_changed = true;
+            return self.answer(transaction.request, result);
         }
-        if refusal.is_none() && !transaction.request.is_test {
-            self.store_wishes(&transaction);
-        }
-        Some((transaction.request.asker, refusal.map_or(Ok(()), Err)))
+        transaction.is_committing = true;
+        self.transaction = Some(transaction);
     }
 
-    fn begin(&mut self, request: Request<D>) -> Option<Answer<D>> {
-        let wishes = match self.wishes_after(&request) {
-            Ok(wishes) => wishes,
-            Err(refusal) => return Some((request.asker, Err(refusal))),
+    fn begin(&mut self, request: Request<D>) {
+        let (asked, devices) = match self.weigh(&request) {
+            Ok(weighed) => weighed,
+            Err(refusal) => return self.answer(request, Err(refusal)),
         };
-        let mut devices = Vec::new();
-        for (id, device) in &mut self.devices {
-            let mut ports = device.ports.values();
-            if ports.any(|port| {
-                wishes.get(&port.head.id).is_some_and(|(change, wish)| port.needs_the_card(change, wish))
-            }) {
-                if self.is_paused {
-                    return Some((request.asker, Err(Refusal::Paused)));
-                }
-                device.test_request(&wishes, self.surest);
-                devices.push(*id);
-            }
+        for (_, device) in self.devices.iter_mut().filter(|(id, _)| devices.contains(id)) {
+            device.test_request(&asked, self.surest);
         }
-        self.transaction = Some(Transaction { request, wishes, devices, is_committing: false });
-        None
+        self.transaction = Some(Transaction { request, asked, devices, is_committing: false });
     }
 
-    fn wishes_after(&self, request: &Request<D>) -> Result<BTreeMap<HeadId, (Change, Wish)>, Refusal> {
+    /// What would be wished after a request, and the cards that must agree.
+    fn weigh(&self, request: &Request<D>) -> Result<(Asked, Vec<DeviceId>), Refusal> {
         #[cfg(feature = "protocols")]
-        if matches!(&request.asker, Asker::Client(asked) if !self.protocols.output_management.is_current(asked))
+        if request
+            .client
+            .as_ref()
+            .is_some_and(|(_, serial)| *serial != self.protocols.output_management.serial())
         {
             return Err(Refusal::Stale);
         }
-        // Whoever places one head has looked at the others, and expects them to stay.
-        let places_a_head = request.changes.iter().any(|change| change.position.is_some());
-        let stay = self.heads().iter().filter(|_| places_a_head).filter_map(|head| {
-            let mut change = Change::new(head.id);
-            change.position = Some(head.lit?.position);
-            Some(change)
-        });
-
-        let mut wishes: BTreeMap<HeadId, (Change, Wish)> = BTreeMap::new();
-        for mut change in stay.chain(request.changes.iter().cloned()) {
-            let mut ports = self.devices.values().flat_map(|device| device.ports.values());
-            let port = ports.find(|port| port.head.id == change.head).ok_or(Refusal::Stale)?;
-            let (earlier, wish) =
-                wishes.remove(&change.head).unwrap_or((Change::new(change.head), port.wish));
-            let wish = wish.with(&change, &port.head)?;
-            (change.enabled, change.mode) =
-                (change.enabled.or(earlier.enabled), change.mode.or(earlier.mode));
-            wishes.insert(change.head, (change, wish));
+        let (mut policy, heads) = (self.policy.clone(), heads_of(&self.devices));
+        policy.record(&heads, &request.changes)?;
+        let mut asked: Asked = policy
+            .wishes(&heads)
+            .into_iter()
+            .map(|(head, wish)| (head, (Settings::default(), wish)))
+            .collect();
+        for change in &request.changes {
+            asked.entry(change.head).and_modify(|(settings, _)| settings.overlay(&change.settings));
         }
-        Ok(wishes)
+
+        let mut devices = Vec::new();
+        for (id, device) in &self.devices {
+            for (port, (settings, wish)) in
+                device.ports.values().filter_map(|port| Some((port, asked.get(&port.head.id)?)))
+            {
+                // Power can wait for the resume, and a wake that is refused would be lost.
+                let can_wait = || {
+                    settings.mode.is_none()
+                        && settings.enabled.is_none()
+                        && !port
+                            .differs_beyond(wish, &[Key::Power, Key::Position, Key::Scale, Key::Transform])
+                };
+                match port.needs_the_card(settings, wish) {
+                    true if !self.is_paused => devices.push(*id),
+                    true if !can_wait() => return Err(Refusal::Paused),
+                    _ => {}
+                }
+            }
+        }
+        Ok((asked, devices))
     }
 
-    fn store_wishes(&mut self, transaction: &Transaction<D>) {
+    /// Makes a request that the cards have met part of what is wished.
+    fn keep(&mut self, transaction: &Transaction<D>) -> Result<(), Refusal> {
+        self.policy.record(&heads_of(&self.devices), &transaction.request.changes)?;
         for (id, device) in &mut self.devices {
+            let took_part = transaction.devices.contains(id);
             for port in device.ports.values_mut() {
-                let Some((change, wish)) = transaction.wishes.get(&port.head.id) else { continue };
-                port.wish = *wish;
-                if change.mode.is_some() || change.enabled.is_some() {
+                let Some((settings, wish)) = transaction.asked.get(&port.head.id) else { continue };
+                port.placed = wish.clone();
+                if took_part {
+                    port.head.wish = wish.clone();
+                }
+                if settings.mode.is_some() || settings.enabled.is_some() {
                     port.forgive();
                     // The card shows the right thing already, but the head's reason is out of date.
-                    if port.head.reason.is_some() && !transaction.devices.contains(id) {
+                    if port.head.reason.is_some() && !took_part {
                         device.agenda.schedule(Scan::default(), self.shared.now);
                     }
                 }
             }
         }
-        self.shared.heads_changed = true;
+        Ok(())
     }
 }

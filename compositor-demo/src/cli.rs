@@ -35,9 +35,25 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME")]
     pub socket: Option<String>,
 
+    /// The outputs' configuration, read again when it changes [default: ~/.config/headway/outputs.toml]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+
     /// A client to run once the outputs are lit; the demo exits with its status
     #[arg(last = true)]
     pub command: Vec<OsString>,
+}
+
+impl Arguments {
+    /// The configuration file. One that was named must be there and right; the default one need not.
+    pub fn config_file(&self) -> Result<Option<PathBuf>, Fatal> {
+        if let Some(file) = &self.config {
+            headway_backend::read_config(file)?;
+        }
+        let folder = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+        let home = folder("XDG_CONFIG_HOME").or_else(|| Some(folder("HOME")?.join(".config")));
+        Ok(self.config.clone().or(home.map(|home| home.join("headway/outputs.toml"))))
+    }
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

@@ -13,13 +13,14 @@ mod socket;
 mod state;
 
 use clap::Parser;
-use headway_backend::{Backend, Options};
+use headway_backend::{Access, Backend, Options, Remember};
 use smithay::reexports::{calloop::EventLoop, wayland_server::Display};
 use state::Demo;
 use std::{
     error::Error,
     io::{self, Write},
     process::ExitCode,
+    sync::Arc,
 };
 use tracing_subscriber::EnvFilter;
 
@@ -40,6 +41,7 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
+    let config = arguments.config_file()?;
     let mut event_loop = EventLoop::<Demo>::try_new()?;
     let display = Display::<Demo>::new()?;
     let display_handle = display.handle();
@@ -47,7 +49,9 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
     let socket = socket::listen(arguments.socket.as_deref(), display, &event_loop.handle())?;
 
     let (cards, simulated_because) = arguments.card.resolve()?;
-    let options = Options::new(cards, arguments.renderer.into());
+    let mut options = Options::new(cards, arguments.renderer.into());
+    (options.config, options.remember) = (config, Remember::InStateHome);
+    options.access = Access::default().with_security_context(|_| Arc::new(socket::ClientState::default()));
     let backend = Backend::new(event_loop.handle(), display_handle.clone(), options)?;
     let children = children::Children::new(socket.clone(), arguments.command);
     let mut demo = Demo::new(backend, display_handle, children)?;

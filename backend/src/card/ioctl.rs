@@ -4,17 +4,19 @@
 use super::{Request, modeinfo};
 use drm_ffi::{
     drm_mode_atomic, drm_mode_card_res, drm_mode_closefb, drm_mode_get_blob, drm_mode_get_connector,
+    drm_mode_list_lessees,
 };
 use rustix::{
     io::{Errno, Result, retry_on_intr},
     ioctl::{Opcode, Updater, ioctl, opcode::read_write},
 };
-use std::os::fd::BorrowedFd;
+use std::os::fd::{BorrowedFd, FromRawFd, OwnedFd, RawFd};
 
 const GET_RESOURCES: Opcode = read_write::<drm_mode_card_res>(b'd', 0xa0);
 const GET_CONNECTOR: Opcode = read_write::<drm_mode_get_connector>(b'd', 0xa7);
 const GET_BLOB: Opcode = read_write::<drm_mode_get_blob>(b'd', 0xac);
 const ATOMIC: Opcode = read_write::<drm_mode_atomic>(b'd', 0xbc);
+const LIST_LESSEES: Opcode = read_write::<drm_mode_list_lessees>(b'd', 0xc7);
 const CLOSE_FRAMEBUFFER: Opcode = read_write::<drm_mode_closefb>(b'd', 0xd0);
 
 /// How often a list that keeps growing is read again.
@@ -122,8 +124,29 @@ pub fn atomic(card: BorrowedFd<'_>, request: &Request, flags: u32, user_data: u6
         user_data,
     };
     // SAFETY: there is a count for each object, and the counts add up to the length of the other
-    // two lists. No request sets a property whose value is a pointer.
+    // two lists. Only `atomic_with_fence` sets a property whose value is a pointer.
     unsafe { call::<ATOMIC, _>(card, argument) }.map(drop)
+}
+
+pub fn atomic_with_fence(card: BorrowedFd<'_>, request: &Request, property: (u32, u32)) -> Result<OwnedFd> {
+    let (mut fence, mut request): (RawFd, Request) = (-1, request.clone());
+    request.values.insert(property, (&raw mut fence).expose_provenance() as u64);
+    atomic(card, &request, drm_ffi::DRM_MODE_ATOMIC_ALLOW_MODESET, 0)?;
+    // SAFETY: if the kernel wrote a descriptor, it is new and ours.
+    (fence >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fence) }).ok_or(Errno::BADF)
+}
+
+pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
+    // Each lessee holds a CRTC, and a card has no more than this.
+    let mut ids = vec![0; 32];
+    let argument = drm_mode_list_lessees {
+        count_lessees: ids.len() as u32,
+        pad: 0,
+        lessees_ptr: ids.as_mut_ptr() as u64,
+    };
+    // SAFETY: the pointer comes with the length of its vector.
+    let count = unsafe { call::<LIST_LESSEES, _>(card, argument) }?.count_lessees;
+    fit(&mut ids, count, 0).then_some(ids).ok_or(Errno::OVERFLOW)
 }
 
 pub fn close_framebuffer(card: BorrowedFd<'_>, fb_id: u32) -> Result<()> {

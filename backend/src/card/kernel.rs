@@ -6,12 +6,13 @@ use super::{
 };
 use crate::Error;
 use drm_ffi::{self as ffi, mode};
-use headway_output_manager::{ConnectorId, ConnectorKind, CrtcId, EncoderId, Look, Status, Subpixel};
+use headway_output_manager::{
+    ConnectorId, ConnectorKind, CrtcId, Domain, Encoder, EncoderId, Look, Status, Subpixel,
+};
 use rustix::{
     fs::{OFlags, fcntl_setfl},
     io::{Errno, Result, retry_on_intr},
 };
-use smithay::backend::allocator::Fourcc;
 use std::{
     collections::{HashMap, hash_map::Entry},
     ffi::c_char,
@@ -57,9 +58,12 @@ impl KernelCard {
         if ffi::set_capability(card, ffi::DRM_CLIENT_CAP_ATOMIC.into(), true).is_err() {
             return Err(Error::NotAtomic { path, driver });
         }
-        // Without these, some planes and connectors are hidden, and what another master left on them stays.
-        for capability in [ffi::DRM_CLIENT_CAP_CURSOR_PLANE_HOTSPOT, ffi::DRM_CLIENT_CAP_WRITEBACK_CONNECTORS]
-        {
+        // Without these, some planes, connectors and modes are hidden, and what another master left on them stays.
+        for capability in [
+            ffi::DRM_CLIENT_CAP_CURSOR_PLANE_HOTSPOT,
+            ffi::DRM_CLIENT_CAP_WRITEBACK_CONNECTORS,
+            ffi::DRM_CLIENT_CAP_STEREO_3D,
+        ] {
             let _ = ffi::set_capability(card, capability.into(), true);
         }
 
@@ -73,13 +77,18 @@ impl KernelCard {
     }
 
     fn describe(&self, id: u32) -> Result<Property> {
-        let mut values = Vec::new();
-        let info = retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut Vec::new())))?;
-        let range = match values[..] {
-            [least, greatest] if info.flags & ffi::DRM_MODE_PROP_RANGE != 0 => Some((least, greatest)),
+        let (mut values, mut names) = (Vec::new(), Vec::new());
+        let info = retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut names)))?;
+        let domain = match values[..] {
+            [least, greatest] if info.flags & ffi::DRM_MODE_PROP_RANGE != 0 => {
+                Some(Domain::Range(least, greatest))
+            }
+            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => {
+                Some(Domain::Names(names.iter().map(|entry| (entry.value, text(&entry.name))).collect()))
+            }
             _ => None,
         };
-        Ok(Property { id, name: text(&info.name).into(), value: 0, range })
+        Ok(Property { id, name: text(&info.name).into(), value: 0, domain: domain.map(Arc::new) })
     }
 }
 
@@ -102,8 +111,9 @@ impl Card for KernelCard {
         })
     }
 
-    fn possible_crtcs_of_encoder(&self, encoder: EncoderId) -> Result<u32> {
-        Ok(retry(|| mode::get_encoder(self.as_fd(), encoder.0))?.possible_crtcs)
+    fn encoder(&self, id: EncoderId) -> Result<Encoder> {
+        let info = retry(|| mode::get_encoder(self.as_fd(), id.0))?;
+        Ok(Encoder { id, possible_crtcs: info.possible_crtcs, possible_clones: info.possible_clones })
     }
 
     fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32> {
@@ -183,8 +193,8 @@ impl Card for KernelCard {
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
-        let BufferLayout { size, modifier, handles, pitches, offsets } = layout;
-        let (width, height, format) = (size.0.into(), size.1.into(), Fourcc::Xrgb8888 as u32);
+        let BufferLayout { size, format, modifier, handles, pitches, offsets } = layout;
+        let (width, height, format) = (size.0.into(), size.1.into(), *format as u32);
         let modifiers = handles.map(|handle| modifier.filter(|_| handle != 0).map_or(0, u64::from));
         let flags = if modifier.is_some() { ffi::DRM_MODE_FB_MODIFIERS } else { 0 };
         let added = retry(|| {
@@ -219,6 +229,25 @@ impl Card for KernelCard {
             Err(Errno::AGAIN) => Ok(Vec::new()),
             Err(errno) => Err(errno),
         }
+    }
+
+    fn commit_with_fence(&self, request: &Request, property: (u32, u32)) -> Result<OwnedFd> {
+        ioctl::atomic_with_fence(self.as_fd(), request, property)
+    }
+
+    #[cfg(feature = "protocols")]
+    fn create_lease(&self, objects: &[u32]) -> Result<(u32, OwnedFd)> {
+        let lease = retry(|| mode::create_lease(self.as_fd(), objects, OFlags::CLOEXEC.bits()))?;
+        // SAFETY: the kernel has just opened this descriptor for us.
+        Ok((lease.lessee_id, unsafe { std::os::fd::FromRawFd::from_raw_fd(lease.fd as i32) }))
+    }
+
+    fn revoke_lease(&self, lessee: u32) -> Result<()> {
+        retry(|| mode::revoke_lease(self.as_fd(), lessee))
+    }
+
+    fn lessees(&self) -> Result<Vec<u32>> {
+        ioctl::lessees(self.as_fd())
     }
 }
 

@@ -11,17 +11,23 @@ pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};
 pub(crate) use objects::{Blob, DumbBuffer, Framebuffer, Mapping, Request};
 
 use headway_output_manager::{
-    self as model, ConnectorId, ConnectorKind, CrtcId, EncoderId, Look, Mode, Status, Subpixel,
+    self as model, ConnectorId, ConnectorKind, CrtcId, Domain, Encoder, EncoderId, Look, Mode, Status,
+    Subpixel,
 };
-use rustix::io::Result;
-use smithay::backend::allocator::Modifier;
-use std::{fmt::Debug, os::fd::AsFd, sync::Arc, time::Duration};
+use rustix::io::{Errno, Result};
+use smithay::backend::allocator::{Fourcc, Modifier};
+use std::{
+    fmt::Debug,
+    os::fd::{AsFd, OwnedFd},
+    sync::Arc,
+    time::Duration,
+};
 
 /// Its descriptor becomes readable when there are events.
 pub(crate) trait Card: AsFd + Debug + Send + Sync {
     // These can wait for a probe or a modeset, so only the card's worker calls them.
     fn resources(&self) -> Result<Resources>;
-    fn possible_crtcs_of_encoder(&self, encoder: EncoderId) -> Result<u32>;
+    fn encoder(&self, encoder: EncoderId) -> Result<Encoder>;
     fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32>;
     fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector>;
     fn properties(&self, object: u32) -> Result<Properties>;
@@ -34,7 +40,6 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     fn create_dumb(&self, size: (u16, u16)) -> Result<RawDumb>;
     fn destroy_dumb(&self, handle: u32);
 
-    /// A framebuffer in XRGB8888.
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32>;
     /// Where the kernel can, this leaves a plane that shows the framebuffer on.
     fn close_framebuffer(&self, framebuffer: u32);
@@ -43,6 +48,24 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     fn commit(&self, request: &Request, commit: Commit) -> Result<()>;
     /// Never waits.
     fn read_events(&self) -> Result<Vec<FlipEvent>>;
+
+    // Only a kernel's card has writeback and leases.
+
+    /// A blocking modeset that also returns the out-fence of one object's property.
+    fn commit_with_fence(&self, _request: &Request, _property: (u32, u32)) -> Result<OwnedFd> {
+        Err(Errno::OPNOTSUPP)
+    }
+    /// Returns the lessee's id and its descriptor.
+    #[cfg(feature = "protocols")]
+    fn create_lease(&self, _objects: &[u32]) -> Result<(u32, OwnedFd)> {
+        Err(Errno::OPNOTSUPP)
+    }
+    fn revoke_lease(&self, _lessee: u32) -> Result<()> {
+        Err(Errno::OPNOTSUPP)
+    }
+    fn lessees(&self) -> Result<Vec<u32>> {
+        Err(Errno::OPNOTSUPP)
+    }
 }
 
 #[derive(Debug, Default)]
@@ -70,8 +93,18 @@ pub(crate) struct Property {
     pub id: u32,
     pub name: Arc<str>,
     pub value: u64,
+    /// `None` for a blob, an object and the like.
+    pub domain: Option<Arc<Domain>>,
+}
+
+impl Property {
     /// The least and the greatest value, if it takes a range.
-    pub range: Option<(u64, u64)>,
+    pub fn range(&self) -> Option<(u64, u64)> {
+        match **self.domain.as_ref()? {
+            Domain::Range(least, greatest) => Some((least, greatest)),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -103,11 +136,19 @@ pub(crate) struct RawDumb {
 #[derive(Debug)]
 pub(crate) struct BufferLayout {
     pub size: (u16, u16),
+    pub format: Fourcc,
     /// `None` leaves it to the driver.
     pub modifier: Option<Modifier>,
     pub handles: [u32; 4],
     pub pitches: [u32; 4],
     pub offsets: [u32; 4],
+}
+
+impl BufferLayout {
+    pub fn of_dumb(dumb: &RawDumb, size: (u16, u16), format: Fourcc) -> BufferLayout {
+        let (handles, pitches) = ([dumb.handle, 0, 0, 0], [dumb.pitch, 0, 0, 0]);
+        BufferLayout { size, format, modifier: None, handles, pitches, offsets: [0; 4] }
+    }
 }
 
 /// How a request is made. A token comes back in the event of each CRTC.
@@ -134,10 +175,10 @@ pub(crate) struct FlipEvent {
     pub time: Duration,
 }
 
-pub(crate) fn to_model(errno: rustix::io::Errno) -> model::Errno {
+pub(crate) fn to_model(errno: Errno) -> model::Errno {
     model::Errno(errno.raw_os_error())
 }
 
-pub(crate) fn from_model(errno: model::Errno) -> rustix::io::Errno {
-    rustix::io::Errno::from_raw_os_error(errno.0)
+pub(crate) fn from_model(errno: model::Errno) -> Errno {
+    Errno::from_raw_os_error(errno.0)
 }

@@ -95,10 +95,13 @@ impl Mapping {
         Ok(Mapping { start, length })
     }
 
-    #[cfg(feature = "sim")]
+    pub fn pixel(&self, index: usize) -> Option<u32> {
+        // SAFETY: the index is inside the mapping, which is aligned to a page.
+        (index < self.length / 4).then(|| unsafe { self.pixels().add(index).read_volatile() })
+    }
+
     pub fn to_pixels(&self) -> Vec<u32> {
-        // SAFETY: each index is inside the mapping, which is aligned to a page.
-        (0..self.length / 4).map(|index| unsafe { self.pixels().add(index).read_volatile() }).collect()
+        (0..self.length / 4).filter_map(|index| self.pixel(index)).collect()
     }
 
     pub fn pixels(&self) -> *mut u32 {

@@ -1,19 +1,17 @@
-//! Takes a tested plan to the card, and adopts it once the card shows it.
+//! Takes a tested plan to the card.
 
 use super::{Device, Shared, Stage, Transition};
 use crate::{
-    card::{Commit, Request, to_model},
+    card::{Commit, Request},
     kms::{Job, Prepared},
     render::{Buffer, Surface},
 };
-use headway_output_manager::{ConnectorId, CrtcId, HeadId, Look, Pipeline, Reason, Scan, Symptom};
+use headway_output_manager::{ConnectorId, CrtcId, HeadId, Symptom};
 use rustix::io::{Errno, Result};
 use std::time::Duration;
 
 /// How long the hardware may take over a modeset before its events count as lost.
 const MODESET_TIME: Duration = Duration::from_secs(3);
-/// After this many failures, monitors are lit one at a time.
-const FAILURES_BEFORE_SUSPICION: u32 = 2;
 
 /// A buffer that the commit puts on screen, and so needs a picture first.
 pub(crate) struct FirstFrame<'a> {
@@ -50,8 +48,9 @@ impl Device {
             Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
                 let Transition { prepared, is_blocking, .. } = transition;
                 (*is_blocking && (prepared.draft.is_modeset || prepared.powers_off()))
-                    || prepared.draft.touched.contains(&surface.pipeline.route.crtc)
+                    || surface.parts.iter().any(|part| prepared.draft.touched.contains(&part.crtc()))
             }
+            Stage::WritingBack => true,
             _ => false,
         }
     }
@@ -68,11 +67,9 @@ impl Device {
     }
 
     pub fn first_frame(&mut self, connector: ConnectorId) -> Option<FirstFrame<'_>> {
-        let (pipeline, buffer) = self.staged.get_mut(&connector)?;
-        let port = self
-            .ports
-            .get(&connector)
-            .filter(|port| port.mode.map(|mode| mode.size()) == Some(pipeline.mode.size()));
+        let (spec, buffer) = self.staged.get_mut(&connector)?;
+        let port =
+            self.ports.get(&connector).filter(|port| port.mode.map(|mode| mode.size()) == Some(spec.size));
         Some(FirstFrame { buffer, head: port.map(|port| port.head.id) })
     }
 
@@ -112,12 +109,10 @@ impl Device {
             Stage::Settling(transition, deadline)
                 if transition.awaited.is_empty() || deadline <= shared.now =>
             {
-                let silent = transition
-                    .prepared
-                    .draft
-                    .fresh
-                    .iter()
-                    .filter(|fresh| transition.awaited.contains(&fresh.pipeline.route.crtc));
+                let silent =
+                    transition.prepared.draft.fresh.iter().filter(|fresh| {
+                        fresh.parts.iter().any(|part| transition.awaited.contains(&part.crtc()))
+                    });
                 for port in silent.filter_map(|fresh| self.ports.get(&fresh.connector)) {
                     port.report(Symptom::FlipLost, shared);
                 }
@@ -127,76 +122,6 @@ impl Device {
         }
         if self.is_idle() {
             self.staged.clear();
-        }
-    }
-
-    fn commit_failed(&mut self, prepared: &Prepared, errno: Errno, shared: &mut Shared) {
-        let changed = prepared.draft.fresh.iter().map(|fresh| (fresh.connector, fresh.pipeline));
-        let (newcomers, others): (Vec<(ConnectorId, Pipeline)>, Vec<_>) =
-            changed.partition(|(id, _)| self.working(*id).is_none());
-        let suspects = if newcomers.is_empty() { others } else { newcomers };
-        if let [(connector, pipeline)] = suspects[..]
-            && errno != Errno::ACCESS
-            && self.request.is_none()
-        {
-            let time =
-                self.strike(connector, Symptom::CommitFailed(to_model(errno)), Some(pipeline.mode), shared);
-            return self.agenda.schedule(Scan::default(), time);
-        }
-        self.failed(errno, Scan::default(), shared);
-        if errno != Errno::ACCESS
-            && self.request.is_none()
-            && self.agenda.failures() >= FAILURES_BEFORE_SUSPICION
-        {
-            self.suspects.extend(suspects.into_iter().map(|(id, _)| id));
-        }
-    }
-
-    /// The card now shows the plan.
-    fn adopt(&mut self, Prepared { mut plan, draft, .. }: Prepared, shared: &mut Shared) {
-        self.surfaces.retain(|_, surface| plan.pipelines.get(&surface.connector) == Some(&surface.pipeline));
-        let mut is_unfinished = false;
-        for fresh in draft.fresh {
-            let Some((_, buffer)) = self.staged.remove(&fresh.connector) else {
-                continue;
-            };
-            let surface =
-                Surface::new(fresh.connector, fresh.pipeline, fresh.plane, buffer, !fresh.inherits_picture);
-            self.surfaces.insert(fresh.pipeline.route.crtc, surface);
-            if let Some(port) = self.ports.get_mut(&fresh.connector) {
-                port.was_swapped = false;
-                is_unfinished |= port.health.committed(shared.now);
-            }
-        }
-        for (id, port) in &mut self.ports {
-            port.head.reason = plan.reasons.remove(id).or(port.excuse.take());
-            // One that waits for its turn keeps its output, and so its windows.
-            match port.head.reason == Some(Reason::Pending) {
-                true => is_unfinished = true,
-                false => port.mode = plan.pipelines.get(id).map(|pipeline| pipeline.mode),
-            }
-        }
-        self.suspects
-            .retain(|id| self.ports.get(id).is_some_and(|port| port.head.reason == Some(Reason::Pending)));
-        self.has_had_its_turn |= !is_unfinished;
-        self.stage = Stage::Idle;
-        self.agenda.succeeded();
-        shared.heads_changed = true;
-        match is_unfinished {
-            true => self.agenda.schedule(Scan::default(), shared.now),
-            false => self.look_again_at_the_dark(shared.now),
-        }
-    }
-
-    /// Some monitors need a moment, and send no event when they are ready.
-    fn look_again_at_the_dark(&mut self, now: Duration) {
-        let may_mend = self.ports.iter().filter(|(_, port)| {
-            port.mode.is_none() && matches!(port.head.reason, Some(Reason::NoModes | Reason::Refused { .. }))
-        });
-        let connectors: Vec<ConnectorId> =
-            may_mend.map(|(id, _)| id).chain(&self.unreadable).copied().collect();
-        if !connectors.is_empty() || self.hardware.as_ref().is_some_and(|hardware| hardware.is_partial) {
-            self.agenda.look_again(Scan::of(connectors, Look::Probe), now);
         }
     }
 }

@@ -14,7 +14,7 @@ use smithay::{
 
 impl Device {
     pub(super) fn may_draw(&self, surface: &Surface) -> bool {
-        surface.output().is_some() && !self.holds(surface)
+        surface.output().is_some() && !surface.is_asleep && !self.holds(surface)
     }
 
     /// Deals with the surfaces' timers, and returns those that are to be drawn now.
@@ -33,7 +33,9 @@ impl Device {
                 },
                 Some(Due::EmptyFrame) => {
                     surface.present(shared.now, 0, Kind::empty());
-                    shared.notices.push_back(Notice::Shown(output, shared.now));
+                    shared
+                        .notices
+                        .extend(surface.mirror().is_none().then_some(Notice::Shown(output, shared.now)));
                 }
                 Some(Due::FlipLost) => self.repair(connector, Symptom::FlipLost, shared),
                 None => {}
@@ -44,7 +46,7 @@ impl Device {
 
     fn provide_back_buffer(&mut self, crtc: CrtcId) -> Result<(), Errno> {
         if let Some(surface) = self.surfaces.get(&crtc).filter(|surface| surface.back.is_none()) {
-            let buffer = self.allocate(&surface.plane, &surface.pipeline)?;
+            let buffer = self.allocate(&surface.parts.first().ok_or(Errno::INVAL)?.plane, surface.spec)?;
             self.surfaces.entry(crtc).and_modify(|surface| surface.back = Some(buffer));
         }
         Ok(())
@@ -78,7 +80,7 @@ impl Device {
     }
 
     fn repair(&mut self, connector: ConnectorId, symptom: Symptom, shared: &mut Shared) {
-        let time = self.strike(connector, symptom, None, shared);
+        let time = self.strike(connector, symptom, shared);
         self.agenda.schedule(Scan::default(), time);
     }
 
@@ -88,11 +90,14 @@ impl Device {
             && transition.token == event.token
         {
             transition.awaited.remove(&event.crtc);
-        } else if let Some(surface) = self.surfaces.get_mut(&event.crtc)
+        } else if let Some(surface) = self
+            .surfaces
+            .values_mut()
+            .find(|surface| surface.parts.iter().any(|part| part.crtc() == event.crtc))
             && let Some(time) = surface.flipped(event, shared.now)
             && let Some(output) = surface.output()
         {
-            shared.notices.push_back(Notice::Shown(output.clone(), time));
+            shared.notices.extend(surface.mirror().is_none().then(|| Notice::Shown(output.clone(), time)));
             if self.ports.get_mut(&surface.connector).is_some_and(|port| port.health.flipped(shared.now)) {
                 self.agenda.schedule(Scan::default(), shared.now);
             }

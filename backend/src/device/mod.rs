@@ -2,21 +2,27 @@
 //!
 //! Start, hotplug, a request, resume and recovery are all one reconciliation: probe, plan, commit.
 
+mod adopting;
 mod committing;
+mod describing;
+mod failures;
 mod frames;
+mod leasing;
+mod planning;
 mod port;
-mod reconcile;
 mod scanning;
+mod writeback;
 
+pub(crate) use planning::Asked;
 pub(crate) use port::{Certainty, Port};
 
 use crate::{
     Event,
     host::OpenCard,
-    kms::{Hardware, Prepared, Worker},
+    kms::{BufferSpec, Hardware, Outcome, Prepared, Worker},
     render::{Buffer, Painter, Surface},
 };
-use headway_output_manager::{Agenda, Connector, ConnectorId, CrtcId, Pipeline, Refusal, Scan, Wishes};
+use headway_output_manager::{Agenda, Change, Connector, ConnectorId, CrtcId, Head, HeadId, Refusal, Scan};
 use smithay::output::Output;
 use std::{
     cell::RefCell,
@@ -48,7 +54,8 @@ pub(crate) struct Shared {
     pub notices: VecDeque<Notice>,
     /// Whether the heads may differ from what the compositor was told.
     pub heads_changed: bool,
-    pub wishes: Wishes,
+    /// Changes that need no test, and wait for the policy.
+    pub changes: Vec<Change>,
     pub names: BTreeSet<String>,
     last_number: u64,
 }
@@ -85,12 +92,13 @@ enum Stage {
     Probed,
     Planning,
     /// Part of a request, waiting until every card has passed its test.
-    Tested(Prepared),
+    Tested(Box<Prepared>),
     /// Waiting for the last flips of the CRTCs that change.
     Draining(Transition),
     Committing(Transition),
     /// The kernel took the commit, and the hardware has until this time to finish.
     Settling(Transition, Duration),
+    WritingBack,
     /// The session was paused during a job, whose result is of no use.
     Abandoned,
 }
@@ -100,9 +108,10 @@ pub(crate) struct Device {
     pub path: PathBuf,
     pub agenda: Agenda,
     pub ports: BTreeMap<ConnectorId, Port>,
+    /// By their first CRTC.
     pub surfaces: BTreeMap<CrtcId, Surface>,
     /// The buffers that the plan in hand was tested with.
-    staged: BTreeMap<ConnectorId, (Pipeline, Buffer)>,
+    staged: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
     /// Shared so that it can be lent to the compositor, which owns the backend.
     pub painter: Rc<RefCell<Painter>>,
     worker: Worker,
@@ -112,13 +121,25 @@ pub(crate) struct Device {
     connectors: BTreeMap<ConnectorId, Connector>,
     unreadable: Vec<ConnectorId>,
     stage: Stage,
-    /// While it serves a request: how that has gone so far.
-    request: Option<Result<(), Refusal>>,
-    /// The connectors that the request must leave lit.
-    required: BTreeSet<ConnectorId>,
+    /// What the card shows.
+    outcome: Outcome,
+    /// The driver's own values of the connector properties that we have set.
+    originals: BTreeMap<ConnectorId, BTreeMap<&'static str, u64>>,
+    pub leases: Vec<leasing::Lease>,
+    /// Whether a port has a gamma table that no plan has seen.
+    pub gamma_is_stale: bool,
+    /// Whether the card has yet to follow a change in the wishes.
+    lags_behind_wishes: bool,
+    pub written_back: Option<Result<Vec<u8>, Refusal>>,
+    request: Option<planning::Share>,
     /// Monitors that failed a commit together. They are lit one at a time, to find the one at fault.
     suspects: BTreeSet<ConnectorId>,
     pub has_had_its_turn: bool,
+}
+
+/// The heads of all cards, as they are and not as they were last published.
+pub(crate) fn heads_of(devices: &BTreeMap<DeviceId, Device>) -> Vec<&Head> {
+    devices.values().flat_map(|device| device.ports.values()).map(|port| &port.head).collect()
 }
 
 impl Device {
@@ -139,7 +160,12 @@ impl Device {
             unreadable: Vec::new(),
             stage: Stage::Idle,
             request: None,
-            required: BTreeSet::new(),
+            outcome: Outcome::default(),
+            originals: BTreeMap::new(),
+            leases: Vec::new(),
+            gamma_is_stale: false,
+            lags_behind_wishes: false,
+            written_back: None,
             suspects: BTreeSet::new(),
             has_had_its_turn: false,
         }
@@ -165,8 +191,14 @@ impl Device {
     pub fn pause(&mut self) {
         self.surfaces.values_mut().for_each(Surface::retire);
         self.refuse(Refusal::Paused);
+        self.end_leases(|_| true, Duration::ZERO);
+        self.lags_behind_wishes = false;
         self.stage = match self.stage {
-            Stage::Probing(_) | Stage::Planning | Stage::Committing(_) | Stage::Abandoned => Stage::Abandoned,
+            Stage::Probing(_)
+            | Stage::Planning
+            | Stage::Committing(_)
+            | Stage::WritingBack
+            | Stage::Abandoned => Stage::Abandoned,
             _ => Stage::Idle,
         };
     }
@@ -185,10 +217,16 @@ impl Device {
         self.surfaces.values_mut().find(|surface| surface.connector == connector && !surface.is_retired)
     }
 
-    fn working(&self, connector: ConnectorId) -> Option<Pipeline> {
-        let mut surfaces = self.surfaces.values();
-        surfaces
-            .find(|surface| surface.connector == connector && !surface.is_retired)
-            .map(|surface| surface.pipeline)
+    fn is_working(&self, connector: ConnectorId) -> bool {
+        self.surfaces.values().any(|surface| surface.connector == connector && !surface.is_retired)
+    }
+
+    pub fn connector_of(&self, head: HeadId) -> Option<ConnectorId> {
+        self.ports.iter().find(|(_, port)| port.head.id == head).map(|(id, _)| *id)
+    }
+
+    /// Whether its outputs are about to change, so that it is too early to move any.
+    pub fn is_in_flux(&self) -> bool {
+        self.lags_behind_wishes && (!self.is_idle() || self.agenda.due().is_some())
     }
 }

@@ -3,7 +3,8 @@
 use super::Shared;
 use crate::Event;
 use headway_output_manager::{
-    Change, Connector, Demand, Head, Health, Mode, Reason, Status, Symptom, Wish, ladder,
+    Connector, Demand, Gamma, Head, Health, Key, Mode, ModeRequest, Reason, Settings, Status, Symptom,
+    Tuning, Wish, ladder,
 };
 
 /// How sure it is that a port leads to a monitor of its own. Only the surest ports are lit unasked.
@@ -16,13 +17,18 @@ pub(crate) enum Certainty {
 
 #[derive(Debug)]
 pub(crate) struct Port {
-    /// Its `lit` is filled in when the heads are published.
+    /// Its `lit` is as it was last published.
     pub head: Head,
-    pub wish: Wish,
+    /// The wish by which it is placed. That waits while a new monitor is being set up.
+    pub placed: Wish,
     /// The mode that the card shows.
     pub mode: Option<Mode>,
+    /// What the card took beside it.
+    pub tuning: Tuning,
+    pub gamma: Option<Gamma>,
+    /// Whether the kernel has refused that table.
+    pub gamma_is_refused: bool,
     pub certainty: Certainty,
-    pub(super) socket: String,
     pub(super) health: Health,
     /// Whether another monitor was on the connector when it was last set up.
     pub(super) was_swapped: bool,
@@ -40,7 +46,26 @@ impl Certainty {
     }
 }
 
+fn is_off(wish: &Wish) -> bool {
+    wish.settings.enabled == Some(false) || wish.is_under_the_lid
+}
+
 impl Port {
+    pub(super) fn new(head: Head, was_swapped: bool) -> Port {
+        Port {
+            head,
+            placed: Wish::default(),
+            mode: None,
+            tuning: Tuning::default(),
+            gamma: None,
+            gamma_is_refused: false,
+            certainty: Certainty::Connected,
+            health: Health::default(),
+            was_swapped,
+            excuse: None,
+        }
+    }
+
     pub fn forgive(&mut self) {
         self.health = Health::default();
     }
@@ -50,17 +75,39 @@ impl Port {
         shared.tell(Event::OutputFault { head: self.head.name.clone(), symptom });
     }
 
-    /// Whether a change cannot be judged without the kernel.
-    pub fn needs_the_card(&self, change: &Change, wish: &Wish) -> bool {
-        match self.mode {
-            Some(mode) => change.enabled == Some(false) || (change.mode.is_some() && wish.mode != Some(mode)),
-            None => change.enabled == Some(true) || (change.mode.is_some() && wish.enabled != Some(false)),
-        }
+    pub(super) fn tuning_for(&self, wish: &Wish) -> Tuning {
+        let mut tuning = Tuning::new(&wish.settings, &self.head).0;
+        tuning.gamma = self.gamma.clone().filter(|_| !self.gamma_is_refused);
+        tuning
+    }
+
+    /// Whether a wish differs from the present one in more than the keys named.
+    pub fn differs_beyond(&self, wish: &Wish, keys: &[Key]) -> bool {
+        let rest = |wish: &Wish| {
+            let mut settings = wish.settings.clone();
+            keys.iter().for_each(|key| settings.clear(*key));
+            (settings, wish.is_under_the_lid)
+        };
+        rest(wish) != rest(&self.head.wish)
+    }
+
+    /// Whether a request cannot be judged without the kernel.
+    pub fn needs_the_card(&self, asked: &Settings, wish: &Wish) -> bool {
+        let old = &self.head.wish;
+        let Some(shown) = self.mode else {
+            return !is_off(wish) && (asked.enabled == Some(true) || asked.mode.is_some() || is_off(old));
+        };
+        let names_a_mode = asked.mode.is_some() || wish.settings.mode != old.settings.mode;
+        is_off(wish)
+            || (names_a_mode && wish.mode(&self.head).or(self.head.preferred) != Some(shown))
+            || wish.settings.mirror != old.settings.mirror
+            || self.tuning_for(wish) != self.tuning_for(old)
+            || (tunes(asked) && matches!(self.head.reason, Some(Reason::SettingsRefused(_))))
     }
 
     /// What a reconciliation asks for, if anything.
     pub(super) fn demand(&mut self, connector: &Connector, surest: Certainty) -> Option<Demand> {
-        let (wish, health) = (self.wish, self.health.clone());
+        let (wish, health) = (self.head.wish.clone(), self.health.clone());
         self.demand_for(connector, &wish, &health, surest)
     }
 
@@ -68,19 +115,18 @@ impl Port {
     pub(super) fn demand_in_request(
         &mut self,
         connector: &Connector,
-        change: Option<&(Change, Wish)>,
+        asked: &Settings,
+        wish: &Wish,
         surest: Certainty,
     ) -> Option<Demand> {
-        let named =
-            change.filter(|(change, wish)| self.needs_the_card(change, wish) || change.mode.is_some());
-        let mut demand = match named {
-            Some((_, wish)) => self.demand_for(connector, wish, &Health::default(), surest)?,
-            None => self.demand(connector, surest)?,
-        };
-        demand.required = named.is_some() || self.mode.is_some();
-        if named.is_some_and(|(change, _)| change.mode.is_some()) {
+        let is_named = asked.mode.is_some() || (asked.enabled == Some(true) && self.mode.is_none());
+        let health = if is_named { Health::default() } else { self.health.clone() };
+        let mut demand = self.demand_for(connector, wish, &health, surest)?;
+        demand.required = is_named || self.mode.is_some();
+        demand.pins_depth = asked.max_bpc.is_some();
+        if asked.mode.is_some() {
             demand.modes.truncate(1);
-        } else if let Some(shown) = self.mode {
+        } else if let Some(shown) = self.mode.filter(|_| wish.settings.mode == self.head.wish.settings.mode) {
             match demand.modes.iter().position(|mode| *mode == shown) {
                 Some(rung) => demand.modes.truncate(rung + 1),
                 None => demand.modes = vec![shown],
@@ -97,10 +143,16 @@ impl Port {
         health: &Health,
         surest: Certainty,
     ) -> Option<Demand> {
-        let is_doubtful = self.certainty < surest && wish.enabled.is_none();
+        let is_doubtful = self.certainty < surest && wish.settings.enabled.is_none();
+        let missing = self.head.tiling.as_ref().map(|tiling| tiling.missing()).filter(|count| *count > 0);
+        let chosen = wish.mode(&self.head);
         self.excuse = match self.certainty {
             _ if self.head.non_desktop => Some(Reason::NonDesktop),
-            _ if wish.enabled == Some(false) => Some(Reason::Disabled),
+            _ if wish.is_under_the_lid => Some(Reason::LidClosed),
+            _ if is_off(wish) => Some(Reason::Disabled),
+            _ if missing.is_some() && self.head.modes.is_empty() && chosen.is_none() => {
+                missing.map(Reason::TilesMissing)
+            }
             Certainty::UnknownStatus if is_doubtful => Some(Reason::StatusUnknown),
             Certainty::Firmware if is_doubtful => Some(Reason::FirmwareCard),
             _ => health.given_up().map(Reason::Faulty),
@@ -109,14 +161,22 @@ impl Port {
             return None;
         }
 
-        let chosen = wish.available_mode(&self.head);
         let mut modes = ladder(&self.head.modes, chosen.or(self.head.preferred));
-        let gone = wish.mode.filter(|_| chosen.is_none()).map(|wanted| Reason::ModeGone { wanted });
-        self.excuse = health.limit(&mut modes).map(Reason::Faulty).or(gone);
+        let gone = match wish.settings.mode {
+            Some(ModeRequest::Listed(wanted)) if chosen.is_none() => Some(Reason::ModeGone { wanted }),
+            _ => None,
+        };
+        self.excuse =
+            health.limit(&mut modes).map(Reason::Faulty).or(missing.map(Reason::TilesMissing)).or(gone);
 
         let mut demand = Demand::new(connector.id, &self.head.name, connector.encoders.clone(), modes);
         demand.pinned = chosen.is_some() && demand.modes.first() == chosen.as_ref();
-        demand.max_bpc = connector.max_bpc;
+        demand.max_bpc = self.tuning_for(wish).max_bpc.or(connector.max_bpc);
         Some(demand)
     }
+}
+
+/// Whether a request names something that only the kernel can grant, beside the mode.
+pub(super) fn tunes(asked: &Settings) -> bool {
+    asked.keys().any(|key| key == Key::Vrr || key.belongs_to_the_monitor())
 }

@@ -2,7 +2,9 @@
 
 use super::{Certainty, Device, Port, Shared, Stage};
 use crate::kms::{Job, ProbeJob, Probed};
-use headway_output_manager::{Connector, ConnectorId, Head, HeadId, Health, Reason, Scan, Status, Symptom};
+use headway_output_manager::{
+    Change, Connector, ConnectorId, Head, HeadId, Key, Reason, Scan, Status, Symptom, Tiling,
+};
 use std::sync::Arc;
 
 impl Device {
@@ -11,6 +13,7 @@ impl Device {
         for (_, port) in self.ports.iter_mut().filter(|(id, _)| scan.look_at(**id).is_some()) {
             port.health.hotplug(shared.now);
         }
+        self.notice_closed_leases();
         self.agenda.event(scan, shared.now);
     }
 
@@ -19,6 +22,7 @@ impl Device {
         if self.is_idle()
             && let Some(scan) = self.agenda.take(shared.now)
         {
+            self.revoke_ended_leases();
             let known = self.connectors.keys().filter(|id| !self.unreadable.contains(id)).copied().collect();
             let read_hardware = self.hardware.as_ref().is_none_or(|hardware| hardware.is_partial);
             self.worker.start(Job::Probe(ProbeJob { scan: scan.clone(), known, read_hardware }));
@@ -26,23 +30,26 @@ impl Device {
         }
     }
 
+    /// Whether its first probe is under way.
+    pub fn is_being_surveyed(&self) -> bool {
+        matches!(self.stage, Stage::Probing(_)) && self.connectors.is_empty() && self.agenda.failures() == 0
+    }
+
     pub(super) fn merge(&mut self, mut probed: Probed, shared: &mut Shared) {
         self.hardware = probed.hardware.map(Arc::new).or(self.hardware.take());
         // An unreadable connector keeps its last known state, for as long as it is tried again.
         let is_lost = |id: &ConnectorId| {
             !probed.listed.contains(id)
-                || (probed.unreadable.contains(id)
-                    && !self.agenda.may_look_again()
-                    && self.working(*id).is_none())
+                || (probed.unreadable.contains(id) && !self.agenda.may_look_again() && !self.is_working(*id))
         };
         for id in self.connectors.keys().copied().filter(is_lost).collect::<Vec<_>>() {
             self.connectors.remove(&id);
+            self.originals.remove(&id);
             self.remove_port(id, shared);
         }
         self.unreadable = probed.unreadable;
 
-        // All departures come first, so that a monitor that changed ports finds its wishes.
-        probed.read.sort_by_key(|connector| !connector.kind.is_built_in());
+        // All departures come first, so that a monitor that changed ports keeps its name.
         let mut swapped = Vec::new();
         for connector in &mut probed.read {
             let old = self.connectors.get(&connector.id).filter(|old| old.name() == connector.name());
@@ -55,39 +62,70 @@ impl Device {
             {
                 swapped.push(connector.id);
             }
+            self.follow_the_privacy_switch(connector, shared);
             self.connectors.insert(connector.id, connector.clone());
         }
-        for connector in probed.read.iter().filter(|connector| connector.status != Status::Disconnected) {
-            self.update_port(connector, swapped.contains(&connector.id), shared);
+        self.update_ports(&swapped, shared);
+        for connector in probed.read.iter().filter(|connector| connector.link_is_bad) {
+            if let Some(owner) =
+                self.owner_of(connector.id).filter(|_| connector.status != Status::Disconnected)
+            {
+                // The repair is the commit that follows.
+                self.strike(owner, Symptom::BadLink, shared);
+            }
         }
         shared.heads_changed = true;
     }
 
-    fn update_port(&mut self, connector: &Connector, was_swapped: bool, shared: &mut Shared) {
-        let certainty = Certainty::of(connector, self.open.is_firmware);
-        let port = self.ports.entry(connector.id).or_insert_with(|| {
-            let mut head = Head::new(HeadId(shared.next_number()), unique_name(connector, shared));
-            head.refresh(connector);
-            head.reason = Some(Reason::Pending);
-            let socket = connector.socket(|parent| self.connectors.get(&parent).map(Connector::name));
-            let mut wish = shared.wishes.claim(&head.monitor, &socket);
-            wish.turn.get_or_insert(head.id.0);
-            Port {
-                head,
-                wish,
-                mode: None,
-                certainty,
-                socket,
-                health: Health::default(),
-                was_swapped,
-                excuse: None,
+    /// Gives each monitor a port. A tiled one has it on its first connector.
+    fn update_ports(&mut self, swapped: &[ConnectorId], shared: &mut Shared) {
+        let tilings = Tiling::find(self.connectors.values());
+        let further_tiles: Vec<ConnectorId> =
+            tilings.iter().flat_map(|tiling| &tiling.tiles[1..]).map(|(id, _)| *id).collect();
+        for id in &further_tiles {
+            self.remove_port(*id, shared);
+        }
+        let has_a_port = |connector: &&Connector| {
+            connector.status != Status::Disconnected && !further_tiles.contains(&connector.id)
+        };
+        let mut plugged: Vec<&Connector> = self.connectors.values().filter(has_a_port).collect();
+        plugged.sort_by_key(|connector| !connector.kind.is_built_in());
+        for connector in plugged {
+            let path = self.port_path(connector);
+            let port = self.ports.entry(connector.id).or_insert_with(|| {
+                let mut head = Head::new(HeadId(shared.next_number()), unique_name(connector, shared));
+                (head.reason, head.port) = (Some(Reason::Pending), path);
+                Port::new(head, swapped.contains(&connector.id))
+            });
+            self.lags_behind_wishes |= port.head.reason == Some(Reason::Pending);
+            port.head.tiling = tilings.iter().find(|tiling| tiling.tiles[0].0 == connector.id).cloned();
+            match port.head.tiling.as_ref().map(|tiling| tiling.merge(connector)) {
+                Some(whole) => port.head.refresh(&whole),
+                None => port.head.refresh(connector),
             }
-        });
-        port.head.refresh(connector);
-        port.certainty = certainty;
-        if connector.link_is_bad && self.working(connector.id).is_some() {
-            // The repair is the commit that follows.
-            self.strike(connector.id, Symptom::BadLink, None, shared);
+            port.certainty = Certainty::of(connector, self.open.is_firmware);
+        }
+    }
+
+    /// See [`Head::port`].
+    pub fn port_path(&self, connector: &Connector) -> String {
+        format!(
+            "{}/{}",
+            self.open.bus,
+            connector.port(|parent| self.connectors.get(&parent).map(Connector::name))
+        )
+    }
+
+    /// A hotkey changes the privacy screen behind our back. The wish follows, or it would be undone.
+    fn follow_the_privacy_switch(&self, connector: &Connector, shared: &mut Shared) {
+        let Some(port) = self.ports.get(&connector.id).filter(|_| self.is_working(connector.id)) else {
+            return;
+        };
+        let is_on = connector.properties.settings().privacy_screen;
+        if port.head.wish.settings.has(Key::PrivacyScreen)
+            && is_on != port.head.properties.settings().privacy_screen
+        {
+            shared.changes.push(Change::with(port.head.id, |settings| settings.privacy_screen = is_on));
         }
     }
 
@@ -99,8 +137,8 @@ impl Device {
         if let Some(surface) = self.surface_of(id) {
             surface.retire();
         }
+        self.end_leases(|lease| lease.routes.contains_key(&id), shared.now);
         shared.names.remove(&port.head.name);
-        shared.wishes.keep(port.head.monitor, port.socket, port.wish);
         shared.heads_changed = true;
         true
     }
@@ -131,12 +169,14 @@ fn is_same_monitor(head: &Head, connector: &Connector) -> bool {
         == (&head.monitor, head.physical_size, head.non_desktop)
 }
 
+/// The kernel's name, or that with a number if another card has it too.
+pub(super) fn free_name(connector: &Connector, is_taken: impl Fn(&str) -> bool) -> String {
+    let copies = (2..u32::MAX).map(|copy| format!("{}-{copy}", connector.name()));
+    std::iter::once(connector.name()).chain(copies).find(|name| !is_taken(name)).unwrap_or_default()
+}
+
 fn unique_name(connector: &Connector, shared: &mut Shared) -> String {
-    let mut name = connector.name();
-    let mut copy = 1;
-    while !shared.names.insert(name.clone()) {
-        copy += 1;
-        name = format!("{}-{copy}", connector.name());
-    }
+    let name = free_name(connector, |name| shared.names.contains(name));
+    shared.names.insert(name.clone());
     name
 }

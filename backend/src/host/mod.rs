@@ -23,6 +23,20 @@ pub(crate) trait Host: Debug {
     fn open(&self, path: &Path) -> Result<OpenCard, Error>;
     fn seat_name(&self) -> String;
     fn switch_vt(&self, vt: i32) -> Result<(), Error>;
+
+    /// Plugs in a monitor with this EDID, or a plain one if it is empty. `None` unplugs.
+    #[cfg(feature = "protocols")]
+    fn simulate_cable(
+        &self,
+        card: &Path,
+        _connector: headway_output_manager::ConnectorId,
+        _edid: Option<&[u8]>,
+    ) -> Result<(), String> {
+        Err(format!(
+            "{} is a real card; start the compositor on a simulated one, or use headwayctl force",
+            card.display()
+        ))
+    }
 }
 
 #[derive(Debug)]
@@ -38,6 +52,9 @@ pub(crate) enum HostEvent {
 #[derive(Debug)]
 pub(crate) struct OpenCard {
     pub card: Arc<dyn Card>,
+    pub driver: String,
+    /// Where the card is plugged in. Unlike its number, that outlives a reboot.
+    pub bus: String,
     /// The descriptor for GBM. A simulated card has none.
     pub gpu: Option<Arc<OwnedFd>>,
     /// Whether this is only the framebuffer that the firmware set up.

@@ -50,6 +50,7 @@ impl System {
 
         let mut libinput = input::open(&seat)?;
         sources.insert(LibinputInputBackend::new(libinput.clone()), |event, (), state: &mut D| {
+            state.backend().notice_input(&event);
             state.input(event)
         })?;
 
@@ -106,6 +107,8 @@ impl Host for System {
         })?;
         let card = KernelCard::new(fd, path)?;
         Ok(OpenCard {
+            driver: card.driver.clone(),
+            bus: udev::bus_of(path).unwrap_or_else(|| card.driver.clone()),
             gpu: Some(card.fd.clone()),
             is_firmware: FIRMWARE_DRIVERS.contains(&card.driver.as_str()),
             card: Arc::new(card),

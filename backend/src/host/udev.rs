@@ -3,7 +3,10 @@
 use super::HostEvent;
 use headway_output_manager::{ConnectorId, Look, Scan};
 use smithay::reexports::udev::{Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket};
-use std::{io, path::PathBuf};
+use std::{
+    io,
+    path::{Path, PathBuf},
+};
 
 /// Whether the machine has a card with connectors, on any seat. It does not open one.
 pub fn has_cards() -> bool {
@@ -39,6 +42,12 @@ pub(super) fn cards(seat: &str) -> io::Result<Vec<PathBuf>> {
     Ok(cards.into_iter().map(|(_, node)| node).collect())
 }
 
+/// The name of the device behind a card, such as its PCI address.
+pub(super) fn bus_of(card: &Path) -> Option<String> {
+    let device = Device::from_subsystem_sysname("drm".into(), card.file_name()?.to_str()?.into()).ok()?;
+    Some(device.parent()?.sysname().to_string_lossy().into_owned())
+}
+
 pub(super) fn monitor() -> io::Result<MonitorSocket> {
     MonitorBuilder::new()?.match_subsystem("drm")?.listen()
 }
@@ -48,6 +57,9 @@ pub(super) fn translate(event: &Event, seat: &str) -> Option<HostEvent> {
     match event.event_type() {
         EventType::Add if is_on_seat(event, seat) => Some(HostEvent::CardAdded(card)),
         EventType::Remove => Some(HostEvent::CardRemoved(card)),
+        EventType::Change if event.property_value("LEASE").is_some() => {
+            Some(HostEvent::Hotplug(card, Scan::default()))
+        }
         EventType::Change => {
             let connector = event.property_value("CONNECTOR").and_then(|id| id.to_str()?.parse().ok());
             let look = if event.property_value("PROPERTY").is_some() { Look::Reread } else { Look::Probe };

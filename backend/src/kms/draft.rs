@@ -8,27 +8,52 @@ use super::{
     snapshot::{Snapshot, crtc_of},
 };
 use crate::card::{Blob, Card, Request, mode_to_blob};
-use headway_output_manager::{ConnectorId, CrtcId, Mode, Pipeline, Pipelines};
+use headway_output_manager::{ConnectorId, CrtcId, Mode, Pipeline, Pipelines, Tuning};
 use rustix::io::{Errno, Result};
 use std::{
     collections::{BTreeMap, BTreeSet, btree_map::Entry},
     sync::Arc,
 };
 
-/// State that another master may have left, and that 0 puts right.
-const CRTC_RESETS: [&str; 4] = ["GAMMA_LUT", "DEGAMMA_LUT", "CTM", "VRR_ENABLED"];
-const CONNECTOR_RESETS: [&str; 3] = ["link-status", "Colorspace", "HDR_OUTPUT_METADATA"];
+/// What a buffer has to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct BufferSpec {
+    pub size: (u16, u16),
+    /// As [`Pipeline::buffers`].
+    pub kind: u8,
+    pub crtc: CrtcId,
+}
 
-/// Makes a buffer for a connector's pipeline, and returns its framebuffer.
-pub(super) type Allocate<'a> = dyn FnMut(ConnectorId, &Pipeline, &Arc<Plane>) -> Result<u32> + 'a;
+/// Makes a buffer for the output on a connector, and returns its framebuffer.
+pub(super) type Allocate<'a> = dyn FnMut(ConnectorId, BufferSpec, &Arc<Plane>) -> Result<u32> + 'a;
+
+/// How a connector shares its picture with others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// It shows the part at `offset` of the picture of the monitor for which `first` stands.
+    Tile { first: ConnectorId, offset: (u16, u16), whole: Mode },
+    /// It hangs on the CRTC of the output that it mirrors.
+    Clone,
+}
+
+/// One CRTC's share of a picture.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub connector: ConnectorId,
+    pub pipeline: Pipeline,
+    pub plane: Arc<Plane>,
+    pub offset: (u16, u16),
+}
 
 /// An output that the request sets up anew.
 #[derive(Debug)]
 pub(crate) struct Fresh {
     pub connector: ConnectorId,
-    pub pipeline: Pipeline,
-    pub plane: Arc<Plane>,
-    /// Whether the plane keeps another master's picture until our first flip.
+    pub mode: Mode,
+    pub buffer: BufferSpec,
+    /// More than one for a tiled monitor.
+    pub parts: Vec<Part>,
+    /// Whether the planes keep another master's picture until our first flip.
     pub inherits_picture: bool,
 }
 
@@ -38,10 +63,21 @@ pub(crate) struct Draft {
     pub fresh: Vec<Fresh>,
     /// The CRTCs that take part, and so send an event.
     pub touched: BTreeSet<CrtcId>,
-    /// Whether one of them is off before and after, for which the kernel refuses an event.
+    /// The connectors' properties that change, and their new values.
+    pub tuned: Vec<(ConnectorId, &'static str, u64)>,
+    /// Whether one of the CRTCs is off before and after, for which the kernel refuses an event.
     pub is_silent: bool,
     /// Whether it changes a mode, a route or a link, for which a driver may draw in other CRTCs.
     pub is_modeset: bool,
+}
+
+/// What a draft is for.
+#[derive(Clone, Copy)]
+pub(super) enum Purpose<'a> {
+    /// Sleeping outputs count as awake, so that there is always room to wake them.
+    Test,
+    /// The `heirs` keep the picture that they show, if no modeset is needed.
+    Commit { heirs: &'a BTreeSet<ConnectorId> },
 }
 
 pub(super) struct Drafter<'a> {
@@ -50,27 +86,59 @@ pub(super) struct Drafter<'a> {
     pub snapshot: &'a Snapshot,
     /// The outputs that work as they are.
     pub working: Pipelines,
+    pub roles: BTreeMap<ConnectorId, Role>,
+    pub tunings: BTreeMap<ConnectorId, Tuning>,
     pub allocate: &'a mut Allocate<'a>,
-    pub blobs: BTreeMap<Mode, Arc<Blob>>,
+    pub blobs: BTreeMap<Vec<u8>, Arc<Blob>>,
 }
 
 impl Drafter<'_> {
-    /// Connectors in `heirs` keep the picture that they show, if no modeset is needed.
-    pub fn draft(&mut self, target: &Pipelines, heirs: &BTreeSet<ConnectorId>) -> Result<Draft> {
+    pub fn draft(&mut self, target: &Pipelines, purpose: Purpose<'_>) -> Result<Draft> {
         let mut draft = Draft::default();
         self.clear_the_rest(&mut draft, target)?;
+        let mut outputs: BTreeMap<ConnectorId, Vec<(ConnectorId, Pipeline)>> = BTreeMap::new();
+        let mut active = BTreeSet::new();
         for (&connector, pipeline) in target {
-            if self.working.get(&connector) != Some(pipeline) {
-                self.light(&mut draft, connector, pipeline, heirs.contains(&connector))?;
+            let owner = self.owner(connector);
+            let mut tuning = self.tunings.get(&owner).cloned().unwrap_or_default();
+            tuning.is_asleep &= matches!(purpose, Purpose::Commit { .. });
+            self.tune_connector(&mut draft, connector, pipeline, &tuning)?;
+            if self.roles.get(&connector) != Some(&Role::Clone) {
+                self.tune_crtc(&mut draft, pipeline.route.crtc, &tuning)?;
+                active.extend((!tuning.is_asleep).then_some(pipeline.route.crtc));
+                outputs.entry(owner).or_default().push((connector, *pipeline));
+            }
+        }
+        for (owner, members) in outputs {
+            if members.iter().any(|(connector, pipeline)| self.working.get(connector) != Some(pipeline)) {
+                let is_heir = matches!(purpose, Purpose::Commit { heirs } if heirs.contains(&owner));
+                self.light(&mut draft, owner, &members, is_heir)?;
             }
         }
         self.unbind_the_unreadable(&mut draft, target)?;
-        let is_lit = |crtc: CrtcId| target.values().any(|pipeline| pipeline.route.crtc == crtc);
-        draft.is_silent = draft
-            .touched
-            .iter()
-            .any(|&crtc| !is_lit(crtc) && !self.snapshot.crtc(crtc).is_ok_and(|state| state.is_active));
+        let is_ever_on = |crtc: &CrtcId| {
+            active.contains(crtc) || self.snapshot.crtc(*crtc).is_ok_and(|state| state.is_active)
+        };
+        draft.is_silent = !draft.touched.iter().all(is_ever_on);
         Ok(draft)
+    }
+
+    /// The connector that stands for the output of which this one is a part.
+    pub fn owner(&self, connector: ConnectorId) -> ConnectorId {
+        match self.roles.get(&connector) {
+            Some(Role::Tile { first, .. }) => *first,
+            _ => connector,
+        }
+    }
+
+    pub fn blob(&mut self, data: Vec<u8>) -> Result<Arc<Blob>> {
+        Ok(match self.blobs.entry(data) {
+            Entry::Occupied(entry) => entry.get().clone(),
+            Entry::Vacant(entry) => {
+                let blob = Arc::new(Blob::new(self.card, entry.key())?);
+                entry.insert(blob).clone()
+            }
+        })
     }
 
     fn clear_the_rest(&self, draft: &mut Draft, target: &Pipelines) -> Result<()> {
@@ -86,6 +154,7 @@ impl Drafter<'_> {
         for (id, connector) in self.snapshot.connectors.iter().filter(|(id, _)| !target.contains_key(id)) {
             if let Some(crtc) = crtc_of(connector) {
                 draft.request.set(id.0, connector, "CRTC_ID", 0u32)?;
+                draft.is_modeset = true;
                 draft.touched.insert(crtc);
             }
         }
@@ -104,7 +173,7 @@ impl Drafter<'_> {
 
     /// A CRTC that changes must shed its connector. If no readable one is on it, it is one of the others.
     fn unbind_the_unreadable(&self, draft: &mut Draft, target: &Pipelines) -> Result<()> {
-        let Snapshot { crtcs, connectors, planes, unreadable } = self.snapshot;
+        let Snapshot { crtcs, connectors, planes, unreadable, .. } = self.snapshot;
         let has_hidden_connector = |crtc: &CrtcId| {
             crtcs.get(crtc).is_some_and(|state| state.mode.is_some())
                 && connectors.values().all(|connector| crtc_of(connector) != Some(*crtc))
@@ -123,42 +192,48 @@ impl Drafter<'_> {
     fn light(
         &mut self,
         draft: &mut Draft,
-        connector: ConnectorId,
-        pipeline: &Pipeline,
+        owner: ConnectorId,
+        members: &[(ConnectorId, Pipeline)],
         is_heir: bool,
     ) -> Result<()> {
-        let (request, crtc) = (&mut draft.request, pipeline.route.crtc);
-
-        let properties = self.snapshot.connectors.get(&connector).ok_or(Errno::NOENT)?;
-        request.set(connector.0, properties, "CRTC_ID", crtc.0)?;
-        CONNECTOR_RESETS.iter().for_each(|name| request.set_if_present(connector.0, properties, name, 0));
-        if let Some(depth) = pipeline.max_bpc {
-            request.set(connector.0, properties, "max bpc", depth)?;
-        }
-        draft.touched.extend(crtc_of(properties).into_iter().chain([crtc]));
-        draft.is_modeset |= CONNECTOR_RESETS.iter().any(|name| properties.value(name) != 0)
-            || pipeline.max_bpc.is_some_and(|depth| properties.value("max bpc") != depth.into());
-
-        let properties = &self.snapshot.crtc(crtc)?.properties;
-        let mode = match self.blobs.entry(pipeline.mode) {
-            Entry::Occupied(entry) => entry.into_mut(),
-            Entry::Vacant(entry) => {
-                entry.insert(Arc::new(Blob::new(self.card, &mode_to_blob(&pipeline.mode))?))
+        let (mut parts, mut whole) = (Vec::new(), None);
+        for &(connector, pipeline) in members {
+            let crtc = pipeline.route.crtc;
+            let mode = self.blob(mode_to_blob(&pipeline.mode))?;
+            draft.request.set_blob(crtc.0, &self.snapshot.crtc(crtc)?.properties, "MODE_ID", mode)?;
+            draft.touched.insert(crtc);
+            let mut offset = (0, 0);
+            if let Some(&Role::Tile { offset: start, whole: mode, .. }) = self.roles.get(&connector) {
+                (offset, whole) = (start, Some(mode));
             }
-        };
-        request.set(crtc.0, properties, "ACTIVE", true)?;
-        request.set_blob(crtc.0, properties, "MODE_ID", mode.clone())?;
-        CRTC_RESETS.iter().for_each(|name| request.set_if_present(crtc.0, properties, name, 0));
+            let plane = self.hardware.primaries.get(&crtc).ok_or(Errno::NOENT)?.clone();
+            parts.push(Part { connector, pipeline, plane, offset });
+        }
+        let first = parts.first().ok_or(Errno::INVAL)?;
+        let mode = whole.unwrap_or(first.pipeline.mode);
+        let kind = parts.iter().map(|part| part.pipeline.buffers).max().unwrap_or(0);
+        let buffer = BufferSpec { size: mode.size(), kind, crtc: first.pipeline.route.crtc };
+        let framebuffer = (self.allocate)(owner, buffer, &first.plane)?;
 
-        let plane = self.hardware.primaries.get(&crtc).ok_or(Errno::NOENT)?;
-        let framebuffer = (self.allocate)(connector, pipeline, plane)?;
-        let is_shown = self.snapshot.shows(connector, pipeline, plane.id);
+        let is_shown = parts
+            .iter()
+            .all(|part| self.snapshot.shows(part.connector, &part.pipeline, part.plane.id, false));
         draft.is_modeset |= !is_shown;
         let inherits_picture = is_heir && is_shown;
         if !inherits_picture {
-            plane.fill_screen(request, crtc, framebuffer, pipeline.mode.size())?;
+            parts.iter().try_for_each(|part| part.fill_screen(&mut draft.request, framebuffer))?;
         }
-        draft.fresh.push(Fresh { connector, pipeline: *pipeline, plane: plane.clone(), inherits_picture });
+        draft.fresh.push(Fresh { connector: owner, mode, buffer, parts, inherits_picture });
         Ok(())
+    }
+}
+
+impl Part {
+    pub fn crtc(&self) -> CrtcId {
+        self.pipeline.route.crtc
+    }
+
+    pub fn fill_screen(&self, request: &mut Request, framebuffer: u32) -> Result<()> {
+        self.plane.fill_screen(request, self.crtc(), framebuffer, self.offset, self.pipeline.mode.size())
     }
 }

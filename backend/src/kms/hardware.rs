@@ -1,5 +1,6 @@
-//! The fixed parts of a card: CRTCs, encoders, and the primary plane of each CRTC.
+//! The fixed parts of a card: CRTCs, encoders, planes, and which primary plane each CRTC gets.
 
+use super::tune::MAX_GAMMA_SIZE;
 use crate::card::{Card, Properties, Request, Resources};
 use headway_output_manager::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
 use rustix::io::Result;
@@ -8,15 +9,32 @@ use std::{collections::BTreeMap, sync::Arc};
 
 const ROTATE_0: u64 = 1;
 
-/// A primary plane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum PlaneKind {
+    Primary,
+    Overlay,
+    Cursor,
+}
+
+impl PlaneKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            PlaneKind::Primary => "primary",
+            PlaneKind::Overlay => "overlay",
+            PlaneKind::Cursor => "cursor",
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct Plane {
     pub id: u32,
+    pub kind: PlaneKind,
     /// Only the ids and ranges are of use; the values age.
     pub properties: Properties,
     /// The modifiers that it takes with XRGB8888; none if the driver knows no modifiers.
     pub modifiers: Vec<Modifier>,
-    possible_crtcs: u32,
+    pub possible_crtcs: u32,
 }
 
 #[derive(Debug, Default)]
@@ -24,6 +42,9 @@ pub(crate) struct Hardware {
     /// Its masks leave out the CRTCs that have no primary plane.
     pub topology: Topology,
     pub planes: Vec<u32>,
+    /// Those of the planes that could be read.
+    pub all_planes: Vec<Arc<Plane>>,
+    pub gamma_sizes: BTreeMap<CrtcId, u32>,
     pub primaries: BTreeMap<CrtcId, Arc<Plane>>,
     /// Whether a part could not be read, and is left out.
     pub is_partial: bool,
@@ -31,23 +52,53 @@ pub(crate) struct Hardware {
 
 impl Hardware {
     pub fn read(card: &dyn Card, resources: &Resources) -> Hardware {
-        let planes: Vec<_> = resources.planes.iter().map(|&id| Plane::read_if_primary(card, id)).collect();
-        let masks: Vec<_> = resources.encoders.iter().map(|&id| card.possible_crtcs_of_encoder(id)).collect();
-        let is_partial = planes.iter().any(Result::is_err) || masks.iter().any(Result::is_err);
-
-        let primaries =
-            assign(&resources.crtcs, planes.into_iter().flatten().flatten().map(Arc::new).collect());
-        let bits = (0..u32::BITS).zip(&resources.crtcs);
-        let usable: u32 =
-            bits.filter(|(_, crtc)| primaries.contains_key(crtc)).map(|(bit, _)| 1 << bit).sum();
-        let encoder = |(&id, mask): (&EncoderId, Result<u32>)| Encoder {
-            id,
-            possible_crtcs: mask.unwrap_or(0) & usable,
+        let planes: Vec<_> = resources.planes.iter().map(|&id| Plane::read(card, id)).collect();
+        let encoders: Vec<_> = resources.encoders.iter().map(|&id| card.encoder(id)).collect();
+        let gamma_size = |&crtc: &CrtcId| {
+            Some((crtc, card.properties(crtc.0).ok()?.value("GAMMA_LUT_SIZE").min(MAX_GAMMA_SIZE) as u32))
         };
-        let encoders = resources.encoders.iter().zip(masks).map(encoder).collect();
+        let gamma_sizes: BTreeMap<CrtcId, u32> = resources.crtcs.iter().filter_map(gamma_size).collect();
+        let is_partial = planes.iter().any(Result::is_err)
+            || encoders.iter().any(Result::is_err)
+            || gamma_sizes.len() < resources.crtcs.len();
+
+        let all_planes: Vec<Arc<Plane>> = planes.into_iter().flatten().map(Arc::new).collect();
+        let candidates = all_planes.iter().filter(|plane| plane.kind == PlaneKind::Primary);
+        let primaries = assign(&resources.crtcs, candidates.cloned().collect());
+        let usable = mask(&resources.crtcs, |crtc| primaries.contains_key(&crtc));
+        let encoder = |(&id, read): (&EncoderId, Result<Encoder>)| {
+            read.map_or(Encoder::new(id, 0), |read| Encoder {
+                possible_crtcs: read.possible_crtcs & usable,
+                ..read
+            })
+        };
+        let encoders = resources.encoders.iter().zip(encoders).map(encoder).collect();
         let topology = Topology { crtcs: resources.crtcs.clone(), encoders };
-        Hardware { topology, planes: resources.planes.clone(), primaries, is_partial }
+        Hardware {
+            topology,
+            planes: resources.planes.clone(),
+            all_planes,
+            gamma_sizes,
+            primaries,
+            is_partial,
+        }
     }
+
+    /// What is left of the topology beside these routes.
+    pub fn topology_without(&self, taken: impl Iterator<Item = Route>) -> Topology {
+        let mut topology = self.topology.clone();
+        for route in taken {
+            let others = mask(&topology.crtcs, |crtc| crtc != route.crtc);
+            for encoder in &mut topology.encoders {
+                encoder.possible_crtcs &= if encoder.id == route.encoder { 0 } else { others };
+            }
+        }
+        topology
+    }
+}
+
+fn mask(crtcs: &[CrtcId], is_in: impl Fn(CrtcId) -> bool) -> u32 {
+    (0..u32::BITS).zip(crtcs).filter(|(_, crtc)| is_in(**crtc)).map(|(bit, _)| 1 << bit).sum()
 }
 
 /// Matches planes with CRTCs as encoders are matched. A plane stays where it is, because no single
@@ -72,14 +123,16 @@ fn assign(crtcs: &[CrtcId], planes: Vec<Arc<Plane>>) -> BTreeMap<CrtcId, Arc<Pla
 }
 
 impl Plane {
-    fn read_if_primary(card: &dyn Card, id: u32) -> Result<Option<Plane>> {
+    fn read(card: &dyn Card, id: u32) -> Result<Plane> {
         let properties = card.properties(id)?;
-        if properties.value("type") != drm_ffi::DRM_PLANE_TYPE_PRIMARY.into() {
-            return Ok(None);
-        }
+        let kind = match properties.value("type") as u32 {
+            drm_ffi::DRM_PLANE_TYPE_PRIMARY => PlaneKind::Primary,
+            drm_ffi::DRM_PLANE_TYPE_CURSOR => PlaneKind::Cursor,
+            _ => PlaneKind::Overlay,
+        };
         let formats = properties.object("IN_FORMATS").map(|blob| card.blob(blob)).transpose()?;
         let modifiers = formats.and_then(|blob| modifiers_of(&blob, Fourcc::Xrgb8888)).unwrap_or_default();
-        Ok(Some(Plane { id, properties, modifiers, possible_crtcs: card.possible_crtcs_of_plane(id)? }))
+        Ok(Plane { id, kind, properties, modifiers, possible_crtcs: card.possible_crtcs_of_plane(id)? })
     }
 
     /// Writes the plane's whole state, whatever another master left in it.
@@ -88,10 +141,12 @@ impl Plane {
         request: &mut Request,
         crtc: CrtcId,
         framebuffer: u32,
+        offset: (u16, u16),
         size: (u16, u16),
     ) -> Result<()> {
         let (width, height) = (u32::from(size.0), u32::from(size.1));
-        let source = [("SRC_X", 0), ("SRC_Y", 0), ("SRC_W", width << 16), ("SRC_H", height << 16)];
+        let source = [("SRC_X", offset.0), ("SRC_Y", offset.1), ("SRC_W", size.0), ("SRC_H", size.1)]
+            .map(|(name, pixels)| (name, u32::from(pixels) << 16));
         let target = [("CRTC_X", 0), ("CRTC_Y", 0), ("CRTC_W", width), ("CRTC_H", height)];
         for (name, value) in
             source.into_iter().chain(target).chain([("CRTC_ID", crtc.0), ("FB_ID", framebuffer)])
@@ -99,7 +154,7 @@ impl Plane {
             request.set(self.id, &self.properties, name, value)?;
         }
         request.set_if_present(self.id, &self.properties, "rotation", ROTATE_0);
-        if let Some((_, opaque)) = self.properties.get("alpha").and_then(|alpha| alpha.range) {
+        if let Some((_, opaque)) = self.properties.get("alpha").and_then(|alpha| alpha.range()) {
             request.set_if_present(self.id, &self.properties, "alpha", opaque);
         }
         Ok(())

@@ -4,10 +4,16 @@ mod draft;
 mod hardware;
 mod planning;
 mod probe;
+mod sharing;
 mod snapshot;
+mod tune;
 mod worker;
+mod writeback;
 
+pub(crate) use draft::{BufferSpec, Fresh, Part, Role};
 pub(crate) use hardware::{Hardware, Plane};
-pub(crate) use planning::{PlanJob, Prepared};
+pub(crate) use planning::{Outcome, PlanJob, Prepared};
 pub(crate) use probe::{ProbeJob, Probed};
+pub(crate) use sharing::Mirror;
 pub(crate) use worker::{Envelope, Job, Report, Worker};
+pub(crate) use writeback::WritebackJob;

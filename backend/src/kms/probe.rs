@@ -1,8 +1,10 @@
 //! Finds out which connectors a card has, and what is plugged into them.
 
 use super::Hardware;
-use crate::card::Card;
-use headway_output_manager::{Connector, ConnectorId, Look, Mode, Scan, Status};
+use crate::card::{self, Card};
+use headway_output_manager::{
+    Connector, ConnectorId, Domain, Look, Mode, Properties, Property, Scan, Status, Tile,
+};
 use rustix::io::Result;
 use std::collections::{BTreeSet, HashSet};
 
@@ -51,15 +53,14 @@ fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connec
     let properties = card.properties(id.0)?;
     let blob = |name: &str| properties.object(name).map(|blob| card.blob(blob)).transpose();
 
-    // It writes to memory, and never has a monitor.
-    if raw.kind.name() == "Writeback" {
+    if raw.kind.is_writeback() {
         raw.status = Status::Disconnected;
     }
     raw.modes.retain(|(mode, _)| mode.is_sane());
     let mut seen: HashSet<Mode> = HashSet::new();
     let sizes = 1..=MAX_SIZE_MM;
     let max_bpc = properties.get("max bpc").filter(|depth| {
-        depth.range.is_some_and(|(least, greatest)| least <= 8 && (8..=greatest).contains(&depth.value))
+        depth.range().is_some_and(|(least, greatest)| least <= 8 && (8..=greatest).contains(&depth.value))
     });
     Ok(Connector {
         id,
@@ -77,5 +78,20 @@ fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connec
         non_desktop: properties.value("non-desktop") != 0,
         link_is_bad: properties.value("link-status") != 0,
         max_bpc: max_bpc.and_then(|depth| depth.value.try_into().ok()),
+        tile: blob("TILE")?.and_then(|tile| Tile::parse(&String::from_utf8_lossy(&tile))),
+        properties: to_model(&properties),
     })
+}
+
+/// Leaves out what follows from being lit.
+fn to_model(properties: &card::Properties) -> Properties {
+    let convert = |property: &card::Property| {
+        let (value, domain) = match &*property.name {
+            "DPMS" | "link-status" => return None,
+            "HDR_OUTPUT_METADATA" => (property.value.min(1), Domain::Range(0, 1)),
+            _ => (property.value, Domain::clone(property.domain.as_ref()?)),
+        };
+        Some((property.name.to_string(), Property { value, domain }))
+    };
+    Properties(properties.0.iter().filter_map(convert).collect())
 }

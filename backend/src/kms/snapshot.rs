@@ -2,7 +2,7 @@
 
 use super::Hardware;
 use crate::card::{Card, Properties, mode_from_blob};
-use headway_output_manager::{ConnectorId, CrtcId, Mode, Pipeline};
+use headway_output_manager::{ConnectorId, CrtcId, Mode, Pipeline, Route};
 use rustix::io::{Errno, Result};
 use std::collections::BTreeMap;
 
@@ -20,6 +20,8 @@ pub(super) struct Snapshot {
     pub connectors: BTreeMap<ConnectorId, Properties>,
     /// Connectors that the card lists, but whose properties it will not give.
     pub unreadable: Vec<ConnectorId>,
+    /// The gamma tables and the HDR metadata, by id.
+    pub blobs: BTreeMap<u32, Vec<u8>>,
 }
 
 /// The CRTC that a plane or a connector is bound to.
@@ -48,19 +50,37 @@ impl Snapshot {
                 Err(_) => snapshot.unreadable.extend(listed.contains(&id).then_some(id)),
             }
         }
+        let tables = snapshot.crtcs.values().filter_map(|crtc| crtc.properties.object("GAMMA_LUT"));
+        let metadata =
+            snapshot.connectors.values().filter_map(|connector| connector.object("HDR_OUTPUT_METADATA"));
+        snapshot.blobs = tables.chain(metadata).filter_map(|id| Some((id, card.blob(id).ok()?))).collect();
         Ok(snapshot)
+    }
+
+    /// Forgets what lessees have, so that no draft touches it.
+    pub fn leave_out(&mut self, leased: &BTreeMap<ConnectorId, Route>) {
+        for (connector, route) in leased {
+            self.connectors.remove(connector);
+            self.crtcs.remove(&route.crtc);
+            self.planes.retain(|_, plane| crtc_of(plane) != Some(route.crtc));
+        }
     }
 
     pub fn crtc(&self, id: CrtcId) -> Result<&Crtc> {
         self.crtcs.get(&id).ok_or(Errno::NOENT)
     }
 
-    /// Whether the pipeline's CRTC sends its mode to this connector alone, from this plane.
-    pub fn shows(&self, connector: ConnectorId, pipeline: &Pipeline, plane: u32) -> bool {
+    /// Whether the pipeline's CRTC sends its mode to this connector, from this plane.
+    pub fn shows(&self, connector: ConnectorId, pipeline: &Pipeline, plane: u32, may_sleep: bool) -> bool {
         let crtc = pipeline.route.crtc;
-        self.crtcs.get(&crtc).is_some_and(|state| state.is_active && state.mode == Some(pipeline.mode))
+        self.crtcs
+            .get(&crtc)
+            .is_some_and(|state| (state.is_active || may_sleep) && state.mode == Some(pipeline.mode))
             && self.planes.get(&plane).and_then(crtc_of) == Some(crtc)
-            && self.connectors.iter().all(|(&id, state)| (crtc_of(state) == Some(crtc)) == (id == connector))
+            && match self.connectors.get(&connector) {
+                Some(state) => crtc_of(state) == Some(crtc),
+                None => self.connectors.values().all(|other| crtc_of(other) != Some(crtc)),
+            }
     }
 }
 

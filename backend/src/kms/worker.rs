@@ -1,12 +1,12 @@
 //! One thread for each card, so that the event loop never waits for it.
 
-use super::{PlanJob, Plane, Prepared, ProbeJob, Probed};
+use super::{BufferSpec, PlanJob, Plane, Prepared, ProbeJob, Probed, WritebackJob};
 use crate::{
     card::{Card, Commit, Request},
     clock::{Clock, Work},
     device::DeviceId,
 };
-use headway_output_manager::{ConnectorId, Pipeline};
+use headway_output_manager::ConnectorId;
 use rustix::io::{Errno, Result};
 use smithay::reexports::calloop::channel;
 use std::{
@@ -18,7 +18,8 @@ use std::{
 #[derive(Debug)]
 pub(crate) enum Job {
     Probe(ProbeJob),
-    Plan(PlanJob),
+    Plan(Box<PlanJob>),
+    WriteBack(WritebackJob),
     Commit(Request, Commit),
 }
 
@@ -28,11 +29,12 @@ pub(crate) enum Report {
     /// A test needs a framebuffer. Buffers belong to the renderer, which stays on the event loop.
     NeedsBuffer {
         connector: ConnectorId,
-        pipeline: Pipeline,
+        spec: BufferSpec,
         plane: Arc<Plane>,
         answer: mpsc::Sender<Result<u32>>,
     },
-    Planned(Result<Prepared>),
+    Planned(Result<Box<Prepared>>),
+    WrittenBack(Result<Vec<u8>>),
     Committed(Result<()>),
 }
 
@@ -78,11 +80,15 @@ impl Worker {
 fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Report {
     match job {
         Job::Probe(job) => Report::Probed(job.run(&**card)),
-        Job::Plan(job) => Report::Planned(job.run(card, &mut |connector, pipeline, plane| {
-            let (answer, answered) = mpsc::channel();
-            ask(Report::NeedsBuffer { connector, pipeline: *pipeline, plane: plane.clone(), answer });
-            answered.recv().unwrap_or(Err(Errno::ACCESS))
-        })),
+        Job::Plan(job) => Report::Planned(
+            job.run(card, &mut |connector, spec, plane| {
+                let (answer, answered) = mpsc::channel();
+                ask(Report::NeedsBuffer { connector, spec, plane: plane.clone(), answer });
+                answered.recv().unwrap_or(Err(Errno::ACCESS))
+            })
+            .map(Box::new),
+        ),
+        Job::WriteBack(job) => Report::WrittenBack(job.run(card)),
         Job::Commit(request, commit) => Report::Committed(card.commit(&request, commit)),
     }
 }

@@ -94,6 +94,7 @@ impl Gles {
         let buffer = GbmBuffer::from_bo(object.map_err(|_| Errno::NOMEM)?, tiling != Tiling::Negotiated);
         let layout = BufferLayout {
             size,
+            format: FORMAT,
             modifier: PlanarBuffer::modifier(&buffer),
             handles: buffer.handles().map(|handle| handle.map_or(0, u32::from)),
             pitches: buffer.pitches(),

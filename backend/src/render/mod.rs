@@ -1,10 +1,12 @@
 //! The two renderers, their buffers, and the frames of one output.
 
 mod gles;
+mod mirror;
 mod software;
 mod surface;
 mod tolerant;
 
+pub(crate) use mirror::Screen;
 pub(crate) use surface::{Drawn, Surface};
 pub(crate) use tolerant::Tolerant;
 
@@ -14,7 +16,6 @@ use crate::{
     host::OpenCard,
     kms::{Hardware, Plane},
 };
-use headway_output_manager::Pipeline;
 use smithay::{
     backend::{
         allocator::Modifier,
@@ -167,7 +168,7 @@ impl Painter {
         }
     }
 
-    /// The kinds of buffer that are worth trying, best first. [`Pipeline::buffers`] indexes this.
+    /// The kinds of buffer that are worth trying, best first. [`BufferSpec::kind`](crate::kms::BufferSpec::kind) indexes this.
     pub fn tilings(&self, hardware: &Hardware) -> &'static [Tiling] {
         let is_drawable = |modifier: &&Modifier| match self {
             Painter::Gles(gles) => gles.can_draw_into(**modifier),
@@ -184,15 +185,14 @@ impl Painter {
         }
     }
 
-    /// A buffer for a pipeline. What it holds is undefined until [`blank`](Self::blank) or a frame.
+    /// What a new buffer holds is undefined until [`blank`](Self::blank) or a frame.
     pub fn allocate(
         &mut self,
         card: &Arc<dyn Card>,
         plane: &Plane,
-        pipeline: &Pipeline,
+        size: (u16, u16),
         tiling: Tiling,
     ) -> rustix::io::Result<Buffer> {
-        let size = pipeline.mode.size();
         let (memory, layout) = match self {
             Painter::Gles(gles) => gles
                 .allocate(size, tiling, &plane.modifiers)

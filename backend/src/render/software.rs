@@ -5,7 +5,7 @@ use crate::card::{BufferLayout, Card, DumbBuffer};
 use rustix::io::Errno;
 use smithay::{
     backend::{
-        allocator::Modifier,
+        allocator::{Fourcc, Modifier},
         renderer::{Bind, pixman::PixmanRenderer},
     },
     reexports::pixman::{FormatCode, Image},
@@ -25,17 +25,14 @@ pub(super) fn allocate(
     tiling: Tiling,
 ) -> Result<(Memory, BufferLayout), Errno> {
     let dumb = DumbBuffer::new(card, size)?;
-    let (handle, pitch, pixels) = (dumb.raw.handle, dumb.raw.pitch, dumb.raw.mapping.pixels());
+    let (pitch, pixels) = (dumb.raw.pitch, dumb.raw.mapping.pixels());
     // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
     let image = unsafe {
         Image::from_raw_mut(FormatCode::X8R8G8B8, size.0.into(), size.1.into(), pixels, pitch as usize, false)
     };
     let layout = BufferLayout {
-        size,
         modifier: (tiling == Tiling::Negotiated).then_some(Modifier::Linear),
-        handles: [handle, 0, 0, 0],
-        pitches: [pitch, 0, 0, 0],
-        offsets: [0; 4],
+        ..BufferLayout::of_dumb(&dumb.raw, size, Fourcc::Xrgb8888)
     };
     Ok((Memory { image: image.map_err(|_| Errno::INVAL)?, _dumb: dumb }, layout))
 }
@@ -54,11 +51,6 @@ impl Paint for PixmanRenderer {
         output: &super::Output,
         elements: &[E],
     ) -> Result<Vec<u8>, DrawError> {
-        super::capture_in::<Image<'static, 'static>, _, _>(
-            self,
-            smithay::backend::allocator::Fourcc::Xrgb8888,
-            output,
-            elements,
-        )
+        super::capture_in::<Image<'static, 'static>, _, _>(self, Fourcc::Xrgb8888, output, elements)
     }
 }

@@ -1,11 +1,11 @@
-//! The frames of one lit CRTC.
+//! The frames of one lit output: on one CRTC, or on one for each of its tiles.
 
-use super::{BACKGROUND, Buffer, DrawError, Paint};
+use super::{BACKGROUND, Buffer, DrawError, Paint, Screen};
 use crate::{
     card::{Card, Commit, FlipEvent, Request},
-    kms::Plane,
+    kms::{BufferSpec, Fresh, Part, Plane},
 };
-use headway_output_manager::{ConnectorId, Pacer, Pipeline};
+use headway_output_manager::{ConnectorId, CrtcId, Mode, Pacer};
 use smithay::{
     backend::renderer::{
         damage::OutputDamageTracker,
@@ -18,7 +18,7 @@ use smithay::{
     utils::{Monotonic, Time},
     wayland::presentation::Refresh,
 };
-use std::{os::fd::AsRawFd, sync::Arc, time::Duration};
+use std::{os::fd::AsRawFd, time::Duration};
 
 /// The result of drawing a frame.
 #[derive(Debug)]
@@ -31,6 +31,8 @@ pub(crate) struct Drawn {
 #[derive(Debug)]
 struct Scene {
     output: Output,
+    /// If the output is another monitor's, our own.
+    mirror: Option<Screen>,
     /// Says whether anything changed since the last frame.
     changes: OutputDamageTracker,
     /// Says what the back buffer lacks, which includes the frame before.
@@ -41,9 +43,13 @@ struct Scene {
 #[derive(Debug)]
 pub(crate) struct Surface {
     pub connector: ConnectorId,
-    pub pipeline: Pipeline,
-    pub plane: Arc<Plane>,
+    mode: Mode,
+    pub spec: BufferSpec,
+    pub parts: Vec<Part>,
     pub pacer: Pacer,
+    /// The token of the latest flip, and the CRTCs that have yet to finish it.
+    unfinished: (u64, Vec<CrtcId>),
+    pub is_asleep: bool,
     /// It flips no more, and keeps its buffers untouched until a commit replaces it.
     pub is_retired: bool,
     /// The buffer that was last handed to the kernel.
@@ -59,19 +65,16 @@ pub(crate) struct Surface {
 }
 
 impl Surface {
-    pub fn new(
-        connector: ConnectorId,
-        pipeline: Pipeline,
-        plane: Arc<Plane>,
-        buffer: Buffer,
-        is_shown: bool,
-    ) -> Surface {
-        let (front, back) = if is_shown { (Some(buffer), None) } else { (None, Some(buffer)) };
+    pub fn new(fresh: Fresh, buffer: Buffer) -> Surface {
+        let (front, back) = if fresh.inherits_picture { (None, Some(buffer)) } else { (Some(buffer), None) };
         Surface {
-            connector,
-            pipeline,
-            plane,
-            pacer: Pacer::new(pipeline.mode.period()),
+            connector: fresh.connector,
+            mode: fresh.mode,
+            spec: fresh.buffer,
+            parts: fresh.parts,
+            pacer: Pacer::new(fresh.mode.period()),
+            unfinished: (0, Vec::new()),
+            is_asleep: false,
             is_retired: false,
             front,
             back,
@@ -87,10 +90,20 @@ impl Surface {
         self.scene.as_ref().map(|scene| &scene.output)
     }
 
+    pub fn mirror(&self) -> Option<Screen> {
+        self.scene.as_ref()?.mirror
+    }
+
+    pub fn crtc_fed_by(&self, plane: u32) -> Option<CrtcId> {
+        self.parts.iter().find(|part| part.plane.id == plane).map(Part::crtc)
+    }
+
     /// Gives the surface its output, or notes that the output changed. Either way all is redrawn.
-    pub fn attach(&mut self, output: &Output) {
-        let tracker = || OutputDamageTracker::from_output(output);
-        self.scene = Some(Scene { output: output.clone(), changes: tracker(), repaint: tracker() });
+    pub fn attach(&mut self, output: &Output, mirror: Option<Screen>) {
+        let tracker = || {
+            mirror.map_or_else(|| OutputDamageTracker::from_output(output), |screen| screen.tracker(output))
+        };
+        self.scene = Some(Scene { output: output.clone(), mirror, changes: tracker(), repaint: tracker() });
         self.pacer.request();
     }
 
@@ -131,31 +144,35 @@ impl Surface {
         now: Duration,
     ) -> rustix::io::Result<()> {
         let framebuffer = self.back.as_ref().map_or(0, |buffer| buffer.framebuffer.id);
-        let (Plane { id, properties, .. }, mut request) = (&*self.plane, Request::default());
-        match self.front {
-            Some(_) => request.set(*id, properties, "FB_ID", framebuffer)?,
-            None => self.plane.fill_screen(
-                &mut request,
-                self.pipeline.route.crtc,
-                framebuffer,
-                self.pipeline.mode.size(),
-            )?,
+        let can_fence = self.parts.iter().all(|part| part.plane.properties.get("IN_FENCE_FD").is_some());
+        let (fence, mut request) = (can_fence.then(|| ready.export()).flatten(), Request::default());
+        for part in &self.parts {
+            let Plane { id, properties, .. } = &*part.plane;
+            match self.front {
+                Some(_) => request.set(*id, properties, "FB_ID", framebuffer)?,
+                None => part.fill_screen(&mut request, framebuffer)?,
+            }
+            if let Some(fence) = &fence {
+                request.set(*id, properties, "IN_FENCE_FD", fence.as_raw_fd() as u32)?;
+            }
         }
-        let fence = properties.get("IN_FENCE_FD").and_then(|_| ready.export());
-        match &fence {
-            Some(fence) => request.set(*id, properties, "IN_FENCE_FD", fence.as_raw_fd() as u32)?,
+        if fence.is_none() {
             // If the wait fails, the buffer's implicit fence still holds the flip back.
-            None => drop(ready.wait()),
+            let _ = ready.wait();
         }
         card.commit(&request, Commit::Flip { token })?;
         std::mem::swap(&mut self.front, &mut self.back);
         self.is_owed = false;
+        self.unfinished = (token, self.parts.iter().map(Part::crtc).collect());
         self.pacer.submitted(token, now);
         Ok(())
     }
 
-    /// Returns when the frame was shown, if this is the event of the pending flip.
+    /// Returns when the frame was shown, if this is the last event of the pending flip.
     pub fn flipped(&mut self, event: &FlipEvent, now: Duration) -> Option<Duration> {
+        let (token, crtcs) = &mut self.unfinished;
+        crtcs.retain(|crtc| (*token, *crtc) != (event.token, event.crtc));
+        crtcs.is_empty().then_some(())?;
         let shown = self.pacer.completed(event.token, event.sequence, event.time, now)?;
         if let Some(scene) = self.scene.as_ref().filter(|_| !shown.from_vblank && !self.has_warned) {
             tracing::info!(
@@ -178,7 +195,7 @@ impl Surface {
     /// Answers the presentation feedback of the frame in hand.
     pub fn present(&mut self, time: Duration, sequence: u64, flags: Kind) {
         for mut feedback in self.feedback.drain(..) {
-            let refresh = Refresh::fixed(self.pipeline.mode.period());
+            let refresh = Refresh::fixed(self.mode.period());
             feedback.presented::<_, Monotonic>(Time::from(time), refresh, sequence, flags);
         }
     }

@@ -2,7 +2,8 @@
 
 use super::{
     Stamps,
-    state::{IMMUTABLE_PROPERTIES, MAX_BPC, PROPERTY_NAMES, Port, State, Values},
+    properties::{DEFINITIONS, Definition, Takes},
+    state::{Port, State, Values},
 };
 use crate::card::{Commit, FlipEvent, Request, mode_from_blob};
 use headway_output_manager::{CrtcId, Mode};
@@ -53,6 +54,7 @@ impl State {
         self.check_planes(&next)?;
         self.check_routes(&next, &modeset)?;
         self.check_limits(&next, &modeset)?;
+        self.check_colours(&next)?;
 
         let token = match commit {
             Commit::Test => return Ok(Aftermath::default()),
@@ -83,6 +85,19 @@ impl State {
         }
 
         self.values = next;
+        for port in self.ports.values_mut() {
+            port.joint_flips += u32::from(
+                is_flip && touched.len() > 1 && touched.contains(&self.values.id(port.id, "CRTC_ID")),
+            );
+            // The higher states are the locked ones.
+            if port.kind.name() == "eDP" && self.values.get(port.id, "privacy-screen hw-state") < 2 {
+                self.values.set(
+                    port.id,
+                    "privacy-screen hw-state",
+                    self.values.get(port.id, "privacy-screen sw-state"),
+                );
+            }
+        }
         let mut aftermath = Aftermath::default();
         for index in 0..self.crtcs.len() {
             let id = self.crtcs[index].id;
@@ -105,19 +120,22 @@ impl State {
     fn with(&self, request: &Request) -> Result<(Values, BTreeSet<u32>)> {
         let (mut next, mut touched) = (self.values.clone(), BTreeSet::new());
         for (&(object, property), &value) in &request.values {
-            let index = (property as usize).wrapping_sub(1);
-            let name = *PROPERTY_NAMES.get(index).ok_or(Errno::NOENT)?;
+            let Definition { name, takes, is_immutable } =
+                DEFINITIONS.get((property as usize).wrapping_sub(1)).ok_or(Errno::NOENT)?;
+            let name = *name;
             let slot = next.0.get_mut(&object).and_then(|values| values.get_mut(name)).ok_or(Errno::NOENT)?;
-            let is_valid = match name {
-                "MODE_ID" | "GAMMA_LUT" | "CTM" | "HDR_OUTPUT_METADATA" => {
-                    value == 0 || self.blobs.contains_key(&(value as u32))
+            let is_valid = match *takes {
+                Takes::Blob => value == 0 || self.blobs.contains_key(&(value as u32)),
+                Takes::Object if name == "FB_ID" => {
+                    value == 0 || self.framebuffers.contains_key(&(value as u32))
                 }
-                "FB_ID" => value == 0 || self.framebuffers.contains_key(&(value as u32)),
-                "CRTC_ID" => value == 0 || self.crtcs.iter().any(|crtc| u64::from(crtc.id) == value),
-                "max bpc" => (MAX_BPC.0..=MAX_BPC.1).contains(&value),
-                _ => index >= IMMUTABLE_PROPERTIES,
+                Takes::Object => value == 0 || self.crtcs.iter().any(|crtc| u64::from(crtc.id) == value),
+                Takes::Range(least, greatest) => (least..=greatest).contains(&value),
+                Takes::Names(names) => names.get(value as usize).is_some_and(|name| !name.is_empty()),
+                Takes::Any => true,
             };
-            require(is_valid, Errno::INVAL)?;
+            // Only the kernel can say that a link is protected.
+            require(is_valid && !is_immutable && (name, value) != ("Content Protection", 2), Errno::INVAL)?;
             // Userspace cannot make a link bad.
             *slot = if name == "link-status" { value.min(*slot) } else { value };
             touched.extend([object, self.values.id(object, "CRTC_ID"), next.id(object, "CRTC_ID")]);
@@ -162,7 +180,7 @@ impl State {
             require((get("FB_ID") == 0) == (get("CRTC_ID") == 0), Errno::INVAL)?;
             let Some(framebuffer) = self.framebuffers.get(&next.id(plane, "FB_ID")) else { continue };
             let (width, height) = framebuffer.value.size;
-            require(get("CRTC_ID") == crtc.into(), Errno::INVAL)?;
+            require(get("CRTC_ID") == u64::from(crtc), Errno::INVAL)?;
             require(get("SRC_X").saturating_add(get("SRC_W")) <= u64::from(width) << 16, Errno::NOSPC)?;
             require(get("SRC_Y").saturating_add(get("SRC_H")) <= u64::from(height) << 16, Errno::NOSPC)?;
             require(
@@ -171,8 +189,8 @@ impl State {
             )?;
             let (width, height) = self.mode(next, crtc).ok_or(Errno::INVAL)?.size();
             let covers = get("CRTC_X") | get("CRTC_Y") == 0
-                && get("CRTC_W") >= width.into()
-                && get("CRTC_H") >= height.into();
+                && get("CRTC_W") >= u64::from(width)
+                && get("CRTC_H") >= u64::from(height);
             require(kind != 0 || covers, Errno::INVAL)?;
         }
         Ok(())
@@ -180,23 +198,27 @@ impl State {
 
     fn check_routes(&self, next: &Values, modeset: &BTreeSet<u32>) -> Result<()> {
         let mut taken = 0u32;
-        for (bit, crtc) in (0..).zip(&self.crtcs) {
+        for (bit, crtc) in (0u32..).zip(&self.crtcs) {
             let mode = self.mode(next, crtc.id);
             require(mode.is_some() == (next.get(crtc.id, "MODE_ID") != 0), Errno::INVAL)?;
             require(
                 mode.is_some_and(|mode| mode.is_sane()) || next.get(crtc.id, "ACTIVE") == 0,
                 Errno::INVAL,
             )?;
-            // A CRTC has a mode exactly when it has a connector, and no two encoders can clone.
-            require(self.ports_on(next, crtc.id).count() == usize::from(mode.is_some()), Errno::INVAL)?;
+            let count = self.ports_on(next, crtc.id).count();
+            require(
+                (count > 0) == mode.is_some() && (count < 2 || !self.faults.refuses_clones),
+                Errno::INVAL,
+            )?;
+            let mut siblings = 0u32;
             for port in self.ports_on(next, crtc.id) {
                 // As drivers do, take the first encoder that suits the CRTC.
-                let mut suitable = (0..)
-                    .zip(&self.encoders)
-                    .filter(|(index, (_, mask))| (port.encoders >> index) & (mask >> bit) & 1 == 1);
-                let (encoder, _): (u32, _) = suitable.next().ok_or(Errno::INVAL)?;
-                require(taken >> encoder & 1 == 0, Errno::INVAL)?;
-                taken |= 1 << encoder;
+                let mut suitable = (0u32..).zip(&self.encoders).filter(|(index, encoder): &(u32, _)| {
+                    port.encoders >> index & 1 == 1 && encoder.possible_crtcs >> bit & 1 == 1
+                });
+                let (index, encoder): (u32, _) = suitable.next().ok_or(Errno::INVAL)?;
+                require(taken >> index & 1 == 0 && siblings & !encoder.possible_clones == 0, Errno::INVAL)?;
+                (taken, siblings) = (taken | 1 << index, siblings | 1 << index);
             }
         }
         require(self.lit(next, modeset).all(|(port, _)| !port.is_destroyed), Errno::INVAL)
@@ -217,6 +239,26 @@ impl State {
         let (load, before) = (self.load(next, &all), self.load(&self.values, &all));
         let is_judged = load > before || self.lit(next, modeset).next().is_some();
         require(!is_judged || self.faults.budget_khz.is_none_or(|budget| load <= budget.into()), Errno::NOSPC)
+    }
+
+    fn check_colours(&self, next: &Values) -> Result<()> {
+        for crtc in self.crtcs.iter().map(|crtc| crtc.id) {
+            let table = self
+                .blobs
+                .get(&next.id(crtc, "GAMMA_LUT"))
+                .filter(|_| next.id(crtc, "GAMMA_LUT") != self.values.id(crtc, "GAMMA_LUT"));
+            let fits = |length: usize| {
+                length as u64 == next.get(crtc, "GAMMA_LUT_SIZE") * 8 && !self.faults.refuses_gamma
+            };
+            require(table.is_none_or(|table| fits(table.value.len())), Errno::INVAL)?;
+            let has_colour =
+                |port: &Port| next.get(port.id, "Colorspace") | next.get(port.id, "HDR_OUTPUT_METADATA") != 0;
+            require(
+                !self.ports_on(next, crtc).any(|port| port.faults.refuses_colour && has_colour(port)),
+                Errno::INVAL,
+            )?;
+        }
+        Ok(())
     }
 
     fn load(&self, values: &Values, crtcs: &BTreeSet<u32>) -> u64 {

@@ -1,7 +1,8 @@
-//! A simulated card as a test sees it: cables to plug, faults to set, and what the card shows.
+//! A simulated card as a test sees it: cables to plug and faults to set.
 
 use super::{
     CardSpec, Faults, Monitor, PortFaults, World, lock,
+    properties::DEFINITIONS,
     state::{Framebuffer, Held, Port, State},
 };
 use crate::{
@@ -10,7 +11,6 @@ use crate::{
 };
 use headway_output_manager::{ConnectorId, ConnectorKind, Look, Mode, Scan};
 use std::{
-    collections::BTreeMap,
     path::PathBuf,
     sync::{Arc, Mutex, MutexGuard},
     time::Duration,
@@ -24,69 +24,6 @@ pub struct SimCard {
     path: PathBuf,
     world: Arc<World>,
     state: Arc<Mutex<State>>,
-}
-
-/// What a card shows and has counted, by its own account.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct CardReport {
-    /// The ports, by index.
-    pub ports: BTreeMap<usize, PortReport>,
-    /// Test commits.
-    pub tests: u32,
-    /// Commits that went through, flips aside.
-    pub commits: u32,
-    /// Flips that were taken while a port was being probed or powered up.
-    pub flips_while_slow: u32,
-    /// Calls from the event loop's thread that could have waited for hardware.
-    pub waits_on_the_loop: u32,
-    /// CRTCs that have a mode.
-    pub bound_crtcs: u32,
-    /// Overlay and cursor planes, rotations, LUTs and the like that another master left.
-    pub leftovers: u32,
-    /// Framebuffers that exist.
-    pub framebuffers: u32,
-    /// Blobs that exist.
-    pub blobs: u32,
-    /// The descriptor, and the framebuffers, blobs and buffers that its owner has not freed.
-    pub open_objects: u32,
-}
-
-/// What one port shows and has counted.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct PortReport {
-    /// The connector's name.
-    pub name: String,
-    /// Width, height and pixel clock in kHz, if it is lit.
-    pub mode: Option<(u16, u16, u32)>,
-    /// The index of its CRTC.
-    pub crtc: Option<usize>,
-    /// The value of `max bpc`.
-    pub max_bpc: u32,
-    /// Whether its framebuffer has a modifier.
-    pub has_modifier: bool,
-    /// The colour of its top left pixel, as 0xRRGGBB.
-    pub corner: u32,
-    /// Whether `link-status` is bad.
-    pub link_is_bad: bool,
-    /// Probes.
-    pub probes: u32,
-    /// How often it was powered up.
-    pub enables: u32,
-    /// Flips.
-    pub flips: u32,
-    /// The longest time between two flips since [`SimCard::forget_gaps`].
-    pub longest_gap: Duration,
-}
-
-/// The pixels on a monitor.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Picture {
-    /// Width and height.
-    pub size: (u16, u16),
-    /// XRGB8888, row by row.
-    pub pixels: Vec<u32>,
 }
 
 impl PartialEq for SimCard {
@@ -154,6 +91,22 @@ impl SimCard {
         }
     }
 
+    /// Changes a connector's property as a driver would, by the kernel's name and number, and sends
+    /// its uevent. One that the connector lacks is ignored.
+    pub fn set_property(&self, port: usize, name: &str, value: u64) {
+        let mut state = self.state();
+        let known = DEFINITIONS.iter().find(|known| known.name == name);
+        let Some((id, known)) = state.ports.get(&port).map(|port| port.id).zip(known) else { return };
+        if state.values.0.get(&id).is_some_and(|values| values.contains_key(name)) {
+            state.values.set(id, known.name, value);
+            // A hotkey changes both states; a lock only that of the hardware.
+            if name == "privacy-screen hw-state" && value < 2 {
+                state.values.set(id, "privacy-screen sw-state", value);
+            }
+            self.world.announce(HostEvent::Hotplug(self.path(), Scan::of([ConnectorId(id)], Look::Reread)));
+        }
+    }
+
     /// Creates a connector for a socket of a DisplayPort hub on `parent`, and returns its index.
     pub fn add_hub_port(&self, parent: usize, socket: u32, encoders: u32, monitor: &Monitor) -> usize {
         let mut state = self.state();
@@ -205,69 +158,6 @@ impl SimCard {
             .ports
             .values_mut()
             .for_each(|port| (port.last_flip, port.longest_gap) = (None, Duration::ZERO));
-    }
-
-    /// What a port's primary plane holds, if the port is lit.
-    pub fn picture(&self, port: usize) -> Option<Picture> {
-        let state = self.state();
-        let framebuffer = state.picture_of(&state.values, state.ports.get(&port)?)?;
-        Some(Picture { size: framebuffer.size, pixels: framebuffer.pixels.to_pixels() })
-    }
-
-    /// The card's own account of itself.
-    pub fn report(&self) -> CardReport {
-        let state = self.state();
-        let values = &state.values;
-        let is_odd = |(name, value): (&&str, &u64)| match *name {
-            "GAMMA_LUT" | "CTM" | "Colorspace" | "HDR_OUTPUT_METADATA" => *value != 0,
-            "rotation" => *value != 1,
-            _ => false,
-        };
-        let in_use =
-            values.0.iter().filter(|(id, _)| values.get(**id, "CRTC_ID") | values.get(**id, "ACTIVE") != 0);
-        let extra_planes = state
-            .crtcs
-            .iter()
-            .flat_map(|crtc| &crtc.planes[1..])
-            .filter(|plane| values.get(**plane, "FB_ID") != 0);
-        let open = state.blobs.values().filter(|blob| blob.is_open).count()
-            + state.framebuffers.values().filter(|framebuffer| framebuffer.is_open).count()
-            + state.dumbs.len()
-            + usize::from(state.alarm.is_some());
-        CardReport {
-            ports: state.ports.iter().map(|(index, port)| (*index, port_report(&state, port))).collect(),
-            tests: state.tests,
-            commits: state.commits,
-            flips_while_slow: state.flips_while_slow,
-            waits_on_the_loop: state.waits_on_the_loop,
-            bound_crtcs: state.crtcs.iter().filter(|crtc| values.get(crtc.id, "MODE_ID") != 0).count() as u32,
-            leftovers: (in_use.flat_map(|(_, values)| values).filter(|value| is_odd(*value)).count()
-                + extra_planes.count()) as u32,
-            framebuffers: state.framebuffers.len() as u32,
-            blobs: state.blobs.len() as u32,
-            open_objects: open as u32,
-        }
-    }
-}
-
-fn port_report(state: &State, port: &Port) -> PortReport {
-    let (values, crtc) = (&state.values, state.values.id(port.id, "CRTC_ID"));
-    let mode = state.mode(values, crtc).filter(|_| values.get(crtc, "ACTIVE") != 0);
-    let picture = state.picture_of(values, port);
-    PortReport {
-        name: format!("{}-{}", port.kind.name(), port.index),
-        mode: mode.map(|mode| (mode.size().0, mode.size().1, mode.clock_khz)),
-        crtc: state.crtcs.iter().position(|other| other.id == crtc),
-        max_bpc: values.id(port.id, "max bpc"),
-        has_modifier: picture.is_some_and(|framebuffer| framebuffer.has_modifier),
-        // SAFETY: a mapping is never empty.
-        corner: picture
-            .map_or(0, |framebuffer| unsafe { framebuffer.pixels.pixels().read_volatile() } & 0xff_ffff),
-        link_is_bad: values.get(port.id, "link-status") != 0,
-        probes: port.probes,
-        enables: port.enables,
-        flips: port.flips,
-        longest_gap: port.longest_gap,
     }
 }
 

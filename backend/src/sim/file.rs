@@ -1,7 +1,7 @@
 //! Reads a simulated card from a TOML file.
 
 use super::{CardSpec, Monitor};
-use headway_output_manager::{ConnectorKind, Mode};
+use headway_output_manager::{ConnectorKind, Mode, ModeRequest, decode_text};
 use serde::{Deserialize, Deserializer, de::Error as _};
 use std::{
     fs::File,
@@ -55,24 +55,7 @@ fn modes<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Mode>, D::Error> {
 }
 
 fn mode(text: &str) -> Option<Mode> {
-    let text = text.to_ascii_lowercase().replace(' ', "");
-    let (size, rate) = text.split_once('@').unwrap_or((&text, "60"));
-    let (width, height) = size.split_once('x')?;
-    let hertz: f64 = rate.trim_end_matches("hz").parse().ok()?;
-    Mode::cvt(width.parse().ok()?, height.parse().ok()?, (hertz * 1000.0).round() as u32)
-}
-
-/// Text as editors save it: UTF-8, or UTF-16 with a byte order mark.
-fn decode(bytes: &[u8]) -> Option<String> {
-    let wide = |rest: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&rest.chunks_exact(2).map(|pair| unit([pair[0], pair[1]])).collect::<Vec<u16>>())
-            .ok()
-    };
-    match bytes {
-        [0xff, 0xfe, rest @ ..] => wide(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => wide(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
-    }
+    text.parse::<ModeRequest>().ok()?.resolve(&[], None)
 }
 
 impl CardSpec {
@@ -103,7 +86,7 @@ fn read(path: &Path) -> Result<String, String> {
     if bytes.len() as u64 > MAX_BYTES {
         return Err("it is larger than 1 MiB, so it is no description of a card".into());
     }
-    decode(&bytes).ok_or_else(|| "it is not text; save it as UTF-8".into())
+    decode_text(&bytes).ok_or_else(|| "it is not text; save it as UTF-8".into())
 }
 
 fn parse(text: &str) -> Result<CardSpec, String> {
@@ -151,7 +134,7 @@ mod tests {
         );
         let wide: Vec<u8> = typed.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [typed.as_bytes(), &wide] {
-            assert_eq!(parse(&decode(bytes).unwrap()).unwrap(), spec);
+            assert_eq!(parse(&decode_text(bytes).unwrap()).unwrap(), spec);
         }
     }
 

@@ -2,7 +2,8 @@
 
 use super::{
     SimCard,
-    state::{Framebuffer, Held, MAX_BPC, PROPERTY_NAMES, State},
+    properties::{DEFINITIONS, Definition},
+    state::{Framebuffer, Held, State},
 };
 use crate::{
     Error,
@@ -13,7 +14,7 @@ use crate::{
     clock::Alarm,
     host::OpenCard,
 };
-use headway_output_manager::{ConnectorId, CrtcId, EncoderId, Look, Subpixel};
+use headway_output_manager::{ConnectorId, CrtcId, Encoder, EncoderId, Look, Subpixel};
 use rustix::io::{Errno, Result};
 use std::{
     os::fd::{AsFd, BorrowedFd},
@@ -39,7 +40,14 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
     let alarm: Arc<dyn Alarm> = card.world().clock().alarm().map_err(Error::system("create a timer"))?.into();
     state.alarm = Some(alarm.clone());
     let descriptor = Descriptor { card: card.clone(), alarm, opener: thread::current().id() };
-    Ok(OpenCard { card: Arc::new(descriptor), gpu: None, is_firmware: state.is_firmware, _loan: None })
+    Ok(OpenCard {
+        card: Arc::new(descriptor),
+        driver: "headway-sim".into(),
+        bus: card.path().display().to_string(),
+        gpu: None,
+        is_firmware: state.is_firmware,
+        _loan: None,
+    })
 }
 
 /// Unlike a kernel it frees nothing here, so that tests see what was left behind.
@@ -84,7 +92,7 @@ impl Card for Descriptor {
         let state = self.read()?;
         Ok(Resources {
             crtcs: state.crtcs.iter().map(|crtc| CrtcId(crtc.id)).collect(),
-            encoders: state.encoders.iter().map(|(id, _)| EncoderId(*id)).collect(),
+            encoders: state.encoders.iter().map(|encoder| encoder.id).collect(),
             connectors: state
                 .ports
                 .values()
@@ -95,13 +103,8 @@ impl Card for Descriptor {
         })
     }
 
-    fn possible_crtcs_of_encoder(&self, encoder: EncoderId) -> Result<u32> {
-        self.read()?
-            .encoders
-            .iter()
-            .find(|(id, _)| *id == encoder.0)
-            .map(|(_, mask)| *mask)
-            .ok_or(Errno::NOENT)
+    fn encoder(&self, id: EncoderId) -> Result<Encoder> {
+        self.read()?.encoders.iter().find(|encoder| encoder.id == id).copied().ok_or(Errno::NOENT)
     }
 
     fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32> {
@@ -132,7 +135,7 @@ impl Card for Descriptor {
             kind: port.kind,
             index: port.index,
             status,
-            encoders: usable.map(|(_, (id, _))| EncoderId(id)).collect(),
+            encoders: usable.map(|(_, encoder)| encoder.id).collect(),
             modes,
             size_mm,
             subpixel: Subpixel::HorizontalRgb,
@@ -143,15 +146,11 @@ impl Card for Descriptor {
         let state = self.read()?;
         let is_unreadable = state.ports.values().any(|port| port.id == object && port.faults.is_unreadable);
         let values = state.values.0.get(&object).filter(|_| !is_unreadable).ok_or(Errno::NOENT)?;
-        let property = |(id, name): (u32, &str)| {
-            Some(Property {
-                id,
-                name: name.into(),
-                value: *values.get(name)?,
-                range: (name == "max bpc").then_some(MAX_BPC),
-            })
+        let property = |(id, known): (u32, &Definition)| {
+            let value = *values.get(known.name)?;
+            Some(Property { id, name: known.name.into(), value, domain: known.domain().map(Arc::new) })
         };
-        Ok(Properties((1..).zip(PROPERTY_NAMES).filter_map(property).collect()))
+        Ok(Properties((1..).zip(DEFINITIONS).filter_map(property).collect()))
     }
 
     fn blob(&self, blob: u32) -> Result<Vec<u8>> {

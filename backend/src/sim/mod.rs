@@ -20,13 +20,16 @@ mod control;
 mod file;
 mod ioctls;
 mod monitor;
+mod properties;
+mod report;
 mod spec;
 mod state;
 mod virtual_clock;
 
-pub use control::{CardReport, Picture, PortReport, SimCard};
+pub use control::SimCard;
 pub use file::SpecError;
 pub use monitor::Monitor;
+pub use report::{CardReport, Picture, PortReport};
 pub use spec::{CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
 
 use crate::{
@@ -203,5 +206,25 @@ impl Host for Simulation {
 
     fn switch_vt(&self, _: i32) -> Result<(), Error> {
         Err(Error::system("switch VT")(std::io::Error::other("a simulated seat has no VTs")))
+    }
+
+    #[cfg(feature = "protocols")]
+    fn simulate_cable(
+        &self,
+        path: &Path,
+        connector: headway_output_manager::ConnectorId,
+        edid: Option<&[u8]>,
+    ) -> Result<(), String> {
+        let card = lock(&self.seat)
+            .cards
+            .iter()
+            .find(|card| card.path() == path)
+            .cloned()
+            .ok_or("the card has gone")?;
+        let mut state = card.state();
+        let port = state.port_by_id(connector.0).map_err(|_| "the connector has gone")?;
+        port.monitor = edid
+            .map(|edid| if edid.is_empty() { Monitor::plain(connector.0) } else { Monitor::from_edid(edid) });
+        Ok(())
     }
 }

@@ -1,7 +1,9 @@
 //! A simulated monitor, and the EDID that it sends.
 
-use headway_output_manager::Mode;
+use headway_output_manager::{Edid, Mode};
 
+/// Makers whose every product the kernel marks `non-desktop`: Oculus, HTC and Valve.
+const HEADSET_VENDORS: [&str; 3] = ["OVR", "HVR", "VLV"];
 const BLOCK: usize = 128;
 const DESCRIPTOR: usize = 18;
 const TIMINGS_IN_AN_EXTENSION: usize = 6;
@@ -32,6 +34,39 @@ impl Monitor {
             size_mm,
             non_desktop: false,
         }
+    }
+
+    /// The monitor that sends this EDID, with its detailed timings and CTA video codes as modes.
+    pub fn from_edid(bytes: &[u8]) -> Monitor {
+        let edid = Edid::parse(bytes);
+        let timings =
+            edid.detailed_timings.iter().chain(edid.display_id.iter().flat_map(|block| &block.timings));
+        let coded = edid.vics.iter().chain(&edid.ycbcr420_only_vics).filter_map(|&code| Mode::from_vic(code));
+        Monitor {
+            edid: bytes.to_vec(),
+            modes: edid
+                .preferred_mode()
+                .into_iter()
+                .chain(timings.map(|timing| timing.mode))
+                .chain(coded)
+                .collect(),
+            size_mm: edid.size_mm.unwrap_or_default(),
+            non_desktop: edid.vendor_code.is_some_and(|vendor| HEADSET_VENDORS.contains(&vendor.as_str())),
+        }
+    }
+
+    #[cfg(feature = "protocols")]
+    pub(super) fn plain(serial: u32) -> Monitor {
+        let modes =
+            [(1920, 1080), (1280, 720), (1024, 768)].map(|(width, height)| Mode::cvt(width, height, 60_000));
+        Monitor::new("HDW", "Sim Display", serial, &modes.into_iter().flatten().collect::<Vec<Mode>>())
+    }
+
+    /// What its tiles have in common, and the kernel's `TILE` without the number of the group.
+    pub(super) fn tile(&self) -> Option<(String, String)> {
+        let tile = Edid::parse(&self.edid).display_id?.tile?;
+        let numbers = [tile.grid, tile.location].map(|(across, down)| format!("{across}:{down}")).join(":");
+        Some((format!("{:?}", tile.group), format!("1:{numbers}:{}:{}", tile.size.0, tile.size.1)))
     }
 }
 

@@ -24,6 +24,8 @@ pub struct CardSpec {
     pub crtcs: u32,
     /// For each encoder, the mask of the CRTCs that can feed it.
     pub encoders: Vec<u32>,
+    /// For each encoder, the mask of those with which it can share a CRTC. Missing ones share with none.
+    pub clones: Vec<u32>,
     /// The connectors. The methods of [`SimCard`](super::SimCard) name them by index.
     pub ports: Vec<PortSpec>,
     /// Without a vblank, a flip completes at once, as in a virtual machine.
@@ -38,6 +40,7 @@ impl CardSpec {
         CardSpec {
             crtcs,
             encoders: encoders.to_vec(),
+            clones: Vec::new(),
             ports: Vec::new(),
             has_vblank: true,
             is_firmware: false,
@@ -120,6 +123,10 @@ pub struct Faults {
     /// A destroyed connector leaves the card's list even while it has a CRTC. Linux 6.12 lists it
     /// until then.
     pub hides_destroyed: bool,
+    /// Refuses two connectors on one CRTC, whatever the encoders' masks say.
+    pub refuses_clones: bool,
+    /// Refuses every gamma table.
+    pub refuses_gamma: bool,
     /// Opening the card gives EBUSY this many times.
     pub busy_opens: u32,
     /// Fails test commits.
@@ -164,6 +171,8 @@ pub struct PortFaults {
     pub is_unreadable: bool,
     /// It also lists a mode with a clock of 1 kHz.
     pub lists_nonsense: bool,
+    /// Refuses to be lit with a colour space or HDR metadata.
+    pub refuses_colour: bool,
     /// Plugging and unplugging send no uevent.
     pub is_silent: bool,
 }

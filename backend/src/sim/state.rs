@@ -1,24 +1,18 @@
 //! The objects inside a simulated card.
 
-use super::{CardSpec, Faults, Monitor, PortFaults};
+use super::{
+    CardSpec, Faults, Monitor, PortFaults,
+    properties::{self, DEFINITIONS, Takes},
+};
 use crate::{
     card::{FlipEvent, Mapping},
     clock::Alarm,
 };
-use headway_output_manager::{ConnectorKind, Mode, Status};
+use headway_output_manager::{ConnectorKind, Encoder, EncoderId, Mode, Status};
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::Fourcc;
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-/// A property's id is its index here, plus one.
-#[rustfmt::skip]
-pub(super) const PROPERTY_NAMES: [&str; 24] = [
-    "type", "IN_FORMATS", "EDID", "PATH", "non-desktop",
-    "CRTC_ID", "link-status", "max bpc", "Colorspace", "HDR_OUTPUT_METADATA", "ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM",
-    "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "rotation",
-];
-pub(super) const IMMUTABLE_PROPERTIES: usize = 5;
-pub(super) const MAX_BPC: (u64, u64) = (8, 12);
 const FIRST_OBJECT: u32 = 100;
 
 /// The value of every property of every object.
@@ -70,6 +64,7 @@ pub(super) struct Port {
     pub probes: u32,
     pub enables: u32,
     pub flips: u32,
+    pub joint_flips: u32,
     pub last_flip: Option<Duration>,
     pub longest_gap: Duration,
 }
@@ -92,8 +87,7 @@ pub(super) struct Framebuffer {
 pub(super) struct State {
     pub values: Values,
     pub crtcs: Vec<Crtc>,
-    /// Each encoder's id and its mask of CRTCs.
-    pub encoders: Vec<(u32, u32)>,
+    pub encoders: Vec<Encoder>,
     /// By the index that tests name them with.
     pub ports: BTreeMap<usize, Port>,
     pub ports_ever: usize,
@@ -114,6 +108,8 @@ pub(super) struct State {
     pub commits: u32,
     pub flips_while_slow: u32,
     pub waits_on_the_loop: u32,
+    /// The tiled monitors seen. An index is the number of a group.
+    tile_groups: Vec<String>,
     last_id: u32,
 }
 
@@ -122,9 +118,11 @@ impl State {
         let mut state =
             State { has_vblank: spec.has_vblank, is_firmware: spec.is_firmware, ..State::default() };
         let formats = state.add_blob(linear_xrgb_only(), false);
-        for _ in 0..spec.crtcs.min(u32::BITS) {
+        for index in 0..spec.crtcs.min(u32::BITS) {
             let id = state.next_id();
-            state.values.declare(id, &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM"]);
+            state.values.declare(id, &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"]);
+            // Real CRTCs differ too.
+            state.values.set(id, "GAMMA_LUT_SIZE", if index % 2 == 0 { 256u32 } else { 1024 });
             let kinds = [
                 drm_ffi::DRM_PLANE_TYPE_PRIMARY,
                 drm_ffi::DRM_PLANE_TYPE_OVERLAY,
@@ -141,7 +139,11 @@ impl State {
             });
             state.crtcs.push(Crtc { id, planes, busy_until: Duration::ZERO, started: Duration::ZERO });
         }
-        state.encoders = spec.encoders.iter().take(32).map(|&mask| (state.next_id(), mask)).collect();
+        for (index, &possible_crtcs) in spec.encoders.iter().take(32).enumerate() {
+            let (id, possible_clones) =
+                (EncoderId(state.next_id()), spec.clones.get(index).copied().unwrap_or(0));
+            state.encoders.push(Encoder { id, possible_crtcs, possible_clones });
+        }
         for port in &spec.ports {
             state.add_port(port.kind, port.encoders, port.monitor.clone());
         }
@@ -162,11 +164,7 @@ impl State {
     /// Returns the port's index and its connector's id.
     pub fn add_port(&mut self, kind: ConnectorKind, encoders: u32, monitor: Option<Monitor>) -> (usize, u32) {
         let id = self.next_id();
-        self.values.declare(
-            id,
-            &["EDID", "PATH", "non-desktop", "CRTC_ID", "link-status", "Colorspace", "HDR_OUTPUT_METADATA"],
-        );
-        self.values.set(id, "max bpc", MAX_BPC.1);
+        properties::of_connector(kind).into_iter().for_each(|(name, value)| self.values.set(id, name, value));
         let is_free = |index: &u32| self.ports.values().all(|port| (port.kind, port.index) != (kind, *index));
         let port = Port {
             id,
@@ -180,6 +178,7 @@ impl State {
             probes: 0,
             enables: 0,
             flips: 0,
+            joint_flips: 0,
             last_flip: None,
             longest_gap: Duration::ZERO,
         };
@@ -215,6 +214,14 @@ impl State {
         port.probed = (status, modes, monitor.size_mm);
         port.probes += 1;
 
+        let tile = monitor.tile().map(|(group, geometry)| {
+            if !self.tile_groups.contains(&group) {
+                self.tile_groups.push(group.clone());
+            }
+            let number = self.tile_groups.iter().take_while(|known| **known != group).count() + 1;
+            self.add_blob(format!("{number}:{geometry}\0").into_bytes(), false)
+        });
+        self.values.set(id, "TILE", tile.unwrap_or(0));
         let edid = if monitor.edid.is_empty() { 0 } else { self.add_blob(monitor.edid, false) };
         self.values.set(id, "EDID", edid);
         self.values.set(id, "non-desktop", monitor.non_desktop);
@@ -233,7 +240,11 @@ impl State {
         let is_named = |id: u32, names: &[&str]| {
             self.values.0.keys().any(|&object| names.iter().any(|name| self.values.id(object, name) == id))
         };
-        let blobs = ["IN_FORMATS", "EDID", "PATH", "HDR_OUTPUT_METADATA", "MODE_ID", "GAMMA_LUT", "CTM"];
+        let blobs: Vec<&str> = DEFINITIONS
+            .iter()
+            .filter(|property| matches!(property.takes, Takes::Blob))
+            .map(|property| property.name)
+            .collect();
         self.blobs.retain(|&id, blob| blob.is_open || is_named(id, &blobs));
         self.framebuffers.retain(|&id, framebuffer| framebuffer.is_open || is_named(id, &["FB_ID"]));
     }

@@ -1,0 +1,109 @@
+//! Brings our own state in line with a plan that the card now shows.
+
+use super::{Device, Shared, Stage};
+use crate::{
+    kms::{Outcome, Prepared},
+    render::Surface,
+};
+use headway_output_manager::{ConnectorId, Look, Reason, Scan, Tuning};
+use std::{collections::BTreeMap, time::Duration};
+
+impl Device {
+    pub(super) fn adopt(&mut self, prepared: Prepared, shared: &mut Shared) {
+        let Prepared { outcome, tunings, refused_gamma, draft, .. } = prepared;
+        self.surfaces.retain(|_, surface| {
+            surface
+                .parts
+                .iter()
+                .all(|part| outcome.plan.pipelines.get(&part.connector) == Some(&part.pipeline))
+                && draft.fresh.iter().all(|fresh| fresh.connector != surface.connector)
+        });
+        let mut is_unfinished = false;
+        for fresh in draft.fresh {
+            let Some((_, buffer)) = self.staged.remove(&fresh.connector) else { continue };
+            if let Some(port) = self.ports.get_mut(&fresh.connector) {
+                port.was_swapped = false;
+                is_unfinished |= port.health.committed(shared.now);
+            }
+            self.surfaces.insert(fresh.buffer.crtc, Surface::new(fresh, buffer));
+        }
+        for surface in self.surfaces.values_mut() {
+            surface.is_asleep = tunings.get(&surface.connector).is_some_and(|tuning| tuning.is_asleep);
+        }
+        draft
+            .tuned
+            .into_iter()
+            .for_each(|(id, name, value)| self.note_property(id, name, value, &tunings, shared.now));
+        self.update_heads(&outcome, tunings);
+        for id in refused_gamma {
+            self.ports.entry(id).and_modify(|port| port.gamma_is_refused = true);
+        }
+        self.outcome = outcome;
+
+        let is_pending = |id: &ConnectorId| {
+            self.ports.get(id).is_some_and(|port| port.head.reason == Some(Reason::Pending))
+        };
+        is_unfinished |= self.ports.keys().any(is_pending);
+        self.suspects.retain(is_pending);
+        self.has_had_its_turn |= !is_unfinished;
+        (self.stage, self.lags_behind_wishes, shared.heads_changed) = (Stage::Idle, false, true);
+        self.agenda.succeeded();
+        match is_unfinished {
+            true => self.agenda.schedule(Scan::default(), shared.now),
+            false => self.look_again_at_the_dark(shared.now),
+        }
+    }
+
+    /// Spares a probe after each write, and keeps the value that was there for `default`.
+    fn note_property(
+        &mut self,
+        id: ConnectorId,
+        name: &'static str,
+        value: u64,
+        tunings: &BTreeMap<ConnectorId, Tuning>,
+        now: Duration,
+    ) {
+        let Some(connector) = self.connectors.get_mut(&id) else { return };
+        connector.link_is_bad &= name != "link-status";
+        let Some(property) = connector.properties.0.get_mut(name) else { return };
+        let original = std::mem::replace(&mut property.value, value);
+        let originals = self.originals.entry(id).or_default();
+        match tunings.get(&id).is_some_and(|tuning| tuning.properties.contains_key(name)) {
+            true => drop(originals.entry(name).or_insert(original)),
+            false => drop(originals.remove(name)),
+        }
+        self.ports.entry(id).and_modify(|port| port.head.properties.clone_from(&connector.properties));
+        // The hardware's state follows with no event.
+        if name == "privacy-screen sw-state" {
+            self.agenda.schedule(Scan::of([id], Look::Reread), now);
+        }
+    }
+
+    fn update_heads(&mut self, outcome: &Outcome, mut tunings: BTreeMap<ConnectorId, Tuning>) {
+        for (id, port) in &mut self.ports {
+            port.head.reason = outcome.plan.reasons.get(id).cloned().or(port.excuse.take());
+            // One that waits for its turn keeps its output, and so its windows.
+            if port.head.reason == Some(Reason::Pending) {
+                continue;
+            }
+            (port.mode, port.tuning) = (outcome.mode(*id), tunings.remove(id).unwrap_or_default());
+            let crtc = outcome.plan.pipelines.get(id).map(|pipeline| pipeline.route.crtc);
+            let gamma_size = crtc.and_then(|crtc| self.hardware.as_ref()?.gamma_sizes.get(&crtc));
+            port.head.gamma_size = gamma_size.copied().unwrap_or(0);
+            port.head.best_depth = port.tuning.max_bpc.or_else(|| self.connectors.get(id)?.max_bpc);
+            port.head.refused_modes = outcome.refused_modes.get(id).cloned().unwrap_or_default();
+        }
+    }
+
+    /// Some monitors need a moment, and send no event when they are ready.
+    fn look_again_at_the_dark(&mut self, now: Duration) {
+        let may_mend = self.ports.iter().filter(|(_, port)| {
+            port.mode.is_none() && matches!(port.head.reason, Some(Reason::NoModes | Reason::Refused { .. }))
+        });
+        let connectors: Vec<ConnectorId> =
+            may_mend.map(|(id, _)| id).chain(&self.unreadable).copied().collect();
+        if !connectors.is_empty() || self.hardware.as_ref().is_some_and(|hardware| hardware.is_partial) {
+            self.agenda.look_again(Scan::of(connectors, Look::Probe), now);
+        }
+    }
+}

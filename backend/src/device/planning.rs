@@ -1,0 +1,306 @@
+//! Takes a card from a probe or a request to a tested plan.
+
+use super::{Certainty, Device, Port, Shared, Stage, port::tunes};
+use crate::{
+    card::from_model,
+    kms::{BufferSpec, Job, Mirror, PlanJob, Plane, Prepared, Report},
+    render::Buffer,
+};
+use headway_output_manager::{
+    ConnectorId, Demand, HeadId, Key, Reason, Refusal, Scan, Settings, Tuning, Wish,
+};
+use rustix::io::{Errno, Result};
+use std::collections::{BTreeMap, BTreeSet};
+
+/// How often a plan is made again before a refusal may take an output from the compositor.
+const DOUBTS: u32 = 3;
+
+/// For each head, what a request names and what is wished if it succeeds.
+pub(crate) type Asked = BTreeMap<HeadId, (Settings, Wish)>;
+
+/// A card's part in a request.
+#[derive(Debug, Default)]
+pub(super) struct Share {
+    refusal: Option<Refusal>,
+    /// The connectors that it must leave lit.
+    required: BTreeSet<ConnectorId>,
+    /// Those whose settings must be taken.
+    tuned: BTreeSet<ConnectorId>,
+}
+
+impl Device {
+    pub fn report(&mut self, report: Report, shared: &mut Shared) {
+        if let Report::NeedsBuffer { connector, spec, plane, answer } = report {
+            let _ = answer.send(self.stage_buffer(connector, spec, &plane));
+            return;
+        }
+        match (std::mem::take(&mut self.stage), report) {
+            (Stage::Probing(_), Report::Probed(Ok(probed))) => {
+                self.merge(probed, shared);
+                self.stage = Stage::Probed;
+            }
+            (Stage::Probing(scan), Report::Probed(Err(errno))) => self.failed(errno, scan, shared),
+            (Stage::Planning, Report::Planned(Ok(prepared))) => self.planned(*prepared, shared),
+            (Stage::Planning, Report::Planned(Err(errno))) => self.failed(errno, Scan::default(), shared),
+            (Stage::Committing(transition), Report::Committed(result)) => {
+                self.committed(transition, result, shared)
+            }
+            (Stage::WritingBack, Report::WrittenBack(result)) => self.written_back(result, shared),
+            _ => {}
+        }
+    }
+
+    fn stage_buffer(&mut self, connector: ConnectorId, spec: BufferSpec, plane: &Plane) -> Result<u32> {
+        // The old one goes first: on small devices there may not be memory for both.
+        let buffer = match self.staged.remove(&connector).filter(|(old, _)| *old == spec) {
+            Some((_, buffer)) => buffer,
+            None => self.allocate(plane, spec)?,
+        };
+        let framebuffer = buffer.framebuffer.id;
+        self.staged.insert(connector, (spec, buffer));
+        Ok(framebuffer)
+    }
+
+    pub(super) fn allocate(&self, plane: &Plane, spec: BufferSpec) -> Result<Buffer> {
+        let mut painter = self.painter.try_borrow_mut().map_err(|_| Errno::BUSY)?;
+        let tilings = painter.tilings(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
+        let tiling = *tilings.get(usize::from(spec.kind)).ok_or(Errno::INVAL)?;
+        let buffer = painter.allocate(&self.open.card, plane, spec.size, tiling);
+        buffer.inspect_err(|errno| tracing::debug!("no {tiling:?} buffer of {:?}: {errno}", spec.size))
+    }
+
+    /// The keys whose change the card need not hear of.
+    pub fn keys_of_no_concern(&self) -> &'static [Key] {
+        // Outputs share a CRTC only while they are turned alike.
+        match self.ports.values().any(|port| port.head.wish.settings.mirror.is_some()) {
+            true => &[Key::Position, Key::Scale],
+            false => &[Key::Position, Key::Scale, Key::Transform],
+        }
+    }
+
+    /// Takes the wishes for its heads, and sees to it that the card follows.
+    pub fn set_wishes(&mut self, wishes: &mut BTreeMap<HeadId, Wish>, shared: &mut Shared) {
+        let ignored = self.keys_of_no_concern();
+        for port in self.ports.values_mut() {
+            let Some(wish) = wishes.remove(&port.head.id).filter(|wish| *wish != port.head.wish) else {
+                continue;
+            };
+            if port.differs_beyond(&wish, ignored) {
+                self.lags_behind_wishes = true;
+                if !matches!(self.stage, Stage::Probed) {
+                    self.agenda.schedule(Scan::default(), shared.now);
+                }
+            }
+            (port.head.wish, shared.heads_changed) = (wish, true);
+        }
+    }
+
+    /// Plans for the wishes, if a probe has just ended.
+    pub fn plan_if_probed(&mut self, surest: Certainty) {
+        if matches!(self.stage, Stage::Probed) {
+            let demands = self.demands(surest);
+            self.plan(demands, &Asked::new(), false);
+        }
+    }
+
+    /// Whether a gamma table waits, with no reconciliation to take it along.
+    pub fn owes_gamma(&self) -> bool {
+        self.gamma_is_stale && self.is_idle() && self.agenda.due().is_none()
+    }
+
+    /// Takes new gamma tables to the card, and leaves the layout as it is.
+    pub fn plan_gamma(&mut self, surest: Certainty) {
+        if self.owes_gamma() {
+            let demands = self.demands(surest);
+            self.plan(demands, &Asked::new(), true);
+        }
+    }
+
+    fn demands(&mut self, surest: Certainty) -> Vec<Demand> {
+        let ports = self.ports.iter_mut();
+        let mut demands =
+            ports.filter_map(|(id, port)| port.demand(self.connectors.get(id)?, surest)).collect();
+        self.admit_one_suspect(&mut demands);
+        demands
+    }
+
+    /// Tests a request. The card then waits for [`commit_request`](Self::commit_request) or
+    /// [`end_request`](Self::end_request).
+    pub fn test_request(&mut self, asked: &Asked, surest: Certainty) {
+        let (share, mut demands) = (self.request.insert(Share::default()), Vec::new());
+        for (id, port) in &mut self.ports {
+            let Some(((settings, wish), connector)) = asked.get(&port.head.id).zip(self.connectors.get(id))
+            else {
+                continue;
+            };
+            let demand = port.demand_in_request(connector, settings, wish, surest);
+            if let Some(reason) =
+                port.excuse.clone().filter(|_| demand.is_none() && settings.enabled == Some(true))
+            {
+                share.refusal = Some(Refusal::CannotLight { head: port.head.name.clone(), reason });
+                return;
+            }
+            share.required.extend(demand.as_ref().filter(|demand| demand.required).map(|_| *id));
+            share.tuned.extend(
+                (tunes(settings) || settings.mode.is_some() && port.tuning.has_settings()).then_some(*id),
+            );
+            demands.extend(demand);
+        }
+        self.plan(demands, asked, false);
+    }
+
+    fn plan(&mut self, mut demands: Vec<Demand>, asked: &Asked, keeps_the_layout: bool) {
+        self.gamma_is_stale &= self.request.is_some();
+        let Some(hardware) = self.hardware.clone() else {
+            self.stage = Stage::Idle;
+            return self.refuse(Refusal::Paused);
+        };
+        let tilings = self.painter.try_borrow().map_or(1, |painter| painter.tilings(&hardware).len());
+        for demand in &mut demands {
+            demand.was_lit = self.ports.get(&demand.connector).is_some_and(|port| port.mode.is_some());
+            demand.cheapest_buffers = tilings as u8 - 1;
+        }
+        // An order that owes nothing to the order of plugging.
+        demands.sort_by_cached_key(|demand| {
+            self.ports
+                .get(&demand.connector)
+                .map(|port| (!port.head.kind.is_built_in(), port.head.port.clone()))
+        });
+
+        let wishes: BTreeMap<ConnectorId, (&Port, &Wish)> = demands
+            .iter()
+            .filter_map(|demand| self.ports.get_key_value(&demand.connector))
+            .map(|(id, port)| {
+                (*id, (port, asked.get(&port.head.id).map_or(&port.head.wish, |(_, wish)| wish)))
+            })
+            .collect();
+        let tunings: BTreeMap<ConnectorId, Tuning> =
+            wishes.iter().map(|(id, (port, wish))| (*id, self.tuning(*id, port, wish))).collect();
+        // A sleeper that wakes is set up anew, so that it never shows the picture that it fell asleep with.
+        let stays = |id: ConnectorId, is_asleep: bool| {
+            !is_asleep || tunings.get(&id).is_some_and(|tuning| tuning.is_asleep)
+        };
+        let working = self
+            .surfaces
+            .values()
+            .filter(|surface| !surface.is_retired && stays(surface.connector, surface.is_asleep));
+        let failures = if self.request.is_some() { 0 } else { self.agenda.failures() };
+        let ports = |wanted: &dyn Fn(&Port) -> bool| {
+            self.ports.iter().filter(|(_, port)| wanted(port)).map(|(id, _)| *id).collect()
+        };
+        let job = PlanJob {
+            hardware,
+            encoders: self
+                .connectors
+                .iter()
+                .map(|(id, connector)| (*id, connector.encoders.clone()))
+                .collect(),
+            lit: self.outcome.plan.pipelines.keys().copied().collect(),
+            working: working
+                .flat_map(|surface| &surface.parts)
+                .map(|part| (part.connector, part.pipeline))
+                .collect(),
+            tilings: wishes
+                .iter()
+                .filter_map(|(id, (port, _))| Some((*id, port.head.tiling.clone()?)))
+                .collect(),
+            mirrors: mirrors(&wishes, &tunings),
+            leased: self.leases.iter().flat_map(|lease| lease.routes.clone()).collect(),
+            settled: keeps_the_layout.then(|| self.outcome.clone()),
+            heirs: ports(&|port| !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0),
+            power_cycle: ports(&|port| port.was_swapped || port.health.needs_power_cycle()),
+            demands,
+            tunings,
+            failures,
+        };
+        self.worker.start(Job::Plan(Box::new(job)));
+        self.stage = Stage::Planning;
+    }
+
+    /// What was set for an earlier wish or an earlier monitor goes back to the driver's value.
+    fn tuning(&self, id: ConnectorId, port: &Port, wish: &Wish) -> Tuning {
+        let mut tuning = port.tuning_for(wish);
+        tuning.defaults = self.originals.get(&id).cloned().unwrap_or_default();
+        tuning
+    }
+
+    fn planned(&mut self, prepared: Prepared, shared: &mut Shared) {
+        let plan = &prepared.outcome.plan;
+        let is_dark = |id: &ConnectorId| !plan.pipelines.contains_key(id);
+        if let Some(share) = &self.request {
+            let unmet = plan.reasons.iter().find(|(id, reason)| match reason {
+                Reason::SettingsRefused(_) => share.tuned.contains(id),
+                _ => is_dark(id) && share.required.contains(id),
+            });
+            match unmet {
+                Some((id, reason)) => {
+                    let head = self.ports.get(id).map(|port| port.head.name.clone()).unwrap_or_default();
+                    self.refuse(Refusal::CannotLight { head, reason: reason.clone() });
+                }
+                None => self.stage = Stage::Tested(Box::new(prepared)),
+            }
+            return;
+        }
+        // Just after a resume, a driver may refuse everything for a moment.
+        let lost = plan.reasons.iter().find_map(|(id, reason)| match reason {
+            Reason::Refused { errno, .. } if is_dark(id) && self.ports.get(id)?.mode.is_some() => {
+                Some(*errno)
+            }
+            _ => None,
+        });
+        match lost.filter(|_| self.agenda.failures() < DOUBTS) {
+            Some(errno) => self.failed(from_model(errno), Scan::default(), shared),
+            None => self.begin_commit(prepared, shared),
+        }
+    }
+
+    /// Whether the card's part of the request is tested, committed or refused.
+    pub fn awaits_the_backend(&self) -> bool {
+        matches!(self.stage, Stage::Idle | Stage::Tested(_) | Stage::Abandoned)
+    }
+
+    pub fn refusal(&self) -> Option<Refusal> {
+        self.request.as_ref()?.refusal.clone()
+    }
+
+    pub fn commit_request(&mut self, shared: &mut Shared) {
+        if let Stage::Tested(prepared) = std::mem::take(&mut self.stage) {
+            self.begin_commit(*prepared, shared);
+        }
+    }
+
+    pub fn end_request(&mut self) {
+        self.request = None;
+        if matches!(self.stage, Stage::Tested(_)) {
+            self.stage = Stage::Idle;
+        }
+    }
+
+    pub(super) fn refuse(&mut self, refusal: Refusal) {
+        if let Some(share) = &mut self.request {
+            share.refusal.get_or_insert(refusal);
+        }
+    }
+}
+
+/// The mirrors that need nothing from a CRTC that their source does not.
+fn mirrors(
+    wishes: &BTreeMap<ConnectorId, (&Port, &Wish)>,
+    tunings: &BTreeMap<ConnectorId, Tuning>,
+) -> Vec<Mirror> {
+    let needs = |id: &ConnectorId| {
+        let ((port, wish), tuning) = (wishes.get(id)?, tunings.get(id)?);
+        Some((wish.settings.transform.unwrap_or(port.head.properties.panel_orientation()), tuning.is_asleep))
+    };
+    let mirror = |(id, (port, wish)): (&ConnectorId, &(&Port, &Wish))| {
+        let is_source = |(other, theirs): &(&Port, &Wish)| {
+            wish.mirrors(&other.head.name) && theirs.settings.mirror.is_none()
+        };
+        let (source, _) =
+            wishes.iter().find(|(source, entry)| is_source(entry) && needs(source) == needs(id))?;
+        let modes = wish.mode(&port.head).map_or_else(|| port.head.modes.clone(), |mode| vec![mode]);
+        let is_plain = port.health.strikes() == 0 && tunings.get(id).is_some_and(|tuning| !tuning.vrr);
+        is_plain.then_some(Mirror { connector: *id, source: *source, modes })
+    };
+    wishes.iter().filter_map(mirror).collect()
+}

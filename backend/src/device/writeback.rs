@@ -1,0 +1,42 @@
+//! A card's part in a writeback.
+
+use super::{Device, Shared, Stage};
+use crate::{
+    card::to_model,
+    kms::{Job, Role, WritebackJob},
+};
+use headway_output_manager::{HeadId, Refusal, Scan};
+
+impl Device {
+    /// Only while the card is idle. Returns the size of the picture.
+    pub fn start_writeback(&mut self, head: HeadId) -> Result<(u16, u16), Refusal> {
+        let (id, port) = self.ports.iter().find(|(_, port)| port.head.id == head).ok_or(Refusal::Stale)?;
+        let refuse = |why: &'static str| Refusal::NoWriteback { head: port.head.name.clone(), why };
+        let pipeline =
+            self.outcome.plan.pipelines.get(id).filter(|_| port.mode.is_some() && !port.tuning.is_asleep);
+        let pipeline = pipeline.ok_or_else(|| refuse("it is dark or asleep; light it first"))?;
+        if matches!(self.outcome.roles.get(id), Some(Role::Tile { .. })) {
+            return Err(refuse("it is tiled over several CRTCs; capture it without writeback"));
+        }
+        let (crtc, size, hardware) =
+            (pipeline.route.crtc, pipeline.mode.size(), self.hardware.as_ref().ok_or(Refusal::Paused)?);
+        let connector =
+            self.connectors.values().filter(|connector| connector.kind.is_writeback()).find(|connector| {
+                hardware.topology.routes_to(&connector.encoders).iter().any(|route| route.crtc == crtc)
+            });
+        let connector = connector.ok_or_else(|| {
+            refuse("the card has no writeback connector for its CRTC; capture it without writeback")
+        })?;
+        self.worker.start(Job::WriteBack(WritebackJob { connector: connector.id, crtc, size }));
+        (self.stage, self.written_back) = (Stage::WritingBack, None);
+        Ok(size)
+    }
+
+    pub(super) fn written_back(&mut self, result: rustix::io::Result<Vec<u8>>, shared: &Shared) {
+        if result.is_err() {
+            // The connector may still hang on the CRTC.
+            self.agenda.schedule(Scan::default(), shared.now);
+        }
+        self.written_back = Some(result.map_err(|errno| Refusal::CardFailed(to_model(errno))));
+    }
+}

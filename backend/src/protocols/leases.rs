@@ -1,0 +1,98 @@
+//! Offers headsets through wp-drm-lease.
+
+use crate::{
+    Backend, BackendHandler, Event,
+    device::{Device, DeviceId},
+};
+use headway_protocols::lease::{CardId, Lease, LeaseRequest, Offer};
+use rustix::fs::{Mode, OFlags};
+use std::os::fd::{AsFd, OwnedFd};
+
+#[derive(Debug)]
+pub(super) struct Granted {
+    card: DeviceId,
+    lessee: u32,
+    names: Vec<String>,
+    lease: Lease,
+}
+
+impl<D: BackendHandler> Backend<D> {
+    #[doc(hidden)]
+    pub fn lease_requested(&mut self, request: LeaseRequest) {
+        self.protocols.lease_requests.push(request);
+        self.wake();
+    }
+
+    pub(crate) fn advance_leases(&mut self) {
+        for granted in std::mem::take(&mut self.protocols.granted) {
+            let mut device = self.devices.get_mut(&granted.card);
+            if let Some(device) = device.as_mut().filter(|_| !granted.lease.is_held()) {
+                device.end_leases(|lease| lease.lessee == granted.lessee, self.shared.now);
+            }
+            match device.is_some_and(|device| {
+                device.leases.iter().any(|lease| lease.lessee == granted.lessee && !lease.has_ended)
+            }) {
+                true => self.protocols.granted.push(granted),
+                false => granted
+                    .names
+                    .into_iter()
+                    .for_each(|head| self.shared.tell(Event::Lease { head, is_held: false })),
+            }
+        }
+        for request in std::mem::take(&mut self.protocols.lease_requests) {
+            match self.devices.get(&DeviceId(request.card().0)).filter(|_| !self.is_paused) {
+                // A plan that is under way may take any free CRTC.
+                Some(device) if !device.is_idle() || self.transaction.is_some() => {
+                    self.protocols.lease_requests.push(request)
+                }
+                Some(_) => self.grant(request),
+                None => {}
+            }
+        }
+
+        let lessors = self.devices.iter().filter(|(_, device)| device.open.gpu.is_some());
+        let cards = lessors
+            .map(|(id, device)| (CardId(id.0), if self.is_paused { Vec::new() } else { offers(device) }));
+        let open =
+            |card: CardId| open_as_a_guest(self.devices.get(&DeviceId(card.0)).filter(|_| !self.is_paused)?);
+        self.protocols.leases.update::<D>(cards.collect(), open);
+    }
+
+    fn grant(&mut self, request: LeaseRequest) {
+        let card = DeviceId(request.card().0);
+        let Some(device) = self.devices.get_mut(&card) else { return };
+        match device.lease(request.heads()) {
+            Ok((lessee, file)) => {
+                let heads = device.ports.values().filter(|port| request.heads().contains(&port.head.id));
+                let names: Vec<String> = heads.map(|port| port.head.name.clone()).collect();
+                names
+                    .iter()
+                    .for_each(|head| self.shared.tell(Event::Lease { head: head.clone(), is_held: true }));
+                self.protocols.granted.push(Granted { card, lessee, names, lease: request.grant(file) });
+            }
+            Err(refusal) => {
+                tracing::warn!("a lease was refused: {refusal}");
+                self.shared.tell(Event::ClientRefused(refusal));
+            }
+        }
+    }
+}
+
+fn offers(device: &Device) -> Vec<Offer> {
+    let free = device.ports.iter().filter(|(id, port)| port.head.non_desktop && !device.is_leased(**id));
+    free.map(|(id, port)| Offer {
+        head: port.head.id,
+        connector: id.0,
+        name: port.head.name.clone(),
+        description: port.head.description(),
+    })
+    .collect()
+}
+
+/// The seat hands out only masters, so this opens the node itself.
+fn open_as_a_guest(device: &Device) -> Option<OwnedFd> {
+    let file = rustix::fs::open(&device.path, OFlags::RDWR | OFlags::CLOEXEC, Mode::empty()).ok()?;
+    // The first to open a card that has no master becomes it.
+    let _ = drm_ffi::auth::release_master(file.as_fd());
+    Some(file)
+}

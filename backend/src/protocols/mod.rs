@@ -1,0 +1,145 @@
+//! Wires the servers of `headway-protocols` to the cards.
+
+mod access;
+mod capture;
+mod configuration;
+mod control;
+mod delegate;
+mod leases;
+
+pub use access::{Access, Privilege};
+
+use crate::{Backend, BackendHandler, Event, device::Notice};
+use headway_output_manager::{Head, report::News};
+use headway_protocols::{
+    capture::{CaptureHandler, CaptureState},
+    control::{ControlHandler, ControlState, Reply},
+    gamma_control::{GammaControlHandler, GammaControlState},
+    lease::{LeaseHandler, LeaseRequest, LeaseState},
+    output_management::{OutputManagementHandler, OutputManagementState},
+    output_power::{OutputPowerHandler, OutputPowerState},
+    security_context::{SecurityContextHandler, SecurityContextState},
+};
+use smithay::reexports::{calloop::LoopHandle, wayland_server::DisplayHandle};
+use std::time::Duration;
+
+/// The handlers that [`delegate_backend!`](crate::delegate_backend) implements.
+pub trait Handlers:
+    OutputManagementHandler
+    + OutputPowerHandler
+    + GammaControlHandler
+    + CaptureHandler
+    + ControlHandler
+    + LeaseHandler
+    + SecurityContextHandler
+{
+}
+
+impl<D> Handlers for D where
+    D: OutputManagementHandler
+        + OutputPowerHandler
+        + GammaControlHandler
+        + CaptureHandler
+        + ControlHandler
+        + LeaseHandler
+        + SecurityContextHandler
+{
+}
+
+/// The servers' states, for [`delegate_backend!`](crate::delegate_backend).
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Protocols {
+    pub output_management: OutputManagementState,
+    pub power: OutputPowerState,
+    pub gamma: GammaControlState,
+    pub capture: CaptureState,
+    pub control: ControlState,
+    pub leases: LeaseState,
+    pub security_context: Option<SecurityContextState>,
+    access: Access,
+    describing: Vec<Reply>,
+    /// Simulated plugs that wait for the outputs, each until a time.
+    settling: Vec<(Duration, Reply)>,
+    lease_requests: Vec<LeaseRequest>,
+    granted: Vec<leases::Granted>,
+}
+
+impl Protocols {
+    pub(crate) fn new<D: BackendHandler>(
+        display: &DisplayHandle,
+        event_loop: &LoopHandle<'static, D>,
+        access: Access,
+    ) -> Protocols {
+        let security_context = access.client_data.clone().map(|client_data| {
+            SecurityContextState::new(display, event_loop, access.sandboxes.clone(), move |sandbox| {
+                client_data(sandbox)
+            })
+        });
+        Protocols {
+            output_management: OutputManagementState::new::<D>(display, access.filter(Privilege::Configure)),
+            power: OutputPowerState::new::<D>(display, access.filter(Privilege::Power)),
+            gamma: GammaControlState::new(display, event_loop, access.filter(Privilege::Gamma)),
+            capture: CaptureState::new::<D>(display, access.filter(Privilege::Capture)),
+            control: ControlState::new::<D>(display, access.filter(Privilege::Configure)),
+            leases: LeaseState::new(display, access.filter(Privilege::Lease)),
+            security_context,
+            access,
+            describing: Vec::new(),
+            settling: Vec::new(),
+            lease_requests: Vec::new(),
+            granted: Vec::new(),
+        }
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        self.settling.first().map(|(time, _)| *time)
+    }
+
+    /// Tells clients what the compositor is about to be told.
+    pub(crate) fn notice(&mut self, notice: &Notice) {
+        match notice {
+            Notice::Changed(output) => self.capture.output_changed(output),
+            Notice::Removed(output) => {
+                self.capture.output_removed(output);
+                self.gamma.fail(output);
+            }
+            Notice::Event(event) => {
+                if let Event::GammaRefused(output) = event {
+                    self.gamma.fail(output);
+                }
+                control::news_of(event).iter().for_each(|news| self.control.tell(news));
+            }
+            Notice::Added(_) | Notice::Shown(..) => {}
+        }
+    }
+}
+
+impl<D: BackendHandler> Backend<D> {
+    #[doc(hidden)]
+    pub fn protocols(&mut self) -> &mut Protocols {
+        &mut self.protocols
+    }
+
+    #[doc(hidden)]
+    pub fn protocols_need_a_turn(&mut self) {
+        self.wake();
+    }
+
+    /// Tells clients of the heads, which were `old` before.
+    pub(crate) fn announce(&mut self, old: &[Head]) {
+        let (Protocols { output_management, power, control, .. }, outputs) =
+            (&mut self.protocols, &self.outputs);
+        output_management.update::<D>(&outputs.heads);
+        power.update(|output| outputs.head(output)?.lit.map(|lit| !lit.is_asleep));
+        if control.is_watched() {
+            News::between(old, &outputs.heads).iter().for_each(|news| control.tell(news));
+        }
+    }
+}
+
+/// Answers what waited for the frames and the events of this turn.
+pub(crate) fn serve<D: BackendHandler>(state: &mut D) {
+    capture::serve(state);
+    state.backend().answer_queries();
+}
