@@ -21,7 +21,7 @@ fn main() {
         "| Connectors | CRTCs | The card | Lit | Test commits | Median | Slowest of {ROUNDS} |\n|---|---|---|---|---|---|---|"
     );
     for (connectors, crtcs) in [(4, 4), (40, 8)] {
-        let encoders = (0..connectors).map(|id| Encoder { id: EncoderId(id), possible_crtcs: u32::MAX });
+        let encoders = (0..connectors).map(|id| Encoder::new(EncoderId(id), u32::MAX));
         let topology = Topology { crtcs: (0..crtcs).map(CrtcId).collect(), encoders: encoders.collect() };
         let demands = || -> Vec<Demand> {
             let demand = |id: u32| {

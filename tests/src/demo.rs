@@ -47,6 +47,9 @@ pub fn program(name: &str) -> PathBuf {
 pub fn command(runtime_dir: &Path) -> Command {
     let mut command = Command::new(program("headway-demo"));
     command.env("XDG_RUNTIME_DIR", runtime_dir).stdin(Stdio::null());
+    command
+        .env("XDG_STATE_HOME", runtime_dir.join("state"))
+        .env("XDG_CONFIG_HOME", runtime_dir.join("config"));
     command.env_remove("WAYLAND_DISPLAY").env_remove("DISPLAY").env_remove("RUST_LOG");
     command
 }
@@ -54,6 +57,18 @@ pub fn command(runtime_dir: &Path) -> Command {
 pub struct Demo {
     pub process: Child,
     pub folder: TempDir,
+    card: &'static str,
+}
+
+fn launch(folder: &Path, card: &str) -> Child {
+    let (mut command, lit) = (command(folder), folder.join("lit"));
+    let _ = fs::remove_file(&lit);
+    command.current_dir(folder).stderr(File::create(folder.join("log")).unwrap());
+    command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", "touch lit && exec sleep 1000"]);
+    let mut process = command.spawn().unwrap();
+    wait_until("the outputs are lit", || lit.exists() || process.try_wait().unwrap().is_some());
+    assert!(lit.exists(), "{}", fs::read_to_string(folder.join("log")).unwrap());
+    process
 }
 
 impl Demo {
@@ -68,14 +83,23 @@ impl Demo {
         Demo::start(folder, "sim:card.toml")
     }
 
-    fn start(folder: TempDir, card: &str) -> Demo {
-        let mut command = command(folder.path());
-        command.current_dir(folder.path()).stderr(File::create(folder.path().join("log")).unwrap());
-        command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", "touch lit && exec sleep 1000"]);
-        let mut demo = Demo { process: command.spawn().unwrap(), folder };
-        wait_until("the outputs are lit", || demo.folder.path().join("lit").exists() || !demo.is_alive());
-        assert!(demo.is_alive());
-        demo
+    fn start(folder: TempDir, card: &'static str) -> Demo {
+        Demo { process: launch(folder.path(), card), folder, card }
+    }
+
+    /// Ends the demo, lets `meanwhile` change its folder, and starts it again.
+    pub fn restart(&mut self, meanwhile: impl FnOnce(&Path)) {
+        self.signal(rustix::process::Signal::TERM);
+        self.process.wait().unwrap();
+        meanwhile(self.folder.path());
+        self.process = launch(self.folder.path(), self.card);
+    }
+
+    /// What `headwayctl info` says of one output.
+    pub fn info(&self, output: &str) -> serde_json::Value {
+        let report: serde_json::Value =
+            serde_json::from_str(&self.run("headwayctl info --json").unwrap()).unwrap();
+        report["outputs"].as_array().unwrap().iter().find(|other| other["name"] == output).unwrap().clone()
     }
 
     pub fn is_alive(&mut self) -> bool {
@@ -94,6 +118,7 @@ impl Demo {
     pub fn run(&self, script: &str) -> Result<String, String> {
         let mut shell = Command::new("sh");
         shell.args(["-c", script]).current_dir(self.folder.path());
+        shell.env("PATH", format!("{}:{}", program("").display(), std::env::var("PATH").unwrap()));
         let output =
             shell.env("XDG_RUNTIME_DIR", self.folder.path()).env("WAYLAND_DISPLAY", "demo").output().unwrap();
         assert_ne!(

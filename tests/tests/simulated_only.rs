@@ -1,7 +1,7 @@
 //! What only the simulated card can stage: long random histories, and faults that no driver can cause.
 
 use headway_backend::sim::{CardSpec, Faults, Monitor, PortFaults};
-use headway_output_manager::{Change, Mode, Reason, Transform};
+use headway_output_manager::{Change, Mode, Reason, Settings, Transform};
 use headway_tests::{
     rig::{Card, Rig},
     scenarios::*,
@@ -108,11 +108,10 @@ impl History {
     }
 
     /// Does not wait for the answer, so that the next steps race with it.
-    fn ask(&mut self, rig: &mut Rig, head: usize, edit: impl FnOnce(&mut Change)) {
+    fn ask(&mut self, rig: &mut Rig, head: usize, edit: impl FnOnce(&mut Settings)) {
         let heads = rig.heads();
         let Some(head) = heads.get(head % heads.len().max(1)) else { return };
-        let (mut change, answered) = (Change::new(head.id), self.answered.clone());
-        edit(&mut change);
+        let (change, answered) = (Change::with(head.id, edit), self.answered.clone());
         self.asked += 1;
         rig.compositor().backend.apply(vec![change], move |_, _| answered.set(answered.get() + 1));
     }

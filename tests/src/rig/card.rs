@@ -3,7 +3,7 @@
 use super::driver::DriverCard;
 use headway_backend::sim::{CardReport, Faults, Monitor, PortFaults, PortReport, SimCard};
 use headway_output_manager::Mode;
-use std::rc::Rc;
+use std::{collections::BTreeMap, rc::Rc};
 
 #[derive(Clone)]
 pub enum Card {
@@ -29,6 +29,7 @@ forward! {
     fn plug(port: usize, monitor: &Monitor);
     fn unplug(port: usize);
     fn uevent(port: Option<usize>);
+    fn set_property(port: usize, name: &str, value: u64);
     fn fail_link(port: usize);
     fn add_hub_port(parent: usize, socket: u32, encoders: u32, monitor: &Monitor) -> usize;
     fn remove_hub_port(port: usize);
@@ -40,6 +41,14 @@ forward! {
 }
 
 impl Card {
+    /// A connector's properties. On a kernel, they are as `drm_info` reads them.
+    pub fn properties(&self, port: usize) -> BTreeMap<String, u64> {
+        match self {
+            Card::Sim(_) => self.port(port).properties,
+            Card::Driver(card) => card.properties(port),
+        }
+    }
+
     pub fn port(&self, port: usize) -> PortReport {
         self.report().ports.remove(&port).expect("the card has this port")
     }

@@ -45,7 +45,9 @@ impl DriverCard {
             "card",
             format!("{} {} {}", spec.crtcs, u8::from(spec.has_vblank), u8::from(spec.is_firmware)),
         );
-        spec.encoders.iter().for_each(|mask| card.send("encoder", mask));
+        for (index, mask) in spec.encoders.iter().enumerate() {
+            card.send("encoder", format!("{mask} {}", spec.clones.get(index).unwrap_or(&0)));
+        }
         for (index, port) in spec.ports.iter().enumerate() {
             card.send("port", format!("{} {}", port.kind.0, port.encoders));
             port.monitor.iter().for_each(|monitor| card.plug(index, monitor));
@@ -77,6 +79,20 @@ impl DriverCard {
         }
     }
 
+    pub fn set_property(&self, port: usize, name: &str, value: u64) {
+        self.send("set", format!("{port} {value} 0 {name}"));
+    }
+
+    /// Only for the ports that the card was made with.
+    pub fn properties(&self, port: usize) -> BTreeMap<String, u64> {
+        let output = std::process::Command::new("drm_info").arg("-j").arg(self.node()).output().unwrap();
+        let json: Value = serde_json::from_slice(&output.stdout).unwrap();
+        let properties = &json[self.node().to_str().unwrap()]["connectors"][port]["properties"];
+        let value =
+            |(name, property): (&String, &Value)| (name.clone(), property["raw_value"].as_u64().unwrap());
+        properties.as_object().unwrap().iter().map(value).collect()
+    }
+
     pub fn fail_link(&self, port: usize) {
         self.send("fail-link", port);
     }
@@ -103,6 +119,8 @@ impl DriverCard {
         turn("budget_khz", faults.budget_khz.unwrap_or(0));
         turn("jams_on_unplug", faults.jams_on_unplug.into());
         turn("modesets_all", faults.modesets_all.into());
+        turn("refuses_clones", faults.refuses_clones.into());
+        turn("refuses_gamma", faults.refuses_gamma.into());
         turn("stray_events", faults.stray_events.into());
         turn("stamps", faults.stamps as u32);
         turn("lost_events", std::mem::take(&mut faults.lost_events));
@@ -132,6 +150,7 @@ impl DriverCard {
             ("cannot_detect", faults.cannot_detect.into()),
             ("unreadable", faults.is_unreadable.into()),
             ("lists_nonsense", faults.lists_nonsense.into()),
+            ("refuses_colour", faults.refuses_colour.into()),
             ("silent", faults.is_silent.into()),
         ] {
             self.send("port-knob", format!("{port} {value} 0 {name}"));
@@ -184,6 +203,12 @@ pub fn parse_report(json: &Value) -> CardReport {
         port.max_bpc = number(&json["max_bpc"]);
         port.has_modifier = json["has_modifier"] == 1;
         port.corner = number(&json["corner"]);
+        port.centre = number(&json["centre"]);
+        port.source = (number(&json["src_x"]), number(&json["src_y"]));
+        port.vrr = json["vrr"] == 1;
+        port.gamma =
+            (json["gamma_size"] != 0).then(|| [0, 1, 2].map(|colour| number(&json["gamma"][colour]) as u16));
+        port.joint_flips = number(&json["joint_flips"]);
         port.link_is_bad = json["link_is_bad"] == 1;
         port.probes = number(&json["probes"]);
         port.enables = number(&json["enables"]);

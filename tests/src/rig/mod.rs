@@ -10,10 +10,10 @@ pub use compositor::{COLOUR, Compositor};
 
 use driver::DriverCard;
 use headway_backend::{
-    Backend, Cards, Error, Event, Options, RendererKind,
+    Backend, Cards, Error, Event, Options, Remember, RendererKind,
     sim::{CardReport, CardSpec, Simulation},
 };
-use headway_output_manager::{Change, Head, Mode, Refusal};
+use headway_output_manager::{Change, Head, Key, Mode, Refusal, Settings};
 use smithay::reexports::{calloop::EventLoop, wayland_server::Display};
 use std::{
     cell::RefCell,
@@ -30,7 +30,8 @@ pub struct Rig {
     compositor: Option<Compositor>,
     /// `None` on the test driver.
     simulation: Option<Simulation>,
-    renderer: RendererKind,
+    /// For the next start. Its cards are ignored.
+    pub options: Options,
     cards: Vec<Card>,
     event_loop: EventLoop<'static, Compositor>,
     display: Display<Compositor>,
@@ -64,11 +65,13 @@ impl Rig {
 
     fn new(simulation: Option<Simulation>, renderer: RendererKind) -> Rig {
         let (event_loop, display) = (EventLoop::try_new().unwrap(), Display::new().unwrap());
+        let mut options = Options::default();
+        (options.renderer, options.remember) = (renderer, Remember::UntilExit);
         let (born, descriptors) = (Instant::now(), descriptors());
         Rig {
             compositor: None,
             simulation,
-            renderer,
+            options,
             cards: Vec::new(),
             event_loop,
             display,
@@ -106,15 +109,11 @@ impl Rig {
     }
 
     pub fn try_start(&mut self) -> Result<(), Error> {
-        let cards = self.simulation.clone().map(Cards::Simulated).unwrap_or_else(|| {
+        self.options.cards = self.simulation.clone().map(Cards::Simulated).unwrap_or_else(|| {
             run_program("udevadm", &["settle"]);
             Cards::Seat
         });
-        let backend = Backend::new(
-            self.event_loop.handle(),
-            self.display.handle(),
-            Options::new(cards, self.renderer),
-        )?;
+        let backend = Backend::new(self.event_loop.handle(), self.display.handle(), self.options.clone())?;
         self.compositor = Some(Compositor::new(backend));
         self.until("the backend is ready", |rig| rig.saw(|event| matches!(event, Event::Ready)) == 1);
         self.settle();
@@ -123,6 +122,15 @@ impl Rig {
 
     pub fn start(&mut self) {
         self.try_start().unwrap();
+    }
+
+    /// Ends the compositor, and starts a new one.
+    pub fn restart(&mut self) {
+        self.compositor = None;
+        for card in &self.cards {
+            crate::wait_until("the card is closed", || card.report().open_objects == 0);
+        }
+        self.start();
     }
 
     pub fn start_with(&mut self, spec: &CardSpec) -> Card {
@@ -197,21 +205,29 @@ impl Rig {
     pub fn tells_the_truth(&mut self) -> bool {
         let ports: Vec<_> = self.cards.iter().flat_map(|card| card.report().ports.into_values()).collect();
         let Compositor { backend, outputs, .. } = self.compositor();
-        let mut shown: Vec<_> = ports.iter().filter_map(|port| Some((port.mode?, port.corner))).collect();
-        let mut told = Vec::new();
+        let mut shown: Vec<_> = ports.iter().filter_map(|port| port.mode).collect();
+        let (mut told, mut painted) = (Vec::new(), 0);
         for head in backend.heads() {
             let output = outputs.iter().find(|output| output.name() == head.name);
             let size = output
                 .and_then(|output| output.current_mode())
                 .map(|mode| (mode.size.w as u16, mode.size.h as u16));
-            if size != head.lit.map(|lit| lit.mode.size()) || (head.lit.is_none() && head.reason.is_none()) {
+            let own = head.lit.filter(|lit| lit.mirror.is_none());
+            if size != own.map(|lit| lit.mode.size()) || (head.lit.is_none() && head.reason.is_none()) {
                 return false;
             }
-            told.extend(head.lit.map(|lit| (on_the_wire(lit.mode), COLOUR)));
+            if let Some(lit) = head.lit.filter(|lit| !lit.is_asleep) {
+                let tiles = head.tiling.as_ref().and_then(|tiling| tiling.split(lit.mode));
+                told.extend(tiles.unwrap_or(&[lit.mode]).iter().copied().map(on_the_wire));
+                painted += usize::from(own.is_some() && lit.transform == Default::default());
+            }
         }
         shown.sort_unstable();
         told.sort_unstable();
-        shown == told && outputs.len() == told.len()
+        let own = backend.heads().iter().filter(|head| head.lit.is_some_and(|lit| lit.mirror.is_none()));
+        shown == told
+            && outputs.len() == own.count()
+            && ports.iter().filter(|port| port.mode.is_some() && port.corner == COLOUR).count() >= painted
     }
 
     pub fn describe(&mut self) -> String {
@@ -248,10 +264,8 @@ impl Rig {
         std::mem::take(&mut self.compositor().changes)
     }
 
-    pub fn change(&mut self, name: &str, edit: impl FnOnce(&mut Change)) -> Change {
-        let mut change = Change::new(self.head(name).id);
-        edit(&mut change);
-        change
+    pub fn change(&mut self, name: &str, edit: impl FnOnce(&mut Settings)) -> Change {
+        Change::with(self.head(name).id, edit)
     }
 
     #[track_caller]
@@ -268,9 +282,19 @@ impl Rig {
     }
 
     #[track_caller]
-    pub fn apply(&mut self, name: &str, edit: impl FnOnce(&mut Change)) -> Result<(), Refusal> {
+    pub fn apply(&mut self, name: &str, edit: impl FnOnce(&mut Settings)) -> Result<(), Refusal> {
         let change = self.change(name, edit);
         self.request(&[change], false)
+    }
+
+    /// Applies `key=value` words, as `headwayctl set` takes them.
+    #[track_caller]
+    pub fn set(&mut self, name: &str, words: &str) -> Result<(), Refusal> {
+        self.apply(name, |settings| {
+            for (key, value) in words.split(' ').map(|word| word.split_once('=').unwrap()) {
+                settings.set(key.parse::<Key>().unwrap(), value).unwrap();
+            }
+        })
     }
 
     pub fn animate(&mut self) {
@@ -327,7 +351,7 @@ impl Rig {
             });
         }
         // Simulated scenarios share their process.
-        if !self.is_simulated() && self.renderer == RendererKind::Pixman {
+        if !self.is_simulated() && self.options.renderer == RendererKind::Pixman {
             crate::wait_until("all descriptors are closed", || descriptors() == self.descriptors);
         }
     }

@@ -170,7 +170,7 @@ pub fn an_unplugged_monitor_gives_up_its_crtc(rig: &mut Rig) {
 
 pub fn a_monitor_returns_as_it_was_left(rig: &mut Rig) {
     let card = rig.start_with(&card(3, 3));
-    let settings = |change: &mut headway_output_manager::Change| {
+    let settings = |change: &mut headway_output_manager::Settings| {
         change.mode = exactly(modes()[2]);
         change.scale = Some(2.0);
         change.transform = Some(Transform::Flipped90);

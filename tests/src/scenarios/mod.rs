@@ -3,14 +3,18 @@
 //! They take their verdicts from the card's own report. [`Rig::finish`] adds the checks that all share.
 
 pub mod cards;
+pub mod connectors;
 pub mod flips;
 pub mod hotplug;
 pub mod hubs;
 pub mod ladder;
+pub mod memory;
+pub mod power;
 pub mod recovery;
 pub mod requests;
 pub mod routing;
 pub mod session;
+pub mod sharing;
 
 use crate::rig::Rig;
 use headway_backend::{
@@ -31,6 +35,11 @@ macro_rules! for_each_scenario {
                 the_last_card_goes_and_returns,
                 a_card_goes_in_the_middle_of_a_probe_or_a_modeset,
                 the_firmwares_card_yields_to_a_real_one;
+            connectors:
+                each_property_is_set_by_name_and_outlives_everything,
+                a_value_that_is_not_offered_or_is_refused_changes_nothing,
+                what_the_kernel_changes_by_itself_is_followed,
+                orientation_and_hints_give_the_defaults;
             flips:
                 an_idle_desktop_flips_nothing,
                 a_driver_with_no_vblank_is_paced,
@@ -66,6 +75,13 @@ macro_rules! for_each_scenario {
                 a_budget_takes_depth_then_rate_then_size_then_an_output,
                 a_chosen_mode_is_met_or_refused_and_never_bent,
                 a_fallback_never_overwrites_a_wish;
+            memory:
+                each_set_returns_as_it_was_on_any_port_and_after_a_restart,
+                the_file_and_the_lid_choose_a_profile;
+            power:
+                a_sleeper_that_drops_off_its_cable_stays_asleep,
+                gamma_outlives_a_mode_a_sleep_and_another_master,
+                gamma_follows_its_output_and_a_refusal_costs_no_mode;
             recovery:
                 a_bad_link_is_trained_again,
                 a_weak_link_gets_a_mode_that_it_carries,
@@ -98,6 +114,10 @@ macro_rules! for_each_scenario {
                 a_failed_resume_is_retried,
                 a_resume_that_keeps_failing_is_reported,
                 a_busy_card_is_waited_for_but_not_for_ever;
+            sharing:
+                tiles_make_one_output_in_either_order,
+                a_mirror_shares_a_crtc_where_it_can_and_is_scaled_where_not,
+                a_headset_stays_off_the_desktop;
         }
     };
     ($each:ident $($module:ident: $($name:ident),+;)+) => {
@@ -117,6 +137,45 @@ pub fn best() -> Mode {
 
 pub fn monitor(serial: u32) -> Monitor {
     Monitor::new("DEL", "Test Monitor", serial, &modes())
+}
+
+/// A monitor with one more extension block, given without its padding and its checksum.
+pub fn extended(monitor: &Monitor, extension: &[u8]) -> Monitor {
+    let mut edid = monitor.edid.clone();
+    (edid[126], edid[127]) = (edid[126] + 1, edid[127].wrapping_sub(1));
+    edid.extend(extension);
+    edid.resize(monitor.edid.len() + 127, 0);
+    edid.push(checksum(extension));
+    Monitor::from_edid(&edid)
+}
+
+fn checksum(bytes: &[u8]) -> u8 {
+    bytes.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte))
+}
+
+/// Its CTA block lists BT.2020, and HDR with PQ.
+pub fn hdr_monitor(serial: u32) -> Monitor {
+    extended(&monitor(serial), &[2, 3, 15, 0, 0xe3, 5, 0xc0, 0, 0xe6, 6, 0x05, 1, 96, 80, 20])
+}
+
+pub fn tile_mode() -> Mode {
+    Mode::cvt(640, 720, 60_000).unwrap()
+}
+
+/// One cable of a monitor with two tiles side by side. The left one also has a mode of its own.
+pub fn tile(column: u8) -> Monitor {
+    let (modes, (width, height)) = ([tile_mode(), modes()[3]], tile_mode().size());
+    let mut section = vec![0x13, 25, 0, 0, 0x12, 0, 22, 0x82, 0x10, column << 4, 0];
+    section.extend([width - 1, height - 1].map(u16::to_le_bytes).concat());
+    section.extend([0, 0, 0, 0, 0, b'D', b'E', b'L', 1, 0, 7, 0, 0, 0]);
+    section.push(checksum(&section));
+    section.insert(0, 0x70);
+    extended(&Monitor::new("DEL", "Tiled", 7, &modes[..2 - usize::from(column)]), &section)
+}
+
+/// The kernel knows this vendor and product as a headset.
+pub fn headset() -> Monitor {
+    Monitor::from_edid(&Monitor::new("OVR", "Headset", 1, &modes()[2..3]).edid)
 }
 
 /// `eDP-1`, `HDMI-A-1`, `DP-1` and `DP-2`, each with an encoder of its own, with monitors on the

@@ -18,7 +18,7 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
         (900, 333.0 / 256.0)
     );
     rig.changes();
-    let same = |change: &mut headway_output_manager::Change| {
+    let same = |change: &mut headway_output_manager::Settings| {
         (change.enabled, change.mode, change.scale) =
             (Some(true), exactly(lit.mode), Some(lit.scale.factor()));
     };

@@ -57,7 +57,7 @@ pub fn with_vm(machine: Machine, test: impl FnOnce(&mut Vm)) {
     let mut running = RUNNING.lock().unwrap_or_else(PoisonError::into_inner);
     let mut vm = running.take().filter(|vm| vm.machine == machine).unwrap_or_else(|| Vm::boot(machine));
     test(&mut vm);
-    vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done");
+    vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done; rm -rf ~/.local/state ~/.config");
     let complaints = vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
     assert_eq!(complaints, "", "the kernel complained");
     *running = Some(vm).filter(|vm| !vm.is_spent);
@@ -69,7 +69,7 @@ impl Vm {
         let _ = fs::remove_dir_all(&share);
         fs::create_dir_all(share.join("bin")).unwrap();
         fs::copy(workspace().join("tests/vm/guest-agent"), share.join("main")).unwrap();
-        for name in ["headway-demo", "headway-guest"] {
+        for name in ["headway-demo", "headway-guest", "headwayctl"] {
             fs::hard_link(program(name), share.join("bin").join(name)).unwrap();
         }
         script_output("build-image");
