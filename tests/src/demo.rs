@@ -118,6 +118,7 @@ impl Demo {
     pub fn run(&self, script: &str) -> Result<String, String> {
         let mut shell = Command::new("sh");
         shell.args(["-c", script]).current_dir(self.folder.path());
+        shell.env("XDG_CONFIG_HOME", self.folder.path().join("config"));
         shell.env("PATH", format!("{}:{}", program("").display(), std::env::var("PATH").unwrap()));
         let output =
             shell.env("XDG_RUNTIME_DIR", self.folder.path()).env("WAYLAND_DISPLAY", "demo").output().unwrap();

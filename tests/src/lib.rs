@@ -9,7 +9,10 @@ pub mod rig;
 pub mod scenarios;
 pub mod vm;
 
-use std::time::{Duration, Instant};
+use std::{
+    io::Write,
+    time::{Duration, Instant},
+};
 
 /// Polls until `probe` gives a value. Emulated time is noisy, so tests wait for conditions.
 #[track_caller]
@@ -27,4 +30,16 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     eventually(what, || condition().then_some(()));
+}
+
+/// A file of the folder of real EDIDs. Without that folder, says so and returns `None`.
+pub fn real_edid(name: &str) -> Option<Vec<u8>> {
+    let Some(folder) = std::env::var_os("HEADWAY_EDID_DIR") else {
+        // Past the test harness's capture, so that it is seen.
+        std::io::stderr()
+            .write_all(format!("SKIPPED {name}: HEADWAY_EDID_DIR is not set\n").as_bytes())
+            .unwrap();
+        return None;
+    };
+    Some(std::fs::read(std::path::Path::new(&folder).join(name)).unwrap())
 }

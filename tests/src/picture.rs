@@ -1,6 +1,10 @@
 //! Screenshots, from QEMU and from grim.
 
-use std::{fs, io::BufWriter, path::Path};
+use std::{
+    fs,
+    io::{BufReader, BufWriter},
+    path::Path,
+};
 
 #[derive(Clone, PartialEq, Eq)]
 pub struct Picture {
@@ -22,6 +26,17 @@ impl Picture {
         let pixels =
             parts.nth(1).unwrap().chunks_exact(3).map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
         Picture { width, height, pixels: pixels.collect() }
+    }
+
+    pub fn from_png(path: &Path) -> Picture {
+        let mut reader =
+            png::Decoder::new(BufReader::new(fs::File::open(path).unwrap())).read_info().unwrap();
+        let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
+        let frame = reader.next_frame(&mut bytes).unwrap();
+        let pixels = bytes
+            .chunks_exact(frame.color_type.samples())
+            .map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
+        Picture { width: frame.width as usize, height: frame.height as usize, pixels: pixels.collect() }
     }
 
     pub fn save_png(&self, path: &Path) {

@@ -22,6 +22,7 @@ fn main() {
         ["add-card"] => drop(DriverCard::new(0, &scenarios::card(3, 1))),
         ["edid"] => println!("{}", headway_tests::rig::driver::hex(&scenarios::monitor(2))),
         ["dmabuf"] => show_a_dmabuf(),
+        ["lease"] => light_a_headset(),
         ["popup"] => open_a_menu(),
         _ => panic!("unknown arguments: {arguments:?}"),
     }
@@ -82,4 +83,24 @@ fn open_a_menu() {
     let menu = client
         .popup_with(Some(&window.xdg), (150, 150), (100, 100), 0xffff00, |popup| popup.grab(&seat, serial));
     client.wait(&menu.role, |event| matches!(event, xdg_popup::Event::PopupDone).then_some(()));
+}
+
+/// Leases the first connector on offer and lights it, until the lease ends.
+fn light_a_headset() {
+    use wayland_protocols::wp::drm_lease::v1::client::{
+        wp_drm_lease_device_v1 as device, wp_drm_lease_v1 as lease,
+    };
+    let mut client = connect();
+    let lessor: device::WpDrmLeaseDeviceV1 = client.bind();
+    let connector = client
+        .wait(&lessor, |event| if let device::Event::Connector { id } = event { Some(id) } else { None });
+    let request = lessor.create_lease_request(&client.queue, ());
+    request.request_connector(&connector);
+    let lease = request.submit(&client.queue, ());
+    let card = client.wait(&lease, |event| match event {
+        lease::Event::LeaseFd { leased_fd } => Some(ForeignMaster::lessee(leased_fd)),
+        _ => panic!("the lease was refused"),
+    });
+    card.show(&[(0, 0, scenarios::headset().modes[0])], false);
+    assert_eq!(client.next(&lease), "Finished");
 }

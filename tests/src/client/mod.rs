@@ -24,7 +24,10 @@ use wayland_client::{
         wl_shm::{Format, WlShm},
     },
 };
-use wayland_protocols::wp::primary_selection::zv1::client::zwp_primary_selection_offer_v1::ZwpPrimarySelectionOfferV1;
+use wayland_protocols::wp::{
+    drm_lease::v1::client::wp_drm_lease_connector_v1::WpDrmLeaseConnectorV1,
+    primary_selection::zv1::client::zwp_primary_selection_offer_v1::ZwpPrimarySelectionOfferV1,
+};
 use wayland_protocols_wlr::output_management::v1::client::{
     zwlr_output_head_v1::ZwlrOutputHeadV1, zwlr_output_mode_v1::ZwlrOutputModeV1,
 };
@@ -41,6 +44,7 @@ impl<I: Proxy<Event: 'static> + 'static> Dispatch<I, ()> for Inbox {
         match I::interface().name {
             "zwlr_output_manager_v1" => queue.make_data::<ZwlrOutputHeadV1, ()>(()),
             "zwlr_output_head_v1" => queue.make_data::<ZwlrOutputModeV1, ()>(()),
+            "wp_drm_lease_device_v1" => queue.make_data::<WpDrmLeaseConnectorV1, ()>(()),
             "wl_data_device" => queue.make_data::<WlDataOffer, ()>(()),
             "zwp_primary_selection_device_v1" => queue.make_data::<ZwpPrimarySelectionOfferV1, ()>(()),
             _ => queue.make_data::<WlBuffer, ()>(()),
@@ -84,6 +88,12 @@ impl Client {
 
     pub fn bind<I: Proxy<Event: 'static> + 'static>(&self) -> I {
         self.bind_nth(0, u32::MAX)
+    }
+
+    /// Waits for an object's next event, and returns it as text.
+    #[track_caller]
+    pub fn next<I: Proxy<Event: std::fmt::Debug + 'static>>(&mut self, proxy: &I) -> String {
+        self.wait(proxy, |event| Some(format!("{event:?}")))
     }
 
     /// Whether a roundtrip comes back.

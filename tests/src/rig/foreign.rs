@@ -11,7 +11,7 @@ use smithay::reexports::drm::{
 };
 use std::{
     fs::File,
-    os::fd::{AsFd, BorrowedFd},
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
     path::Path,
 };
 
@@ -35,6 +35,12 @@ impl ForeignMaster {
     pub fn take(node: &Path) -> ForeignMaster {
         let card = ForeignMaster::open(node);
         card.acquire_master_lock().unwrap();
+        card.set_client_capability(ClientCapability::Atomic, true).unwrap();
+        card
+    }
+
+    pub fn lessee(lease: OwnedFd) -> ForeignMaster {
+        let card = ForeignMaster(lease.into());
         card.set_client_capability(ClientCapability::Atomic, true).unwrap();
         card
     }

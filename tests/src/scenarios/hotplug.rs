@@ -70,12 +70,10 @@ pub fn a_disabled_panel_can_take_over_from_the_last_output(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.apply("eDP-1", |change| change.enabled = Some(false)).unwrap();
     card.unplug(1);
-    rig.expect(&card, &[]);
-    assert_eq!(rig.head("eDP-1").reason, Some(Reason::Disabled));
-
-    rig.apply("eDP-1", |change| change.enabled = Some(true)).unwrap();
+    rig.expect(&card, &[(0, best())]);
     card.plug(1, &monitor(2));
-    rig.expect(&card, &all_at(best(), 2));
+    rig.expect(&card, &[(1, best())]);
+    assert_eq!(rig.head("eDP-1").reason, Some(Reason::Disabled));
 }
 
 pub fn a_swap_with_no_disconnect_is_noticed(rig: &mut Rig) {

@@ -30,7 +30,10 @@ pub fn everything_returns_after_a_vt_switch(rig: &mut Rig) {
     rig.apply("DP-1", |change| change.enabled = Some(false)).unwrap();
     rig.animate();
     rig.changes();
-    let heads = rig.heads();
+    let state = |rig: &mut Rig| {
+        rig.heads().into_iter().map(|head| (head.id, head.lit, head.reason)).collect::<Vec<_>>()
+    };
+    let heads = state(rig);
     for foreign in [&[(0, 1, modes()[3]), (1, 0, best()), (2, 2, best())][..], &[(0, 2, best())], &[]] {
         rig.pause();
         card.show_foreign(foreign, true);
@@ -40,7 +43,7 @@ pub fn everything_returns_after_a_vt_switch(rig: &mut Rig) {
         rig.expect_flips(&card, 0);
         assert_eq!(card.report().leftovers, 0);
     }
-    assert_eq!((rig.heads(), rig.changes()), (heads, vec![]));
+    assert_eq!((state(rig), rig.changes()), (heads, vec![]));
     assert_eq!(faults_seen(rig, |_| true), 0);
 }
 

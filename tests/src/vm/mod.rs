@@ -9,8 +9,10 @@ use crate::{
     demo::{program, workspace},
     eventually,
     picture::Picture,
+    rig::driver,
     wait_until,
 };
+use headway_backend::sim::{CardReport, Monitor};
 use qmp::Qmp;
 use std::{
     fs,
@@ -18,7 +20,10 @@ use std::{
     os::unix::net::{UnixListener, UnixStream},
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
-    sync::{Mutex, PoisonError},
+    sync::{
+        Mutex, PoisonError,
+        atomic::{AtomicU32, Ordering},
+    },
     time::Duration,
 };
 
@@ -51,21 +56,29 @@ fn script_output(name: &str) -> PathBuf {
     String::from_utf8(output.stdout).unwrap().trim().into()
 }
 
-/// Runs a test in a guest. A boot is slow, so the guest is kept for the next test unless this one fails.
+/// Runs a test in a guest of its own. A boot is slow, so the guest is kept for the next test unless
+/// this one fails.
 pub fn with_vm(machine: Machine, test: impl FnOnce(&mut Vm)) {
-    static RUNNING: Mutex<Option<Vm>> = Mutex::new(None);
-    let mut running = RUNNING.lock().unwrap_or_else(PoisonError::into_inner);
-    let mut vm = running.take().filter(|vm| vm.machine == machine).unwrap_or_else(|| Vm::boot(machine));
+    static IDLE: Mutex<Vec<Vm>> = Mutex::new(Vec::new());
+    let idle = || IDLE.lock().unwrap_or_else(PoisonError::into_inner);
+    let kept = {
+        let mut idle = idle();
+        idle.retain(|vm| vm.machine == machine);
+        idle.pop()
+    };
+    let mut vm = kept.unwrap_or_else(|| Vm::boot(machine));
     test(&mut vm);
     vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done; rm -rf ~/.local/state ~/.config");
     let complaints = vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
     assert_eq!(complaints, "", "the kernel complained");
-    *running = Some(vm).filter(|vm| !vm.is_spent);
+    idle().extend(Some(vm).filter(|vm| !vm.is_spent));
 }
 
 impl Vm {
     fn boot(machine: Machine) -> Vm {
-        let share = program("guests").join(format!("{machine:?}").to_lowercase());
+        static BOOTS: AtomicU32 = AtomicU32::new(0);
+        let share = program("guests")
+            .join(format!("{machine:?}-{}", BOOTS.fetch_add(1, Ordering::Relaxed)).to_lowercase());
         let _ = fs::remove_dir_all(&share);
         fs::create_dir_all(share.join("bin")).unwrap();
         fs::copy(workspace().join("tests/vm/guest-agent"), share.join("main")).unwrap();
@@ -204,6 +217,41 @@ impl Vm {
     pub fn grim(&mut self, arguments: &str) -> Picture {
         self.run(&format!("grim -t ppm {arguments} /share/grim.ppm"));
         Picture::from_ppm(&self.share.join("grim.ppm"))
+    }
+
+    /// Sends the test driver a command.
+    #[track_caller]
+    pub fn control(&mut self, command: &str) {
+        // The shell's own echo would cut a long EDID into several writes.
+        self.run(&format!(
+            "echo '{command}' | dd of=/sys/kernel/debug/headway/control bs=64k iflag=fullblock status=none"
+        ));
+    }
+
+    /// Plugs a monitor into a port of the test driver's first card.
+    pub fn plug(&mut self, port: usize, monitor: &Monitor) {
+        self.control(&format!("plug 0 {port} 0 0 {}", driver::hex(monitor)));
+    }
+
+    /// That card's own account of itself.
+    pub fn report(&mut self) -> CardReport {
+        driver::parse_report(
+            &serde_json::from_str(&self.run("cat /sys/kernel/debug/headway/report0")).unwrap(),
+        )
+    }
+
+    /// Waits until exactly these of its ports are lit, at these sizes.
+    #[track_caller]
+    pub fn expect_sizes(&mut self, wanted: &[(usize, (u16, u16))]) {
+        wait_until(&format!("the card shows {wanted:?}"), || {
+            let lit = self.report().ports.into_iter().filter_map(|(index, port)| Some((index, port.mode?)));
+            lit.map(|(index, (width, height, _))| (index, (width, height))).eq(wanted.iter().copied())
+        });
+    }
+
+    /// What `headwayctl info` says of one output.
+    pub fn info(&mut self, output: &str) -> serde_json::Value {
+        serde_json::from_str(&self.run(&format!("headwayctl info {output} --json"))).unwrap()
     }
 
     /// The atomic state of the only card, from debugfs.

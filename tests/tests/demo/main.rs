@@ -1,8 +1,14 @@
 //! The demo as a process on the simulated card, with stock clients and with our own.
 
+mod access;
 mod command_line;
+mod configuration;
+mod headwayctl;
 mod hostile;
+mod image_copy;
+mod memory;
 mod output_management;
+mod power_and_gamma;
 mod screencopy;
 mod shell;
 
@@ -16,3 +22,13 @@ modes = ["800x600@60", "640x480@60"]
 type = "DP"
 modes = ["640x480@60"]
 "#;
+
+/// The code blocks of one language in a page of the docs.
+fn examples(page: &str, language: &str) -> Vec<String> {
+    let text = std::fs::read_to_string(headway_tests::demo::workspace().join("docs").join(page)).unwrap();
+    let blocks = text.split("```").skip(1).step_by(2);
+    let found: Vec<String> =
+        blocks.filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.into())).collect();
+    assert!(!found.is_empty(), "{page} has no example in {language}");
+    found
+}

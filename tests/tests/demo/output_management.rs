@@ -33,6 +33,18 @@ impl Manager {
         Manager { client, manager, heads, serial }
     }
 
+    /// Takes in the heads and the serial that have come.
+    fn catch_up(&mut self) {
+        assert!(self.client.is_served());
+        for event in self.client.take(&self.manager) {
+            match event {
+                manager::Event::Head { head } => self.heads.push(head),
+                manager::Event::Done { serial } => self.serial = serial,
+                _ => {}
+            }
+        }
+    }
+
     fn first_mode(&mut self, head: usize) -> ZwlrOutputModeV1 {
         let head = self.heads[head].clone();
         self.client
@@ -158,13 +170,22 @@ fn each_protocol_error_is_raised() {
     type Mistake = fn(&mut Manager, &ZwlrOutputConfigurationV1, &ZwlrOutputConfigurationHeadV1);
     let whole = |error: Whole| ("zwlr_output_configuration_v1".to_owned(), error as u32);
     let part = |error: Part| ("zwlr_output_configuration_head_v1".to_owned(), error as u32);
-    let mistakes: [(_, Mistake); 9] = [
+    let mistakes: [(_, Mistake); 12] = [
         (whole(Whole::AlreadyConfiguredHead), |manager, whole, _| whole.disable_head(&manager.heads[0])),
         (whole(Whole::UnconfiguredHead), |manager, _, _| {
             manager.manager.create_configuration(manager.serial, &manager.client.queue, ()).apply();
         }),
         (whole(Whole::AlreadyUsed), |_, whole, _| (0..2).for_each(|_| whole.test())),
         (part(Part::AlreadySet), |_, _, part| (0..2).for_each(|_| part.set_transform(Transform::_90))),
+        (whole(Whole::AlreadyUsed), |manager, whole, _| {
+            whole.apply();
+            whole.disable_head(&manager.heads[0]);
+        }),
+        (part(Part::AlreadySet), |manager, _, part| {
+            part.set_mode(&manager.first_mode(0));
+            part.set_custom_mode(640, 480, 0);
+        }),
+        (part(Part::InvalidCustomMode), |_, _, part| part.set_custom_mode(640, 480, -1)),
         (part(Part::InvalidMode), |manager, _, part| part.set_mode(&manager.first_mode(1))),
         (part(Part::InvalidCustomMode), |_, _, part| part.set_custom_mode(640, 0, 0)),
         (part(Part::InvalidTransform), |_, _, part| {
@@ -176,10 +197,93 @@ fn each_protocol_error_is_raised() {
         }),
     ];
     let demo = Demo::on(TWO_MONITORS);
-    for (expected, mistake) in mistakes {
-        let mut manager = Manager::new(&demo, 4);
-        let (whole, part) = manager.configure();
-        mistake(&mut manager, &whole, &part);
-        assert_eq!(manager.client.error(), Some(expected));
+    for version in 1..=4 {
+        // Adaptive sync came with version 4.
+        for (expected, mistake) in &mistakes[..mistakes.len() - usize::from(version < 4)] {
+            let mut manager = Manager::new(&demo, version);
+            let (whole, part) = manager.configure();
+            mistake(&mut manager, &whole, &part);
+            assert_eq!(manager.client.error().as_ref(), Some(expected), "version {version}");
+        }
+    }
+}
+
+#[test]
+fn a_head_or_a_mode_that_has_just_gone_cancels_at_each_version() {
+    let demo = Demo::on(TWO_MONITORS);
+    for version in 1..=4 {
+        let mut manager = Manager::new(&demo, version);
+        let (mode, (before, _)) = (manager.first_mode(1), manager.configure());
+        demo.run("headwayctl sim unplug DP-1").unwrap();
+        before.apply();
+        assert_eq!(manager.answer(&before), "Cancelled");
+        assert_eq!(manager.news(1).last().unwrap(), "Finished");
+        assert!(format!("{:?}", manager.client.take(&mode)).ends_with("Finished]"));
+
+        // With the newest serial too, the inert objects cost no connection.
+        manager.catch_up();
+        let (with_head, _) = manager.configure();
+        with_head.test();
+        let gone = manager.heads.pop().unwrap();
+        let (with_mode, part) = manager.configure();
+        part.set_mode(&mode);
+        with_mode.apply();
+        assert_eq!([with_head, with_mode].map(|whole| manager.answer(&whole)), ["Cancelled"; 2]);
+        if version >= 3 {
+            mode.release();
+            gone.release();
+        }
+
+        // A monitor that comes makes the configuration incomplete, which is no fault of the client's.
+        let (before, _) = manager.configure();
+        demo.run("headwayctl sim plug DP-1").unwrap();
+        before.apply();
+        assert_eq!(manager.answer(&before), "Cancelled");
+        manager.catch_up();
+        let (after, _) = manager.configure();
+        after.apply();
+        assert_eq!((manager.answer(&after).as_str(), manager.heads.len()), ("Succeeded", 2));
+    }
+}
+
+#[test]
+fn of_two_clients_that_race_one_is_cancelled_at_each_version() {
+    let demo = Demo::on(TWO_MONITORS);
+    for version in 1..=4 {
+        let mut rivals = [(); 2].map(|()| Manager::new(&demo, version));
+        let widths = [700 + version as i32 * 16, 900 + version as i32 * 16];
+        let configurations = [0, 1].map(|index| {
+            let (whole, part) = rivals[index].configure();
+            part.set_custom_mode(widths[index], 500, 0);
+            whole.apply();
+            rivals[index].client.connection.flush().unwrap();
+            whole
+        });
+        let answers = [0, 1].map(|index| rivals[index].answer(&configurations[index]));
+        let winner = answers.iter().position(|answer| answer == "Succeeded").unwrap();
+        assert_eq!(answers[1 - winner], "Cancelled");
+        assert_eq!(demo.info("eDP-1")["mode"]["width"], widths[winner]);
+    }
+}
+
+#[test]
+fn a_client_may_let_go_of_anything_at_any_time_at_each_version() {
+    let demo = Demo::on(TWO_MONITORS);
+    for version in 1..=4 {
+        let mut manager = Manager::new(&demo, version);
+        let ((whole, part), mode) = (manager.configure(), manager.first_mode(0));
+        part.set_custom_mode(600 + version as i32 * 8, 400, 0);
+        whole.apply();
+        whole.destroy();
+        if version >= 3 {
+            mode.release();
+            manager.heads[1].release();
+        }
+        manager.manager.stop();
+        assert!(manager.client.is_served());
+        drop(manager);
+        headway_tests::wait_until("it is applied", || {
+            demo.info("eDP-1")["mode"]["width"] == 600 + version * 8
+        });
     }
 }

@@ -1,6 +1,7 @@
 //! Frames on a driver with a real vblank, judged by its checksums and its commits.
 
 use headway_tests::{
+    picture::Picture,
     vm::{Machine, Vm, with_vm},
     wait_until,
 };
@@ -61,4 +62,22 @@ fn frames_follow_the_client_with_pixman() {
 #[test]
 fn frames_follow_the_client_with_gles() {
     frames_follow_the_client("gles");
+}
+
+#[test]
+fn a_writeback_matches_a_screencopy() {
+    with_vm(Machine::Bare, |vm| {
+        vm.run("modprobe vkms; udevadm settle");
+        vm.start_demo("headway-demo --renderer pixman");
+        vm.run("wlr-randr --output Virtual-1 --mode 640x480 --transform 90");
+        crate::open_foot(vm, "sh -c 'echo Written back; sleep 1000'");
+        wait_until("the card's picture is the compositor's", || {
+            vm.run("headwayctl capture Virtual-1 /share/card.png --writeback");
+            let written = Picture::from_png(&vm.share.join("card.png"));
+            written.count(crate::RED) > 10_000 && written == vm.grim("")
+        });
+        vm.run("pkill -x headway-demo");
+        assert_eq!(vm.status_of("demo"), 0);
+        vm.run("rmmod vkms");
+    });
 }

@@ -1,6 +1,8 @@
 //! Tests on a real kernel in QEMU. They run in the order of their names, which keeps boots few.
 
 mod bare_bad_input;
+mod bare_clients;
+mod bare_connectors;
 mod bare_scenarios;
 mod bare_slow_port;
 mod bare_vkms;
@@ -8,6 +10,7 @@ mod bochs;
 mod virtio_desktop;
 mod virtio_outputs;
 mod virtio_session;
+mod virtio_wdisplays;
 
 use headway_tests::{
     picture::{Area, Picture},
@@ -46,4 +49,30 @@ fn still_picture(vm: &mut Vm) -> Picture {
         }
         (last.1.elapsed().as_millis() > 1500).then(|| picture.clone())
     })
+}
+
+/// Runs a test with the demo on a card of the test driver: a lit panel, then `HDMI-A-1`, `DP-1` and `DP-2`.
+fn with_laptop(test: impl FnOnce(&mut Vm)) {
+    with_driver(|vm| {
+        vm.run("headway-guest add-card; udevadm settle");
+        vm.start_demo("headway-demo --renderer pixman");
+        test(vm);
+    });
+}
+
+/// Creates an input device from its description for evemu, and returns its node.
+fn add_input_device(vm: &mut Vm, description: &str) -> String {
+    std::fs::write(vm.share.join("device"), description).unwrap();
+    vm.spawn("stdbuf -oL evemu-device /share/device", "evemu");
+    vm.wait_for_text("evemu", "/dev/input/event");
+    vm.run("udevadm settle");
+    vm.file("evemu").rsplit(' ').next().unwrap().trim().to_owned()
+}
+
+fn tap(vm: &mut Vm, touchscreen: &str, (x, y): (usize, usize)) {
+    vm.run(&format!(
+        "send() {{ evemu-event {touchscreen} --type EV_$1 --code $2 --value $3 $4; }}
+         send ABS ABS_MT_TRACKING_ID 1; send ABS ABS_MT_POSITION_X {x}; send ABS ABS_MT_POSITION_Y {y}
+         send KEY BTN_TOUCH 1 --sync; send ABS ABS_MT_TRACKING_ID -1; send KEY BTN_TOUCH 0 --sync"
+    ));
 }

@@ -158,9 +158,7 @@ fn the_cursor_comes_from_the_theme() {
 #[test]
 fn the_pointer_and_a_finger_reach_a_client() {
     with_desktop(|vm| {
-        std::fs::write(vm.share.join("touchscreen"), include_str!("touchscreen.evemu")).unwrap();
-        vm.spawn("stdbuf -oL evemu-device /share/touchscreen", "evemu");
-        vm.wait_for_text("evemu", "/dev/input/event");
+        let touchscreen = crate::add_input_device(vm, include_str!("touchscreen.evemu"));
         vm.spawn("stdbuf -oL wev", "wev");
         let (x, y, ..) = vm.see("wev is there", |picture| {
             picture.area_where(|_, pixel| !is_background(pixel)).filter(|area| area.2 > 100)
@@ -174,25 +172,7 @@ fn the_pointer_and_a_finger_reach_a_client() {
             vm.wait_for_text("wev", text);
         }
 
-        let device = vm.file("evemu").rsplit(' ').next().unwrap().trim().to_owned();
-        let event = |code: &str, value: &str| {
-            format!(
-                "evemu-event {device} --type EV_{} --code {code} --value {value}\n",
-                if code == "BTN_TOUCH" { "KEY" } else { "ABS" }
-            )
-        };
-        let (x, y) = ((x + 100).to_string(), (y + 50).to_string());
-        let down = [
-            ("ABS_MT_TRACKING_ID", "1"),
-            ("ABS_MT_POSITION_X", &x),
-            ("ABS_MT_POSITION_Y", &y),
-            ("BTN_TOUCH", "1 --sync"),
-        ];
-        let up = [("ABS_MT_TRACKING_ID", "-1"), ("BTN_TOUCH", "0 --sync")];
-        vm.run(&format!(
-            "udevadm settle\n{}",
-            down.iter().chain(&up).map(|(code, value)| event(code, value)).collect::<String>()
-        ));
+        crate::tap(vm, &touchscreen, (x + 100, y + 50));
         for text in ["wl_touch] down", "x, y: 100.000000, 50.000000", "wl_touch] up"] {
             vm.wait_for_text("wev", text);
         }
