@@ -183,13 +183,14 @@ impl Dispatch<HeadwayControlV1, ()> for Inbox {
 impl Dispatch<HeadwayReplyV1, ()> for Inbox {
     fn event(
         inbox: &mut Self,
-        _: &HeadwayReplyV1,
+        object: &HeadwayReplyV1,
         reply: Reply,
         _: &(),
         _: &Connection,
         _: &QueueHandle<Self>,
     ) {
-        inbox.reply = Some(reply);
+        object.destroy();
+ inbox.reply = Some(reply);
     }
 }
 

@@ -98,23 +98,27 @@
   </interface>
 
   <interface name="headway_reply_v1" version="1">
-    <description summary="the answer to one request">It gets exactly one event, which destroys it.</description>
+    <description summary="the answer to one request">It gets exactly one event.</description>
 
-    <event name="done" type="destructor">
+    <request name="destroy" type="destructor">
+      <description summary="destroy this object; the request goes on"/>
+    </request>
+
+    <event name="done">
       <description summary="it succeeded"/>
     </event>
 
-    <event name="refused" type="destructor">
+    <event name="refused">
       <description summary="it changed nothing"/>
       <arg name="reason" type="string" summary="one line with the cause and what would help"/>
     </event>
 
-    <event name="data" type="destructor">
+    <event name="data">
       <description summary="a JSON document">It fills the file, and is to be read from offset 0.</description>
       <arg name="file" type="fd"/>
     </event>
 
-    <event name="picture" type="destructor">
+    <event name="picture">
       <description summary="pixels">
         XRGB8888 from offset 0, top row first, with no padding, as the monitor is sent them.
       </description>
