@@ -141,10 +141,17 @@ fn with_hotspot<T>(surface: &WlSurface, access: impl FnOnce(&mut Point<i32, Logi
 }
 
 fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) -> Image {
-    let names =
-        [icon.name()].into_iter().chain(icon.alt_names().iter().copied()).chain(["default", "left_ptr"]);
-    let themed = names
-        .filter_map(|name| parser::parse_xcursor(&fs::read(theme.load_icon(name)?).ok()?))
+    let files = |icon: CursorIcon| {
+        let names = [icon.name()].into_iter().chain(icon.alt_names().iter().copied());
+        let mut files: Vec<_> = names.filter_map(|name| theme.load_icon_with_depth(name)).collect();
+        // The theme's own cursor under an old name beats one that it inherits.
+        files.sort_by_key(|(_, depth)| *depth);
+        files
+    };
+    let themed = [icon, CursorIcon::Default]
+        .into_iter()
+        .flat_map(files)
+        .filter_map(|(file, _)| parser::parse_xcursor(&fs::read(file).ok()?))
         .find_map(|images| {
             images.into_iter().filter(|image| image.size > 0).min_by_key(|image| image.size.abs_diff(nominal))
         });

@@ -17,6 +17,8 @@ pub(crate) struct WritebackJob {
     pub connector: ConnectorId,
     pub crtc: CrtcId,
     pub size: (u16, u16),
+    /// The connectors that have to leave the CRTC meanwhile, as their encoders cannot share it.
+    pub displaced: Vec<ConnectorId>,
 }
 
 impl WritebackJob {
@@ -35,6 +37,10 @@ impl WritebackJob {
         attach.set(id, &properties, "CRTC_ID", self.crtc.0)?;
         attach.set(id, &properties, "WRITEBACK_FB_ID", framebuffer.id)?;
         detach.set(id, &properties, "CRTC_ID", 0u32)?;
+        for other in &self.displaced {
+            attach.set(other.0, &properties, "CRTC_ID", 0u32)?;
+            detach.set(other.0, &properties, "CRTC_ID", self.crtc.0)?;
+        }
         let fence = card.commit_with_fence(
             &attach,
             (id, properties.get("WRITEBACK_OUT_FENCE_PTR").ok_or(Errno::NOENT)?.id),

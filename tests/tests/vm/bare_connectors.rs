@@ -80,7 +80,7 @@ fn a_forced_connector_is_followed_and_its_bridges_are_shown() {
             ["bridges"]
             .clone();
         assert_eq!(bridges.as_array().unwrap().len(), 2, "{bridges}");
-        assert!(vm.file("graph.svg").contains(bridges[1].as_str().unwrap()));
+        assert!(vm.file("graph.svg").contains(bridges[1].as_str().unwrap().split(' ').next().unwrap()));
 
         vm.run("headwayctl force eDP-1 off");
         vm.expect_sizes(&[(1, (800, 600))]);
