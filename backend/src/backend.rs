@@ -2,6 +2,7 @@
 
 use crate::{
     BackendHandler, Cards, Error, Options, RendererKind,
+    buffers::Buffers,
     cards::Opening,
     clock::{Alarm, Clock, Monotonic},
     device::{Certainty, Device, DeviceId, Shared},
@@ -10,20 +11,12 @@ use crate::{
     host::{Host, System},
     kms::Envelope,
     outputs::Outputs,
-    render::with_renderer,
     transaction::{Answer, Request, Transaction},
     writeback::Writeback,
 };
 use headway_output_manager::{Change, Gamma, Head, HeadId, Policy, Refusal};
 use smithay::{
-    backend::{
-        allocator::{
-            Buffer,
-            dmabuf::Dmabuf,
-            format::{FormatSet, get_bpp},
-        },
-        renderer::ImportDma,
-    },
+    backend::renderer::element::Id,
     output::Output,
     reexports::{
         calloop::{LoopHandle, PostAction, RegistrationToken, channel},
@@ -31,8 +24,9 @@ use smithay::{
     },
 };
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, HashSet, VecDeque},
     fmt,
+    path::PathBuf,
     sync::Arc,
     time::Duration,
 };
@@ -58,9 +52,15 @@ pub struct Backend<D: 'static> {
     pub(crate) is_ready: bool,
     pub(crate) surest: Certainty,
     pub(crate) renderer: RendererKind,
+    pub(crate) render_card: Option<PathBuf>,
+    pub(crate) buffers: Buffers<D>,
+    pub(crate) may_tear: HashSet<Id>,
+    pub(crate) cursor_wait: Duration,
     pub(crate) clock: Arc<dyn Clock>,
-    pub(crate) alarm: Arc<dyn Alarm>,
-    /// Whether the backend is about to run, so that there is no need to wake it.
+    alarm: Arc<dyn Alarm>,
+    /// The time to which it is set.
+    pub(crate) armed: Option<Duration>,
+    /// Whether the backend is running, so that there is no need to wake it.
     pub(crate) is_awake: bool,
     /// Whether something other than a frame has been asked for since it last ran.
     pub(crate) has_work: bool,
@@ -91,7 +91,7 @@ impl<D: BackendHandler> Backend<D> {
 
         let alarm: Arc<dyn Alarm> = clock.alarm().map_err(Error::system("create a timer"))?.into();
         sources.watch(alarm.clone(), |_, state| {
-            drive::run(state, |_| {});
+            drive::run_frames(state, |_| {});
             PostAction::Continue
         })?;
         let (reports, inbox) = channel::channel();
@@ -126,6 +126,7 @@ impl<D: BackendHandler> Backend<D> {
             answers: Vec::new(),
             writebacks: VecDeque::new(),
             has_work: false,
+            buffers: Buffers::new(display.clone(), handle),
             outputs: Outputs::new(display),
             requests: VecDeque::new(),
             transaction: None,
@@ -133,6 +134,13 @@ impl<D: BackendHandler> Backend<D> {
             is_ready: false,
             surest: Certainty::Connected,
             renderer: options.renderer,
+            render_card: options
+                .render_card
+                .as_ref()
+                .map(|path| path.canonicalize().unwrap_or_else(|_| path.clone())),
+            may_tear: HashSet::new(),
+            cursor_wait: options.vrr_cursor.longest_wait(),
+            armed: None,
             clock,
             alarm,
             is_awake: false,
@@ -158,15 +166,23 @@ impl<D: BackendHandler> Backend<D> {
     /// Asks for a new frame, which costs no flip if the picture is the same. An output that has gone
     /// is ignored.
     pub fn schedule_redraw(&mut self, output: &Output) {
-        let mut can_draw = false;
+        let now = self.clock.now();
         let surfaces = self.devices.values_mut().flat_map(|device| device.surfaces.values_mut());
-        for surface in surfaces.filter(|surface| surface.output() == Some(output)) {
-            surface.pacer.request();
-            can_draw |= !surface.pacer.is_flipping() && !surface.is_asleep;
+        surfaces
+            .filter(|surface| surface.output() == Some(output))
+            .for_each(|surface| surface.pacer.request(now));
+        if let Some(time) = self.devices.values().filter_map(Device::frame_deadline).min() {
+            self.ring_at(time);
         }
-        if can_draw {
-            self.ring();
-        }
+    }
+
+    /// Lets an element's frames tear while its buffer is on the primary plane, where the card can do
+    /// that. The backend follows wp-tearing-control by itself.
+    pub fn set_tearing(&mut self, element: Id, may_tear: bool) {
+        match may_tear {
+            true => self.may_tear.insert(element),
+            false => self.may_tear.remove(&element),
+        };
     }
 
     /// Makes all the changes, in one commit for each card, or none of them. `done` is called once,
@@ -193,46 +209,21 @@ impl<D: BackendHandler> Backend<D> {
         self.host.seat_name()
     }
 
-    /// The device number of the first card and the formats that its renderer reads, for
-    /// linux-dmabuf. `None` with no card, and for a simulated one.
-    pub fn dmabuf_support(&self) -> Option<(u64, FormatSet)> {
-        use smithay::backend::drm::{DrmNode, NodeType};
-        let device = self.devices.values().next()?;
-        let node = DrmNode::from_file(device.open.gpu.as_ref()?).ok()?;
-        let node = node.node_with_type(NodeType::Render).and_then(Result::ok).unwrap_or(node);
-        let formats =
-            with_renderer!(&mut *device.painter.try_borrow_mut().ok()?, |renderer| renderer.dmabuf_formats());
-        Some((node.dev_id(), formats))
-    }
-
-    /// Whether some card's renderer can read a client's buffer.
-    pub fn import_dmabuf(&mut self, dmabuf: &Dmabuf) -> bool {
-        let mut painters = self.devices.values().filter_map(|device| device.painter.try_borrow_mut().ok());
-        is_well_formed(dmabuf)
-            && painters.any(|mut painter| {
-                with_renderer!(&mut *painter, |renderer| renderer.import_dmabuf(dmabuf, None).is_ok())
-            })
-    }
-
     pub(crate) fn wake(&mut self) {
         self.has_work = true;
-        self.ring();
+        self.ring_at(Duration::ZERO);
     }
 
-    fn ring(&mut self) {
-        if !std::mem::replace(&mut self.is_awake, true) {
-            self.alarm.set(Some(Duration::ZERO));
+    fn ring_at(&mut self, time: Duration) {
+        if !self.is_awake && self.armed.is_none_or(|armed| time < armed) {
+            self.arm(Some(time));
         }
     }
-}
 
-/// Smithay's pixman renderer maps a buffer without these checks, and would read past its end.
-fn is_well_formed(dmabuf: &Dmabuf) -> bool {
-    let starts_inside = dmabuf.handles().zip(dmabuf.offsets()).all(|(fd, offset)| {
-        rustix::fs::seek(fd, rustix::fs::SeekFrom::End(0)).is_ok_and(|size| u64::from(offset) < size)
-    });
-    let row_bits = u64::from(dmabuf.width()) * get_bpp(dmabuf.format().code).unwrap_or(0) as u64;
-    starts_inside && dmabuf.strides().next().is_some_and(|stride| u64::from(stride) * 8 >= row_bits)
+    pub(crate) fn arm(&mut self, time: Option<Duration>) {
+        self.armed = time;
+        self.alarm.set(time);
+    }
 }
 
 impl<D> fmt::Debug for Backend<D> {

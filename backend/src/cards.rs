@@ -4,9 +4,9 @@ use crate::{
     Backend, BackendHandler, Error, Event,
     device::{Device, DeviceId},
     drive,
-    host::HostEvent,
+    host::{HostEvent, render_node},
     kms::Worker,
-    render::Painter,
+    render::Workshop,
 };
 use headway_output_manager::backoff;
 use smithay::reexports::calloop::PostAction;
@@ -30,7 +30,10 @@ impl<D: BackendHandler> Backend<D> {
     /// Fails unless at least one card opens. With `any_card`, one that only renders is passed over.
     pub(crate) fn open_first_cards(&mut self, any_card: bool) -> Result<(), Error> {
         let mut errors = Vec::new();
-        self.host.cards().into_iter().for_each(|path| self.add_card(path));
+        let mut cards = self.host.cards();
+        // The first with GLES renders for all.
+        cards.sort_by_key(|path| (self.render_card.as_ref() != Some(path), render_node(path).is_none()));
+        cards.into_iter().for_each(|path| self.add_card(path));
         // The event loop is not running yet, so there is nothing to hold up.
         let mut now = self.shared.now;
         loop {
@@ -82,13 +85,14 @@ impl<D: BackendHandler> Backend<D> {
 
     fn open(&mut self, path: &Path) -> Result<(), Error> {
         let open = self.host.open(path)?;
-        let painter = Painter::new(self.renderer, &open, path)?;
+        let workshop =
+            Workshop::new(self.renderer, &open, path, self.lender().map(|device| &device.workshop))?;
         let id = DeviceId(self.shared.next_number());
         let worker = Worker::spawn(id, open.card.clone(), self.clock.clone(), self.reports.clone())
             .map_err(Error::system("start a thread"))?;
         let source = self.sources.watch(open.card.clone(), move |card, state| {
             let events = card.read_events();
-            drive::run(state, |backend| {
+            drive::run_frames(state, |backend| {
                 if let Some(device) = backend.devices.get_mut(&id) {
                     events.iter().flatten().for_each(|event| device.flip_event(event, &mut backend.shared));
                 }
@@ -96,10 +100,42 @@ impl<D: BackendHandler> Backend<D> {
             // A descriptor that cannot be read would wake the loop without end.
             if events.is_ok() { PostAction::Continue } else { PostAction::Disable }
         })?;
-        tracing::info!("driving {} with the {:?} renderer", path.display(), painter.kind());
+        let lender = self.lender().filter(|_| workshop.is_borrowed());
+        let place = lender.map_or(String::new(), |lender| format!(" of {}", lender.path.display()));
+        tracing::info!("driving {} with the {} renderer{place}", path.display(), workshop.kind);
         self.card_sources.insert(id, source);
-        self.devices.insert(id, Device::new(path.to_owned(), open, painter, worker, self.shared.now));
+        self.devices.insert(id, Device::new(path.to_owned(), open, workshop, worker, self.shared.now));
+        self.cards_changed();
         Ok(())
+    }
+
+    /// The card that renders for all.
+    pub(crate) fn lender(&self) -> Option<&Device> {
+        self.devices.values().find(|device| device.workshop.can_lend())
+    }
+
+    /// The first card that can takes the place of a GPU that has gone.
+    fn find_another_lender(&mut self) {
+        let orphans = self.devices.iter().filter(|(_, device)| device.workshop.is_borrowed());
+        for id in orphans.map(|(id, _)| *id).collect::<Vec<DeviceId>>() {
+            let Some(Device { open, path, .. }) = self.devices.get(&id) else { continue };
+            match Workshop::new(self.renderer, open, path, self.lender().map(|device| &device.workshop)) {
+                Ok(workshop) => drop(
+                    self.devices
+                        .entry(id)
+                        .and_modify(|device| device.replace_workshop(workshop, self.shared.now)),
+                ),
+                Err(error) => self.report_unusable(error),
+            }
+        }
+    }
+
+    fn cards_changed(&mut self) {
+        self.update_buffer_globals();
+        #[cfg(feature = "protocols")]
+        if self.devices.values().any(|device| device.open.card.can_tear()) {
+            self.protocols.tearing.offer::<D>();
+        }
     }
 
     fn device_at(&self, path: &Path) -> Option<DeviceId> {
@@ -112,6 +148,10 @@ impl<D: BackendHandler> Backend<D> {
             tracing::info!("{} has gone", path.display());
             device.remove_ports(&mut self.shared);
             self.card_sources.remove(&id).into_iter().for_each(|source| self.sources.remove(source));
+            if device.workshop.can_lend() {
+                self.find_another_lender();
+            }
+            self.cards_changed();
         }
     }
 

@@ -1,18 +1,15 @@
 //! Runs the backend on the event loop. Every source ends in [`run`], which does whatever is due and
-//! sets the one alarm. Only here is the compositor called, and never while the backend is borrowed.
+//! sets the one alarm. The compositor is called only from there, and never while the backend is borrowed.
 
 use crate::{
     Backend, BackendHandler, Error, Event,
     device::{Certainty, Device, DeviceId, Notice},
+    frames,
     host::HostEvent,
-    render::{DrawError, Drawn, Paint, Tolerant, with_renderer},
 };
-use headway_output_manager::{ConnectorId, CrtcId, Scan};
-use smithay::{
-    output::Output,
-    reexports::calloop::{
-        EventSource, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
-    },
+use headway_output_manager::Scan;
+use smithay::reexports::calloop::{
+    EventSource, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
 };
 use std::{os::fd::AsFd, time::Duration};
 
@@ -65,18 +62,28 @@ pub(crate) fn host_event<D: BackendHandler>(state: &mut D, event: HostEvent) {
 
 /// Lets `input` tell the backend what happened, then does all that follows from it.
 pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Backend<D>)) {
+    state.backend().has_work = true;
+    run_frames(state, input);
+}
+
+/// As [`run`], for what mostly concerns frames alone: flip events and the alarm.
+pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Backend<D>)) {
     let backend = state.backend();
     backend.is_awake = true;
     backend.shared.now = backend.clock.now();
     input(backend);
-    backend.advance();
+    if !backend.devices.values().all(Device::is_idle)
+        || backend.deadline().is_some_and(|time| time <= backend.shared.now)
+    {
+        backend.advance();
+    }
     deliver(state);
     std::mem::take(&mut state.backend().answers).into_iter().for_each(|answer| answer(state));
 
     for id in state.backend().devices.keys().copied().collect::<Vec<DeviceId>>() {
-        draw_due_frames(state, id);
+        frames::draw_due(state, id);
         // After the frames, because giving up on a lost flip can be what the commit waits for.
-        commit_if_ready(state, id);
+        frames::commit_if_ready(state, id);
     }
     deliver(state);
     #[cfg(feature = "protocols")]
@@ -84,7 +91,12 @@ pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Back
 
     let backend = state.backend();
     backend.is_awake = false;
-    backend.alarm.set(backend.deadline());
+    let frames = backend.devices.values().filter_map(Device::frame_deadline);
+    let deadline = frames.chain(backend.deadline()).min();
+    // An alarm whose time has come rings until it is set again.
+    if deadline != backend.armed || deadline.is_some_and(|time| time <= backend.shared.now) {
+        backend.arm(deadline);
+    }
 }
 
 fn deliver<D: BackendHandler>(state: &mut D) {
@@ -154,6 +166,7 @@ impl<D: BackendHandler> Backend<D> {
         }
     }
 
+    /// When something other than a frame is next due.
     fn deadline(&self) -> Option<Duration> {
         if self.has_work || self.request_can_advance() || self.has_news() || !self.shared.notices.is_empty() {
             return Some(Duration::ZERO);
@@ -165,87 +178,4 @@ impl<D: BackendHandler> Backend<D> {
         let cards = cards.chain(self.protocols.deadline().filter(|time| *time > self.shared.now));
         cards.chain(openings).chain(self.outputs.deadline()).min()
     }
-}
-
-pub(crate) fn elements<D: BackendHandler, R: Paint>(
-    state: &mut D,
-    renderer: &mut R,
-    output: &Output,
-) -> Vec<Tolerant<D::Element<R>>> {
-    state.elements(renderer, output).into_iter().map(Tolerant).collect()
-}
-
-/// Draws the pictures that a commit puts on screen, so that an output which stays shows no black.
-fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()> {
-    let device = state.backend().devices.get(&id)?;
-    let (connectors, painter) = (device.ready_to_commit()?, device.painter.clone());
-    for connector in connectors {
-        let backend = state.backend();
-        let Some(first) = backend.devices.get_mut(&id)?.first_frame(connector) else { continue };
-        let painter = &mut *painter.borrow_mut();
-        let result = match first.head.and_then(|head| backend.outputs.get(head)).cloned() {
-            Some(output) => {
-                with_renderer!(painter, |renderer| preview(state, renderer, id, connector, &output))?
-            }
-            None => painter.blank(first.buffer),
-        };
-        // If drawing is broken for good, the first flip finds out and reports it.
-        let _ = result.inspect_err(|error| tracing::debug!("cannot draw a first frame: {error}"));
-    }
-    state.backend().devices.get_mut(&id)?.commit();
-    Some(())
-}
-
-fn preview<D: BackendHandler, R: Paint>(
-    state: &mut D,
-    renderer: &mut R,
-    id: DeviceId,
-    connector: ConnectorId,
-    output: &Output,
-) -> Option<Result<(), DrawError>> {
-    let elements = elements(state, renderer, output);
-    let first = state.backend().devices.get_mut(&id)?.first_frame(connector)?;
-    Some(renderer.fill(first.buffer, output, &elements))
-}
-
-fn draw_due_frames<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()> {
-    let backend = state.backend();
-    let device = backend.devices.get_mut(&id)?;
-    let painter = device.painter.clone();
-    for (crtc, output) in device.poll_frames(&mut backend.shared) {
-        let drawn =
-            with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(state, renderer, id, crtc, &output))?;
-        let is_mirror = state.backend().devices.get(&id)?.surfaces.get(&crtc)?.mirror().is_some();
-        let own = drawn.as_ref().ok().filter(|_| !is_mirror);
-        let feedback = own.and_then(|drawn| state.frame_drawn(&output, &drawn.states));
-
-        let backend = state.backend();
-        backend.shared.now = backend.clock.now();
-        #[cfg(feature = "protocols")]
-        if own.is_some_and(|drawn| drawn.ready.is_some()) {
-            backend.protocols.capture.output_damaged(&output);
-        }
-        let device = backend.devices.get_mut(&id)?;
-        device.surfaces.get_mut(&crtc)?.feedback.extend(feedback);
-        match drawn {
-            Ok(drawn) => device.submit(crtc, drawn.ready, &mut backend.shared),
-            Err(error) => device.draw_failed(crtc, error, &mut backend.shared),
-        }
-    }
-    Some(())
-}
-
-fn draw<D: BackendHandler, R: Paint>(
-    state: &mut D,
-    renderer: &mut R,
-    id: DeviceId,
-    crtc: CrtcId,
-    output: &Output,
-) -> Option<Result<Drawn, DrawError>> {
-    let elements = elements(state, renderer, output);
-    let surface = state.backend().devices.get_mut(&id)?.surfaces.get_mut(&crtc)?;
-    Some(match surface.mirror() {
-        Some(screen) => surface.draw(renderer, &screen.fit(output, elements)),
-        None => surface.draw(renderer, &elements),
-    })
 }

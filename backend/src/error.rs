@@ -58,13 +58,18 @@ pub enum Error {
         source: io::Error,
     },
     /// GLES was asked for, and the card has none.
-    #[error("no GLES on {} ({why}); install Mesa's EGL and GLES, or use the pixman renderer", path.display())]
+    #[error("no GLES on {} ({source}); install Mesa's EGL and GLES, or use the pixman renderer", path.display())]
     NoGles {
         /// The card.
         path: PathBuf,
         /// What failed.
-        why: String,
+        source: Box<dyn std::error::Error + Send + Sync>,
     },
+    /// The renderer that was asked for is not in this build.
+    #[error(
+        "this build has no {0} renderer; turn on that feature of headway-backend, or use another renderer"
+    )]
+    RendererLeftOut(crate::RendererKind),
     /// The file of remembered layouts could not be read or written. What it held stays.
     #[error("cannot {action} the remembered layouts in {}: {source}", path.display())]
     MemoryFile {

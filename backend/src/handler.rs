@@ -10,7 +10,11 @@ use smithay::{
     },
     desktop::utils::OutputPresentationFeedback,
     output::Output,
-    reexports::wayland_server::{GlobalDispatch, protocol::wl_output::WlOutput},
+    reexports::wayland_server::{
+        GlobalDispatch,
+        protocol::{wl_output::WlOutput, wl_surface::WlSurface},
+    },
+    utils::{Logical, Point},
     wayland::output::WlOutputData,
 };
 use std::{path::PathBuf, time::Duration};
@@ -46,17 +50,33 @@ pub trait BackendHandler: Globals + Sized + 'static {
     /// What the output shows, front to back. Captures leave out elements of `Kind::Cursor` on request.
     fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output) -> Vec<Self::Element<R>>;
 
-    /// The elements were drawn, or found unchanged. Return the feedback that the frame is to answer.
-    fn frame_drawn(
-        &mut self,
-        _output: &Output,
-        _states: &RenderElementStates,
-    ) -> Option<OutputPresentationFeedback> {
+    /// The root of every surface tree that may be on an output, popups and the cursor included. The
+    /// backend sends them frame callbacks, presentation and dmabuf feedback, and their preferred scale.
+    fn surfaces(&mut self, _output: &Output) -> Vec<WlSurface> {
+        Vec::new()
+    }
+
+    /// Where the pointer is in the layout. Without it, a virtual machine's cursor plane goes unused.
+    fn pointer(&mut self) -> Option<Point<f64, Logical>> {
         None
     }
 
-    /// The frame is on the screen. This is the time to send frame callbacks.
-    fn frame_shown(&mut self, _output: &Output, _time: Duration) {}
+    /// The elements were drawn, or found unchanged. Returns the feedback that the frame is to answer.
+    /// The default serves the [`surfaces`](Self::surfaces).
+    fn frame_drawn(
+        &mut self,
+        output: &Output,
+        states: &RenderElementStates,
+    ) -> Option<OutputPresentationFeedback> {
+        let roots = self.surfaces(output);
+        Some(self.backend().surfaces_drawn(output, &roots, states))
+    }
+
+    /// The frame is on the screen. The default sends the [`surfaces`](Self::surfaces) their frame callbacks.
+    fn frame_shown(&mut self, output: &Output, time: Duration) {
+        let roots = self.surfaces(output);
+        self.backend().surfaces_shown(output, &roots, time);
+    }
 
     /// An input device of the seat did something.
     fn input(&mut self, _event: InputEvent<LibinputInputBackend>) {}

@@ -55,6 +55,7 @@
 //! ```
 
 mod backend;
+mod buffers;
 mod card;
 mod cards;
 mod clock;
@@ -62,6 +63,7 @@ mod device;
 mod drive;
 mod error;
 mod files;
+mod frames;
 mod handler;
 mod host;
 mod kms;
@@ -71,8 +73,10 @@ mod outputs;
 mod protocols;
 mod render;
 mod report;
+mod scanout;
 #[cfg(feature = "sim")]
 pub mod sim;
+mod surfaces;
 mod transaction;
 mod wishes;
 mod writeback;
@@ -83,7 +87,7 @@ pub use files::read_config;
 pub use handler::{BackendHandler, Event, Globals};
 pub use headway_output_manager as model;
 pub use host::has_cards;
-pub use options::{Cards, Options, Remember, RendererKind};
+pub use options::{Cards, Options, Remember, RendererKind, VrrCursor};
 pub use render::Renderer;
 pub use smithay;
 pub use writeback::Picture;

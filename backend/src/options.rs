@@ -1,6 +1,6 @@
 //! What a backend drives, how it draws, and what it keeps.
 
-use std::{env, path::PathBuf};
+use std::{env, fmt, path::PathBuf, time::Duration};
 
 /// Which cards to drive.
 #[derive(Clone, Debug, Default)]
@@ -16,7 +16,7 @@ pub enum Cards {
     Simulated(crate::sim::Simulation),
 }
 
-/// How frames are drawn. Each card has a renderer of its own.
+/// How frames are drawn. With GLES one GPU renders for all cards.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RendererKind {
@@ -27,6 +27,41 @@ pub enum RendererKind {
     Gles,
     /// pixman, into dumb buffers.
     Pixman,
+}
+
+impl fmt::Display for RendererKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            RendererKind::Auto => "auto",
+            RendererKind::Gles => "gles",
+            RendererKind::Pixman => "pixman",
+        })
+    }
+}
+
+/// When the cursor moves over a fullscreen client on an output with a variable refresh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum VrrCursor {
+    /// With the client's frames, and at this many hertz if the client is slower. The default is 30.
+    FollowsTheClient(u16),
+    /// At once, which takes the refresh rate from the client.
+    Immediate,
+}
+
+impl Default for VrrCursor {
+    fn default() -> VrrCursor {
+        VrrCursor::FollowsTheClient(30)
+    }
+}
+
+impl VrrCursor {
+    pub(crate) fn longest_wait(self) -> Duration {
+        match self {
+            VrrCursor::FollowsTheClient(hertz) => Duration::from_secs(1) / u32::from(hertz.max(1)),
+            VrrCursor::Immediate => Duration::ZERO,
+        }
+    }
 }
 
 /// Where the layout of each set of monitors is remembered.
@@ -66,6 +101,11 @@ pub struct Options {
     pub cards: Cards,
     /// How to draw.
     pub renderer: RendererKind,
+    /// The card whose GPU renders for all, if it is there at the start. By default, the first that
+    /// has one, beginning with the card that the firmware used.
+    pub render_card: Option<PathBuf>,
+    /// How the cursor moves under a variable refresh.
+    pub vrr_cursor: VrrCursor,
     /// Where layouts are remembered.
     pub remember: Remember,
     /// A configuration file, which is read again whenever it changes. It need not exist.

@@ -114,7 +114,9 @@ impl<D: BackendHandler> Backend<D> {
         let heads = self.arrange_heads();
         let old = std::mem::replace(&mut self.outputs.heads, heads);
         let changed = self.outputs.update::<D>(&old, &mut self.shared);
-        self.devices.values_mut().for_each(|device| attach_surfaces(device, &self.outputs, &changed));
+        self.devices
+            .values_mut()
+            .for_each(|device| attach_surfaces(device, &self.outputs, &changed, self.shared.now));
         #[cfg(feature = "protocols")]
         self.announce(&old);
     }
@@ -155,7 +157,7 @@ fn place_of(head: &Head) -> Option<Lit> {
 }
 
 /// Gives each surface the output that it shows.
-fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId]) {
+fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId], now: Duration) {
     for surface in device.surfaces.values_mut().filter(|surface| !surface.is_retired) {
         let Some((head, lit)) =
             device.ports.get(&surface.connector).and_then(|port| Some((port.head.id, port.head.lit?)))
@@ -169,7 +171,7 @@ fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId]) {
         if let Some(output) = outputs.get(source)
             && (surface.output() != Some(output) || surface.mirror() != screen || changed.contains(&source))
         {
-            surface.attach(output, screen);
+            surface.attach(output, screen, now);
         }
     }
 }

@@ -31,6 +31,10 @@ pub struct Arguments {
     #[arg(long, value_enum, ignore_case = true, default_value_t = Renderer::Auto)]
     pub renderer: Renderer,
 
+    /// The card whose GPU renders for all [default: the first that has one]
+    #[arg(long, value_name = "PATH")]
+    pub render_card: Option<PathBuf>,
+
     /// The Wayland socket's name [default: the first free wayland-N]
     #[arg(long, value_name = "NAME")]
     pub socket: Option<String>,

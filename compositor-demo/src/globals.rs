@@ -1,9 +1,8 @@
 //! The Wayland globals that Smithay serves for us.
 
 use crate::{guards::allow_commits_after_a_layer, socket::ClientState, state::Demo};
-use headway_backend::Backend;
 use smithay::{
-    backend::{allocator::dmabuf::Dmabuf, renderer::utils::on_commit_buffer_handler},
+    backend::renderer::utils::on_commit_buffer_handler,
     input::{Seat, SeatState},
     reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::WmCapabilities,
     reexports::wayland_server::{
@@ -15,7 +14,6 @@ use smithay::{
         buffer::BufferHandler,
         compositor::{CompositorClientState, CompositorHandler, CompositorState, with_states},
         cursor_shape::CursorShapeManagerState,
-        dmabuf::{DmabufFeedbackBuilder, DmabufGlobal, DmabufHandler, DmabufState, ImportNotifier},
         fractional_scale::{FractionalScaleHandler, FractionalScaleManagerState, with_fractional_scale},
         output::{OutputHandler, OutputManagerState},
         presentation::PresentationState,
@@ -37,26 +35,18 @@ pub struct Globals {
     pub layer_shell: WlrLayerShellState,
     compositor: CompositorState,
     shm: ShmState,
-    dmabuf: DmabufState,
     data_device: DataDeviceState,
     primary_selection: PrimarySelectionState,
 }
 
 impl Globals {
-    pub fn new(display: &DisplayHandle, backend: &Backend<Demo>) -> Globals {
+    pub fn new(display: &DisplayHandle) -> Globals {
         OutputManagerState::new_with_xdg_output::<Demo>(display);
         PresentationState::new::<Demo>(display, Clock::<Monotonic>::new().id() as u32);
         ViewporterState::new::<Demo>(display);
         FractionalScaleManagerState::new::<Demo>(display);
         CursorShapeManagerState::new::<Demo>(display);
 
-        let mut dmabuf = DmabufState::new();
-        if let Some((device, formats)) = backend.dmabuf_support() {
-            match DmabufFeedbackBuilder::new(device, formats).build() {
-                Ok(feedback) => drop(dmabuf.create_global_with_default_feedback::<Demo>(display, &feedback)),
-                Err(error) => tracing::warn!("cannot offer linux-dmabuf: {error}"),
-            }
-        }
         Globals {
             seat: SeatState::new(),
             xdg_shell: XdgShellState::new_with_capabilities::<Demo>(
@@ -66,7 +56,6 @@ impl Globals {
             layer_shell: WlrLayerShellState::new::<Demo>(display),
             compositor: CompositorState::new_v6::<Demo>(display),
             shm: ShmState::new::<Demo>(display, []),
-            dmabuf,
             data_device: DataDeviceState::new::<Demo>(display),
             primary_selection: PrimarySelectionState::new::<Demo>(display),
         }
@@ -84,6 +73,7 @@ impl CompositorHandler for Demo {
 
     fn new_surface(&mut self, surface: &WlSurface) {
         allow_commits_after_a_layer(surface);
+        self.backend.wait_for_fences(surface);
     }
 
     fn commit(&mut self, surface: &WlSurface) {
@@ -105,19 +95,6 @@ impl BufferHandler for Demo {
 impl ShmHandler for Demo {
     fn shm_state(&self) -> &ShmState {
         &self.globals.shm
-    }
-}
-
-impl DmabufHandler for Demo {
-    fn dmabuf_state(&mut self) -> &mut DmabufState {
-        &mut self.globals.dmabuf
-    }
-
-    fn dmabuf_imported(&mut self, _: &DmabufGlobal, dmabuf: Dmabuf, notifier: ImportNotifier) {
-        match self.backend.import_dmabuf(&dmabuf) {
-            true => drop(notifier.successful::<Demo>()),
-            false => notifier.failed(),
-        }
     }
 }
 
@@ -165,7 +142,6 @@ impl TabletSeatHandler for Demo {}
 
 smithay::delegate_cursor_shape!(Demo);
 smithay::delegate_data_device!(Demo);
-smithay::delegate_dmabuf!(Demo);
 smithay::delegate_fractional_scale!(Demo);
 smithay::delegate_output!(Demo);
 smithay::delegate_presentation!(Demo);

@@ -52,6 +52,7 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
     let mut options = Options::new(cards, arguments.renderer.into());
     (options.config, options.remember) = (config, Remember::InStateHome);
     options.access = Access::default().with_security_context(|_| Arc::new(socket::ClientState::default()));
+    options.render_card = arguments.render_card;
     let backend = Backend::new(event_loop.handle(), display_handle.clone(), options)?;
     let children = children::Children::new(socket.clone(), arguments.command);
     let mut demo = Demo::new(backend, display_handle, children)?;

@@ -1,30 +1,14 @@
-//! All that the demo needs to run on Headway: the handler, and one macro.
+//! All that the demo needs to run on Headway: the handler, and two macros.
 
 use crate::{scene::Element, state::Demo};
-use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend};
+use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend, delegate_buffers};
 use smithay::{
-    backend::{
-        input::InputEvent,
-        libinput::LibinputInputBackend,
-        renderer::element::{RenderElementStates, default_primary_scanout_output_compare},
-    },
-    desktop::{
-        layer_map_for_output,
-        utils::{
-            OutputPresentationFeedback, send_frames_surface_tree,
-            surface_presentation_feedback_flags_from_states, surface_primary_scanout_output,
-            take_presentation_feedback_surface_tree, update_surface_primary_scanout_output,
-            with_surfaces_surface_tree,
-        },
-    },
+    backend::{input::InputEvent, libinput::LibinputInputBackend},
+    desktop::layer_map_for_output,
     output::Output,
-    utils::Transform,
-    wayland::{compositor::send_surface_state, fractional_scale::with_fractional_scale},
+    reexports::wayland_server::protocol::wl_surface::WlSurface,
+    utils::{Logical, Point},
 };
-use std::time::Duration;
-
-/// Surfaces that nobody can see get a frame callback this often at most.
-const HIDDEN_SURFACE_PERIOD: Duration = Duration::from_secs(1);
 
 impl BackendHandler for Demo {
     type Element<R: Renderer> = Element<R>;
@@ -58,45 +42,12 @@ impl BackendHandler for Demo {
         self.scene(renderer, output)
     }
 
-    fn frame_drawn(
-        &mut self,
-        output: &Output,
-        drawn: &RenderElementStates,
-    ) -> Option<OutputPresentationFeedback> {
-        let mut feedback = OutputPresentationFeedback::new(output);
-        for root in self.surface_trees(output) {
-            with_surfaces_surface_tree(&root, |surface, states| {
-                let compare = default_primary_scanout_output_compare;
-                if let Some(main) =
-                    update_surface_primary_scanout_output(surface, output, states, drawn, compare)
-                {
-                    let scale = main.current_scale();
-                    with_fractional_scale(states, |state| {
-                        state.set_preferred_scale(scale.fractional_scale())
-                    });
-                    send_surface_state(surface, states, scale.integer_scale(), Transform::Normal);
-                }
-            });
-            take_presentation_feedback_surface_tree(
-                &root,
-                &mut feedback,
-                surface_primary_scanout_output,
-                |surface, _| surface_presentation_feedback_flags_from_states(surface, drawn),
-            );
-        }
-        Some(feedback)
+    fn surfaces(&mut self, output: &Output) -> Vec<WlSurface> {
+        self.surface_trees(output)
     }
 
-    fn frame_shown(&mut self, output: &Output, time: Duration) {
-        for root in self.surface_trees(output) {
-            send_frames_surface_tree(
-                &root,
-                output,
-                time,
-                Some(HIDDEN_SURFACE_PERIOD),
-                surface_primary_scanout_output,
-            );
-        }
+    fn pointer(&mut self) -> Option<Point<f64, Logical>> {
+        Some(self.input.pointer.current_location())
     }
 
     fn input(&mut self, event: InputEvent<LibinputInputBackend>) {
@@ -121,3 +72,4 @@ impl BackendHandler for Demo {
 }
 
 delegate_backend!(Demo);
+delegate_buffers!(Demo);

@@ -35,8 +35,13 @@ pub struct Demo {
 }
 
 impl Demo {
-    pub fn new(backend: Backend<Demo>, display: DisplayHandle, children: Children) -> Result<Demo, Fatal> {
-        let mut globals = Globals::new(&display, &backend);
+    pub fn new(
+        mut backend: Backend<Demo>,
+        display: DisplayHandle,
+        children: Children,
+    ) -> Result<Demo, Fatal> {
+        backend.serve_buffers();
+        let mut globals = Globals::new(&display);
         let input = Input::new(globals.seat.new_wl_seat(&display, backend.seat_name()))?;
         Ok(Demo {
             display,

@@ -76,6 +76,13 @@ pub enum Command {
         #[arg(long)]
         json: bool,
     },
+    /// Show frames, misses, latency, planes and copies, and why surfaces are composed
+    #[command(after_help = "Example:\n  headwayctl stats --json | jq '.[].misses'")]
+    Stats {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
     /// Save what an output shows, upright
     #[command(after_help = "Example:\n  headwayctl capture eDP-1 screen.png --cursor")]
     Capture {

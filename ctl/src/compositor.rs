@@ -190,7 +190,7 @@ impl Dispatch<HeadwayReplyV1, ()> for Inbox {
         _: &QueueHandle<Self>,
     ) {
         object.destroy();
- inbox.reply = Some(reply);
+        inbox.reply = Some(reply);
     }
 }
 

@@ -16,6 +16,7 @@ mod names;
 mod protocol;
 mod set;
 mod sim;
+mod stats;
 mod terminal;
 mod watch;
 mod why;
@@ -40,6 +41,7 @@ fn run(command: Command) -> Outcome {
         Command::Set { output, settings, test } => set::run(&output, &settings, test),
         Command::Why { output, json } => why::run(output.as_deref(), json),
         Command::Watch { json } => watch::run(json),
+        Command::Stats { json } => stats::run(json),
         Command::Capture { output, file, writeback, cursor } => {
             capture::run(&output, &file, writeback, cursor)
         }

@@ -155,6 +155,52 @@ records! {
         settings: BTreeMap<String, Setting>,
         /// Why it is as it is.
         why: Explanation,
+        /// How its frames have fared, if it has a CRTC of its own.
+        stats: Option<Stats>,
+    }
+
+    /// The frames of an output since it was last set up.
+    Stats {
+        /// Flips that reached the screen.
+        frames: u64,
+        /// Those that were asked for in time for an earlier vblank.
+        misses: u64,
+        /// Those for which the renderer drew.
+        rendered: u64,
+        /// Those with a client's buffer on the primary plane.
+        direct: u64,
+        /// Those that waited for no vblank.
+        torn: u64,
+        /// Those that were copied from the GPU that renders.
+        copies: u64,
+        /// How often the kernel refused a plane, so that its element was composed instead.
+        refusals: u64,
+        /// Milliseconds from the request for a frame to the screen, over the latest few dozen.
+        latency_ms: f64,
+        /// The longest of all.
+        worst_latency_ms: f64,
+        /// How many milliseconds before its vblank a frame now starts.
+        lead_ms: f64,
+        /// `gles` or `pixman`.
+        renderer: String,
+        /// How a picture gets to the card: `local`, or from another GPU by `import`, `gpu-copy` or `cpu-copy`.
+        path: String,
+        /// The kinds of the planes in use.
+        planes: Vec<String>,
+        /// The topmost surfaces of the latest frame.
+        surfaces: Vec<SurfaceStats>,
+    }
+
+    /// What became of a client's surface or the cursor.
+    SurfaceStats {
+        /// Its top left corner on the output, in pixels.
+        position: (i32, i32),
+        /// Its width and height.
+        size: (i32, i32),
+        /// The kind of its plane, if it has one.
+        plane: Option<String>,
+        /// Why it was composed, if it has none.
+        why: Option<String>,
     }
 
     /// A mode.

@@ -40,6 +40,7 @@ pub mod lease;
 pub mod output_management;
 pub mod output_power;
 pub mod security_context;
+pub mod tearing;
 
 pub use dispatch::Visibility;
 pub use headway_output_manager as model;

@@ -56,11 +56,13 @@ static u32 load_after(struct drm_atomic_state *state, struct test_crtc *crtc)
 	struct drm_crtc_state *crtc_state = drm_atomic_get_new_crtc_state(state, &crtc->base);
 	struct drm_plane_state *plane = drm_atomic_get_new_plane_state(state, crtc->base.primary);
 	bool costly = plane ? has_modifier(plane->fb) : crtc->has_modifier;
+	struct drm_plane_state *overlay = drm_atomic_get_new_plane_state(state, &crtc->planes[1]);
+	u32 quarters = 4 + costly + (overlay ? !!overlay->fb : drm_rect_visible(&crtc->places[1]));
 	u32 depth = depth_after(state, crtc);
 
 	if (!crtc_state)
 		return crtc->load;
-	return crtc_state->active ? (u64)crtc_state->mode.clock * depth * (costly ? 5 : 4) / 32 : 0;
+	return crtc_state->active ? (u64)crtc_state->mode.clock * depth * quarters / 32 : 0;
 }
 
 static bool unplugged_port_stays_bound(struct test_card *card, struct drm_atomic_state *state)
@@ -116,8 +118,13 @@ static int check_features(struct test_card *card, struct drm_atomic_state *state
 {
 	struct drm_crtc_state *next;
 	struct drm_crtc *crtc;
+	struct drm_plane_state *plane_state;
+	struct drm_plane *plane;
 	int i;
 
+	for_each_new_plane_in_state(state, plane, plane_state, i)
+		if (card->refuses_overlays && plane->type == DRM_PLANE_TYPE_OVERLAY && plane_state->fb)
+			return -EINVAL;
 	for_each_new_crtc_in_state(state, crtc, next, i) {
 		if (card->refuses_clones && hweight32(next->connector_mask) > 1)
 			return -EINVAL;
@@ -136,6 +143,7 @@ static int card_check(struct drm_device *drm, struct drm_atomic_state *state)
 		check_limits(card, state);
 	/* After EDEADLK the kernel checks the same request again. */
 	card->checks += state->allow_modeset && error != -EDEADLK;
+	card->atomics += error != -EDEADLK;
 	return error;
 }
 
@@ -150,6 +158,9 @@ static void record_gamma(struct test_crtc *crtc, const struct drm_property_blob 
 
 static void record_primary(struct test_crtc *crtc, const struct drm_plane_state *plane)
 {
+	const struct drm_mode_rect *clips = plane->fb_damage_clips ? plane->fb_damage_clips->data : NULL;
+
+	crtc->damage = clips ? clips[0] : (struct drm_mode_rect){};
 	crtc->has_modifier = has_modifier(plane->fb);
 	crtc->fb = plane->fb ? plane->fb->base.id : 0;
 	crtc->src_x = plane->fb ? plane->src_x >> 16 : 0;
@@ -195,6 +206,7 @@ static void record(struct drm_atomic_state *state)
 
 		crtc->odd_plane[plane->index % 3] =
 			plane_state->fb && (!is_primary || plane_state->rotation != DRM_MODE_ROTATE_0);
+		crtc->places[plane->index % 3] = plane_state->fb ? drm_plane_state_dest(plane_state) : (struct drm_rect){};
 		if (is_primary)
 			record_primary(crtc, plane_state);
 	}
@@ -251,8 +263,21 @@ static int card_dumb_create(struct drm_file *file, struct drm_device *drm, struc
 	return fire(&to_card(drm)->allocations) ?: drm_gem_shmem_dumb_create(file, drm, args);
 }
 
+static struct drm_framebuffer *card_fb_create(struct drm_device *drm, struct drm_file *file,
+					      const struct drm_mode_fb_cmd2 *command)
+{
+	struct drm_gem_object *object = drm_gem_object_lookup(file, command->handles[0]);
+	bool is_imported = object && object->import_attach;
+
+	drm_gem_object_put(object);
+	if (is_imported && to_card(drm)->refuses_imports)
+		return ERR_PTR(-EINVAL);
+	to_card(drm)->creations++;
+	return drm_gem_fb_create(drm, file, command);
+}
+
 static const struct drm_mode_config_funcs config_funcs = {
-	.fb_create = drm_gem_fb_create,
+	.fb_create = card_fb_create,
 	.atomic_check = card_check,
 	.atomic_commit = card_commit,
 };
@@ -270,9 +295,14 @@ DEFINE_DRM_GEM_FOPS(card_fops);
 	.gem_prime_import_sg_table = drm_gem_shmem_prime_import_sg_table,	\
 }
 
-static const struct drm_driver real_driver = DRIVER("headway_test", DRIVER_ATOMIC);
-/* Userspace knows the firmware's framebuffer only by this name. */
-static const struct drm_driver firmware_driver = DRIVER("simpledrm", DRIVER_ATOMIC);
+#define MODERN (DRIVER_ATOMIC | DRIVER_SYNCOBJ | DRIVER_SYNCOBJ_TIMELINE)
+
+static const struct drm_driver drivers[] = {
+	[CARD_PLAIN] = DRIVER("headway_test", MODERN),
+	/* Userspace knows the firmware's framebuffer only by this name. */
+	[CARD_FIRMWARE] = DRIVER("simpledrm", DRIVER_ATOMIC),
+	[CARD_WITH_RENDER_NODE] = DRIVER("headway_test", MODERN | DRIVER_RENDER),
+};
 
 static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
 {
@@ -284,6 +314,7 @@ static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
 	mutex_init(&card->edid_lock);
 	drm->mode_config.min_width = drm->mode_config.min_height = 1;
 	drm->mode_config.max_width = drm->mode_config.max_height = 16384;
+	drm->mode_config.async_page_flip = has_vblank;
 	drm->mode_config.funcs = &config_funcs;
 	drm->mode_config.helper_private = &config_helpers;
 	error = properties_create(card);
@@ -296,13 +327,13 @@ static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
 	return error;
 }
 
-struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firmware)
+struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, enum card_kind kind)
 {
 	struct platform_device *platform;
 	struct test_card *card;
 	int error;
 
-	if (!crtcs || crtcs > MAX_CRTCS)
+	if (!crtcs || crtcs > MAX_CRTCS || kind >= ARRAY_SIZE(drivers))
 		return ERR_PTR(-EINVAL);
 	platform = platform_device_register_simple("headway_test", slot, NULL, 0);
 	if (IS_ERR(platform))
@@ -312,8 +343,7 @@ struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firm
 		platform_device_unregister(platform);
 		return ERR_PTR(-ENOMEM);
 	}
-	card = devm_drm_dev_alloc(&platform->dev, is_firmware ? &firmware_driver : &real_driver,
-				  struct test_card, drm);
+	card = devm_drm_dev_alloc(&platform->dev, &drivers[kind], struct test_card, drm);
 	error = PTR_ERR_OR_ZERO(card) ?: card_init(card, crtcs, has_vblank);
 	if (error) {
 		devres_release_group(&platform->dev, card_create);

@@ -26,6 +26,7 @@
 /* The switch and its two borders. */
 #define UNDERSCAN_PROPERTIES 3
 
+enum card_kind { CARD_PLAIN, CARD_FIRMWARE, CARD_WITH_RENDER_NODE };
 enum stamps { STAMPS_TRUE, STAMPS_ZERO, STAMPS_REPEATED, STAMPS_FUTURE };
 
 /* An error for the next few calls. */
@@ -47,8 +48,14 @@ struct test_crtc {
 	u32 width, height, clock, load, depth, corner, centre, src_x, src_y, fb, gamma_size;
 	struct drm_color_lut gamma;
 	bool bound, vrr, has_modifier, odd_colour, odd_plane[3];
+	/* Where each plane is; empty if it is off. */
+	struct drm_rect places[3];
+	/* The primary plane's first clip. */
+	struct drm_mode_rect damage;
+	/* When the CRTC was powered up, or its middle pixel last changed. */
+	ktime_t changed;
 	/* Since the CRTC was last powered up. */
-	u32 flips, joint_flips;
+	u32 flips, joint_flips, torn_flips;
 	ktime_t last_flip, longest_gap;
 };
 
@@ -89,12 +96,14 @@ struct test_card {
 	struct drm_property *underscan[UNDERSCAN_PROPERTIES];
 
 	u32 budget_khz, jams_on_unplug, modesets_all, lost_events, stray_events, stamps;
-	u32 refuses_clones, refuses_gamma;
+	u32 refuses_clones, refuses_gamma, refuses_overlays, refuses_imports;
 	struct injection tests, commits, flips, allocations;
 
 	/* Probes and power-ups that are under way. */
 	atomic_t slow;
-	u32 checks, attempts, committed, flips_while_slow;
+	u32 checks, attempts, committed, flips_while_slow, atomics, creations;
+	/* When the card was last told to forget. */
+	ktime_t epoch;
 };
 
 #define to_card(device) container_of(device, struct test_card, drm)
@@ -111,7 +120,7 @@ static inline bool has_odd_colour(const struct drm_connector_state *state)
 	return state->colorspace || state->hdr_output_metadata;
 }
 
-struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, bool is_firmware);
+struct test_card *card_create(int slot, u32 crtcs, bool has_vblank, enum card_kind kind);
 int card_register(struct test_card *card);
 void card_destroy(struct test_card *card);
 

@@ -3,7 +3,7 @@
  * The files in debugfs, under headway/. report<SLOT> gives a card's state and counters as JSON.
  * control takes one command a write, as "VERB SLOT A B C TEXT", with unused fields left out:
  *
- *   card SLOT CRTCS VBLANK FIRMWARE     encoder SLOT CRTC_MASK CLONE_MASK
+ *   card SLOT CRTCS VBLANK KIND         encoder SLOT CRTC_MASK CLONE_MASK
  *   port SLOT TYPE ENCODER_MASK
  *   register SLOT                       remove SLOT                legacy SLOT
  *   knob SLOT VALUE 0 0 NAME            uevent SLOT                forget SLOT
@@ -15,6 +15,7 @@
  *   port-knob SLOT PORT VALUE 0 NAME    port-uevent SLOT PORT      fail-link SLOT PORT
  *   set SLOT PORT VALUE 0 PROPERTY
  *
+ * KIND is 1 for the firmware's framebuffer, and 2 for a card with a render node.
  * An encoder is always its own clone; other clones must name each other. set changes a property
  * as hardware would: vrr_capable, panel orientation, suggested X, suggested Y, subconnector,
  * Content Protection or privacy-screen hw-state. The last two wait for a probe or a modeset.
@@ -49,6 +50,7 @@ static const struct knob card_knobs[] = {
 	CARD_KNOB(budget_khz), CARD_KNOB(jams_on_unplug), CARD_KNOB(modesets_all),
 	CARD_KNOB(lost_events), CARD_KNOB(stray_events), CARD_KNOB(stamps),
 	CARD_KNOB(refuses_clones), CARD_KNOB(refuses_gamma),
+	CARD_KNOB(refuses_overlays), CARD_KNOB(refuses_imports),
 	CARD_KNOB(tests.times), CARD_KNOB(tests.errno), CARD_KNOB(commits.times), CARD_KNOB(commits.errno),
 	CARD_KNOB(flips.times), CARD_KNOB(flips.errno),
 	CARD_KNOB(allocations.times), CARD_KNOB(allocations.errno), {}
@@ -158,6 +160,7 @@ static int run_on_card(struct test_card *card, const struct command *command)
 	}
 	if (is(command, "forget")) {
 		guard(spinlock_irqsave)(&card->drm.event_lock);
+		card->epoch = ktime_get();
 		for (u32 i = 0; i < card->crtc_count; i++)
 			card->crtcs[i].last_flip = card->crtcs[i].longest_gap = 0;
 		return 0;
@@ -230,6 +233,15 @@ static void report_port(struct seq_file *out, struct test_port *port)
 		   crtc->centre, crtc->src_x, crtc->src_y, crtc->fb, crtc->vrr);
 	seq_printf(out, "\"gamma_size\": %u, \"gamma\": [%u, %u, %u], \"joint_flips\": %u, ",
 		   crtc->gamma_size, crtc->gamma.red, crtc->gamma.green, crtc->gamma.blue, crtc->joint_flips);
+	for (int i = 1; i < 3; i++)
+		if (drm_rect_visible(&crtc->places[i]))
+			seq_printf(out, "\"%s\": [%d, %d], ", i == 1 ? "overlay" : "cursor", crtc->places[i].x1,
+				   crtc->places[i].y1);
+	if (crtc->damage.x2)
+		seq_printf(out, "\"damage\": [%d, %d, %d, %d], ", crtc->damage.x1, crtc->damage.y1,
+			   crtc->damage.x2, crtc->damage.y2);
+	seq_printf(out, "\"torn_flips\": %u, \"changed_ns\": %lld, ", crtc->torn_flips,
+		   crtc->changed - to_card(port->base.dev)->epoch);
 	seq_printf(out, "\"link_is_bad\": %d, \"probes\": %u, \"enables\": %u, \"flips\": %u, \"gap_ns\": %lld}",
 		   port->link_is_bad, port->probes, port->enables, crtc->flips, crtc->longest_gap);
 }
@@ -266,6 +278,7 @@ static int report_show(struct seq_file *out, void *unused)
 	seq_printf(out, "],\n\"minor\": %d, \"tests\": %u, \"commits\": %u, \"flips_while_slow\": %u, \"slow\": %d, ",
 		   card->drm.primary->index, card->checks - card->attempts, card->committed,
 		   card->flips_while_slow, atomic_read(&card->slow));
+	seq_printf(out, "\"atomics\": %u, \"creations\": %u, ", card->atomics, card->creations);
 	seq_printf(out, "\"bound_crtcs\": %u, \"leftovers\": %u, \"framebuffers\": %d, \"blobs\": %zu, \"files\": %d}\n",
 		   bound, leftovers, card->drm.mode_config.num_fb, blobs, atomic_read(&card->drm.open_count));
 	return 0;

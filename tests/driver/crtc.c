@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-only
 /* CRTCs with a timer for a vblank, their planes, and their flip events. */
 
+#include <linux/dma-buf.h>
 #include <linux/highmem.h>
 #include <linux/shmem_fs.h>
 
@@ -23,6 +24,16 @@ static int plane_check(struct drm_plane *plane, struct drm_atomic_state *state)
 						   plane->type != DRM_PLANE_TYPE_PRIMARY, false);
 }
 
+/* An imported buffer's pages are those of the card that exported it. */
+static struct file *pages_of(const struct drm_framebuffer *fb)
+{
+	struct drm_gem_object *object = fb->obj[0];
+
+	if (object->import_attach && !strcmp(object->import_attach->dmabuf->exp_name, "drm"))
+		object = object->import_attach->dmabuf->priv;
+	return object->filp;
+}
+
 /* Goes byte by byte, because an odd pitch or offset can split a pixel between two pages. */
 static void read_pixel(const struct drm_framebuffer *fb, u32 x, u32 y, u32 *result)
 {
@@ -30,7 +41,7 @@ static void read_pixel(const struct drm_framebuffer *fb, u32 x, u32 y, u32 *resu
 	u32 pixel = 0;
 
 	for (int i = 0; i < 3; i++, at++) {
-		struct page *page = shmem_read_mapping_page(fb->obj[0]->filp->f_mapping, at >> PAGE_SHIFT);
+		struct page *page = shmem_read_mapping_page(pages_of(fb)->f_mapping, at >> PAGE_SHIFT);
 		u8 byte;
 
 		if (IS_ERR(page))
@@ -47,12 +58,17 @@ static void plane_update(struct drm_plane *plane, struct drm_atomic_state *state
 {
 	struct drm_plane_state *next = drm_atomic_get_new_plane_state(state, plane);
 	u32 x = next->src_x >> 16, y = next->src_y >> 16;
-	u32 width = next->src_w >> 16, height = next->src_h >> 16;
+	u32 width = next->src_w >> 16, height = next->src_h >> 16, before;
+	struct test_crtc *crtc;
 
-	if (plane->type != DRM_PLANE_TYPE_PRIMARY || !next->fb || !next->fb->obj[0]->filp)
+	if (plane->type != DRM_PLANE_TYPE_PRIMARY || !next->fb || !pages_of(next->fb))
 		return;
-	read_pixel(next->fb, x, y, &to_crtc(next->crtc)->corner);
-	read_pixel(next->fb, x + width / 2, y + height / 2, &to_crtc(next->crtc)->centre);
+	crtc = to_crtc(next->crtc);
+	before = crtc->centre;
+	read_pixel(next->fb, x, y, &crtc->corner);
+	read_pixel(next->fb, x + width / 2, y + height / 2, &crtc->centre);
+	if (crtc->centre != before)
+		crtc->changed = ktime_get();
 }
 
 static const struct drm_plane_helper_funcs plane_helpers = {
@@ -159,7 +175,8 @@ static void crtc_flush(struct drm_crtc *base, struct drm_atomic_state *state)
 	crtc->pending_is_flip = !state->allow_modeset;
 	crtc->pending_is_joint = count_active_crtcs(state) > 1;
 	next->event = NULL;
-	if (!next->active || !drm_dev_has_vblank(base->dev))
+	crtc->torn_flips += next->async_flip;
+	if (!next->active || next->async_flip || !drm_dev_has_vblank(base->dev))
 		finish_commit(crtc);
 }
 
@@ -175,8 +192,8 @@ static void crtc_enable(struct drm_crtc *base, struct drm_atomic_state *state)
 	if (mode->flags & DRM_MODE_FLAG_DBLSCAN)
 		crtc->period *= 2;
 	crtc->period = clamp_t(ktime_t, crtc->period, NSEC_PER_MSEC, NSEC_PER_SEC);
-	crtc->started = ktime_get();
-	crtc->flips = crtc->joint_flips = 0;
+	crtc->started = crtc->changed = ktime_get();
+	crtc->flips = crtc->joint_flips = crtc->torn_flips = 0;
 	crtc->last_flip = crtc->longest_gap = 0;
 	if (!drm_dev_has_vblank(base->dev))
 		return;
@@ -237,6 +254,7 @@ int crtc_add(struct test_card *card)
 								    DRM_MODE_ROTATE_0 | DRM_MODE_ROTATE_180);
 		if (error)
 			return error;
+		drm_plane_enable_fb_damage_clips(&crtc->planes[i]);
 		drm_plane_helper_add(&crtc->planes[i], &plane_helpers);
 	}
 	error = drm_crtc_init_with_planes(&card->drm, &crtc->base, &crtc->planes[0], &crtc->planes[2],

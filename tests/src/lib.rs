@@ -2,6 +2,7 @@
 
 #![allow(missing_docs)]
 
+pub mod bench;
 pub mod client;
 pub mod demo;
 pub mod picture;

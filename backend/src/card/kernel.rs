@@ -116,8 +116,13 @@ impl Card for KernelCard {
         Ok(Encoder { id, possible_crtcs: info.possible_crtcs, possible_clones: info.possible_clones })
     }
 
-    fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32> {
-        Ok(retry(|| mode::get_plane(self.as_fd(), plane, None))?.possible_crtcs)
+    fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
+        let mut formats = Vec::new();
+        Ok((retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?.possible_crtcs, formats))
+    }
+
+    fn capability(&self, capability: u32) -> u64 {
+        ffi::get_capability(self.as_fd(), capability.into()).map_or(0, |answer| answer.value)
     }
 
     fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector> {
@@ -184,12 +189,16 @@ impl Card for KernelCard {
         let dumb = retry(|| mode::dumbbuffer::create(self.as_fd(), width.into(), height.into(), 32, 0))?;
         let mapping = retry(|| mode::dumbbuffer::map(self.as_fd(), dumb.handle, 0, 0))
             .and_then(|map| Mapping::of_file(self.as_fd(), map.offset, dumb.size as usize))
-            .inspect_err(|_| self.destroy_dumb(dumb.handle))?;
+            .inspect_err(|_| self.close_handle(dumb.handle))?;
         Ok(RawDumb { handle: dumb.handle, pitch: dumb.pitch, mapping: Arc::new(mapping) })
     }
 
-    fn destroy_dumb(&self, handle: u32) {
-        let _ = retry(|| mode::dumbbuffer::destroy(self.as_fd(), handle));
+    fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32> {
+        Ok(retry(|| ffi::gem::fd_to_handle(self.as_fd(), dmabuf))?.handle)
+    }
+
+    fn close_handle(&self, handle: u32) {
+        let _ = retry(|| ffi::gem::close(self.as_fd(), handle));
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
@@ -206,8 +215,12 @@ impl Card for KernelCard {
     fn close_framebuffer(&self, framebuffer: u32) {
         // CLOSEFB came with Linux 6.8.
         if ioctl::close_framebuffer(self.as_fd(), framebuffer).is_err() {
-            let _ = retry(|| mode::rm_fb(self.as_fd(), framebuffer));
+            self.remove_framebuffer(framebuffer);
         }
+    }
+
+    fn remove_framebuffer(&self, framebuffer: u32) {
+        let _ = retry(|| mode::rm_fb(self.as_fd(), framebuffer));
     }
 
     fn commit(&self, request: &Request, commit: Commit) -> Result<()> {
@@ -215,7 +228,8 @@ impl Card for KernelCard {
         const MODESET: u32 = ffi::DRM_MODE_ATOMIC_ALLOW_MODESET;
         let (flags, token) = match commit {
             Commit::Test => (MODESET | ffi::DRM_MODE_ATOMIC_TEST_ONLY, 0),
-            Commit::Flip { token } => (WITH_EVENT, token),
+            Commit::Flip { token, tears: false } => (WITH_EVENT, token),
+            Commit::Flip { token, tears: true } => (WITH_EVENT | ffi::DRM_MODE_PAGE_FLIP_ASYNC, token),
             Commit::Modeset { token } => (MODESET | WITH_EVENT, token),
             Commit::BlockingModeset => (MODESET, 0),
         };

@@ -18,7 +18,7 @@ use rustix::io::{Errno, Result};
 use smithay::backend::allocator::{Fourcc, Modifier};
 use std::{
     fmt::Debug,
-    os::fd::{AsFd, OwnedFd},
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
     sync::Arc,
     time::Duration,
 };
@@ -28,26 +28,37 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     // These can wait for a probe or a modeset, so only the card's worker calls them.
     fn resources(&self) -> Result<Resources>;
     fn encoder(&self, encoder: EncoderId) -> Result<Encoder>;
-    fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32>;
+    /// The mask of its possible CRTCs, and the codes of its formats.
+    fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)>;
     fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector>;
     fn properties(&self, object: u32) -> Result<Properties>;
 
+    /// The value of a `DRM_CAP_*`, or 0.
+    fn capability(&self, capability: u32) -> u64;
     fn blob(&self, blob: u32) -> Result<Vec<u8>>;
     fn create_blob(&self, data: &[u8]) -> Result<u32>;
     fn destroy_blob(&self, blob: u32);
 
     /// A zeroed and mapped buffer with 32 bits a pixel.
     fn create_dumb(&self, size: (u16, u16)) -> Result<RawDumb>;
-    fn destroy_dumb(&self, handle: u32);
+    /// Returns a handle for a dmabuf. The kernel does not count them: one buffer has one handle.
+    fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32>;
+    fn close_handle(&self, handle: u32);
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32>;
     /// Where the kernel can, this leaves a plane that shows the framebuffer on.
     fn close_framebuffer(&self, framebuffer: u32);
+    /// This turns such a plane off and waits for that. It needs no master.
+    fn remove_framebuffer(&self, framebuffer: u32);
 
-    /// Only [`Commit::Flip`] is sure not to wait.
+    /// Only a [`Commit::Flip`] is sure not to wait.
     fn commit(&self, request: &Request, commit: Commit) -> Result<()>;
     /// Never waits.
     fn read_events(&self) -> Result<Vec<FlipEvent>>;
+
+    fn can_tear(&self) -> bool {
+        self.capability(drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP) != 0
+    }
 
     // Only a kernel's card has writeback and leases.
 
@@ -98,6 +109,12 @@ pub(crate) struct Property {
 }
 
 impl Property {
+    /// The number behind one of its names.
+    pub fn number_of(&self, name: &str) -> Option<u64> {
+        let Domain::Names(names) = &**self.domain.as_ref()? else { return None };
+        names.iter().find(|(_, known)| known == name).map(|(number, _)| *number)
+    }
+
     /// The least and the greatest value, if it takes a range.
     pub fn range(&self) -> Option<(u64, u64)> {
         match **self.domain.as_ref()? {
@@ -156,13 +173,10 @@ impl BufferLayout {
 pub(crate) enum Commit {
     /// Would this work as a modeset?
     Test,
-    Flip {
-        token: u64,
-    },
+    /// One that `tears` waits for no vblank.
+    Flip { token: u64, tears: bool },
     /// Holds no lock while the hardware works, so that flips elsewhere never queue behind it.
-    Modeset {
-        token: u64,
-    },
+    Modeset { token: u64 },
     /// Waits for earlier commits and for the hardware, and sends no event.
     BlockingModeset,
 }

@@ -5,7 +5,17 @@ use rustix::{
     io::{Errno, Result},
     mm::{self, MapFlags, ProtFlags},
 };
-use std::{collections::BTreeMap, ffi::c_void, os::fd::BorrowedFd, ptr, sync::Arc};
+use smithay::backend::allocator::{Buffer, Fourcc, Modifier, dmabuf::Dmabuf};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ffi::c_void,
+    os::fd::BorrowedFd,
+    ptr,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
 
 #[derive(Debug)]
 pub(crate) struct Blob {
@@ -29,17 +39,50 @@ impl Drop for Blob {
 pub(crate) struct Framebuffer {
     card: Arc<dyn Card>,
     pub id: u32,
+    is_removed: AtomicBool,
 }
 
 impl Framebuffer {
     pub fn new(card: &Arc<dyn Card>, layout: &BufferLayout) -> Result<Framebuffer> {
-        Ok(Framebuffer { id: card.add_framebuffer(layout)?, card: card.clone() })
+        Ok(Framebuffer { id: card.add_framebuffer(layout)?, card: card.clone(), is_removed: false.into() })
+    }
+
+    /// For a buffer that Mesa does not know under this card's descriptor, or it would lose its handle.
+    pub fn import(
+        card: &Arc<dyn Card>,
+        dmabuf: &Dmabuf,
+        format: Fourcc,
+        modifier: Option<Modifier>,
+    ) -> Result<Framebuffer> {
+        let side = |pixels: u32| u16::try_from(pixels).map_err(|_| Errno::INVAL);
+        let size = (side(dmabuf.width())?, side(dmabuf.height())?);
+        let mut layout =
+            BufferLayout { size, format, modifier, handles: [0; 4], pitches: [0; 4], offsets: [0; 4] };
+        let mut planes = (0..4).zip(dmabuf.handles().zip(dmabuf.strides().zip(dmabuf.offsets())));
+        let imported = planes.try_for_each(|(index, (file, (pitch, offset)))| {
+            (layout.handles[index], layout.pitches[index], layout.offsets[index]) =
+                (card.import(file)?, pitch, offset);
+            Ok(())
+        });
+        let framebuffer = imported.and_then(|()| Framebuffer::new(card, &layout));
+        let handles: BTreeSet<u32> = layout.handles.into_iter().filter(|handle| *handle != 0).collect();
+        handles.into_iter().for_each(|handle| card.close_handle(handle));
+        framebuffer
+    }
+
+    /// Takes it off the screen, which can wait for a vblank.
+    pub fn remove(&self) {
+        if !self.is_removed.swap(true, Ordering::Relaxed) {
+            self.card.remove_framebuffer(self.id);
+        }
     }
 }
 
 impl Drop for Framebuffer {
     fn drop(&mut self) {
-        self.card.close_framebuffer(self.id);
+        if !*self.is_removed.get_mut() {
+            self.card.close_framebuffer(self.id);
+        }
     }
 }
 
@@ -58,11 +101,20 @@ impl DumbBuffer {
             pitch >= usize::from(size.0) * 4 && buffer.raw.mapping.length >= pitch * usize::from(size.1);
         fits.then_some(buffer).ok_or(Errno::INVAL)
     }
+
+    /// Writes into a row, from a column on. What would leave the buffer is dropped whole.
+    pub fn write(&self, (column, row): (usize, usize), bytes: &[u8]) {
+        let start = row * self.raw.pitch as usize + column * 4;
+        if start + bytes.len() <= self.raw.mapping.length {
+            // SAFETY: the range is inside the mapping, to which no reference exists.
+            unsafe { self.raw.mapping.start.cast::<u8>().add(start).copy_from(bytes.as_ptr(), bytes.len()) };
+        }
+    }
 }
 
 impl Drop for DumbBuffer {
     fn drop(&mut self) {
-        self.card.destroy_dumb(self.raw.handle);
+        self.card.close_handle(self.raw.handle);
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Device, Shared, Stage};
 use crate::{
     kms::{Outcome, Prepared},
-    render::Surface,
+    scanout::Surface,
 };
 use headway_output_manager::{ConnectorId, Look, Reason, Scan, Tuning};
 use std::{collections::BTreeMap, time::Duration};
@@ -25,10 +25,20 @@ impl Device {
                 port.was_swapped = false;
                 is_unfinished |= port.health.committed(shared.now);
             }
-            self.surfaces.insert(fresh.buffer.crtc, Surface::new(fresh, buffer));
+            let (crtc, importer) = (fresh.buffer.crtc, self.workshop.importer.clone());
+            let surface = Surface::new(
+                fresh,
+                buffer,
+                &self.open.card,
+                &self.hardware.clone().unwrap_or_default(),
+                importer,
+            );
+            self.surfaces.extend(surface.map(|surface| (crtc, surface)));
         }
         for surface in self.surfaces.values_mut() {
-            surface.is_asleep = tunings.get(&surface.connector).is_some_and(|tuning| tuning.is_asleep);
+            let tuning = tunings.get(&surface.connector);
+            surface.is_asleep = tuning.is_some_and(|tuning| tuning.is_asleep);
+            surface.pacer.set_variable(tuning.is_some_and(|tuning| tuning.vrr));
         }
         draft
             .tuned

@@ -4,7 +4,8 @@ use super::{Device, Shared, Stage, Transition};
 use crate::{
     card::{Commit, Request},
     kms::{Job, Prepared},
-    render::{Buffer, Surface},
+    render::{Buffer, DrawError},
+    scanout::Surface,
 };
 use headway_output_manager::{ConnectorId, CrtcId, HeadId, Symptom};
 use rustix::io::{Errno, Result};
@@ -31,6 +32,10 @@ impl Device {
             false => prepared.draft.touched.clone(),
         };
         self.stage = Stage::Draining(Transition { prepared, is_blocking, token, awaited });
+        if !self.allows_overlays() {
+            let users = self.surfaces.values_mut().filter(|surface| surface.has_overlays());
+            users.for_each(|surface| surface.pacer.request(shared.now));
+        }
     }
 
     /// One commit is done. After a power-off, the real one follows.
@@ -42,9 +47,24 @@ impl Device {
         self.begin_commit(prepared, shared);
     }
 
+    /// A modeset was tested without them.
+    pub fn allows_overlays(&self) -> bool {
+        match &self.stage {
+            Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
+                !transition.prepared.draft.is_modeset
+            }
+            _ => true,
+        }
+    }
+
+    fn has_overlays_to_give_up(&self, surface: &Surface) -> bool {
+        surface.has_overlays() && !self.allows_overlays() && surface.output().is_some() && !surface.is_asleep
+    }
+
     /// Whether a commit keeps this surface from flipping.
     pub(super) fn holds(&self, surface: &Surface) -> bool {
         match &self.stage {
+            Stage::Draining(_) if self.has_overlays_to_give_up(surface) => false,
             Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
                 let Transition { prepared, is_blocking, .. } = transition;
                 (*is_blocking && (prepared.draft.is_modeset || prepared.powers_off()))
@@ -60,8 +80,9 @@ impl Device {
         let Stage::Draining(transition) = &self.stage else {
             return None;
         };
-        let is_drained =
-            self.surfaces.values().all(|surface| !self.holds(surface) || !surface.pacer.is_flipping());
+        let is_drained = self.surfaces.values().all(|surface| {
+            !(self.has_overlays_to_give_up(surface) || self.holds(surface) && surface.pacer.is_flipping())
+        });
         let shown = transition.prepared.draft.fresh.iter().filter(|fresh| !fresh.inherits_picture);
         is_drained.then(|| shown.map(|fresh| fresh.connector).collect())
     }
@@ -73,7 +94,19 @@ impl Device {
         Some(FirstFrame { buffer, head: port.map(|port| port.head.id) })
     }
 
+    pub fn blank_first_frame(
+        &mut self,
+        connector: ConnectorId,
+    ) -> Option<std::result::Result<(), DrawError>> {
+        let (spec, buffer) = self.staged.get_mut(&connector)?;
+        Some(self.workshop.blank(buffer, spec.size))
+    }
+
     pub fn commit(&mut self) {
+        // The commit carries no fence.
+        for (_, buffer) in self.staged.values() {
+            let _ = buffer.ready.wait();
+        }
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Draining(transition) => {
                 let Transition { prepared, is_blocking, token, .. } = &transition;

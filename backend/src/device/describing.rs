@@ -81,6 +81,11 @@ impl Device {
         output.link_status = if connector.link_is_bad { "bad" } else { "good" }.into();
         output.possible_encoders = connector.encoders.iter().map(|encoder| encoder.0).collect();
 
+        let surface =
+            self.surfaces.values().find(|surface| surface.connector == connector.id && !surface.is_retired);
+        output.stats = surface.map(|surface| surface.stats());
+        output.stats.iter_mut().for_each(|stats| stats.renderer = self.workshop.kind.to_string());
+
         let leased = self.leases.iter().find_map(|lease| lease.routes.get(&connector.id).copied());
         let route = self.outcome.plan.pipelines.get(&connector.id).map(|pipeline| pipeline.route).or(leased);
         (output.encoder, output.crtc) = (route.map(|route| route.encoder.0), route.map(|route| route.crtc.0));

@@ -56,6 +56,7 @@ impl Device {
         let (newcomers, others): (Vec<(ConnectorId, Mode)>, Vec<_>) =
             changed.partition(|(id, _)| !self.is_working(*id));
         let suspects = if newcomers.is_empty() { others } else { newcomers };
+        self.workshop.distrusts_imports |= errno != Errno::ACCESS;
         let may_blame = errno != Errno::ACCESS && self.request.is_none();
         if let [(connector, mode)] = suspects[..]
             && may_blame

@@ -3,42 +3,50 @@
 use super::{Device, Notice, Shared, Stage};
 use crate::{
     card::{FlipEvent, to_model},
-    render::{DrawError, Surface},
+    render::DrawError,
+    scanout::Surface,
 };
 use headway_output_manager::{ConnectorId, CrtcId, Due, Scan, Symptom};
 use rustix::io::Errno;
 use smithay::{
-    backend::renderer::sync::SyncPoint, output::Output,
+    output::Output,
     reexports::wayland_protocols::wp::presentation_time::server::wp_presentation_feedback::Kind,
 };
+use std::time::Duration;
 
 impl Device {
     pub(super) fn may_draw(&self, surface: &Surface) -> bool {
         surface.output().is_some() && !surface.is_asleep && !self.holds(surface)
     }
 
+    pub fn frame_deadline(&self) -> Option<Duration> {
+        self.surfaces.values().filter_map(|surface| surface.pacer.deadline(self.may_draw(surface))).min()
+    }
+
     /// Deals with the surfaces' timers, and returns those that are to be drawn now.
     pub fn poll_frames(&mut self, shared: &mut Shared) -> Vec<(CrtcId, Output)> {
         let mut to_draw = Vec::new();
+        if self.frame_deadline().is_none_or(|deadline| deadline > shared.now) {
+            return to_draw;
+        }
         let crtcs: Vec<(CrtcId, bool)> =
             self.surfaces.iter().map(|(crtc, surface)| (*crtc, self.may_draw(surface))).collect();
         for (crtc, may_draw) in crtcs {
             let Some(surface) = self.surfaces.get_mut(&crtc) else { continue };
-            let due = surface.pacer.poll(shared.now, may_draw);
+            let Some(due) = surface.pacer.poll(shared.now, may_draw) else { continue };
             let (connector, Some(output)) = (surface.connector, surface.output().cloned()) else { continue };
             match due {
-                Some(Due::Draw) => match self.provide_back_buffer(crtc) {
+                Due::Draw => match self.provide_back_buffer(crtc) {
                     Ok(()) => to_draw.push((crtc, output)),
                     Err(errno) => self.draw_failed(crtc, errno.into(), shared),
                 },
-                Some(Due::EmptyFrame) => {
+                Due::EmptyFrame => {
                     surface.present(shared.now, 0, Kind::empty());
                     shared
                         .notices
                         .extend(surface.mirror().is_none().then_some(Notice::Shown(output, shared.now)));
                 }
-                Some(Due::FlipLost) => self.repair(connector, Symptom::FlipLost, shared),
-                None => {}
+                Due::FlipLost => self.repair(connector, Symptom::FlipLost, shared),
             }
         }
         to_draw
@@ -52,23 +60,13 @@ impl Device {
         Ok(())
     }
 
-    /// Shows the frame that was just drawn. `ready` is `None` if the picture did not change.
-    pub fn submit(&mut self, crtc: CrtcId, ready: Option<SyncPoint>, shared: &mut Shared) {
+    pub fn flip_failed(&mut self, crtc: CrtcId, errno: Errno, shared: &mut Shared) {
         let is_modesetting = matches!(self.stage, Stage::Committing(_) | Stage::Settling(..));
-        let Some(surface) = self.surfaces.get_mut(&crtc) else {
-            return;
-        };
-        let Some(ready) = ready else {
-            return surface.pacer.unchanged(shared.now);
-        };
-        match surface.flip(&*self.open.card, &ready, shared.next_number(), shared.now) {
-            Ok(()) => {}
-            // The seat takes the card away just before it says so.
-            Err(Errno::BUSY | Errno::ACCESS) if surface.pacer.busy(shared.now, is_modesetting) => {}
-            Err(errno) => {
-                let connector = surface.connector;
-                self.repair(connector, Symptom::FlipFailed(to_model(errno)), shared);
-            }
+        let Some(surface) = self.surfaces.get_mut(&crtc) else { return };
+        // The seat takes the card away just before it says so.
+        if !(matches!(errno, Errno::BUSY | Errno::ACCESS) && surface.pacer.busy(shared.now, is_modesetting)) {
+            let connector = surface.connector;
+            self.repair(connector, Symptom::FlipFailed(to_model(errno)), shared);
         }
     }
 

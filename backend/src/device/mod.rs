@@ -19,16 +19,15 @@ pub(crate) use port::{Certainty, Port};
 use crate::{
     Event,
     host::OpenCard,
-    kms::{BufferSpec, Hardware, Outcome, Prepared, Worker},
-    render::{Buffer, Painter, Surface},
+    kms::{BufferSpec, Hardware, Job, Outcome, Prepared, Worker},
+    render::{Buffer, Workshop},
+    scanout::Surface,
 };
 use headway_output_manager::{Agenda, Change, Connector, ConnectorId, CrtcId, Head, HeadId, Refusal, Scan};
 use smithay::output::Output;
 use std::{
-    cell::RefCell,
     collections::{BTreeMap, BTreeSet, VecDeque},
     path::PathBuf,
-    rc::Rc,
     sync::Arc,
     time::Duration,
 };
@@ -112,8 +111,7 @@ pub(crate) struct Device {
     pub surfaces: BTreeMap<CrtcId, Surface>,
     /// The buffers that the plan in hand was tested with.
     staged: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
-    /// Shared so that it can be lent to the compositor, which owns the backend.
-    pub painter: Rc<RefCell<Painter>>,
+    pub workshop: Workshop,
     worker: Worker,
     pub open: OpenCard,
     hardware: Option<Arc<Hardware>>,
@@ -143,7 +141,7 @@ pub(crate) fn heads_of(devices: &BTreeMap<DeviceId, Device>) -> Vec<&Head> {
 }
 
 impl Device {
-    pub fn new(path: PathBuf, open: OpenCard, painter: Painter, worker: Worker, now: Duration) -> Device {
+    pub fn new(path: PathBuf, open: OpenCard, workshop: Workshop, worker: Worker, now: Duration) -> Device {
         let mut agenda = Agenda::default();
         agenda.schedule(Scan::all(), now);
         Device {
@@ -152,7 +150,7 @@ impl Device {
             ports: BTreeMap::new(),
             surfaces: BTreeMap::new(),
             staged: BTreeMap::new(),
-            painter: Rc::new(RefCell::new(painter)),
+            workshop,
             worker,
             open,
             hardware: None,
@@ -175,20 +173,26 @@ impl Device {
         matches!(self.stage, Stage::Idle)
     }
 
-    /// When something is next due. `may_start` says whether a reconciliation could begin.
+    /// When something other than a frame is next due. `may_start` says whether a reconciliation could begin.
     pub fn deadline(&self, may_start: bool) -> Option<Duration> {
-        let own = match self.stage {
+        match self.stage {
             Stage::Idle => self.agenda.due().filter(|_| may_start),
             Stage::Settling(_, deadline) => Some(deadline),
             _ => None,
-        };
-        let frames =
-            self.surfaces.values().filter_map(|surface| surface.pacer.deadline(self.may_draw(surface)));
-        frames.chain(own).min()
+        }
+    }
+
+    /// Takes another renderer, and sets every output up again.
+    pub fn replace_workshop(&mut self, workshop: Workshop, now: Duration) {
+        self.workshop = workshop;
+        self.surfaces.values_mut().for_each(Surface::retire);
+        self.agenda.schedule(Scan::default(), now);
     }
 
     /// Stops using the card, which another master may now change in any way.
     pub fn pause(&mut self) {
+        self.worker
+            .start(Job::Remove(self.surfaces.values().flat_map(Surface::extra_framebuffers).collect()));
         self.surfaces.values_mut().for_each(Surface::retire);
         self.refuse(Refusal::Paused);
         self.end_leases(|_| true, Duration::ZERO);
@@ -228,5 +232,15 @@ impl Device {
     /// Whether its outputs are about to change, so that it is too early to move any.
     pub fn is_in_flux(&self) -> bool {
         self.lags_behind_wishes && (!self.is_idle() || self.agenda.due().is_some())
+    }
+}
+
+/// The last picture may stay for the next master, but not the cursor over it.
+impl Drop for Device {
+    fn drop(&mut self) {
+        self.surfaces
+            .values()
+            .flat_map(Surface::extra_framebuffers)
+            .for_each(|framebuffer| framebuffer.remove());
     }
 }

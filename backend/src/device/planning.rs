@@ -36,7 +36,7 @@ impl Device {
         }
         match (std::mem::take(&mut self.stage), report) {
             (Stage::Probing(_), Report::Probed(Ok(probed))) => {
-                self.merge(probed, shared);
+                self.merge(*probed, shared);
                 self.stage = Stage::Probed;
             }
             (Stage::Probing(scan), Report::Probed(Err(errno))) => self.failed(errno, scan, shared),
@@ -62,11 +62,10 @@ impl Device {
     }
 
     pub(super) fn allocate(&self, plane: &Plane, spec: BufferSpec) -> Result<Buffer> {
-        let mut painter = self.painter.try_borrow_mut().map_err(|_| Errno::BUSY)?;
-        let tilings = painter.tilings(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
-        let tiling = *tilings.get(usize::from(spec.kind)).ok_or(Errno::INVAL)?;
-        let buffer = painter.allocate(&self.open.card, plane, spec.size, tiling);
-        buffer.inspect_err(|errno| tracing::debug!("no {tiling:?} buffer of {:?}: {errno}", spec.size))
+        let kinds = self.workshop.kinds(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
+        let kind = *kinds.get(usize::from(spec.kind)).or(kinds.last()).ok_or(Errno::INVAL)?;
+        let buffer = self.workshop.allocate(&self.open.card, plane, spec.size, kind);
+        buffer.inspect_err(|errno| tracing::debug!("no {kind:?} buffer of {:?}: {errno}", spec.size))
     }
 
     /// The keys whose change the card need not hear of.
@@ -155,10 +154,10 @@ impl Device {
             self.stage = Stage::Idle;
             return self.refuse(Refusal::Paused);
         };
-        let tilings = self.painter.try_borrow().map_or(1, |painter| painter.tilings(&hardware).len());
+        let kinds = self.workshop.kinds(&hardware).len();
         for demand in &mut demands {
             demand.was_lit = self.ports.get(&demand.connector).is_some_and(|port| port.mode.is_some());
-            demand.cheapest_buffers = tilings as u8 - 1;
+            demand.cheapest_buffers = kinds as u8 - 1;
         }
         // An order that owes nothing to the order of plugging.
         demands.sort_by_cached_key(|demand| {

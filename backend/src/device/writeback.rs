@@ -25,11 +25,19 @@ impl Device {
             .values()
             .filter(|connector| connector.kind.is_writeback())
             .find_map(|connector| {
-                let route = hardware.topology.routes_to(&connector.encoders).into_iter().find(|route| route.crtc == crtc)?;
+                let route = hardware
+                    .topology
+                    .routes_to(&connector.encoders)
+                    .into_iter()
+                    .find(|route| route.crtc == crtc)?;
                 Some((connector.id, route.encoder))
             })
-            .ok_or_else(|| refuse("the card has no writeback connector for its CRTC; capture it without writeback"))?;
-        let in_the_way = self.outcome.plan.pipelines.iter().filter(|(_, other)| other.route.crtc == crtc && !hardware.topology.can_clone(encoder, other.route.encoder));
+            .ok_or_else(|| {
+                refuse("the card has no writeback connector for its CRTC; capture it without writeback")
+            })?;
+        let in_the_way = self.outcome.plan.pipelines.iter().filter(|(_, other)| {
+            other.route.crtc == crtc && !hardware.topology.can_clone(encoder, other.route.encoder)
+        });
         let displaced = in_the_way.map(|(id, _)| *id).collect();
         self.worker.start(Job::WriteBack(WritebackJob { connector, crtc, size, displaced }));
         (self.stage, self.written_back) = (Stage::WritingBack, None);

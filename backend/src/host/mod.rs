@@ -7,9 +7,12 @@ mod udev;
 
 pub(crate) use system::System;
 pub use udev::has_cards;
+#[cfg(feature = "gles")]
+pub(crate) use udev::has_render_nodes;
 
 use crate::{Error, card::Card};
 use headway_output_manager::{Errno, Scan};
+use smithay::backend::drm::{DrmNode, NodeType};
 use std::{
     fmt::Debug,
     os::fd::OwnedFd,
@@ -61,4 +64,18 @@ pub(crate) struct OpenCard {
     pub is_firmware: bool,
     /// Returns the card to the seat when dropped.
     pub _loan: Option<Box<dyn Debug>>,
+}
+
+impl OpenCard {
+    pub fn node(&self) -> Option<DrmNode> {
+        DrmNode::from_file(self.gpu.as_ref()?).ok()
+    }
+
+    pub fn render_node(&self) -> Option<DrmNode> {
+        self.node()?.node_with_type(NodeType::Render)?.ok()
+    }
+}
+
+pub(crate) fn render_node(card: &Path) -> Option<DrmNode> {
+    DrmNode::from_path(card).ok()?.node_with_type(NodeType::Render)?.ok()
 }

@@ -17,6 +17,14 @@ pub fn has_cards() -> bool {
     drm_devices().is_ok_and(|devices| devices.into_iter().any(is_connector))
 }
 
+/// Whether the machine has a GPU, which need not be the card that drives the monitors.
+#[cfg(feature = "gles")]
+pub(crate) fn has_render_nodes() -> bool {
+    drm_devices().is_ok_and(|devices| {
+        devices.iter().any(|device| device.sysname().to_string_lossy().starts_with("renderD"))
+    })
+}
+
 fn drm_devices() -> io::Result<Vec<Device>> {
     let mut enumerator = Enumerator::new()?;
     enumerator.match_subsystem("drm")?;

@@ -4,7 +4,7 @@
 //! it keeps flipping.
 
 use super::{
-    Hardware, Plane,
+    Extras, Hardware, Placement, Plane,
     snapshot::{Snapshot, crtc_of},
 };
 use crate::card::{Blob, Card, Request, mode_to_blob};
@@ -115,6 +115,7 @@ impl Drafter<'_> {
                 self.light(&mut draft, owner, &members, is_heir)?;
             }
         }
+        self.clear_planes(&mut draft, target, purpose)?;
         self.unbind_the_unreadable(&mut draft, target)?;
         let is_ever_on = |crtc: &CrtcId| {
             active.contains(crtc) || self.snapshot.crtc(*crtc).is_ok_and(|state| state.is_active)
@@ -158,17 +159,37 @@ impl Drafter<'_> {
                 draft.touched.insert(crtc);
             }
         }
-        let is_ours = |id: u32| {
-            lit.iter().any(|crtc| self.hardware.primaries.get(crtc).is_some_and(|plane| plane.id == id))
-        };
-        for (&id, plane) in self.snapshot.planes.iter().filter(|(id, _)| !is_ours(**id)) {
+        Ok(())
+    }
+
+    /// An output that stays as it is keeps its planes, which it changes with any flip. Overlays give
+    /// way to a modeset, so that they never cost a monitor its mode.
+    fn clear_planes(&self, draft: &mut Draft, target: &Pipelines, purpose: Purpose<'_>) -> Result<()> {
+        let fresh: BTreeSet<CrtcId> =
+            draft.fresh.iter().flat_map(|fresh| &fresh.parts).map(Part::crtc).collect();
+        let lit: BTreeSet<CrtcId> = target.values().map(|pipeline| pipeline.route.crtc).collect();
+        let extras = |crtc: &CrtcId| self.hardware.extras.get(crtc).into_iter();
+        let mut kept: BTreeSet<u32> =
+            lit.iter().filter_map(|crtc| Some(self.hardware.primaries.get(crtc)?.id)).collect();
+        let overlays_yield = draft.is_modeset && matches!(purpose, Purpose::Test);
+        for extras in lit.difference(&fresh).flat_map(extras) {
+            let overlays = extras.overlays.iter().filter(|_| !overlays_yield);
+            kept.extend(extras.cursor.iter().chain(overlays).map(|plane| plane.id));
+        }
+        for (&id, plane) in self.snapshot.planes.iter().filter(|(id, _)| !kept.contains(id)) {
             if let Some(crtc) = crtc_of(plane) {
                 draft.request.set(id, plane, "CRTC_ID", 0u32)?;
                 draft.request.set(id, plane, "FB_ID", 0u32)?;
                 draft.touched.insert(crtc);
             }
         }
-        Ok(())
+        // A flip since the snapshot may have switched one on.
+        let ending = draft.touched.iter().filter(|crtc| fresh.contains(crtc) || !lit.contains(crtc));
+        let planes = ending
+            .flat_map(extras)
+            .flat_map(Extras::planes)
+            .filter(|plane| self.snapshot.planes.contains_key(&plane.id));
+        planes.into_iter().try_for_each(|plane| plane.switch_off(&mut draft.request))
     }
 
     /// A CRTC that changes must shed its connector. If no readable one is on it, it is one of the others.
@@ -221,7 +242,9 @@ impl Drafter<'_> {
         draft.is_modeset |= !is_shown;
         let inherits_picture = is_heir && is_shown;
         if !inherits_picture {
-            parts.iter().try_for_each(|part| part.fill_screen(&mut draft.request, framebuffer))?;
+            for part in &parts {
+                part.plane.switch_on(&mut draft.request, part.crtc(), framebuffer, &part.placement())?;
+            }
         }
         draft.fresh.push(Fresh { connector: owner, mode, buffer, parts, inherits_picture });
         Ok(())
@@ -233,7 +256,7 @@ impl Part {
         self.pipeline.route.crtc
     }
 
-    pub fn fill_screen(&self, request: &mut Request, framebuffer: u32) -> Result<()> {
-        self.plane.fill_screen(request, self.crtc(), framebuffer, self.offset, self.pipeline.mode.size())
+    pub fn placement(&self) -> Placement {
+        Placement::unscaled(self.offset, self.pipeline.mode.size(), (0, 0))
     }
 }

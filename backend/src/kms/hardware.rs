@@ -1,41 +1,13 @@
-//! The fixed parts of a card: CRTCs, encoders, planes, and which primary plane each CRTC gets.
+//! The fixed parts of a card: CRTCs, encoders, planes, and which planes each CRTC gets.
 
-use super::tune::MAX_GAMMA_SIZE;
-use crate::card::{Card, Properties, Request, Resources};
+use super::{Extras, Plane, PlaneKind, tune::MAX_GAMMA_SIZE};
+use crate::card::{Card, Resources};
 use headway_output_manager::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
 use rustix::io::Result;
-use smithay::backend::allocator::{Fourcc, Modifier};
 use std::{collections::BTreeMap, sync::Arc};
 
-const ROTATE_0: u64 = 1;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum PlaneKind {
-    Primary,
-    Overlay,
-    Cursor,
-}
-
-impl PlaneKind {
-    pub fn name(self) -> &'static str {
-        match self {
-            PlaneKind::Primary => "primary",
-            PlaneKind::Overlay => "overlay",
-            PlaneKind::Cursor => "cursor",
-        }
-    }
-}
-
-#[derive(Debug)]
-pub(crate) struct Plane {
-    pub id: u32,
-    pub kind: PlaneKind,
-    /// Only the ids and ranges are of use; the values age.
-    pub properties: Properties,
-    /// The modifiers that it takes with XRGB8888; none if the driver knows no modifiers.
-    pub modifiers: Vec<Modifier>,
-    pub possible_crtcs: u32,
-}
+/// Each one more that the kernel refuses costs a frame one more try.
+const MAX_OVERLAYS: usize = 3;
 
 #[derive(Debug, Default)]
 pub(crate) struct Hardware {
@@ -46,6 +18,7 @@ pub(crate) struct Hardware {
     pub all_planes: Vec<Arc<Plane>>,
     pub gamma_sizes: BTreeMap<CrtcId, u32>,
     pub primaries: BTreeMap<CrtcId, Arc<Plane>>,
+    pub extras: BTreeMap<CrtcId, Extras>,
     /// Whether a part could not be read, and is left out.
     pub is_partial: bool,
 }
@@ -75,6 +48,7 @@ impl Hardware {
         let encoders = resources.encoders.iter().zip(encoders).map(encoder).collect();
         let topology = Topology { crtcs: resources.crtcs.clone(), encoders };
         Hardware {
+            extras: share_out(card, &resources.crtcs, &all_planes, &primaries),
             topology,
             planes: resources.planes.clone(),
             all_planes,
@@ -122,55 +96,35 @@ fn assign(crtcs: &[CrtcId], planes: Vec<Arc<Plane>>) -> BTreeMap<CrtcId, Arc<Pla
     route(&requests).into_iter().flatten().filter_map(plane_of).collect()
 }
 
-impl Plane {
-    fn read(card: &dyn Card, id: u32) -> Result<Plane> {
-        let properties = card.properties(id)?;
-        let kind = match properties.value("type") as u32 {
-            drm_ffi::DRM_PLANE_TYPE_PRIMARY => PlaneKind::Primary,
-            drm_ffi::DRM_PLANE_TYPE_CURSOR => PlaneKind::Cursor,
-            _ => PlaneKind::Overlay,
-        };
-        let formats = properties.object("IN_FORMATS").map(|blob| card.blob(blob)).transpose()?;
-        let modifiers = formats.and_then(|blob| modifiers_of(&blob, Fourcc::Xrgb8888)).unwrap_or_default();
-        Ok(Plane { id, kind, properties, modifiers, possible_crtcs: card.possible_crtcs_of_plane(id)? })
-    }
-
-    /// Writes the plane's whole state, whatever another master left in it.
-    pub fn fill_screen(
-        &self,
-        request: &mut Request,
-        crtc: CrtcId,
-        framebuffer: u32,
-        offset: (u16, u16),
-        size: (u16, u16),
-    ) -> Result<()> {
-        let (width, height) = (u32::from(size.0), u32::from(size.1));
-        let source = [("SRC_X", offset.0), ("SRC_Y", offset.1), ("SRC_W", size.0), ("SRC_H", size.1)]
-            .map(|(name, pixels)| (name, u32::from(pixels) << 16));
-        let target = [("CRTC_X", 0), ("CRTC_Y", 0), ("CRTC_W", width), ("CRTC_H", height)];
-        for (name, value) in
-            source.into_iter().chain(target).chain([("CRTC_ID", crtc.0), ("FB_ID", framebuffer)])
-        {
-            request.set(self.id, &self.properties, name, value)?;
-        }
-        request.set_if_present(self.id, &self.properties, "rotation", ROTATE_0);
-        if let Some((_, opaque)) = self.properties.get("alpha").and_then(|alpha| alpha.range()) {
-            request.set_if_present(self.id, &self.properties, "alpha", opaque);
-        }
-        Ok(())
-    }
-}
-
-/// Reads a `drm_format_modifier_blob`.
-fn modifiers_of(blob: &[u8], format: Fourcc) -> Option<Vec<Modifier>> {
-    let word = |bytes: &[u8], at: usize| Some(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?) as usize);
-    let long = |bytes: &[u8], at: usize| Some(u64::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
-    let mut formats = blob.get(word(blob, 12)?..)?.chunks_exact(4).take(word(blob, 8)?);
-    let index = formats.position(|code| code == (format as u32).to_ne_bytes())?;
-    let entries = blob.get(word(blob, 20)?..)?.chunks_exact(24).take(word(blob, 16)?);
-    let modifier = |entry: &[u8]| {
-        let bit = index.checked_sub(word(entry, 8)?).filter(|bit| *bit < 64)?;
-        (long(entry, 0)? >> bit & 1 == 1).then_some(Modifier::from(long(entry, 16)?))
+/// An overlay that several CRTCs could use goes to one of them for good, so that flips never compete.
+fn share_out(
+    card: &dyn Card,
+    crtcs: &[CrtcId],
+    planes: &[Arc<Plane>],
+    primaries: &BTreeMap<CrtcId, Arc<Plane>>,
+) -> BTreeMap<CrtcId, Extras> {
+    let of_kind = |kind: PlaneKind| planes.iter().filter(move |plane| plane.kind == kind).cloned();
+    let mut cursors = assign(crtcs, of_kind(PlaneKind::Cursor).collect());
+    let side = |capability: u32| card.capability(capability).clamp(1, 512) as u16;
+    let cursor_size = (side(drm_ffi::DRM_CAP_CURSOR_WIDTH), side(drm_ffi::DRM_CAP_CURSOR_HEIGHT));
+    let can_tear = card.can_tear();
+    let bare = |crtc: &CrtcId| {
+        (*crtc, Extras { cursor: cursors.remove(crtc), overlays: Vec::new(), cursor_size, can_tear })
     };
-    Some(entries.filter_map(modifier).filter(|modifier| *modifier != Modifier::Invalid).collect())
+    let mut all: BTreeMap<CrtcId, Extras> = primaries.keys().map(bare).collect();
+
+    let is_below =
+        |lower: &Plane, upper: &Plane| lower.height().zip(upper.height()).is_none_or(|(a, b)| a < b);
+    for overlay in of_kind(PlaneKind::Overlay) {
+        let able = all.iter_mut().filter(|(crtc, extras)| {
+            overlay.possible_crtcs & mask(crtcs, |other| other == **crtc) != 0
+                && extras.overlays.len() < MAX_OVERLAYS
+                && primaries.get(crtc).is_some_and(|primary| is_below(primary, &overlay))
+                && extras.cursor.as_ref().is_none_or(|cursor| is_below(&overlay, cursor))
+        });
+        if let Some((_, extras)) = able.min_by_key(|(_, extras)| extras.overlays.len()) {
+            extras.overlays.push(overlay);
+        }
+    }
+    all
 }

@@ -2,6 +2,7 @@
 
 mod draft;
 mod hardware;
+mod plane;
 mod planning;
 mod probe;
 mod sharing;
@@ -11,7 +12,8 @@ mod worker;
 mod writeback;
 
 pub(crate) use draft::{BufferSpec, Fresh, Part, Role};
-pub(crate) use hardware::{Hardware, Plane};
+pub(crate) use hardware::Hardware;
+pub(crate) use plane::{Extras, Placement, Plane, PlaneKind};
 pub(crate) use planning::{Outcome, PlanJob, Prepared};
 pub(crate) use probe::{ProbeJob, Probed};
 pub(crate) use sharing::Mirror;

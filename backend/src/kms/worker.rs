@@ -2,7 +2,7 @@
 
 use super::{BufferSpec, PlanJob, Plane, Prepared, ProbeJob, Probed, WritebackJob};
 use crate::{
-    card::{Card, Commit, Request},
+    card::{Card, Commit, Framebuffer, Request},
     clock::{Clock, Work},
     device::DeviceId,
 };
@@ -21,11 +21,13 @@ pub(crate) enum Job {
     Plan(Box<PlanJob>),
     WriteBack(WritebackJob),
     Commit(Request, Commit),
+    /// Takes framebuffers off the screen. It has no report.
+    Remove(Vec<Arc<Framebuffer>>),
 }
 
 #[derive(Debug)]
 pub(crate) enum Report {
-    Probed(Result<Probed>),
+    Probed(Result<Box<Probed>>),
     /// A test needs a framebuffer. Buffers belong to the renderer, which stays on the event loop.
     NeedsBuffer {
         connector: ConnectorId,
@@ -64,7 +66,9 @@ impl Worker {
             // Nobody listens once the backend is gone.
             let send = |report: Report, work: Work| drop(reports.send(Envelope { device, report, work }));
             for (job, work) in queue {
-                send(run(job, &card, |report| send(report, None)), work);
+                if let Some(report) = run(job, &card, |report| send(report, None)) {
+                    send(report, work);
+                }
             }
         })?;
         Ok(Worker { jobs, clock })
@@ -77,9 +81,13 @@ impl Worker {
     }
 }
 
-fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Report {
-    match job {
-        Job::Probe(job) => Report::Probed(job.run(&**card)),
+fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Option<Report> {
+    Some(match job {
+        Job::Remove(framebuffers) => {
+            framebuffers.iter().for_each(|framebuffer| framebuffer.remove());
+            return None;
+        }
+        Job::Probe(job) => Report::Probed(job.run(&**card).map(Box::new)),
         Job::Plan(job) => Report::Planned(
             job.run(card, &mut |connector, spec, plane| {
                 let (answer, answered) = mpsc::channel();
@@ -90,5 +98,5 @@ fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Report {
         ),
         Job::WriteBack(job) => Report::WrittenBack(job.run(card)),
         Job::Commit(request, commit) => Report::Committed(card.commit(&request, commit)),
-    }
+    })
 }

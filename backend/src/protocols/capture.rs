@@ -2,7 +2,7 @@
 
 use crate::{
     BackendHandler,
-    render::{DrawError, Paint, with_renderer},
+    render::{DrawError, Paint, View, with_renderer},
 };
 use smithay::{
     backend::renderer::element::{Element, Kind},
@@ -31,7 +31,7 @@ fn capture<D: BackendHandler>(state: &mut D, output: &Output, with_cursor: bool)
     let backend = state.backend();
     let head = backend.outputs.head_of(output)?;
     let device = backend.devices.values().find(|device| device.connector_of(head).is_some())?;
-    let painter = device.painter.clone();
+    let painter = device.workshop.painter.clone();
     let pixels =
         with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(state, renderer, output, with_cursor));
     pixels.inspect_err(|error| tracing::debug!("cannot capture {}: {error}", output.name())).ok()
@@ -43,7 +43,7 @@ fn draw<D: BackendHandler, R: Paint>(
     output: &Output,
     with_cursor: bool,
 ) -> Result<Vec<u8>, DrawError> {
-    let mut elements = crate::drive::elements(state, renderer, output);
+    let mut elements = crate::frames::elements(state, renderer, output);
     elements.retain(|element| with_cursor || element.kind() != Kind::Cursor);
-    renderer.capture(output, &elements)
+    renderer.capture(View::of(output).ok_or("the output has no mode")?, &elements)
 }

@@ -88,6 +88,16 @@ macro_rules! delegate_backend {
                 }
             }
 
+            impl $crate::headway_protocols::tearing::TearingHandler for $state {
+                fn set_tearing(
+                    &mut self,
+                    surface: &$crate::headway_protocols::tearing::objects::WlSurface,
+                    may_tear: bool,
+                ) {
+                    backend(self).set_tearing(surface.into(), may_tear);
+                }
+            }
+
             impl security::SecurityContextHandler for $state {
                 fn security_context_state(&mut self) -> Option<&mut security::SecurityContextState> {
                     backend(self).protocols().security_context.as_mut()
@@ -101,5 +111,6 @@ macro_rules! delegate_backend {
         $crate::headway_protocols::delegate_control!($state);
         $crate::headway_protocols::delegate_lease!($state);
         $crate::headway_protocols::delegate_security_context!($state);
+        $crate::headway_protocols::delegate_tearing!($state);
     };
 }

@@ -19,6 +19,7 @@ use headway_protocols::{
     output_management::{OutputManagementHandler, OutputManagementState},
     output_power::{OutputPowerHandler, OutputPowerState},
     security_context::{SecurityContextHandler, SecurityContextState},
+    tearing::{TearingHandler, TearingState},
 };
 use smithay::reexports::{calloop::LoopHandle, wayland_server::DisplayHandle};
 use std::time::Duration;
@@ -32,6 +33,7 @@ pub trait Handlers:
     + ControlHandler
     + LeaseHandler
     + SecurityContextHandler
+    + TearingHandler
 {
 }
 
@@ -43,6 +45,7 @@ impl<D> Handlers for D where
         + ControlHandler
         + LeaseHandler
         + SecurityContextHandler
+        + TearingHandler
 {
 }
 
@@ -57,6 +60,7 @@ pub struct Protocols {
     pub control: ControlState,
     pub leases: LeaseState,
     pub security_context: Option<SecurityContextState>,
+    pub(crate) tearing: TearingState,
     access: Access,
     describing: Vec<Reply>,
     /// Simulated plugs that wait for the outputs, each until a time.
@@ -84,6 +88,7 @@ impl Protocols {
             control: ControlState::new::<D>(display, access.filter(Privilege::Configure)),
             leases: LeaseState::new(display, access.filter(Privilege::Lease)),
             security_context,
+            tearing: TearingState::new(display),
             access,
             describing: Vec::new(),
             settling: Vec::new(),

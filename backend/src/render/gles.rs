@@ -1,7 +1,11 @@
 //! GLES, drawing into GBM buffers that go to the plane as they are.
 
-use super::{BACKGROUND, Buffer, DrawError, Paint, Tiling};
-use crate::card::BufferLayout;
+use super::{Buffer, BufferKind, DrawError, Paint, buffer};
+use crate::{
+    card::{BufferLayout, Card, Framebuffer},
+    host::{OpenCard, has_render_nodes},
+    kms::Plane,
+};
 use rustix::io::Errno;
 use smithay::{
     backend::{
@@ -12,12 +16,11 @@ use smithay::{
         },
         egl::{EGLContext, EGLDisplay},
         renderer::{
-            Bind, Frame, Renderer, Texture,
-            gles::{GlesRenderer, ffi},
+            Bind,
+            gles::{GlesRenderer, GlesTarget, ffi},
         },
     },
     reexports::drm::buffer::PlanarBuffer,
-    utils::{Rectangle, Transform},
 };
 use std::{
     ffi::CStr,
@@ -25,26 +28,37 @@ use std::{
     sync::Arc,
 };
 
-const FORMAT: Fourcc = Fourcc::Xrgb8888;
+pub(super) const FORMAT: Fourcc = Fourcc::Xrgb8888;
+
+pub(crate) type Allocator = GbmDevice<Arc<OwnedFd>>;
 
 #[derive(Debug)]
 pub(crate) struct Gles {
     pub renderer: GlesRenderer,
-    gbm: GbmDevice<Arc<OwnedFd>>,
-    pub is_software: bool,
+    pub gbm: Allocator,
+    is_software: bool,
 }
 
 #[derive(Debug)]
-pub(super) struct Memory {
-    dmabuf: Dmabuf,
+pub(crate) struct Memory {
+    pub(super) dmabuf: Dmabuf,
     _buffer: GbmBuffer,
     /// The buffer's handles are closed through the card's descriptor.
-    gbm: GbmDevice<Arc<OwnedFd>>,
+    gbm: Allocator,
     is_drawn_by_the_cpu: bool,
 }
 
 impl Gles {
-    pub fn new(card: Arc<OwnedFd>) -> Result<Gles, DrawError> {
+    pub fn start(card: &OpenCard, takes_software: bool) -> Result<Gles, DrawError> {
+        // Loading Mesa only to find that out costs 100 MB and much of the start.
+        if !takes_software && !has_render_nodes() {
+            return Err("the machine has no GPU".into());
+        }
+        let gles = Gles::new(card.gpu.clone().ok_or("a simulated card has no GPU")?)?;
+        (takes_software || !gles.is_software).then_some(gles).ok_or("it has only a software renderer".into())
+    }
+
+    fn new(card: Arc<OwnedFd>) -> Result<Gles, DrawError> {
         // Smithay panics if the library is missing.
         // SAFETY: loading EGL runs nothing that Smithay would not run next.
         let _egl = unsafe { libloading::Library::new("libEGL.so.1") }?;
@@ -71,75 +85,90 @@ impl Gles {
         self.renderer.egl_context().dmabuf_render_formats().contains(&Format { code: FORMAT, modifier })
     }
 
+    /// With no plane, it is for another card.
     pub(super) fn allocate(
         &mut self,
         size: (u16, u16),
-        tiling: Tiling,
-        scanned_out: &[Modifier],
+        kind: BufferKind,
+        plane: Option<&Plane>,
     ) -> Result<(Memory, BufferLayout), Errno> {
         let (width, height) = (size.0.into(), size.1.into());
-        let usage = GbmBufferFlags::SCANOUT | GbmBufferFlags::RENDERING;
-        let object = match tiling {
-            Tiling::Negotiated => {
-                let shared = scanned_out.iter().copied().filter(|&modifier| self.can_draw_into(modifier));
+        let mut usage = GbmBufferFlags::RENDERING;
+        usage.set(GbmBufferFlags::SCANOUT, plane.is_some());
+        let object = match kind {
+            BufferKind::Negotiated => {
+                let shared =
+                    plane.ok_or(Errno::INVAL)?.modifiers().filter(|&modifier| self.can_draw_into(modifier));
                 shared.clone().next().ok_or(Errno::INVAL)?;
                 self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
             }
-            Tiling::Implicit => self.gbm.create_buffer_object(width, height, FORMAT, usage),
-            Tiling::Linear => {
-                self.gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR)
-            }
+            BufferKind::Implicit => self.gbm.create_buffer_object(width, height, FORMAT, usage),
+            _ => self.gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR),
         };
         // GBM leaves errno unset as often as not, and every failure means "try something cheaper".
-        let buffer = GbmBuffer::from_bo(object.map_err(|_| Errno::NOMEM)?, tiling != Tiling::Negotiated);
-        let layout = BufferLayout {
-            size,
-            format: FORMAT,
-            modifier: PlanarBuffer::modifier(&buffer),
-            handles: buffer.handles().map(|handle| handle.map_or(0, u32::from)),
-            pitches: buffer.pitches(),
-            offsets: buffer.offsets(),
-        };
-        let dmabuf = buffer.export().map_err(|_| Errno::INVAL)?;
+        let buffer = GbmBuffer::from_bo(object.map_err(|_| Errno::NOMEM)?, kind != BufferKind::Negotiated);
+        let (layout, dmabuf) = (
+            layout_of(&buffer, FORMAT, PlanarBuffer::modifier(&buffer))?,
+            buffer.export().map_err(|_| Errno::INVAL)?,
+        );
         Ok((
             Memory { dmabuf, _buffer: buffer, gbm: self.gbm.clone(), is_drawn_by_the_cpu: self.is_software },
             layout,
         ))
     }
+}
 
-    pub(super) fn blank(&mut self, buffer: &mut Buffer) -> Result<(), DrawError> {
-        let mut target = self.renderer.bind_buffer(buffer)?;
-        let size = (target.size().w, target.size().h).into();
-        let mut frame = self.renderer.render(&mut target, size, Transform::Normal)?;
-        frame.clear(BACKGROUND, &[Rectangle::from_size(size)])?;
-        Ok(frame.finish()?.wait()?)
+fn layout_of(buffer: &GbmBuffer, format: Fourcc, modifier: Option<Modifier>) -> Result<BufferLayout, Errno> {
+    let (width, height) = PlanarBuffer::size(buffer);
+    let size = u16::try_from(width).ok().zip(u16::try_from(height).ok()).ok_or(Errno::INVAL)?;
+    let handles = buffer.handles().map(|handle| handle.map_or(0, u32::from));
+    Ok(BufferLayout { size, format, modifier, handles, pitches: buffer.pitches(), offsets: buffer.offsets() })
+}
+
+pub(super) fn import(
+    gbm: &Allocator,
+    card: &Arc<dyn Card>,
+    dmabuf: &Dmabuf,
+    format: Fourcc,
+    modifier: Option<Modifier>,
+) -> Result<Framebuffer, Errno> {
+    let buffer = dmabuf.import_to(gbm, GbmBufferFlags::SCANOUT).map_err(|_| Errno::INVAL)?;
+    let mut layout = layout_of(&buffer, format, modifier)?;
+    // Not every driver of GBM gives these back as they were.
+    layout.pitches.iter_mut().zip(dmabuf.strides()).for_each(|(pitch, stride)| *pitch = stride);
+    layout.offsets.iter_mut().zip(dmabuf.offsets()).for_each(|(slot, offset)| *slot = offset);
+    Framebuffer::new(card, &layout)
+}
+
+impl Memory {
+    pub(super) fn bind<'a>(&'a mut self, renderer: &mut GlesRenderer) -> Result<GlesTarget<'a>, DrawError> {
+        // llvmpipe maps the buffer for each frame, and crashes if its card has been pulled out.
+        if self.is_drawn_by_the_cpu {
+            drm_ffi::get_capability(self.gbm.as_fd(), drm_ffi::DRM_CAP_DUMB_BUFFER.into())?;
+        }
+        Ok(renderer.bind(&mut self.dmabuf)?)
     }
 }
 
 impl Paint for GlesRenderer {
     fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {
-            super::Memory::Gbm(memory) => {
-                // llvmpipe maps the buffer for each frame, and crashes if its card has been pulled out.
-                if memory.is_drawn_by_the_cpu {
-                    drm_ffi::get_capability(memory.gbm.as_fd(), drm_ffi::DRM_CAP_DUMB_BUFFER.into())?;
-                }
-                Ok(self.bind(&mut memory.dmabuf)?)
-            }
-            super::Memory::Dumb(_) => Err("GLES cannot draw into a dumb buffer".into()),
+            buffer::Memory::Gbm(memory) => memory.bind(self),
+            #[cfg(feature = "pixman")]
+            buffer::Memory::Dumb(_) => Err("GLES cannot draw into a dumb buffer".into()),
         }
     }
 
     #[cfg(feature = "protocols")]
     fn capture<E: super::RenderElement<Self>>(
         &mut self,
-        output: &super::Output,
+        view: super::View,
         elements: &[E],
     ) -> Result<Vec<u8>, DrawError> {
         super::capture_in::<smithay::backend::renderer::gles::GlesTexture, _, _>(
             self,
             Fourcc::Abgr8888,
-            output,
+            view,
             elements,
         )
     }

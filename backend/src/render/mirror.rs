@@ -1,12 +1,10 @@
 //! Fits one output's picture onto another monitor.
 
+use super::View;
 use smithay::{
-    backend::renderer::{
-        damage::OutputDamageTracker,
-        element::{
-            Element,
-            utils::{CropRenderElement, Relocate, RelocateRenderElement, RescaleRenderElement},
-        },
+    backend::renderer::element::{
+        Element,
+        utils::{CropRenderElement, Relocate, RelocateRenderElement, RescaleRenderElement},
     },
     output::Output,
     utils::{Physical, Rectangle, Size, Transform},
@@ -22,8 +20,8 @@ pub(crate) struct Screen {
 type Fitted<E> = RelocateRenderElement<CropRenderElement<RescaleRenderElement<E>>>;
 
 impl Screen {
-    pub(super) fn tracker(self, source: &Output) -> OutputDamageTracker {
-        OutputDamageTracker::new(self.size, source.current_scale().fractional_scale(), self.transform)
+    pub fn view(self, source: View) -> View {
+        View { size: self.size, transform: self.transform, ..source }
     }
 
     /// The source's elements, as large as they fit with their shape kept, and in the middle.

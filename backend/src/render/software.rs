@@ -1,7 +1,7 @@
 //! pixman, drawing straight into mapped dumb buffers.
 
-use super::{Buffer, DrawError, Paint, Tiling};
-use crate::card::{BufferLayout, Card, DumbBuffer};
+use super::{Buffer, BufferKind, DrawError, Paint, buffer};
+use crate::card::{BufferLayout, Card, DumbBuffer, Framebuffer};
 use rustix::io::Errno;
 use smithay::{
     backend::{
@@ -19,11 +19,7 @@ pub(super) struct Memory {
     _dumb: DumbBuffer,
 }
 
-pub(super) fn allocate(
-    card: &Arc<dyn Card>,
-    size: (u16, u16),
-    tiling: Tiling,
-) -> Result<(Memory, BufferLayout), Errno> {
+pub(super) fn allocate(card: &Arc<dyn Card>, size: (u16, u16), kind: BufferKind) -> Result<Buffer, Errno> {
     let dumb = DumbBuffer::new(card, size)?;
     let (pitch, pixels) = (dumb.raw.pitch, dumb.raw.mapping.pixels());
     // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
@@ -31,26 +27,28 @@ pub(super) fn allocate(
         Image::from_raw_mut(FormatCode::X8R8G8B8, size.0.into(), size.1.into(), pixels, pitch as usize, false)
     };
     let layout = BufferLayout {
-        modifier: (tiling == Tiling::Negotiated).then_some(Modifier::Linear),
+        modifier: (kind == BufferKind::Negotiated).then_some(Modifier::Linear),
         ..BufferLayout::of_dumb(&dumb.raw, size, Fourcc::Xrgb8888)
     };
-    Ok((Memory { image: image.map_err(|_| Errno::INVAL)?, _dumb: dumb }, layout))
+    let memory = Memory { image: image.map_err(|_| Errno::INVAL)?, _dumb: dumb };
+    Ok(Buffer::new(Framebuffer::new(card, &layout)?, kind, buffer::Memory::Dumb(memory)))
 }
 
 impl Paint for PixmanRenderer {
     fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {
-            super::Memory::Dumb(memory) => Ok(self.bind(&mut memory.image)?),
-            super::Memory::Gbm(_) => Err("pixman cannot draw into a GBM buffer".into()),
+            buffer::Memory::Dumb(memory) => Ok(self.bind(&mut memory.image)?),
+            #[cfg(feature = "gles")]
+            buffer::Memory::Gbm(_) => Err("pixman cannot draw into a GBM buffer".into()),
         }
     }
 
     #[cfg(feature = "protocols")]
     fn capture<E: super::RenderElement<Self>>(
         &mut self,
-        output: &super::Output,
+        view: super::View,
         elements: &[E],
     ) -> Result<Vec<u8>, DrawError> {
-        super::capture_in::<Image<'static, 'static>, _, _>(self, Fourcc::Xrgb8888, output, elements)
+        super::capture_in::<Image<'static, 'static>, _, _>(self, Fourcc::Xrgb8888, view, elements)
     }
 }

@@ -3,7 +3,7 @@
 use smithay::{
     backend::renderer::{
         Renderer,
-        element::{Element, Id, Kind, RenderElement},
+        element::{Element, Id, Kind, RenderElement, UnderlyingStorage},
         utils::{CommitCounter, DamageSet, OpaqueRegions},
     },
     utils::{Buffer, Physical, Rectangle, Scale, Transform},
@@ -49,5 +49,9 @@ impl<R: Renderer, E: RenderElement<R>> RenderElement<R> for Tolerant<E> {
             tracing::debug!("cannot draw an element: {error}");
         }
         Ok(())
+    }
+
+    fn underlying_storage(&self, renderer: &mut R) -> Option<UnderlyingStorage<'_>> {
+        self.0.underlying_storage(renderer)
     }
 }

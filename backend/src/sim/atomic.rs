@@ -58,8 +58,8 @@ impl State {
 
         let token = match commit {
             Commit::Test => return Ok(Aftermath::default()),
-            Commit::Flip { token } => {
-                require(modeset.is_empty(), Errno::INVAL)?;
+            Commit::Flip { token, tears } => {
+                require(modeset.is_empty() && (!tears || self.changes_only_buffers(&next)), Errno::INVAL)?;
                 self.faults.flips.fire()?;
                 Some(token)
             }
@@ -85,6 +85,7 @@ impl State {
         }
 
         self.values = next;
+        self.take_clips(&touched);
         for port in self.ports.values_mut() {
             port.joint_flips += u32::from(
                 is_flip && touched.len() > 1 && touched.contains(&self.values.id(port.id, "CRTC_ID")),
@@ -102,7 +103,7 @@ impl State {
         for index in 0..self.crtcs.len() {
             let id = self.crtcs[index].id;
             if touched.contains(&id) {
-                self.program(index, modeset.contains(&id), is_flip, now, &mut aftermath);
+                self.program(index, modeset.contains(&id), commit, now, &mut aftermath);
                 token.into_iter().for_each(|token| self.queue_event(index, token, is_flip));
             }
         }
@@ -114,6 +115,33 @@ impl State {
         self.collect_garbage();
         self.set_alarm();
         Ok(aftermath)
+    }
+
+    fn changes_only_buffers(&self, next: &Values) -> bool {
+        next.0
+            .iter()
+            .flat_map(|(object, values)| values.iter().map(move |(name, value)| (*object, *name, *value)))
+            .all(|(object, name, value)| {
+                let is_primary = self.crtcs.iter().any(|crtc| crtc.planes[0] == object);
+                value == self.values.get(object, name)
+                    || (is_primary && ["FB_ID", "FB_DAMAGE_CLIPS"].contains(&name))
+            })
+    }
+
+    /// Clips last for one commit.
+    fn take_clips(&mut self, touched: &BTreeSet<u32>) {
+        for crtc in self.crtcs.iter().filter(|crtc| touched.contains(&crtc.id)) {
+            let clips = self.blobs.get(&self.values.id(crtc.planes[0], "FB_DAMAGE_CLIPS"));
+            let number = |bytes: &[u8]| bytes.try_into().map_or(0, i32::from_ne_bytes);
+            let first = clips.and_then(|clips| {
+                clips.value.chunks(4).take(4).map(number).collect::<Vec<i32>>().try_into().ok()
+            });
+            self.ports
+                .values_mut()
+                .filter(|port| self.values.id(port.id, "CRTC_ID") == crtc.id)
+                .for_each(|port| port.damage = first);
+            self.values.set(crtc.planes[0], "FB_DAMAGE_CLIPS", 0u32);
+        }
     }
 
     /// The values after a request, and the CRTCs that it draws in.
@@ -191,7 +219,7 @@ impl State {
             let covers = get("CRTC_X") | get("CRTC_Y") == 0
                 && get("CRTC_W") >= u64::from(width)
                 && get("CRTC_H") >= u64::from(height);
-            require(kind != 0 || covers, Errno::INVAL)?;
+            require((kind != 0 || covers) && (kind != 1 || !self.faults.refuses_overlays), Errno::INVAL)?;
         }
         Ok(())
     }
@@ -263,15 +291,19 @@ impl State {
 
     fn load(&self, values: &Values, crtcs: &BTreeSet<u32>) -> u64 {
         let load = |(port, mode): (&Port, Mode)| {
-            let quarters =
-                if self.picture_of(values, port).is_some_and(|framebuffer| framebuffer.has_modifier) {
-                    5
-                } else {
-                    4
-                };
+            let has_modifier =
+                self.picture_of(values, port).is_some_and(|framebuffer| framebuffer.has_modifier);
+            let quarters = 4 + u64::from(has_modifier) + u64::from(self.corner_of(values, port, 1).is_some());
             u64::from(mode.clock_khz) * values.get(port.id, "max bpc") * quarters / 32
         };
         self.lit(values, crtcs).map(load).sum()
+    }
+
+    /// Where one of the planes behind a port is, if it is on.
+    pub fn corner_of(&self, values: &Values, port: &Port, kind: usize) -> Option<(i32, i32)> {
+        let plane = self.crtcs.iter().find(|crtc| crtc.id == values.id(port.id, "CRTC_ID"))?.planes[kind];
+        (values.get(plane, "FB_ID") != 0)
+            .then(|| (values.get(plane, "CRTC_X") as i32, values.get(plane, "CRTC_Y") as i32))
     }
 
     /// The framebuffer on the primary plane behind a port.
@@ -285,7 +317,7 @@ impl State {
         &mut self,
         index: usize,
         is_modeset: bool,
-        is_flip: bool,
+        commit: Commit,
         now: Duration,
         aftermath: &mut Aftermath,
     ) {
@@ -305,12 +337,18 @@ impl State {
                     aftermath.bad_links.push(port.id);
                 }
             }
-            if self.has_vblank {
+            let is_torn = matches!(commit, Commit::Flip { tears: true, .. });
+            port.torn_flips += u32::from(is_torn);
+            if self.has_vblank && self.values.get(id, "VRR_ENABLED") != 0 && !is_torn {
+                // The vblank waits for the frame, but never comes early.
+                crtc.busy_until = crtc.busy_until.max(crtc.started + mode.period());
+                crtc.started = crtc.busy_until;
+            } else if self.has_vblank && !is_torn {
                 let vblanks = (crtc.busy_until - crtc.started).as_nanos() / mode.period().as_nanos() + 1;
                 crtc.busy_until =
                     crtc.started + Duration::from_nanos((vblanks * mode.period().as_nanos()) as u64);
             }
-            if is_flip {
+            if matches!(commit, Commit::Flip { .. }) {
                 port.flips += 1;
                 self.flips_while_slow += u32::from(now < self.slow_until);
                 let gap = port

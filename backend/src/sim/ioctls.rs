@@ -3,7 +3,7 @@
 use super::{
     SimCard,
     properties::{DEFINITIONS, Definition},
-    state::{Framebuffer, Held, State},
+    state::{FORMATS, Framebuffer, Held, State},
 };
 use crate::{
     Error,
@@ -107,13 +107,18 @@ impl Card for Descriptor {
         self.read()?.encoders.iter().find(|encoder| encoder.id == id).copied().ok_or(Errno::NOENT)
     }
 
-    fn possible_crtcs_of_plane(&self, plane: u32) -> Result<u32> {
-        self.read()?
-            .crtcs
-            .iter()
-            .position(|crtc| crtc.planes.contains(&plane))
-            .map(|index| 1 << index)
-            .ok_or(Errno::NOENT)
+    fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
+        let crtc =
+            self.read()?.crtcs.iter().position(|crtc| crtc.planes.contains(&plane)).ok_or(Errno::NOENT)?;
+        Ok((1 << crtc, FORMATS.map(|code| code as u32).into()))
+    }
+
+    fn capability(&self, capability: u32) -> u64 {
+        match capability {
+            drm_ffi::DRM_CAP_CURSOR_WIDTH | drm_ffi::DRM_CAP_CURSOR_HEIGHT => 64,
+            drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP => self.card.state().has_vblank.into(),
+            _ => 0,
+        }
     }
 
     fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector> {
@@ -158,7 +163,9 @@ impl Card for Descriptor {
     }
 
     fn create_blob(&self, data: &[u8]) -> Result<u32> {
-        Ok(self.state()?.add_blob(data.to_vec(), true))
+        let mut state = self.state()?;
+        state.creations += 1;
+        Ok(state.add_blob(data.to_vec(), true))
     }
 
     fn destroy_blob(&self, blob: u32) {
@@ -176,13 +183,29 @@ impl Card for Descriptor {
         Ok(RawDumb { handle, pitch, mapping })
     }
 
-    fn destroy_dumb(&self, handle: u32) {
+    /// Any file that can be mapped passes for a dmabuf.
+    fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32> {
+        let mut state = self.state()?;
+        let length = usize::try_from(rustix::fs::fstat(dmabuf)?.st_size)
+            .ok()
+            .filter(|_| !state.faults.refuses_imports);
+        let (mapping, handle) = (Mapping::of_file(dmabuf, 0, length.ok_or(Errno::INVAL)?)?, state.next_id());
+        state.dumbs.insert(handle, Arc::new(mapping));
+        Ok(handle)
+    }
+
+    fn close_handle(&self, handle: u32) {
         self.card.state().dumbs.remove(&handle);
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
         let mut state = self.state()?;
         let pixels = state.dumbs.get(&layout.handles[0]).ok_or(Errno::NOENT)?.clone();
+        let (width, height) = (usize::from(layout.size.0), usize::from(layout.size.1));
+        if !FORMATS.contains(&layout.format) || pixels.pixel((width * height).wrapping_sub(1)).is_none() {
+            return Err(Errno::INVAL);
+        }
+        state.creations += 1;
         let (id, value) = (
             state.next_id(),
             Framebuffer { size: layout.size, has_modifier: layout.modifier.is_some(), pixels },
@@ -195,6 +218,20 @@ impl Card for Descriptor {
         let mut state = self.card.state();
         state.framebuffers.entry(framebuffer).and_modify(|framebuffer| framebuffer.is_open = false);
         state.collect_garbage();
+    }
+
+    fn remove_framebuffer(&self, framebuffer: u32) {
+        for values in self
+            .card
+            .state()
+            .values
+            .0
+            .values_mut()
+            .filter(|values| values.get("FB_ID") == Some(&framebuffer.into()))
+        {
+            values.extend([("FB_ID", 0), ("CRTC_ID", 0)]);
+        }
+        self.close_framebuffer(framebuffer);
     }
 
     fn commit(&self, request: &Request, commit: Commit) -> Result<()> {

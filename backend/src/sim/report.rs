@@ -26,6 +26,8 @@ pub struct CardReport {
     pub leftovers: u32,
     /// Framebuffers that exist.
     pub framebuffers: u32,
+    /// Framebuffers and blobs that were ever made.
+    pub creations: u32,
     /// Blobs that exist.
     pub blobs: u32,
     /// The descriptor, and the framebuffers, blobs and buffers that its owner has not freed.
@@ -60,6 +62,14 @@ pub struct PortReport {
     pub properties: BTreeMap<String, u64>,
     /// Flips that it made in one commit with another CRTC.
     pub joint_flips: u32,
+    /// Flips that waited for no vblank.
+    pub torn_flips: u32,
+    /// The top left corner of its overlay plane, if that is on.
+    pub overlay: Option<(i32, i32)>,
+    /// That of its cursor plane.
+    pub cursor: Option<(i32, i32)>,
+    /// Left, top, right and bottom of the first damage clip of the latest commit.
+    pub damage: Option<[i32; 4]>,
     /// Whether `link-status` is bad.
     pub link_is_bad: bool,
     /// Probes.
@@ -113,6 +123,7 @@ impl SimCard {
             ports: state.ports.iter().map(|(index, port)| (*index, port_report(&state, port))).collect(),
             tests: state.tests,
             commits: state.commits,
+            creations: state.creations,
             flips_while_slow: state.flips_while_slow,
             waits_on_the_loop: state.waits_on_the_loop,
             bound_crtcs: state.crtcs.iter().filter(|crtc| values.get(crtc.id, "MODE_ID") != 0).count() as u32,
@@ -157,6 +168,10 @@ fn port_report(state: &State, port: &Port) -> PortReport {
             .map(|(name, value)| ((*name).into(), *value))
             .collect(),
         joint_flips: port.joint_flips,
+        torn_flips: port.torn_flips,
+        overlay: state.corner_of(values, port, 1),
+        cursor: state.corner_of(values, port, 2),
+        damage: port.damage,
         link_is_bad: values.get(port.id, "link-status") != 0,
         probes: port.probes,
         enables: port.enables,

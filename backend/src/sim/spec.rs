@@ -114,7 +114,7 @@ pub enum Stamps {
 #[non_exhaustive]
 pub struct Faults {
     /// The load that all outputs may add up to. An output's load is its pixel clock in kHz, times
-    /// `max bpc` over 8, and a quarter more for a framebuffer with a modifier.
+    /// `max bpc` over 8, a quarter more for a framebuffer with a modifier, and a quarter more for an overlay.
     pub budget_khz: Option<u32>,
     /// Refuses to light anything while an unplugged connector keeps its CRTC.
     pub jams_on_unplug: bool,
@@ -127,6 +127,10 @@ pub struct Faults {
     pub refuses_clones: bool,
     /// Refuses every gamma table.
     pub refuses_gamma: bool,
+    /// Refuses every overlay plane.
+    pub refuses_overlays: bool,
+    /// Refuses every dmabuf that is not its own. To a simulated card, that is all of them.
+    pub refuses_imports: bool,
     /// Opening the card gives EBUSY this many times.
     pub busy_opens: u32,
     /// Fails test commits.

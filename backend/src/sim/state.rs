@@ -14,6 +14,7 @@ use smithay::backend::allocator::Fourcc;
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 const FIRST_OBJECT: u32 = 100;
+pub(super) const FORMATS: [Fourcc; 2] = [Fourcc::Xrgb8888, Fourcc::Argb8888];
 
 /// The value of every property of every object.
 #[derive(Clone, Debug, Default)]
@@ -65,6 +66,9 @@ pub(super) struct Port {
     pub enables: u32,
     pub flips: u32,
     pub joint_flips: u32,
+    pub torn_flips: u32,
+    /// The first clip of the latest flip.
+    pub damage: Option<[i32; 4]>,
     pub last_flip: Option<Duration>,
     pub longest_gap: Duration,
 }
@@ -106,6 +110,7 @@ pub(super) struct State {
     pub slow_until: Duration,
     pub tests: u32,
     pub commits: u32,
+    pub creations: u32,
     pub flips_while_slow: u32,
     pub waits_on_the_loop: u32,
     /// The tiled monitors seen. An index is the number of a group.
@@ -117,7 +122,7 @@ impl State {
     pub fn new(spec: &CardSpec) -> State {
         let mut state =
             State { has_vblank: spec.has_vblank, is_firmware: spec.is_firmware, ..State::default() };
-        let formats = state.add_blob(linear_xrgb_only(), false);
+        let formats = state.add_blob(linear_formats(), false);
         for index in 0..spec.crtcs.min(u32::BITS) {
             let id = state.next_id();
             state.values.declare(id, &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"]);
@@ -131,7 +136,7 @@ impl State {
             let planes = kinds.map(|kind| {
                 let plane = state.next_id();
                 state.values.declare(plane, &["CRTC_ID", "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H"]);
-                state.values.declare(plane, &["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H"]);
+                state.values.declare(plane, &["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "FB_DAMAGE_CLIPS"]);
                 for (name, value) in [("type", kind), ("IN_FORMATS", formats), ("rotation", 1)] {
                     state.values.set(plane, name, value);
                 }
@@ -179,6 +184,8 @@ impl State {
             enables: 0,
             flips: 0,
             joint_flips: 0,
+            torn_flips: 0,
+            damage: None,
             last_flip: None,
             longest_gap: Duration::ZERO,
         };
@@ -263,7 +270,8 @@ impl State {
 }
 
 /// A `drm_format_modifier_blob`.
-fn linear_xrgb_only() -> Vec<u8> {
-    let header_and_format = [1, 0, 1, 24, 1, 32, Fourcc::Xrgb8888 as u32, 0].map(u32::to_ne_bytes).concat();
-    [header_and_format, [1u64, 0, 0].map(u64::to_ne_bytes).concat()].concat()
+fn linear_formats() -> Vec<u8> {
+    let header_and_formats =
+        [1, 0, 2, 24, 1, 32, FORMATS[0] as u32, FORMATS[1] as u32].map(u32::to_ne_bytes).concat();
+    [header_and_formats, [0b11u64, 0, 0].map(u64::to_ne_bytes).concat()].concat()
 }

@@ -34,6 +34,14 @@ impl Client {
         self.with_role(|client, xdg| xdg.get_toplevel(&client.queue, ()))
     }
 
+    pub fn fullscreen_window(&mut self) -> Window {
+        self.with_role(|client, xdg| {
+            let toplevel = xdg.get_toplevel(&client.queue, ());
+            toplevel.set_fullscreen(None);
+            toplevel
+        })
+    }
+
     pub fn window(&mut self, size: (i32, i32), colour: u32) -> Window {
         let window = self.empty_window();
         window.paint(self, size, colour);

@@ -1,14 +1,10 @@
 //! The smallest compositor that a scenario can watch.
 
+use super::Sprite;
 use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend};
 use smithay::{
-    backend::renderer::{
-        Color32F,
-        element::{Id, Kind, solid::SolidColorRenderElement},
-    },
     output::Output,
     reexports::wayland_server::{Client, protocol::wl_surface::WlSurface},
-    utils::Rectangle,
     wayland::compositor::{CompositorClientState, CompositorHandler, CompositorState},
 };
 use std::time::Duration;
@@ -24,7 +20,9 @@ pub struct Compositor {
     pub events: Vec<Event>,
     pub frames: Vec<(String, Duration)>,
     pub is_animating: bool,
-    square: (Id, usize),
+    /// Front to back, over the square in the corner.
+    pub sprites: Vec<Sprite>,
+    square: Sprite,
 }
 
 impl Compositor {
@@ -36,13 +34,14 @@ impl Compositor {
             events: Vec::new(),
             frames: Vec::new(),
             is_animating: false,
-            square: (Id::new(), 0),
+            sprites: Vec::new(),
+            square: Sprite::new((0, 0), (16, 16), COLOUR),
         }
     }
 }
 
 impl BackendHandler for Compositor {
-    type Element<R: Renderer> = SolidColorRenderElement;
+    type Element<R: Renderer> = Sprite;
 
     fn backend(&mut self) -> &mut Backend<Self> {
         &mut self.backend
@@ -63,16 +62,9 @@ impl BackendHandler for Compositor {
         self.outputs.retain(|other| other != output);
     }
 
-    fn elements<R: Renderer>(&mut self, _: &mut R, _: &Output) -> Vec<SolidColorRenderElement> {
-        self.square.1 += usize::from(self.is_animating);
-        let (area, green) = (Rectangle::from_size((16, 16).into()), Color32F::new(0.0, 1.0, 0.0, 1.0));
-        vec![SolidColorRenderElement::new(
-            self.square.0.clone(),
-            area,
-            self.square.1,
-            green,
-            Kind::Unspecified,
-        )]
+    fn elements<R: Renderer>(&mut self, _: &mut R, _: &Output) -> Vec<Sprite> {
+        self.square.commit += usize::from(self.is_animating);
+        self.sprites.iter().chain([&self.square]).cloned().collect()
     }
 
     fn frame_shown(&mut self, output: &Output, time: Duration) {

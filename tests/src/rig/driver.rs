@@ -121,6 +121,8 @@ impl DriverCard {
         turn("modesets_all", faults.modesets_all.into());
         turn("refuses_clones", faults.refuses_clones.into());
         turn("refuses_gamma", faults.refuses_gamma.into());
+        turn("refuses_overlays", faults.refuses_overlays.into());
+        turn("refuses_imports", faults.refuses_imports.into());
         turn("stray_events", faults.stray_events.into());
         turn("stamps", faults.stamps as u32);
         turn("lost_events", std::mem::take(&mut faults.lost_events));
@@ -192,6 +194,7 @@ pub fn parse_report(json: &Value) -> CardReport {
     report.bound_crtcs = number(&json["bound_crtcs"]);
     report.leftovers = number(&json["leftovers"]);
     report.framebuffers = number(&json["framebuffers"]);
+    report.creations = number(&json["creations"]);
     report.blobs = number(&json["blobs"]);
     report.open_objects = number(&json["files"]);
     for json in json["ports"].as_array().unwrap() {
@@ -209,6 +212,10 @@ pub fn parse_report(json: &Value) -> CardReport {
         port.gamma =
             (json["gamma_size"] != 0).then(|| [0, 1, 2].map(|colour| number(&json["gamma"][colour]) as u16));
         port.joint_flips = number(&json["joint_flips"]);
+        port.torn_flips = number(&json["torn_flips"]);
+        [port.overlay, port.cursor] =
+            ["overlay", "cursor"].map(|plane| serde_json::from_value(json[plane].clone()).unwrap());
+        port.damage = serde_json::from_value(json["damage"].clone()).unwrap();
         port.link_is_bad = json["link_is_bad"] == 1;
         port.probes = number(&json["probes"]);
         port.enables = number(&json["enables"]);

@@ -3,7 +3,7 @@
 use headway_output_manager::Mode;
 use smithay::reexports::drm::{
     self, ClientCapability, Device as _,
-    buffer::DrmFourcc,
+    buffer::{Buffer, DrmFourcc},
     control::{
         AtomicCommitFlags, Device as _, RawResourceHandle, ResourceHandle, atomic::AtomicModeReq,
         dumbbuffer::DumbBuffer,
@@ -16,6 +16,14 @@ use std::{
 };
 
 pub struct ForeignMaster(File);
+
+/// A dumb buffer as a dmabuf.
+pub struct Exported {
+    pub file: OwnedFd,
+    pub pitch: u32,
+    /// How the kernel's dump of its state names it.
+    pub start: String,
+}
 
 impl AsFd for ForeignMaster {
     fn as_fd(&self) -> BorrowedFd<'_> {
@@ -55,6 +63,14 @@ impl ForeignMaster {
             pixel.copy_from_slice(&colour.to_le_bytes());
         }
         buffer
+    }
+
+    pub fn export(&self, (width, height): (i32, i32), colour: u32) -> Exported {
+        let buffer = self.filled_buffer((width as u32, height as u32), colour);
+        let offset =
+            drm_ffi::mode::dumbbuffer::map(self.as_fd(), buffer.handle().into(), 0, 0).unwrap().offset;
+        let file = self.buffer_to_prime_fd(buffer.handle(), drm::CLOEXEC | drm::RDWR).unwrap();
+        Exported { file, pitch: buffer.pitch(), start: format!("start={:08x}", offset / 4096) }
     }
 
     fn set(&self, request: &mut AtomicModeReq, object: impl ResourceHandle, values: &[(&str, u32)]) {

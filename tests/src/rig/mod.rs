@@ -4,17 +4,22 @@ mod card;
 mod compositor;
 pub mod driver;
 pub mod foreign;
+mod sprite;
 
 pub use card::Card;
 pub use compositor::{COLOUR, Compositor};
+pub use sprite::{Lender, Sprite};
 
 use driver::DriverCard;
 use headway_backend::{
     Backend, Cards, Error, Event, Options, Remember, RendererKind,
     sim::{CardReport, CardSpec, Simulation},
 };
-use headway_output_manager::{Change, Head, Key, Mode, Refusal, Settings};
-use smithay::reexports::{calloop::EventLoop, wayland_server::Display};
+use headway_output_manager::{Change, Head, Key, Mode, Refusal, Settings, report::Stats};
+use smithay::reexports::{
+    calloop::EventLoop,
+    wayland_server::{Display, Resource},
+};
 use std::{
     cell::RefCell,
     collections::BTreeMap,
@@ -303,6 +308,35 @@ impl Rig {
         outputs.iter().for_each(|output| backend.schedule_redraw(output));
     }
 
+    pub fn lender(&self) -> Lender {
+        Lender::new(self.display.handle())
+    }
+
+    pub fn destroy(&mut self, object: &impl Resource) {
+        self.display.handle().backend_handle().destroy_object::<Compositor>(&object.id()).unwrap();
+        self.display.dispatch_clients(self.compositor.as_mut().unwrap()).unwrap();
+    }
+
+    /// Changes the sprites, and asks for a frame.
+    pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Sprite>)) {
+        let Compositor { backend, outputs, sprites, .. } = self.compositor();
+        change(sprites);
+        outputs.iter().for_each(|output| backend.schedule_redraw(output));
+    }
+
+    /// The same, and waits until the first output shows it.
+    #[track_caller]
+    pub fn show(&mut self, change: impl FnOnce(&mut Vec<Sprite>)) {
+        let before = self.stats().frames;
+        self.edit(change);
+        self.until("the frame is shown", |rig| rig.stats().frames > before);
+    }
+
+    /// Those of the first output.
+    pub fn stats(&mut self) -> Stats {
+        self.compositor().backend.report().outputs.remove(0).stats.unwrap_or_default()
+    }
+
     /// Waits for ten more flips on a port.
     #[track_caller]
     pub fn expect_flips(&mut self, card: &Card, port: usize) {
@@ -337,6 +371,7 @@ impl Rig {
     /// Checks what must hold after every scenario: the truth is told, and nothing is left behind.
     pub fn finish(mut self) {
         if self.compositor.is_some() {
+            self.edit(Vec::clear);
             self.until("the heads agree with the cards", Rig::tells_the_truth);
             self.settle();
         }

@@ -9,6 +9,7 @@ pub mod hotplug;
 pub mod hubs;
 pub mod ladder;
 pub mod memory;
+pub mod planes;
 pub mod power;
 pub mod recovery;
 pub mod requests;
@@ -78,6 +79,12 @@ macro_rules! for_each_scenario {
             memory:
                 each_set_returns_as_it_was_on_any_port_and_after_a_restart,
                 the_file_and_the_lid_choose_a_profile;
+            planes:
+                a_fullscreen_buffer_is_scanned_out_until_something_covers_it,
+                a_cursor_and_a_video_have_planes_and_cost_no_rendering,
+                a_buffer_that_no_plane_takes_is_composed_in_the_same_frame,
+                an_overlay_gives_way_to_a_monitor,
+                damage_clips_and_the_cursor_follow_every_transform;
             power:
                 a_sleeper_that_drops_off_its_cable_stays_asleep,
                 gamma_outlives_a_mode_a_sleep_and_another_master,

@@ -34,7 +34,7 @@ pub enum Machine {
     Virtio,
     /// bochs-display, for a second stock driver.
     Bochs,
-    /// No card, but vkms and the test driver can be loaded; there is a keyboard.
+    /// No card, but vkms and the test driver can be loaded; with a keyboard and a tablet.
     Bare,
 }
 
@@ -106,7 +106,7 @@ impl Vm {
         let devices: &[&str] = match machine {
             Machine::Virtio => &["virtio-gpu-pci,xres=1024,yres=768", "virtio-tablet-pci"],
             Machine::Bochs => &["bochs-display,xres=1024,yres=768"],
-            Machine::Bare => &[],
+            Machine::Bare => &["virtio-tablet-pci"],
         };
         let devices = devices.iter().chain(&[
             "virtio-keyboard-pci",
@@ -222,10 +222,13 @@ impl Vm {
     /// Sends the test driver a command.
     #[track_caller]
     pub fn control(&mut self, command: &str) {
-        // The shell's own echo would cut a long EDID into several writes.
-        self.run(&format!(
-            "echo '{command}' | dd of=/sys/kernel/debug/headway/control bs=64k iflag=fullblock status=none"
-        ));
+        self.control_all(&[command]);
+    }
+
+    #[track_caller]
+    pub fn control_all(&mut self, commands: &[&str]) {
+        let line = |command: &&str| format!("echo '{command}' >/sys/kernel/debug/headway/control\n");
+        self.run(&commands.iter().map(line).collect::<String>());
     }
 
     /// Plugs a monitor into a port of the test driver's first card.

@@ -1,11 +1,13 @@
 //! A client that breaks a protocol loses only its own connection.
 
 use crate::{TWO_MONITORS, shell::panel};
+use headway_backend::headway_protocols::control::objects::HeadwayControlV1;
 use headway_tests::{client::Client, demo::Demo};
 use proptest::{
     prelude::{Rng, RngExt},
     test_runner::{RngAlgorithm, TestRng},
 };
+use smithay::reexports::wayland_server::Resource;
 use std::{
     hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
     io::Write,
@@ -21,14 +23,17 @@ use wayland_client::{
     protocol::*,
 };
 use wayland_protocols::{
+    ext::{image_capture_source::v1::client::*, image_copy_capture::v1::client::*},
     wp::{
         cursor_shape::v1::client::*, fractional_scale::v1::client::*, presentation_time::client::*,
         primary_selection::zv1::client::*, viewporter::client::*,
     },
+    wp::{security_context::v1::client::*, tearing_control::v1::client::*},
     xdg::{shell::client::*, xdg_output::zv1::client::*},
 };
 use wayland_protocols_wlr::{
-    layer_shell::v1::client::*, output_management::v1::client::*, screencopy::v1::client::*,
+    gamma_control::v1::client::*, layer_shell::v1::client::*, output_management::v1::client::*,
+    output_power_management::v1::client::*, screencopy::v1::client::*,
 };
 
 const BYSTANDER: u32 = 0x123456;
@@ -134,12 +139,22 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         zwlr_layer_shell_v1::ZwlrLayerShellV1,
         zwlr_screencopy_manager_v1::ZwlrScreencopyManagerV1,
         zwlr_output_manager_v1::ZwlrOutputManagerV1,
+        zwlr_output_power_manager_v1::ZwlrOutputPowerManagerV1,
+        zwlr_gamma_control_manager_v1::ZwlrGammaControlManagerV1,
+        ext_image_copy_capture_manager_v1::ExtImageCopyCaptureManagerV1,
+        ext_output_image_capture_source_manager_v1::ExtOutputImageCaptureSourceManagerV1,
+        wp_security_context_manager_v1::WpSecurityContextManagerV1,
+        wp_tearing_control_manager_v1::WpTearingControlManagerV1,
         wp_viewporter::WpViewporter,
         wp_presentation::WpPresentation,
         wp_fractional_scale_manager_v1::WpFractionalScaleManagerV1,
         wp_cursor_shape_manager_v1::WpCursorShapeManagerV1,
         zwp_primary_selection_device_manager_v1::ZwpPrimarySelectionDeviceManagerV1
     ];
+    let (control, deaf) = (HeadwayControlV1::interface(), Some(Arc::new(Deaf) as _));
+    let name = client.globals.iter().find(|global| global.1 == control.name).unwrap().0;
+    let bind = wl_registry::Request::Bind { name, id: (control, 1) };
+    objects.push(client.connection.send_request(&client.registry, bind, deaf).unwrap());
     let window = client.window((40, 40), 0xff0000);
     let popup = client.popup(&window.xdg, (5, 5), (20, 20), 0xffff00);
     let pool = client.bind::<wl_shm::WlShm>().create_pool(file.as_fd(), 4096, &client.queue, ());
@@ -255,5 +270,6 @@ fn random_requests_harm_nobody_else() {
             expect_no_harm(&mut demo, &mut bystander, &format!("seed {seed}:\n{}", sent.join("\n")))
         });
     }
+    demo.run("headwayctl set eDP-1 power=on").unwrap();
     headway_tests::wait_until("only the bystander is left", || demo.grim("").count(BYSTANDER) == 700 * 500);
 }

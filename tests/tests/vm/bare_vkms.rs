@@ -65,17 +65,32 @@ fn frames_follow_the_client_with_gles() {
 }
 
 #[test]
-fn a_writeback_matches_a_screencopy() {
+fn a_writeback_of_all_planes_matches_a_screencopy() {
     with_vm(Machine::Bare, |vm| {
-        vm.run("modprobe vkms; udevadm settle");
+        vm.run("modprobe vkms enable_overlay=1; udevadm settle");
         vm.start_demo("headway-demo --renderer pixman");
-        vm.run("wlr-randr --output Virtual-1 --mode 640x480 --transform 90");
+        vm.run("wlr-randr --output Virtual-1 --mode 640x480");
         crate::open_foot(vm, "sh -c 'echo Written back; sleep 1000'");
-        wait_until("the card's picture is the compositor's", || {
-            vm.run("headwayctl capture Virtual-1 /share/card.png --writeback");
-            let written = Picture::from_png(&vm.share.join("card.png"));
-            written.count(crate::RED) > 10_000 && written == vm.grim("")
-        });
+        wait_until("the terminal is there", || vm.grim("").count(crate::RED) > 10_000);
+        vm.spawn("headway-guest dmabuf", "dmabuf");
+        vm.qmp.point_at(100, 100);
+        vm.qmp.point_at(520, 400);
+        // The overlay needs a buffer that is turned as the output is.
+        for (transform, planes) in [("normal", "3\n"), ("90", "2\n"), ("flipped-270", "2\n")] {
+            vm.run(&format!("wlr-randr --output Virtual-1 --transform {transform}"));
+            wait_until("the planes are in use", || {
+                vm.run("grep -c 'allocated by' /sys/kernel/debug/dri/0/state || true") == planes
+            });
+            wait_until("the card's picture is the compositor's", || {
+                vm.run("headwayctl capture Virtual-1 /share/card.png --writeback");
+                let (written, composed) = (Picture::from_png(&vm.share.join("card.png")), vm.grim("-c"));
+                // The two round the cursor's translucent rim differently.
+                let is_near = |(a, b): (&u32, &u32)| {
+                    a.to_be_bytes().into_iter().zip(b.to_be_bytes()).all(|(a, b)| a.abs_diff(b) <= 1)
+                };
+                written.count(0xff00ff) > 10_000 && written.pixels.iter().zip(&composed.pixels).all(is_near)
+            });
+        }
         vm.run("pkill -x headway-demo");
         assert_eq!(vm.status_of("demo"), 0);
         vm.run("rmmod vkms");

@@ -137,12 +137,21 @@ fn the_cursor_comes_from_the_theme() {
             vm.qmp.point_at(600, 500);
             vm.qmp.point_at(300, 200);
             let near = |(x, y, ..): &Area| x.abs_diff(300) < 12 && y.abs_diff(200) < 12;
-            vm.see("the cursor is there", |picture| {
-                picture.area_where(|_, pixel| !is_background(pixel)).filter(near)
+            let (screen, area) = headway_tests::eventually("the cursor is there", || {
+                let screen = vm.grim("-c");
+                screen.area_where(|_, pixel| !is_background(pixel)).filter(near).map(|area| (screen, area))
             });
-            let screen = still_picture(vm);
-            assert!(vm.grim("-c") == screen && vm.grim("").pixels.into_iter().all(is_background));
-            picture = Some(screen.crop(screen.area_where(|_, pixel| !is_background(pixel)).unwrap()));
+            // QEMU's screendump leaves the cursor plane out.
+            wait_until("it has its plane", || {
+                vm.run("cat /sys/kernel/debug/dri/0/state").contains("crtc-pos=64x64+2")
+            });
+            assert!(
+                [vm.grim(""), vm.screendump()]
+                    .into_iter()
+                    .flat_map(|picture| picture.pixels)
+                    .all(is_background)
+            );
+            picture = Some(screen.crop(area));
         });
         picture.unwrap()
     };

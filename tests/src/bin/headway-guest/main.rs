@@ -1,5 +1,7 @@
 //! The parts of the tests that run inside the guest.
 
+mod buffers;
+
 use headway_backend::RendererKind;
 use headway_tests::{
     client::Client,
@@ -7,11 +9,7 @@ use headway_tests::{
     rig::{Rig, driver::DriverCard, foreign::ForeignMaster},
     scenarios,
 };
-use smithay::reexports::drm::{self, buffer::Buffer, control::Device};
-use std::{os::fd::AsFd, path::Path, time::Duration};
-use wayland_protocols::wp::linux_dmabuf::zv1::client::{
-    zwp_linux_buffer_params_v1 as params, zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1,
-};
+use std::path::Path;
 
 fn main() {
     tracing_subscriber::fmt().with_env_filter("headway=debug").init();
@@ -19,9 +17,12 @@ fn main() {
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["scenario", name, "pixman"] => scenario(name, RendererKind::Pixman),
         ["scenario", name, "gles"] => scenario(name, RendererKind::Gles),
-        ["add-card"] => drop(DriverCard::new(0, &scenarios::card(3, 1))),
+        ["add-card"] => drop(DriverCard::new(0, &scenarios::card(4, 1))),
         ["edid"] => println!("{}", headway_tests::rig::driver::hex(&scenarios::monitor(2))),
-        ["dmabuf"] => show_a_dmabuf(),
+        ["dmabuf"] => buffers::show_a_window(),
+        ["scanout"] => buffers::check_scanout(),
+        ["animate", kind] => buffers::animate(kind == "dmabuf"),
+        ["windows", count] => buffers::open_windows(count.parse().unwrap()),
         ["lease"] => light_a_headset(),
         ["popup"] => open_a_menu(),
         _ => panic!("unknown arguments: {arguments:?}"),
@@ -43,31 +44,11 @@ fn scenario(wanted: &str, renderer: RendererKind) {
 }
 
 fn connect() -> Client {
-    Client::connect(Path::new("/run/user/0/demo"))
-}
-
-/// Shows 200x100 magenta pixels from a dmabuf, after offering some that are broken.
-fn show_a_dmabuf() {
-    let card = ForeignMaster::open(Path::new("/dev/dri/card0"));
-    let dumb = card.filled_buffer((200, 100), 0xff00ff);
-    let memory = card.buffer_to_prime_fd(dumb.handle(), drm::CLOEXEC | drm::RDWR).unwrap();
-    let mut client = connect();
-    let import = |client: &mut Client, memory: &dyn AsFd, pitch: u32| {
-        let request = client.bind::<ZwpLinuxDmabufV1>().create_params(&client.queue, ());
-        request.add(memory.as_fd(), 0, 0, pitch, 0, 0);
-        request.create(200, 100, dumb.format() as u32, params::Flags::empty());
-        client.wait(&request, |event| {
-            Some(if let params::Event::Created { buffer } = event { Some(buffer) } else { None })
-        })
-    };
-    assert_eq!(import(&mut client, &std::io::pipe().unwrap().0, dumb.pitch()), None);
-    assert_eq!(import(&mut client, &memory, 4), None);
-    let (window, buffer) =
-        (client.empty_window(), import(&mut client, &memory, dumb.pitch()).expect("the import failed"));
-    client.show(&window.surface, &buffer);
-    while client.is_served() {
-        std::thread::sleep(Duration::from_secs(1));
+    let socket = Path::new("/run/user/0").join(std::env::var("WAYLAND_DISPLAY").unwrap());
+    while !socket.exists() {
+        std::thread::sleep(std::time::Duration::from_millis(10));
     }
+    Client::connect(&socket)
 }
 
 /// Shows a red window. A click opens a yellow menu with a grab; the program ends when that is dismissed.

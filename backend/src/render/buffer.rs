@@ -1,0 +1,92 @@
+//! A buffer that a renderer draws into and a plane scans out.
+
+use super::{Damage, DrawError};
+use crate::card::Framebuffer;
+use smithay::{
+    backend::renderer::sync::SyncPoint,
+    utils::{Physical, Rectangle},
+};
+use std::sync::Arc;
+
+/// Where a buffer lives and how it is laid out. When the kernel refuses one kind, the next is tried.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "gles"), allow(dead_code))]
+pub(crate) enum BufferKind {
+    /// The best modifier that the renderer and the plane share. Compression can cost bandwidth.
+    Negotiated,
+    /// Whatever the driver uses for scanout when it is not told.
+    Implicit,
+    Linear,
+    /// Linear, on the GPU that renders, and scanned out by another card as it is.
+    Imported,
+    /// The same, but that card's own GPU copies it.
+    GpuCopy,
+    /// The same, but a thread copies it into a dumb buffer.
+    CpuCopy,
+}
+
+impl BufferKind {
+    pub fn is_copied(self) -> bool {
+        matches!(self, BufferKind::GpuCopy | BufferKind::CpuCopy)
+    }
+
+    pub fn path(self) -> &'static str {
+        match self {
+            BufferKind::Negotiated | BufferKind::Implicit | BufferKind::Linear => "local",
+            BufferKind::Imported => "import",
+            BufferKind::GpuCopy => "gpu-copy",
+            BufferKind::CpuCopy => "cpu-copy",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Buffer {
+    // Declared first, so that it goes before its memory does.
+    pub framebuffer: Arc<Framebuffer>,
+    pub kind: BufferKind,
+    /// What has changed since it was last drawn.
+    pub lacks: Damage,
+    /// When that drawing is done.
+    pub ready: SyncPoint,
+    pub(super) memory: Memory,
+    #[cfg(feature = "gles")]
+    pub transfer: Option<super::transfer::Transfer>,
+}
+
+#[derive(Debug)]
+pub(super) enum Memory {
+    #[cfg(feature = "gles")]
+    Gbm(super::gles::Memory),
+    #[cfg(feature = "pixman")]
+    Dumb(super::software::Memory),
+}
+
+impl Buffer {
+    pub(super) fn new(framebuffer: Framebuffer, kind: BufferKind, memory: Memory) -> Buffer {
+        Buffer {
+            framebuffer: Arc::new(framebuffer),
+            kind,
+            lacks: Damage::everything(),
+            ready: SyncPoint::signaled(),
+            memory,
+            #[cfg(feature = "gles")]
+            transfer: None,
+        }
+    }
+
+    /// `_damage` is in the buffer's own pixels.
+    pub(super) fn drawn(
+        &mut self,
+        ready: SyncPoint,
+        _damage: impl Iterator<Item = Rectangle<i32, Physical>>,
+    ) -> Result<(), DrawError> {
+        self.ready = ready;
+        #[cfg(feature = "gles")]
+        if let Some(transfer) = &mut self.transfer {
+            self.ready = transfer.follow(&self.ready, _damage.collect())?;
+        }
+        self.lacks = Damage::default();
+        Ok(())
+    }
+}

@@ -1,0 +1,122 @@
+//! Draws the damaged parts of a picture.
+
+use super::{BACKGROUND, DrawError, Renderer};
+use smithay::{
+    backend::renderer::{Frame, element::RenderElement, sync::SyncPoint},
+    output::Output,
+    utils::{Physical, Rectangle, Scale, Size, Transform},
+};
+
+/// Past this many rectangles, their bounding box is cheaper.
+const MAX_RECTANGLES: usize = 32;
+
+type Area = Rectangle<i32, Physical>;
+
+/// How elements map to the pixels of a buffer. Elements and damage are upright; the buffer is turned.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct View {
+    /// That of the buffer.
+    pub size: Size<i32, Physical>,
+    pub scale: Scale<f64>,
+    pub transform: Transform,
+}
+
+/// Rectangles that do not overlap, since what is translucent must be drawn only once.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Damage(Vec<Area>);
+
+impl Damage {
+    pub fn everything() -> Damage {
+        Damage(vec![Rectangle::from_size((1 << 15, 1 << 15).into())])
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn add(&mut self, areas: impl IntoIterator<Item = Area>) {
+        for area in areas {
+            self.0.retain(|old| !area.contains_rect(*old));
+            let new = area.subtract_rects(self.0.iter().copied());
+            self.0.extend(new);
+            if self.0.len() > MAX_RECTANGLES {
+                self.0 = self.0.iter().copied().reduce(Area::merge).into_iter().collect();
+            }
+        }
+    }
+
+    pub fn within(&self, bounds: Area) -> Vec<Area> {
+        self.0.iter().filter_map(|area| area.intersection(bounds)).collect()
+    }
+}
+
+impl View {
+    pub fn of(output: &Output) -> Option<View> {
+        let scale = output.current_scale().fractional_scale().into();
+        Some(View { size: output.current_mode()?.size, scale, transform: output.current_transform() })
+    }
+
+    /// The whole picture, upright.
+    pub fn area(&self) -> Area {
+        Rectangle::from_size(self.transform.transform_size(self.size))
+    }
+
+    pub fn to_buffer(self, area: Area) -> Area {
+        self.transform.invert().transform_rect_in(area, &self.area().size)
+    }
+
+    /// Takes the elements front to back, and stops at those that hide the last of the damage.
+    pub(super) fn paint<'e, R: Renderer, E: RenderElement<R> + 'e>(
+        &self,
+        renderer: &mut R,
+        target: &mut R::Framebuffer<'_>,
+        mut bare: Vec<Area>,
+        elements: impl IntoIterator<Item = &'e E>,
+    ) -> Result<SyncPoint, DrawError> {
+        let mut strokes = Vec::new();
+        for element in elements {
+            let place = element.geometry(self.scale);
+            let inside = bare.iter().filter_map(|area| area.intersection(place));
+            let damage: Vec<Area> = inside.map(|area| Area::new(area.loc - place.loc, area.size)).collect();
+            if damage.is_empty() {
+                continue;
+            }
+            let opaque = element.opaque_regions(self.scale);
+            let hidden = opaque
+                .iter()
+                .filter_map(|area| Area::new(area.loc + place.loc, area.size).intersection(place));
+            bare = Area::subtract_rects_many_in_place(bare, hidden);
+            strokes.push((element, place, damage, opaque));
+            if bare.is_empty() {
+                break;
+            }
+        }
+        let mut frame = renderer.render(target, self.size, self.transform.invert())?;
+        if !bare.is_empty() {
+            frame.clear(BACKGROUND, &bare)?;
+        }
+        for (element, place, damage, opaque) in strokes.into_iter().rev() {
+            element.draw(&mut frame, element.src(), place, &damage, &opaque)?;
+        }
+        Ok(frame.finish()?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn damage_covers_each_pixel_once() {
+        let areas: Vec<Area> =
+            (0..60).map(|n| Area::new((n * 7 % 50, n * 11 % 50).into(), (n % 9 + 1, 6).into())).collect();
+        let mut damage = Damage::default();
+        for count in 1..=areas.len() {
+            damage.add([areas[count - 1]]);
+            for pixel in (0..60 * 60).map(|index| (index % 60, index / 60)) {
+                let least = usize::from(areas[..count].iter().any(|area| area.contains(pixel)));
+                assert!((least..=1).contains(&damage.0.iter().filter(|area| area.contains(pixel)).count()));
+            }
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! The frames of one output: which element goes on which plane, and the flip that puts it there.
+
+mod assign;
+mod clips;
+mod cursor;
+mod framebuffers;
+mod layer;
+mod showing;
+mod surface;
+
+pub(crate) use showing::{Flip, Occasion};
+pub(crate) use surface::Surface;

@@ -1,0 +1,156 @@
+//! wp-tearing-control. The global appears with [`TearingState::offer`], once a card can tear.
+
+use crate::Visibility;
+use objects::*;
+use smithay::{
+    reexports::{
+        wayland_protocols::wp::tearing_control::v1::server::{
+            wp_tearing_control_manager_v1 as manager,
+            wp_tearing_control_v1::{PresentationHint, Request},
+        },
+        wayland_server::{Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, Resource, WEnum},
+    },
+    wayland::compositor::{Cacheable, add_destruction_hook, add_post_commit_hook, with_states},
+};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// What a compositor implements to serve the protocol.
+pub trait TearingHandler:
+    GlobalDispatch<WpTearingControlManagerV1, Visibility>
+    + Dispatch<WpTearingControlManagerV1, ()>
+    + Dispatch<WpTearingControlV1, Weak<WlSurface>>
+    + 'static
+{
+    /// A commit has changed whether a surface's frames may tear, or a surface that could has gone.
+    fn set_tearing(&mut self, surface: &WlSurface, may_tear: bool);
+}
+
+/// The global.
+#[derive(Debug)]
+pub struct TearingState {
+    /// Until the global is made.
+    display: Option<DisplayHandle>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Hint {
+    may_tear: bool,
+}
+
+impl Cacheable for Hint {
+    fn commit(&mut self, _: &DisplayHandle) -> Hint {
+        *self
+    }
+
+    fn merge_into(self, into: &mut Hint, _: &DisplayHandle) {
+        *into = self;
+    }
+}
+
+#[derive(Debug, Default)]
+struct SurfaceState {
+    has_a_control: AtomicBool,
+    told: AtomicBool,
+}
+
+impl TearingState {
+    /// A state that has no global yet.
+    pub fn new(display: &DisplayHandle) -> Self {
+        TearingState { display: Some(display.clone()) }
+    }
+
+    /// Creates the global, unless it is there.
+    pub fn offer<D: TearingHandler>(&mut self) {
+        if let Some(display) = self.display.take() {
+            display.create_global::<D, WpTearingControlManagerV1, _>(1, Visibility::new(|_| true));
+        }
+    }
+}
+
+fn tell<D: TearingHandler>(state: &mut D, surface: &WlSurface, is_alive: bool) {
+    let news = with_states(surface, |states| {
+        let may_tear = is_alive && states.cached_state.get::<Hint>().current().may_tear;
+        (states.data_map.get::<SurfaceState>()?.told.swap(may_tear, Relaxed) != may_tear).then_some(may_tear)
+    });
+    news.into_iter().for_each(|may_tear| state.set_tearing(surface, may_tear));
+}
+
+global!(TearingState, TearingHandler, WpTearingControlManagerV1);
+
+impl<D: TearingHandler> Dispatch<WpTearingControlManagerV1, (), D> for TearingState {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        resource: &WpTearingControlManagerV1,
+        request: manager::Request,
+        _: &(),
+        _: &DisplayHandle,
+        init: &mut DataInit<'_, D>,
+    ) {
+        let manager::Request::GetTearingControl { id, surface } = request else { return };
+        init.init(id, surface.downgrade());
+        let (is_first, is_taken) = with_states(&surface, |states| {
+            let is_first = states.data_map.insert_if_missing_threadsafe(SurfaceState::default);
+            (
+                is_first,
+                states
+                    .data_map
+                    .get::<SurfaceState>()
+                    .is_some_and(|own| own.has_a_control.swap(true, Relaxed)),
+            )
+        });
+        if is_taken {
+            resource.post_error(
+                manager::Error::TearingControlExists,
+                "this surface has a tearing control already",
+            );
+        } else if is_first {
+            add_post_commit_hook::<D, _>(&surface, |state, _, surface| tell(state, surface, true));
+            add_destruction_hook::<D, _>(&surface, |state, surface| tell(state, surface, false));
+        }
+    }
+}
+
+impl<D: TearingHandler> Dispatch<WpTearingControlV1, Weak<WlSurface>, D> for TearingState {
+    fn request(
+        _: &mut D,
+        _: &Client,
+        _: &WpTearingControlV1,
+        request: Request,
+        surface: &Weak<WlSurface>,
+        _: &DisplayHandle,
+        _: &mut DataInit<'_, D>,
+    ) {
+        let Ok(surface) = surface.upgrade() else { return };
+        with_states(&surface, |states| {
+            let may_tear = matches!(
+                request,
+                Request::SetPresentationHint { hint: WEnum::Value(PresentationHint::Async) }
+            );
+            states.cached_state.get::<Hint>().pending().may_tear = may_tear;
+            if let (Request::Destroy, Some(own)) = (request, states.data_map.get::<SurfaceState>()) {
+                own.has_a_control.store(false, Relaxed);
+            }
+        });
+    }
+}
+
+#[doc(hidden)]
+pub mod objects {
+    pub use smithay::reexports::{
+        wayland_protocols::wp::tearing_control::v1::server::{
+            wp_tearing_control_manager_v1::WpTearingControlManagerV1,
+            wp_tearing_control_v1::WpTearingControlV1,
+        },
+        wayland_server::{Weak, protocol::wl_surface::WlSurface},
+    };
+}
+
+/// Hands wp-tearing-control's requests to [`TearingState`].
+#[macro_export]
+macro_rules! delegate_tearing {
+    ($state:ty) => {
+        $crate::__delegate!($state, tearing, TearingState,
+            [WpTearingControlManagerV1: $crate::Visibility], [WpTearingControlManagerV1: (), WpTearingControlV1: Weak<WlSurface>]);
+    };
+}
