@@ -286,12 +286,27 @@ static const struct drm_mode_config_helper_funcs config_helpers = {
 	.atomic_commit_tail = card_commit_tail,
 };
 
+/* A card with a render node stands for a GPU, which can read another device's buffers. */
+static int card_dumb_map(struct drm_file *file, struct drm_device *drm, u32 handle, u64 *offset)
+{
+	struct drm_gem_object *object = drm_gem_object_lookup(file, handle);
+	int error;
+
+	if (!object)
+		return -ENOENT;
+	error = object->import_attach && !drm->render ? -EINVAL : drm_gem_create_mmap_offset(object);
+	*offset = drm_vma_node_offset_addr(&object->vma_node);
+	drm_gem_object_put(object);
+	return error;
+}
+
 DEFINE_DRM_GEM_FOPS(card_fops);
 
 #define DRIVER(driver_name, features) {					\
 	.driver_features = DRIVER_GEM | DRIVER_MODESET | (features),		\
 	.name = driver_name, .desc = "Headway's test card", .date = "0",	\
 	.major = 1, .fops = &card_fops, .dumb_create = card_dumb_create,	\
+	.dumb_map_offset = card_dumb_map,					\
 	.gem_prime_import_sg_table = drm_gem_shmem_prime_import_sg_table,	\
 }
 

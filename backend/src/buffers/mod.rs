@@ -162,14 +162,9 @@ impl<D: BackendHandler> Backend<D> {
         feedback.build().inspect_err(|error| tracing::warn!("cannot make dmabuf feedback: {error}")).ok()
     }
 
-    /// Whether a renderer can read a client's buffer.
+    /// Whether the renderer can read a client's buffer.
     pub fn import_dmabuf(&mut self, dmabuf: &Dmabuf) -> bool {
-        let mut painters =
-            self.devices.values().filter_map(|device| device.workshop.painter.try_borrow_mut().ok());
-        is_well_formed(dmabuf)
-            && painters.any(|mut painter| {
-                with_renderer!(&mut *painter, |renderer| renderer.import_dmabuf(dmabuf, None).is_ok())
-            })
+        is_well_formed(dmabuf) && self.main_card().is_some_and(|card| card.workshop.can_read(dmabuf))
     }
 
     #[doc(hidden)]

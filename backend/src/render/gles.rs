@@ -16,8 +16,8 @@ use smithay::{
         },
         egl::{EGLContext, EGLDisplay},
         renderer::{
-            Bind,
-            gles::{GlesRenderer, GlesTarget, ffi},
+            Bind, ImportDma,
+            gles::{GlesRenderer, GlesTarget, GlesTexture, ffi},
         },
     },
     reexports::drm::buffer::PlanarBuffer,
@@ -79,6 +79,17 @@ impl Gles {
             })
         })?;
         Ok(Gles { renderer, gbm, is_software })
+    }
+
+    /// llvmpipe takes another device's buffer, and then crashes if its card will not map that.
+    pub fn import(&mut self, dmabuf: &Dmabuf) -> Option<GlesTexture> {
+        if self.is_software {
+            let buffer = dmabuf.import_to(&self.gbm, GbmBufferFlags::empty()).ok()?;
+            for handle in buffer.handles().into_iter().flatten() {
+                drm_ffi::mode::dumbbuffer::map(self.gbm.as_fd(), handle.into(), 0, 0).ok()?;
+            }
+        }
+        self.renderer.import_dmabuf(dmabuf, None).ok()
     }
 
     pub(super) fn can_draw_into(&self, modifier: Modifier) -> bool {
@@ -165,11 +176,6 @@ impl Paint for GlesRenderer {
         view: super::View,
         elements: &[E],
     ) -> Result<Vec<u8>, DrawError> {
-        super::capture_in::<smithay::backend::renderer::gles::GlesTexture, _, _>(
-            self,
-            Fourcc::Abgr8888,
-            view,
-            elements,
-        )
+        super::capture_in::<GlesTexture, _, _>(self, Fourcc::Abgr8888, view, elements)
     }
 }

@@ -198,6 +198,18 @@ impl Workshop {
         }
     }
 
+    /// Whether the renderer can read a client's buffer.
+    pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
+        self.painter.try_borrow_mut().is_ok_and(|mut painter| match &mut *painter {
+            #[cfg(feature = "gles")]
+            Painter::Gles(gles) => gles.import(dmabuf).is_some(),
+            #[cfg(feature = "pixman")]
+            Painter::Pixman(renderer) => {
+                smithay::backend::renderer::ImportDma::import_dmabuf(renderer, dmabuf, None).is_ok()
+            }
+        })
+    }
+
     /// Makes a new buffer black. Dumb buffers start that way.
     pub fn blank(&self, buffer: &mut Buffer, size: (u16, u16)) -> std::result::Result<(), DrawError> {
         if self.kind == RendererKind::Pixman {

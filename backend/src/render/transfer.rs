@@ -16,7 +16,7 @@ use smithay::{
             Buffer as _, Modifier,
             dmabuf::{Dmabuf, DmabufFlags, DmabufMappingMode, DmabufSyncFlags},
         },
-        renderer::{Frame, ImportDma, Renderer, gles::GlesTexture, sync::SyncPoint},
+        renderer::{Frame, Renderer, gles::GlesTexture, sync::SyncPoint},
     },
     utils::{Physical, Rectangle, Transform},
 };
@@ -65,7 +65,7 @@ pub(super) fn allocate(
         ),
         (BufferKind::GpuCopy, Some(copier)) => {
             let mut gles = copier.borrow_mut();
-            let texture = gles.renderer.import_dmabuf(&source, None).map_err(|_| Errno::INVAL)?;
+            let texture = gles.import(&source).ok_or(Errno::INVAL)?;
             let (target, layout) = gles.allocate(size, BufferKind::Implicit, Some(plane))?;
             (
                 Framebuffer::new(card, &layout)?,

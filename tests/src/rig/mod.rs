@@ -314,7 +314,15 @@ impl Rig {
 
     pub fn destroy(&mut self, object: &impl Resource) {
         self.display.handle().backend_handle().destroy_object::<Compositor>(&object.id()).unwrap();
-        self.display.dispatch_clients(self.compositor.as_mut().unwrap()).unwrap();
+        self.clean_up_after_clients();
+    }
+
+    fn clean_up_after_clients(&mut self) {
+        let mut clients = Vec::new();
+        self.display.handle().backend_handle().with_all_clients(|client| clients.push(client));
+        for client in clients {
+            let _ = self.display.backend().dispatch_single_client(self.compositor.as_mut().unwrap(), client);
+        }
     }
 
     /// Changes the sprites, and asks for a frame.
@@ -372,6 +380,7 @@ impl Rig {
     pub fn finish(mut self) {
         if self.compositor.is_some() {
             self.edit(Vec::clear);
+            self.clean_up_after_clients();
             self.until("the heads agree with the cards", Rig::tells_the_truth);
             self.settle();
         }

@@ -71,6 +71,7 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         all_show_the_window(vm);
 
         // The GPU that renders is pulled out.
+        vm.run("pkill -x headway-guest");
         vm.control("remove 0");
         wait_until("another has taken over", || stats(vm)[&port(vm, 1).name]["path"] == "local");
         vm.spawn("headway-guest animate shm", "animate");

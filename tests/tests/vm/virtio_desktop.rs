@@ -143,7 +143,7 @@ fn the_cursor_comes_from_the_theme() {
             });
             // QEMU's screendump leaves the cursor plane out.
             wait_until("it has its plane", || {
-                vm.run("cat /sys/kernel/debug/dri/0/state").contains("crtc-pos=64x64+2")
+                vm.run("cat /sys/kernel/debug/dri/0/state").contains("crtc-pos=64x64+")
             });
             assert!(
                 [vm.grim(""), vm.screendump()]

@@ -177,5 +177,5 @@ fn check_explicit_sync(client: &mut Client, window: &Window, [first, second]: [(
     assert!(is_on_a_plane(first.1) && !is_on_a_plane(second.1));
 
     (3..100).for_each(|point| commit(second.0, point));
-    assert!(client.error().is_some(), "commits that wait for ever must not pile up");
+    assert!(!client.is_served(), "commits that wait for ever must not pile up");
 }
