@@ -14,7 +14,7 @@ use crate::{
     transaction::{Answer, Request, Transaction},
     writeback::Writeback,
 };
-use headway_output_manager::{Change, Gamma, Head, HeadId, Policy, Refusal};
+use headway_output_manager::{Change, Gamma, Head, HeadId, Refusal, internal::Policy};
 use smithay::{
     backend::renderer::element::Id,
     output::Output,

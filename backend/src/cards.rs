@@ -8,7 +8,7 @@ use crate::{
     kms::Worker,
     render::Workshop,
 };
-use headway_output_manager::backoff;
+use headway_output_manager::internal::backoff;
 use smithay::reexports::calloop::PostAction;
 use std::{
     path::{Path, PathBuf},

@@ -7,7 +7,7 @@ use crate::{
     frames,
     host::HostEvent,
 };
-use headway_output_manager::Scan;
+use headway_output_manager::internal::Scan;
 use smithay::reexports::calloop::{
     EventSource, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
 };
@@ -72,9 +72,9 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
     backend.is_awake = true;
     backend.shared.now = backend.clock.now();
     input(backend);
-    if !backend.devices.values().all(Device::is_idle)
-        || backend.deadline().is_some_and(|time| time <= backend.shared.now)
-    {
+    let is_busy = !backend.devices.values().all(Device::is_idle)
+        || backend.deadline().is_some_and(|time| time <= backend.shared.now);
+    if is_busy {
         backend.advance();
     }
     deliver(state);
@@ -83,11 +83,13 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
     for id in state.backend().devices.keys().copied().collect::<Vec<DeviceId>>() {
         frames::draw_due(state, id);
         // After the frames, because giving up on a lost flip can be what the commit waits for.
-        frames::commit_if_ready(state, id);
+        if is_busy {
+            frames::commit_if_ready(state, id);
+        }
     }
     deliver(state);
     #[cfg(feature = "protocols")]
-    crate::protocols::serve(state);
+    crate::protocols::serve(state, is_busy);
 
     let backend = state.backend();
     backend.is_awake = false;
@@ -102,7 +104,10 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
 fn deliver<D: BackendHandler>(state: &mut D) {
     while let Some(notice) = state.backend().shared.notices.pop_front() {
         #[cfg(feature = "protocols")]
-        state.backend().protocols.notice(&notice);
+        {
+            let backend = state.backend();
+            backend.protocols.notice(&notice, backend.shared.now);
+        }
         match notice {
             Notice::Added(output) => state.output_added(&output),
             Notice::Changed(output) => state.output_changed(&output),

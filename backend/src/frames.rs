@@ -4,10 +4,10 @@ use crate::{
     Backend, BackendHandler,
     device::DeviceId,
     render::{DrawError, Paint, Tolerant, View, with_renderer},
-    scanout::{Flip, Occasion},
+    scanout::{Flip, Occasion, Showing},
 };
-use headway_output_manager::{ConnectorId, CrtcId};
-use smithay::{backend::renderer::element::RenderElementStates, output::Output};
+use headway_output_manager::{ConnectorId, internal::CrtcId};
+use smithay::output::Output;
 
 pub(crate) fn elements<D: BackendHandler, R: Paint>(
     state: &mut D,
@@ -97,7 +97,7 @@ fn show<D: BackendHandler, R: Paint>(
     id: DeviceId,
     crtc: CrtcId,
     output: &Output,
-) -> Option<Result<(Option<RenderElementStates>, Flip), DrawError>> {
+) -> Option<Result<Showing, DrawError>> {
     let (elements, pointer) = (elements(state, renderer, output), state.pointer());
     let (corner, scale) = (output.current_location().to_f64(), output.current_scale().fractional_scale());
     let backend = state.backend();
@@ -106,6 +106,7 @@ fn show<D: BackendHandler, R: Paint>(
         now: backend.shared.now,
         clock: &*backend.clock,
         token: backend.shared.next_number(),
+        card_is_idle: device.is_idle(),
         allows_overlays: device.allows_overlays(),
         pointer: pointer.map(|pointer| (pointer - corner).to_physical(scale).to_i32_round()),
         may_tear: &backend.may_tear,

@@ -4,6 +4,14 @@
 //! [`delegate_backend!`]. The backend takes the seat, lights the monitors, follows hotplug and VT
 //! switches, recovers from faults, and answers `wlr-randr` and `grim`.
 //!
+//! `examples/minimal.rs` is a whole compositor.
+//!
+//! | Feature | Default | Adds |
+//! |---|---|---|
+//! | `gles`, `pixman` | Yes | The renderers. At least one is needed. |
+//! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing and `headwayctl` |
+//! | `sim` | No | Simulated cards |
+//!
 //! ```no_run
 //! use headway_backend::{Backend, BackendHandler, Options, Renderer, delegate_backend};
 //! use smithay::{

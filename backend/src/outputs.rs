@@ -5,7 +5,7 @@ use crate::{
     device::{Device, Notice, Port, Shared},
     render::Screen,
 };
-use headway_output_manager::{self as model, Head, HeadId, Lit, Reason, arrange};
+use headway_output_manager::{self as model, Head, HeadId, Lit, Reason, internal::arrange};
 use smithay::{
     output::{Mode, Output, PhysicalProperties, Scale, Subpixel},
     reexports::wayland_server::{DisplayHandle, backend::GlobalId},

@@ -1,7 +1,7 @@
 //! Describes all the cards and connectors.
 
 use crate::{Backend, BackendHandler, device::DeviceId};
-use headway_output_manager::{Connector, report::Report};
+use headway_output_manager::{internal::Connector, report::Report};
 
 impl<D: BackendHandler> Backend<D> {
     /// All that is known, empty connectors included. This is what `headwayctl info` shows.
@@ -16,6 +16,10 @@ impl<D: BackendHandler> Backend<D> {
         report.config = self.files.config.as_ref().map(|path| path.display().to_string());
         report.config_error = self.files.config_error.as_ref().map(ToString::to_string);
         report.profile = self.policy.profile().map(String::from);
+        #[cfg(feature = "protocols")]
+        {
+            report.events = self.protocols.history(self.clock.now());
+        }
         report
     }
 

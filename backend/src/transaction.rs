@@ -4,7 +4,7 @@ use crate::{
     Backend, BackendHandler,
     device::{Asked, Device, DeviceId, heads_of},
 };
-use headway_output_manager::{Change, Key, Refusal, Scan, Settings};
+use headway_output_manager::{Change, Key, Refusal, Settings, internal::Scan};
 
 const MAX_WAITING: usize = 256;
 

@@ -1,7 +1,8 @@
 //! The command line.
 
 use crate::Fatal;
-use clap::{Parser, ValueEnum, builder::TypedValueParser};
+use clap::{CommandFactory, Parser, ValueEnum, builder::TypedValueParser};
+use clap_complete::Shell;
 use headway_backend::{
     Cards, RendererKind,
     sim::{CardSpec, Simulation},
@@ -22,7 +23,7 @@ Keys:
 #[derive(Debug, Parser)]
 #[command(version, after_help = KEYS)]
 pub struct Arguments {
-    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none
+    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; FILE is a card in TOML, a dump from headwayctl, or the output of drm_info -j
     #[arg(long, default_value = "auto", value_name = "auto|PATH|sim|sim:FILE")]
     #[arg(value_parser = clap::builder::PathBufValueParser::new().map(Card::from))]
     pub card: Card,
@@ -43,12 +44,33 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     pub config: Option<PathBuf>,
 
+    /// Print a completion script for a shell, and exit
+    #[arg(long, value_enum, value_name = "SHELL", exclusive = true)]
+    completions: Option<Shell>,
+
+    /// Print the man page, and exit
+    #[arg(long, exclusive = true)]
+    manual: bool,
+
     /// A client to run once the outputs are lit; the demo exits with its status
     #[arg(last = true)]
     pub command: Vec<OsString>,
 }
 
 impl Arguments {
+    /// The completion script or the man page, if one was asked for.
+    pub fn document(&self) -> Option<Vec<u8>> {
+        let mut text = Vec::new();
+        match self.completions {
+            Some(shell) => {
+                clap_complete::generate(shell, &mut Arguments::command(), "headway-demo", &mut text)
+            }
+            None if self.manual => clap_mangen::Man::new(Arguments::command()).render(&mut text).ok()?,
+            None => return None,
+        }
+        Some(text)
+    }
+
     /// The configuration file. One that was named must be there and right; the default one need not.
     pub fn config_file(&self) -> Result<Option<PathBuf>, Fatal> {
         if let Some(file) = &self.config {
@@ -101,20 +123,20 @@ impl Card {
     /// The cards to drive and, if they are simulated, why.
     pub fn resolve(self) -> Result<(Cards, Option<&'static str>), Fatal> {
         let is_set = |name: &str| env::var_os(name).is_some_and(|value| !value.is_empty());
-        let (spec, cause) = match self {
+        let (specs, cause) = match self {
             Card::Path(path) => return Ok((Cards::Path(path), None)),
             Card::Simulated(Some(file)) => (CardSpec::from_file(&file)?, "--card asks for it"),
-            Card::Simulated(None) => (CardSpec::laptop(), "--card asks for it"),
+            Card::Simulated(None) => (vec![CardSpec::laptop()], "--card asks for it"),
             Card::Auto if !headway_backend::has_cards() => {
-                (CardSpec::laptop(), "this machine has no graphics card")
+                (vec![CardSpec::laptop()], "this machine has no graphics card")
             }
             Card::Auto if is_set("WAYLAND_DISPLAY") || is_set("DISPLAY") => {
-                (CardSpec::laptop(), "this is inside another desktop")
+                (vec![CardSpec::laptop()], "this is inside another desktop")
             }
             Card::Auto => return Ok((Cards::Seat, None)),
         };
         let simulation = Simulation::new();
-        simulation.add_card(&spec);
+        specs.iter().for_each(|spec| drop(simulation.add_card(spec)));
         Ok((Cards::Simulated(simulation), Some(cause)))
     }
 }

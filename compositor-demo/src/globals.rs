@@ -80,7 +80,6 @@ impl CompositorHandler for Demo {
         self.cursor.surface_committed(surface);
         on_commit_buffer_handler::<Demo>(surface);
         self.surface_committed(surface);
-        self.redraw();
     }
 
     fn destroyed(&mut self, _: &WlSurface) {

@@ -41,6 +41,9 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
+    if let Some(text) = arguments.document() {
+        return Ok(io::stdout().write_all(&text).map(|()| ExitCode::SUCCESS)?);
+    }
     let config = arguments.config_file()?;
     let mut event_loop = EventLoop::<Demo>::try_new()?;
     let display = Display::<Demo>::new()?;

@@ -38,19 +38,22 @@ impl ClientData for ClientState {
 /// Starts serving, and returns the socket's name.
 pub fn listen(
     name: Option<&str>,
-    mut display: Display<Demo>,
+    display: Display<Demo>,
     handle: &LoopHandle<'static, Demo>,
 ) -> Result<String, Fatal> {
     let socket = bind(name)?;
     let name = socket.socket_name().map(|name| name.to_string_lossy().into_owned()).unwrap_or_default();
     accept_clients(Rc::new(socket), handle);
+    serve(display, handle).map(|()| name)
+}
 
+pub fn serve(mut display: Display<Demo>, handle: &LoopHandle<'static, Demo>) -> Result<(), Fatal> {
     let ready = display.backend().poll_fd().try_clone_to_owned()?;
     let requests = Generic::new(ready, Interest::READ, Mode::Level);
     let dispatch =
         move |_, _: &mut _, demo: &mut Demo| display.dispatch_clients(demo).map(|_| PostAction::Continue);
     handle.insert_source(requests, dispatch).map_err(|failure| failure.error)?;
-    Ok(name)
+    Ok(())
 }
 
 fn bind(name: Option<&str>) -> Result<ListeningSocket, String> {

@@ -29,6 +29,8 @@ pub struct Demo {
     pub drag: Option<Drag>,
     pub background: Id,
     pub children: Children,
+    /// Whether nothing but the contents of windows has changed since the last clean-up.
+    is_tidy: bool,
     pub backend: Backend<Demo>,
     /// Set when the demo is to end.
     pub outcome: Option<Result<ExitCode, Fatal>>,
@@ -55,6 +57,7 @@ impl Demo {
             drag: None,
             background: Id::new(),
             children,
+            is_tidy: false,
             backend,
             outcome: None,
         })
@@ -66,13 +69,21 @@ impl Demo {
 
     /// The backend works out which outputs really changed.
     pub fn redraw(&mut self) {
+        self.is_tidy = false;
         self.space.outputs().for_each(|output| self.backend.schedule_redraw(output));
     }
 
+    /// For a window that has only new pixels.
+    pub fn redraw_window(&mut self, window: &Window) {
+        self.space.outputs_for_element(window).iter().for_each(|output| self.backend.schedule_redraw(output));
+    }
+
     pub fn after_dispatch(&mut self) {
-        self.space.refresh();
-        self.space.outputs().for_each(|output| layer_map_for_output(output).cleanup());
-        self.popups.cleanup();
+        if !std::mem::replace(&mut self.is_tidy, true) {
+            self.space.refresh();
+            self.space.outputs().for_each(|output| layer_map_for_output(output).cleanup());
+            self.popups.cleanup();
+        }
         self.close_menus_unless(|_| true);
         // A client that does not read is disconnected when its buffer is full.
         let _ = self.display.flush_clients();

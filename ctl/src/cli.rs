@@ -105,6 +105,18 @@ pub enum Command {
         #[arg(value_name = "FILE.svg")]
         file: PathBuf,
     },
+    /// Save the cards, monitors and latest events for a bug report
+    #[command(
+        after_help = "To replay it: headway-demo --card sim:FILE\n\nExample:\n  headwayctl dump report.json"
+    )]
+    Dump {
+        /// Where to save it; - is standard output
+        #[arg(default_value = "-")]
+        file: PathBuf,
+        /// Leave the monitors' serial numbers in
+        #[arg(long)]
+        keep_serials: bool,
+    },
     /// Decode an EDID; needs no compositor
     #[command(after_help = "Example:\n  headwayctl edid /sys/class/drm/card0-eDP-1/edid")]
     Edid {
@@ -141,6 +153,12 @@ pub enum Command {
         /// The shell
         #[arg(value_enum, ignore_case = true)]
         shell: Shell,
+    },
+    /// Write the man pages
+    #[command(after_help = "Example:\n  headwayctl manual ~/.local/share/man/man1")]
+    Manual {
+        /// The folder for them
+        folder: PathBuf,
     },
 }
 

@@ -4,7 +4,7 @@ use crate::{
     failure::{Failure, Outcome},
     files, terminal,
 };
-use headway_output_manager::{Edid, MAX_EDID_FILE_BYTES, edid_from_file_contents, report::Output};
+use headway_output_manager::{Edid, edid_from_file_contents, internal::MAX_EDID_FILE_BYTES, report::Output};
 use std::path::Path;
 
 pub fn run(file: &Path, as_json: bool) -> Outcome {
@@ -22,8 +22,7 @@ pub fn read(file: &Path) -> Outcome<Vec<u8>> {
 }
 
 pub fn of(output: &Output) -> Option<Edid> {
-    let byte = |digits: &[u8]| u8::from_str_radix(str::from_utf8(digits).ok()?, 16).ok();
-    let bytes: Vec<u8> = output.edid_hex.as_bytes().chunks_exact(2).map_while(byte).collect();
+    let bytes = output.edid();
     (!bytes.is_empty()).then(|| Edid::parse(&bytes))
 }
 

@@ -1,6 +1,6 @@
 //! How a command ends early.
 
-use headway_output_manager::printable;
+use headway_output_manager::internal::printable;
 use std::{
     io::{self, Write},
     process::ExitCode,

@@ -6,6 +6,7 @@ mod completions;
 mod compositor;
 mod connection;
 mod debugfs;
+mod dump;
 mod edid;
 mod failure;
 mod files;
@@ -21,10 +22,10 @@ mod terminal;
 mod watch;
 mod why;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use cli::{Arguments, Command};
 use failure::{Failure, Outcome};
-use headway_output_manager::{Config, MAX_CONFIG_BYTES};
+use headway_output_manager::{Config, internal::MAX_CONFIG_BYTES};
 use std::{env, path::Path, process::ExitCode};
 
 fn main() -> ExitCode {
@@ -46,11 +47,20 @@ fn run(command: Command) -> Outcome {
             capture::run(&output, &file, writeback, cursor)
         }
         Command::Graph { file } => graph::run(&file),
+        Command::Dump { file, keep_serials } => dump::run(&file, keep_serials),
         Command::Edid { file, json } => edid::run(&file, json),
         Command::Check { file } => check(&file),
         Command::Force { output, state, edid } => force::run(&output, state, edid.as_deref()),
         Command::Sim(action) => sim::run(action),
         Command::Completions { shell } => terminal::print(completions::script(shell)),
+        Command::Manual { folder } => {
+            clap_mangen::generate_to(Arguments::command(), &folder).map_err(|error| {
+                Failure::new(format!(
+                    "cannot write into {}: {error}; name a folder that is there",
+                    folder.display()
+                ))
+            })
+        }
     }
 }
 

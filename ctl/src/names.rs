@@ -2,7 +2,7 @@
 
 use crate::failure::{Failure, Outcome};
 use headway_output_manager::{
-    nearest,
+    internal::nearest,
     report::{Output, Report},
 };
 

@@ -1,7 +1,7 @@
 //! Standard output, on which text from a monitor or a server must stay text.
 
 use crate::failure::{Failure, Outcome};
-use headway_output_manager::printable;
+use headway_output_manager::internal::printable;
 use std::io::{self, ErrorKind, Write};
 
 /// Writes and flushes bytes that are already safe.
@@ -27,7 +27,7 @@ fn safe_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 }
 
 /// JSON lets DEL and the C1 controls stand unescaped, and terminals obey them.
-fn safe_json(json: &str) -> String {
+pub fn safe_json(json: &str) -> String {
     let mut safe = String::with_capacity(json.len());
     for sign in json.chars() {
         match sign {

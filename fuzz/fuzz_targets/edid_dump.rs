@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use headway_output_manager::{MAX_EDID_BYTES, edid_from_file_contents};
+use headway_output_manager::{edid_from_file_contents, internal::{MAX_EDID_BYTES}};
 
 libfuzzer_sys::fuzz_target!(|file: &[u8]| {
     match edid_from_file_contents(file) {

@@ -120,6 +120,7 @@ impl Head {
     }
 
     /// Takes over what a probe found.
+    #[doc(hidden)]
     pub fn refresh(&mut self, connector: &Connector) {
         self.monitor = Monitor::from_edid(&connector.edid);
         (self.kind, self.status, self.edid) = (connector.kind, connector.status, connector.edid[..].into());

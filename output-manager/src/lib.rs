@@ -1,27 +1,18 @@
-//! The model and the policy behind Headway: monitors, modes, layouts, routing and fallback.
+//! The model behind Headway: monitors, modes, settings, and the reasons for each refusal.
 //!
-//! Nothing here does I/O or reads a clock. The caller hands in facts and the time, and gets
-//! decisions back. Where only the kernel can say, [`plan()`] asks through a closure.
+//! Nothing here does I/O or reads a clock. `headway-backend` and `headway-protocols` both export
+//! this crate as `model`.
 //!
 //! ```
-//! use headway_output_manager::*;
+//! use headway_output_manager::{Change, HeadId, Key, Mode, Transform};
 //!
-//! let (fast, slow) = (Mode::cvt(1920, 1080, 120_000).unwrap(), Mode::cvt(1920, 1080, 60_000).unwrap());
-//! let topology = Topology {
-//!     crtcs: vec![CrtcId(30)],
-//!     encoders: vec![Encoder::new(EncoderId(40), 0b1)],
-//! };
-//! let monitor = Demand::new(ConnectorId(50), "HDMI-A-1", vec![EncoderId(40)], vec![fast, slow]);
+//! // A request, as `Backend::apply` takes it. Keys can be set by type, or from text.
+//! let mut change = Change::with(HeadId(1), |settings| settings.transform = Some(Transform::Rotate90));
+//! change.settings.set(Key::Mode, "1920x1080@60")?;
 //!
-//! // A bridge that carries at most 200 MHz.
-//! let plan = plan(&topology, &[monitor], |layout| {
-//!     match layout.values().all(|pipeline| pipeline.mode.clock_khz <= 200_000) {
-//!         true => Verdict::Accepted,
-//!         false => Verdict::Refused(Errno(22)),
-//!     }
-//! })?;
-//! assert_eq!(plan.pipelines[&ConnectorId(50)].mode, slow);
-//! # Ok::<(), Errno>(())
+//! let listed = [50_000, 60_000].map(|millihertz| Mode::cvt(1920, 1080, millihertz).unwrap());
+//! assert_eq!(change.settings.mode.and_then(|mode| mode.resolve(&listed, None)), Some(listed[1]));
+//! # Ok::<(), headway_output_manager::BadSetting>(())
 //! ```
 
 #![forbid(unsafe_code)]
@@ -30,6 +21,7 @@ mod agenda;
 mod config;
 mod connector;
 mod cvt;
+mod dump;
 mod edid;
 mod explain;
 mod formula;
@@ -56,36 +48,54 @@ mod tiles;
 mod tuning;
 mod wish;
 
-pub use agenda::{Agenda, Look, Scan, backoff};
-pub use config::{Config, ConfigError, MAX_CONFIG_BYTES};
-pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
+pub use config::{Config, ConfigError};
+pub use connector::{ConnectorId, ConnectorKind, Status, Subpixel};
+pub use dump::Dump;
 pub use edid::{
     AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile, EdidVersion,
-    FixedRateLink, Hdmi, HdrSupport, Latency, MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, Monitor, NotAnEdid,
-    RangeLimits, VideoInput, edid_from_file_contents,
+    FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, NotAnEdid, RangeLimits, VideoInput,
+    edid_from_file_contents,
 };
 pub use explain::Explanation;
 pub use formula::{Formula, Recipe};
 pub use geometry::{Position, Scale, Transform};
 pub use head::{Head, HeadId, Lit};
-pub use health::{Health, Symptom};
-pub use ladder::ladder;
-pub use layout::{arrange, default_scale};
-pub use memory::{MAX_MEMORY_BYTES, Memory, UnreadableMemory};
+pub use health::Symptom;
+pub use memory::UnreadableMemory;
 pub use mode::{Mode, Timing};
-pub use mode_request::{ModeError, ModeRequest, ModeSpec, NamedMode, parse_video_options};
-pub use pacer::{Due, Pacer, Shown};
+pub use mode_request::{ModeError, ModeRequest, ModeSpec, NamedMode};
 pub use picture::{AspectRatio, Stereo};
-pub use plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan};
-pub use policy::Policy;
-pub use properties::{CONTENT_PROTECTION, Domain, PrivacyScreen, Properties, Property, Protection};
+pub use properties::{Domain, PrivacyScreen, Properties, Property, Protection};
 pub use reason::{Errno, Reason, Refusal};
-pub use routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
 pub use settings::{
     Aspect, BadSetting, Change, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata, Key,
-    Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm, Underscan, nearest, printable,
+    Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm, Underscan,
 };
-pub use text::decode as decode_text;
 pub use tiles::{Tile, Tiling};
-pub use tuning::{Gamma, Tuning};
+pub use tuning::Gamma;
 pub use wish::{Source, Wish};
+
+/// The policy, for Headway's own crates. It is no part of the API, and changes with any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::{
+        agenda::{Agenda, Look, Scan, backoff},
+        config::MAX_CONFIG_BYTES,
+        connector::Connector,
+        edid::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES},
+        health::Health,
+        ladder::ladder,
+        layout::{arrange, default_scale},
+        memory::{MAX_MEMORY_BYTES, Memory},
+        mode_request::parse_video_options,
+        pacer::{Due, Pacer, Shown},
+        plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan},
+        policy::Policy,
+        properties::CONTENT_PROTECTION,
+        routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route},
+        settings::{nearest, printable},
+        text::decode as decode_text,
+        tuning::Tuning,
+    };
+}
+use internal::*;

@@ -186,7 +186,7 @@ impl Pacer {
     /// Time during which the card has an `excuse`, such as a modeset, does not count.
     pub fn busy(&mut self, now: Duration, excuse: bool) -> bool {
         let since = match self.stage {
-            Stage::Busy { since } if !excuse => since,
+            Stage::Busy { since } if !excuse && now < self.not_before + PATIENCE / 2 => since,
             _ => now,
         };
         self.stage = Stage::Busy { since };
@@ -341,6 +341,13 @@ mod tests {
         assert_eq!(pacer.poll(START, true), None);
         assert_eq!(pacer.poll(START + PERIOD, true), Some(Due::EmptyFrame));
         assert_eq!(pacer.deadline(true), None);
+    }
+
+    #[test]
+    fn two_busy_spells_do_not_add_up() {
+        let mut pacer = Pacer::new(PERIOD);
+        assert!(pacer.busy(START, false) && pacer.busy(START * 2, false));
+        assert!((1..=200).any(|tries| !pacer.busy(START * 2 + PERIOD / 2 * tries, false)));
     }
 
     #[test]

@@ -2,7 +2,7 @@
 //!
 //! Fields are only ever added. A reader fills in those that an older writer lacks.
 
-use crate::{Explanation, Head, Key, Mode, Status};
+use crate::{Explanation, Head, Key, Mode, Status, connector::Connector};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -35,6 +35,28 @@ records! {
         config_error: Option<String>,
         /// The profile that applies.
         profile: Option<String>,
+        /// The latest events, oldest first.
+        events: Vec<Past>,
+    }
+
+    /// An event that has happened.
+    Past {
+        /// How many seconds ago.
+        age: f64,
+        /// What it was.
+        news: News,
+    }
+
+    /// A connector as the kernel gives it, before any policy.
+    Raw {
+        /// Its modes as modelines, in the kernel's order.
+        modelines: Vec<String>,
+        /// The one among them that is preferred.
+        preferred: Option<String>,
+        /// Width and height in millimetres.
+        physical_size: Option<(u32, u32)>,
+        /// The value of each property that has a number or a name.
+        properties: BTreeMap<String, u64>,
     }
 
     /// A card.
@@ -155,6 +177,8 @@ records! {
         settings: BTreeMap<String, Setting>,
         /// Why it is as it is.
         why: Explanation,
+        /// What a replay is made from.
+        raw: Raw,
         /// How its frames have fared, if it has a CRTC of its own.
         stats: Option<Stats>,
     }
@@ -249,6 +273,7 @@ impl News {
     }
 
     /// What changed between two lists of heads.
+    #[doc(hidden)]
     pub fn between(old: &[Head], new: &[Head]) -> Vec<News> {
         let about = |event: &str, head: &Head, text: String| News::new(event, Some(&head.name), text);
         let monitor = |head: &Head| format!("{} {}", head.make(), head.model());
@@ -308,6 +333,10 @@ fn mirrored<'a>(head: &Head, heads: &'a [Head]) -> Option<&'a str> {
         .map(|other| other.name.as_str())
 }
 
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 fn privacy_screen(head: &Head) -> Option<String> {
     let screen = head.properties.privacy_screen()?;
     Some(format!(
@@ -318,6 +347,12 @@ fn privacy_screen(head: &Head) -> Option<String> {
 }
 
 impl Output {
+    /// The bytes of [`edid_hex`](Self::edid_hex).
+    pub fn edid(&self) -> Vec<u8> {
+        let byte = |pair: &[u8]| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok();
+        self.edid_hex.as_bytes().chunks_exact(2).map_while(byte).collect()
+    }
+
     /// What a head says about itself and its port. What only the card knows is left empty.
     pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Output {
         let (lit, properties, edid) = (head.lit, &head.properties, crate::Edid::parse(&head.edid));
@@ -349,7 +384,7 @@ impl Output {
             model: head.monitor.model.clone(),
             serial: head.monitor.serial.clone(),
             physical_size: head.physical_size,
-            edid_hex: head.edid.iter().map(|byte| format!("{byte:02x}")).collect(),
+            edid_hex: hex(&head.edid),
             non_desktop: head.non_desktop,
             enabled: lit.is_some(),
             power: lit.is_some_and(|lit| !lit.is_asleep),
@@ -371,6 +406,23 @@ impl Output {
                 _ => Explanation::new(head, heads, is_paused),
             },
             ..Output::default()
+        }
+    }
+}
+
+impl Raw {
+    #[doc(hidden)]
+    pub fn of(connector: &Connector) -> Raw {
+        Raw {
+            modelines: connector.modes.iter().map(Mode::modeline).collect(),
+            preferred: connector.preferred.as_ref().map(Mode::modeline),
+            physical_size: connector.physical_size,
+            properties: connector
+                .properties
+                .0
+                .iter()
+                .map(|(name, property)| (name.clone(), property.value))
+                .collect(),
         }
     }
 }

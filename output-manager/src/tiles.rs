@@ -21,6 +21,7 @@ pub struct Tile {
 
 impl Tile {
     /// Reads the kernel's `TILE` property. `None` if it is nonsense, or a grid of one.
+    #[doc(hidden)]
     pub fn parse(text: &str) -> Option<Tile> {
         let numbers = text.trim_end_matches('\0').split(':').map(|number| number.parse().ok());
         let [group, _, rest @ ..] = <[u32; 8]>::try_from(numbers.collect::<Option<Vec<u32>>>()?).ok()?;
@@ -83,6 +84,7 @@ pub struct Tiling {
 
 impl Tiling {
     /// The tiled monitors among a card's connectors. The result owes nothing to the order of plugging.
+    #[doc(hidden)]
     pub fn find<'a>(connectors: impl IntoIterator<Item = &'a Connector>) -> Vec<Tiling> {
         let mut monitors: Vec<Vec<(&Connector, Tile)>> = Vec::new();
         let plugged = connectors.into_iter().filter(|connector| connector.status != Status::Disconnected);
@@ -134,11 +136,13 @@ impl Tiling {
     }
 
     /// What each tile shows for a mode of the whole monitor. `None` for any other mode.
+    #[doc(hidden)]
     pub fn split(&self, mode: Mode) -> Option<&[Mode]> {
         self.modes.iter().find(|(whole, _)| *whole == mode).map(|(_, parts)| &parts[..])
     }
 
     /// The first connector as if it were the whole monitor. It offers no mode that fills one tile.
+    #[doc(hidden)]
     pub fn merge(&self, first: &Connector) -> Connector {
         let (tile, whole) = (self.tiles[0].1, self.modes.iter().map(|(whole, _)| *whole));
         let modes: Vec<Mode> = whole.clone().chain(standalone(first, &tile)).collect();

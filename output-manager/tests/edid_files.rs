@@ -4,7 +4,8 @@ mod edids;
 
 use edids::{built, run};
 use headway_output_manager::{
-    AspectRatio, Edid, MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, Mode, NotAnEdid, edid_from_file_contents,
+    AspectRatio, Edid, Mode, NotAnEdid, edid_from_file_contents,
+    internal::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES},
 };
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
 
@@ -217,5 +218,27 @@ proptest! {
         if let Ok(edid) = edid_from_file_contents(&file) {
             prop_assert_eq!(edid_from_file_contents(&edid), Ok(edid));
         }
+    }
+}
+
+#[test]
+fn a_dump_hides_serial_numbers_and_nothing_else() {
+    let masked = |edid: &[u8]| {
+        let report = serde_json::json!({ "outputs": [{ "edid_hex": edid.iter().map(|byte| format!("{byte:02x}")).collect::<String>() }] });
+        let mut dump = headway_output_manager::Dump::new(serde_json::from_value(report).unwrap(), "");
+        dump.mask_serials();
+        dump.report.outputs[0].edid()
+    };
+    for (name, edid) in edids::all() {
+        let (before, after) = (Edid::parse(&edid), Edid::parse(&masked(&edid)));
+        let rest = |edid: &Edid| {
+            format!("{:?}", (&edid.model, &edid.detailed_timings, &edid.vics, edid.warnings.len(), &edid.hdr))
+        };
+        assert_eq!(rest(&after), rest(&before), "{name}");
+        assert!(after.serial_number.is_none_or(|number| number < 10 || number == 0x0101_0101), "{name}");
+        if let Some(serial) = before.serial.filter(|serial| serial.len() > 4 && !serial.starts_with("0x")) {
+            assert!(!format!("{after:?}").contains(&serial), "{name}");
+        }
+        (0..edid.len()).for_each(|length| assert_eq!(masked(&edid[..length]).len(), length));
     }
 }

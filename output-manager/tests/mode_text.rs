@@ -1,6 +1,6 @@
 //! Modes as text: what is accepted, what it means, and what is refused.
 
-use headway_output_manager::{AspectRatio, Mode, ModeRequest, Stereo, Timing, parse_video_options};
+use headway_output_manager::{AspectRatio, Mode, ModeRequest, Stereo, Timing, internal::parse_video_options};
 use proptest::{
     prelude::*,
     sample::{Index, select},

@@ -1,6 +1,6 @@
 //! Routing and the ladder, against brute force and against a model of a card.
 
-use headway_output_manager::*;
+use headway_output_manager::{internal::*, *};
 use proptest::{prelude::*, test_runner::RngSeed};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 

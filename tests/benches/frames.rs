@@ -118,7 +118,7 @@ impl Session<'_> {
         Usage { frames, seconds, cpu_ms, atomics, wakeups }
     }
 
-    /// `weston-presentation-shm -f`, and its median time from a commit to the screen.
+    /// `weston-presentation-shm -f`, and its mean time from a commit to the screen.
     fn measure_shm(&mut self) -> (Usage, f64) {
         self.spawn_client("stdbuf -oL weston-presentation-shm -f");
         let usage = self.measure();
@@ -180,8 +180,8 @@ fn main() {
     with_vm(Machine::Bare, |vm| {
         std::fs::write(vm.share.join("sway"), SWAY).unwrap();
         std::fs::write(vm.share.join("weston.ini"), WESTON).unwrap();
-        // The peers run from the guest's own disk too.
-        vm.run("insmod /share/headway_test.ko; mv /share/bin/* /usr/bin; sway --version; weston --version");
+        // The peers run from the guest's own disk too. With a pointer, they would draw a cursor.
+        vm.run("insmod /share/headway_test.ko; mv /share/bin/* /usr/bin; rmmod virtio_input");
         for (process, [pixman, gles]) in (0..rounds()).flat_map(|_| COMPOSITORS) {
             let mut session = Session { vm, table: &mut table, process };
             session.with_pixman(pixman);

@@ -1,6 +1,6 @@
 //! How long planning takes with the kernel's time left out, and how many test commits it needs.
 
-use headway_output_manager::*;
+use headway_output_manager::{internal::*, *};
 use std::time::Instant;
 
 const ROUNDS: usize = 200;

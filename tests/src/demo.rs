@@ -30,6 +30,7 @@ pub fn program(name: &str) -> PathBuf {
         let mut cargo = Command::new(env!("CARGO"));
         cargo
             .args(["build", "--quiet", "--workspace", "--bins"])
+            .args((!folder.ends_with("release")).then_some(["--examples", "--lib"]).into_iter().flatten())
             .args(folder.ends_with("release").then_some("--release"));
         // Build scripts watch some of the variables that cargo sets for a test.
         for (name, _) in std::env::vars()
@@ -76,7 +77,7 @@ impl Demo {
         Demo::start(TempDir::new().unwrap(), "sim")
     }
 
-    /// On the card that this TOML describes.
+    /// On the cards in this description or dump.
     pub fn on(card: &str) -> Demo {
         let folder = TempDir::new().unwrap();
         fs::write(folder.path().join("card.toml"), card).unwrap();
@@ -156,4 +157,26 @@ impl Drop for Demo {
         }
         let _ = self.process.wait();
     }
+}
+
+/// Of each output in `headwayctl info --json`, what a replay has to bring back.
+pub fn outputs_and_modes(report: &str) -> Vec<serde_json::Value> {
+    let report: serde_json::Value = serde_json::from_str(report).unwrap();
+    let keys = [
+        "name",
+        "status",
+        "enabled",
+        "mode",
+        "modes",
+        "transform",
+        "physical_size",
+        "non_desktop",
+        "vrr_capable",
+    ];
+    report["outputs"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|output| keys.map(|key| output[key].clone()).into())
+        .collect()
 }

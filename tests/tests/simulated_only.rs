@@ -1,7 +1,7 @@
 //! What only the simulated card can stage: long random histories, and faults that no driver can cause.
 
 use headway_backend::sim::{CardSpec, Faults, Monitor, PortFaults};
-use headway_output_manager::{Change, Mode, Reason, Settings, Transform};
+use headway_output_manager::{Change, Gamma, Mode, Reason, Refusal, Settings, Transform};
 use headway_tests::{
     rig::{Card, Rig},
     scenarios::*,
@@ -234,5 +234,36 @@ fn the_card_holds_the_pixels_that_were_drawn() {
     let green =
         picture.pixels.iter().filter(|pixel| **pixel & 0xff_ffff == headway_tests::rig::COLOUR).count();
     assert_eq!((picture.size, green), ((1024, 768), 16 * 16));
+    rig.finish();
+}
+
+#[test]
+fn naming_an_output_that_has_gone_is_refused_or_does_nothing() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(2, 2));
+    let (output, change) =
+        (rig.compositor().outputs[1].clone(), rig.change("HDMI-A-1", |settings| settings.scale = Some(2.0)));
+    card.unplug(1);
+    rig.expect(&card, &[(0, best())]);
+    rig.settle();
+    let before = card.report();
+
+    let backend = &mut rig.compositor().backend;
+    backend.schedule_redraw(&output);
+    backend.set_power(&output, false);
+    backend.set_gamma(&output, Gamma::new([[0; 3], [9; 3]]));
+    backend.surfaces_drawn(&output, &[], &Default::default());
+    assert!(
+        backend.head_of(&output).is_none()
+            && backend.scanout_feedback(&output).is_none()
+            && backend.switch_vt(-1).is_err()
+    );
+    backend.write_back(change.head, |compositor, result| compositor.changes.push(format!("{result:?}")));
+    assert_eq!(
+        [true, false].map(|is_test| rig.request(std::slice::from_ref(&change), is_test)),
+        [Err(Refusal::Stale), Err(Refusal::Stale)]
+    );
+    rig.settle();
+    assert_eq!((rig.changes().pop().unwrap(), card.report()), ("Err(Stale)".into(), before));
     rig.finish();
 }

@@ -5,7 +5,9 @@ use smithay::{
     backend::renderer::sync::Fence,
     reexports::{
         calloop::{EventSource, Interest, RegistrationToken},
-        wayland_server::{Resource, Weak, backend::protocol::ProtocolError, protocol::wl_surface::WlSurface},
+        wayland_server::{
+            Client, Resource, Weak, backend::protocol::ProtocolError, protocol::wl_surface::WlSurface,
+        },
     },
     wayland::{
         compositor::{
@@ -32,6 +34,7 @@ pub(super) struct Waits(Vec<Wait>);
 #[derive(Debug)]
 struct Wait {
     surface: Weak<WlSurface>,
+    client: Client,
     source: RegistrationToken,
     latch: Latch,
 }
@@ -63,6 +66,11 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
             for wait in buffers.waits.0.extract_if(.., |wait| wait.surface == *surface) {
                 buffers.event_loop.remove(wait.source);
                 wait.latch.open();
+                // A parent's commit may have waited with it.
+                let display = buffers.display.clone();
+                buffers.event_loop.insert_idle(move |state| {
+                    state.client_compositor_state(&wait.client).blocker_cleared(state, &display)
+                });
             }
         });
     }
@@ -107,15 +115,16 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
             return None;
         }
         let (latch, display) = (Latch::default(), buffers.display.clone());
-        let own = latch.clone();
+        let (own, owner) = (latch.clone(), client.clone());
         let source = buffers.event_loop.insert_source(fence, move |_, _, state: &mut D| {
             own.open();
             state.backend().buffers.waits.0.retain(|wait| !Arc::ptr_eq(&wait.latch.0, &own.0));
-            state.client_compositor_state(&client).blocker_cleared(state, &display);
+            state.client_compositor_state(&owner).blocker_cleared(state, &display);
             Ok(())
         });
         buffers.waits.0.push(Wait {
             surface: surface.downgrade(),
+            client,
             source: source.ok()?,
             latch: latch.clone(),
         });

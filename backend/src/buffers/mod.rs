@@ -5,9 +5,10 @@ mod fences;
 use crate::{
     Backend, BackendHandler,
     device::{Device, DeviceId},
+    host::open_as_a_guest,
     render::with_renderer,
 };
-use headway_output_manager::CrtcId;
+use headway_output_manager::internal::CrtcId;
 use smithay::{
     backend::{
         allocator::{
@@ -38,12 +39,15 @@ use smithay::{
 };
 use std::{collections::BTreeMap, os::fd::AsFd};
 
+const TIMELINES_PER_FILE: usize = 1024;
+
 pub(crate) struct Buffers<D: 'static> {
     display: DisplayHandle,
     event_loop: LoopHandle<'static, D>,
     dmabuf: DmabufState,
     global: Option<DmabufGlobal>,
     syncobj: Option<DrmSyncobjState>,
+    timelines: usize,
     /// Set once the compositor has asked for the globals.
     offer: Option<fn(&mut Backend<D>)>,
     /// The card that clients are told to use.
@@ -61,6 +65,7 @@ impl<D> Buffers<D> {
             dmabuf: DmabufState::new(),
             global: None,
             syncobj: None,
+            timelines: 0,
             offer: None,
             main: None,
             plain: None,
@@ -168,21 +173,38 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     #[doc(hidden)]
-    pub fn buffer_states(&mut self) -> (&mut DmabufState, Option<&mut DrmSyncobjState>) {
-        (&mut self.buffers.dmabuf, self.buffers.syncobj.as_mut())
+    pub fn dmabuf_state(&mut self) -> &mut DmabufState {
+        &mut self.buffers.dmabuf
+    }
+
+    /// Called for each timeline. Smithay never frees their handles, so they go with their file now and then.
+    #[doc(hidden)]
+    pub fn syncobj_state(&mut self) -> Option<&mut DrmSyncobjState> {
+        self.buffers.timelines += 1;
+        if self.buffers.timelines >= TIMELINES_PER_FILE && !self.is_paused {
+            self.buffers.timelines = 0;
+            let device = self.main_card().and_then(timeline_device);
+            self.buffers
+                .syncobj
+                .iter_mut()
+                .zip(device)
+                .for_each(|(state, device)| state.update_device(device));
+        }
+        self.buffers.syncobj.as_mut()
     }
 }
 
+/// A file of its own, since Smithay takes and drops the master through it.
 fn timeline_device(device: &Device) -> Option<DrmDeviceFd> {
-    let card = device
-        .open
-        .gpu
-        .as_ref()
-        .filter(|_| device.open.card.capability(drm_ffi::DRM_CAP_SYNCOBJ_TIMELINE) != 0)?;
+    (device.open.card.capability(drm_ffi::DRM_CAP_SYNCOBJ_TIMELINE) != 0).then_some(())?;
+    let file = open_as_a_guest(
+        &device.open.render_node().and_then(|node| node.dev_path()).unwrap_or_else(|| device.path.clone()),
+    )?;
+    let file = DrmDeviceFd::new(file.into());
+    let _ = drm_ffi::auth::release_master(file.as_fd());
     // A kernel that can signal an eventfd gets as far as not finding object 0.
-    let probe = drm_ffi::syncobj::eventfd(card.as_fd(), 0, 0, card.as_fd(), false);
-    probe.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound).then_some(())?;
-    Some(DrmDeviceFd::new(card.try_clone().ok()?.into()))
+    let probe = drm_ffi::syncobj::eventfd(file.as_fd(), 0, 0, file.as_fd(), false);
+    probe.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound).then_some(file)
 }
 
 /// Smithay's pixman renderer maps a buffer without these checks, and would read past its end.
@@ -208,7 +230,7 @@ macro_rules! delegate_buffers {
             };
             impl DmabufHandler for $state {
                 fn dmabuf_state(&mut self) -> &mut DmabufState {
-                    BackendHandler::backend(self).buffer_states().0
+                    BackendHandler::backend(self).dmabuf_state()
                 }
 
                 fn dmabuf_imported(&mut self, _: &DmabufGlobal, dmabuf: Dmabuf, notifier: ImportNotifier) {
@@ -221,7 +243,7 @@ macro_rules! delegate_buffers {
 
             impl DrmSyncobjHandler for $state {
                 fn drm_syncobj_state(&mut self) -> Option<&mut DrmSyncobjState> {
-                    BackendHandler::backend(self).buffer_states().1
+                    BackendHandler::backend(self).syncobj_state()
                 }
             }
         };

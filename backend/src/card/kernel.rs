@@ -7,7 +7,8 @@ use super::{
 use crate::Error;
 use drm_ffi::{self as ffi, mode};
 use headway_output_manager::{
-    ConnectorId, ConnectorKind, CrtcId, Domain, Encoder, EncoderId, Look, Status, Subpixel,
+    ConnectorId, ConnectorKind, Domain, Status, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, Look},
 };
 use rustix::{
     fs::{OFlags, fcntl_setfl},

@@ -11,8 +11,8 @@ pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};
 pub(crate) use objects::{Blob, DumbBuffer, Framebuffer, Mapping, Request};
 
 use headway_output_manager::{
-    self as model, ConnectorId, ConnectorKind, CrtcId, Domain, Encoder, EncoderId, Look, Mode, Status,
-    Subpixel,
+    self as model, ConnectorId, ConnectorKind, Domain, Mode, Status, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, Look},
 };
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::{Fourcc, Modifier};

@@ -5,7 +5,10 @@ use crate::{
     kms::{Outcome, Prepared},
     scanout::Surface,
 };
-use headway_output_manager::{ConnectorId, Look, Reason, Scan, Tuning};
+use headway_output_manager::{
+    ConnectorId, Reason,
+    internal::{Look, Scan, Tuning},
+};
 use std::{collections::BTreeMap, time::Duration};
 
 impl Device {

@@ -7,7 +7,7 @@ use crate::{
     render::{Buffer, DrawError},
     scanout::Surface,
 };
-use headway_output_manager::{ConnectorId, CrtcId, HeadId, Symptom};
+use headway_output_manager::{ConnectorId, HeadId, Symptom, internal::CrtcId};
 use rustix::io::{Errno, Result};
 use std::time::Duration;
 

@@ -3,8 +3,9 @@
 use super::Device;
 use crate::kms::Role;
 use headway_output_manager::{
-    Connector, ConnectorId, Explanation, Head, HeadId,
-    report::{Card, Encoder, Output, Plane},
+    ConnectorId, Explanation, Head, HeadId,
+    internal::Connector,
+    report::{Card, Encoder, Output, Plane, Raw},
 };
 
 /// The items whose bits are set in a mask.
@@ -77,6 +78,7 @@ impl Device {
         let mut output = Output::new(&head, heads, is_paused);
         (output.card, output.connector, output.connector_id) =
             (self.path.display().to_string(), connector.name(), connector.id.0);
+        output.raw = Raw::of(connector);
         output.mst_path.clone_from(&connector.path);
         output.link_status = if connector.link_is_bad { "bad" } else { "good" }.into();
         output.possible_encoders = connector.encoders.iter().map(|encoder| encoder.0).collect();

@@ -2,7 +2,10 @@
 
 use super::{Device, Shared};
 use crate::{Event, card::to_model, kms::Prepared};
-use headway_output_manager::{ConnectorId, Demand, Mode, Reason, Refusal, Scan, Symptom};
+use headway_output_manager::{
+    ConnectorId, Mode, Reason, Refusal, Symptom,
+    internal::{Demand, Scan},
+};
 use rustix::io::Errno;
 use std::time::Duration;
 

@@ -6,7 +6,10 @@ use crate::{
     render::DrawError,
     scanout::Surface,
 };
-use headway_output_manager::{ConnectorId, CrtcId, Due, Scan, Symptom};
+use headway_output_manager::{
+    ConnectorId, Symptom,
+    internal::{CrtcId, Due, Scan},
+};
 use rustix::io::Errno;
 use smithay::{
     output::Output,
@@ -26,11 +29,10 @@ impl Device {
     /// Deals with the surfaces' timers, and returns those that are to be drawn now.
     pub fn poll_frames(&mut self, shared: &mut Shared) -> Vec<(CrtcId, Output)> {
         let mut to_draw = Vec::new();
-        if self.frame_deadline().is_none_or(|deadline| deadline > shared.now) {
-            return to_draw;
-        }
-        let crtcs: Vec<(CrtcId, bool)> =
-            self.surfaces.iter().map(|(crtc, surface)| (*crtc, self.may_draw(surface))).collect();
+        let all = self.surfaces.iter().map(|(crtc, surface)| (*crtc, self.may_draw(surface), &surface.pacer));
+        let due = all
+            .filter(|(_, may_draw, pacer)| pacer.deadline(*may_draw).is_some_and(|time| time <= shared.now));
+        let crtcs: Vec<(CrtcId, bool)> = due.map(|(crtc, may_draw, _)| (crtc, may_draw)).collect();
         for (crtc, may_draw) in crtcs {
             let Some(surface) = self.surfaces.get_mut(&crtc) else { continue };
             let Some(due) = surface.pacer.poll(shared.now, may_draw) else { continue };

@@ -1,7 +1,10 @@
 //! Lends a headset, with a CRTC and a plane, to another program.
 
 use super::Device;
-use headway_output_manager::{ConnectorId, Route, Scan};
+use headway_output_manager::{
+    ConnectorId,
+    internal::{Route, Scan},
+};
 use std::{collections::BTreeMap, time::Duration};
 
 #[derive(Debug)]
@@ -23,7 +26,10 @@ impl Device {
         &mut self,
         heads: &[headway_output_manager::HeadId],
     ) -> Result<(u32, std::os::fd::OwnedFd), headway_output_manager::Refusal> {
-        use headway_output_manager::{Reason, Refusal, RouteRequest, route};
+        use headway_output_manager::{
+            Reason, Refusal,
+            internal::{RouteRequest, route},
+        };
         let hardware = self.hardware.as_ref().ok_or(Refusal::Paused)?;
         let lit = self.outcome.plan.pipelines.values().map(|pipeline| pipeline.route);
         let free = hardware

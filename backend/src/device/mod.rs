@@ -23,7 +23,10 @@ use crate::{
     render::{Buffer, Workshop},
     scanout::Surface,
 };
-use headway_output_manager::{Agenda, Change, Connector, ConnectorId, CrtcId, Head, HeadId, Refusal, Scan};
+use headway_output_manager::{
+    Change, ConnectorId, Head, HeadId, Refusal,
+    internal::{Agenda, Connector, CrtcId, Scan},
+};
 use smithay::output::Output;
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},

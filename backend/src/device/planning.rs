@@ -7,7 +7,8 @@ use crate::{
     render::Buffer,
 };
 use headway_output_manager::{
-    ConnectorId, Demand, HeadId, Key, Reason, Refusal, Scan, Settings, Tuning, Wish,
+    ConnectorId, HeadId, Key, Reason, Refusal, Settings, Wish,
+    internal::{Demand, Scan, Tuning},
 };
 use rustix::io::{Errno, Result};
 use std::collections::{BTreeMap, BTreeSet};

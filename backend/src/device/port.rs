@@ -3,8 +3,8 @@
 use super::Shared;
 use crate::Event;
 use headway_output_manager::{
-    Connector, Demand, Gamma, Head, Health, Key, Mode, ModeRequest, Reason, Settings, Status, Symptom,
-    Tuning, Wish, ladder,
+    Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status, Symptom, Wish,
+    internal::{Connector, Demand, Health, Tuning, ladder},
 };
 
 /// How sure it is that a port leads to a monitor of its own. Only the surest ports are lit unasked.

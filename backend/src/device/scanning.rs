@@ -3,7 +3,8 @@
 use super::{Certainty, Device, Port, Shared, Stage};
 use crate::kms::{Job, ProbeJob, Probed};
 use headway_output_manager::{
-    Change, Connector, ConnectorId, Head, HeadId, Key, Reason, Scan, Status, Symptom, Tiling,
+    Change, ConnectorId, Head, HeadId, Key, Reason, Status, Symptom, Tiling,
+    internal::{Connector, Scan},
 };
 use std::sync::Arc;
 

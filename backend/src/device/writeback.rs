@@ -5,7 +5,7 @@ use crate::{
     card::to_model,
     kms::{Job, Role, WritebackJob},
 };
-use headway_output_manager::{HeadId, Refusal, Scan};
+use headway_output_manager::{HeadId, Refusal, internal::Scan};
 
 impl Device {
     /// Only while the card is idle. Returns the size of the picture.

@@ -5,7 +5,10 @@ mod store;
 mod watcher;
 
 use crate::{Error, Options, Remember, clock::Work};
-use headway_output_manager::{Config, ConfigError, Memory, Policy};
+use headway_output_manager::{
+    Config, ConfigError,
+    internal::{Memory, Policy},
+};
 use rustix::fs::OFlags;
 use smithay::reexports::calloop::channel::Sender;
 use std::{

@@ -2,7 +2,10 @@
 
 use super::{FileNews, read_bounded};
 use crate::{Error, clock::Work};
-use headway_output_manager::{MAX_MEMORY_BYTES, Memory, UnreadableMemory};
+use headway_output_manager::{
+    UnreadableMemory,
+    internal::{MAX_MEMORY_BYTES, Memory},
+};
 use rustix::fs::{FlockOperation, flock};
 use smithay::reexports::calloop::channel::Sender;
 use std::{

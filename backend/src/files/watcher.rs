@@ -1,7 +1,7 @@
 //! Reads the configuration file again whenever it changes, however an editor goes about that.
 
 use super::{FileNews, read_bounded};
-use headway_output_manager::{Config, ConfigError, MAX_CONFIG_BYTES};
+use headway_output_manager::{Config, ConfigError, internal::MAX_CONFIG_BYTES};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     fs::inotify::{self, CreateFlags, WatchFlags},

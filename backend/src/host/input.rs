@@ -3,7 +3,13 @@
 use super::seat::{Loan, Seat};
 use crate::Error;
 use rustix::io::Errno;
-use smithay::reexports::input::{Libinput, LibinputInterface};
+use smithay::{
+    backend::{input::InputEvent, libinput::LibinputInputBackend},
+    reexports::input::{
+        Event, Libinput, LibinputInterface,
+        event::{DeviceEvent, EventTrait, KeyboardEvent, PointerEvent, SwitchEvent, TouchEvent},
+    },
+};
 use std::{
     collections::HashMap,
     io,
@@ -37,4 +43,23 @@ pub(super) fn open(seat: &Rc<Seat>) -> Result<Libinput, Error> {
         .udev_assign_seat(&seat.name)
         .map_err(|()| io::Error::other("libinput has no access to udev"));
     assigned.map(|()| libinput).map_err(Error::system("watch the input devices"))
+}
+
+/// What libinput queues as it opens or closes devices, such as the lid's first state. That does not
+/// make its descriptor readable.
+pub(super) fn queued(libinput: &mut Libinput) -> Vec<InputEvent<LibinputInputBackend>> {
+    let convert = |event: Event| match event {
+        Event::Device(DeviceEvent::Added(event)) => Some(InputEvent::DeviceAdded { device: event.device() }),
+        Event::Device(DeviceEvent::Removed(event)) => {
+            Some(InputEvent::DeviceRemoved { device: event.device() })
+        }
+        Event::Switch(SwitchEvent::Toggle(event)) => Some(InputEvent::SwitchToggle { event }),
+        Event::Keyboard(KeyboardEvent::Key(event)) => Some(InputEvent::Keyboard { event }),
+        Event::Pointer(PointerEvent::Button(event)) => Some(InputEvent::PointerButton { event }),
+        Event::Touch(TouchEvent::Up(event)) => Some(InputEvent::TouchUp { event }),
+        Event::Touch(TouchEvent::Cancel(event)) => Some(InputEvent::TouchCancel { event }),
+        Event::Touch(TouchEvent::Frame(event)) => Some(InputEvent::TouchFrame { event }),
+        _ => None,
+    };
+    libinput.filter_map(convert).collect()
 }

@@ -11,11 +11,12 @@ pub use udev::has_cards;
 pub(crate) use udev::has_render_nodes;
 
 use crate::{Error, card::Card};
-use headway_output_manager::{Errno, Scan};
+use headway_output_manager::{Errno, internal::Scan};
+use rustix::fs::{Mode, OFlags};
 use smithay::backend::drm::{DrmNode, NodeType};
 use std::{
     fmt::Debug,
-    os::fd::OwnedFd,
+    os::fd::{AsFd, OwnedFd},
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -78,4 +79,17 @@ impl OpenCard {
 
 pub(crate) fn render_node(card: &Path) -> Option<DrmNode> {
     DrmNode::from_path(card).ok()?.node_with_type(NodeType::Render)?.ok()
+}
+
+/// Whether a driver is one for a framebuffer that the firmware set up. No capability marks them.
+pub(crate) fn is_firmware(driver: &str) -> bool {
+    ["simpledrm", "efidrm", "vesadrm", "ofdrm"].contains(&driver)
+}
+
+/// The seat hands out only masters, so this opens the node itself.
+pub(crate) fn open_as_a_guest(node: &Path) -> Option<OwnedFd> {
+    let file = rustix::fs::open(node, OFlags::RDWR | OFlags::CLOEXEC, Mode::empty()).ok()?;
+    // The first to open a card that has no master becomes it.
+    let _ = drm_ffi::auth::release_master(file.as_fd());
+    Some(file)
 }

@@ -3,6 +3,10 @@
 use super::HostEvent;
 use crate::Error;
 use libseat::SeatEvent;
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    io::Errno,
+};
 use smithay::reexports::calloop::ping::Ping;
 use std::{
     cell::RefCell,
@@ -28,6 +32,8 @@ pub(super) struct Seat {
 pub(super) struct Loan {
     seat: Rc<Seat>,
     device: Option<libseat::Device>,
+    /// logind knows the device by this descriptor, so it stays open until the device is given back.
+    file: OwnedFd,
 }
 
 impl Drop for Loan {
@@ -54,14 +60,15 @@ impl Seat {
         })
         .map_err(|errno| Error::NoSeat(errno.into()))?;
         let deadline = Instant::now() + TIME_TO_ACTIVATE;
-        while !matches!(events.borrow().first(), Some(HostEvent::Resumed)) {
+        // logind starts a session that is not yet active with a pause.
+        while !matches!(events.borrow().last(), Some(HostEvent::Resumed)) {
             if Instant::now() > deadline {
                 return Err(Error::SeatInactive);
             }
             // Some of libseat's backends wait out the whole timeout even when they have an event.
             seat.dispatch(5).map_err(|errno| Error::NoSeat(errno.into()))?;
         }
-        events.borrow_mut().remove(0);
+        events.borrow_mut().clear();
         Ok(Rc::new(Seat { name: seat.name().to_owned(), seat: RefCell::new(seat), events, ping }))
     }
 
@@ -71,10 +78,15 @@ impl Seat {
     }
 
     /// Reads the descriptor. Returns `false` if the seat's manager has gone.
-    pub fn dispatch(&self) -> bool {
-        let result = self.seat.borrow_mut().dispatch(0);
+    pub fn dispatch(&self, socket: &OwnedFd) -> bool {
+        let mut result = self.seat.borrow_mut().dispatch(0).map_err(|errno| errno.0);
+        // libseat does not notice here that D-Bus has hung up.
+        let mut socket = [PollFd::new(socket, PollFlags::empty())];
+        if poll(&mut socket, Some(&Timespec::default())) == Ok(1) {
+            result = result.and(Err(Errno::PIPE.raw_os_error()));
+        }
         if let Err(errno) = result {
-            self.events.borrow_mut().push(HostEvent::SeatLost(headway_output_manager::Errno(errno.0)));
+            self.events.borrow_mut().push(HostEvent::SeatLost(headway_output_manager::Errno(errno)));
             self.ping.ping();
         }
         result.is_ok()
@@ -94,8 +106,9 @@ impl Seat {
         path.to_str().filter(|text| !text.contains('\0')).ok_or(io::ErrorKind::InvalidFilename)?;
         let device = self.seat.borrow_mut().open_device(&path)?;
         // SAFETY: libseat hands the descriptor over, and `close_device` does not close it.
-        let fd = unsafe { OwnedFd::from_raw_fd(device.as_fd().as_raw_fd()) };
-        Ok((fd, Loan { seat: self.clone(), device: Some(device) }))
+        let file = unsafe { OwnedFd::from_raw_fd(device.as_fd().as_raw_fd()) };
+        let loan = Loan { seat: self.clone(), device: Some(device), file };
+        Ok((loan.file.try_clone()?, loan))
     }
 
     pub fn switch_vt(&self, vt: i32) -> io::Result<()> {

@@ -10,6 +10,7 @@ use rustix::io::Errno;
 use smithay::{
     backend::{
         drm::{DrmNode, NodeType},
+        input::InputEvent,
         libinput::LibinputInputBackend,
     },
     reexports::calloop::{PostAction, ping::make_ping},
@@ -19,9 +20,6 @@ use std::{
     rc::Rc,
     sync::Arc,
 };
-
-/// The kernel's drivers for a framebuffer that the firmware set up. No capability marks them.
-const FIRMWARE_DRIVERS: [&str; 4] = ["simpledrm", "efidrm", "vesadrm", "ofdrm"];
 
 #[derive(Debug)]
 pub(crate) struct System {
@@ -49,14 +47,17 @@ impl System {
         })?;
 
         let mut libinput = input::open(&seat)?;
-        sources.insert(LibinputInputBackend::new(libinput.clone()), |event, (), state: &mut D| {
+        let deliver = |event: InputEvent<LibinputInputBackend>, state: &mut D| {
             state.backend().notice_input(&event);
             state.input(event)
+        };
+        sources.insert(LibinputInputBackend::new(libinput.clone()), move |event, (), state| {
+            deliver(event, state)
         })?;
 
         let session = seat.clone();
-        sources.watch(seat.watch().map_err(Error::system("watch the seat"))?, move |_, _| {
-            if session.dispatch() { PostAction::Continue } else { PostAction::Disable }
+        sources.watch(seat.watch().map_err(Error::system("watch the seat"))?, move |socket, _| {
+            if session.dispatch(socket) { PostAction::Continue } else { PostAction::Disable }
         })?;
         let session = seat.clone();
         sources.insert(pinged, move |(), (), state: &mut D| {
@@ -73,6 +74,7 @@ impl System {
                 }
                 drive::host_event(state, event);
             }
+            input::queued(&mut libinput).into_iter().for_each(|event| deliver(event, state));
         })?;
         Ok(System { seat, only })
     }
@@ -110,7 +112,7 @@ impl Host for System {
             driver: card.driver.clone(),
             bus: udev::bus_of(path).unwrap_or_else(|| card.driver.clone()),
             gpu: Some(card.fd.clone()),
-            is_firmware: FIRMWARE_DRIVERS.contains(&card.driver.as_str()),
+            is_firmware: super::is_firmware(&card.driver),
             card: Arc::new(card),
             _loan: Some(Box::new(loan)),
         })

@@ -1,7 +1,10 @@
 //! Finds cards and follows their uevents. Smithay's wrapper drops the connector that an event names.
 
 use super::HostEvent;
-use headway_output_manager::{ConnectorId, Look, Scan};
+use headway_output_manager::{
+    ConnectorId,
+    internal::{Look, Scan},
+};
 use smithay::reexports::udev::{Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket};
 use std::{
     io,

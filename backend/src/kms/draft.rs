@@ -8,7 +8,10 @@ use super::{
     snapshot::{Snapshot, crtc_of},
 };
 use crate::card::{Blob, Card, Request, mode_to_blob};
-use headway_output_manager::{ConnectorId, CrtcId, Mode, Pipeline, Pipelines, Tuning};
+use headway_output_manager::{
+    ConnectorId, Mode,
+    internal::{CrtcId, Pipeline, Pipelines, Tuning},
+};
 use rustix::io::{Errno, Result};
 use std::{
     collections::{BTreeMap, BTreeSet, btree_map::Entry},

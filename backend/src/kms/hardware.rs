@@ -2,7 +2,7 @@
 
 use super::{Extras, Plane, PlaneKind, tune::MAX_GAMMA_SIZE};
 use crate::card::{Card, Resources};
-use headway_output_manager::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
+use headway_output_manager::internal::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
 use rustix::io::Result;
 use std::{collections::BTreeMap, sync::Arc};
 

@@ -1,7 +1,7 @@
 //! A plane, and which ones each CRTC gets beside its primary.
 
 use crate::card::{Card, Properties, Request};
-use headway_output_manager::CrtcId;
+use headway_output_manager::internal::CrtcId;
 use rustix::io::Result;
 use smithay::{
     backend::allocator::{Format, Fourcc, Modifier},

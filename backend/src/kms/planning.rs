@@ -8,8 +8,8 @@ use super::{
 };
 use crate::card::{Card, Commit, Request, from_model, to_model};
 use headway_output_manager::{
-    self as model, ConnectorId, Demand, Mode, Pipelines, Plan, Reason, Route, Tiling, Topology, Tuning,
-    Verdict,
+    self as model, ConnectorId, Mode, Reason, Tiling,
+    internal::{Demand, Pipelines, Plan, Route, Topology, Tuning, Verdict},
 };
 use rustix::io::{Errno, Result};
 use std::{
@@ -25,7 +25,7 @@ const PATIENCE_WITH_A_BUSY_CARD: u32 = 7;
 pub(crate) struct PlanJob {
     pub hardware: Arc<Hardware>,
     /// Every connector of the card that is not a leased one, with the encoders that can feed it.
-    pub encoders: BTreeMap<ConnectorId, Vec<model::EncoderId>>,
+    pub encoders: BTreeMap<ConnectorId, Vec<model::internal::EncoderId>>,
     /// The connectors that we have lit, vanished ones too.
     pub lit: Vec<ConnectorId>,
     /// Those of them that still work.
@@ -257,6 +257,7 @@ impl Planner<'_> {
             });
             demands[index].route = route.or(inherited);
         }
-        model::plan(&self.topology.clone(), &demands, |candidate| self.test(candidate)).map_err(from_model)
+        model::internal::plan(&self.topology.clone(), &demands, |candidate| self.test(candidate))
+            .map_err(from_model)
     }
 }

@@ -3,7 +3,8 @@
 use super::Hardware;
 use crate::card::{self, Card};
 use headway_output_manager::{
-    Connector, ConnectorId, Domain, Look, Mode, Properties, Property, Scan, Status, Tile,
+    ConnectorId, Domain, Mode, Properties, Property, Status, Tile,
+    internal::{Connector, Look, Scan},
 };
 use rustix::io::Result;
 use std::collections::{BTreeSet, HashSet};

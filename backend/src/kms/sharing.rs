@@ -6,7 +6,10 @@ use super::{
     planning::{Outcome, PlanJob, Planner},
 };
 use crate::card::from_model;
-use headway_output_manager::{ConnectorId, Demand, Mode, Pipeline, Plan, Reason, Verdict};
+use headway_output_manager::{
+    ConnectorId, Mode, Reason,
+    internal::{Demand, Pipeline, Plan, Verdict},
+};
 use rustix::io::Result;
 use std::collections::BTreeMap;
 

@@ -2,7 +2,10 @@
 
 use super::Hardware;
 use crate::card::{Card, Properties, mode_from_blob};
-use headway_output_manager::{ConnectorId, CrtcId, Mode, Pipeline, Route};
+use headway_output_manager::{
+    ConnectorId, Mode,
+    internal::{CrtcId, Pipeline, Route},
+};
 use rustix::io::{Errno, Result};
 use std::collections::BTreeMap;
 

@@ -5,7 +5,10 @@ use super::{
     snapshot::crtc_of,
 };
 use crate::card::Properties;
-use headway_output_manager::{CONTENT_PROTECTION, ConnectorId, CrtcId, Pipeline, Tuning};
+use headway_output_manager::{
+    ConnectorId,
+    internal::{CONTENT_PROTECTION, CrtcId, Pipeline, Tuning},
+};
 use rustix::io::{Errno, Result};
 
 const HDCP_DESIRED: u64 = 1;

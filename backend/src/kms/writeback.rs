@@ -1,7 +1,7 @@
 //! Has the card write what a CRTC composes to memory.
 
 use crate::card::{BufferLayout, Card, Commit, DumbBuffer, Framebuffer, Request};
-use headway_output_manager::{ConnectorId, CrtcId};
+use headway_output_manager::{ConnectorId, internal::CrtcId};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
     io::{Errno, Result, retry_on_intr},

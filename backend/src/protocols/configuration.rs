@@ -55,7 +55,8 @@ fn drop_echoes(settings: &mut Settings, head: &Head, lit: Lit) {
     settings.vrr.take_if(|vrr| *vrr == lit.vrr);
     let new_mode = settings.mode.and_then(|mode| mode.resolve(&head.modes, head.preferred));
     match new_mode.filter(|mode| {
-        head.wish.settings.scale.is_none() && headway_output_manager::default_scale(head, *mode) != lit.scale
+        head.wish.settings.scale.is_none()
+            && headway_output_manager::internal::default_scale(head, *mode) != lit.scale
     }) {
         // What a client does not set keeps its value, though the default would follow the mode.
         Some(_) => settings.scale = settings.scale.or(Some(lit.scale.factor())),

@@ -2,7 +2,11 @@
 
 use super::Privilege;
 use crate::{Backend, BackendHandler, Event, device::DeviceId, host::HostEvent, transaction::Request};
-use headway_output_manager::{Change, ConnectorId, HeadId, Look, Scan, Settings, nearest, report::News};
+use headway_output_manager::{
+    Change, ConnectorId, HeadId, Settings,
+    internal::{Look, Scan, nearest},
+    report::News,
+};
 use headway_protocols::control::{Query, Reply};
 use std::time::Duration;
 

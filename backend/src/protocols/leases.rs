@@ -3,10 +3,9 @@
 use crate::{
     Backend, BackendHandler, Event,
     device::{Device, DeviceId},
+    host::open_as_a_guest,
 };
 use headway_protocols::lease::{CardId, Lease, LeaseRequest, Offer};
-use rustix::fs::{Mode, OFlags};
-use std::os::fd::{AsFd, OwnedFd};
 
 #[derive(Debug)]
 pub(super) struct Granted {
@@ -53,8 +52,9 @@ impl<D: BackendHandler> Backend<D> {
         let lessors = self.devices.iter().filter(|(_, device)| device.open.gpu.is_some());
         let cards = lessors
             .map(|(id, device)| (CardId(id.0), if self.is_paused { Vec::new() } else { offers(device) }));
-        let open =
-            |card: CardId| open_as_a_guest(self.devices.get(&DeviceId(card.0)).filter(|_| !self.is_paused)?);
+        let open = |card: CardId| {
+            open_as_a_guest(&self.devices.get(&DeviceId(card.0)).filter(|_| !self.is_paused)?.path)
+        };
         self.protocols.leases.update::<D>(cards.collect(), open);
     }
 
@@ -87,12 +87,4 @@ fn offers(device: &Device) -> Vec<Offer> {
         description: port.head.description(),
     })
     .collect()
-}
-
-/// The seat hands out only masters, so this opens the node itself.
-fn open_as_a_guest(device: &Device) -> Option<OwnedFd> {
-    let file = rustix::fs::open(&device.path, OFlags::RDWR | OFlags::CLOEXEC, Mode::empty()).ok()?;
-    // The first to open a card that has no master becomes it.
-    let _ = drm_ffi::auth::release_master(file.as_fd());
-    Some(file)
 }

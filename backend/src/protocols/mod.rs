@@ -10,7 +10,10 @@ mod leases;
 pub use access::{Access, Privilege};
 
 use crate::{Backend, BackendHandler, Event, device::Notice};
-use headway_output_manager::{Head, report::News};
+use headway_output_manager::{
+    Head,
+    report::{News, Past},
+};
 use headway_protocols::{
     capture::{CaptureHandler, CaptureState},
     control::{ControlHandler, ControlState, Reply},
@@ -22,7 +25,10 @@ use headway_protocols::{
     tearing::{TearingHandler, TearingState},
 };
 use smithay::reexports::{calloop::LoopHandle, wayland_server::DisplayHandle};
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
+
+/// The events that a report carries.
+const MAX_HISTORY: usize = 128;
 
 /// The handlers that [`delegate_backend!`](crate::delegate_backend) implements.
 pub trait Handlers:
@@ -62,6 +68,7 @@ pub struct Protocols {
     pub security_context: Option<SecurityContextState>,
     pub(crate) tearing: TearingState,
     access: Access,
+    history: VecDeque<(Duration, News)>,
     describing: Vec<Reply>,
     /// Simulated plugs that wait for the outputs, each until a time.
     settling: Vec<(Duration, Reply)>,
@@ -90,6 +97,7 @@ impl Protocols {
             security_context,
             tearing: TearingState::new(display),
             access,
+            history: VecDeque::new(),
             describing: Vec::new(),
             settling: Vec::new(),
             lease_requests: Vec::new(),
@@ -101,8 +109,23 @@ impl Protocols {
         self.settling.first().map(|(time, _)| *time)
     }
 
+    fn tell(&mut self, news: News, now: Duration) {
+        self.control.tell(&news);
+        self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY - 1));
+        self.history.push_back((now, news));
+    }
+
+    pub(crate) fn history(&self, now: Duration) -> Vec<Past> {
+        let past = |(time, news): &(Duration, News)| {
+            let mut past = Past::default();
+            (past.age, past.news) = (now.saturating_sub(*time).as_secs_f64(), news.clone());
+            past
+        };
+        self.history.iter().map(past).collect()
+    }
+
     /// Tells clients what the compositor is about to be told.
-    pub(crate) fn notice(&mut self, notice: &Notice) {
+    pub(crate) fn notice(&mut self, notice: &Notice, now: Duration) {
         match notice {
             Notice::Changed(output) => self.capture.output_changed(output),
             Notice::Removed(output) => {
@@ -113,7 +136,7 @@ impl Protocols {
                 if let Event::GammaRefused(output) = event {
                     self.gamma.fail(output);
                 }
-                control::news_of(event).iter().for_each(|news| self.control.tell(news));
+                control::news_of(event).into_iter().for_each(|news| self.tell(news, now));
             }
             Notice::Added(_) | Notice::Shown(..) => {}
         }
@@ -133,18 +156,19 @@ impl<D: BackendHandler> Backend<D> {
 
     /// Tells clients of the heads, which were `old` before.
     pub(crate) fn announce(&mut self, old: &[Head]) {
-        let (Protocols { output_management, power, control, .. }, outputs) =
-            (&mut self.protocols, &self.outputs);
+        let (Protocols { output_management, power, .. }, outputs) = (&mut self.protocols, &self.outputs);
         output_management.update::<D>(&outputs.heads);
         power.update(|output| outputs.head(output)?.lit.map(|lit| !lit.is_asleep));
-        if control.is_watched() {
-            News::between(old, &outputs.heads).iter().for_each(|news| control.tell(news));
-        }
+        News::between(old, &outputs.heads)
+            .into_iter()
+            .for_each(|news| self.protocols.tell(news, self.shared.now));
     }
 }
 
 /// Answers what waited for the frames and the events of this turn.
-pub(crate) fn serve<D: BackendHandler>(state: &mut D) {
+pub(crate) fn serve<D: BackendHandler>(state: &mut D, is_busy: bool) {
     capture::serve(state);
-    state.backend().answer_queries();
+    if is_busy {
+        state.backend().answer_queries();
+    }
 }

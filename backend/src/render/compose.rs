@@ -37,8 +37,10 @@ impl Damage {
     pub fn add(&mut self, areas: impl IntoIterator<Item = Area>) {
         for area in areas {
             self.0.retain(|old| !area.contains_rect(*old));
-            let new = area.subtract_rects(self.0.iter().copied());
-            self.0.extend(new);
+            match self.0.iter().any(|old| old.overlaps(area)) {
+                true => self.0.extend(area.subtract_rects(self.0.clone())),
+                false => self.0.push(area),
+            }
             if self.0.len() > MAX_RECTANGLES {
                 self.0 = self.0.iter().copied().reduce(Area::merge).into_iter().collect();
             }

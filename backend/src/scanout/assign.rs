@@ -14,7 +14,7 @@ use crate::{
     kms::{Extras, Placement, Plane, PlaneKind},
     render::{Importer, Renderer, View},
 };
-use headway_output_manager::CrtcId;
+use headway_output_manager::internal::CrtcId;
 use smithay::{
     backend::{
         allocator::{
@@ -57,6 +57,8 @@ pub(super) enum Why {
     NoFramebuffer,
     #[error("the kernel refused it on a plane")]
     Refused,
+    #[error("it is new or changing size, or the card is busy")]
+    Unsteady,
     #[error("it is larger than the cursor plane")]
     TooLarge,
     #[error("a virtual machine's cursor plane needs the pointer's position")]
@@ -87,6 +89,8 @@ pub(super) struct Planes {
     pub framebuffers: Framebuffers,
     pub cursor: CursorImages,
     pub refusals: Vec<(Shape, Duration)>,
+    /// The shapes that could have had a plane in the frame before, and in this one.
+    pub seen: [Vec<Shape>; 2],
 }
 
 /// What an assignment goes by.
@@ -99,10 +103,10 @@ pub(super) struct Scene<'a> {
 
 pub(super) fn hides(element: &impl Element, view: View, area: Area) -> bool {
     let place = element.geometry(view.scale);
-    place.contains_rect(area)
-        && Area::new(area.loc - place.loc, area.size)
-            .subtract_rects(element.opaque_regions(view.scale))
-            .is_empty()
+    place.contains_rect(area) && {
+        let (area, opaque) = (Area::new(area.loc - place.loc, area.size), element.opaque_regions(view.scale));
+        opaque.iter().any(|part| part.contains_rect(area)) || area.subtract_rects(opaque).is_empty()
+    }
 }
 
 impl Planes {
@@ -146,7 +150,7 @@ impl Planes {
                     () => self.as_overlay(&mut overlays, element, &storage, view),
                 }),
             });
-            let layer = layer.map(|layer| layer.and_then(|layer| self.unless_refused(layer)));
+            let layer = layer.map(|layer| layer.and_then(|layer| self.admit(layer, scene)));
             let plane = layer.map(|layer| layer.map(|layer| (layer.plane.kind, layers.push(layer)).0));
             fates.extend(plane.map(|plane| Fate { element: index, place, plane }));
             if plane != Some(Ok(PlaneKind::Cursor)) {
@@ -159,9 +163,20 @@ impl Planes {
         layers
     }
 
-    fn unless_refused(&self, layer: Layer) -> Result<Layer, Why> {
+    /// Some drivers take every lock of the card when a plane changes shape, and so wait for a probe.
+    fn admit(&mut self, layer: Layer, scene: &Scene<'_>) -> Result<Layer, Why> {
         let shape = layer.shape();
-        self.refusals.iter().all(|(refused, _)| *refused != shape).then_some(layer).ok_or(Why::Refused)
+        self.seen[1].push(shape);
+        let is_steady = match layer.plane.kind {
+            _ if scene.shown.iter().any(|old| old.shape() == shape) => true,
+            PlaneKind::Cursor => true,
+            PlaneKind::Primary => scene.occasion.card_is_idle,
+            PlaneKind::Overlay => scene.occasion.card_is_idle && self.seen[0].contains(&shape),
+        };
+        match self.refusals.iter().any(|(refused, _)| *refused == shape) {
+            true => Err(Why::Refused),
+            false => is_steady.then_some(layer).ok_or(Why::Unsteady),
+        }
     }
 
     /// Blames one layer of a flip that failed: a new one first, the cursor last. Returns whether there was one.

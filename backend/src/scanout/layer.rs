@@ -4,7 +4,7 @@ use crate::{
     card::{Framebuffer, Request},
     kms::{Placement, Plane, PlaneKind},
 };
-use headway_output_manager::CrtcId;
+use headway_output_manager::internal::CrtcId;
 use rustix::io::Result;
 use smithay::{
     backend::{
@@ -85,7 +85,7 @@ impl Layer {
     }
 }
 
-/// Empty if nothing changes. It names no connector, so it never waits for a probe.
+/// Empty if nothing changes. It names no connector, whose lock a probe holds.
 pub(super) fn difference(before: &[Layer], after: &[Layer]) -> Result<Request> {
     let mut request = Request::default();
     for layer in after {

@@ -1,6 +1,7 @@
 //! The frames of one output: which element goes on which plane, and the flip that puts it there.
 
 mod assign;
+mod changes;
 mod clips;
 mod cursor;
 mod framebuffers;
@@ -8,5 +9,5 @@ mod layer;
 mod showing;
 mod surface;
 
-pub(crate) use showing::{Flip, Occasion};
+pub(crate) use showing::{Flip, Occasion, Showing};
 pub(crate) use surface::Surface;

@@ -3,6 +3,7 @@
 use super::{
     Surface,
     assign::{Fate, Scene, Why, hides},
+    changes::Note,
     layer::{Layer, difference},
     surface::{InFlight, own_layers},
 };
@@ -15,12 +16,12 @@ use crate::{
 use rustix::io::Errno;
 use smithay::{
     backend::renderer::element::{
-        Element, Id, Kind, RenderElement, RenderElementPresentationState as Presentation, RenderElementState,
+        Element, Id, Kind, RenderElement, RenderElementPresentationState as Presentation,
         RenderElementStates, RenderingReason, UnderlyingStorage,
     },
     utils::{Physical, Point},
 };
-use std::{collections::HashSet, os::fd::AsRawFd, time::Duration};
+use std::{collections::HashSet, os::fd::AsRawFd, rc::Rc, time::Duration};
 
 /// How long flips keep to the vblank after the kernel has refused to tear one.
 const REST_FROM_TEARING: Duration = Duration::from_secs(1);
@@ -33,6 +34,7 @@ pub(crate) struct Occasion<'a> {
     pub clock: &'a dyn Clock,
     pub token: u64,
     pub allows_overlays: bool,
+    pub card_is_idle: bool,
     /// On the output, upright.
     pub pointer: Option<Point<i32, Physical>>,
     pub may_tear: &'a HashSet<Id>,
@@ -48,14 +50,16 @@ pub(crate) enum Flip {
     Failed(Errno),
 }
 
+/// It has no states if the frame is put off.
+pub(crate) type Showing = (Option<Rc<RenderElementStates>>, Flip);
+
 impl Surface {
-    /// Returns no states if the frame is put off.
     pub fn show<R: Paint, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],
         occasion: &Occasion<'_>,
-    ) -> Result<(Option<RenderElementStates>, Flip), DrawError> {
+    ) -> Result<Showing, DrawError> {
         let subject = self.subject.as_ref().ok_or("there is nothing to show")?;
         let (view, is_plain) = (
             subject.view,
@@ -65,6 +69,8 @@ impl Surface {
         if self.waits_for_the_client(renderer, elements, view, occasion) {
             return Ok((None, Flip::Needless));
         }
+        self.planes.seen.swap(0, 1);
+        self.planes.seen[1].clear();
         let mut tries = 0;
         loop {
             let scene =
@@ -131,8 +137,8 @@ impl Surface {
         elements: &[E],
         view: View,
         layers: &mut Vec<Layer>,
-    ) -> Result<(RenderElementStates, bool), DrawError> {
-        let tracker = &mut self.subject.as_mut().ok_or("there is nothing to show")?.tracker;
+    ) -> Result<(Rc<RenderElementStates>, bool), DrawError> {
+        let changes = &mut self.subject.as_mut().ok_or("there is nothing to show")?.changes;
         let direct =
             self.fates.iter().find(|fate| fate.plane == Ok(PlaneKind::Primary)).map(|fate| fate.element);
         let has_a_plane =
@@ -146,7 +152,8 @@ impl Surface {
                 .map(|(_, element)| element)
                 .collect(),
         };
-        let (damage, mut states) = tracker.damage_output(1, &on_primary)?;
+        let notes = self.fates.iter().filter_map(|fate| note(elements.get(fate.element)?, fate));
+        let (damage, states) = (changes.follow(&on_primary, notes.collect())?, changes.states.clone());
         for lacks in self
             .front
             .iter_mut()
@@ -154,12 +161,8 @@ impl Surface {
             .map(|buffer| &mut buffer.lacks)
             .chain([&mut self.unsent])
         {
-            lacks.add(damage.into_iter().flatten().copied());
+            lacks.add(damage.iter().copied());
         }
-        self.fates
-            .iter()
-            .filter_map(|fate| Some((elements.get(fate.element)?, fate)))
-            .for_each(|(element, fate)| note(&mut states, element, fate));
         if direct.is_some() {
             return Ok((states, false));
         }
@@ -258,17 +261,15 @@ impl Surface {
     }
 }
 
-/// Tells the compositor what the damage tracker cannot know.
-fn note(states: &mut RenderElementStates, element: &impl Element, fate: &Fate) {
-    let presentation_state = match fate.plane {
+fn note(element: &impl Element, fate: &Fate) -> Option<Note> {
+    let presentation = match fate.plane {
         Ok(PlaneKind::Cursor) => Presentation::Rendering { reason: None },
         Ok(_) => Presentation::ZeroCopy,
         Err(Why::Format) => Presentation::Rendering { reason: Some(RenderingReason::FormatUnsupported) },
         Err(Why::NoFramebuffer | Why::Refused) => {
             Presentation::Rendering { reason: Some(RenderingReason::ScanoutFailed) }
         }
-        Err(_) => return,
+        Err(_) => return None,
     };
-    let visible_area = fate.place.size.w as usize * fate.place.size.h as usize;
-    states.states.insert(element.id().clone(), RenderElementState { visible_area, presentation_state });
+    Some((element.id().clone(), fate.place.size.w as usize * fate.place.size.h as usize, presentation))
 }

@@ -2,6 +2,7 @@
 
 use super::{
     assign::{Fate, Planes},
+    changes::Changes,
     clips::Clips,
     layer::Layer,
 };
@@ -11,13 +12,13 @@ use crate::{
     render::{Buffer, BufferKind, Damage, Importer, Screen, View},
 };
 use headway_output_manager::{
-    ConnectorId, CrtcId, Mode, Pacer,
+    ConnectorId, Mode,
+    internal::{CrtcId, Pacer},
     report::{Stats, SurfaceStats},
 };
 use smithay::{
     backend::allocator::Format,
     backend::renderer::{
-        damage::OutputDamageTracker,
         element::Id,
         utils::{self, CommitCounter},
     },
@@ -36,7 +37,7 @@ pub(super) struct Subject {
     pub mirror: Option<Screen>,
     pub view: View,
     /// Follows the elements that end on the primary plane.
-    pub tracker: OutputDamageTracker,
+    pub changes: Changes,
 }
 
 /// The latest flip.
@@ -102,6 +103,7 @@ impl Surface {
             framebuffers: Default::default(),
             cursor: Default::default(),
             refusals: Vec::new(),
+            seen: Default::default(),
         };
         buffer.lacks = Damage::everything();
         let kind = buffer.kind;
@@ -173,8 +175,8 @@ impl Surface {
     pub fn attach(&mut self, output: &Output, mirror: Option<Screen>, now: Duration) {
         self.subject = View::of(output).map(|view| {
             let view = mirror.map_or(view, |screen| screen.view(view));
-            let tracker = OutputDamageTracker::new(view.size, view.scale, view.transform);
-            Subject { output: output.clone(), mirror, view, tracker }
+
+            Subject { output: output.clone(), mirror, view, changes: Changes::new(view) }
         });
         self.fullscreen = None;
         self.pacer.request(now);

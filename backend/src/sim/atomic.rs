@@ -6,7 +6,7 @@ use super::{
     state::{Port, State, Values},
 };
 use crate::card::{Commit, FlipEvent, Request, mode_from_blob};
-use headway_output_manager::{CrtcId, Mode};
+use headway_output_manager::{Mode, internal::CrtcId};
 use rustix::io::{Errno, Result};
 use std::{collections::BTreeSet, time::Duration};
 

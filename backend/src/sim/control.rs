@@ -9,7 +9,10 @@ use crate::{
     card::{Mapping, mode_to_blob},
     host::HostEvent,
 };
-use headway_output_manager::{ConnectorId, ConnectorKind, Look, Mode, Scan};
+use headway_output_manager::{
+    ConnectorId, ConnectorKind, Mode,
+    internal::{Look, Scan},
+};
 use std::{
     path::PathBuf,
     sync::{Arc, Mutex, MutexGuard},

@@ -14,7 +14,10 @@ use crate::{
     clock::Alarm,
     host::OpenCard,
 };
-use headway_output_manager::{ConnectorId, CrtcId, Encoder, EncoderId, Look, Subpixel};
+use headway_output_manager::{
+    ConnectorId, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, Look},
+};
 use rustix::io::{Errno, Result};
 use std::{
     os::fd::{AsFd, BorrowedFd},

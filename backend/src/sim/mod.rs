@@ -4,15 +4,68 @@
 //! atomic commits, holds real pixels, and can be given [`Faults`]. On a
 //! [virtual clock](Simulation::with_virtual_clock), timeouts cost no real time.
 //!
+//! A compositor tests its own hotplug handling like this:
+//!
 //! ```
-//! use headway_backend::{Cards, Options, RendererKind, model::Mode, sim::*};
+//! use headway_backend::{model::Mode, sim::*, *};
+//! use smithay::{
+//!     backend::renderer::element::solid::SolidColorRenderElement,
+//!     output::Output,
+//!     reexports::{calloop::EventLoop, wayland_server::Display},
+//! };
+//! use std::time::Duration;
+//!
+//! struct Compositor {
+//!     backend: Backend<Compositor>,
+//!     workspaces: Vec<String>,
+//! }
+//!
+//! impl BackendHandler for Compositor {
+//!     type Element<R: Renderer> = SolidColorRenderElement;
+//!
+//!     fn backend(&mut self) -> &mut Backend<Self> {
+//!         &mut self.backend
+//!     }
+//!
+//!     fn output_added(&mut self, output: &Output) {
+//!         self.workspaces.push(output.name());
+//!     }
+//!
+//!     fn output_changed(&mut self, _: &Output) {}
+//!
+//!     fn output_removed(&mut self, output: &Output) {
+//!         self.workspaces.retain(|name| *name != output.name());
+//!     }
+//!
+//!     fn elements<R: Renderer>(&mut self, _: &mut R, _: &Output) -> Vec<SolidColorRenderElement> {
+//!         Vec::new()
+//!     }
+//! }
+//! delegate_backend!(Compositor);
+//! # use smithay::{reexports::wayland_server::{Client, protocol::wl_surface::WlSurface}, wayland::compositor::*};
+//! # impl CompositorHandler for Compositor {
+//! #     fn compositor_state(&mut self) -> &mut CompositorState { unreachable!() }
+//! #     fn client_compositor_state<'a>(&self, _: &'a Client) -> &'a CompositorClientState { unreachable!() }
+//! #     fn commit(&mut self, _: &WlSurface) {}
+//! # }
+//! # impl smithay::wayland::output::OutputHandler for Compositor {}
+//! # smithay::delegate_output!(Compositor);
 //!
 //! let simulation = Simulation::with_virtual_clock();
 //! let card = simulation.add_card(&CardSpec::laptop());
+//! let (mut event_loop, display) = (EventLoop::try_new()?, Display::<Compositor>::new()?);
 //! let options = Options::new(Cards::Simulated(simulation.clone()), RendererKind::Pixman);
-//! // Create the backend with these options, then:
-//! card.plug(2, &Monitor::new("HDW", "Projector", 1, &[Mode::cvt(1280, 720, 60_000).unwrap()]));
-//! // simulation.run_for(&mut event_loop, &mut compositor, Duration::from_secs(1))?;
+//! let backend = Backend::new(event_loop.handle(), display.handle(), options)?;
+//! let mut compositor = Compositor { backend, workspaces: Vec::new() };
+//! simulation.run_for(&mut event_loop, &mut compositor, Duration::from_secs(1))?;
+//! assert_eq!(compositor.workspaces, ["eDP-1", "HDMI-A-1"]);
+//!
+//! // Ports are named by their index: 1 is HDMI-A-1, and 2 is DP-1.
+//! card.unplug(1);
+//! card.plug(2, &Monitor::new("HDW", "Projector", 7, &[Mode::cvt(1280, 720, 60_000).unwrap()]));
+//! simulation.run_for(&mut event_loop, &mut compositor, Duration::from_secs(1))?;
+//! assert_eq!(compositor.workspaces, ["eDP-1", "DP-1"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
 mod atomic;

@@ -20,6 +20,8 @@ pub struct Monitor {
     pub size_mm: (u32, u32),
     /// Whether it is a headset or the like.
     pub non_desktop: bool,
+    /// Whether not even its first mode is marked as preferred.
+    pub prefers_none: bool,
 }
 
 impl Monitor {
@@ -32,7 +34,7 @@ impl Monitor {
             edid: edid(vendor, model, serial, modes, size_mm),
             modes: modes.to_vec(),
             size_mm,
-            non_desktop: false,
+            ..Monitor::default()
         }
     }
 
@@ -52,6 +54,7 @@ impl Monitor {
                 .collect(),
             size_mm: edid.size_mm.unwrap_or_default(),
             non_desktop: edid.vendor_code.is_some_and(|vendor| HEADSET_VENDORS.contains(&vendor.as_str())),
+            prefers_none: false,
         }
     }
 

@@ -115,3 +115,16 @@ pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
     let zeroed = ALL.into_iter().chain(zeroed).map(|name| (name, 0));
     zeroed.chain(halfway.iter().map(|name| (*name, 50))).chain([("max bpc", 12)]).collect()
 }
+
+/// The property of that name, if it is a plain one of a connector and can take the value.
+pub(super) fn of_a_monitor(name: &str, value: u64) -> Option<&'static str> {
+    let known = DEFINITIONS
+        .iter()
+        .find(|known| known.name == name && !["ACTIVE", "VRR_ENABLED", "link-status"].contains(&name))?;
+    match known.takes {
+        Range(least, greatest) => (least..=greatest).contains(&value),
+        Names(names) => names.get(value as usize).is_some_and(|name| !name.is_empty()),
+        Blob | Object | Any => false,
+    }
+    .then_some(known.name)
+}

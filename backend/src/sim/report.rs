@@ -84,6 +84,7 @@ pub struct PortReport {
 
 /// The pixels on a monitor.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Picture {
     /// Width and height.
     pub size: (u16, u16),

@@ -2,7 +2,7 @@
 
 use super::Monitor;
 use headway_output_manager::{ConnectorKind, Mode};
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 /// A connector of a simulated card.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,6 +14,26 @@ pub struct PortSpec {
     pub encoders: u32,
     /// The monitor that is plugged in from the start.
     pub monitor: Option<Monitor>,
+    /// The number in its name. By default, the lowest that is free.
+    pub index: Option<u32>,
+    /// Values of properties, by the kernel's names. Those that the simulation lacks are ignored.
+    pub properties: BTreeMap<String, u64>,
+    /// See [`PortFaults::cannot_detect`].
+    pub cannot_detect: bool,
+}
+
+impl PortSpec {
+    /// An empty connector.
+    pub fn new(kind: ConnectorKind, encoders: u32) -> PortSpec {
+        PortSpec {
+            kind,
+            encoders,
+            monitor: None,
+            index: None,
+            properties: BTreeMap::new(),
+            cannot_detect: false,
+        }
+    }
 }
 
 /// A simulated card. Each CRTC has a primary, an overlay and a cursor plane.
@@ -49,11 +69,8 @@ impl CardSpec {
 
     /// Adds a connector. `kind` is a kernel name such as `HDMI-A`; any other gives `Unknown`.
     pub fn port(mut self, kind: &str, encoders: u32, monitor: Option<Monitor>) -> CardSpec {
-        self.ports.push(PortSpec {
-            kind: ConnectorKind::from_name(kind).unwrap_or(ConnectorKind(0)),
-            encoders,
-            monitor,
-        });
+        let kind = ConnectorKind::from_name(kind).unwrap_or(ConnectorKind(0));
+        self.ports.push(PortSpec { monitor, ..PortSpec::new(kind, encoders) });
         self
     }
 
@@ -77,6 +94,7 @@ impl CardSpec {
 
 /// An error for the next few calls of one kind.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Injection {
     /// How many calls are still to fail.
     pub times: u32,
@@ -85,6 +103,11 @@ pub struct Injection {
 }
 
 impl Injection {
+    /// Fails the next `times` calls with this error number.
+    pub fn new(times: u32, errno: i32) -> Injection {
+        Injection { times, errno }
+    }
+
     pub(super) fn fire(&mut self) -> rustix::io::Result<()> {
         let Some(left) = self.times.checked_sub(1) else {
             return Ok(());

@@ -8,7 +8,10 @@ use crate::{
     card::{FlipEvent, Mapping},
     clock::Alarm,
 };
-use headway_output_manager::{ConnectorKind, Encoder, EncoderId, Mode, Status};
+use headway_output_manager::{
+    ConnectorKind, Mode, Status,
+    internal::{Encoder, EncoderId},
+};
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::Fourcc;
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
@@ -150,7 +153,16 @@ impl State {
             state.encoders.push(Encoder { id, possible_crtcs, possible_clones });
         }
         for port in &spec.ports {
-            state.add_port(port.kind, port.encoders, port.monitor.clone());
+            let (place, id) = state.add_port(port.kind, port.encoders, port.monitor.clone());
+            let values = port
+                .properties
+                .iter()
+                .filter_map(|(name, value)| Some((properties::of_a_monitor(name, *value)?, *value)));
+            values.for_each(|(name, value)| state.values.set(id, name, value));
+            state.ports.entry(place).and_modify(|added| {
+                (added.index, added.faults.cannot_detect) =
+                    (port.index.unwrap_or(added.index), port.cannot_detect);
+            });
         }
         state
     }
@@ -207,8 +219,12 @@ impl State {
             None if port.faults.cannot_detect => Status::Unknown,
             None => Status::Disconnected,
         };
-        let mut modes: Vec<(Mode, bool)> =
-            monitor.modes.iter().enumerate().map(|(index, mode)| (*mode, index == 0)).collect();
+        let mut modes: Vec<(Mode, bool)> = monitor
+            .modes
+            .iter()
+            .enumerate()
+            .map(|(index, mode)| (*mode, index == 0 && !monitor.prefers_none))
+            .collect();
         if modes.is_empty() && status != Status::Disconnected {
             let fallback =
                 [(1024, 768), (800, 600), (640, 480)].map(|(width, height)| Mode::cvt(width, height, 60_000));

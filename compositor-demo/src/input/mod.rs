@@ -7,7 +7,7 @@ mod touch;
 use crate::{Fatal, state::Demo};
 use smithay::{
     backend::{
-        input::{InputEvent, TouchSlot},
+        input::{Event, InputEvent, PointerButtonEvent, TouchEvent, TouchSlot},
         libinput::LibinputInputBackend,
     },
     input::{
@@ -75,11 +75,19 @@ impl Demo {
             InputEvent::Keyboard { event } => self.key(&event),
             InputEvent::PointerMotion { event } => self.pointer_moved(&event),
             InputEvent::PointerMotionAbsolute { event } => self.pointer_placed(&event),
-            InputEvent::PointerButton { event } => self.button(&event),
+            InputEvent::PointerButton { event } => {
+                self.button(event.button_code(), event.state(), event.time_msec())
+            }
             InputEvent::PointerAxis { event } => self.scroll(&event),
-            InputEvent::TouchDown { event } => self.touch_down(&event),
-            InputEvent::TouchMotion { event } => self.touch_moved(&event),
-            InputEvent::TouchUp { event } => self.touch_up(&event),
+            InputEvent::TouchDown { event } => self
+                .touched_point(&event)
+                .into_iter()
+                .for_each(|point| self.touch_down(event.slot(), point, event.time_msec())),
+            InputEvent::TouchMotion { event } => self
+                .touched_point(&event)
+                .into_iter()
+                .for_each(|point| self.touch_moved(event.slot(), point, event.time_msec())),
+            InputEvent::TouchUp { event } => self.touch_up(event.slot(), event.time_msec()),
             InputEvent::TouchFrame { .. } => self.input.touch.clone().frame(self),
             InputEvent::TouchCancel { .. } => self.touch_cancelled(),
             _ => {}

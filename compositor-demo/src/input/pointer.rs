@@ -3,16 +3,16 @@
 use crate::{scene::Item, shell::Grip, state::Demo};
 use smithay::{
     backend::{
-        input::{
-            AbsolutePositionEvent, Axis, AxisSource, ButtonState, MouseButton, PointerAxisEvent,
-            PointerButtonEvent, PointerMotionEvent,
-        },
+        input::{AbsolutePositionEvent, Axis, AxisSource, ButtonState, PointerAxisEvent, PointerMotionEvent},
         libinput::LibinputInputBackend as Libinput,
     },
     input::pointer::{AxisFrame, ButtonEvent, MotionEvent},
     reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::ResizeEdge,
     utils::{Logical, Point, Rectangle, SERIAL_COUNTER},
 };
+
+const BTN_LEFT: u32 = 0x110;
+const BTN_RIGHT: u32 = 0x111;
 
 impl Demo {
     fn output_areas(&self) -> impl Iterator<Item = Rectangle<i32, Logical>> {
@@ -41,7 +41,7 @@ impl Demo {
         self.move_pointer(self.input.pointer.current_location());
     }
 
-    fn move_pointer(&mut self, wanted: Point<f64, Logical>) {
+    pub fn move_pointer(&mut self, wanted: Point<f64, Logical>) {
         let clamp =
             |value: f64, start: i32, length: i32| value.min(f64::from(start + length - 1)).max(start.into());
         let distance = |point: &Point<f64, Logical>| (point.x - wanted.x).hypot(point.y - wanted.y);
@@ -65,20 +65,17 @@ impl Demo {
         self.redraw();
     }
 
-    pub(super) fn button(&mut self, event: &impl PointerButtonEvent<Libinput>) {
-        let (pointer, state, time) = (self.input.pointer.clone(), event.state(), event.time_msec());
+    pub fn button(&mut self, button: u32, state: ButtonState, time: u32) {
+        let pointer = self.input.pointer.clone();
         self.input.time = time;
         if state == ButtonState::Pressed && !pointer.is_grabbed() && self.drag.is_none() {
             self.refresh_pointer();
             self.focus_at(pointer.current_location());
             if self.input.keyboard.modifier_state().logo {
-                self.drag_by_shortcut(event.button());
+                self.drag_by_shortcut(button);
             }
         }
-        pointer.button(
-            self,
-            &ButtonEvent { serial: SERIAL_COUNTER.next_serial(), time, button: event.button_code(), state },
-        );
+        pointer.button(self, &ButtonEvent { serial: SERIAL_COUNTER.next_serial(), time, button, state });
         pointer.frame(self);
         if state == ButtonState::Released && self.is_dragging(Grip::Pointer) {
             self.end_drag();
@@ -86,10 +83,10 @@ impl Demo {
         }
     }
 
-    fn drag_by_shortcut(&mut self, button: Option<MouseButton>) {
+    fn drag_by_shortcut(&mut self, button: u32) {
         let edges = match button {
-            Some(MouseButton::Left) => ResizeEdge::None,
-            Some(MouseButton::Right) => ResizeEdge::BottomRight,
+            BTN_LEFT => ResizeEdge::None,
+            BTN_RIGHT => ResizeEdge::BottomRight,
             _ => return,
         };
         let start = self.input.pointer.current_location();

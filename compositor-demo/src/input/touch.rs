@@ -3,7 +3,7 @@
 use crate::{shell::Grip, state::Demo};
 use smithay::{
     backend::{
-        input::{AbsolutePositionEvent, TouchEvent},
+        input::{AbsolutePositionEvent, TouchSlot},
         libinput::LibinputInputBackend as Libinput,
     },
     input::touch::{DownEvent, MotionEvent, UpEvent},
@@ -27,7 +27,10 @@ impl Demo {
     }
 
     /// On the output that udev's `WL_OUTPUT` names, or else on the first, which is a built-in panel's.
-    fn touched_point(&self, event: &impl AbsolutePositionEvent<Libinput>) -> Option<Point<f64, Logical>> {
+    pub(super) fn touched_point(
+        &self,
+        event: &impl AbsolutePositionEvent<Libinput>,
+    ) -> Option<Point<f64, Logical>> {
         let device = event.device();
         let named = self.space.outputs().find(|output| device.output_name() == Some(&output.name()));
         let first =
@@ -35,49 +38,31 @@ impl Demo {
         self.point_on(named.or(first)?, event)
     }
 
-    pub(super) fn touch_down(
-        &mut self,
-        event: &(impl TouchEvent<Libinput> + AbsolutePositionEvent<Libinput>),
-    ) {
-        let Some(location) = self.touched_point(event) else { return };
+    pub fn touch_down(&mut self, slot: TouchSlot, location: Point<f64, Logical>, time: u32) {
         self.cursor.is_visible = false;
-        self.input.fingers.insert(event.slot(), location);
+        self.input.fingers.insert(slot, location);
         self.focus_at(location);
         self.redraw();
         let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
-        let down = DownEvent {
-            slot: event.slot(),
-            location,
-            serial: SERIAL_COUNTER.next_serial(),
-            time: event.time_msec(),
-        };
+        let down = DownEvent { slot, location, serial: SERIAL_COUNTER.next_serial(), time };
         self.input.touch.clone().down(self, focus, &down);
     }
 
-    pub(super) fn touch_moved(
-        &mut self,
-        event: &(impl TouchEvent<Libinput> + AbsolutePositionEvent<Libinput>),
-    ) {
-        let Some(location) = self.touched_point(event) else { return };
-        self.input.fingers.entry(event.slot()).and_modify(|last| *last = location);
+    pub fn touch_moved(&mut self, slot: TouchSlot, location: Point<f64, Logical>, time: u32) {
+        self.input.fingers.entry(slot).and_modify(|last| *last = location);
         if self.is_dragging(Grip::Finger) {
             return self.drag_to(location);
         }
         let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
-        self.input.touch.clone().motion(
-            self,
-            focus,
-            &MotionEvent { slot: event.slot(), location, time: event.time_msec() },
-        );
+        self.input.touch.clone().motion(self, focus, &MotionEvent { slot, location, time });
     }
 
-    pub(super) fn touch_up(&mut self, event: &impl TouchEvent<Libinput>) {
+    pub fn touch_up(&mut self, slot: TouchSlot, time: u32) {
         if self.is_dragging(Grip::Finger) {
             self.end_drag();
         }
-        self.input.fingers.remove(&event.slot());
-        let up =
-            UpEvent { slot: event.slot(), serial: SERIAL_COUNTER.next_serial(), time: event.time_msec() };
+        self.input.fingers.remove(&slot);
+        let up = UpEvent { slot, serial: SERIAL_COUNTER.next_serial(), time };
         self.input.touch.clone().up(self, &up);
     }
 

@@ -16,8 +16,9 @@ use smithay::{
     backend::renderer::utils::with_renderer_surface_state,
     desktop::{PopupKind, Window},
     reexports::wayland_server::protocol::wl_surface::WlSurface,
-    wayland::compositor::{get_parent, is_sync_subsurface},
+    wayland::compositor::{get_children, get_parent, is_sync_subsurface},
 };
+use std::cell::RefCell;
 
 fn has_buffer(surface: &WlSurface) -> bool {
     with_renderer_surface_state(surface, |state| state.buffer().is_some()).unwrap_or(false)
@@ -25,13 +26,17 @@ fn has_buffer(surface: &WlSurface) -> bool {
 
 impl Demo {
     pub fn window_of(&self, surface: &WlSurface) -> Option<Window> {
-        let mut windows = self.space.elements().chain(&self.unmapped);
+        let mut windows = self.space.elements().rev().chain(&self.unmapped);
         windows
             .find(|window| window.toplevel().is_some_and(|toplevel| toplevel.wl_surface() == surface))
             .cloned()
     }
 
     pub fn surface_committed(&mut self, surface: &WlSurface) {
+        match self.window_of(surface) {
+            Some(window) if self.has_only_new_pixels(&window) => return self.redraw_window(&window),
+            _ => self.redraw(),
+        }
         self.popups.commit(surface);
         if let Some(PopupKind::Xdg(popup)) = self.popups.find_popup(surface)
             && !popup.is_initial_configure_sent()
@@ -47,6 +52,16 @@ impl Demo {
             Some(window) => self.window_committed(&window),
             None => self.layer_committed(surface),
         }
+    }
+
+    /// Most commits are of this kind, and need none of the shell's work.
+    fn has_only_new_pixels(&self, window: &Window) -> bool {
+        let Some(toplevel) = window.toplevel() else { return false };
+        window.on_commit();
+        let outline = Some((window.bbox(), window.geometry(), toplevel.current_state()));
+        window.user_data().get_or_insert(RefCell::default).replace(outline.clone()) == outline
+            && !window.bbox().is_empty()
+            && get_children(toplevel.wl_surface()).is_empty()
     }
 
     fn window_committed(&mut self, window: &Window) {

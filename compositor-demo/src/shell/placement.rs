@@ -108,7 +108,7 @@ impl Demo {
     }
 
     /// Moves a floating window. It then belongs to the output under its middle.
-    pub(super) fn move_window(&mut self, window: &Window, corner: Point<i32, Logical>) {
+    pub fn move_window(&mut self, window: &Window, corner: Point<i32, Logical>) {
         let middle = corner.to_f64() + window.geometry().size.to_f64().downscale(2.0);
         let home = self.space.output_under(middle).next().cloned().or_else(|| self.home_of(window));
         if let Some(home) = home {

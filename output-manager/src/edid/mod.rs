@@ -9,6 +9,7 @@ mod displayid;
 mod dump;
 mod hdmi;
 mod hdr;
+mod mask;
 mod monitor;
 mod rows;
 mod timing;
@@ -21,6 +22,7 @@ pub use displayid::{DisplayId, DisplayIdProduct, EdidTile};
 pub use dump::{MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents};
 pub use hdmi::{FixedRateLink, Hdmi, Latency};
 pub use hdr::HdrSupport;
+pub(crate) use mask::Mask;
 pub use monitor::Monitor;
 pub use timing::DetailedTiming;
 

@@ -8,6 +8,7 @@ const BT2020: [(f32, f32); 4] = [(0.708, 0.292), (0.170, 0.797), (0.131, 0.046),
 
 /// Whether HDR metadata is sent.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Hdr {
     /// None is.
     Off,

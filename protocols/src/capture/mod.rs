@@ -139,6 +139,9 @@ impl CaptureState {
 
     /// The captures to serve now.
     pub fn take_due(&mut self) -> Vec<Capture> {
+        if self.waiting.is_empty() {
+            return Vec::new();
+        }
         let reader = |capture: &Capture| (capture.source.reader.clone(), capture.source.output.clone());
         let is_due =
             |capture: &mut Capture| !capture.waits_for_damage || !self.up_to_date.contains(&reader(capture));

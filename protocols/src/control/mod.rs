@@ -109,11 +109,6 @@ impl ControlState {
         ControlState { watchers: Vec::new(), objects, replies }
     }
 
-    /// Whether any client waits for news.
-    pub fn is_watched(&self) -> bool {
-        !self.watchers.is_empty()
-    }
-
     /// Sends news to those that do.
     pub fn tell(&self, news: &News) {
         for (watcher, _) in &self.watchers {

@@ -2,7 +2,7 @@
 
 use super::objects::HeadwayReplyV1;
 use crate::quota::Ticket;
-use headway_output_manager::{Transform, printable, report::Report};
+use headway_output_manager::{Transform, internal::printable, report::Report};
 use rustix::fs::{MemfdFlags, memfd_create};
 use smithay::reexports::wayland_server::{Client, Resource};
 use std::{

@@ -130,7 +130,7 @@ impl DriverCard {
         for (name, injection) in
             [("tests", tests), ("commits", commits), ("flips", flips), ("allocations", allocations)]
         {
-            let Injection { times, errno } = std::mem::take(injection);
+            let Injection { times, errno, .. } = std::mem::take(injection);
             if times > 0 {
                 turn(&format!("{name}.errno"), errno as u32);
             }

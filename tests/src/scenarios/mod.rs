@@ -208,7 +208,7 @@ pub fn exactly(mode: Mode) -> Option<ModeRequest> {
 }
 
 pub fn fail(times: u32, errno: Errno) -> Injection {
-    Injection { times, errno: errno.raw_os_error() }
+    Injection::new(times, errno.raw_os_error())
 }
 
 pub fn millis(count: u64) -> Duration {

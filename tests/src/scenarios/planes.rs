@@ -61,6 +61,9 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
         sprites.extend([Sprite::cursor((0, 0)), Sprite::new((400, 300), (320, 200), COMPOSED)]);
         sprites[1].attach(&buffers[0]);
     });
+    // Only what keeps its shape gets an overlay.
+    assert_eq!(card.port(0).overlay, None);
+    rig.show(|sprites| sprites[1].attach(&buffers[1]));
     let rendered = rig.stats().rendered;
     for (turn, corner) in [(-10, -5), (500, 400), (1020, 760)].into_iter().enumerate() {
         rig.show(|sprites| {
@@ -80,6 +83,7 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
     rig.pause();
     planes_are(rig, false);
     rig.resume();
+    rig.animate();
     planes_are(rig, true);
     rig.set("eDP-1", "enabled=off").unwrap();
     assert_eq!((card.report().leftovers, faults_seen(rig, |_| true)), (0, 0));
@@ -101,10 +105,11 @@ pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig)
             ];
             sprites[1].attach(&buffer);
         });
+        rig.show(|sprites| sprites[1].attach(&buffer));
         let (port, stats) = (card.port(0), rig.stats());
         assert_eq!(
             (port.centre, port.overlay, port.cursor, port.flips),
-            (COMPOSED, None, Some((9, 9)), flips + 1)
+            (COMPOSED, None, Some((9, 9)), flips + 2)
         );
         assert!(stats.surfaces[1].why.as_ref().unwrap().contains(why), "{stats:?}");
         rig.show(|sprites| sprites[1].attach(&buffer));
@@ -120,6 +125,7 @@ pub fn an_overlay_gives_way_to_a_monitor(rig: &mut Rig) {
         sprites.push(Sprite::new((400, 300), (320, 200), COMPOSED));
         sprites[0].attach(&buffer);
     });
+    rig.show(|sprites| sprites[0].attach(&buffer));
     assert!(card.port(0).overlay.is_some());
     // Room for two outputs at their best, and no more.
     card.set_faults(|faults| faults.budget_khz = Some(best().clock_khz * 15 / 4));

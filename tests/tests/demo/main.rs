@@ -3,6 +3,8 @@
 mod access;
 mod command_line;
 mod configuration;
+mod dumps;
+mod embedding;
 mod headwayctl;
 mod hostile;
 mod image_copy;

@@ -100,8 +100,16 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
         close(vm, 1);
         vm.expect_sizes(&[(1, (1024, 768))]);
         wait_until("it says why", || vm.run("headwayctl why eDP-1").contains("lid"));
+        // No device stirs after this start, or while the session is away.
+        vm.run("pkill -x headway-demo");
+        vm.status_of("demo");
+        vm.start_demo("headway-demo");
+        vm.expect_sizes(&[(1, (1024, 768))]);
+        vm.run("busybox chvt 2; sleep 1");
         close(vm, 0);
+        vm.run("busybox chvt 1");
         vm.expect_sizes(&[PANEL, (1, (1024, 768))]);
+        wait_until("clients are told", || vm.info("eDP-1")["enabled"] == true);
         vm.run("pkill evemu-device");
     });
 }

@@ -69,16 +69,17 @@ fn a_writeback_of_all_planes_matches_a_screencopy() {
     with_vm(Machine::Bare, |vm| {
         vm.run("modprobe vkms enable_overlay=1; udevadm settle");
         vm.start_demo("headway-demo --renderer pixman");
+        vm.expect_replays();
         vm.run("wlr-randr --output Virtual-1 --mode 640x480");
         crate::open_foot(vm, "sh -c 'echo Written back; sleep 1000'");
         wait_until("the terminal is there", || vm.grim("").count(crate::RED) > 10_000);
         vm.spawn("headway-guest dmabuf", "dmabuf");
-        vm.qmp.point_at(100, 100);
-        vm.qmp.point_at(520, 400);
         // The overlay needs a buffer that is turned as the output is.
         for (transform, planes) in [("normal", "3\n"), ("90", "2\n"), ("flipped-270", "2\n")] {
             vm.run(&format!("wlr-randr --output Virtual-1 --transform {transform}"));
             wait_until("the planes are in use", || {
+                vm.qmp.point_at(100, 100);
+                vm.qmp.point_at(520, 400);
                 vm.run("grep -c 'allocated by' /sys/kernel/debug/dri/0/state || true") == planes
             });
             wait_until("the card's picture is the compositor's", || {

@@ -3,6 +3,7 @@
 mod bare_bad_input;
 mod bare_clients;
 mod bare_connectors;
+mod bare_embedding;
 mod bare_frames;
 mod bare_scenarios;
 mod bare_slow_port;

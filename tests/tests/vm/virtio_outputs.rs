@@ -18,6 +18,7 @@ fn listed(vm: &mut Vm) -> Value {
 fn wlr_randr_lists_and_changes_what_the_kernel_shows() {
     with_vm(Machine::Virtio, |vm| {
         vm.start_demo("headway-demo");
+        vm.expect_replays();
         let output = listed(vm)[0].clone();
         assert_eq!(
             [&output["name"], &output["make"], &output["model"]],

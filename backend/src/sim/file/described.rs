@@ -1,25 +1,9 @@
-//! Reads a simulated card from a TOML file.
+//! A card that someone has described in TOML.
 
-use super::{CardSpec, Monitor};
-use headway_output_manager::{ConnectorKind, Mode, ModeRequest, decode_text};
+use super::{MAX_PARTS, mode};
+use crate::sim::{CardSpec, Monitor};
+use headway_output_manager::{ConnectorKind, Mode};
 use serde::{Deserialize, Deserializer, de::Error as _};
-use std::{
-    fs::File,
-    io::Read,
-    path::{Path, PathBuf},
-};
-
-const MAX_BYTES: u64 = 1 << 20;
-/// Masks have 32 bits, and each port gets an encoder.
-const MAX_PARTS: usize = 32;
-
-/// Why a file does not describe a card.
-#[derive(Debug, thiserror::Error)]
-#[error("{}: {why}", path.display())]
-pub struct SpecError {
-    path: PathBuf,
-    why: String,
-}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -54,42 +38,7 @@ fn modes<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Mode>, D::Error> {
     Vec::<String>::deserialize(input)?.into_iter().map(parse).collect()
 }
 
-fn mode(text: &str) -> Option<Mode> {
-    text.parse::<ModeRequest>().ok()?.resolve(&[], None)
-}
-
-impl CardSpec {
-    /// Reads a card from a TOML file, in which each port has an encoder of its own:
-    ///
-    /// ```toml
-    /// crtcs = 2
-    ///
-    /// [[port]]
-    /// type = "HDMI-A"
-    /// crtcs = [0]                 # optional; by default any
-    /// model = "Projector"         # optional
-    /// modes = ["1280x720@60"]     # the first is preferred; with none, the port is empty
-    /// ```
-    ///
-    /// # Errors
-    /// If the file cannot be read or holds a mistake.
-    pub fn from_file(path: &Path) -> Result<CardSpec, SpecError> {
-        read(path).and_then(|text| parse(&text)).map_err(|why| SpecError { path: path.to_owned(), why })
-    }
-}
-
-fn read(path: &Path) -> Result<String, String> {
-    let mut bytes = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|error| error.to_string())?;
-    if bytes.len() as u64 > MAX_BYTES {
-        return Err("it is larger than 1 MiB, so it is no description of a card".into());
-    }
-    decode_text(&bytes).ok_or_else(|| "it is not text; save it as UTF-8".into())
-}
-
-fn parse(text: &str) -> Result<CardSpec, String> {
+pub(super) fn parse(text: &str) -> Result<CardSpec, String> {
     let file: CardFile = toml::from_str(text).map_err(|error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         format!("line {}: {}", before.matches('\n').count() + 1, error.message().trim().replace('\n', "; "))
@@ -119,6 +68,7 @@ fn parse(text: &str) -> Result<CardSpec, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use headway_output_manager::internal::decode_text;
 
     const CLEAN: &str = "crtcs = 2\n[[port]]\ntype = \"DP\"\ncrtcs = [1]\nmodes = [\"1280x720@60\"]\n";
 
