@@ -82,7 +82,8 @@ impl CompositorHandler for Demo {
         self.surface_committed(surface);
     }
 
-    fn destroyed(&mut self, _: &WlSurface) {
+    fn destroyed(&mut self, surface: &WlSurface) {
+        self.lift_fingers_from(surface);
         self.redraw();
     }
 }

@@ -1,10 +1,16 @@
 //! Keeps from Smithay 0.7 the requests on which it would panic, loop for ever, overflow the stack
-//! or disconnect an innocent client.
+//! or disconnect an innocent client, and raises the errors that it lets pass.
 
-use crate::state::Demo;
+use crate::{shell::has_buffer, state::Demo};
 use smithay::{
     reexports::{
-        wayland_protocols::xdg::shell::server::xdg_wm_base,
+        wayland_protocols::xdg::shell::server::{
+            xdg_popup::XdgPopup,
+            xdg_positioner::XdgPositioner,
+            xdg_surface::XdgSurface,
+            xdg_toplevel::XdgToplevel,
+            xdg_wm_base::{self, XdgWmBase},
+        },
         wayland_server::{
             Client, DataInit, Dispatch, DisplayHandle, Resource,
             backend::ClientId,
@@ -24,12 +30,15 @@ use smithay::{
     },
     wayland::{
         compositor::{
-            CompositorState, RegionUserData, SubsurfaceUserData, SurfaceUserData, add_pre_commit_hook,
-            get_children, get_parent, get_role, with_states,
+            BufferAssignment, CompositorState, RegionUserData, SubsurfaceUserData, SurfaceAttributes,
+            SurfaceUserData, add_pre_commit_hook, get_children, get_parent, get_role, with_states,
         },
         shell::{
             wlr_layer::{LAYER_SURFACE_ROLE, LayerSurfaceCachedState},
-            xdg::{PopupSurface, XdgPopupSurfaceData},
+            xdg::{
+                PopupSurface, XDG_POPUP_ROLE, XDG_TOPLEVEL_ROLE, XdgPopupSurfaceData, XdgPositionerUserData,
+                XdgShellState, XdgShellSurfaceUserData, XdgSurfaceUserData, XdgWmBaseUserData,
+            },
         },
         shm::{ShmBufferUserData, ShmPoolUserData, ShmState},
     },
@@ -92,6 +101,25 @@ fn tangled_tree(
         .then_some((wl_subcompositor::Error::BadParent, "subsurfaces nest in a circle, or too deeply"))
 }
 
+fn used_surface(
+    request: &xdg_wm_base::Request,
+    _: &XdgWmBaseUserData,
+) -> Option<(xdg_wm_base::Error, &'static str)> {
+    let xdg_wm_base::Request::GetXdgSurface { surface, .. } = request else { return None };
+    let is_attached = with_states(surface, |states| {
+        matches!(
+            states.cached_state.get::<SurfaceAttributes>().pending().buffer,
+            Some(BufferAssignment::NewBuffer(_))
+        )
+    });
+    match get_role(surface) {
+        Some(XDG_TOPLEVEL_ROLE | XDG_POPUP_ROLE) => None,
+        Some(_) => Some((xdg_wm_base::Error::Role, "the surface has another role")),
+        None => (is_attached || has_buffer(surface))
+            .then_some((xdg_wm_base::Error::InvalidSurfaceState, "the surface has a buffer already")),
+    }
+}
+
 /// Disconnects the client of a popup that is its own ancestor, or has too many.
 pub fn has_sound_ancestry(popup: &PopupSurface) -> bool {
     let parent = |surface: &WlSurface| {
@@ -143,3 +171,11 @@ delegate_dispatch!(Demo: [WlRegion: RegionUserData] => CompositorState);
 delegate_dispatch!(Demo: [WlCallback: ()] => CompositorState);
 guarded_dispatch!(WlSubcompositor: () => CompositorState, tangled_tree);
 guarded_dispatch!(WlSubsurface: SubsurfaceUserData => CompositorState, placed_by_itself);
+
+// In place of `delegate_xdg_shell!`.
+delegate_global_dispatch!(Demo: [XdgWmBase: ()] => XdgShellState);
+delegate_dispatch!(Demo: [XdgPositioner: XdgPositionerUserData] => XdgShellState);
+delegate_dispatch!(Demo: [XdgPopup: XdgShellSurfaceUserData] => XdgShellState);
+delegate_dispatch!(Demo: [XdgSurface: XdgSurfaceUserData] => XdgShellState);
+delegate_dispatch!(Demo: [XdgToplevel: XdgShellSurfaceUserData] => XdgShellState);
+guarded_dispatch!(XdgWmBase: XdgWmBaseUserData => XdgShellState, used_surface);

@@ -1,10 +1,9 @@
 //! All that the demo needs to run on Headway: the handler, and two macros.
 
-use crate::{scene::Element, state::Demo};
+use crate::{scene::Element, shell::layer_map, state::Demo};
 use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend, delegate_buffers};
 use smithay::{
     backend::{input::InputEvent, libinput::LibinputInputBackend},
-    desktop::layer_map_for_output,
     output::Output,
     reexports::wayland_server::protocol::wl_surface::WlSurface,
     utils::{Logical, Point},
@@ -27,12 +26,8 @@ impl BackendHandler for Demo {
     }
 
     fn output_removed(&mut self, output: &Output) {
-        let mut layers = layer_map_for_output(output);
-        for layer in layers.layers().cloned().collect::<Vec<_>>() {
-            layer.layer_surface().send_close();
-            layers.unmap_layer(&layer);
-        }
-        drop(layers);
+        let layers = std::mem::take(&mut *layer_map(output));
+        layers.layers().for_each(|(layer, _)| layer.layer_surface().send_close());
         self.space.unmap_output(output);
         self.rearrange();
         self.refocus();

@@ -1,6 +1,9 @@
 //! What lies on top of what: for drawing, and for finding what is under a point.
 
-use crate::{shell::is_fullscreen, state::Demo};
+use crate::{
+    shell::{is_fullscreen, layer_map},
+    state::Demo,
+};
 use headway_backend::Renderer;
 use smithay::{
     backend::renderer::{
@@ -14,10 +17,7 @@ use smithay::{
         },
         utils::CommitCounter,
     },
-    desktop::{
-        LayerSurface, PopupManager, Window, WindowSurfaceType, layer_map_for_output,
-        utils::under_from_surface_tree,
-    },
+    desktop::{LayerSurface, PopupManager, Window, WindowSurfaceType, utils::under_from_surface_tree},
     output::Output,
     reexports::wayland_server::protocol::wl_surface::WlSurface,
     utils::{Logical, Point, Rectangle},
@@ -53,13 +53,9 @@ impl Demo {
         let Some(area) = self.space.output_geometry(output) else {
             return Vec::new();
         };
-        let map = layer_map_for_output(output);
-        // The map's geometry is that of the bounding box, which subsurfaces can shift.
-        let corner_of = |layer: &LayerSurface| Some(map.layer_geometry(layer)?.loc - layer.bbox().loc);
+        let map = layer_map(output);
         let layers = |level: Layer| {
-            map.layers_on(level)
-                .rev()
-                .filter_map(|layer| Some((Item::Layer(layer.clone()), area.loc + corner_of(layer)?)))
+            map.layers_on(level).rev().map(|(layer, corner)| (Item::Layer(layer.clone()), area.loc + *corner))
         };
         let is_here =
             |window: &&Window| self.space.element_bbox(window).is_some_and(|bbox| bbox.overlaps(area));
@@ -68,13 +64,12 @@ impl Demo {
         let windows = windows.into_iter().filter_map(|window| {
             Some((Item::Window(window.clone()), self.space.element_location(window)? - window.geometry().loc))
         });
-        let menus = map.layers().filter_map(|layer| Some((layer, area.loc + corner_of(layer)?))).flat_map(
-            |(layer, corner)| {
+        let menus =
+            map.layers().map(|(layer, corner)| (layer, area.loc + *corner)).flat_map(|(layer, corner)| {
                 PopupManager::popups_for_surface(layer.wl_surface()).map(move |(popup, offset)| {
                     (Item::Menu(popup.wl_surface().clone()), corner + offset - popup.geometry().loc)
                 })
-            },
-        );
+            });
         menus
             .chain(layers(Layer::Overlay))
             .chain(layers(Layer::Top).filter(|_| !hides_panels))
@@ -127,7 +122,7 @@ impl Demo {
         let windows =
             self.space.elements().filter_map(|window| Some(window.toplevel()?.wl_surface().clone()));
         let mut roots: Vec<WlSurface> = windows.collect();
-        roots.extend(layer_map_for_output(output).layers().map(|layer| layer.wl_surface().clone()));
+        roots.extend(layer_map(output).layers().map(|(layer, _)| layer.wl_surface().clone()));
         let popups = roots.iter().flat_map(PopupManager::popups_for_surface);
         let popups: Vec<WlSurface> = popups.map(|(popup, _)| popup.wl_surface().clone()).collect();
         roots

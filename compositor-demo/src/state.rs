@@ -6,12 +6,12 @@ use crate::{
     cursor::Cursor,
     globals::Globals,
     input::Input,
-    shell::{Drag, Menus},
+    shell::{Drag, Menus, layer_map},
 };
 use headway_backend::Backend;
 use smithay::{
     backend::renderer::element::Id,
-    desktop::{PopupManager, Space, Window, layer_map_for_output},
+    desktop::{PopupManager, Space, Window},
     reexports::wayland_server::DisplayHandle,
 };
 use std::process::ExitCode;
@@ -81,8 +81,9 @@ impl Demo {
     pub fn after_dispatch(&mut self) {
         if !std::mem::replace(&mut self.is_tidy, true) {
             self.space.refresh();
-            self.space.outputs().for_each(|output| layer_map_for_output(output).cleanup());
+            self.space.outputs().for_each(|output| layer_map(output).enter(output));
             self.popups.cleanup();
+            self.follow_what_is_under_the_pointer();
         }
         self.close_menus_unless(|_| true);
         // A client that does not read is disconnected when its buffer is full.

@@ -75,7 +75,9 @@ impl Worker {
     }
 
     pub fn start(&self, job: Job) {
-        if self.jobs.send((job, self.clock.work())).is_err() {
+        // This one may wait behind another, for which simulated time has to pass.
+        let work = if matches!(job, Job::Remove(_)) { None } else { self.clock.work() };
+        if self.jobs.send((job, work)).is_err() {
             tracing::error!("a card's worker has died");
         }
     }

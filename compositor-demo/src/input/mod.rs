@@ -36,6 +36,10 @@ pub struct Input {
     /// The time of the latest pointer event, for those that the demo makes up.
     pub time: u32,
     fingers: HashMap<TouchSlot, Point<f64, Logical>>,
+    /// The surface on which each finger came down.
+    touched: HashMap<TouchSlot, WlSurface>,
+    /// The surface under the pointer, and its origin.
+    hovered: Option<(WlSurface, Point<f64, Logical>)>,
     keyboards: Vec<Device>,
     /// Keys whose press was a shortcut, so that clients do not see their release either.
     swallowed: Vec<Keycode>,
@@ -55,6 +59,8 @@ impl Input {
             touch,
             time: 0,
             fingers: HashMap::new(),
+            touched: HashMap::new(),
+            hovered: None,
             keyboards: Vec::new(),
             swallowed: Vec::new(),
         })

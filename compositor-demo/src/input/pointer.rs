@@ -41,6 +41,14 @@ impl Demo {
         self.move_pointer(self.input.pointer.current_location());
     }
 
+    /// Tells clients if a surface has come, gone or moved under a pointer that stands still.
+    pub fn follow_what_is_under_the_pointer(&mut self) {
+        let hit = self.hit(self.input.pointer.current_location()).map(|hit| (hit.surface, hit.origin));
+        if hit != self.input.hovered && !self.is_dragging(Grip::Pointer) {
+            self.refresh_pointer();
+        }
+    }
+
     pub fn move_pointer(&mut self, wanted: Point<f64, Logical>) {
         let clamp =
             |value: f64, start: i32, length: i32| value.min(f64::from(start + length - 1)).max(start.into());
@@ -59,6 +67,7 @@ impl Demo {
             self.drag_to(location);
         }
         let focus = self.hit(location).filter(|_| !is_dragging).map(|hit| (hit.surface, hit.origin));
+        self.input.hovered.clone_from(&focus);
         let (pointer, serial) = (self.input.pointer.clone(), SERIAL_COUNTER.next_serial());
         pointer.motion(self, focus, &MotionEvent { location, serial, time: self.input.time });
         pointer.frame(self);

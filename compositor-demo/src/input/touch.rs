@@ -8,6 +8,7 @@ use smithay::{
     },
     input::touch::{DownEvent, MotionEvent, UpEvent},
     output::Output,
+    reexports::wayland_server::protocol::wl_surface::WlSurface,
     utils::{Logical, Point, SERIAL_COUNTER},
 };
 
@@ -44,6 +45,7 @@ impl Demo {
         self.focus_at(location);
         self.redraw();
         let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
+        self.input.touched.extend(focus.as_ref().map(|(surface, _)| (slot, surface.clone())));
         let down = DownEvent { slot, location, serial: SERIAL_COUNTER.next_serial(), time };
         self.input.touch.clone().down(self, focus, &down);
     }
@@ -62,8 +64,18 @@ impl Demo {
             self.end_drag();
         }
         self.input.fingers.remove(&slot);
+        self.input.touched.remove(&slot);
         let up = UpEvent { slot, serial: SERIAL_COUNTER.next_serial(), time };
         self.input.touch.clone().up(self, &up);
+    }
+
+    pub fn lift_fingers_from(&mut self, gone: &WlSurface) {
+        let lifted: Vec<TouchSlot> =
+            self.input.touched.extract_if(|_, surface| surface == gone).map(|(slot, _)| slot).collect();
+        for slot in lifted {
+            self.touch_up(slot, self.input.time);
+            self.input.touch.clone().frame(self);
+        }
     }
 
     pub(super) fn touch_cancelled(&mut self) {

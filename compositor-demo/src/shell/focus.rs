@@ -62,7 +62,7 @@ impl Demo {
         }
     }
 
-    fn give_keyboard(&mut self, surface: Option<WlSurface>) {
+    pub(super) fn give_keyboard(&mut self, surface: Option<WlSurface>) {
         let focus = self.exclusive_layer().or(surface);
         self.close_menus_unless(|root| focus.as_ref() == Some(root));
         self.input.keyboard.clone().set_focus(self, focus, SERIAL_COUNTER.next_serial());

@@ -1,9 +1,9 @@
 //! wlr-layer-shell: panels, wallpapers and launchers.
 
-use super::has_buffer;
+use super::{has_buffer, layer_map};
 use crate::{guards::set_pending_layer_size, state::Demo};
 use smithay::{
-    desktop::{LayerSurface, layer_map_for_output},
+    desktop::LayerSurface,
     output::Output,
     reexports::wayland_server::protocol::{wl_output::WlOutput, wl_surface::WlSurface},
     utils::{Logical, Point},
@@ -33,14 +33,15 @@ impl WlrLayerShellHandler for Demo {
         set_pending_layer_size(surface.wl_surface(), 0);
         let layer = LayerSurface::new(surface.clone(), namespace);
         let output = output.filter(|output| self.space.output_geometry(output).is_some());
-        if output.is_none_or(|output| layer_map_for_output(&output).map_layer(&layer).is_err()) {
-            surface.send_close();
+        match output {
+            Some(output) => layer_map(&output).add(layer),
+            None => surface.send_close(),
         }
     }
 
     fn layer_destroyed(&mut self, surface: wlr_layer::LayerSurface) {
-        if let Some((output, layer)) = self.layer_of(surface.wl_surface()) {
-            layer_map_for_output(&output).unmap_layer(&layer);
+        if let Some((output, layer, _)) = self.layer_of(surface.wl_surface()) {
+            layer_map(&output).remove(&output, &layer);
             self.rearrange();
             self.refocus();
         }
@@ -48,50 +49,52 @@ impl WlrLayerShellHandler for Demo {
 }
 
 impl Demo {
-    fn layer_of(&self, surface: &WlSurface) -> Option<(Output, LayerSurface)> {
+    fn layer_of(&self, surface: &WlSurface) -> Option<(Output, LayerSurface, Point<i32, Logical>)> {
         self.space.outputs().find_map(|output| {
-            let layer =
-                layer_map_for_output(output).layers().find(|layer| layer.wl_surface() == surface).cloned();
-            Some((output.clone(), layer?))
+            let (layer, corner) =
+                layer_map(output).all().find(|(layer, _)| layer.wl_surface() == surface).cloned()?;
+            Some((output.clone(), layer, corner))
         })
     }
 
     pub(super) fn layer_corner(&self, surface: &WlSurface) -> Option<(Output, Point<i32, Logical>)> {
-        let (output, layer) = self.layer_of(surface)?;
-        let corner = layer_map_for_output(&output).layer_geometry(&layer)?.loc + output.current_location();
-        Some((output, corner))
+        self.layer_of(surface).map(|(output, _, corner)| (output.clone(), corner + output.current_location()))
+    }
+
+    /// Returns whether the room for windows has changed.
+    pub(super) fn arrange_layers(&self, output: &Output) -> bool {
+        let mut map = layer_map(output);
+        let before = map.room;
+        map.arrange(self.space.output_geometry(output).unwrap_or_default());
+        for (layer, _) in map.layers().filter(|(layer, _)| is_configured(layer.wl_surface())) {
+            layer.layer_surface().send_pending_configure();
+        }
+        map.room != before
     }
 
     /// The layer surface that claims the keyboard, such as a launcher.
     pub(super) fn exclusive_layer(&self) -> Option<WlSurface> {
-        let claims = |layer: &&LayerSurface| {
+        let claims = |(layer, _): &&(LayerSurface, Point<i32, Logical>)| {
             layer.cached_state().keyboard_interactivity == KeyboardInteractivity::Exclusive
                 && has_buffer(layer.wl_surface())
         };
         [Layer::Overlay, Layer::Top].into_iter().find_map(|level| {
             self.space.outputs().find_map(|output| {
-                Some(layer_map_for_output(output).layers_on(level).rfind(claims)?.wl_surface().clone())
+                Some(layer_map(output).layers_on(level).rfind(claims)?.0.wl_surface().clone())
             })
         })
     }
 
     pub(super) fn layer_committed(&mut self, surface: &WlSurface) {
-        let Some((output, layer)) = self.layer_of(surface) else { return };
+        let Some((output, layer, _)) = self.layer_of(surface) else { return };
         let is_mapped = has_buffer(surface);
-        let was_unmapped = layer.user_data().get_or_insert(Cell::default).replace(is_mapped) && !is_mapped;
+        let was_mapped = layer.user_data().get_or_insert(Cell::default).replace(is_mapped);
+        let was_unmapped = was_mapped && !is_mapped;
         if was_unmapped {
             start_over(surface);
         }
-        let mut map = layer_map_for_output(&output);
-        let room = map.non_exclusive_zone();
-        map.arrange();
-        let room_changed = room != map.non_exclusive_zone();
-        drop(map);
-
-        let is_configured = with_states(surface, |states| {
-            Some(states.data_map.get::<LayerSurfaceData>()?.lock().ok()?.initial_configure_sent)
-        });
-        if is_configured == Some(false) && !was_unmapped {
+        let room_changed = self.arrange_layers(&output);
+        if !is_configured(surface) && !was_unmapped {
             layer.layer_surface().send_configure();
         }
         if room_changed {
@@ -102,8 +105,20 @@ impl Demo {
         if (has_focus && !may_have_focus) || (!has_focus && self.exclusive_layer().as_ref() == Some(surface))
         {
             self.refocus();
+        } else if may_have_focus && !was_mapped && matches!(layer.layer(), Layer::Top | Layer::Overlay) {
+            self.give_keyboard(Some(surface.clone()));
         }
     }
+}
+
+fn is_configured(surface: &WlSurface) -> bool {
+    with_states(surface, |states| {
+        states
+            .data_map
+            .get::<LayerSurfaceData>()
+            .and_then(|data| data.lock().ok())
+            .is_some_and(|data| data.initial_configure_sent)
+    })
 }
 
 /// An unmapped layer surface gives up its room, and its next commit asks for a first configure.

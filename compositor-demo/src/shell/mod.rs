@@ -2,12 +2,14 @@
 
 mod drag;
 mod focus;
+mod layer_map;
 mod layers;
 mod menus;
 mod placement;
 mod xdg;
 
 pub use drag::{Drag, Grip};
+pub use layer_map::layer_map;
 pub use menus::Menus;
 pub use placement::is_fullscreen;
 
@@ -20,7 +22,7 @@ use smithay::{
 };
 use std::cell::RefCell;
 
-fn has_buffer(surface: &WlSurface) -> bool {
+pub fn has_buffer(surface: &WlSurface) -> bool {
     with_renderer_surface_state(surface, |state| state.buffer().is_some()).unwrap_or(false)
 }
 
@@ -43,6 +45,7 @@ impl Demo {
         {
             self.keep_on_screen(&popup);
             let _ = popup.send_configure();
+            xdg::place_if_too_early(&popup);
         }
         if is_sync_subsurface(surface) {
             return;
@@ -76,6 +79,7 @@ impl Demo {
             (true, true) => {
                 self.unmapped.retain(|other| other != window);
                 self.place_new(window);
+                self.keep_origin(window);
                 self.focus_window(window);
                 self.refresh_pointer();
             }
@@ -86,6 +90,7 @@ impl Demo {
                 self.refocus();
             }
             (false, true) => {
+                self.keep_origin(window);
                 self.keep_anchor(window);
                 placement::release_size(window);
             }

@@ -1,12 +1,16 @@
 //! Where windows are. Each belongs to an output and moves with it.
 
+use super::layer_map;
 use crate::state::Demo;
 use smithay::{
-    desktop::{Window, layer_map_for_output},
+    desktop::Window,
     output::{Output, WeakOutput},
     reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::State,
     utils::{Logical, Point, Rectangle, Size},
-    wayland::shell::xdg::ToplevelSurface,
+    wayland::{
+        compositor::with_states,
+        shell::xdg::{SurfaceCachedState, ToplevelSurface},
+    },
 };
 use std::cell::RefCell;
 
@@ -20,6 +24,8 @@ struct Placement {
     offset: Option<Point<i32, Logical>>,
     /// The size to return to after being maximized or fullscreen.
     floating_size: Option<Size<i32, Logical>>,
+    /// Where its geometry began in its surface at the last commit.
+    inset: Option<Point<i32, Logical>>,
 }
 
 fn placement(window: &Window) -> &RefCell<Placement> {
@@ -71,7 +77,7 @@ impl Demo {
         let output = self.home_of(window)?;
         let mut room = self.space.output_geometry(&output)?;
         if !has_state(window, State::Fullscreen) {
-            let free = layer_map_for_output(&output).non_exclusive_zone();
+            let free = layer_map(&output).room;
             room = Rectangle::new(room.loc + free.loc, free.size).intersection(room).unwrap_or(room);
         }
         Some((output, room))
@@ -119,6 +125,20 @@ impl Demo {
         self.redraw();
     }
 
+    /// A window with no geometry of its own grows around its subsurfaces, and must not jump for that.
+    pub(super) fn keep_origin(&mut self, window: &Window) {
+        let (inset, corner) = (window.geometry().loc, self.space.element_location(window));
+        let before = placement(window).borrow_mut().inset.replace(inset).filter(|before| *before != inset);
+        let has_geometry = window.toplevel().is_some_and(|toplevel| {
+            with_states(toplevel.wl_surface(), |states| {
+                states.cached_state.get::<SurfaceCachedState>().current().geometry.is_some()
+            })
+        });
+        if let Some((before, corner)) = before.zip(corner).filter(|_| !has_geometry && is_floating(window)) {
+            self.move_window(window, corner + inset - before);
+        }
+    }
+
     /// Puts a window where its state and its output say, with its top left corner in view.
     fn fit(&mut self, window: &Window) {
         let Some((output, room)) = self.room_for(window) else {
@@ -150,7 +170,7 @@ impl Demo {
     /// Follows a change of the outputs or of the room that panels leave.
     pub fn rearrange(&mut self) {
         for output in self.space.outputs() {
-            layer_map_for_output(output).arrange();
+            self.arrange_layers(output);
         }
         for window in self.space.elements().cloned().collect::<Vec<Window>>() {
             self.fit(&window);

@@ -1,5 +1,6 @@
 //! xdg-shell's requests.
 
+use super::has_buffer;
 use crate::{guards::has_sound_ancestry, state::Demo};
 use smithay::{
     desktop::{PopupKind, Window, find_popup_root_surface, get_popup_toplevel_coords},
@@ -9,7 +10,10 @@ use smithay::{
         wayland_server::protocol::{wl_output::WlOutput, wl_seat::WlSeat},
     },
     utils::{Rectangle, Serial},
-    wayland::shell::xdg::{PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState},
+    wayland::compositor::with_states,
+    wayland::shell::xdg::{
+        PopupSurface, PositionerState, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler, XdgShellState,
+    },
 };
 
 impl XdgShellHandler for Demo {
@@ -98,4 +102,18 @@ impl Demo {
     }
 }
 
-smithay::delegate_xdg_shell!(Demo);
+/// Some clients draw a popup before it is configured, and never commit it again.
+pub(super) fn place_if_too_early(popup: &PopupSurface) {
+    let (is_drawn, geometry) =
+        (has_buffer(popup.wl_surface()), popup.with_pending_state(|state| state.geometry));
+    with_states(popup.wl_surface(), |states| {
+        if let Some(mut data) = states
+            .data_map
+            .get::<XdgPopupSurfaceData>()
+            .and_then(|data| data.lock().ok())
+            .filter(|_| is_drawn)
+        {
+            data.current.geometry = geometry;
+        }
+    });
+}

@@ -64,7 +64,7 @@ fn a_bad_start_is_one_line_with_the_cause_and_the_cure() {
     expect_one_line(run(|demo| demo.args(["--card", "/no/such/card"])), &["/no/such/card", "No such file"]);
     expect_one_line(run(|demo| demo.args(["--card", "sim", "--renderer", "GLES"])), &["no GLES", "pixman"]);
     expect_one_line(run(|demo| demo.args(["--card", "sim:missing.toml"])), &["missing.toml", "No such file"]);
-    expect_one_line(run(|demo| demo.args(["--card", "sim:/dev/zero"])), &["larger than 1 MiB"]);
+    expect_one_line(run(|demo| demo.args(["--card", "sim:/dev/zero"])), &["larger than 16 MiB"]);
 
     let first = Demo::laptop();
     let second = run(|demo| {

@@ -19,7 +19,8 @@ fn the_examples_in_the_docs_run() {
 #[test]
 fn a_mistake_or_a_refusal_is_one_line_and_changes_nothing() {
     let demo = Demo::laptop();
-    let before = demo.run("headwayctl info --json").unwrap();
+    let state = || demo.run("headwayctl info eDP-1 && headwayctl info HDMI-A-1").unwrap();
+    let before = state();
     for (arguments, status, words) in [
         ("set eDP-1 scael=2", 2, "did you mean \"scale\"?"),
         ("set eDP-1 scale=99", 2, "0.25 to 16"),
@@ -34,7 +35,7 @@ fn a_mistake_or_a_refusal_is_one_line_and_changes_nothing() {
         assert!(line.contains(words) && code == status.to_string(), "{text}");
     }
     demo.run("headwayctl set eDP-1 scale=2 mode=1280x800 --test").unwrap();
-    assert_eq!(demo.run("headwayctl info --json").unwrap(), before);
+    assert_eq!(state(), before);
 }
 
 #[test]

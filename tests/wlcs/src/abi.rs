@@ -5,6 +5,10 @@ use smithay::{
     backend::input::{ButtonState, TouchSlot},
     reexports::wayland_server::{Client, Resource, protocol::wl_surface::WlSurface},
     utils::{Logical, Point},
+    wayland::{
+        compositor::with_states,
+        shell::wlr_layer::{Anchor, LayerSurfaceCachedState, Margins},
+    },
 };
 use std::{
     collections::HashMap,
@@ -158,10 +162,20 @@ impl DisplayServer {
                 .object_from_protocol_id::<WlSurface>(&demo.display, id)
                 .ok()
                 .filter(Resource::is_alive);
-            if let Some(window) = surface.and_then(|surface| demo.window_of(&surface)) {
-                demo.move_window(&window, (x, y).into());
-                demo.refresh_pointer();
+            let Some(surface) = surface else { return };
+            match demo.window_of(&surface) {
+                Some(window) => demo.move_window(&window, (x, y).into()),
+                // Only its client can move a layer surface, so do as it would.
+                None => with_states(&surface, |states| {
+                    let mut layer = states.cached_state.get::<LayerSurfaceCachedState>();
+                    let place =
+                        (Anchor::TOP | Anchor::LEFT, Margins { top: y, left: x, ..Margins::default() });
+                    (layer.pending().anchor, layer.pending().margin) = place;
+                    (layer.current().anchor, layer.current().margin) = place;
+                }),
             }
+            demo.surface_committed(&surface);
+            demo.refresh_pointer();
         });
     }
 
