@@ -13,7 +13,10 @@ pub enum Error {
     )]
     NoSeat(#[source] io::Error),
     /// The seat is there, but another session has it.
-    #[error("the seat belongs to another session; switch to this session's VT and start again")]
+    #[error(
+        "the seat belongs to another session; switch to this session's VT and start again, \
+         or with seatd, join the group of its socket"
+    )]
     SeatInactive,
     /// The seat has no card with display outputs.
     #[error("the seat has no graphics card; load its kernel driver, and check that /dev/dri/card0 appears")]

@@ -41,7 +41,11 @@ impl<D: BackendHandler> Backend<D> {
                     output,
                     data,
                     states,
-                    default_primary_scanout_output_compare,
+                    // An output that has gone or sleeps draws no frame in which to give the surface up.
+                    |old, on_old, new, on_new| match self.is_drawing(old) {
+                        true => default_primary_scanout_output_compare(old, on_old, new, on_new),
+                        false => new,
+                    },
                 );
                 if main.as_ref() != Some(output) {
                     return;
@@ -62,6 +66,11 @@ impl<D: BackendHandler> Backend<D> {
             );
         }
         feedback
+    }
+
+    fn is_drawing(&self, output: &Output) -> bool {
+        let mut surfaces = self.devices.values().flat_map(|device| device.surfaces.values());
+        surfaces.any(|surface| surface.output() == Some(output))
     }
 
     /// What [`BackendHandler::frame_shown`] does by default.

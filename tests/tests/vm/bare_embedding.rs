@@ -51,7 +51,7 @@ fn the_minimal_example_shows_a_client_follows_hotplug_and_answers_wlr_randr() {
 fn an_ordinary_user_runs_the_demo_through_seatd() {
     with_driver(|vm| {
         vm.run(
-            "headway-guest add-card; udevadm settle; chgrp video /run/seatd.sock
+            "headway-guest add-card; udevadm settle; chgrp video /run/seatd.sock; chmod 770 /run/seatd.sock
                 install -d -m 700 -o 1000 /tmp/user; install $(which headway-demo headwayctl) /tmp/user",
         );
         let user = "env -i HOME=/tmp/user XDG_RUNTIME_DIR=/tmp/user PATH=/tmp/user:/usr/bin setpriv --reuid 1000 --regid 1000 --groups video";
