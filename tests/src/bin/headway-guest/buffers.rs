@@ -117,6 +117,14 @@ pub fn check_scanout() {
     popup.role.destroy();
     wait_until("it is back on the plane", || client.is_served() && is_on_a_plane(&first_start));
 
+    let (doomed, doomed_start) = dmabuf(&mut client, SCREEN);
+    draw_a_frame(&mut client, &window, &doomed);
+    wait_until("another buffer is on the plane", || is_on_a_plane(&doomed_start));
+    doomed.destroy();
+    assert!(client.is_served() && is_on_a_plane(&doomed_start), "a destroyed buffer stays until a flip");
+    draw_a_frame(&mut client, &window, &first);
+    wait_until("it has been replaced", || is_on_a_plane(&first_start));
+
     let control =
         client.bind::<WpTearingControlManagerV1>().get_tearing_control(&window.surface, &client.queue, ());
     let torn = || {
