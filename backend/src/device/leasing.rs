@@ -16,6 +16,7 @@ pub(crate) struct Lease {
 }
 
 impl Device {
+    #[cfg(feature = "protocols")]
     pub fn is_leased(&self, connector: ConnectorId) -> bool {
         self.leases.iter().any(|lease| lease.routes.contains_key(&connector))
     }

@@ -40,7 +40,7 @@ pub struct Demand {
     pub name: String,
     /// The encoders that can feed it.
     pub encoders: Vec<EncoderId>,
-    /// The modes that will do, best first; see [`ladder`](crate::ladder).
+    /// The modes that will do, best first.
     pub modes: Vec<Mode>,
     /// Whether the user chose the first mode. It is then not lowered for another monitor's sake.
     pub pinned: bool,
