@@ -139,18 +139,14 @@ pub fn a_resume_that_keeps_failing_is_reported(rig: &mut Rig) {
     rig.expect(&card, &all_at(best(), 2));
 }
 
-/// Keeps the card from us for about `time`.
-fn occupy(card: &Card, time: Duration) -> Option<std::thread::JoinHandle<()>> {
+/// Keeps the driver's card from us while the result lives, and a simulated one for about `time`.
+fn occupy(card: &Card, time: Duration) -> Option<ForeignMaster> {
     let Card::Driver(card) = card else {
         // The attempts are 50 ms apart, then twice that each time.
         card.set_faults(|faults| faults.busy_opens = (time.as_millis() as u32 / 50).ilog2() + 1);
         return None;
     };
-    let greeter = ForeignMaster::take(&card.node());
-    Some(std::thread::spawn(move || {
-        std::thread::sleep(time);
-        drop(greeter);
-    }))
+    Some(ForeignMaster::take(&card.node()))
 }
 
 pub fn a_busy_card_is_waited_for_but_not_for_ever(rig: &mut Rig) {
@@ -158,9 +154,14 @@ pub fn a_busy_card_is_waited_for_but_not_for_ever(rig: &mut Rig) {
     let greeter = occupy(&card, millis(6000));
     let error = rig.try_start().unwrap_err();
     assert!(matches!(error, Error::Busy { .. }), "{error}");
-    greeter.into_iter().for_each(|greeter| greeter.join().unwrap());
+    drop(greeter);
 
-    occupy(&card, millis(1000));
+    if let Some(greeter) = occupy(&card, millis(1000)) {
+        std::thread::spawn(move || {
+            std::thread::sleep(millis(1000));
+            drop(greeter);
+        });
+    }
     rig.start();
     rig.expect(&card, &[(0, best())]);
 }
