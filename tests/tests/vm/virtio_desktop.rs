@@ -45,12 +45,12 @@ fn drag(
     area
 }
 
-fn typing_reaches_foot(renderer: &str, name: &str) {
+fn typing_reaches_foot(renderer: &str) {
     with_vm(Machine::Virtio, |vm| {
         std::fs::write(vm.share.join("green"), r"printf '\033[48;2;0;200;0m%40s\033[0m\n' $1").unwrap();
         vm.run("rm -f /share/typed");
         vm.start_demo(&format!("headway-demo --renderer {renderer}"));
-        assert!(vm.file("demo").contains(&format!("with the {name} renderer")));
+        assert!(vm.file("demo").contains(&format!("with the {renderer} renderer")));
         wait_for_an_empty_desktop(vm);
 
         vm.qmp.press("meta_l+ret");
@@ -72,12 +72,12 @@ fn typing_reaches_foot(renderer: &str, name: &str) {
 
 #[test]
 fn typing_reaches_foot_with_gles() {
-    typing_reaches_foot("gles", "Gles");
+    typing_reaches_foot("gles");
 }
 
 #[test]
 fn typing_reaches_foot_with_pixman() {
-    typing_reaches_foot("pixman", "Pixman");
+    typing_reaches_foot("pixman");
 }
 
 #[test]
