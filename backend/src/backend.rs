@@ -163,6 +163,11 @@ impl<D: BackendHandler> Backend<D> {
         self.outputs.head(output)
     }
 
+    /// The output of a head, while it is lit and no mirror.
+    pub fn output_of(&self, head: HeadId) -> Option<&Output> {
+        self.outputs.get(head)
+    }
+
     /// Asks for a new frame, which costs no flip if the picture is the same. An output that has gone
     /// is ignored.
     pub fn schedule_redraw(&mut self, output: &Output) {

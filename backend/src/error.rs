@@ -1,4 +1,4 @@
-//! Why the backend cannot start or take a card.
+//! Why the backend cannot start, take a card or use a file.
 
 use std::{io, path::PathBuf};
 
@@ -23,20 +23,26 @@ pub enum Error {
     NoCard,
     /// The path does not lead to a card that can drive monitors.
     #[error("{} is not a display card ({why}); name one such as /dev/dri/card0", path.display())]
+    #[non_exhaustive]
     NotACard {
         /// The path.
         path: PathBuf,
         /// What it is instead.
-        why: String,
+        #[source]
+        why: NotACard,
     },
     /// The card may not be opened.
     #[error("no permission to open {}; log in on the card's seat, or join the group video", path.display())]
+    #[non_exhaustive]
     NoPermission {
         /// The card.
         path: PathBuf,
+        /// What the seat said.
+        source: io::Error,
     },
     /// Another program is the card's master.
     #[error("{} is busy: another program is its DRM master; stop that program or use another VT", path.display())]
+    #[non_exhaustive]
     Busy {
         /// The card.
         path: PathBuf,
@@ -46,6 +52,7 @@ pub enum Error {
         "the driver of {} ({driver}) has no atomic KMS; turn it on in the driver's options, or use another card",
         path.display()
     )]
+    #[non_exhaustive]
     NotAtomic {
         /// The card.
         path: PathBuf,
@@ -54,6 +61,7 @@ pub enum Error {
     },
     /// The card could not be opened for another cause.
     #[error("cannot open {}: {source}; see the kernel's log", path.display())]
+    #[non_exhaustive]
     Open {
         /// The card.
         path: PathBuf,
@@ -62,6 +70,7 @@ pub enum Error {
     },
     /// GLES was asked for, and the card has none.
     #[error("no GLES on {} ({source}); install Mesa's EGL and GLES, or use the pixman renderer", path.display())]
+    #[non_exhaustive]
     NoGles {
         /// The card.
         path: PathBuf,
@@ -73,18 +82,27 @@ pub enum Error {
         "this build has no {0} renderer; turn on that feature of headway-backend, or use another renderer"
     )]
     RendererLeftOut(crate::RendererKind),
-    /// The file of remembered layouts could not be read or written. What it held stays.
-    #[error("cannot {action} the remembered layouts in {}: {source}", path.display())]
-    MemoryFile {
+    /// The file of remembered layouts could not be read.
+    #[error("cannot read the remembered layouts in {}: {source}", path.display())]
+    #[non_exhaustive]
+    MemoryUnread {
         /// The file.
         path: PathBuf,
-        /// `read` or `write`.
-        action: &'static str,
+        /// The cause.
+        source: io::Error,
+    },
+    /// The file of remembered layouts could not be written. What it held stays.
+    #[error("cannot write the remembered layouts in {}: {source}", path.display())]
+    #[non_exhaustive]
+    MemoryUnwritten {
+        /// The file.
+        path: PathBuf,
         /// The cause.
         source: io::Error,
     },
     /// The file of remembered layouts was not understood, and has been renamed.
     #[error("{}: {source}; it is kept as {}", path.display(), aside.display())]
+    #[non_exhaustive]
     MemorySetAside {
         /// The file.
         path: PathBuf,
@@ -95,12 +113,31 @@ pub enum Error {
     },
     /// A facility of the system failed.
     #[error("cannot {action}: {source}")]
+    #[non_exhaustive]
     System {
         /// What was being done.
         action: &'static str,
         /// The cause.
         source: io::Error,
     },
+}
+
+/// What a path leads to, if not to a card that can drive monitors.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum NotACard {
+    /// It cannot be followed.
+    #[error(transparent)]
+    Unreachable(io::Error),
+    /// Some other file or device.
+    #[error("it is no DRM device")]
+    NoDrmDevice,
+    /// A GPU's render node.
+    #[error("it is a render node")]
+    RenderNode,
+    /// A GPU with no CRTC.
+    #[error("it only renders")]
+    OnlyRenders,
 }
 
 impl Error {

@@ -1,7 +1,7 @@
 //! What the backend tells a compositor, and what it asks of it.
 
 use crate::{Backend, Error, Renderer};
-use headway_output_manager::{ConfigError, Errno, Refusal, Symptom};
+use headway_output_manager::{ConfigError, Errno, HeadId, Refusal, Symptom};
 use smithay::{
     backend::{
         input::InputEvent,
@@ -30,7 +30,8 @@ pub trait Globals: GlobalDispatch<WlOutput, WlOutputData> + Handlers {}
 
 impl<D: GlobalDispatch<WlOutput, WlOutputData> + Handlers> Globals for D {}
 
-/// A compositor that runs on the backend. Every method may call back into the backend.
+/// A compositor that runs on the backend. Every method may call back into the backend, but
+/// [`Backend::import_dmabuf`] needs the renderer, and so fails inside [`elements`](Self::elements).
 pub trait BackendHandler: Globals + Sized + 'static {
     /// What the compositor draws.
     type Element<R: Renderer>: RenderElement<R>;
@@ -38,7 +39,8 @@ pub trait BackendHandler: Globals + Sized + 'static {
     /// The backend.
     fn backend(&mut self) -> &mut Backend<Self>;
 
-    /// A monitor was lit. The output has its mode, place and `wl_output` global.
+    /// A monitor was lit. The output has its mode, place and `wl_output` global. They are the
+    /// backend's: change them with [`Backend::apply`].
     fn output_added(&mut self, output: &Output);
 
     /// An output's mode, position, scale or transform changed.
@@ -100,13 +102,17 @@ pub enum Event {
     /// The seat's manager has gone, and with it the cards and the input devices. Exit.
     SeatLost(Errno),
     /// An output had a fault, and is being repaired. If repairs fail, its head gets a reason.
+    #[non_exhaustive]
     OutputFault {
-        /// The head's name.
-        head: String,
+        /// The head.
+        head: HeadId,
+        /// Its name, since it may have gone.
+        name: String,
         /// What happened.
         symptom: Symptom,
     },
     /// A card could not be probed or set up.
+    #[non_exhaustive]
     CardFault {
         /// The card.
         card: PathBuf,
@@ -117,7 +123,7 @@ pub enum Event {
     },
     /// A card of the seat cannot be used. The others carry on.
     CardUnusable(Error),
-    /// A client's configuration was refused. The protocol has no way to tell it why.
+    /// A client's configuration or lease was refused. The protocol has no way to tell it why.
     ClientRefused(Refusal),
     /// The configuration file changed, and is in use.
     ConfigLoaded,
@@ -128,6 +134,7 @@ pub enum Event {
     /// The file of remembered layouts could not be used.
     MemoryFault(Error),
     /// The lid was opened or closed.
+    #[non_exhaustive]
     Lid {
         /// Whether it is closed now.
         is_closed: bool,
@@ -135,9 +142,12 @@ pub enum Event {
     /// The card did not take an output's gamma table. The output stays lit, without one.
     GammaRefused(Output),
     /// A headset was leased to a client, or taken back.
+    #[non_exhaustive]
     Lease {
-        /// The head's name.
-        head: String,
+        /// The head.
+        head: HeadId,
+        /// Its name, since it may have gone.
+        name: String,
         /// Whether the client has it now.
         is_held: bool,
     },

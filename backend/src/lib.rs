@@ -9,7 +9,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `gles`, `pixman` | Yes | The renderers. At least one is needed. |
-//! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing and `headwayctl` |
+//! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing, security contexts and `headwayctl` |
 //! | `sim` | No | Simulated cards |
 //!
 //! ```no_run
@@ -90,7 +90,7 @@ mod wishes;
 mod writeback;
 
 pub use backend::Backend;
-pub use error::Error;
+pub use error::{Error, NotACard};
 pub use files::read_config;
 pub use handler::{BackendHandler, Event, Globals};
 pub use headway_output_manager as model;

@@ -68,8 +68,10 @@ impl VrrCursor {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Remember {
-    /// In `headway/layouts.toml` under `XDG_STATE_HOME`, or else under `~/.local/state`.
+    /// As `InStateHome` with real cards. Simulated ones leave the user's layouts alone, as `UntilExit`.
     #[default]
+    Auto,
+    /// In `headway/layouts.toml` under `XDG_STATE_HOME`, or else under `~/.local/state`.
     InStateHome,
     /// In this file.
     InFile(PathBuf),
@@ -77,20 +79,6 @@ pub enum Remember {
     UntilExit,
     /// A monitor is forgotten when it is unplugged.
     Never,
-}
-
-impl Remember {
-    pub(crate) fn path(&self) -> Option<PathBuf> {
-        let folder = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-        match self {
-            Remember::InStateHome => {
-                let home = folder("XDG_STATE_HOME").or_else(|| Some(folder("HOME")?.join(".local/state")))?;
-                Some(home.join("headway/layouts.toml"))
-            }
-            Remember::InFile(path) => Some(path.clone()),
-            Remember::UntilExit | Remember::Never => None,
-        }
-    }
 }
 
 /// The settings for [`Backend::new`](crate::Backend::new).
@@ -116,10 +104,21 @@ pub struct Options {
 }
 
 impl Options {
-    /// Options for these cards and this renderer. Simulated cards leave the user's layouts alone.
+    /// Options for these cards and this renderer.
     pub fn new(cards: Cards, renderer: RendererKind) -> Options {
-        let is_real = matches!(cards, Cards::Seat | Cards::Path(_));
-        let remember = if is_real { Remember::InStateHome } else { Remember::UntilExit };
-        Options { cards, renderer, remember, ..Options::default() }
+        Options { cards, renderer, ..Options::default() }
+    }
+
+    pub(crate) fn layout_file(&self) -> Option<PathBuf> {
+        let folder = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+        match &self.remember {
+            Remember::Auto if !matches!(self.cards, Cards::Seat | Cards::Path(_)) => None,
+            Remember::Auto | Remember::InStateHome => {
+                let home = folder("XDG_STATE_HOME").or_else(|| Some(folder("HOME")?.join(".local/state")))?;
+                Some(home.join("headway/layouts.toml"))
+            }
+            Remember::InFile(path) => Some(path.clone()),
+            Remember::UntilExit | Remember::Never => None,
+        }
     }
 }

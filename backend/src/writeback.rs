@@ -24,7 +24,8 @@ pub(crate) struct Writeback<D> {
 
 impl<D: BackendHandler> Backend<D> {
     /// Has the card write what it composes for a head to memory, planes included. That takes two
-    /// modesets, for which the card's outputs pause; the monitor blinks if its encoder cannot share a CRTC with that of the writeback. `done` is called once, from the event loop.
+    /// modesets, for which the card's outputs pause; the monitor blinks if its encoder cannot share a
+    /// CRTC with that of the writeback. `done` is called once, from the event loop.
     pub fn write_back(
         &mut self,
         head: HeadId,

@@ -4,7 +4,11 @@ use crate::{
     failure::{Failure, Outcome},
     files, terminal,
 };
-use headway_output_manager::{Edid, edid_from_file_contents, internal::MAX_EDID_FILE_BYTES, report::Output};
+use headway_output_manager::{
+    Edid,
+    internal::{MAX_EDID_FILE_BYTES, edid_from_file_contents},
+    report::Output,
+};
 use std::path::Path;
 
 pub fn run(file: &Path, as_json: bool) -> Outcome {

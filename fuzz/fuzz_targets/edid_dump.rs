@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use headway_output_manager::{edid_from_file_contents, internal::{MAX_EDID_BYTES}};
+use headway_output_manager::internal::{MAX_EDID_BYTES, edid_from_file_contents};
 
 libfuzzer_sys::fuzz_target!(|file: &[u8]| {
     match edid_from_file_contents(file) {

@@ -70,14 +70,19 @@ pub enum Status {
 
 /// The order of the colours within a pixel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum Subpixel {
+    /// The driver does not say.
     #[default]
     Unknown,
+    /// Red is on the left.
     HorizontalRgb,
+    /// Blue is on the left.
     HorizontalBgr,
+    /// Red is at the top.
     VerticalRgb,
+    /// Blue is at the top.
     VerticalBgr,
+    /// The colours have no places of their own.
     None,
 }
 

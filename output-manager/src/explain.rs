@@ -1,8 +1,6 @@
 //! Says in plain words why an output is as it is.
 
-use crate::{
-    Colorspace, Edid, Head, Key, Lit, Mode, ModeRequest, Protection, Reason, Source, Tuning, ladder,
-};
+use crate::{Colorspace, Edid, Head, Key, Lit, Mode, ModeRequest, Protection, Reason, Source, Tuning};
 use serde::{Deserialize, Serialize};
 
 const MAX_MODES_NAMED: usize = 8;
@@ -25,6 +23,7 @@ pub struct Explanation {
 
 impl Explanation {
     /// For a connector with no monitor.
+    #[doc(hidden)]
     pub fn of_an_empty_port(name: &str) -> Explanation {
         let mut why = Explanation { state: format!("{name} is dark"), ..Explanation::default() };
         let force = format!("if a monitor is there and switched on, run as root: headwayctl force {name} on");
@@ -33,12 +32,14 @@ impl Explanation {
     }
 
     /// For a connector that carries one tile of the output `monitor`.
+    #[doc(hidden)]
     pub fn of_a_tile(name: &str, monitor: &str) -> Explanation {
         let state = format!("{name} is one cable of the tiled monitor {monitor}");
         Explanation { state, help: vec![format!("run: headwayctl why {monitor}")], ..Explanation::default() }
     }
 
     /// For a headset that a client has leased.
+    #[doc(hidden)]
     pub fn of_a_lease(name: &str) -> Explanation {
         let state = format!("{name} is leased to a client, which drives it");
         Explanation { state, help: vec!["end that program to take it back".into()], ..Explanation::default() }
@@ -47,7 +48,7 @@ impl Explanation {
     /// For one of `heads`. `is_paused` says whether another session has the seat.
     pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Explanation {
         let (mut why, edid) = (Explanation::default(), Edid::parse(&head.edid));
-        let best = ladder(&head.modes, head.preferred).first().copied();
+        let best = head.resolve(ModeRequest::Preferred);
         why.wanted = wanted(head, best);
         why.tried = tried(head);
         if is_paused {

@@ -52,16 +52,23 @@ impl Default for Scale {
 
 /// How the picture is turned, with the meanings of `wl_output.transform`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[allow(missing_docs)]
 pub enum Transform {
+    /// Not at all.
     #[default]
     Normal,
+    /// A quarter turn counter-clockwise.
     Rotate90,
+    /// Half a turn.
     Rotate180,
+    /// Three quarters of a turn counter-clockwise.
     Rotate270,
+    /// Left and right are swapped.
     Flipped,
+    /// Flipped, then as `Rotate90`.
     Flipped90,
+    /// Flipped, then as `Rotate180`.
     Flipped180,
+    /// Flipped, then as `Rotate270`.
     Flipped270,
 }
 

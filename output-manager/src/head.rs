@@ -1,8 +1,8 @@
 //! A monitor on a connector, as the compositor and its clients see it.
 
 use crate::{
-    Connector, ConnectorKind, Mode, Monitor, Position, Properties, Reason, Scale, Status, Subpixel, Tiling,
-    Transform, Wish,
+    Connector, ConnectorKind, Edid, Mode, ModeRequest, Monitor, Position, Properties, Reason, Scale, Status,
+    Subpixel, Tiling, Transform, Wish,
 };
 use std::sync::Arc;
 
@@ -71,6 +71,7 @@ pub struct Head {
     /// The entries of its CRTC's gamma table; 0 while it is dark, or if there is none.
     pub gamma_size: u32,
     /// The value of `max bpc` that it has unless the card is short of bandwidth.
+    #[doc(hidden)]
     pub best_depth: Option<u8>,
     /// What is wanted for it.
     pub wish: Wish,
@@ -130,6 +131,20 @@ impl Head {
         self.modes.clone_from(&connector.modes);
         self.preferred = connector.preferred;
         self.non_desktop = connector.non_desktop;
+    }
+
+    /// The mode that a request means on this monitor. One that it takes only in YCbCr 4:2:0 blurs
+    /// text, so an ordinary one wins unless the rate is named or the monitor prefers it.
+    pub fn resolve(&self, request: ModeRequest) -> Option<Mode> {
+        let meant = request.resolve(&self.modes, self.preferred)?;
+        if !request.leaves_the_rate_open() || self.preferred == Some(meant) {
+            return Some(meant);
+        }
+        let edid = Edid::parse(&self.edid);
+        let is_ordinary = |mode: &Mode| mode.is_progressive() && !edid.is_420_only(mode);
+        let ordinary: Vec<Mode> = self.modes.iter().copied().filter(is_ordinary).collect();
+        let other = request.resolve(&ordinary, self.preferred).filter(|mode| ordinary.contains(mode));
+        other.filter(|_| edid.is_420_only(&meant)).or(Some(meant))
     }
 
     /// The make, or `Unknown`.

@@ -25,6 +25,7 @@ mod dump;
 mod edid;
 mod explain;
 mod formula;
+mod gamma;
 mod geometry;
 mod gtf;
 mod head;
@@ -34,12 +35,14 @@ mod layout;
 mod memory;
 mod mode;
 mod mode_request;
+mod news;
 mod pacer;
 mod picture;
 mod plan;
 mod policy;
 mod properties;
 mod reason;
+mod refusal;
 pub mod report;
 mod routing;
 mod settings;
@@ -53,11 +56,11 @@ pub use connector::{ConnectorId, ConnectorKind, Status, Subpixel};
 pub use dump::Dump;
 pub use edid::{
     AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile, EdidVersion,
-    FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, NotAnEdid, RangeLimits, VideoInput,
-    edid_from_file_contents,
+    FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, RangeLimits, VideoInput,
 };
 pub use explain::Explanation;
 pub use formula::{Formula, Recipe};
+pub use gamma::Gamma;
 pub use geometry::{Position, Scale, Transform};
 pub use head::{Head, HeadId, Lit};
 pub use health::Symptom;
@@ -66,13 +69,13 @@ pub use mode::{Mode, Timing};
 pub use mode_request::{ModeError, ModeRequest, ModeSpec, NamedMode};
 pub use picture::{AspectRatio, Stereo};
 pub use properties::{Domain, PrivacyScreen, Properties, Property, Protection};
-pub use reason::{Errno, Reason, Refusal};
+pub use reason::{Errno, Reason};
+pub use refusal::{BadMirror, NoWriteback, Refusal};
 pub use settings::{
     Aspect, BadSetting, Change, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata, Key,
     Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm, Underscan,
 };
 pub use tiles::{Tile, Tiling};
-pub use tuning::Gamma;
 pub use wish::{Source, Wish};
 
 /// The policy, for Headway's own crates. It is no part of the API, and changes with any release.
@@ -82,7 +85,8 @@ pub mod internal {
         agenda::{Agenda, Look, Scan, backoff},
         config::MAX_CONFIG_BYTES,
         connector::Connector,
-        edid::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES},
+        edid::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents},
+        gamma::MAX_GAMMA_SIZE,
         health::Health,
         ladder::ladder,
         layout::{arrange, default_scale},

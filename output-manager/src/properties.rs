@@ -15,6 +15,7 @@ pub enum Domain {
 
 /// A property of a connector. For a blob, the value is 1 while there is one.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Property {
     /// Its value.
     pub value: u64,
@@ -22,9 +23,22 @@ pub struct Property {
     pub domain: Domain,
 }
 
+impl Property {
+    /// A property with this value.
+    pub fn new(value: u64, domain: Domain) -> Property {
+        Property { value, domain }
+    }
+}
+
 /// The properties of a connector, by the kernel's names.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Properties(pub BTreeMap<String, Property>);
+pub struct Properties(pub(crate) BTreeMap<String, Property>);
+
+impl FromIterator<(String, Property)> for Properties {
+    fn from_iter<I: IntoIterator<Item = (String, Property)>>(properties: I) -> Properties {
+        Properties(properties.into_iter().collect())
+    }
+}
 
 /// The state of HDCP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +106,17 @@ fn word_for(name: &str, spellings: Spellings) -> Option<&'static str> {
 }
 
 impl Properties {
+    /// Each property with its name.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &Property)> {
+        self.0.iter().map(|(name, property)| (name.as_str(), property))
+    }
+
+    /// Changes the value of a property that is there, and returns the old one.
+    #[doc(hidden)]
+    pub fn replace(&mut self, property: &str, value: u64) -> Option<u64> {
+        Some(std::mem::replace(&mut self.0.get_mut(property)?.value, value))
+    }
+
     /// A property's value.
     pub fn number(&self, property: &str) -> Option<u64> {
         self.0.get(property).map(|property| property.value)

@@ -1,6 +1,6 @@
-//! Why a monitor is dark or below its best, and why a request was refused.
+//! Why a monitor is dark or below its best.
 
-use crate::{Key, Mode, Position, Scale, Symptom};
+use crate::{Mode, Symptom};
 use std::{fmt, io};
 
 /// An error number from the kernel.
@@ -37,11 +37,13 @@ pub enum Reason {
     /// The driver's masks leave no way from any CRTC to the connector.
     NoRoute,
     /// Every CRTC or encoder that could drive it is taken.
+    #[non_exhaustive]
     NoFreeCrtc {
         /// The lit heads of the card.
         holders: Vec<String>,
     },
     /// The kernel refuses the mode even with every other monitor off.
+    #[non_exhaustive]
     Refused {
         /// The best mode that was tried.
         wanted: Mode,
@@ -49,6 +51,7 @@ pub enum Reason {
         errno: Errno,
     },
     /// The kernel accepts the mode alone, but not beside the other monitors.
+    #[non_exhaustive]
     OverBudget {
         /// The mode that does not fit.
         wanted: Mode,
@@ -58,6 +61,7 @@ pub enum Reason {
         errno: Errno,
     },
     /// The monitor has stopped listing the mode that the user chose.
+    #[non_exhaustive]
     ModeGone {
         /// The chosen mode.
         wanted: Mode,
@@ -70,6 +74,22 @@ pub enum Reason {
     Faulty(Symptom),
     /// The whole card does not answer.
     CardFailed(Errno),
+}
+
+/// For Headway's own crates, which cannot name all of a variant's fields.
+#[doc(hidden)]
+impl Reason {
+    pub fn no_free_crtc(holders: Vec<String>) -> Reason {
+        Reason::NoFreeCrtc { holders }
+    }
+
+    pub fn refused(wanted: Mode, errno: Errno) -> Reason {
+        Reason::Refused { wanted, errno }
+    }
+
+    pub fn mode_gone(wanted: Mode) -> Reason {
+        Reason::ModeGone { wanted }
+    }
 }
 
 impl Reason {
@@ -128,78 +148,4 @@ impl Reason {
         }
         .into()
     }
-}
-
-/// Why a request changed nothing.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Refusal {
-    /// A head that it names has gone, or the layout changed before its turn came.
-    #[error("the monitors changed in the meantime; look again and repeat the request")]
-    Stale,
-    /// It needs the card, which another session has.
-    #[error("another session has the card; switch back to this VT first")]
-    Paused,
-    /// Too many requests are waiting.
-    #[error("too many requests are waiting; wait for their answers")]
-    TooMany,
-    /// A head cannot be lit as asked.
-    #[error("{head} cannot be lit as asked: {reason}")]
-    CannotLight {
-        /// The head's name.
-        head: String,
-        /// Why not.
-        reason: Reason,
-    },
-    /// No timings exist for a custom mode.
-    #[error("{head}: no mode has that size and rate; the largest size is {}", Mode::MAX_SIZE)]
-    ImpossibleMode {
-        /// The head's name.
-        head: String,
-    },
-    /// A scale is out of range.
-    #[error("{head}: the scale {scale} is not between {} and {}", Scale::MIN, Scale::MAX)]
-    ScaleOutOfRange {
-        /// The head's name.
-        head: String,
-        /// The scale that was asked for.
-        scale: f64,
-    },
-    /// A position is out of range.
-    #[error("{head}: the position is more than {} from the origin", Position::LIMIT)]
-    PositionOutOfRange {
-        /// The head's name.
-        head: String,
-    },
-    /// The connector lacks a setting, or cannot take that value.
-    #[error("{head} cannot take {key}={value}: {}", takes.as_ref().map_or("its connector has no such setting".into(), |takes| format!("it takes {takes}")))]
-    NotOffered {
-        /// The head's name.
-        head: String,
-        /// The setting.
-        key: Key,
-        /// The value that was asked for.
-        value: String,
-        /// The values or the range that it does take, if it has the setting.
-        takes: Option<String>,
-    },
-    /// A head cannot mirror the one that was named.
-    #[error("{head} cannot be a mirror: {why}")]
-    CannotMirror {
-        /// The head's name.
-        head: String,
-        /// What is wrong with the source.
-        why: String,
-    },
-    /// The card cannot write an output's picture to memory.
-    #[error("no writeback for {head}: {why}")]
-    NoWriteback {
-        /// The head's name.
-        head: String,
-        /// What stands in the way, and what would help.
-        why: &'static str,
-    },
-    /// The card failed the test or the commit without judging the layout.
-    #[error("the card failed: {0}; try again")]
-    CardFailed(Errno),
 }

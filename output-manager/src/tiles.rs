@@ -43,16 +43,11 @@ impl Tile {
 
     /// Where it starts in the whole picture.
     pub fn offset(&self) -> (u16, u16) {
-        (self.place.0 * self.size.0, self.place.1 * self.size.1)
-    }
-
-    /// The size of the whole picture.
-    pub fn whole_size(&self) -> (u16, u16) {
-        (self.grid.0 * self.size.0, self.grid.1 * self.size.1)
+        (self.place.0.saturating_mul(self.size.0), self.place.1.saturating_mul(self.size.1))
     }
 
     fn count(&self) -> u16 {
-        self.grid.0 * self.grid.1
+        self.grid.0.saturating_mul(self.grid.1)
     }
 
     /// The mode that stands for all tiles in `mode`, at the same rate.
@@ -132,7 +127,7 @@ impl Tiling {
 
     /// How many cables are not plugged into this card.
     pub fn missing(&self) -> usize {
-        usize::from(self.tiles[0].1.count()) - self.tiles.len()
+        self.tiles.first().map_or(0, |(_, tile)| usize::from(tile.count()).saturating_sub(self.tiles.len()))
     }
 
     /// What each tile shows for a mode of the whole monitor. `None` for any other mode.
@@ -165,7 +160,7 @@ mod tests {
     #[test]
     fn only_a_real_grid_is_a_tile() {
         let tile = Tile::parse("1:1:2:1:1:0:2560:2880\0").unwrap();
-        assert_eq!((tile.offset(), tile.whole_size()), ((2560, 0), (5120, 2880)));
+        assert_eq!((tile.offset(), tile.grid), ((2560, 0), (2, 1)));
         for text in [
             "",
             "1:1:1:1:0:0:640:480",

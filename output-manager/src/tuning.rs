@@ -1,29 +1,9 @@
 //! The state of an output that is not its mode or its route, in the kernel's terms.
 
-use crate::{Colorspace, Edid, Hdr, Head, Key, Refusal, Settings, properties::HDR_METADATA, settings::Value};
-use std::{collections::BTreeMap, sync::Arc};
-
-/// A table that maps each level of red, green and blue to another.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Gamma(Arc<[[u16; 3]]>);
-
-impl Gamma {
-    /// A table of these entries, darkest first. `None` with fewer than two.
-    pub fn new(entries: impl IntoIterator<Item = [u16; 3]>) -> Option<Gamma> {
-        Some(Gamma(entries.into_iter().collect())).filter(|gamma| gamma.0.len() >= 2)
-    }
-
-    /// The same curve in `size` entries. CRTCs differ in that, and an output can move between them.
-    pub fn resampled(&self, size: usize) -> impl Iterator<Item = [u16; 3]> {
-        let last = self.0.len() - 1;
-        (0..size).map(move |index| {
-            let place = (index * last) as f64 / (size.max(2) - 1) as f64;
-            let (below, above) = (self.0[place as usize], self.0[(place as usize + 1).min(last)]);
-            let mix = |from: f64, to: f64| (from + (to - from) * place.fract()).round() as u16;
-            [0, 1, 2].map(|colour| mix(below[colour].into(), above[colour].into()))
-        })
-    }
-}
+use crate::{
+    Colorspace, Edid, Gamma, Hdr, Head, Key, Refusal, Settings, properties::HDR_METADATA, settings::Value,
+};
+use std::collections::BTreeMap;
 
 /// What is written to an output's connector and CRTC beside its mode.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -105,19 +85,5 @@ impl Tuning {
             (false, true) => vec![plain],
             (false, false) => Vec::new(),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_curve_keeps_its_shape_at_any_size() {
-        let gamma = Gamma::new([[0, 10, 65535], [100, 10, 0], [400, 10, 0]]).unwrap();
-        let reds = |size| gamma.resampled(size).map(|[red, ..]| red).collect::<Vec<_>>();
-        assert_eq!((reds(3), reds(5)), (vec![0, 100, 400], vec![0, 50, 100, 250, 400]));
-        assert_eq!((reds(0), reds(1), reds(2)), (vec![], vec![0], vec![0, 400]));
-        assert_eq!(Gamma::new([[0; 3]]), None);
     }
 }

@@ -34,10 +34,13 @@ pub struct Wish {
     /// Where each of them comes from.
     pub sources: BTreeMap<Key, Source>,
     /// Its turn among the heads that have no position.
+    #[doc(hidden)]
     pub turn: usize,
     /// Whether its position was meant for another set of monitors, so that gaps may be closed.
+    #[doc(hidden)]
     pub is_placed_loosely: bool,
     /// Whether it is a panel that stays off because the lid is closed.
+    #[doc(hidden)]
     pub is_under_the_lid: bool,
 }
 
@@ -51,7 +54,7 @@ impl Wish {
 
     /// The wished mode, unless the monitor has stopped listing it.
     pub fn mode(&self, head: &Head) -> Option<Mode> {
-        self.settings.mode?.resolve(&head.modes, head.preferred)
+        head.resolve(self.settings.mode?)
     }
 
     /// Whether this wishes to mirror the head with that name.

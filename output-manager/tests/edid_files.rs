@@ -4,8 +4,8 @@ mod edids;
 
 use edids::{built, run};
 use headway_output_manager::{
-    AspectRatio, Edid, Mode, NotAnEdid, edid_from_file_contents,
-    internal::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES},
+    AspectRatio, Edid, Mode,
+    internal::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents},
 };
 use proptest::{prelude::*, sample::Index, test_runner::RngSeed};
 

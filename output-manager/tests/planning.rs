@@ -191,10 +191,12 @@ fn every_rate_is_lowered_before_any_size() {
     let budget = 2 * mode(1920, 30).clock_khz;
     let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| load(layout) <= budget);
     assert_eq!(modes(&plan), [mode(1920, 30); 2]);
-    let expected = Reason::OverBudget { wanted: mode(1920, 60), sharing: vec!["DP-1".into()], errno: EINVAL };
     let roomy = mode(1920, 60).clock_khz;
     let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| load(layout) <= roomy);
-    assert_eq!(plan.reasons[&ConnectorId(0)], expected);
+    let Reason::OverBudget { wanted, sharing, errno, .. } = plan.reasons[&ConnectorId(0)].clone() else {
+        panic!("{plan:?}")
+    };
+    assert_eq!((wanted, sharing, errno), (mode(1920, 60), vec!["DP-1".into()], EINVAL));
 }
 
 #[test]
@@ -240,7 +242,7 @@ fn a_driver_that_refuses_every_change_keeps_what_works() {
     adopt(&mut demands, &before);
     let (after, _) = solve(3, &demands, |layout| *layout == before.pipelines);
     assert_eq!(after.pipelines, before.pipelines);
-    assert_eq!(after.reasons[&ConnectorId(2)], Reason::Refused { wanted: mode(1920, 60), errno: EINVAL });
+    assert_eq!(after.reasons[&ConnectorId(2)], Reason::refused(mode(1920, 60), EINVAL));
 }
 
 #[test]

@@ -29,7 +29,7 @@ impl Remote {
         let mut lit =
             self.screen.lit.filter(|_| settings.enabled != Some(false) && settings.vrr != Some(true))?;
         if let Some(mode) = settings.mode {
-            lit.mode = mode.resolve(&self.screen.modes, self.screen.preferred)?;
+            lit.mode = self.screen.resolve(mode)?;
         }
         lit.scale = settings.scale.map_or(Some(lit.scale), Scale::new)?;
         lit.position = settings.position.unwrap_or(lit.position);

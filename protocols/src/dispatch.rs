@@ -23,6 +23,11 @@ impl fmt::Debug for Visibility {
     }
 }
 
+/// The data of an object that needs none. With `()`, a compositor could not also have another
+/// server for the interface, such as Smithay's.
+#[derive(Debug)]
+pub struct Own;
+
 /// A global that has nothing to say when it is bound.
 macro_rules! global {
     ($server:ty, $handler:path, $interface:ty) => {
@@ -37,7 +42,7 @@ macro_rules! global {
                     _: &Visibility,
                     init: &mut DataInit<'_, D>,
                 ) {
-                    init.init(resource, ());
+                    init.init(resource, $crate::Own);
                 }
 
                 fn can_view(client: Client, visibility: &Visibility) -> bool {

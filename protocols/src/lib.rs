@@ -32,8 +32,11 @@
 #[macro_use]
 mod dispatch;
 mod quota;
+mod wire;
 
 pub mod capture;
+// For `headway-backend`. It is no part of the API; the protocol on the wire is what lasts.
+#[doc(hidden)]
 pub mod control;
 pub mod gamma_control;
 pub mod lease;
@@ -42,8 +45,10 @@ pub mod output_power;
 pub mod security_context;
 pub mod tearing;
 
-pub use dispatch::Visibility;
 pub use headway_output_manager as model;
 
 #[doc(hidden)]
-pub use smithay::reexports::wayland_server;
+pub use {
+    dispatch::{Own, Visibility},
+    smithay::reexports::wayland_server,
+};

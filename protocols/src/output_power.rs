@@ -3,7 +3,7 @@
 //! Call [`OutputPowerState::update`] whenever an output's power changes or an output goes.
 
 use crate::{
-    Visibility,
+    Own, Visibility,
     quota::{Quota, Ticket},
 };
 use objects::*;
@@ -25,8 +25,8 @@ const MAX_CONTROLS_PER_CLIENT: usize = 1024;
 /// What a compositor implements to serve the protocol.
 pub trait OutputPowerHandler:
     GlobalDispatch<ZwlrOutputPowerManagerV1, Visibility>
-    + Dispatch<ZwlrOutputPowerManagerV1, ()>
-    + Dispatch<ZwlrOutputPowerV1, ()>
+    + Dispatch<ZwlrOutputPowerManagerV1, Own>
+    + Dispatch<ZwlrOutputPowerV1, Own>
     + 'static
 {
     /// The protocol's state.
@@ -86,18 +86,18 @@ impl OutputPowerState {
 
 global!(OutputPowerState, OutputPowerHandler, ZwlrOutputPowerManagerV1);
 
-impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerManagerV1, (), D> for OutputPowerState {
+impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerManagerV1, Own, D> for OutputPowerState {
     fn request(
         state: &mut D,
         client: &Client,
         _: &ZwlrOutputPowerManagerV1,
         request: manager::Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
         let manager::Request::GetOutputPower { id, output } = request else { return };
-        let (resource, output) = (init.init(id, ()), Output::from_resource(&output));
+        let (resource, output) = (init.init(id, Own), Output::from_resource(&output));
         let Some((output, ticket)) = output.zip(state.output_power_state().quota.take(client)) else {
             return resource.failed();
         };
@@ -108,13 +108,13 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerManagerV1, (), D> for Output
     }
 }
 
-impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerV1, (), D> for OutputPowerState {
+impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerV1, Own, D> for OutputPowerState {
     fn request(
         state: &mut D,
         _: &Client,
         resource: &ZwlrOutputPowerV1,
         request: Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
@@ -131,7 +131,7 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerV1, (), D> for OutputPowerSt
         }
     }
 
-    fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrOutputPowerV1, _: &()) {
+    fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrOutputPowerV1, _: &Own) {
         state.output_power_state().controls.retain(|control| control.resource != *resource);
     }
 }
@@ -148,6 +148,6 @@ pub mod objects {
 macro_rules! delegate_output_power {
     ($state:ty) => {
         $crate::__delegate!($state, output_power, OutputPowerState,
-            [ZwlrOutputPowerManagerV1: $crate::Visibility], [ZwlrOutputPowerManagerV1: (), ZwlrOutputPowerV1: ()]);
+            [ZwlrOutputPowerManagerV1: $crate::Visibility], [ZwlrOutputPowerManagerV1: $crate::Own, ZwlrOutputPowerV1: $crate::Own]);
     };
 }

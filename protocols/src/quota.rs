@@ -1,11 +1,11 @@
 //! Limits how much of something one client can hold at a time.
 
 use smithay::reexports::wayland_server::{
-    Client, DisplayHandle,
-    backend::{ClientId, protocol::ProtocolError},
+    Client, DisplayHandle, backend::ClientId, protocol::__interfaces::WL_DISPLAY_INTERFACE,
 };
 use std::{
     collections::HashMap,
+    ffi::CString,
     sync::{Arc, Weak},
 };
 
@@ -51,15 +51,10 @@ impl Quota {
         let ticket = self.take(client);
         if ticket.is_none() {
             let message = format!("it holds more than {} objects of one kind", self.limit);
-            client.kill(
-                display,
-                ProtocolError {
-                    code: NO_MEMORY,
-                    object_id: 1,
-                    object_interface: "wl_display".into(),
-                    message,
-                },
-            );
+            let (handle, message) = (display.backend_handle(), CString::new(message).unwrap_or_default());
+            if let Ok(id) = handle.object_for_protocol_id(client.id(), &WL_DISPLAY_INTERFACE, 1) {
+                handle.post_error(id, NO_MEMORY, message);
+            }
         }
         ticket
     }

@@ -2,8 +2,9 @@
 //!
 //! Smithay's server is not used: a descriptor that is no listening socket makes it fail the event loop.
 
-use crate::Visibility;
+use crate::{Own, Visibility};
 use objects::*;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use smithay::reexports::{
     calloop::{Interest, LoopHandle, Mode, PostAction, generic::Generic},
     wayland_protocols::wp::security_context::v1::server::{
@@ -47,6 +48,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn is_readable(listener: &UnixListener) -> bool {
+    poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&Timespec::default())) == Ok(1)
+}
+
 impl Sandboxes {
     /// The sandbox that a client is in.
     pub fn of(&self, client: &Client) -> Option<Sandbox> {
@@ -64,7 +69,7 @@ impl Sandboxes {
 /// What a compositor implements to serve the protocol.
 pub trait SecurityContextHandler:
     GlobalDispatch<WpSecurityContextManagerV1, Visibility>
-    + Dispatch<WpSecurityContextManagerV1, ()>
+    + Dispatch<WpSecurityContextManagerV1, Own>
     + Dispatch<WpSecurityContextV1, ContextData>
     + 'static
 {
@@ -82,6 +87,7 @@ struct Context {
 
 /// The data of a `wp_security_context_v1`, until it is committed.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct ContextData(Mutex<Option<Context>>);
 
 /// Accepts the clients of sandboxes.
@@ -118,7 +124,8 @@ impl SecurityContextState {
             let accepting = handle.insert_source(
                 Generic::new(listener, Interest::READ, Mode::Edge),
                 move |_, listener, _| {
-                    loop {
+                    // The sandbox shares the socket, and may have made it blocking again.
+                    while is_readable(listener) {
                         match listener
                             .accept()
                             .and_then(|(stream, _)| display.insert_client(stream, client_data(&sandbox)))
@@ -126,14 +133,15 @@ impl SecurityContextState {
                             Ok(client) => sandboxes.add(&display, &client, sandbox.clone()),
                             Err(error) if error.kind() == ErrorKind::Interrupted => {}
                             // With an edge, a lasting error costs one wakeup for each new connection.
-                            Err(_) => return Ok(PostAction::Continue),
+                            Err(_) => break,
                         }
                     }
+                    Ok(PostAction::Continue)
                 },
             );
             let (accepting, event_loop) = (accepting.ok()?, event_loop.clone());
             let closing =
-                handle.insert_source(Generic::new(hangup, Interest::READ, Mode::Level), move |_, _, _| {
+                handle.insert_source(Generic::new(hangup, Interest::EMPTY, Mode::Level), move |_, _, _| {
                     event_loop.upgrade().inspect(|handle| handle.remove(accepting));
                     Ok(PostAction::Remove)
                 });
@@ -145,13 +153,13 @@ impl SecurityContextState {
 
 global!(SecurityContextState, SecurityContextHandler, WpSecurityContextManagerV1);
 
-impl<D: SecurityContextHandler> Dispatch<WpSecurityContextManagerV1, (), D> for SecurityContextState {
+impl<D: SecurityContextHandler> Dispatch<WpSecurityContextManagerV1, Own, D> for SecurityContextState {
     fn request(
         _: &mut D,
         _: &Client,
         resource: &WpSecurityContextManagerV1,
         request: manager::Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -221,6 +229,6 @@ macro_rules! delegate_security_context {
     ($state:ty) => {
         $crate::__delegate!($state, security_context, SecurityContextState,
             [WpSecurityContextManagerV1: $crate::Visibility],
-            [WpSecurityContextManagerV1: (), WpSecurityContextV1: ContextData]);
+            [WpSecurityContextManagerV1: $crate::Own, WpSecurityContextV1: ContextData]);
     };
 }

@@ -1,6 +1,6 @@
 //! wp-tearing-control. The global appears with [`TearingState::offer`], once a card can tear.
 
-use crate::Visibility;
+use crate::{Own, Visibility};
 use objects::*;
 use smithay::{
     reexports::{
@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// What a compositor implements to serve the protocol.
 pub trait TearingHandler:
     GlobalDispatch<WpTearingControlManagerV1, Visibility>
-    + Dispatch<WpTearingControlManagerV1, ()>
+    + Dispatch<WpTearingControlManagerV1, Own>
     + Dispatch<WpTearingControlV1, Weak<WlSurface>>
     + 'static
 {
@@ -77,13 +77,13 @@ fn tell<D: TearingHandler>(state: &mut D, surface: &WlSurface, is_alive: bool) {
 
 global!(TearingState, TearingHandler, WpTearingControlManagerV1);
 
-impl<D: TearingHandler> Dispatch<WpTearingControlManagerV1, (), D> for TearingState {
+impl<D: TearingHandler> Dispatch<WpTearingControlManagerV1, Own, D> for TearingState {
     fn request(
         _: &mut D,
         _: &Client,
         resource: &WpTearingControlManagerV1,
         request: manager::Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -151,6 +151,6 @@ pub mod objects {
 macro_rules! delegate_tearing {
     ($state:ty) => {
         $crate::__delegate!($state, tearing, TearingState,
-            [WpTearingControlManagerV1: $crate::Visibility], [WpTearingControlManagerV1: (), WpTearingControlV1: Weak<WlSurface>]);
+            [WpTearingControlManagerV1: $crate::Visibility], [WpTearingControlManagerV1: $crate::Own, WpTearingControlV1: Weak<WlSurface>]);
     };
 }

@@ -231,8 +231,11 @@ fn the_card_holds_the_pixels_that_were_drawn() {
     let mut rig = Rig::simulated();
     let Card::Sim(card) = rig.start_with(&card(1, 1)) else { unreachable!() };
     let picture = card.picture(0).unwrap();
-    let green =
-        picture.pixels.iter().filter(|pixel| **pixel & 0xff_ffff == headway_tests::rig::COLOUR).count();
+    let green = picture
+        .pixels
+        .chunks(4)
+        .filter(|pixel| pixel[..3] == headway_tests::rig::COLOUR.to_le_bytes()[..3])
+        .count();
     assert_eq!((picture.size, green), ((1024, 768), 16 * 16));
     rig.finish();
 }

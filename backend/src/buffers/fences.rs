@@ -6,7 +6,8 @@ use smithay::{
     reexports::{
         calloop::{EventSource, Interest, RegistrationToken},
         wayland_server::{
-            Client, Resource, Weak, backend::protocol::ProtocolError, protocol::wl_surface::WlSurface,
+            Client, Resource, Weak,
+            protocol::{__interfaces::WL_DISPLAY_INTERFACE, wl_surface::WlSurface},
         },
     },
     wayland::{
@@ -18,9 +19,12 @@ use smithay::{
         drm_syncobj::DrmSyncobjCachedState,
     },
 };
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
+use std::{
+    ffi::CString,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
 };
 
 /// Each holds a descriptor, and a client has only a few buffers for each surface.
@@ -101,15 +105,11 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
             >= MAX_WAITS_PER_CLIENT
         {
             let message = format!("more than {MAX_WAITS_PER_CLIENT} of its commits wait for a fence");
-            client.kill(
-                &buffers.display,
-                ProtocolError {
-                    code: NO_MEMORY,
-                    object_id: 1,
-                    object_interface: "wl_display".into(),
-                    message,
-                },
-            );
+            let (handle, message) =
+                (buffers.display.backend_handle(), CString::new(message).unwrap_or_default());
+            if let Ok(id) = handle.object_for_protocol_id(client.id(), &WL_DISPLAY_INTERFACE, 1) {
+                handle.post_error(id, NO_MEMORY, message);
+            }
             // Its buffer is not ready, so it must never show.
             add_blocker(surface, Latch::default());
             return None;

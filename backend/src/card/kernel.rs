@@ -4,7 +4,7 @@ use super::{
     BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector, RawDumb, Request,
     Resources, ioctl, mode_from_blob,
 };
-use crate::Error;
+use crate::{Error, NotACard};
 use drm_ffi::{self as ffi, mode};
 use headway_output_manager::{
     ConnectorId, ConnectorKind, Domain, Status, Subpixel,
@@ -51,7 +51,7 @@ impl KernelCard {
         {
             Ok([crtcs, ..]) if !crtcs.is_empty() => {}
             Ok(_) | Err(Errno::OPNOTSUPP) => {
-                return Err(Error::NotACard { path, why: "it only renders".into() });
+                return Err(Error::NotACard { path, why: NotACard::OnlyRenders });
             }
             Err(errno) => return Err(Error::Open { path, source: errno.into() }),
         }

@@ -78,8 +78,7 @@ impl Device {
     ) {
         let Some(connector) = self.connectors.get_mut(&id) else { return };
         connector.link_is_bad &= name != "link-status";
-        let Some(property) = connector.properties.0.get_mut(name) else { return };
-        let original = std::mem::replace(&mut property.value, value);
+        let Some(original) = connector.properties.replace(name, value) else { return };
         let originals = self.originals.entry(id).or_default();
         match tunings.get(&id).is_some_and(|tuning| tuning.properties.contains_key(name)) {
             true => drop(originals.entry(name).or_insert(original)),

@@ -61,10 +61,7 @@ impl Device {
                     .filter(|port| port.mode.is_some())
                     .map(|port| port.head.name.clone())
                     .collect();
-                return Err(Refusal::CannotLight {
-                    head: port.head.name.clone(),
-                    reason: Reason::NoFreeCrtc { holders },
-                });
+                return Err(Refusal::cannot_light(&port.head.name, Reason::no_free_crtc(holders)));
             };
             routes.insert(*id, route);
             objects.extend([id.0, route.crtc.0, plane.id]);

@@ -137,7 +137,7 @@ impl Device {
             if let Some(reason) =
                 port.excuse.clone().filter(|_| demand.is_none() && settings.enabled == Some(true))
             {
-                share.refusal = Some(Refusal::CannotLight { head: port.head.name.clone(), reason });
+                share.refusal = Some(Refusal::cannot_light(&port.head.name, reason));
                 return;
             }
             share.required.extend(demand.as_ref().filter(|demand| demand.required).map(|_| *id));
@@ -235,7 +235,7 @@ impl Device {
             match unmet {
                 Some((id, reason)) => {
                     let head = self.ports.get(id).map(|port| port.head.name.clone()).unwrap_or_default();
-                    self.refuse(Refusal::CannotLight { head, reason: reason.clone() });
+                    self.refuse(Refusal::cannot_light(&head, reason.clone()));
                 }
                 None => self.stage = Stage::Tested(Box::new(prepared)),
             }

@@ -72,7 +72,7 @@ impl Port {
 
     pub(super) fn report(&self, symptom: Symptom, shared: &mut Shared) {
         tracing::warn!("{}: {symptom}", self.head.name);
-        shared.tell(Event::OutputFault { head: self.head.name.clone(), symptom });
+        shared.tell(Event::OutputFault { head: self.head.id, name: self.head.name.clone(), symptom });
     }
 
     pub(super) fn tuning_for(&self, wish: &Wish) -> Tuning {
@@ -161,9 +161,10 @@ impl Port {
             return None;
         }
 
-        let mut modes = ladder(&self.head.modes, chosen.or(self.head.preferred));
+        let mut modes =
+            ladder(&self.head.modes, chosen.or_else(|| self.head.resolve(ModeRequest::Preferred)));
         let gone = match wish.settings.mode {
-            Some(ModeRequest::Listed(wanted)) if chosen.is_none() => Some(Reason::ModeGone { wanted }),
+            Some(ModeRequest::Listed(wanted)) if chosen.is_none() => Some(Reason::mode_gone(wanted)),
             _ => None,
         };
         self.excuse =

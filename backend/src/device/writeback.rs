@@ -5,18 +5,18 @@ use crate::{
     card::to_model,
     kms::{Job, Role, WritebackJob},
 };
-use headway_output_manager::{HeadId, Refusal, internal::Scan};
+use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::Scan};
 
 impl Device {
     /// Only while the card is idle. Returns the size of the picture.
     pub fn start_writeback(&mut self, head: HeadId) -> Result<(u16, u16), Refusal> {
         let (id, port) = self.ports.iter().find(|(_, port)| port.head.id == head).ok_or(Refusal::Stale)?;
-        let refuse = |why: &'static str| Refusal::NoWriteback { head: port.head.name.clone(), why };
+        let refuse = |why: NoWriteback| Refusal::no_writeback(&port.head.name, why);
         let pipeline =
             self.outcome.plan.pipelines.get(id).filter(|_| port.mode.is_some() && !port.tuning.is_asleep);
-        let pipeline = pipeline.ok_or_else(|| refuse("it is dark or asleep; light it first"))?;
+        let pipeline = pipeline.ok_or_else(|| refuse(NoWriteback::Dark))?;
         if matches!(self.outcome.roles.get(id), Some(Role::Tile { .. })) {
-            return Err(refuse("it is tiled over several CRTCs; capture it without writeback"));
+            return Err(refuse(NoWriteback::Tiled));
         }
         let (crtc, size, hardware) =
             (pipeline.route.crtc, pipeline.mode.size(), self.hardware.as_ref().ok_or(Refusal::Paused)?);
@@ -32,9 +32,7 @@ impl Device {
                     .find(|route| route.crtc == crtc)?;
                 Some((connector.id, route.encoder))
             })
-            .ok_or_else(|| {
-                refuse("the card has no writeback connector for its CRTC; capture it without writeback")
-            })?;
+            .ok_or_else(|| refuse(NoWriteback::NoConnector))?;
         let in_the_way = self.outcome.plan.pipelines.iter().filter(|(_, other)| {
             other.route.crtc == crtc && !hardware.topology.can_clone(encoder, other.route.encoder)
         });

@@ -37,7 +37,7 @@ pub(crate) struct Files {
 impl Files {
     /// Reads both files. What is wrong with them goes to `news`, and stops nothing.
     pub fn open(options: &Options, news: &Sender<FileNews>) -> Result<(Files, Policy), Error> {
-        let store = options.remember.path().map(|path| store::Store::new(path, news.clone()));
+        let store = options.layout_file().map(|path| store::Store::new(path, news.clone()));
         let mut policy = match options.remember {
             Remember::Never => Policy::forgetting(),
             _ => Policy::remembering(store.as_ref().map(store::Store::load).unwrap_or_default()),

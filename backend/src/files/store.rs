@@ -43,7 +43,8 @@ impl Store {
     }
 
     pub fn load(&self) -> Memory {
-        self.file.read().map_err(|source| self.file.complain("read", source)).unwrap_or_default()
+        let complain = |source| self.file.tell(Error::MemoryUnread { path: self.file.path.clone(), source });
+        self.file.read().map_err(complain).unwrap_or_default()
     }
 
     pub fn save(&mut self, layouts: &Memory, work: Work) {
@@ -52,10 +53,8 @@ impl Store {
             let ((wake, wakes), file) = (mpsc::sync_channel::<Work>(1), self.file.clone());
             let write = move || wakes.into_iter().chain([None]).for_each(|_work| file.flush());
             let spawned = thread::Builder::new().name("headway-memory".into()).spawn(write);
-            self.writer = spawned
-                .map(|thread| (wake, thread))
-                .map_err(|source| self.file.complain("write", source))
-                .ok();
+            self.writer =
+                spawned.map(|thread| (wake, thread)).map_err(|source| self.file.cannot_write(source)).ok();
         }
         // If the queue is full, a write is due anyway.
         self.writer.as_ref().inspect(|(wake, _)| drop(wake.try_send(work)));
@@ -82,8 +81,8 @@ impl LayoutFile {
         let _ = self.news.lock().unwrap_or_else(PoisonError::into_inner).send(FileNews::Memory(error));
     }
 
-    fn complain(&self, action: &'static str, source: io::Error) {
-        self.tell(Error::MemoryFile { path: self.path.clone(), action, source });
+    fn cannot_write(&self, source: io::Error) {
+        self.tell(Error::MemoryUnwritten { path: self.path.clone(), source });
     }
 
     /// A file that cannot be understood is set aside. If that fails, so does this.
@@ -111,7 +110,7 @@ impl LayoutFile {
         if !layouts.is_empty()
             && let Err(source) = self.write(&layouts)
         {
-            self.complain("write", source);
+            self.cannot_write(source);
             let mut since = unsaved();
             layouts.absorb(&since);
             *since = layouts;

@@ -35,7 +35,7 @@ pub fn read_config(path: &Path) -> Result<Config, ConfigError> {
 
 fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Contents {
     let name = path.display().to_string();
-    Config::parse(&bytes.map_err(|error| ConfigError::new(&name, error))?, &name)
+    Config::parse(&bytes.map_err(|error| ConfigError::unreadable(&name, &error))?, &name)
 }
 
 /// No file is no configuration.

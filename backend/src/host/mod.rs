@@ -63,6 +63,9 @@ pub(crate) struct OpenCard {
     pub gpu: Option<Arc<OwnedFd>>,
     /// Whether this is only the framebuffer that the firmware set up.
     pub is_firmware: bool,
+    /// Whether we may open it without the seat, as its lessees need.
+    #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
+    pub admits_guests: bool,
     /// Returns the card to the seat when dropped.
     pub _loan: Option<Box<dyn Debug>>,
 }

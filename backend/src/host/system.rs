@@ -2,7 +2,7 @@
 
 use super::{Host, HostEvent, OpenCard, input, seat::Seat, udev};
 use crate::{
-    BackendHandler, Error,
+    BackendHandler, Error, NotACard,
     card::KernelCard,
     drive::{self, Sources},
 };
@@ -81,12 +81,12 @@ impl System {
 }
 
 fn check_path(path: &Path) -> Result<PathBuf, Error> {
-    let refuse = |why: String| Error::NotACard { path: path.to_owned(), why };
-    let node = path.canonicalize().map_err(|error| refuse(error.to_string()))?;
+    let refuse = |why: NotACard| Error::NotACard { path: path.to_owned(), why };
+    let node = path.canonicalize().map_err(|error| refuse(NotACard::Unreachable(error)))?;
     match DrmNode::from_path(&node).map(|node| node.ty()) {
         Ok(NodeType::Primary) => Ok(node),
-        Ok(_) => Err(refuse("it is a render node".into())),
-        Err(_) => Err(refuse("it is no DRM device".into())),
+        Ok(_) => Err(refuse(NotACard::RenderNode)),
+        Err(_) => Err(refuse(NotACard::NoDrmDevice)),
     }
 }
 
@@ -102,13 +102,18 @@ impl Host for System {
         let (fd, loan) = self.seat.open_device(path).map_err(|source| {
             let path = path.to_owned();
             match Errno::from_io_error(&source) {
-                Some(Errno::ACCESS | Errno::PERM) => Error::NoPermission { path },
+                Some(Errno::ACCESS | Errno::PERM) => Error::NoPermission { path, source },
                 Some(Errno::BUSY) => Error::Busy { path },
                 _ => Error::Open { path, source },
             }
         })?;
         let card = KernelCard::new(fd, path)?;
+        let admits_guests = super::open_as_a_guest(path).is_some();
+        if !admits_guests {
+            tracing::info!("no headset can be leased from {}; join its group for that", path.display());
+        }
         Ok(OpenCard {
+            admits_guests,
             driver: card.driver.clone(),
             bus: udev::bus_of(path).unwrap_or_else(|| card.driver.clone()),
             gpu: Some(card.fd.clone()),

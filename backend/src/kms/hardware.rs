@@ -1,6 +1,6 @@
 //! The fixed parts of a card: CRTCs, encoders, planes, and which planes each CRTC gets.
 
-use super::{Extras, Plane, PlaneKind, tune::MAX_GAMMA_SIZE};
+use super::{Extras, Plane, PlaneKind, tune};
 use crate::card::{Card, Resources};
 use headway_output_manager::internal::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
 use rustix::io::Result;
@@ -27,9 +27,7 @@ impl Hardware {
     pub fn read(card: &dyn Card, resources: &Resources) -> Hardware {
         let planes: Vec<_> = resources.planes.iter().map(|&id| Plane::read(card, id)).collect();
         let encoders: Vec<_> = resources.encoders.iter().map(|&id| card.encoder(id)).collect();
-        let gamma_size = |&crtc: &CrtcId| {
-            Some((crtc, card.properties(crtc.0).ok()?.value("GAMMA_LUT_SIZE").min(MAX_GAMMA_SIZE) as u32))
-        };
+        let gamma_size = |&crtc: &CrtcId| Some((crtc, tune::gamma_size(&card.properties(crtc.0).ok()?)));
         let gamma_sizes: BTreeMap<CrtcId, u32> = resources.crtcs.iter().filter_map(gamma_size).collect();
         let is_partial = planes.iter().any(Result::is_err)
             || encoders.iter().any(Result::is_err)

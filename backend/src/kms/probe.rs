@@ -92,7 +92,7 @@ fn to_model(properties: &card::Properties) -> Properties {
             "HDR_OUTPUT_METADATA" => (property.value.min(1), Domain::Range(0, 1)),
             _ => (property.value, Domain::clone(property.domain.as_ref()?)),
         };
-        Some((property.name.to_string(), Property { value, domain }))
+        Some((property.name.to_string(), Property::new(value, domain)))
     };
-    Properties(properties.0.iter().filter_map(convert).collect())
+    properties.0.iter().filter_map(convert).collect()
 }

@@ -100,15 +100,16 @@ impl Sharing {
         if let Reason::Refused { wanted, .. } | Reason::OverBudget { wanted, .. } = &mut reason {
             *wanted = whole;
         }
-        if let Reason::NoFreeCrtc { holders: names } | Reason::OverBudget { sharing: names, .. } = &mut reason
+        if let Reason::NoFreeCrtc { holders: names, .. } | Reason::OverBudget { sharing: names, .. } =
+            &mut reason
         {
             names.retain(|name| *name != demand.name);
             names.dedup();
         }
-        if let Reason::OverBudget { wanted, sharing, errno } = &reason
+        if let Reason::OverBudget { wanted, sharing, errno, .. } = &reason
             && sharing.is_empty()
         {
-            reason = Reason::Refused { wanted: *wanted, errno: *errno };
+            reason = Reason::refused(*wanted, *errno);
         }
         self.reasons.entry(first).or_insert(reason);
         demand.modes.retain(|mode| *mode != whole);

@@ -7,14 +7,17 @@ use super::{
 use crate::card::Properties;
 use headway_output_manager::{
     ConnectorId,
-    internal::{CONTENT_PROTECTION, CrtcId, Pipeline, Tuning},
+    internal::{CONTENT_PROTECTION, CrtcId, MAX_GAMMA_SIZE, Pipeline, Tuning},
 };
 use rustix::io::{Errno, Result};
 
 const HDCP_DESIRED: u64 = 1;
 const HDCP_ENABLED: u64 = 2;
-/// No CRTC has more, and a driver's word must not size an allocation.
-pub(crate) const MAX_GAMMA_SIZE: u64 = 1 << 17;
+
+/// 0 if the CRTC has no table, or claims one past all reason.
+pub(super) fn gamma_size(crtc: &Properties) -> u32 {
+    u32::try_from(crtc.value("GAMMA_LUT_SIZE")).ok().filter(|size| *size <= MAX_GAMMA_SIZE).unwrap_or(0)
+}
 
 impl Drafter<'_> {
     pub(super) fn tune_connector(
@@ -62,13 +65,11 @@ impl Drafter<'_> {
             | write(draft, id.0, properties, "VRR_ENABLED", tuning.vrr.into());
         let mut has_changed = is_modeset;
         if !tuning.is_asleep {
-            let size = properties.value("GAMMA_LUT_SIZE").min(MAX_GAMMA_SIZE) as usize;
-            let entry = |[red, green, blue]: [u16; 3]| [red, green, blue, 0].map(u16::to_ne_bytes).concat();
-            let table = tuning
-                .gamma
-                .as_ref()
-                .filter(|_| size > 0)
-                .map(|gamma| gamma.resampled(size).flat_map(entry).collect());
+            let size = gamma_size(properties) as usize;
+            let entry = |[red, green, blue]: [u16; 3]| [red, green, blue, 0].map(u16::to_ne_bytes);
+            let table = tuning.gamma.as_ref().filter(|_| size > 0).map(|gamma| {
+                gamma.resampled(size).flat_map(entry).collect::<Vec<[u8; 2]>>().into_flattened()
+            });
             has_changed |= self.write_blob(draft, id.0, properties, "GAMMA_LUT", table)?
                 | write(draft, id.0, properties, "DEGAMMA_LUT", 0)
                 | write(draft, id.0, properties, "CTM", 0);

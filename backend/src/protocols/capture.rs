@@ -11,14 +11,15 @@ use smithay::{
 
 /// Draws each picture that clients wait for, once however many of them want it.
 pub(super) fn serve<D: BackendHandler>(state: &mut D) {
-    let mut due = state.backend().protocols.capture.take_due();
+    let backend = state.backend();
+    let mut due = backend.protocols.capture.take_due(backend.shared.now);
     while let Some(first) = due.first() {
-        let (output, with_cursor) = (first.output(), first.with_cursor());
+        let (output, with_cursor) = (first.output(), first.wants_cursor());
         let picture = output
             .as_ref()
             .and_then(|output| Some((capture(state, output, with_cursor)?, output.current_mode()?.size)));
         for capture in
-            due.extract_if(.., |other| other.output() == output && other.with_cursor() == with_cursor)
+            due.extract_if(.., |other| other.output() == output && other.wants_cursor() == with_cursor)
         {
             if let Some((pixels, size)) = &picture {
                 capture.complete(pixels, *size, state.backend().shared.now);

@@ -9,7 +9,7 @@ const MAX_WAITING_PER_CLIENT: usize = 16;
 impl<D: BackendHandler> Backend<D> {
     #[doc(hidden)]
     pub fn configure(&mut self, configuration: Configuration) {
-        let Some(client) = configuration.client() else { return };
+        let Some(client) = configuration.client().map(|client| client.id()) else { return };
         let own = self
             .requests
             .iter()
@@ -50,10 +50,10 @@ fn wishes_in(changes: &[Change], heads: &[Head]) -> Vec<Change> {
 }
 
 fn drop_echoes(settings: &mut Settings, head: &Head, lit: Lit) {
-    settings.mode.take_if(|mode| mode.resolve(&head.modes, head.preferred) == Some(lit.mode));
+    settings.mode.take_if(|mode| head.resolve(*mode) == Some(lit.mode));
     settings.transform.take_if(|transform| *transform == lit.transform);
     settings.vrr.take_if(|vrr| *vrr == lit.vrr);
-    let new_mode = settings.mode.and_then(|mode| mode.resolve(&head.modes, head.preferred));
+    let new_mode = settings.mode.and_then(|mode| head.resolve(mode));
     match new_mode.filter(|mode| {
         head.wish.settings.scale.is_none()
             && headway_output_manager::internal::default_scale(head, *mode) != lit.scale

@@ -119,7 +119,7 @@ pub(super) fn news_of(event: &Event) -> Option<News> {
     Some(match event {
         Event::Paused => News::new("paused", None, "another session has the seat"),
         Event::Resumed => News::new("resumed", None, "the seat is back"),
-        Event::OutputFault { head, symptom } => News::new("fault", Some(head), symptom),
+        Event::OutputFault { name, symptom, .. } => News::new("fault", Some(name), symptom),
         Event::GammaRefused(output) => {
             News::new("refused", Some(&output.name()), "the card takes no such gamma table")
         }
@@ -133,8 +133,8 @@ pub(super) fn news_of(event: &Event) -> Option<News> {
         Event::ConfigRejected(error) => News::new("config-error", None, error),
         Event::MemoryFault(error) => News::new("memory-error", None, error),
         Event::ProfileChanged(name) => News::new("profile", None, name.as_deref().unwrap_or("none")),
-        Event::Lease { head, is_held } => {
-            News::new("lease", Some(head), if *is_held { "granted" } else { "ended" })
+        Event::Lease { name, is_held, .. } => {
+            News::new("lease", Some(name), if *is_held { "granted" } else { "ended" })
         }
         Event::Ready | Event::HeadsChanged | Event::SeatLost(_) => return None,
     })

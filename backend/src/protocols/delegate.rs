@@ -1,7 +1,7 @@
-//! The one macro that a compositor calls.
+//! The macro that connects a compositor to the servers.
 
 /// Connects a compositor's state to the backend's Wayland globals: output management, power, gamma,
-/// capture, leases, security contexts and `headwayctl`.
+/// capture, leases, tearing, security contexts and `headwayctl`.
 #[macro_export]
 macro_rules! delegate_backend {
     ($state:ty) => {

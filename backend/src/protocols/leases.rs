@@ -5,13 +5,14 @@ use crate::{
     device::{Device, DeviceId},
     host::open_as_a_guest,
 };
+use headway_output_manager::HeadId;
 use headway_protocols::lease::{CardId, Lease, LeaseRequest, Offer};
 
 #[derive(Debug)]
 pub(super) struct Granted {
     card: DeviceId,
     lessee: u32,
-    names: Vec<String>,
+    heads: Vec<(HeadId, String)>,
     lease: Lease,
 }
 
@@ -33,9 +34,9 @@ impl<D: BackendHandler> Backend<D> {
             }) {
                 true => self.protocols.granted.push(granted),
                 false => granted
-                    .names
+                    .heads
                     .into_iter()
-                    .for_each(|head| self.shared.tell(Event::Lease { head, is_held: false })),
+                    .for_each(|(head, name)| self.shared.tell(Event::Lease { head, name, is_held: false })),
             }
         }
         for request in std::mem::take(&mut self.protocols.lease_requests) {
@@ -49,7 +50,7 @@ impl<D: BackendHandler> Backend<D> {
             }
         }
 
-        let lessors = self.devices.iter().filter(|(_, device)| device.open.gpu.is_some());
+        let lessors = self.devices.iter().filter(|(_, device)| device.open.admits_guests);
         let cards = lessors
             .map(|(id, device)| (CardId(id.0), if self.is_paused { Vec::new() } else { offers(device) }));
         let open = |card: CardId| {
@@ -64,11 +65,11 @@ impl<D: BackendHandler> Backend<D> {
         match device.lease(request.heads()) {
             Ok((lessee, file)) => {
                 let heads = device.ports.values().filter(|port| request.heads().contains(&port.head.id));
-                let names: Vec<String> = heads.map(|port| port.head.name.clone()).collect();
-                names
-                    .iter()
-                    .for_each(|head| self.shared.tell(Event::Lease { head: head.clone(), is_held: true }));
-                self.protocols.granted.push(Granted { card, lessee, names, lease: request.grant(file) });
+                let heads: Vec<_> = heads.map(|port| (port.head.id, port.head.name.clone())).collect();
+                for (head, name) in heads.iter().cloned() {
+                    self.shared.tell(Event::Lease { head, name, is_held: true });
+                }
+                self.protocols.granted.push(Granted { card, lessee, heads, lease: request.grant(file) });
             }
             Err(refusal) => {
                 tracing::warn!("a lease was refused: {refusal}");
@@ -80,11 +81,5 @@ impl<D: BackendHandler> Backend<D> {
 
 fn offers(device: &Device) -> Vec<Offer> {
     let free = device.ports.iter().filter(|(id, port)| port.head.non_desktop && !device.is_leased(**id));
-    free.map(|(id, port)| Offer {
-        head: port.head.id,
-        connector: id.0,
-        name: port.head.name.clone(),
-        description: port.head.description(),
-    })
-    .collect()
+    free.map(|(id, port)| Offer::new(&port.head, *id)).collect()
 }

@@ -106,7 +106,7 @@ impl Protocols {
     }
 
     pub(crate) fn deadline(&self) -> Option<Duration> {
-        self.settling.first().map(|(time, _)| *time)
+        self.settling.first().map(|(time, _)| *time).into_iter().chain(self.capture.deadline()).min()
     }
 
     fn tell(&mut self, news: News, now: Duration) {

@@ -1,7 +1,7 @@
 //! A simulated card as a test sees it: cables to plug and faults to set.
 
 use super::{
-    CardSpec, Faults, Monitor, PortFaults, World, lock,
+    CardSpec, Faults, LONGEST_TIME, Monitor, PortFaults, World, lock,
     properties::DEFINITIONS,
     state::{Framebuffer, Held, Port, State},
 };
@@ -131,16 +131,26 @@ impl SimCard {
 
     /// Changes the card's limits and faults. No uevent follows.
     pub fn set_faults(&self, change: impl FnOnce(&mut Faults)) {
-        change(&mut self.state().faults);
+        // The card stays unlocked while `change` runs, which may ask it something.
+        let mut faults = self.state().faults.clone();
+        change(&mut faults);
+        faults.hang_time = faults.hang_time.min(LONGEST_TIME);
+        self.state().faults = faults;
     }
 
     /// Changes a port's limits and faults. No uevent follows.
     pub fn set_port_faults(&self, port: usize, change: impl FnOnce(&mut PortFaults)) {
-        self.state().ports.entry(port).and_modify(|port| change(&mut port.faults));
+        let Some(mut faults) = self.state().ports.get(&port).map(|port| port.faults.clone()) else { return };
+        change(&mut faults);
+        for time in [&mut faults.probe_time, &mut faults.enable_time] {
+            *time = LONGEST_TIME.min(*time);
+        }
+        self.state().ports.entry(port).and_modify(|port| port.faults = faults);
     }
 
     /// Plays another master: turns everything off, and lights these ports, each on a CRTC and in a
     /// mode, all white. If `untidy`, it also leaves planes, a rotation and colour state behind.
+    #[doc(hidden)]
     pub fn show_foreign(&self, outputs: &[(usize, usize, Mode)], untidy: bool) {
         let mut state = self.state();
         for values in state.values.0.values_mut() {
@@ -156,6 +166,7 @@ impl SimCard {
     }
 
     /// Starts measuring the gaps between flips afresh.
+    #[doc(hidden)]
     pub fn forget_gaps(&self) {
         self.state()
             .ports

@@ -49,6 +49,7 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
         bus: card.path().display().to_string(),
         gpu: None,
         is_firmware: state.is_firmware,
+        admits_guests: false,
         _loan: None,
     })
 }

@@ -82,11 +82,11 @@ mod virtual_clock;
 pub use control::SimCard;
 pub use file::SpecError;
 pub use monitor::Monitor;
-pub use report::{CardReport, Picture, PortReport};
+pub use report::{CardReport, PortReport};
 pub use spec::{CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
 
 use crate::{
-    BackendHandler, Error,
+    BackendHandler, Error, NotACard,
     clock::{Clock, Monotonic, Work},
     drive::{self, Sources},
     host::{Host, HostEvent, OpenCard},
@@ -98,6 +98,9 @@ use std::{
     time::Duration,
 };
 use virtual_clock::VirtualClock;
+
+/// Longer times are cut to this year, so that no sum of them overflows.
+const LONGEST_TIME: Duration = Duration::from_secs(365 * 24 * 3600);
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -211,7 +214,7 @@ impl Simulation {
         state: &mut D,
         time: Duration,
     ) -> calloop::Result<()> {
-        let end = self.now() + time;
+        let end = self.now() + time.min(LONGEST_TIME);
         let Some(clock) = &self.world.virtual_clock else {
             while let Some(left) = end.checked_sub(self.now()) {
                 event_loop.dispatch(left, state)?;
@@ -249,7 +252,10 @@ impl Host for Simulation {
 
     fn open(&self, path: &Path) -> Result<OpenCard, Error> {
         let card = lock(&self.seat).cards.iter().find(|card| card.path() == path).cloned();
-        let missing = || Error::NotACard { path: path.to_owned(), why: "it has gone".into() };
+        let missing = || Error::NotACard {
+            path: path.to_owned(),
+            why: NotACard::Unreachable(std::io::ErrorKind::NotFound.into()),
+        };
         ioctls::open(card.ok_or_else(missing)?)
     }
 

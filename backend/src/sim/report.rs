@@ -4,6 +4,7 @@ use super::{
     SimCard,
     state::{Port, State},
 };
+use crate::Picture;
 use std::{collections::BTreeMap, time::Duration};
 
 /// What a card shows and has counted, by its own account.
@@ -17,20 +18,25 @@ pub struct CardReport {
     /// Commits that went through, flips aside.
     pub commits: u32,
     /// Flips that were taken while a port was being probed or powered up.
+    #[doc(hidden)]
     pub flips_while_slow: u32,
     /// Calls from the event loop's thread that could have waited for hardware.
+    #[doc(hidden)]
     pub waits_on_the_loop: u32,
     /// CRTCs that have a mode.
     pub bound_crtcs: u32,
     /// Overlay and cursor planes, rotations, LUTs and the like that another master left.
+    #[doc(hidden)]
     pub leftovers: u32,
     /// Framebuffers that exist.
     pub framebuffers: u32,
     /// Framebuffers and blobs that were ever made.
+    #[doc(hidden)]
     pub creations: u32,
     /// Blobs that exist.
     pub blobs: u32,
     /// The descriptor, and the framebuffers, blobs and buffers that its owner has not freed.
+    #[doc(hidden)]
     pub open_objects: u32,
 }
 
@@ -47,6 +53,7 @@ pub struct PortReport {
     /// The value of `max bpc`.
     pub max_bpc: u32,
     /// Whether its framebuffer has a modifier.
+    #[doc(hidden)]
     pub has_modifier: bool,
     /// The colour of its top left pixel, as 0xRRGGBB.
     pub corner: u32,
@@ -61,6 +68,7 @@ pub struct PortReport {
     /// The connector's properties, by the kernel's names.
     pub properties: BTreeMap<String, u64>,
     /// Flips that it made in one commit with another CRTC.
+    #[doc(hidden)]
     pub joint_flips: u32,
     /// Flips that waited for no vblank.
     pub torn_flips: u32,
@@ -79,17 +87,8 @@ pub struct PortReport {
     /// Flips.
     pub flips: u32,
     /// The longest time between two flips since [`SimCard::forget_gaps`].
+    #[doc(hidden)]
     pub longest_gap: Duration,
-}
-
-/// The pixels on a monitor.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Picture {
-    /// Width and height.
-    pub size: (u16, u16),
-    /// XRGB8888, row by row.
-    pub pixels: Vec<u32>,
 }
 
 impl SimCard {
@@ -97,7 +96,8 @@ impl SimCard {
     pub fn picture(&self, port: usize) -> Option<Picture> {
         let state = self.state();
         let framebuffer = state.picture_of(&state.values, state.ports.get(&port)?)?;
-        Some(Picture { size: framebuffer.size, pixels: framebuffer.pixels.to_pixels() })
+        let pixels = framebuffer.pixels.to_pixels().into_iter().flat_map(u32::to_le_bytes).collect();
+        Some(Picture { size: framebuffer.size, pixels })
     }
 
     /// The card's own account of itself.

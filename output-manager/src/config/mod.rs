@@ -39,6 +39,17 @@ pub(crate) struct Verdict {
 }
 
 impl Config {
+    /// Adds settings for the monitors that a pattern matches, as an `[output.PATTERN]` section does.
+    pub fn with_output(mut self, pattern: &str, settings: Settings) -> Config {
+        self.outputs.push(Section { pattern: tidy(pattern), settings });
+        self
+    }
+
+    /// Leaves the panel on when the lid closes, as `lid = "ignore"` does.
+    pub fn ignoring_the_lid(self) -> Config {
+        Config { ignores_the_lid: true, ..self }
+    }
+
     pub(crate) fn ignores_the_lid(&self) -> bool {
         self.ignores_the_lid
     }

@@ -5,6 +5,7 @@ use crate::{
     Key, Settings, decode_text, nearest, printable,
     settings::{fold, quote},
 };
+use std::io;
 use toml::{
     Spanned,
     de::{DeString, DeTable, DeValue},
@@ -16,7 +17,7 @@ const MAX_SECTIONS: usize = 1024;
 const MAX_OUTPUTS_IN_A_PROFILE: usize = 64;
 const MAX_NAME: usize = 256;
 
-/// A mistake in a configuration.
+/// A mistake in a configuration, or a file that cannot be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{file}{}: {cause}", line.map_or(String::new(), |line| format!(":{line}")))]
 #[non_exhaustive]
@@ -27,12 +28,18 @@ pub struct ConfigError {
     pub line: Option<usize>,
     /// What is wrong, and what would be right.
     pub cause: String,
+    /// If the file could not be read, why.
+    pub io: Option<io::ErrorKind>,
 }
 
 impl ConfigError {
-    /// A fault with a whole file.
-    pub fn new(file: &str, cause: impl ToString) -> ConfigError {
-        ConfigError { file: printable(file), line: None, cause: printable(&cause.to_string()) }
+    fn new(file: &str, cause: impl ToString) -> ConfigError {
+        ConfigError { file: printable(file), line: None, cause: printable(&cause.to_string()), io: None }
+    }
+
+    #[doc(hidden)]
+    pub fn unreadable(file: &str, error: &io::Error) -> ConfigError {
+        ConfigError { io: Some(error.kind()), ..ConfigError::new(file, error) }
     }
 }
 
@@ -91,6 +98,9 @@ fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
     let cure = match line.split_once('=').map(|(key, value)| (key.trim(), value.trim())) {
         _ if error.message().contains("duplicate") => String::new(),
         _ if line.contains(['“', '”', '‘', '’']) => "; use plain quotes".into(),
+        _ if line.contains(|sign: char| sign.is_whitespace() && !sign.is_ascii()) => {
+            "; the line holds a no-break space or the like: type a plain one".into()
+        }
         _ if line.starts_with('[') => "; a heading looks like [output.\"Dell Inc. U2720Q\"]".into(),
         Some((key, value)) if !value.is_empty() && !value.contains(['"', '\'', '[', '{']) => {
             format!("; put the value in quotes: {} = {}", quote(key).trim_matches('"'), quote(value))

@@ -31,6 +31,7 @@ impl Edid {
     /// A label and a readable value for all that is known, with the warnings last.
     ///
     /// A label repeats for each item of a long list, such as `Detailed timing` or `Warning`.
+    #[doc(hidden)]
     pub fn rows(&self) -> Vec<(String, String)> {
         let mut rows = Rows::default();
         self.identity_rows(&mut rows);

@@ -34,10 +34,3 @@ pub(super) fn rate_limit() -> String {
     let (least, most) = Mode::RATES_MHZ.into_inner();
     format!("the refresh rate must be from {} to {} Hz", least / 1000, most / 1000)
 }
-
-/// A piece of the input, short and safe enough for one line of a terminal.
-pub(super) fn quoted(text: &str) -> String {
-    let mut chars = text.chars();
-    let start: String = chars.by_ref().take(32).collect();
-    format!("{start:?}{}", if chars.next().is_some() { "..." } else { "" })
-}

@@ -47,21 +47,12 @@ const DEFAULT_RATE_MHZ: u32 = 60_000;
 pub enum ModeRequest {
     /// Exactly these timings.
     Exact(Mode),
-    /// The nearest listed mode of this size that is not stereo, or else CVT timings.
-    Custom {
-        /// Width in pixels.
-        width: u32,
-        /// Height in pixels.
-        height: u32,
-        /// The rate; `None` leaves it to the monitor.
-        refresh_mhz: Option<u32>,
-    },
     /// The mode that the monitor prefers, or else its first ordinary one.
     Preferred,
     /// A mode that the monitor listed when it was chosen, or else a listed one of the same size
     /// and scan type within 0.5 Hz. Timings are never computed for it.
     Listed(Mode),
-    /// A size with more said about it than [`ModeRequest::Custom`] holds.
+    /// The nearest listed mode that fits the description, or else computed timings.
     Described(ModeSpec),
     /// One of the kernel's named television modes.
     Named(NamedMode),
@@ -92,13 +83,21 @@ pub struct ModeSpec {
 }
 
 impl ModeRequest {
-    /// The mode that is meant on a monitor with these modes. `None` if there is none.
+    /// The nearest listed mode of this size, or else CVT timings. The rate is in millihertz, and
+    /// `None` leaves it to the monitor.
+    pub fn sized(width: u32, height: u32, refresh_mhz: Option<u32>) -> ModeRequest {
+        Self::Described(ModeSpec::sized(width, height, refresh_mhz))
+    }
+
+    pub(crate) fn leaves_the_rate_open(self) -> bool {
+        matches!(self, Self::Preferred | Self::Described(ModeSpec { refresh_mhz: None, .. }))
+    }
+
+    /// The mode that is meant among these modes. `None` if there is none. For a monitor, use
+    /// [`Head::resolve`](crate::Head::resolve), which also knows its EDID.
     pub fn resolve(self, listed: &[Mode], preferred: Option<Mode>) -> Option<Mode> {
         match self {
             Self::Exact(mode) => mode.is_sane().then_some(mode),
-            Self::Custom { width, height, refresh_mhz } => {
-                ModeSpec::sized(width, height, refresh_mhz).resolve(listed, preferred)
-            }
             Self::Preferred => preferred.or_else(|| ladder(listed, None).first().copied()),
             Self::Listed(mode) => nearest_alike(mode, listed),
             Self::Described(spec) => spec.resolve(listed, preferred),
@@ -166,7 +165,6 @@ impl fmt::Display for ModeRequest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Self::Exact(mode) => f.write_str(&mode.modeline()),
-            Self::Custom { width, height, refresh_mhz } => ModeSpec::sized(width, height, refresh_mhz).fmt(f),
             Self::Preferred => f.write_str("preferred"),
             Self::Listed(mode) => write!(f, "listed {}", mode.modeline()),
             Self::Described(spec) => spec.fmt(f),

@@ -2,9 +2,10 @@
 
 use super::{
     ModeError,
-    error::{quoted, rate_limit, size_limit},
+    error::{rate_limit, size_limit},
     words::{after, agree, named, span, thousandths, whole},
 };
+use crate::settings::quote;
 use crate::{AspectRatio, Mode, Stereo, Timing};
 
 const HAS_SKEW: u32 = 1 << 9;
@@ -64,7 +65,7 @@ pub(super) fn parse(text: &str) -> Result<Mode, ModeError> {
     // Xorg's log ends a modeline with its line rate in brackets.
     let mut words = span(text, |c| c != '(' && c != '#').0.split_whitespace();
     let missing = |word: Option<&str>| {
-        let found = word.map_or("too few".to_owned(), quoted);
+        let found = word.map_or("too few".to_owned(), quote);
         ModeError::modeline(format!("a modeline needs a clock in MHz and 8 whole numbers, but has {found}"))
     };
     let word = words.next();
@@ -106,7 +107,7 @@ fn without_name(text: &str) -> Result<&str, ModeError> {
 fn read_flags<'a>(mode: &mut Mode, mut words: impl Iterator<Item = &'a str>) -> Result<(), ModeError> {
     let (mut stereo, mut ratio) = (None, None);
     while let Some(word) = words.next() {
-        let bad_value = || ModeError::modeline(format!("{} needs a valid number after it", quoted(word)));
+        let bad_value = || ModeError::modeline(format!("{} needs a valid number after it", quote(word)));
         let mut number = || words.next().and_then(|number| number.parse().ok()).ok_or_else(bad_value);
         match word.to_ascii_lowercase().as_str() {
             "hskew" => (mode.hskew, mode.flags) = (number()?, mode.flags | HAS_SKEW),
@@ -127,10 +128,10 @@ fn read_flags<'a>(mode: &mut Mode, mut words: impl Iterator<Item = &'a str>) -> 
                 } else if let Some(shape) = named(AspectRatio::ALL, word) {
                     agree(&mut ratio, shape.flags())
                 } else {
-                    return Err(ModeError::modeline(format!("{} is no modeline flag", quoted(word))));
+                    return Err(ModeError::modeline(format!("{} is no modeline flag", quote(word))));
                 };
                 if !agrees {
-                    return Err(ModeError::modeline(format!("{} contradicts an earlier flag", quoted(word))));
+                    return Err(ModeError::modeline(format!("{} contradicts an earlier flag", quote(word))));
                 }
             }
         }

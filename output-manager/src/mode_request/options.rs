@@ -2,9 +2,9 @@
 
 use super::{
     ModeError,
-    error::quoted,
     words::{agree, named, whole},
 };
+use crate::settings::quote;
 
 const MARGINS: [&str; 4] = ["margin-left", "margin-right", "margin-top", "margin-bottom"];
 const TV_NORMS: [&str; 8] = ["NTSC", "NTSC-443", "NTSC-J", "PAL", "PAL-M", "PAL-N", "SECAM", "Mono"];
@@ -38,7 +38,7 @@ impl Options {
     pub fn read(&mut self, option: &str) -> Result<(), ModeError> {
         let refusal = |cause: &str| {
             ModeError::new(
-                format!("option {}: {cause}", quoted(option)),
+                format!("option {}: {cause}", quote(option)),
                 "1920x1080@60,rotate=90,margin_left=16",
             )
         };

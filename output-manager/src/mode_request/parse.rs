@@ -1,13 +1,12 @@
 //! Tells the forms of a mode's text apart.
 
 use super::{
-    ModeError, ModeRequest, NamedMode,
-    error::quoted,
-    modeline,
+    ModeError, ModeRequest, NamedMode, modeline,
     options::{Options, Setting},
     size,
     words::{after, span},
 };
+use crate::settings::quote;
 use std::str::FromStr;
 
 /// Parses all that [`ModeRequest`] does, and also the parts of the kernel's `video=` that are not
@@ -90,7 +89,7 @@ fn video(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
     let named = NamedMode::ALL.into_iter().find_map(|name| Some((name, after(mode, &name.to_string())?)));
     if let Some((name, rest)) = named {
         if !size::without_depth(rest).chars().all(|letter| options.force(letter)) {
-            let cause = format!("{} is not NTSC, NTSC-J, PAL or PAL-M, which take no rate", quoted(mode));
+            let cause = format!("{} is not NTSC, NTSC-J, PAL or PAL-M, which take no rate", quote(mode));
             return Err(ModeError::new(cause, "720x576i@50"));
         }
         return Ok(ModeRequest::Named(name));

@@ -2,15 +2,16 @@
 
 use super::{
     ModeError, ModeRequest, ModeSpec,
-    error::{quoted, rate_limit, size_limit},
+    error::{rate_limit, size_limit},
     options::Options,
     words::{after, agree, named, span, thousandths, whole},
 };
+use crate::settings::quote;
 use crate::{AspectRatio, Formula, Mode, Stereo};
 
 pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
     let (width, height, rest) = size(text).ok_or_else(|| {
-        ModeError::plain(format!("{} is not WIDTHxHEIGHT, a modeline or `preferred`", quoted(text)))
+        ModeError::plain(format!("{} is not WIDTHxHEIGHT, a modeline or `preferred`", quote(text)))
     })?;
     if ![width, height].iter().all(|side| (1..=Mode::MAX_SIZE.into()).contains(side)) {
         return Err(ModeError::plain(size_limit()));
@@ -30,11 +31,7 @@ pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, Mo
             "720x576@50 16:9",
         ));
     }
-    let refresh_mhz = spec.refresh_mhz;
-    Ok(match spec == ModeSpec::sized(width, height, refresh_mhz) {
-        true => ModeRequest::Custom { width, height, refresh_mhz },
-        false => ModeRequest::Described(spec),
-    })
+    Ok(ModeRequest::Described(spec))
 }
 
 fn size(text: &str) -> Option<(u32, u32, &str)> {
@@ -90,8 +87,8 @@ fn rate<'a>(text: &'a str, spec: &mut ModeSpec) -> Result<&'a str, ModeError> {
     if marked.is_none() && (number.is_empty() || rest.starts_with(':')) {
         return Ok(text);
     }
-    let rate = thousandths(number)
-        .ok_or_else(|| ModeError::plain(format!("{} is no refresh rate", quoted(text))))?;
+    let rate =
+        thousandths(number).ok_or_else(|| ModeError::plain(format!("{} is no refresh rate", quote(text))))?;
     let rate = u32::try_from(rate).ok().filter(|rate| Mode::RATES_MHZ.contains(rate));
     spec.refresh_mhz = Some(rate.ok_or_else(|| ModeError::plain(rate_limit()))?);
     Ok(after(rest, "hz").unwrap_or(rest))
@@ -114,10 +111,7 @@ fn word(text: &str, spec: &mut ModeSpec) -> Result<(), ModeError> {
             "margins" => spec.margins = true,
             _ => {
                 let known = "a rate, cvt, cvt-rb, cvt-rb2, gtf, margins, doublescan, an aspect ratio or a stereo layout";
-                return Err(ModeError::new(
-                    format!("{} is not {known}", quoted(text)),
-                    "1920x1080@60 cvt-rb",
-                ));
+                return Err(ModeError::new(format!("{} is not {known}", quote(text)), "1920x1080@60 cvt-rb"));
             }
         }
     }
@@ -125,5 +119,5 @@ fn word(text: &str, spec: &mut ModeSpec) -> Result<(), ModeError> {
 }
 
 fn contradiction(text: &str) -> ModeError {
-    ModeError::plain(format!("the mode contradicts itself at {}", quoted(text)))
+    ModeError::plain(format!("the mode contradicts itself at {}", quote(text)))
 }

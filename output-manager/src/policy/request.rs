@@ -1,7 +1,7 @@
 //! Checks a request against the heads, and makes it part of the layout.
 
 use super::{Policy, identity};
-use crate::{Change, Head, Key, ModeRequest, Reason, Refusal, Scale, Settings, Tuning};
+use crate::{BadMirror, Change, Head, Key, ModeRequest, Reason, Refusal, Scale, Settings, Tuning};
 
 impl Policy {
     /// Takes in a request. Try it on a clone first, and keep that only if the cards agree.
@@ -83,16 +83,13 @@ impl Policy {
             let is_enabled =
                 checked.iter().rfind(|(other, asked)| other.id == source.id && asked.enabled.is_some());
             let why = if source.id == head.id {
-                "it cannot mirror itself; name another output".into()
+                BadMirror::Itself
             } else if let Some(origin) = heads.iter().find(|origin| mirrors(source, origin)) {
-                format!(
-                    "{} is itself a mirror of {}; end that first, with mirror=none",
-                    source.name, origin.name
-                )
+                BadMirror::OfAMirror { mirror: source.name.clone(), origin: origin.name.clone() }
             } else if let Some(follower) = heads.iter().find(|follower| mirrors(follower, head)) {
-                format!("{} is a mirror of it; end that first, with mirror=none", follower.name)
+                BadMirror::MirroredBy(follower.name.clone())
             } else if !is_enabled.and_then(|(_, asked)| asked.enabled).unwrap_or(source.lit.is_some()) {
-                format!("{} is dark, so there is nothing to mirror; enable it first", source.name)
+                BadMirror::OfADarkOutput(source.name.clone())
             } else {
                 continue;
             };
@@ -109,7 +106,7 @@ fn check(asked: &Settings, head: &Head, heads: &[&Head]) -> Result<Settings, Ref
         return Err(Refusal::CannotLight { head: name, reason: Reason::NonDesktop });
     }
     if let Some(request) = asked.mode {
-        let mode = request.resolve(&head.modes, head.preferred).filter(|mode| mode.is_sane());
+        let mode = head.resolve(request).filter(|mode| mode.is_sane());
         let mode = mode.ok_or_else(|| Refusal::ImpossibleMode { head: name.clone() })?;
         asked.mode = Some(match request {
             ModeRequest::Preferred => request,
@@ -126,11 +123,9 @@ fn check(asked: &Settings, head: &Head, heads: &[&Head]) -> Result<Settings, Ref
     if let Some(source) = &mut asked.mirror {
         let names = || heads.iter().filter(|head| !head.non_desktop).map(|head| head.name.as_str());
         let found = names().find(|name| name.eq_ignore_ascii_case(source)).ok_or_else(|| {
-            let (typed, names) = (crate::settings::quote(source), names().collect::<Vec<_>>().join(", "));
-            Refusal::CannotMirror {
-                head: name,
-                why: format!("there is no output {typed}; there are {names}"),
-            }
+            let why =
+                BadMirror::Unknown { name: source.clone(), outputs: names().map(String::from).collect() };
+            Refusal::CannotMirror { head: name, why }
         })?;
         *source = found.into();
     }

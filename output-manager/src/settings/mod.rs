@@ -11,7 +11,7 @@ pub(crate) use spelling::{fold, quote};
 pub use spelling::{nearest, printable};
 pub(crate) use values::Value;
 
-use crate::{HeadId, ModeRequest, Position, Transform, parse_video_options};
+use crate::{HeadId, ModeError, ModeRequest, Position, Transform, parse_video_options};
 use std::{collections::BTreeSet, fmt, str::FromStr};
 
 macro_rules! settings {
@@ -147,8 +147,30 @@ settings! {
 
 /// A key or a value that cannot be read. The text gives the cause and the nearest valid word.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct BadSetting(String);
+#[non_exhaustive]
+pub enum BadSetting {
+    /// There is no such key.
+    #[error("there is no key {}; did you mean \"{nearest}\"?", quote(typed))]
+    #[non_exhaustive]
+    Key {
+        /// What was typed.
+        typed: String,
+        /// The key that was most likely meant.
+        nearest: Key,
+    },
+    /// The text is no mode.
+    #[error("mode: {0}")]
+    Mode(#[from] ModeError),
+    /// Another key does not take the value.
+    #[error("{key}: {why}")]
+    #[non_exhaustive]
+    Value {
+        /// The key.
+        key: Key,
+        /// What is wrong, and what the key takes.
+        why: String,
+    },
+}
 
 impl Key {
     /// Its name in `headwayctl set` and in the configuration file.
@@ -157,6 +179,7 @@ impl Key {
     }
 
     /// Whether it says how to talk to a monitor, and so holds whatever else is plugged in.
+    #[doc(hidden)]
     pub fn belongs_to_the_monitor(self) -> bool {
         self >= Key::MaxBpc
     }
@@ -179,7 +202,7 @@ impl FromStr for Key {
         named(text).ok_or_else(|| {
             let names = Key::ALL.iter().flat_map(|key| key.names()).copied();
             let guess = nearest(text, names).and_then(named).unwrap_or(Key::Mode);
-            BadSetting(format!("there is no key {}; did you mean \"{guess}\"?", quote(text)))
+            BadSetting::Key { typed: text.into(), nearest: guess }
         })
     }
 }
@@ -197,24 +220,20 @@ impl Settings {
             "none" | "off" | "false" => key == Key::Mirror,
             _ => false,
         };
-        let outcome = match key {
-            _ if means_default => {
-                part.reset.insert(key);
-                Ok(())
-            }
-            Key::Mode => part.read_video(text),
-            _ => part.read(key, text),
-        };
-        outcome.map_err(|why| BadSetting(format!("{key}: {why}")))?;
+        match key {
+            _ if means_default => part.reset.extend([key]),
+            Key::Mode => part.read_video(text)?,
+            _ => part.read(key, text).map_err(|why| BadSetting::Value { key, why })?,
+        }
         self.overlay(&part);
         Ok(())
     }
 
     /// The kernel's `video=` syntax can carry other settings along with the mode.
-    fn read_video(&mut self, text: &str) -> Result<(), String> {
-        let (mode, options) = parse_video_options(text).map_err(|error| error.to_string())?;
+    fn read_video(&mut self, text: &str) -> Result<(), BadSetting> {
+        let (mode, options) = parse_video_options(text)?;
         self.mode = Some(mode);
-        options.iter().try_for_each(|(key, value)| self.set(key.parse()?, value)).map_err(|error| error.0)
+        options.iter().try_for_each(|(key, value)| self.set(key.parse()?, value))
     }
 
     /// The keys that have a value.

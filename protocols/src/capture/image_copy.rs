@@ -1,7 +1,7 @@
 //! ext-image-copy-capture, with outputs as its sources.
 
 use super::{Capture, CaptureHandler, CaptureState, Frame, Source, fits, is_live, live_output, objects::*};
-use crate::quota::Ticket;
+use crate::{Own, quota::Ticket};
 use smithay::{
     output::{Output, WeakOutput},
     reexports::{
@@ -102,13 +102,13 @@ global!(CaptureState, CaptureHandler, ExtOutputImageCaptureSourceManagerV1);
 global!(CaptureState, CaptureHandler, ExtImageCopyCaptureManagerV1);
 inert!(CaptureState, CaptureHandler, ExtImageCaptureSourceV1: SourceData);
 
-impl<D: CaptureHandler> Dispatch<ExtOutputImageCaptureSourceManagerV1, (), D> for CaptureState {
+impl<D: CaptureHandler> Dispatch<ExtOutputImageCaptureSourceManagerV1, Own, D> for CaptureState {
     fn request(
         _: &mut D,
         _: &Client,
         _: &ExtOutputImageCaptureSourceManagerV1,
         request: sources::Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -121,13 +121,13 @@ impl<D: CaptureHandler> Dispatch<ExtOutputImageCaptureSourceManagerV1, (), D> fo
     }
 }
 
-impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, (), D> for CaptureState {
+impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, Own, D> for CaptureState {
     fn request(
         state: &mut D,
         client: &Client,
         resource: &ExtImageCopyCaptureManagerV1,
         request: manager::Request,
-        _: &(),
+        _: &Own,
         display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -255,5 +255,5 @@ fn capture<D: CaptureHandler>(
     let source =
         Source { reader, output, output_size: size, region: Rectangle::from_size(size), with_cursor };
     let waits_for_damage = session.has_delivered.load(Relaxed);
-    Capture { frame: Some(Frame::ImageCopy(frame.clone())), source, buffer, waits_for_damage }.submit(state);
+    Capture::new(Frame::ImageCopy(frame.clone()), source, buffer, waits_for_damage).submit(state);
 }

@@ -1,27 +1,32 @@
 //! Pictures of outputs, into `wl_shm` buffers: ext-image-copy-capture and wlr-screencopy.
 //!
-//! Tell the state when an output has a new frame, changes or goes. After that and after
-//! [`CaptureHandler::capture_requested`], serve what [`CaptureState::take_due`] returns.
+//! Tell the state when an output has a new frame, changes or goes. After that, after
+//! [`CaptureHandler::capture_requested`], and at [`CaptureState::deadline`], serve what
+//! [`CaptureState::take_due`] returns.
 
 mod image_copy;
+mod request;
 mod screencopy;
 
-use crate::{Visibility, quota::Quota};
+pub use request::Capture;
+
+use crate::{Own, Visibility, quota::Quota};
 use objects::*;
+use request::{Frame, Source};
 use smithay::{
     output::{Output, WeakOutput},
-    reexports::{
-        wayland_protocols_wlr::screencopy::v1::server::zwlr_screencopy_frame_v1::Flags,
-        wayland_server::{
-            Client, Dispatch, DisplayHandle, GlobalDispatch, Resource,
-            backend::ObjectId,
-            protocol::{wl_buffer::WlBuffer, wl_output::WlOutput, wl_shm::Format},
-        },
+    reexports::wayland_server::{
+        Client, Dispatch, DisplayHandle, GlobalDispatch,
+        backend::ObjectId,
+        protocol::{wl_buffer::WlBuffer, wl_output::WlOutput, wl_shm::Format},
     },
-    utils::{Physical, Rectangle, Size},
+    utils::{Physical, Size},
     wayland::shm,
 };
-use std::time::Duration;
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
 
 const BYTES_PER_PIXEL: i32 = 4;
 /// Each capture costs a copy of a screen, so one client must not queue many.
@@ -33,11 +38,11 @@ pub trait CaptureHandler:
     GlobalDispatch<ZwlrScreencopyManagerV1, Visibility>
     + GlobalDispatch<ExtImageCopyCaptureManagerV1, Visibility>
     + GlobalDispatch<ExtOutputImageCaptureSourceManagerV1, Visibility>
-    + Dispatch<ZwlrScreencopyManagerV1, ()>
+    + Dispatch<ZwlrScreencopyManagerV1, Own>
     + Dispatch<ZwlrScreencopyFrameV1, ScreencopyData>
-    + Dispatch<ExtOutputImageCaptureSourceManagerV1, ()>
+    + Dispatch<ExtOutputImageCaptureSourceManagerV1, Own>
     + Dispatch<ExtImageCaptureSourceV1, SourceData>
-    + Dispatch<ExtImageCopyCaptureManagerV1, ()>
+    + Dispatch<ExtImageCopyCaptureManagerV1, Own>
     + Dispatch<ExtImageCopyCaptureSessionV1, SessionData>
     + Dispatch<ExtImageCopyCaptureCursorSessionV1, CursorData>
     + Dispatch<ExtImageCopyCaptureFrameV1, FrameData>
@@ -54,36 +59,20 @@ pub trait CaptureHandler:
 #[derive(Debug)]
 pub struct CaptureState {
     waiting: Vec<Capture>,
-    /// The managers and sessions that have copied an output since it last changed.
-    up_to_date: Vec<(ObjectId, WeakOutput)>,
+    up_to_date: Vec<Reading>,
     sessions: Vec<image_copy::Session>,
     quota: Quota,
 }
 
-#[derive(Clone, Debug)]
-struct Source {
-    /// The manager or the session.
+/// A manager or a session was handed a picture of an output, which has not changed since.
+#[derive(Debug)]
+struct Reading {
     reader: ObjectId,
     output: WeakOutput,
-    output_size: Size<i32, Physical>,
-    /// In the pixels of the output's buffer, which the transform has already turned.
-    region: Rectangle<i32, Physical>,
-    with_cursor: bool,
-}
-
-#[derive(Debug)]
-enum Frame {
-    Screencopy(ZwlrScreencopyFrameV1),
-    ImageCopy(ExtImageCopyCaptureFrameV1),
-}
-
-/// A client's request for a picture. Dropping it answers `failed`.
-#[derive(Debug)]
-pub struct Capture {
-    frame: Option<Frame>,
-    source: Source,
-    buffer: WlBuffer,
-    waits_for_damage: bool,
+    /// One refresh after that, when it may have the same picture again.
+    rests_until: Duration,
+    /// Whether the picture reached it.
+    was_delivered: Arc<AtomicBool>,
 }
 
 /// Marks an output whose `wl_output` objects outlive it.
@@ -122,7 +111,7 @@ impl CaptureState {
 
     /// The output shows something new.
     pub fn output_damaged(&mut self, output: &Output) {
-        self.up_to_date.retain(|(_, seen)| seen != output);
+        self.up_to_date.retain(|reading| reading.output != *output);
     }
 
     /// The output's mode or transform has changed.
@@ -137,19 +126,27 @@ impl CaptureState {
         self.output_changed(output);
     }
 
-    /// The captures to serve now.
-    pub fn take_due(&mut self) -> Vec<Capture> {
-        if self.waiting.is_empty() {
-            return Vec::new();
-        }
-        let reader = |capture: &Capture| (capture.source.reader.clone(), capture.source.output.clone());
-        let is_due =
-            |capture: &mut Capture| !capture.waits_for_damage || !self.up_to_date.contains(&reader(capture));
+    /// When the next capture is due, if nothing changes until then.
+    pub fn deadline(&self) -> Option<Duration> {
+        self.waiting.iter().filter_map(|capture| capture.due(&self.up_to_date)).min()
+    }
+
+    /// The captures to serve at `now`, which is on a monotonic clock.
+    pub fn take_due(&mut self, now: Duration) -> Vec<Capture> {
+        let is_due = |capture: &mut Capture| capture.due(&self.up_to_date).is_some_and(|time| time <= now);
         let due: Vec<Capture> = self.waiting.extract_if(.., is_due).collect();
-        for reader in due.iter().map(reader) {
-            if !self.up_to_date.contains(&reader) {
-                self.up_to_date.push(reader);
-            }
+        for capture in &due {
+            let rate =
+                capture.output().and_then(|output| output.current_mode()).map_or(0, |mode| mode.refresh);
+            let period = Duration::from_secs(1000)
+                / u32::try_from(rate).ok().filter(|rate| *rate > 0).unwrap_or(60_000);
+            self.up_to_date.retain(|reading| !capture.is_like(reading));
+            self.up_to_date.push(Reading {
+                reader: capture.source.reader.clone(),
+                output: capture.source.output.clone(),
+                rests_until: now.saturating_add(period),
+                was_delivered: capture.was_delivered.clone(),
+            });
         }
         due
     }
@@ -157,88 +154,7 @@ impl CaptureState {
     /// A frame, a manager or a session was destroyed.
     fn forget(&mut self, object: &ObjectId) {
         self.waiting.retain(|capture| capture.frame_id() != *object);
-        self.up_to_date.retain(|(reader, _)| reader != object);
-    }
-}
-
-impl Capture {
-    /// The output to capture, unless it has gone.
-    pub fn output(&self) -> Option<Output> {
-        self.source.output.upgrade().filter(is_live)
-    }
-
-    /// Whether the cursor belongs in the picture.
-    pub fn with_cursor(&self) -> bool {
-        self.source.with_cursor
-    }
-
-    /// Copies the client's region out of the whole picture, as it is scanned out: XRGB8888, top row
-    /// first, with no padding. A picture of another size than the client was told fails the capture.
-    pub fn complete(mut self, pixels: &[u8], size: Size<i32, Physical>, time: Duration) {
-        let Source { region, output_size, .. } = self.source;
-        let stride = (size.w * BYTES_PER_PIXEL) as usize;
-        let Some(output) =
-            self.output().filter(|_| size == output_size && pixels.len() >= stride * size.h as usize)
-        else {
-            return;
-        };
-        let (skip, width) =
-            ((region.loc.x * BYTES_PER_PIXEL) as usize, (region.size.w * BYTES_PER_PIXEL) as usize);
-        let rows = pixels.chunks_exact(stride).skip(region.loc.y as usize).take(region.size.h as usize);
-        let copied = shm::with_buffer_contents_mut(&self.buffer, |pool, pool_size, layout| {
-            let starts = (layout.offset as usize..).step_by(layout.stride as usize);
-            for (row, start) in rows.zip(starts).filter(|(_, start)| start + width <= pool_size) {
-                // SAFETY: the filter keeps the write inside the pool, which is not our own memory.
-                unsafe { pool.add(start).copy_from_nonoverlapping(row[skip..][..width].as_ptr(), width) };
-            }
-        });
-        let (high, low, nanoseconds) =
-            ((time.as_secs() >> 32) as u32, time.as_secs() as u32, time.subsec_nanos());
-        match self.frame.take_if(|_| copied.is_ok()) {
-            Some(Frame::Screencopy(frame)) => {
-                if self.waits_for_damage {
-                    frame.damage(0, 0, region.size.w as u32, region.size.h as u32);
-                }
-                frame.flags(Flags::empty());
-                frame.ready(high, low, nanoseconds);
-            }
-            Some(Frame::ImageCopy(frame)) => {
-                frame.transform(output.current_transform().into());
-                frame.damage(0, 0, size.w, size.h);
-                frame.presentation_time(high, low, nanoseconds);
-                image_copy::ready(&frame);
-            }
-            None => {}
-        }
-    }
-
-    fn frame_id(&self) -> ObjectId {
-        match &self.frame {
-            Some(Frame::Screencopy(frame)) => frame.id(),
-            Some(Frame::ImageCopy(frame)) => frame.id(),
-            None => ObjectId::null(),
-        }
-    }
-
-    fn submit<D: CaptureHandler>(self, state: &mut D) {
-        let CaptureState { waiting, up_to_date, .. } = state.capture_state();
-        // A frame can outlive its manager or session, and must not leave a record for it.
-        up_to_date.drain(..up_to_date.len().saturating_sub(4 * MAX_SESSIONS_PER_CLIENT));
-        let own = waiting.iter().filter(|other| other.frame_id().same_client_as(&self.frame_id()));
-        if own.count() < MAX_WAITING_PER_CLIENT {
-            waiting.push(self);
-            state.capture_requested();
-        }
-    }
-}
-
-impl Drop for Capture {
-    fn drop(&mut self) {
-        match self.frame.take() {
-            Some(Frame::Screencopy(frame)) => frame.failed(),
-            Some(Frame::ImageCopy(frame)) => image_copy::fail(&frame, self.output(), &self.buffer),
-            None => {}
-        }
+        self.up_to_date.retain(|reading| reading.reader != *object);
     }
 }
 
@@ -277,11 +193,11 @@ macro_rules! delegate_capture {
             ExtImageCopyCaptureManagerV1: $crate::Visibility,
             ExtOutputImageCaptureSourceManagerV1: $crate::Visibility
         ], [
-            ZwlrScreencopyManagerV1: (),
+            ZwlrScreencopyManagerV1: $crate::Own,
             ZwlrScreencopyFrameV1: ScreencopyData,
-            ExtOutputImageCaptureSourceManagerV1: (),
+            ExtOutputImageCaptureSourceManagerV1: $crate::Own,
             ExtImageCaptureSourceV1: SourceData,
-            ExtImageCopyCaptureManagerV1: (),
+            ExtImageCopyCaptureManagerV1: $crate::Own,
             ExtImageCopyCaptureSessionV1: SessionData,
             ExtImageCopyCaptureCursorSessionV1: CursorData,
             ExtImageCopyCaptureFrameV1: FrameData

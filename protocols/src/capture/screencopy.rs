@@ -1,6 +1,7 @@
 //! wlr-screencopy, versions 1 to 3.
 
 use super::{BYTES_PER_PIXEL, Capture, CaptureHandler, CaptureState, Frame, Source, fits, live_output};
+use crate::Own;
 use smithay::{
     output::Output,
     reexports::{
@@ -48,13 +49,13 @@ fn locate(
 
 global!(CaptureState, CaptureHandler, ZwlrScreencopyManagerV1);
 
-impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, (), D> for CaptureState {
+impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, Own, D> for CaptureState {
     fn request(
         _: &mut D,
         _: &Client,
         resource: &ZwlrScreencopyManagerV1,
         request: manager::Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -83,7 +84,7 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, (), D> for CaptureStat
         }
     }
 
-    fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrScreencopyManagerV1, _: &()) {
+    fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrScreencopyManagerV1, _: &Own) {
         state.capture_state().forget(&resource.id());
     }
 }
@@ -114,8 +115,7 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyFrameV1, ScreencopyData, D> for C
             let message = format!("the buffer must be wl_shm, XRGB8888 and {}x{}", size.w, size.h);
             return frame.post_error(frame::Error::InvalidBuffer, message);
         }
-        let frame = Some(Frame::Screencopy(frame.clone()));
-        Capture { frame, source, buffer, waits_for_damage }.submit(state);
+        Capture::new(Frame::Screencopy(frame.clone()), source, buffer, waits_for_damage).submit(state);
     }
 
     fn destroyed(state: &mut D, _: ClientId, frame: &ZwlrScreencopyFrameV1, _: &ScreencopyData) {

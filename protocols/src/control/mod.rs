@@ -5,12 +5,12 @@ mod reply;
 pub use reply::Reply;
 
 use crate::{
-    Visibility,
-    gamma_control::is_in_memory,
+    Own, Visibility,
     quota::{Quota, Ticket},
+    wire::{is_in_memory, line},
 };
 use generated::{headway_configuration_v1 as configuration, headway_control_v1::Request};
-use headway_output_manager::{Settings, report::News};
+use headway_output_manager::{Settings, internal::MAX_EDID_BYTES, report::News};
 use objects::*;
 use smithay::reexports::wayland_server::{
     Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId,
@@ -40,7 +40,6 @@ mod generated {
 const MAX_REPLIES_PER_CLIENT: usize = 16;
 const MAX_OBJECTS_PER_CLIENT: usize = 256;
 const MAX_OUTPUTS: usize = 64;
-const MAX_EDID_BYTES: usize = 32 << 10;
 
 /// What a client asks. Outputs are named as the user typed them.
 #[derive(Debug)]
@@ -71,9 +70,9 @@ pub enum Query {
 /// What a compositor implements to serve the protocol.
 pub trait ControlHandler:
     GlobalDispatch<HeadwayControlV1, Visibility>
-    + Dispatch<HeadwayControlV1, ()>
+    + Dispatch<HeadwayControlV1, Own>
     + Dispatch<HeadwayConfigurationV1, DraftData>
-    + Dispatch<HeadwayReplyV1, ()>
+    + Dispatch<HeadwayReplyV1, Own>
     + 'static
 {
     /// The protocol's state.
@@ -109,14 +108,10 @@ impl ControlState {
         ControlState { watchers: Vec::new(), objects, replies }
     }
 
-    /// Sends news to those that do.
+    /// Sends news to the clients that watch.
     pub fn tell(&self, news: &News) {
         for (watcher, _) in &self.watchers {
-            watcher.news(
-                reply::line(&news.event),
-                news.output.as_deref().map(reply::line),
-                reply::line(&news.text),
-            );
+            watcher.news(line(&news.event), news.output.as_deref().map(line), line(&news.text));
         }
     }
 }
@@ -132,7 +127,7 @@ fn ask<D: ControlHandler>(
     let query = query.and_then(|query| {
         ticket.as_ref().map(|_| query).ok_or_else(|| headway_output_manager::Refusal::TooMany.to_string())
     });
-    let reply = Reply { resource: Some(init.init(reply, ())), _ticket: ticket };
+    let reply = Reply { resource: Some(init.init(reply, Own)), _ticket: ticket };
     match query {
         Ok(query) => state.query(query, reply),
         Err(reason) => reply.refused(reason),
@@ -151,15 +146,15 @@ fn read_edid(file: &OwnedFd) -> Result<Vec<u8>, String> {
 }
 
 global!(ControlState, ControlHandler, HeadwayControlV1);
-inert!(ControlState, ControlHandler, HeadwayReplyV1: ());
+inert!(ControlState, ControlHandler, HeadwayReplyV1: crate::Own);
 
-impl<D: ControlHandler> Dispatch<HeadwayControlV1, (), D> for ControlState {
+impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
     fn request(
         state: &mut D,
         client: &Client,
         resource: &HeadwayControlV1,
         request: Request,
-        _: &(),
+        _: &Own,
         display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -187,7 +182,7 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, (), D> for ControlState {
         ask(state, client, init, reply, query);
     }
 
-    fn destroyed(state: &mut D, _: ClientId, resource: &HeadwayControlV1, _: &()) {
+    fn destroyed(state: &mut D, _: ClientId, resource: &HeadwayControlV1, _: &Own) {
         state.control_state().watchers.retain(|(watcher, _)| watcher != resource);
     }
 }
@@ -244,10 +239,11 @@ pub mod objects {
 }
 
 /// Hands the requests of `headway_control_v1` to [`ControlState`].
+#[doc(hidden)]
 #[macro_export]
 macro_rules! delegate_control {
     ($state:ty) => {
         $crate::__delegate!($state, control, ControlState, [HeadwayControlV1: $crate::Visibility],
-            [HeadwayControlV1: (), HeadwayConfigurationV1: DraftData, HeadwayReplyV1: ()]);
+            [HeadwayControlV1: $crate::Own, HeadwayConfigurationV1: DraftData, HeadwayReplyV1: $crate::Own]);
     };
 }

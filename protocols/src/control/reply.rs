@@ -1,8 +1,8 @@
 //! Answers one request of `headwayctl`, exactly once.
 
 use super::objects::HeadwayReplyV1;
-use crate::quota::Ticket;
-use headway_output_manager::{Transform, internal::printable, report::Report};
+use crate::{quota::Ticket, wire::line};
+use headway_output_manager::{Transform, report::Report};
 use rustix::fs::{MemfdFlags, memfd_create};
 use smithay::reexports::wayland_server::{Client, Resource};
 use std::{
@@ -10,14 +10,6 @@ use std::{
     io,
     os::{fd::AsFd, unix::fs::FileExt},
 };
-
-/// A message of the protocol holds 4096 bytes, and a character takes up to four.
-const MAX_CHARACTERS: usize = 900;
-
-/// Text that is safe to send.
-pub(super) fn line(text: &str) -> String {
-    printable(text).chars().take(MAX_CHARACTERS).collect()
-}
 
 /// The way back to a client. Dropping it refuses the request.
 #[derive(Debug)]

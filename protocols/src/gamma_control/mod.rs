@@ -4,13 +4,12 @@
 
 mod reading;
 
-pub(crate) use reading::is_in_memory;
-
 use crate::{
-    Visibility,
+    Own, Visibility,
     quota::{Quota, Ticket},
+    wire::is_in_memory,
 };
-use headway_output_manager::Gamma;
+use headway_output_manager::{Gamma, internal::MAX_GAMMA_SIZE};
 use objects::*;
 use reading::{Fault, read_table};
 use smithay::{
@@ -30,13 +29,12 @@ use std::{fmt, os::fd::OwnedFd, sync::Arc, thread};
 
 const MAX_READS_PER_CLIENT: usize = 32;
 const MAX_READS: usize = 128;
-const MAX_TABLE_SIZE: u32 = 1 << 17;
 
 /// What a compositor implements to serve the protocol.
 pub trait GammaControlHandler:
     GlobalDispatch<ZwlrGammaControlManagerV1, Visibility>
-    + Dispatch<ZwlrGammaControlManagerV1, ()>
-    + Dispatch<ZwlrGammaControlV1, ()>
+    + Dispatch<ZwlrGammaControlManagerV1, Own>
+    + Dispatch<ZwlrGammaControlV1, Own>
     + 'static
 {
     /// The protocol's state.
@@ -156,24 +154,24 @@ fn finish<D: GammaControlHandler>(state: &mut D, resource: &ZwlrGammaControlV1, 
 
 global!(GammaControlState, GammaControlHandler, ZwlrGammaControlManagerV1);
 
-impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlManagerV1, (), D> for GammaControlState {
+impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlManagerV1, Own, D> for GammaControlState {
     fn request(
         state: &mut D,
         _: &Client,
         _: &ZwlrGammaControlManagerV1,
         request: manager::Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
         let manager::Request::GetGammaControl { id, output } = request else { return };
-        let resource = init.init(id, ());
+        let resource = init.init(id, Own);
         let Some(output) = Output::from_resource(&output) else {
             return resource.failed();
         };
         let size = state.gamma_size(&output);
         let controls = &mut state.gamma_control_state().controls;
-        if !(2..=MAX_TABLE_SIZE).contains(&size) || controls.iter().any(|control| control.output == output) {
+        if !(2..=MAX_GAMMA_SIZE).contains(&size) || controls.iter().any(|control| control.output == output) {
             return resource.failed();
         }
         resource.gamma_size(size);
@@ -187,13 +185,13 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlManagerV1, (), D> for Gamm
     }
 }
 
-impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlV1, (), D> for GammaControlState {
+impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlV1, Own, D> for GammaControlState {
     fn request(
         state: &mut D,
         _: &Client,
         resource: &ZwlrGammaControlV1,
         request: Request,
-        _: &(),
+        _: &Own,
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
@@ -202,7 +200,7 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlV1, (), D> for GammaContro
         }
     }
 
-    fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrGammaControlV1, _: &()) {
+    fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrGammaControlV1, _: &Own) {
         let controls = &mut state.gamma_control_state().controls;
         let ended = controls.extract_if(.., |control| control.resource == *resource).last();
         if let Some(output) = ended.and_then(|control| control.output.upgrade()) {
@@ -223,6 +221,6 @@ pub mod objects {
 macro_rules! delegate_gamma_control {
     ($state:ty) => {
         $crate::__delegate!($state, gamma_control, GammaControlState,
-            [ZwlrGammaControlManagerV1: $crate::Visibility], [ZwlrGammaControlManagerV1: (), ZwlrGammaControlV1: ()]);
+            [ZwlrGammaControlManagerV1: $crate::Visibility], [ZwlrGammaControlManagerV1: $crate::Own, ZwlrGammaControlV1: $crate::Own]);
     };
 }

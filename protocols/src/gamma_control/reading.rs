@@ -3,7 +3,7 @@
 use headway_output_manager::Gamma;
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
-    fs::{OFlags, fcntl_get_seals, fcntl_setfl},
+    fs::{OFlags, fcntl_setfl},
     io::{self, Errno},
 };
 use std::{
@@ -18,11 +18,6 @@ const PATIENCE: Duration = Duration::from_secs(1);
 pub(super) enum Fault {
     WrongLength,
     Unreadable,
-}
-
-/// Whether a file is in memory, so that reading it cannot wait. Even `fstat` could wait on others.
-pub(crate) fn is_in_memory(file: &OwnedFd) -> bool {
-    fcntl_get_seals(file).is_ok()
 }
 
 pub(super) fn read_table(file: &OwnedFd, size: usize) -> Result<Gamma, Fault> {

@@ -9,8 +9,9 @@ pub use requests::{Lease, LeaseRequest};
 use crate::{
     Visibility,
     quota::{Quota, Ticket},
+    wire::line,
 };
-use headway_output_manager::HeadId;
+use headway_output_manager::{ConnectorId, Head, HeadId};
 use objects::*;
 use smithay::reexports::wayland_server::{
     Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, Resource, backend::GlobalId,
@@ -18,6 +19,7 @@ use smithay::reexports::wayland_server::{
 use std::{
     collections::BTreeMap,
     os::fd::{AsFd, OwnedFd},
+    sync::Arc,
 };
 
 const MAX_OBJECTS_PER_CLIENT: usize = 256;
@@ -29,14 +31,17 @@ pub struct CardId(pub u64);
 /// A connector that can be leased.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Offer {
-    /// Its head.
-    pub head: HeadId,
-    /// The kernel's id.
-    pub connector: u32,
-    /// Its name.
-    pub name: String,
-    /// Its description.
-    pub description: String,
+    head: HeadId,
+    connector: ConnectorId,
+    name: String,
+    description: String,
+}
+
+impl Offer {
+    /// The connector that a head is plugged into.
+    pub fn new(head: &Head, connector: ConnectorId) -> Offer {
+        Offer { head: head.id, connector, name: line(&head.name), description: line(&head.description()) }
+    }
 }
 
 /// What a compositor implements to serve the protocol.
@@ -65,6 +70,8 @@ struct Binding {
     resource: WpDrmLeaseDeviceV1,
     /// `None` until it has its descriptor.
     offered: Option<Vec<(HeadId, WpDrmLeaseConnectorV1)>>,
+    /// Those that it has made hold a clone.
+    requests: Arc<()>,
     _ticket: Ticket,
 }
 
@@ -116,7 +123,7 @@ impl LeaseState {
                 bindings: Vec::new(),
             });
             card.offers = offers;
-            card.bindings.retain(|binding| binding.resource.is_alive());
+            card.bindings.retain(Binding::is_in_use);
             card.bindings
                 .iter_mut()
                 .for_each(|binding| binding.announce::<D>(display, id, &card.offers, &open));
@@ -133,6 +140,13 @@ impl LeaseState {
 }
 
 impl Binding {
+    /// Connectors and requests outlive a release of the device.
+    fn is_in_use(&self) -> bool {
+        self.resource.is_alive()
+            || Arc::strong_count(&self.requests) > 1
+            || self.offered.iter().flatten().any(|(_, connector)| connector.is_alive())
+    }
+
     fn announce<D: LeaseHandler>(
         &mut self,
         display: &DisplayHandle,
@@ -162,7 +176,7 @@ impl Binding {
             self.resource.connector(&connector);
             connector.name(offer.name.clone());
             connector.description(offer.description.clone());
-            connector.connector_id(offer.connector);
+            connector.connector_id(offer.connector.0);
             connector.done();
             offered.push((offer.head, connector));
             has_changed = true;
@@ -184,7 +198,12 @@ impl<D: LeaseHandler> GlobalDispatch<WpDrmLeaseDeviceV1, (CardId, Visibility), D
     ) {
         let (resource, LeaseState { cards, quota, .. }) = (init.init(resource, *card), state.lease_state());
         if let Some((card, ticket)) = cards.get_mut(card).zip(quota.take_or_disconnect(client, display)) {
-            card.bindings.push(Binding { resource, offered: None, _ticket: ticket });
+            card.bindings.push(Binding {
+                resource,
+                offered: None,
+                requests: Arc::default(),
+                _ticket: ticket,
+            });
             state.leases_changed();
         }
     }

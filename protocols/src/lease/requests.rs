@@ -12,7 +12,7 @@ use smithay::reexports::{
 };
 use std::{
     os::fd::{AsFd, OwnedFd},
-    sync::{Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError},
 };
 
 /// A lease as its client holds it. Dropping it tells the client that it has ended.
@@ -67,6 +67,7 @@ pub struct RequestData {
     card: CardId,
     connectors: Mutex<Vec<(HeadId, WpDrmLeaseConnectorV1)>>,
     ticket: Option<Ticket>,
+    _binding: Option<Arc<()>>,
 }
 
 inert!(LeaseState, LeaseHandler, WpDrmLeaseConnectorV1: (CardId, HeadId));
@@ -83,8 +84,11 @@ impl<D: LeaseHandler> Dispatch<WpDrmLeaseDeviceV1, CardId, D> for LeaseState {
     ) {
         match request {
             device::Request::CreateLeaseRequest { id } => {
-                let ticket = state.lease_state().quota.take_or_disconnect(client, display);
-                init.init(id, RequestData { card: *card, connectors: Mutex::default(), ticket });
+                let LeaseState { cards, quota, .. } = state.lease_state();
+                let ticket = quota.take_or_disconnect(client, display);
+                let mut bindings = cards.get(card).into_iter().flat_map(|card| &card.bindings);
+                let _binding = bindings.find(|own| own.resource == *resource).map(|own| own.requests.clone());
+                init.init(id, RequestData { card: *card, connectors: Mutex::default(), ticket, _binding });
             }
             _ => resource.released(),
         }

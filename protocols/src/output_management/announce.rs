@@ -1,7 +1,7 @@
 //! Brings one client's view of the heads up to date.
 
 use super::OutputManagementHandler;
-use crate::quota::Ticket;
+use crate::{quota::Ticket, wire::line};
 use headway_output_manager::{Head, HeadId, Lit, Mode};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
@@ -39,6 +39,13 @@ struct KnownMode {
 impl Manager {
     pub fn new(resource: ZwlrOutputManagerV1, ticket: Ticket) -> Manager {
         Manager { resource, heads: Vec::new(), _ticket: ticket }
+    }
+
+    pub fn has_objects(&self) -> bool {
+        let is_held = |head: &KnownHead| {
+            head.resource.is_alive() || head.modes.iter().any(|mode| mode.resource.is_alive())
+        };
+        self.heads.iter().any(is_held)
     }
 
     pub fn announce<D: OutputManagementHandler>(
@@ -79,16 +86,15 @@ fn introduce<D: OutputManagementHandler>(
     let resource =
         client.create_resource::<ZwlrOutputHeadV1, _, D>(display, manager.version(), head.id).ok()?;
     manager.head(&resource);
-    resource.name(head.name.clone());
-    resource.description(head.description());
+    resource.name(line(&head.name));
+    resource.description(line(&head.description()));
     if let Some((width, height)) = head.physical_size {
         resource.physical_size(width as i32, height as i32);
     }
     if resource.version() >= zwlr_output_head_v1::EVT_MAKE_SINCE {
-        let monitor = head.monitor.clone();
-        monitor.make.into_iter().for_each(|make| resource.make(make));
-        monitor.model.into_iter().for_each(|model| resource.model(model));
-        monitor.serial.into_iter().for_each(|serial| resource.serial_number(serial));
+        head.monitor.make.iter().for_each(|make| resource.make(line(make)));
+        head.monitor.model.iter().for_each(|model| resource.model(line(model)));
+        head.monitor.serial.iter().for_each(|serial| resource.serial_number(line(serial)));
     }
     Some(KnownHead { id: head.id, resource, modes: Vec::new(), state: None })
 }

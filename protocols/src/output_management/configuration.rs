@@ -9,10 +9,7 @@ use smithay::reexports::{
         zwlr_output_configuration_v1::{Error, Request, ZwlrOutputConfigurationV1},
         zwlr_output_head_v1::{AdaptiveSyncState, ZwlrOutputHeadV1},
     },
-    wayland_server::{
-        Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum,
-        backend::{ClientId, ObjectId},
-    },
+    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum, backend::ObjectId},
 };
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -42,8 +39,8 @@ impl Configuration {
     }
 
     /// The client that asks, while it is connected.
-    pub fn client(&self) -> Option<ClientId> {
-        Some(self.resource.as_ref()?.client()?.id())
+    pub fn client(&self) -> Option<Client> {
+        self.resource.as_ref()?.client()
     }
 
     /// It was applied, or passed its test.
@@ -225,10 +222,7 @@ fn amend(change: &mut Change, request: head_configuration::Request) -> Result<()
         },
         Request::SetCustomMode { width: width @ 1.., height: height @ 1.., refresh: refresh @ 0.. } => {
             let refresh_mhz = (refresh != 0).then_some(refresh as u32);
-            set(
-                &mut settings.mode,
-                ModeRequest::Custom { width: width as u32, height: height as u32, refresh_mhz },
-            )
+            set(&mut settings.mode, ModeRequest::sized(width as u32, height as u32, refresh_mhz))
         }
         Request::SetCustomMode { .. } => {
             Err((Error::InvalidCustomMode, "the size or the rate is negative or empty"))

@@ -6,10 +6,11 @@
 mod announce;
 mod configuration;
 
-pub use configuration::{Configuration, ConfigurationData, HeadConfigurationData};
+pub use configuration::Configuration;
 
-use crate::{Visibility, quota::Quota};
+use crate::{Own, Visibility, quota::Quota};
 use announce::Manager;
+use configuration::{ConfigurationData, HeadConfigurationData};
 use headway_output_manager::{Head, HeadId, Lit, Mode};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
@@ -29,7 +30,7 @@ const MAX_CONFIGURATIONS_PER_CLIENT: usize = 4096;
 /// What a compositor implements to serve the protocol.
 pub trait OutputManagementHandler:
     GlobalDispatch<ZwlrOutputManagerV1, Visibility>
-    + Dispatch<ZwlrOutputManagerV1, ()>
+    + Dispatch<ZwlrOutputManagerV1, Own>
     + Dispatch<ZwlrOutputHeadV1, HeadId>
     + Dispatch<ZwlrOutputModeV1, (HeadId, Mode)>
     + Dispatch<ZwlrOutputConfigurationV1, ConfigurationData>
@@ -50,6 +51,8 @@ pub struct OutputManagementState {
     serial: u32,
     heads: Vec<Head>,
     managers: Vec<Manager>,
+    /// Their heads and modes outlive them, and count towards the quota.
+    stopped: Vec<Manager>,
     manager_quota: Quota,
     configuration_quota: Quota,
 }
@@ -66,6 +69,7 @@ impl OutputManagementState {
             serial: 1,
             heads: Vec::new(),
             managers: Vec::new(),
+            stopped: Vec::new(),
             manager_quota: Quota::new(MAX_MANAGERS_PER_CLIENT),
             configuration_quota: Quota::new(MAX_CONFIGURATIONS_PER_CLIENT),
         }
@@ -116,7 +120,8 @@ impl<D: OutputManagementHandler> GlobalDispatch<ZwlrOutputManagerV1, Visibility,
         init: &mut DataInit<'_, D>,
     ) {
         let state = state.output_management_state();
-        let resource = init.init(resource, ());
+        let resource = init.init(resource, Own);
+        state.stopped.retain(Manager::has_objects);
         let Some(ticket) = state.manager_quota.take_or_disconnect(client, display) else { return };
         let mut manager = Manager::new(resource, ticket);
         manager.announce::<D>(display, &state.heads, state.serial);
@@ -128,13 +133,13 @@ impl<D: OutputManagementHandler> GlobalDispatch<ZwlrOutputManagerV1, Visibility,
     }
 }
 
-impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, (), D> for OutputManagementState {
+impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, Own, D> for OutputManagementState {
     fn request(
         state: &mut D,
         client: &Client,
         manager: &ZwlrOutputManagerV1,
         request: zwlr_output_manager_v1::Request,
-        _: &(),
+        _: &Own,
         display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
@@ -145,14 +150,15 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, (), D> for Output
                 init.init(id, ConfigurationData::new(serial, ticket));
             }
             zwlr_output_manager_v1::Request::Stop => {
-                state.output_management_state().managers.retain(|other| other.resource != *manager);
+                let OutputManagementState { managers, stopped, .. } = state.output_management_state();
+                stopped.extend(managers.extract_if(.., |other| other.resource == *manager));
                 manager.finished();
             }
             _ => {}
         }
     }
 
-    fn destroyed(state: &mut D, _: ClientId, manager: &ZwlrOutputManagerV1, _: &()) {
+    fn destroyed(state: &mut D, _: ClientId, manager: &ZwlrOutputManagerV1, _: &Own) {
         state.output_management_state().managers.retain(|other| other.resource != *manager);
     }
 }
@@ -162,7 +168,7 @@ inert!(OutputManagementState, OutputManagementHandler, ZwlrOutputModeV1: (HeadId
 
 #[doc(hidden)]
 pub mod objects {
-    pub use super::{ConfigurationData, HeadConfigurationData};
+    pub use super::configuration::{ConfigurationData, HeadConfigurationData};
     pub use headway_output_manager::{HeadId, Mode};
     pub use smithay::reexports::wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
@@ -176,7 +182,7 @@ pub mod objects {
 macro_rules! delegate_output_management {
     ($state:ty) => {
         $crate::__delegate!($state, output_management, OutputManagementState, [ZwlrOutputManagerV1: $crate::Visibility], [
-            ZwlrOutputManagerV1: (),
+            ZwlrOutputManagerV1: $crate::Own,
             ZwlrOutputHeadV1: HeadId,
             ZwlrOutputModeV1: (HeadId, Mode),
             ZwlrOutputConfigurationV1: ConfigurationData,

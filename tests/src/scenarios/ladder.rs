@@ -123,7 +123,7 @@ pub fn a_fallback_never_overwrites_a_wish(rig: &mut Rig) {
     card.set_port_faults(0, |faults| faults.listed_khz = Some(small.clock_khz));
     card.uevent(Some(0));
     rig.expect(&card, &[(0, small)]);
-    assert_eq!(rig.head("eDP-1").reason, Some(Reason::ModeGone { wanted: slow }));
+    assert_eq!(rig.head("eDP-1").reason, Some(Reason::mode_gone(slow)));
 
     card.set_port_faults(0, |faults| faults.listed_khz = None);
     card.uevent(Some(0));

@@ -58,7 +58,7 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
     for is_test in [true, false] {
         let refusal = rig.request(&changes, is_test).unwrap_err();
         assert!(
-            matches!(&refusal, Refusal::CannotLight { head, reason: Reason::Refused { .. } } if head == "VGA-1")
+            matches!(&refusal, Refusal::CannotLight { head, reason: Reason::Refused { .. }, .. } if head == "VGA-1")
         );
         assert!(refusal.to_string().contains("1024x768@59.92"), "{refusal}");
     }
@@ -76,8 +76,7 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
 
 pub fn an_unlisted_rate_gets_timings_of_its_own(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
-    let custom =
-        |hertz: u32| Some(ModeRequest::Custom { width: 800, height: 600, refresh_mhz: Some(hertz * 1000) });
+    let custom = |hertz: u32| Some(ModeRequest::sized(800, 600, Some(hertz * 1000)));
     rig.apply("eDP-1", |change| change.mode = custom(75)).unwrap();
     card.uevent(None);
     rig.settle();

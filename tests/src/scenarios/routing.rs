@@ -41,7 +41,7 @@ pub fn nothing_moves_without_need(rig: &mut Rig) {
 pub fn an_extra_monitor_waits_for_the_first_free_crtc(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     card.plug(2, &monitor(3));
-    let reason = Reason::NoFreeCrtc { holders: vec!["eDP-1".into(), "HDMI-A-1".into()] };
+    let reason = Reason::no_free_crtc(vec!["eDP-1".into(), "HDMI-A-1".into()]);
     assert_eq!(rig.head("DP-1").reason.as_ref(), Some(&reason));
     let refusal = rig.apply("DP-1", |change| change.enabled = Some(true));
     assert!(

@@ -30,6 +30,7 @@ const MAX_FALSE_STARTS: usize = 64;
 pub enum SpecError {
     /// It cannot be read.
     #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
     Unreadable {
         /// The file.
         path: PathBuf,
@@ -38,6 +39,7 @@ pub enum SpecError {
     },
     /// It holds a mistake, or is past a limit.
     #[error("{}: {why}", path.display())]
+    #[non_exhaustive]
     Invalid {
         /// The file.
         path: PathBuf,
