@@ -5,7 +5,7 @@
 //! The newest window has the keyboard. Ctrl+Alt+Backspace quits.
 
 use headway_backend::{
-    Backend, BackendHandler, Event, Options, Renderer, delegate_backend, delegate_buffers,
+    Access, Backend, BackendHandler, Event, Options, Renderer, delegate_backend, delegate_buffers,
 };
 use smithay::{
     backend::{
@@ -55,7 +55,9 @@ struct Minimal {
 fn main() -> Result<(), Box<dyn Error>> {
     let (mut event_loop, mut display) = (EventLoop::<Minimal>::try_new()?, Display::<Minimal>::new()?);
     let mut handle = display.handle();
-    let mut backend = Backend::new(event_loop.handle(), handle.clone(), Options::default())?;
+    let mut options = Options::default();
+    options.access = Access::default().with_security_context(|_| Arc::new(ClientState::default()));
+    let mut backend = Backend::new(event_loop.handle(), handle.clone(), options)?;
     backend.serve_buffers();
 
     OutputManagerState::new_with_xdg_output::<Minimal>(&handle);

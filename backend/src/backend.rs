@@ -33,7 +33,7 @@ use std::{
 
 /// Drives the cards and the input devices of a seat, on a compositor's event loop.
 ///
-/// Dropping it gives the seat back.
+/// Dropping it gives the seat back, once the compositor has also dropped its libinput devices.
 pub struct Backend<D: 'static> {
     pub(crate) shared: Shared,
     pub(crate) devices: BTreeMap<DeviceId, Device>,

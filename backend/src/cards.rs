@@ -23,6 +23,8 @@ const OPEN_ATTEMPTS: u32 = 7;
 pub(crate) struct Opening {
     path: PathBuf,
     failures: u32,
+    /// Whether another program took it from us. It is then tried for as long as that lasts.
+    was_ours: bool,
     pub due: Duration,
 }
 
@@ -31,6 +33,13 @@ impl<D: BackendHandler> Backend<D> {
     pub(crate) fn open_first_cards(&mut self, any_card: bool) -> Result<(), Error> {
         let mut errors = Vec::new();
         let mut cards = self.host.cards();
+        // A driver removes the firmware's card some time before it adds its own.
+        for attempt in 1..OPEN_ATTEMPTS {
+            if any_card && cards.is_empty() {
+                std::thread::sleep(backoff(attempt));
+                cards = self.host.cards();
+            }
+        }
         // The first with GLES renders for all.
         cards.sort_by_key(|path| (self.render_card.as_ref() != Some(path), render_node(path).is_none()));
         cards.into_iter().for_each(|path| self.add_card(path));
@@ -55,7 +64,7 @@ impl<D: BackendHandler> Backend<D> {
 
     fn add_card(&mut self, path: PathBuf) {
         if self.device_at(&path).is_none() && self.openings.iter().all(|opening| opening.path != path) {
-            self.openings.push(Opening { path, failures: 0, due: Duration::ZERO });
+            self.openings.push(Opening { path, failures: 0, was_ours: false, due: Duration::ZERO });
         }
     }
 
@@ -63,10 +72,12 @@ impl<D: BackendHandler> Backend<D> {
     pub(crate) fn open_due_cards(&mut self, now: Duration) -> Vec<Error> {
         let mut errors = Vec::new();
         for mut opening in self.openings.extract_if(.., |opening| opening.due <= now).collect::<Vec<_>>() {
-            opening.failures += 1;
+            opening.failures = opening.failures.saturating_add(1);
             match self.open(&opening.path) {
                 Ok(()) => {}
-                Err(Error::Busy { .. } | Error::Open { .. }) if opening.failures < OPEN_ATTEMPTS => {
+                Err(Error::Busy { .. } | Error::SeatRefused { .. } | Error::Open { .. })
+                    if opening.failures < OPEN_ATTEMPTS || opening.was_ours =>
+                {
                     opening.due = now + backoff(opening.failures);
                     self.openings.push(opening);
                 }
@@ -74,6 +85,20 @@ impl<D: BackendHandler> Backend<D> {
             }
         }
         errors
+    }
+
+    /// The seat makes us the master only as it opens a card or resumes. If another program had the
+    /// card just then, only a new descriptor helps.
+    pub(crate) fn reopen_lost_cards(&mut self) {
+        let lost = self
+            .devices
+            .values_mut()
+            .filter_map(|device| device.has_lost_its_master().then(|| device.path.clone()));
+        for path in lost.collect::<Vec<PathBuf>>() {
+            self.remove_card(&path);
+            self.report_unusable(Error::Busy { path: path.clone() });
+            self.openings.push(Opening { path, failures: 0, was_ours: true, due: self.shared.now });
+        }
     }
 
     pub(crate) fn report_unusable(&mut self, error: Error) {
@@ -173,7 +198,8 @@ impl<D: BackendHandler> Backend<D> {
                     .devices
                     .values()
                     .map(|device| device.path.clone())
-                    .filter(|path| !present.contains(path));
+                    // The list is empty too when udev fails.
+                    .filter(|path| !present.contains(path) && !path.exists());
                 gone.collect::<Vec<_>>().iter().for_each(|path| self.remove_card(path));
                 present.into_iter().for_each(|path| self.add_card(path));
                 self.devices.values_mut().for_each(|device| device.resume(self.shared.now));

@@ -123,6 +123,7 @@ impl<D: BackendHandler> Backend<D> {
     fn advance(&mut self) {
         self.has_work = false;
         if !self.is_paused {
+            self.reopen_lost_cards();
             self.open_due_cards(self.shared.now).into_iter().for_each(|error| self.report_unusable(error));
         }
         self.devices.values_mut().for_each(|device| device.settle(&mut self.shared));

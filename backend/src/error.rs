@@ -47,6 +47,16 @@ pub enum Error {
         /// The card.
         path: PathBuf,
     },
+    /// The seat's manager would not open the card, and gave no cause.
+    #[error(
+        "the seat refused {}; stop any other program that is its DRM master, and check its seat with loginctl",
+        path.display()
+    )]
+    #[non_exhaustive]
+    SeatRefused {
+        /// The card.
+        path: PathBuf,
+    },
     /// The driver has only the legacy interface.
     #[error(
         "the driver of {} ({driver}) has no atomic KMS; turn it on in the driver's options, or use another card",

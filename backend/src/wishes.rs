@@ -1,14 +1,10 @@
 //! Feeds the policy, and hands what it wants to the cards.
 
-use crate::{Backend, BackendHandler, Event, device::heads_of, files::FileNews};
+use crate::{Backend, BackendHandler, Event, device::heads_of, files::FileNews, host::lid_state};
 use headway_output_manager::{Change, Config, Gamma, HeadId};
 use smithay::{
-    backend::{
-        input::{InputEvent, Switch, SwitchState, SwitchToggleEvent},
-        libinput::LibinputInputBackend,
-    },
+    backend::{input::InputEvent, libinput::LibinputInputBackend},
     output::Output,
-    reexports::input::event::switch,
 };
 
 impl<D: BackendHandler> Backend<D> {
@@ -50,25 +46,18 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     pub(crate) fn notice_input(&mut self, event: &InputEvent<LibinputInputBackend>) {
-        match event {
-            InputEvent::SwitchToggle { event } if SwitchToggleEvent::switch(event) == Some(Switch::Lid) => {
-                self.set_lid_closed(event.state() == SwitchState::On);
-            }
-            // After a resume too. If the lid is closed, libinput says so next.
-            InputEvent::DeviceAdded { device }
-                if device.switch_has_switch(switch::Switch::Lid) == Ok(true) =>
-            {
-                self.set_lid_closed(false);
-            }
-            // Someone is there, and no output is left through which the compositor could wake a screen.
+        if let Some(is_closed) = lid_state(event) {
+            self.set_lid_closed(is_closed);
+        }
+        // Someone is there, and no output is left through which the compositor could wake a screen.
+        if matches!(
+            event,
             InputEvent::Keyboard { .. } | InputEvent::PointerButton { .. } | InputEvent::TouchDown { .. }
-                if self.heads().iter().all(|head| head.lit.is_none_or(|lit| lit.is_asleep))
-                    && self.policy.forget_absent_sleepers(&heads_of(&self.devices)) =>
-            {
-                self.shared.heads_changed = true;
-                self.wake();
-            }
-            _ => {}
+        ) && self.heads().iter().all(|head| head.lit.is_none_or(|lit| lit.is_asleep))
+            && self.policy.forget_absent_sleepers(&heads_of(&self.devices))
+        {
+            self.shared.heads_changed = true;
+            self.wake();
         }
     }
 

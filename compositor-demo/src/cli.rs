@@ -23,8 +23,8 @@ Keys:
 #[derive(Debug, Parser)]
 #[command(version, after_help = KEYS)]
 pub struct Arguments {
-    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; FILE is a card in TOML, a dump from headwayctl, or the output of drm_info -j
-    #[arg(long, default_value = "auto", value_name = "auto|PATH|sim|sim:FILE")]
+    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; seat never simulates; FILE is a card in TOML, a dump from headwayctl, or the output of drm_info -j
+    #[arg(long, default_value = "auto", value_name = "auto|seat|PATH|sim|sim:FILE")]
     #[arg(value_parser = clap::builder::PathBufValueParser::new().map(Card::from))]
     pub card: Card,
 
@@ -102,6 +102,7 @@ impl From<Renderer> for RendererKind {
 #[derive(Clone, Debug)]
 pub enum Card {
     Auto,
+    Seat,
     Path(PathBuf),
     Simulated(Option<PathBuf>),
 }
@@ -110,6 +111,7 @@ impl From<PathBuf> for Card {
     fn from(value: PathBuf) -> Card {
         match value.to_str() {
             Some("auto") => Card::Auto,
+            Some("seat") => Card::Seat,
             Some("sim") => Card::Simulated(None),
             text => match text.and_then(|text| text.strip_prefix("sim:")) {
                 Some(file) => Card::Simulated(Some(file.into())),
@@ -133,7 +135,7 @@ impl Card {
             Card::Auto if is_set("WAYLAND_DISPLAY") || is_set("DISPLAY") => {
                 (vec![CardSpec::laptop()], "this is inside another desktop")
             }
-            Card::Auto => return Ok((Cards::Seat, None)),
+            Card::Auto | Card::Seat => return Ok((Cards::Seat, None)),
         };
         let simulation = Simulation::new();
         specs.iter().for_each(|spec| drop(simulation.add_card(spec)));

@@ -28,6 +28,9 @@ use tracing_subscriber::EnvFilter;
 type Fatal = Box<dyn Error>;
 
 fn main() -> ExitCode {
+    // libseat passes this on to logind, which would judge a session of type `tty` idle while in use.
+    // SAFETY: there is no other thread yet.
+    unsafe { std::env::set_var("XDG_SESSION_TYPE", "wayland") };
     let arguments = cli::Arguments::parse();
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("headway=info"));
     let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);

@@ -58,7 +58,7 @@ impl BackendHandler for Demo {
             }
             Event::SeatLost(errno) => {
                 self.end(Err(
-                    format!("lost the seat: {errno}; restart seatd or logind, then start again").into()
+                    format!("lost the seat: {errno}; restart seatd or D-Bus, then start again").into()
                 ));
             }
             _ => {}

@@ -72,7 +72,14 @@ impl Mode {
     }
 
     /// The refresh rate in mHz, computed from the timings; 0 if they are nonsense.
+    /// A panel on SPI or I²C has no timings, and is given 60 Hz.
     pub fn refresh_mhz(&self) -> u32 {
+        // The kernel's `DRM_SIMPLE_MODE`.
+        if self.clock_khz == 1
+            && [self.horizontal, self.vertical].iter().all(|axis| axis.total == axis.active)
+        {
+            return 60_000;
+        }
         let flag = |bit: u32| if self.flags & bit != 0 { 2 } else { 1 };
         let ticks = u64::from(self.clock_khz) * 1_000_000 * flag(Self::INTERLACE);
         let frame = u64::from(self.horizontal.total)

@@ -132,6 +132,13 @@ impl Pacer {
         matches!(self.stage, Stage::Flipping { .. })
     }
 
+    /// Starts the wait for the pending flip afresh. Some drivers hold flips back during a modeset.
+    pub fn wait_longer(&mut self, now: Duration) {
+        if let Stage::Flipping { since, .. } = &mut self.stage {
+            *since = now;
+        }
+    }
+
     /// When [`poll`](Self::poll) next has something. `None` while the output is idle.
     pub fn deadline(&self, may_draw: bool) -> Option<Duration> {
         if let Stage::Flipping { since, .. } = self.stage {

@@ -1,7 +1,8 @@
 //! The state of an output that is not its mode or its route, in the kernel's terms.
 
 use crate::{
-    Colorspace, Edid, Gamma, Hdr, Head, Key, Refusal, Settings, properties::HDR_METADATA, settings::Value,
+    Colorspace, Connector, Edid, Gamma, Hdr, Head, Key, Refusal, Settings, properties::HDR_METADATA,
+    settings::Value,
 };
 use std::collections::BTreeMap;
 
@@ -67,6 +68,12 @@ impl Tuning {
             }
         }
         Ok(())
+    }
+
+    /// The best value for `max bpc`. An earlier master may have left 8, in which HDR shows bands.
+    pub fn depth(&self, connector: &Connector) -> Option<u8> {
+        let needs_ten = self.hdr.is_some() && connector.properties.encode(Key::MaxBpc, "10").is_some();
+        self.max_bpc.or(connector.max_bpc.map(|depth| if needs_ten { depth.max(10) } else { depth }))
     }
 
     /// Whether it holds anything, gamma aside, that a driver could refuse.

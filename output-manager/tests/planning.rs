@@ -217,6 +217,23 @@ fn a_mode_that_only_one_crtc_carries_gets_that_crtc() {
 }
 
 #[test]
+fn a_mode_that_takes_the_next_crtc_too_is_given_room() {
+    let joins = |layout: &Pipelines| {
+        let is_free = |crtc| crtc < 4 && layout.values().all(|other| other.route.crtc != CrtcId(crtc));
+        layout.values().all(|lit| lit.mode.size().0 <= 5120 || is_free(lit.route.crtc.0 + 1))
+    };
+    for (pinned, others) in [(false, 1), (true, 1), (false, 2), (true, 2)] {
+        let mut demands = vec![demand(0, &[mode(7680, 60), mode(1920, 60)])];
+        demands[0].pinned = pinned;
+        demands.extend((1..=others).map(monitor));
+        let (plan, _) = solve(4, &demands, joins);
+        assert_eq!(modes(&plan), demands.iter().map(|demand| demand.modes[0]).collect::<Vec<_>>());
+        adopt(&mut demands, &plan);
+        assert_eq!(solve(4, &demands, joins), (plan, 1));
+    }
+}
+
+#[test]
 fn a_connector_is_never_sent_where_only_its_sibling_can_go() {
     let all = topology(2, &[0b11, 0b11]).routes_to(&encoders(0b11));
     let second_crtc: Vec<Route> = all.iter().copied().filter(|route| route.crtc == CrtcId(1)).collect();

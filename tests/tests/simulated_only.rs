@@ -1,13 +1,14 @@
 //! What only the simulated card can stage: long random histories, and faults that no driver can cause.
 
 use headway_backend::sim::{CardSpec, Faults, Monitor, PortFaults};
-use headway_output_manager::{Change, Gamma, Mode, Reason, Refusal, Settings, Transform};
+use headway_output_manager::{Change, Config, Gamma, Mode, Reason, Refusal, Settings, Transform};
 use headway_tests::{
     rig::{Card, Rig},
     scenarios::*,
 };
 use proptest::{prelude::*, test_runner::RngSeed};
 use rustix::io::Errno;
+use std::time::Duration;
 
 const PORTS: usize = 4;
 
@@ -268,5 +269,34 @@ fn naming_an_output_that_has_gone_is_refused_or_does_nothing() {
     );
     rig.settle();
     assert_eq!((rig.changes().pop().unwrap(), card.report()), ("Err(Stale)".into(), before));
+    rig.finish();
+}
+
+#[test]
+fn a_configuration_can_be_built_without_toml() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(2, 2));
+    let mut settings = Settings::default();
+    settings.mode = exactly(modes()[2]);
+    let backend = &mut rig.compositor().backend;
+    backend.set_config(Config::default().with_output("hdmi-*", settings).ignoring_the_lid());
+    backend.set_lid_closed(true);
+    rig.expect(&card, &[(0, best()), (1, modes()[2])]);
+    let head = rig.head("HDMI-A-1").id;
+    assert_eq!(rig.compositor().backend.output_of(head).unwrap().name(), "HDMI-A-1");
+    rig.finish();
+}
+
+#[test]
+fn the_simulation_survives_odd_use() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(2, 1));
+    card.set_port_faults(1, |faults| {
+        (faults.probe_time, faults.enable_time) = (Duration::MAX, Duration::MAX)
+    });
+    card.set_faults(|faults| faults.busy_opens = card.report().bound_crtcs - 1);
+    card.plug(1, &monitor(2));
+    (0..3).for_each(|_| rig.run(Duration::MAX / 2));
+    rig.expect(&card, &all_at(best(), 2));
     rig.finish();
 }

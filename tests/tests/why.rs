@@ -144,6 +144,21 @@ fn monitors() {
 }
 
 #[test]
+fn a_shared_crtc_and_a_locked_privacy_screen() {
+    let (mut rig, mut spec) = (Rig::simulated(), card(1, 2));
+    spec.clones = vec![0b11, 0b11];
+    let card = rig.start_with(&spec);
+    rig.set("eDP-1", "mode=800x600").unwrap();
+    rig.set("HDMI-A-1", "mirror=eDP-1").unwrap();
+    says(&mut rig, "HDMI-A-1", &["state: as a mirror of eDP-1, below its best", "refused: shares a CRTC"]);
+
+    card.set_property(0, "privacy-screen hw-state", 2);
+    rig.settle();
+    rig.set("eDP-1", "privacy-screen=on").unwrap();
+    says(&mut rig, "eDP-1", &["refused: has locked the privacy screen", "help: release it"]);
+}
+
+#[test]
 fn faults() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(3, 1));

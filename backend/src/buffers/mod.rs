@@ -6,18 +6,16 @@ use crate::{
     Backend, BackendHandler,
     device::{Device, DeviceId},
     host::open_as_a_guest,
-    render::with_renderer,
 };
 use headway_output_manager::internal::CrtcId;
 use smithay::{
     backend::{
         allocator::{
-            Buffer, Format,
+            Buffer, Format, Fourcc,
             dmabuf::Dmabuf,
             format::{get_bpp, get_opaque},
         },
         drm::DrmDeviceFd,
-        renderer::ImportDma,
     },
     output::Output,
     reexports::{
@@ -37,7 +35,10 @@ use smithay::{
         drm_syncobj::{DrmSyncobjGlobalData, DrmSyncobjState},
     },
 };
-use std::{collections::BTreeMap, os::fd::AsFd};
+use std::{
+    collections::{BTreeMap, HashSet},
+    os::fd::AsFd,
+};
 
 const TIMELINES_PER_FILE: usize = 1024;
 
@@ -46,6 +47,8 @@ pub(crate) struct Buffers<D: 'static> {
     event_loop: LoopHandle<'static, D>,
     dmabuf: DmabufState,
     global: Option<DmabufGlobal>,
+    /// The formats that the global began with. Smithay disconnects a client that uses any other.
+    codes: Option<HashSet<Fourcc>>,
     syncobj: Option<DrmSyncobjState>,
     timelines: usize,
     /// Set once the compositor has asked for the globals.
@@ -64,6 +67,7 @@ impl<D> Buffers<D> {
             event_loop,
             dmabuf: DmabufState::new(),
             global: None,
+            codes: None,
             syncobj: None,
             timelines: 0,
             offer: None,
@@ -87,10 +91,12 @@ impl<D: BackendHandler> Backend<D> {
         let offer = |backend: &mut Backend<D>| {
             let (timelines, feedback) =
                 (backend.main_card().and_then(timeline_device), backend.dmabuf_feedback());
-            let Buffers { display, dmabuf, global, syncobj, .. } = &mut backend.buffers;
+            let formats = backend.main_card().map(|card| card.workshop.formats.clone()).unwrap_or_default();
+            let Buffers { display, dmabuf, global, codes, syncobj, .. } = &mut backend.buffers;
             match (feedback, *global) {
                 (Some(feedback), Some(global)) => dmabuf.set_default_feedback(&global, &feedback),
                 (Some(feedback), None) => {
+                    *codes = Some(formats.iter().map(|format| format.code).collect());
                     *global = Some(dmabuf.create_global_with_default_feedback::<D>(display, &feedback))
                 }
                 (None, _) => {}
@@ -144,10 +150,11 @@ impl<D: BackendHandler> Backend<D> {
 
     fn feedback_with(&self, planes_of: Option<(DeviceId, CrtcId)>) -> Option<DmabufFeedback> {
         let main = self.main_card()?;
-        let formats = with_renderer!(&mut *main.workshop.painter.try_borrow_mut().ok()?, |renderer| renderer
-            .dmabuf_formats());
+        let is_known =
+            |format: &Format| self.buffers.codes.as_ref().is_none_or(|codes| codes.contains(&format.code));
+        let formats: Vec<Format> = main.workshop.formats.iter().copied().filter(is_known).collect();
         let mut feedback = DmabufFeedbackBuilder::new(
-            main.open.render_node().or(main.open.node())?.dev_id(),
+            main.workshop.render_node.or(main.open.node())?.dev_id(),
             formats.clone(),
         );
         if let Some((device, crtc)) = planes_of.and_then(|(id, crtc)| Some((self.devices.get(&id)?, crtc))) {
@@ -196,10 +203,11 @@ impl<D: BackendHandler> Backend<D> {
 
 /// A file of its own, since Smithay takes and drops the master through it.
 fn timeline_device(device: &Device) -> Option<DrmDeviceFd> {
-    (device.open.card.capability(drm_ffi::DRM_CAP_SYNCOBJ_TIMELINE) != 0).then_some(())?;
     let file = open_as_a_guest(
-        &device.open.render_node().and_then(|node| node.dev_path()).unwrap_or_else(|| device.path.clone()),
+        &device.workshop.render_node.and_then(|node| node.dev_path()).unwrap_or_else(|| device.path.clone()),
     )?;
+    let has_timelines = drm_ffi::get_capability(file.as_fd(), drm_ffi::DRM_CAP_SYNCOBJ_TIMELINE.into());
+    has_timelines.ok().filter(|answer| answer.value != 0)?;
     let file = DrmDeviceFd::new(file.into());
     let _ = drm_ffi::auth::release_master(file.as_fd());
     // A kernel that can signal an eventfd gets as far as not finding object 0.

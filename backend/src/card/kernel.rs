@@ -41,6 +41,11 @@ fn text(characters: &[c_char]) -> String {
     String::from_utf8_lossy(&bytes.take_while(|byte| *byte != 0).collect::<Vec<u8>>()).into_owned()
 }
 
+/// Only the master gets as far as being told that token 0 is invalid.
+fn is_master(card: BorrowedFd<'_>) -> bool {
+    retry(|| ffi::auth::auth_magic_token(card, 0)).err() != Some(Errno::ACCESS)
+}
+
 impl KernelCard {
     /// Checks that this is an atomic card, and that we are its master. Changes nothing on screen.
     pub fn new(fd: OwnedFd, path: &Path) -> std::result::Result<KernelCard, Error> {
@@ -68,9 +73,7 @@ impl KernelCard {
             let _ = ffi::set_capability(card, capability.into(), true);
         }
 
-        // Only the master gets as far as being told that token 0 is invalid.
-        let is_master = retry(|| ffi::auth::auth_magic_token(card, 0)).err() != Some(Errno::ACCESS);
-        if !is_master && ffi::auth::acquire_master(card).is_err() {
+        if !is_master(card) && ffi::auth::acquire_master(card).is_err() {
             return Err(Error::Busy { path });
         }
         fcntl_setfl(card, OFlags::NONBLOCK).map_err(|errno| Error::Open { path, source: errno.into() })?;
@@ -120,6 +123,10 @@ impl Card for KernelCard {
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
         let mut formats = Vec::new();
         Ok((retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?.possible_crtcs, formats))
+    }
+
+    fn is_master(&self) -> bool {
+        is_master(self.as_fd())
     }
 
     fn capability(&self, capability: u32) -> u64 {

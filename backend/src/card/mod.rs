@@ -33,6 +33,7 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector>;
     fn properties(&self, object: u32) -> Result<Properties>;
 
+    fn is_master(&self) -> bool;
     /// The value of a `DRM_CAP_*`, or 0.
     fn capability(&self, capability: u32) -> u64;
     fn blob(&self, blob: u32) -> Result<Vec<u8>>;

@@ -102,7 +102,7 @@ impl Device {
             let crtc = outcome.plan.pipelines.get(id).map(|pipeline| pipeline.route.crtc);
             let gamma_size = crtc.and_then(|crtc| self.hardware.as_ref()?.gamma_sizes.get(&crtc));
             port.head.gamma_size = gamma_size.copied().unwrap_or(0);
-            port.head.best_depth = port.tuning.max_bpc.or_else(|| self.connectors.get(id)?.max_bpc);
+            port.head.best_depth = self.connectors.get(id).and_then(|connector| port.tuning.depth(connector));
             port.head.refused_modes = outcome.refused_modes.get(id).cloned().unwrap_or_default();
         }
     }

@@ -21,6 +21,15 @@ pub(crate) struct FirstFrame<'a> {
     pub head: Option<HeadId>,
 }
 
+impl Transition {
+    /// EBUSY: the driver drew in a CRTC that is flipping, or an earlier commit is unfinished. EINVAL:
+    /// a CRTC in self-refresh reads as on but is off, so the kernel has no event for turning it off.
+    fn may_pass_blocking(&self, errno: Errno) -> bool {
+        let darkens = self.prepared.draft.darkens || self.prepared.powers_off();
+        !self.is_blocking && (errno == Errno::BUSY || (errno == Errno::INVAL && darkens))
+    }
+}
+
 impl Device {
     pub(super) fn begin_commit(&mut self, prepared: Prepared, shared: &mut Shared) {
         if prepared.draft.request.values.is_empty() {
@@ -40,6 +49,7 @@ impl Device {
 
     /// One commit is done. After a power-off, the real one follows.
     fn finish_commit(&mut self, mut prepared: Prepared, shared: &mut Shared) {
+        self.surfaces.values_mut().for_each(|surface| surface.pacer.wait_longer(shared.now));
         if !prepared.powers_off() {
             return self.adopt(prepared, shared);
         }
@@ -125,8 +135,7 @@ impl Device {
         match result {
             Ok(()) if transition.is_blocking => self.finish_commit(transition.prepared, shared),
             Ok(()) => self.stage = Stage::Settling(transition, shared.now + MODESET_TIME),
-            // The driver drew in a CRTC that is flipping, or an earlier commit is unfinished.
-            Err(Errno::BUSY) if !transition.is_blocking => {
+            Err(errno) if transition.may_pass_blocking(errno) => {
                 transition.is_blocking = true;
                 self.stage = Stage::Draining(transition);
             }

@@ -30,7 +30,7 @@ impl Device {
     pub(super) fn failed(&mut self, errno: Errno, scan: Scan, shared: &mut Shared) {
         // A hub was pulled out between the probe and the plan, which is nobody's fault.
         let is_race = errno == Errno::NOENT && self.agenda.failures() == 0;
-        let errno = to_model(errno);
+        let (is_shut_out, errno) = (errno == Errno::ACCESS, to_model(errno));
         if self.request.is_some() {
             return self.refuse(Refusal::CardFailed(errno));
         }
@@ -39,6 +39,7 @@ impl Device {
             return;
         }
         if !retrying {
+            self.is_shut_out = is_shut_out;
             for id in self.ports.keys().copied().filter(|&id| self.owner_of(id).is_none()).collect::<Vec<_>>()
             {
                 self.ports.entry(id).and_modify(|port| {
@@ -52,6 +53,11 @@ impl Device {
         let next = if retrying { "trying again" } else { "giving up until the next hotplug or resume" };
         tracing::warn!("{}: {errno}; {next}", self.path.display());
         shared.tell(Event::CardFault { card: self.path.clone(), errno, retrying });
+    }
+
+    /// True once, after the card has been given up because another program was its master.
+    pub fn has_lost_its_master(&mut self) -> bool {
+        std::mem::take(&mut self.is_shut_out) && !self.open.card.is_master()
     }
 
     pub(super) fn commit_failed(&mut self, prepared: &Prepared, errno: Errno, shared: &mut Shared) {

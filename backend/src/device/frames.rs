@@ -22,6 +22,10 @@ impl Device {
         surface.output().is_some() && !surface.is_asleep && !self.holds(surface)
     }
 
+    fn is_modesetting(&self) -> bool {
+        matches!(self.stage, Stage::Committing(_) | Stage::Settling(..))
+    }
+
     pub fn frame_deadline(&self) -> Option<Duration> {
         self.surfaces.values().filter_map(|surface| surface.pacer.deadline(self.may_draw(surface))).min()
     }
@@ -33,8 +37,12 @@ impl Device {
         let due = all
             .filter(|(_, may_draw, pacer)| pacer.deadline(*may_draw).is_some_and(|time| time <= shared.now));
         let crtcs: Vec<(CrtcId, bool)> = due.map(|(crtc, may_draw, _)| (crtc, may_draw)).collect();
+        let is_modesetting = self.is_modesetting();
         for (crtc, may_draw) in crtcs {
             let Some(surface) = self.surfaces.get_mut(&crtc) else { continue };
+            if is_modesetting {
+                surface.pacer.wait_longer(shared.now);
+            }
             let Some(due) = surface.pacer.poll(shared.now, may_draw) else { continue };
             let (connector, Some(output)) = (surface.connector, surface.output().cloned()) else { continue };
             match due {
@@ -63,7 +71,7 @@ impl Device {
     }
 
     pub fn flip_failed(&mut self, crtc: CrtcId, errno: Errno, shared: &mut Shared) {
-        let is_modesetting = matches!(self.stage, Stage::Committing(_) | Stage::Settling(..));
+        let is_modesetting = self.is_modesetting();
         let Some(surface) = self.surfaces.get_mut(&crtc) else { return };
         // The seat takes the card away just before it says so.
         if !(matches!(errno, Errno::BUSY | Errno::ACCESS) && surface.pacer.busy(shared.now, is_modesetting)) {

@@ -136,6 +136,8 @@ pub(crate) struct Device {
     /// Monitors that failed a commit together. They are lit one at a time, to find the one at fault.
     suspects: BTreeSet<ConnectorId>,
     pub has_had_its_turn: bool,
+    /// Whether it was just given up for EACCES.
+    is_shut_out: bool,
 }
 
 /// The heads of all cards, as they are and not as they were last published.
@@ -169,6 +171,7 @@ impl Device {
             written_back: None,
             suspects: BTreeSet::new(),
             has_had_its_turn: false,
+            is_shut_out: false,
         }
     }
 

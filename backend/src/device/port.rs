@@ -172,7 +172,7 @@ impl Port {
 
         let mut demand = Demand::new(connector.id, &self.head.name, connector.encoders.clone(), modes);
         demand.pinned = chosen.is_some() && demand.modes.first() == chosen.as_ref();
-        demand.max_bpc = self.tuning_for(wish).max_bpc.or(connector.max_bpc);
+        demand.max_bpc = self.tuning_for(wish).depth(connector);
         Some(demand)
     }
 }

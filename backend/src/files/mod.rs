@@ -19,6 +19,9 @@ use std::{
 };
 pub use watcher::read_config;
 
+/// As the kernel's limit.
+const MAX_LINKS: usize = 40;
+
 #[derive(Debug)]
 pub(crate) enum FileNews {
     Config(Result<Config, ConfigError>),

@@ -1,6 +1,6 @@
 //! Keeps the file of remembered layouts. Several compositors may share it.
 
-use super::{FileNews, read_bounded};
+use super::{FileNews, MAX_LINKS, read_bounded};
 use crate::{Error, clock::Work};
 use headway_output_manager::{
     UnreadableMemory,
@@ -11,6 +11,7 @@ use smithay::reexports::calloop::channel::Sender;
 use std::{
     fs::{self, DirBuilder, File},
     io::{self, ErrorKind, Write},
+    iter::successors,
     os::unix::fs::{DirBuilderExt, OpenOptionsExt},
     path::{Path, PathBuf},
     sync::{Arc, Mutex, PoisonError, mpsc},
@@ -34,8 +35,9 @@ struct LayoutFile {
 
 impl Store {
     pub fn new(path: PathBuf, news: Sender<FileNews>) -> Store {
-        // A link stays a link.
-        let path = path.canonicalize().or_else(|_| std::path::absolute(&path)).unwrap_or(path);
+        // A link stays a link, also while its target is missing.
+        let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
+        let path = successors(std::path::absolute(&path).ok(), follow).take(MAX_LINKS).last().unwrap_or(path);
         Store {
             file: Arc::new(LayoutFile { path, unsaved: Mutex::default(), news: Mutex::new(news) }),
             writer: None,

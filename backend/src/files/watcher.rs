@@ -1,6 +1,6 @@
 //! Reads the configuration file again whenever it changes, however an editor goes about that.
 
-use super::{FileNews, read_bounded};
+use super::{FileNews, MAX_LINKS, read_bounded};
 use headway_output_manager::{Config, ConfigError, internal::MAX_CONFIG_BYTES};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
@@ -21,7 +21,6 @@ use std::{
 const QUIET: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
 /// Without inotify, the file is looked at this often.
 const POLLING: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
-const MAX_LINKS: usize = 8;
 
 type Contents = Result<Config, ConfigError>;
 
@@ -73,6 +72,12 @@ impl Watcher {
     }
 }
 
+/// The same path, with one step of it replaced by that link's target.
+fn past_the_link(path: &Path, step: &Path) -> Option<PathBuf> {
+    let target = step.parent()?.join(step.read_link().ok()?);
+    Some(target.components().chain(path.strip_prefix(step).ok()?.components()).collect())
+}
+
 /// Watches each name on the way to the file that could be replaced.
 struct Watch {
     inotify: Option<OwnedFd>,
@@ -85,13 +90,15 @@ impl Watch {
             inotify: inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok(),
             names: Vec::new(),
         };
-        let mut next: Option<PathBuf> = std::path::absolute(path).ok();
+        let mut paths: Vec<PathBuf> = std::path::absolute(path).into_iter().collect();
         for _ in 0..MAX_LINKS {
-            let Some(path) = next else { break };
+            let Some(path) = paths.pop() else { break };
             // The file, each link above it, and the first folder that is missing.
             let may_change = |step: &&Path| *step == path || step.is_symlink() || !step.exists();
-            path.ancestors().filter(may_change).for_each(|step| watch.add(step));
-            next = path.read_link().ok().zip(path.parent()).map(|(target, folder)| folder.join(target));
+            for step in path.ancestors().filter(may_change) {
+                watch.add(step);
+                paths.extend(past_the_link(&path, step));
+            }
         }
         watch
     }

@@ -5,10 +5,11 @@ mod seat;
 mod system;
 mod udev;
 
+pub(crate) use input::lid_state;
 pub(crate) use system::System;
 pub use udev::has_cards;
 #[cfg(feature = "gles")]
-pub(crate) use udev::has_render_nodes;
+pub(crate) use udev::render_nodes;
 
 use crate::{Error, card::Card};
 use headway_output_manager::{Errno, internal::Scan};

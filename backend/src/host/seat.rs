@@ -49,6 +49,14 @@ impl Seat {
     /// its descriptor becoming readable, so each one sounds `ping`.
     pub fn open(ping: Ping) -> Result<Rc<Seat>, Error> {
         libseat::set_log_level(libseat::LogLevel::Silent);
+        // Before 0.9, libseat asks logind for the VT, and then misses that it has come.
+        match Seat::open_within(TIME_TO_ACTIVATE, ping.clone()) {
+            Err(Error::SeatInactive) => Seat::open_within(TIME_TO_ACTIVATE / 6, ping),
+            result => result,
+        }
+    }
+
+    fn open_within(time: Duration, ping: Ping) -> Result<Rc<Seat>, Error> {
         let events: Rc<RefCell<Vec<HostEvent>>> = Rc::default();
         let (queue, bell) = (events.clone(), ping.clone());
         let mut seat = libseat::Seat::open(move |_, event| {
@@ -59,7 +67,7 @@ impl Seat {
             bell.ping();
         })
         .map_err(|errno| Error::NoSeat(errno.into()))?;
-        let deadline = Instant::now() + TIME_TO_ACTIVATE;
+        let deadline = Instant::now() + time;
         // logind starts a session that is not yet active with a pause.
         while !matches!(events.borrow().last(), Some(HostEvent::Resumed)) {
             if Instant::now() > deadline {

@@ -1,6 +1,10 @@
 //! The real machine: libseat, udev and libinput on the compositor's event loop.
 
-use super::{Host, HostEvent, OpenCard, input, seat::Seat, udev};
+use super::{
+    Host, HostEvent, OpenCard, input, lid_state,
+    seat::{Loan, Seat},
+    udev,
+};
 use crate::{
     BackendHandler, Error, NotACard,
     card::KernelCard,
@@ -13,46 +17,63 @@ use smithay::{
         input::InputEvent,
         libinput::LibinputInputBackend,
     },
-    reexports::calloop::{PostAction, ping::make_ping},
+    reexports::{
+        calloop::{
+            PostAction,
+            ping::make_ping,
+            timer::{TimeoutAction, Timer},
+        },
+        input::Libinput,
+    },
 };
 use std::{
+    cell::RefCell,
     path::{Path, PathBuf},
     rc::Rc,
     sync::Arc,
+    time::Duration,
 };
+
+const INPUT_RETRY: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
 pub(crate) struct System {
     seat: Rc<Seat>,
-    /// The one card to use, if not all.
+    /// The one card to use, if not all. It may be a link, whose card can return under another number.
     only: Option<PathBuf>,
 }
 
 impl System {
     pub fn start<D: BackendHandler>(only: Option<&Path>, sources: &mut Sources<D>) -> Result<System, Error> {
-        let only = only.map(check_path).transpose()?;
+        only.map(check_path).transpose()?;
+        let only = only.map(|path| std::path::absolute(path).unwrap_or_else(|_| path.into()));
         let (ping, pinged) = make_ping().map_err(Error::system("watch the seat"))?;
         let seat = Seat::open(ping)?;
 
-        let (name, wanted) = (seat.name.clone(), only.clone());
+        // Before 0.9, libseat hears of logind's resume only through a card. The one that we had may
+        // go during the pause, so each that comes is held until the resume.
+        let held: Rc<RefCell<Vec<Loan>>> = Rc::default();
+        let (session, wanted, holder) = (seat.clone(), only.clone(), held.clone());
         let monitor = udev::monitor().map_err(Error::system("watch udev"))?;
-        sources.watch(monitor, move |monitor, state| {
-            for event in monitor.iter().filter_map(|event| udev::translate(&event, &name)) {
-                if !matches!((&event, &wanted), (HostEvent::CardAdded(card), Some(wanted)) if card != wanted)
-                {
-                    drive::host_event(state, event);
+        sources.watch(monitor, move |monitor, state: &mut D| {
+            for event in monitor.iter().flat_map(|event| udev::translate(&event, &session.name)) {
+                if let HostEvent::CardAdded(card) = &event {
+                    if wanted.as_ref().is_some_and(|path| path.canonicalize().ok().as_ref() != Some(card)) {
+                        continue;
+                    }
+                    if state.backend().is_paused {
+                        holder.borrow_mut().extend(session.open_device(card).ok().map(|(_, loan)| loan));
+                    }
                 }
+                drive::host_event(state, event);
             }
             PostAction::Continue
         })?;
 
         let mut libinput = input::open(&seat)?;
-        let deliver = |event: InputEvent<LibinputInputBackend>, state: &mut D| {
+        sources.insert(LibinputInputBackend::new(libinput.clone()), |event, (), state: &mut D| {
             state.backend().notice_input(&event);
-            state.input(event)
-        };
-        sources.insert(LibinputInputBackend::new(libinput.clone()), move |event, (), state| {
-            deliver(event, state)
+            state.input(event);
         })?;
 
         let session = seat.clone();
@@ -63,8 +84,10 @@ impl System {
         sources.insert(pinged, move |(), (), state: &mut D| {
             for event in session.take_events() {
                 match event {
+                    // With logind this also waits until the cards are ours, so it comes first.
                     HostEvent::Resumed => {
-                        let _ = libinput.resume().inspect_err(|()| tracing::error!("cannot resume libinput"));
+                        resume_input(state, &mut libinput);
+                        held.take();
                     }
                     HostEvent::Paused => {
                         libinput.suspend();
@@ -74,17 +97,45 @@ impl System {
                 }
                 drive::host_event(state, event);
             }
-            input::queued(&mut libinput).into_iter().for_each(|event| deliver(event, state));
+            deliver_queued(state, &mut libinput);
         })?;
         Ok(System { seat, only })
     }
 }
 
-fn check_path(path: &Path) -> Result<PathBuf, Error> {
+/// Tries until it works, since without input not even a VT switch is possible.
+fn resume_input<D: BackendHandler>(state: &mut D, libinput: &mut Libinput) {
+    if libinput.resume().is_ok() {
+        return;
+    }
+    tracing::error!("cannot resume libinput; trying again");
+    let mut libinput = libinput.clone();
+    let _ = state.backend().sources.insert(Timer::from_duration(INPUT_RETRY), move |_, (), state: &mut D| {
+        if !state.backend().is_paused && libinput.resume().is_err() {
+            return TimeoutAction::ToDuration(INPUT_RETRY);
+        }
+        deliver_queued(state, &mut libinput);
+        TimeoutAction::Drop
+    });
+}
+
+fn deliver_queued<D: BackendHandler>(state: &mut D, libinput: &mut Libinput) {
+    let events = input::queued(libinput);
+    // A lid's device comes back as open, and then says that it is closed. It never moved.
+    let stays_closed = events.iter().any(|event| lid_state(event) == Some(true));
+    for event in events {
+        if !(stays_closed && matches!(event, InputEvent::DeviceAdded { .. })) {
+            state.backend().notice_input(&event);
+        }
+        state.input(event);
+    }
+}
+
+fn check_path(path: &Path) -> Result<(), Error> {
     let refuse = |why: NotACard| Error::NotACard { path: path.to_owned(), why };
     let node = path.canonicalize().map_err(|error| refuse(NotACard::Unreachable(error)))?;
     match DrmNode::from_path(&node).map(|node| node.ty()) {
-        Ok(NodeType::Primary) => Ok(node),
+        Ok(NodeType::Primary) => Ok(()),
         Ok(_) => Err(refuse(NotACard::RenderNode)),
         Err(_) => Err(refuse(NotACard::NoDrmDevice)),
     }
@@ -93,7 +144,7 @@ fn check_path(path: &Path) -> Result<PathBuf, Error> {
 impl Host for System {
     fn cards(&self) -> Vec<PathBuf> {
         match &self.only {
-            Some(card) => card.exists().then(|| card.clone()).into_iter().collect(),
+            Some(card) => card.canonicalize().into_iter().collect(),
             None => udev::cards(&self.seat.name).unwrap_or_default(),
         }
     }
@@ -104,6 +155,8 @@ impl Host for System {
             match Errno::from_io_error(&source) {
                 Some(Errno::ACCESS | Errno::PERM) => Error::NoPermission { path, source },
                 Some(Errno::BUSY) => Error::Busy { path },
+                // libseat drops logind's error, and leaves errno as it was.
+                Some(Errno::AGAIN) | None => Error::SeatRefused { path },
                 _ => Error::Open { path, source },
             }
         })?;

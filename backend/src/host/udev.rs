@@ -20,12 +20,12 @@ pub fn has_cards() -> bool {
     drm_devices().is_ok_and(|devices| devices.into_iter().any(is_connector))
 }
 
-/// Whether the machine has a GPU, which need not be the card that drives the monitors.
+/// Those of all the machine's GPUs, which need not be the cards that drive the monitors.
 #[cfg(feature = "gles")]
-pub(crate) fn has_render_nodes() -> bool {
-    drm_devices().is_ok_and(|devices| {
-        devices.iter().any(|device| device.sysname().to_string_lossy().starts_with("renderD"))
-    })
+pub(crate) fn render_nodes() -> Vec<smithay::backend::drm::DrmNode> {
+    let devices = drm_devices().unwrap_or_default().into_iter();
+    let nodes = devices.filter(|device| device.sysname().to_string_lossy().starts_with("renderD"));
+    nodes.filter_map(|device| smithay::backend::drm::DrmNode::from_path(device.devnode()?).ok()).collect()
 }
 
 fn drm_devices() -> io::Result<Vec<Device>> {
@@ -63,23 +63,25 @@ pub(super) fn monitor() -> io::Result<MonitorSocket> {
     MonitorBuilder::new()?.match_subsystem("drm")?.listen()
 }
 
-pub(super) fn translate(event: &Event, seat: &str) -> Option<HostEvent> {
-    let card = card_node(event)?;
+pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
+    let Some(card) = card_node(event) else { return Vec::new() };
+    let has = |key: &str| event.property_value(key).is_some();
     match event.event_type() {
-        EventType::Add if is_on_seat(event, seat) => Some(HostEvent::CardAdded(card)),
-        EventType::Remove => Some(HostEvent::CardRemoved(card)),
-        EventType::Change if event.property_value("LEASE").is_some() => {
-            Some(HostEvent::Hotplug(card, Scan::default()))
+        EventType::Add if is_on_seat(event, seat) => vec![HostEvent::CardAdded(card)],
+        EventType::Remove => vec![HostEvent::CardRemoved(card)],
+        // `loginctl attach` moves a card between seats with a bare change.
+        EventType::Change if !is_on_seat(event, seat) => vec![HostEvent::CardRemoved(card)],
+        EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, Scan::default())],
+        EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => {
+            vec![HostEvent::CardAdded(card.clone()), HostEvent::Hotplug(card, Scan::all())]
         }
         EventType::Change => {
             let connector = event.property_value("CONNECTOR").and_then(|id| id.to_str()?.parse().ok());
-            let look = if event.property_value("PROPERTY").is_some() { Look::Reread } else { Look::Probe };
-            Some(HostEvent::Hotplug(
-                card,
-                connector.map_or_else(Scan::all, |id| Scan::of([ConnectorId(id)], look)),
-            ))
+            let look = if has("PROPERTY") { Look::Reread } else { Look::Probe };
+            let scan = connector.map_or_else(Scan::all, |id| Scan::of([ConnectorId(id)], look));
+            vec![HostEvent::Hotplug(card, scan)]
         }
-        _ => None,
+        _ => Vec::new(),
     }
 }
 

@@ -70,6 +70,8 @@ pub(crate) struct Draft {
     pub tuned: Vec<(ConnectorId, &'static str, u64)>,
     /// Whether one of the CRTCs is off before and after, for which the kernel refuses an event.
     pub is_silent: bool,
+    /// Whether one of them ends up off.
+    pub darkens: bool,
     /// Whether it changes a mode, a route or a link, for which a driver may draw in other CRTCs.
     pub is_modeset: bool,
 }
@@ -124,6 +126,7 @@ impl Drafter<'_> {
             active.contains(crtc) || self.snapshot.crtc(*crtc).is_ok_and(|state| state.is_active)
         };
         draft.is_silent = !draft.touched.iter().all(is_ever_on);
+        draft.darkens = !draft.touched.is_subset(&active);
         Ok(draft)
     }
 

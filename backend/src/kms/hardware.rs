@@ -33,7 +33,9 @@ impl Hardware {
             || encoders.iter().any(Result::is_err)
             || gamma_sizes.len() < resources.crtcs.len();
 
-        let all_planes: Vec<Arc<Plane>> = planes.into_iter().flatten().map(Arc::new).collect();
+        let mut planes: Vec<Plane> = planes.into_iter().flatten().collect();
+        Plane::stack(&mut planes);
+        let all_planes: Vec<Arc<Plane>> = planes.into_iter().map(Arc::new).collect();
         let candidates = all_planes.iter().filter(|plane| plane.kind == PlaneKind::Primary);
         let primaries = assign(&resources.crtcs, candidates.cloned().collect());
         let usable = mask(&resources.crtcs, |crtc| primaries.contains_key(&crtc));
@@ -111,14 +113,12 @@ fn share_out(
     };
     let mut all: BTreeMap<CrtcId, Extras> = primaries.keys().map(bare).collect();
 
-    let is_below =
-        |lower: &Plane, upper: &Plane| lower.height().zip(upper.height()).is_none_or(|(a, b)| a < b);
     for overlay in of_kind(PlaneKind::Overlay) {
         let able = all.iter_mut().filter(|(crtc, extras)| {
             overlay.possible_crtcs & mask(crtcs, |other| other == **crtc) != 0
                 && extras.overlays.len() < MAX_OVERLAYS
-                && primaries.get(crtc).is_some_and(|primary| is_below(primary, &overlay))
-                && extras.cursor.as_ref().is_none_or(|cursor| is_below(&overlay, cursor))
+                && primaries.get(crtc).is_some_and(|primary| primary.is_below(&overlay))
+                && extras.cursor.as_ref().is_none_or(|cursor| overlay.is_below(cursor))
         });
         if let Some((_, extras)) = able.min_by_key(|(_, extras)| extras.overlays.len()) {
             extras.overlays.push(overlay);

@@ -5,7 +5,7 @@ use headway_output_manager::internal::CrtcId;
 use rustix::io::Result;
 use smithay::{
     backend::allocator::{Format, Fourcc, Modifier},
-    utils::{Physical, Rectangle},
+    utils::{Buffer, Physical, Rectangle, Size},
 };
 use std::sync::Arc;
 
@@ -38,6 +38,8 @@ pub(crate) struct Plane {
     pub formats: Vec<Format>,
     pub knows_modifiers: bool,
     pub possible_crtcs: u32,
+    /// The value that it gets, if it has the property.
+    zpos: Option<u64>,
 }
 
 /// What a CRTC offers for frames beside its primary plane.
@@ -73,6 +75,20 @@ impl Placement {
         }
     }
 
+    /// The part of `source` that lands on a screen when all of it is drawn to `whole`.
+    pub fn clipped(
+        source: Rectangle<f64, Buffer>,
+        whole: Rectangle<i32, Physical>,
+        screen: Size<i32, Physical>,
+    ) -> Option<Placement> {
+        let target = whole.intersection(Rectangle::from_size(screen))?;
+        let across = |pixels: i32| f64::from(pixels) * source.size.w / f64::from(whole.size.w);
+        let down = |pixels: i32| f64::from(pixels) * source.size.h / f64::from(whole.size.h);
+        let (skipped, Size { w, h, .. }) = (target.loc - whole.loc, target.size);
+        let source = [source.loc.x + across(skipped.x), source.loc.y + down(skipped.y), across(w), down(h)];
+        Some(Placement { source: source.map(|pixels| (pixels * 65536.0) as u32), target })
+    }
+
     pub fn values(&self) -> impl Iterator<Item = (&'static str, u64)> {
         let Rectangle { loc, size } = self.target;
         let source = ["SRC_X", "SRC_Y", "SRC_W", "SRC_H"].into_iter().zip(self.source.map(u64::from));
@@ -94,7 +110,7 @@ impl Plane {
         let linear = |code: u32| Some(Format { code: code.try_into().ok()?, modifier: Modifier::Linear });
         let knows_modifiers = listed.is_some();
         let formats = listed.unwrap_or_else(|| codes.into_iter().filter_map(linear).collect());
-        Ok(Plane { id, kind, properties, formats, knows_modifiers, possible_crtcs })
+        Ok(Plane { id, kind, properties, formats, knows_modifiers, possible_crtcs, zpos: None })
     }
 
     /// The modifiers that can be named for our own buffers.
@@ -104,15 +120,30 @@ impl Plane {
         own.map(|format| format.modifier)
     }
 
-    /// Where it stands among the planes once it is switched on. The kernel orders equals by their ids.
-    pub(super) fn height(&self) -> Option<(u64, u32)> {
-        let (lowest, highest) = self.properties.get("zpos")?.range()?;
-        let zpos = match self.kind {
-            PlaneKind::Primary => lowest,
-            PlaneKind::Overlay => lowest.saturating_add(1).min(highest),
-            PlaneKind::Cursor => highest,
-        };
-        Some((zpos, self.id))
+    fn zpos_range(&self) -> Option<(u64, u64)> {
+        self.properties.get("zpos")?.range()
+    }
+
+    /// Puts primary planes lowest, cursors highest, and overlays just over the primaries that they
+    /// can meet. amdgpu fixes those at 2, and lets overlays go below.
+    pub(super) fn stack(planes: &mut [Plane]) {
+        let primaries = planes.iter().filter(|plane| plane.kind == PlaneKind::Primary);
+        let floors: Vec<(u32, u64)> =
+            primaries.filter_map(|plane| Some((plane.possible_crtcs, plane.zpos_range()?.0))).collect();
+        for plane in planes {
+            let met = floors.iter().filter(|(crtcs, _)| crtcs & plane.possible_crtcs != 0);
+            let floor = met.map(|(_, zpos)| *zpos).max().unwrap_or(0);
+            plane.zpos = plane.zpos_range().map(|(lowest, highest)| match plane.kind {
+                PlaneKind::Primary => lowest,
+                PlaneKind::Overlay => floor.saturating_add(1).max(lowest).min(highest),
+                PlaneKind::Cursor => highest,
+            });
+        }
+    }
+
+    /// Whether it is under another plane once both are on. The kernel orders equals by their ids.
+    pub(super) fn is_below(&self, other: &Plane) -> bool {
+        self.zpos.zip(other.zpos).is_none_or(|(own, theirs)| (own, self.id) < (theirs, other.id))
     }
 
     /// Writes the plane's whole state, whatever another master left in it.
@@ -131,14 +162,14 @@ impl Plane {
         }
         let range = |name: &str| properties.get(name)?.range();
         // A range of one value is immutable.
-        let zpos = self.height().filter(|_| range("zpos").is_some_and(|(lowest, highest)| lowest < highest));
+        let zpos = self.zpos.filter(|_| self.zpos_range().is_some_and(|(lowest, highest)| lowest < highest));
         let named = |name: &'static str, value: &str| {
             (name, properties.get(name).and_then(|property| property.number_of(value)))
         };
         for (name, value) in [
             ("rotation", Some(ROTATE_0)),
             ("alpha", range("alpha").map(|(_, opaque)| opaque)),
-            ("zpos", zpos.map(|(zpos, _)| zpos)),
+            ("zpos", zpos),
             named("pixel blend mode", "Pre-multiplied"),
             // What EGL assumes of YUV when it is not told.
             named("COLOR_ENCODING", "ITU-R BT.601 YCbCr"),
@@ -169,4 +200,31 @@ fn formats_in(blob: &[u8]) -> Option<Vec<Format>> {
             .filter(|format| format.modifier != Modifier::Invalid)
     };
     Some(entries.flat_map(|entry| (0..64).map(move |bit| (entry, bit))).filter_map(format).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::card::Property;
+    use headway_output_manager::Domain;
+
+    fn stacked(ranges: [(u64, u64); 3]) -> [Option<u64>; 3] {
+        let kinds = [PlaneKind::Primary, PlaneKind::Overlay, PlaneKind::Cursor];
+        let mut planes = [0, 1, 2].map(|index| {
+            let domain = Some(Arc::new(Domain::Range(ranges[index].0, ranges[index].1)));
+            let properties = Properties(vec![Property { id: 1, name: "zpos".into(), value: 0, domain }]);
+            let (id, kind, formats) = (index as u32, kinds[index], Vec::new());
+            Plane { id, kind, properties, formats, knows_modifiers: false, possible_crtcs: 1, zpos: None }
+        });
+        Plane::stack(&mut planes);
+        assert!(planes[0].is_below(&planes[1]) && planes[1].is_below(&planes[2]));
+        planes.map(|plane| plane.zpos)
+    }
+
+    #[test]
+    fn an_overlay_lies_between_the_primary_plane_and_the_cursor() {
+        assert_eq!(stacked([(2, 2), (0, 254), (255, 255)]), [2, 3, 255].map(Some));
+        assert_eq!(stacked([(0, 0), (1, 17), (17, 17)]), [0, 1, 17].map(Some));
+        assert_eq!(stacked([(0, 7); 3]), [0, 1, 7].map(Some));
+    }
 }

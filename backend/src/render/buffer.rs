@@ -23,11 +23,13 @@ pub(crate) enum BufferKind {
     GpuCopy,
     /// The same, but a thread copies it into a dumb buffer.
     CpuCopy,
+    /// In any layout, and read back by the renderer, as for a GPU that draws into no linear buffer.
+    ReadBack,
 }
 
 impl BufferKind {
     pub fn is_copied(self) -> bool {
-        matches!(self, BufferKind::GpuCopy | BufferKind::CpuCopy)
+        matches!(self, BufferKind::GpuCopy | BufferKind::CpuCopy | BufferKind::ReadBack)
     }
 
     pub fn path(self) -> &'static str {
@@ -36,6 +38,7 @@ impl BufferKind {
             BufferKind::Imported => "import",
             BufferKind::GpuCopy => "gpu-copy",
             BufferKind::CpuCopy => "cpu-copy",
+            BufferKind::ReadBack => "read-back",
         }
     }
 }
@@ -79,12 +82,12 @@ impl Buffer {
     pub(super) fn drawn(
         &mut self,
         ready: SyncPoint,
-        _damage: impl Iterator<Item = Rectangle<i32, Physical>>,
+        _damage: Vec<Rectangle<i32, Physical>>,
     ) -> Result<(), DrawError> {
         self.ready = ready;
         #[cfg(feature = "gles")]
         if let Some(transfer) = &mut self.transfer {
-            self.ready = transfer.follow(&self.ready, _damage.collect())?;
+            self.ready = transfer.follow(&self.ready, _damage)?;
         }
         self.lacks = Damage::default();
         Ok(())

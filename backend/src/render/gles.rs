@@ -3,7 +3,7 @@
 use super::{Buffer, BufferKind, DrawError, Paint, buffer};
 use crate::{
     card::{BufferLayout, Card, Framebuffer},
-    host::{OpenCard, has_render_nodes},
+    host::{OpenCard, render_nodes},
     kms::Plane,
 };
 use rustix::io::Errno;
@@ -14,13 +14,15 @@ use smithay::{
             dmabuf::{AsDmabuf, Dmabuf},
             gbm::{GbmBuffer, GbmBufferFlags, GbmDevice},
         },
-        egl::{EGLContext, EGLDisplay},
+        drm::{DrmNode, NodeType},
+        egl::{EGLContext, EGLDevice, EGLDisplay},
         renderer::{
             Bind, ImportDma,
-            gles::{GlesRenderer, GlesTarget, GlesTexture, ffi},
+            gles::{GlesFrame, GlesRenderer, GlesTarget, GlesTexture, ffi},
         },
     },
     reexports::drm::buffer::PlanarBuffer,
+    utils::{Physical, Rectangle},
 };
 use std::{
     ffi::CStr,
@@ -30,6 +32,7 @@ use std::{
 
 pub(super) const FORMAT: Fourcc = Fourcc::Xrgb8888;
 
+type StartError = Box<dyn std::error::Error + Send + Sync>;
 pub(crate) type Allocator = GbmDevice<Arc<OwnedFd>>;
 
 #[derive(Debug)]
@@ -49,16 +52,16 @@ pub(crate) struct Memory {
 }
 
 impl Gles {
-    pub fn start(card: &OpenCard, takes_software: bool) -> Result<Gles, DrawError> {
+    pub fn start(card: &OpenCard, takes_software: bool) -> Result<Gles, StartError> {
         // Loading Mesa only to find that out costs 100 MB and much of the start.
-        if !takes_software && !has_render_nodes() {
+        if !takes_software && render_nodes().is_empty() {
             return Err("the machine has no GPU".into());
         }
         let gles = Gles::new(card.gpu.clone().ok_or("a simulated card has no GPU")?)?;
         (takes_software || !gles.is_software).then_some(gles).ok_or("it has only a software renderer".into())
     }
 
-    fn new(card: Arc<OwnedFd>) -> Result<Gles, DrawError> {
+    fn new(card: Arc<OwnedFd>) -> Result<Gles, StartError> {
         // Smithay panics if the library is missing.
         // SAFETY: loading EGL runs nothing that Smithay would not run next.
         let _egl = unsafe { libloading::Library::new("libEGL.so.1") }?;
@@ -79,6 +82,15 @@ impl Gles {
             })
         })?;
         Ok(Gles { renderer, gbm, is_software })
+    }
+
+    /// The render node of the GPU. On most ARM boards that is another device than the card, and
+    /// older Mesa does not name it.
+    pub fn render_node(&self) -> Option<DrmNode> {
+        let device = EGLDevice::device_for_display(self.renderer.egl_context().display()).ok();
+        let named = device.and_then(|device| device.try_get_render_node().ok()?);
+        let only = || <[DrmNode; 1]>::try_from(render_nodes()).ok().map(|[node]| node);
+        named.filter(|node| node.ty() == NodeType::Render).or_else(only).filter(|_| !self.is_software)
     }
 
     /// llvmpipe takes another device's buffer, and then crashes if its card will not map that.
@@ -113,11 +125,17 @@ impl Gles {
                 shared.clone().next().ok_or(Errno::INVAL)?;
                 self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
             }
-            BufferKind::Implicit => self.gbm.create_buffer_object(width, height, FORMAT, usage),
+            BufferKind::Implicit | BufferKind::ReadBack => {
+                self.gbm.create_buffer_object(width, height, FORMAT, usage)
+            }
             _ => self.gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR),
         };
         // GBM leaves errno unset as often as not, and every failure means "try something cheaper".
-        let buffer = GbmBuffer::from_bo(object.map_err(|_| Errno::NOMEM)?, kind != BufferKind::Negotiated);
+        let object = object.map_err(|_| Errno::NOMEM)?;
+        if kind == BufferKind::Linear && !matches!(object.modifier(), Modifier::Linear | Modifier::Invalid) {
+            return Err(Errno::INVAL);
+        }
+        let buffer = GbmBuffer::from_bo(object, kind != BufferKind::Negotiated);
         let (layout, dmabuf) = (
             layout_of(&buffer, FORMAT, PlanarBuffer::modifier(&buffer))?,
             buffer.export().map_err(|_| Errno::INVAL)?,
@@ -161,7 +179,32 @@ impl Memory {
     }
 }
 
+impl super::sealed::Sealed for GlesRenderer {}
+
+impl super::Renderer for GlesRenderer {
+    fn as_gles(&mut self) -> Option<&mut GlesRenderer> {
+        Some(self)
+    }
+
+    fn as_gles_frame<'a, 'frame, 'buffer>(
+        frame: &'a mut Self::Frame<'frame, 'buffer>,
+    ) -> Option<&'a mut GlesFrame<'frame, 'buffer>> {
+        Some(frame)
+    }
+}
+
 impl Paint for GlesRenderer {
+    fn read_back(
+        &mut self,
+        buffer: &mut Buffer,
+        damage: &[Rectangle<i32, Physical>],
+    ) -> Result<(), DrawError> {
+        match (&mut buffer.transfer, &mut buffer.memory) {
+            (Some(transfer), buffer::Memory::Gbm(memory)) => transfer.read_back(self, memory, damage),
+            _ => Ok(()),
+        }
+    }
+
     fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {
             buffer::Memory::Gbm(memory) => memory.bind(self),

@@ -18,20 +18,43 @@ pub(crate) use mirror::Screen;
 pub(crate) use painter::{Importer, Painter, Workshop, with_renderer};
 pub(crate) use tolerant::Tolerant;
 
-use smithay::backend::renderer::{self, Color32F, ImportAll, ImportMem, element::RenderElement};
+#[cfg(feature = "gles")]
+use smithay::backend::renderer::gles::{GlesFrame, GlesRenderer};
+use smithay::{
+    backend::renderer::{self, Color32F, ExportMem, ImportAll, ImportDma, ImportMem, element::RenderElement},
+    utils::{Physical, Rectangle},
+};
 
 #[cfg(not(any(feature = "gles", feature = "pixman")))]
 compile_error!("headway-backend needs a renderer: turn on the feature gles or pixman");
 
-/// What a compositor can rely on in every renderer of the backend.
+/// What a compositor can rely on in every renderer of the backend. Only those implement it.
 pub trait Renderer:
-    renderer::Renderer<TextureId: Clone + Send + 'static> + ImportAll + ImportMem + 'static
+    renderer::Renderer<TextureId: Clone + Send + 'static>
+    + ImportAll
+    + ImportMem
+    + ImportDma
+    + ExportMem
+    + sealed::Sealed
+    + 'static
 {
+    /// The GLES renderer, if this is it, for shaders and textures of the compositor's own.
+    #[cfg(feature = "gles")]
+    fn as_gles(&mut self) -> Option<&mut GlesRenderer> {
+        None
+    }
+
+    /// The same for a frame, in an element's `draw`.
+    #[cfg(feature = "gles")]
+    fn as_gles_frame<'a, 'frame, 'buffer>(
+        _frame: &'a mut Self::Frame<'frame, 'buffer>,
+    ) -> Option<&'a mut GlesFrame<'frame, 'buffer>> {
+        None
+    }
 }
 
-impl<R: renderer::Renderer<TextureId: Clone + Send + 'static> + ImportAll + ImportMem + 'static> Renderer
-    for R
-{
+mod sealed {
+    pub trait Sealed {}
 }
 
 const BACKGROUND: Color32F = Color32F::BLACK;
@@ -47,6 +70,11 @@ pub(crate) trait Paint: Renderer + Sized {
     #[cfg(feature = "protocols")]
     fn capture<E: RenderElement<Self>>(&mut self, view: View, elements: &[E]) -> Result<Vec<u8>, DrawError>;
 
+    /// Copies what was just drawn to another card, if only the renderer can read it.
+    fn read_back(&mut self, _: &mut Buffer, _: &[Rectangle<i32, Physical>]) -> Result<(), DrawError> {
+        Ok(())
+    }
+
     /// Draws what a buffer lacks.
     fn update<'e, E: RenderElement<Self> + 'e>(
         &mut self,
@@ -59,20 +87,22 @@ pub(crate) trait Paint: Renderer + Sized {
             let mut target = self.bind_buffer(buffer)?;
             let ready = view.paint(self, &mut target, damage.clone(), elements)?;
             drop(target);
-            buffer.drawn(ready, damage.into_iter().map(|area| view.to_buffer(area)))?;
+            let damage: Vec<_> = damage.into_iter().map(|area| view.to_buffer(area)).collect();
+            self.read_back(buffer, &damage)?;
+            buffer.drawn(ready, damage)?;
         }
         Ok(())
     }
 }
 
 #[cfg(feature = "protocols")]
-fn capture_in<T, R: Renderer + renderer::Offscreen<T> + renderer::ExportMem, E: RenderElement<R>>(
+fn capture_in<T, R: Renderer + renderer::Offscreen<T>, E: RenderElement<R>>(
     renderer: &mut R,
     format: smithay::backend::allocator::Fourcc,
     view: View,
     elements: &[E],
 ) -> Result<Vec<u8>, DrawError> {
-    use smithay::{backend::allocator::Fourcc, utils::Rectangle};
+    use smithay::backend::allocator::Fourcc;
     let whole = Rectangle::from_size((view.size.w, view.size.h).into());
     let mut picture = renderer.create_buffer(format, whole.size)?;
     let mut target = renderer.bind(&mut picture)?;

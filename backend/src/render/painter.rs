@@ -12,8 +12,9 @@ use crate::{
 use rustix::io::{Errno, Result};
 use smithay::{
     backend::{
-        allocator::{Fourcc, Modifier, dmabuf::Dmabuf},
-        renderer::element::solid::SolidColorRenderElement,
+        allocator::{Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
+        drm::DrmNode,
+        renderer::{ImportDma, Renderer, element::solid::SolidColorRenderElement},
     },
     utils::Transform,
 };
@@ -76,6 +77,10 @@ pub(crate) struct Workshop {
     /// Shared so that it can be lent to the compositor, which owns the backend, and to other cards.
     pub painter: Rc<RefCell<Painter>>,
     pub kind: RendererKind,
+    /// What the renderer can read.
+    pub formats: FormatSet,
+    /// The render node on which clients should draw.
+    pub render_node: Option<DrmNode>,
     /// `None` if the painter is another card's.
     pub importer: Option<Importer>,
     /// The card's own GPU, if the painter is another card's.
@@ -103,6 +108,8 @@ impl Workshop {
                 return Ok(Workshop {
                     painter,
                     kind: lender.kind,
+                    formats: lender.formats.clone(),
+                    render_node: card.render_node(),
                     importer: None,
                     copier,
                     distrusts_imports: false,
@@ -111,10 +118,16 @@ impl Workshop {
             match Gles::start(card, takes_software) {
                 Ok(gles) => {
                     let importer = Importer::Mesa(gles.gbm.clone());
-                    return Ok(Workshop::own(Painter::Gles(Box::new(gles)), RendererKind::Gles, importer));
+                    let node = card.render_node().or_else(|| gles.render_node());
+                    return Ok(Workshop::own(
+                        Painter::Gles(Box::new(gles)),
+                        RendererKind::Gles,
+                        importer,
+                        node,
+                    ));
                 }
                 Err(why) if takes_software => {
-                    return Err(Error::NoGles { path: path.into(), source: why.to_string().into() });
+                    return Err(Error::NoGles { path: path.into(), source: why });
                 }
                 Err(why) => tracing::debug!("no GLES on {}: {why}", path.display()),
             }
@@ -124,14 +137,21 @@ impl Workshop {
             let renderer =
                 smithay::backend::renderer::pixman::PixmanRenderer::new().map_err(std::io::Error::other);
             let painter = Painter::Pixman(renderer.map_err(Error::system("start pixman"))?);
-            return Ok(Workshop::own(painter, RendererKind::Pixman, Importer::Kernel));
+            return Ok(Workshop::own(painter, RendererKind::Pixman, Importer::Kernel, card.render_node()));
         }
         tracing::debug!("no {kind} for {} ({})", path.display(), card.driver);
         Err(Error::RendererLeftOut(kind))
     }
 
-    fn own(painter: Painter, kind: RendererKind, importer: Importer) -> Workshop {
+    fn own(
+        mut painter: Painter,
+        kind: RendererKind,
+        importer: Importer,
+        render_node: Option<DrmNode>,
+    ) -> Workshop {
         Workshop {
+            formats: with_renderer!(&mut painter, |renderer| renderer.dmabuf_formats()),
+            render_node,
             painter: Rc::new(RefCell::new(painter)),
             kind,
             importer: Some(importer),
@@ -155,8 +175,11 @@ impl Workshop {
         use BufferKind::*;
         #[cfg(feature = "gles")]
         if self.is_borrowed() {
-            let kinds: &[BufferKind] =
-                if self.copier.is_some() { &[Imported, GpuCopy, CpuCopy] } else { &[Imported, CpuCopy] };
+            let kinds: &[BufferKind] = if self.copier.is_some() {
+                &[Imported, GpuCopy, CpuCopy, ReadBack]
+            } else {
+                &[Imported, CpuCopy, ReadBack]
+            };
             return &kinds[usize::from(self.distrusts_imports)..];
         }
         let is_drawable = |modifier: &Modifier| match self.painter.try_borrow().as_deref() {
@@ -200,14 +223,15 @@ impl Workshop {
 
     /// Whether the renderer can read a client's buffer.
     pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
-        self.painter.try_borrow_mut().is_ok_and(|mut painter| match &mut *painter {
+        let Ok(mut painter) = self.painter.try_borrow_mut() else { return false };
+        // With no frames, nothing else would let go of the buffers that clients have destroyed.
+        with_renderer!(&mut *painter, |renderer| drop(renderer.cleanup_texture_cache()));
+        match &mut *painter {
             #[cfg(feature = "gles")]
             Painter::Gles(gles) => gles.import(dmabuf).is_some(),
             #[cfg(feature = "pixman")]
-            Painter::Pixman(renderer) => {
-                smithay::backend::renderer::ImportDma::import_dmabuf(renderer, dmabuf, None).is_ok()
-            }
-        })
+            Painter::Pixman(renderer) => renderer.import_dmabuf(dmabuf, None).is_ok(),
+        }
     }
 
     /// Makes a new buffer black. Dumb buffers start that way.

@@ -34,6 +34,9 @@ pub(super) fn allocate(card: &Arc<dyn Card>, size: (u16, u16), kind: BufferKind)
     Ok(Buffer::new(Framebuffer::new(card, &layout)?, kind, buffer::Memory::Dumb(memory)))
 }
 
+impl super::sealed::Sealed for PixmanRenderer {}
+impl super::Renderer for PixmanRenderer {}
+
 impl Paint for PixmanRenderer {
     fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {

@@ -16,7 +16,11 @@ use smithay::{
             Buffer as _, Modifier,
             dmabuf::{Dmabuf, DmabufFlags, DmabufMappingMode, DmabufSyncFlags},
         },
-        renderer::{Frame, Renderer, gles::GlesTexture, sync::SyncPoint},
+        renderer::{
+            ExportMem, Frame, Renderer,
+            gles::{GlesRenderer, GlesTexture},
+            sync::SyncPoint,
+        },
     },
     utils::{Physical, Rectangle, Transform},
 };
@@ -36,7 +40,8 @@ type Area = Rectangle<i32, Physical>;
 #[derive(Debug)]
 pub(crate) enum Transfer {
     Gpu { copier: Rc<RefCell<Gles>>, source: (Dmabuf, GlesTexture), target: gles::Memory },
-    Cpu { errands: mpsc::Sender<Errand>, uncopied: Vec<Area>, _target: Arc<DumbBuffer> },
+    Cpu { errands: mpsc::Sender<Errand>, uncopied: Vec<Area>, target: Arc<DumbBuffer>, is_blank: bool },
+    ReadBack(DumbBuffer),
 }
 
 /// What to copy, and the flip that follows.
@@ -56,6 +61,13 @@ pub(super) fn allocate(
     size: (u16, u16),
     kind: BufferKind,
 ) -> Result<Buffer> {
+    if kind == BufferKind::ReadBack {
+        let ((memory, _), target) = (renderer.allocate(size, kind, None)?, DumbBuffer::new(card, size)?);
+        let framebuffer = Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
+        let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
+        buffer.transfer = Some(Transfer::ReadBack(target));
+        return Ok(buffer);
+    }
     let (memory, _) = renderer.allocate(size, BufferKind::Linear, None)?;
     let source = marked_linear(&memory.dmabuf).ok_or(Errno::INVAL)?;
     let (framebuffer, transfer) = match (kind, copier) {
@@ -76,7 +88,7 @@ pub(super) fn allocate(
             let target = Arc::new(DumbBuffer::new(card, size)?);
             let framebuffer = Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
             let errands = start_copying(source, Arc::downgrade(&target), Arc::downgrade(card))?;
-            (framebuffer, Some(Transfer::Cpu { errands, uncopied: Vec::new(), _target: target }))
+            (framebuffer, Some(Transfer::Cpu { errands, uncopied: Vec::new(), target, is_blank: true }))
         }
     };
     let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
@@ -96,7 +108,41 @@ fn marked_linear(dmabuf: &Dmabuf) -> Option<Dmabuf> {
     linear.build()
 }
 
+fn read_pixels(
+    renderer: &mut GlesRenderer,
+    source: &mut gles::Memory,
+    damage: &[Area],
+    target: &DumbBuffer,
+) -> std::result::Result<(), DrawError> {
+    let Some(Area { loc, size }) = damage.iter().copied().reduce(Area::merge) else { return Ok(()) };
+    let picture = source.bind(renderer)?;
+    let region = Rectangle::new((loc.x, loc.y).into(), (size.w, size.h).into());
+    let mapping = renderer.copy_framebuffer(&picture, region, FORMAT)?;
+    let rows = renderer.map_texture(&mapping)?.chunks_exact(size.w.max(1) as usize * 4);
+    rows.zip(loc.y as usize..).for_each(|(bytes, row)| target.write((loc.x as usize, row), bytes));
+    Ok(())
+}
+
 impl Transfer {
+    /// Has the renderer copy what was just drawn, where nothing else can.
+    pub(super) fn read_back(
+        &mut self,
+        renderer: &mut GlesRenderer,
+        source: &mut gles::Memory,
+        damage: &[Area],
+    ) -> std::result::Result<(), DrawError> {
+        match self {
+            Transfer::ReadBack(target) => return read_pixels(renderer, source, damage, target),
+            // A first picture may go up with a modeset, which does not pass through the thread.
+            Transfer::Cpu { target, is_blank: is_blank @ true, .. } => {
+                *is_blank = false;
+                let _ = read_pixels(renderer, source, damage, target);
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
     /// Passes on what was just drawn. Returns when that is done, as far as it is done before the flip.
     pub(super) fn follow(
         &mut self,
@@ -126,6 +172,7 @@ impl Transfer {
                 uncopied.extend(damage);
                 Ok(drawn.clone())
             }
+            Transfer::ReadBack(_) => Ok(SyncPoint::signaled()),
         }
     }
 

@@ -228,6 +228,8 @@ impl Planes {
             Err(_) => Err(Why::NoDmabuf),
             Ok(_) if self.importer.is_none() => Err(Why::OtherGpu),
             Ok(dmabuf) if dmabuf.y_inverted() || element.transform() != view.transform => Err(Why::Transform),
+            // At a fractional scale, a fullscreen surface can be a pixel too large.
+            Ok(_) if hides(element, view, view.area()) => Ok(()),
             Ok(_) if !view.area().contains_rect(element.geometry(view.scale)) => Err(Why::Outside),
             Ok(_) => Ok(()),
         }
@@ -271,17 +273,14 @@ impl Planes {
         let importer = self.importer.as_ref().ok_or(Why::OtherGpu)?;
         let framebuffer: Arc<Framebuffer> =
             self.framebuffers.get(&self.card, importer, plane, dmabuf, format).ok_or(Why::NoFramebuffer)?;
-        let Rectangle { loc, size } = element.src();
-        let source = [loc.x, loc.y, size.w, size.h].map(|pixels| (pixels * 65536.0) as u32);
+        let placement =
+            Placement::clipped(element.src(), view.to_buffer(place), view.size).ok_or(Why::Outside)?;
         let loan = Loan {
             _buffer: (*buffer).clone(),
             format,
             element: (element.id().clone(), element.current_commit()),
         };
-        Ok(Layer {
-            loan: Some(loan),
-            ..Layer::new(plane, self.crtc, framebuffer, Placement { source, target: view.to_buffer(place) })
-        })
+        Ok(Layer { loan: Some(loan), ..Layer::new(plane, self.crtc, framebuffer, placement) })
     }
 }
 

@@ -60,12 +60,7 @@ impl CursorImages {
         view: View,
         shown: &[Layer],
     ) -> Result<Arc<Framebuffer>, Why> {
-        let look = Look {
-            element: (element.id().clone(), element.current_commit()),
-            source: element.src(),
-            size: element.geometry(view.scale).size,
-            transforms: (element.transform(), view.transform),
-        };
+        let look = Look::of(element, view);
         if let Some(slot) = self.0.iter().find(|slot| slot.look.as_ref() == Some(&look)) {
             return Ok(slot.framebuffer.clone());
         }
@@ -94,6 +89,15 @@ impl CursorImages {
 }
 
 impl Look {
+    fn of(element: &impl Element, view: View) -> Look {
+        Look {
+            element: (element.id().clone(), element.current_commit()),
+            source: element.src(),
+            size: element.geometry(view.scale).size,
+            transforms: (element.transform(), view.transform),
+        }
+    }
+
     fn pixel(&self, image: &Image, (column, row): (i32, i32)) -> [u8; 4] {
         let (own, outputs) = self.transforms;
         let turned = outputs.transform_size(self.size);
@@ -103,7 +107,9 @@ impl Look {
         let middle =
             ((f64::from(column) + 0.5) / f64::from(turned.w), (f64::from(row) + 0.5) / f64::from(turned.h));
         let unit: Size<f64, Buffer> = (1.0, 1.0).into();
-        let share = own.invert().transform_point_in(outputs.transform_point_in(middle.into(), &unit), &unit);
+        // As the renderers do. A flipped transform undoes itself, whatever Smithay's `invert` says.
+        let undone = if own.flipped() { own } else { own.invert() };
+        let share = undone.transform_point_in(outputs.transform_point_in(middle.into(), &unit), &unit);
         image.sample(
             self.source.loc + Point::from((share.x * self.source.size.w, share.y * self.source.size.h)),
         )
@@ -155,5 +161,42 @@ impl Image {
             sum.iter_mut().zip(pixel).for_each(|(sum, byte)| *sum += weight * f64::from(*byte));
         }
         sum.map(|channel| channel.round() as u8)
+    }
+}
+
+#[cfg(all(test, feature = "pixman", feature = "protocols"))]
+mod tests {
+    use super::*;
+    use crate::render::Paint;
+    use smithay::backend::renderer::{
+        element::{Kind, memory::*},
+        pixman::PixmanRenderer,
+    };
+
+    #[test]
+    fn the_plane_shows_what_the_renderer_would_draw() {
+        use Transform::*;
+        let all = [Normal, _90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270];
+        let (mut renderer, bytes) =
+            (PixmanRenderer::new().unwrap(), [10, 20, 30, 40].map(|blue| [blue, 0, 0, 255]).concat());
+        for (own, transform) in all.into_iter().flat_map(|own| all.map(|outputs| (own, outputs))) {
+            let buffer = MemoryRenderBuffer::from_slice(&bytes, Fourcc::Argb8888, (2, 2), 1, own, None);
+            let element = MemoryRenderBufferRenderElement::from_buffer(
+                &mut renderer,
+                (0.0, 0.0),
+                &buffer,
+                None,
+                None,
+                None,
+                Kind::Cursor,
+            );
+            let (element, view) =
+                (element.unwrap(), View { size: (2, 2).into(), scale: 1.0.into(), transform });
+            let look = Look::of(&element, view);
+            let image = Image { bytes: bytes.clone(), size: (2, 2).into(), pitch: 8 };
+            let drawn: Vec<u8> = renderer.capture(view, &[element]).unwrap().into_iter().step_by(4).collect();
+            let copied = [(0, 0), (1, 0), (0, 1), (1, 1)].map(|pixel| look.pixel(&image, pixel)[0]);
+            assert_eq!(drawn, copied, "{own:?} on {transform:?}");
+        }
     }
 }

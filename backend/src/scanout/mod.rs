@@ -4,6 +4,7 @@ mod assign;
 mod changes;
 mod clips;
 mod cursor;
+mod fencing;
 mod framebuffers;
 mod layer;
 mod showing;

@@ -10,7 +10,7 @@ use super::{
 use crate::{
     card::{Commit, Request},
     clock::Clock,
-    kms::{Part, Placement, PlaneKind},
+    kms::{Part, Placement, Plane, PlaneKind},
     render::{BufferKind, Damage, DrawError, Paint, View},
 };
 use rustix::io::Errno;
@@ -21,12 +21,13 @@ use smithay::{
     },
     utils::{Physical, Point},
 };
-use std::{collections::HashSet, os::fd::AsRawFd, rc::Rc, time::Duration};
+use std::{collections::HashSet, rc::Rc, time::Duration};
 
 /// How long flips keep to the vblank after the kernel has refused to tear one.
 const REST_FROM_TEARING: Duration = Duration::from_secs(1);
 /// From this many refusals on, a frame is composed whole.
 const MAX_TRIES: usize = 6;
+const FRAMES_BETWEEN_CLEANUPS: u64 = 64;
 
 /// What a frame needs to know of the world.
 pub(crate) struct Occasion<'a> {
@@ -68,6 +69,10 @@ impl Surface {
         self.planes.framebuffers.forget_the_destroyed();
         if self.waits_for_the_client(renderer, elements, view, occasion) {
             return Ok((None, Flip::Needless));
+        }
+        // Renderers let go of destroyed buffers only as they draw, and scanout may draw nothing for hours.
+        if self.stats.frames.is_multiple_of(FRAMES_BETWEEN_CLEANUPS) {
+            let _ = renderer.cleanup_texture_cache();
         }
         self.planes.seen.swap(0, 1);
         self.planes.seen[1].clear();
@@ -240,7 +245,7 @@ impl Surface {
         }
     }
 
-    fn commit(&mut self, mut request: Request, is_drawn: bool, commit: Commit) -> Result<(), Errno> {
+    fn commit(&mut self, request: Request, is_drawn: bool, commit: Commit) -> Result<(), Errno> {
         let Some(back) = self.back.as_mut().filter(|_| is_drawn) else {
             return self.planes.card.commit(&request, commit);
         };
@@ -248,16 +253,8 @@ impl Surface {
         if back.transfer.as_mut().is_some_and(|transfer| transfer.takes_over(&back.ready, &request, commit)) {
             return Ok(());
         }
-        let can_fence = self.parts.iter().all(|part| part.plane.properties.get("IN_FENCE_FD").is_some());
-        let fence = can_fence.then(|| back.ready.export()).flatten();
-        match &fence {
-            Some(fence) => self.parts.iter().try_for_each(|part| {
-                request.set(part.plane.id, &part.plane.properties, "IN_FENCE_FD", fence.as_raw_fd() as u32)
-            })?,
-            // If the wait fails, the buffer's implicit fence still holds the flip back.
-            None => drop(back.ready.wait()),
-        }
-        self.planes.card.commit(&request, commit)
+        let planes: Vec<&Plane> = self.parts.iter().map(|part| &*part.plane).collect();
+        self.fencing.commit(&*self.planes.card, request, commit, &planes, &back.ready)
     }
 }
 
@@ -266,7 +263,8 @@ fn note(element: &impl Element, fate: &Fate) -> Option<Note> {
         Ok(PlaneKind::Cursor) => Presentation::Rendering { reason: None },
         Ok(_) => Presentation::ZeroCopy,
         Err(Why::Format) => Presentation::Rendering { reason: Some(RenderingReason::FormatUnsupported) },
-        Err(Why::NoFramebuffer | Why::Refused) => {
+        // With the plain feedback, a client that has just followed the other would change back.
+        Err(Why::NoFramebuffer | Why::Refused | Why::Unsteady) => {
             Presentation::Rendering { reason: Some(RenderingReason::ScanoutFailed) }
         }
         Err(_) => return None,

@@ -4,6 +4,7 @@ use super::{
     assign::{Fate, Planes},
     changes::Changes,
     clips::Clips,
+    fencing::Fencing,
     layer::Layer,
 };
 use crate::{
@@ -76,6 +77,7 @@ pub(crate) struct Surface {
     pub(super) subject: Option<Subject>,
     pub(super) planes: Planes,
     pub(super) clips: Clips,
+    pub(super) fencing: Fencing,
     /// What has changed on the primary plane since its last flip.
     pub(super) unsent: Damage,
     /// The client that filled the screen in the latest frame.
@@ -125,6 +127,7 @@ impl Surface {
             subject: None,
             planes,
             clips: Clips::default(),
+            fencing: Fencing::default(),
             unsent: Damage::everything(),
             fullscreen: None,
             tears_not_before: Duration::ZERO,

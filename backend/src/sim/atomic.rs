@@ -3,7 +3,7 @@
 use super::{
     Stamps,
     properties::{DEFINITIONS, Definition, Takes},
-    state::{Port, State, Values},
+    state::{NO_FENCE, Port, State, Values},
 };
 use crate::card::{Commit, FlipEvent, Request, mode_from_blob};
 use headway_output_manager::{Mode, internal::CrtcId};
@@ -67,7 +67,8 @@ impl State {
             Commit::BlockingModeset => None,
         };
         if token.is_some() {
-            let is_ever_on = |crtc: &u32| self.values.get(*crtc, "ACTIVE") | next.get(*crtc, "ACTIVE") != 0;
+            let was_on = |crtc: u32| self.values.get(crtc, "ACTIVE") != 0 && !self.faults.self_refreshes;
+            let is_ever_on = |crtc: &u32| was_on(*crtc) || next.get(*crtc, "ACTIVE") != 0;
             require(!touched.is_empty() && touched.iter().all(is_ever_on), Errno::INVAL)?;
             require(
                 self.crtcs.iter().all(|crtc| !involved.contains(&crtc.id) || crtc.busy_until <= now),
@@ -85,6 +86,7 @@ impl State {
         }
 
         self.values = next;
+        self.take_fences();
         self.take_clips(&touched);
         for port in self.ports.values_mut() {
             port.joint_flips += u32::from(
@@ -126,6 +128,14 @@ impl State {
                 value == self.values.get(object, name)
                     || (is_primary && ["FB_ID", "FB_DAMAGE_CLIPS"].contains(&name))
             })
+    }
+
+    /// A fence lasts for one commit.
+    fn take_fences(&mut self) {
+        for plane in self.crtcs.iter().flat_map(|crtc| crtc.planes) {
+            self.fences += u32::from(self.values.get(plane, "IN_FENCE_FD") != NO_FENCE);
+            self.values.set(plane, "IN_FENCE_FD", NO_FENCE);
+        }
     }
 
     /// Clips last for one commit.
@@ -205,6 +215,7 @@ impl State {
             .flat_map(|crtc| (0..).zip(crtc.planes).map(|(kind, plane)| (crtc.id, kind, plane)))
         {
             let get = |name: &str| next.get(plane, name);
+            require(get("IN_FENCE_FD") == NO_FENCE || !self.faults.refuses_fences, Errno::PERM)?;
             require((get("FB_ID") == 0) == (get("CRTC_ID") == 0), Errno::INVAL)?;
             let Some(framebuffer) = self.framebuffers.get(&next.id(plane, "FB_ID")) else { continue };
             let (width, height) = framebuffer.value.size;
@@ -324,7 +335,8 @@ impl State {
         let id = self.crtcs[index].id;
         let mode = self.mode(&self.values, id).filter(|_| self.values.get(id, "ACTIVE") != 0);
         let crtc = &mut self.crtcs[index];
-        crtc.busy_until = crtc.busy_until.max(now);
+        crtc.busy_until =
+            crtc.busy_until.max(if self.faults.holds_flips { self.slow_until.max(now) } else { now });
         let port = self.ports.values_mut().find(|port| self.values.id(port.id, "CRTC_ID") == id);
         if let Some((port, mode)) = port.zip(mode) {
             if is_modeset {

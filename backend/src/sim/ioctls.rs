@@ -41,7 +41,7 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
         return Err(Error::Busy { path: card.path() });
     }
     let alarm: Arc<dyn Alarm> = card.world().clock().alarm().map_err(Error::system("create a timer"))?.into();
-    state.alarm = Some(alarm.clone());
+    (state.alarm, state.is_master) = (Some(alarm.clone()), true);
     let descriptor = Descriptor { card: card.clone(), alarm, opener: thread::current().id() };
     Ok(OpenCard {
         card: Arc::new(descriptor),
@@ -115,6 +115,10 @@ impl Card for Descriptor {
         let crtc =
             self.read()?.crtcs.iter().position(|crtc| crtc.planes.contains(&plane)).ok_or(Errno::NOENT)?;
         Ok((1 << crtc, FORMATS.map(|code| code as u32).into()))
+    }
+
+    fn is_master(&self) -> bool {
+        self.card.state().is_master
     }
 
     fn capability(&self, capability: u32) -> u64 {

@@ -198,7 +198,9 @@ impl Simulation {
     fn set_paused(&self, is_paused: bool, event: HostEvent) {
         let mut seat = lock(&self.seat);
         if std::mem::replace(&mut seat.is_paused, is_paused) != is_paused {
-            seat.cards.iter().for_each(|card| card.state().is_master = !is_paused);
+            for mut card in seat.cards.iter().map(SimCard::state) {
+                card.is_master = !is_paused && card.faults.busy_opens == 0;
+            }
             self.world.announce(event);
         }
     }

@@ -38,7 +38,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
     fixed("type", Any), fixed("IN_FORMATS", Blob), open("CRTC_ID", Object), open("FB_ID", Object), open("rotation", Any),
     open("SRC_X", Any), open("SRC_Y", Any), open("SRC_W", Any), open("SRC_H", Any),
     open("CRTC_X", Any), open("CRTC_Y", Any), open("CRTC_W", Any), open("CRTC_H", Any),
-    open("FB_DAMAGE_CLIPS", Blob),
+    open("FB_DAMAGE_CLIPS", Blob), open("IN_FENCE_FD", Any),
     open("ACTIVE", Range(0, 1)), open("MODE_ID", Blob), open("VRR_ENABLED", Range(0, 1)),
     open("GAMMA_LUT", Blob), fixed("GAMMA_LUT_SIZE", Any), open("CTM", Blob),
     fixed("EDID", Blob), fixed("PATH", Blob), fixed("TILE", Blob),

@@ -33,6 +33,9 @@ pub struct CardReport {
     /// Framebuffers and blobs that were ever made.
     #[doc(hidden)]
     pub creations: u32,
+    /// Fences that came with commits.
+    #[doc(hidden)]
+    pub fences: u32,
     /// Blobs that exist.
     pub blobs: u32,
     /// The descriptor, and the framebuffers, blobs and buffers that its owner has not freed.
@@ -125,6 +128,7 @@ impl SimCard {
             tests: state.tests,
             commits: state.commits,
             creations: state.creations,
+            fences: state.fences,
             flips_while_slow: state.flips_while_slow,
             waits_on_the_loop: state.waits_on_the_loop,
             bound_crtcs: state.crtcs.iter().filter(|crtc| values.get(crtc.id, "MODE_ID") != 0).count() as u32,

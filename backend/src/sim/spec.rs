@@ -154,7 +154,13 @@ pub struct Faults {
     pub refuses_overlays: bool,
     /// Refuses every dmabuf that is not its own. To a simulated card, that is all of them.
     pub refuses_imports: bool,
-    /// Opening the card gives EBUSY this many times.
+    /// Refuses every flip that carries a fence.
+    pub refuses_fences: bool,
+    /// A lit CRTC is in self-refresh, so the kernel has no event for turning it off.
+    pub self_refreshes: bool,
+    /// Takes flips while another port powers up, but finishes them only afterwards.
+    pub holds_flips: bool,
+    /// Opening the card gives EBUSY this many times. Until then, a resume does not make us its master.
     pub busy_opens: u32,
     /// Fails test commits.
     pub tests: Injection,

@@ -17,6 +17,8 @@ use smithay::backend::allocator::Fourcc;
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 const FIRST_OBJECT: u32 = 100;
+/// The descriptor -1.
+pub(super) const NO_FENCE: u64 = u64::MAX;
 pub(super) const FORMATS: [Fourcc; 2] = [Fourcc::Xrgb8888, Fourcc::Argb8888];
 
 /// The value of every property of every object.
@@ -114,6 +116,7 @@ pub(super) struct State {
     pub tests: u32,
     pub commits: u32,
     pub creations: u32,
+    pub fences: u32,
     pub flips_while_slow: u32,
     pub waits_on_the_loop: u32,
     /// The tiled monitors seen. An index is the number of a group.
@@ -129,8 +132,8 @@ impl State {
         for index in 0..spec.crtcs.min(u32::BITS) {
             let id = state.next_id();
             state.values.declare(id, &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"]);
-            // Real CRTCs differ too.
-            state.values.set(id, "GAMMA_LUT_SIZE", if index % 2 == 0 { 256u32 } else { 1024 });
+            // Real CRTCs differ too. The last size is that of Intel's Ice Lake.
+            state.values.set(id, "GAMMA_LUT_SIZE", [256u32, 1024, 256, 262_145][index as usize % 4]);
             let kinds = [
                 drm_ffi::DRM_PLANE_TYPE_PRIMARY,
                 drm_ffi::DRM_PLANE_TYPE_OVERLAY,
@@ -143,6 +146,7 @@ impl State {
                 for (name, value) in [("type", kind), ("IN_FORMATS", formats), ("rotation", 1)] {
                     state.values.set(plane, name, value);
                 }
+                state.values.set(plane, "IN_FENCE_FD", NO_FENCE);
                 plane
             });
             state.crtcs.push(Crtc { id, planes, busy_until: Duration::ZERO, started: Duration::ZERO });

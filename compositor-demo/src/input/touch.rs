@@ -32,8 +32,11 @@ impl Demo {
         &self,
         event: &impl AbsolutePositionEvent<Libinput>,
     ) -> Option<Point<f64, Logical>> {
-        let device = event.device();
-        let named = self.space.outputs().find(|output| device.output_name() == Some(&output.name()));
+        // The bindings' `output_name` panics on a name that is not UTF-8.
+        // SAFETY: the handle takes a reference to libinput's own udev context.
+        let device = unsafe { event.device().udev_device() };
+        let name = device.as_ref().and_then(|device| device.property_value("WL_OUTPUT"));
+        let named = self.space.outputs().find(|output| name.is_some_and(|name| *name == *output.name()));
         let first =
             self.space.outputs().min_by_key(|output| self.backend.head_of(output).map(|head| head.id));
         self.point_on(named.or(first)?, event)

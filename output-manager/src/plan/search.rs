@@ -93,7 +93,7 @@ impl<'a> Search<'a> {
         for choice in &mut choices {
             *choice = self.judge.frugal(choice.demand, choice.route, 0);
         }
-        if self.judge.fits(&choices)? {
+        if self.judge.fits(&choices)? || self.move_one(&mut choices)? {
             return Ok(choices);
         }
 
@@ -102,12 +102,44 @@ impl<'a> Search<'a> {
         for choice in &mut choices {
             *choice = self.judge.first_alone(choice.demand, choice.route, 0..choice.rung)?.unwrap_or(*choice);
         }
+        if !choices.is_empty() && !self.judge.fits(&choices)? {
+            self.move_one(&mut choices)?;
+        }
         while !choices.is_empty() && !self.judge.fits(&choices)? {
             if !self.lower_one_mode(&mut choices)? {
                 return Ok(floor);
             }
         }
         Ok(choices)
+    }
+
+    /// A large mode can take the next CRTC too, unseen, as with Intel's joiner. Tries each monitor on
+    /// each unused CRTC, the latest first. Returns whether that made them fit.
+    fn move_one(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+        for choice in choices.iter() {
+            if choices.len() < 2 || !self.judge.fits_alone(choice.demand, choice.route, choice.rung)? {
+                return Ok(false);
+            }
+        }
+        for index in (0..choices.len()).rev() {
+            let now = choices[index];
+            let mut free = self.prospects[now.demand].options.clone();
+            free.retain(|route| {
+                choices.iter().all(|other| {
+                    other.route.crtc != route.crtc && (other.route.encoder != route.encoder || *other == now)
+                })
+            });
+            free.sort_by_key(|route| route.crtc);
+            free.dedup_by_key(|route| route.crtc);
+            for route in free {
+                choices[index].route = route;
+                if self.judge.fits(choices)? {
+                    return Ok(true);
+                }
+            }
+            choices[index] = now;
+        }
+        Ok(false)
     }
 
     /// Lowers the costliest rate, or the costliest size once no rate is left to lower.

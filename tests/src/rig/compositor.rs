@@ -5,7 +5,10 @@ use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend
 use smithay::{
     output::Output,
     reexports::wayland_server::{Client, protocol::wl_surface::WlSurface},
-    wayland::compositor::{CompositorClientState, CompositorHandler, CompositorState},
+    wayland::{
+        compositor::{CompositorClientState, CompositorHandler, CompositorState},
+        security_context::{SecurityContext, SecurityContextHandler, SecurityContextListenerSource},
+    },
 };
 use std::time::Duration;
 
@@ -79,14 +82,14 @@ impl BackendHandler for Compositor {
     }
 }
 
-/// Smithay's `wl_output` needs this, though no client ever connects.
+/// Smithay's `wl_output` needs this, though no client makes a surface.
 impl CompositorHandler for Compositor {
     fn compositor_state(&mut self) -> &mut CompositorState {
-        unreachable!("there are no clients")
+        unreachable!("there are no surfaces")
     }
 
     fn client_compositor_state<'a>(&self, _: &'a Client) -> &'a CompositorClientState {
-        unreachable!("there are no clients")
+        unreachable!("there are no surfaces")
     }
 
     fn commit(&mut self, _: &WlSurface) {}
@@ -95,3 +98,9 @@ impl CompositorHandler for Compositor {
 delegate_backend!(Compositor);
 impl smithay::wayland::output::OutputHandler for Compositor {}
 smithay::delegate_output!(Compositor);
+
+/// Only to show that a compositor can have Smithay's server beside Headway's.
+impl SecurityContextHandler for Compositor {
+    fn context_created(&mut self, _: SecurityContextListenerSource, _: SecurityContext) {}
+}
+smithay::delegate_security_context!(Compositor);

@@ -112,7 +112,10 @@ impl DriverCard {
         change(&mut faults);
         let supported = faults.busy_opens == 0
             && faults.reads.times == 0
-            && !faults.hides_destroyed
+            && !(faults.hides_destroyed
+                || faults.refuses_fences
+                || faults.self_refreshes
+                || faults.holds_flips)
             && faults.hang_time.is_zero();
         assert!(supported, "no driver can stage {faults:?}");
         let turn = |name: &str, value: u32| self.send("knob", format!("{value} 0 0 {name}"));

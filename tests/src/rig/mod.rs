@@ -4,6 +4,7 @@ mod card;
 mod compositor;
 pub mod driver;
 pub mod foreign;
+mod serving;
 mod sprite;
 
 pub use card::Card;

@@ -18,7 +18,13 @@ pub fn twins_behind_a_dock_keep_their_settings(rig: &mut Rig) {
     rig.expect(&card, &[(0, best()), (left, best()), (right, best())]);
     rig.apply(&card.port(right).name, |change| change.mode = exactly(modes()[2])).unwrap();
 
-    [left, right].into_iter().for_each(|port| card.remove_hub_port(port));
+    let name = card.port(right).name;
+    let id = rig.head(&name).id;
+    card.remove_hub_port(left);
+    rig.expect(&card, &[(0, best()), (right, modes()[2])]);
+    assert_eq!(rig.head(&name).id, id);
+
+    card.remove_hub_port(right);
     rig.expect(&card, &[(0, best())]);
     assert_eq!((card.report().ports.len(), rig.heads().len()), (4, 1));
 

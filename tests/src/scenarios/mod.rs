@@ -81,6 +81,7 @@ macro_rules! for_each_scenario {
                 the_file_and_the_lid_choose_a_profile;
             planes:
                 a_fullscreen_buffer_is_scanned_out_until_something_covers_it,
+                a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out,
                 a_cursor_and_a_video_have_planes_and_cost_no_rendering,
                 a_buffer_that_no_plane_takes_is_composed_in_the_same_frame,
                 an_overlay_gives_way_to_a_monitor,
@@ -120,7 +121,8 @@ macro_rules! for_each_scenario {
                 a_connector_that_is_unreadable_on_resume_costs_only_itself,
                 a_failed_resume_is_retried,
                 a_resume_that_keeps_failing_is_reported,
-                a_busy_card_is_waited_for_but_not_for_ever;
+                a_busy_card_is_waited_for_but_not_for_ever,
+                a_card_that_another_master_holds_at_the_resume_is_won_back;
             sharing:
                 tiles_make_one_output_in_either_order,
                 a_mirror_shares_a_crtc_where_it_can_and_is_scaled_where_not,

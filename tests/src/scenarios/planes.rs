@@ -54,6 +54,19 @@ pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Ri
     rig.until("only our two buffers and the cursor are left", |_| card.report().framebuffers == 3);
 }
 
+/// As at a fractional scale, where the logical size is rounded up.
+pub fn a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out(rig: &mut Rig) {
+    let (card, client, size) = (rig.start_with(&card(1, 1)), rig.lender(), (SCREEN.0 + 1, SCREEN.1 + 1));
+    let buffer = client.buffer(&card, size, OWN[0], Xrgb8888);
+    for corner in [0, -1] {
+        rig.show(|sprites| {
+            *sprites = vec![Sprite::new((corner, corner), size, COMPOSED)];
+            sprites[0].attach(&buffer);
+        });
+        assert_eq!((card.port(0).centre, card.port(0).source), (OWN[0], (-corner as u32, -corner as u32)));
+    }
+}
+
 pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
     let (card, client) = (rig.start_with(&card(1, 1)), rig.lender());
     let buffers = OWN.map(|colour| client.buffer(&card, (320, 200), colour, Argb8888));

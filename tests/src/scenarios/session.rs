@@ -165,3 +165,19 @@ pub fn a_busy_card_is_waited_for_but_not_for_ever(rig: &mut Rig) {
     rig.start();
     rig.expect(&card, &[(0, best())]);
 }
+
+pub fn a_card_that_another_master_holds_at_the_resume_is_won_back(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    rig.pause();
+    let squatter = occupy(&card, millis(20_000));
+    rig.resume();
+    rig.until("the cause is reported", |rig| {
+        rig.saw(|event| matches!(event, Event::CardUnusable(Error::Busy { .. }))) == 1
+    });
+    rig.run(millis(4000));
+    assert!(rig.heads().is_empty());
+    drop(squatter);
+    rig.expect(&card, &[(0, best())]);
+    rig.animate();
+    rig.expect_flips(&card, 0);
+}

@@ -38,6 +38,18 @@ fn the_file_is_followed_and_a_mistake_keeps_the_layout() {
 }
 
 #[test]
+fn a_linked_folder_is_followed_while_its_target_comes_and_goes() {
+    let demo = Demo::laptop();
+    demo.run("mkdir -p config dotfiles && ln -s ../dotfiles/headway config/headway").unwrap();
+    for scale in [2.0, 3.0] {
+        demo.run(&format!("sleep 0.3; mkdir dotfiles/headway; printf '[output.eDP-1]\\nscale = {scale}' >dotfiles/headway/outputs.toml")).unwrap();
+        wait_until("it is applied", || demo.info("eDP-1")["scale"] == scale);
+        demo.run("rm -r dotfiles/headway").unwrap();
+        wait_until("the default is back", || demo.info("eDP-1")["scale"] == 1.0);
+    }
+}
+
+#[test]
 fn a_request_beats_the_file_which_beats_the_memory() {
     let mut demo = Demo::laptop();
     let state = |demo: &Demo| json!([demo.info("eDP-1")["scale"], demo.info("eDP-1")["transform"]]);
@@ -69,6 +81,7 @@ fn a_named_file_that_is_wrong_stops_the_start_with_one_line() {
         (None, "No such file"),
         (Some("[output.DP-1]\n\nmode = 1920x1080".into()), "x.toml:3: "),
         (Some("[output.DP-1]\nmode = '99999x1'".into()), "16384"),
+        (Some("[output.DP-1]\nscale\u{a0}= 2".into()), "no-break space"),
         (Some("#".repeat(2 << 20)), "larger than 1 MiB"),
         (Some(format!("lid = {}", "[".repeat(100_000))), "x.toml:1: "),
     ] {

@@ -70,6 +70,25 @@ fn a_session_follows_its_output_to_the_end() {
 }
 
 #[test]
+fn a_frame_that_fails_on_a_mode_change_does_not_hold_back_the_next() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut client = demo.connect();
+    let session = open(&client, Options::empty());
+    let [(large, _file), (small, _other)] = [(800, 600), (640, 480)].map(|size| client.buffer(size, 0));
+    let waiting = headway_tests::eventually("a frame waits for damage", || {
+        let frame = capture(&client, &session, &large);
+        assert!(client.is_served());
+        demo.grim("-o DP-1");
+        assert!(client.is_served());
+        client.take(&frame).is_empty().then(|| frame.clone()).or_else(|| (frame.destroy(), None).1)
+    });
+    demo.run("headwayctl set eDP-1 mode=640x480").unwrap();
+    assert!(outcome(&mut client, waiting).contains("BufferConstraints"));
+    let frame = capture(&client, &session, &small);
+    assert_eq!(outcome(&mut client, frame), "Ready");
+}
+
+#[test]
 fn each_protocol_error_is_raised() {
     type Mistake = fn(&Client, &Session);
     let mistakes: [(&str, u32, Mistake); 5] = [

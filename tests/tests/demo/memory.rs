@@ -77,3 +77,15 @@ fn a_write_that_fails_or_is_killed_loses_no_earlier_layout() {
         expect_the_stored_layout(&demo);
     }
 }
+
+#[test]
+fn a_link_stays_a_link_though_its_target_is_missing() {
+    let mut demo = Demo::laptop();
+    demo.restart(|folder| {
+        fs::create_dir_all(folder.join(FILE).parent().unwrap()).unwrap();
+        std::os::unix::fs::symlink("../../kept.toml", folder.join(FILE)).unwrap();
+    });
+    demo.run("headwayctl set eDP-1 scale=2").unwrap();
+    demo.restart(|folder| assert!(folder.join(FILE).is_symlink() && folder.join("kept.toml").is_file()));
+    assert_eq!(demo.info("eDP-1")["scale"], 2.0);
+}

@@ -1,77 +1,14 @@
 //! wlr-output-management: stock wlr-randr, and the protocol's edges.
 
-use crate::TWO_MONITORS;
-use headway_tests::{client::Client, demo::Demo};
+use crate::{TWO_MONITORS, manager::Manager};
+use headway_tests::demo::Demo;
+use std::collections::BTreeSet;
 use wayland_client::{Proxy, WEnum, protocol::wl_output::Transform};
 use wayland_protocols_wlr::output_management::v1::client::{
     zwlr_output_configuration_head_v1::{self as head_configuration, ZwlrOutputConfigurationHeadV1},
     zwlr_output_configuration_v1::{self as configuration, ZwlrOutputConfigurationV1},
-    zwlr_output_head_v1::{self as head, AdaptiveSyncState, ZwlrOutputHeadV1},
     zwlr_output_manager_v1::{self as manager, ZwlrOutputManagerV1},
-    zwlr_output_mode_v1::ZwlrOutputModeV1,
 };
-
-struct Manager {
-    client: Client,
-    manager: ZwlrOutputManagerV1,
-    heads: Vec<ZwlrOutputHeadV1>,
-    serial: u32,
-}
-
-impl Manager {
-    fn new(demo: &Demo, version: u32) -> Manager {
-        let mut client = demo.connect();
-        let (manager, mut heads) = (client.bind_nth::<ZwlrOutputManagerV1>(0, version), Vec::new());
-        let serial = client.wait(&manager, |event| match event {
-            manager::Event::Head { head } => {
-                heads.push(head);
-                None
-            }
-            manager::Event::Done { serial } => Some(serial),
-            _ => None,
-        });
-        Manager { client, manager, heads, serial }
-    }
-
-    /// Takes in the heads and the serial that have come.
-    fn catch_up(&mut self) {
-        assert!(self.client.is_served());
-        for event in self.client.take(&self.manager) {
-            match event {
-                manager::Event::Head { head } => self.heads.push(head),
-                manager::Event::Done { serial } => self.serial = serial,
-                _ => {}
-            }
-        }
-    }
-
-    fn first_mode(&mut self, head: usize) -> ZwlrOutputModeV1 {
-        let head = self.heads[head].clone();
-        self.client
-            .wait(&head, |event| if let head::Event::Mode { mode } = event { Some(mode) } else { None })
-    }
-
-    /// A configuration that enables every head, and the part for the first.
-    fn configure(&self) -> (ZwlrOutputConfigurationV1, ZwlrOutputConfigurationHeadV1) {
-        let configuration = self.manager.create_configuration(self.serial, &self.client.queue, ());
-        let mut parts: Vec<_> =
-            self.heads.iter().map(|head| configuration.enable_head(head, &self.client.queue, ())).collect();
-        (configuration, parts.remove(0))
-    }
-
-    fn answer(&mut self, configuration: &ZwlrOutputConfigurationV1) -> String {
-        let answer = self.client.wait(configuration, |event| Some(format!("{event:?}")));
-        assert!(self.client.is_served() && self.client.take(configuration).is_empty());
-        answer
-    }
-
-    /// The names of the events that have come for a head.
-    fn news(&mut self, head: usize) -> Vec<String> {
-        assert!(self.client.is_served());
-        let events = self.client.take(&self.heads[head]).into_iter();
-        events.map(|event| format!("{event:?}").split(' ').next().unwrap().to_owned()).collect()
-    }
-}
 
 #[test]
 fn wlr_randr_lists_the_laptop_and_rearranges_it() {
@@ -137,31 +74,53 @@ fn each_version_gets_its_own_events_and_then_only_differences() {
 }
 
 #[test]
-fn every_configuration_gets_exactly_one_answer() {
+fn every_configuration_gets_exactly_one_answer_at_each_version() {
     let demo = Demo::on(TWO_MONITORS);
-    let mut manager = Manager::new(&demo, 4);
-    let [test, same, sync, first, second] = [(); 5].map(|()| manager.configure());
-    test.1.set_scale(2.0);
-    test.0.test();
-    same.0.apply();
-    sync.1.set_adaptive_sync(AdaptiveSyncState::Enabled);
-    sync.0.apply();
-    for (x, (configuration, part)) in [(10, &first), (20, &second)] {
-        part.set_position(x, 0);
-        configuration.apply();
+    for version in 1..=4 {
+        let mut manager = Manager::new(&demo, version);
+        let [test, same, huge, first, second] = [(); 5].map(|()| manager.configure());
+        test.1.set_scale(2.0);
+        test.0.test();
+        same.0.apply();
+        huge.1.set_custom_mode(20_000, 100, 0);
+        huge.0.apply();
+        for (x, (configuration, part)) in [(10, &first), (20, &second)] {
+            part.set_position(x + version as i32, 0);
+            configuration.apply();
+        }
+        let answers =
+            [test, same, huge, first, second].map(|(configuration, _)| manager.answer(&configuration));
+        assert_eq!(answers, ["Succeeded", "Succeeded", "Failed", "Succeeded", "Cancelled"]);
+
+        // Stale and incomplete: staleness wins, and the client lives.
+        let stale = manager.manager.create_configuration(manager.serial, &manager.client.queue, ());
+        stale.apply();
+        assert_eq!(manager.answer(&stale), "Cancelled");
+
+        // Past the limit of waiting requests, the rest of a flood fails.
+        let mut manager = Manager::new(&demo, version);
+        let flood: Vec<_> = (0..300).map(|_| manager.configure().0).collect();
+        assert!(manager.client.is_served());
+        flood.iter().for_each(|configuration| configuration.test());
+        let answers: BTreeSet<String> =
+            flood.iter().map(|configuration| manager.answer(configuration)).collect();
+        assert_eq!(Vec::from_iter(answers), ["Failed", "Succeeded"]);
     }
-    let answers = [test, same, sync, first, second].map(|(configuration, _)| manager.answer(&configuration));
-    assert_eq!(answers, ["Succeeded", "Succeeded", "Failed", "Succeeded", "Cancelled"]);
+    demo.run("headwayctl sim unplug eDP-1 && headwayctl sim unplug DP-1").unwrap();
+    for version in 1..=4 {
+        let mut manager = Manager::new(&demo, version);
+        let empty = manager.manager.create_configuration(manager.serial, &manager.client.queue, ());
+        empty.apply();
+        assert_eq!(manager.answer(&empty), "Succeeded");
+    }
+}
 
-    // Stale and incomplete: staleness wins, and the client lives.
-    let stale = manager.manager.create_configuration(manager.serial, &manager.client.queue, ());
-    stale.apply();
-    assert_eq!(manager.answer(&stale), "Cancelled");
-
-    let mut manager = Manager::new(&demo, 4);
-    let flood: Vec<_> =
-        (0..300).map(|_| manager.configure()).inspect(|(configuration, _)| configuration.test()).collect();
-    assert!(flood.iter().all(|(configuration, _)| manager.answer(configuration) != "Cancelled"));
+#[test]
+fn binding_and_stopping_without_end_is_told_that_it_holds_too_much() {
+    let demo = Demo::on(TWO_MONITORS);
+    let mut client = demo.connect();
+    (0..100).for_each(|_| client.bind::<ZwlrOutputManagerV1>().stop());
+    assert_eq!(client.error(), Some(("wl_display".into(), 2)));
 }
 
 #[test]

@@ -96,3 +96,21 @@ fn a_wrong_or_a_second_buffer_is_an_error() {
         assert_eq!(client.error(), Some(("zwlr_screencopy_frame_v1".into(), error as u32)));
     }
 }
+
+#[test]
+fn copies_of_a_still_picture_keep_to_the_refresh_rate() {
+    let demo = Demo::on(&TWO_MONITORS.replace("800x600@60", "800x600@10"));
+    let mut client = demo.connect();
+    let (manager, output): (ZwlrScreencopyManagerV1, WlOutput) = (client.bind(), client.bind());
+    let (buffer, _file) = client.buffer((800, 600), 0);
+    let times = [(); 8].map(|()| {
+        let frame = manager.capture_output(0, &output, &client.queue, ());
+        frame.copy(&buffer);
+        client.wait(&frame, |event| match event {
+            Event::Ready { tv_sec_lo, tv_nsec, .. } => Some(f64::from(tv_sec_lo) + f64::from(tv_nsec) / 1e9),
+            _ => None,
+        })
+    });
+    // The desktop's first frame may still come in between.
+    assert!(times.windows(2).filter(|pair| pair[1] - pair[0] < 0.09).count() <= 1, "{times:?}");
+}

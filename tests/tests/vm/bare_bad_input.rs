@@ -1,7 +1,7 @@
-//! Each way in which the demo cannot have a real card.
+//! Each way in which the demo cannot have a real card, or its disk.
 
 use crate::with_driver;
-use headway_tests::vm::Vm;
+use headway_tests::{vm::Vm, wait_until};
 
 /// The demo failed with one line, which holds these words.
 #[track_caller]
@@ -75,5 +75,49 @@ fn a_node_that_is_no_card() {
         let (status, output) = demo(vm, "", "");
         assert!(status == 0 && output.contains("no graphics card, so the card is simulated"), "{output}");
         vm.run("rmmod vgem");
+    });
+}
+
+#[test]
+fn a_full_disk_loses_no_layout() {
+    with_driver(|vm| {
+        vm.run("headway-guest add-card; udevadm settle; mkdir -p /tmp/small; mount -t tmpfs -o size=16k tmpfs /tmp/small");
+        vm.start_demo("XDG_STATE_HOME=/tmp/small headway-demo --renderer pixman");
+        vm.run("headwayctl set eDP-1 mode=800x600; until [ -e /tmp/small/headway/layouts.toml ]; do sleep 0.1; done");
+        let stored = vm.run("cat /dev/zero >/tmp/small/filler 2>/dev/null || cat /tmp/small/headway/*");
+        vm.run("headwayctl set eDP-1 mode=640x480");
+        vm.wait_for_text("demo", "No space left on device");
+        assert_eq!(
+            vm.run("ls /tmp/small/headway; cat /tmp/small/headway/*"),
+            format!("layouts.toml\n{stored}")
+        );
+
+        // What could not be written goes with the next write.
+        vm.run("rm /tmp/small/filler; pkill -x headway-demo");
+        vm.status_of("demo");
+        vm.start_demo("XDG_STATE_HOME=/tmp/small headway-demo --renderer pixman");
+        vm.expect_sizes(&[(0, (640, 480))]);
+        vm.run("umount -l /tmp/small");
+    });
+}
+
+#[test]
+fn a_login_session_never_simulates_and_follows_its_card_between_seats() {
+    with_driver(|vm| {
+        expect_one_line(demo(vm, "", "--card seat"), &["the seat has no graphics card"]);
+        vm.run("headway-guest add-card; udevadm settle");
+        vm.start_demo("DISPLAY=:0 headway-demo --card seat --renderer pixman");
+        vm.expect_sizes(&[(0, (1024, 768))]);
+        // As `loginctl attach` does.
+        for (seat, outputs) in [("seat1", 0), ("seat0", 1)] {
+            vm.run(&format!(
+                "mkdir -p /run/udev/rules.d; echo 'SUBSYSTEM==\"drm\", ENV{{ID_SEAT}}=\"{seat}\"' >/run/udev/rules.d/72-seat.rules
+                 udevadm control --reload; udevadm trigger --settle /dev/dri/card0"
+            ));
+            wait_until("the card has moved", || {
+                vm.run("wlr-randr").matches("Enabled: yes").count() == outputs
+            });
+        }
+        vm.run("rm /run/udev/rules.d/72-seat.rules; udevadm control --reload");
     });
 }

@@ -1,6 +1,6 @@
 //! The demo and `headwayctl` with what only a kernel has: leases, forcing, bridges, switches and touch.
 
-use crate::{add_input_device, tap, with_laptop};
+use crate::{add_input_device, tap, with_driver, with_laptop};
 use headway_backend::sim::Monitor;
 use headway_tests::{
     demo::is_background,
@@ -41,6 +41,7 @@ fn a_lease_lights_a_headset_and_ends_in_every_way() {
         vm.plug(2, &headset());
         lease(vm);
         assert!(!vm.run("wlr-randr").contains("Headset"));
+        assert!(vm.run("headwayctl why DP-1").contains("is leased to a client"));
         // The desktop changes around the lease.
         vm.plug(1, &monitor(2));
         vm.expect_sizes(&[PANEL, (1, (1024, 768)), (2, (800, 600))]);
@@ -62,6 +63,31 @@ fn a_lease_lights_a_headset_and_ends_in_every_way() {
         vm.run("busybox chvt 1");
         vm.expect_sizes(&[PANEL]);
         lease(vm);
+    });
+}
+
+#[test]
+fn why_names_a_lease_that_holds_the_only_crtc() {
+    with_driver(|vm| {
+        vm.control_all(&[
+            "card 0 1 1 0",
+            "encoder 0 1 0",
+            "encoder 0 1 0",
+            "port 0 10 1",
+            "port 0 10 2",
+            "register 0",
+        ]);
+        vm.plug(0, &headset());
+        vm.run("udevadm settle");
+        vm.start_demo("headway-demo --renderer pixman");
+        vm.spawn("headway-guest lease", "lease");
+        vm.expect_sizes(&[(0, (800, 600))]);
+        vm.plug(1, &monitor(2));
+        wait_until("it says why", || {
+            vm.run("headwayctl why DP-2").contains("end the program that has leased")
+        });
+        vm.run("pkill -x headway-guest");
+        vm.expect_sizes(&[(1, (1024, 768))]);
     });
 }
 
@@ -104,6 +130,14 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
         vm.run("pkill -x headway-demo");
         vm.status_of("demo");
         vm.start_demo("headway-demo");
+        vm.expect_sizes(&[(1, (1024, 768))]);
+        // A VT switch is no move of the lid, and so does not undo a request.
+        vm.run("headwayctl set eDP-1 enabled=on; busybox chvt 2; sleep 1; busybox chvt 1");
+        wait_until("the session is back", || vm.run("headwayctl dump").contains("resumed"));
+        vm.run("headwayctl set HDMI-A-1 mode=800x600; headwayctl set HDMI-A-1 mode=default");
+        vm.expect_sizes(&[PANEL, (1, (1024, 768))]);
+        close(vm, 0);
+        close(vm, 1);
         vm.expect_sizes(&[(1, (1024, 768))]);
         vm.run("busybox chvt 2; sleep 1");
         close(vm, 0);

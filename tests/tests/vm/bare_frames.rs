@@ -69,6 +69,19 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         };
         vm.spawn("headway-guest dmabuf", "dmabuf");
         all_show_the_window(vm);
+        for (slot, .., path) in CARDS {
+            let own = stats(vm)[&port(vm, slot).name].clone();
+            assert_eq!(own["copies"].as_u64() > Some(0), path != "import", "{own}");
+            assert!(own["latency_ms"].as_f64() > Some(0.0), "{own}");
+        }
+
+        // With no buffer for the thread either, the renderer reads its own back.
+        let name = port(vm, 3).name;
+        vm.run(&format!("headwayctl set {name} enabled=off"));
+        vm.control_all(&["knob 3 12 0 0 allocations.errno", "knob 3 1 0 0 allocations.times"]);
+        vm.run(&format!("headwayctl set {name} enabled=on"));
+        all_show_the_window(vm);
+        assert_eq!(stats(vm)[&name]["path"], "read-back");
 
         // The GPU that renders is pulled out.
         vm.run("pkill -x headway-guest");

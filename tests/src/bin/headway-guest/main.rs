@@ -77,6 +77,9 @@ fn light_a_headset() {
         .wait(&lessor, |event| if let device::Event::Connector { id } = event { Some(id) } else { None });
     let request = lessor.create_lease_request(&client.queue, ());
     request.request_connector(&connector);
+    // The connector and the request outlive the device.
+    lessor.release();
+    client.wait(&lessor, |event| matches!(event, device::Event::Released).then_some(()));
     let lease = request.submit(&client.queue, ());
     let card = client.wait(&lease, |event| match event {
         lease::Event::LeaseFd { leased_fd } => Some(ForeignMaster::lessee(leased_fd)),
