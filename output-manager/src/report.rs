@@ -207,7 +207,8 @@ records! {
         lead_ms: f64,
         /// `gles` or `pixman`.
         renderer: String,
-        /// How a picture gets to the card: `local`, or from another GPU by `import`, `gpu-copy` or `cpu-copy`.
+        /// How a picture gets to the card: `local`, or from another GPU by `import`, `gpu-copy`, `cpu-copy`
+        /// or `read-back`.
         path: String,
         /// The kinds of the planes in use.
         planes: Vec<String>,

@@ -1,8 +1,8 @@
 //! Finds the best state that a whole card accepts.
 //!
 //! Bridges, links and shared budgets are invisible from userspace, so each candidate is put to the
-//! kernel. Things are given up in this order: the best buffers, colour depth, refresh rate, size,
-//! and only then an output. Whatever then turns out to fit is taken back.
+//! kernel. Things are given up in this order: the best buffers, colour depth, a CRTC, refresh rate,
+//! size, and only then an output. Whatever then turns out to fit is taken back.
 
 mod judge;
 mod search;
