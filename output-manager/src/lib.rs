@@ -95,7 +95,7 @@ pub mod internal {
         pacer::{Due, Pacer, Shown},
         plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan},
         policy::Policy,
-        properties::CONTENT_PROTECTION,
+        properties::{CONTENT_PROTECTION, PRIVACY_SWITCH},
         routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route},
         settings::{nearest, printable},
         text::decode as decode_text,

@@ -63,6 +63,8 @@ pub struct PrivacyScreen {
 
 /// The kernel's name for the HDCP property, whose value `Enabled` only the kernel may write.
 pub const CONTENT_PROTECTION: &str = "Content Protection";
+/// Its name for the property that a hotkey can change too.
+pub const PRIVACY_SWITCH: &str = "privacy-screen sw-state";
 pub(crate) const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
 
 type Spellings = &'static [&'static [&'static str]];
@@ -79,7 +81,7 @@ fn kernel_form(key: Key) -> Option<(&'static [&'static str], Spellings)> {
         Key::ContentType => (&["content type"], ContentType::SPELLINGS),
         Key::ContentProtection => (&[CONTENT_PROTECTION], ContentProtection::SPELLINGS),
         Key::HdcpType => (&["HDCP Content Type"], HdcpType::SPELLINGS),
-        Key::PrivacyScreen => (&["privacy-screen sw-state"], &[&["on", "Enabled"], &["off", "Disabled"]]),
+        Key::PrivacyScreen => (&[PRIVACY_SWITCH], &[&["on", "Enabled"], &["off", "Disabled"]]),
         Key::TvNorm => (&["TV mode", "mode"], TvNorm::SPELLINGS),
         Key::Subconnector => (&["select subconnector"], Subconnector::SPELLINGS),
         Key::MarginLeft => (&["left margin", "left_margin"], &[]),

@@ -14,6 +14,9 @@ pub struct Tuning {
     pub properties: BTreeMap<&'static str, u64>,
     /// The driver's own values for properties that were set before. `properties` goes over them.
     pub defaults: BTreeMap<&'static str, u64>,
+    /// Whether the privacy screen was last seen as it is wished. Any other state is then a hotkey's
+    /// doing, whose event is on its way, and must not be undone.
+    pub spares_the_privacy_screen: bool,
     /// The ceiling for `max bpc`, which the ladder may lower.
     pub max_bpc: Option<u8>,
     /// The kernel's `struct hdr_output_metadata`.

@@ -7,7 +7,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, Reason,
-    internal::{Look, Scan, Tuning},
+    internal::{Look, PRIVACY_SWITCH, Scan, Tuning},
 };
 use std::{collections::BTreeMap, time::Duration};
 
@@ -86,7 +86,7 @@ impl Device {
         }
         self.ports.entry(id).and_modify(|port| port.head.properties.clone_from(&connector.properties));
         // The hardware's state follows with no event.
-        if name == "privacy-screen sw-state" {
+        if name == PRIVACY_SWITCH {
             self.agenda.schedule(Scan::of([id], Look::Reread), now);
         }
     }

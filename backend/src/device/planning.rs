@@ -8,7 +8,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, HeadId, Key, Reason, Refusal, Settings, Wish,
-    internal::{Demand, Scan, Tuning},
+    internal::{Demand, PRIVACY_SWITCH, Scan, Tuning},
 };
 use rustix::io::{Errno, Result};
 use std::collections::{BTreeMap, BTreeSet};
@@ -221,6 +221,9 @@ impl Device {
     fn tuning(&self, id: ConnectorId, port: &Port, wish: &Wish) -> Tuning {
         let mut tuning = port.tuning_for(wish);
         tuning.defaults = self.originals.get(&id).cloned().unwrap_or_default();
+        let wished = tuning.properties.get(PRIVACY_SWITCH).copied();
+        tuning.spares_the_privacy_screen =
+            self.is_working(id) && wished.is_some() && wished == port.head.properties.number(PRIVACY_SWITCH);
         tuning
     }
 

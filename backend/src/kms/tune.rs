@@ -7,7 +7,7 @@ use super::{
 use crate::card::Properties;
 use headway_output_manager::{
     ConnectorId,
-    internal::{CONTENT_PROTECTION, CrtcId, MAX_GAMMA_SIZE, Pipeline, Tuning},
+    internal::{CONTENT_PROTECTION, CrtcId, MAX_GAMMA_SIZE, PRIVACY_SWITCH, Pipeline, Tuning},
 };
 use rustix::io::{Errno, Result};
 
@@ -37,6 +37,7 @@ impl Drafter<'_> {
         wanted.entry(CONTENT_PROTECTION).and_modify(|state| *state = HDCP_DESIRED.min(*state));
         wanted.insert("Colorspace", 0);
         wanted.extend(&tuning.properties);
+        wanted.retain(|name, _| *name != PRIVACY_SWITCH || !tuning.spares_the_privacy_screen);
         wanted.extend(pipeline.max_bpc.map(|depth| ("max bpc", depth.into())));
         wanted.insert("CRTC_ID", crtc.0.into());
         wanted.insert("link-status", 0);

@@ -129,6 +129,10 @@ pub fn what_the_kernel_changes_by_itself_is_followed(rig: &mut Rig) {
     rig.until("the link is protected", |rig| {
         rig.head("HDMI-A-1").properties.protection() == Some(Protection::Enabled)
     });
+    // The plan that follows this probe sees the hotkey before its uevent is read.
+    card.set_port_faults(2, |faults| faults.probe_time = millis(400));
+    card.uevent(Some(2));
+    rig.run(millis(200));
     card.set_property(0, "privacy-screen hw-state", 0);
     rig.until("the hotkey is followed", |rig| screen(rig) == Some((false, false)));
     card.set_property(0, "privacy-screen hw-state", 3);
