@@ -181,7 +181,7 @@ impl<D: BackendHandler> Backend<D> {
         let cards = self.devices.values().filter_map(|device| device.deadline(may_start));
         let openings = self.openings.iter().map(|opening| opening.due).filter(|_| !self.is_paused);
         #[cfg(feature = "protocols")]
-        let cards = cards.chain(self.protocols.deadline().filter(|time| *time > self.shared.now));
+        let cards = cards.chain(self.protocols.deadline(self.shared.now));
         cards.chain(openings).chain(self.outputs.deadline()).min()
     }
 }

@@ -92,7 +92,7 @@ pub mod internal {
         layout::{arrange, default_scale},
         memory::{MAX_MEMORY_BYTES, Memory},
         mode_request::parse_video_options,
-        pacer::{Due, Pacer, Shown},
+        pacer::{Due, Pacer, Shown, patience},
         plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan},
         policy::Policy,
         properties::{CONTENT_PROTECTION, PRIVACY_SWITCH},

@@ -74,10 +74,7 @@ impl Mode {
     /// The refresh rate in mHz, computed from the timings; 0 if they are nonsense.
     /// A panel on SPI or I²C has no timings, and is given 60 Hz.
     pub fn refresh_mhz(&self) -> u32 {
-        // The kernel's `DRM_SIMPLE_MODE`.
-        if self.clock_khz == 1
-            && [self.horizontal, self.vertical].iter().all(|axis| axis.total == axis.active)
-        {
+        if !self.has_timings() {
             return 60_000;
         }
         let flag = |bit: u32| if self.flags & bit != 0 { 2 } else { 1 };
@@ -88,6 +85,11 @@ impl Mode {
             * flag(Self::DOUBLE_SCAN);
         let rate = (ticks + frame / 2).checked_div(frame);
         rate.and_then(|rate| rate.try_into().ok()).unwrap_or(0)
+    }
+
+    /// False for the kernel's `DRM_SIMPLE_MODE`.
+    pub(crate) fn has_timings(&self) -> bool {
+        self.clock_khz != 1 || [self.horizontal, self.vertical].iter().any(|axis| axis.total != axis.active)
     }
 
     /// The time between two refreshes.

@@ -1,13 +1,20 @@
 //! When one output draws, flips and tells its clients.
 
+use crate::Mode;
 use std::time::Duration;
 
-/// How long a flip may be pending, or the CRTC busy, before the output counts as stuck.
 const PATIENCE: Duration = Duration::from_secs(1);
+/// E-paper takes seconds over a picture, and longer in the cold.
+const PATIENCE_WITH_NO_TIMINGS: Duration = Duration::from_secs(30);
 /// What the kernel needs between a flip and its vblank, at the least.
 const LEAST_MARGIN: Duration = Duration::from_micros(1500);
 /// After this many idle refreshes the next vblank is a guess, so a frame starts at once.
 const PHASE_LIFETIME: u32 = 8;
+
+/// How long a flip may be pending, or the CRTC busy, before an output in this mode counts as stuck.
+pub fn patience(mode: Mode) -> Duration {
+    if mode.has_timings() { PATIENCE } else { PATIENCE_WITH_NO_TIMINGS }
+}
 
 /// What an output has to do now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +63,7 @@ struct Frame {
 #[derive(Debug)]
 pub struct Pacer {
     period: Duration,
+    patience: Duration,
     is_variable: bool,
     stage: Stage,
     wanted: Option<Frame>,
@@ -77,6 +85,7 @@ impl Pacer {
     pub fn new(period: Duration) -> Pacer {
         Pacer {
             period: period.max(Duration::from_micros(100)),
+            patience: PATIENCE,
             is_variable: false,
             stage: Stage::Ready,
             wanted: Some(Frame::default()),
@@ -90,6 +99,11 @@ impl Pacer {
             cost: Duration::ZERO,
             margin: LEAST_MARGIN.max(period / 4),
         }
+    }
+
+    /// See [`patience`].
+    pub fn with_patience(self, patience: Duration) -> Pacer {
+        Pacer { patience, ..self }
     }
 
     /// With a variable refresh the vblank waits for the frame, so every frame starts at once.
@@ -142,7 +156,7 @@ impl Pacer {
     /// When [`poll`](Self::poll) next has something. `None` while the output is idle.
     pub fn deadline(&self, may_draw: bool) -> Option<Duration> {
         if let Stage::Flipping { since, .. } = self.stage {
-            return Some(since + PATIENCE + self.period);
+            return Some(since + self.patience + self.period);
         }
         let start = self.wanted.map(|frame| frame.start).into_iter().chain(self.postponed).min();
         let start = start.filter(|_| may_draw).map(|start| start.max(self.not_before));
@@ -199,7 +213,7 @@ impl Pacer {
         self.stage = Stage::Busy { since };
         self.wanted = Some(Frame { requested: self.in_hand.requested, ..Frame::default() });
         self.not_before = now + self.period / 2;
-        now < since + PATIENCE
+        now < since + self.patience
     }
 
     /// A flip event came. Returns `None` unless it is the one that is awaited.

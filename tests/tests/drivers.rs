@@ -4,7 +4,7 @@ use headway_backend::{
     Remember,
     sim::{CardSpec, Monitor},
 };
-use headway_output_manager::{Gamma, Mode, Timing};
+use headway_output_manager::{Gamma, Mode, Scale, Timing};
 use headway_tests::{rig::Rig, scenarios::*};
 
 #[test]
@@ -44,7 +44,11 @@ fn a_panel_with_no_timings_lights_and_is_remembered() {
     let (mut rig, mut panel, folder) = (Rig::simulated(), Monitor::default(), tempfile::tempdir().unwrap());
     panel.modes = vec![mode];
     rig.options.remember = Remember::InFile(folder.path().join("layouts.toml"));
-    let card = rig.start_with(&CardSpec::new(1, &[1]).port("SPI", 1, Some(panel)));
+    let card = rig.add_card(&CardSpec::new(1, &[1]).port("SPI", 1, Some(panel)));
+    // As slow as e-paper.
+    card.set_port_faults(0, |faults| faults.enable_time = millis(5000));
+    rig.start();
+    assert_eq!(faults_seen(&mut rig, |_| true), 0);
     rig.set("SPI-1", "mode=320x240 scale=2").unwrap();
     rig.restart();
     rig.expect(&card, &[(0, mode)]);
@@ -71,7 +75,7 @@ fn hdr_gets_ten_bits_after_a_master_that_left_eight() {
     let (mut rig, mut spec) = (Rig::simulated(), CardSpec::new(1, &[1]).port("DP", 1, Some(hdr_monitor(1))));
     spec.ports[0].properties.insert("max bpc".into(), 8);
     let card = rig.start_with(&spec);
-    for (words, depth) in [("hdr=on", 10), ("max-bpc=8", 8), ("hdr=off max-bpc=default", 8)] {
+    for (words, depth) in [("hdr=on", 10), ("hdr=off", 8), ("hdr=on max-bpc=8", 8)] {
         rig.set("DP-1", words).unwrap();
         assert_eq!(card.port(0).max_bpc, depth, "{words}");
     }
@@ -102,5 +106,57 @@ fn a_monitor_with_a_damaged_edid_lights() {
     card.plug(1, &corrupt);
     rig.expect(&card, &all_at(best(), 2));
     assert_eq!(rig.head("HDMI-A-1").model(), "Test Monitor");
+    rig.finish();
+}
+
+#[test]
+fn a_window_whose_size_is_its_serial_number_stays_one_monitor() {
+    let window = |mode: Mode| {
+        Monitor::new(
+            "VBX",
+            "VBOX monitor",
+            u32::from(mode.size().1) << 16 | u32::from(mode.size().0),
+            &[mode],
+        )
+    };
+    let [large, small] = [best(), modes()[2]].map(window).map(|mut window| {
+        window.size_mm = (0, 0);
+        window
+    });
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&CardSpec::new(1, &[1]).port("VGA", 1, Some(large)));
+    rig.set("VGA-1", "scale=2").unwrap();
+    rig.changes();
+    card.plug(0, &small);
+    rig.expect(&card, &[(0, modes()[2])]);
+    assert_eq!(
+        (rig.changes(), Scale::new(2.0)),
+        (vec!["~VGA-1".into()], rig.head("VGA-1").lit.map(|lit| lit.scale))
+    );
+    rig.finish();
+}
+
+#[test]
+fn an_inherited_picture_that_only_a_modeset_replaces_is_no_fault() {
+    let mut rig = Rig::simulated();
+    let card = rig.add_card(&card(1, 1));
+    card.show_foreign(&[(0, 0, best())], false);
+    card.set_faults(|faults| faults.flips = fail(1, rustix::io::Errno::INVAL));
+    rig.start();
+    rig.expect(&card, &[(0, best())]);
+    // One commit takes the picture over, and one replaces it.
+    assert_eq!((faults_seen(&mut rig, |_| true), card.report().commits), (0, 2));
+    rig.finish();
+}
+
+#[test]
+fn an_idle_output_is_sent_again_after_a_modeset_on_another() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(2, 2));
+    let before = card.port(0);
+    rig.set("HDMI-A-1", "mode=800x600").unwrap();
+    rig.settle();
+    let after = card.port(0);
+    assert_eq!((after.flips, after.damage, after.enables), (before.flips + 1, None, before.enables));
     rig.finish();
 }

@@ -21,11 +21,15 @@ impl Device {
                 .all(|part| outcome.plan.pipelines.get(&part.connector) == Some(&part.pipeline))
                 && draft.fresh.iter().all(|fresh| fresh.connector != surface.connector)
         });
+        // Where all heads share one picture, as on qxl, a modeset on one wipes the others.
+        if draft.is_modeset {
+            self.surfaces.values_mut().for_each(|surface| surface.refresh(shared.now));
+        }
         let mut is_unfinished = false;
         for fresh in draft.fresh {
             let Some((_, buffer)) = self.staged.remove(&fresh.connector) else { continue };
             if let Some(port) = self.ports.get_mut(&fresh.connector) {
-                port.was_swapped = false;
+                port.needs_a_restart = false;
                 is_unfinished |= port.health.committed(shared.now);
             }
             let (crtc, importer) = (fresh.buffer.crtc, self.workshop.importer.clone());

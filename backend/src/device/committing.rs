@@ -7,7 +7,10 @@ use crate::{
     render::{Buffer, DrawError},
     scanout::Surface,
 };
-use headway_output_manager::{ConnectorId, HeadId, Symptom, internal::CrtcId};
+use headway_output_manager::{
+    ConnectorId, HeadId, Symptom,
+    internal::{CrtcId, patience},
+};
 use rustix::io::{Errno, Result};
 use std::time::Duration;
 
@@ -17,7 +20,7 @@ const MODESET_TIME: Duration = Duration::from_secs(3);
 /// A buffer that the commit puts on screen, and so needs a picture first.
 pub(crate) struct FirstFrame<'a> {
     pub buffer: &'a mut Buffer,
-    /// The head, if it already has an output of the same size.
+    /// The head, if it is awake and already has an output of the same size.
     pub head: Option<HeadId>,
 }
 
@@ -49,7 +52,9 @@ impl Device {
 
     /// One commit is done. After a power-off, the real one follows.
     fn finish_commit(&mut self, mut prepared: Prepared, shared: &mut Shared) {
-        self.surfaces.values_mut().for_each(|surface| surface.pacer.wait_longer(shared.now));
+        if prepared.is_modeset() {
+            self.surfaces.values_mut().for_each(|surface| surface.pacer.wait_longer(shared.now));
+        }
         if !prepared.powers_off() {
             return self.adopt(prepared, shared);
         }
@@ -77,7 +82,7 @@ impl Device {
             Stage::Draining(_) if self.has_overlays_to_give_up(surface) => false,
             Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
                 let Transition { prepared, is_blocking, .. } = transition;
-                (*is_blocking && (prepared.draft.is_modeset || prepared.powers_off()))
+                (*is_blocking && prepared.is_modeset())
                     || surface.parts.iter().any(|part| prepared.draft.touched.contains(&part.crtc()))
             }
             Stage::WritingBack => true,
@@ -99,8 +104,13 @@ impl Device {
 
     pub fn first_frame(&mut self, connector: ConnectorId) -> Option<FirstFrame<'_>> {
         let (spec, buffer) = self.staged.get_mut(&connector)?;
-        let port =
-            self.ports.get(&connector).filter(|port| port.mode.map(|mode| mode.size()) == Some(spec.size));
+        // Some cards cannot power off, and would go on showing the desktop.
+        let is_asleep = matches!(&self.stage, Stage::Draining(transition)
+            if transition.prepared.tunings.get(&connector).is_some_and(|tuning| tuning.is_asleep));
+        let port = self
+            .ports
+            .get(&connector)
+            .filter(|port| !is_asleep && port.mode.map(|mode| mode.size()) == Some(spec.size));
         Some(FirstFrame { buffer, head: port.map(|port| port.head.id) })
     }
 
@@ -134,7 +144,11 @@ impl Device {
     pub(super) fn committed(&mut self, mut transition: Transition, result: Result<()>, shared: &mut Shared) {
         match result {
             Ok(()) if transition.is_blocking => self.finish_commit(transition.prepared, shared),
-            Ok(()) => self.stage = Stage::Settling(transition, shared.now + MODESET_TIME),
+            Ok(()) => {
+                let fresh = transition.prepared.draft.fresh.iter();
+                let time = fresh.map(|fresh| patience(fresh.mode)).fold(MODESET_TIME, Duration::max);
+                self.stage = Stage::Settling(transition, shared.now + time);
+            }
             Err(errno) if transition.may_pass_blocking(errno) => {
                 transition.is_blocking = true;
                 self.stage = Stage::Draining(transition);

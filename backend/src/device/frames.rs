@@ -23,7 +23,7 @@ impl Device {
     }
 
     fn is_modesetting(&self) -> bool {
-        matches!(self.stage, Stage::Committing(_) | Stage::Settling(..))
+        matches!(&self.stage, Stage::Committing(transition) | Stage::Settling(transition, _) if transition.prepared.is_modeset())
     }
 
     pub fn frame_deadline(&self) -> Option<Duration> {
@@ -71,10 +71,15 @@ impl Device {
     }
 
     pub fn flip_failed(&mut self, crtc: CrtcId, errno: Errno, shared: &mut Shared) {
-        let is_modesetting = self.is_modesetting();
+        let is_committing = matches!(self.stage, Stage::Committing(_) | Stage::Settling(..));
         let Some(surface) = self.surfaces.get_mut(&crtc) else { return };
+        // Some drivers need a modeset to leave the format of another master's picture.
+        if errno == Errno::INVAL && surface.shows_an_inherited_picture() && self.has_had_its_turn {
+            surface.retire();
+            return self.agenda.schedule(Scan::default(), shared.now);
+        }
         // The seat takes the card away just before it says so.
-        if !(matches!(errno, Errno::BUSY | Errno::ACCESS) && surface.pacer.busy(shared.now, is_modesetting)) {
+        if !(matches!(errno, Errno::BUSY | Errno::ACCESS) && surface.pacer.busy(shared.now, is_committing)) {
             let connector = surface.connector;
             self.repair(connector, Symptom::FlipFailed(to_model(errno)), shared);
         }

@@ -176,9 +176,9 @@ impl Device {
             .collect();
         let tunings: BTreeMap<ConnectorId, Tuning> =
             wishes.iter().map(|(id, (port, wish))| (*id, self.tuning(*id, port, wish))).collect();
-        // A sleeper that wakes is set up anew, so that it never shows the picture that it fell asleep with.
+        // Falling asleep and waking set an output up anew: with a black picture, and with a new one.
         let stays = |id: ConnectorId, is_asleep: bool| {
-            !is_asleep || tunings.get(&id).is_some_and(|tuning| tuning.is_asleep)
+            is_asleep == tunings.get(&id).is_some_and(|tuning| tuning.is_asleep)
         };
         let working = self
             .surfaces
@@ -208,7 +208,7 @@ impl Device {
             leased: self.leases.iter().flat_map(|lease| lease.routes.clone()).collect(),
             settled: keeps_the_layout.then(|| self.outcome.clone()),
             heirs: ports(&|port| !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0),
-            power_cycle: ports(&|port| port.was_swapped || port.health.needs_power_cycle()),
+            power_cycle: ports(&|port| port.needs_a_restart || port.health.needs_power_cycle()),
             demands,
             tunings,
             failures,

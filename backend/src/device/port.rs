@@ -30,8 +30,8 @@ pub(crate) struct Port {
     pub gamma_is_refused: bool,
     pub certainty: Certainty,
     pub(super) health: Health,
-    /// Whether another monitor was on the connector when it was last set up.
-    pub(super) was_swapped: bool,
+    /// Whether the monitor, or its place on a virtual machine's host, has changed since it was set up.
+    pub(super) needs_a_restart: bool,
     /// What the plan in hand is not told: why the port is left out, or offers less than is wished.
     pub(super) excuse: Option<Reason>,
 }
@@ -51,7 +51,7 @@ fn is_off(wish: &Wish) -> bool {
 }
 
 impl Port {
-    pub(super) fn new(head: Head, was_swapped: bool) -> Port {
+    pub(super) fn new(head: Head, needs_a_restart: bool) -> Port {
         Port {
             head,
             placed: Wish::default(),
@@ -61,7 +61,7 @@ impl Port {
             gamma_is_refused: false,
             certainty: Certainty::Connected,
             health: Health::default(),
-            was_swapped,
+            needs_a_restart,
             excuse: None,
         }
     }

@@ -1,7 +1,10 @@
 //! Keeps a card's ports in step with what probes find.
 
 use super::{Certainty, Device, Port, Shared, Stage};
-use crate::kms::{Job, ProbeJob, Probed};
+use crate::{
+    kms::{Job, ProbeJob, Probed},
+    scanout::Surface,
+};
 use headway_output_manager::{
     Change, ConnectorId, Head, HeadId, Key, Reason, Status, Symptom, Tiling,
     internal::{Connector, Scan},
@@ -64,6 +67,7 @@ impl Device {
                 swapped.push(connector.id);
             }
             self.follow_the_privacy_switch(connector, shared);
+            self.follow_the_hosts_place(connector);
             self.connectors.insert(connector.id, connector.clone());
         }
         self.update_ports(&swapped, shared);
@@ -127,6 +131,15 @@ impl Device {
             && is_on != port.head.properties.settings().privacy_screen
         {
             shared.changes.push(Change::with(port.head.id, |settings| settings.privacy_screen = is_on));
+        }
+    }
+
+    /// vmwgfx tells its host where a head is only in a modeset.
+    fn follow_the_hosts_place(&mut self, connector: &Connector) {
+        let Some(port) = self.ports.get_mut(&connector.id).filter(|port| port.mode.is_some()) else { return };
+        if port.head.properties.suggested_position() != connector.properties.suggested_position() {
+            port.needs_a_restart = true;
+            self.surface_of(connector.id).into_iter().for_each(Surface::retire);
         }
     }
 

@@ -69,12 +69,12 @@ pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
     match event.event_type() {
         EventType::Add if is_on_seat(event, seat) => vec![HostEvent::CardAdded(card)],
         EventType::Remove => vec![HostEvent::CardRemoved(card)],
-        // `loginctl attach` moves a card between seats with a bare change.
-        EventType::Change if !is_on_seat(event, seat) => vec![HostEvent::CardRemoved(card)],
         EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, Scan::default())],
-        EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => {
-            vec![HostEvent::CardAdded(card.clone()), HostEvent::Hotplug(card, Scan::all())]
-        }
+        // `loginctl attach` moves a card between seats with a bare change.
+        EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => match is_on_seat(event, seat) {
+            true => vec![HostEvent::CardAdded(card.clone()), HostEvent::Hotplug(card, Scan::all())],
+            false => vec![HostEvent::CardRemoved(card)],
+        },
         EventType::Change => {
             let connector = event.property_value("CONNECTOR").and_then(|id| id.to_str()?.parse().ok());
             let look = if has("PROPERTY") { Look::Reread } else { Look::Probe };

@@ -116,7 +116,8 @@ impl Drafter<'_> {
         }
         for (owner, members) in outputs {
             if members.iter().any(|(connector, pipeline)| self.working.get(connector) != Some(pipeline)) {
-                let is_heir = matches!(purpose, Purpose::Commit { heirs } if heirs.contains(&owner));
+                let is_heir = matches!(purpose, Purpose::Commit { heirs } if heirs.contains(&owner))
+                    && members.iter().all(|(_, pipeline)| active.contains(&pipeline.route.crtc));
                 self.light(&mut draft, owner, &members, is_heir)?;
             }
         }

@@ -82,6 +82,10 @@ pub(crate) struct Prepared {
 }
 
 impl Prepared {
+    pub fn is_modeset(&self) -> bool {
+        self.draft.is_modeset || self.powers_off()
+    }
+
     pub fn powers_off(&self) -> bool {
         !self.power_off.values.is_empty()
     }
@@ -257,7 +261,17 @@ impl Planner<'_> {
             });
             demands[index].route = route.or(inherited);
         }
-        model::internal::plan(&self.topology.clone(), &demands, |candidate| self.test(candidate))
-            .map_err(from_model)
+        let mut plan =
+            model::internal::plan(&self.topology.clone(), &demands, |candidate| self.test(candidate))
+                .map_err(from_model)?;
+        // A port whose every route is leased does have routes.
+        for demand in
+            demands.iter().filter(|demand| !self.job.hardware.topology.routes_to(&demand.encoders).is_empty())
+        {
+            if plan.reasons.get(&demand.connector) == Some(&Reason::NoRoute) {
+                plan.reasons.insert(demand.connector, Reason::no_free_crtc(Vec::new()));
+            }
+        }
+        Ok(plan)
     }
 }

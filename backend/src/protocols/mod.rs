@@ -105,8 +105,9 @@ impl Protocols {
         }
     }
 
-    pub(crate) fn deadline(&self) -> Option<Duration> {
-        self.settling.first().map(|(time, _)| *time).into_iter().chain(self.capture.deadline()).min()
+    pub(crate) fn deadline(&self, now: Duration) -> Option<Duration> {
+        let times = self.settling.iter().map(|(time, _)| *time).chain(self.capture.deadline());
+        times.filter(|time| *time > now).min()
     }
 
     fn tell(&mut self, news: News, now: Duration) {

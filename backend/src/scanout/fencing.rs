@@ -13,8 +13,8 @@ const PROPERTY: &str = "IN_FENCE_FD";
 /// Hands the renderer's fence to the kernel where it can, and waits for it where not.
 #[derive(Debug, Default)]
 pub(super) struct Fencing {
-    /// Some drivers have the property, and fail every commit that uses it.
-    is_refused: bool,
+    /// `None` until a flip has told. Some drivers have the property, and fail every commit that uses it.
+    is_taken: Option<bool>,
 }
 
 impl Fencing {
@@ -29,17 +29,19 @@ impl Fencing {
     ) -> Result<()> {
         let slot = |plane: &&Plane| Some((plane.id, plane.properties.get(PROPERTY)?.id));
         let slots: Option<Vec<(u32, u32)>> = planes.iter().map(slot).collect();
-        let fenced = slots.filter(|_| !self.is_refused).and_then(|slots| Some((slots, ready.export()?)));
+        let fenced =
+            slots.filter(|_| self.is_taken != Some(false)).and_then(|slots| Some((slots, ready.export()?)));
         if let Some((slots, fence)) = &fenced {
             request.values.extend(slots.iter().map(|slot| (*slot, fence.as_raw_fd() as u64)));
-            match card.commit(&request, commit) {
-                result @ (Ok(()) | Err(Errno::BUSY | Errno::ACCESS | Errno::NODEV)) => return result,
-                Err(_) => request.values.retain(|slot, _| !slots.contains(slot)),
+            let result = card.commit(&request, commit).inspect(|()| self.is_taken = Some(true));
+            if self.is_taken.is_some() || matches!(result, Err(Errno::BUSY | Errno::ACCESS | Errno::NODEV)) {
+                return result;
             }
+            request.values.retain(|slot, _| !slots.contains(slot));
         }
         // If the wait fails, the buffer's implicit fence still holds the flip back.
         let _ = ready.wait();
-        card.commit(&request, commit).inspect(|()| self.is_refused |= fenced.is_some())
+        card.commit(&request, commit).inspect(|()| self.is_taken = fenced.map(|_| false).or(self.is_taken))
     }
 }
 
@@ -92,8 +94,9 @@ mod tests {
         sim.show_foreign(&[(0, 0, Mode::cvt(640, 480, 60_000).unwrap())], false);
         let card = simulation.open(&sim.path()).unwrap().card;
         let plane = Hardware::read(&*card, &card.resources().unwrap()).primaries.pop_first().unwrap().1;
-        let (mut fencing, fence) = (Fencing::default(), Unfinished::default());
-        let mut flip = || {
+        let fence = Unfinished::default();
+        // Gives the result, the fences that the card got, and the waits so far.
+        let flip = |fencing: &mut Fencing| {
             let mut request = Request::default();
             request.set(plane.id, &plane.properties, "FB_ID", plane.properties.value("FB_ID")).unwrap();
             let commit = Commit::Flip { token: 1, tears: false };
@@ -103,15 +106,21 @@ mod tests {
             }
             (result, sim.report().fences, fence.0.load(Relaxed))
         };
-        assert_eq!(flip(), (Ok(()), 1, 0));
+        let fail = |times| {
+            sim.set_faults(|faults| faults.flips = Injection::new(times, Errno::INVAL.raw_os_error()))
+        };
 
-        // A flip that fails with no fence too is not the fence's fault.
-        sim.set_faults(|faults| faults.flips = Injection::new(2, Errno::INVAL.raw_os_error()));
-        assert_eq!([flip(), flip()], [(Err(Errno::INVAL), 1, 1), (Ok(()), 2, 1)]);
+        // A flip that fails with no fence too, or after one has passed, is not the fence's fault.
+        let fencing = &mut Fencing::default();
+        fail(2);
+        assert_eq!([flip(fencing), flip(fencing)], [(Err(Errno::INVAL), 0, 1), (Ok(()), 1, 1)]);
+        fail(1);
+        assert_eq!([flip(fencing), flip(fencing)], [(Err(Errno::INVAL), 1, 1), (Ok(()), 2, 1)]);
 
+        let fencing = &mut Fencing::default();
         sim.set_faults(|faults| faults.refuses_fences = true);
-        assert_eq!(flip(), (Ok(()), 2, 2));
+        assert_eq!(flip(fencing), (Ok(()), 2, 2));
         sim.set_faults(|faults| faults.refuses_fences = false);
-        assert_eq!(flip(), (Ok(()), 2, 3));
+        assert_eq!(flip(fencing), (Ok(()), 2, 3));
     }
 }

@@ -14,7 +14,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, Mode,
-    internal::{CrtcId, Pacer},
+    internal::{CrtcId, Pacer, patience},
     report::{Stats, SurfaceStats},
 };
 use smithay::{
@@ -117,7 +117,7 @@ impl Surface {
             kind,
             shown: front.iter().flat_map(|front| own_layers(&fresh.parts, front)).collect(),
             parts: fresh.parts,
-            pacer: Pacer::new(fresh.mode.period()),
+            pacer: Pacer::new(fresh.mode.period()).with_patience(patience(fresh.mode)),
             is_asleep: false,
             is_retired: false,
             feedback: Vec::new(),
@@ -183,6 +183,17 @@ impl Surface {
         });
         self.fullscreen = None;
         self.pacer.request(now);
+    }
+
+    /// Has the whole picture drawn and sent again.
+    pub fn refresh(&mut self, now: Duration) {
+        if let Some(Subject { output, mirror, .. }) = self.subject.take() {
+            self.attach(&output, mirror, now);
+        }
+    }
+
+    pub fn shows_an_inherited_picture(&self) -> bool {
+        self.shown.is_empty()
     }
 
     pub fn retire(&mut self) {

@@ -33,15 +33,22 @@ impl Monitor {
             return Monitor::default();
         };
         let product = u16::from_le_bytes([product_low, product_high]);
-        // Vendors fill an unused serial with zeros or ones.
-        let number = Some(u32::from_le_bytes([s0, s1, s2, s3]))
-            .filter(|number| ![0, 0x0101_0101, u32::MAX].contains(number));
+        // Vendors fill an unused serial with zeros or ones, and VirtualBox with the size of its window.
+        let number = Some(u32::from_le_bytes([s0, s1, s2, s3])).filter(|number| {
+            ![0, 0x0101_0101, u32::MAX].contains(number) && Some(*number) != packed_size(edid)
+        });
         Monitor {
             make: vendor(u16::from_be_bytes([vendor_high, vendor_low])),
             model: text(edid, NAME_TAG).or_else(|| Some(format!("0x{product:04X}"))),
             serial: text(edid, SERIAL_TAG).or_else(|| number.map(|number| format!("0x{number:08X}"))),
         }
     }
+}
+
+/// The height over the width of the first detailed timing.
+fn packed_size(edid: &[u8]) -> Option<u32> {
+    let length = |at: usize| Some(u32::from(*edid.get(at + 2)? >> 4) << 8 | u32::from(*edid.get(at)?));
+    Some(length(59)? << 16 | length(56)?)
 }
 
 /// Three letters of five bits each.

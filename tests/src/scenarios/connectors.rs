@@ -166,8 +166,10 @@ pub fn orientation_and_hints_give_the_defaults(rig: &mut Rig) {
     rig.set("eDP-1", "transform=normal").unwrap();
     assert_eq!(rig.head("eDP-1").lit.unwrap().transform, Transform::Normal);
 
+    let enables = card.port(1).enables;
     card.set_property(1, "suggested Y", 900);
     rig.until("the hint is followed", |rig| {
         rig.head("Virtual-1").lit.unwrap().position == Position { x: 0, y: 900 }
     });
+    rig.until("a modeset tells the host", |_| card.port(1).enables == enables + 1);
 }

@@ -37,6 +37,7 @@ pub fn a_sleeper_that_drops_off_its_cable_stays_asleep(rig: &mut Rig) {
     assert_eq!((rig.changes().len(), card.report().bound_crtcs), (0, 2));
 
     let before = card.report();
+    assert_eq!(before.ports[&0].corner, 0, "a card that cannot power off would show the desktop");
     card.unplug(1);
     rig.until("it has gone", |rig| rig.heads().len() == 1);
     card.plug(1, &monitor(2));

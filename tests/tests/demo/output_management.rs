@@ -119,7 +119,8 @@ fn every_configuration_gets_exactly_one_answer_at_each_version() {
 fn binding_and_stopping_without_end_is_told_that_it_holds_too_much() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    (0..100).for_each(|_| client.bind::<ZwlrOutputManagerV1>().stop());
+    // Few enough for one write, so that the disconnect cannot fail a second.
+    (0..70).for_each(|_| client.bind::<ZwlrOutputManagerV1>().stop());
     assert_eq!(client.error(), Some(("wl_display".into(), 2)));
 }
 
