@@ -181,7 +181,7 @@ fn main() {
         std::fs::write(vm.share.join("sway"), SWAY).unwrap();
         std::fs::write(vm.share.join("weston.ini"), WESTON).unwrap();
         // The peers run from the guest's own disk too. With a pointer, they would draw a cursor.
-        vm.run("insmod /share/headway_test.ko; mv /share/bin/* /usr/bin; rmmod virtio_input");
+        vm.run("insmod /share/headway_test.ko; cp /opt/* /usr/bin; rmmod virtio_input");
         for (process, [pixman, gles]) in (0..rounds()).flat_map(|_| COMPOSITORS) {
             let mut session = Session { vm, table: &mut table, process };
             session.with_pixman(pixman);

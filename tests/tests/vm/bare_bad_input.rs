@@ -17,7 +17,7 @@ fn demo(vm: &mut Vm, prefix: &str, options: &str) -> (i32, String) {
 #[test]
 fn no_seat_and_no_permission() {
     with_driver(|vm| {
-        vm.run("headway-guest add-card; udevadm settle; mkdir -p -m 777 /tmp/nobody; cp /share/bin/headway-demo /tmp/nobody");
+        vm.run("headway-guest add-card; udevadm settle; mkdir -p -m 777 /tmp/nobody; cp /opt/headway-demo /tmp/nobody");
         expect_one_line(demo(vm, "SEATD_SOCK=/nowhere", ""), &["no seat", "seatd"]);
 
         let nobody = "XDG_RUNTIME_DIR=/tmp/nobody PATH=/tmp/nobody:/usr/bin setpriv --reuid 65534 --regid 65534 --clear-groups";
