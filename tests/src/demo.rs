@@ -65,7 +65,9 @@ fn launch(folder: &Path, card: &str) -> Child {
     let (mut command, lit) = (command(folder), folder.join("lit"));
     let _ = fs::remove_file(&lit);
     command.current_dir(folder).stderr(File::create(folder.join("log")).unwrap());
-    command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", "touch lit && exec sleep 1000"]);
+    // It must not outlive a demo that is killed.
+    let client = "touch lit && exec tail -f --pid=$PPID /dev/null";
+    command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", client]);
     let mut process = command.spawn().unwrap();
     wait_until("the outputs are lit", || lit.exists() || process.try_wait().unwrap().is_some());
     assert!(lit.exists(), "{}", fs::read_to_string(folder.join("log")).unwrap());

@@ -161,6 +161,7 @@ impl Device {
 
     /// Ends a commit whose events have all come, or never will.
     pub fn settle(&mut self, shared: &mut Shared) {
+        self.read_overdue_events(shared);
         match std::mem::take(&mut self.stage) {
             Stage::Settling(transition, deadline)
                 if transition.awaited.is_empty() || deadline <= shared.now =>

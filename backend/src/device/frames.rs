@@ -30,8 +30,19 @@ impl Device {
         self.surfaces.values().filter_map(|surface| surface.pacer.deadline(self.may_draw(surface))).min()
     }
 
+    /// After a stall of the loop, an event that seems lost may only be unread.
+    pub(super) fn read_overdue_events(&mut self, shared: &mut Shared) {
+        let flipping = self.surfaces.values().filter(|surface| surface.pacer.is_flipping());
+        let mut deadlines =
+            flipping.filter_map(|surface| surface.pacer.deadline(false)).chain(self.deadline(false));
+        if deadlines.any(|time| time <= shared.now) {
+            self.open.card.read_events().iter().flatten().for_each(|event| self.flip_event(event, shared));
+        }
+    }
+
     /// Deals with the surfaces' timers, and returns those that are to be drawn now.
     pub fn poll_frames(&mut self, shared: &mut Shared) -> Vec<(CrtcId, Output)> {
+        self.read_overdue_events(shared);
         let mut to_draw = Vec::new();
         let all = self.surfaces.iter().map(|(crtc, surface)| (*crtc, self.may_draw(surface), &surface.pacer));
         let due = all

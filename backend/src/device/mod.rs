@@ -181,9 +181,10 @@ impl Device {
 
     /// When something other than a frame is next due. `may_start` says whether a reconciliation could begin.
     pub fn deadline(&self, may_start: bool) -> Option<Duration> {
-        match self.stage {
+        match &self.stage {
             Stage::Idle => self.agenda.due().filter(|_| may_start),
-            Stage::Settling(_, deadline) => Some(deadline),
+            Stage::Settling(transition, _) if transition.awaited.is_empty() => Some(Duration::ZERO),
+            Stage::Settling(_, deadline) => Some(*deadline),
             _ => None,
         }
     }

@@ -232,6 +232,15 @@ impl Simulation {
         }
     }
 
+    /// Lets `time` pass while the event loop does not run, as in a compositor that has stalled.
+    pub fn stall(&self, time: Duration) {
+        let time = time.min(LONGEST_TIME);
+        match &self.world.virtual_clock {
+            Some(clock) => clock.skip(time),
+            None => std::thread::sleep(time),
+        }
+    }
+
     pub(crate) fn start<D: BackendHandler>(&self, sources: &mut Sources<D>) -> Result<Arc<dyn Clock>, Error> {
         let (listener, events) = channel::channel();
         sources.insert(events, |event, (), state: &mut D| {

@@ -50,6 +50,12 @@ impl VirtualClock {
         std::mem::replace(&mut timeline.now, now) < end
     }
 
+    /// Jumps past any deadlines on the way.
+    pub fn skip(&self, time: Duration) {
+        lock(&self.0.0).now += time;
+        self.step_towards(self.now());
+    }
+
     /// For a thread that holds a piece of [`Work`].
     pub fn sleep(&self, time: Duration) {
         let mut timeline = lock(&self.0.0);

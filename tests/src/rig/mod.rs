@@ -165,6 +165,13 @@ impl Rig {
         }
     }
 
+    /// Lets time pass with the event loop at a standstill.
+    pub fn stall(&self, time: Duration) {
+        self.simulation
+            .as_ref()
+            .map_or_else(|| std::thread::sleep(time), |simulation| simulation.stall(time));
+    }
+
     #[track_caller]
     pub fn until(&mut self, what: &str, mut condition: impl FnMut(&mut Rig) -> bool) {
         let deadline = self.now() + PATIENCE;

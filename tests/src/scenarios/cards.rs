@@ -4,7 +4,7 @@ use super::*;
 use crate::rig::{Card, descriptors};
 use headway_output_manager::Reason;
 
-fn dongle() -> CardSpec {
+pub(super) fn dongle() -> CardSpec {
     CardSpec::new(1, &[1]).port("DVI-I", 1, Some(monitor(9)))
 }
 

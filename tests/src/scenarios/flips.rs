@@ -1,6 +1,6 @@
 //! Frames: their pace, and flips that go wrong.
 
-use super::*;
+use super::{cards::dongle, *};
 use crate::rig::Card;
 use headway_backend::sim::Stamps;
 use headway_output_manager::Reason;
@@ -61,6 +61,22 @@ pub fn a_lost_flip_event_is_recovered_from(rig: &mut Rig) {
         rig.run(millis(1500));
     }
     assert_eq!(rig.changes(), [""; 0]);
+}
+
+pub fn a_stalled_compositor_blames_no_card(rig: &mut Rig) {
+    let cards = [rig.add_card(&card(1, 1)), rig.add_card(&dongle())];
+    rig.start();
+    rig.settle();
+    let counts = |count: fn(&Card) -> u32| cards.each_ref().map(count);
+    let (commits, flips) = (counts(|card| card.report().commits), counts(|card| card.port(0).flips));
+    rig.animate();
+    while counts(|card| card.port(0).flips).iter().zip(flips).any(|(now, before)| *now == before) {
+        rig.run(millis(1));
+    }
+    // Both events wait to be read, and whichever comes first finds the other overdue.
+    rig.stall(millis(1500));
+    cards.iter().for_each(|card| rig.expect_flips(card, 0));
+    assert_eq!((faults_seen(rig, |_| true), counts(|card| card.report().commits)), (0, commits));
 }
 
 pub fn a_busy_crtc_is_tried_again(rig: &mut Rig) {

@@ -46,6 +46,7 @@ macro_rules! for_each_scenario {
                 a_driver_with_no_vblank_is_paced,
                 bad_stamps_and_stray_events_are_harmless,
                 a_lost_flip_event_is_recovered_from,
+                a_stalled_compositor_blames_no_card,
                 a_busy_crtc_is_tried_again,
                 a_passing_flip_fault_costs_no_mode_for_good,
                 flips_that_always_fail_end_with_a_reason,

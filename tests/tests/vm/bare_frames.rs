@@ -70,9 +70,10 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         vm.spawn("headway-guest dmabuf", "dmabuf");
         all_show_the_window(vm);
         for (slot, .., path) in CARDS {
-            let own = stats(vm)[&port(vm, slot).name].clone();
+            let name = port(vm, slot).name;
+            wait_until("a frame is counted", || stats(vm)[&name]["latency_ms"].as_f64() > Some(0.0));
+            let own = &stats(vm)[&name];
             assert_eq!(own["copies"].as_u64() > Some(0), path != "import", "{own}");
-            assert!(own["latency_ms"].as_f64() > Some(0.0), "{own}");
         }
 
         // With no buffer for the thread either, the renderer reads its own back.
