@@ -89,17 +89,26 @@ impl Drop for Framebuffer {
 #[derive(Debug)]
 pub(crate) struct DumbBuffer {
     card: Arc<dyn Card>,
+    #[cfg_attr(not(feature = "pixman"), allow(dead_code))]
+    pub size: (u16, u16),
     pub raw: RawDumb,
 }
 
 impl DumbBuffer {
     /// A buffer whose mapping is known to hold every row.
     pub fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> Result<DumbBuffer> {
-        let buffer = DumbBuffer { raw: card.create_dumb(size)?, card: card.clone() };
+        let buffer = DumbBuffer { raw: card.create_dumb(size)?, size, card: card.clone() };
         let pitch = buffer.raw.pitch as usize;
         let fits =
             pitch >= usize::from(size.0) * 4 && buffer.raw.mapping.length >= pitch * usize::from(size.1);
         fits.then_some(buffer).ok_or(Errno::INVAL)
+    }
+
+    /// Takes now the page faults that the first drawing would.
+    pub fn faulted_in(self) -> DumbBuffer {
+        let mapping = &self.raw.mapping;
+        (0..mapping.length).step_by(rustix::param::page_size()).for_each(|byte| _ = mapping.pixel(byte / 4));
+        self
     }
 
     /// Writes into a row, from a column on. What would leave the buffer is dropped whole.

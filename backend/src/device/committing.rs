@@ -2,8 +2,9 @@
 
 use super::{Device, Shared, Stage, Transition};
 use crate::{
+    RendererKind,
     card::{Commit, Request},
-    kms::{Job, Prepared},
+    kms::{Job, Prepared, Spares},
     render::{Buffer, DrawError},
     scanout::Surface,
 };
@@ -43,7 +44,8 @@ impl Device {
             true => prepared.power_off.values.keys().map(|(crtc, _)| CrtcId(*crtc)).collect(),
             false => prepared.draft.touched.clone(),
         };
-        self.stage = Stage::Draining(Transition { prepared, is_blocking, token, awaited });
+        self.stage =
+            Stage::Draining(Transition { prepared, is_blocking, token, awaited, spares: Spares::new() });
         if !self.allows_overlays() {
             let users = self.surfaces.values_mut().filter(|surface| surface.has_overlays());
             users.for_each(|surface| surface.pacer.request(shared.now));
@@ -134,15 +136,35 @@ impl Device {
                     if prepared.powers_off() { &prepared.power_off } else { &prepared.draft.request };
                 let commit =
                     if *is_blocking { Commit::BlockingModeset } else { Commit::Modeset { token: *token } };
-                self.worker.start(Job::Commit(request.clone(), commit));
+                self.worker.start(Job::Commit(request.clone(), commit, self.spares_for(&transition)));
                 Stage::Committing(transition)
             }
             other => other,
         };
     }
 
-    pub(super) fn committed(&mut self, mut transition: Transition, result: Result<()>, shared: &mut Shared) {
-        match result {
+    /// Clearing and mapping a dumb buffer would cost the other outputs a frame.
+    fn spares_for(
+        &self,
+        Transition { prepared, is_blocking, .. }: &Transition,
+    ) -> Vec<(ConnectorId, (u16, u16))> {
+        let is_wanted = self.workshop.kind == RendererKind::Pixman && !is_blocking && !prepared.powers_off();
+        let is_awake = |id: &ConnectorId| prepared.tunings.get(id).is_none_or(|tuning| !tuning.is_asleep);
+        let fresh = prepared
+            .draft
+            .fresh
+            .iter()
+            .filter(|fresh| is_wanted && !fresh.inherits_picture && is_awake(&fresh.connector));
+        fresh.map(|fresh| (fresh.connector, fresh.buffer.size)).collect()
+    }
+
+    pub(super) fn committed(
+        &mut self,
+        mut transition: Transition,
+        result: Result<Spares>,
+        shared: &mut Shared,
+    ) {
+        match result.map(|spares| transition.spares = spares) {
             Ok(()) if transition.is_blocking => self.finish_commit(transition.prepared, shared),
             Ok(()) => {
                 let fresh = transition.prepared.draft.fresh.iter();
@@ -174,6 +196,11 @@ impl Device {
                     port.report(Symptom::FlipLost, shared);
                 }
                 self.finish_commit(transition.prepared, shared);
+                for (connector, spare) in transition.spares {
+                    if let Some(surface) = self.surface_of(connector) {
+                        surface.spare = Some(spare);
+                    }
+                }
             }
             other => self.stage = other,
         }

@@ -74,8 +74,10 @@ impl Device {
     }
 
     fn provide_back_buffer(&mut self, crtc: CrtcId) -> Result<(), Errno> {
-        if let Some(surface) = self.surfaces.get(&crtc).filter(|surface| surface.back.is_none()) {
-            let buffer = self.allocate(&surface.parts.first().ok_or(Errno::INVAL)?.plane, surface.spec)?;
+        if let Some(surface) = self.surfaces.get_mut(&crtc).filter(|surface| surface.back.is_none()) {
+            let plane = surface.parts.first().ok_or(Errno::INVAL)?.plane.clone();
+            let (spec, spare) = (surface.spec, surface.spare.take());
+            let buffer = self.allocate(&plane, spec, spare)?;
             self.surfaces.entry(crtc).and_modify(|surface| surface.back = Some(buffer));
         }
         Ok(())

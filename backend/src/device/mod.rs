@@ -19,7 +19,7 @@ pub(crate) use port::{Certainty, Port};
 use crate::{
     Event,
     host::OpenCard,
-    kms::{BufferSpec, Hardware, Job, Outcome, Prepared, Worker},
+    kms::{BufferSpec, Hardware, Job, Outcome, Prepared, Spares, Worker},
     render::{Buffer, Workshop},
     scanout::Surface,
 };
@@ -83,6 +83,7 @@ struct Transition {
     token: u64,
     /// The CRTCs whose event has yet to come.
     awaited: BTreeSet<CrtcId>,
+    spares: Spares,
 }
 
 #[derive(Debug, Default)]

@@ -2,7 +2,7 @@
 
 use super::{Certainty, Device, Port, Shared, Stage, port::tunes};
 use crate::{
-    card::from_model,
+    card::{DumbBuffer, from_model},
     kms::{BufferSpec, Job, Mirror, PlanJob, Plane, Prepared, Report},
     render::Buffer,
 };
@@ -55,17 +55,22 @@ impl Device {
         // The old one goes first: on small devices there may not be memory for both.
         let buffer = match self.staged.remove(&connector).filter(|(old, _)| *old == spec) {
             Some((_, buffer)) => buffer,
-            None => self.allocate(plane, spec)?,
+            None => self.allocate(plane, spec, None)?,
         };
         let framebuffer = buffer.framebuffer.id;
         self.staged.insert(connector, (spec, buffer));
         Ok(framebuffer)
     }
 
-    pub(super) fn allocate(&self, plane: &Plane, spec: BufferSpec) -> Result<Buffer> {
+    pub(super) fn allocate(
+        &self,
+        plane: &Plane,
+        spec: BufferSpec,
+        spare: Option<DumbBuffer>,
+    ) -> Result<Buffer> {
         let kinds = self.workshop.kinds(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
         let kind = *kinds.get(usize::from(spec.kind)).or(kinds.last()).ok_or(Errno::INVAL)?;
-        let buffer = self.workshop.allocate(&self.open.card, plane, spec.size, kind);
+        let buffer = self.workshop.allocate(&self.open.card, plane, spec.size, kind, spare);
         buffer.inspect_err(|errno| tracing::debug!("no {kind:?} buffer of {:?}: {errno}", spec.size))
     }
 

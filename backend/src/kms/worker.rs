@@ -2,7 +2,7 @@
 
 use super::{BufferSpec, PlanJob, Plane, Prepared, ProbeJob, Probed, WritebackJob};
 use crate::{
-    card::{Card, Commit, Framebuffer, Request},
+    card::{Card, Commit, DumbBuffer, Framebuffer, Request},
     clock::{Clock, Work},
     device::DeviceId,
 };
@@ -10,17 +10,22 @@ use headway_output_manager::ConnectorId;
 use rustix::io::{Errno, Result};
 use smithay::reexports::calloop::channel;
 use std::{
+    collections::BTreeMap,
     io,
     sync::{Arc, mpsc},
     thread,
 };
+
+/// The memory of outputs' second buffers.
+pub(crate) type Spares = BTreeMap<ConnectorId, DumbBuffer>;
 
 #[derive(Debug)]
 pub(crate) enum Job {
     Probe(ProbeJob),
     Plan(Box<PlanJob>),
     WriteBack(WritebackJob),
-    Commit(Request, Commit),
+    /// With the sizes of the [`Spares`] to make while the hardware powers up.
+    Commit(Request, Commit, Vec<(ConnectorId, (u16, u16))>),
     /// Takes framebuffers off the screen. It has no report.
     Remove(Vec<Arc<Framebuffer>>),
 }
@@ -37,7 +42,7 @@ pub(crate) enum Report {
     },
     Planned(Result<Box<Prepared>>),
     WrittenBack(Result<Vec<u8>>),
-    Committed(Result<()>),
+    Committed(Result<Spares>),
 }
 
 #[derive(Debug)]
@@ -99,6 +104,11 @@ fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Option<Report> {
             .map(Box::new),
         ),
         Job::WriteBack(job) => Report::WrittenBack(job.run(card)),
-        Job::Commit(request, commit) => Report::Committed(card.commit(&request, commit)),
+        Job::Commit(request, commit, sizes) => {
+            let spare = |(id, size)| Some((id, DumbBuffer::new(card, size).ok()?.faulted_in()));
+            Report::Committed(
+                card.commit(&request, commit).map(|()| sizes.into_iter().filter_map(spare).collect()),
+            )
+        }
     })
 }

@@ -5,7 +5,7 @@ use super::{Buffer, BufferKind, DrawError, Paint, Tolerant, View};
 use super::{gles::Gles, transfer};
 use crate::{
     Error, RendererKind,
-    card::{Card, Framebuffer},
+    card::{Card, DumbBuffer, Framebuffer},
     host::OpenCard,
     kms::{Hardware, Plane},
 };
@@ -205,6 +205,7 @@ impl Workshop {
         _plane: &Plane,
         size: (u16, u16),
         kind: BufferKind,
+        _spare: Option<DumbBuffer>,
     ) -> Result<Buffer> {
         match &mut *self.painter.try_borrow_mut().map_err(|_| Errno::BUSY)? {
             #[cfg(feature = "gles")]
@@ -217,7 +218,7 @@ impl Workshop {
                 Ok(Buffer::new(Framebuffer::new(card, &layout)?, kind, super::buffer::Memory::Gbm(memory)))
             }
             #[cfg(feature = "pixman")]
-            Painter::Pixman(_) => super::software::allocate(card, size, kind),
+            Painter::Pixman(_) => super::software::allocate(card, size, kind, _spare),
         }
     }
 

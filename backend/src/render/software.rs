@@ -19,8 +19,13 @@ pub(super) struct Memory {
     _dumb: DumbBuffer,
 }
 
-pub(super) fn allocate(card: &Arc<dyn Card>, size: (u16, u16), kind: BufferKind) -> Result<Buffer, Errno> {
-    let dumb = DumbBuffer::new(card, size)?;
+pub(super) fn allocate(
+    card: &Arc<dyn Card>,
+    size: (u16, u16),
+    kind: BufferKind,
+    spare: Option<DumbBuffer>,
+) -> Result<Buffer, Errno> {
+    let dumb = spare.filter(|spare| spare.size == size).map_or_else(|| DumbBuffer::new(card, size), Ok)?;
     let (pitch, pixels) = (dumb.raw.pitch, dumb.raw.mapping.pixels());
     // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
     let image = unsafe {

@@ -8,7 +8,7 @@ use super::{
     layer::Layer,
 };
 use crate::{
-    card::{Card, FlipEvent, Framebuffer},
+    card::{Card, DumbBuffer, FlipEvent, Framebuffer},
     kms::{BufferSpec, Fresh, Hardware, Part, PlaneKind},
     render::{Buffer, BufferKind, Damage, Importer, Screen, View},
 };
@@ -74,6 +74,8 @@ pub(crate) struct Surface {
     /// Of our own buffers, the one that was last flipped to.
     pub(super) front: Option<Buffer>,
     pub back: Option<Buffer>,
+    /// Memory for the first back buffer, made off the event loop.
+    pub spare: Option<DumbBuffer>,
     pub(super) subject: Option<Subject>,
     pub(super) planes: Planes,
     pub(super) clips: Clips,
@@ -124,6 +126,7 @@ impl Surface {
             in_flight: InFlight::default(),
             front,
             back,
+            spare: None,
             subject: None,
             planes,
             clips: Clips::default(),

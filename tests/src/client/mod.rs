@@ -64,7 +64,9 @@ pub struct Client {
 
 impl Client {
     pub fn connect(socket: &Path) -> Client {
-        let connection = Connection::from_socket(UnixStream::connect(socket).unwrap()).unwrap();
+        // The file is there a moment before the compositor listens.
+        let stream = crate::eventually("the compositor listens", || UnixStream::connect(socket).ok());
+        let connection = Connection::from_socket(stream).unwrap();
         let events = connection.new_event_queue();
         let (queue, inbox) = (events.handle(), Inbox::default());
         let registry = connection.display().get_registry(&queue, ());
