@@ -107,8 +107,8 @@ impl Device {
     pub fn first_frame(&mut self, connector: ConnectorId) -> Option<FirstFrame<'_>> {
         let (spec, buffer) = self.staged.get_mut(&connector)?;
         // Some cards cannot power off, and would go on showing the desktop.
-        let is_asleep = matches!(&self.stage, Stage::Draining(transition)
-            if transition.prepared.tunings.get(&connector).is_some_and(|tuning| tuning.is_asleep));
+        let is_asleep =
+            matches!(&self.stage, Stage::Draining(transition) if transition.prepared.is_asleep(connector));
         let port = self
             .ports
             .get(&connector)
@@ -149,12 +149,11 @@ impl Device {
         Transition { prepared, is_blocking, .. }: &Transition,
     ) -> Vec<(ConnectorId, (u16, u16))> {
         let is_wanted = self.workshop.kind == RendererKind::Pixman && !is_blocking && !prepared.powers_off();
-        let is_awake = |id: &ConnectorId| prepared.tunings.get(id).is_none_or(|tuning| !tuning.is_asleep);
         let fresh = prepared
             .draft
             .fresh
             .iter()
-            .filter(|fresh| is_wanted && !fresh.inherits_picture && is_awake(&fresh.connector));
+            .filter(|fresh| is_wanted && !fresh.inherits_picture && !prepared.is_asleep(fresh.connector));
         fresh.map(|fresh| (fresh.connector, fresh.buffer.size)).collect()
     }
 

@@ -86,6 +86,10 @@ impl Prepared {
         self.draft.is_modeset || self.powers_off()
     }
 
+    pub fn is_asleep(&self, connector: ConnectorId) -> bool {
+        self.tunings.get(&connector).is_some_and(|tuning| tuning.is_asleep)
+    }
+
     pub fn powers_off(&self) -> bool {
         !self.power_off.values.is_empty()
     }

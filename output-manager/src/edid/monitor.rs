@@ -1,6 +1,6 @@
 //! Who a monitor is, from the base block of its EDID.
 
-use super::{blocks::HEADER, bytes::printable};
+use super::{blocks::HEADER, bytes::printable, timing::pair};
 
 pub(super) const NAME_TAG: u8 = 0xfc;
 pub(super) const SERIAL_TAG: u8 = 0xff;
@@ -47,7 +47,7 @@ impl Monitor {
 
 /// The height over the width of the first detailed timing.
 fn packed_size(edid: &[u8]) -> Option<u32> {
-    let length = |at: usize| Some(u32::from(*edid.get(at + 2)? >> 4) << 8 | u32::from(*edid.get(at)?));
+    let length = |at: usize| Some(pair(*edid.get(at..)?.first_chunk()?).0);
     Some(length(59)? << 16 | length(56)?)
 }
 

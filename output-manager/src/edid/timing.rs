@@ -28,14 +28,21 @@ struct Axis {
     positive: bool,
 }
 
+fn join(low: u8, high: u8) -> u32 {
+    u32::from(low) | u32::from(high) << 8
+}
+
+/// Two numbers of twelve bits, whose high bits share the last byte.
+pub(super) fn pair([first, second, high]: [u8; 3]) -> (u32, u32) {
+    (join(first, high >> 4), join(second, high & 0xf))
+}
+
 /// Reads the 18 bytes of EDID's layout.
 pub(super) fn read_descriptor(bytes: &[u8; 18], edid: &mut Edid) {
     // Fillers such as 0x01 0x01 ... stand in unused slots.
     if bytes.iter().all(|&byte| byte == bytes[0]) {
         return;
     }
-    let join = |low: u8, high: u8| u32::from(low) | u32::from(high) << 8;
-    let pair = |[first, second, high]: [u8; 3]| (join(first, high >> 4), join(second, high & 0xf));
     let [_, _, h0, h1, h2, v0, v1, v2, h_front, h_sync, v_low, high, s0, s1, s2, _, _, flags] = *bytes;
 
     let (active, blank) = pair([h0, h1, h2]);
