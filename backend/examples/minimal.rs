@@ -11,7 +11,9 @@ use smithay::{
     backend::{
         input::{Event as _, InputEvent, KeyState, KeyboardKeyEvent},
         libinput::LibinputInputBackend,
-        renderer::{element::surface::WaylandSurfaceRenderElement, utils::on_commit_buffer_handler},
+        renderer::{
+            element::surface::WaylandSurfaceRenderElement, utils::on_commit_buffer_handler,
+        },
     },
     desktop::{Space, Window},
     input::{
@@ -33,7 +35,9 @@ use smithay::{
         compositor::{CompositorClientState, CompositorHandler, CompositorState},
         output::{OutputHandler, OutputManagerState},
         selection::{SelectionHandler, data_device::*},
-        shell::xdg::{PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState},
+        shell::xdg::{
+            PopupSurface, PositionerState, ToplevelSurface, XdgShellHandler, XdgShellState,
+        },
         shm::{ShmHandler, ShmState},
         socket::ListeningSocketSource,
     },
@@ -53,7 +57,8 @@ struct Minimal {
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (mut event_loop, mut display) = (EventLoop::<Minimal>::try_new()?, Display::<Minimal>::new()?);
+    let (mut event_loop, mut display) =
+        (EventLoop::<Minimal>::try_new()?, Display::<Minimal>::new()?);
     let mut handle = display.handle();
     let mut options = Options::default();
     options.access = Access::default().with_security_context(|_| Arc::new(ClientState::default()));
@@ -78,16 +83,27 @@ fn main() -> Result<(), Box<dyn Error>> {
     let (socket, mut door) = (ListeningSocketSource::new_auto()?, handle.clone());
     println!("WAYLAND_DISPLAY={}", socket.socket_name().display());
     if let Some(client) = std::env::args_os().nth(1) {
-        Command::new(client).env("WAYLAND_DISPLAY", socket.socket_name()).spawn()?;
+        Command::new(client)
+            .env("WAYLAND_DISPLAY", socket.socket_name())
+            .spawn()?;
     }
-    event_loop.handle().insert_source(socket, move |stream, (), _| {
-        let _ = door.insert_client(stream, Arc::new(ClientState::default()));
-    })?;
-    let requests =
-        Generic::new(display.backend().poll_fd().try_clone_to_owned()?, Interest::READ, Mode::Level);
-    event_loop.handle().insert_source(requests, move |_, _, minimal| {
-        display.dispatch_clients(minimal).map(|_| PostAction::Continue)
-    })?;
+    event_loop
+        .handle()
+        .insert_source(socket, move |stream, (), _| {
+            let _ = door.insert_client(stream, Arc::new(ClientState::default()));
+        })?;
+    let requests = Generic::new(
+        display.backend().poll_fd().try_clone_to_owned()?,
+        Interest::READ,
+        Mode::Level,
+    );
+    event_loop
+        .handle()
+        .insert_source(requests, move |_, _, minimal| {
+            display
+                .dispatch_clients(minimal)
+                .map(|_| PostAction::Continue)
+        })?;
 
     while minimal.is_running {
         event_loop.dispatch(None, &mut minimal)?;
@@ -120,17 +136,32 @@ impl BackendHandler for Minimal {
         self.arrange();
     }
 
-    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output) -> Vec<Self::Element<R>> {
+    fn elements<R: Renderer>(
+        &mut self,
+        renderer: &mut R,
+        output: &Output,
+    ) -> Vec<Self::Element<R>> {
         let area = self.space.output_geometry(output).unwrap_or_default();
-        self.space.render_elements_for_region(renderer, &area, output.current_scale().fractional_scale(), 1.0)
+        self.space.render_elements_for_region(
+            renderer,
+            &area,
+            output.current_scale().fractional_scale(),
+            1.0,
+        )
     }
 
     fn surfaces(&mut self, _: &Output) -> Vec<WlSurface> {
-        self.shell.toplevel_surfaces().iter().map(|toplevel| toplevel.wl_surface().clone()).collect()
+        self.shell
+            .toplevel_surfaces()
+            .iter()
+            .map(|toplevel| toplevel.wl_surface().clone())
+            .collect()
     }
 
     fn input(&mut self, event: InputEvent<LibinputInputBackend>) {
-        let InputEvent::Keyboard { event } = event else { return };
+        let InputEvent::Keyboard { event } = event else {
+            return;
+        };
         let (keyboard, serial) = (self.keyboard.clone(), SERIAL_COUNTER.next_serial());
         keyboard.input(
             self,
@@ -143,7 +174,9 @@ impl BackendHandler for Minimal {
                     _ if event.state() == KeyState::Released => return FilterResult::Forward,
                     keysyms::KEY_BackSpace if held.ctrl && held.alt => minimal.is_running = false,
                     vt @ keysyms::KEY_XF86Switch_VT_1..=keysyms::KEY_XF86Switch_VT_12 => {
-                        let _ = minimal.backend.switch_vt((vt - keysyms::KEY_XF86Switch_VT_1 + 1) as i32);
+                        let _ = minimal
+                            .backend
+                            .switch_vt((vt - keysyms::KEY_XF86Switch_VT_1 + 1) as i32);
                     }
                     _ => return FilterResult::Forward,
                 }
@@ -163,26 +196,37 @@ delegate_buffers!(Minimal);
 impl Minimal {
     /// Deals the windows out to the outputs, each of which they fill.
     fn arrange(&mut self) {
-        let areas: Vec<_> =
-            self.space.outputs().filter_map(|output| self.space.output_geometry(output)).collect();
+        let areas: Vec<_> = self
+            .space
+            .outputs()
+            .filter_map(|output| self.space.output_geometry(output))
+            .collect();
         let windows: Vec<Window> = self.space.elements().cloned().collect();
         for (window, area) in windows.into_iter().zip(areas.iter().cycle()) {
-            window
-                .toplevel()
-                .inspect(|toplevel| toplevel.with_pending_state(|state| state.size = Some(area.size)));
+            window.toplevel().inspect(|toplevel| {
+                toplevel.with_pending_state(|state| state.size = Some(area.size))
+            });
             window
                 .toplevel()
                 .filter(|toplevel| toplevel.is_initial_configure_sent())
                 .map(ToplevelSurface::send_configure);
             self.space.map_element(window, area.loc, false);
         }
-        let newest = self.shell.toplevel_surfaces().last().map(|toplevel| toplevel.wl_surface().clone());
-        self.keyboard.clone().set_focus(self, newest, SERIAL_COUNTER.next_serial());
+        let newest = self
+            .shell
+            .toplevel_surfaces()
+            .last()
+            .map(|toplevel| toplevel.wl_surface().clone());
+        self.keyboard
+            .clone()
+            .set_focus(self, newest, SERIAL_COUNTER.next_serial());
         self.redraw();
     }
 
     fn redraw(&mut self) {
-        self.space.outputs().for_each(|output| self.backend.schedule_redraw(output));
+        self.space
+            .outputs()
+            .for_each(|output| self.backend.schedule_redraw(output));
     }
 }
 
@@ -199,7 +243,10 @@ impl CompositorHandler for Minimal {
     }
 
     fn client_compositor_state<'a>(&self, client: &'a Client) -> &'a CompositorClientState {
-        &client.get_data::<ClientState>().expect("every client is given this data").0
+        &client
+            .get_data::<ClientState>()
+            .expect("every client is given this data")
+            .0
     }
 
     fn new_surface(&mut self, surface: &WlSurface) {
@@ -209,8 +256,11 @@ impl CompositorHandler for Minimal {
     fn commit(&mut self, surface: &WlSurface) {
         on_commit_buffer_handler::<Self>(surface);
         self.space.elements().for_each(Window::on_commit);
-        let toplevel =
-            self.shell.toplevel_surfaces().iter().find(|toplevel| toplevel.wl_surface() == surface);
+        let toplevel = self
+            .shell
+            .toplevel_surfaces()
+            .iter()
+            .find(|toplevel| toplevel.wl_surface() == surface);
         toplevel
             .filter(|toplevel| !toplevel.is_initial_configure_sent())
             .map(ToplevelSurface::send_configure);
@@ -224,7 +274,8 @@ impl XdgShellHandler for Minimal {
     }
 
     fn new_toplevel(&mut self, toplevel: ToplevelSurface) {
-        self.space.map_element(Window::new_wayland_window(toplevel), (0, 0), true);
+        self.space
+            .map_element(Window::new_wayland_window(toplevel), (0, 0), true);
         self.arrange();
     }
 

@@ -83,20 +83,37 @@ impl<D: BackendHandler> Backend<D> {
     ) -> Result<Self, Error> {
         let mut sources = Sources::new(handle.clone());
         let (host, clock): (Box<dyn Host>, Arc<dyn Clock>) = match &options.cards {
-            Cards::Seat => (Box::new(System::start(None, &mut sources)?), Arc::new(Monotonic)),
-            Cards::Path(path) => (Box::new(System::start(Some(path), &mut sources)?), Arc::new(Monotonic)),
+            Cards::Seat => (
+                Box::new(System::start(None, &mut sources)?),
+                Arc::new(Monotonic),
+            ),
+            Cards::Path(path) => (
+                Box::new(System::start(Some(path), &mut sources)?),
+                Arc::new(Monotonic),
+            ),
             #[cfg(feature = "sim")]
-            Cards::Simulated(simulation) => (Box::new(simulation.clone()), simulation.start(&mut sources)?),
+            Cards::Simulated(simulation) => (
+                Box::new(simulation.clone()),
+                simulation.start(&mut sources)?,
+            ),
         };
 
-        let alarm: Arc<dyn Alarm> = clock.alarm().map_err(Error::system("create a timer"))?.into();
+        let alarm: Arc<dyn Alarm> = clock
+            .alarm()
+            .map_err(Error::system("create a timer"))?
+            .into();
         sources.watch(alarm.clone(), |_, state| {
             drive::run_frames(state, |_| {});
             PostAction::Continue
         })?;
         let (reports, inbox) = channel::channel();
         sources.insert(inbox, |event, (), state: &mut D| {
-            if let channel::Event::Msg(Envelope { device, report, work: _work }) = event {
+            if let channel::Event::Msg(Envelope {
+                device,
+                report,
+                work: _work,
+            }) = event
+            {
                 drive::run(state, |backend| {
                     if let Some(device) = backend.devices.get_mut(&device) {
                         device.report(report, &mut backend.shared);
@@ -172,11 +189,19 @@ impl<D: BackendHandler> Backend<D> {
     /// is ignored.
     pub fn schedule_redraw(&mut self, output: &Output) {
         let now = self.clock.now();
-        let surfaces = self.devices.values_mut().flat_map(|device| device.surfaces.values_mut());
+        let surfaces = self
+            .devices
+            .values_mut()
+            .flat_map(|device| device.surfaces.values_mut());
         surfaces
             .filter(|surface| surface.output() == Some(output))
             .for_each(|surface| surface.pacer.request(now));
-        if let Some(time) = self.devices.values().filter_map(Device::frame_deadline).min() {
+        if let Some(time) = self
+            .devices
+            .values()
+            .filter_map(Device::frame_deadline)
+            .min()
+        {
             self.ring_at(time);
         }
     }
@@ -192,12 +217,20 @@ impl<D: BackendHandler> Backend<D> {
 
     /// Makes all the changes, in one commit for each card, or none of them. `done` is called once,
     /// from the event loop, after the handler has been told of the changed outputs.
-    pub fn apply(&mut self, changes: Vec<Change>, done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static) {
+    pub fn apply(
+        &mut self,
+        changes: Vec<Change>,
+        done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static,
+    ) {
         self.enqueue(Request::new(changes, false, done));
     }
 
     /// As [`apply`](Self::apply), but only asks the kernel, and changes nothing.
-    pub fn test(&mut self, changes: Vec<Change>, done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static) {
+    pub fn test(
+        &mut self,
+        changes: Vec<Change>,
+        done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static,
+    ) {
         self.enqueue(Request::new(changes, true, done));
     }
 
@@ -233,6 +266,8 @@ impl<D: BackendHandler> Backend<D> {
 
 impl<D> fmt::Debug for Backend<D> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Backend").field("heads", &self.outputs.heads).finish_non_exhaustive()
+        f.debug_struct("Backend")
+            .field("heads", &self.outputs.heads)
+            .finish_non_exhaustive()
     }
 }

@@ -41,7 +41,12 @@ impl<D: BackendHandler> Backend<D> {
             }
         }
         // The first with GLES renders for all.
-        cards.sort_by_key(|path| (self.render_card.as_ref() != Some(path), render_node(path).is_none()));
+        cards.sort_by_key(|path| {
+            (
+                self.render_card.as_ref() != Some(path),
+                render_node(path).is_none(),
+            )
+        });
         cards.into_iter().for_each(|path| self.add_card(path));
         // The event loop is not running yet, so there is nothing to hold up.
         let mut now = self.shared.now;
@@ -58,20 +63,33 @@ impl<D: BackendHandler> Backend<D> {
         if self.devices.is_empty() {
             return Err(errors.into_iter().next().unwrap_or(Error::NoCard));
         }
-        errors.into_iter().for_each(|error| self.report_unusable(error));
+        errors
+            .into_iter()
+            .for_each(|error| self.report_unusable(error));
         Ok(())
     }
 
     fn add_card(&mut self, path: PathBuf) {
-        if self.device_at(&path).is_none() && self.openings.iter().all(|opening| opening.path != path) {
-            self.openings.push(Opening { path, failures: 0, was_ours: false, due: Duration::ZERO });
+        if self.device_at(&path).is_none()
+            && self.openings.iter().all(|opening| opening.path != path)
+        {
+            self.openings.push(Opening {
+                path,
+                failures: 0,
+                was_ours: false,
+                due: Duration::ZERO,
+            });
         }
     }
 
     /// Returns why cards were given up.
     pub(crate) fn open_due_cards(&mut self, now: Duration) -> Vec<Error> {
         let mut errors = Vec::new();
-        for mut opening in self.openings.extract_if(.., |opening| opening.due <= now).collect::<Vec<_>>() {
+        for mut opening in self
+            .openings
+            .extract_if(.., |opening| opening.due <= now)
+            .collect::<Vec<_>>()
+        {
             opening.failures = opening.failures.saturating_add(1);
             match self.open(&opening.path) {
                 Ok(()) => {}
@@ -97,7 +115,12 @@ impl<D: BackendHandler> Backend<D> {
         for path in lost.collect::<Vec<PathBuf>>() {
             self.remove_card(&path);
             self.report_unusable(Error::Busy { path: path.clone() });
-            self.openings.push(Opening { path, failures: 0, was_ours: true, due: self.shared.now });
+            self.openings.push(Opening {
+                path,
+                failures: 0,
+                was_ours: true,
+                due: self.shared.now,
+            });
         }
     }
 
@@ -110,41 +133,78 @@ impl<D: BackendHandler> Backend<D> {
 
     fn open(&mut self, path: &Path) -> Result<(), Error> {
         let open = self.host.open(path)?;
-        let workshop =
-            Workshop::new(self.renderer, &open, path, self.lender().map(|device| &device.workshop))?;
+        let workshop = Workshop::new(
+            self.renderer,
+            &open,
+            path,
+            self.lender().map(|device| &device.workshop),
+        )?;
         let id = DeviceId(self.shared.next_number());
-        let worker = Worker::spawn(id, open.card.clone(), self.clock.clone(), self.reports.clone())
-            .map_err(Error::system("start a thread"))?;
+        let worker = Worker::spawn(
+            id,
+            open.card.clone(),
+            self.clock.clone(),
+            self.reports.clone(),
+        )
+        .map_err(Error::system("start a thread"))?;
         let source = self.sources.watch(open.card.clone(), move |card, state| {
             let events = card.read_events();
             drive::run_frames(state, |backend| {
                 if let Some(device) = backend.devices.get_mut(&id) {
-                    events.iter().flatten().for_each(|event| device.flip_event(event, &mut backend.shared));
+                    events
+                        .iter()
+                        .flatten()
+                        .for_each(|event| device.flip_event(event, &mut backend.shared));
                 }
             });
             // A descriptor that cannot be read would wake the loop without end.
-            if events.is_ok() { PostAction::Continue } else { PostAction::Disable }
+            if events.is_ok() {
+                PostAction::Continue
+            } else {
+                PostAction::Disable
+            }
         })?;
         let lender = self.lender().filter(|_| workshop.is_borrowed());
-        let place = lender.map_or(String::new(), |lender| format!(" of {}", lender.path.display()));
-        tracing::info!("driving {} with the {} renderer{place}", path.display(), workshop.kind);
+        let place = lender.map_or(String::new(), |lender| {
+            format!(" of {}", lender.path.display())
+        });
+        tracing::info!(
+            "driving {} with the {} renderer{place}",
+            path.display(),
+            workshop.kind
+        );
         self.card_sources.insert(id, source);
-        self.devices.insert(id, Device::new(path.to_owned(), open, workshop, worker, self.shared.now));
+        self.devices.insert(
+            id,
+            Device::new(path.to_owned(), open, workshop, worker, self.shared.now),
+        );
         self.cards_changed();
         Ok(())
     }
 
     /// The card that renders for all.
     pub(crate) fn lender(&self) -> Option<&Device> {
-        self.devices.values().find(|device| device.workshop.can_lend())
+        self.devices
+            .values()
+            .find(|device| device.workshop.can_lend())
     }
 
     /// The first card that can takes the place of a GPU that has gone.
     fn find_another_lender(&mut self) {
-        let orphans = self.devices.iter().filter(|(_, device)| device.workshop.is_borrowed());
+        let orphans = self
+            .devices
+            .iter()
+            .filter(|(_, device)| device.workshop.is_borrowed());
         for id in orphans.map(|(id, _)| *id).collect::<Vec<DeviceId>>() {
-            let Some(Device { open, path, .. }) = self.devices.get(&id) else { continue };
-            match Workshop::new(self.renderer, open, path, self.lender().map(|device| &device.workshop)) {
+            let Some(Device { open, path, .. }) = self.devices.get(&id) else {
+                continue;
+            };
+            match Workshop::new(
+                self.renderer,
+                open,
+                path,
+                self.lender().map(|device| &device.workshop),
+            ) {
                 Ok(workshop) => drop(
                     self.devices
                         .entry(id)
@@ -158,21 +218,34 @@ impl<D: BackendHandler> Backend<D> {
     fn cards_changed(&mut self) {
         self.update_buffer_globals();
         #[cfg(feature = "protocols")]
-        if self.devices.values().any(|device| device.open.card.can_tear()) {
+        if self
+            .devices
+            .values()
+            .any(|device| device.open.card.can_tear())
+        {
             self.protocols.tearing.offer::<D>();
         }
     }
 
     fn device_at(&self, path: &Path) -> Option<DeviceId> {
-        self.devices.iter().find(|(_, device)| device.path == path).map(|(id, _)| *id)
+        self.devices
+            .iter()
+            .find(|(_, device)| device.path == path)
+            .map(|(id, _)| *id)
     }
 
     fn remove_card(&mut self, path: &Path) {
         self.openings.retain(|opening| opening.path != path);
-        if let Some((id, mut device)) = self.device_at(path).and_then(|id| self.devices.remove_entry(&id)) {
+        if let Some((id, mut device)) = self
+            .device_at(path)
+            .and_then(|id| self.devices.remove_entry(&id))
+        {
             tracing::info!("{} has gone", path.display());
             device.remove_ports(&mut self.shared);
-            self.card_sources.remove(&id).into_iter().for_each(|source| self.sources.remove(source));
+            self.card_sources
+                .remove(&id)
+                .into_iter()
+                .for_each(|source| self.sources.remove(source));
             if device.workshop.can_lend() {
                 self.find_another_lender();
             }
@@ -200,9 +273,13 @@ impl<D: BackendHandler> Backend<D> {
                     .map(|device| device.path.clone())
                     // The list is empty too when udev fails.
                     .filter(|path| !present.contains(path) && !path.exists());
-                gone.collect::<Vec<_>>().iter().for_each(|path| self.remove_card(path));
+                gone.collect::<Vec<_>>()
+                    .iter()
+                    .for_each(|path| self.remove_card(path));
                 present.into_iter().for_each(|path| self.add_card(path));
-                self.devices.values_mut().for_each(|device| device.resume(self.shared.now));
+                self.devices
+                    .values_mut()
+                    .for_each(|device| device.resume(self.shared.now));
                 self.shared.tell(Event::Resumed);
             }
             HostEvent::Resumed => {}

@@ -1,6 +1,8 @@
 //! The time and alarms, real or simulated.
 
-use rustix::time::{self, ClockId, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec};
+use rustix::time::{
+    self, ClockId, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec,
+};
 use std::{
     fmt::Debug,
     io,
@@ -34,12 +36,17 @@ pub(crate) struct Monotonic;
 
 impl Clock for Monotonic {
     fn now(&self) -> Duration {
-        time::clock_gettime(ClockId::Monotonic).try_into().unwrap_or_default()
+        time::clock_gettime(ClockId::Monotonic)
+            .try_into()
+            .unwrap_or_default()
     }
 
     fn alarm(&self) -> io::Result<Box<dyn Alarm>> {
         let flags = TimerfdFlags::CLOEXEC | TimerfdFlags::NONBLOCK;
-        Ok(Box::new(Timer(time::timerfd_create(TimerfdClockId::Monotonic, flags)?)))
+        Ok(Box::new(Timer(time::timerfd_create(
+            TimerfdClockId::Monotonic,
+            flags,
+        )?)))
     }
 }
 
@@ -55,8 +62,12 @@ impl AsFd for Timer {
 impl Alarm for Timer {
     fn set(&self, time: Option<Duration>) {
         // Zero would disarm the timer.
-        let it_value = time.and_then(|time| Timespec::try_from(time.max(Duration::from_nanos(1))).ok());
-        let setting = Itimerspec { it_interval: Timespec::default(), it_value: it_value.unwrap_or_default() };
+        let it_value =
+            time.and_then(|time| Timespec::try_from(time.max(Duration::from_nanos(1))).ok());
+        let setting = Itimerspec {
+            it_interval: Timespec::default(),
+            it_value: it_value.unwrap_or_default(),
+        };
         if let Err(error) = time::timerfd_settime(&self.0, TimerfdTimerFlags::ABSTIME, &setting) {
             tracing::error!("cannot set a timer: {error}");
         }

@@ -21,7 +21,10 @@ pub(crate) struct Sources<D: 'static> {
 
 impl<D> Sources<D> {
     pub fn new(handle: LoopHandle<'static, D>) -> Self {
-        Sources { handle, tokens: Vec::new() }
+        Sources {
+            handle,
+            tokens: Vec::new(),
+        }
     }
 
     pub fn insert<S: EventSource + 'static>(
@@ -29,8 +32,13 @@ impl<D> Sources<D> {
         source: S,
         callback: impl FnMut(S::Event, &mut S::Metadata, &mut D) -> S::Ret + 'static,
     ) -> Result<RegistrationToken, Error> {
-        let token = self.handle.insert_source(source, callback).map_err(|failure| failure.error);
-        token.inspect(|token| self.tokens.push(*token)).map_err(Error::system("add to the event loop"))
+        let token = self
+            .handle
+            .insert_source(source, callback)
+            .map_err(|failure| failure.error);
+        token
+            .inspect(|token| self.tokens.push(*token))
+            .map_err(Error::system("add to the event loop"))
     }
 
     /// Calls back while a descriptor is readable.
@@ -39,9 +47,10 @@ impl<D> Sources<D> {
         fd: F,
         mut callback: impl FnMut(&F, &mut D) -> PostAction + 'static,
     ) -> Result<RegistrationToken, Error> {
-        self.insert(Generic::new(fd, Interest::READ, Mode::Level), move |_, fd, state| {
-            Ok(callback(fd, state))
-        })
+        self.insert(
+            Generic::new(fd, Interest::READ, Mode::Level),
+            move |_, fd, state| Ok(callback(fd, state)),
+        )
     }
 
     pub fn remove(&mut self, token: RegistrationToken) {
@@ -52,7 +61,9 @@ impl<D> Sources<D> {
 
 impl<D> Drop for Sources<D> {
     fn drop(&mut self) {
-        self.tokens.drain(..).for_each(|token| self.handle.remove(token));
+        self.tokens
+            .drain(..)
+            .for_each(|token| self.handle.remove(token));
     }
 }
 
@@ -73,14 +84,24 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
     backend.shared.now = backend.clock.now();
     input(backend);
     let is_busy = !backend.devices.values().all(Device::is_idle)
-        || backend.deadline().is_some_and(|time| time <= backend.shared.now);
+        || backend
+            .deadline()
+            .is_some_and(|time| time <= backend.shared.now);
     if is_busy {
         backend.advance();
     }
     deliver(state);
-    std::mem::take(&mut state.backend().answers).into_iter().for_each(|answer| answer(state));
+    std::mem::take(&mut state.backend().answers)
+        .into_iter()
+        .for_each(|answer| answer(state));
 
-    for id in state.backend().devices.keys().copied().collect::<Vec<DeviceId>>() {
+    for id in state
+        .backend()
+        .devices
+        .keys()
+        .copied()
+        .collect::<Vec<DeviceId>>()
+    {
         frames::draw_due(state, id);
         // After the frames, because giving up on a lost flip can be what the commit waits for.
         if is_busy {
@@ -124,9 +145,13 @@ impl<D: BackendHandler> Backend<D> {
         self.has_work = false;
         if !self.is_paused {
             self.reopen_lost_cards();
-            self.open_due_cards(self.shared.now).into_iter().for_each(|error| self.report_unusable(error));
+            self.open_due_cards(self.shared.now)
+                .into_iter()
+                .for_each(|error| self.report_unusable(error));
         }
-        self.devices.values_mut().for_each(|device| device.settle(&mut self.shared));
+        self.devices
+            .values_mut()
+            .for_each(|device| device.settle(&mut self.shared));
         self.update_surest();
         self.update_wishes();
         // At the start, which layout is wanted depends on the monitors of all cards.
@@ -149,7 +174,9 @@ impl<D: BackendHandler> Backend<D> {
         #[cfg(feature = "protocols")]
         self.advance_leases();
         if !self.is_paused && self.transaction.is_none() && self.requests.is_empty() {
-            self.devices.values_mut().for_each(|device| device.plan_gamma(self.surest));
+            self.devices
+                .values_mut()
+                .for_each(|device| device.plan_gamma(self.surest));
         }
         self.outputs.remove_old_globals::<D>(self.shared.now);
         if !self.is_ready && self.devices.values().all(|device| device.has_had_its_turn) {
@@ -160,13 +187,21 @@ impl<D: BackendHandler> Backend<D> {
 
     /// A doubtful port lights only while no card has a surer one.
     fn update_surest(&mut self) {
-        let surest = self.devices.values().filter_map(|device| device.surest_port()).max();
+        let surest = self
+            .devices
+            .values()
+            .filter_map(|device| device.surest_port())
+            .max();
         let surest = surest.unwrap_or(Certainty::UnknownStatus);
         if std::mem::replace(&mut self.surest, surest) == surest {
             return;
         }
         for device in self.devices.values_mut() {
-            if device.ports.values().any(|port| port.certainty != Certainty::Connected) {
+            if device
+                .ports
+                .values()
+                .any(|port| port.certainty != Certainty::Connected)
+            {
                 device.agenda.schedule(Scan::default(), self.shared.now);
             }
         }
@@ -174,12 +209,23 @@ impl<D: BackendHandler> Backend<D> {
 
     /// When something other than a frame is next due.
     fn deadline(&self) -> Option<Duration> {
-        if self.has_work || self.request_can_advance() || self.has_news() || !self.shared.notices.is_empty() {
+        if self.has_work
+            || self.request_can_advance()
+            || self.has_news()
+            || !self.shared.notices.is_empty()
+        {
             return Some(Duration::ZERO);
         }
         let may_start = !self.is_paused && self.transaction.is_none();
-        let cards = self.devices.values().filter_map(|device| device.deadline(may_start));
-        let openings = self.openings.iter().map(|opening| opening.due).filter(|_| !self.is_paused);
+        let cards = self
+            .devices
+            .values()
+            .filter_map(|device| device.deadline(may_start));
+        let openings = self
+            .openings
+            .iter()
+            .map(|opening| opening.due)
+            .filter(|_| !self.is_paused);
         #[cfg(feature = "protocols")]
         let cards = cards.chain(self.protocols.deadline(self.shared.now));
         cards.chain(openings).chain(self.outputs.deadline()).min()

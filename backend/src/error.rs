@@ -19,7 +19,9 @@ pub enum Error {
     )]
     SeatInactive,
     /// The seat has no card with display outputs.
-    #[error("the seat has no graphics card; load its kernel driver, and check that /dev/dri/card0 appears")]
+    #[error(
+        "the seat has no graphics card; load its kernel driver, and check that /dev/dri/card0 appears"
+    )]
     NoCard,
     /// The path does not lead to a card that can drive monitors.
     #[error("{} is not a display card ({why}); name one such as /dev/dri/card0", path.display())]
@@ -152,6 +154,9 @@ pub enum NotACard {
 
 impl Error {
     pub(crate) fn system<E: Into<io::Error>>(action: &'static str) -> impl FnOnce(E) -> Error {
-        move |source| Error::System { action, source: source.into() }
+        move |source| Error::System {
+            action,
+            source: source.into(),
+        }
     }
 }

@@ -14,7 +14,11 @@ pub(crate) fn elements<D: BackendHandler, R: Paint>(
     renderer: &mut R,
     output: &Output,
 ) -> Vec<Tolerant<D::Element<R>>> {
-    state.elements(renderer, output).into_iter().map(Tolerant).collect()
+    state
+        .elements(renderer, output)
+        .into_iter()
+        .map(Tolerant)
+        .collect()
 }
 
 /// Draws the pictures that a commit puts on screen, so that an output which stays shows no black.
@@ -48,16 +52,25 @@ fn preview<D: BackendHandler, R: Paint>(
     output: &Output,
 ) -> Option<Result<(), DrawError>> {
     let elements = elements(state, renderer, output);
-    let first = state.backend().devices.get_mut(&id)?.first_frame(connector)?;
+    let first = state
+        .backend()
+        .devices
+        .get_mut(&id)?
+        .first_frame(connector)?;
     Some(renderer.update(first.buffer, View::of(output)?, &elements))
 }
 
 pub(crate) fn draw_due<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()> {
     let backend = state.backend();
-    for (crtc, output) in backend.devices.get_mut(&id)?.poll_frames(&mut backend.shared) {
+    for (crtc, output) in backend
+        .devices
+        .get_mut(&id)?
+        .poll_frames(&mut backend.shared)
+    {
         let painter = state.backend().devices.get(&id)?.workshop.painter.clone();
-        let shown =
-            with_renderer!(&mut *painter.borrow_mut(), |renderer| show(state, renderer, id, crtc, &output))?;
+        let shown = with_renderer!(&mut *painter.borrow_mut(), |renderer| show(
+            state, renderer, id, crtc, &output
+        ))?;
         let backend = state.backend();
         backend.shared.now = backend.clock.now();
         let device = backend.devices.get_mut(&id)?;
@@ -68,9 +81,12 @@ pub(crate) fn draw_due<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option
                 continue;
             }
         };
-        let Some(states) =
-            states.filter(|_| device.surfaces.get(&crtc).is_some_and(|surface| surface.mirror().is_none()))
-        else {
+        let Some(states) = states.filter(|_| {
+            device
+                .surfaces
+                .get(&crtc)
+                .is_some_and(|surface| surface.mirror().is_none())
+        }) else {
             flip_ended(backend, id, crtc, flip);
             continue;
         };
@@ -79,7 +95,14 @@ pub(crate) fn draw_due<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option
             backend.protocols.capture.output_damaged(&output);
         }
         let feedback = state.frame_drawn(&output, &states);
-        state.backend().devices.get_mut(&id)?.surfaces.get_mut(&crtc)?.feedback.extend(feedback);
+        state
+            .backend()
+            .devices
+            .get_mut(&id)?
+            .surfaces
+            .get_mut(&crtc)?
+            .feedback
+            .extend(feedback);
         flip_ended(state.backend(), id, crtc, flip);
     }
     Some(())
@@ -99,7 +122,10 @@ fn show<D: BackendHandler, R: Paint>(
     output: &Output,
 ) -> Option<Result<Showing, DrawError>> {
     let (elements, pointer) = (elements(state, renderer, output), state.pointer());
-    let (corner, scale) = (output.current_location().to_f64(), output.current_scale().fractional_scale());
+    let (corner, scale) = (
+        output.current_location().to_f64(),
+        output.current_scale().fractional_scale(),
+    );
     let backend = state.backend();
     let device = backend.devices.get_mut(&id)?;
     let occasion = Occasion {

@@ -50,7 +50,8 @@ pub trait BackendHandler: Globals + Sized + 'static {
     fn output_removed(&mut self, output: &Output);
 
     /// What the output shows, front to back. Captures leave out elements of `Kind::Cursor` on request.
-    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output) -> Vec<Self::Element<R>>;
+    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output)
+    -> Vec<Self::Element<R>>;
 
     /// The root of every surface tree that may be on an output, popups and the cursor included. The
     /// backend sends them frame callbacks, presentation and dmabuf feedback, and their preferred scale.

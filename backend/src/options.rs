@@ -106,15 +106,24 @@ pub struct Options {
 impl Options {
     /// Options for these cards and this renderer.
     pub fn new(cards: Cards, renderer: RendererKind) -> Options {
-        Options { cards, renderer, ..Options::default() }
+        Options {
+            cards,
+            renderer,
+            ..Options::default()
+        }
     }
 
     pub(crate) fn layout_file(&self) -> Option<PathBuf> {
-        let folder = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+        let folder = |name: &str| {
+            env::var_os(name)
+                .map(PathBuf::from)
+                .filter(|path| path.is_absolute())
+        };
         match &self.remember {
             Remember::Auto if !matches!(self.cards, Cards::Seat | Cards::Path(_)) => None,
             Remember::Auto | Remember::InStateHome => {
-                let home = folder("XDG_STATE_HOME").or_else(|| Some(folder("HOME")?.join(".local/state")))?;
+                let home = folder("XDG_STATE_HOME")
+                    .or_else(|| Some(folder("HOME")?.join(".local/state")))?;
                 Some(home.join("headway/layouts.toml"))
             }
             Remember::InFile(path) => Some(path.clone()),

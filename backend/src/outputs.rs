@@ -27,7 +27,12 @@ pub(crate) struct Outputs {
 
 impl Outputs {
     pub fn new(display: DisplayHandle) -> Outputs {
-        Outputs { display, heads: Vec::new(), lit: BTreeMap::new(), lingering: Vec::new() }
+        Outputs {
+            display,
+            heads: Vec::new(),
+            lit: BTreeMap::new(),
+            lingering: Vec::new(),
+        }
     }
 
     pub fn get(&self, head: HeadId) -> Option<&Output> {
@@ -35,7 +40,10 @@ impl Outputs {
     }
 
     pub fn head_of(&self, output: &Output) -> Option<HeadId> {
-        self.lit.iter().find(|(_, (other, _))| other == output).map(|(head, _)| *head)
+        self.lit
+            .iter()
+            .find(|(_, (other, _))| other == output)
+            .map(|(head, _)| *head)
     }
 
     pub fn head(&self, output: &Output) -> Option<&Head> {
@@ -56,10 +64,14 @@ impl Outputs {
     /// Follows the heads, which were `old`. Returns the outputs whose picture has to be drawn again.
     fn update<D: BackendHandler>(&mut self, old: &[Head], shared: &mut Shared) -> Vec<HeadId> {
         self.lit.retain(|id, (output, global)| {
-            let stays = self.heads.iter().any(|head| head.id == *id && place_of(head).is_some());
+            let stays = self
+                .heads
+                .iter()
+                .any(|head| head.id == *id && place_of(head).is_some());
             if !stays {
                 self.display.disable_global::<D>(global.clone());
-                self.lingering.push((shared.now + GLOBAL_GRACE, global.clone()));
+                self.lingering
+                    .push((shared.now + GLOBAL_GRACE, global.clone()));
                 shared.notices.push_back(Notice::Removed(output.clone()));
             }
             stays
@@ -74,7 +86,9 @@ impl Outputs {
             }) {
                 log(head);
             }
-            let Some(lit) = place_of(head).filter(|_| before != Some(head)) else { continue };
+            let Some(lit) = place_of(head).filter(|_| before != Some(head)) else {
+                continue;
+            };
             match self.lit.get(&head.id) {
                 Some((output, _)) => {
                     let shown = before.and_then(place_of);
@@ -88,7 +102,10 @@ impl Outputs {
                     let output = new_output(head);
                     configure(&output, head, lit, None);
                     shared.notices.push_back(Notice::Added(output.clone()));
-                    self.lit.insert(head.id, (output.clone(), output.create_global::<D>(&self.display)));
+                    self.lit.insert(
+                        head.id,
+                        (output.clone(), output.create_global::<D>(&self.display)),
+                    );
                 }
             }
         }
@@ -103,7 +120,10 @@ impl<D: BackendHandler> Backend<D> {
     /// Whether there is something to publish. A request is published whole, when it ends.
     pub(crate) fn has_news(&self) -> bool {
         self.shared.heads_changed
-            && !self.transaction.as_ref().is_some_and(|transaction| transaction.is_committing)
+            && !self
+                .transaction
+                .as_ref()
+                .is_some_and(|transaction| transaction.is_committing)
     }
 
     pub(crate) fn publish(&mut self) {
@@ -127,16 +147,29 @@ impl<D: BackendHandler> Backend<D> {
         // A new monitor is announced once, in its final state, so that no daemon reacts to half of it.
         let is_known = |port: &&mut Port| {
             port.head.reason != Some(Reason::Pending)
-                || self.outputs.heads.iter().any(|head| head.id == port.head.id)
+                || self
+                    .outputs
+                    .heads
+                    .iter()
+                    .any(|head| head.id == port.head.id)
         };
-        let mut ports: Vec<&mut Port> =
-            self.devices.values_mut().flat_map(|device| device.ports.values_mut()).filter(is_known).collect();
+        let mut ports: Vec<&mut Port> = self
+            .devices
+            .values_mut()
+            .flat_map(|device| device.ports.values_mut())
+            .filter(is_known)
+            .collect();
         ports.sort_by_key(|port| port.head.id);
-        for port in ports.iter_mut().filter(|port| !is_in_flux || port.head.lit.is_none()) {
+        for port in ports
+            .iter_mut()
+            .filter(|port| !is_in_flux || port.head.lit.is_none())
+        {
             port.placed.clone_from(&port.head.wish);
         }
-        let lit: Vec<_> =
-            ports.iter().filter_map(|port| Some((&port.head, port.mode?, &port.placed))).collect();
+        let lit: Vec<_> = ports
+            .iter()
+            .filter_map(|port| Some((&port.head, port.mode?, &port.placed)))
+            .collect();
         let mut layout = arrange(&lit).into_iter();
         let place = |port: &mut Port| {
             port.head.lit = port.mode.and_then(|_| layout.next());
@@ -158,18 +191,27 @@ fn place_of(head: &Head) -> Option<Lit> {
 
 /// Gives each surface the output that it shows.
 fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId], now: Duration) {
-    for surface in device.surfaces.values_mut().filter(|surface| !surface.is_retired) {
-        let Some((head, lit)) =
-            device.ports.get(&surface.connector).and_then(|port| Some((port.head.id, port.head.lit?)))
+    for surface in device
+        .surfaces
+        .values_mut()
+        .filter(|surface| !surface.is_retired)
+    {
+        let Some((head, lit)) = device
+            .ports
+            .get(&surface.connector)
+            .and_then(|port| Some((port.head.id, port.head.lit?)))
         else {
             continue;
         };
         let source = lit.mirror.unwrap_or(head);
-        let screen = lit
-            .mirror
-            .map(|_| Screen { size: to_mode(&lit.mode).size, transform: to_transform(lit.transform) });
+        let screen = lit.mirror.map(|_| Screen {
+            size: to_mode(&lit.mode).size,
+            transform: to_transform(lit.transform),
+        });
         if let Some(output) = outputs.get(source)
-            && (surface.output() != Some(output) || surface.mirror() != screen || changed.contains(&source))
+            && (surface.output() != Some(output)
+                || surface.mirror() != screen
+                || changed.contains(&source))
         {
             surface.attach(output, screen, now);
         }
@@ -179,7 +221,9 @@ fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId], n
 fn log(head: &Head) {
     match (head.lit, &head.reason) {
         (Some(lit), None) => tracing::info!("{} is lit at {}", head.name, lit.mode),
-        (Some(lit), Some(reason)) => tracing::info!("{} is lit at only {}: {reason}", head.name, lit.mode),
+        (Some(lit), Some(reason)) => {
+            tracing::info!("{} is lit at only {}: {reason}", head.name, lit.mode)
+        }
         (None, Some(reason)) => tracing::info!("{} is dark: {reason}", head.name),
         (None, None) => {}
     }
@@ -198,7 +242,12 @@ fn new_output(head: &Head) -> Output {
     let size = (width as i32, height as i32).into();
     Output::new(
         head.name.clone(),
-        PhysicalProperties { size, subpixel, make: head.make().into(), model: head.model().into() },
+        PhysicalProperties {
+            size,
+            subpixel,
+            make: head.make().into(),
+            model: head.model().into(),
+        },
     )
 }
 
@@ -225,10 +274,14 @@ fn to_transform(transform: model::Transform) -> Transform {
 fn configure(output: &Output, head: &Head, lit: Lit, shown: Option<Lit>) {
     let modes: Vec<Mode> = head.modes.iter().chain([&lit.mode]).map(to_mode).collect();
     modes.iter().for_each(|mode| output.add_mode(*mode));
-    head.preferred.iter().for_each(|mode| output.set_preferred(to_mode(mode)));
+    head.preferred
+        .iter()
+        .for_each(|mode| output.set_preferred(to_mode(mode)));
     if shown != Some(lit) {
-        let (scale, position) =
-            (Scale::Fractional(lit.scale.factor()), (lit.position.x, lit.position.y).into());
+        let (scale, position) = (
+            Scale::Fractional(lit.scale.factor()),
+            (lit.position.x, lit.position.y).into(),
+        );
         output.change_current_state(
             Some(to_mode(&lit.mode)),
             Some(to_transform(lit.transform)),
@@ -236,5 +289,9 @@ fn configure(output: &Output, head: &Head, lit: Lit, shown: Option<Lit>) {
             Some(position),
         );
     }
-    output.modes().into_iter().filter(|mode| !modes.contains(mode)).for_each(|mode| output.delete_mode(mode));
+    output
+        .modes()
+        .into_iter()
+        .filter(|mode| !modes.contains(mode))
+        .for_each(|mode| output.delete_mode(mode));
 }

@@ -7,13 +7,30 @@ impl<D: BackendHandler> Backend<D> {
     /// All that is known, empty connectors included. This is what `headwayctl info` shows.
     pub fn report(&self) -> Report {
         let mut report = Report::default();
-        report.cards = self.devices.values().map(|device| device.describe_card()).collect();
+        report.cards = self
+            .devices
+            .values()
+            .map(|device| device.describe_card())
+            .collect();
         let describe = |(card, name, connector): (DeviceId, String, &Connector)| {
-            Some(self.devices.get(&card)?.describe_output(&name, connector, self.heads(), self.is_paused))
+            Some(self.devices.get(&card)?.describe_output(
+                &name,
+                connector,
+                self.heads(),
+                self.is_paused,
+            ))
         };
-        report.outputs = self.named_connectors().into_iter().filter_map(describe).collect();
+        report.outputs = self
+            .named_connectors()
+            .into_iter()
+            .filter_map(describe)
+            .collect();
         (report.paused, report.lid_closed) = (self.is_paused, self.policy.lid_is_closed());
-        report.config = self.files.config.as_ref().map(|path| path.display().to_string());
+        report.config = self
+            .files
+            .config
+            .as_ref()
+            .map(|path| path.display().to_string());
         report.config_error = self.files.config_error.as_ref().map(ToString::to_string);
         report.profile = self.policy.profile().map(String::from);
         #[cfg(feature = "protocols")]

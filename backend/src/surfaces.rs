@@ -33,7 +33,10 @@ impl<D: BackendHandler> Backend<D> {
         roots: &[WlSurface],
         states: &RenderElementStates,
     ) -> OutputPresentationFeedback {
-        let (mut feedback, scale) = (OutputPresentationFeedback::new(output), output.current_scale());
+        let (mut feedback, scale) = (
+            OutputPresentationFeedback::new(output),
+            output.current_scale(),
+        );
         for root in roots {
             with_surfaces_surface_tree(root, |surface, data| {
                 let main = update_surface_primary_scanout_output(
@@ -50,12 +53,16 @@ impl<D: BackendHandler> Backend<D> {
                 if main.as_ref() != Some(output) {
                     return;
                 }
-                with_fractional_scale(data, |state| state.set_preferred_scale(scale.fractional_scale()));
+                with_fractional_scale(data, |state| {
+                    state.set_preferred_scale(scale.fractional_scale())
+                });
                 send_surface_state(surface, data, scale.integer_scale(), Transform::Normal);
                 if let Some(listeners) = SurfaceDmabufFeedbackState::from_states(data)
-                    && let Some((plain, scanout)) = self.dmabuf_feedback().zip(self.scanout_feedback(output))
+                    && let Some((plain, scanout)) =
+                        self.dmabuf_feedback().zip(self.scanout_feedback(output))
                 {
-                    listeners.set_feedback(select_dmabuf_feedback(surface, states, &plain, &scanout));
+                    listeners
+                        .set_feedback(select_dmabuf_feedback(surface, states, &plain, &scanout));
                 }
             });
             take_presentation_feedback_surface_tree(
@@ -69,7 +76,10 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     fn is_drawing(&self, output: &Output) -> bool {
-        let mut surfaces = self.devices.values().flat_map(|device| device.surfaces.values());
+        let mut surfaces = self
+            .devices
+            .values()
+            .flat_map(|device| device.surfaces.values());
         surfaces.any(|surface| surface.output() == Some(output))
     }
 

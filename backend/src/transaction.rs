@@ -60,16 +60,18 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     fn answer(&mut self, request: Request<D>, result: Result<(), Refusal>) {
-        self.answers.push(Box::new(|state| (request.done)(state, result)));
+        self.answers
+            .push(Box::new(|state| (request.done)(state, result)));
     }
 
     pub(crate) fn request_can_advance(&self) -> bool {
         match &self.transaction {
-            Some(transaction) => {
-                self.devices_of(transaction).all(|device| device.is_none_or(Device::awaits_the_backend))
-            }
+            Some(transaction) => self
+                .devices_of(transaction)
+                .all(|device| device.is_none_or(Device::awaits_the_backend)),
             None => {
-                !self.requests.is_empty() && (self.is_paused || self.devices.values().all(Device::is_idle))
+                !self.requests.is_empty()
+                    && (self.is_paused || self.devices.values().all(Device::is_idle))
             }
         }
     }
@@ -84,7 +86,11 @@ impl<D: BackendHandler> Backend<D> {
             return;
         }
         let Some(mut transaction) = self.transaction.take() else {
-            return self.requests.pop_front().into_iter().for_each(|request| self.begin(request));
+            return self
+                .requests
+                .pop_front()
+                .into_iter()
+                .for_each(|request| self.begin(request));
         };
         let refusal = self
             .devices_of(&transaction)
@@ -94,7 +100,11 @@ impl<D: BackendHandler> Backend<D> {
         if result.is_ok() && transaction.is_committing {
             result = self.keep(&transaction);
         }
-        for (_, device) in self.devices.iter_mut().filter(|(id, _)| transaction.devices.contains(id)) {
+        for (_, device) in self
+            .devices
+            .iter_mut()
+            .filter(|(id, _)| transaction.devices.contains(id))
+        {
             match is_over {
                 true => device.end_request(),
                 false => device.commit_request(&mut self.shared),
@@ -118,10 +128,19 @@ impl<D: BackendHandler> Backend<D> {
             Ok(weighed) => weighed,
             Err(refusal) => return self.answer(request, Err(refusal)),
         };
-        for (_, device) in self.devices.iter_mut().filter(|(id, _)| devices.contains(id)) {
+        for (_, device) in self
+            .devices
+            .iter_mut()
+            .filter(|(id, _)| devices.contains(id))
+        {
             device.test_request(&asked, self.surest);
         }
-        self.transaction = Some(Transaction { request, asked, devices, is_committing: false });
+        self.transaction = Some(Transaction {
+            request,
+            asked,
+            devices,
+            is_committing: false,
+        });
     }
 
     /// What would be wished after a request, and the cards that must agree.
@@ -142,20 +161,26 @@ impl<D: BackendHandler> Backend<D> {
             .map(|(head, wish)| (head, (Settings::default(), wish)))
             .collect();
         for change in &request.changes {
-            asked.entry(change.head).and_modify(|(settings, _)| settings.overlay(&change.settings));
+            asked
+                .entry(change.head)
+                .and_modify(|(settings, _)| settings.overlay(&change.settings));
         }
 
         let mut devices = Vec::new();
         for (id, device) in &self.devices {
-            for (port, (settings, wish)) in
-                device.ports.values().filter_map(|port| Some((port, asked.get(&port.head.id)?)))
+            for (port, (settings, wish)) in device
+                .ports
+                .values()
+                .filter_map(|port| Some((port, asked.get(&port.head.id)?)))
             {
                 // Power can wait for the resume, and a wake that is refused would be lost.
                 let can_wait = || {
                     settings.mode.is_none()
                         && settings.enabled.is_none()
-                        && !port
-                            .differs_beyond(wish, &[Key::Power, Key::Position, Key::Scale, Key::Transform])
+                        && !port.differs_beyond(
+                            wish,
+                            &[Key::Power, Key::Position, Key::Scale, Key::Transform],
+                        )
                 };
                 match port.needs_the_card(settings, wish) {
                     true if !self.is_paused => devices.push(*id),
@@ -169,11 +194,14 @@ impl<D: BackendHandler> Backend<D> {
 
     /// Makes a request that the cards have met part of what is wished.
     fn keep(&mut self, transaction: &Transaction<D>) -> Result<(), Refusal> {
-        self.policy.record(&heads_of(&self.devices), &transaction.request.changes)?;
+        self.policy
+            .record(&heads_of(&self.devices), &transaction.request.changes)?;
         for (id, device) in &mut self.devices {
             let took_part = transaction.devices.contains(id);
             for port in device.ports.values_mut() {
-                let Some((settings, wish)) = transaction.asked.get(&port.head.id) else { continue };
+                let Some((settings, wish)) = transaction.asked.get(&port.head.id) else {
+                    continue;
+                };
                 port.placed = wish.clone();
                 if took_part {
                     port.head.wish = wish.clone();

@@ -12,8 +12,12 @@ impl<D: BackendHandler> Backend<D> {
     /// meanwhile. An output that has gone is ignored.
     pub fn set_power(&mut self, output: &Output, is_on: bool) {
         if let Some(head) = self.outputs.head_of(output) {
-            self.shared.changes.retain(|change| change.head != head || change.settings.power.is_none());
-            self.shared.changes.push(Change::with(head, |settings| settings.power = Some(is_on)));
+            self.shared
+                .changes
+                .retain(|change| change.head != head || change.settings.power.is_none());
+            self.shared
+                .changes
+                .push(Change::with(head, |settings| settings.power = Some(is_on)));
             self.wake();
         }
     }
@@ -52,8 +56,13 @@ impl<D: BackendHandler> Backend<D> {
         // Someone is there, and no output is left through which the compositor could wake a screen.
         if matches!(
             event,
-            InputEvent::Keyboard { .. } | InputEvent::PointerButton { .. } | InputEvent::TouchDown { .. }
-        ) && self.heads().iter().all(|head| head.lit.is_none_or(|lit| lit.is_asleep))
+            InputEvent::Keyboard { .. }
+                | InputEvent::PointerButton { .. }
+                | InputEvent::TouchDown { .. }
+        ) && self
+            .heads()
+            .iter()
+            .all(|head| head.lit.is_none_or(|lit| lit.is_asleep))
             && self.policy.forget_absent_sleepers(&heads_of(&self.devices))
         {
             self.shared.heads_changed = true;
@@ -83,38 +92,61 @@ impl<D: BackendHandler> Backend<D> {
 
     /// Derives the wishes again, unless a request is under way.
     pub(crate) fn update_wishes(&mut self) {
-        if self.transaction.is_some() || (!self.shared.heads_changed && self.shared.changes.is_empty()) {
+        if self.transaction.is_some()
+            || (!self.shared.heads_changed && self.shared.changes.is_empty())
+        {
             return;
         }
-        let (heads, profile) = (heads_of(&self.devices), self.policy.profile().map(String::from));
+        let (heads, profile) = (
+            heads_of(&self.devices),
+            self.policy.profile().map(String::from),
+        );
         for change in std::mem::take(&mut self.shared.changes) {
             // It fails only for a head that has gone.
             let _ = self.policy.record(&heads, &[change]);
         }
         let mut wishes = self.policy.wishes(&heads);
-        self.devices.values_mut().for_each(|device| device.set_wishes(&mut wishes, &mut self.shared));
+        self.devices
+            .values_mut()
+            .for_each(|device| device.set_wishes(&mut wishes, &mut self.shared));
         if self.policy.profile() != profile.as_deref() {
-            self.shared.tell(Event::ProfileChanged(self.policy.profile().map(String::from)));
+            self.shared.tell(Event::ProfileChanged(
+                self.policy.profile().map(String::from),
+            ));
         }
-        self.files.remember(self.policy.take_unsaved(), self.clock.work());
+        self.files
+            .remember(self.policy.take_unsaved(), self.clock.work());
     }
 
     /// Gives each port the table of its output, or of the output that it mirrors.
     pub(crate) fn update_gamma(&mut self) {
         let mut refused: Vec<HeadId> = Vec::new();
-        self.gamma.retain(|head, _| self.outputs.get(*head).is_some());
+        self.gamma
+            .retain(|head, _| self.outputs.get(*head).is_some());
         for device in self.devices.values_mut() {
             for port in device.ports.values_mut() {
-                let gamma = self.gamma.get(&port.head.lit.and_then(|lit| lit.mirror).unwrap_or(port.head.id));
+                let gamma = self.gamma.get(
+                    &port
+                        .head
+                        .lit
+                        .and_then(|lit| lit.mirror)
+                        .unwrap_or(port.head.id),
+                );
                 if port.gamma.as_ref() != gamma {
                     (port.gamma, port.gamma_is_refused, device.gamma_is_stale) =
                         (gamma.cloned(), false, true);
                 }
-                refused.extend((port.gamma_is_refused || port.head.gamma_size == 0).then_some(port.head.id));
+                refused.extend(
+                    (port.gamma_is_refused || port.head.gamma_size == 0).then_some(port.head.id),
+                );
             }
         }
         for head in refused {
-            if let Some(output) = self.gamma.remove(&head).and_then(|_| self.outputs.get(head)) {
+            if let Some(output) = self
+                .gamma
+                .remove(&head)
+                .and_then(|_| self.outputs.get(head))
+            {
                 tracing::warn!("{}: the card takes no such gamma table", output.name());
                 self.shared.tell(Event::GammaRefused(output.clone()));
                 self.shared.heads_changed = true;

@@ -32,8 +32,14 @@ impl<D: BackendHandler> Backend<D> {
         done: impl FnOnce(&mut D, Result<Picture, Refusal>) + 'static,
     ) {
         match self.writebacks.len() < MAX_WAITING {
-            true => self.writebacks.push_back(Writeback { head, started: None, done: Box::new(done) }),
-            false => self.answers.push(Box::new(|state| done(state, Err(Refusal::TooMany)))),
+            true => self.writebacks.push_back(Writeback {
+                head,
+                started: None,
+                done: Box::new(done),
+            }),
+            false => self
+                .answers
+                .push(Box::new(|state| done(state, Err(Refusal::TooMany)))),
         }
         self.wake();
     }
@@ -42,7 +48,9 @@ impl<D: BackendHandler> Backend<D> {
         while let Some(result) = self.advance_first_writeback() {
             let done = self.writebacks.pop_front().map(|writeback| writeback.done);
             self.answers.push(Box::new(|state| {
-                done.into_iter().zip([result]).for_each(|(done, result)| done(state, result))
+                done.into_iter()
+                    .zip([result])
+                    .for_each(|(done, result)| done(state, result))
             }));
         }
     }
@@ -53,14 +61,20 @@ impl<D: BackendHandler> Backend<D> {
             return Some(Err(Refusal::Paused));
         }
         let Some((id, device)) = self.devices.iter_mut().find(|(id, device)| {
-            writeback
-                .started
-                .map_or_else(|| device.connector_of(writeback.head).is_some(), |(started, _)| started == **id)
+            writeback.started.map_or_else(
+                || device.connector_of(writeback.head).is_some(),
+                |(started, _)| started == **id,
+            )
         }) else {
             return Some(Err(Refusal::Stale));
         };
         if let Some((_, size)) = writeback.started {
-            return Some(device.written_back.take()?.map(|pixels| Picture { size, pixels }));
+            return Some(
+                device
+                    .written_back
+                    .take()?
+                    .map(|pixels| Picture { size, pixels }),
+            );
         }
         if device.is_idle() && self.transaction.is_none() && self.requests.is_empty() {
             match device.start_writeback(writeback.head) {

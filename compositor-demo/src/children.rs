@@ -22,7 +22,12 @@ pub struct Children {
 
 impl Children {
     pub fn new(socket: String, command_line: Vec<OsString>) -> Children {
-        Children { socket, command_line, command: None, others: Vec::new() }
+        Children {
+            socket,
+            command_line,
+            command: None,
+            others: Vec::new(),
+        }
     }
 
     fn spawn(&self, program: &OsStr, arguments: &[OsString]) -> Result<Child, String> {
@@ -33,7 +38,10 @@ impl Children {
             .env_remove("WAYLAND_SOCKET")
             .env_remove("DISPLAY");
         command.spawn().map_err(|error| {
-            format!("cannot run {}: {error}; install it or check its name", program.display())
+            format!(
+                "cannot run {}: {error}; install it or check its name",
+                program.display()
+            )
         })
     }
 
@@ -45,7 +53,10 @@ impl Children {
     }
 
     pub fn open_terminal(&mut self) {
-        match self.spawn(&env::var_os("TERMINAL").unwrap_or_else(|| "foot".into()), &[]) {
+        match self.spawn(
+            &env::var_os("TERMINAL").unwrap_or_else(|| "foot".into()),
+            &[],
+        ) {
             Ok(child) => self.others.push(child),
             Err(error) => tracing::warn!("{error}"),
         }
@@ -53,10 +64,15 @@ impl Children {
 
     /// Collects those that have ended. Returns the command's status, as a shell would give it.
     fn reap(&mut self) -> Option<ExitCode> {
-        self.others.retain_mut(|child| matches!(child.try_wait(), Ok(None)));
+        self.others
+            .retain_mut(|child| matches!(child.try_wait(), Ok(None)));
         let status = self.command.as_mut()?.try_wait().ok()??;
         self.command = None;
-        Some(ExitCode::from(status.code().or(status.signal().map(|signal| 128 + signal))? as u8))
+        Some(ExitCode::from(
+            status
+                .code()
+                .or(status.signal().map(|signal| 128 + signal))? as u8,
+        ))
     }
 }
 
@@ -70,7 +86,9 @@ impl Drop for Children {
 
 /// Uses handlers and not a signal mask, which children would inherit.
 pub fn watch_signals(handle: &LoopHandle<'static, Demo>) -> Result<(), Fatal> {
-    on_signals(handle, &[SIGINT, SIGTERM, SIGHUP], |demo| demo.end(Ok(ExitCode::SUCCESS)))?;
+    on_signals(handle, &[SIGINT, SIGTERM, SIGHUP], |demo| {
+        demo.end(Ok(ExitCode::SUCCESS))
+    })?;
     on_signals(handle, &[SIGCHLD], |demo| {
         if let Some(status) = demo.children.reap() {
             demo.end(Ok(status));
@@ -88,12 +106,14 @@ fn on_signals(
     for &signal in signals {
         signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
     }
-    let inserted =
-        handle.insert_source(Generic::new(reader, Interest::READ, Mode::Level), move |_, reader, demo| {
+    let inserted = handle.insert_source(
+        Generic::new(reader, Interest::READ, Mode::Level),
+        move |_, reader, demo| {
             if (&**reader).read(&mut [0; 64]).is_ok() {
                 react(demo);
             }
             Ok(PostAction::Continue)
-        });
+        },
+    );
     Ok(inserted.map(drop).map_err(|failure| failure.error)?)
 }

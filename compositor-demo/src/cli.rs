@@ -24,7 +24,11 @@ Keys:
 #[command(version, after_help = KEYS)]
 pub struct Arguments {
     /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; seat never simulates; FILE is a card in TOML, a dump from headwayctl, or the output of drm_info -j
-    #[arg(long, default_value = "auto", value_name = "auto|seat|PATH|sim|sim:FILE")]
+    #[arg(
+        long,
+        default_value = "auto",
+        value_name = "auto|seat|PATH|sim|sim:FILE"
+    )]
     #[arg(value_parser = clap::builder::PathBufValueParser::new().map(Card::from))]
     pub card: Card,
 
@@ -65,7 +69,9 @@ impl Arguments {
             Some(shell) => {
                 clap_complete::generate(shell, &mut Arguments::command(), "headway-demo", &mut text)
             }
-            None if self.manual => clap_mangen::Man::new(Arguments::command()).render(&mut text).ok()?,
+            None if self.manual => clap_mangen::Man::new(Arguments::command())
+                .render(&mut text)
+                .ok()?,
             None => return None,
         }
         Some(text)
@@ -76,9 +82,16 @@ impl Arguments {
         if let Some(file) = &self.config {
             headway_backend::read_config(file)?;
         }
-        let folder = |name: &str| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+        let folder = |name: &str| {
+            env::var_os(name)
+                .map(PathBuf::from)
+                .filter(|path| path.is_absolute())
+        };
         let home = folder("XDG_CONFIG_HOME").or_else(|| Some(folder("HOME")?.join(".config")));
-        Ok(self.config.clone().or(home.map(|home| home.join("headway/outputs.toml"))))
+        Ok(self
+            .config
+            .clone()
+            .or(home.map(|home| home.join("headway/outputs.toml"))))
     }
 }
 
@@ -129,16 +142,19 @@ impl Card {
             Card::Path(path) => return Ok((Cards::Path(path), None)),
             Card::Simulated(Some(file)) => (CardSpec::from_file(&file)?, "--card asks for it"),
             Card::Simulated(None) => (vec![CardSpec::laptop()], "--card asks for it"),
-            Card::Auto if !headway_backend::has_cards() => {
-                (vec![CardSpec::laptop()], "this machine has no graphics card")
-            }
+            Card::Auto if !headway_backend::has_cards() => (
+                vec![CardSpec::laptop()],
+                "this machine has no graphics card",
+            ),
             Card::Auto if is_set("WAYLAND_DISPLAY") || is_set("DISPLAY") => {
                 (vec![CardSpec::laptop()], "this is inside another desktop")
             }
             Card::Auto | Card::Seat => return Ok((Cards::Seat, None)),
         };
         let simulation = Simulation::new();
-        specs.iter().for_each(|spec| drop(simulation.add_card(spec)));
+        specs
+            .iter()
+            .for_each(|spec| drop(simulation.add_card(spec)));
         Ok((Cards::Simulated(simulation), Some(cause)))
     }
 }

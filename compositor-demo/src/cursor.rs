@@ -44,7 +44,9 @@ impl Cursor {
             status: CursorImageStatus::default_named(),
             dragged_icon: None,
             is_visible: false,
-            theme: CursorTheme::load(&env::var("XCURSOR_THEME").unwrap_or_else(|_| "default".into())),
+            theme: CursorTheme::load(
+                &env::var("XCURSOR_THEME").unwrap_or_else(|_| "default".into()),
+            ),
             size: env::var("XCURSOR_SIZE")
                 .ok()
                 .and_then(|size| size.parse().ok())
@@ -63,16 +65,27 @@ impl Cursor {
 
     /// The clients' surfaces that follow the pointer, each with its hotspot.
     pub fn surfaces(&self) -> Vec<(WlSurface, Point<i32, Logical>)> {
-        let cursor = self
-            .client_surface()
-            .map(|surface| (surface.clone(), with_hotspot(surface, |hotspot| *hotspot).unwrap_or_default()));
-        cursor.into_iter().chain(self.dragged_icon.clone().filter(|(icon, _)| icon.alive())).collect()
+        let cursor = self.client_surface().map(|surface| {
+            (
+                surface.clone(),
+                with_hotspot(surface, |hotspot| *hotspot).unwrap_or_default(),
+            )
+        });
+        cursor
+            .into_iter()
+            .chain(self.dragged_icon.clone().filter(|(icon, _)| icon.alive()))
+            .collect()
     }
 
     /// A surface that shifts its buffer shifts its hotspot the other way.
     pub fn surface_committed(&mut self, surface: &WlSurface) {
         let shift = with_states(surface, |states| {
-            states.cached_state.get::<SurfaceAttributes>().current().buffer_delta.take()
+            states
+                .cached_state
+                .get::<SurfaceAttributes>()
+                .current()
+                .buffer_delta
+                .take()
         });
         match (shift, &mut self.dragged_icon) {
             (Some(shift), Some((icon, hotspot))) if icon == surface => *hotspot -= shift,
@@ -93,7 +106,9 @@ impl Cursor {
         }
         let icon = match self.status {
             CursorImageStatus::Named(icon) => Some(icon),
-            CursorImageStatus::Surface(_) if self.client_surface().is_none() => Some(CursorIcon::Default),
+            CursorImageStatus::Surface(_) if self.client_surface().is_none() => {
+                Some(CursorIcon::Default)
+            }
             _ => None,
         };
         if let Some(icon) = icon {
@@ -106,8 +121,10 @@ impl Cursor {
                 .to_physical(scale)
                 .to_i32_round::<i32>()
                 .to_f64();
-            let (source, size) =
-                (Rectangle::from_size(image.pixels), image.pixels.upscale(image.zoom).to_i32_round());
+            let (source, size) = (
+                Rectangle::from_size(image.pixels),
+                image.pixels.upscale(image.zoom).to_i32_round(),
+            );
             let element = MemoryRenderBufferRenderElement::from_buffer(
                 renderer,
                 corner,
@@ -120,7 +137,9 @@ impl Cursor {
             elements.extend(element.ok().map(Element::Image));
         }
         for (surface, hotspot) in self.surfaces() {
-            let corner = (pointer - hotspot.to_f64()).to_physical(scale).to_i32_round();
+            let corner = (pointer - hotspot.to_f64())
+                .to_physical(scale)
+                .to_i32_round();
             elements.extend(render_elements_from_surface_tree(
                 renderer,
                 &surface,
@@ -134,16 +153,30 @@ impl Cursor {
     }
 }
 
-fn with_hotspot<T>(surface: &WlSurface, access: impl FnOnce(&mut Point<i32, Logical>) -> T) -> Option<T> {
+fn with_hotspot<T>(
+    surface: &WlSurface,
+    access: impl FnOnce(&mut Point<i32, Logical>) -> T,
+) -> Option<T> {
     with_states(surface, |states| {
-        Some(access(&mut states.data_map.get::<CursorImageSurfaceData>()?.lock().ok()?.hotspot))
+        Some(access(
+            &mut states
+                .data_map
+                .get::<CursorImageSurfaceData>()?
+                .lock()
+                .ok()?
+                .hotspot,
+        ))
     })
 }
 
 fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) -> Image {
     let files = |icon: CursorIcon| {
-        let names = [icon.name()].into_iter().chain(icon.alt_names().iter().copied());
-        let mut files: Vec<_> = names.filter_map(|name| theme.load_icon_with_depth(name)).collect();
+        let names = [icon.name()]
+            .into_iter()
+            .chain(icon.alt_names().iter().copied());
+        let mut files: Vec<_> = names
+            .filter_map(|name| theme.load_icon_with_depth(name))
+            .collect();
         // The theme's own cursor under an old name beats one that it inherits.
         files.sort_by_key(|(_, depth)| *depth);
         files
@@ -153,7 +186,10 @@ fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) 
         .flat_map(files)
         .filter_map(|(file, _)| parser::parse_xcursor(&fs::read(file).ok()?))
         .find_map(|images| {
-            images.into_iter().filter(|image| image.size > 0).min_by_key(|image| image.size.abs_diff(nominal))
+            images
+                .into_iter()
+                .filter(|image| image.size > 0)
+                .min_by_key(|image| image.size.abs_diff(nominal))
         });
     let image = themed.unwrap_or_else(|| plain_arrow(nominal));
     let size = (image.width as i32, image.height as i32);
@@ -181,8 +217,9 @@ fn plain_arrow(size: u32) -> parser::Image {
         depth if depth < rim => [0, 0, 0, 0xff],
         _ => [0xff; 4],
     };
-    let pixels_rgba =
-        (0..size as i32).flat_map(|y| (0..size as i32).flat_map(move |x| pixel(x, y))).collect();
+    let pixels_rgba = (0..size as i32)
+        .flat_map(|y| (0..size as i32).flat_map(move |x| pixel(x, y)))
+        .collect();
     parser::Image {
         size,
         width: size,

@@ -14,12 +14,16 @@ use smithay::{
         buffer::BufferHandler,
         compositor::{CompositorClientState, CompositorHandler, CompositorState, with_states},
         cursor_shape::CursorShapeManagerState,
-        fractional_scale::{FractionalScaleHandler, FractionalScaleManagerState, with_fractional_scale},
+        fractional_scale::{
+            FractionalScaleHandler, FractionalScaleManagerState, with_fractional_scale,
+        },
         output::{OutputHandler, OutputManagerState},
         presentation::PresentationState,
         selection::{
             SelectionHandler,
-            data_device::{ClientDndGrabHandler, DataDeviceHandler, DataDeviceState, ServerDndGrabHandler},
+            data_device::{
+                ClientDndGrabHandler, DataDeviceHandler, DataDeviceState, ServerDndGrabHandler,
+            },
             primary_selection::{PrimarySelectionHandler, PrimarySelectionState},
         },
         shell::{wlr_layer::WlrLayerShellState, xdg::XdgShellState},
@@ -68,7 +72,10 @@ impl CompositorHandler for Demo {
     }
 
     fn client_compositor_state<'a>(&self, client: &'a Client) -> &'a CompositorClientState {
-        &client.get_data::<ClientState>().expect("the socket gives every client this data").compositor
+        &client
+            .get_data::<ClientState>()
+            .expect("the socket gives every client this data")
+            .compositor
     }
 
     fn new_surface(&mut self, surface: &WlSurface) {
@@ -101,7 +108,10 @@ impl ShmHandler for Demo {
 impl FractionalScaleHandler for Demo {
     /// A first guess, so that the first buffer is sharp. Drawn frames correct it.
     fn new_fractional_scale(&mut self, surface: WlSurface) {
-        if let Some(scale) = self.current_output().map(|output| output.current_scale().fractional_scale()) {
+        if let Some(scale) = self
+            .current_output()
+            .map(|output| output.current_scale().fractional_scale())
+        {
             with_states(&surface, |states| {
                 with_fractional_scale(states, |state| state.set_preferred_scale(scale))
             });

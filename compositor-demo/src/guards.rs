@@ -30,14 +30,16 @@ use smithay::{
     },
     wayland::{
         compositor::{
-            BufferAssignment, CompositorState, RegionUserData, SubsurfaceUserData, SurfaceAttributes,
-            SurfaceUserData, add_pre_commit_hook, get_children, get_parent, get_role, with_states,
+            BufferAssignment, CompositorState, RegionUserData, SubsurfaceUserData,
+            SurfaceAttributes, SurfaceUserData, add_pre_commit_hook, get_children, get_parent,
+            get_role, with_states,
         },
         shell::{
             wlr_layer::{LAYER_SURFACE_ROLE, LayerSurfaceCachedState},
             xdg::{
-                PopupSurface, XDG_POPUP_ROLE, XDG_TOPLEVEL_ROLE, XdgPopupSurfaceData, XdgPositionerUserData,
-                XdgShellState, XdgShellSurfaceUserData, XdgSurfaceUserData, XdgWmBaseUserData,
+                PopupSurface, XDG_POPUP_ROLE, XDG_TOPLEVEL_ROLE, XdgPopupSurfaceData,
+                XdgPositionerUserData, XdgShellState, XdgShellSurfaceUserData, XdgSurfaceUserData,
+                XdgWmBaseUserData,
             },
         },
         shm::{ShmBufferUserData, ShmPoolUserData, ShmState},
@@ -63,18 +65,25 @@ macro_rules! guarded_dispatch {
             ) {
                 match $fault(&request, data) {
                     Some((code, message)) => resource.post_error(code, message),
-                    None => <$server>::request(demo, client, resource, request, data, display, init),
+                    None => {
+                        <$server>::request(demo, client, resource, request, data, display, init)
+                    }
                 }
             }
 
             fn destroyed(demo: &mut Demo, client: ClientId, resource: &$interface, data: &$data) {
-                <$server as Dispatch<$interface, $data, Demo>>::destroyed(demo, client, resource, data);
+                <$server as Dispatch<$interface, $data, Demo>>::destroyed(
+                    demo, client, resource, data,
+                );
             }
         }
     };
 }
 
-fn empty_pool(request: &wl_shm_pool::Request, _: &ShmPoolUserData) -> Option<(wl_shm::Error, &'static str)> {
+fn empty_pool(
+    request: &wl_shm_pool::Request,
+    _: &ShmPoolUserData,
+) -> Option<(wl_shm::Error, &'static str)> {
     matches!(request, wl_shm_pool::Request::Resize { size: ..=0 })
         .then_some((wl_shm::Error::InvalidFd, "a pool cannot be empty"))
 }
@@ -85,7 +94,10 @@ fn placed_by_itself(
 ) -> Option<(wl_subsurface::Error, &'static str)> {
     use wl_subsurface::Request::{PlaceAbove, PlaceBelow};
     matches!(request, PlaceAbove { sibling } | PlaceBelow { sibling } if sibling == data.surface())
-        .then_some((wl_subsurface::Error::BadSurface, "a surface is not its own sibling"))
+        .then_some((
+            wl_subsurface::Error::BadSurface,
+            "a surface is not its own sibling",
+        ))
 }
 
 fn tangled_tree(
@@ -95,28 +107,43 @@ fn tangled_tree(
     fn height(surface: &WlSurface) -> usize {
         1 + get_children(surface).iter().map(height).max().unwrap_or(0)
     }
-    let wl_subcompositor::Request::GetSubsurface { surface, parent, .. } = request else { return None };
+    let wl_subcompositor::Request::GetSubsurface {
+        surface, parent, ..
+    } = request
+    else {
+        return None;
+    };
     let ancestors: Vec<WlSurface> = successors(Some(parent.clone()), get_parent).collect();
-    (ancestors.contains(surface) || ancestors.len() + height(surface) > MAX_DEPTH)
-        .then_some((wl_subcompositor::Error::BadParent, "subsurfaces nest in a circle, or too deeply"))
+    (ancestors.contains(surface) || ancestors.len() + height(surface) > MAX_DEPTH).then_some((
+        wl_subcompositor::Error::BadParent,
+        "subsurfaces nest in a circle, or too deeply",
+    ))
 }
 
 fn used_surface(
     request: &xdg_wm_base::Request,
     _: &XdgWmBaseUserData,
 ) -> Option<(xdg_wm_base::Error, &'static str)> {
-    let xdg_wm_base::Request::GetXdgSurface { surface, .. } = request else { return None };
+    let xdg_wm_base::Request::GetXdgSurface { surface, .. } = request else {
+        return None;
+    };
     let is_attached = with_states(surface, |states| {
         matches!(
-            states.cached_state.get::<SurfaceAttributes>().pending().buffer,
+            states
+                .cached_state
+                .get::<SurfaceAttributes>()
+                .pending()
+                .buffer,
             Some(BufferAssignment::NewBuffer(_))
         )
     });
     match get_role(surface) {
         Some(XDG_TOPLEVEL_ROLE | XDG_POPUP_ROLE) => None,
         Some(_) => Some((xdg_wm_base::Error::Role, "the surface has another role")),
-        None => (is_attached || has_buffer(surface))
-            .then_some((xdg_wm_base::Error::InvalidSurfaceState, "the surface has a buffer already")),
+        None => (is_attached || has_buffer(surface)).then_some((
+            xdg_wm_base::Error::InvalidSurfaceState,
+            "the surface has a buffer already",
+        )),
     }
 }
 
@@ -124,18 +151,34 @@ fn used_surface(
 pub fn has_sound_ancestry(popup: &PopupSurface) -> bool {
     let parent = |surface: &WlSurface| {
         with_states(surface, |states| {
-            states.data_map.get::<XdgPopupSurfaceData>()?.lock().ok()?.parent.clone()
+            states
+                .data_map
+                .get::<XdgPopupSurfaceData>()?
+                .lock()
+                .ok()?
+                .parent
+                .clone()
         })
     };
-    if successors(popup.get_parent_surface(), parent).nth(MAX_DEPTH).is_none() {
+    if successors(popup.get_parent_surface(), parent)
+        .nth(MAX_DEPTH)
+        .is_none()
+    {
         return true;
     }
     with_states(popup.wl_surface(), |states| {
-        states.data_map.get::<XdgPopupSurfaceData>()?.lock().ok()?.parent.take()
+        states
+            .data_map
+            .get::<XdgPopupSurfaceData>()?
+            .lock()
+            .ok()?
+            .parent
+            .take()
     });
-    popup
-        .xdg_popup()
-        .post_error(xdg_wm_base::Error::InvalidPopupParent, "popups nest in a circle, or too deeply");
+    popup.xdg_popup().post_error(
+        xdg_wm_base::Error::InvalidPopupParent,
+        "popups nest in a circle, or too deeply",
+    );
     false
 }
 
@@ -144,7 +187,11 @@ pub fn has_sound_ancestry(popup: &PopupSurface) -> bool {
 pub fn allow_commits_after_a_layer(surface: &WlSurface) {
     add_pre_commit_hook::<Demo, _>(surface, |demo, _, surface| {
         if get_role(surface) == Some(LAYER_SURFACE_ROLE)
-            && demo.globals.layer_shell.layer_surfaces().all(|layer| layer.wl_surface() != surface)
+            && demo
+                .globals
+                .layer_shell
+                .layer_surfaces()
+                .all(|layer| layer.wl_surface() != surface)
         {
             set_pending_layer_size(surface, 1);
         }
@@ -153,7 +200,11 @@ pub fn allow_commits_after_a_layer(surface: &WlSurface) {
 
 pub fn set_pending_layer_size(surface: &WlSurface, length: i32) {
     with_states(surface, |states| {
-        states.cached_state.get::<LayerSurfaceCachedState>().pending().size = (length, length).into()
+        states
+            .cached_state
+            .get::<LayerSurfaceCachedState>()
+            .pending()
+            .size = (length, length).into()
     });
 }
 

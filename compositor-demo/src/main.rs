@@ -32,9 +32,15 @@ fn main() -> ExitCode {
     // SAFETY: there is no other thread yet.
     unsafe { std::env::set_var("XDG_SESSION_TYPE", "wayland") };
     let arguments = cli::Arguments::parse();
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("headway=info"));
-    let log = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
-    log.with_target(false).without_time().log_internal_errors(false).init();
+    let filter =
+        EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("headway=info"));
+    let log = tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(io::stderr);
+    log.with_target(false)
+        .without_time()
+        .log_internal_errors(false)
+        .init();
 
     // By now the backend is dropped, so the line lands on a console that works.
     run(arguments).unwrap_or_else(|error| {
@@ -57,7 +63,8 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
     let (cards, simulated_because) = arguments.card.resolve()?;
     let mut options = Options::new(cards, arguments.renderer.into());
     (options.config, options.remember) = (config, Remember::InStateHome);
-    options.access = Access::default().with_security_context(|_| Arc::new(socket::ClientState::default()));
+    options.access =
+        Access::default().with_security_context(|_| Arc::new(socket::ClientState::default()));
     options.render_card = arguments.render_card;
     let backend = Backend::new(event_loop.handle(), display_handle.clone(), options)?;
     let children = children::Children::new(socket.clone(), arguments.command);

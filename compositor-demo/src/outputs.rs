@@ -1,7 +1,9 @@
 //! All that the demo needs to run on Headway: the handler, and two macros.
 
 use crate::{scene::Element, shell::layer_map, state::Demo};
-use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend, delegate_buffers};
+use headway_backend::{
+    Backend, BackendHandler, Event, Renderer, delegate_backend, delegate_buffers,
+};
 use smithay::{
     backend::{input::InputEvent, libinput::LibinputInputBackend},
     output::Output,
@@ -27,7 +29,9 @@ impl BackendHandler for Demo {
 
     fn output_removed(&mut self, output: &Output) {
         let layers = std::mem::take(&mut *layer_map(output));
-        layers.layers().for_each(|(layer, _)| layer.layer_surface().send_close());
+        layers
+            .layers()
+            .for_each(|(layer, _)| layer.layer_surface().send_close());
         self.space.unmap_output(output);
         self.rearrange();
         self.refocus();
@@ -57,9 +61,10 @@ impl BackendHandler for Demo {
                 }
             }
             Event::SeatLost(errno) => {
-                self.end(Err(
-                    format!("lost the seat: {errno}; restart seatd or D-Bus, then start again").into()
-                ));
+                self.end(Err(format!(
+                    "lost the seat: {errno}; restart seatd or D-Bus, then start again"
+                )
+                .into()));
             }
             _ => {}
         }

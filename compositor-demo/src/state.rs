@@ -70,18 +70,25 @@ impl Demo {
     /// The backend works out which outputs really changed.
     pub fn redraw(&mut self) {
         self.is_tidy = false;
-        self.space.outputs().for_each(|output| self.backend.schedule_redraw(output));
+        self.space
+            .outputs()
+            .for_each(|output| self.backend.schedule_redraw(output));
     }
 
     /// For a window that has only new pixels.
     pub fn redraw_window(&mut self, window: &Window) {
-        self.space.outputs_for_element(window).iter().for_each(|output| self.backend.schedule_redraw(output));
+        self.space
+            .outputs_for_element(window)
+            .iter()
+            .for_each(|output| self.backend.schedule_redraw(output));
     }
 
     pub fn after_dispatch(&mut self) {
         if !std::mem::replace(&mut self.is_tidy, true) {
             self.space.refresh();
-            self.space.outputs().for_each(|output| layer_map(output).enter(output));
+            self.space
+                .outputs()
+                .for_each(|output| layer_map(output).enter(output));
             self.popups.cleanup();
             self.follow_what_is_under_the_pointer();
         }

@@ -99,7 +99,9 @@ pub enum Command {
         cursor: bool,
     },
     /// Draw the routes through each card, and the layout
-    #[command(after_help = "Only root can see bridges.\n\nExample:\n  headwayctl graph outputs.svg")]
+    #[command(
+        after_help = "Only root can see bridges.\n\nExample:\n  headwayctl graph outputs.svg"
+    )]
     Graph {
         /// Where to save it; - is standard output
         #[arg(value_name = "FILE.svg")]
@@ -145,7 +147,10 @@ pub enum Command {
         edid: Option<PathBuf>,
     },
     /// Plug or unplug a monitor on a simulated card
-    #[command(subcommand, after_help = "Example:\n  headwayctl sim plug DP-1 --edid monitor.bin")]
+    #[command(
+        subcommand,
+        after_help = "Example:\n  headwayctl sim plug DP-1 --edid monitor.bin"
+    )]
     Sim(Sim),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(headwayctl completions bash)")]
@@ -192,6 +197,11 @@ pub enum Force {
 }
 
 fn set_help() -> String {
-    let keys = table(Key::ALL.iter().map(|key| vec![format!("  {key}"), key.takes()])).join("\n");
+    let keys = table(
+        Key::ALL
+            .iter()
+            .map(|key| vec![format!("  {key}"), key.takes()]),
+    )
+    .join("\n");
     format!("Keys (the value default takes a setting back):\n{keys}\n\n{SET_EXAMPLES}")
 }

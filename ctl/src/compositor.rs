@@ -53,8 +53,9 @@ struct Global {
 
 impl Inbox {
     fn offers<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
-        let fits =
-            move |global: &&Global| global.interface == I::interface().name && global.version >= version;
+        let fits = move |global: &&Global| {
+            global.interface == I::interface().name && global.version >= version
+        };
         self.globals.iter().filter(fits).map(|global| global.name)
     }
 }
@@ -81,7 +82,15 @@ impl Compositor {
             )
         })?;
         let control = registry.bind(name, 1, &handle, ());
-        Ok(Compositor { connection, registry, control, handle, queue, inbox, patience })
+        Ok(Compositor {
+            connection,
+            registry,
+            control,
+            handle,
+            queue,
+            inbox,
+            patience,
+        })
     }
 
     /// The names of the globals that have this interface in at least this version.
@@ -109,7 +118,9 @@ impl Compositor {
 
     /// Waits for the request just made to succeed.
     pub fn done(&mut self) -> Outcome {
-        matches!(self.reply()?, Reply::Done).then_some(()).ok_or_else(|| nonsense("it is of the wrong kind"))
+        matches!(self.reply()?, Reply::Done)
+            .then_some(())
+            .ok_or_else(|| nonsense("it is of the wrong kind"))
     }
 
     pub fn describe(&mut self) -> Outcome<Report> {
@@ -118,20 +129,27 @@ impl Compositor {
             return Err(nonsense("it is no report"));
         };
         let file = File::from(file);
-        let length = file.metadata().map_err(|error| nonsense(&error.to_string()))?.len();
+        let length = file
+            .metadata()
+            .map_err(|error| nonsense(&error.to_string()))?
+            .len();
         let json = files::read_shared(&file, length.min(MAX_REPORT_BYTES) as usize)?;
         serde_json::from_slice(&json).map_err(|error| nonsense(&error.to_string()))
     }
 
     /// The next news, however long it takes.
     pub fn news(&mut self) -> Outcome<News> {
-        connection::wait(&mut self.queue, &mut self.inbox, None, |inbox| inbox.news.pop_front())
+        connection::wait(&mut self.queue, &mut self.inbox, None, |inbox| {
+            inbox.news.pop_front()
+        })
     }
 }
 
 /// For an answer that the protocol does not allow.
 pub fn nonsense(cause: &str) -> Failure {
-    Failure::new(format!("cannot use the compositor's answer: {cause}; use the headwayctl that came with it"))
+    Failure::new(format!(
+        "cannot use the compositor's answer: {cause}; use the headwayctl that came with it"
+    ))
 }
 
 impl Dispatch<WlRegistry, ()> for Inbox {
@@ -144,10 +162,20 @@ impl Dispatch<WlRegistry, ()> for Inbox {
         _: &QueueHandle<Self>,
     ) {
         match event {
-            wl_registry::Event::Global { name, interface, version } => {
-                inbox.globals.push(Global { name, interface, version });
+            wl_registry::Event::Global {
+                name,
+                interface,
+                version,
+            } => {
+                inbox.globals.push(Global {
+                    name,
+                    interface,
+                    version,
+                });
             }
-            wl_registry::Event::GlobalRemove { name } => inbox.globals.retain(|global| global.name != name),
+            wl_registry::Event::GlobalRemove { name } => {
+                inbox.globals.retain(|global| global.name != name)
+            }
             _ => {}
         }
     }
@@ -175,8 +203,14 @@ impl Dispatch<HeadwayControlV1, ()> for Inbox {
         _: &Connection,
         _: &QueueHandle<Self>,
     ) {
-        let headway_control_v1::Event::News { event, output, text } = event;
-        inbox.news.push_back(News::new(&event, output.as_deref(), text));
+        let headway_control_v1::Event::News {
+            event,
+            output,
+            text,
+        } = event;
+        inbox
+            .news
+            .push_back(News::new(&event, output.as_deref(), text));
     }
 }
 

@@ -54,7 +54,10 @@ pub fn wait<State, T>(
                 "the compositor did not answer within {seconds} s; see its log"
             )));
         }
-        health = exchange(queue, patience.map(|patience| patience.saturating_sub(start.elapsed())));
+        health = exchange(
+            queue,
+            patience.map(|patience| patience.saturating_sub(start.elapsed())),
+        );
     }
 }
 
@@ -68,12 +71,28 @@ fn exchange<State>(queue: &EventQueue<State>, timeout: Option<Duration>) -> Outc
     };
     let (socket, stdout) = (reader.connection_fd(), io::stdout());
     let mut files = vec![PollFd::new(&socket, interest)];
-    files.extend(timeout.is_none().then(|| PollFd::new(&stdout, PollFlags::empty())));
-    match poll(&mut files, timeout.and_then(|timeout| Timespec::try_from(timeout).ok()).as_ref()) {
+    files.extend(
+        timeout
+            .is_none()
+            .then(|| PollFd::new(&stdout, PollFlags::empty())),
+    );
+    match poll(
+        &mut files,
+        timeout
+            .and_then(|timeout| Timespec::try_from(timeout).ok())
+            .as_ref(),
+    ) {
         Ok(_) | Err(Errno::INTR) => {}
-        Err(error) => return Err(Failure::new(format!("cannot wait for the compositor: {error}"))),
+        Err(error) => {
+            return Err(Failure::new(format!(
+                "cannot wait for the compositor: {error}"
+            )));
+        }
     }
-    if files.get(1).is_some_and(|stdout| !stdout.revents().is_empty()) {
+    if files
+        .get(1)
+        .is_some_and(|stdout| !stdout.revents().is_empty())
+    {
         return Err(Failure::Unread);
     }
     would_block(reader.read()).map(drop)
@@ -90,10 +109,15 @@ fn would_block<T>(outcome: Result<T, WaylandError>) -> Outcome<bool> {
 fn broken(error: WaylandError) -> Failure {
     match error {
         WaylandError::Io(error)
-            if matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::ConnectionReset) =>
+            if matches!(
+                error.kind(),
+                ErrorKind::BrokenPipe | ErrorKind::ConnectionReset
+            ) =>
         {
             Failure::Gone
         }
-        error => Failure::new(format!("the connection to the compositor failed: {error}; see its log")),
+        error => Failure::new(format!(
+            "the connection to the compositor failed: {error}; see its log"
+        )),
     }
 }

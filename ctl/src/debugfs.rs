@@ -36,8 +36,21 @@ impl Debugfs {
 
     fn bridges(&self, minor: u32, encoder: usize) -> Option<Vec<String>> {
         let text = fs::read(self.card(minor).join(format!("encoder-{encoder}/bridges"))).ok()?;
-        let name = |line: &str| Some(line.strip_prefix("bridge[")?.split_once("]:")?.1.trim().to_owned());
-        Some(String::from_utf8_lossy(&text).lines().filter_map(name).collect())
+        let name = |line: &str| {
+            Some(
+                line.strip_prefix("bridge[")?
+                    .split_once("]:")?
+                    .1
+                    .trim()
+                    .to_owned(),
+            )
+        };
+        Some(
+            String::from_utf8_lossy(&text)
+                .lines()
+                .filter_map(name)
+                .collect(),
+        )
     }
 
     /// What to show in place of bridges that could not be read.
@@ -51,12 +64,15 @@ impl Debugfs {
 }
 
 pub fn is_simulated(card: &str) -> bool {
-    card.strip_prefix("sim").is_some_and(|number| number.parse::<u32>().is_ok())
+    card.strip_prefix("sim")
+        .is_some_and(|number| number.parse::<u32>().is_ok())
 }
 
 /// The N of `cardN`, whichever link the card's node was opened by.
 pub fn minor(card: &str) -> Option<u32> {
-    let node = fs::metadata(card).ok().filter(|node| node.file_type().is_char_device())?;
+    let node = fs::metadata(card)
+        .ok()
+        .filter(|node| node.file_type().is_char_device())?;
     Some(rustix::fs::minor(node.rdev()))
 }
 
@@ -72,12 +88,20 @@ mod tests {
         fs::create_dir_all(&encoder).unwrap();
         let text = "bridge[0]: serializer_funcs [headway_test]\n\ttype: [0] Unknown\n\tops: [0x0]\nbridge[1]: panel\n";
         fs::write(encoder.join("bridges"), text).unwrap();
-        let cards =
-            r#"{"cards": [{"path": "/dev/null", "encoders": [{}, {}]}, {"path": "sim0", "encoders": [{}]}]}"#;
+        let cards = r#"{"cards": [{"path": "/dev/null", "encoders": [{}, {}]}, {"path": "sim0", "encoders": [{}]}]}"#;
         let mut report = serde_json::from_str(cards).unwrap();
         debugfs.fill_in_bridges(&mut report);
         let encoders = report.cards.iter().flat_map(|card| &card.encoders);
-        let found: Vec<_> = encoders.map(|encoder| Some(encoder.bridges.as_ref()?.join(","))).collect();
-        assert_eq!(found, [None, Some("serializer_funcs [headway_test],panel".into()), Some(String::new())]);
+        let found: Vec<_> = encoders
+            .map(|encoder| Some(encoder.bridges.as_ref()?.join(",")))
+            .collect();
+        assert_eq!(
+            found,
+            [
+                None,
+                Some("serializer_funcs [headway_test],panel".into()),
+                Some(String::new())
+            ]
+        );
     }
 }

@@ -31,5 +31,9 @@ pub fn of(output: &Output) -> Option<Edid> {
 }
 
 pub fn lines(edid: &Edid) -> Vec<String> {
-    terminal::table(edid.rows().into_iter().map(|(label, value)| vec![label, value]))
+    terminal::table(
+        edid.rows()
+            .into_iter()
+            .map(|(label, value)| vec![label, value]),
+    )
 }

@@ -29,9 +29,10 @@ impl Failure {
         let (status, text) = match self {
             Failure::Failed(text) => (1, text),
             Failure::Usage(text) => (2, text),
-            Failure::Gone => {
-                (1, "the compositor closed the connection before it answered; see its log".into())
-            }
+            Failure::Gone => (
+                1,
+                "the compositor closed the connection before it answered; see its log".into(),
+            ),
             Failure::Unread => return ExitCode::SUCCESS,
         };
         // If standard error is closed too, the status is all that is left to say it with.

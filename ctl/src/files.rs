@@ -18,7 +18,11 @@ pub fn is_standard(path: &Path) -> bool {
 
 /// What to call an input in a message.
 pub fn name(path: &Path) -> String {
-    if is_standard(path) { "standard input".into() } else { path.display().to_string() }
+    if is_standard(path) {
+        "standard input".into()
+    } else {
+        path.display().to_string()
+    }
 }
 
 /// Reads at most one byte more than `limit`, so that the caller sees an endless file as too large.
@@ -28,7 +32,12 @@ pub fn read(path: &Path, limit: usize) -> Outcome<Vec<u8>> {
         true => io::stdin().take(limit).read_to_end(&mut bytes),
         false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
     };
-    outcome.map_err(|error| Failure::new(format!("cannot read {}: {error}; check the path", name(path))))?;
+    outcome.map_err(|error| {
+        Failure::new(format!(
+            "cannot read {}: {error}; check the path",
+            name(path)
+        ))
+    })?;
     Ok(bytes)
 }
 
@@ -36,8 +45,12 @@ pub fn write(path: &Path, bytes: &[u8]) -> Outcome {
     if is_standard(path) {
         return terminal::print(bytes);
     }
-    fs::write(path, bytes)
-        .map_err(|error| Failure::new(format!("cannot write {}: {error}; name another file", path.display())))
+    fs::write(path, bytes).map_err(|error| {
+        Failure::new(format!(
+            "cannot write {}: {error}; name another file",
+            path.display()
+        ))
+    })
 }
 
 /// A file in memory that starts with `contents`, to share with the compositor.
@@ -47,14 +60,17 @@ pub fn shared(contents: &[u8], length: usize) -> Outcome<File> {
         file.set_len(length as u64)?;
         file.write_all_at(contents, 0).map(|()| file)
     };
-    create().map_err(|error: io::Error| Failure::new(format!("cannot make a file in memory: {error}")))
+    create()
+        .map_err(|error: io::Error| Failure::new(format!("cannot make a file in memory: {error}")))
 }
 
 /// The start of a shared file, wherever the other side left its offset.
 pub fn read_shared(file: &File, length: usize) -> Outcome<Vec<u8>> {
     let mut bytes = vec![0; length];
     file.read_exact_at(&mut bytes, 0).map_err(|error| {
-        Failure::new(format!("cannot read the compositor's answer: {error}; see its log"))
+        Failure::new(format!(
+            "cannot read the compositor's answer: {error}; see its log"
+        ))
     })?;
     Ok(bytes)
 }

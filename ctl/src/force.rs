@@ -25,11 +25,21 @@ const RESET: &[u8] = b"reset";
 pub fn run(name: &str, state: Force, edid: Option<&Path>) -> Outcome {
     let edid = edid.map(edid::read).transpose()?;
     if !rustix::process::geteuid().is_root() {
-        return Err(Failure::new("only root can force a connector; run this with sudo"));
+        return Err(Failure::new(
+            "only root can force a connector; run this with sudo",
+        ));
     }
-    let report = Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
-    let kernel = Kernel { sysfs: "/sys/class/drm".into(), debugfs: Debugfs::system() };
-    kernel.force(&kernel.find(name, &report.unwrap_or_default())?, state, edid.as_deref())
+    let report =
+        Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
+    let kernel = Kernel {
+        sysfs: "/sys/class/drm".into(),
+        debugfs: Debugfs::system(),
+    };
+    kernel.force(
+        &kernel.find(name, &report.unwrap_or_default())?,
+        state,
+        edid.as_deref(),
+    )
 }
 
 struct Kernel {
@@ -46,7 +56,10 @@ struct Connector {
 impl Connector {
     fn from_folder(folder: &str) -> Option<Connector> {
         let (card, name) = folder.strip_prefix("card")?.split_once('-')?;
-        Some(Connector { card: card.parse().ok()?, name: name.into() })
+        Some(Connector {
+            card: card.parse().ok()?,
+            name: name.into(),
+        })
     }
 
     fn folder(&self) -> String {
@@ -57,8 +70,9 @@ impl Connector {
 impl Kernel {
     fn connectors(&self) -> Vec<Connector> {
         let entries = fs::read_dir(&self.sysfs).into_iter().flatten().flatten();
-        let mut all: Vec<_> =
-            entries.filter_map(|entry| Connector::from_folder(entry.file_name().to_str()?)).collect();
+        let mut all: Vec<_> = entries
+            .filter_map(|entry| Connector::from_folder(entry.file_name().to_str()?))
+            .collect();
         all.sort();
         all
     }
@@ -72,13 +86,24 @@ impl Kernel {
                 "{name} is on a simulated card; use: headwayctl sim plug|unplug {name}"
             )));
         }
-        let known = output
-            .and_then(|output| Some(format!("card{}-{}", debugfs::minor(&output.card)?, output.connector)));
-        let is_meant = |text: &str| text.eq_ignore_ascii_case(known.as_deref().unwrap_or(name.trim()));
-        let found: Vec<&Connector> =
-            all.iter().filter(|one| is_meant(&one.name) || is_meant(&one.folder())).collect();
+        let known = output.and_then(|output| {
+            Some(format!(
+                "card{}-{}",
+                debugfs::minor(&output.card)?,
+                output.connector
+            ))
+        });
+        let is_meant =
+            |text: &str| text.eq_ignore_ascii_case(known.as_deref().unwrap_or(name.trim()));
+        let found: Vec<&Connector> = all
+            .iter()
+            .filter(|one| is_meant(&one.name) || is_meant(&one.folder()))
+            .collect();
         match found[..] {
-            [] => Err(names::unknown(name, all.iter().map(|one| one.name.as_str()).collect())),
+            [] => Err(names::unknown(
+                name,
+                all.iter().map(|one| one.name.as_str()).collect(),
+            )),
             [one] => Ok(one.clone()),
             _ => {
                 let folders: Vec<String> = found.iter().map(|one| one.folder()).collect();
@@ -97,14 +122,18 @@ impl Kernel {
         let edid_override = debug.join("edid_override");
         // Trying them first keeps a read-only sysfs from leaving a part done.
         for path in [&status, &uevent] {
-            OpenOptions::new().write(true).open(path).map_err(|error| sysfs_failure(path, &error))?;
+            OpenOptions::new()
+                .write(true)
+                .open(path)
+                .map_err(|error| sysfs_failure(path, &error))?;
         }
         let old_edid = fs::read(&edid_override).ok();
         let old_state = fs::read_to_string(debug.join("force")).ok();
 
         let new_edid = edid.or((state == Force::Detect && old_edid.is_some()).then_some(RESET));
         if let Some(bytes) = new_edid {
-            write(&edid_override, bytes).map_err(|error| debugfs_failure(&edid_override, &error))?;
+            write(&edid_override, bytes)
+                .map_err(|error| debugfs_failure(&edid_override, &error))?;
         }
         // The kernel does not probe if the force stays the same, and many drivers send no uevent when
         // it does. This uevent makes the compositor probe in either case.
@@ -115,8 +144,13 @@ impl Kernel {
         if outcome.is_err() {
             // The first failure is the one to report, whether or not these succeed.
             if new_edid.is_some() {
-                let _ =
-                    write(&edid_override, old_edid.as_deref().filter(|old| !old.is_empty()).unwrap_or(RESET));
+                let _ = write(
+                    &edid_override,
+                    old_edid
+                        .as_deref()
+                        .filter(|old| !old.is_empty())
+                        .unwrap_or(RESET),
+                );
             }
             if let Some(old) = old_state {
                 let _ = write(&status, word(from_debugfs(&old)).as_bytes());
@@ -145,12 +179,18 @@ fn from_debugfs(word: &str) -> Force {
 }
 
 fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    OpenOptions::new().write(true).truncate(true).open(path)?.write_all(bytes)
+    OpenOptions::new()
+        .write(true)
+        .truncate(true)
+        .open(path)?
+        .write_all(bytes)
 }
 
 fn sysfs_failure(path: &Path, error: &io::Error) -> Failure {
     let cure = match Errno::from_io_error(error) {
-        Some(Errno::ROFS | Errno::ACCESS | Errno::PERM) => "run this as root, outside any container",
+        Some(Errno::ROFS | Errno::ACCESS | Errno::PERM) => {
+            "run this as root, outside any container"
+        }
         _ => "check that the connector is still there, and see the kernel's log",
     };
     Failure::new(format!("cannot write {}: {error}; {cure}", path.display()))
@@ -187,8 +227,18 @@ mod tests {
             fs::create_dir_all(file.parent().unwrap()).unwrap();
             fs::write(file, "old").unwrap();
         }
-        let kernel = Kernel { sysfs: root.path().join("drm"), debugfs: Debugfs(root.path().join("dri")) };
-        (root, kernel, Connector { card: 3, name: "DP-1".into() })
+        let kernel = Kernel {
+            sysfs: root.path().join("drm"),
+            debugfs: Debugfs(root.path().join("dri")),
+        };
+        (
+            root,
+            kernel,
+            Connector {
+                card: 3,
+                name: "DP-1".into(),
+            },
+        )
     }
 
     fn contents<const N: usize>(root: &TempDir, files: [&str; N]) -> [String; N] {
@@ -200,17 +250,30 @@ mod tests {
         let (_root, kernel, connector) = kernel(&[STATUS, UEVENT, "drm/card0-DP-1/status"]);
         let error = format!("{:?}", kernel.find("dp-1", &Report::default()));
         assert!(error.contains("card0-DP-1 or card3-DP-1"), "{error}");
-        assert_eq!(kernel.find("CARD3-dp-1", &Report::default()).unwrap(), connector);
+        assert_eq!(
+            kernel.find("CARD3-dp-1", &Report::default()).unwrap(),
+            connector
+        );
         // The minor of /dev/null is 3.
         let report = r#"{"outputs": [{"name": "DP-5", "card": "/dev/null", "connector": "DP-1"}]}"#;
-        assert_eq!(kernel.find("dp-5", &serde_json::from_str(report).unwrap()).unwrap(), connector);
+        assert_eq!(
+            kernel
+                .find("dp-5", &serde_json::from_str(report).unwrap())
+                .unwrap(),
+            connector
+        );
     }
 
     #[test]
     fn detect_takes_back_a_force_and_its_edid() {
         let (root, kernel, connector) = kernel(&[STATUS, UEVENT, OVERRIDE]);
-        kernel.force(&connector, Force::OnDigital, Some(b"edid")).unwrap();
-        assert_eq!(contents(&root, [STATUS, UEVENT, OVERRIDE]), ["on-digital", "change", "edid"]);
+        kernel
+            .force(&connector, Force::OnDigital, Some(b"edid"))
+            .unwrap();
+        assert_eq!(
+            contents(&root, [STATUS, UEVENT, OVERRIDE]),
+            ["on-digital", "change", "edid"]
+        );
         kernel.force(&connector, Force::Detect, None).unwrap();
         assert_eq!(contents(&root, [STATUS, OVERRIDE]), ["detect", "reset"]);
     }
@@ -230,7 +293,9 @@ mod tests {
         fs::write(root.path().join("dri/3/DP-1/force"), "off\n").unwrap();
         fs::remove_file(root.path().join(UEVENT)).unwrap();
         std::os::unix::fs::symlink("/dev/full", root.path().join(UEVENT)).unwrap();
-        kernel.force(&connector, Force::On, Some(b"edid")).unwrap_err();
+        kernel
+            .force(&connector, Force::On, Some(b"edid"))
+            .unwrap_err();
         assert_eq!(contents(&root, [STATUS, OVERRIDE]), ["off", "old"]);
     }
 }

@@ -15,8 +15,13 @@ use serde_json::Value;
 pub fn run(name: Option<&str>, as_json: bool) -> Outcome {
     let mut report = Compositor::connect()?.describe()?;
     Debugfs::system().fill_in_bridges(&mut report);
-    let print = |json: serde_json::Result<Value>| terminal::print_json(json.map(|json| format!("{json:#}")));
-    match (name.map(|name| names::find(&report, name)).transpose()?, as_json) {
+    let print = |json: serde_json::Result<Value>| {
+        terminal::print_json(json.map(|json| format!("{json:#}")))
+    };
+    match (
+        name.map(|name| names::find(&report, name)).transpose()?,
+        as_json,
+    ) {
         (None, false) => terminal::print_lines(overview(&report)),
         (None, true) => print(report_json(&report)),
         (Some(output), false) => terminal::print_lines(details(&report, output)),
@@ -26,7 +31,11 @@ pub fn run(name: Option<&str>, as_json: bool) -> Outcome {
 
 fn report_json(report: &Report) -> serde_json::Result<Value> {
     let mut json = serde_json::to_value(report)?;
-    json["outputs"] = report.outputs.iter().map(output_json).collect::<Result<_, _>>()?;
+    json["outputs"] = report
+        .outputs
+        .iter()
+        .map(output_json)
+        .collect::<Result<_, _>>()?;
     Ok(json)
 }
 
@@ -50,15 +59,31 @@ fn overview(report: &Report) -> Vec<String> {
         ];
         cells.map(|cell| cell.unwrap_or("-".into())).to_vec()
     };
-    let heading = ["OUTPUT", "MONITOR", "MODE", "POSITION", "SCALE", "TRANSFORM", "STATE"].map(String::from);
+    let heading = [
+        "OUTPUT",
+        "MONITOR",
+        "MODE",
+        "POSITION",
+        "SCALE",
+        "TRANSFORM",
+        "STATE",
+    ]
+    .map(String::from);
     let notes = facts([
         ("config", report.config.clone()),
         ("config error", report.config_error.clone()),
         ("profile", report.profile.clone()),
         ("lid", report.lid_closed.then(|| "closed".into())),
-        ("paused", report.paused.then(|| "another session has the seat".into())),
+        (
+            "paused",
+            report.paused.then(|| "another session has the seat".into()),
+        ),
     ]);
-    let mut lines = table([heading.to_vec()].into_iter().chain(report.outputs.iter().map(row)));
+    let mut lines = table(
+        [heading.to_vec()]
+            .into_iter()
+            .chain(report.outputs.iter().map(row)),
+    );
     lines.extend((!notes.is_empty()).then(String::new));
     lines.extend(notes);
     lines
@@ -66,26 +91,50 @@ fn overview(report: &Report) -> Vec<String> {
 
 /// A table of those facts that are known.
 fn facts<const N: usize>(facts: [(&str, Option<String>); N]) -> Vec<String> {
-    table(facts.into_iter().filter_map(|(label, value)| Some(vec![format!("{label}:"), value?])))
+    table(
+        facts
+            .into_iter()
+            .filter_map(|(label, value)| Some(vec![format!("{label}:"), value?])),
+    )
 }
 
 fn details(report: &Report, output: &Output) -> Vec<String> {
     let card = report.cards.iter().find(|card| card.path == output.card);
-    let settings = output
-        .settings
-        .iter()
-        .map(|(key, setting)| vec![key.clone(), setting.value.clone(), format!("({})", setting.takes)]);
+    let settings = output.settings.iter().map(|(key, setting)| {
+        vec![
+            key.clone(),
+            setting.value.clone(),
+            format!("({})", setting.takes),
+        ]
+    });
     let sections = [
         ("Connector", connector(output, card)),
-        ("Encoders", table(output.possible_encoders.iter().map(|&id| encoder(id, output, card)))),
+        (
+            "Encoders",
+            table(
+                output
+                    .possible_encoders
+                    .iter()
+                    .map(|&id| encoder(id, output, card)),
+            ),
+        ),
         ("Monitor", monitor(output)),
         ("Picture", picture(output)),
         ("Settings", table(settings)),
         ("Modes", table(output.modes.iter().map(mode))),
-        ("EDID", edid::of(output).as_ref().map(edid::lines).unwrap_or_default()),
+        (
+            "EDID",
+            edid::of(output)
+                .as_ref()
+                .map(edid::lines)
+                .unwrap_or_default(),
+        ),
     ];
     let mut lines = why::lines(&output.why);
-    for (title, section) in sections.into_iter().filter(|(_, section)| !section.is_empty()) {
+    for (title, section) in sections
+        .into_iter()
+        .filter(|(_, section)| !section.is_empty())
+    {
         lines.extend([String::new(), title.into()]);
         lines.extend(section.iter().map(|line| format!("  {line}")));
     }
@@ -100,7 +149,10 @@ fn connector(output: &Output, card: Option<&Card>) -> Vec<String> {
     let driver = card.map_or(String::new(), |card| format!(" ({})", card.driver));
     facts([
         ("card", Some(format!("{}{driver}", output.card))),
-        ("connector", Some(format!("{} (id {})", output.connector, output.connector_id))),
+        (
+            "connector",
+            Some(format!("{} (id {})", output.connector, output.connector_id)),
+        ),
         ("type", known(&output.kind)),
         ("status", known(&output.status)),
         ("subconnector", output.subconnector.clone()),
@@ -112,15 +164,27 @@ fn connector(output: &Output, card: Option<&Card>) -> Vec<String> {
 }
 
 fn encoder(id: u32, output: &Output, card: Option<&Card>) -> Vec<String> {
-    let mut row = vec![format!("{id}{}", if output.encoder == Some(id) { " (in use)" } else { "" })];
-    if let Some(encoder) = card.and_then(|card| card.encoders.iter().find(|encoder| encoder.id == id)) {
+    let mut row = vec![format!(
+        "{id}{}",
+        if output.encoder == Some(id) {
+            " (in use)"
+        } else {
+            ""
+        }
+    )];
+    if let Some(encoder) =
+        card.and_then(|card| card.encoders.iter().find(|encoder| encoder.id == id))
+    {
         let crtcs: Vec<String> = encoder.possible_crtcs.iter().map(u32::to_string).collect();
         let bridges = match &encoder.bridges {
             None => Debugfs::why_unseen().into(),
             Some(bridges) if bridges.is_empty() => "none".into(),
             Some(bridges) => bridges.join(" -> "),
         };
-        row.extend([format!("CRTCs: {}", crtcs.join(", ")), format!("bridges: {bridges}")]);
+        row.extend([
+            format!("CRTCs: {}", crtcs.join(", ")),
+            format!("bridges: {bridges}"),
+        ]);
     }
     row
 }
@@ -130,11 +194,19 @@ fn monitor(output: &Output) -> Vec<String> {
         ("make", output.make.clone()),
         ("model", output.model.clone()),
         ("serial", output.serial.clone()),
-        ("size", output.physical_size.map(|(width, height)| format!("{width}x{height} mm"))),
+        (
+            "size",
+            output
+                .physical_size
+                .map(|(width, height)| format!("{width}x{height} mm")),
+        ),
         ("tiles", known(&output.tiles.join(", "))),
         ("tile of", output.tile_of.clone()),
         ("non-desktop", output.non_desktop.then(|| "yes".into())),
-        ("panel orientation", known(&output.panel_orientation).filter(|turn| turn != "normal")),
+        (
+            "panel orientation",
+            known(&output.panel_orientation).filter(|turn| turn != "normal"),
+        ),
         ("privacy screen", output.privacy_screen.clone()),
     ])
 }
@@ -148,19 +220,37 @@ fn picture(output: &Output) -> Vec<String> {
     facts([
         ("state", Some(names::state(output))),
         ("mode", output.mode.as_ref().map(|mode| mode.name.clone())),
-        ("modeline", output.mode.as_ref().and_then(|mode| known(&mode.modeline))),
+        (
+            "modeline",
+            output.mode.as_ref().and_then(|mode| known(&mode.modeline)),
+        ),
         ("position", output.position.map(|(x, y)| format!("{x},{y}"))),
-        ("logical size", output.logical_size.map(|(width, height)| format!("{width}x{height}"))),
+        (
+            "logical size",
+            output
+                .logical_size
+                .map(|(width, height)| format!("{width}x{height}")),
+        ),
         ("scale", output.scale.map(|scale| scale.to_string())),
         ("transform", output.transform.clone()),
         ("vrr", names::has_monitor(output).then(|| vrr.into())),
-        ("gamma table", (output.gamma_size > 0).then(|| format!("{} entries", output.gamma_size))),
+        (
+            "gamma table",
+            (output.gamma_size > 0).then(|| format!("{} entries", output.gamma_size)),
+        ),
     ])
 }
 
 fn mode(mode: &ModeInfo) -> Vec<String> {
-    let marks = [(mode.preferred, "preferred"), (mode.current, "current"), (mode.only_420, "4:2:0 only")];
-    let marks: Vec<&str> = marks.into_iter().filter_map(|(applies, mark)| applies.then_some(mark)).collect();
+    let marks = [
+        (mode.preferred, "preferred"),
+        (mode.current, "current"),
+        (mode.only_420, "4:2:0 only"),
+    ];
+    let marks: Vec<&str> = marks
+        .into_iter()
+        .filter_map(|(applies, mark)| applies.then_some(mark))
+        .collect();
     vec![mode.name.clone(), marks.join(", ")]
 }
 
@@ -200,8 +290,14 @@ mod tests {
     fn the_details_have_bridges_and_marked_modes() {
         let report = report();
         let text = details(&report, &report.outputs[0]).join("\n");
-        assert!(text.contains("40 (in use)  CRTCs: 30  bridges: a -> b"), "{text}");
-        assert!(text.contains("1920x1200@60.00  preferred, current"), "{text}");
+        assert!(
+            text.contains("40 (in use)  CRTCs: 30  bridges: a -> b"),
+            "{text}"
+        );
+        assert!(
+            text.contains("1920x1200@60.00  preferred, current"),
+            "{text}"
+        );
     }
 
     #[test]

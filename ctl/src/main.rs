@@ -30,7 +30,10 @@ use std::{env, path::Path, process::ExitCode};
 
 fn main() -> ExitCode {
     // Clap is not told of this subcommand, because its scripts would offer it even if hidden.
-    if env::args_os().nth(1).is_some_and(|word| word == completions::SUBCOMMAND) {
+    if env::args_os()
+        .nth(1)
+        .is_some_and(|word| word == completions::SUBCOMMAND)
+    {
         return completions::answer(env::args_os().skip(2));
     }
     run(Arguments::parse().command).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
@@ -39,28 +42,38 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Outcome {
     match command {
         Command::Info { output, json } => info::run(output.as_deref(), json),
-        Command::Set { output, settings, test } => set::run(&output, &settings, test),
+        Command::Set {
+            output,
+            settings,
+            test,
+        } => set::run(&output, &settings, test),
         Command::Why { output, json } => why::run(output.as_deref(), json),
         Command::Watch { json } => watch::run(json),
         Command::Stats { json } => stats::run(json),
-        Command::Capture { output, file, writeback, cursor } => {
-            capture::run(&output, &file, writeback, cursor)
-        }
+        Command::Capture {
+            output,
+            file,
+            writeback,
+            cursor,
+        } => capture::run(&output, &file, writeback, cursor),
         Command::Graph { file } => graph::run(&file),
         Command::Dump { file, keep_serials } => dump::run(&file, keep_serials),
         Command::Edid { file, json } => edid::run(&file, json),
         Command::Check { file } => check(&file),
-        Command::Force { output, state, edid } => force::run(&output, state, edid.as_deref()),
+        Command::Force {
+            output,
+            state,
+            edid,
+        } => force::run(&output, state, edid.as_deref()),
         Command::Sim(action) => sim::run(action),
         Command::Completions { shell } => terminal::print(completions::script(shell)),
-        Command::Manual { folder } => {
-            clap_mangen::generate_to(Arguments::command(), &folder).map_err(|error| {
+        Command::Manual { folder } => clap_mangen::generate_to(Arguments::command(), &folder)
+            .map_err(|error| {
                 Failure::new(format!(
                     "cannot write into {}: {error}; name a folder that is there",
                     folder.display()
                 ))
-            })
-        }
+            }),
     }
 }
 

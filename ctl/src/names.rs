@@ -7,8 +7,20 @@ use headway_output_manager::{
 };
 
 pub fn find<'a>(report: &'a Report, name: &str) -> Outcome<&'a Output> {
-    let found = report.outputs.iter().find(|output| output.name.eq_ignore_ascii_case(name.trim()));
-    found.ok_or_else(|| unknown(name, report.outputs.iter().map(|output| output.name.as_str()).collect()))
+    let found = report
+        .outputs
+        .iter()
+        .find(|output| output.name.eq_ignore_ascii_case(name.trim()));
+    found.ok_or_else(|| {
+        unknown(
+            name,
+            report
+                .outputs
+                .iter()
+                .map(|output| output.name.as_str())
+                .collect(),
+        )
+    })
 }
 
 pub fn unknown(name: &str, names: Vec<&str>) -> Failure {
@@ -56,7 +68,8 @@ mod tests {
     #[test]
     fn a_name_is_found_in_any_case_or_corrected() {
         let report =
-            serde_json::from_str(r#"{"outputs": [{"name": "eDP-1"}, {"name": "HDMI-A-1"}]}"#).unwrap();
+            serde_json::from_str(r#"{"outputs": [{"name": "eDP-1"}, {"name": "HDMI-A-1"}]}"#)
+                .unwrap();
         assert_eq!(find(&report, "EDP-1").unwrap().name, "eDP-1");
         let text = "there is no output \"hdmi1\"; did you mean \"HDMI-A-1\"? The outputs are eDP-1, HDMI-A-1";
         assert_eq!(find(&report, "hdmi1"), Err(Failure::new(text)));

@@ -14,9 +14,15 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
     let settings = parse(output, words).map_err(Failure::Usage)?;
     let mut compositor = Compositor::connect()?;
     let report = compositor.describe()?;
-    let configuration = compositor.control.create_configuration(&compositor.handle, ());
+    let configuration = compositor
+        .control
+        .create_configuration(&compositor.handle, ());
     for (index, (output, key, value)) in settings.into_iter().enumerate() {
-        configuration.set(names::find(&report, output)?.name.clone(), key.name().into(), value.into());
+        configuration.set(
+            names::find(&report, output)?.name.clone(),
+            key.name().into(),
+            value.into(),
+        );
         if (index + 1) % BATCH == 0 {
             compositor.sync()?;
         }
@@ -30,14 +36,21 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
 }
 
 /// Each setting with its output.
-fn parse<'a>(mut output: &'a str, words: &'a [String]) -> Result<Vec<(&'a str, Key, &'a str)>, String> {
+fn parse<'a>(
+    mut output: &'a str,
+    words: &'a [String],
+) -> Result<Vec<(&'a str, Key, &'a str)>, String> {
     if output.contains('=') {
-        return Err(format!("{output:?} is no output; name one first, as in: headwayctl set eDP-1 scale=2"));
+        return Err(format!(
+            "{output:?} is no output; name one first, as in: headwayctl set eDP-1 scale=2"
+        ));
     }
     let bare = |word: &str| match word.parse::<Key>() {
         Ok(key) => format!("{key} has no value; write {key}=VALUE, with no space around the ="),
         Err(_) => {
-            format!("{word:?} is neither KEY=VALUE nor an output followed by one; quote a value with spaces")
+            format!(
+                "{word:?} is neither KEY=VALUE nor an output followed by one; quote a value with spaces"
+            )
         }
     };
     let (mut settings, mut has_setting) = (Vec::new(), true);
@@ -53,7 +66,11 @@ fn parse<'a>(mut output: &'a str, words: &'a [String]) -> Result<Vec<(&'a str, K
             None => (output, has_setting) = (word, false),
         }
     }
-    if has_setting { Ok(settings) } else { Err(bare(output)) }
+    if has_setting {
+        Ok(settings)
+    } else {
+        Err(bare(output))
+    }
 }
 
 fn check(key: &str, value: &str) -> Result<Key, String> {
@@ -64,7 +81,9 @@ fn check(key: &str, value: &str) -> Result<Key, String> {
             key.takes()
         ));
     }
-    Settings::default().set(key, value).map_err(|error| error.to_string())?;
+    Settings::default()
+        .set(key, value)
+        .map_err(|error| error.to_string())?;
     Ok(key)
 }
 
@@ -75,13 +94,19 @@ mod tests {
     fn parsed(line: &str) -> Result<String, String> {
         let words: Vec<String> = line.split('|').map(String::from).collect();
         let settings = parse(&words[0], &words[1..])?;
-        Ok(settings.iter().map(|(output, key, value)| format!("{output}/{key}/{value};")).collect())
+        Ok(settings
+            .iter()
+            .map(|(output, key, value)| format!("{output}/{key}/{value};"))
+            .collect())
     }
 
     #[test]
     fn each_setting_goes_to_the_output_before_it() {
         let expected = "A/scale/2;A/hdr/on max=600;B/position/-5,0;";
-        assert_eq!(parsed("A|Scale=2|hdr=on max=600|B|pos=-5,0").as_deref(), Ok(expected));
+        assert_eq!(
+            parsed("A|Scale=2|hdr=on max=600|B|pos=-5,0").as_deref(),
+            Ok(expected)
+        );
     }
 
     #[test]

@@ -6,13 +6,17 @@ use std::collections::BTreeMap;
 
 pub fn run(as_json: bool) -> Outcome {
     let outputs = Compositor::connect()?.describe()?.outputs.into_iter();
-    let all: BTreeMap<String, Stats> =
-        outputs.filter_map(|output| Some((output.name, output.stats?))).collect();
+    let all: BTreeMap<String, Stats> = outputs
+        .filter_map(|output| Some((output.name, output.stats?)))
+        .collect();
     match as_json {
         true => terminal::print_json(serde_json::to_string_pretty(&all)),
         false if all.is_empty() => terminal::print_lines(["no output is lit"]),
         false => terminal::print_lines(
-            all.iter().map(|(name, stats)| lines(name, stats)).collect::<Vec<_>>().join(&String::new()),
+            all.iter()
+                .map(|(name, stats)| lines(name, stats))
+                .collect::<Vec<_>>()
+                .join(&String::new()),
         ),
     }
 }
@@ -36,7 +40,9 @@ fn lines(name: &str, stats: &Stats) -> Vec<String> {
     let rows = [
         (
             "frames",
-            format!("{frames}, of which {misses} missed, {rendered} rendered, {direct} direct, {torn} torn"),
+            format!(
+                "{frames}, of which {misses} missed, {rendered} rendered, {direct} direct, {torn} torn"
+            ),
         ),
         (
             "latency",
@@ -45,16 +51,27 @@ fn lines(name: &str, stats: &Stats) -> Vec<String> {
             ),
         ),
         ("renderer", format!("{renderer}, {path}, {copies} copies")),
-        ("planes", format!("{}; {refusals} refusals", stats.planes.join(", "))),
+        (
+            "planes",
+            format!("{}; {refusals} refusals", stats.planes.join(", ")),
+        ),
     ];
-    let surface =
-        |SurfaceStats { position: (x, y), size: (width, height), plane, why, .. }: &SurfaceStats| {
-            let fate = plane
-                .as_ref()
-                .map(|plane| format!("on the {plane} plane"))
-                .or(why.as_ref().map(|why| format!("composed, because {why}")));
-            ("surface", format!("{width}x{height} at {x},{y}: {}", fate.unwrap_or_default()))
-        };
+    let surface = |SurfaceStats {
+                       position: (x, y),
+                       size: (width, height),
+                       plane,
+                       why,
+                       ..
+                   }: &SurfaceStats| {
+        let fate = plane
+            .as_ref()
+            .map(|plane| format!("on the {plane} plane"))
+            .or(why.as_ref().map(|why| format!("composed, because {why}")));
+        (
+            "surface",
+            format!("{width}x{height} at {x},{y}: {}", fate.unwrap_or_default()),
+        )
+    };
     let rows = rows
         .into_iter()
         .chain(stats.surfaces.iter().map(surface))

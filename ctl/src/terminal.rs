@@ -7,10 +7,13 @@ use std::io::{self, ErrorKind, Write};
 /// Writes and flushes bytes that are already safe.
 pub fn print(bytes: impl AsRef<[u8]>) -> Outcome {
     let mut stdout = io::stdout().lock();
-    stdout.write_all(bytes.as_ref()).and_then(|()| stdout.flush()).map_err(|error| match error.kind() {
-        ErrorKind::BrokenPipe => Failure::Unread,
-        _ => Failure::new(format!("cannot write to standard output: {error}")),
-    })
+    stdout
+        .write_all(bytes.as_ref())
+        .and_then(|()| stdout.flush())
+        .map_err(|error| match error.kind() {
+            ErrorKind::BrokenPipe => Failure::Unread,
+            _ => Failure::new(format!("cannot write to standard output: {error}")),
+        })
 }
 
 pub fn print_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Outcome {
@@ -23,7 +26,10 @@ pub fn print_json(json: serde_json::Result<String>) -> Outcome {
 }
 
 fn safe_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    lines.into_iter().map(|line| printable(line.as_ref()) + "\n").collect()
+    lines
+        .into_iter()
+        .map(|line| printable(line.as_ref()) + "\n")
+        .collect()
 }
 
 /// JSON lets DEL and the C1 controls stand unescaped, and terminals obey them.
@@ -45,11 +51,20 @@ pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<String> {
     let rows: Vec<Vec<String>> = rows.into_iter().collect();
     let width = |column: usize| {
         let cells = rows.iter().filter_map(|row| row.get(column));
-        cells.map(|cell| cell.chars().count()).max().unwrap_or(0).min(MAX_PADDED)
+        cells
+            .map(|cell| cell.chars().count())
+            .max()
+            .unwrap_or(0)
+            .min(MAX_PADDED)
     };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0)).map(width).collect();
+    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0))
+        .map(width)
+        .collect();
     let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).map(|(cell, &width)| format!("{cell:width$}  "));
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{cell:width$}  "));
         cells.collect::<String>().trim_end().to_owned()
     };
     rows.iter().map(line).collect()

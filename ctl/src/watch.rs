@@ -21,7 +21,10 @@ pub fn run(as_json: bool) -> Outcome {
 }
 
 fn line(news: &News) -> String {
-    let output = news.output.as_ref().map_or(String::new(), |output| format!(" {output}"));
+    let output = news
+        .output
+        .as_ref()
+        .map_or(String::new(), |output| format!(" {output}"));
     let colon = if news.text.is_empty() { "" } else { ": " };
     format!("{}{output}{colon}{}", news.event, news.text)
 }
@@ -32,7 +35,10 @@ mod tests {
 
     #[test]
     fn a_line_leaves_out_what_the_news_lacks() {
-        assert_eq!(line(&News::new("changed", Some("DP-1"), "scale=2")), "changed DP-1: scale=2");
+        assert_eq!(
+            line(&News::new("changed", Some("DP-1"), "scale=2")),
+            "changed DP-1: scale=2"
+        );
         assert_eq!(line(&News::new("lid", None, "closed")), "lid: closed");
         assert_eq!(line(&News::new("paused", None, "")), "paused");
     }

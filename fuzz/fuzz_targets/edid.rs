@@ -16,6 +16,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let monitor = Monitor::from_edid(bytes);
     if monitor != Monitor::default() {
-        assert_eq!((monitor.make, monitor.model, monitor.serial), (edid.make, edid.model, edid.serial));
+        assert_eq!(
+            (monitor.make, monitor.model, monitor.serial),
+            (edid.make, edid.model, edid.serial)
+        );
     }
 });

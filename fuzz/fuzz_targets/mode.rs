@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use headway_output_manager::{Mode, ModeRequest, internal::{parse_video_options}};
+use headway_output_manager::{Mode, ModeRequest, internal::parse_video_options};
 
 libfuzzer_sys::fuzz_target!(|text: &str| {
     let plain = text.parse::<ModeRequest>();

@@ -32,17 +32,27 @@ pub struct Scan {
 impl Scan {
     /// Probes every connector.
     pub fn all() -> Scan {
-        Scan { all: true, named: BTreeMap::new() }
+        Scan {
+            all: true,
+            named: BTreeMap::new(),
+        }
     }
 
     /// Looks at these connectors.
     pub fn of(connectors: impl IntoIterator<Item = ConnectorId>, look: Look) -> Scan {
-        Scan { all: false, named: connectors.into_iter().map(|id| (id, look)).collect() }
+        Scan {
+            all: false,
+            named: connectors.into_iter().map(|id| (id, look)).collect(),
+        }
     }
 
     /// What this scan does with a known connector.
     pub fn look_at(&self, connector: ConnectorId) -> Option<Look> {
-        if self.all { Some(Look::Probe) } else { self.named.get(&connector).copied() }
+        if self.all {
+            Some(Look::Probe)
+        } else {
+            self.named.get(&connector).copied()
+        }
     }
 
     fn merge(&mut self, other: Scan) {
@@ -84,7 +94,9 @@ impl Agenda {
 
     /// The scan to start with, if a reconciliation is due.
     pub fn take(&mut self, now: Duration) -> Option<Scan> {
-        self.due.take_if(|due| *due <= now).map(|_| std::mem::take(&mut self.scan))
+        self.due
+            .take_if(|due| *due <= now)
+            .map(|_| std::mem::take(&mut self.scan))
     }
 
     /// How many reconciliations in a row have failed.

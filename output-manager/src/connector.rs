@@ -37,7 +37,9 @@ impl ConnectorKind {
 
     /// The kind with the kernel's name `name`, in any letter case.
     pub fn from_name(name: &str) -> Option<ConnectorKind> {
-        let index = Self::NAMES.iter().position(|known| known.eq_ignore_ascii_case(name))?;
+        let index = Self::NAMES
+            .iter()
+            .position(|known| known.eq_ignore_ascii_case(name))?;
         Some(ConnectorKind(index as u32))
     }
 
@@ -134,7 +136,10 @@ impl Connector {
     pub fn port(&self, name_of: impl Fn(ConnectorId) -> Option<String>) -> String {
         let behind_hub = || {
             let (parent, ports) = self.path.as_ref()?.strip_prefix("mst:")?.split_once('-')?;
-            Some(format!("{}/{ports}", name_of(ConnectorId(parent.parse().ok()?))?))
+            Some(format!(
+                "{}/{ports}",
+                name_of(ConnectorId(parent.parse().ok()?))?
+            ))
         };
         behind_hub().unwrap_or_else(|| self.name())
     }

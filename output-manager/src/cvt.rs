@@ -50,7 +50,12 @@ pub(crate) fn reduced(raster: Raster) -> Option<Mode> {
     let (sync_end, total) = (cells + 80, cells + 160);
     Mode::new(
         clock_khz(total, line_us),
-        [raster.width, sync_end - REDUCED_SYNC_PIXELS, sync_end, total],
+        [
+            raster.width,
+            sync_end - REDUCED_SYNC_PIXELS,
+            sync_end,
+            total,
+        ],
         vertical(raster, vsync, blank_lines),
         REDUCED_POLARITY,
     )
@@ -61,11 +66,12 @@ pub(crate) fn reduced_v2(raster: Raster) -> Option<Mode> {
     const SYNC_LINES: u32 = 8;
     let Raster { width, height, .. } = raster;
     let line_us = (raster.field_us() - REDUCED_MIN_BLANK_US) / f64::from(raster.field_lines());
-    let blank_lines =
-        lines_beyond(REDUCED_MIN_BLANK_US / line_us)?.max(1 + SYNC_LINES + REDUCED_BACK_PORCH_LINES);
+    let blank_lines = lines_beyond(REDUCED_MIN_BLANK_US / line_us)?
+        .max(1 + SYNC_LINES + REDUCED_BACK_PORCH_LINES);
     let fields = raster.fields();
     let (htotal, vtotal) = (width + 80, height + blank_lines * fields + (fields - 1));
-    let ticks = u64::from(raster.refresh_mhz) * u64::from(htotal) * u64::from(vtotal) / u64::from(fields);
+    let ticks =
+        u64::from(raster.refresh_mhz) * u64::from(htotal) * u64::from(vtotal) / u64::from(fields);
     let sync_end = height + (blank_lines - REDUCED_BACK_PORCH_LINES) * fields;
     Mode::new(
         (ticks / 1_000_000).try_into().ok()?,
@@ -81,7 +87,9 @@ fn line_us(raster: Raster, blank_us: f64, lines: f64) -> Option<f32> {
 
 /// The fewest whole lines that last longer than `lines`.
 fn lines_beyond(lines: f64) -> Option<u32> {
-    (0.0..f64::from(u16::MAX)).contains(&lines).then(|| lines as u32 + 1)
+    (0.0..f64::from(u16::MAX))
+        .contains(&lines)
+        .then(|| lines as u32 + 1)
 }
 
 fn clock_khz(total: u32, line_us: f32) -> u32 {
@@ -91,7 +99,12 @@ fn clock_khz(total: u32, line_us: f32) -> u32 {
 
 fn vertical(raster: Raster, sync: u32, blank_lines: u32) -> [u32; 4] {
     let sync_start = raster.height + FRONT_PORCH_LINES;
-    [raster.height, sync_start, sync_start + sync, (raster.field_lines() + blank_lines) * raster.fields()]
+    [
+        raster.height,
+        sync_start,
+        sync_start + sync,
+        (raster.field_lines() + blank_lines) * raster.fields(),
+    ]
 }
 
 /// The length of the vertical sync pulse tells the monitor the aspect ratio.
@@ -113,7 +126,12 @@ mod tests {
     #[test]
     fn agrees_with_published_timings() {
         for (rate, clock, horizontal, vertical) in [
-            (60, 173_000, [1920, 2048, 2248, 2576], [1080, 1083, 1088, 1120]),
+            (
+                60,
+                173_000,
+                [1920, 2048, 2248, 2576],
+                [1080, 1083, 1088, 1120],
+            ),
             (60, 83_500, [1280, 1352, 1480, 1680], [800, 803, 809, 831]),
             (75, 82_000, [1024, 1088, 1192, 1360], [768, 771, 775, 805]),
         ] {

@@ -45,8 +45,10 @@ impl Dump {
             let edid = mask.apply(&output.edid());
             (output.serial, output.edid_hex) = (Monitor::from_edid(&edid).serial, hex(&edid));
         }
-        let Some(folder) =
-            report.config.as_ref().and_then(|path| Some(path.get(..=path.rfind('/')?)?.to_owned()))
+        let Some(folder) = report
+            .config
+            .as_ref()
+            .and_then(|path| Some(path.get(..=path.rfind('/')?)?.to_owned()))
         else {
             return;
         };

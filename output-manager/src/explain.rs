@@ -1,6 +1,8 @@
 //! Says in plain words why an output is as it is.
 
-use crate::{Colorspace, Edid, Head, Key, Lit, Mode, ModeRequest, Protection, Reason, Source, Tuning};
+use crate::{
+    Colorspace, Edid, Head, Key, Lit, Mode, ModeRequest, Protection, Reason, Source, Tuning,
+};
 use serde::{Deserialize, Serialize};
 
 const MAX_MODES_NAMED: usize = 8;
@@ -25,9 +27,17 @@ impl Explanation {
     /// For a connector with no monitor.
     #[doc(hidden)]
     pub fn of_an_empty_port(name: &str) -> Explanation {
-        let mut why = Explanation { state: format!("{name} is dark"), ..Explanation::default() };
-        let force = format!("if a monitor is there and switched on, run as root: headwayctl force {name} on");
-        why.add("the kernel sees no monitor on it".into(), format!("check the cable; {force}"));
+        let mut why = Explanation {
+            state: format!("{name} is dark"),
+            ..Explanation::default()
+        };
+        let force = format!(
+            "if a monitor is there and switched on, run as root: headwayctl force {name} on"
+        );
+        why.add(
+            "the kernel sees no monitor on it".into(),
+            format!("check the cable; {force}"),
+        );
         why
     }
 
@@ -35,14 +45,22 @@ impl Explanation {
     #[doc(hidden)]
     pub fn of_a_tile(name: &str, monitor: &str) -> Explanation {
         let state = format!("{name} is one cable of the tiled monitor {monitor}");
-        Explanation { state, help: vec![format!("run: headwayctl why {monitor}")], ..Explanation::default() }
+        Explanation {
+            state,
+            help: vec![format!("run: headwayctl why {monitor}")],
+            ..Explanation::default()
+        }
     }
 
     /// For a headset that a client has leased.
     #[doc(hidden)]
     pub fn of_a_lease(name: &str) -> Explanation {
         let state = format!("{name} is leased to a client, which drives it");
-        Explanation { state, help: vec!["end that program to take it back".into()], ..Explanation::default() }
+        Explanation {
+            state,
+            help: vec!["end that program to take it back".into()],
+            ..Explanation::default()
+        }
     }
 
     /// For one of `heads`. `is_paused` says whether another session has the seat.
@@ -52,11 +70,17 @@ impl Explanation {
         why.wanted = wanted(head, best);
         why.tried = tried(head);
         if is_paused {
-            why.add("another session has the card".into(), "switch back to this VT".into());
+            why.add(
+                "another session has the card".into(),
+                "switch back to this VT".into(),
+            );
         }
         match (&head.reason, head.wish.sources.get(&Key::Enabled)) {
             (Some(Reason::Disabled), Some(source)) => {
-                why.add(format!("it was turned off by {source}"), undo(head, Key::Enabled, "on"));
+                why.add(
+                    format!("it was turned off by {source}"),
+                    undo(head, Key::Enabled, "on"),
+                );
             }
             (Some(reason), _) => why.add(reason.cause(), reason.remedy()),
             (None, _) => {}
@@ -65,7 +89,11 @@ impl Explanation {
             why.look_at_the_picture(head, lit, best, &edid);
             why.look_at_the_settings(head, lit, &edid);
         }
-        why.state = format!("{} {}", head.name, state(head, heads, best, why.refused.is_empty()));
+        why.state = format!(
+            "{} {}",
+            head.name,
+            state(head, heads, best, why.refused.is_empty())
+        );
         why
     }
 
@@ -76,8 +104,15 @@ impl Explanation {
 
     fn look_at_the_picture(&mut self, head: &Head, lit: Lit, best: Option<Mode>, edid: &Edid) {
         if lit.is_asleep {
-            let source = head.wish.sources.get(&Key::Power).unwrap_or(&Source::Request);
-            self.add(format!("it was powered off by {source}"), undo(head, Key::Power, "on"));
+            let source = head
+                .wish
+                .sources
+                .get(&Key::Power)
+                .unwrap_or(&Source::Request);
+            self.add(
+                format!("it was powered off by {source}"),
+                undo(head, Key::Power, "on"),
+            );
         }
         if let Some(best) = best.filter(|best| head.reason.is_none() && is_below(lit.mode, *best)) {
             match head.wish.sources.get(&Key::Mode) {
@@ -92,7 +127,9 @@ impl Explanation {
             }
         }
         let native = edid.preferred_mode().filter(|_| head.tiling.is_none());
-        if let Some(native) = native.filter(|native| head.modes.iter().all(|mode| is_below(*mode, *native))) {
+        if let Some(native) =
+            native.filter(|native| head.modes.iter().all(|mode| is_below(*mode, *native)))
+        {
             self.add(
                 format!("the monitor prefers {native}, but the driver does not list it: the port, a bridge or the link cannot carry it"),
                 "try another port, cable or adapter".into(),
@@ -114,7 +151,9 @@ impl Explanation {
             self.add(refusal.to_string(), undo(head, key, "default"));
         }
         let depth = properties.settings().max_bpc;
-        if let Some((depth, ceiling)) = depth.zip(head.best_depth).filter(|(depth, ceiling)| depth < ceiling)
+        if let Some((depth, ceiling)) = depth
+            .zip(head.best_depth)
+            .filter(|(depth, ceiling)| depth < ceiling)
         {
             self.add(
                 format!("the kernel refused up to {ceiling} bits a colour in this layout, so it gets at most {depth}"),
@@ -122,7 +161,8 @@ impl Explanation {
             );
         }
         if let Some(source) = settings.mirror.as_ref().filter(|_| lit.mirror.is_none()) {
-            let cause = format!("it is to mirror {source}, which is dark, absent or a mirror itself");
+            let cause =
+                format!("it is to mirror {source}, which is dark, absent or a mirror itself");
             self.add(cause, undo(head, Key::Mirror, "none"));
         }
         let is_bt2020 = matches!(
@@ -134,15 +174,21 @@ impl Explanation {
             self.add(cause.into(), undo(head, Key::Colorspace, "default"));
         }
         if properties.protection() == Some(Protection::Desired) {
-            let remedy = "wait a moment; if it stays so, the monitor or an adapter lacks this kind of HDCP";
-            self.add("HDCP is desired, but the link is not protected".into(), remedy.into());
+            let remedy =
+                "wait a moment; if it stays so, the monitor or an adapter lacks this kind of HDCP";
+            self.add(
+                "HDCP is desired, but the link is not protected".into(),
+                remedy.into(),
+            );
         }
-        if properties
-            .privacy_screen()
-            .is_some_and(|screen| screen.is_locked && settings.privacy_screen == Some(!screen.is_on))
-        {
+        if properties.privacy_screen().is_some_and(|screen| {
+            screen.is_locked && settings.privacy_screen == Some(!screen.is_on)
+        }) {
             let remedy = "release it, and the setting applies";
-            self.add("a switch or the firmware has locked the privacy screen".into(), remedy.into());
+            self.add(
+                "a switch or the firmware has locked the privacy screen".into(),
+                remedy.into(),
+            );
         }
     }
 }
@@ -166,8 +212,9 @@ fn undo(head: &Head, key: Key, value: &str) -> String {
 
 fn wanted(head: &Head, best: Option<Mode>) -> Vec<String> {
     let wish = &head.wish;
-    let default =
-        best.filter(|_| !wish.settings.has(Key::Mode)).map(|mode| format!("mode={mode}, the monitor's best"));
+    let default = best
+        .filter(|_| !wish.settings.has(Key::Mode))
+        .map(|mode| format!("mode={mode}, the monitor's best"));
     let asked = wish.sources.iter().filter_map(|(&key, source)| {
         let value = match wish.settings.mode.filter(|_| key == Key::Mode) {
             Some(ModeRequest::Exact(mode) | ModeRequest::Listed(mode)) => mode.to_string(),
@@ -180,10 +227,22 @@ fn wanted(head: &Head, best: Option<Mode>) -> Vec<String> {
 
 fn tried(head: &Head) -> Vec<String> {
     let modes = &head.refused_modes;
-    let named = modes.iter().take(MAX_MODES_NAMED).map(|mode| format!("{mode}: refused"));
-    let more = modes.len().checked_sub(MAX_MODES_NAMED).filter(|count| *count > 0);
-    let accepted = head.lit.filter(|_| !modes.is_empty()).map(|lit| format!("{}: accepted", lit.mode));
-    named.chain(more.map(|count| format!("{count} more modes: refused"))).chain(accepted).collect()
+    let named = modes
+        .iter()
+        .take(MAX_MODES_NAMED)
+        .map(|mode| format!("{mode}: refused"));
+    let more = modes
+        .len()
+        .checked_sub(MAX_MODES_NAMED)
+        .filter(|count| *count > 0);
+    let accepted = head
+        .lit
+        .filter(|_| !modes.is_empty())
+        .map(|lit| format!("{}: accepted", lit.mode));
+    named
+        .chain(more.map(|count| format!("{count} more modes: refused")))
+        .chain(accepted)
+        .collect()
 }
 
 fn state(head: &Head, heads: &[Head], best: Option<Mode>, is_fine: bool) -> String {
@@ -191,7 +250,9 @@ fn state(head: &Head, heads: &[Head], best: Option<Mode>, is_fine: bool) -> Stri
         return "is dark".into();
     };
     let source = heads.iter().find(|other| Some(other.id) == lit.mirror);
-    let mirror = source.map_or(String::new(), |source| format!(", as a mirror of {}", source.name));
+    let mirror = source.map_or(String::new(), |source| {
+        format!(", as a mirror of {}", source.name)
+    });
     match best {
         _ if lit.is_asleep => "is asleep".into(),
         Some(best) if is_below(lit.mode, best) => {

@@ -22,7 +22,8 @@ pub enum Formula {
 }
 
 impl Formula {
-    pub(crate) const ALL: [Formula; 4] = [Self::Cvt, Self::CvtReduced, Self::CvtReducedV2, Self::Gtf];
+    pub(crate) const ALL: [Formula; 4] =
+        [Self::Cvt, Self::CvtReduced, Self::CvtReducedV2, Self::Gtf];
 }
 
 impl fmt::Display for Formula {
@@ -50,7 +51,10 @@ pub struct Recipe {
 
 impl From<Formula> for Recipe {
     fn from(formula: Formula) -> Recipe {
-        Recipe { formula, ..Recipe::default() }
+        Recipe {
+            formula,
+            ..Recipe::default()
+        }
     }
 }
 
@@ -93,13 +97,31 @@ impl Mode {
     /// The mode that a [`Formula`] or a [`Recipe`] gives. `None` if there is no such mode.
     ///
     /// A width that is no multiple of 8 is kept, inside the timings of the rounded width.
-    pub fn generate(width: u32, height: u32, refresh_mhz: u32, recipe: impl Into<Recipe>) -> Option<Mode> {
-        let Recipe { formula, interlaced, margins } = recipe.into();
+    pub fn generate(
+        width: u32,
+        height: u32,
+        refresh_mhz: u32,
+        recipe: impl Into<Recipe>,
+    ) -> Option<Mode> {
+        let Recipe {
+            formula,
+            interlaced,
+            margins,
+        } = recipe.into();
         let sizes = 1..=u32::from(Mode::MAX_SIZE);
-        if !sizes.contains(&width) || !sizes.contains(&height) || !Mode::RATES_MHZ.contains(&refresh_mhz) {
+        if !sizes.contains(&width)
+            || !sizes.contains(&height)
+            || !Mode::RATES_MHZ.contains(&refresh_mhz)
+        {
             return None;
         }
-        let mut raster = Raster { picture: (width, height), width, height, refresh_mhz, interlaced };
+        let mut raster = Raster {
+            picture: (width, height),
+            width,
+            height,
+            refresh_mhz,
+            interlaced,
+        };
         if margins {
             raster.width += 2 * (width * 18 / 1000 / CELL * CELL);
             raster.height += 2 * (raster.field_lines() * 18 / 1000) * raster.fields();
@@ -124,7 +146,10 @@ mod tests {
 
     #[test]
     fn margins_grow_the_mode() {
-        let recipe = Recipe { margins: true, ..Recipe::default() };
+        let recipe = Recipe {
+            margins: true,
+            ..Recipe::default()
+        };
         let mode = Mode::generate(1024, 768, 60_000, recipe).unwrap();
         assert_eq!((mode.size(), mode.clock_khz), ((1056, 794), 68_000));
     }

@@ -20,7 +20,10 @@ impl Gamma {
         let last = self.0.len() - 1;
         (0..size).map(move |index| {
             let place = (index * last) as f64 / (size.max(2) - 1) as f64;
-            let (below, above) = (self.0[place as usize], self.0[(place as usize + 1).min(last)]);
+            let (below, above) = (
+                self.0[place as usize],
+                self.0[(place as usize + 1).min(last)],
+            );
             let mix = |from: f64, to: f64| (from + (to - from) * place.fract()).round() as u16;
             [0, 1, 2].map(|colour| mix(below[colour].into(), above[colour].into()))
         })
@@ -34,8 +37,16 @@ mod tests {
     #[test]
     fn a_curve_keeps_its_shape_at_any_size() {
         let gamma = Gamma::new([[0, 10, 65535], [100, 10, 0], [400, 10, 0]]).unwrap();
-        let reds = |size| gamma.resampled(size).map(|[red, ..]| red).collect::<Vec<_>>();
-        assert_eq!((reds(3), reds(5)), (vec![0, 100, 400], vec![0, 50, 100, 250, 400]));
+        let reds = |size| {
+            gamma
+                .resampled(size)
+                .map(|[red, ..]| red)
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(
+            (reds(3), reds(5)),
+            (vec![0, 100, 400], vec![0, 50, 100, 250, 400])
+        );
         assert_eq!((reds(0), reds(1), reds(2)), (vec![], vec![0], vec![0, 400]));
         assert_eq!(Gamma::new([[0; 3]]), None);
     }

@@ -30,7 +30,9 @@ impl Scale {
 
     /// The nearest step, or `None` outside [`MIN`](Self::MIN) to [`MAX`](Self::MAX).
     pub fn new(factor: f64) -> Option<Scale> {
-        (Self::MIN..=Self::MAX).contains(&factor).then(|| Scale((factor * 256.0).round() as u32))
+        (Self::MIN..=Self::MAX)
+            .contains(&factor)
+            .then(|| Scale((factor * 256.0).round() as u32))
     }
 
     /// The scale as a number.

@@ -28,7 +28,12 @@ pub(crate) fn timings(raster: Raster) -> Option<Mode> {
         // A modeline has the clock in steps of 10 kHz.
         ((f64::from(total) * 100.0 / line_us).round() as u32).checked_mul(10)?,
         [width, sync_start, sync_end, total],
-        [height, vsync_start, vsync_start + SYNC_LINES * fields, (lines * f64::from(fields)) as u32],
+        [
+            height,
+            vsync_start,
+            vsync_start + SYNC_LINES * fields,
+            (lines * f64::from(fields)) as u32,
+        ],
         Mode::NEGATIVE_HSYNC | Mode::POSITIVE_VSYNC,
     )
 }

@@ -1,8 +1,8 @@
 //! A monitor on a connector, as the compositor and its clients see it.
 
 use crate::{
-    Connector, ConnectorKind, Edid, Mode, ModeRequest, Monitor, Position, Properties, Reason, Scale, Status,
-    Subpixel, Tiling, Transform, Wish,
+    Connector, ConnectorKind, Edid, Mode, ModeRequest, Monitor, Position, Properties, Reason,
+    Scale, Status, Subpixel, Tiling, Transform, Wish,
 };
 use std::sync::Arc;
 
@@ -34,14 +34,26 @@ impl Lit {
     /// A mode at the origin, with nothing else set.
     pub fn new(mode: Mode) -> Lit {
         let (position, scale, transform) = Default::default();
-        Lit { mode, position, scale, transform, vrr: false, is_asleep: false, mirror: None }
+        Lit {
+            mode,
+            position,
+            scale,
+            transform,
+            vrr: false,
+            is_asleep: false,
+            mirror: None,
+        }
     }
 
     /// Width and height in the layout.
     pub fn logical_size(&self) -> (i32, i32) {
         let (width, height) = self.mode.size();
         let (width, height) = (self.scale.to_logical(width), self.scale.to_logical(height));
-        if self.transform.swaps_axes() { (height, width) } else { (width, height) }
+        if self.transform.swaps_axes() {
+            (height, width)
+        } else {
+            (width, height)
+        }
     }
 }
 
@@ -124,7 +136,8 @@ impl Head {
     #[doc(hidden)]
     pub fn refresh(&mut self, connector: &Connector) {
         self.monitor = Monitor::from_edid(&connector.edid);
-        (self.kind, self.status, self.edid) = (connector.kind, connector.status, connector.edid[..].into());
+        (self.kind, self.status, self.edid) =
+            (connector.kind, connector.status, connector.edid[..].into());
         self.properties.clone_from(&connector.properties);
         self.physical_size = connector.physical_size;
         self.subpixel = connector.subpixel;
@@ -143,7 +156,9 @@ impl Head {
         let edid = Edid::parse(&self.edid);
         let is_ordinary = |mode: &Mode| mode.is_progressive() && !edid.is_420_only(mode);
         let ordinary: Vec<Mode> = self.modes.iter().copied().filter(is_ordinary).collect();
-        let other = request.resolve(&ordinary, self.preferred).filter(|mode| ordinary.contains(mode));
+        let other = request
+            .resolve(&ordinary, self.preferred)
+            .filter(|mode| ordinary.contains(mode));
         other.filter(|_| edid.is_420_only(&meant)).or(Some(meant))
     }
 

@@ -61,13 +61,20 @@ impl Health {
         } else if self.strikes >= STRIKES_BEFORE_LOWERING {
             self.ceiling = Some(mode.clock_khz);
         }
-        if self.strikes == 1 { Duration::ZERO } else { backoff(self.strikes - 1) }
+        if self.strikes == 1 {
+            Duration::ZERO
+        } else {
+            backoff(self.strikes - 1)
+        }
     }
 
     /// Notes a commit that lit the monitor. Returns `true` if a better mode deserves another try.
     pub fn committed(&mut self, now: Duration) -> bool {
         // A repair can take long on a hung CRTC, and that time says nothing good about it.
-        let Some((symptom, time)) = self.last.as_mut().filter(|_| self.strikes > 0 || self.lifted.is_some())
+        let Some((symptom, time)) = self
+            .last
+            .as_mut()
+            .filter(|_| self.strikes > 0 || self.lifted.is_some())
         else {
             return false;
         };
@@ -78,8 +85,10 @@ impl Health {
     /// Notes a frame that reached the screen. Returns `true` if a better mode deserves another try.
     pub fn flipped(&mut self, now: Duration) -> bool {
         let has_mended = |(symptom, time): (Symptom, Duration)| {
-            matches!(symptom, Symptom::FlipLost | Symptom::FlipFailed(_) | Symptom::DrawFailed)
-                && now >= time + PROBATION
+            matches!(
+                symptom,
+                Symptom::FlipLost | Symptom::FlipFailed(_) | Symptom::DrawFailed
+            ) && now >= time + PROBATION
         };
         let deserves_a_try = self.last.is_some_and(has_mended) && self.acquit();
         if let Some((_, time)) = self.last.as_mut().filter(|_| deserves_a_try) {
@@ -108,7 +117,8 @@ impl Health {
     }
 
     fn is_forgotten(&self, now: Duration) -> bool {
-        self.last.is_none_or(|(_, time)| now.saturating_sub(time) > MEMORY)
+        self.last
+            .is_none_or(|(_, time)| now.saturating_sub(time) > MEMORY)
     }
 
     /// The number of faults in a row.
@@ -118,12 +128,18 @@ impl Health {
 
     /// Whether flips have failed again after a repair, so that the CRTC is turned off and on.
     pub fn needs_power_cycle(&self) -> bool {
-        self.strikes >= 2 && matches!(self.last, Some((Symptom::FlipLost | Symptom::FlipFailed(_), _)))
+        self.strikes >= 2
+            && matches!(
+                self.last,
+                Some((Symptom::FlipLost | Symptom::FlipFailed(_), _))
+            )
     }
 
     /// The fault because of which the monitor is left dark.
     pub fn given_up(&self) -> Option<Symptom> {
-        self.last.filter(|_| self.strikes >= STRIKES_BEFORE_GIVING_UP).map(|(symptom, _)| symptom)
+        self.last
+            .filter(|_| self.strikes >= STRIKES_BEFORE_GIVING_UP)
+            .map(|(symptom, _)| symptom)
     }
 
     /// Removes the modes that keep failing, but never the cheapest. Returns the fault if that
@@ -132,7 +148,9 @@ impl Health {
         let (ceiling, best) = (self.ceiling?, *modes.first()?);
         let cheapest = modes.iter().map(|mode| mode.clock_khz).min();
         modes.retain(|mode| mode.clock_khz < ceiling || Some(mode.clock_khz) == cheapest);
-        self.last.filter(|_| modes.first() != Some(&best)).map(|(symptom, _)| symptom)
+        self.last
+            .filter(|_| modes.first() != Some(&best))
+            .map(|(symptom, _)| symptom)
     }
 }
 
@@ -143,8 +161,9 @@ mod tests {
     const FAILED: Symptom = Symptom::CommitFailed(Errno(5));
 
     fn widest(health: &Health) -> Mode {
-        let mut modes =
-            [2560, 1920, 1600, 1280, 1024, 640].map(|width| Mode::cvt(width, 480, 60_000).unwrap()).to_vec();
+        let mut modes = [2560, 1920, 1600, 1280, 1024, 640]
+            .map(|width| Mode::cvt(width, 480, 60_000).unwrap())
+            .to_vec();
         health.limit(&mut modes);
         modes[0]
     }

@@ -27,7 +27,14 @@ pub fn ladder(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
     });
     rungs.insert(0, best);
     // Modes that differ only in their aspect ratio or sync polarity fare alike.
-    rungs.dedup_by_key(|mode| (mode.clock_khz, mode.horizontal, mode.vertical, mode.stereo_bits()));
+    rungs.dedup_by_key(|mode| {
+        (
+            mode.clock_khz,
+            mode.horizontal,
+            mode.vertical,
+            mode.stereo_bits(),
+        )
+    });
     thin(&mut rungs);
     rungs
 }
@@ -36,10 +43,15 @@ pub fn ladder(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
 fn thin(rungs: &mut Vec<Mode>) {
     let cheapest = rungs.iter().copied().min_by_key(|mode| mode.clock_khz);
     while rungs.len() > MAX_RUNGS {
-        let spare = (1..rungs.len()).filter(|&index| Some(rungs[index]) != cheapest).min_by_key(|&index| {
-            let (above, mode) = (rungs[index - 1], rungs[index]);
-            (above.size() != mode.size(), above.clock_khz.abs_diff(mode.clock_khz))
-        });
+        let spare = (1..rungs.len())
+            .filter(|&index| Some(rungs[index]) != cheapest)
+            .min_by_key(|&index| {
+                let (above, mode) = (rungs[index - 1], rungs[index]);
+                (
+                    above.size() != mode.size(),
+                    above.clock_khz.abs_diff(mode.clock_khz),
+                )
+            });
         rungs.remove(spare.unwrap_or(rungs.len() - 1));
     }
 }
@@ -54,20 +66,41 @@ mod tests {
 
     #[test]
     fn rate_goes_before_size_and_excess_comes_last() {
-        let listed = [mode(3840, 30), mode(1920, 144), mode(1920, 60), mode(1280, 60), mode(1920, 30)];
+        let listed = [
+            mode(3840, 30),
+            mode(1920, 144),
+            mode(1920, 60),
+            mode(1280, 60),
+            mode(1920, 30),
+        ];
         assert_eq!(
             ladder(&listed, Some(mode(1920, 60))),
-            [mode(1920, 60), mode(1920, 30), mode(1280, 60), mode(1920, 144), mode(3840, 30)]
+            [
+                mode(1920, 60),
+                mode(1920, 30),
+                mode(1280, 60),
+                mode(1920, 144),
+                mode(3840, 30)
+            ]
         );
     }
 
     #[test]
     fn stereo_is_tried_only_when_it_is_asked_for() {
-        let stereo = |width| Mode { flags: crate::Stereo::TopAndBottom.flags(), ..mode(width, 60) };
-        let interlaced = Mode { flags: Mode::INTERLACE, ..mode(1920, 30) };
+        let stereo = |width| Mode {
+            flags: crate::Stereo::TopAndBottom.flags(),
+            ..mode(width, 60)
+        };
+        let interlaced = Mode {
+            flags: Mode::INTERLACE,
+            ..mode(1920, 30)
+        };
         let listed = [stereo(1920), interlaced, mode(1920, 60), stereo(1280)];
         assert_eq!(ladder(&listed, None), [mode(1920, 60), interlaced]);
-        assert_eq!(ladder(&listed, Some(stereo(1920))), [stereo(1920), mode(1920, 60), interlaced]);
+        assert_eq!(
+            ladder(&listed, Some(stereo(1920))),
+            [stereo(1920), mode(1920, 60), interlaced]
+        );
         assert_eq!(ladder(&listed[..1], None), []);
     }
 
@@ -76,6 +109,9 @@ mod tests {
         let listed: Vec<Mode> = (40..240).rev().map(|step| mode(step * 16, 60)).collect();
         let rungs = ladder(&listed, None);
         assert_eq!(rungs.len(), MAX_RUNGS);
-        assert_eq!((rungs.first(), rungs.last()), (listed.first(), listed.last()));
+        assert_eq!(
+            (rungs.first(), rungs.last()),
+            (listed.first(), listed.last())
+        );
     }
 }

@@ -55,8 +55,8 @@ pub use config::{Config, ConfigError};
 pub use connector::{ConnectorId, ConnectorKind, Status, Subpixel};
 pub use dump::Dump;
 pub use edid::{
-    AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile, EdidVersion,
-    FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, RangeLimits, VideoInput,
+    AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile,
+    EdidVersion, FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, RangeLimits, VideoInput,
 };
 pub use explain::Explanation;
 pub use formula::{Formula, Recipe};
@@ -72,8 +72,9 @@ pub use properties::{Domain, PrivacyScreen, Properties, Property, Protection};
 pub use reason::{Errno, Reason};
 pub use refusal::{BadMirror, NoWriteback, Refusal};
 pub use settings::{
-    Aspect, BadSetting, Change, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata, Key,
-    Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm, Underscan,
+    Aspect, BadSetting, Change, Colorspace, ContentProtection, ContentType, HdcpType, Hdr,
+    HdrMetadata, Key, Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm,
+    Underscan,
 };
 pub use tiles::{Tile, Tiling};
 pub use wish::{Source, Wish};

@@ -20,7 +20,12 @@ impl Timing {
     /// From the four numbers of a modeline. `None` if one is too large.
     pub(crate) fn new(values: [u32; 4]) -> Option<Timing> {
         let [active, sync_start, sync_end, total] = values.map(|value| u16::try_from(value).ok());
-        Some(Timing { active: active?, sync_start: sync_start?, sync_end: sync_end?, total: total? })
+        Some(Timing {
+            active: active?,
+            sync_start: sync_start?,
+            sync_end: sync_end?,
+            total: total?,
+        })
     }
 
     fn is_sane(self) -> bool {
@@ -61,9 +66,21 @@ impl Mode {
     pub(crate) const DOUBLE_CLOCK: u32 = 1 << 12;
 
     /// A mode with no skew and no repeated lines. `None` if a number is too large.
-    pub(crate) fn new(clock_khz: u32, horizontal: [u32; 4], vertical: [u32; 4], flags: u32) -> Option<Mode> {
+    pub(crate) fn new(
+        clock_khz: u32,
+        horizontal: [u32; 4],
+        vertical: [u32; 4],
+        flags: u32,
+    ) -> Option<Mode> {
         let (horizontal, vertical) = (Timing::new(horizontal)?, Timing::new(vertical)?);
-        Some(Mode { clock_khz, horizontal, vertical, hskew: 0, vscan: 0, flags })
+        Some(Mode {
+            clock_khz,
+            horizontal,
+            vertical,
+            hskew: 0,
+            vscan: 0,
+            flags,
+        })
     }
 
     /// Width and height in pixels.
@@ -89,7 +106,10 @@ impl Mode {
 
     /// False for the kernel's `DRM_SIMPLE_MODE`.
     pub(crate) fn has_timings(&self) -> bool {
-        self.clock_khz != 1 || [self.horizontal, self.vertical].iter().any(|axis| axis.total != axis.active)
+        self.clock_khz != 1
+            || [self.horizontal, self.vertical]
+                .iter()
+                .any(|axis| axis.total != axis.active)
     }
 
     /// The time between two refreshes.
@@ -99,7 +119,9 @@ impl Mode {
 
     /// Whether the timings describe a picture, at between 1 Hz and 2 kHz.
     pub fn is_sane(&self) -> bool {
-        self.horizontal.is_sane() && self.vertical.is_sane() && Self::RATES_MHZ.contains(&self.refresh_mhz())
+        self.horizontal.is_sane()
+            && self.vertical.is_sane()
+            && Self::RATES_MHZ.contains(&self.refresh_mhz())
     }
 
     /// Whether each line and each pixel is sent once in every refresh.
@@ -160,7 +182,8 @@ impl fmt::Display for Mode {
         if let Some(stereo) = self.stereo() {
             write!(f, " {stereo}")?;
         }
-        self.aspect_ratio().map_or(Ok(()), |ratio| write!(f, " {ratio}"))
+        self.aspect_ratio()
+            .map_or(Ok(()), |ratio| write!(f, " {ratio}"))
     }
 }
 
@@ -169,8 +192,12 @@ mod tests {
     use super::*;
 
     fn full_hd(clock_khz: u32, flags: u32) -> Mode {
-        let timing =
-            |[active, sync_start, sync_end, total]: [u16; 4]| Timing { active, sync_start, sync_end, total };
+        let timing = |[active, sync_start, sync_end, total]: [u16; 4]| Timing {
+            active,
+            sync_start,
+            sync_end,
+            total,
+        };
         Mode {
             clock_khz,
             horizontal: timing([1920, 2008, 2052, 2200]),
@@ -187,7 +214,10 @@ mod tests {
         assert_eq!(full_hd(148_352, 0).refresh_mhz(), 59_940);
         assert_eq!(full_hd(74_250, Mode::INTERLACE).refresh_mhz(), 60_000);
         assert_eq!(full_hd(148_500, Mode::DOUBLE_SCAN).refresh_mhz(), 30_000);
-        assert_eq!(full_hd(74_250, Mode::INTERLACE).to_string(), "1920x1080i@60.00");
+        assert_eq!(
+            full_hd(74_250, Mode::INTERLACE).to_string(),
+            "1920x1080i@60.00"
+        );
     }
 
     #[test]

@@ -13,7 +13,11 @@ const PHASE_LIFETIME: u32 = 8;
 
 /// How long a flip may be pending, or the CRTC busy, before an output in this mode counts as stuck.
 pub fn patience(mode: Mode) -> Duration {
-    if mode.has_timings() { PATIENCE } else { PATIENCE_WITH_NO_TIMINGS }
+    if mode.has_timings() {
+        PATIENCE
+    } else {
+        PATIENCE_WITH_NO_TIMINGS
+    }
 }
 
 /// What an output has to do now.
@@ -43,8 +47,14 @@ pub struct Shown {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Stage {
     Ready,
-    Busy { since: Duration },
-    Flipping { token: u64, since: Duration, is_torn: bool },
+    Busy {
+        since: Duration,
+    },
+    Flipping {
+        token: u64,
+        since: Duration,
+        is_torn: bool,
+    },
 }
 
 /// A frame, from the first request for it until it is shown.
@@ -134,11 +144,18 @@ impl Pacer {
     }
 
     fn plan(&self, requested: Option<Duration>, now: Duration) -> Frame {
-        let is_regular =
-            self.knows_the_phase && !self.is_variable && now < self.last_shown + self.period * PHASE_LIFETIME;
-        let target = Some(self.next_vblank(now)).filter(|vblank| is_regular && now + self.cost <= *vblank);
+        let is_regular = self.knows_the_phase
+            && !self.is_variable
+            && now < self.last_shown + self.period * PHASE_LIFETIME;
+        let target =
+            Some(self.next_vblank(now)).filter(|vblank| is_regular && now + self.cost <= *vblank);
         let start = target.map_or(now, |vblank| now.max(vblank.saturating_sub(self.lead())));
-        Frame { requested, start, target, was_delayed: start > now }
+        Frame {
+            requested,
+            start,
+            target,
+            was_delayed: start > now,
+        }
     }
 
     /// Whether the kernel has a flip that it has not completed.
@@ -158,14 +175,22 @@ impl Pacer {
         if let Stage::Flipping { since, .. } = self.stage {
             return Some(since + self.patience + self.period);
         }
-        let start = self.wanted.map(|frame| frame.start).into_iter().chain(self.postponed).min();
-        let start = start.filter(|_| may_draw).map(|start| start.max(self.not_before));
+        let start = self
+            .wanted
+            .map(|frame| frame.start)
+            .into_iter()
+            .chain(self.postponed)
+            .min();
+        let start = start
+            .filter(|_| may_draw)
+            .map(|start| start.max(self.not_before));
         start.into_iter().chain(self.empty_frame).min()
     }
 
     /// What is due at `now`.
     pub fn poll(&mut self, now: Duration, may_draw: bool) -> Option<Due> {
-        self.deadline(may_draw).filter(|deadline| *deadline <= now)?;
+        self.deadline(may_draw)
+            .filter(|deadline| *deadline <= now)?;
         if self.is_flipping() {
             self.stage = Stage::Ready;
             return Some(Due::FlipLost);
@@ -175,19 +200,32 @@ impl Pacer {
         }
         self.postponed = None;
         self.in_hand = self.wanted.take().unwrap_or_default();
-        self.in_hand.target.take_if(|target| *target + self.period < now);
+        self.in_hand
+            .target
+            .take_if(|target| *target + self.period < now);
         if self.in_hand.target.is_none() {
             // A timer that fires late must not lower the rate.
-            self.in_hand.start = if now < self.not_before + self.period { self.not_before } else { now };
+            self.in_hand.start = if now < self.not_before + self.period {
+                self.not_before
+            } else {
+                now
+            };
         }
         Some(Due::Draw)
     }
 
     /// The kernel took the flip that carries `token`. One that `is_torn` waits for no vblank.
     pub fn submitted(&mut self, token: u64, now: Duration, is_torn: bool) {
-        self.stage = Stage::Flipping { token, since: now, is_torn };
+        self.stage = Stage::Flipping {
+            token,
+            since: now,
+            is_torn,
+        };
         self.empty_frame = None;
-        let cost = self.in_hand.target.map_or(Duration::ZERO, |_| now.saturating_sub(self.in_hand.start));
+        let cost = self
+            .in_hand
+            .target
+            .map_or(Duration::ZERO, |_| now.saturating_sub(self.in_hand.start));
         self.cost = cost.min(self.period / 2).max(self.cost - self.cost / 32);
     }
 
@@ -211,14 +249,28 @@ impl Pacer {
             _ => now,
         };
         self.stage = Stage::Busy { since };
-        self.wanted = Some(Frame { requested: self.in_hand.requested, ..Frame::default() });
+        self.wanted = Some(Frame {
+            requested: self.in_hand.requested,
+            ..Frame::default()
+        });
         self.not_before = now + self.period / 2;
         now < since + self.patience
     }
 
     /// A flip event came. Returns `None` unless it is the one that is awaited.
-    pub fn completed(&mut self, token: u64, sequence: u32, stamp: Duration, now: Duration) -> Option<Shown> {
-        let Stage::Flipping { token: awaited, since, is_torn } = self.stage else {
+    pub fn completed(
+        &mut self,
+        token: u64,
+        sequence: u32,
+        stamp: Duration,
+        now: Duration,
+    ) -> Option<Shown> {
+        let Stage::Flipping {
+            token: awaited,
+            since,
+            is_torn,
+        } = self.stage
+        else {
             return None;
         };
         if token != awaited {
@@ -226,13 +278,29 @@ impl Pacer {
         }
         // A stamp marks the start of scanout, which can lie just after the event.
         let plausible = since.saturating_sub(self.period)..=now + self.period / 4;
-        let is_new = sequence != self.last_sequence && plausible.contains(&stamp) && stamp >= self.last_shown;
+        let is_new = sequence != self.last_sequence
+            && plausible.contains(&stamp)
+            && stamp >= self.last_shown;
         // After an estimate, the next vblank may come at any time.
-        let from_vblank =
-            !is_torn && is_new && (!self.knows_the_phase || stamp >= self.last_shown + self.period / 2);
-        let time = if from_vblank { stamp } else { now.max(self.last_shown) };
-        let Frame { requested, start, target, was_delayed } = self.in_hand;
-        self.not_before = if from_vblank || is_torn { now } else { start + self.period };
+        let from_vblank = !is_torn
+            && is_new
+            && (!self.knows_the_phase || stamp >= self.last_shown + self.period / 2);
+        let time = if from_vblank {
+            stamp
+        } else {
+            now.max(self.last_shown)
+        };
+        let Frame {
+            requested,
+            start,
+            target,
+            was_delayed,
+        } = self.in_hand;
+        self.not_before = if from_vblank || is_torn {
+            now
+        } else {
+            start + self.period
+        };
         (self.stage, self.last_shown, self.last_sequence) = (Stage::Ready, time, sequence);
         self.knows_the_phase = from_vblank;
 
@@ -243,7 +311,12 @@ impl Pacer {
         }
         .max(LEAST_MARGIN);
         self.wanted = self.wanted.map(|frame| self.plan(frame.requested, now));
-        Some(Shown { time, from_vblank, latency: time.saturating_sub(requested.unwrap_or(time)), missed })
+        Some(Shown {
+            time,
+            from_vblank,
+            latency: time.saturating_sub(requested.unwrap_or(time)),
+            missed,
+        })
     }
 }
 
@@ -266,7 +339,11 @@ mod tests {
             now = arrival;
             frames.extend(pacer.completed(1, sequence, stamp, now));
         }
-        assert!((99..=101).contains(&frames.len()), "{} frames", frames.len());
+        assert!(
+            (99..=101).contains(&frames.len()),
+            "{} frames",
+            frames.len()
+        );
         assert!(frames.is_sorted_by_key(|frame| frame.time));
         frames
     }
@@ -283,7 +360,11 @@ mod tests {
 
     #[test]
     fn a_driver_with_no_vblank_is_paced_by_the_clock() {
-        assert!(animate(|now, _| (now, 0, now)).iter().all(|frame| !frame.from_vblank));
+        assert!(
+            animate(|now, _| (now, 0, now))
+                .iter()
+                .all(|frame| !frame.from_vblank)
+        );
     }
 
     #[test]
@@ -291,13 +372,18 @@ mod tests {
         for stamp in [Duration::ZERO, START - PERIOD, START * 2] {
             let frames = animate(|now, count| (next_vblank(now), count, stamp));
             assert!(
-                frames.iter().all(|frame| !frame.from_vblank && frame.time < START + Duration::from_secs(2))
+                frames
+                    .iter()
+                    .all(|frame| !frame.from_vblank && frame.time < START + Duration::from_secs(2))
             );
         }
     }
 
     /// A client that commits 1 ms after each frame. Drawing takes `cpu`, and the GPU then `gpu` more.
-    fn serve_a_client(frames: u32, cost: impl Fn(u32) -> (u64, u64)) -> (Pacer, Vec<(Duration, Shown)>) {
+    fn serve_a_client(
+        frames: u32,
+        cost: impl Fn(u32) -> (u64, u64),
+    ) -> (Pacer, Vec<(Duration, Shown)>) {
         let (mut pacer, mut now, mut log) = (Pacer::new(PERIOD), START, Vec::new());
         for frame in 1..=frames {
             now += Duration::from_millis(1);
@@ -320,14 +406,19 @@ mod tests {
         for cpu in [0, 1, 2] {
             let (_, log) = serve_a_client(1000, |_| (cpu, 0));
             assert_eq!(log[999].0, Duration::from_millis(cpu) + LEAST_MARGIN);
-            assert!(log[1..].iter().all(|(_, shown)| shown.latency == Duration::from_millis(9)));
+            assert!(
+                log[1..]
+                    .iter()
+                    .all(|(_, shown)| shown.latency == Duration::from_millis(9))
+            );
         }
     }
 
     #[test]
     fn a_miss_backs_off_and_good_frames_win_the_time_back() {
-        let (pacer, log) =
-            serve_a_client(3000, |frame| (1, if (1000..1500).contains(&frame) { 5 } else { 0 }));
+        let (pacer, log) = serve_a_client(3000, |frame| {
+            (1, if (1000..1500).contains(&frame) { 5 } else { 0 })
+        });
         assert!((1..=4).contains(&misses(&log)), "{}", misses(&log));
         assert!(log[1010].0 > Duration::from_millis(6));
         assert_eq!(pacer.lead(), Duration::from_millis(1) + LEAST_MARGIN);
@@ -351,7 +442,10 @@ mod tests {
             pacer.completed(2, 10, now, now);
         };
         assert!(waits(|_, _| {}, Duration::ZERO) && !waits(|_, _| {}, PERIOD * 20));
-        assert!(!waits(|pacer, _| pacer.set_variable(true), Duration::ZERO) && !waits(tear, Duration::ZERO));
+        assert!(
+            !waits(|pacer, _| pacer.set_variable(true), Duration::ZERO)
+                && !waits(tear, Duration::ZERO)
+        );
     }
 
     #[test]

@@ -44,7 +44,9 @@ impl Stereo {
     }
 
     pub(crate) fn from_flags(flags: u32) -> Option<Stereo> {
-        Self::ALL.into_iter().find(|stereo| stereo.flags() == flags & Self::MASK)
+        Self::ALL
+            .into_iter()
+            .find(|stereo| stereo.flags() == flags & Self::MASK)
     }
 }
 
@@ -80,7 +82,8 @@ pub enum AspectRatio {
 impl AspectRatio {
     const SHIFT: u32 = 19;
     pub(crate) const MASK: u32 = 0xf << Self::SHIFT;
-    pub(crate) const ALL: [AspectRatio; 4] = [Self::Standard, Self::Wide, Self::UltraWide, Self::Cinema];
+    pub(crate) const ALL: [AspectRatio; 4] =
+        [Self::Standard, Self::Wide, Self::UltraWide, Self::Cinema];
 
     /// Its bits in [`Mode::flags`](crate::Mode::flags).
     pub fn flags(self) -> u32 {
@@ -88,7 +91,9 @@ impl AspectRatio {
     }
 
     pub(crate) fn from_flags(flags: u32) -> Option<AspectRatio> {
-        Self::ALL.into_iter().find(|ratio| ratio.flags() == flags & Self::MASK)
+        Self::ALL
+            .into_iter()
+            .find(|ratio| ratio.flags() == flags & Self::MASK)
     }
 }
 

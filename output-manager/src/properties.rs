@@ -81,7 +81,10 @@ fn kernel_form(key: Key) -> Option<(&'static [&'static str], Spellings)> {
         Key::ContentType => (&["content type"], ContentType::SPELLINGS),
         Key::ContentProtection => (&[CONTENT_PROTECTION], ContentProtection::SPELLINGS),
         Key::HdcpType => (&["HDCP Content Type"], HdcpType::SPELLINGS),
-        Key::PrivacyScreen => (&[PRIVACY_SWITCH], &[&["on", "Enabled"], &["off", "Disabled"]]),
+        Key::PrivacyScreen => (
+            &[PRIVACY_SWITCH],
+            &[&["on", "Enabled"], &["off", "Disabled"]],
+        ),
         Key::TvNorm => (&["TV mode", "mode"], TvNorm::SPELLINGS),
         Key::Subconnector => (&["select subconnector"], Subconnector::SPELLINGS),
         Key::MarginLeft => (&["left margin", "left_margin"], &[]),
@@ -104,19 +107,27 @@ fn kernel_form(key: Key) -> Option<(&'static [&'static str], Spellings)> {
 /// Headway's word for one of the kernel's names.
 fn word_for(name: &str, spellings: Spellings) -> Option<&'static str> {
     let name = fold(name);
-    spellings.iter().find(|words| words.iter().any(|word| fold(word) == name)).map(|words| words[0])
+    spellings
+        .iter()
+        .find(|words| words.iter().any(|word| fold(word) == name))
+        .map(|words| words[0])
 }
 
 impl Properties {
     /// Each property with its name.
     pub fn iter(&self) -> impl Iterator<Item = (&str, &Property)> {
-        self.0.iter().map(|(name, property)| (name.as_str(), property))
+        self.0
+            .iter()
+            .map(|(name, property)| (name.as_str(), property))
     }
 
     /// Changes the value of a property that is there, and returns the old one.
     #[doc(hidden)]
     pub fn replace(&mut self, property: &str, value: u64) -> Option<u64> {
-        Some(std::mem::replace(&mut self.0.get_mut(property)?.value, value))
+        Some(std::mem::replace(
+            &mut self.0.get_mut(property)?.value,
+            value,
+        ))
     }
 
     /// A property's value.
@@ -126,23 +137,34 @@ impl Properties {
 
     /// The name of a property's value.
     pub fn name(&self, property: &str) -> Option<&str> {
-        let Property { value, domain: Domain::Names(names) } = self.0.get(property)? else {
+        let Property {
+            value,
+            domain: Domain::Names(names),
+        } = self.0.get(property)?
+        else {
             return None;
         };
-        names.iter().find(|(number, _)| number == value).map(|(_, name)| name.as_str())
+        names
+            .iter()
+            .find(|(number, _)| number == value)
+            .map(|(_, name)| name.as_str())
     }
 
     /// The property behind a key, if the connector has it.
     fn of(&self, key: Key) -> Option<(&'static str, &Property, Spellings)> {
         let (names, spellings) = kernel_form(key)?;
-        names.iter().find_map(|name| Some((*name, self.0.get(*name)?, spellings)))
+        names
+            .iter()
+            .find_map(|name| Some((*name, self.0.get(*name)?, spellings)))
     }
 
     /// The value that the kernel has for a key, in Headway's words where it has one.
     pub fn text(&self, key: Key) -> Option<String> {
         let (property, Property { value, .. }, spellings) = self.of(key)?;
         Some(match self.name(property) {
-            Some(name) => word_for(name, spellings).map_or_else(|| name.to_lowercase(), str::to_owned),
+            Some(name) => {
+                word_for(name, spellings).map_or_else(|| name.to_lowercase(), str::to_owned)
+            }
             None if key == Key::Hdr => (*value != 0).write(),
             None => value.to_string(),
         })
@@ -154,9 +176,11 @@ impl Properties {
         Some(match &property.domain {
             _ if key == Key::Hdr => key.words().join(", "),
             Domain::Range(least, greatest) => format!("{least} to {greatest}"),
-            Domain::Names(names) => {
-                names.iter().filter_map(|(_, name)| word_for(name, spellings)).collect::<Vec<_>>().join(", ")
-            }
+            Domain::Names(names) => names
+                .iter()
+                .filter_map(|(_, name)| word_for(name, spellings))
+                .collect::<Vec<_>>()
+                .join(", "),
         })
     }
 
@@ -164,10 +188,16 @@ impl Properties {
     pub(crate) fn encode(&self, key: Key, text: &str) -> Option<(&'static str, u64)> {
         let (name, property, spellings) = self.of(key)?;
         let number = match &property.domain {
-            Domain::Range(least, greatest) => {
-                text.parse().ok().filter(|n| (least..=greatest).contains(&n))?
+            Domain::Range(least, greatest) => text
+                .parse()
+                .ok()
+                .filter(|n| (least..=greatest).contains(&n))?,
+            Domain::Names(names) => {
+                names
+                    .iter()
+                    .find(|(_, name)| word_for(name, spellings) == Some(text))?
+                    .0
             }
-            Domain::Names(names) => names.iter().find(|(_, name)| word_for(name, spellings) == Some(text))?.0,
         };
         Some((name, number))
     }
@@ -175,7 +205,10 @@ impl Properties {
     /// The values that the kernel has, as settings.
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        for (key, text) in Key::ALL.iter().filter_map(|&key| Some((key, self.text(key)?))) {
+        for (key, text) in Key::ALL
+            .iter()
+            .filter_map(|&key| Some((key, self.text(key)?)))
+        {
             // A driver's own value has no place in the settings.
             let _ = settings.set(key, &text);
         }
@@ -197,7 +230,10 @@ impl Properties {
     /// What the privacy screen is doing, where there is one.
     pub fn privacy_screen(&self) -> Option<PrivacyScreen> {
         let state = self.name("privacy-screen hw-state")?;
-        Some(PrivacyScreen { is_on: state.starts_with("Enabled"), is_locked: state.ends_with("locked") })
+        Some(PrivacyScreen {
+            is_on: state.starts_with("Enabled"),
+            is_locked: state.ends_with("locked"),
+        })
     }
 
     /// What the driver has found on the port's pins or behind its adapter, such as `HDMI`.
@@ -223,7 +259,11 @@ impl Properties {
     /// Where a virtual machine's host would have the output.
     pub fn suggested_position(&self) -> Option<Position> {
         let axis = |name: &str| i32::try_from(self.number(name)?).ok();
-        Some(Position { x: axis("suggested X")?, y: axis("suggested Y")? }).filter(|hint| hint.is_in_range())
+        Some(Position {
+            x: axis("suggested X")?,
+            y: axis("suggested Y")?,
+        })
+        .filter(|hint| hint.is_in_range())
     }
 }
 
@@ -233,8 +273,12 @@ mod tests {
 
     #[test]
     fn values_are_found_by_name_under_an_older_drivers_property() {
-        let names = [(7, "NTSC_M"), (3, "PAL"), (9, "720p@60Hz")].map(|(number, name)| (number, name.into()));
-        let norm = Property { value: 7, domain: Domain::Names(names.to_vec()) };
+        let names = [(7, "NTSC_M"), (3, "PAL"), (9, "720p@60Hz")]
+            .map(|(number, name)| (number, name.into()));
+        let norm = Property {
+            value: 7,
+            domain: Domain::Names(names.to_vec()),
+        };
         let properties = Properties([("mode".into(), norm)].into());
         assert_eq!(properties.encode(Key::TvNorm, "PAL"), Some(("mode", 3)));
         assert_eq!(properties.encode(Key::TvNorm, "SECAM"), None);

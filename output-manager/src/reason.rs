@@ -110,8 +110,15 @@ impl Reason {
             Self::Refused { wanted, errno } => {
                 format!("the kernel refused {wanted}, even with no other monitor lit: {errno}")
             }
-            Self::OverBudget { wanted, sharing, errno } => {
-                format!("the kernel refused {wanted} beside {}: {errno}", sharing.join(", "))
+            Self::OverBudget {
+                wanted,
+                sharing,
+                errno,
+            } => {
+                format!(
+                    "the kernel refused {wanted} beside {}: {errno}",
+                    sharing.join(", ")
+                )
             }
             Self::ModeGone { wanted } => format!("the monitor does not offer {wanted} at present"),
             Self::SettingsRefused(errno) => {
@@ -134,10 +141,16 @@ impl Reason {
             Self::NonDesktop => "start a VR program, which can lease it",
             Self::NoModes => "check the cable, or ask for a custom mode",
             Self::StatusUnknown => "enable it if one is",
-            Self::FirmwareCard => "use that card's output, or enable this one if it is a monitor of its own",
+            Self::FirmwareCard => {
+                "use that card's output, or enable this one if it is a monitor of its own"
+            }
             Self::NoRoute => "try another port",
-            Self::NoFreeCrtc { holders } if holders.is_empty() => "end the program that has leased a headset",
-            Self::NoFreeCrtc { holders } => return format!("turn off one of {}", holders.join(", ")),
+            Self::NoFreeCrtc { holders } if holders.is_empty() => {
+                "end the program that has leased a headset"
+            }
+            Self::NoFreeCrtc { holders } => {
+                return format!("turn off one of {}", holders.join(", "));
+            }
             Self::Refused { .. } => "try a lower mode, or another port or cable",
             Self::OverBudget { .. } => "turn one of them off or lower its mode",
             Self::ModeGone { .. } => "check the cable, or choose another mode",

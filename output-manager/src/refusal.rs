@@ -25,14 +25,21 @@ pub enum Refusal {
         reason: Reason,
     },
     /// No timings exist for a custom mode.
-    #[error("{head}: no mode has that size and rate; the largest size is {}", Mode::MAX_SIZE)]
+    #[error(
+        "{head}: no mode has that size and rate; the largest size is {}",
+        Mode::MAX_SIZE
+    )]
     #[non_exhaustive]
     ImpossibleMode {
         /// The head's name.
         head: String,
     },
     /// A scale is out of range.
-    #[error("{head}: the scale {scale} is not between {} and {}", Scale::MIN, Scale::MAX)]
+    #[error(
+        "{head}: the scale {scale} is not between {} and {}",
+        Scale::MIN,
+        Scale::MAX
+    )]
     #[non_exhaustive]
     ScaleOutOfRange {
         /// The head's name.
@@ -41,7 +48,10 @@ pub enum Refusal {
         scale: f64,
     },
     /// A position is out of range.
-    #[error("{head}: the position is more than {} from the origin", Position::LIMIT)]
+    #[error(
+        "{head}: the position is more than {} from the origin",
+        Position::LIMIT
+    )]
     #[non_exhaustive]
     PositionOutOfRange {
         /// The head's name.
@@ -87,11 +97,17 @@ pub enum Refusal {
 #[doc(hidden)]
 impl Refusal {
     pub fn cannot_light(head: &str, reason: Reason) -> Refusal {
-        Refusal::CannotLight { head: head.into(), reason }
+        Refusal::CannotLight {
+            head: head.into(),
+            reason,
+        }
     }
 
     pub fn no_writeback(head: &str, why: NoWriteback) -> Refusal {
-        Refusal::NoWriteback { head: head.into(), why }
+        Refusal::NoWriteback {
+            head: head.into(),
+            why,
+        }
     }
 }
 

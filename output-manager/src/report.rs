@@ -291,7 +291,11 @@ impl Output {
     /// The bytes of [`edid_hex`](Self::edid_hex).
     pub fn edid(&self) -> Vec<u8> {
         let byte = |pair: &[u8]| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok();
-        self.edid_hex.as_bytes().chunks_exact(2).map_while(byte).collect()
+        self.edid_hex
+            .as_bytes()
+            .chunks_exact(2)
+            .map_while(byte)
+            .collect()
     }
 
     /// What a head says about itself and its port. What only the card knows is left empty.
@@ -308,7 +312,13 @@ impl Output {
             only_420: edid.is_420_only(mode),
         };
         let setting = |&key: &Key| {
-            Some((key.to_string(), Setting { value: properties.text(key)?, takes: properties.takes(key)? }))
+            Some((
+                key.to_string(),
+                Setting {
+                    value: properties.text(key)?,
+                    takes: properties.takes(key)?,
+                },
+            ))
         };
         Output {
             name: head.name.clone(),

@@ -25,7 +25,11 @@ pub struct Encoder {
 impl Encoder {
     /// An encoder that shares a CRTC with no other.
     pub fn new(id: EncoderId, possible_crtcs: u32) -> Encoder {
-        Encoder { id, possible_crtcs, possible_clones: 0 }
+        Encoder {
+            id,
+            possible_crtcs,
+            possible_clones: 0,
+        }
     }
 }
 
@@ -41,13 +45,19 @@ pub struct Topology {
 impl Topology {
     /// Every way to a connector that has these encoders.
     pub fn routes_to(&self, encoders: &[EncoderId]) -> Vec<Route> {
-        let usable = self.encoders.iter().filter(|encoder| encoders.contains(&encoder.id));
+        let usable = self
+            .encoders
+            .iter()
+            .filter(|encoder| encoders.contains(&encoder.id));
         usable
             .flat_map(|encoder| {
                 (0..u32::BITS)
                     .zip(&self.crtcs)
                     .filter(|(bit, _)| encoder.possible_crtcs >> bit & 1 == 1)
-                    .map(|(_, &crtc)| Route { encoder: encoder.id, crtc })
+                    .map(|(_, &crtc)| Route {
+                        encoder: encoder.id,
+                        crtc,
+                    })
             })
             .collect()
     }
@@ -60,7 +70,9 @@ impl Topology {
                 .iter()
                 .find(|encoder| encoder.id == from)
                 .map_or(0, |from| from.possible_clones);
-            (0..u32::BITS).zip(&self.encoders).any(|(bit, encoder)| encoder.id == to && mask >> bit & 1 == 1)
+            (0..u32::BITS)
+                .zip(&self.encoders)
+                .any(|(bit, encoder)| encoder.id == to && mask >> bit & 1 == 1)
         };
         first != second && allows(first, second) && allows(second, first)
     }
@@ -94,7 +106,9 @@ pub fn route(requests: &[RouteRequest<'_>]) -> Vec<Option<Route>> {
     loop {
         let routes = solve(requests, &reserved);
         let stray = |(index, route): (usize, &Option<Route>)| {
-            route.filter(|route| !requests[index].options.contains(route)).map(|route| (index, route.encoder))
+            route
+                .filter(|route| !requests[index].options.contains(route))
+                .map(|route| (index, route.encoder))
         };
         match routes.iter().enumerate().find_map(stray) {
             Some(reservation) => reserved.push(reservation),
@@ -114,7 +128,9 @@ fn solve(requests: &[RouteRequest<'_>], reserved: &[(usize, EncoderId)]) -> Vec<
     for index in waiting {
         network.admit(index, UNREACHED - 1);
     }
-    (0..requests.len()).map(|request| network.route_of(request)).collect()
+    (0..requests.len())
+        .map(|request| network.route_of(request))
+        .collect()
 }
 
 const UNREACHED: i32 = i32::MAX;
@@ -141,34 +157,59 @@ impl Network {
         let encoders = sorted_set(routes.iter().map(|route| route.encoder));
         let crtcs = sorted_set(routes.iter().map(|route| route.crtc));
         let lit = sorted_set(requests.iter().filter_map(|request| request.current));
-        let entry = |id: EncoderId| requests.len() + 2 * encoders.partition_point(|other| *other < id);
+        let entry =
+            |id: EncoderId| requests.len() + 2 * encoders.partition_point(|other| *other < id);
         let first_crtc = requests.len() + 2 * encoders.len();
 
         let mut edges = Vec::new();
         let mut link = |from: usize, to: usize, is_lit: bool| {
-            edges.push(Edge { from, to, cost: -i32::from(is_lit), used: false });
+            edges.push(Edge {
+                from,
+                to,
+                cost: -i32::from(is_lit),
+                used: false,
+            });
         };
         for (node, request) in requests.iter().enumerate() {
-            let may_use =
-                |encoder: &EncoderId| reserved.iter().all(|(owner, own)| *owner != node || own == encoder);
-            for encoder in sorted_set(request.options.iter().map(|route| route.encoder).filter(may_use)) {
-                link(node, entry(encoder), request.current.is_some_and(|lit| lit.encoder == encoder));
+            let may_use = |encoder: &EncoderId| {
+                reserved
+                    .iter()
+                    .all(|(owner, own)| *owner != node || own == encoder)
+            };
+            for encoder in sorted_set(
+                request
+                    .options
+                    .iter()
+                    .map(|route| route.encoder)
+                    .filter(may_use),
+            ) {
+                link(
+                    node,
+                    entry(encoder),
+                    request.current.is_some_and(|lit| lit.encoder == encoder),
+                );
             }
         }
         for &encoder in &encoders {
             link(entry(encoder), entry(encoder) + 1, false);
         }
         let suits_its_owner = |route: &&Route| {
-            reserved
-                .iter()
-                .all(|&(owner, encoder)| encoder != route.encoder || requests[owner].options.contains(route))
+            reserved.iter().all(|&(owner, encoder)| {
+                encoder != route.encoder || requests[owner].options.contains(route)
+            })
         };
         for route in routes.iter().filter(suits_its_owner) {
             let crtc = first_crtc + crtcs.partition_point(|other| *other < route.crtc);
             link(entry(route.encoder) + 1, crtc, lit.contains(route));
         }
         let free_crtcs = (first_crtc..first_crtc + crtcs.len()).collect();
-        Network { requests: requests.len(), encoders, crtcs, edges, free_crtcs }
+        Network {
+            requests: requests.len(),
+            encoders,
+            crtcs,
+            edges,
+            free_crtcs,
+        }
     }
 
     /// Sends one more unit along the cheapest path, which may run backwards over used edges.
@@ -197,7 +238,11 @@ impl Network {
                 break;
             }
         }
-        let reachable = self.free_crtcs.iter().copied().filter(|&crtc| cost[crtc] <= max_cost);
+        let reachable = self
+            .free_crtcs
+            .iter()
+            .copied()
+            .filter(|&crtc| cost[crtc] <= max_cost);
         let Some(mut node) = reachable.min_by_key(|&crtc| cost[crtc]) else {
             return false;
         };
@@ -210,7 +255,14 @@ impl Network {
     }
 
     fn route_of(&self, request: usize) -> Option<Route> {
-        let next = |node: usize| Some(self.edges.iter().find(|edge| edge.used && edge.from == node)?.to);
+        let next = |node: usize| {
+            Some(
+                self.edges
+                    .iter()
+                    .find(|edge| edge.used && edge.from == node)?
+                    .to,
+            )
+        };
         let entry = next(request)?;
         let crtc = next(entry + 1)?;
         Some(Route {

@@ -16,17 +16,35 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
 
 /// Mostly ASCII text has a zero in most of its high bytes, which gives the order away.
 fn unmarked_utf16(bytes: &[u8]) -> Option<String> {
-    let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count();
+    let zeros = |first| {
+        bytes
+            .iter()
+            .skip(first)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+    };
     let (even, odd) = (zeros(0), zeros(1));
     if even.max(odd) <= bytes.len() / 4 {
         return None;
     }
-    utf16(bytes, if odd > even { u16::from_le_bytes } else { u16::from_be_bytes })
+    utf16(
+        bytes,
+        if odd > even {
+            u16::from_le_bytes
+        } else {
+            u16::from_be_bytes
+        },
+    )
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
-    let (pairs, []) = bytes.as_chunks() else { return None };
-    char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().ok()
+    let (pairs, []) = bytes.as_chunks() else {
+        return None;
+    };
+    char::decode_utf16(pairs.iter().copied().map(unit))
+        .collect::<Result<_, _>>()
+        .ok()
 }
 
 #[cfg(test)]
@@ -48,7 +66,13 @@ mod tests {
 
     #[test]
     fn binary_is_no_text() {
-        for bytes in [&b"\xff\xfea"[..], b"caf\xe9", b"\0\0\0\0", b"one\0byte", b"\xff\xfe\x00\xd8"] {
+        for bytes in [
+            &b"\xff\xfea"[..],
+            b"caf\xe9",
+            b"\0\0\0\0",
+            b"one\0byte",
+            b"\xff\xfe\x00\xd8",
+        ] {
             assert_eq!(decode(bytes), None, "{bytes:?}");
         }
     }

@@ -23,10 +23,16 @@ impl Tile {
     /// Reads the kernel's `TILE` property. `None` if it is nonsense, or a grid of one.
     #[doc(hidden)]
     pub fn parse(text: &str) -> Option<Tile> {
-        let numbers = text.trim_end_matches('\0').split(':').map(|number| number.parse().ok());
-        let [group, _, rest @ ..] = <[u32; 8]>::try_from(numbers.collect::<Option<Vec<u32>>>()?).ok()?;
-        let [across, down, column, row, width, height] = rest.map(|number| number.min(u16::MAX.into()));
-        let fits = |count: u32, pixels: u32| (1..=Mode::MAX_SIZE.into()).contains(&(count * pixels));
+        let numbers = text
+            .trim_end_matches('\0')
+            .split(':')
+            .map(|number| number.parse().ok());
+        let [group, _, rest @ ..] =
+            <[u32; 8]>::try_from(numbers.collect::<Option<Vec<u32>>>()?).ok()?;
+        let [across, down, column, row, width, height] =
+            rest.map(|number| number.min(u16::MAX.into()));
+        let fits =
+            |count: u32, pixels: u32| (1..=Mode::MAX_SIZE.into()).contains(&(count * pixels));
         let pair = |a: u32, b: u32| (a as u16, b as u16);
         ((2..=MAX_TILES).contains(&(across * down))
             && column < across
@@ -43,7 +49,10 @@ impl Tile {
 
     /// Where it starts in the whole picture.
     pub fn offset(&self) -> (u16, u16) {
-        (self.place.0.saturating_mul(self.size.0), self.place.1.saturating_mul(self.size.1))
+        (
+            self.place.0.saturating_mul(self.size.0),
+            self.place.1.saturating_mul(self.size.1),
+        )
     }
 
     fn count(&self) -> u16 {
@@ -56,7 +65,12 @@ impl Tile {
             let [active, sync_start, sync_end, total] =
                 [axis.active, axis.sync_start, axis.sync_end, axis.total]
                     .map(|length| length.checked_mul(count));
-            Some(Timing { active: active?, sync_start: sync_start?, sync_end: sync_end?, total: total? })
+            Some(Timing {
+                active: active?,
+                sync_start: sync_start?,
+                sync_end: sync_end?,
+                total: total?,
+            })
         };
         Some(Mode {
             clock_khz: mode.clock_khz.checked_mul(self.count().into())?,
@@ -82,12 +96,19 @@ impl Tiling {
     #[doc(hidden)]
     pub fn find<'a>(connectors: impl IntoIterator<Item = &'a Connector>) -> Vec<Tiling> {
         let mut monitors: Vec<Vec<(&Connector, Tile)>> = Vec::new();
-        let plugged = connectors.into_iter().filter(|connector| connector.status != Status::Disconnected);
-        for (connector, tile) in plugged.filter_map(|connector| Some((connector, connector.tile?))) {
+        let plugged = connectors
+            .into_iter()
+            .filter(|connector| connector.status != Status::Disconnected);
+        for (connector, tile) in plugged.filter_map(|connector| Some((connector, connector.tile?)))
+        {
             // Twins with one serial number share a group, and so each place comes twice.
             let has_room = |monitor: &&mut Vec<(&Connector, Tile)>| {
                 monitor.iter().all(|(_, other)| {
-                    other.place != tile.place && Tile { place: tile.place, ..*other } == tile
+                    other.place != tile.place
+                        && Tile {
+                            place: tile.place,
+                            ..*other
+                        } == tile
                 })
             };
             match monitors.iter_mut().find(has_room) {
@@ -107,11 +128,18 @@ impl Tiling {
         let on_each_tile = |mode: &Mode| {
             let alike = |(connector, _): &(&Connector, Tile)| {
                 let distance = |other: &&Mode| other.refresh_mhz().abs_diff(mode.refresh_mhz());
-                let candidates =
-                    connector.modes.iter().filter(|other| other.size() == tile.size && distance(other) < 100);
-                candidates.min_by_key(|other| (*other != mode, distance(other))).copied()
+                let candidates = connector
+                    .modes
+                    .iter()
+                    .filter(|other| other.size() == tile.size && distance(other) < 100);
+                candidates
+                    .min_by_key(|other| (*other != mode, distance(other)))
+                    .copied()
             };
-            Some((tile.whole(*mode)?, members.iter().map(alike).collect::<Option<Vec<Mode>>>()?))
+            Some((
+                tile.whole(*mode)?,
+                members.iter().map(alike).collect::<Option<Vec<Mode>>>()?,
+            ))
         };
         let is_complete = members.len() == usize::from(tile.count());
         let modes = first
@@ -121,19 +149,27 @@ impl Tiling {
             .filter_map(on_each_tile);
         Tiling {
             modes: modes.collect(),
-            tiles: members.iter().map(|(connector, tile)| (connector.id, *tile)).collect(),
+            tiles: members
+                .iter()
+                .map(|(connector, tile)| (connector.id, *tile))
+                .collect(),
         }
     }
 
     /// How many cables are not plugged into this card.
     pub fn missing(&self) -> usize {
-        self.tiles.first().map_or(0, |(_, tile)| usize::from(tile.count()).saturating_sub(self.tiles.len()))
+        self.tiles.first().map_or(0, |(_, tile)| {
+            usize::from(tile.count()).saturating_sub(self.tiles.len())
+        })
     }
 
     /// What each tile shows for a mode of the whole monitor. `None` for any other mode.
     #[doc(hidden)]
     pub fn split(&self, mode: Mode) -> Option<&[Mode]> {
-        self.modes.iter().find(|(whole, _)| *whole == mode).map(|(_, parts)| &parts[..])
+        self.modes
+            .iter()
+            .find(|(whole, _)| *whole == mode)
+            .map(|(_, parts)| &parts[..])
     }
 
     /// The first connector as if it were the whole monitor. It offers no mode that fills one tile.
@@ -141,16 +177,27 @@ impl Tiling {
     pub fn merge(&self, first: &Connector) -> Connector {
         let (tile, whole) = (self.tiles[0].1, self.modes.iter().map(|(whole, _)| *whole));
         let modes: Vec<Mode> = whole.clone().chain(standalone(first, &tile)).collect();
-        let liked = first.preferred.and_then(|mode| tile.whole(mode)).filter(|mode| modes.contains(mode));
+        let liked = first
+            .preferred
+            .and_then(|mode| tile.whole(mode))
+            .filter(|mode| modes.contains(mode));
         let preferred = liked
             .or_else(|| whole.max_by_key(Mode::refresh_mhz))
             .or_else(|| first.preferred.filter(|mode| modes.contains(mode)));
-        Connector { modes, preferred, ..first.clone() }
+        Connector {
+            modes,
+            preferred,
+            ..first.clone()
+        }
     }
 }
 
 fn standalone<'a>(connector: &'a Connector, tile: &'a Tile) -> impl Iterator<Item = Mode> + 'a {
-    connector.modes.iter().copied().filter(|mode| mode.size() != tile.size)
+    connector
+        .modes
+        .iter()
+        .copied()
+        .filter(|mode| mode.size() != tile.size)
 }
 
 #[cfg(test)]

@@ -1,8 +1,8 @@
 //! The state of an output that is not its mode or its route, in the kernel's terms.
 
 use crate::{
-    Colorspace, Connector, Edid, Gamma, Hdr, Head, Key, Refusal, Settings, properties::HDR_METADATA,
-    settings::Value,
+    Colorspace, Connector, Edid, Gamma, Hdr, Head, Key, Refusal, Settings,
+    properties::HDR_METADATA, settings::Value,
 };
 use std::collections::BTreeMap;
 
@@ -32,16 +32,34 @@ pub struct Tuning {
 impl Tuning {
     /// The tuning for `settings`, and for each one that the head cannot take, why it is left out.
     pub fn new(settings: &Settings, head: &Head) -> (Tuning, BTreeMap<Key, Refusal>) {
-        let mut tuning = Tuning { is_asleep: settings.power == Some(false), ..Tuning::default() };
+        let mut tuning = Tuning {
+            is_asleep: settings.power == Some(false),
+            ..Tuning::default()
+        };
         let mut left_out = BTreeMap::new();
-        for key in settings.keys().filter(|key| *key == Key::Vrr || key.belongs_to_the_monitor()) {
+        for key in settings
+            .keys()
+            .filter(|key| *key == Key::Vrr || key.belongs_to_the_monitor())
+        {
             if let Err(takes) = tuning.add(key, settings, head) {
                 let value = settings.text(key).unwrap_or_default();
-                left_out.insert(key, Refusal::NotOffered { head: head.name.clone(), key, value, takes });
+                left_out.insert(
+                    key,
+                    Refusal::NotOffered {
+                        head: head.name.clone(),
+                        key,
+                        value,
+                        takes,
+                    },
+                );
             }
         }
-        let wide = head.properties.encode(Key::Colorspace, &Colorspace::Bt2020Rgb.write());
-        tuning.properties.extend(wide.filter(|_| tuning.hdr.is_some() && settings.colorspace.is_none()));
+        let wide = head
+            .properties
+            .encode(Key::Colorspace, &Colorspace::Bt2020Rgb.write());
+        tuning
+            .properties
+            .extend(wide.filter(|_| tuning.hdr.is_some() && settings.colorspace.is_none()));
         (tuning, left_out)
     }
 
@@ -50,7 +68,9 @@ impl Tuning {
         let only_off = |because: &str| Some(format!("only off, because {because}"));
         match (key, settings.hdr) {
             (Key::Vrr, _) if settings.vrr == Some(true) && !head.properties.is_vrr_capable() => {
-                return Err(only_off("the card, the link or the monitor has no adaptive sync"));
+                return Err(only_off(
+                    "the card, the link or the monitor has no adaptive sync",
+                ));
             }
             (Key::Vrr, _) => self.vrr = settings.vrr == Some(true),
             (Key::Hdr, Some(Hdr::On(metadata))) => {
@@ -58,11 +78,14 @@ impl Tuning {
                     .number(HDR_METADATA)
                     .ok_or_else(|| only_off("the port sends no HDR metadata"))?;
                 let blob = metadata.to_blob(&Edid::parse(&head.edid));
-                self.hdr = Some(blob.ok_or_else(|| only_off("the monitor's EDID lists no such HDR"))?);
+                self.hdr =
+                    Some(blob.ok_or_else(|| only_off("the monitor's EDID lists no such HDR"))?);
             }
             (Key::Hdr, _) => {}
             _ => {
-                let encoded = settings.text(key).and_then(|text| head.properties.encode(key, &text));
+                let encoded = settings
+                    .text(key)
+                    .and_then(|text| head.properties.encode(key, &text));
                 let (name, value) = encoded.ok_or_else(|| head.properties.takes(key))?;
                 match key {
                     Key::MaxBpc => self.max_bpc = settings.max_bpc,
@@ -75,8 +98,11 @@ impl Tuning {
 
     /// The best value for `max bpc`. An earlier master may have left 8, in which HDR shows bands.
     pub fn depth(&self, connector: &Connector) -> Option<u8> {
-        let needs_ten = self.hdr.is_some() && connector.properties.encode(Key::MaxBpc, "10").is_some();
-        self.max_bpc.or(connector.max_bpc.map(|depth| if needs_ten { depth.max(10) } else { depth }))
+        let needs_ten =
+            self.hdr.is_some() && connector.properties.encode(Key::MaxBpc, "10").is_some();
+        self.max_bpc.or(connector
+            .max_bpc
+            .map(|depth| if needs_ten { depth.max(10) } else { depth }))
     }
 
     /// Whether it holds anything, gamma aside, that a driver could refuse.
@@ -86,9 +112,20 @@ impl Tuning {
 
     /// What to try if the kernel refuses this: without its gamma table, then without its settings.
     pub fn fallbacks(&self) -> Vec<Tuning> {
-        let no_gamma = Tuning { gamma: None, ..self.clone() };
-        let plain = Tuning { properties: BTreeMap::new(), hdr: None, vrr: false, ..self.clone() };
-        let neither = Tuning { gamma: None, ..plain.clone() };
+        let no_gamma = Tuning {
+            gamma: None,
+            ..self.clone()
+        };
+        let plain = Tuning {
+            properties: BTreeMap::new(),
+            hdr: None,
+            vrr: false,
+            ..self.clone()
+        };
+        let neither = Tuning {
+            gamma: None,
+            ..plain.clone()
+        };
         match (self.gamma.is_some(), self.has_settings()) {
             (true, true) => vec![no_gamma, plain, neither],
             (true, false) => vec![no_gamma],

@@ -48,7 +48,8 @@ impl Wish {
     pub(crate) fn overlay(&mut self, settings: &Settings, source: Source) {
         self.settings.overlay(settings);
         self.settings.reset.clear();
-        self.sources.extend(settings.keys().map(|key| (key, source)));
+        self.sources
+            .extend(settings.keys().map(|key| (key, source)));
         self.sources.retain(|key, _| self.settings.has(*key));
     }
 
@@ -59,6 +60,9 @@ impl Wish {
 
     /// Whether this wishes to mirror the head with that name.
     pub fn mirrors(&self, name: &str) -> bool {
-        self.settings.mirror.as_ref().is_some_and(|source| source.eq_ignore_ascii_case(name))
+        self.settings
+            .mirror
+            .as_ref()
+            .is_some_and(|source| source.eq_ignore_ascii_case(name))
     }
 }

@@ -18,13 +18,20 @@ const DUMPERS: [&str; 23] = [
 ];
 
 fn hex(bytes: &[u8], separator: &str) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect::<Vec<_>>().join(separator)
+    bytes
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect::<Vec<_>>()
+        .join(separator)
 }
 
 /// Dumps in the manner of programs that need a monitor to run.
 fn pasted(edid: &[u8]) -> Vec<String> {
     let lines = |line: &dyn Fn(usize, &[u8]) -> String| -> String {
-        edid.chunks(16).enumerate().map(|(index, row)| line(index, row) + "\n").collect()
+        edid.chunks(16)
+            .enumerate()
+            .map(|(index, row)| line(index, row) + "\n")
+            .collect()
     };
     let xorg = format!(
         "[    9.871] (II) modeset(0): EDID (in hex):\n{}[    9.872] (II) modeset(0): Printing probed modes\n\
@@ -40,26 +47,51 @@ fn pasted(edid: &[u8]) -> Vec<String> {
         ),
         xorg.repeat(2),
         lines(&|_, row| {
-            format!("[ 21.5] (--) NVIDIA(0):   {}  {}", hex(&row[..8], " "), hex(&row[8..], " "))
+            format!(
+                "[ 21.5] (--) NVIDIA(0):   {}  {}",
+                hex(&row[..8], " "),
+                hex(&row[8..], " ")
+            )
         }),
         lines(&|index, row| {
-            let other = if index == 3 { "\n[    2.50] usb 1-1: new device number 12" } else { "" };
-            format!("[    2.{index:06}] \t[{:02x}] BAD  {}{other}", index / 8, hex(row, " "))
+            let other = if index == 3 {
+                "\n[    2.50] usb 1-1: new device number 12"
+            } else {
+                ""
+            };
+            format!(
+                "[    2.{index:06}] \t[{:02x}] BAD  {}{other}",
+                index / 8,
+                hex(row, " ")
+            )
         }),
-        lines(&|_, row| format!("Dec 21 18:22:08 host kernel:         [00] GOOD {}", hex(row, " "))),
+        lines(&|_, row| {
+            format!(
+                "Dec 21 18:22:08 host kernel:         [00] GOOD {}",
+                hex(row, " ")
+            )
+        }),
         format!(
             "static const u8 edid[{}] = {{ /* 16 a line */\n{}}};\nint size = 1024;\n",
             edid.len(),
             lines(&|index, row| format!(
                 "/* {index:02x} */ {} // row",
-                row.iter().map(|byte| format!("{byte:#x}, ")).collect::<String>()
+                row.iter()
+                    .map(|byte| format!("{byte:#x}, "))
+                    .collect::<String>()
             ))
         ),
-        format!("\"EDID\"=hex:{}", lines(&|_, row| format!("  {},\\", hex(row, ","))).trim_start()),
+        format!(
+            "\"EDID\"=hex:{}",
+            lines(&|_, row| format!("  {},\\", hex(row, ","))).trim_start()
+        ),
         format!("\"\\x{}\"", hex(edid, "\\x")),
         format!("| \"IODisplayEDID\" = <{}>", hex(edid, "")),
         format!("0x{}", hex(edid, "").to_uppercase()),
-        folded.chunks(75).map(|line| String::from_iter(line) + "\n").collect(),
+        folded
+            .chunks(75)
+            .map(|line| String::from_iter(line) + "\n")
+            .collect(),
         hex(edid, ""),
         hex(edid, " "),
         hex(edid, ":"),
@@ -70,16 +102,26 @@ fn pasted(edid: &[u8]) -> Vec<String> {
 fn every_dump_gives_the_same_bytes() {
     for (name, edid) in edids::all() {
         assert_eq!(edid_from_file_contents(&edid).as_ref(), Ok(&edid), "{name}");
-        for dump in DUMPERS.iter().map(|command| run(command, &edid)).chain(pasted(&edid)) {
+        for dump in DUMPERS
+            .iter()
+            .map(|command| run(command, &edid))
+            .chain(pasted(&edid))
+        {
             let windows = format!("\u{feff}{}", dump.replace('\n', "\r\n"));
             let little: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
             let big: Vec<u8> = dump.encode_utf16().flat_map(u16::to_be_bytes).collect();
             let latin = [b"caf\xe9\n", dump.as_bytes()].concat();
             let files = [dump.as_bytes(), windows.as_bytes(), &little, &big, &latin];
             // The encoding does not depend on the EDID.
-            for file in files.into_iter().take(if name == "built" { files.len() } else { 1 }) {
+            for file in files
+                .into_iter()
+                .take(if name == "built" { files.len() } else { 1 })
+            {
                 let found = edid_from_file_contents(file);
-                assert!(found.as_ref() == Ok(&edid), "{name}: {found:02x?} from\n{dump}");
+                assert!(
+                    found.as_ref() == Ok(&edid),
+                    "{name}: {found:02x?} from\n{dump}"
+                );
             }
         }
     }
@@ -105,7 +147,10 @@ fn what_is_not_one_edid_is_refused() {
     let (one, mut other) = (built(), built());
     other[12] = 8;
     let dump = run("xxd", &one);
-    let gap: Vec<&str> = dump.lines().filter(|line| !line.starts_with("00000020")).collect();
+    let gap: Vec<&str> = dump
+        .lines()
+        .filter(|line| !line.starts_with("00000020"))
+        .collect();
     for (file, refusal) in [
         (Vec::new(), NotAnEdid::Empty),
         (b"hello\n".to_vec(), NotAnEdid::NoHeader),
@@ -113,13 +158,35 @@ fn what_is_not_one_edid_is_refused() {
         (vec![0xff; 256], NotAnEdid::NoHeader),
         (hex(&[0xff; 128], " ").into(), NotAnEdid::NoHeader),
         (vec![b' '; MAX_EDID_FILE_BYTES + 1], NotAnEdid::FileTooLarge),
-        ([one.clone(), vec![0; MAX_EDID_BYTES]].concat(), NotAnEdid::TooLarge),
-        (run("hexdump -C", &[one.clone(), vec![0; MAX_EDID_BYTES]].concat()).into(), NotAnEdid::TooLarge),
+        (
+            [one.clone(), vec![0; MAX_EDID_BYTES]].concat(),
+            NotAnEdid::TooLarge,
+        ),
+        (
+            run(
+                "hexdump -C",
+                &[one.clone(), vec![0; MAX_EDID_BYTES]].concat(),
+            )
+            .into(),
+            NotAnEdid::TooLarge,
+        ),
         ([&one[..], &other].concat(), NotAnEdid::Several(2)),
-        ([&one, &other, &one].map(|edid| pasted(edid).remove(0)).concat().into(), NotAnEdid::Several(2)),
-        ([&one, &other].map(|edid| run("xxd", edid)).concat().into(), NotAnEdid::Several(2)),
+        (
+            [&one, &other, &one]
+                .map(|edid| pasted(edid).remove(0))
+                .concat()
+                .into(),
+            NotAnEdid::Several(2),
+        ),
+        (
+            [&one, &other].map(|edid| run("xxd", edid)).concat().into(),
+            NotAnEdid::Several(2),
+        ),
         (gap.join("\n").into(), NotAnEdid::LinesMissing),
-        (run("od -A n -t x1", &[&one[..128], &[0; 128]].concat()).into(), NotAnEdid::LinesMissing),
+        (
+            run("od -A n -t x1", &[&one[..128], &[0; 128]].concat()).into(),
+            NotAnEdid::LinesMissing,
+        ),
     ] {
         assert_eq!(edid_from_file_contents(&file), Err(refusal));
     }
@@ -139,12 +206,22 @@ fn the_helpers_answer_from_the_fields() {
         ..uhd
     }));
     // The same timings at 30 Hz, and a code that is also there in RGB.
-    assert!(![95, 199].iter().any(|&vic| edid.is_420_only(&Mode::from_vic(vic).unwrap())));
+    assert!(
+        ![95, 199]
+            .iter()
+            .any(|&vic| edid.is_420_only(&Mode::from_vic(vic).unwrap()))
+    );
 
     let json = serde_json::to_value(&edid).unwrap();
-    assert_eq!([&json["make"], &json["model"], &json["serial"]], ["Dell Inc.", "Built TV", "SN-7"]);
+    assert_eq!(
+        [&json["make"], &json["model"], &json["serial"]],
+        ["Dell Inc.", "Built TV", "SN-7"]
+    );
     assert_eq!(json["input"], "hdmi_a");
-    assert!(edid.rows().contains(&("VRR range".to_owned(), "40-300 Hz".to_owned())));
+    assert!(
+        edid.rows()
+            .contains(&("VRR range".to_owned(), "40-300 Hz".to_owned()))
+    );
 }
 
 #[test]
@@ -168,7 +245,11 @@ fn damage_costs_only_what_it_touches() {
     bytes[77] = 0x1b;
     let edid = Edid::parse(&bytes);
     assert_eq!(edid.model.as_deref(), Some("?uilt TV"));
-    assert!(edid.warnings.iter().any(|warning| warning.contains("not printable")));
+    assert!(
+        edid.warnings
+            .iter()
+            .any(|warning| warning.contains("not printable"))
+    );
 
     for length in 0..bytes.len() {
         let edid = Edid::parse(&built()[..length]);
@@ -176,7 +257,12 @@ fn damage_costs_only_what_it_touches() {
         assert_eq!(edid.make.is_some(), length >= 16);
         assert!(length < 200 || edid.hdr == whole.hdr);
     }
-    assert_eq!(Edid::parse(b"this is long enough, but no EDID").rows().len(), 1);
+    assert_eq!(
+        Edid::parse(b"this is long enough, but no EDID")
+            .rows()
+            .len(),
+        1
+    );
 }
 
 proptest! {
@@ -225,18 +311,36 @@ proptest! {
 fn a_dump_hides_serial_numbers_and_nothing_else() {
     let masked = |edid: &[u8]| {
         let report = serde_json::json!({ "outputs": [{ "edid_hex": edid.iter().map(|byte| format!("{byte:02x}")).collect::<String>() }] });
-        let mut dump = headway_output_manager::Dump::new(serde_json::from_value(report).unwrap(), "");
+        let mut dump =
+            headway_output_manager::Dump::new(serde_json::from_value(report).unwrap(), "");
         dump.mask_serials();
         dump.report.outputs[0].edid()
     };
     for (name, edid) in edids::all() {
         let (before, after) = (Edid::parse(&edid), Edid::parse(&masked(&edid)));
         let rest = |edid: &Edid| {
-            format!("{:?}", (&edid.model, &edid.detailed_timings, &edid.vics, edid.warnings.len(), &edid.hdr))
+            format!(
+                "{:?}",
+                (
+                    &edid.model,
+                    &edid.detailed_timings,
+                    &edid.vics,
+                    edid.warnings.len(),
+                    &edid.hdr
+                )
+            )
         };
         assert_eq!(rest(&after), rest(&before), "{name}");
-        assert!(after.serial_number.is_none_or(|number| number < 10 || number == 0x0101_0101), "{name}");
-        if let Some(serial) = before.serial.filter(|serial| serial.len() > 4 && !serial.starts_with("0x")) {
+        assert!(
+            after
+                .serial_number
+                .is_none_or(|number| number < 10 || number == 0x0101_0101),
+            "{name}"
+        );
+        if let Some(serial) = before
+            .serial
+            .filter(|serial| serial.len() > 4 && !serial.starts_with("0x"))
+        {
             assert!(!format!("{after:?}").contains(&serial), "{name}");
         }
         (0..edid.len()).for_each(|length| assert_eq!(masked(&edid[..length]).len(), length));

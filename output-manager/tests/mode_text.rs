@@ -1,6 +1,8 @@
 //! Modes as text: what is accepted, what it means, and what is refused.
 
-use headway_output_manager::{AspectRatio, Mode, ModeRequest, Stereo, Timing, internal::parse_video_options};
+use headway_output_manager::{
+    AspectRatio, Mode, ModeRequest, Stereo, Timing, internal::parse_video_options,
+};
 use proptest::{
     prelude::*,
     sample::{Index, select},
@@ -12,23 +14,52 @@ const LINE: &str = "83.50 1280 1352 1480 1680 800 803 809 831 -hsync +vsync";
 /// Normal forms, each with other ways to write it.
 const FORMS: &[(&str, &[&str])] = &[
     ("preferred", &[" Preferred\r\n"]),
-    ("1920x1080", &["1920X1080", "1920×1080", " 1920 x 1080 ", "1920x1080-24", "video=1920x1080"]),
+    (
+        "1920x1080",
+        &[
+            "1920X1080",
+            "1920×1080",
+            " 1920 x 1080 ",
+            "1920x1080-24",
+            "video=1920x1080",
+        ],
+    ),
     (
         "1920x1080@60",
-        &["1920x1080 @ 60Hz", "1920x1080 60 HZ", "1920x1080_60.00", "VIDEO=HDMI-A-1:1920x1080-32@60"],
+        &[
+            "1920x1080 @ 60Hz",
+            "1920x1080 60 HZ",
+            "1920x1080_60.00",
+            "VIDEO=HDMI-A-1:1920x1080-32@60",
+        ],
     ),
-    ("1920x1080@59.94", &["1920x1080@59,94", "1920x1080@59.9401Hz"]),
-    ("1920x1080i@60", &["1920x1080I60", "1920x1080@60i", "1920x1080@60 interlaced"]),
+    (
+        "1920x1080@59.94",
+        &["1920x1080@59,94", "1920x1080@59.9401Hz"],
+    ),
+    (
+        "1920x1080i@60",
+        &["1920x1080I60", "1920x1080@60i", "1920x1080@60 interlaced"],
+    ),
     ("1920x1080p@60", &["1920x1080p60", "1920X1080P 60 hz"]),
     ("1024x768 cvt", &["1024x768M"]),
     ("1024x768 cvt margins", &["1024x768m", "1024x768Mm"]),
     ("1024x768@60 cvt", &["1024x768M@60", "1024x768m@60"]),
-    ("1024x768i@60 cvt margins", &["1024x768M@60im", "1024X768M@60IM"]),
-    ("1024x768@60 cvt-rb", &["1024x768MR@60", "1024x768mr-24@60", "1024x768R@60"]),
+    (
+        "1024x768i@60 cvt margins",
+        &["1024x768M@60im", "1024X768M@60IM"],
+    ),
+    (
+        "1024x768@60 cvt-rb",
+        &["1024x768MR@60", "1024x768mr-24@60", "1024x768R@60"],
+    ),
     ("1024x768@60 cvt-rb2", &["1024x768 60Hz CVT-RB2"]),
     ("1024x768 gtf", &["1024x768 GTF"]),
     ("720x576 16:9", &["DP-1:720x576  16:9"]),
-    ("320x240@60 doublescan top-and-bottom 4:3", &["320x240@60 4:3 Top-And-Bottom DoubleScan"]),
+    (
+        "320x240@60 doublescan top-and-bottom 4:3",
+        &["320x240@60 4:3 Top-And-Bottom DoubleScan"],
+    ),
     ("NTSC-J", &["ntsc-j", "video=Composite-1:NTSC-J-24"]),
     ("PAL", &["pal-24"]),
     (
@@ -47,7 +78,8 @@ const FORMS: &[(&str, &[&str])] = &[
 ];
 
 fn parse(text: &str) -> ModeRequest {
-    text.parse().unwrap_or_else(|error| panic!("{text:?}: {error}"))
+    text.parse()
+        .unwrap_or_else(|error| panic!("{text:?}: {error}"))
 }
 
 #[test]
@@ -82,7 +114,10 @@ fn a_refusal_names_the_cause_and_a_valid_example() {
         ("83.5 1280 1352 1480 1680 800", "too few"),
         ("83.5 1280 1200 1480 1680 800 803 809 831", "decrease"),
         ("83500 1280 1352 1480 1680 800 803 809 831", "MHz"),
-        ("83.5 1280 1352 1480 1680 800 803 809 831 hsync", "no modeline flag"),
+        (
+            "83.5 1280 1352 1480 1680 800 803 809 831 hsync",
+            "no modeline flag",
+        ),
     ] {
         let error = text.parse::<ModeRequest>().expect_err(text).to_string();
         assert!(error.contains(cause), "{text:?}: {error}");
@@ -93,26 +128,52 @@ fn a_refusal_names_the_cause_and_a_valid_example() {
 #[test]
 fn the_rest_of_video_becomes_settings() {
     for (text, mode, settings) in [
-        ("video=VGA-1:1280x1024@60me", "1280x1024@60 cvt margins", "enabled=on"),
+        (
+            "video=VGA-1:1280x1024@60me",
+            "1280x1024@60 cvt margins",
+            "enabled=on",
+        ),
         ("video=LVDS-1:d", "preferred", "enabled=off"),
-        ("800x600D,rotate=90,reflect_x", "800x600", "enabled=on transform=flipped-90"),
+        (
+            "800x600D,rotate=90,reflect_x",
+            "800x600",
+            "enabled=on transform=flipped-90",
+        ),
         ("800x600,reflect_y", "800x600", "transform=flipped-180"),
         ("800x600,reflect_x,reflect_y", "800x600", "transform=180"),
-        ("DSI-1:panel_orientation=right_side_up,rotate=180", "preferred", "transform=90"),
-        ("720x576i, margin_top = 8,TV_MODE=secam", "720x576i", "margin-top=8 tv-norm=SECAM"),
+        (
+            "DSI-1:panel_orientation=right_side_up,rotate=180",
+            "preferred",
+            "transform=90",
+        ),
+        (
+            "720x576i, margin_top = 8,TV_MODE=secam",
+            "720x576i",
+            "margin-top=8 tv-norm=SECAM",
+        ),
         ("PAL-M", "PAL-M", "tv-norm=PAL-M"),
         ("NTSC,tv_mode=NTSC-443", "NTSC", "tv-norm=NTSC-443"),
     ] {
         let (request, found) = parse_video_options(text).unwrap();
-        let found: Vec<String> = found.iter().map(|(key, value)| format!("{key}={value}")).collect();
-        assert_eq!((request.to_string().as_str(), found.join(" ").as_str()), (mode, settings));
+        let found: Vec<String> = found
+            .iter()
+            .map(|(key, value)| format!("{key}={value}"))
+            .collect();
+        assert_eq!(
+            (request.to_string().as_str(), found.join(" ").as_str()),
+            (mode, settings)
+        );
     }
 }
 
 /// 1920x1080 in many kinds, with the plain one last.
 fn television() -> Vec<Mode> {
     let mode = |clock: &str, words: &str| {
-        parse(&format!("{clock} 1920 2008 2052 2200 1080 1084 1089 1125 {words}")).resolve(&[], None).unwrap()
+        parse(&format!(
+            "{clock} 1920 2008 2052 2200 1080 1084 1089 1125 {words}"
+        ))
+        .resolve(&[], None)
+        .unwrap()
     };
     vec![
         mode("148.5", "frame-packing"),
@@ -133,7 +194,11 @@ fn a_listed_mode_is_picked_by_its_own_text() {
     assert_eq!(listed[1].aspect_ratio(), Some(AspectRatio::Wide));
     assert_eq!(listed[1].flags, 8 << 14 | 2 << 19);
     for mode in &listed {
-        assert_eq!(parse(&mode.to_string()).resolve(&listed, Some(listed[5])), Some(*mode), "{mode}");
+        assert_eq!(
+            parse(&mode.to_string()).resolve(&listed, Some(listed[5])),
+            Some(*mode),
+            "{mode}"
+        );
     }
     assert_eq!(parse("1920x1080").resolve(&listed, None), Some(listed[7]));
 }
@@ -141,22 +206,51 @@ fn a_listed_mode_is_picked_by_its_own_text() {
 #[test]
 fn only_some_requests_get_computed_timings() {
     let listed = television();
-    assert_eq!(parse("1920x1080@60 cvt").resolve(&listed, None), Mode::cvt(1920, 1080, 60_000));
-    assert_eq!(parse("1920x1080p60").resolve(&listed[..3], None), Mode::cvt(1920, 1080, 60_000));
-    assert_eq!(parse("1920x1080@60").resolve(&listed[..3], None), Some(listed[2]));
+    assert_eq!(
+        parse("1920x1080@60 cvt").resolve(&listed, None),
+        Mode::cvt(1920, 1080, 60_000)
+    );
+    assert_eq!(
+        parse("1920x1080p60").resolve(&listed[..3], None),
+        Mode::cvt(1920, 1080, 60_000)
+    );
+    assert_eq!(
+        parse("1920x1080@60").resolve(&listed[..3], None),
+        Some(listed[2])
+    );
     assert_eq!(parse("1920x1080@60 4:3").resolve(&listed, None), None);
-    assert_eq!(parse("PAL").resolve(&listed, None).unwrap().to_string(), "720x576i@50.00");
-    assert_eq!(parse("NTSC").resolve(&listed, None).unwrap().to_string(), "720x480i@59.94");
-    assert_eq!(ModeRequest::Listed(listed[7]).resolve(&listed, None), Some(listed[7]));
-    assert_eq!(ModeRequest::Listed(listed[7]).resolve(&listed[6..7], None), Some(listed[6]));
-    assert_eq!(ModeRequest::Listed(listed[7]).resolve(&listed[..4], None), None);
+    assert_eq!(
+        parse("PAL").resolve(&listed, None).unwrap().to_string(),
+        "720x576i@50.00"
+    );
+    assert_eq!(
+        parse("NTSC").resolve(&listed, None).unwrap().to_string(),
+        "720x480i@59.94"
+    );
+    assert_eq!(
+        ModeRequest::Listed(listed[7]).resolve(&listed, None),
+        Some(listed[7])
+    );
+    assert_eq!(
+        ModeRequest::Listed(listed[7]).resolve(&listed[6..7], None),
+        Some(listed[6])
+    );
+    assert_eq!(
+        ModeRequest::Listed(listed[7]).resolve(&listed[..4], None),
+        None
+    );
     assert_eq!(ModeRequest::Preferred.resolve(&[], None), None);
 }
 
 fn timing() -> impl Strategy<Value = Timing> {
     (1..=Mode::MAX_SIZE, [0..500u16, 0..500, 0..500]).prop_map(|(active, [front, sync, back])| {
         let sync_end = active + front + sync;
-        Timing { active, sync_start: active + front, sync_end, total: sync_end + back }
+        Timing {
+            active,
+            sync_start: active + front,
+            sync_end,
+            total: sync_end + back,
+        }
     })
 }
 

@@ -17,11 +17,17 @@ fn seeded(cases: u32) -> ProptestConfig {
 
 fn topology(crtcs: u32, masks: &[u32]) -> Topology {
     let encoder = |(id, &possible_crtcs)| Encoder::new(EncoderId(id), possible_crtcs);
-    Topology { crtcs: (0..crtcs).map(CrtcId).collect(), encoders: (0..).zip(masks).map(encoder).collect() }
+    Topology {
+        crtcs: (0..crtcs).map(CrtcId).collect(),
+        encoders: (0..).zip(masks).map(encoder).collect(),
+    }
 }
 
 fn encoders(mask: u32) -> Vec<EncoderId> {
-    (0..32).filter(|bit| mask >> bit & 1 == 1).map(EncoderId).collect()
+    (0..32)
+        .filter(|bit| mask >> bit & 1 == 1)
+        .map(EncoderId)
+        .collect()
 }
 
 /// Every valid way to give routes to some of the connectors.
@@ -29,10 +35,14 @@ fn assignments(options: &[Vec<Route>]) -> Vec<Vec<Option<Route>>> {
     options.iter().fold(vec![Vec::new()], |partial, routes| {
         let extend = |so_far: &Vec<Option<Route>>| {
             let free = |new: &&Route| {
-                so_far.iter().flatten().all(|old| old.crtc != new.crtc && old.encoder != new.encoder)
+                so_far
+                    .iter()
+                    .flatten()
+                    .all(|old| old.crtc != new.crtc && old.encoder != new.encoder)
             };
             let next = routes.iter().filter(free).copied().map(Some).chain([None]);
-            next.map(|route| [so_far.as_slice(), &[route]].concat()).collect::<Vec<_>>()
+            next.map(|route| [so_far.as_slice(), &[route]].concat())
+                .collect::<Vec<_>>()
         };
         partial.iter().flat_map(extend).collect()
     })
@@ -47,28 +57,51 @@ fn mode(width: u32, hertz: u32) -> Mode {
 }
 
 fn demand(index: u32, modes: &[Mode]) -> Demand {
-    Demand::new(ConnectorId(index), format!("DP-{index}"), vec![EncoderId(index)], ladder(modes, None))
+    Demand::new(
+        ConnectorId(index),
+        format!("DP-{index}"),
+        vec![EncoderId(index)],
+        ladder(modes, None),
+    )
 }
 
 fn monitor(index: u32) -> Demand {
-    demand(index, &[mode(1920, 60), mode(1920, 30), mode(1280, 60), mode(640, 60)])
+    demand(
+        index,
+        &[
+            mode(1920, 60),
+            mode(1920, 30),
+            mode(1280, 60),
+            mode(640, 60),
+        ],
+    )
 }
 
 fn load(layout: &Pipelines) -> u32 {
-    layout.values().map(|pipeline| pipeline.mode.clock_khz).sum()
+    layout
+        .values()
+        .map(|pipeline| pipeline.mode.clock_khz)
+        .sum()
 }
 
 fn solve(crtcs: u32, demands: &[Demand], accepts: impl Fn(&Pipelines) -> bool) -> (Plan, usize) {
     let mut tests = 0;
     let plan = plan(&topology(crtcs, &[u32::MAX; 8]), demands, |layout| {
         tests += 1;
-        if accepts(layout) { Verdict::Accepted } else { Verdict::Refused(EINVAL) }
+        if accepts(layout) {
+            Verdict::Accepted
+        } else {
+            Verdict::Refused(EINVAL)
+        }
     });
     (plan.unwrap(), tests)
 }
 
 fn modes(plan: &Plan) -> Vec<Mode> {
-    plan.pipelines.values().map(|pipeline| pipeline.mode).collect()
+    plan.pipelines
+        .values()
+        .map(|pipeline| pipeline.mode)
+        .collect()
 }
 
 fn adopt(demands: &mut [Demand], plan: &Plan) {
@@ -171,10 +204,13 @@ fn a_layout_that_fits_takes_one_test() {
 fn buffers_go_first_then_depth_then_rate_then_size() {
     let mut only = monitor(0);
     (only.cheapest_buffers, only.max_bpc) = (1, Some(12));
-    let cost =
-        |lit: &Pipeline| lit.mode.clock_khz * u32::from(lit.max_bpc.unwrap()) * (3 - u32::from(lit.buffers));
+    let cost = |lit: &Pipeline| {
+        lit.mode.clock_khz * u32::from(lit.max_bpc.unwrap()) * (3 - u32::from(lit.buffers))
+    };
     let within = |budget| {
-        let (plan, _) = solve(1, &[only.clone()], |layout| layout.values().all(|lit| cost(lit) <= budget));
+        let (plan, _) = solve(1, &[only.clone()], |layout| {
+            layout.values().all(|lit| cost(lit) <= budget)
+        });
         let lit = plan.pipelines[&only.connector];
         (lit.mode, lit.max_bpc.unwrap(), lit.buffers)
     };
@@ -189,14 +225,25 @@ fn buffers_go_first_then_depth_then_rate_then_size() {
 #[test]
 fn every_rate_is_lowered_before_any_size() {
     let budget = 2 * mode(1920, 30).clock_khz;
-    let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| load(layout) <= budget);
+    let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| {
+        load(layout) <= budget
+    });
     assert_eq!(modes(&plan), [mode(1920, 30); 2]);
     let roomy = mode(1920, 60).clock_khz;
     let (plan, _) = solve(2, &[monitor(0), monitor(1)], |layout| load(layout) <= roomy);
-    let Reason::OverBudget { wanted, sharing, errno, .. } = plan.reasons[&ConnectorId(0)].clone() else {
+    let Reason::OverBudget {
+        wanted,
+        sharing,
+        errno,
+        ..
+    } = plan.reasons[&ConnectorId(0)].clone()
+    else {
         panic!("{plan:?}")
     };
-    assert_eq!((wanted, sharing, errno), (mode(1920, 60), vec!["DP-1".into()], EINVAL));
+    assert_eq!(
+        (wanted, sharing, errno),
+        (mode(1920, 60), vec!["DP-1".into()], EINVAL)
+    );
 }
 
 #[test]
@@ -219,15 +266,28 @@ fn a_mode_that_only_one_crtc_carries_gets_that_crtc() {
 #[test]
 fn a_mode_that_takes_the_next_crtc_too_is_given_room() {
     let joins = |layout: &Pipelines| {
-        let is_free = |crtc| crtc < 4 && layout.values().all(|other| other.route.crtc != CrtcId(crtc));
-        layout.values().all(|lit| lit.mode.size().0 <= 5120 || is_free(lit.route.crtc.0 + 1))
+        let is_free = |crtc| {
+            crtc < 4
+                && layout
+                    .values()
+                    .all(|other| other.route.crtc != CrtcId(crtc))
+        };
+        layout
+            .values()
+            .all(|lit| lit.mode.size().0 <= 5120 || is_free(lit.route.crtc.0 + 1))
     };
     for (pinned, others) in [(false, 1), (true, 1), (false, 2), (true, 2)] {
         let mut demands = vec![demand(0, &[mode(7680, 60), mode(1920, 60)])];
         demands[0].pinned = pinned;
         demands.extend((1..=others).map(monitor));
         let (plan, _) = solve(4, &demands, joins);
-        assert_eq!(modes(&plan), demands.iter().map(|demand| demand.modes[0]).collect::<Vec<_>>());
+        assert_eq!(
+            modes(&plan),
+            demands
+                .iter()
+                .map(|demand| demand.modes[0])
+                .collect::<Vec<_>>()
+        );
         adopt(&mut demands, &plan);
         assert_eq!(solve(4, &demands, joins), (plan, 1));
     }
@@ -236,30 +296,49 @@ fn a_mode_that_takes_the_next_crtc_too_is_given_room() {
 #[test]
 fn a_connector_is_never_sent_where_only_its_sibling_can_go() {
     let all = topology(2, &[0b11, 0b11]).routes_to(&encoders(0b11));
-    let second_crtc: Vec<Route> = all.iter().copied().filter(|route| route.crtc == CrtcId(1)).collect();
-    let routes =
-        route(&[&second_crtc, &all].map(|options| RouteRequest { options, current: None, polite: false }));
-    assert_eq!(routes.iter().map(|route| route.unwrap().crtc).collect::<Vec<_>>(), [CrtcId(1), CrtcId(0)]);
+    let second_crtc: Vec<Route> = all
+        .iter()
+        .copied()
+        .filter(|route| route.crtc == CrtcId(1))
+        .collect();
+    let routes = route(&[&second_crtc, &all].map(|options| RouteRequest {
+        options,
+        current: None,
+        polite: false,
+    }));
+    assert_eq!(
+        routes
+            .iter()
+            .map(|route| route.unwrap().crtc)
+            .collect::<Vec<_>>(),
+        [CrtcId(1), CrtcId(0)]
+    );
 }
 
 #[test]
 fn a_driver_that_takes_only_the_best_buffers_still_gets_a_lower_mode() {
     let mut only = monitor(0);
     only.cheapest_buffers = 2;
-    let (plan, _) =
-        solve(1, &[only], |layout| layout.values().all(|lit| lit.buffers == 0) && load(layout) < 100_000);
+    let (plan, _) = solve(1, &[only], |layout| {
+        layout.values().all(|lit| lit.buffers == 0) && load(layout) < 100_000
+    });
     assert_eq!(modes(&plan), [mode(1920, 30)]);
 }
 
 #[test]
 fn a_driver_that_refuses_every_change_keeps_what_works() {
     let mut demands = [monitor(0), monitor(1), monitor(2)];
-    demands.iter_mut().for_each(|demand| demand.cheapest_buffers = 1);
+    demands
+        .iter_mut()
+        .for_each(|demand| demand.cheapest_buffers = 1);
     let (before, _) = solve(3, &demands[..2], |_| true);
     adopt(&mut demands, &before);
     let (after, _) = solve(3, &demands, |layout| *layout == before.pipelines);
     assert_eq!(after.pipelines, before.pipelines);
-    assert_eq!(after.reasons[&ConnectorId(2)], Reason::refused(mode(1920, 60), EINVAL));
+    assert_eq!(
+        after.reasons[&ConnectorId(2)],
+        Reason::refused(mode(1920, 60), EINVAL)
+    );
 }
 
 #[test]
@@ -271,6 +350,8 @@ fn one_stray_refusal_costs_nothing() {
 
 #[test]
 fn an_unanswered_test_ends_the_search() {
-    let result = plan(&topology(1, &[1]), &[monitor(0)], |_| Verdict::Unanswered(Errno(13)));
+    let result = plan(&topology(1, &[1]), &[monitor(0)], |_| {
+        Verdict::Unanswered(Errno(13))
+    });
     assert_eq!(result, Err(Errno(13)));
 }

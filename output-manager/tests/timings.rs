@@ -12,21 +12,33 @@ const SIZES: [(u32, u32); 36] = [
     (1600, 1200), (1680, 1050), (1917, 1077), (1920, 1080), (1920, 1200), (2560, 1080), (2560, 1440),
     (2560, 1600), (3440, 1440), (3840, 2160), (4096, 2160), (5120, 2880), (7680, 4320),
 ];
-const RATES: [f64; 14] = [23.976, 24., 30., 50., 59.94, 60., 70., 75., 85., 100., 120., 144., 165., 240.];
+const RATES: [f64; 14] = [
+    23.976, 24., 30., 50., 59.94, 60., 70., 75., 85., 100., 120., 144., 165., 240.,
+];
 
 fn run(command: &str) -> String {
     let mut words = command.split(' ');
-    let output = Command::new(words.next().unwrap()).args(words).output().unwrap_or_else(|error| {
-        panic!("cannot run `{command}`: {error}; install xcvt, xserver-xorg-core and edid-decode")
-    });
+    let output = Command::new(words.next().unwrap())
+        .args(words)
+        .output()
+        .unwrap_or_else(|error| {
+            panic!(
+                "cannot run `{command}`: {error}; install xcvt, xserver-xorg-core and edid-decode"
+            )
+        });
     String::from_utf8(output.stdout).unwrap()
 }
 
 /// The mode that `command` prints; `None` if its timings are out of order, as for tiny modes.
 fn printed(command: &str) -> Option<Mode> {
     let output = run(command);
-    let start = output.find("Modeline").unwrap_or_else(|| panic!("`{command}` printed {output:?}"));
-    output[start..].parse::<ModeRequest>().ok()?.resolve(&[], None)
+    let start = output
+        .find("Modeline")
+        .unwrap_or_else(|| panic!("`{command}` printed {output:?}"));
+    output[start..]
+        .parse::<ModeRequest>()
+        .ok()?
+        .resolve(&[], None)
 }
 
 /// Holds `recipe` against `command` for each size and rate, after `excuse` has edited its mode.
@@ -56,7 +68,12 @@ fn compare(
             }
         }
     }
-    assert!(differences.is_empty(), "{} differ:\n{}", differences.len(), differences.join("\n"));
+    assert!(
+        differences.is_empty(),
+        "{} differ:\n{}",
+        differences.len(),
+        differences.join("\n")
+    );
 }
 
 /// `cvt` answers 1360x768 with 1366x768, and moves the sync pulse by a pixel.
@@ -76,14 +93,24 @@ fn interlaced(formula: Formula) -> Recipe {
 
 #[test]
 fn cvt() {
-    compare(Formula::Cvt.into(), &RATES, |x, y, rate| format!("cvt {x} {y} {rate}"), undo_1366);
+    compare(
+        Formula::Cvt.into(),
+        &RATES,
+        |x, y, rate| format!("cvt {x} {y} {rate}"),
+        undo_1366,
+    );
 }
 
 /// `cvt -r` takes only multiples of 60 Hz.
 #[test]
 fn cvt_reduced() {
     let rates = [60., 120., 180., 240., 360.];
-    compare(Formula::CvtReduced.into(), &rates, |x, y, rate| format!("cvt -r {x} {y} {rate}"), undo_1366);
+    compare(
+        Formula::CvtReduced.into(),
+        &rates,
+        |x, y, rate| format!("cvt -r {x} {y} {rate}"),
+        undo_1366,
+    );
 }
 
 /// `cvt -i` counts frames. Headway counts fields, as the kernel does.
@@ -92,23 +119,38 @@ fn cvt_interlaced() {
     let command = |x, y, rate| format!("cvt -i {x} {y} {}", rate / 2.0);
     compare(interlaced(Formula::Cvt), &RATES, command, undo_1366);
     let command = |x, y, rate| format!("cvt -r -i {x} {y} {}", rate / 2.0);
-    compare(interlaced(Formula::CvtReduced), &[120., 240.], command, undo_1366);
+    compare(
+        interlaced(Formula::CvtReduced),
+        &[120., 240.],
+        command,
+        undo_1366,
+    );
 }
 
 #[test]
 fn cvt_reduced_v2() {
     let command = |x, y, rate| format!("edid-decode -X --cvt w={x},h={y},fps={rate},rb=2");
-    compare(Formula::CvtReducedV2.into(), &RATES, command, |theirs, ours| {
-        // edid-decode rounds down in floating point, which can cost a clock of exactly N kHz 1 kHz.
-        let frame = u64::from(ours.horizontal.total) * u64::from(ours.vertical.total);
-        let is_exact = (u64::from(ours.clock_khz) * 1_000_000).is_multiple_of(frame);
-        if is_exact && theirs.clock_khz + 1 == ours.clock_khz {
-            theirs.clock_khz += 1;
-        }
-    });
+    compare(
+        Formula::CvtReducedV2.into(),
+        &RATES,
+        command,
+        |theirs, ours| {
+            // edid-decode rounds down in floating point, which can cost a clock of exactly N kHz 1 kHz.
+            let frame = u64::from(ours.horizontal.total) * u64::from(ours.vertical.total);
+            let is_exact = (u64::from(ours.clock_khz) * 1_000_000).is_multiple_of(frame);
+            if is_exact && theirs.clock_khz + 1 == ours.clock_khz {
+                theirs.clock_khz += 1;
+            }
+        },
+    );
 }
 
 #[test]
 fn gtf() {
-    compare(Formula::Gtf.into(), &RATES, |x, y, rate| format!("gtf {x} {y} {rate}"), |_, _| {});
+    compare(
+        Formula::Gtf.into(),
+        &RATES,
+        |x, y, rate| format!("gtf {x} {y} {rate}"),
+        |_, _| {},
+    );
 }

@@ -26,8 +26,10 @@ struct Remote {
 impl Remote {
     /// What the screen would show with these settings, unless it cannot have them.
     fn judge(&self, settings: &Settings) -> Option<Lit> {
-        let mut lit =
-            self.screen.lit.filter(|_| settings.enabled != Some(false) && settings.vrr != Some(true))?;
+        let mut lit = self
+            .screen
+            .lit
+            .filter(|_| settings.enabled != Some(false) && settings.vrr != Some(true))?;
         if let Some(mode) = settings.mode {
             lit.mode = self.screen.resolve(mode)?;
         }
@@ -38,7 +40,8 @@ impl Remote {
     }
 
     fn announce(&mut self) {
-        self.outputs.update::<Self>(std::slice::from_ref(&self.screen));
+        self.outputs
+            .update::<Self>(std::slice::from_ref(&self.screen));
     }
 }
 
@@ -48,7 +51,10 @@ impl OutputManagementHandler for Remote {
     }
 
     fn configure(&mut self, configuration: Configuration) {
-        let Some(lit) = configuration.changes().first().and_then(|change| self.judge(&change.settings))
+        let Some(lit) = configuration
+            .changes()
+            .first()
+            .and_then(|change| self.judge(&change.settings))
         else {
             return configuration.failed();
         };
@@ -64,23 +70,35 @@ impl OutputManagementHandler for Remote {
 delegate_output_management!(Remote);
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (mut event_loop, mut display) = (EventLoop::<Remote>::try_new()?, Display::<Remote>::new()?);
+    let (mut event_loop, mut display) =
+        (EventLoop::<Remote>::try_new()?, Display::<Remote>::new()?);
     let (mut handle, mut door) = (display.handle(), display.handle());
     let mode = Mode::cvt(1920, 1080, 60_000).ok_or("there is no such mode")?;
     let mut screen = Head::new(HeadId(1), "Remote-1");
     (screen.modes, screen.preferred, screen.lit) = (vec![mode], Some(mode), Some(Lit::new(mode)));
-    let mut remote =
-        Remote { screen, outputs: OutputManagementState::new::<Remote>(&handle, |_client| true) };
+    let mut remote = Remote {
+        screen,
+        outputs: OutputManagementState::new::<Remote>(&handle, |_client| true),
+    };
     remote.announce();
 
     let socket = ListeningSocketSource::with_name("remote")?;
     event_loop
         .handle()
-        .insert_source(socket, move |stream, (), _| drop(door.insert_client(stream, Arc::new(()))))?;
-    let requests =
-        Generic::new(display.backend().poll_fd().try_clone_to_owned()?, Interest::READ, Trigger::Level);
-    event_loop.handle().insert_source(requests, move |_, _, remote| {
-        display.dispatch_clients(remote).map(|_| PostAction::Continue)
-    })?;
+        .insert_source(socket, move |stream, (), _| {
+            drop(door.insert_client(stream, Arc::new(())))
+        })?;
+    let requests = Generic::new(
+        display.backend().poll_fd().try_clone_to_owned()?,
+        Interest::READ,
+        Trigger::Level,
+    );
+    event_loop
+        .handle()
+        .insert_source(requests, move |_, _, remote| {
+            display
+                .dispatch_clients(remote)
+                .map(|_| PostAction::Continue)
+        })?;
     Ok(event_loop.run(None, &mut remote, |_| drop(handle.flush_clients()))?)
 }

@@ -15,7 +15,8 @@ use smithay::{
             zwlr_output_power_v1::{Error, Mode, Request},
         },
         wayland_server::{
-            Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, Resource, WEnum, backend::ClientId,
+            Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, Resource, WEnum,
+            backend::ClientId,
         },
     },
 };
@@ -73,18 +74,30 @@ impl OutputPowerState {
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
         display.create_global::<D, ZwlrOutputPowerManagerV1, _>(1, Visibility::new(filter));
-        OutputPowerState { controls: Vec::new(), quota: Quota::new(MAX_CONTROLS_PER_CLIENT) }
+        OutputPowerState {
+            controls: Vec::new(),
+            quota: Quota::new(MAX_CONTROLS_PER_CLIENT),
+        }
     }
 
     /// Sends clients what has changed. `is_powered` answers as [`OutputPowerHandler::is_powered`].
     pub fn update(&mut self, is_powered: impl Fn(&Output) -> Option<bool>) {
         self.controls.retain_mut(|control| {
-            control.tell(control.output.upgrade().and_then(|output| is_powered(&output)))
+            control.tell(
+                control
+                    .output
+                    .upgrade()
+                    .and_then(|output| is_powered(&output)),
+            )
         });
     }
 }
 
-global!(OutputPowerState, OutputPowerHandler, ZwlrOutputPowerManagerV1);
+global!(
+    OutputPowerState,
+    OutputPowerHandler,
+    ZwlrOutputPowerManagerV1
+);
 
 impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerManagerV1, Own, D> for OutputPowerState {
     fn request(
@@ -96,12 +109,20 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerManagerV1, Own, D> for Outpu
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let manager::Request::GetOutputPower { id, output } = request else { return };
+        let manager::Request::GetOutputPower { id, output } = request else {
+            return;
+        };
         let (resource, output) = (init.init(id, Own), Output::from_resource(&output));
-        let Some((output, ticket)) = output.zip(state.output_power_state().quota.take(client)) else {
+        let Some((output, ticket)) = output.zip(state.output_power_state().quota.take(client))
+        else {
             return resource.failed();
         };
-        let mut control = Control { resource, output: output.downgrade(), told: None, _ticket: ticket };
+        let mut control = Control {
+            resource,
+            output: output.downgrade(),
+            told: None,
+            _ticket: ticket,
+        };
         if control.tell(state.is_powered(&output)) {
             state.output_power_state().controls.push(control);
         }
@@ -118,12 +139,21 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerV1, Own, D> for OutputPowerS
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
-        let control =
-            state.output_power_state().controls.iter().find(|control| control.resource == *resource);
-        match (request, control.and_then(|control| control.output.upgrade())) {
-            (Request::SetMode { mode: WEnum::Unknown(_) }, _) => {
-                resource.post_error(Error::InvalidMode, "the mode is not 0 or 1")
-            }
+        let control = state
+            .output_power_state()
+            .controls
+            .iter()
+            .find(|control| control.resource == *resource);
+        match (
+            request,
+            control.and_then(|control| control.output.upgrade()),
+        ) {
+            (
+                Request::SetMode {
+                    mode: WEnum::Unknown(_),
+                },
+                _,
+            ) => resource.post_error(Error::InvalidMode, "the mode is not 0 or 1"),
             (Request::SetMode { mode }, Some(output)) => {
                 state.set_power(&output, mode == WEnum::Value(Mode::On))
             }
@@ -132,14 +162,18 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerV1, Own, D> for OutputPowerS
     }
 
     fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrOutputPowerV1, _: &Own) {
-        state.output_power_state().controls.retain(|control| control.resource != *resource);
+        state
+            .output_power_state()
+            .controls
+            .retain(|control| control.resource != *resource);
     }
 }
 
 #[doc(hidden)]
 pub mod objects {
     pub use smithay::reexports::wayland_protocols_wlr::output_power_management::v1::server::{
-        zwlr_output_power_manager_v1::ZwlrOutputPowerManagerV1, zwlr_output_power_v1::ZwlrOutputPowerV1,
+        zwlr_output_power_manager_v1::ZwlrOutputPowerManagerV1,
+        zwlr_output_power_v1::ZwlrOutputPowerV1,
     };
 }
 

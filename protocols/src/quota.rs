@@ -32,26 +32,41 @@ struct Unit {
 
 impl Quota {
     pub fn new(limit: usize) -> Quota {
-        Quota { limit, held: HashMap::new() }
+        Quota {
+            limit,
+            held: HashMap::new(),
+        }
     }
 
     pub fn take(&mut self, client: &Client) -> Option<Ticket> {
-        let counter = self.held.get(&client.id()).and_then(Weak::upgrade).unwrap_or_else(|| {
-            self.held.retain(|_, counter| counter.strong_count() > 0);
-            let counter = Arc::new(());
-            self.held.insert(client.id(), Arc::downgrade(&counter));
-            counter
-        });
-        (Arc::strong_count(&counter) <= self.limit)
-            .then(|| Ticket { _unit: Arc::new(Unit { _counter: counter }) })
+        let counter = self
+            .held
+            .get(&client.id())
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| {
+                self.held.retain(|_, counter| counter.strong_count() > 0);
+                let counter = Arc::new(());
+                self.held.insert(client.id(), Arc::downgrade(&counter));
+                counter
+            });
+        (Arc::strong_count(&counter) <= self.limit).then(|| Ticket {
+            _unit: Arc::new(Unit { _counter: counter }),
+        })
     }
 
     /// For objects whose protocol has no way to refuse one.
-    pub fn take_or_disconnect(&mut self, client: &Client, display: &DisplayHandle) -> Option<Ticket> {
+    pub fn take_or_disconnect(
+        &mut self,
+        client: &Client,
+        display: &DisplayHandle,
+    ) -> Option<Ticket> {
         let ticket = self.take(client);
         if ticket.is_none() {
             let message = format!("it holds more than {} objects of one kind", self.limit);
-            let (handle, message) = (display.backend_handle(), CString::new(message).unwrap_or_default());
+            let (handle, message) = (
+                display.backend_handle(),
+                CString::new(message).unwrap_or_default(),
+            );
             if let Ok(id) = handle.object_for_protocol_id(client.id(), &WL_DISPLAY_INTERFACE, 1) {
                 handle.post_error(id, NO_MEMORY, message);
             }

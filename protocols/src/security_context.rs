@@ -49,7 +49,10 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 fn is_readable(listener: &UnixListener) -> bool {
-    poll(&mut [PollFd::new(listener, PollFlags::IN)], Some(&Timespec::default())) == Ok(1)
+    poll(
+        &mut [PollFd::new(listener, PollFlags::IN)],
+        Some(&Timespec::default()),
+    ) == Ok(1)
 }
 
 impl Sandboxes {
@@ -114,10 +117,19 @@ impl SecurityContextState {
         let visibility = Visibility::new(move |client| known.of(client).is_none());
         display.create_global::<D, WpSecurityContextManagerV1, _>(1, visibility);
 
-        let (display, event_loop, client_data) =
-            (display.clone(), event_loop.downgrade(), Rc::new(client_data));
-        let listen = move |Context { listener, hangup, sandbox }| {
-            let handle = event_loop.upgrade().filter(|_| Rc::strong_count(&client_data) <= MAX_LISTENERS)?;
+        let (display, event_loop, client_data) = (
+            display.clone(),
+            event_loop.downgrade(),
+            Rc::new(client_data),
+        );
+        let listen = move |Context {
+                               listener,
+                               hangup,
+                               sandbox,
+                           }| {
+            let handle = event_loop
+                .upgrade()
+                .filter(|_| Rc::strong_count(&client_data) <= MAX_LISTENERS)?;
             listener.set_nonblocking(true).ok()?;
             let (mut display, sandboxes, client_data) =
                 (display.clone(), sandboxes.clone(), client_data.clone());
@@ -126,10 +138,9 @@ impl SecurityContextState {
                 move |_, listener, _| {
                     // The sandbox shares the socket, and may have made it blocking again.
                     while is_readable(listener) {
-                        match listener
-                            .accept()
-                            .and_then(|(stream, _)| display.insert_client(stream, client_data(&sandbox)))
-                        {
+                        match listener.accept().and_then(|(stream, _)| {
+                            display.insert_client(stream, client_data(&sandbox))
+                        }) {
                             Ok(client) => sandboxes.add(&display, &client, sandbox.clone()),
                             Err(error) if error.kind() == ErrorKind::Interrupted => {}
                             // With an edge, a lasting error costs one wakeup for each new connection.
@@ -140,20 +151,35 @@ impl SecurityContextState {
                 },
             );
             let (accepting, event_loop) = (accepting.ok()?, event_loop.clone());
-            let closing =
-                handle.insert_source(Generic::new(hangup, Interest::EMPTY, Mode::Level), move |_, _, _| {
-                    event_loop.upgrade().inspect(|handle| handle.remove(accepting));
+            let closing = handle.insert_source(
+                Generic::new(hangup, Interest::EMPTY, Mode::Level),
+                move |_, _, _| {
+                    event_loop
+                        .upgrade()
+                        .inspect(|handle| handle.remove(accepting));
                     Ok(PostAction::Remove)
-                });
-            closing.inspect_err(|_| handle.remove(accepting)).ok().map(drop)
+                },
+            );
+            closing
+                .inspect_err(|_| handle.remove(accepting))
+                .ok()
+                .map(drop)
         };
-        SecurityContextState { listen: Box::new(listen) }
+        SecurityContextState {
+            listen: Box::new(listen),
+        }
     }
 }
 
-global!(SecurityContextState, SecurityContextHandler, WpSecurityContextManagerV1);
+global!(
+    SecurityContextState,
+    SecurityContextHandler,
+    WpSecurityContextManagerV1
+);
 
-impl<D: SecurityContextHandler> Dispatch<WpSecurityContextManagerV1, Own, D> for SecurityContextState {
+impl<D: SecurityContextHandler> Dispatch<WpSecurityContextManagerV1, Own, D>
+    for SecurityContextState
+{
     fn request(
         _: &mut D,
         _: &Client,
@@ -164,18 +190,34 @@ impl<D: SecurityContextHandler> Dispatch<WpSecurityContextManagerV1, Own, D> for
         init: &mut DataInit<'_, D>,
     ) {
         use rustix::net::{AddressFamily, sockopt};
-        let manager::Request::CreateListener { id, listen_fd, close_fd } = request else { return };
+        let manager::Request::CreateListener {
+            id,
+            listen_fd,
+            close_fd,
+        } = request
+        else {
+            return;
+        };
         let listens = sockopt::socket_acceptconn(&listen_fd) == Ok(true)
             && sockopt::socket_domain(&listen_fd) == Ok(AddressFamily::UNIX);
-        let context = Context { listener: listen_fd.into(), hangup: close_fd, sandbox: Sandbox::default() };
+        let context = Context {
+            listener: listen_fd.into(),
+            hangup: close_fd,
+            sandbox: Sandbox::default(),
+        };
         init.init(id, ContextData(Mutex::new(Some(context))));
         if !listens {
-            resource.post_error(manager::Error::InvalidListenFd, "listen_fd is no listening Unix socket");
+            resource.post_error(
+                manager::Error::InvalidListenFd,
+                "listen_fd is no listening Unix socket",
+            );
         }
     }
 }
 
-impl<D: SecurityContextHandler> Dispatch<WpSecurityContextV1, ContextData, D> for SecurityContextState {
+impl<D: SecurityContextHandler> Dispatch<WpSecurityContextV1, ContextData, D>
+    for SecurityContextState
+{
     fn request(
         state: &mut D,
         _: &Client,
@@ -188,8 +230,12 @@ impl<D: SecurityContextHandler> Dispatch<WpSecurityContextV1, ContextData, D> fo
         let mut context = lock(&data.0);
         let (field, value) = match (request, &mut *context) {
             (Request::Destroy, _) => return,
-            (_, None) => return resource.post_error(Error::AlreadyUsed, "this context is committed"),
-            (Request::SetSandboxEngine { name }, Some(context)) => (&mut context.sandbox.engine, name),
+            (_, None) => {
+                return resource.post_error(Error::AlreadyUsed, "this context is committed");
+            }
+            (Request::SetSandboxEngine { name }, Some(context)) => {
+                (&mut context.sandbox.engine, name)
+            }
             (Request::SetAppId { app_id }, Some(context)) => (&mut context.sandbox.app_id, app_id),
             (Request::SetInstanceId { instance_id }, Some(context)) => {
                 (&mut context.sandbox.instance_id, instance_id)

@@ -8,7 +8,9 @@ use smithay::{
             wp_tearing_control_manager_v1 as manager,
             wp_tearing_control_v1::{PresentationHint, Request},
         },
-        wayland_server::{Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, Resource, WEnum},
+        wayland_server::{
+            Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, Resource, WEnum,
+        },
     },
     wayland::compositor::{Cacheable, add_destruction_hook, add_post_commit_hook, with_states},
 };
@@ -56,7 +58,9 @@ struct SurfaceState {
 impl TearingState {
     /// A state that has no global yet.
     pub fn new(display: &DisplayHandle) -> Self {
-        TearingState { display: Some(display.clone()) }
+        TearingState {
+            display: Some(display.clone()),
+        }
     }
 
     /// Creates the global, unless it is there.
@@ -70,9 +74,16 @@ impl TearingState {
 fn tell<D: TearingHandler>(state: &mut D, surface: &WlSurface, is_alive: bool) {
     let news = with_states(surface, |states| {
         let may_tear = is_alive && states.cached_state.get::<Hint>().current().may_tear;
-        (states.data_map.get::<SurfaceState>()?.told.swap(may_tear, Relaxed) != may_tear).then_some(may_tear)
+        (states
+            .data_map
+            .get::<SurfaceState>()?
+            .told
+            .swap(may_tear, Relaxed)
+            != may_tear)
+            .then_some(may_tear)
     });
-    news.into_iter().for_each(|may_tear| state.set_tearing(surface, may_tear));
+    news.into_iter()
+        .for_each(|may_tear| state.set_tearing(surface, may_tear));
 }
 
 global!(TearingState, TearingHandler, WpTearingControlManagerV1);
@@ -87,10 +98,14 @@ impl<D: TearingHandler> Dispatch<WpTearingControlManagerV1, Own, D> for TearingS
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let manager::Request::GetTearingControl { id, surface } = request else { return };
+        let manager::Request::GetTearingControl { id, surface } = request else {
+            return;
+        };
         init.init(id, surface.downgrade());
         let (is_first, is_taken) = with_states(&surface, |states| {
-            let is_first = states.data_map.insert_if_missing_threadsafe(SurfaceState::default);
+            let is_first = states
+                .data_map
+                .insert_if_missing_threadsafe(SurfaceState::default);
             (
                 is_first,
                 states
@@ -121,14 +136,19 @@ impl<D: TearingHandler> Dispatch<WpTearingControlV1, Weak<WlSurface>, D> for Tea
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
-        let Ok(surface) = surface.upgrade() else { return };
+        let Ok(surface) = surface.upgrade() else {
+            return;
+        };
         with_states(&surface, |states| {
             let may_tear = matches!(
                 request,
-                Request::SetPresentationHint { hint: WEnum::Value(PresentationHint::Async) }
+                Request::SetPresentationHint {
+                    hint: WEnum::Value(PresentationHint::Async)
+                }
             );
             states.cached_state.get::<Hint>().pending().may_tear = may_tear;
-            if let (Request::Destroy, Some(own)) = (request, states.data_map.get::<SurfaceState>()) {
+            if let (Request::Destroy, Some(own)) = (request, states.data_map.get::<SurfaceState>())
+            {
                 own.has_a_control.store(false, Relaxed);
             }
         });

@@ -12,7 +12,10 @@ use std::{collections::BTreeMap, thread::sleep, time::Duration};
 
 /// Each with its process, and its commands for pixman and for GLES.
 const COMPOSITORS: [(&str, [&str; 2]); 3] = [
-    ("headway-demo", ["headway-demo", "headway-demo --renderer gles"]),
+    (
+        "headway-demo",
+        ["headway-demo", "headway-demo --renderer gles"],
+    ),
     (
         "sway",
         [
@@ -22,7 +25,10 @@ const COMPOSITORS: [(&str, [&str; 2]); 3] = [
     ),
     (
         "weston",
-        ["weston -c /share/weston.ini --renderer pixman", "weston -c /share/weston.ini --renderer gl"],
+        [
+            "weston -c /share/weston.ini --renderer pixman",
+            "weston -c /share/weston.ini --renderer gl",
+        ],
     ),
 ];
 /// Floating windows and no bar, as in the demo.
@@ -54,7 +60,10 @@ struct Usage {
 impl Session<'_> {
     fn note(&mut self, figure: &str, value: f64) {
         let rows = &mut self.table.0;
-        let row = rows.iter().position(|(known, _)| known == figure).unwrap_or(rows.len());
+        let row = rows
+            .iter()
+            .position(|(known, _)| known == figure)
+            .unwrap_or(rows.len());
         rows.extend((row == rows.len()).then(|| (figure.to_owned(), BTreeMap::new())));
         rows[row].1.entry(self.process).or_default().push(value);
         eprintln!("{}: {figure}: {value:.2}", self.process);
@@ -66,28 +75,40 @@ impl Session<'_> {
 
     /// Milliseconds from the driver's last `forget` to the last change in the middle of a port.
     fn time_to_a_frame(&mut self, port: usize) -> f64 {
-        self.raw_report()["ports"][port]["changed_ns"].as_f64().unwrap() / 1e6
+        self.raw_report()["ports"][port]["changed_ns"]
+            .as_f64()
+            .unwrap()
+            / 1e6
     }
 
     /// Starts it with a client that fills the screen.
     fn start(&mut self, command: &str, buffers: &str) {
-        self.vm.run("rm -f /run/user/0/wayland-*; headway-guest add-card; udevadm settle");
+        self.vm
+            .run("rm -f /run/user/0/wayland-*; headway-guest add-card; udevadm settle");
         self.spawn_client(&format!("headway-guest animate {buffers}"));
         self.vm.spawn(
-            &format!("echo forget 0 >/sys/kernel/debug/headway/control; env -u WAYLAND_DISPLAY {command}"),
+            &format!(
+                "echo forget 0 >/sys/kernel/debug/headway/control; env -u WAYLAND_DISPLAY {command}"
+            ),
             "demo",
         );
         // Polling would take the emulated CPU from the compositor.
         sleep(WARM_UP * 2);
-        wait_until("the client shows", || self.vm.report().ports[&0].centre == 0xff00ff);
+        wait_until("the client shows", || {
+            self.vm.report().ports[&0].centre == 0xff00ff
+        });
     }
 
     fn spawn_client(&mut self, command: &str) {
-        self.vm.spawn(&format!("WAYLAND_DISPLAY=wayland-1 {command} >/tmp/client"), "client");
+        self.vm.spawn(
+            &format!("WAYLAND_DISPLAY=wayland-1 {command} >/tmp/client"),
+            "client",
+        );
     }
 
     fn stop(&mut self) {
-        self.vm.run(&format!("pkill -x '{}|headway-guest'", self.process));
+        self.vm
+            .run(&format!("pkill -x '{}|headway-guest'", self.process));
         self.vm.status_of("demo");
         self.vm.control("remove 0");
     }
@@ -103,29 +124,63 @@ impl Session<'_> {
         ));
         let [before, after] = [0, 1].map(|index| {
             let look = text.split("next\n").nth(index).unwrap();
-            let ((uptime, _), (json, threads)) =
-                (look.split_once(' ').unwrap(), look[look.find('{').unwrap()..].rsplit_once('}').unwrap());
+            let ((uptime, _), (json, threads)) = (
+                look.split_once(' ').unwrap(),
+                look[look.find('{').unwrap()..].rsplit_once('}').unwrap(),
+            );
             let report: Value = serde_json::from_str(&format!("{json}}}")).unwrap();
             let column = |index: usize| -> f64 {
-                threads.lines().filter_map(|line| line.split(' ').nth(index)?.parse::<f64>().ok()).sum()
+                threads
+                    .lines()
+                    .filter_map(|line| line.split(' ').nth(index)?.parse::<f64>().ok())
+                    .sum()
             };
-            let frames =
-                report["ports"].as_array().unwrap().iter().map(|port| port["flips"].as_f64().unwrap()).sum();
-            [frames, uptime.parse().unwrap(), column(0) / 1e6, report["atomics"].as_f64().unwrap(), column(2)]
+            let frames = report["ports"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .map(|port| port["flips"].as_f64().unwrap())
+                .sum();
+            [
+                frames,
+                uptime.parse().unwrap(),
+                column(0) / 1e6,
+                report["atomics"].as_f64().unwrap(),
+                column(2),
+            ]
         });
         let [frames, seconds, cpu_ms, atomics, wakeups] =
             std::array::from_fn(|index| after[index] - before[index]);
-        Usage { frames, seconds, cpu_ms, atomics, wakeups }
+        Usage {
+            frames,
+            seconds,
+            cpu_ms,
+            atomics,
+            wakeups,
+        }
     }
 
     /// `weston-presentation-shm -f`, and its mean time from a commit to the screen.
     fn measure_shm(&mut self) -> (Usage, f64) {
         self.spawn_client("stdbuf -oL weston-presentation-shm -f");
         let usage = self.measure();
-        let lines = self.vm.run("pkill -f '^weston-presentation-shm'; tail -n +$(cat /tmp/skip) /tmp/client");
-        let latency = |line: &str| line.split_once("c2p")?.1.split_once("ms")?.0.trim().parse().ok();
+        let lines = self
+            .vm
+            .run("pkill -f '^weston-presentation-shm'; tail -n +$(cat /tmp/skip) /tmp/client");
+        let latency = |line: &str| {
+            line.split_once("c2p")?
+                .1
+                .split_once("ms")?
+                .0
+                .trim()
+                .parse()
+                .ok()
+        };
         let latencies: Vec<f64> = lines.lines().filter_map(latency).collect();
-        (usage, latencies.iter().sum::<f64>() / latencies.len() as f64)
+        (
+            usage,
+            latencies.iter().sum::<f64>() / latencies.len() as f64,
+        )
     }
 
     fn with_pixman(&mut self, command: &str) {
@@ -133,18 +188,26 @@ impl Session<'_> {
         let start = self.time_to_a_frame(0);
         self.vm.run("pkill -x headway-guest");
         let (usage, latency) = self.measure_shm();
-        let memory =
-            self.vm.run(&format!("awk '/^VmRSS/ {{ print $2 }}' /proc/$(pgrep -x {})/status", self.process));
+        let memory = self.vm.run(&format!(
+            "awk '/^VmRSS/ {{ print $2 }}' /proc/$(pgrep -x {})/status",
+            self.process
+        ));
         self.note("Commit to present, ms", latency);
         self.note("CPU per frame, ms", usage.cpu_ms / usage.frames);
         self.note("Frames a second", usage.frames / usage.seconds);
-        self.note("Resident memory, MiB", memory.trim().parse::<f64>().unwrap() / 1024.0);
+        self.note(
+            "Resident memory, MiB",
+            memory.trim().parse::<f64>().unwrap() / 1024.0,
+        );
         let idle = self.measure();
         self.note("Wakeups, idle for 5 s", idle.wakeups);
         self.note("Start to a client's first frame, ms", start);
 
         let plug = |port: usize| {
-            format!("plug 0 {port} 0 0 {}", headway_tests::rig::driver::hex(&monitor(port as u32 + 1)))
+            format!(
+                "plug 0 {port} 0 0 {}",
+                headway_tests::rig::driver::hex(&monitor(port as u32 + 1))
+            )
         };
         self.vm.control_all(&["forget 0", &plug(1)]);
         sleep(WARM_UP);
@@ -153,14 +216,24 @@ impl Session<'_> {
         self.vm.control_all(&[&plug(2), &plug(3)]);
         wait_until("all are lit", || self.vm.report().bound_crtcs == 4);
         let (usage, _) = self.measure_shm();
-        self.note("CPU per frame with 4 outputs, ms", usage.cpu_ms / usage.frames);
-        self.vm.control_all(&["unplug 0 1", "unplug 0 2", "unplug 0 3"]);
+        self.note(
+            "CPU per frame with 4 outputs, ms",
+            usage.cpu_ms / usage.frames,
+        );
+        self.vm
+            .control_all(&["unplug 0 1", "unplug 0 2", "unplug 0 3"]);
 
         for (more, total) in [(10, 10), (90, 100)] {
-            self.vm.spawn(&format!("WAYLAND_DISPLAY=wayland-1 headway-guest windows {more}"), "windows");
+            self.vm.spawn(
+                &format!("WAYLAND_DISPLAY=wayland-1 headway-guest windows {more}"),
+                "windows",
+            );
             self.vm.wait_for_text("windows", "open");
             let (usage, _) = self.measure_shm();
-            self.note(&format!("CPU per frame with {total} windows, ms"), usage.cpu_ms / usage.frames);
+            self.note(
+                &format!("CPU per frame with {total} windows, ms"),
+                usage.cpu_ms / usage.frames,
+            );
         }
         self.stop();
     }
@@ -168,9 +241,18 @@ impl Session<'_> {
     fn with_gles(&mut self, command: &str) {
         self.start(command, "dmabuf");
         let usage = self.measure();
-        self.note("Fullscreen dmabuf, GLES: CPU per frame, ms", usage.cpu_ms / usage.frames);
-        self.note("Fullscreen dmabuf, GLES: atomic ioctls per frame", usage.atomics / usage.frames);
-        self.note("Fullscreen dmabuf, GLES: frames a second", usage.frames / usage.seconds);
+        self.note(
+            "Fullscreen dmabuf, GLES: CPU per frame, ms",
+            usage.cpu_ms / usage.frames,
+        );
+        self.note(
+            "Fullscreen dmabuf, GLES: atomic ioctls per frame",
+            usage.atomics / usage.frames,
+        );
+        self.note(
+            "Fullscreen dmabuf, GLES: frames a second",
+            usage.frames / usage.seconds,
+        );
         self.stop();
     }
 }
@@ -183,21 +265,40 @@ fn main() {
         // The peers run from the guest's own disk too. With a pointer, they would draw a cursor.
         vm.run("insmod /share/headway_test.ko; cp /opt/* /usr/bin; rmmod virtio_input");
         for (process, [pixman, gles]) in (0..rounds()).flat_map(|_| COMPOSITORS) {
-            let mut session = Session { vm, table: &mut table, process };
+            let mut session = Session {
+                vm,
+                table: &mut table,
+                process,
+            };
             session.with_pixman(pixman);
             session.with_gles(gles);
         }
     });
-    println!("| Figure | Headway | sway | weston | Ratio to the better peer |\n|---|---|---|---|---|");
+    println!(
+        "| Figure | Headway | sway | weston | Ratio to the better peer |\n|---|---|---|---|---|"
+    );
     for (figure, values) in table.0 {
         let [own, sway, weston] = COMPOSITORS.map(|(process, _)| &values[process]);
-        let better =
-            if figure.ends_with("a second") { f64::max } else { f64::min }(median(sway), median(weston));
-        let ratio = if better > 0.0 { format!("{:.2}", median(own) / better) } else { "-".into() };
-        let decimals = if median(own) < 10.0 { 2 } else { usize::from(median(own) < 100.0) };
+        let better = if figure.ends_with("a second") {
+            f64::max
+        } else {
+            f64::min
+        }(median(sway), median(weston));
+        let ratio = if better > 0.0 {
+            format!("{:.2}", median(own) / better)
+        } else {
+            "-".into()
+        };
+        let decimals = if median(own) < 10.0 {
+            2
+        } else {
+            usize::from(median(own) < 100.0)
+        };
         println!(
             "| {figure} | {} | {ratio} |",
-            [own, sway, weston].map(|values| summary(values, decimals)).join(" | ")
+            [own, sway, weston]
+                .map(|values| summary(values, decimals))
+                .join(" | ")
         );
     }
 }

@@ -11,7 +11,10 @@ use std::{thread::sleep, time::Duration};
 const COMPOSITORS: [(&str, &str); 3] = [
     ("Headway", "headway-demo --renderer pixman"),
     ("sway", "env WLR_RENDERER=pixman sway --config /dev/null"),
-    ("weston", "weston --backend drm --renderer pixman --shell kiosk --idle-time 0"),
+    (
+        "weston",
+        "weston --backend drm --renderer pixman --shell kiosk --idle-time 0",
+    ),
 ];
 
 /// The longest gap between the panel's flips in milliseconds, and the test commits, around `commands`.
@@ -24,11 +27,23 @@ fn measure(vm: &mut Vm, commands: &[&str]) -> (f64, f64) {
     // Polling would take the emulated CPU from the compositor.
     sleep(Duration::from_secs(3));
     let after = vm.report();
-    assert!(commands.is_empty() || after.ports[&1].mode.is_some(), "the monitor did not light");
-    vm.control_all(&["port-knob 0 1 0 0 probe_ms", "port-knob 0 1 0 0 enable_ms", "unplug 0 1"]);
-    wait_until("the monitor is off", || vm.report().ports[&1].mode.is_none());
+    assert!(
+        commands.is_empty() || after.ports[&1].mode.is_some(),
+        "the monitor did not light"
+    );
+    vm.control_all(&[
+        "port-knob 0 1 0 0 probe_ms",
+        "port-knob 0 1 0 0 enable_ms",
+        "unplug 0 1",
+    ]);
+    wait_until("the monitor is off", || {
+        vm.report().ports[&1].mode.is_none()
+    });
     sleep(Duration::from_secs(1));
-    (after.ports[&0].longest_gap.as_secs_f64() * 1000.0, f64::from(after.tests - before.tests))
+    (
+        after.ports[&0].longest_gap.as_secs_f64() * 1000.0,
+        f64::from(after.tests - before.tests),
+    )
 }
 
 fn main() {
@@ -50,10 +65,23 @@ fn main() {
                 calm.push(measure(vm, &[]).0);
                 tests.push(measure(vm, &[&plug]).1);
                 slow.push(
-                    measure(vm, &["port-knob 0 1 400 0 probe_ms", "port-knob 0 1 400 0 enable_ms", &plug]).0,
+                    measure(
+                        vm,
+                        &[
+                            "port-knob 0 1 400 0 probe_ms",
+                            "port-knob 0 1 400 0 enable_ms",
+                            &plug,
+                        ],
+                    )
+                    .0,
                 );
             }
-            println!("| {name} | {} | {} | {} |", summary(&calm, 0), summary(&slow, 0), summary(&tests, 0));
+            println!(
+                "| {name} | {} | {} | {} |",
+                summary(&calm, 0),
+                summary(&slow, 0),
+                summary(&tests, 0)
+            );
             vm.run("pkill -x 'headway-demo|sway|weston'");
             vm.status_of("demo");
             vm.control_all(&["remove 0"]);

@@ -7,10 +7,17 @@ const ROUNDS: usize = 200;
 
 /// What a television lists: 24 modes.
 fn modes() -> Vec<Mode> {
-    let sizes = [(3840, 2160), (2560, 1440), (1920, 1080), (1600, 900), (1280, 720), (640, 480)];
-    let modes = sizes
-        .into_iter()
-        .flat_map(|(width, height)| [60, 50, 30, 24].map(|hertz| Mode::cvt(width, height, hertz * 1000)));
+    let sizes = [
+        (3840, 2160),
+        (2560, 1440),
+        (1920, 1080),
+        (1600, 900),
+        (1280, 720),
+        (640, 480),
+    ];
+    let modes = sizes.into_iter().flat_map(|(width, height)| {
+        [60, 50, 30, 24].map(|hertz| Mode::cvt(width, height, hertz * 1000))
+    });
     modes.flatten().collect()
 }
 
@@ -22,7 +29,10 @@ fn main() {
     );
     for (connectors, crtcs) in [(4, 4), (40, 8)] {
         let encoders = (0..connectors).map(|id| Encoder::new(EncoderId(id), u32::MAX));
-        let topology = Topology { crtcs: (0..crtcs).map(CrtcId).collect(), encoders: encoders.collect() };
+        let topology = Topology {
+            crtcs: (0..crtcs).map(CrtcId).collect(),
+            encoders: encoders.collect(),
+        };
         let demands = || -> Vec<Demand> {
             let demand = |id: u32| {
                 let mut demand = Demand::new(
@@ -39,8 +49,16 @@ fn main() {
         for (card, bridge, budget) in [
             ("takes everything", u32::MAX, u32::MAX),
             ("has 150 MHz bridges", 150_000, u32::MAX),
-            ("has 100 MHz for each CRTC, shared", u32::MAX, 100_000 * crtcs),
-            ("has room for half of its CRTCs at the lowest mode", u32::MAX, cheapest * crtcs / 2),
+            (
+                "has 100 MHz for each CRTC, shared",
+                u32::MAX,
+                100_000 * crtcs,
+            ),
+            (
+                "has room for half of its CRTCs at the lowest mode",
+                u32::MAX,
+                cheapest * crtcs / 2,
+            ),
             ("refuses everything", 0, 0),
         ] {
             let (mut tests, mut lit) = (0, 0);
@@ -50,8 +68,13 @@ fn main() {
                 let plan = plan(&topology, &demands(), |layout| {
                     tests += 1;
                     let clocks = || layout.values().map(|pipeline| pipeline.mode.clock_khz);
-                    let fits = clocks().all(|clock| clock <= bridge) && clocks().sum::<u32>() <= budget;
-                    if fits { Verdict::Accepted } else { Verdict::Refused(Errno(22)) }
+                    let fits =
+                        clocks().all(|clock| clock <= bridge) && clocks().sum::<u32>() <= budget;
+                    if fits {
+                        Verdict::Accepted
+                    } else {
+                        Verdict::Refused(Errno(22))
+                    }
                 });
                 lit = plan.unwrap().pipelines.len();
                 start.elapsed().as_secs_f64() * 1000.0

@@ -8,8 +8,12 @@ pub fn median(values: &[f64]) -> f64 {
 
 /// The median, and the range.
 pub fn summary(values: &[f64], decimals: usize) -> String {
-    let [least, most] = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick).unwrap());
-    format!("{:.decimals$} ({least:.decimals$} to {most:.decimals$})", median(values))
+    let [least, most] =
+        [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick).unwrap());
+    format!(
+        "{:.decimals$} ({least:.decimals$} to {most:.decimals$})",
+        median(values)
+    )
 }
 
 /// `HEADWAY_BENCH_ROUNDS`, or five.

@@ -26,11 +26,21 @@ pub fn workspace() -> &'static Path {
 pub fn program(name: &str) -> PathBuf {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
     let folder = FOLDER.get_or_init(|| {
-        let folder = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned();
+        let folder = std::env::current_exe()
+            .unwrap()
+            .ancestors()
+            .nth(2)
+            .unwrap()
+            .to_owned();
         let mut cargo = Command::new(env!("CARGO"));
         cargo
             .args(["build", "--quiet", "--workspace", "--bins"])
-            .args((!folder.ends_with("release")).then_some(["--examples", "--lib"]).into_iter().flatten())
+            .args(
+                (!folder.ends_with("release"))
+                    .then_some(["--examples", "--lib"])
+                    .into_iter()
+                    .flatten(),
+            )
             .args(folder.ends_with("release").then_some("--release"));
         // Build scripts watch some of the variables that cargo sets for a test.
         for (name, _) in std::env::vars()
@@ -47,11 +57,16 @@ pub fn program(name: &str) -> PathBuf {
 /// The demo's command, with nothing of the surrounding desktop in its environment.
 pub fn command(runtime_dir: &Path) -> Command {
     let mut command = Command::new(program("headway-demo"));
-    command.env("XDG_RUNTIME_DIR", runtime_dir).stdin(Stdio::null());
+    command
+        .env("XDG_RUNTIME_DIR", runtime_dir)
+        .stdin(Stdio::null());
     command
         .env("XDG_STATE_HOME", runtime_dir.join("state"))
         .env("XDG_CONFIG_HOME", runtime_dir.join("config"));
-    command.env_remove("WAYLAND_DISPLAY").env_remove("DISPLAY").env_remove("RUST_LOG");
+    command
+        .env_remove("WAYLAND_DISPLAY")
+        .env_remove("DISPLAY")
+        .env_remove("RUST_LOG");
     command
 }
 
@@ -64,13 +79,21 @@ pub struct Demo {
 fn launch(folder: &Path, card: &str) -> Child {
     let (mut command, lit) = (command(folder), folder.join("lit"));
     let _ = fs::remove_file(&lit);
-    command.current_dir(folder).stderr(File::create(folder.join("log")).unwrap());
+    command
+        .current_dir(folder)
+        .stderr(File::create(folder.join("log")).unwrap());
     // It must not outlive a demo that is killed.
     let client = "touch lit && exec tail -f --pid=$PPID /dev/null";
     command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", client]);
     let mut process = command.spawn().unwrap();
-    wait_until("the outputs are lit", || lit.exists() || process.try_wait().unwrap().is_some());
-    assert!(lit.exists(), "{}", fs::read_to_string(folder.join("log")).unwrap());
+    wait_until("the outputs are lit", || {
+        lit.exists() || process.try_wait().unwrap().is_some()
+    });
+    assert!(
+        lit.exists(),
+        "{}",
+        fs::read_to_string(folder.join("log")).unwrap()
+    );
     process
 }
 
@@ -87,7 +110,11 @@ impl Demo {
     }
 
     fn start(folder: TempDir, card: &'static str) -> Demo {
-        Demo { process: launch(folder.path(), card), folder, card }
+        Demo {
+            process: launch(folder.path(), card),
+            folder,
+            card,
+        }
     }
 
     /// Ends the demo, lets `meanwhile` change its folder, and starts it again.
@@ -102,7 +129,13 @@ impl Demo {
     pub fn info(&self, output: &str) -> serde_json::Value {
         let report: serde_json::Value =
             serde_json::from_str(&self.run("headwayctl info --json").unwrap()).unwrap();
-        report["outputs"].as_array().unwrap().iter().find(|other| other["name"] == output).unwrap().clone()
+        report["outputs"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(|other| other["name"] == output)
+            .unwrap()
+            .clone()
     }
 
     pub fn is_alive(&mut self) -> bool {
@@ -122,25 +155,41 @@ impl Demo {
         let mut shell = Command::new("sh");
         shell.args(["-c", script]).current_dir(self.folder.path());
         shell.env("XDG_CONFIG_HOME", self.folder.path().join("config"));
-        shell.env("PATH", format!("{}:{}", program("").display(), std::env::var("PATH").unwrap()));
-        let output =
-            shell.env("XDG_RUNTIME_DIR", self.folder.path()).env("WAYLAND_DISPLAY", "demo").output().unwrap();
+        shell.env(
+            "PATH",
+            format!(
+                "{}:{}",
+                program("").display(),
+                std::env::var("PATH").unwrap()
+            ),
+        );
+        let output = shell
+            .env("XDG_RUNTIME_DIR", self.folder.path())
+            .env("WAYLAND_DISPLAY", "demo")
+            .output()
+            .unwrap();
         assert_ne!(
             output.status.code(),
             Some(127),
             "a program is missing; scripts/test installs it: {script}"
         );
         let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        if output.status.success() { Ok(text) } else { Err(text) }
+        if output.status.success() {
+            Ok(text)
+        } else {
+            Err(text)
+        }
     }
 
     pub fn grim(&self, arguments: &str) -> Picture {
-        self.run(&format!("grim -t ppm {arguments} grim.ppm")).unwrap();
+        self.run(&format!("grim -t ppm {arguments} grim.ppm"))
+            .unwrap();
         Picture::from_ppm(&self.folder.path().join("grim.ppm"))
     }
 
     pub fn signal(&self, signal: rustix::process::Signal) {
-        let _ = rustix::process::kill_process(rustix::process::Pid::from_child(&self.process), signal);
+        let _ =
+            rustix::process::kill_process(rustix::process::Pid::from_child(&self.process), signal);
     }
 }
 
@@ -153,7 +202,10 @@ impl Drop for Demo {
             let log = self.log();
             eprintln!(
                 "the end of the demo's log:\n{}",
-                log.lines().rev().take(12).fold(String::new(), |rest, line| format!("{line}\n{rest}"))
+                log.lines()
+                    .rev()
+                    .take(12)
+                    .fold(String::new(), |rest, line| format!("{line}\n{rest}"))
             );
             let _ = self.process.kill();
         }

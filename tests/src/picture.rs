@@ -21,31 +21,55 @@ impl Picture {
     pub fn from_ppm(path: &Path) -> Picture {
         let bytes = fs::read(path).unwrap();
         let mut parts = bytes.splitn(5, u8::is_ascii_whitespace);
-        let mut number = |skip| str::from_utf8(parts.nth(skip).unwrap()).unwrap().parse::<usize>().unwrap();
+        let mut number = |skip| {
+            str::from_utf8(parts.nth(skip).unwrap())
+                .unwrap()
+                .parse::<usize>()
+                .unwrap()
+        };
         let (width, height) = (number(1), number(0));
-        let pixels =
-            parts.nth(1).unwrap().chunks_exact(3).map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
-        Picture { width, height, pixels: pixels.collect() }
+        let pixels = parts
+            .nth(1)
+            .unwrap()
+            .chunks_exact(3)
+            .map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
+        Picture {
+            width,
+            height,
+            pixels: pixels.collect(),
+        }
     }
 
     pub fn from_png(path: &Path) -> Picture {
-        let mut reader =
-            png::Decoder::new(BufReader::new(fs::File::open(path).unwrap())).read_info().unwrap();
+        let mut reader = png::Decoder::new(BufReader::new(fs::File::open(path).unwrap()))
+            .read_info()
+            .unwrap();
         let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
         let frame = reader.next_frame(&mut bytes).unwrap();
         let pixels = bytes
             .chunks_exact(frame.color_type.samples())
             .map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
-        Picture { width: frame.width as usize, height: frame.height as usize, pixels: pixels.collect() }
+        Picture {
+            width: frame.width as usize,
+            height: frame.height as usize,
+            pixels: pixels.collect(),
+        }
     }
 
     pub fn save_png(&self, path: &Path) {
         let file = BufWriter::new(fs::File::create(path).unwrap());
         let mut encoder = png::Encoder::new(file, self.width as u32, self.height as u32);
         encoder.set_color(png::ColorType::Rgb);
-        let bytes: Vec<u8> =
-            self.pixels.iter().flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1)).collect();
-        encoder.write_header().unwrap().write_image_data(&bytes).unwrap();
+        let bytes: Vec<u8> = self
+            .pixels
+            .iter()
+            .flat_map(|pixel| pixel.to_be_bytes().into_iter().skip(1))
+            .collect();
+        encoder
+            .write_header()
+            .unwrap()
+            .write_image_data(&bytes)
+            .unwrap();
     }
 
     pub fn size(&self) -> (usize, usize) {
@@ -62,9 +86,14 @@ impl Picture {
 
     /// The smallest rectangle that holds every pixel that is `wanted`.
     pub fn area_where(&self, wanted: impl Fn(usize, u32) -> bool) -> Option<Area> {
-        let found = self.pixels.iter().enumerate().filter(|(index, pixel)| wanted(*index, **pixel));
-        let corners =
-            found.map(|(index, _)| (index % self.width, index / self.width)).map(|(x, y)| (x, y, x, y));
+        let found = self
+            .pixels
+            .iter()
+            .enumerate()
+            .filter(|(index, pixel)| wanted(*index, **pixel));
+        let corners = found
+            .map(|(index, _)| (index % self.width, index / self.width))
+            .map(|(x, y)| (x, y, x, y));
         let (left, top, right, bottom) =
             corners.reduce(|a, b| (a.0.min(b.0), a.1.min(b.1), a.2.max(b.2), a.3.max(b.3)))?;
         Some((left, top, right - left + 1, bottom - top + 1))
@@ -79,9 +108,14 @@ impl Picture {
         (width, height): (usize, usize),
         source: impl Fn(usize, usize) -> (usize, usize),
     ) -> Picture {
-        let pixels =
-            (0..width * height).map(|index| source(index % width, index / width)).map(|(x, y)| self.at(x, y));
-        Picture { width, height, pixels: pixels.collect() }
+        let pixels = (0..width * height)
+            .map(|index| source(index % width, index / width))
+            .map(|(x, y)| self.at(x, y));
+        Picture {
+            width,
+            height,
+            pixels: pixels.collect(),
+        }
     }
 
     pub fn crop(&self, (left, top, width, height): Area) -> Picture {
@@ -91,9 +125,19 @@ impl Picture {
     /// What an output with this `wl_output.transform` scans out for this picture: a flip from left
     /// to right for 4 to 7, then quarter turns counter-clockwise.
     pub fn transformed(&self, transform: u32) -> Picture {
-        let start = self.remap(self.size(), |x, y| (if transform >= 4 { self.width - 1 - x } else { x }, y));
-        (0..transform % 4)
-            .fold(start, |old, _| old.remap((old.height, old.width), |x, y| (old.width - 1 - y, x)))
+        let start = self.remap(self.size(), |x, y| {
+            (
+                if transform >= 4 {
+                    self.width - 1 - x
+                } else {
+                    x
+                },
+                y,
+            )
+        });
+        (0..transform % 4).fold(start, |old, _| {
+            old.remap((old.height, old.width), |x, y| (old.width - 1 - y, x))
+        })
     }
 }
 

@@ -12,7 +12,11 @@ fn a_panel_in_self_refresh_sleeps_and_turns_off() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(2, 2));
     card.set_faults(|faults| faults.self_refreshes = true);
-    for (words, is_lit) in [("power=off", false), ("power=on", true), ("enabled=off", false)] {
+    for (words, is_lit) in [
+        ("power=off", false),
+        ("power=on", true),
+        ("enabled=off", false),
+    ] {
         rig.set("eDP-1", words).unwrap();
         assert_eq!(card.port(0).mode.is_some(), is_lit, "{words}");
     }
@@ -38,10 +42,25 @@ fn a_flip_that_waits_for_another_monitors_modeset_is_not_lost() {
 
 #[test]
 fn a_panel_with_no_timings_lights_and_is_remembered() {
-    let axis = |active| Timing { active, sync_start: active, sync_end: active, total: active };
-    let mode =
-        Mode { clock_khz: 1, horizontal: axis(320), vertical: axis(240), hskew: 0, vscan: 0, flags: 0 };
-    let (mut rig, mut panel, folder) = (Rig::simulated(), Monitor::default(), tempfile::tempdir().unwrap());
+    let axis = |active| Timing {
+        active,
+        sync_start: active,
+        sync_end: active,
+        total: active,
+    };
+    let mode = Mode {
+        clock_khz: 1,
+        horizontal: axis(320),
+        vertical: axis(240),
+        hskew: 0,
+        vscan: 0,
+        flags: 0,
+    };
+    let (mut rig, mut panel, folder) = (
+        Rig::simulated(),
+        Monitor::default(),
+        tempfile::tempdir().unwrap(),
+    );
     panel.modes = vec![mode];
     rig.options.remember = Remember::InFile(folder.path().join("layouts.toml"));
     let card = rig.add_card(&CardSpec::new(1, &[1]).port("SPI", 1, Some(panel)));
@@ -65,14 +84,19 @@ fn a_gamma_table_of_ice_lakes_size_is_taken() {
     let card = rig.start_with(&CardSpec::new(4, &[0b1000]).port("eDP", 1, Some(monitor(1))));
     assert_eq!(rig.head("eDP-1").gamma_size, 262_145);
     let output = rig.compositor().outputs[0].clone();
-    rig.compositor().backend.set_gamma(&output, Gamma::new([[0; 3], [9, 8, 7]]));
+    rig.compositor()
+        .backend
+        .set_gamma(&output, Gamma::new([[0; 3], [9, 8, 7]]));
     rig.until("it is in place", |_| card.port(0).gamma == Some([9, 8, 7]));
     rig.finish();
 }
 
 #[test]
 fn hdr_gets_ten_bits_after_a_master_that_left_eight() {
-    let (mut rig, mut spec) = (Rig::simulated(), CardSpec::new(1, &[1]).port("DP", 1, Some(hdr_monitor(1))));
+    let (mut rig, mut spec) = (
+        Rig::simulated(),
+        CardSpec::new(1, &[1]).port("DP", 1, Some(hdr_monitor(1))),
+    );
     spec.ports[0].properties.insert("max bpc".into(), 8);
     let card = rig.start_with(&spec);
     for (words, depth) in [("hdr=on", 10), ("hdr=off", 8), ("hdr=on max-bpc=8", 8)] {
@@ -131,7 +155,10 @@ fn a_window_whose_size_is_its_serial_number_stays_one_monitor() {
     rig.expect(&card, &[(0, modes()[2])]);
     assert_eq!(
         (rig.changes(), Scale::new(2.0)),
-        (vec!["~VGA-1".into()], rig.head("VGA-1").lit.map(|lit| lit.scale))
+        (
+            vec!["~VGA-1".into()],
+            rig.head("VGA-1").lit.map(|lit| lit.scale)
+        )
     );
     rig.finish();
 }
@@ -145,7 +172,10 @@ fn an_inherited_picture_that_only_a_modeset_replaces_is_no_fault() {
     rig.start();
     rig.expect(&card, &[(0, best())]);
     // One commit takes the picture over, and one replaces it.
-    assert_eq!((faults_seen(&mut rig, |_| true), card.report().commits), (0, 2));
+    assert_eq!(
+        (faults_seen(&mut rig, |_| true), card.report().commits),
+        (0, 2)
+    );
     rig.finish();
 }
 
@@ -157,6 +187,9 @@ fn an_idle_output_is_sent_again_after_a_modeset_on_another() {
     rig.set("HDMI-A-1", "mode=800x600").unwrap();
     rig.settle();
     let after = card.port(0);
-    assert_eq!((after.flips, after.damage, after.enables), (before.flips + 1, None, before.enables));
+    assert_eq!(
+        (after.flips, after.damage, after.enables),
+        (before.flips + 1, None, before.enables)
+    );
     rig.finish();
 }

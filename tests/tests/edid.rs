@@ -8,14 +8,21 @@ fn edids() -> Vec<(String, Vec<u8>)> {
     let mut edids = vec![("built".to_owned(), monitor(1).edid)];
     let Some(folder) = std::env::var_os("HEADWAY_EDID_DIR") else {
         // Past the test harness's capture, so that it is seen.
-        std::io::stderr().write_all(b"SKIPPED the real EDIDs: HEADWAY_EDID_DIR is not set\n").unwrap();
+        std::io::stderr()
+            .write_all(b"SKIPPED the real EDIDs: HEADWAY_EDID_DIR is not set\n")
+            .unwrap();
         return edids;
     };
-    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let files = paths.filter(|path| path.extension().is_some_and(|extension| extension == "bin"));
-    edids.extend(
-        files.map(|path| (path.file_name().unwrap().to_string_lossy().into_owned(), fs::read(path).unwrap())),
-    );
+    edids.extend(files.map(|path| {
+        (
+            path.file_name().unwrap().to_string_lossy().into_owned(),
+            fs::read(path).unwrap(),
+        )
+    }));
     assert!(edids.len() > 1, "HEADWAY_EDID_DIR holds no .bin file");
     edids
 }
@@ -24,7 +31,10 @@ fn edids() -> Vec<(String, Vec<u8>)> {
 fn every_monitor_has_a_name_however_its_edid_is_cut() {
     for (name, edid) in edids() {
         let whole = Monitor::from_edid(&edid);
-        assert!(whole.make.is_some() && whole.model.is_some(), "{name}: {whole:?}");
+        assert!(
+            whole.make.is_some() && whole.model.is_some(),
+            "{name}: {whole:?}"
+        );
         if name.starts_with("dell-p2415q") {
             assert_eq!(
                 (whole.make.as_deref(), whole.model.as_deref()),

@@ -33,9 +33,12 @@ fn a_hundred_dock_cycles_leave_the_heap_as_it_was() {
     // The first hundred let every collection reach its working size.
     let [before, after] = [(); 2].map(|()| {
         for cycle in 0..100 {
-            let ports = [1, 2].map(|socket| card.add_hub_port(2, socket, HUB_ENCODERS, &monitor(0)));
+            let ports =
+                [1, 2].map(|socket| card.add_hub_port(2, socket, HUB_ENCODERS, &monitor(0)));
             rig.run(millis(cycle * 37 % 160));
-            ports.into_iter().for_each(|port| card.remove_hub_port(port));
+            ports
+                .into_iter()
+                .for_each(|port| card.remove_hub_port(port));
             rig.run(millis(cycle * 53 % 90));
         }
         rig.run(millis(6000));

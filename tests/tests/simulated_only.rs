@@ -73,10 +73,16 @@ impl History {
                 self.plugged[port] = false;
                 card.unplug(port);
             }
-            Step::Dock => {
-                self.docked.push(card.add_hub_port(2, self.docked.len() as u32, HUB_ENCODERS, &monitor(0)))
-            }
-            Step::Undock => self.docked.drain(..).for_each(|port| card.remove_hub_port(port)),
+            Step::Dock => self.docked.push(card.add_hub_port(
+                2,
+                self.docked.len() as u32,
+                HUB_ENCODERS,
+                &monitor(0),
+            )),
+            Step::Undock => self
+                .docked
+                .drain(..)
+                .for_each(|port| card.remove_hub_port(port)),
             Step::FailLink(port) => card.fail_link(port),
             Step::SlowPort(port, probe, enable) => {
                 card.set_port_faults(port, |faults: &mut PortFaults| {
@@ -84,17 +90,26 @@ impl History {
                 });
             }
             Step::Fail(call, times, errno) => card.set_faults(|faults| {
-                let Faults { tests, commits, flips, allocations, reads, .. } = faults;
+                let Faults {
+                    tests,
+                    commits,
+                    flips,
+                    allocations,
+                    reads,
+                    ..
+                } = faults;
                 *[tests, commits, flips, allocations, reads][usize::from(call)] =
                     fail(times, Errno::from_raw_os_error(errno));
             }),
             Step::LoseEvents(count) => card.set_faults(|faults| faults.lost_events = count),
             Step::SwitchVt => self.switch_vt(rig, card),
             Step::Enable(head, on) => self.ask(rig, head, |change| change.enabled = Some(on)),
-            Step::SetMode(head, mode) => {
-                self.ask(rig, head, |change| change.mode = exactly(small_modes()[mode]))
-            }
-            Step::Turn(head) => self.ask(rig, head, |change| change.transform = Some(Transform::Flipped90)),
+            Step::SetMode(head, mode) => self.ask(rig, head, |change| {
+                change.mode = exactly(small_modes()[mode])
+            }),
+            Step::Turn(head) => self.ask(rig, head, |change| {
+                change.transform = Some(Transform::Flipped90)
+            }),
         }
     }
 
@@ -111,10 +126,14 @@ impl History {
     /// Does not wait for the answer, so that the next steps race with it.
     fn ask(&mut self, rig: &mut Rig, head: usize, edit: impl FnOnce(&mut Settings)) {
         let heads = rig.heads();
-        let Some(head) = heads.get(head % heads.len().max(1)) else { return };
+        let Some(head) = heads.get(head % heads.len().max(1)) else {
+            return;
+        };
         let (change, answered) = (Change::with(head.id, edit), self.answered.clone());
         self.asked += 1;
-        rig.compositor().backend.apply(vec![change], move |_, _| answered.set(answered.get() + 1));
+        rig.compositor()
+            .backend
+            .apply(vec![change], move |_, _| answered.set(answered.get() + 1));
     }
 }
 
@@ -217,11 +236,11 @@ fn two_cards_with_the_same_connector_get_different_names() {
 #[test]
 fn an_encoder_with_an_empty_mask_costs_one_monitor() {
     let mut rig = Rig::simulated();
-    let card = rig.start_with(&CardSpec::new(1, &[0, 1]).port("DP", 0b01, Some(monitor(1))).port(
-        "DP",
-        0b10,
-        Some(monitor(2)),
-    ));
+    let card = rig.start_with(
+        &CardSpec::new(1, &[0, 1])
+            .port("DP", 0b01, Some(monitor(1)))
+            .port("DP", 0b10, Some(monitor(2))),
+    );
     rig.expect(&card, &[(1, best())]);
     assert_eq!(rig.head("DP-1").reason, Some(Reason::NoRoute));
     rig.finish();
@@ -230,7 +249,9 @@ fn an_encoder_with_an_empty_mask_costs_one_monitor() {
 #[test]
 fn the_card_holds_the_pixels_that_were_drawn() {
     let mut rig = Rig::simulated();
-    let Card::Sim(card) = rig.start_with(&card(1, 1)) else { unreachable!() };
+    let Card::Sim(card) = rig.start_with(&card(1, 1)) else {
+        unreachable!()
+    };
     let picture = card.picture(0).unwrap();
     let green = picture
         .pixels
@@ -245,8 +266,10 @@ fn the_card_holds_the_pixels_that_were_drawn() {
 fn naming_an_output_that_has_gone_is_refused_or_does_nothing() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(2, 2));
-    let (output, change) =
-        (rig.compositor().outputs[1].clone(), rig.change("HDMI-A-1", |settings| settings.scale = Some(2.0)));
+    let (output, change) = (
+        rig.compositor().outputs[1].clone(),
+        rig.change("HDMI-A-1", |settings| settings.scale = Some(2.0)),
+    );
     card.unplug(1);
     rig.expect(&card, &[(0, best())]);
     rig.settle();
@@ -262,13 +285,18 @@ fn naming_an_output_that_has_gone_is_refused_or_does_nothing() {
             && backend.scanout_feedback(&output).is_none()
             && backend.switch_vt(-1).is_err()
     );
-    backend.write_back(change.head, |compositor, result| compositor.changes.push(format!("{result:?}")));
+    backend.write_back(change.head, |compositor, result| {
+        compositor.changes.push(format!("{result:?}"))
+    });
     assert_eq!(
         [true, false].map(|is_test| rig.request(std::slice::from_ref(&change), is_test)),
         [Err(Refusal::Stale), Err(Refusal::Stale)]
     );
     rig.settle();
-    assert_eq!((rig.changes().pop().unwrap(), card.report()), ("Err(Stale)".into(), before));
+    assert_eq!(
+        (rig.changes().pop().unwrap(), card.report()),
+        ("Err(Stale)".into(), before)
+    );
     rig.finish();
 }
 
@@ -279,11 +307,18 @@ fn a_configuration_can_be_built_without_toml() {
     let mut settings = Settings::default();
     settings.mode = exactly(modes()[2]);
     let backend = &mut rig.compositor().backend;
-    backend.set_config(Config::default().with_output("hdmi-*", settings).ignoring_the_lid());
+    backend.set_config(
+        Config::default()
+            .with_output("hdmi-*", settings)
+            .ignoring_the_lid(),
+    );
     backend.set_lid_closed(true);
     rig.expect(&card, &[(0, best()), (1, modes()[2])]);
     let head = rig.head("HDMI-A-1").id;
-    assert_eq!(rig.compositor().backend.output_of(head).unwrap().name(), "HDMI-A-1");
+    assert_eq!(
+        rig.compositor().backend.output_of(head).unwrap().name(),
+        "HDMI-A-1"
+    );
     rig.finish();
 }
 

@@ -15,7 +15,10 @@ fn what_changes_late_in_a_refresh_still_makes_its_vblank() {
     rig.animate();
     rig.run(millis(20_000));
     for colour in 1..20 {
-        let (last, flips) = (rig.compositor().frames.last().unwrap().1, card.port(0).flips);
+        let (last, flips) = (
+            rig.compositor().frames.last().unwrap().1,
+            card.port(0).flips,
+        );
         let until = |rig: &mut Rig, time: Duration| rig.run(time - rig.now());
         until(&mut rig, last + best().period() * 2 - millis(3));
         rig.edit(|sprites| *sprites = vec![Sprite::new((0, 0), SCREEN, colour)]);
@@ -37,7 +40,10 @@ fn flips_under_a_variable_refresh(policy: VrrCursor, client_period: Option<i32>)
     rig.set("eDP-1", "mode=1024x768@144 vrr=on").unwrap();
     let buffers = OWN.map(|colour| client.buffer(&card, SCREEN, colour, Fourcc::Xrgb8888));
     rig.show(|sprites| {
-        sprites.extend([Sprite::cursor((0, 0)), Sprite::new((0, 0), SCREEN, COMPOSED)]);
+        sprites.extend([
+            Sprite::cursor((0, 0)),
+            Sprite::new((0, 0), SCREEN, COMPOSED),
+        ]);
         sprites[1].attach(&buffers[1]);
     });
     let before = card.port(0).flips;
@@ -59,7 +65,10 @@ fn flips_under_a_variable_refresh(policy: VrrCursor, client_period: Option<i32>)
 
 #[test]
 fn under_a_variable_refresh_the_cursor_adds_no_flips_but_still_moves() {
-    assert_eq!(flips_under_a_variable_refresh(VrrCursor::default(), Some(17)), 59);
+    assert_eq!(
+        flips_under_a_variable_refresh(VrrCursor::default(), Some(17)),
+        59
+    );
     assert!((29..=31).contains(&flips_under_a_variable_refresh(VrrCursor::default(), None)));
     assert!(flips_under_a_variable_refresh(VrrCursor::Immediate, Some(17)) > 140);
 }

@@ -14,8 +14,15 @@ fn says(rig: &mut Rig, name: &str, expected: &[&str]) {
 
 #[track_caller]
 fn says_now(rig: &mut Rig, name: &str, expected: &[&str]) {
-    let why =
-        rig.compositor().backend.report().outputs.into_iter().find(|output| output.name == name).unwrap().why;
+    let why = rig
+        .compositor()
+        .backend
+        .report()
+        .outputs
+        .into_iter()
+        .find(|output| output.name == name)
+        .unwrap()
+        .why;
     let state = vec![why.state.clone()];
     for (label, text) in expected.iter().map(|line| line.split_once(": ").unwrap()) {
         let labels = [
@@ -25,8 +32,14 @@ fn says_now(rig: &mut Rig, name: &str, expected: &[&str]) {
             ("refused", &why.refused),
             ("help", &why.help),
         ];
-        let (_, lines) = labels.into_iter().find(|(known, _)| *known == label).unwrap();
-        assert!(lines.iter().any(|line| line.contains(text)), "no {label}: {text} in {why:#?}");
+        let (_, lines) = labels
+            .into_iter()
+            .find(|(known, _)| *known == label)
+            .unwrap();
+        assert!(
+            lines.iter().any(|line| line.contains(text)),
+            "no {label}: {text} in {why:#?}"
+        );
     }
 }
 
@@ -35,25 +48,54 @@ fn choices() {
     let mut rig = Rig::simulated();
     rig.start_with(&card(2, 2));
     says(&mut rig, "eDP-1", &["state: nothing holds it back"]);
-    says(&mut rig, "DP-1", &["state: is dark", "refused: sees no monitor", "help: check the cable"]);
+    says(
+        &mut rig,
+        "DP-1",
+        &[
+            "state: is dark",
+            "refused: sees no monitor",
+            "help: check the cable",
+        ],
+    );
     rig.set("eDP-1", "mode=800x600").unwrap();
     says(
         &mut rig,
         "eDP-1",
-        &["state: below its best", "refused: a request chose a lower mode", "help: mode=preferred"],
+        &[
+            "state: below its best",
+            "refused: a request chose a lower mode",
+            "help: mode=preferred",
+        ],
     );
     rig.set("eDP-1", "power=off").unwrap();
     says(&mut rig, "eDP-1", &["state: asleep", "help: power=on"]);
     rig.set("eDP-1", "enabled=off").unwrap();
-    says(&mut rig, "eDP-1", &["refused: turned off by a request", "help: headwayctl set eDP-1 enabled=on"]);
+    says(
+        &mut rig,
+        "eDP-1",
+        &[
+            "refused: turned off by a request",
+            "help: headwayctl set eDP-1 enabled=on",
+        ],
+    );
     rig.compositor().backend.set_lid_closed(true);
-    says(&mut rig, "eDP-1", &["refused: the lid is closed", "help: open the lid"]);
+    says(
+        &mut rig,
+        "eDP-1",
+        &["refused: the lid is closed", "help: open the lid"],
+    );
 
     let text =
         b"[output.eDP-1]\nenabled = false\n[output.HDMI-A-1]\nhue = 3\nmirror = 'DP-2'\nmode = '640x480'";
-    rig.compositor().backend.set_config(Config::parse(text, "test").unwrap());
+    rig.compositor()
+        .backend
+        .set_config(Config::parse(text, "test").unwrap());
     rig.compositor().backend.set_lid_closed(false);
-    says(&mut rig, "eDP-1", &["refused: turned off by the configuration file"]);
+    says(
+        &mut rig,
+        "eDP-1",
+        &["refused: turned off by the configuration file"],
+    );
     says(
         &mut rig,
         "HDMI-A-1",
@@ -65,22 +107,45 @@ fn choices() {
         ],
     );
     rig.pause();
-    says(&mut rig, "HDMI-A-1", &["refused: another session", "help: switch back"]);
+    says(
+        &mut rig,
+        "HDMI-A-1",
+        &["refused: another session", "help: switch back"],
+    );
 }
 
 #[test]
 fn routes() {
     let mut rig = Rig::simulated();
-    let card = rig.add_card(&card(1, 2).port("VGA", 1, None).port("DVI-D", 0, Some(monitor(5))));
+    let card = rig.add_card(
+        &card(1, 2)
+            .port("VGA", 1, None)
+            .port("DVI-D", 0, Some(monitor(5))),
+    );
     card.set_port_faults(4, |faults| faults.cannot_detect = true);
     card.plug(2, &headset());
     let mut firmware = CardSpec::new(1, &[1]).port("Unknown", 1, Some(monitor(6)));
     firmware.is_firmware = true;
     rig.start_with(&firmware);
-    says(&mut rig, "HDMI-A-1", &["refused: no CRTC or encoder left", "help: turn off one of eDP-1"]);
+    says(
+        &mut rig,
+        "HDMI-A-1",
+        &[
+            "refused: no CRTC or encoder left",
+            "help: turn off one of eDP-1",
+        ],
+    );
     says(&mut rig, "DP-1", &["refused: headset", "help: lease"]);
-    says(&mut rig, "VGA-1", &["refused: cannot tell", "help: enable it"]);
-    says(&mut rig, "DVI-D-1", &["refused: offers no CRTC and encoder", "help: another port"]);
+    says(
+        &mut rig,
+        "VGA-1",
+        &["refused: cannot tell", "help: enable it"],
+    );
+    says(
+        &mut rig,
+        "DVI-D-1",
+        &["refused: offers no CRTC and encoder", "help: another port"],
+    );
     says(&mut rig, "Unknown-1", &["refused: firmware"]);
 }
 
@@ -100,14 +165,29 @@ fn limits_of_a_port() {
         "refused: even with no other monitor",
         "help: another port or cable",
     ];
-    says(&mut rig, "eDP-1", &[&refused[..], &["state: below its best", "tried: accepted"]].concat());
+    says(
+        &mut rig,
+        "eDP-1",
+        &[&refused[..], &["state: below its best", "tried: accepted"]].concat(),
+    );
     says(
         &mut rig,
         "HDMI-A-1",
-        &["refused: the driver does not list it", "help: another port, cable or adapter"],
+        &[
+            "refused: the driver does not list it",
+            "help: another port, cable or adapter",
+        ],
     );
-    says(&mut rig, "DP-1", &["refused: no usable mode", "help: custom mode"]);
-    says(&mut rig, "DP-2", &[&refused[..], &["state: is dark", "tried: 640x480"]].concat());
+    says(
+        &mut rig,
+        "DP-1",
+        &["refused: no usable mode", "help: custom mode"],
+    );
+    says(
+        &mut rig,
+        "DP-2",
+        &[&refused[..], &["state: is dark", "tried: 640x480"]].concat(),
+    );
 }
 
 #[test]
@@ -116,7 +196,11 @@ fn limits_of_a_card() {
     let card = rig.start_with(&card(2, 1));
     card.set_faults(|faults| faults.budget_khz = Some(best().clock_khz + modes()[3].clock_khz));
     card.plug(1, &monitor(2));
-    says(&mut rig, "HDMI-A-1", &["refused: beside eDP-1", "help: turn one of them off"]);
+    says(
+        &mut rig,
+        "HDMI-A-1",
+        &["refused: beside eDP-1", "help: turn one of them off"],
+    );
     says(&mut rig, "eDP-1", &["refused: bits a colour"]);
 }
 
@@ -125,8 +209,16 @@ fn monitors() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(4, 2));
     rig.set("eDP-1", "mode=800x600").unwrap();
-    rig.set("HDMI-A-1", "colorspace=BT2020_RGB content-protection=desired").unwrap();
-    says(&mut rig, "HDMI-A-1", &["refused: does not list BT.2020", "refused: not protected"]);
+    rig.set(
+        "HDMI-A-1",
+        "colorspace=BT2020_RGB content-protection=desired",
+    )
+    .unwrap();
+    says(
+        &mut rig,
+        "HDMI-A-1",
+        &["refused: does not list BT.2020", "refused: not protected"],
+    );
     card.set_port_faults(0, |faults| faults.listed_khz = Some(modes()[3].clock_khz));
     card.set_port_faults(1, |faults| faults.refuses_colour = true);
     card.unplug(1);
@@ -138,9 +230,17 @@ fn monitors() {
     card.plug(2, &Monitor::default());
     says(&mut rig, "DP-1", &["refused: sends no EDID"]);
     card.plug(2, &tile(0));
-    says(&mut rig, "DP-1", &["refused: lacks 1 of its cables", "help: plug all"]);
+    says(
+        &mut rig,
+        "DP-1",
+        &["refused: lacks 1 of its cables", "help: plug all"],
+    );
     card.plug(3, &tile(1));
-    says(&mut rig, "DP-2", &["state: one cable of the tiled monitor DP-1"]);
+    says(
+        &mut rig,
+        "DP-2",
+        &["state: one cable of the tiled monitor DP-1"],
+    );
 }
 
 #[test]
@@ -150,12 +250,23 @@ fn a_shared_crtc_and_a_locked_privacy_screen() {
     let card = rig.start_with(&spec);
     rig.set("eDP-1", "mode=800x600").unwrap();
     rig.set("HDMI-A-1", "mirror=eDP-1").unwrap();
-    says(&mut rig, "HDMI-A-1", &["state: as a mirror of eDP-1, below its best", "refused: shares a CRTC"]);
+    says(
+        &mut rig,
+        "HDMI-A-1",
+        &[
+            "state: as a mirror of eDP-1, below its best",
+            "refused: shares a CRTC",
+        ],
+    );
 
     card.set_property(0, "privacy-screen hw-state", 2);
     rig.settle();
     rig.set("eDP-1", "privacy-screen=on").unwrap();
-    says(&mut rig, "eDP-1", &["refused: has locked the privacy screen", "help: release it"]);
+    says(
+        &mut rig,
+        "eDP-1",
+        &["refused: has locked the privacy screen", "help: release it"],
+    );
 }
 
 #[test]
@@ -167,7 +278,11 @@ fn faults() {
     says(
         &mut rig,
         "HDMI-A-1",
-        &["state: is dark", "refused: time after time", "help: plug the monitor in again"],
+        &[
+            "state: is dark",
+            "refused: time after time",
+            "help: plug the monitor in again",
+        ],
     );
 
     card.set_port_faults(2, |faults| faults.enable_time = millis(2000));
@@ -180,5 +295,9 @@ fn faults() {
     card.set_faults(|faults| faults.reads = fail(u32::MAX, Errno::IO));
     rig.resume();
     rig.run(millis(120_000));
-    says(&mut rig, "eDP-1", &["refused: the card keeps failing", "help: another VT"]);
+    says(
+        &mut rig,
+        "eDP-1",
+        &["refused: the card keeps failing", "help: another VT"],
+    );
 }

@@ -12,8 +12,8 @@ use smithay::{
     },
     wayland::{
         compositor::{
-            Blocker, BlockerState, BufferAssignment, CompositorHandler, SurfaceAttributes, add_blocker,
-            add_destruction_hook, add_pre_commit_hook, with_states,
+            Blocker, BlockerState, BufferAssignment, CompositorHandler, SurfaceAttributes,
+            add_blocker, add_destruction_hook, add_pre_commit_hook, with_states,
         },
         dmabuf::get_dmabuf,
         drm_syncobj::DrmSyncobjCachedState,
@@ -54,7 +54,11 @@ impl Latch {
 
 impl Blocker for Latch {
     fn state(&self) -> BlockerState {
-        if self.0.load(Ordering::Relaxed) { BlockerState::Released } else { BlockerState::Pending }
+        if self.0.load(Ordering::Relaxed) {
+            BlockerState::Released
+        } else {
+            BlockerState::Pending
+        }
     }
 }
 
@@ -67,13 +71,19 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
         });
         add_destruction_hook::<D, _>(surface, |state, surface| {
             let buffers = &mut state.backend().buffers;
-            for wait in buffers.waits.0.extract_if(.., |wait| wait.surface == *surface) {
+            for wait in buffers
+                .waits
+                .0
+                .extract_if(.., |wait| wait.surface == *surface)
+            {
                 buffers.event_loop.remove(wait.source);
                 wait.latch.open();
                 // A parent's commit may have waited with it.
                 let display = buffers.display.clone();
                 buffers.event_loop.insert_idle(move |state| {
-                    state.client_compositor_state(&wait.client).blocker_cleared(state, &display)
+                    state
+                        .client_compositor_state(&wait.client)
+                        .blocker_cleared(state, &display)
                 });
             }
         });
@@ -82,10 +92,17 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
     fn hold_commit(&mut self, surface: &WlSurface) -> Option<()> {
         let (dmabuf, point) = with_states(surface, |states| {
             let mut attributes = states.cached_state.get::<SurfaceAttributes>();
-            let Some(BufferAssignment::NewBuffer(buffer)) = &attributes.pending().buffer else { return None };
+            let Some(BufferAssignment::NewBuffer(buffer)) = &attributes.pending().buffer else {
+                return None;
+            };
             Some((
                 get_dmabuf(buffer).ok()?.clone(),
-                states.cached_state.get::<DrmSyncobjCachedState>().pending().acquire_point.clone(),
+                states
+                    .cached_state
+                    .get::<DrmSyncobjCachedState>()
+                    .pending()
+                    .acquire_point
+                    .clone(),
             ))
         })?;
         match point {
@@ -101,12 +118,20 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
         fence: S,
     ) -> Option<()> {
         let (client, buffers) = (surface.client()?, &mut self.buffers);
-        if buffers.waits.0.iter().filter(|wait| wait.surface.id().same_client_as(&surface.id())).count()
+        if buffers
+            .waits
+            .0
+            .iter()
+            .filter(|wait| wait.surface.id().same_client_as(&surface.id()))
+            .count()
             >= MAX_WAITS_PER_CLIENT
         {
-            let message = format!("more than {MAX_WAITS_PER_CLIENT} of its commits wait for a fence");
-            let (handle, message) =
-                (buffers.display.backend_handle(), CString::new(message).unwrap_or_default());
+            let message =
+                format!("more than {MAX_WAITS_PER_CLIENT} of its commits wait for a fence");
+            let (handle, message) = (
+                buffers.display.backend_handle(),
+                CString::new(message).unwrap_or_default(),
+            );
             if let Ok(id) = handle.object_for_protocol_id(client.id(), &WL_DISPLAY_INTERFACE, 1) {
                 handle.post_error(id, NO_MEMORY, message);
             }
@@ -116,12 +141,21 @@ impl<D: BackendHandler + CompositorHandler> Backend<D> {
         }
         let (latch, display) = (Latch::default(), buffers.display.clone());
         let (own, owner) = (latch.clone(), client.clone());
-        let source = buffers.event_loop.insert_source(fence, move |_, _, state: &mut D| {
-            own.open();
-            state.backend().buffers.waits.0.retain(|wait| !Arc::ptr_eq(&wait.latch.0, &own.0));
-            state.client_compositor_state(&owner).blocker_cleared(state, &display);
-            Ok(())
-        });
+        let source = buffers
+            .event_loop
+            .insert_source(fence, move |_, _, state: &mut D| {
+                own.open();
+                state
+                    .backend()
+                    .buffers
+                    .waits
+                    .0
+                    .retain(|wait| !Arc::ptr_eq(&wait.latch.0, &own.0));
+                state
+                    .client_compositor_state(&owner)
+                    .blocker_cleared(state, &display);
+                Ok(())
+            });
         buffers.waits.0.push(Wait {
             surface: surface.downgrade(),
             client,

@@ -30,7 +30,8 @@ use smithay::{
     },
     wayland::{
         dmabuf::{
-            DmabufFeedback, DmabufFeedbackBuilder, DmabufGlobal, DmabufGlobalData, DmabufHandler, DmabufState,
+            DmabufFeedback, DmabufFeedbackBuilder, DmabufGlobal, DmabufGlobalData, DmabufHandler,
+            DmabufState,
         },
         drm_syncobj::{DrmSyncobjGlobalData, DrmSyncobjState},
     },
@@ -89,24 +90,37 @@ impl<D: BackendHandler> Backend<D> {
             + GlobalDispatch<WpLinuxDrmSyncobjManagerV1, DrmSyncobjGlobalData>,
     {
         let offer = |backend: &mut Backend<D>| {
-            let (timelines, feedback) =
-                (backend.main_card().and_then(timeline_device), backend.dmabuf_feedback());
-            let formats = backend.main_card().map(|card| card.workshop.formats.clone()).unwrap_or_default();
-            let Buffers { display, dmabuf, global, codes, syncobj, .. } = &mut backend.buffers;
+            let (timelines, feedback) = (
+                backend.main_card().and_then(timeline_device),
+                backend.dmabuf_feedback(),
+            );
+            let formats = backend
+                .main_card()
+                .map(|card| card.workshop.formats.clone())
+                .unwrap_or_default();
+            let Buffers {
+                display,
+                dmabuf,
+                global,
+                codes,
+                syncobj,
+                ..
+            } = &mut backend.buffers;
             match (feedback, *global) {
                 (Some(feedback), Some(global)) => dmabuf.set_default_feedback(&global, &feedback),
                 (Some(feedback), None) => {
                     *codes = Some(formats.iter().map(|format| format.code).collect());
-                    *global = Some(dmabuf.create_global_with_default_feedback::<D>(display, &feedback))
+                    *global =
+                        Some(dmabuf.create_global_with_default_feedback::<D>(display, &feedback))
                 }
                 (None, _) => {}
             }
             match (timelines, syncobj.take()) {
                 (Some(device), Some(state)) => syncobj.insert(state).update_device(device),
                 (Some(device), None) => *syncobj = Some(DrmSyncobjState::new::<D>(display, device)),
-                (None, state) => {
-                    state.into_iter().for_each(|state| display.disable_global::<D>(state.into_global()))
-                }
+                (None, state) => state
+                    .into_iter()
+                    .for_each(|state| display.disable_global::<D>(state.into_global())),
             }
         };
         self.buffers.offer = Some(offer);
@@ -118,8 +132,13 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     pub(crate) fn update_buffer_globals(&mut self) {
-        let real = self.devices.iter().filter(|(_, device)| device.open.gpu.is_some());
-        let main = real.min_by_key(|(_, device)| !device.workshop.can_lend()).map(|(id, _)| *id);
+        let real = self
+            .devices
+            .iter()
+            .filter(|(_, device)| device.open.gpu.is_some());
+        let main = real
+            .min_by_key(|(_, device)| !device.workshop.can_lend())
+            .map(|(id, _)| *id);
         self.buffers.scanout.clear();
         if std::mem::replace(&mut self.buffers.main, main) != main {
             self.buffers.plain = None;
@@ -139,25 +158,45 @@ impl<D: BackendHandler> Backend<D> {
     /// The same, led by the formats that an output's planes take.
     pub fn scanout_feedback(&mut self, output: &Output) -> Option<DmabufFeedback> {
         let key = self.devices.iter().find_map(|(id, device)| {
-            let mut own = device.surfaces.iter().filter(|(_, surface)| surface.mirror().is_none());
-            Some((*id, *own.find(|(_, surface)| surface.output() == Some(output))?.0))
+            let mut own = device
+                .surfaces
+                .iter()
+                .filter(|(_, surface)| surface.mirror().is_none());
+            Some((
+                *id,
+                *own.find(|(_, surface)| surface.output() == Some(output))?.0,
+            ))
         })?;
         if !self.buffers.scanout.contains_key(&key) {
-            self.buffers.scanout.insert(key, self.feedback_with(Some(key)));
+            self.buffers
+                .scanout
+                .insert(key, self.feedback_with(Some(key)));
         }
         self.buffers.scanout.get(&key)?.clone()
     }
 
     fn feedback_with(&self, planes_of: Option<(DeviceId, CrtcId)>) -> Option<DmabufFeedback> {
         let main = self.main_card()?;
-        let is_known =
-            |format: &Format| self.buffers.codes.as_ref().is_none_or(|codes| codes.contains(&format.code));
-        let formats: Vec<Format> = main.workshop.formats.iter().copied().filter(is_known).collect();
+        let is_known = |format: &Format| {
+            self.buffers
+                .codes
+                .as_ref()
+                .is_none_or(|codes| codes.contains(&format.code))
+        };
+        let formats: Vec<Format> = main
+            .workshop
+            .formats
+            .iter()
+            .copied()
+            .filter(is_known)
+            .collect();
         let mut feedback = DmabufFeedbackBuilder::new(
             main.workshop.render_node.or(main.open.node())?.dev_id(),
             formats.clone(),
         );
-        if let Some((device, crtc)) = planes_of.and_then(|(id, crtc)| Some((self.devices.get(&id)?, crtc))) {
+        if let Some((device, crtc)) =
+            planes_of.and_then(|(id, crtc)| Some((self.devices.get(&id)?, crtc)))
+        {
             let taken = device.surfaces.get(&crtc)?.scanout_formats();
             let is_taken = |format: &Format| {
                 [Some(format.code), get_opaque(format.code)]
@@ -171,12 +210,18 @@ impl<D: BackendHandler> Backend<D> {
                 formats.into_iter().filter(is_taken),
             );
         }
-        feedback.build().inspect_err(|error| tracing::warn!("cannot make dmabuf feedback: {error}")).ok()
+        feedback
+            .build()
+            .inspect_err(|error| tracing::warn!("cannot make dmabuf feedback: {error}"))
+            .ok()
     }
 
     /// Whether the renderer can read a client's buffer.
     pub fn import_dmabuf(&mut self, dmabuf: &Dmabuf) -> bool {
-        is_well_formed(dmabuf) && self.main_card().is_some_and(|card| card.workshop.can_read(dmabuf))
+        is_well_formed(dmabuf)
+            && self
+                .main_card()
+                .is_some_and(|card| card.workshop.can_read(dmabuf))
     }
 
     #[doc(hidden)]
@@ -204,24 +249,36 @@ impl<D: BackendHandler> Backend<D> {
 /// A file of its own, since Smithay takes and drops the master through it.
 fn timeline_device(device: &Device) -> Option<DrmDeviceFd> {
     let file = open_as_a_guest(
-        &device.workshop.render_node.and_then(|node| node.dev_path()).unwrap_or_else(|| device.path.clone()),
+        &device
+            .workshop
+            .render_node
+            .and_then(|node| node.dev_path())
+            .unwrap_or_else(|| device.path.clone()),
     )?;
-    let has_timelines = drm_ffi::get_capability(file.as_fd(), drm_ffi::DRM_CAP_SYNCOBJ_TIMELINE.into());
+    let has_timelines =
+        drm_ffi::get_capability(file.as_fd(), drm_ffi::DRM_CAP_SYNCOBJ_TIMELINE.into());
     has_timelines.ok().filter(|answer| answer.value != 0)?;
     let file = DrmDeviceFd::new(file.into());
     let _ = drm_ffi::auth::release_master(file.as_fd());
     // A kernel that can signal an eventfd gets as far as not finding object 0.
     let probe = drm_ffi::syncobj::eventfd(file.as_fd(), 0, 0, file.as_fd(), false);
-    probe.is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound).then_some(file)
+    probe
+        .is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound)
+        .then_some(file)
 }
 
 /// Smithay's pixman renderer maps a buffer without these checks, and would read past its end.
 fn is_well_formed(dmabuf: &Dmabuf) -> bool {
     let starts_inside = dmabuf.handles().zip(dmabuf.offsets()).all(|(fd, offset)| {
-        rustix::fs::seek(fd, rustix::fs::SeekFrom::End(0)).is_ok_and(|size| u64::from(offset) < size)
+        rustix::fs::seek(fd, rustix::fs::SeekFrom::End(0))
+            .is_ok_and(|size| u64::from(offset) < size)
     });
     let row_bits = u64::from(dmabuf.width()) * get_bpp(dmabuf.format().code).unwrap_or(0) as u64;
-    starts_inside && dmabuf.strides().next().is_some_and(|stride| u64::from(stride) * 8 >= row_bits)
+    starts_inside
+        && dmabuf
+            .strides()
+            .next()
+            .is_some_and(|stride| u64::from(stride) * 8 >= row_bits)
 }
 
 /// Hands linux-dmabuf and linux-drm-syncobj to the backend. See [`Backend::serve_buffers`].
@@ -241,7 +298,12 @@ macro_rules! delegate_buffers {
                     BackendHandler::backend(self).dmabuf_state()
                 }
 
-                fn dmabuf_imported(&mut self, _: &DmabufGlobal, dmabuf: Dmabuf, notifier: ImportNotifier) {
+                fn dmabuf_imported(
+                    &mut self,
+                    _: &DmabufGlobal,
+                    dmabuf: Dmabuf,
+                    notifier: ImportNotifier,
+                ) {
                     match BackendHandler::backend(self).import_dmabuf(&dmabuf) {
                         true => drop(notifier.successful::<Self>()),
                         false => notifier.failed(),

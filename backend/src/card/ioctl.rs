@@ -3,8 +3,8 @@
 
 use super::{Request, modeinfo};
 use drm_ffi::{
-    drm_mode_atomic, drm_mode_card_res, drm_mode_closefb, drm_mode_get_blob, drm_mode_get_connector,
-    drm_mode_list_lessees,
+    drm_mode_atomic, drm_mode_card_res, drm_mode_closefb, drm_mode_get_blob,
+    drm_mode_get_connector, drm_mode_list_lessees,
 };
 use rustix::{
     io::{Errno, Result, retry_on_intr},
@@ -87,7 +87,11 @@ pub fn connector(card: BorrowedFd<'_>, connector_id: u32, probe: bool) -> Result
         // SAFETY: each pointer comes with the length of its vector.
         let info = unsafe { call::<GET_CONNECTOR, _>(card, argument) }?;
         if fit(&mut encoders, info.count_encoders, 0) & fit(&mut modes, info.count_modes, BLANK) {
-            return Ok(Connector { info, encoders, modes });
+            return Ok(Connector {
+                info,
+                encoders,
+                modes,
+            });
         }
     }
     Err(Errno::AGAIN)
@@ -96,8 +100,11 @@ pub fn connector(card: BorrowedFd<'_>, connector_id: u32, probe: bool) -> Result
 pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>> {
     let mut data: Vec<u8> = Vec::new();
     for _ in 0..ATTEMPTS {
-        let argument =
-            drm_mode_get_blob { blob_id, length: data.len() as u32, data: data.as_mut_ptr() as u64 };
+        let argument = drm_mode_get_blob {
+            blob_id,
+            length: data.len() as u32,
+            data: data.as_mut_ptr() as u64,
+        };
         // SAFETY: the pointer comes with the length of its vector.
         let length = unsafe { call::<GET_BLOB, _>(card, argument) }?.length as usize;
         if length == data.len() {
@@ -111,8 +118,10 @@ pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>> {
 pub fn atomic(card: BorrowedFd<'_>, request: &Request, flags: u32, user_data: u64) -> Result<()> {
     let (objects, properties): (Vec<u32>, Vec<u32>) = request.values.keys().copied().unzip();
     let values: Vec<u64> = request.values.values().copied().collect();
-    let (objects, counts): (Vec<u32>, Vec<u32>) =
-        objects.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u32)).unzip();
+    let (objects, counts): (Vec<u32>, Vec<u32>) = objects
+        .chunk_by(|a, b| a == b)
+        .map(|run| (run[0], run.len() as u32))
+        .unzip();
     let argument = drm_mode_atomic {
         flags,
         count_objs: objects.len() as u32,
@@ -128,12 +137,20 @@ pub fn atomic(card: BorrowedFd<'_>, request: &Request, flags: u32, user_data: u6
     unsafe { call::<ATOMIC, _>(card, argument) }.map(drop)
 }
 
-pub fn atomic_with_fence(card: BorrowedFd<'_>, request: &Request, property: (u32, u32)) -> Result<OwnedFd> {
+pub fn atomic_with_fence(
+    card: BorrowedFd<'_>,
+    request: &Request,
+    property: (u32, u32),
+) -> Result<OwnedFd> {
     let (mut fence, mut request): (RawFd, Request) = (-1, request.clone());
-    request.values.insert(property, (&raw mut fence).expose_provenance() as u64);
+    request
+        .values
+        .insert(property, (&raw mut fence).expose_provenance() as u64);
     atomic(card, &request, drm_ffi::DRM_MODE_ATOMIC_ALLOW_MODESET, 0)?;
     // SAFETY: if the kernel wrote a descriptor, it is new and ours.
-    (fence >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fence) }).ok_or(Errno::BADF)
+    (fence >= 0)
+        .then(|| unsafe { OwnedFd::from_raw_fd(fence) })
+        .ok_or(Errno::BADF)
 }
 
 pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
@@ -146,7 +163,9 @@ pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
     };
     // SAFETY: the pointer comes with the length of its vector.
     let count = unsafe { call::<LIST_LESSEES, _>(card, argument) }?.count_lessees;
-    fit(&mut ids, count, 0).then_some(ids).ok_or(Errno::OVERFLOW)
+    fit(&mut ids, count, 0)
+        .then_some(ids)
+        .ok_or(Errno::OVERFLOW)
 }
 
 pub fn close_framebuffer(card: BorrowedFd<'_>, fb_id: u32) -> Result<()> {

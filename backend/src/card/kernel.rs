@@ -1,8 +1,8 @@
 //! A card of the running kernel.
 
 use super::{
-    BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector, RawDumb, Request,
-    Resources, ioctl, mode_from_blob,
+    BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector, RawDumb,
+    Request, Resources, ioctl, mode_from_blob,
 };
 use crate::{Error, NotACard};
 use drm_ffi::{self as ffi, mode};
@@ -37,7 +37,9 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> Result<T> {
 }
 
 fn text(characters: &[c_char]) -> String {
-    let bytes = characters.iter().flat_map(|character| character.to_ne_bytes());
+    let bytes = characters
+        .iter()
+        .flat_map(|character| character.to_ne_bytes());
     String::from_utf8_lossy(&bytes.take_while(|byte| *byte != 0).collect::<Vec<u8>>()).into_owned()
 }
 
@@ -56,9 +58,17 @@ impl KernelCard {
         {
             Ok([crtcs, ..]) if !crtcs.is_empty() => {}
             Ok(_) | Err(Errno::OPNOTSUPP) => {
-                return Err(Error::NotACard { path, why: NotACard::OnlyRenders });
+                return Err(Error::NotACard {
+                    path,
+                    why: NotACard::OnlyRenders,
+                });
             }
-            Err(errno) => return Err(Error::Open { path, source: errno.into() }),
+            Err(errno) => {
+                return Err(Error::Open {
+                    path,
+                    source: errno.into(),
+                });
+            }
         }
         let driver = text(&name);
         if ffi::set_capability(card, ffi::DRM_CLIENT_CAP_ATOMIC.into(), true).is_err() {
@@ -76,23 +86,39 @@ impl KernelCard {
         if !is_master(card) && ffi::auth::acquire_master(card).is_err() {
             return Err(Error::Busy { path });
         }
-        fcntl_setfl(card, OFlags::NONBLOCK).map_err(|errno| Error::Open { path, source: errno.into() })?;
-        Ok(KernelCard { fd: Arc::new(fd), driver, known: Mutex::default() })
+        fcntl_setfl(card, OFlags::NONBLOCK).map_err(|errno| Error::Open {
+            path,
+            source: errno.into(),
+        })?;
+        Ok(KernelCard {
+            fd: Arc::new(fd),
+            driver,
+            known: Mutex::default(),
+        })
     }
 
     fn describe(&self, id: u32) -> Result<Property> {
         let (mut values, mut names) = (Vec::new(), Vec::new());
-        let info = retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut names)))?;
+        let info =
+            retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut names)))?;
         let domain = match values[..] {
             [least, greatest] if info.flags & ffi::DRM_MODE_PROP_RANGE != 0 => {
                 Some(Domain::Range(least, greatest))
             }
-            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => {
-                Some(Domain::Names(names.iter().map(|entry| (entry.value, text(&entry.name))).collect()))
-            }
+            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => Some(Domain::Names(
+                names
+                    .iter()
+                    .map(|entry| (entry.value, text(&entry.name)))
+                    .collect(),
+            )),
             _ => None,
         };
-        Ok(Property { id, name: text(&info.name).into(), value: 0, domain: domain.map(Arc::new) })
+        Ok(Property {
+            id,
+            name: text(&info.name).into(),
+            value: 0,
+            domain: domain.map(Arc::new),
+        })
     }
 }
 
@@ -117,12 +143,19 @@ impl Card for KernelCard {
 
     fn encoder(&self, id: EncoderId) -> Result<Encoder> {
         let info = retry(|| mode::get_encoder(self.as_fd(), id.0))?;
-        Ok(Encoder { id, possible_crtcs: info.possible_crtcs, possible_clones: info.possible_clones })
+        Ok(Encoder {
+            id,
+            possible_crtcs: info.possible_crtcs,
+            possible_clones: info.possible_clones,
+        })
     }
 
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
         let mut formats = Vec::new();
-        Ok((retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?.possible_crtcs, formats))
+        Ok((
+            retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?.possible_crtcs,
+            formats,
+        ))
     }
 
     fn is_master(&self) -> bool {
@@ -134,8 +167,11 @@ impl Card for KernelCard {
     }
 
     fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector> {
-        let ioctl::Connector { info, encoders, modes } =
-            ioctl::connector(self.as_fd(), connector.0, look == Look::Probe)?;
+        let ioctl::Connector {
+            info,
+            encoders,
+            modes,
+        } = ioctl::connector(self.as_fd(), connector.0, look == Look::Probe)?;
         Ok(RawConnector {
             kind: ConnectorKind(info.connector_type),
             index: info.connector_type_id,
@@ -145,7 +181,10 @@ impl Card for KernelCard {
                 _ => Status::Unknown,
             },
             encoders: encoders.into_iter().map(EncoderId).collect(),
-            modes: modes.iter().filter_map(|mode| mode_from_blob(mode)).collect(),
+            modes: modes
+                .iter()
+                .filter_map(|mode| mode_from_blob(mode))
+                .collect(),
             size_mm: (info.mm_width, info.mm_height),
             // The kernel's numbers, which libdrm shifts by one.
             subpixel: match info.subpixel {
@@ -176,9 +215,16 @@ impl Card for KernelCard {
                 Entry::Occupied(entry) => entry.into_mut(),
                 Entry::Vacant(entry) => entry.insert(self.describe(id)?),
             };
-            Ok(Property { value, ..description.clone() })
+            Ok(Property {
+                value,
+                ..description.clone()
+            })
         };
-        ids.into_iter().zip(values).map(property).collect::<Result<_>>().map(Properties)
+        ids.into_iter()
+            .zip(values)
+            .map(property)
+            .collect::<Result<_>>()
+            .map(Properties)
     }
 
     fn blob(&self, blob: u32) -> Result<Vec<u8>> {
@@ -194,11 +240,16 @@ impl Card for KernelCard {
     }
 
     fn create_dumb(&self, (width, height): (u16, u16)) -> Result<RawDumb> {
-        let dumb = retry(|| mode::dumbbuffer::create(self.as_fd(), width.into(), height.into(), 32, 0))?;
+        let dumb =
+            retry(|| mode::dumbbuffer::create(self.as_fd(), width.into(), height.into(), 32, 0))?;
         let mapping = retry(|| mode::dumbbuffer::map(self.as_fd(), dumb.handle, 0, 0))
             .and_then(|map| Mapping::of_file(self.as_fd(), map.offset, dumb.size as usize))
             .inspect_err(|_| self.close_handle(dumb.handle))?;
-        Ok(RawDumb { handle: dumb.handle, pitch: dumb.pitch, mapping: Arc::new(mapping) })
+        Ok(RawDumb {
+            handle: dumb.handle,
+            pitch: dumb.pitch,
+            mapping: Arc::new(mapping),
+        })
     }
 
     fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32> {
@@ -210,12 +261,33 @@ impl Card for KernelCard {
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
-        let BufferLayout { size, format, modifier, handles, pitches, offsets } = layout;
+        let BufferLayout {
+            size,
+            format,
+            modifier,
+            handles,
+            pitches,
+            offsets,
+        } = layout;
         let (width, height, format) = (size.0.into(), size.1.into(), *format as u32);
         let modifiers = handles.map(|handle| modifier.filter(|_| handle != 0).map_or(0, u64::from));
-        let flags = if modifier.is_some() { ffi::DRM_MODE_FB_MODIFIERS } else { 0 };
+        let flags = if modifier.is_some() {
+            ffi::DRM_MODE_FB_MODIFIERS
+        } else {
+            0
+        };
         let added = retry(|| {
-            mode::add_fb2(self.as_fd(), width, height, format, handles, pitches, offsets, &modifiers, flags)
+            mode::add_fb2(
+                self.as_fd(),
+                width,
+                height,
+                format,
+                handles,
+                pitches,
+                offsets,
+                &modifiers,
+                flags,
+            )
         });
         Ok(added?.fb_id)
     }
@@ -236,8 +308,13 @@ impl Card for KernelCard {
         const MODESET: u32 = ffi::DRM_MODE_ATOMIC_ALLOW_MODESET;
         let (flags, token) = match commit {
             Commit::Test => (MODESET | ffi::DRM_MODE_ATOMIC_TEST_ONLY, 0),
-            Commit::Flip { token, tears: false } => (WITH_EVENT, token),
-            Commit::Flip { token, tears: true } => (WITH_EVENT | ffi::DRM_MODE_PAGE_FLIP_ASYNC, token),
+            Commit::Flip {
+                token,
+                tears: false,
+            } => (WITH_EVENT, token),
+            Commit::Flip { token, tears: true } => {
+                (WITH_EVENT | ffi::DRM_MODE_PAGE_FLIP_ASYNC, token)
+            }
             Commit::Modeset { token } => (MODESET | WITH_EVENT, token),
             Commit::BlockingModeset => (MODESET, 0),
         };
@@ -261,7 +338,9 @@ impl Card for KernelCard {
     fn create_lease(&self, objects: &[u32]) -> Result<(u32, OwnedFd)> {
         let lease = retry(|| mode::create_lease(self.as_fd(), objects, OFlags::CLOEXEC.bits()))?;
         // SAFETY: the kernel has just opened this descriptor for us.
-        Ok((lease.lessee_id, unsafe { std::os::fd::FromRawFd::from_raw_fd(lease.fd as i32) }))
+        Ok((lease.lessee_id, unsafe {
+            std::os::fd::FromRawFd::from_raw_fd(lease.fd as i32)
+        }))
     }
 
     fn revoke_lease(&self, lessee: u32) -> Result<()> {
@@ -275,12 +354,15 @@ impl Card for KernelCard {
 
 /// Picks the `drm_event_vblank`s of flips out of a run of events.
 fn parse_events(mut bytes: &[u8]) -> Vec<FlipEvent> {
-    let word = |event: &[u8], index: usize| Some(u32::from_ne_bytes(*event.get(index * 4..)?.first_chunk()?));
+    let word = |event: &[u8], index: usize| {
+        Some(u32::from_ne_bytes(*event.get(index * 4..)?.first_chunk()?))
+    };
     let flip = |event: &[u8]| {
         word(event, 0).filter(|kind| *kind == ffi::DRM_EVENT_FLIP_COMPLETE)?;
         Some(FlipEvent {
             token: u64::from_ne_bytes(*event.get(8..)?.first_chunk()?),
-            time: Duration::from_secs(word(event, 4)?.into()) + Duration::from_micros(word(event, 5)?.into()),
+            time: Duration::from_secs(word(event, 4)?.into())
+                + Duration::from_micros(word(event, 5)?.into()),
             sequence: word(event, 6)?,
             crtc: CrtcId(word(event, 7)?),
         })
@@ -302,10 +384,33 @@ mod tests {
     #[test]
     fn odd_events_are_skipped() {
         let flip = [ffi::DRM_EVENT_FLIP_COMPLETE, 32, 7, 7, 1, 500_000, 9, 40];
-        let words =
-            [&[0x8000_0000, 12, 0][..], &[ffi::DRM_EVENT_FLIP_COMPLETE, 0], &flip, &flip[..5]].concat();
-        let events = parse_events(&words.into_iter().flat_map(u32::to_ne_bytes).collect::<Vec<_>>());
-        let [FlipEvent { crtc, token, sequence, time }] = events[..] else { panic!("{events:?}") };
-        assert_eq!((crtc, token, sequence, time), (CrtcId(40), 7 << 32 | 7, 9, Duration::from_millis(1500)));
+        let words = [
+            &[0x8000_0000, 12, 0][..],
+            &[ffi::DRM_EVENT_FLIP_COMPLETE, 0],
+            &flip,
+            &flip[..5],
+        ]
+        .concat();
+        let events = parse_events(
+            &words
+                .into_iter()
+                .flat_map(u32::to_ne_bytes)
+                .collect::<Vec<_>>(),
+        );
+        let [
+            FlipEvent {
+                crtc,
+                token,
+                sequence,
+                time,
+            },
+        ] = events[..]
+        else {
+            panic!("{events:?}")
+        };
+        assert_eq!(
+            (crtc, token, sequence, time),
+            (CrtcId(40), 7 << 32 | 7, 9, Duration::from_millis(1500))
+        );
     }
 }

@@ -112,8 +112,13 @@ pub(crate) struct Property {
 impl Property {
     /// The number behind one of its names.
     pub fn number_of(&self, name: &str) -> Option<u64> {
-        let Domain::Names(names) = &**self.domain.as_ref()? else { return None };
-        names.iter().find(|(_, known)| known == name).map(|(number, _)| *number)
+        let Domain::Names(names) = &**self.domain.as_ref()? else {
+            return None;
+        };
+        names
+            .iter()
+            .find(|(_, known)| known == name)
+            .map(|(number, _)| *number)
     }
 
     /// The least and the greatest value, if it takes a range.
@@ -165,7 +170,14 @@ pub(crate) struct BufferLayout {
 impl BufferLayout {
     pub fn of_dumb(dumb: &RawDumb, size: (u16, u16), format: Fourcc) -> BufferLayout {
         let (handles, pitches) = ([dumb.handle, 0, 0, 0], [dumb.pitch, 0, 0, 0]);
-        BufferLayout { size, format, modifier: None, handles, pitches, offsets: [0; 4] }
+        BufferLayout {
+            size,
+            format,
+            modifier: None,
+            handles,
+            pitches,
+            offsets: [0; 4],
+        }
     }
 }
 

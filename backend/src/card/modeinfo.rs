@@ -31,10 +31,22 @@ pub(crate) fn mode_to_blob(mode: &Mode) -> Vec<u8> {
     let mut blob = mode.clock_khz.to_ne_bytes().to_vec();
     for (axis, extra) in [(mode.horizontal, mode.hskew), (mode.vertical, mode.vscan)] {
         blob.extend(
-            [axis.active, axis.sync_start, axis.sync_end, axis.total, extra].map(u16::to_ne_bytes).concat(),
+            [
+                axis.active,
+                axis.sync_start,
+                axis.sync_end,
+                axis.total,
+                extra,
+            ]
+            .map(u16::to_ne_bytes)
+            .concat(),
         );
     }
-    blob.extend([(mode.refresh_mhz() + 500) / 1000, mode.flags].map(u32::to_ne_bytes).concat());
+    blob.extend(
+        [(mode.refresh_mhz() + 500) / 1000, mode.flags]
+            .map(u32::to_ne_bytes)
+            .concat(),
+    );
     blob.resize(NAME_OFFSET, 0);
     blob.extend(format!("{}x{}", mode.size().0, mode.size().1).bytes());
     blob.resize(SIZE, 0);
@@ -49,9 +61,19 @@ mod tests {
 
     #[test]
     fn the_layout_is_the_kernels() {
-        assert_eq!((size_of::<Kernel>(), offset_of!(Kernel, name)), (SIZE, NAME_OFFSET));
-        assert_eq!([offset_of!(Kernel, vdisplay), offset_of!(Kernel, flags)], [14, 28]);
-        let mode = Mode { hskew: 3, vscan: 1, ..Mode::cvt(1280, 720, 60_000).unwrap() };
+        assert_eq!(
+            (size_of::<Kernel>(), offset_of!(Kernel, name)),
+            (SIZE, NAME_OFFSET)
+        );
+        assert_eq!(
+            [offset_of!(Kernel, vdisplay), offset_of!(Kernel, flags)],
+            [14, 28]
+        );
+        let mode = Mode {
+            hskew: 3,
+            vscan: 1,
+            ..Mode::cvt(1280, 720, 60_000).unwrap()
+        };
         assert_eq!(mode_from_blob(&mode_to_blob(&mode)), Some((mode, false)));
     }
 }

@@ -25,7 +25,10 @@ pub(crate) struct Blob {
 
 impl Blob {
     pub fn new(card: &Arc<dyn Card>, data: &[u8]) -> Result<Blob> {
-        Ok(Blob { id: card.create_blob(data)?, card: card.clone() })
+        Ok(Blob {
+            id: card.create_blob(data)?,
+            card: card.clone(),
+        })
     }
 }
 
@@ -44,7 +47,11 @@ pub(crate) struct Framebuffer {
 
 impl Framebuffer {
     pub fn new(card: &Arc<dyn Card>, layout: &BufferLayout) -> Result<Framebuffer> {
-        Ok(Framebuffer { id: card.add_framebuffer(layout)?, card: card.clone(), is_removed: false.into() })
+        Ok(Framebuffer {
+            id: card.add_framebuffer(layout)?,
+            card: card.clone(),
+            is_removed: false.into(),
+        })
     }
 
     /// For a buffer that Mesa does not know under this card's descriptor, or it would lose its handle.
@@ -56,17 +63,32 @@ impl Framebuffer {
     ) -> Result<Framebuffer> {
         let side = |pixels: u32| u16::try_from(pixels).map_err(|_| Errno::INVAL);
         let size = (side(dmabuf.width())?, side(dmabuf.height())?);
-        let mut layout =
-            BufferLayout { size, format, modifier, handles: [0; 4], pitches: [0; 4], offsets: [0; 4] };
+        let mut layout = BufferLayout {
+            size,
+            format,
+            modifier,
+            handles: [0; 4],
+            pitches: [0; 4],
+            offsets: [0; 4],
+        };
         let mut planes = (0..4).zip(dmabuf.handles().zip(dmabuf.strides().zip(dmabuf.offsets())));
         let imported = planes.try_for_each(|(index, (file, (pitch, offset)))| {
-            (layout.handles[index], layout.pitches[index], layout.offsets[index]) =
-                (card.import(file)?, pitch, offset);
+            (
+                layout.handles[index],
+                layout.pitches[index],
+                layout.offsets[index],
+            ) = (card.import(file)?, pitch, offset);
             Ok(())
         });
         let framebuffer = imported.and_then(|()| Framebuffer::new(card, &layout));
-        let handles: BTreeSet<u32> = layout.handles.into_iter().filter(|handle| *handle != 0).collect();
-        handles.into_iter().for_each(|handle| card.close_handle(handle));
+        let handles: BTreeSet<u32> = layout
+            .handles
+            .into_iter()
+            .filter(|handle| *handle != 0)
+            .collect();
+        handles
+            .into_iter()
+            .for_each(|handle| card.close_handle(handle));
         framebuffer
     }
 
@@ -97,17 +119,23 @@ pub(crate) struct DumbBuffer {
 impl DumbBuffer {
     /// A buffer whose mapping is known to hold every row.
     pub fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> Result<DumbBuffer> {
-        let buffer = DumbBuffer { raw: card.create_dumb(size)?, size, card: card.clone() };
+        let buffer = DumbBuffer {
+            raw: card.create_dumb(size)?,
+            size,
+            card: card.clone(),
+        };
         let pitch = buffer.raw.pitch as usize;
-        let fits =
-            pitch >= usize::from(size.0) * 4 && buffer.raw.mapping.length >= pitch * usize::from(size.1);
+        let fits = pitch >= usize::from(size.0) * 4
+            && buffer.raw.mapping.length >= pitch * usize::from(size.1);
         fits.then_some(buffer).ok_or(Errno::INVAL)
     }
 
     /// Takes now the page faults that the first drawing would.
     pub fn faulted_in(self) -> DumbBuffer {
         let mapping = &self.raw.mapping;
-        (0..mapping.length).step_by(rustix::param::page_size()).for_each(|byte| _ = mapping.pixel(byte / 4));
+        (0..mapping.length)
+            .step_by(rustix::param::page_size())
+            .for_each(|byte| _ = mapping.pixel(byte / 4));
         self
     }
 
@@ -116,7 +144,14 @@ impl DumbBuffer {
         let start = row * self.raw.pitch as usize + column * 4;
         if start + bytes.len() <= self.raw.mapping.length {
             // SAFETY: the range is inside the mapping, to which no reference exists.
-            unsafe { self.raw.mapping.start.cast::<u8>().add(start).copy_from(bytes.as_ptr(), bytes.len()) };
+            unsafe {
+                self.raw
+                    .mapping
+                    .start
+                    .cast::<u8>()
+                    .add(start)
+                    .copy_from(bytes.as_ptr(), bytes.len())
+            };
         }
     }
 }
@@ -144,15 +179,25 @@ impl Mapping {
 
     pub fn of_file(file: BorrowedFd<'_>, offset: u64, length: usize) -> Result<Mapping> {
         // SAFETY: with no address given, the kernel picks one that nothing else uses.
-        let start =
-            unsafe { mm::mmap(ptr::null_mut(), length, Self::ACCESS, MapFlags::SHARED, file, offset) }?;
+        let start = unsafe {
+            mm::mmap(
+                ptr::null_mut(),
+                length,
+                Self::ACCESS,
+                MapFlags::SHARED,
+                file,
+                offset,
+            )
+        }?;
         Ok(Mapping { start, length })
     }
 
     #[cfg(feature = "sim")]
     pub fn anonymous(length: usize) -> Result<Mapping> {
         // SAFETY: with no address given, the kernel picks one that nothing else uses.
-        let start = unsafe { mm::mmap_anonymous(ptr::null_mut(), length, Self::ACCESS, MapFlags::PRIVATE) }?;
+        let start = unsafe {
+            mm::mmap_anonymous(ptr::null_mut(), length, Self::ACCESS, MapFlags::PRIVATE)
+        }?;
         Ok(Mapping { start, length })
     }
 
@@ -162,7 +207,9 @@ impl Mapping {
     }
 
     pub fn to_pixels(&self) -> Vec<u32> {
-        (0..self.length / 4).filter_map(|index| self.pixel(index)).collect()
+        (0..self.length / 4)
+            .filter_map(|index| self.pixel(index))
+            .collect()
     }
 
     pub fn pixels(&self) -> *mut u32 {
@@ -194,7 +241,10 @@ impl Request {
         name: &str,
         value: impl Into<u64>,
     ) -> Result<()> {
-        self.values.insert((object, properties.get(name).ok_or(Errno::NOENT)?.id), value.into());
+        self.values.insert(
+            (object, properties.get(name).ok_or(Errno::NOENT)?.id),
+            value.into(),
+        );
         Ok(())
     }
 

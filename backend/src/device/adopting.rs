@@ -13,21 +13,34 @@ use std::{collections::BTreeMap, time::Duration};
 
 impl Device {
     pub(super) fn adopt(&mut self, prepared: Prepared, shared: &mut Shared) {
-        let Prepared { outcome, tunings, refused_gamma, draft, .. } = prepared;
+        let Prepared {
+            outcome,
+            tunings,
+            refused_gamma,
+            draft,
+            ..
+        } = prepared;
         self.surfaces.retain(|_, surface| {
             surface
                 .parts
                 .iter()
                 .all(|part| outcome.plan.pipelines.get(&part.connector) == Some(&part.pipeline))
-                && draft.fresh.iter().all(|fresh| fresh.connector != surface.connector)
+                && draft
+                    .fresh
+                    .iter()
+                    .all(|fresh| fresh.connector != surface.connector)
         });
         // Where all heads share one picture, as on qxl, a modeset on one wipes the others.
         if draft.is_modeset {
-            self.surfaces.values_mut().for_each(|surface| surface.refresh(shared.now));
+            self.surfaces
+                .values_mut()
+                .for_each(|surface| surface.refresh(shared.now));
         }
         let mut is_unfinished = false;
         for fresh in draft.fresh {
-            let Some((_, buffer)) = self.staged.remove(&fresh.connector) else { continue };
+            let Some((_, buffer)) = self.staged.remove(&fresh.connector) else {
+                continue;
+            };
             if let Some(port) = self.ports.get_mut(&fresh.connector) {
                 port.needs_a_restart = false;
                 is_unfinished |= port.health.committed(shared.now);
@@ -45,20 +58,25 @@ impl Device {
         for surface in self.surfaces.values_mut() {
             let tuning = tunings.get(&surface.connector);
             surface.is_asleep = tuning.is_some_and(|tuning| tuning.is_asleep);
-            surface.pacer.set_variable(tuning.is_some_and(|tuning| tuning.vrr));
+            surface
+                .pacer
+                .set_variable(tuning.is_some_and(|tuning| tuning.vrr));
         }
-        draft
-            .tuned
-            .into_iter()
-            .for_each(|(id, name, value)| self.note_property(id, name, value, &tunings, shared.now));
+        draft.tuned.into_iter().for_each(|(id, name, value)| {
+            self.note_property(id, name, value, &tunings, shared.now)
+        });
         self.update_heads(&outcome, tunings);
         for id in refused_gamma {
-            self.ports.entry(id).and_modify(|port| port.gamma_is_refused = true);
+            self.ports
+                .entry(id)
+                .and_modify(|port| port.gamma_is_refused = true);
         }
         self.outcome = outcome;
 
         let is_pending = |id: &ConnectorId| {
-            self.ports.get(id).is_some_and(|port| port.head.reason == Some(Reason::Pending))
+            self.ports
+                .get(id)
+                .is_some_and(|port| port.head.reason == Some(Reason::Pending))
         };
         is_unfinished |= self.ports.keys().any(is_pending);
         self.suspects.retain(is_pending);
@@ -80,15 +98,24 @@ impl Device {
         tunings: &BTreeMap<ConnectorId, Tuning>,
         now: Duration,
     ) {
-        let Some(connector) = self.connectors.get_mut(&id) else { return };
+        let Some(connector) = self.connectors.get_mut(&id) else {
+            return;
+        };
         connector.link_is_bad &= name != "link-status";
-        let Some(original) = connector.properties.replace(name, value) else { return };
+        let Some(original) = connector.properties.replace(name, value) else {
+            return;
+        };
         let originals = self.originals.entry(id).or_default();
-        match tunings.get(&id).is_some_and(|tuning| tuning.properties.contains_key(name)) {
+        match tunings
+            .get(&id)
+            .is_some_and(|tuning| tuning.properties.contains_key(name))
+        {
             true => drop(originals.entry(name).or_insert(original)),
             false => drop(originals.remove(name)),
         }
-        self.ports.entry(id).and_modify(|port| port.head.properties.clone_from(&connector.properties));
+        self.ports
+            .entry(id)
+            .and_modify(|port| port.head.properties.clone_from(&connector.properties));
         // The hardware's state follows with no event.
         if name == PRIVACY_SWITCH {
             self.agenda.schedule(Scan::of([id], Look::Reread), now);
@@ -103,10 +130,17 @@ impl Device {
                 continue;
             }
             (port.mode, port.tuning) = (outcome.mode(*id), tunings.remove(id).unwrap_or_default());
-            let crtc = outcome.plan.pipelines.get(id).map(|pipeline| pipeline.route.crtc);
+            let crtc = outcome
+                .plan
+                .pipelines
+                .get(id)
+                .map(|pipeline| pipeline.route.crtc);
             let gamma_size = crtc.and_then(|crtc| self.hardware.as_ref()?.gamma_sizes.get(&crtc));
             port.head.gamma_size = gamma_size.copied().unwrap_or(0);
-            port.head.best_depth = self.connectors.get(id).and_then(|connector| port.tuning.depth(connector));
+            port.head.best_depth = self
+                .connectors
+                .get(id)
+                .and_then(|connector| port.tuning.depth(connector));
             port.head.refused_modes = outcome.refused_modes.get(id).cloned().unwrap_or_default();
         }
     }
@@ -114,12 +148,25 @@ impl Device {
     /// Some monitors need a moment, and send no event when they are ready.
     fn look_again_at_the_dark(&mut self, now: Duration) {
         let may_mend = self.ports.iter().filter(|(_, port)| {
-            port.mode.is_none() && matches!(port.head.reason, Some(Reason::NoModes | Reason::Refused { .. }))
+            port.mode.is_none()
+                && matches!(
+                    port.head.reason,
+                    Some(Reason::NoModes | Reason::Refused { .. })
+                )
         });
-        let connectors: Vec<ConnectorId> =
-            may_mend.map(|(id, _)| id).chain(&self.unreadable).copied().collect();
-        if !connectors.is_empty() || self.hardware.as_ref().is_some_and(|hardware| hardware.is_partial) {
-            self.agenda.look_again(Scan::of(connectors, Look::Probe), now);
+        let connectors: Vec<ConnectorId> = may_mend
+            .map(|(id, _)| id)
+            .chain(&self.unreadable)
+            .copied()
+            .collect();
+        if !connectors.is_empty()
+            || self
+                .hardware
+                .as_ref()
+                .is_some_and(|hardware| hardware.is_partial)
+        {
+            self.agenda
+                .look_again(Scan::of(connectors, Look::Probe), now);
         }
     }
 }

@@ -41,13 +41,26 @@ impl Device {
         }
         let (token, is_blocking) = (shared.next_number(), prepared.draft.is_silent);
         let awaited = match prepared.powers_off() {
-            true => prepared.power_off.values.keys().map(|(crtc, _)| CrtcId(*crtc)).collect(),
+            true => prepared
+                .power_off
+                .values
+                .keys()
+                .map(|(crtc, _)| CrtcId(*crtc))
+                .collect(),
             false => prepared.draft.touched.clone(),
         };
-        self.stage =
-            Stage::Draining(Transition { prepared, is_blocking, token, awaited, spares: Spares::new() });
+        self.stage = Stage::Draining(Transition {
+            prepared,
+            is_blocking,
+            token,
+            awaited,
+            spares: Spares::new(),
+        });
         if !self.allows_overlays() {
-            let users = self.surfaces.values_mut().filter(|surface| surface.has_overlays());
+            let users = self
+                .surfaces
+                .values_mut()
+                .filter(|surface| surface.has_overlays());
             users.for_each(|surface| surface.pacer.request(shared.now));
         }
     }
@@ -55,7 +68,9 @@ impl Device {
     /// One commit is done. After a power-off, the real one follows.
     fn finish_commit(&mut self, mut prepared: Prepared, shared: &mut Shared) {
         if prepared.is_modeset() {
-            self.surfaces.values_mut().for_each(|surface| surface.pacer.wait_longer(shared.now));
+            self.surfaces
+                .values_mut()
+                .for_each(|surface| surface.pacer.wait_longer(shared.now));
         }
         if !prepared.powers_off() {
             return self.adopt(prepared, shared);
@@ -67,25 +82,37 @@ impl Device {
     /// A modeset was tested without them.
     pub fn allows_overlays(&self) -> bool {
         match &self.stage {
-            Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
-                !transition.prepared.draft.is_modeset
-            }
+            Stage::Draining(transition)
+            | Stage::Committing(transition)
+            | Stage::Settling(transition, _) => !transition.prepared.draft.is_modeset,
             _ => true,
         }
     }
 
     fn has_overlays_to_give_up(&self, surface: &Surface) -> bool {
-        surface.has_overlays() && !self.allows_overlays() && surface.output().is_some() && !surface.is_asleep
+        surface.has_overlays()
+            && !self.allows_overlays()
+            && surface.output().is_some()
+            && !surface.is_asleep
     }
 
     /// Whether a commit keeps this surface from flipping.
     pub(super) fn holds(&self, surface: &Surface) -> bool {
         match &self.stage {
             Stage::Draining(_) if self.has_overlays_to_give_up(surface) => false,
-            Stage::Draining(transition) | Stage::Committing(transition) | Stage::Settling(transition, _) => {
-                let Transition { prepared, is_blocking, .. } = transition;
+            Stage::Draining(transition)
+            | Stage::Committing(transition)
+            | Stage::Settling(transition, _) => {
+                let Transition {
+                    prepared,
+                    is_blocking,
+                    ..
+                } = transition;
                 (*is_blocking && prepared.is_modeset())
-                    || surface.parts.iter().any(|part| prepared.draft.touched.contains(&part.crtc()))
+                    || surface
+                        .parts
+                        .iter()
+                        .any(|part| prepared.draft.touched.contains(&part.crtc()))
             }
             Stage::WritingBack => true,
             _ => false,
@@ -98,22 +125,30 @@ impl Device {
             return None;
         };
         let is_drained = self.surfaces.values().all(|surface| {
-            !(self.has_overlays_to_give_up(surface) || self.holds(surface) && surface.pacer.is_flipping())
+            !(self.has_overlays_to_give_up(surface)
+                || self.holds(surface) && surface.pacer.is_flipping())
         });
-        let shown = transition.prepared.draft.fresh.iter().filter(|fresh| !fresh.inherits_picture);
+        let shown = transition
+            .prepared
+            .draft
+            .fresh
+            .iter()
+            .filter(|fresh| !fresh.inherits_picture);
         is_drained.then(|| shown.map(|fresh| fresh.connector).collect())
     }
 
     pub fn first_frame(&mut self, connector: ConnectorId) -> Option<FirstFrame<'_>> {
         let (spec, buffer) = self.staged.get_mut(&connector)?;
         // Some cards cannot power off, and would go on showing the desktop.
-        let is_asleep =
-            matches!(&self.stage, Stage::Draining(transition) if transition.prepared.is_asleep(connector));
+        let is_asleep = matches!(&self.stage, Stage::Draining(transition) if transition.prepared.is_asleep(connector));
         let port = self
             .ports
             .get(&connector)
             .filter(|port| !is_asleep && port.mode.map(|mode| mode.size()) == Some(spec.size));
-        Some(FirstFrame { buffer, head: port.map(|port| port.head.id) })
+        Some(FirstFrame {
+            buffer,
+            head: port.map(|port| port.head.id),
+        })
     }
 
     pub fn blank_first_frame(
@@ -131,12 +166,27 @@ impl Device {
         }
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Draining(transition) => {
-                let Transition { prepared, is_blocking, token, .. } = &transition;
-                let request =
-                    if prepared.powers_off() { &prepared.power_off } else { &prepared.draft.request };
-                let commit =
-                    if *is_blocking { Commit::BlockingModeset } else { Commit::Modeset { token: *token } };
-                self.worker.start(Job::Commit(request.clone(), commit, self.spares_for(&transition)));
+                let Transition {
+                    prepared,
+                    is_blocking,
+                    token,
+                    ..
+                } = &transition;
+                let request = if prepared.powers_off() {
+                    &prepared.power_off
+                } else {
+                    &prepared.draft.request
+                };
+                let commit = if *is_blocking {
+                    Commit::BlockingModeset
+                } else {
+                    Commit::Modeset { token: *token }
+                };
+                self.worker.start(Job::Commit(
+                    request.clone(),
+                    commit,
+                    self.spares_for(&transition),
+                ));
                 Stage::Committing(transition)
             }
             other => other,
@@ -146,15 +196,20 @@ impl Device {
     /// Clearing and mapping a dumb buffer would cost the other outputs a frame.
     fn spares_for(
         &self,
-        Transition { prepared, is_blocking, .. }: &Transition,
+        Transition {
+            prepared,
+            is_blocking,
+            ..
+        }: &Transition,
     ) -> Vec<(ConnectorId, (u16, u16))> {
-        let is_wanted = self.workshop.kind == RendererKind::Pixman && !is_blocking && !prepared.powers_off();
-        let fresh = prepared
-            .draft
-            .fresh
-            .iter()
-            .filter(|fresh| is_wanted && !fresh.inherits_picture && !prepared.is_asleep(fresh.connector));
-        fresh.map(|fresh| (fresh.connector, fresh.buffer.size)).collect()
+        let is_wanted =
+            self.workshop.kind == RendererKind::Pixman && !is_blocking && !prepared.powers_off();
+        let fresh = prepared.draft.fresh.iter().filter(|fresh| {
+            is_wanted && !fresh.inherits_picture && !prepared.is_asleep(fresh.connector)
+        });
+        fresh
+            .map(|fresh| (fresh.connector, fresh.buffer.size))
+            .collect()
     }
 
     pub(super) fn committed(
@@ -167,7 +222,9 @@ impl Device {
             Ok(()) if transition.is_blocking => self.finish_commit(transition.prepared, shared),
             Ok(()) => {
                 let fresh = transition.prepared.draft.fresh.iter();
-                let time = fresh.map(|fresh| patience(fresh.mode)).fold(MODESET_TIME, Duration::max);
+                let time = fresh
+                    .map(|fresh| patience(fresh.mode))
+                    .fold(MODESET_TIME, Duration::max);
                 self.stage = Stage::Settling(transition, shared.now + time);
             }
             Err(errno) if transition.may_pass_blocking(errno) => {
@@ -175,7 +232,9 @@ impl Device {
                 self.stage = Stage::Draining(transition);
             }
             // If the CRTC will not go off, the real commit may still help.
-            Err(_) if transition.prepared.powers_off() => self.finish_commit(transition.prepared, shared),
+            Err(_) if transition.prepared.powers_off() => {
+                self.finish_commit(transition.prepared, shared)
+            }
             Err(errno) => self.commit_failed(&transition.prepared, errno, shared),
         }
     }
@@ -187,10 +246,12 @@ impl Device {
             Stage::Settling(transition, deadline)
                 if transition.awaited.is_empty() || deadline <= shared.now =>
             {
-                let silent =
-                    transition.prepared.draft.fresh.iter().filter(|fresh| {
-                        fresh.parts.iter().any(|part| transition.awaited.contains(&part.crtc()))
-                    });
+                let silent = transition.prepared.draft.fresh.iter().filter(|fresh| {
+                    fresh
+                        .parts
+                        .iter()
+                        .any(|part| transition.awaited.contains(&part.crtc()))
+                });
                 for port in silent.filter_map(|fresh| self.ports.get(&fresh.connector)) {
                     port.report(Symptom::FlipLost, shared);
                 }

@@ -10,14 +10,20 @@ use headway_output_manager::{
 
 /// The items whose bits are set in a mask.
 fn pick(mask: u32, items: impl IntoIterator<Item = u32>) -> Vec<u32> {
-    (0..u32::BITS).zip(items).filter(|(bit, _)| mask >> bit & 1 == 1).map(|(_, item)| item).collect()
+    (0..u32::BITS)
+        .zip(items)
+        .filter(|(bit, _)| mask >> bit & 1 == 1)
+        .map(|(_, item)| item)
+        .collect()
 }
 
 impl Device {
     pub fn describe_card(&self) -> Card {
         let mut card = Card::default();
         (card.path, card.driver) = (self.path.display().to_string(), self.open.driver.clone());
-        let Some(hardware) = &self.hardware else { return card };
+        let Some(hardware) = &self.hardware else {
+            return card;
+        };
         card.crtcs = hardware.topology.crtcs.iter().map(|crtc| crtc.0).collect();
         for known in &hardware.topology.encoders {
             let mut encoder = Encoder::default();
@@ -34,8 +40,11 @@ impl Device {
             let mut plane = Plane::default();
             (plane.id, plane.kind) = (known.id, known.kind.name().into());
             plane.possible_crtcs = pick(known.possible_crtcs, card.crtcs.clone());
-            plane.crtc =
-                self.surfaces.values().find_map(|surface| surface.crtc_fed_by(known.id)).map(|crtc| crtc.0);
+            plane.crtc = self
+                .surfaces
+                .values()
+                .find_map(|surface| surface.crtc_fed_by(known.id))
+                .map(|crtc| crtc.0);
             card.planes.push(plane);
         }
         card
@@ -43,9 +52,10 @@ impl Device {
 
     /// The name under which a connector is reported. `heads` are those of all cards.
     pub fn name_of(&self, connector: &Connector, is_taken: impl Fn(&str) -> bool) -> String {
-        self.ports
-            .get(&connector.id)
-            .map_or_else(|| super::scanning::free_name(connector, is_taken), |port| port.head.name.clone())
+        self.ports.get(&connector.id).map_or_else(
+            || super::scanning::free_name(connector, is_taken),
+            |port| port.head.name.clone(),
+        )
     }
 
     /// Every connector but those for writeback, with its name.
@@ -53,7 +63,10 @@ impl Device {
         &self,
         taken: &mut std::collections::BTreeSet<String>,
     ) -> Vec<(String, &Connector)> {
-        let real = self.connectors.values().filter(|connector| !connector.kind.is_writeback());
+        let real = self
+            .connectors
+            .values()
+            .filter(|connector| !connector.kind.is_writeback());
         real.map(|connector| {
             let name = self.name_of(connector, |name| taken.contains(name));
             taken.insert(name.clone());
@@ -69,28 +82,52 @@ impl Device {
         heads: &[Head],
         is_paused: bool,
     ) -> Output {
-        let head = self.ports.get(&connector.id).map(|port| port.head.clone()).unwrap_or_else(|| {
-            let mut head = Head::new(HeadId(0), name);
-            head.refresh(connector);
-            head.port = self.port_path(connector);
-            head
-        });
+        let head = self
+            .ports
+            .get(&connector.id)
+            .map(|port| port.head.clone())
+            .unwrap_or_else(|| {
+                let mut head = Head::new(HeadId(0), name);
+                head.refresh(connector);
+                head.port = self.port_path(connector);
+                head
+            });
         let mut output = Output::new(&head, heads, is_paused);
-        (output.card, output.connector, output.connector_id) =
-            (self.path.display().to_string(), connector.name(), connector.id.0);
+        (output.card, output.connector, output.connector_id) = (
+            self.path.display().to_string(),
+            connector.name(),
+            connector.id.0,
+        );
         output.raw = Raw::of(connector);
         output.mst_path.clone_from(&connector.path);
         output.link_status = if connector.link_is_bad { "bad" } else { "good" }.into();
         output.possible_encoders = connector.encoders.iter().map(|encoder| encoder.0).collect();
 
-        let surface =
-            self.surfaces.values().find(|surface| surface.connector == connector.id && !surface.is_retired);
+        let surface = self
+            .surfaces
+            .values()
+            .find(|surface| surface.connector == connector.id && !surface.is_retired);
         output.stats = surface.map(|surface| surface.stats());
-        output.stats.iter_mut().for_each(|stats| stats.renderer = self.workshop.kind.to_string());
+        output
+            .stats
+            .iter_mut()
+            .for_each(|stats| stats.renderer = self.workshop.kind.to_string());
 
-        let leased = self.leases.iter().find_map(|lease| lease.routes.get(&connector.id).copied());
-        let route = self.outcome.plan.pipelines.get(&connector.id).map(|pipeline| pipeline.route).or(leased);
-        (output.encoder, output.crtc) = (route.map(|route| route.encoder.0), route.map(|route| route.crtc.0));
+        let leased = self
+            .leases
+            .iter()
+            .find_map(|lease| lease.routes.get(&connector.id).copied());
+        let route = self
+            .outcome
+            .plan
+            .pipelines
+            .get(&connector.id)
+            .map(|pipeline| pipeline.route)
+            .or(leased);
+        (output.encoder, output.crtc) = (
+            route.map(|route| route.encoder.0),
+            route.map(|route| route.crtc.0),
+        );
         if leased.is_some() {
             (output.leased, output.why) = (true, Explanation::of_a_lease(name));
         }
@@ -101,14 +138,19 @@ impl Device {
                 .map(|(id, _)| *id)
                 .collect::<Vec<ConnectorId>>()
         };
-        output.tiles = tiles(&head).iter().filter_map(|id| Some(self.connectors.get(id)?.name())).collect();
+        output.tiles = tiles(&head)
+            .iter()
+            .filter_map(|id| Some(self.connectors.get(id)?.name()))
+            .collect();
         if let Some(whole) = self
             .ports
             .values()
             .find(|port| port.head.id != head.id && tiles(&port.head).contains(&connector.id))
         {
-            (output.tile_of, output.why) =
-                (Some(whole.head.name.clone()), Explanation::of_a_tile(name, &whole.head.name));
+            (output.tile_of, output.why) = (
+                Some(whole.head.name.clone()),
+                Explanation::of_a_tile(name, &whole.head.name),
+            );
         }
         output
     }

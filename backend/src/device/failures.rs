@@ -15,14 +15,21 @@ const FAILURES_BEFORE_SUSPICION: u32 = 2;
 impl Device {
     /// While there are suspects, one of them is the only dark monitor that the plan may light.
     pub(super) fn admit_one_suspect(&mut self, demands: &mut Vec<Demand>) {
-        let dark: Vec<ConnectorId> =
-            demands.iter().map(|demand| demand.connector).filter(|&id| self.owner_of(id).is_none()).collect();
+        let dark: Vec<ConnectorId> = demands
+            .iter()
+            .map(|demand| demand.connector)
+            .filter(|&id| self.owner_of(id).is_none())
+            .collect();
         self.suspects.retain(|id| dark.contains(id));
         let strikes = |id: &ConnectorId| self.ports.get(id).map(|port| port.health.strikes());
-        let Some(admitted) = self.suspects.iter().copied().min_by_key(strikes) else { return };
+        let Some(admitted) = self.suspects.iter().copied().min_by_key(strikes) else {
+            return;
+        };
         for id in dark.into_iter().filter(|id| *id != admitted) {
             demands.retain(|demand| demand.connector != id);
-            self.ports.entry(id).and_modify(|port| port.excuse = Some(Reason::Pending));
+            self.ports
+                .entry(id)
+                .and_modify(|port| port.excuse = Some(Reason::Pending));
         }
     }
 
@@ -40,7 +47,12 @@ impl Device {
         }
         if !retrying {
             self.is_shut_out = is_shut_out;
-            for id in self.ports.keys().copied().filter(|&id| self.owner_of(id).is_none()).collect::<Vec<_>>()
+            for id in self
+                .ports
+                .keys()
+                .copied()
+                .filter(|&id| self.owner_of(id).is_none())
+                .collect::<Vec<_>>()
             {
                 self.ports.entry(id).and_modify(|port| {
                     if port.mode.take().is_some() || port.head.reason == Some(Reason::Pending) {
@@ -48,11 +60,23 @@ impl Device {
                     }
                 });
             }
-            (self.has_had_its_turn, self.lags_behind_wishes, shared.heads_changed) = (true, false, true);
+            (
+                self.has_had_its_turn,
+                self.lags_behind_wishes,
+                shared.heads_changed,
+            ) = (true, false, true);
         }
-        let next = if retrying { "trying again" } else { "giving up until the next hotplug or resume" };
+        let next = if retrying {
+            "trying again"
+        } else {
+            "giving up until the next hotplug or resume"
+        };
         tracing::warn!("{}: {errno}; {next}", self.path.display());
-        shared.tell(Event::CardFault { card: self.path.clone(), errno, retrying });
+        shared.tell(Event::CardFault {
+            card: self.path.clone(),
+            errno,
+            retrying,
+        });
     }
 
     /// True once, after the card has been given up because another program was its master.
@@ -61,16 +85,29 @@ impl Device {
     }
 
     pub(super) fn commit_failed(&mut self, prepared: &Prepared, errno: Errno, shared: &mut Shared) {
-        let changed = prepared.draft.fresh.iter().map(|fresh| (fresh.connector, fresh.mode));
+        let changed = prepared
+            .draft
+            .fresh
+            .iter()
+            .map(|fresh| (fresh.connector, fresh.mode));
         let (newcomers, others): (Vec<(ConnectorId, Mode)>, Vec<_>) =
             changed.partition(|(id, _)| !self.is_working(*id));
-        let suspects = if newcomers.is_empty() { others } else { newcomers };
+        let suspects = if newcomers.is_empty() {
+            others
+        } else {
+            newcomers
+        };
         self.workshop.distrusts_imports |= errno != Errno::ACCESS;
         let may_blame = errno != Errno::ACCESS && self.request.is_none();
         if let [(connector, mode)] = suspects[..]
             && may_blame
         {
-            let time = self.note_fault(connector, Symptom::CommitFailed(to_model(errno)), mode, shared);
+            let time = self.note_fault(
+                connector,
+                Symptom::CommitFailed(to_model(errno)),
+                mode,
+                shared,
+            );
             return self.agenda.schedule(Scan::default(), time);
         }
         self.failed(errno, Scan::default(), shared);
@@ -80,7 +117,12 @@ impl Device {
     }
 
     /// Takes an output out of service after a fault. Returns when to repair it.
-    pub(super) fn strike(&mut self, id: ConnectorId, symptom: Symptom, shared: &mut Shared) -> Duration {
+    pub(super) fn strike(
+        &mut self,
+        id: ConnectorId,
+        symptom: Symptom,
+        shared: &mut Shared,
+    ) -> Duration {
         if let Some(surface) = self.surface_of(id) {
             surface.retire();
         }
@@ -90,8 +132,16 @@ impl Device {
         }
     }
 
-    fn note_fault(&mut self, id: ConnectorId, symptom: Symptom, mode: Mode, shared: &mut Shared) -> Duration {
-        let Some(port) = self.ports.get_mut(&id) else { return shared.now };
+    fn note_fault(
+        &mut self,
+        id: ConnectorId,
+        symptom: Symptom,
+        mode: Mode,
+        shared: &mut Shared,
+    ) -> Duration {
+        let Some(port) = self.ports.get_mut(&id) else {
+            return shared.now;
+        };
         port.report(symptom, shared);
         shared.now + port.health.strike(symptom, mode, shared.now)
     }

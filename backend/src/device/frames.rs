@@ -27,16 +27,28 @@ impl Device {
     }
 
     pub fn frame_deadline(&self) -> Option<Duration> {
-        self.surfaces.values().filter_map(|surface| surface.pacer.deadline(self.may_draw(surface))).min()
+        self.surfaces
+            .values()
+            .filter_map(|surface| surface.pacer.deadline(self.may_draw(surface)))
+            .min()
     }
 
     /// After a stall of the loop, an event that seems lost may only be unread.
     pub(super) fn read_overdue_events(&mut self, shared: &mut Shared) {
-        let flipping = self.surfaces.values().filter(|surface| surface.pacer.is_flipping());
-        let mut deadlines =
-            flipping.filter_map(|surface| surface.pacer.deadline(false)).chain(self.deadline(false));
+        let flipping = self
+            .surfaces
+            .values()
+            .filter(|surface| surface.pacer.is_flipping());
+        let mut deadlines = flipping
+            .filter_map(|surface| surface.pacer.deadline(false))
+            .chain(self.deadline(false));
         if deadlines.any(|time| time <= shared.now) {
-            self.open.card.read_events().iter().flatten().for_each(|event| self.flip_event(event, shared));
+            self.open
+                .card
+                .read_events()
+                .iter()
+                .flatten()
+                .for_each(|event| self.flip_event(event, shared));
         }
     }
 
@@ -44,18 +56,30 @@ impl Device {
     pub fn poll_frames(&mut self, shared: &mut Shared) -> Vec<(CrtcId, Output)> {
         self.read_overdue_events(shared);
         let mut to_draw = Vec::new();
-        let all = self.surfaces.iter().map(|(crtc, surface)| (*crtc, self.may_draw(surface), &surface.pacer));
-        let due = all
-            .filter(|(_, may_draw, pacer)| pacer.deadline(*may_draw).is_some_and(|time| time <= shared.now));
+        let all = self
+            .surfaces
+            .iter()
+            .map(|(crtc, surface)| (*crtc, self.may_draw(surface), &surface.pacer));
+        let due = all.filter(|(_, may_draw, pacer)| {
+            pacer
+                .deadline(*may_draw)
+                .is_some_and(|time| time <= shared.now)
+        });
         let crtcs: Vec<(CrtcId, bool)> = due.map(|(crtc, may_draw, _)| (crtc, may_draw)).collect();
         let is_modesetting = self.is_modesetting();
         for (crtc, may_draw) in crtcs {
-            let Some(surface) = self.surfaces.get_mut(&crtc) else { continue };
+            let Some(surface) = self.surfaces.get_mut(&crtc) else {
+                continue;
+            };
             if is_modesetting {
                 surface.pacer.wait_longer(shared.now);
             }
-            let Some(due) = surface.pacer.poll(shared.now, may_draw) else { continue };
-            let (connector, Some(output)) = (surface.connector, surface.output().cloned()) else { continue };
+            let Some(due) = surface.pacer.poll(shared.now, may_draw) else {
+                continue;
+            };
+            let (connector, Some(output)) = (surface.connector, surface.output().cloned()) else {
+                continue;
+            };
             match due {
                 Due::Draw => match self.provide_back_buffer(crtc) {
                     Ok(()) => to_draw.push((crtc, output)),
@@ -63,9 +87,12 @@ impl Device {
                 },
                 Due::EmptyFrame => {
                     surface.present(shared.now, 0, Kind::empty());
-                    shared
-                        .notices
-                        .extend(surface.mirror().is_none().then_some(Notice::Shown(output, shared.now)));
+                    shared.notices.extend(
+                        surface
+                            .mirror()
+                            .is_none()
+                            .then_some(Notice::Shown(output, shared.now)),
+                    );
                 }
                 Due::FlipLost => self.repair(connector, Symptom::FlipLost, shared),
             }
@@ -74,25 +101,35 @@ impl Device {
     }
 
     fn provide_back_buffer(&mut self, crtc: CrtcId) -> Result<(), Errno> {
-        if let Some(surface) = self.surfaces.get_mut(&crtc).filter(|surface| surface.back.is_none()) {
+        if let Some(surface) = self
+            .surfaces
+            .get_mut(&crtc)
+            .filter(|surface| surface.back.is_none())
+        {
             let plane = surface.parts.first().ok_or(Errno::INVAL)?.plane.clone();
             let (spec, spare) = (surface.spec, surface.spare.take());
             let buffer = self.allocate(&plane, spec, spare)?;
-            self.surfaces.entry(crtc).and_modify(|surface| surface.back = Some(buffer));
+            self.surfaces
+                .entry(crtc)
+                .and_modify(|surface| surface.back = Some(buffer));
         }
         Ok(())
     }
 
     pub fn flip_failed(&mut self, crtc: CrtcId, errno: Errno, shared: &mut Shared) {
         let is_committing = matches!(self.stage, Stage::Committing(_) | Stage::Settling(..));
-        let Some(surface) = self.surfaces.get_mut(&crtc) else { return };
+        let Some(surface) = self.surfaces.get_mut(&crtc) else {
+            return;
+        };
         // Some drivers need a modeset to leave the format of another master's picture.
         if errno == Errno::INVAL && surface.shows_an_inherited_picture() && self.has_had_its_turn {
             surface.retire();
             return self.agenda.schedule(Scan::default(), shared.now);
         }
         // The seat takes the card away just before it says so.
-        if !(matches!(errno, Errno::BUSY | Errno::ACCESS) && surface.pacer.busy(shared.now, is_committing)) {
+        if !(matches!(errno, Errno::BUSY | Errno::ACCESS)
+            && surface.pacer.busy(shared.now, is_committing))
+        {
             let connector = surface.connector;
             self.repair(connector, Symptom::FlipFailed(to_model(errno)), shared);
         }
@@ -123,8 +160,17 @@ impl Device {
             && let Some(time) = surface.flipped(event, shared.now)
             && let Some(output) = surface.output()
         {
-            shared.notices.extend(surface.mirror().is_none().then(|| Notice::Shown(output.clone(), time)));
-            if self.ports.get_mut(&surface.connector).is_some_and(|port| port.health.flipped(shared.now)) {
+            shared.notices.extend(
+                surface
+                    .mirror()
+                    .is_none()
+                    .then(|| Notice::Shown(output.clone(), time)),
+            );
+            if self
+                .ports
+                .get_mut(&surface.connector)
+                .is_some_and(|port| port.health.flipped(shared.now))
+            {
                 self.agenda.schedule(Scan::default(), shared.now);
             }
         }

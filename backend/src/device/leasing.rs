@@ -18,7 +18,9 @@ pub(crate) struct Lease {
 impl Device {
     #[cfg(feature = "protocols")]
     pub fn is_leased(&self, connector: ConnectorId) -> bool {
-        self.leases.iter().any(|lease| lease.routes.contains_key(&connector))
+        self.leases
+            .iter()
+            .any(|lease| lease.routes.contains_key(&connector))
     }
 
     /// Only while the card is idle. Returns the lessee's id and its descriptor.
@@ -32,9 +34,19 @@ impl Device {
             internal::{RouteRequest, route},
         };
         let hardware = self.hardware.as_ref().ok_or(Refusal::Paused)?;
-        let lit = self.outcome.plan.pipelines.values().map(|pipeline| pipeline.route);
-        let free = hardware
-            .topology_without(lit.chain(self.leases.iter().flat_map(|lease| lease.routes.values().copied())));
+        let lit = self
+            .outcome
+            .plan
+            .pipelines
+            .values()
+            .map(|pipeline| pipeline.route);
+        let free = hardware.topology_without(
+            lit.chain(
+                self.leases
+                    .iter()
+                    .flat_map(|lease| lease.routes.values().copied()),
+            ),
+        );
         let wanted: Vec<_> = self
             .ports
             .iter()
@@ -43,12 +55,23 @@ impl Device {
         if wanted.len() < heads.len() {
             return Err(Refusal::Stale);
         }
-        let routes_to =
-            |id: &ConnectorId| self.connectors.get(id).map(|connector| free.routes_to(&connector.encoders));
-        let options: Vec<Vec<Route>> =
-            wanted.iter().map(|(id, _)| routes_to(id).unwrap_or_default()).collect();
-        let requests: Vec<_> =
-            options.iter().map(|options| RouteRequest { options, current: None, polite: false }).collect();
+        let routes_to = |id: &ConnectorId| {
+            self.connectors
+                .get(id)
+                .map(|connector| free.routes_to(&connector.encoders))
+        };
+        let options: Vec<Vec<Route>> = wanted
+            .iter()
+            .map(|(id, _)| routes_to(id).unwrap_or_default())
+            .collect();
+        let requests: Vec<_> = options
+            .iter()
+            .map(|options| RouteRequest {
+                options,
+                current: None,
+                polite: false,
+            })
+            .collect();
 
         let (mut routes, mut objects) = (BTreeMap::new(), Vec::new());
         for ((id, port), route) in wanted.into_iter().zip(route(&requests)) {
@@ -61,7 +84,10 @@ impl Device {
                     .filter(|port| port.mode.is_some())
                     .map(|port| port.head.name.clone())
                     .collect();
-                return Err(Refusal::cannot_light(&port.head.name, Reason::no_free_crtc(holders)));
+                return Err(Refusal::cannot_light(
+                    &port.head.name,
+                    Reason::no_free_crtc(holders),
+                ));
             };
             routes.insert(*id, route);
             objects.extend([id.0, route.crtc.0, plane.id]);
@@ -71,13 +97,21 @@ impl Device {
             .card
             .create_lease(&objects)
             .map_err(|errno| Refusal::CardFailed(crate::card::to_model(errno)))?;
-        self.leases.push(Lease { lessee, routes, has_ended: false });
+        self.leases.push(Lease {
+            lessee,
+            routes,
+            has_ended: false,
+        });
         Ok((lessee, file))
     }
 
     /// The reconciliation that follows revokes them, and turns their CRTCs off.
     pub fn end_leases(&mut self, ends: impl Fn(&Lease) -> bool, now: Duration) {
-        for lease in self.leases.iter_mut().filter(|lease| !lease.has_ended && ends(lease)) {
+        for lease in self
+            .leases
+            .iter_mut()
+            .filter(|lease| !lease.has_ended && ends(lease))
+        {
             lease.has_ended = true;
             self.agenda.schedule(Scan::default(), now);
         }

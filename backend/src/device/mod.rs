@@ -143,11 +143,21 @@ pub(crate) struct Device {
 
 /// The heads of all cards, as they are and not as they were last published.
 pub(crate) fn heads_of(devices: &BTreeMap<DeviceId, Device>) -> Vec<&Head> {
-    devices.values().flat_map(|device| device.ports.values()).map(|port| &port.head).collect()
+    devices
+        .values()
+        .flat_map(|device| device.ports.values())
+        .map(|port| &port.head)
+        .collect()
 }
 
 impl Device {
-    pub fn new(path: PathBuf, open: OpenCard, workshop: Workshop, worker: Worker, now: Duration) -> Device {
+    pub fn new(
+        path: PathBuf,
+        open: OpenCard,
+        workshop: Workshop,
+        worker: Worker,
+        now: Duration,
+    ) -> Device {
         let mut agenda = Agenda::default();
         agenda.schedule(Scan::all(), now);
         Device {
@@ -199,8 +209,12 @@ impl Device {
 
     /// Stops using the card, which another master may now change in any way.
     pub fn pause(&mut self) {
-        self.worker
-            .start(Job::Remove(self.surfaces.values().flat_map(Surface::extra_framebuffers).collect()));
+        self.worker.start(Job::Remove(
+            self.surfaces
+                .values()
+                .flat_map(Surface::extra_framebuffers)
+                .collect(),
+        ));
         self.surfaces.values_mut().for_each(Surface::retire);
         self.refuse(Refusal::Paused);
         self.end_leases(|_| true, Duration::ZERO);
@@ -226,15 +240,22 @@ impl Device {
 
     /// The surface that is drawing for a connector.
     pub fn surface_of(&mut self, connector: ConnectorId) -> Option<&mut Surface> {
-        self.surfaces.values_mut().find(|surface| surface.connector == connector && !surface.is_retired)
+        self.surfaces
+            .values_mut()
+            .find(|surface| surface.connector == connector && !surface.is_retired)
     }
 
     fn is_working(&self, connector: ConnectorId) -> bool {
-        self.surfaces.values().any(|surface| surface.connector == connector && !surface.is_retired)
+        self.surfaces
+            .values()
+            .any(|surface| surface.connector == connector && !surface.is_retired)
     }
 
     pub fn connector_of(&self, head: HeadId) -> Option<ConnectorId> {
-        self.ports.iter().find(|(_, port)| port.head.id == head).map(|(id, _)| *id)
+        self.ports
+            .iter()
+            .find(|(_, port)| port.head.id == head)
+            .map(|(id, _)| *id)
     }
 
     /// Whether its outputs are about to change, so that it is too early to move any.

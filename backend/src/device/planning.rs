@@ -31,7 +31,13 @@ pub(super) struct Share {
 
 impl Device {
     pub fn report(&mut self, report: Report, shared: &mut Shared) {
-        if let Report::NeedsBuffer { connector, spec, plane, answer } = report {
+        if let Report::NeedsBuffer {
+            connector,
+            spec,
+            plane,
+            answer,
+        } = report
+        {
             let _ = answer.send(self.stage_buffer(connector, spec, &plane));
             return;
         }
@@ -42,7 +48,9 @@ impl Device {
             }
             (Stage::Probing(scan), Report::Probed(Err(errno))) => self.failed(errno, scan, shared),
             (Stage::Planning, Report::Planned(Ok(prepared))) => self.planned(*prepared, shared),
-            (Stage::Planning, Report::Planned(Err(errno))) => self.failed(errno, Scan::default(), shared),
+            (Stage::Planning, Report::Planned(Err(errno))) => {
+                self.failed(errno, Scan::default(), shared)
+            }
             (Stage::Committing(transition), Report::Committed(result)) => {
                 self.committed(transition, result, shared)
             }
@@ -51,9 +59,18 @@ impl Device {
         }
     }
 
-    fn stage_buffer(&mut self, connector: ConnectorId, spec: BufferSpec, plane: &Plane) -> Result<u32> {
+    fn stage_buffer(
+        &mut self,
+        connector: ConnectorId,
+        spec: BufferSpec,
+        plane: &Plane,
+    ) -> Result<u32> {
         // The old one goes first: on small devices there may not be memory for both.
-        let buffer = match self.staged.remove(&connector).filter(|(old, _)| *old == spec) {
+        let buffer = match self
+            .staged
+            .remove(&connector)
+            .filter(|(old, _)| *old == spec)
+        {
             Some((_, buffer)) => buffer,
             None => self.allocate(plane, spec, None)?,
         };
@@ -68,16 +85,28 @@ impl Device {
         spec: BufferSpec,
         spare: Option<DumbBuffer>,
     ) -> Result<Buffer> {
-        let kinds = self.workshop.kinds(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
-        let kind = *kinds.get(usize::from(spec.kind)).or(kinds.last()).ok_or(Errno::INVAL)?;
-        let buffer = self.workshop.allocate(&self.open.card, plane, spec.size, kind, spare);
-        buffer.inspect_err(|errno| tracing::debug!("no {kind:?} buffer of {:?}: {errno}", spec.size))
+        let kinds = self
+            .workshop
+            .kinds(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
+        let kind = *kinds
+            .get(usize::from(spec.kind))
+            .or(kinds.last())
+            .ok_or(Errno::INVAL)?;
+        let buffer = self
+            .workshop
+            .allocate(&self.open.card, plane, spec.size, kind, spare);
+        buffer
+            .inspect_err(|errno| tracing::debug!("no {kind:?} buffer of {:?}: {errno}", spec.size))
     }
 
     /// The keys whose change the card need not hear of.
     pub fn keys_of_no_concern(&self) -> &'static [Key] {
         // Outputs share a CRTC only while they are turned alike.
-        match self.ports.values().any(|port| port.head.wish.settings.mirror.is_some()) {
+        match self
+            .ports
+            .values()
+            .any(|port| port.head.wish.settings.mirror.is_some())
+        {
             true => &[Key::Position, Key::Scale],
             false => &[Key::Position, Key::Scale, Key::Transform],
         }
@@ -87,7 +116,10 @@ impl Device {
     pub fn set_wishes(&mut self, wishes: &mut BTreeMap<HeadId, Wish>, shared: &mut Shared) {
         let ignored = self.keys_of_no_concern();
         for port in self.ports.values_mut() {
-            let Some(wish) = wishes.remove(&port.head.id).filter(|wish| *wish != port.head.wish) else {
+            let Some(wish) = wishes
+                .remove(&port.head.id)
+                .filter(|wish| *wish != port.head.wish)
+            else {
                 continue;
             };
             if port.differs_beyond(&wish, ignored) {
@@ -123,8 +155,9 @@ impl Device {
 
     fn demands(&mut self, surest: Certainty) -> Vec<Demand> {
         let ports = self.ports.iter_mut();
-        let mut demands =
-            ports.filter_map(|(id, port)| port.demand(self.connectors.get(id)?, surest)).collect();
+        let mut demands = ports
+            .filter_map(|(id, port)| port.demand(self.connectors.get(id)?, surest))
+            .collect();
         self.admit_one_suspect(&mut demands);
         demands
     }
@@ -134,20 +167,29 @@ impl Device {
     pub fn test_request(&mut self, asked: &Asked, surest: Certainty) {
         let (share, mut demands) = (self.request.insert(Share::default()), Vec::new());
         for (id, port) in &mut self.ports {
-            let Some(((settings, wish), connector)) = asked.get(&port.head.id).zip(self.connectors.get(id))
+            let Some(((settings, wish), connector)) =
+                asked.get(&port.head.id).zip(self.connectors.get(id))
             else {
                 continue;
             };
             let demand = port.demand_in_request(connector, settings, wish, surest);
-            if let Some(reason) =
-                port.excuse.clone().filter(|_| demand.is_none() && settings.enabled == Some(true))
+            if let Some(reason) = port
+                .excuse
+                .clone()
+                .filter(|_| demand.is_none() && settings.enabled == Some(true))
             {
                 share.refusal = Some(Refusal::cannot_light(&port.head.name, reason));
                 return;
             }
-            share.required.extend(demand.as_ref().filter(|demand| demand.required).map(|_| *id));
+            share.required.extend(
+                demand
+                    .as_ref()
+                    .filter(|demand| demand.required)
+                    .map(|_| *id),
+            );
             share.tuned.extend(
-                (tunes(settings) || settings.mode.is_some() && port.tuning.has_settings()).then_some(*id),
+                (tunes(settings) || settings.mode.is_some() && port.tuning.has_settings())
+                    .then_some(*id),
             );
             demands.extend(demand);
         }
@@ -162,7 +204,10 @@ impl Device {
         };
         let kinds = self.workshop.kinds(&hardware).len();
         for demand in &mut demands {
-            demand.was_lit = self.ports.get(&demand.connector).is_some_and(|port| port.mode.is_some());
+            demand.was_lit = self
+                .ports
+                .get(&demand.connector)
+                .is_some_and(|port| port.mode.is_some());
             demand.cheapest_buffers = kinds as u8 - 1;
         }
         // An order that owes nothing to the order of plugging.
@@ -176,11 +221,21 @@ impl Device {
             .iter()
             .filter_map(|demand| self.ports.get_key_value(&demand.connector))
             .map(|(id, port)| {
-                (*id, (port, asked.get(&port.head.id).map_or(&port.head.wish, |(_, wish)| wish)))
+                (
+                    *id,
+                    (
+                        port,
+                        asked
+                            .get(&port.head.id)
+                            .map_or(&port.head.wish, |(_, wish)| wish),
+                    ),
+                )
             })
             .collect();
-        let tunings: BTreeMap<ConnectorId, Tuning> =
-            wishes.iter().map(|(id, (port, wish))| (*id, self.tuning(*id, port, wish))).collect();
+        let tunings: BTreeMap<ConnectorId, Tuning> = wishes
+            .iter()
+            .map(|(id, (port, wish))| (*id, self.tuning(*id, port, wish)))
+            .collect();
         // Falling asleep and waking set an output up anew: with a black picture, and with a new one.
         let stays = |id: ConnectorId, is_asleep: bool| {
             is_asleep == tunings.get(&id).is_some_and(|tuning| tuning.is_asleep)
@@ -189,9 +244,17 @@ impl Device {
             .surfaces
             .values()
             .filter(|surface| !surface.is_retired && stays(surface.connector, surface.is_asleep));
-        let failures = if self.request.is_some() { 0 } else { self.agenda.failures() };
+        let failures = if self.request.is_some() {
+            0
+        } else {
+            self.agenda.failures()
+        };
         let ports = |wanted: &dyn Fn(&Port) -> bool| {
-            self.ports.iter().filter(|(_, port)| wanted(port)).map(|(id, _)| *id).collect()
+            self.ports
+                .iter()
+                .filter(|(_, port)| wanted(port))
+                .map(|(id, _)| *id)
+                .collect()
         };
         let job = PlanJob {
             hardware,
@@ -210,9 +273,15 @@ impl Device {
                 .filter_map(|(id, (port, _))| Some((*id, port.head.tiling.clone()?)))
                 .collect(),
             mirrors: mirrors(&wishes, &tunings),
-            leased: self.leases.iter().flat_map(|lease| lease.routes.clone()).collect(),
+            leased: self
+                .leases
+                .iter()
+                .flat_map(|lease| lease.routes.clone())
+                .collect(),
             settled: keeps_the_layout.then(|| self.outcome.clone()),
-            heirs: ports(&|port| !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0),
+            heirs: ports(&|port| {
+                !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0
+            }),
             power_cycle: ports(&|port| port.needs_a_restart || port.health.needs_power_cycle()),
             demands,
             tunings,
@@ -227,8 +296,9 @@ impl Device {
         let mut tuning = port.tuning_for(wish);
         tuning.defaults = self.originals.get(&id).cloned().unwrap_or_default();
         let wished = tuning.properties.get(PRIVACY_SWITCH).copied();
-        tuning.spares_the_privacy_screen =
-            self.is_working(id) && wished.is_some() && wished == port.head.properties.number(PRIVACY_SWITCH);
+        tuning.spares_the_privacy_screen = self.is_working(id)
+            && wished.is_some()
+            && wished == port.head.properties.number(PRIVACY_SWITCH);
         tuning
     }
 
@@ -242,7 +312,11 @@ impl Device {
             });
             match unmet {
                 Some((id, reason)) => {
-                    let head = self.ports.get(id).map(|port| port.head.name.clone()).unwrap_or_default();
+                    let head = self
+                        .ports
+                        .get(id)
+                        .map(|port| port.head.name.clone())
+                        .unwrap_or_default();
                     self.refuse(Refusal::cannot_light(&head, reason.clone()));
                 }
                 None => self.stage = Stage::Tested(Box::new(prepared)),
@@ -264,7 +338,10 @@ impl Device {
 
     /// Whether the card's part of the request is tested, committed or refused.
     pub fn awaits_the_backend(&self) -> bool {
-        matches!(self.stage, Stage::Idle | Stage::Tested(_) | Stage::Abandoned)
+        matches!(
+            self.stage,
+            Stage::Idle | Stage::Tested(_) | Stage::Abandoned
+        )
     }
 
     pub fn refusal(&self) -> Option<Refusal> {
@@ -298,17 +375,30 @@ fn mirrors(
 ) -> Vec<Mirror> {
     let needs = |id: &ConnectorId| {
         let ((port, wish), tuning) = (wishes.get(id)?, tunings.get(id)?);
-        Some((wish.settings.transform.unwrap_or(port.head.properties.panel_orientation()), tuning.is_asleep))
+        Some((
+            wish.settings
+                .transform
+                .unwrap_or(port.head.properties.panel_orientation()),
+            tuning.is_asleep,
+        ))
     };
     let mirror = |(id, (port, wish)): (&ConnectorId, &(&Port, &Wish))| {
         let is_source = |(other, theirs): &(&Port, &Wish)| {
             wish.mirrors(&other.head.name) && theirs.settings.mirror.is_none()
         };
-        let (source, _) =
-            wishes.iter().find(|(source, entry)| is_source(entry) && needs(source) == needs(id))?;
-        let modes = wish.mode(&port.head).map_or_else(|| port.head.modes.clone(), |mode| vec![mode]);
-        let is_plain = port.health.strikes() == 0 && tunings.get(id).is_some_and(|tuning| !tuning.vrr);
-        is_plain.then_some(Mirror { connector: *id, source: *source, modes })
+        let (source, _) = wishes
+            .iter()
+            .find(|(source, entry)| is_source(entry) && needs(source) == needs(id))?;
+        let modes = wish
+            .mode(&port.head)
+            .map_or_else(|| port.head.modes.clone(), |mode| vec![mode]);
+        let is_plain =
+            port.health.strikes() == 0 && tunings.get(id).is_some_and(|tuning| !tuning.vrr);
+        is_plain.then_some(Mirror {
+            connector: *id,
+            source: *source,
+            modes,
+        })
     };
     wishes.iter().filter_map(mirror).collect()
 }

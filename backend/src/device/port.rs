@@ -72,7 +72,11 @@ impl Port {
 
     pub(super) fn report(&self, symptom: Symptom, shared: &mut Shared) {
         tracing::warn!("{}: {symptom}", self.head.name);
-        shared.tell(Event::OutputFault { head: self.head.id, name: self.head.name.clone(), symptom });
+        shared.tell(Event::OutputFault {
+            head: self.head.id,
+            name: self.head.name.clone(),
+            symptom,
+        });
     }
 
     pub(super) fn tuning_for(&self, wish: &Wish) -> Tuning {
@@ -95,7 +99,8 @@ impl Port {
     pub fn needs_the_card(&self, asked: &Settings, wish: &Wish) -> bool {
         let old = &self.head.wish;
         let Some(shown) = self.mode else {
-            return !is_off(wish) && (asked.enabled == Some(true) || asked.mode.is_some() || is_off(old));
+            return !is_off(wish)
+                && (asked.enabled == Some(true) || asked.mode.is_some() || is_off(old));
         };
         let names_a_mode = asked.mode.is_some() || wish.settings.mode != old.settings.mode;
         is_off(wish)
@@ -120,13 +125,20 @@ impl Port {
         surest: Certainty,
     ) -> Option<Demand> {
         let is_named = asked.mode.is_some() || (asked.enabled == Some(true) && self.mode.is_none());
-        let health = if is_named { Health::default() } else { self.health.clone() };
+        let health = if is_named {
+            Health::default()
+        } else {
+            self.health.clone()
+        };
         let mut demand = self.demand_for(connector, wish, &health, surest)?;
         demand.required = is_named || self.mode.is_some();
         demand.pins_depth = asked.max_bpc.is_some();
         if asked.mode.is_some() {
             demand.modes.truncate(1);
-        } else if let Some(shown) = self.mode.filter(|_| wish.settings.mode == self.head.wish.settings.mode) {
+        } else if let Some(shown) = self
+            .mode
+            .filter(|_| wish.settings.mode == self.head.wish.settings.mode)
+        {
             match demand.modes.iter().position(|mode| *mode == shown) {
                 Some(rung) => demand.modes.truncate(rung + 1),
                 None => demand.modes = vec![shown],
@@ -144,7 +156,12 @@ impl Port {
         surest: Certainty,
     ) -> Option<Demand> {
         let is_doubtful = self.certainty < surest && wish.settings.enabled.is_none();
-        let missing = self.head.tiling.as_ref().map(|tiling| tiling.missing()).filter(|count| *count > 0);
+        let missing = self
+            .head
+            .tiling
+            .as_ref()
+            .map(|tiling| tiling.missing())
+            .filter(|count| *count > 0);
         let chosen = wish.mode(&self.head);
         self.excuse = match self.certainty {
             _ if self.head.non_desktop => Some(Reason::NonDesktop),
@@ -161,16 +178,28 @@ impl Port {
             return None;
         }
 
-        let mut modes =
-            ladder(&self.head.modes, chosen.or_else(|| self.head.resolve(ModeRequest::Preferred)));
+        let mut modes = ladder(
+            &self.head.modes,
+            chosen.or_else(|| self.head.resolve(ModeRequest::Preferred)),
+        );
         let gone = match wish.settings.mode {
-            Some(ModeRequest::Listed(wanted)) if chosen.is_none() => Some(Reason::mode_gone(wanted)),
+            Some(ModeRequest::Listed(wanted)) if chosen.is_none() => {
+                Some(Reason::mode_gone(wanted))
+            }
             _ => None,
         };
-        self.excuse =
-            health.limit(&mut modes).map(Reason::Faulty).or(missing.map(Reason::TilesMissing)).or(gone);
+        self.excuse = health
+            .limit(&mut modes)
+            .map(Reason::Faulty)
+            .or(missing.map(Reason::TilesMissing))
+            .or(gone);
 
-        let mut demand = Demand::new(connector.id, &self.head.name, connector.encoders.clone(), modes);
+        let mut demand = Demand::new(
+            connector.id,
+            &self.head.name,
+            connector.encoders.clone(),
+            modes,
+        );
         demand.pinned = chosen.is_some() && demand.modes.first() == chosen.as_ref();
         demand.max_bpc = self.tuning_for(wish).depth(connector);
         Some(demand)
@@ -179,5 +208,7 @@ impl Port {
 
 /// Whether a request names something that only the kernel can grant, beside the mode.
 pub(super) fn tunes(asked: &Settings) -> bool {
-    asked.keys().any(|key| key == Key::Vrr || key.belongs_to_the_monitor())
+    asked
+        .keys()
+        .any(|key| key == Key::Vrr || key.belongs_to_the_monitor())
 }

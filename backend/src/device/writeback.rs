@@ -10,16 +10,27 @@ use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::Scan};
 impl Device {
     /// Only while the card is idle. Returns the size of the picture.
     pub fn start_writeback(&mut self, head: HeadId) -> Result<(u16, u16), Refusal> {
-        let (id, port) = self.ports.iter().find(|(_, port)| port.head.id == head).ok_or(Refusal::Stale)?;
+        let (id, port) = self
+            .ports
+            .iter()
+            .find(|(_, port)| port.head.id == head)
+            .ok_or(Refusal::Stale)?;
         let refuse = |why: NoWriteback| Refusal::no_writeback(&port.head.name, why);
-        let pipeline =
-            self.outcome.plan.pipelines.get(id).filter(|_| port.mode.is_some() && !port.tuning.is_asleep);
+        let pipeline = self
+            .outcome
+            .plan
+            .pipelines
+            .get(id)
+            .filter(|_| port.mode.is_some() && !port.tuning.is_asleep);
         let pipeline = pipeline.ok_or_else(|| refuse(NoWriteback::Dark))?;
         if matches!(self.outcome.roles.get(id), Some(Role::Tile { .. })) {
             return Err(refuse(NoWriteback::Tiled));
         }
-        let (crtc, size, hardware) =
-            (pipeline.route.crtc, pipeline.mode.size(), self.hardware.as_ref().ok_or(Refusal::Paused)?);
+        let (crtc, size, hardware) = (
+            pipeline.route.crtc,
+            pipeline.mode.size(),
+            self.hardware.as_ref().ok_or(Refusal::Paused)?,
+        );
         let (connector, encoder) = self
             .connectors
             .values()
@@ -37,7 +48,12 @@ impl Device {
             other.route.crtc == crtc && !hardware.topology.can_clone(encoder, other.route.encoder)
         });
         let displaced = in_the_way.map(|(id, _)| *id).collect();
-        self.worker.start(Job::WriteBack(WritebackJob { connector, crtc, size, displaced }));
+        self.worker.start(Job::WriteBack(WritebackJob {
+            connector,
+            crtc,
+            size,
+            displaced,
+        }));
         (self.stage, self.written_back) = (Stage::WritingBack, None);
         Ok(size)
     }

@@ -40,22 +40,32 @@ pub(crate) struct Files {
 impl Files {
     /// Reads both files. What is wrong with them goes to `news`, and stops nothing.
     pub fn open(options: &Options, news: &Sender<FileNews>) -> Result<(Files, Policy), Error> {
-        let store = options.layout_file().map(|path| store::Store::new(path, news.clone()));
+        let store = options
+            .layout_file()
+            .map(|path| store::Store::new(path, news.clone()));
         let mut policy = match options.remember {
             Remember::Never => Policy::forgetting(),
             _ => Policy::remembering(store.as_ref().map(store::Store::load).unwrap_or_default()),
         };
         let mut watcher = None;
         if let Some(path) = &options.config {
-            let (started, first) =
-                watcher::Watcher::start(path, news.clone()).map_err(Error::system("start a thread"))?;
+            let (started, first) = watcher::Watcher::start(path, news.clone())
+                .map_err(Error::system("start a thread"))?;
             watcher = Some(started);
             match first {
                 Ok(config) => policy.set_config(config),
                 error => drop(news.send(FileNews::Config(error))),
             }
         }
-        Ok((Files { config: options.config.clone(), config_error: None, store, _watcher: watcher }, policy))
+        Ok((
+            Files {
+                config: options.config.clone(),
+                config_error: None,
+                store,
+                _watcher: watcher,
+            },
+            policy,
+        ))
     }
 
     pub fn remember(&mut self, layouts: Memory, work: Work) {
@@ -68,6 +78,11 @@ impl Files {
 /// At most `limit` bytes and one more. A pipe with no writer reads as empty.
 pub(crate) fn read_bounded(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let file = File::options().read(true).custom_flags(OFlags::NONBLOCK.bits() as i32).open(path)?;
-    file.take(limit as u64 + 1).read_to_end(&mut bytes).map(|_| bytes)
+    let file = File::options()
+        .read(true)
+        .custom_flags(OFlags::NONBLOCK.bits() as i32)
+        .open(path)?;
+    file.take(limit as u64 + 1)
+        .read_to_end(&mut bytes)
+        .map(|_| bytes)
 }

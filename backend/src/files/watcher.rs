@@ -18,9 +18,15 @@ use std::{
 };
 
 /// A file is read once it has been left alone for this long, so that no save is seen half done.
-const QUIET: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+const QUIET: Timespec = Timespec {
+    tv_sec: 0,
+    tv_nsec: 100_000_000,
+};
 /// Without inotify, the file is looked at this often.
-const POLLING: Timespec = Timespec { tv_sec: 2, tv_nsec: 0 };
+const POLLING: Timespec = Timespec {
+    tv_sec: 2,
+    tv_nsec: 0,
+};
 
 type Contents = Result<Config, ConfigError>;
 
@@ -34,7 +40,10 @@ pub fn read_config(path: &Path) -> Result<Config, ConfigError> {
 
 fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Contents {
     let name = path.display().to_string();
-    Config::parse(&bytes.map_err(|error| ConfigError::unreadable(&name, &error))?, &name)
+    Config::parse(
+        &bytes.map_err(|error| ConfigError::unreadable(&name, &error))?,
+        &name,
+    )
 }
 
 /// No file is no configuration.
@@ -58,16 +67,18 @@ impl Watcher {
         let mut watch = Watch::new(&path);
         let first = read_if_there(&path);
         let mut last = first.clone();
-        thread::Builder::new().name("headway-config".into()).spawn(move || {
-            while watch.wait_for_a_change(&ended) {
-                // Folders and links may have come or gone.
-                watch = Watch::new(&path);
-                let contents = read_if_there(&path);
-                if contents != std::mem::replace(&mut last, contents.clone()) {
-                    let _ = news.send(FileNews::Config(contents));
+        thread::Builder::new()
+            .name("headway-config".into())
+            .spawn(move || {
+                while watch.wait_for_a_change(&ended) {
+                    // Folders and links may have come or gone.
+                    watch = Watch::new(&path);
+                    let contents = read_if_there(&path);
+                    if contents != std::mem::replace(&mut last, contents.clone()) {
+                        let _ = news.send(FileNews::Config(contents));
+                    }
                 }
-            }
-        })?;
+            })?;
         Ok((Watcher { _alive: alive }, first))
     }
 }
@@ -75,7 +86,12 @@ impl Watcher {
 /// The same path, with one step of it replaced by that link's target.
 fn past_the_link(path: &Path, step: &Path) -> Option<PathBuf> {
     let target = step.parent()?.join(step.read_link().ok()?);
-    Some(target.components().chain(path.strip_prefix(step).ok()?.components()).collect())
+    Some(
+        target
+            .components()
+            .chain(path.strip_prefix(step).ok()?.components())
+            .collect(),
+    )
 }
 
 /// Watches each name on the way to the file that could be replaced.
@@ -110,11 +126,18 @@ impl Watch {
             | WatchFlags::CREATE
             | WatchFlags::DELETE
             | WatchFlags::MOVE;
-        let Some(((folder, name), inotify)) = step.parent().zip(step.file_name()).zip(self.inotify.as_ref())
+        let Some(((folder, name), inotify)) = step
+            .parent()
+            .zip(step.file_name())
+            .zip(self.inotify.as_ref())
         else {
             return;
         };
-        match inotify::add_watch(inotify, folder, changes | WatchFlags::DELETE_SELF | WatchFlags::MOVE_SELF) {
+        match inotify::add_watch(
+            inotify,
+            folder,
+            changes | WatchFlags::DELETE_SELF | WatchFlags::MOVE_SELF,
+        ) {
             Ok(_) => self.names.push(name.to_owned()),
             Err(rustix::io::Errno::NOSPC) => self.inotify = None,
             Err(_) => {}
@@ -126,7 +149,11 @@ impl Watch {
         let mut timeout = self.inotify.is_none().then_some(&POLLING);
         loop {
             let mut files = vec![PollFd::new(ended, PollFlags::IN)];
-            files.extend(self.inotify.iter().map(|inotify| PollFd::new(inotify, PollFlags::IN)));
+            files.extend(
+                self.inotify
+                    .iter()
+                    .map(|inotify| PollFd::new(inotify, PollFlags::IN)),
+            );
             match retry_on_intr(|| poll(&mut files, timeout)) {
                 Ok(0) => return true,
                 Ok(_) if !files[0].revents().is_empty() => return false,
@@ -145,13 +172,17 @@ impl Watch {
     }
 
     fn has_news(&self) -> bool {
-        let Some(inotify) = &self.inotify else { return false };
+        let Some(inotify) = &self.inotify else {
+            return false;
+        };
         let mut buffer = [MaybeUninit::uninit(); 4096];
         let (mut events, mut has_news) = (inotify::Reader::new(inotify, &mut buffer), false);
         while let Ok(event) = events.next() {
-            has_news |= event
-                .file_name()
-                .is_none_or(|name| self.names.iter().any(|known| known.as_bytes() == name.to_bytes()));
+            has_news |= event.file_name().is_none_or(|name| {
+                self.names
+                    .iter()
+                    .any(|known| known.as_bytes() == name.to_bytes())
+            });
         }
         has_news
     }

@@ -82,7 +82,10 @@ impl OpenCard {
 }
 
 pub(crate) fn render_node(card: &Path) -> Option<DrmNode> {
-    DrmNode::from_path(card).ok()?.node_with_type(NodeType::Render)?.ok()
+    DrmNode::from_path(card)
+        .ok()?
+        .node_with_type(NodeType::Render)?
+        .ok()
 }
 
 /// Whether a driver is one for a framebuffer that the firmware set up. No capability marks them.

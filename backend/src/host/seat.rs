@@ -74,10 +74,16 @@ impl Seat {
                 return Err(Error::SeatInactive);
             }
             // Some of libseat's backends wait out the whole timeout even when they have an event.
-            seat.dispatch(5).map_err(|errno| Error::NoSeat(errno.into()))?;
+            seat.dispatch(5)
+                .map_err(|errno| Error::NoSeat(errno.into()))?;
         }
         events.borrow_mut().clear();
-        Ok(Rc::new(Seat { name: seat.name().to_owned(), seat: RefCell::new(seat), events, ping }))
+        Ok(Rc::new(Seat {
+            name: seat.name().to_owned(),
+            seat: RefCell::new(seat),
+            events,
+            ping,
+        }))
     }
 
     /// A descriptor that becomes readable when there are events.
@@ -94,7 +100,9 @@ impl Seat {
             result = result.and(Err(Errno::PIPE.raw_os_error()));
         }
         if let Err(errno) = result {
-            self.events.borrow_mut().push(HostEvent::SeatLost(headway_output_manager::Errno(errno)));
+            self.events
+                .borrow_mut()
+                .push(HostEvent::SeatLost(headway_output_manager::Errno(errno)));
             self.ping.ping();
         }
         result.is_ok()
@@ -111,11 +119,17 @@ impl Seat {
 
     pub fn open_device(self: &Rc<Self>, path: &Path) -> io::Result<(OwnedFd, Loan)> {
         // The bindings panic on any other path.
-        path.to_str().filter(|text| !text.contains('\0')).ok_or(io::ErrorKind::InvalidFilename)?;
+        path.to_str()
+            .filter(|text| !text.contains('\0'))
+            .ok_or(io::ErrorKind::InvalidFilename)?;
         let device = self.seat.borrow_mut().open_device(&path)?;
         // SAFETY: libseat hands the descriptor over, and `close_device` does not close it.
         let file = unsafe { OwnedFd::from_raw_fd(device.as_fd().as_raw_fd()) };
-        let loan = Loan { seat: self.clone(), device: Some(device), file };
+        let loan = Loan {
+            seat: self.clone(),
+            device: Some(device),
+            file,
+        };
         Ok((loan.file.try_clone()?, loan))
     }
 

@@ -44,7 +44,10 @@ pub(crate) struct System {
 }
 
 impl System {
-    pub fn start<D: BackendHandler>(only: Option<&Path>, sources: &mut Sources<D>) -> Result<System, Error> {
+    pub fn start<D: BackendHandler>(
+        only: Option<&Path>,
+        sources: &mut Sources<D>,
+    ) -> Result<System, Error> {
         only.map(check_path).transpose()?;
         let only = only.map(|path| std::path::absolute(path).unwrap_or_else(|_| path.into()));
         let (ping, pinged) = make_ping().map_err(Error::system("watch the seat"))?;
@@ -56,13 +59,21 @@ impl System {
         let (session, wanted, holder) = (seat.clone(), only.clone(), held.clone());
         let monitor = udev::monitor().map_err(Error::system("watch udev"))?;
         sources.watch(monitor, move |monitor, state: &mut D| {
-            for event in monitor.iter().flat_map(|event| udev::translate(&event, &session.name)) {
+            for event in monitor
+                .iter()
+                .flat_map(|event| udev::translate(&event, &session.name))
+            {
                 if let HostEvent::CardAdded(card) = &event {
-                    if wanted.as_ref().is_some_and(|path| path.canonicalize().ok().as_ref() != Some(card)) {
+                    if wanted
+                        .as_ref()
+                        .is_some_and(|path| path.canonicalize().ok().as_ref() != Some(card))
+                    {
                         continue;
                     }
                     if state.backend().is_paused {
-                        holder.borrow_mut().extend(session.open_device(card).ok().map(|(_, loan)| loan));
+                        holder
+                            .borrow_mut()
+                            .extend(session.open_device(card).ok().map(|(_, loan)| loan));
                     }
                 }
                 drive::host_event(state, event);
@@ -71,15 +82,25 @@ impl System {
         })?;
 
         let mut libinput = input::open(&seat)?;
-        sources.insert(LibinputInputBackend::new(libinput.clone()), |event, (), state: &mut D| {
-            state.backend().notice_input(&event);
-            state.input(event);
-        })?;
+        sources.insert(
+            LibinputInputBackend::new(libinput.clone()),
+            |event, (), state: &mut D| {
+                state.backend().notice_input(&event);
+                state.input(event);
+            },
+        )?;
 
         let session = seat.clone();
-        sources.watch(seat.watch().map_err(Error::system("watch the seat"))?, move |socket, _| {
-            if session.dispatch(socket) { PostAction::Continue } else { PostAction::Disable }
-        })?;
+        sources.watch(
+            seat.watch().map_err(Error::system("watch the seat"))?,
+            move |socket, _| {
+                if session.dispatch(socket) {
+                    PostAction::Continue
+                } else {
+                    PostAction::Disable
+                }
+            },
+        )?;
         let session = seat.clone();
         sources.insert(pinged, move |(), (), state: &mut D| {
             for event in session.take_events() {
@@ -110,13 +131,16 @@ fn resume_input<D: BackendHandler>(state: &mut D, libinput: &mut Libinput) {
     }
     tracing::error!("cannot resume libinput; trying again");
     let mut libinput = libinput.clone();
-    let _ = state.backend().sources.insert(Timer::from_duration(INPUT_RETRY), move |_, (), state: &mut D| {
-        if !state.backend().is_paused && libinput.resume().is_err() {
-            return TimeoutAction::ToDuration(INPUT_RETRY);
-        }
-        deliver_queued(state, &mut libinput);
-        TimeoutAction::Drop
-    });
+    let _ = state.backend().sources.insert(
+        Timer::from_duration(INPUT_RETRY),
+        move |_, (), state: &mut D| {
+            if !state.backend().is_paused && libinput.resume().is_err() {
+                return TimeoutAction::ToDuration(INPUT_RETRY);
+            }
+            deliver_queued(state, &mut libinput);
+            TimeoutAction::Drop
+        },
+    );
 }
 
 fn deliver_queued<D: BackendHandler>(state: &mut D, libinput: &mut Libinput) {
@@ -132,8 +156,13 @@ fn deliver_queued<D: BackendHandler>(state: &mut D, libinput: &mut Libinput) {
 }
 
 fn check_path(path: &Path) -> Result<(), Error> {
-    let refuse = |why: NotACard| Error::NotACard { path: path.to_owned(), why };
-    let node = path.canonicalize().map_err(|error| refuse(NotACard::Unreachable(error)))?;
+    let refuse = |why: NotACard| Error::NotACard {
+        path: path.to_owned(),
+        why,
+    };
+    let node = path
+        .canonicalize()
+        .map_err(|error| refuse(NotACard::Unreachable(error)))?;
     match DrmNode::from_path(&node).map(|node| node.ty()) {
         Ok(NodeType::Primary) => Ok(()),
         Ok(_) => Err(refuse(NotACard::RenderNode)),
@@ -163,7 +192,10 @@ impl Host for System {
         let card = KernelCard::new(fd, path)?;
         let admits_guests = super::open_as_a_guest(path).is_some();
         if !admits_guests {
-            tracing::info!("no headset can be leased from {}; join its group for that", path.display());
+            tracing::info!(
+                "no headset can be leased from {}; join its group for that",
+                path.display()
+            );
         }
         Ok(OpenCard {
             admits_guests,

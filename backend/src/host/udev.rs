@@ -5,7 +5,9 @@ use headway_output_manager::{
     ConnectorId,
     internal::{Look, Scan},
 };
-use smithay::reexports::udev::{Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket};
+use smithay::reexports::udev::{
+    Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket,
+};
 use std::{
     io,
     path::{Path, PathBuf},
@@ -25,7 +27,9 @@ pub fn has_cards() -> bool {
 pub(crate) fn render_nodes() -> Vec<smithay::backend::drm::DrmNode> {
     let devices = drm_devices().unwrap_or_default().into_iter();
     let nodes = devices.filter(|device| device.sysname().to_string_lossy().starts_with("renderD"));
-    nodes.filter_map(|device| smithay::backend::drm::DrmNode::from_path(device.devnode()?).ok()).collect()
+    nodes
+        .filter_map(|device| smithay::backend::drm::DrmNode::from_path(device.devnode()?).ok())
+        .collect()
 }
 
 fn drm_devices() -> io::Result<Vec<Device>> {
@@ -42,20 +46,26 @@ fn present_node(device: &Device) -> Option<PathBuf> {
 /// The cards of a seat, the one that the firmware used first.
 pub(super) fn cards(seat: &str) -> io::Result<Vec<PathBuf>> {
     let is_boot_card = |device: &Device| {
-        device
-            .parent()
-            .is_some_and(|parent| parent.attribute_value("boot_vga").is_some_and(|flag| flag == "1"))
+        device.parent().is_some_and(|parent| {
+            parent
+                .attribute_value("boot_vga")
+                .is_some_and(|flag| flag == "1")
+        })
     };
-    let on_seat = drm_devices()?.into_iter().filter(|device| is_on_seat(device, seat));
-    let mut cards: Vec<(bool, PathBuf)> =
-        on_seat.filter_map(|device| Some((!is_boot_card(&device), present_node(&device)?))).collect();
+    let on_seat = drm_devices()?
+        .into_iter()
+        .filter(|device| is_on_seat(device, seat));
+    let mut cards: Vec<(bool, PathBuf)> = on_seat
+        .filter_map(|device| Some((!is_boot_card(&device), present_node(&device)?)))
+        .collect();
     cards.sort();
     Ok(cards.into_iter().map(|(_, node)| node).collect())
 }
 
 /// The name of the device behind a card, such as its PCI address.
 pub(super) fn bus_of(card: &Path) -> Option<String> {
-    let device = Device::from_subsystem_sysname("drm".into(), card.file_name()?.to_str()?.into()).ok()?;
+    let device =
+        Device::from_subsystem_sysname("drm".into(), card.file_name()?.to_str()?.into()).ok()?;
     Some(device.parent()?.sysname().to_string_lossy().into_owned())
 }
 
@@ -64,20 +74,33 @@ pub(super) fn monitor() -> io::Result<MonitorSocket> {
 }
 
 pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
-    let Some(card) = card_node(event) else { return Vec::new() };
+    let Some(card) = card_node(event) else {
+        return Vec::new();
+    };
     let has = |key: &str| event.property_value(key).is_some();
     match event.event_type() {
         EventType::Add if is_on_seat(event, seat) => vec![HostEvent::CardAdded(card)],
         EventType::Remove => vec![HostEvent::CardRemoved(card)],
         EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, Scan::default())],
         // `loginctl attach` moves a card between seats with a bare change.
-        EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => match is_on_seat(event, seat) {
-            true => vec![HostEvent::CardAdded(card.clone()), HostEvent::Hotplug(card, Scan::all())],
-            false => vec![HostEvent::CardRemoved(card)],
-        },
+        EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => {
+            match is_on_seat(event, seat) {
+                true => vec![
+                    HostEvent::CardAdded(card.clone()),
+                    HostEvent::Hotplug(card, Scan::all()),
+                ],
+                false => vec![HostEvent::CardRemoved(card)],
+            }
+        }
         EventType::Change => {
-            let connector = event.property_value("CONNECTOR").and_then(|id| id.to_str()?.parse().ok());
-            let look = if has("PROPERTY") { Look::Reread } else { Look::Probe };
+            let connector = event
+                .property_value("CONNECTOR")
+                .and_then(|id| id.to_str()?.parse().ok());
+            let look = if has("PROPERTY") {
+                Look::Reread
+            } else {
+                Look::Probe
+            };
             let scan = connector.map_or_else(Scan::all, |id| Scan::of([ConnectorId(id)], look));
             vec![HostEvent::Hotplug(card, scan)]
         }
@@ -86,10 +109,17 @@ pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
 }
 
 fn card_node(device: &Device) -> Option<PathBuf> {
-    device.sysname().to_str()?.strip_prefix("card")?.parse::<u32>().ok()?;
+    device
+        .sysname()
+        .to_str()?
+        .strip_prefix("card")?
+        .parse::<u32>()
+        .ok()?;
     device.devnode().map(PathBuf::from)
 }
 
 fn is_on_seat(device: &Device, seat: &str) -> bool {
-    device.property_value("ID_SEAT").map_or(seat == "seat0", |name| name == seat)
+    device
+        .property_value("ID_SEAT")
+        .map_or(seat == "seat0", |name| name == seat)
 }

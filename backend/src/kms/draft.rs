@@ -34,7 +34,11 @@ pub(super) type Allocate<'a> = dyn FnMut(ConnectorId, BufferSpec, &Arc<Plane>) -
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     /// It shows the part at `offset` of the picture of the monitor for which `first` stands.
-    Tile { first: ConnectorId, offset: (u16, u16), whole: Mode },
+    Tile {
+        first: ConnectorId,
+        offset: (u16, u16),
+        whole: Mode,
+    },
     /// It hangs on the CRTC of the output that it mirrors.
     Clone,
 }
@@ -111,13 +115,21 @@ impl Drafter<'_> {
             if self.roles.get(&connector) != Some(&Role::Clone) {
                 self.tune_crtc(&mut draft, pipeline.route.crtc, &tuning)?;
                 active.extend((!tuning.is_asleep).then_some(pipeline.route.crtc));
-                outputs.entry(owner).or_default().push((connector, *pipeline));
+                outputs
+                    .entry(owner)
+                    .or_default()
+                    .push((connector, *pipeline));
             }
         }
         for (owner, members) in outputs {
-            if members.iter().any(|(connector, pipeline)| self.working.get(connector) != Some(pipeline)) {
+            if members
+                .iter()
+                .any(|(connector, pipeline)| self.working.get(connector) != Some(pipeline))
+            {
                 let is_heir = matches!(purpose, Purpose::Commit { heirs } if heirs.contains(&owner))
-                    && members.iter().all(|(_, pipeline)| active.contains(&pipeline.route.crtc));
+                    && members
+                        .iter()
+                        .all(|(_, pipeline)| active.contains(&pipeline.route.crtc));
                 self.light(&mut draft, owner, &members, is_heir)?;
             }
         }
@@ -150,16 +162,27 @@ impl Drafter<'_> {
     }
 
     fn clear_the_rest(&self, draft: &mut Draft, target: &Pipelines) -> Result<()> {
-        let lit: BTreeSet<CrtcId> = target.values().map(|pipeline| pipeline.route.crtc).collect();
-        for (&id, crtc) in
-            self.snapshot.crtcs.iter().filter(|(id, crtc)| crtc.mode.is_some() && !lit.contains(id))
+        let lit: BTreeSet<CrtcId> = target
+            .values()
+            .map(|pipeline| pipeline.route.crtc)
+            .collect();
+        for (&id, crtc) in self
+            .snapshot
+            .crtcs
+            .iter()
+            .filter(|(id, crtc)| crtc.mode.is_some() && !lit.contains(id))
         {
             draft.request.set(id.0, &crtc.properties, "ACTIVE", false)?;
             draft.request.set(id.0, &crtc.properties, "MODE_ID", 0u32)?;
             draft.touched.insert(id);
             draft.is_modeset = true;
         }
-        for (id, connector) in self.snapshot.connectors.iter().filter(|(id, _)| !target.contains_key(id)) {
+        for (id, connector) in self
+            .snapshot
+            .connectors
+            .iter()
+            .filter(|(id, _)| !target.contains_key(id))
+        {
             if let Some(crtc) = crtc_of(connector) {
                 draft.request.set(id.0, connector, "CRTC_ID", 0u32)?;
                 draft.is_modeset = true;
@@ -171,19 +194,38 @@ impl Drafter<'_> {
 
     /// An output that stays as it is keeps its planes, which it changes with any flip. Overlays give
     /// way to a modeset, so that they never cost a monitor its mode.
-    fn clear_planes(&self, draft: &mut Draft, target: &Pipelines, purpose: Purpose<'_>) -> Result<()> {
-        let fresh: BTreeSet<CrtcId> =
-            draft.fresh.iter().flat_map(|fresh| &fresh.parts).map(Part::crtc).collect();
-        let lit: BTreeSet<CrtcId> = target.values().map(|pipeline| pipeline.route.crtc).collect();
+    fn clear_planes(
+        &self,
+        draft: &mut Draft,
+        target: &Pipelines,
+        purpose: Purpose<'_>,
+    ) -> Result<()> {
+        let fresh: BTreeSet<CrtcId> = draft
+            .fresh
+            .iter()
+            .flat_map(|fresh| &fresh.parts)
+            .map(Part::crtc)
+            .collect();
+        let lit: BTreeSet<CrtcId> = target
+            .values()
+            .map(|pipeline| pipeline.route.crtc)
+            .collect();
         let extras = |crtc: &CrtcId| self.hardware.extras.get(crtc).into_iter();
-        let mut kept: BTreeSet<u32> =
-            lit.iter().filter_map(|crtc| Some(self.hardware.primaries.get(crtc)?.id)).collect();
+        let mut kept: BTreeSet<u32> = lit
+            .iter()
+            .filter_map(|crtc| Some(self.hardware.primaries.get(crtc)?.id))
+            .collect();
         let overlays_yield = draft.is_modeset && matches!(purpose, Purpose::Test);
         for extras in lit.difference(&fresh).flat_map(extras) {
             let overlays = extras.overlays.iter().filter(|_| !overlays_yield);
             kept.extend(extras.cursor.iter().chain(overlays).map(|plane| plane.id));
         }
-        for (&id, plane) in self.snapshot.planes.iter().filter(|(id, _)| !kept.contains(id)) {
+        for (&id, plane) in self
+            .snapshot
+            .planes
+            .iter()
+            .filter(|(id, _)| !kept.contains(id))
+        {
             if let Some(crtc) = crtc_of(plane) {
                 draft.request.set(id, plane, "CRTC_ID", 0u32)?;
                 draft.request.set(id, plane, "FB_ID", 0u32)?;
@@ -191,24 +233,39 @@ impl Drafter<'_> {
             }
         }
         // A flip since the snapshot may have switched one on.
-        let ending = draft.touched.iter().filter(|crtc| fresh.contains(crtc) || !lit.contains(crtc));
+        let ending = draft
+            .touched
+            .iter()
+            .filter(|crtc| fresh.contains(crtc) || !lit.contains(crtc));
         let planes = ending
             .flat_map(extras)
             .flat_map(Extras::planes)
             .filter(|plane| self.snapshot.planes.contains_key(&plane.id));
-        planes.into_iter().try_for_each(|plane| plane.switch_off(&mut draft.request))
+        planes
+            .into_iter()
+            .try_for_each(|plane| plane.switch_off(&mut draft.request))
     }
 
     /// A CRTC that changes must shed its connector. If no readable one is on it, it is one of the others.
     fn unbind_the_unreadable(&self, draft: &mut Draft, target: &Pipelines) -> Result<()> {
-        let Snapshot { crtcs, connectors, planes, unreadable, .. } = self.snapshot;
+        let Snapshot {
+            crtcs,
+            connectors,
+            planes,
+            unreadable,
+            ..
+        } = self.snapshot;
         let has_hidden_connector = |crtc: &CrtcId| {
             crtcs.get(crtc).is_some_and(|state| state.mode.is_some())
-                && connectors.values().all(|connector| crtc_of(connector) != Some(*crtc))
+                && connectors
+                    .values()
+                    .all(|connector| crtc_of(connector) != Some(*crtc))
         };
         // Planes and connectors share the property `CRTC_ID`.
-        if let Some(properties) =
-            planes.values().next().filter(|_| draft.touched.iter().any(has_hidden_connector))
+        if let Some(properties) = planes
+            .values()
+            .next()
+            .filter(|_| draft.touched.iter().any(has_hidden_connector))
         {
             for id in unreadable.iter().filter(|id| !target.contains_key(id)) {
                 draft.request.set(id.0, properties, "CRTC_ID", 0u32)?;
@@ -228,32 +285,72 @@ impl Drafter<'_> {
         for &(connector, pipeline) in members {
             let crtc = pipeline.route.crtc;
             let mode = self.blob(mode_to_blob(&pipeline.mode))?;
-            draft.request.set_blob(crtc.0, &self.snapshot.crtc(crtc)?.properties, "MODE_ID", mode)?;
+            draft.request.set_blob(
+                crtc.0,
+                &self.snapshot.crtc(crtc)?.properties,
+                "MODE_ID",
+                mode,
+            )?;
             draft.touched.insert(crtc);
             let mut offset = (0, 0);
-            if let Some(&Role::Tile { offset: start, whole: mode, .. }) = self.roles.get(&connector) {
+            if let Some(&Role::Tile {
+                offset: start,
+                whole: mode,
+                ..
+            }) = self.roles.get(&connector)
+            {
                 (offset, whole) = (start, Some(mode));
             }
-            let plane = self.hardware.primaries.get(&crtc).ok_or(Errno::NOENT)?.clone();
-            parts.push(Part { connector, pipeline, plane, offset });
+            let plane = self
+                .hardware
+                .primaries
+                .get(&crtc)
+                .ok_or(Errno::NOENT)?
+                .clone();
+            parts.push(Part {
+                connector,
+                pipeline,
+                plane,
+                offset,
+            });
         }
         let first = parts.first().ok_or(Errno::INVAL)?;
         let mode = whole.unwrap_or(first.pipeline.mode);
-        let kind = parts.iter().map(|part| part.pipeline.buffers).max().unwrap_or(0);
-        let buffer = BufferSpec { size: mode.size(), kind, crtc: first.pipeline.route.crtc };
+        let kind = parts
+            .iter()
+            .map(|part| part.pipeline.buffers)
+            .max()
+            .unwrap_or(0);
+        let buffer = BufferSpec {
+            size: mode.size(),
+            kind,
+            crtc: first.pipeline.route.crtc,
+        };
         let framebuffer = (self.allocate)(owner, buffer, &first.plane)?;
 
-        let is_shown = parts
-            .iter()
-            .all(|part| self.snapshot.shows(part.connector, &part.pipeline, part.plane.id, false));
+        let is_shown = parts.iter().all(|part| {
+            self.snapshot
+                .shows(part.connector, &part.pipeline, part.plane.id, false)
+        });
         draft.is_modeset |= !is_shown;
         let inherits_picture = is_heir && is_shown;
         if !inherits_picture {
             for part in &parts {
-                part.plane.switch_on(&mut draft.request, part.crtc(), framebuffer, &part.placement())?;
+                part.plane.switch_on(
+                    &mut draft.request,
+                    part.crtc(),
+                    framebuffer,
+                    &part.placement(),
+                )?;
             }
         }
-        draft.fresh.push(Fresh { connector: owner, mode, buffer, parts, inherits_picture });
+        draft.fresh.push(Fresh {
+            connector: owner,
+            mode,
+            buffer,
+            parts,
+            inherits_picture,
+        });
         Ok(())
     }
 }

@@ -2,7 +2,9 @@
 
 use super::{Extras, Plane, PlaneKind, tune};
 use crate::card::{Card, Resources};
-use headway_output_manager::internal::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route};
+use headway_output_manager::internal::{
+    CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route,
+};
 use rustix::io::Result;
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -25,10 +27,20 @@ pub(crate) struct Hardware {
 
 impl Hardware {
     pub fn read(card: &dyn Card, resources: &Resources) -> Hardware {
-        let planes: Vec<_> = resources.planes.iter().map(|&id| Plane::read(card, id)).collect();
-        let encoders: Vec<_> = resources.encoders.iter().map(|&id| card.encoder(id)).collect();
-        let gamma_size = |&crtc: &CrtcId| Some((crtc, tune::gamma_size(&card.properties(crtc.0).ok()?)));
-        let gamma_sizes: BTreeMap<CrtcId, u32> = resources.crtcs.iter().filter_map(gamma_size).collect();
+        let planes: Vec<_> = resources
+            .planes
+            .iter()
+            .map(|&id| Plane::read(card, id))
+            .collect();
+        let encoders: Vec<_> = resources
+            .encoders
+            .iter()
+            .map(|&id| card.encoder(id))
+            .collect();
+        let gamma_size =
+            |&crtc: &CrtcId| Some((crtc, tune::gamma_size(&card.properties(crtc.0).ok()?)));
+        let gamma_sizes: BTreeMap<CrtcId, u32> =
+            resources.crtcs.iter().filter_map(gamma_size).collect();
         let is_partial = planes.iter().any(Result::is_err)
             || encoders.iter().any(Result::is_err)
             || gamma_sizes.len() < resources.crtcs.len();
@@ -36,7 +48,9 @@ impl Hardware {
         let mut planes: Vec<Plane> = planes.into_iter().flatten().collect();
         Plane::stack(&mut planes);
         let all_planes: Vec<Arc<Plane>> = planes.into_iter().map(Arc::new).collect();
-        let candidates = all_planes.iter().filter(|plane| plane.kind == PlaneKind::Primary);
+        let candidates = all_planes
+            .iter()
+            .filter(|plane| plane.kind == PlaneKind::Primary);
         let primaries = assign(&resources.crtcs, candidates.cloned().collect());
         let usable = mask(&resources.crtcs, |crtc| primaries.contains_key(&crtc));
         let encoder = |(&id, read): (&EncoderId, Result<Encoder>)| {
@@ -45,8 +59,16 @@ impl Hardware {
                 ..read
             })
         };
-        let encoders = resources.encoders.iter().zip(encoders).map(encoder).collect();
-        let topology = Topology { crtcs: resources.crtcs.clone(), encoders };
+        let encoders = resources
+            .encoders
+            .iter()
+            .zip(encoders)
+            .map(encoder)
+            .collect();
+        let topology = Topology {
+            crtcs: resources.crtcs.clone(),
+            encoders,
+        };
         Hardware {
             extras: share_out(card, &resources.crtcs, &all_planes, &primaries),
             topology,
@@ -64,7 +86,11 @@ impl Hardware {
         for route in taken {
             let others = mask(&topology.crtcs, |crtc| crtc != route.crtc);
             for encoder in &mut topology.encoders {
-                encoder.possible_crtcs &= if encoder.id == route.encoder { 0 } else { others };
+                encoder.possible_crtcs &= if encoder.id == route.encoder {
+                    0
+                } else {
+                    others
+                };
             }
         }
         topology
@@ -72,28 +98,57 @@ impl Hardware {
 }
 
 fn mask(crtcs: &[CrtcId], is_in: impl Fn(CrtcId) -> bool) -> u32 {
-    (0..u32::BITS).zip(crtcs).filter(|(_, crtc)| is_in(**crtc)).map(|(bit, _)| 1 << bit).sum()
+    (0..u32::BITS)
+        .zip(crtcs)
+        .filter(|(_, crtc)| is_in(**crtc))
+        .map(|(bit, _)| 1 << bit)
+        .sum()
 }
 
 /// Matches planes with CRTCs as encoders are matched. A plane stays where it is, because no single
 /// commit can move it.
 fn assign(crtcs: &[CrtcId], planes: Vec<Arc<Plane>>) -> BTreeMap<CrtcId, Arc<Plane>> {
-    let link = |plane: &Arc<Plane>, crtc: CrtcId| Route { encoder: EncoderId(plane.id), crtc };
+    let link = |plane: &Arc<Plane>, crtc: CrtcId| Route {
+        encoder: EncoderId(plane.id),
+        crtc,
+    };
     let candidates: Vec<(Vec<Route>, Option<Route>)> = (0..u32::BITS)
         .zip(crtcs)
         .map(|(bit, &crtc)| {
-            let able = planes.iter().filter(|plane| plane.possible_crtcs >> bit & 1 == 1);
-            let bound = planes.iter().find(|plane| plane.properties.object("CRTC_ID") == Some(crtc.0));
-            (able.map(|plane| link(plane, crtc)).collect(), bound.map(|plane| link(plane, crtc)))
+            let able = planes
+                .iter()
+                .filter(|plane| plane.possible_crtcs >> bit & 1 == 1);
+            let bound = planes
+                .iter()
+                .find(|plane| plane.properties.object("CRTC_ID") == Some(crtc.0));
+            (
+                able.map(|plane| link(plane, crtc)).collect(),
+                bound.map(|plane| link(plane, crtc)),
+            )
         })
         .collect();
     let requests: Vec<RouteRequest<'_>> = candidates
         .iter()
-        .map(|(options, current)| RouteRequest { options, current: *current, polite: false })
+        .map(|(options, current)| RouteRequest {
+            options,
+            current: *current,
+            polite: false,
+        })
         .collect();
-    let plane_of =
-        |link: Route| Some((link.crtc, planes.iter().find(|plane| plane.id == link.encoder.0)?.clone()));
-    route(&requests).into_iter().flatten().filter_map(plane_of).collect()
+    let plane_of = |link: Route| {
+        Some((
+            link.crtc,
+            planes
+                .iter()
+                .find(|plane| plane.id == link.encoder.0)?
+                .clone(),
+        ))
+    };
+    route(&requests)
+        .into_iter()
+        .flatten()
+        .filter_map(plane_of)
+        .collect()
 }
 
 /// An overlay that several CRTCs could use goes to one of them for good, so that flips never compete.
@@ -103,13 +158,29 @@ fn share_out(
     planes: &[Arc<Plane>],
     primaries: &BTreeMap<CrtcId, Arc<Plane>>,
 ) -> BTreeMap<CrtcId, Extras> {
-    let of_kind = |kind: PlaneKind| planes.iter().filter(move |plane| plane.kind == kind).cloned();
+    let of_kind = |kind: PlaneKind| {
+        planes
+            .iter()
+            .filter(move |plane| plane.kind == kind)
+            .cloned()
+    };
     let mut cursors = assign(crtcs, of_kind(PlaneKind::Cursor).collect());
     let side = |capability: u32| card.capability(capability).clamp(1, 512) as u16;
-    let cursor_size = (side(drm_ffi::DRM_CAP_CURSOR_WIDTH), side(drm_ffi::DRM_CAP_CURSOR_HEIGHT));
+    let cursor_size = (
+        side(drm_ffi::DRM_CAP_CURSOR_WIDTH),
+        side(drm_ffi::DRM_CAP_CURSOR_HEIGHT),
+    );
     let can_tear = card.can_tear();
     let bare = |crtc: &CrtcId| {
-        (*crtc, Extras { cursor: cursors.remove(crtc), overlays: Vec::new(), cursor_size, can_tear })
+        (
+            *crtc,
+            Extras {
+                cursor: cursors.remove(crtc),
+                overlays: Vec::new(),
+                cursor_size,
+                can_tear,
+            },
+        )
     };
     let mut all: BTreeMap<CrtcId, Extras> = primaries.keys().map(bare).collect();
 
@@ -117,8 +188,13 @@ fn share_out(
         let able = all.iter_mut().filter(|(crtc, extras)| {
             overlay.possible_crtcs & mask(crtcs, |other| other == **crtc) != 0
                 && extras.overlays.len() < MAX_OVERLAYS
-                && primaries.get(crtc).is_some_and(|primary| primary.is_below(&overlay))
-                && extras.cursor.as_ref().is_none_or(|cursor| overlay.is_below(cursor))
+                && primaries
+                    .get(crtc)
+                    .is_some_and(|primary| primary.is_below(&overlay))
+                && extras
+                    .cursor
+                    .as_ref()
+                    .is_none_or(|cursor| overlay.is_below(cursor))
         });
         if let Some((_, extras)) = able.min_by_key(|(_, extras)| extras.overlays.len()) {
             extras.overlays.push(overlay);

@@ -85,15 +85,29 @@ impl Placement {
         let across = |pixels: i32| f64::from(pixels) * source.size.w / f64::from(whole.size.w);
         let down = |pixels: i32| f64::from(pixels) * source.size.h / f64::from(whole.size.h);
         let (skipped, Size { w, h, .. }) = (target.loc - whole.loc, target.size);
-        let source = [source.loc.x + across(skipped.x), source.loc.y + down(skipped.y), across(w), down(h)];
-        Some(Placement { source: source.map(|pixels| (pixels * 65536.0) as u32), target })
+        let source = [
+            source.loc.x + across(skipped.x),
+            source.loc.y + down(skipped.y),
+            across(w),
+            down(h),
+        ];
+        Some(Placement {
+            source: source.map(|pixels| (pixels * 65536.0) as u32),
+            target,
+        })
     }
 
     pub fn values(&self) -> impl Iterator<Item = (&'static str, u64)> {
         let Rectangle { loc, size } = self.target;
-        let source = ["SRC_X", "SRC_Y", "SRC_W", "SRC_H"].into_iter().zip(self.source.map(u64::from));
+        let source = ["SRC_X", "SRC_Y", "SRC_W", "SRC_H"]
+            .into_iter()
+            .zip(self.source.map(u64::from));
         let target = [loc.x, loc.y, size.w, size.h].map(|pixels| i64::from(pixels) as u64);
-        source.chain(["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H"].into_iter().zip(target))
+        source.chain(
+            ["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H"]
+                .into_iter()
+                .zip(target),
+        )
     }
 }
 
@@ -105,18 +119,38 @@ impl Plane {
             drm_ffi::DRM_PLANE_TYPE_CURSOR => PlaneKind::Cursor,
             _ => PlaneKind::Overlay,
         };
-        let blob = properties.object("IN_FORMATS").map(|blob| card.blob(blob)).transpose()?;
-        let listed = blob.and_then(|blob| formats_in(&blob)).filter(|formats| !formats.is_empty());
-        let linear = |code: u32| Some(Format { code: code.try_into().ok()?, modifier: Modifier::Linear });
+        let blob = properties
+            .object("IN_FORMATS")
+            .map(|blob| card.blob(blob))
+            .transpose()?;
+        let listed = blob
+            .and_then(|blob| formats_in(&blob))
+            .filter(|formats| !formats.is_empty());
+        let linear = |code: u32| {
+            Some(Format {
+                code: code.try_into().ok()?,
+                modifier: Modifier::Linear,
+            })
+        };
         let knows_modifiers = listed.is_some();
         let formats = listed.unwrap_or_else(|| codes.into_iter().filter_map(linear).collect());
-        Ok(Plane { id, kind, properties, formats, knows_modifiers, possible_crtcs, zpos: None })
+        Ok(Plane {
+            id,
+            kind,
+            properties,
+            formats,
+            knows_modifiers,
+            possible_crtcs,
+            zpos: None,
+        })
     }
 
     /// The modifiers that can be named for our own buffers.
     pub fn modifiers(&self) -> impl Iterator<Item = Modifier> + Clone {
-        let own =
-            self.formats.iter().filter(|format| self.knows_modifiers && format.code == Fourcc::Xrgb8888);
+        let own = self
+            .formats
+            .iter()
+            .filter(|format| self.knows_modifiers && format.code == Fourcc::Xrgb8888);
         own.map(|format| format.modifier)
     }
 
@@ -127,23 +161,32 @@ impl Plane {
     /// Puts primary planes lowest, cursors highest, and overlays just over the primaries that they
     /// can meet. amdgpu fixes those at 2, and lets overlays go below.
     pub(super) fn stack(planes: &mut [Plane]) {
-        let primaries = planes.iter().filter(|plane| plane.kind == PlaneKind::Primary);
-        let floors: Vec<(u32, u64)> =
-            primaries.filter_map(|plane| Some((plane.possible_crtcs, plane.zpos_range()?.0))).collect();
+        let primaries = planes
+            .iter()
+            .filter(|plane| plane.kind == PlaneKind::Primary);
+        let floors: Vec<(u32, u64)> = primaries
+            .filter_map(|plane| Some((plane.possible_crtcs, plane.zpos_range()?.0)))
+            .collect();
         for plane in planes {
-            let met = floors.iter().filter(|(crtcs, _)| crtcs & plane.possible_crtcs != 0);
+            let met = floors
+                .iter()
+                .filter(|(crtcs, _)| crtcs & plane.possible_crtcs != 0);
             let floor = met.map(|(_, zpos)| *zpos).max().unwrap_or(0);
-            plane.zpos = plane.zpos_range().map(|(lowest, highest)| match plane.kind {
-                PlaneKind::Primary => lowest,
-                PlaneKind::Overlay => floor.saturating_add(1).max(lowest).min(highest),
-                PlaneKind::Cursor => highest,
-            });
+            plane.zpos = plane
+                .zpos_range()
+                .map(|(lowest, highest)| match plane.kind {
+                    PlaneKind::Primary => lowest,
+                    PlaneKind::Overlay => floor.saturating_add(1).max(lowest).min(highest),
+                    PlaneKind::Cursor => highest,
+                });
         }
     }
 
     /// Whether it is under another plane once both are on. The kernel orders equals by their ids.
     pub(super) fn is_below(&self, other: &Plane) -> bool {
-        self.zpos.zip(other.zpos).is_none_or(|(own, theirs)| (own, self.id) < (theirs, other.id))
+        self.zpos
+            .zip(other.zpos)
+            .is_none_or(|(own, theirs)| (own, self.id) < (theirs, other.id))
     }
 
     /// Writes the plane's whole state, whatever another master left in it.
@@ -155,16 +198,25 @@ impl Plane {
         placement: &Placement,
     ) -> Result<()> {
         let Plane { id, properties, .. } = self;
-        for (name, value) in
-            placement.values().chain([("CRTC_ID", crtc.0.into()), ("FB_ID", framebuffer.into())])
+        for (name, value) in placement
+            .values()
+            .chain([("CRTC_ID", crtc.0.into()), ("FB_ID", framebuffer.into())])
         {
             request.set(*id, properties, name, value)?;
         }
         let range = |name: &str| properties.get(name)?.range();
         // A range of one value is immutable.
-        let zpos = self.zpos.filter(|_| self.zpos_range().is_some_and(|(lowest, highest)| lowest < highest));
+        let zpos = self.zpos.filter(|_| {
+            self.zpos_range()
+                .is_some_and(|(lowest, highest)| lowest < highest)
+        });
         let named = |name: &'static str, value: &str| {
-            (name, properties.get(name).and_then(|property| property.number_of(value)))
+            (
+                name,
+                properties
+                    .get(name)
+                    .and_then(|property| property.number_of(value)),
+            )
         };
         for (name, value) in [
             ("rotation", Some(ROTATE_0)),
@@ -175,7 +227,9 @@ impl Plane {
             named("COLOR_ENCODING", "ITU-R BT.601 YCbCr"),
             named("COLOR_RANGE", "YCbCr limited range"),
         ] {
-            value.into_iter().for_each(|value| request.set_if_present(*id, properties, name, value));
+            value
+                .into_iter()
+                .for_each(|value| request.set_if_present(*id, properties, name, value));
         }
         Ok(())
     }
@@ -189,17 +243,34 @@ impl Plane {
 
 /// Reads a `drm_format_modifier_blob`.
 fn formats_in(blob: &[u8]) -> Option<Vec<Format>> {
-    let word = |bytes: &[u8], at: usize| Some(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?) as usize);
+    let word = |bytes: &[u8], at: usize| {
+        Some(u32::from_ne_bytes(*bytes.get(at..)?.first_chunk()?) as usize)
+    };
     let long = |bytes: &[u8], at: usize| Some(u64::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
-    let codes: Vec<&[u8]> = blob.get(word(blob, 12)?..)?.chunks_exact(4).take(word(blob, 8)?).collect();
-    let entries = blob.get(word(blob, 20)?..)?.chunks_exact(24).take(word(blob, 16)?);
+    let codes: Vec<&[u8]> = blob
+        .get(word(blob, 12)?..)?
+        .chunks_exact(4)
+        .take(word(blob, 8)?)
+        .collect();
+    let entries = blob
+        .get(word(blob, 20)?..)?
+        .chunks_exact(24)
+        .take(word(blob, 16)?);
     let format = |(entry, bit): (&[u8], usize)| {
         (long(entry, 0)? >> bit & 1 == 1).then_some(())?;
         let code = Fourcc::try_from(word(codes.get(word(entry, 8)? + bit)?, 0)? as u32).ok()?;
-        Some(Format { code, modifier: long(entry, 16)?.into() })
-            .filter(|format| format.modifier != Modifier::Invalid)
+        Some(Format {
+            code,
+            modifier: long(entry, 16)?.into(),
+        })
+        .filter(|format| format.modifier != Modifier::Invalid)
     };
-    Some(entries.flat_map(|entry| (0..64).map(move |bit| (entry, bit))).filter_map(format).collect())
+    Some(
+        entries
+            .flat_map(|entry| (0..64).map(move |bit| (entry, bit)))
+            .filter_map(format)
+            .collect(),
+    )
 }
 
 #[cfg(test)]
@@ -212,9 +283,22 @@ mod tests {
         let kinds = [PlaneKind::Primary, PlaneKind::Overlay, PlaneKind::Cursor];
         let mut planes = [0, 1, 2].map(|index| {
             let domain = Some(Arc::new(Domain::Range(ranges[index].0, ranges[index].1)));
-            let properties = Properties(vec![Property { id: 1, name: "zpos".into(), value: 0, domain }]);
+            let properties = Properties(vec![Property {
+                id: 1,
+                name: "zpos".into(),
+                value: 0,
+                domain,
+            }]);
             let (id, kind, formats) = (index as u32, kinds[index], Vec::new());
-            Plane { id, kind, properties, formats, knows_modifiers: false, possible_crtcs: 1, zpos: None }
+            Plane {
+                id,
+                kind,
+                properties,
+                formats,
+                knows_modifiers: false,
+                possible_crtcs: 1,
+                zpos: None,
+            }
         });
         Plane::stack(&mut planes);
         assert!(planes[0].is_below(&planes[1]) && planes[1].is_below(&planes[2]));
@@ -223,7 +307,10 @@ mod tests {
 
     #[test]
     fn an_overlay_lies_between_the_primary_plane_and_the_cursor() {
-        assert_eq!(stacked([(2, 2), (0, 254), (255, 255)]), [2, 3, 255].map(Some));
+        assert_eq!(
+            stacked([(2, 2), (0, 254), (255, 255)]),
+            [2, 3, 255].map(Some)
+        );
         assert_eq!(stacked([(0, 0), (1, 17), (17, 17)]), [0, 1, 17].map(Some));
         assert_eq!(stacked([(0, 7); 3]), [0, 1, 7].map(Some));
     }

@@ -87,7 +87,9 @@ impl Prepared {
     }
 
     pub fn is_asleep(&self, connector: ConnectorId) -> bool {
-        self.tunings.get(&connector).is_some_and(|tuning| tuning.is_asleep)
+        self.tunings
+            .get(&connector)
+            .is_some_and(|tuning| tuning.is_asleep)
     }
 
     pub fn powers_off(&self) -> bool {
@@ -120,57 +122,112 @@ impl PlanJob {
             allocate: &mut |connector, spec, plane: &_| allocate(connector, spec, plane),
             blobs: BTreeMap::new(),
         };
-        let topology = self.hardware.topology_without(self.leased.values().copied());
-        let mut planner = Planner { job: &self, drafter, topology, refused: BTreeSet::new() };
-        let outcome = match self.settled.as_ref().filter(|outcome| planner.still_holds(outcome)) {
+        let topology = self
+            .hardware
+            .topology_without(self.leased.values().copied());
+        let mut planner = Planner {
+            job: &self,
+            drafter,
+            topology,
+            refused: BTreeSet::new(),
+        };
+        let outcome = match self
+            .settled
+            .as_ref()
+            .filter(|outcome| planner.still_holds(outcome))
+        {
             Some(outcome) => outcome.clone(),
             None => planner.plan_with_what_is_accepted()?,
         };
 
         let mut drafter = planner.drafter;
         drafter.roles.clone_from(&outcome.roles);
-        let draft = drafter.draft(&outcome.plan.pipelines, Purpose::Commit { heirs: &self.heirs })?;
+        let draft = drafter.draft(
+            &outcome.plan.pipelines,
+            Purpose::Commit { heirs: &self.heirs },
+        )?;
         let mut power_off = Request::default();
-        for fresh in draft.fresh.iter().filter(|fresh| self.power_cycle.contains(&fresh.connector)) {
+        for fresh in draft
+            .fresh
+            .iter()
+            .filter(|fresh| self.power_cycle.contains(&fresh.connector))
+        {
             for part in fresh
                 .parts
                 .iter()
                 .filter(|part| snapshot.shows(part.connector, &part.pipeline, part.plane.id, false))
             {
-                power_off.set(part.crtc().0, &snapshot.crtc(part.crtc())?.properties, "ACTIVE", false)?;
+                power_off.set(
+                    part.crtc().0,
+                    &snapshot.crtc(part.crtc())?.properties,
+                    "ACTIVE",
+                    false,
+                )?;
             }
         }
         let mut draft = draft;
-        for (id, (pipeline, role)) in
-            outcome.plan.pipelines.iter().map(|(id, pipeline)| (id, (pipeline, outcome.roles.get(id))))
+        for (id, (pipeline, role)) in outcome
+            .plan
+            .pipelines
+            .iter()
+            .map(|(id, pipeline)| (id, (pipeline, outcome.roles.get(id))))
         {
             // The draft knows the CRTC as it is before that.
             let crtc = pipeline.route.crtc;
             let is_cycled = power_off.values.keys().any(|(object, _)| *object == crtc.0);
             if is_cycled
                 && role != Some(&Role::Clone)
-                && drafter.tunings.get(&drafter.owner(*id)).is_none_or(|tuning| !tuning.is_asleep)
+                && drafter
+                    .tunings
+                    .get(&drafter.owner(*id))
+                    .is_none_or(|tuning| !tuning.is_asleep)
             {
-                draft.request.set(crtc.0, &snapshot.crtc(crtc)?.properties, "ACTIVE", true)?;
+                draft
+                    .request
+                    .set(crtc.0, &snapshot.crtc(crtc)?.properties, "ACTIVE", true)?;
             }
         }
         let has_lost_gamma = |id: &ConnectorId| {
             self.tunings[id].gamma.is_some()
-                && drafter.tunings.get(id).is_some_and(|tuning| tuning.gamma.is_none())
+                && drafter
+                    .tunings
+                    .get(id)
+                    .is_some_and(|tuning| tuning.gamma.is_none())
         };
-        let refused_gamma = self.tunings.keys().copied().filter(has_lost_gamma).collect();
-        Ok(Prepared { outcome, tunings: drafter.tunings, refused_gamma, draft, power_off })
+        let refused_gamma = self
+            .tunings
+            .keys()
+            .copied()
+            .filter(has_lost_gamma)
+            .collect();
+        Ok(Prepared {
+            outcome,
+            tunings: drafter.tunings,
+            refused_gamma,
+            draft,
+            power_off,
+        })
     }
 
     /// The kernel has the last word on what is lit.
     fn forget_what_is_not_shown(&mut self, snapshot: &Snapshot) {
         let sleepers = self.tunings.iter().filter(|(_, tuning)| tuning.is_asleep);
         let tiles = |id: &ConnectorId| {
-            self.tilings.get(id).into_iter().flat_map(|tiling| &tiling.tiles).map(|(id, _)| *id)
+            self.tilings
+                .get(id)
+                .into_iter()
+                .flat_map(|tiling| &tiling.tiles)
+                .map(|(id, _)| *id)
         };
-        let sleepers: BTreeSet<ConnectorId> = sleepers.flat_map(|(id, _)| tiles(id).chain([*id])).collect();
+        let sleepers: BTreeSet<ConnectorId> = sleepers
+            .flat_map(|(id, _)| tiles(id).chain([*id]))
+            .collect();
         self.working.retain(|connector, shown| {
-            let plane = self.hardware.primaries.get(&shown.route.crtc).map_or(0, |plane| plane.id);
+            let plane = self
+                .hardware
+                .primaries
+                .get(&shown.route.crtc)
+                .map_or(0, |plane| plane.id);
             snapshot.shows(*connector, shown, plane, sleepers.contains(connector))
         });
     }
@@ -178,15 +235,27 @@ impl PlanJob {
 
 impl Planner<'_> {
     pub fn test(&mut self, candidate: &Pipelines) -> Verdict {
-        let request = self.drafter.draft(candidate, Purpose::Test).map(|draft| draft.request);
+        let request = self
+            .drafter
+            .draft(candidate, Purpose::Test)
+            .map(|draft| draft.request);
         let commit = |request: Request| {
-            if request.values.is_empty() { Ok(()) } else { self.drafter.card.commit(&request, Commit::Test) }
+            if request.values.is_empty() {
+                Ok(())
+            } else {
+                self.drafter.card.commit(&request, Commit::Test)
+            }
         };
         let Err(errno) = request.and_then(commit) else {
             return Verdict::Accepted;
         };
         let patience = match errno {
-            Errno::INVAL | Errno::RANGE | Errno::NOSPC | Errno::TOOBIG | Errno::NOMEM | Errno::OPNOTSUPP => 0,
+            Errno::INVAL
+            | Errno::RANGE
+            | Errno::NOSPC
+            | Errno::TOOBIG
+            | Errno::NOMEM
+            | Errno::OPNOTSUPP => 0,
             Errno::ACCESS => u32::MAX,
             Errno::BUSY | Errno::AGAIN => PATIENCE_WITH_A_BUSY_CARD,
             _ => PATIENCE_WITH_ODD_ERRORS,
@@ -195,18 +264,22 @@ impl Planner<'_> {
             return Verdict::Unanswered(to_model(errno));
         }
         for (&connector, pipeline) in candidate {
-            self.refused.insert(match self.drafter.roles.get(&connector) {
-                Some(Role::Tile { first, whole, .. }) => (*first, *whole),
-                _ => (connector, pipeline.mode),
-            });
+            self.refused
+                .insert(match self.drafter.roles.get(&connector) {
+                    Some(Role::Tile { first, whole, .. }) => (*first, *whole),
+                    _ => (connector, pipeline.mode),
+                });
         }
         Verdict::Refused(to_model(errno))
     }
 
     fn still_holds(&mut self, outcome: &Outcome) -> bool {
         self.drafter.roles.clone_from(&outcome.roles);
-        let mut own =
-            outcome.plan.pipelines.iter().filter(|(id, _)| outcome.roles.get(id) != Some(&Role::Clone));
+        let mut own = outcome
+            .plan
+            .pipelines
+            .iter()
+            .filter(|(id, _)| outcome.roles.get(id) != Some(&Role::Clone));
         own.all(|(id, pipeline)| self.job.working.get(id) == Some(pipeline))
             && self.test(&outcome.plan.pipelines) == Verdict::Accepted
     }
@@ -217,7 +290,9 @@ impl Planner<'_> {
         let mut excuses = Vec::new();
         for (&id, wished) in &self.job.tunings {
             for lesser in wished.fallbacks() {
-                let Some(&Reason::Refused { errno, .. }) = outcome.plan.reasons.get(&id) else { break };
+                let Some(&Reason::Refused { errno, .. }) = outcome.plan.reasons.get(&id) else {
+                    break;
+                };
                 let loses_settings = wished.has_settings() && !lesser.has_settings();
                 let kept = self.drafter.tunings.insert(id, lesser);
                 let other = self.plan()?;
@@ -237,12 +312,21 @@ impl Planner<'_> {
     fn plan(&mut self) -> Result<Outcome> {
         self.refused.clear();
         let mut outcome = Sharing::new(self).plan(self)?;
-        for demand in
-            self.job.demands.iter().filter(|demand| outcome.plan.reasons.contains_key(&demand.connector))
+        for demand in self
+            .job
+            .demands
+            .iter()
+            .filter(|demand| outcome.plan.reasons.contains_key(&demand.connector))
         {
             let shown = outcome.mode(demand.connector);
-            let better = demand.modes.iter().copied().take_while(|mode| Some(*mode) != shown);
-            let refused = better.filter(|mode| self.refused.contains(&(demand.connector, *mode))).collect();
+            let better = demand
+                .modes
+                .iter()
+                .copied()
+                .take_while(|mode| Some(*mode) != shown);
+            let refused = better
+                .filter(|mode| self.refused.contains(&(demand.connector, *mode)))
+                .collect();
             outcome.refused_modes.insert(demand.connector, refused);
         }
         Ok(outcome)
@@ -256,24 +340,42 @@ impl Planner<'_> {
         }
         // The others keep the route that they have, whoever set it.
         for index in 0..demands.len() {
-            let Demand { connector, encoders, route, .. } = &demands[index];
-            let crtc = self.drafter.snapshot.connectors.get(connector).and_then(crtc_of);
+            let Demand {
+                connector,
+                encoders,
+                route,
+                ..
+            } = &demands[index];
+            let crtc = self
+                .drafter
+                .snapshot
+                .connectors
+                .get(connector)
+                .and_then(crtc_of);
             let taken = || demands.iter().filter_map(|other| other.route);
             let inherited = self.topology.routes_to(encoders).into_iter().find(|route| {
                 Some(route.crtc) == crtc
-                    && taken().all(|other| other.encoder != route.encoder && other.crtc != route.crtc)
+                    && taken()
+                        .all(|other| other.encoder != route.encoder && other.crtc != route.crtc)
             });
             demands[index].route = route.or(inherited);
         }
-        let mut plan =
-            model::internal::plan(&self.topology.clone(), &demands, |candidate| self.test(candidate))
-                .map_err(from_model)?;
+        let mut plan = model::internal::plan(&self.topology.clone(), &demands, |candidate| {
+            self.test(candidate)
+        })
+        .map_err(from_model)?;
         // A port whose every route is leased does have routes.
-        for demand in
-            demands.iter().filter(|demand| !self.job.hardware.topology.routes_to(&demand.encoders).is_empty())
-        {
+        for demand in demands.iter().filter(|demand| {
+            !self
+                .job
+                .hardware
+                .topology
+                .routes_to(&demand.encoders)
+                .is_empty()
+        }) {
             if plan.reasons.get(&demand.connector) == Some(&Reason::NoRoute) {
-                plan.reasons.insert(demand.connector, Reason::no_free_crtc(Vec::new()));
+                plan.reasons
+                    .insert(demand.connector, Reason::no_free_crtc(Vec::new()));
             }
         }
         Ok(plan)

@@ -35,7 +35,11 @@ impl ProbeJob {
         let hardware = self.read_hardware.then(|| Hardware::read(card, &resources));
         let (mut read, mut unreadable) = (Vec::new(), Vec::new());
         for &id in &resources.connectors {
-            let look = if self.known.contains(&id) { self.scan.look_at(id) } else { Some(Look::Probe) };
+            let look = if self.known.contains(&id) {
+                self.scan.look_at(id)
+            } else {
+                Some(Look::Probe)
+            };
             match look.map(|look| read_connector(card, id, look)) {
                 Some(Ok(connector)) => read.push(connector),
                 Some(Err(errno)) => {
@@ -45,14 +49,24 @@ impl ProbeJob {
                 None => {}
             }
         }
-        Ok(Probed { hardware, listed: resources.connectors, read, unreadable })
+        Ok(Probed {
+            hardware,
+            listed: resources.connectors,
+            read,
+            unreadable,
+        })
     }
 }
 
 fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connector> {
     let mut raw = card.connector(id, look)?;
     let properties = card.properties(id.0)?;
-    let blob = |name: &str| properties.object(name).map(|blob| card.blob(blob)).transpose();
+    let blob = |name: &str| {
+        properties
+            .object(name)
+            .map(|blob| card.blob(blob))
+            .transpose()
+    };
 
     if raw.kind.is_writeback() {
         raw.status = Status::Disconnected;
@@ -61,7 +75,9 @@ fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connec
     let mut seen: HashSet<Mode> = HashSet::new();
     let sizes = 1..=MAX_SIZE_MM;
     let max_bpc = properties.get("max bpc").filter(|depth| {
-        depth.range().is_some_and(|(least, greatest)| least <= 8 && (8..=greatest).contains(&depth.value))
+        depth
+            .range()
+            .is_some_and(|(least, greatest)| least <= 8 && (8..=greatest).contains(&depth.value))
     });
     Ok(Connector {
         id,
@@ -69,13 +85,30 @@ fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connec
         index: raw.index,
         status: raw.status,
         encoders: raw.encoders,
-        modes: raw.modes.iter().map(|(mode, _)| *mode).filter(|mode| seen.insert(*mode)).collect(),
-        preferred: raw.modes.iter().find(|(_, preferred)| *preferred).map(|(mode, _)| *mode),
+        modes: raw
+            .modes
+            .iter()
+            .map(|(mode, _)| *mode)
+            .filter(|mode| seen.insert(*mode))
+            .collect(),
+        preferred: raw
+            .modes
+            .iter()
+            .find(|(_, preferred)| *preferred)
+            .map(|(mode, _)| *mode),
         physical_size: Some(raw.size_mm)
             .filter(|(width, height)| sizes.contains(width) && sizes.contains(height)),
         subpixel: raw.subpixel,
-        edid: if raw.status == Status::Disconnected { Vec::new() } else { blob("EDID")?.unwrap_or_default() },
-        path: blob("PATH")?.map(|path| String::from_utf8_lossy(&path).trim_end_matches('\0').to_owned()),
+        edid: if raw.status == Status::Disconnected {
+            Vec::new()
+        } else {
+            blob("EDID")?.unwrap_or_default()
+        },
+        path: blob("PATH")?.map(|path| {
+            String::from_utf8_lossy(&path)
+                .trim_end_matches('\0')
+                .to_owned()
+        }),
         non_desktop: properties.value("non-desktop") != 0,
         link_is_bad: properties.value("link-status") != 0,
         max_bpc: max_bpc.and_then(|depth| depth.value.try_into().ok()),

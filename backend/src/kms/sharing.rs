@@ -39,11 +39,16 @@ impl Sharing {
                 .flat_map(|demand| &demand.encoders)
         };
         let may_clone = |mirror: &&Mirror| {
-            encoders(mirror.connector)
-                .any(|own| encoders(mirror.source).any(|other| planner.topology.can_clone(*own, *other)))
+            encoders(mirror.connector).any(|own| {
+                encoders(mirror.source).any(|other| planner.topology.can_clone(*own, *other))
+            })
         };
         let clones = job.mirrors.iter().filter(may_clone).cloned().collect();
-        Sharing { demands: job.demands.clone(), clones, reasons: BTreeMap::new() }
+        Sharing {
+            demands: job.demands.clone(),
+            clones,
+            reasons: BTreeMap::new(),
+        }
     }
 
     pub fn plan(mut self, planner: &mut Planner<'_>) -> Result<Outcome> {
@@ -51,9 +56,15 @@ impl Sharing {
             let (demands, roles) = self.split(planner.job);
             planner.drafter.roles = roles;
             let mut plan = planner.plan_crtcs(demands)?;
-            if !self.give_up_a_tiled_mode(planner, &plan) && self.attach_clones(planner, &mut plan)? {
+            if !self.give_up_a_tiled_mode(planner, &plan)
+                && self.attach_clones(planner, &mut plan)?
+            {
                 plan.reasons.extend(self.reasons);
-                return Ok(Outcome { plan, roles: planner.drafter.roles.clone(), ..Outcome::default() });
+                return Ok(Outcome {
+                    plan,
+                    roles: planner.drafter.roles.clone(),
+                    ..Outcome::default()
+                });
             }
         }
     }
@@ -61,18 +72,20 @@ impl Sharing {
     /// A demand for each CRTC that is needed.
     fn split(&self, job: &PlanJob) -> (Vec<Demand>, BTreeMap<ConnectorId, Role>) {
         let (mut demands, mut roles) = (Vec::new(), BTreeMap::new());
-        for demand in self
-            .demands
-            .iter()
-            .filter(|demand| self.clones.iter().all(|clone| clone.connector != demand.connector))
-        {
+        for demand in self.demands.iter().filter(|demand| {
+            self.clones
+                .iter()
+                .all(|clone| clone.connector != demand.connector)
+        }) {
             let (first, tiling) = (demand.connector, job.tilings.get(&demand.connector));
             let tiled = tiling
                 .zip(demand.modes.first())
                 .and_then(|(tiling, whole)| Some((tiling, *whole, tiling.split(*whole)?)));
             let Some((tiling, whole, modes)) = tiled else {
                 let mut demand = demand.clone();
-                demand.modes.retain(|mode| tiling.is_none_or(|tiling| tiling.split(*mode).is_none()));
+                demand
+                    .modes
+                    .retain(|mode| tiling.is_none_or(|tiling| tiling.split(*mode).is_none()));
                 demands.push(demand);
                 continue;
             };
@@ -81,7 +94,14 @@ impl Sharing {
                 (part.connector, part.modes) = (*connector, vec![*mode]);
                 part.encoders = job.encoders.get(connector).cloned().unwrap_or_default();
                 demands.push(part);
-                roles.insert(*connector, Role::Tile { first, offset: tile.offset(), whole });
+                roles.insert(
+                    *connector,
+                    Role::Tile {
+                        first,
+                        offset: tile.offset(),
+                        whole,
+                    },
+                );
             }
         }
         (demands, roles)
@@ -89,24 +109,41 @@ impl Sharing {
 
     /// Half a monitor is never shown. Returns whether one had to step down.
     fn give_up_a_tiled_mode(&mut self, planner: &Planner<'_>, plan: &Plan) -> bool {
-        let dark = planner.drafter.roles.iter().find_map(|(tile, role)| match role {
-            Role::Tile { first, whole, .. } => Some((*first, *whole, plan.reasons.get(tile)?.clone())),
-            Role::Clone => None,
-        });
-        let Some((first, whole, mut reason)) = dark else { return false };
-        let Some(demand) = self.demands.iter_mut().find(|demand| demand.connector == first) else {
+        let dark = planner
+            .drafter
+            .roles
+            .iter()
+            .find_map(|(tile, role)| match role {
+                Role::Tile { first, whole, .. } => {
+                    Some((*first, *whole, plan.reasons.get(tile)?.clone()))
+                }
+                Role::Clone => None,
+            });
+        let Some((first, whole, mut reason)) = dark else {
+            return false;
+        };
+        let Some(demand) = self
+            .demands
+            .iter_mut()
+            .find(|demand| demand.connector == first)
+        else {
             return false;
         };
         if let Reason::Refused { wanted, .. } | Reason::OverBudget { wanted, .. } = &mut reason {
             *wanted = whole;
         }
-        if let Reason::NoFreeCrtc { holders: names, .. } | Reason::OverBudget { sharing: names, .. } =
-            &mut reason
+        if let Reason::NoFreeCrtc { holders: names, .. }
+        | Reason::OverBudget { sharing: names, .. } = &mut reason
         {
             names.retain(|name| *name != demand.name);
             names.dedup();
         }
-        if let Reason::OverBudget { wanted, sharing, errno, .. } = &reason
+        if let Reason::OverBudget {
+            wanted,
+            sharing,
+            errno,
+            ..
+        } = &reason
             && sharing.is_empty()
         {
             reason = Reason::refused(*wanted, *errno);
@@ -123,7 +160,8 @@ impl Sharing {
             let connector = self.clones[index].connector;
             let pipeline = self.clone_pipeline(&self.clones[index], planner, plan);
             planner.drafter.roles.insert(connector, Role::Clone);
-            plan.pipelines.extend(pipeline.map(|pipeline| (connector, pipeline)));
+            plan.pipelines
+                .extend(pipeline.map(|pipeline| (connector, pipeline)));
             match pipeline.map(|_| planner.test(&plan.pipelines)) {
                 Some(Verdict::Accepted) => {}
                 Some(Verdict::Unanswered(errno)) => return Err(from_model(errno)),
@@ -136,20 +174,38 @@ impl Sharing {
         Ok(true)
     }
 
-    fn clone_pipeline(&self, mirror: &Mirror, planner: &Planner<'_>, plan: &Plan) -> Option<Pipeline> {
+    fn clone_pipeline(
+        &self,
+        mirror: &Mirror,
+        planner: &Planner<'_>,
+        plan: &Plan,
+    ) -> Option<Pipeline> {
         let is_whole = !planner.drafter.roles.contains_key(&mirror.source);
         let source = plan
             .pipelines
             .get(&mirror.source)
             .filter(|source| is_whole && mirror.modes.contains(&source.mode))?;
-        let demand = self.demands.iter().find(|demand| demand.connector == mirror.connector)?;
-        let route = planner.topology.routes_to(&demand.encoders).into_iter().find(|route| {
-            let suits = |other: &Pipeline| match other.route.crtc == route.crtc {
-                true => planner.topology.can_clone(route.encoder, other.route.encoder),
-                false => other.route.encoder != route.encoder,
-            };
-            route.crtc == source.route.crtc && plan.pipelines.values().all(suits)
-        })?;
-        Some(Pipeline { route, max_bpc: demand.max_bpc, ..*source })
+        let demand = self
+            .demands
+            .iter()
+            .find(|demand| demand.connector == mirror.connector)?;
+        let route = planner
+            .topology
+            .routes_to(&demand.encoders)
+            .into_iter()
+            .find(|route| {
+                let suits = |other: &Pipeline| match other.route.crtc == route.crtc {
+                    true => planner
+                        .topology
+                        .can_clone(route.encoder, other.route.encoder),
+                    false => other.route.encoder != route.encoder,
+                };
+                route.crtc == source.route.crtc && plan.pipelines.values().all(suits)
+            })?;
+        Some(Pipeline {
+            route,
+            max_bpc: demand.max_bpc,
+            ..*source
+        })
     }
 }

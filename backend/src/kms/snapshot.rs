@@ -35,28 +35,54 @@ pub(super) fn crtc_of(properties: &Properties) -> Option<CrtcId> {
 impl Snapshot {
     /// `lit` names connectors that may hold a CRTC even if the card has stopped listing them. Unless
     /// `strict`, CRTCs and planes that cannot be read are left out.
-    pub fn read(card: &dyn Card, hardware: &Hardware, lit: &[ConnectorId], strict: bool) -> Result<Snapshot> {
+    pub fn read(
+        card: &dyn Card,
+        hardware: &Hardware,
+        lit: &[ConnectorId],
+        strict: bool,
+    ) -> Result<Snapshot> {
         fn tolerate<T>(result: Result<T>, strict: bool) -> Result<Option<T>> {
-            if strict { result.map(Some) } else { Ok(result.ok()) }
+            if strict {
+                result.map(Some)
+            } else {
+                Ok(result.ok())
+            }
         }
         let mut snapshot = Snapshot::default();
         for &id in &hardware.topology.crtcs {
-            snapshot.crtcs.extend(tolerate(read_crtc(card, id), strict)?.map(|crtc| (id, crtc)));
+            snapshot
+                .crtcs
+                .extend(tolerate(read_crtc(card, id), strict)?.map(|crtc| (id, crtc)));
         }
         for &id in &hardware.planes {
-            snapshot.planes.extend(tolerate(card.properties(id), strict)?.map(|plane| (id, plane)));
+            snapshot
+                .planes
+                .extend(tolerate(card.properties(id), strict)?.map(|plane| (id, plane)));
         }
         let listed = card.resources()?.connectors;
-        for &id in listed.iter().chain(lit.iter().filter(|id| !listed.contains(id))) {
+        for &id in listed
+            .iter()
+            .chain(lit.iter().filter(|id| !listed.contains(id)))
+        {
             match card.properties(id.0) {
                 Ok(properties) => drop(snapshot.connectors.insert(id, properties)),
-                Err(_) => snapshot.unreadable.extend(listed.contains(&id).then_some(id)),
+                Err(_) => snapshot
+                    .unreadable
+                    .extend(listed.contains(&id).then_some(id)),
             }
         }
-        let tables = snapshot.crtcs.values().filter_map(|crtc| crtc.properties.object("GAMMA_LUT"));
-        let metadata =
-            snapshot.connectors.values().filter_map(|connector| connector.object("HDR_OUTPUT_METADATA"));
-        snapshot.blobs = tables.chain(metadata).filter_map(|id| Some((id, card.blob(id).ok()?))).collect();
+        let tables = snapshot
+            .crtcs
+            .values()
+            .filter_map(|crtc| crtc.properties.object("GAMMA_LUT"));
+        let metadata = snapshot
+            .connectors
+            .values()
+            .filter_map(|connector| connector.object("HDR_OUTPUT_METADATA"));
+        snapshot.blobs = tables
+            .chain(metadata)
+            .filter_map(|id| Some((id, card.blob(id).ok()?)))
+            .collect();
         Ok(snapshot)
     }
 
@@ -65,7 +91,8 @@ impl Snapshot {
         for (connector, route) in leased {
             self.connectors.remove(connector);
             self.crtcs.remove(&route.crtc);
-            self.planes.retain(|_, plane| crtc_of(plane) != Some(route.crtc));
+            self.planes
+                .retain(|_, plane| crtc_of(plane) != Some(route.crtc));
         }
     }
 
@@ -74,22 +101,39 @@ impl Snapshot {
     }
 
     /// Whether the pipeline's CRTC sends its mode to this connector, from this plane.
-    pub fn shows(&self, connector: ConnectorId, pipeline: &Pipeline, plane: u32, may_sleep: bool) -> bool {
+    pub fn shows(
+        &self,
+        connector: ConnectorId,
+        pipeline: &Pipeline,
+        plane: u32,
+        may_sleep: bool,
+    ) -> bool {
         let crtc = pipeline.route.crtc;
-        self.crtcs
-            .get(&crtc)
-            .is_some_and(|state| (state.is_active || may_sleep) && state.mode == Some(pipeline.mode))
-            && self.planes.get(&plane).and_then(crtc_of) == Some(crtc)
+        self.crtcs.get(&crtc).is_some_and(|state| {
+            (state.is_active || may_sleep) && state.mode == Some(pipeline.mode)
+        }) && self.planes.get(&plane).and_then(crtc_of) == Some(crtc)
             && match self.connectors.get(&connector) {
                 Some(state) => crtc_of(state) == Some(crtc),
-                None => self.connectors.values().all(|other| crtc_of(other) != Some(crtc)),
+                None => self
+                    .connectors
+                    .values()
+                    .all(|other| crtc_of(other) != Some(crtc)),
             }
     }
 }
 
 fn read_crtc(card: &dyn Card, id: CrtcId) -> Result<Crtc> {
     let properties = card.properties(id.0)?;
-    let blob = properties.object("MODE_ID").map(|blob| card.blob(blob)).transpose()?;
-    let mode = blob.and_then(|blob| mode_from_blob(&blob)).map(|(mode, _)| mode);
-    Ok(Crtc { is_active: properties.value("ACTIVE") != 0, mode, properties })
+    let blob = properties
+        .object("MODE_ID")
+        .map(|blob| card.blob(blob))
+        .transpose()?;
+    let mode = blob
+        .and_then(|blob| mode_from_blob(&blob))
+        .map(|(mode, _)| mode);
+    Ok(Crtc {
+        is_active: properties.value("ACTIVE") != 0,
+        mode,
+        properties,
+    })
 }

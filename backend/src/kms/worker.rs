@@ -67,21 +67,33 @@ impl Worker {
         reports: channel::Sender<Envelope>,
     ) -> io::Result<Worker> {
         let (jobs, queue) = mpsc::channel();
-        thread::Builder::new().name("headway-card".into()).spawn(move || {
-            // Nobody listens once the backend is gone.
-            let send = |report: Report, work: Work| drop(reports.send(Envelope { device, report, work }));
-            for (job, work) in queue {
-                if let Some(report) = run(job, &card, |report| send(report, None)) {
-                    send(report, work);
+        thread::Builder::new()
+            .name("headway-card".into())
+            .spawn(move || {
+                // Nobody listens once the backend is gone.
+                let send = |report: Report, work: Work| {
+                    drop(reports.send(Envelope {
+                        device,
+                        report,
+                        work,
+                    }))
+                };
+                for (job, work) in queue {
+                    if let Some(report) = run(job, &card, |report| send(report, None)) {
+                        send(report, work);
+                    }
                 }
-            }
-        })?;
+            })?;
         Ok(Worker { jobs, clock })
     }
 
     pub fn start(&self, job: Job) {
         // This one may wait behind another, for which simulated time has to pass.
-        let work = if matches!(job, Job::Remove(_)) { None } else { self.clock.work() };
+        let work = if matches!(job, Job::Remove(_)) {
+            None
+        } else {
+            self.clock.work()
+        };
         if self.jobs.send((job, work)).is_err() {
             tracing::error!("a card's worker has died");
         }
@@ -91,14 +103,21 @@ impl Worker {
 fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Option<Report> {
     Some(match job {
         Job::Remove(framebuffers) => {
-            framebuffers.iter().for_each(|framebuffer| framebuffer.remove());
+            framebuffers
+                .iter()
+                .for_each(|framebuffer| framebuffer.remove());
             return None;
         }
         Job::Probe(job) => Report::Probed(job.run(&**card).map(Box::new)),
         Job::Plan(job) => Report::Planned(
             job.run(card, &mut |connector, spec, plane| {
                 let (answer, answered) = mpsc::channel();
-                ask(Report::NeedsBuffer { connector, spec, plane: plane.clone(), answer });
+                ask(Report::NeedsBuffer {
+                    connector,
+                    spec,
+                    plane: plane.clone(),
+                    answer,
+                });
                 answered.recv().unwrap_or(Err(Errno::ACCESS))
             })
             .map(Box::new),
@@ -107,7 +126,8 @@ fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Option<Report> {
         Job::Commit(request, commit, sizes) => {
             let spare = |(id, size)| Some((id, DumbBuffer::new(card, size).ok()?.faulted_in()));
             Report::Committed(
-                card.commit(&request, commit).map(|()| sizes.into_iter().filter_map(spare).collect()),
+                card.commit(&request, commit)
+                    .map(|()| sizes.into_iter().filter_map(spare).collect()),
             )
         }
     })

@@ -49,7 +49,10 @@ impl Access {
         self,
         rule: impl Fn(&Client, Privilege, Option<&Sandbox>) -> bool + Send + Sync + 'static,
     ) -> Access {
-        Access { rule: Arc::new(rule), ..self }
+        Access {
+            rule: Arc::new(rule),
+            ..self
+        }
     }
 
     /// Serves wp-security-context. `client_data` makes the compositor's data for each client that
@@ -58,7 +61,10 @@ impl Access {
         self,
         client_data: impl Fn(&Sandbox) -> Arc<dyn ClientData> + Send + Sync + 'static,
     ) -> Access {
-        Access { client_data: Some(Arc::new(client_data)), ..self }
+        Access {
+            client_data: Some(Arc::new(client_data)),
+            ..self
+        }
     }
 
     /// For a compositor that serves wp-security-context itself: marks a client that it has just inserted.
@@ -71,7 +77,10 @@ impl Access {
         (self.rule)(client, privilege, self.sandboxes.of(client).as_ref())
     }
 
-    pub(super) fn filter(&self, privilege: Privilege) -> impl Fn(&Client) -> bool + Send + Sync + use<> {
+    pub(super) fn filter(
+        &self,
+        privilege: Privilege,
+    ) -> impl Fn(&Client) -> bool + Send + Sync + use<> {
         let access = self.clone();
         move |client| access.allows(client, privilege)
     }
@@ -79,6 +88,8 @@ impl Access {
 
 impl fmt::Debug for Access {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Access").field("sandboxes", &self.sandboxes).finish_non_exhaustive()
+        f.debug_struct("Access")
+            .field("sandboxes", &self.sandboxes)
+            .finish_non_exhaustive()
     }
 }

@@ -15,12 +15,15 @@ pub(super) fn serve<D: BackendHandler>(state: &mut D) {
     let mut due = backend.protocols.capture.take_due(backend.shared.now);
     while let Some(first) = due.first() {
         let (output, with_cursor) = (first.output(), first.wants_cursor());
-        let picture = output
-            .as_ref()
-            .and_then(|output| Some((capture(state, output, with_cursor)?, output.current_mode()?.size)));
-        for capture in
-            due.extract_if(.., |other| other.output() == output && other.wants_cursor() == with_cursor)
-        {
+        let picture = output.as_ref().and_then(|output| {
+            Some((
+                capture(state, output, with_cursor)?,
+                output.current_mode()?.size,
+            ))
+        });
+        for capture in due.extract_if(.., |other| {
+            other.output() == output && other.wants_cursor() == with_cursor
+        }) {
             if let Some((pixels, size)) = &picture {
                 capture.complete(pixels, *size, state.backend().shared.now);
             }
@@ -28,14 +31,27 @@ pub(super) fn serve<D: BackendHandler>(state: &mut D) {
     }
 }
 
-fn capture<D: BackendHandler>(state: &mut D, output: &Output, with_cursor: bool) -> Option<Vec<u8>> {
+fn capture<D: BackendHandler>(
+    state: &mut D,
+    output: &Output,
+    with_cursor: bool,
+) -> Option<Vec<u8>> {
     let backend = state.backend();
     let head = backend.outputs.head_of(output)?;
-    let device = backend.devices.values().find(|device| device.connector_of(head).is_some())?;
+    let device = backend
+        .devices
+        .values()
+        .find(|device| device.connector_of(head).is_some())?;
     let painter = device.workshop.painter.clone();
-    let pixels =
-        with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(state, renderer, output, with_cursor));
-    pixels.inspect_err(|error| tracing::debug!("cannot capture {}: {error}", output.name())).ok()
+    let pixels = with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(
+        state,
+        renderer,
+        output,
+        with_cursor
+    ));
+    pixels
+        .inspect_err(|error| tracing::debug!("cannot capture {}: {error}", output.name()))
+        .ok()
 }
 
 fn draw<D: BackendHandler, R: Paint>(

@@ -46,7 +46,9 @@ macro_rules! delegate_backend {
                 }
 
                 fn gamma_size(&mut self, output: &Output) -> u32 {
-                    backend(self).head_of(output).map_or(0, |head| head.gamma_size)
+                    backend(self)
+                        .head_of(output)
+                        .map_or(0, |head| head.gamma_size)
                 }
 
                 fn set_gamma(&mut self, output: &Output, gamma: Option<Gamma>) {
@@ -99,7 +101,9 @@ macro_rules! delegate_backend {
             }
 
             impl security::SecurityContextHandler for $state {
-                fn security_context_state(&mut self) -> Option<&mut security::SecurityContextState> {
+                fn security_context_state(
+                    &mut self,
+                ) -> Option<&mut security::SecurityContextState> {
                     backend(self).protocols().security_context.as_mut()
                 }
             }

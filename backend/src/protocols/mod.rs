@@ -83,12 +83,18 @@ impl Protocols {
         access: Access,
     ) -> Protocols {
         let security_context = access.client_data.clone().map(|client_data| {
-            SecurityContextState::new(display, event_loop, access.sandboxes.clone(), move |sandbox| {
-                client_data(sandbox)
-            })
+            SecurityContextState::new(
+                display,
+                event_loop,
+                access.sandboxes.clone(),
+                move |sandbox| client_data(sandbox),
+            )
         });
         Protocols {
-            output_management: OutputManagementState::new::<D>(display, access.filter(Privilege::Configure)),
+            output_management: OutputManagementState::new::<D>(
+                display,
+                access.filter(Privilege::Configure),
+            ),
             power: OutputPowerState::new::<D>(display, access.filter(Privilege::Power)),
             gamma: GammaControlState::new(display, event_loop, access.filter(Privilege::Gamma)),
             capture: CaptureState::new::<D>(display, access.filter(Privilege::Capture)),
@@ -106,13 +112,18 @@ impl Protocols {
     }
 
     pub(crate) fn deadline(&self, now: Duration) -> Option<Duration> {
-        let times = self.settling.iter().map(|(time, _)| *time).chain(self.capture.deadline());
+        let times = self
+            .settling
+            .iter()
+            .map(|(time, _)| *time)
+            .chain(self.capture.deadline());
         times.filter(|time| *time > now).min()
     }
 
     fn tell(&mut self, news: News, now: Duration) {
         self.control.tell(&news);
-        self.history.drain(..self.history.len().saturating_sub(MAX_HISTORY - 1));
+        self.history
+            .drain(..self.history.len().saturating_sub(MAX_HISTORY - 1));
         self.history.push_back((now, news));
     }
 
@@ -137,7 +148,9 @@ impl Protocols {
                 if let Event::GammaRefused(output) = event {
                     self.gamma.fail(output);
                 }
-                control::news_of(event).into_iter().for_each(|news| self.tell(news, now));
+                control::news_of(event)
+                    .into_iter()
+                    .for_each(|news| self.tell(news, now));
             }
             Notice::Added(_) | Notice::Shown(..) => {}
         }
@@ -157,7 +170,14 @@ impl<D: BackendHandler> Backend<D> {
 
     /// Tells clients of the heads, which were `old` before.
     pub(crate) fn announce(&mut self, old: &[Head]) {
-        let (Protocols { output_management, power, .. }, outputs) = (&mut self.protocols, &self.outputs);
+        let (
+            Protocols {
+                output_management,
+                power,
+                ..
+            },
+            outputs,
+        ) = (&mut self.protocols, &self.outputs);
         output_management.update::<D>(&outputs.heads);
         power.update(|output| outputs.head(output)?.lit.map(|lit| !lit.is_asleep));
         News::between(old, &outputs.heads)

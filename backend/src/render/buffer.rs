@@ -29,7 +29,10 @@ pub(crate) enum BufferKind {
 
 impl BufferKind {
     pub fn is_copied(self) -> bool {
-        matches!(self, BufferKind::GpuCopy | BufferKind::CpuCopy | BufferKind::ReadBack)
+        matches!(
+            self,
+            BufferKind::GpuCopy | BufferKind::CpuCopy | BufferKind::ReadBack
+        )
     }
 
     pub fn path(self) -> &'static str {

@@ -42,20 +42,33 @@ impl Damage {
                 false => self.0.push(area),
             }
             if self.0.len() > MAX_RECTANGLES {
-                self.0 = self.0.iter().copied().reduce(Area::merge).into_iter().collect();
+                self.0 = self
+                    .0
+                    .iter()
+                    .copied()
+                    .reduce(Area::merge)
+                    .into_iter()
+                    .collect();
             }
         }
     }
 
     pub fn within(&self, bounds: Area) -> Vec<Area> {
-        self.0.iter().filter_map(|area| area.intersection(bounds)).collect()
+        self.0
+            .iter()
+            .filter_map(|area| area.intersection(bounds))
+            .collect()
     }
 }
 
 impl View {
     pub fn of(output: &Output) -> Option<View> {
         let scale = output.current_scale().fractional_scale().into();
-        Some(View { size: output.current_mode()?.size, scale, transform: output.current_transform() })
+        Some(View {
+            size: output.current_mode()?.size,
+            scale,
+            transform: output.current_transform(),
+        })
     }
 
     /// The whole picture, upright.
@@ -64,7 +77,9 @@ impl View {
     }
 
     pub fn to_buffer(self, area: Area) -> Area {
-        self.transform.invert().transform_rect_in(area, &self.area().size)
+        self.transform
+            .invert()
+            .transform_rect_in(area, &self.area().size)
     }
 
     /// Takes the elements front to back, and stops at those that hide the last of the damage.
@@ -79,7 +94,9 @@ impl View {
         for element in elements {
             let place = element.geometry(self.scale);
             let inside = bare.iter().filter_map(|area| area.intersection(place));
-            let damage: Vec<Area> = inside.map(|area| Area::new(area.loc - place.loc, area.size)).collect();
+            let damage: Vec<Area> = inside
+                .map(|area| Area::new(area.loc - place.loc, area.size))
+                .collect();
             if damage.is_empty() {
                 continue;
             }
@@ -110,14 +127,18 @@ mod tests {
 
     #[test]
     fn damage_covers_each_pixel_once() {
-        let areas: Vec<Area> =
-            (0..60).map(|n| Area::new((n * 7 % 50, n * 11 % 50).into(), (n % 9 + 1, 6).into())).collect();
+        let areas: Vec<Area> = (0..60)
+            .map(|n| Area::new((n * 7 % 50, n * 11 % 50).into(), (n % 9 + 1, 6).into()))
+            .collect();
         let mut damage = Damage::default();
         for count in 1..=areas.len() {
             damage.add([areas[count - 1]]);
             for pixel in (0..60 * 60).map(|index| (index % 60, index / 60)) {
                 let least = usize::from(areas[..count].iter().any(|area| area.contains(pixel)));
-                assert!((least..=1).contains(&damage.0.iter().filter(|area| area.contains(pixel)).count()));
+                assert!(
+                    (least..=1)
+                        .contains(&damage.0.iter().filter(|area| area.contains(pixel)).count())
+                );
             }
         }
     }

@@ -58,14 +58,17 @@ impl Gles {
             return Err("the machine has no GPU".into());
         }
         let gles = Gles::new(card.gpu.clone().ok_or("a simulated card has no GPU")?)?;
-        (takes_software || !gles.is_software).then_some(gles).ok_or("it has only a software renderer".into())
+        (takes_software || !gles.is_software)
+            .then_some(gles)
+            .ok_or("it has only a software renderer".into())
     }
 
     fn new(card: Arc<OwnedFd>) -> Result<Gles, StartError> {
         // Smithay panics if the library is missing.
         // SAFETY: loading EGL runs nothing that Smithay would not run next.
         let _egl = unsafe { libloading::Library::new("libEGL.so.1") }?;
-        let gbm = GbmDevice::new(card).map_err(|error| format!("GBM has no driver for it: {error}"))?;
+        let gbm =
+            GbmDevice::new(card).map_err(|error| format!("GBM has no driver for it: {error}"))?;
         // SAFETY: the display is made from our own GBM device, so nobody else terminates it.
         let display = unsafe { EGLDisplay::new(gbm.clone()) }?;
         // SAFETY: the context is new, and current on no other thread.
@@ -78,10 +81,16 @@ impl Gles {
                     .map(|name| CStr::from_ptr(std::ptr::from_ref(name).cast()))
             };
             name.is_some_and(|name| {
-                ["llvmpipe", "softpipe"].iter().any(|known| name.to_string_lossy().contains(known))
+                ["llvmpipe", "softpipe"]
+                    .iter()
+                    .any(|known| name.to_string_lossy().contains(known))
             })
         })?;
-        Ok(Gles { renderer, gbm, is_software })
+        Ok(Gles {
+            renderer,
+            gbm,
+            is_software,
+        })
     }
 
     /// The render node of the GPU. On most ARM boards that is another device than the card, and
@@ -89,8 +98,15 @@ impl Gles {
     pub fn render_node(&self) -> Option<DrmNode> {
         let device = EGLDevice::device_for_display(self.renderer.egl_context().display()).ok();
         let named = device.and_then(|device| device.try_get_render_node().ok()?);
-        let only = || <[DrmNode; 1]>::try_from(render_nodes()).ok().map(|[node]| node);
-        named.filter(|node| node.ty() == NodeType::Render).or_else(only).filter(|_| !self.is_software)
+        let only = || {
+            <[DrmNode; 1]>::try_from(render_nodes())
+                .ok()
+                .map(|[node]| node)
+        };
+        named
+            .filter(|node| node.ty() == NodeType::Render)
+            .or_else(only)
+            .filter(|_| !self.is_software)
     }
 
     /// llvmpipe takes another device's buffer, and then crashes if its card will not map that.
@@ -105,7 +121,13 @@ impl Gles {
     }
 
     pub(super) fn can_draw_into(&self, modifier: Modifier) -> bool {
-        self.renderer.egl_context().dmabuf_render_formats().contains(&Format { code: FORMAT, modifier })
+        self.renderer
+            .egl_context()
+            .dmabuf_render_formats()
+            .contains(&Format {
+                code: FORMAT,
+                modifier,
+            })
     }
 
     /// With no plane, it is for another card.
@@ -120,19 +142,27 @@ impl Gles {
         usage.set(GbmBufferFlags::SCANOUT, plane.is_some());
         let object = match kind {
             BufferKind::Negotiated => {
-                let shared =
-                    plane.ok_or(Errno::INVAL)?.modifiers().filter(|&modifier| self.can_draw_into(modifier));
+                let shared = plane
+                    .ok_or(Errno::INVAL)?
+                    .modifiers()
+                    .filter(|&modifier| self.can_draw_into(modifier));
                 shared.clone().next().ok_or(Errno::INVAL)?;
-                self.gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
+                self.gbm
+                    .create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
             }
             BufferKind::Implicit | BufferKind::ReadBack => {
                 self.gbm.create_buffer_object(width, height, FORMAT, usage)
             }
-            _ => self.gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR),
+            _ => {
+                self.gbm
+                    .create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR)
+            }
         };
         // GBM leaves errno unset as often as not, and every failure means "try something cheaper".
         let object = object.map_err(|_| Errno::NOMEM)?;
-        if kind == BufferKind::Linear && !matches!(object.modifier(), Modifier::Linear | Modifier::Invalid) {
+        if kind == BufferKind::Linear
+            && !matches!(object.modifier(), Modifier::Linear | Modifier::Invalid)
+        {
             return Err(Errno::INVAL);
         }
         let buffer = GbmBuffer::from_bo(object, kind != BufferKind::Negotiated);
@@ -141,17 +171,36 @@ impl Gles {
             buffer.export().map_err(|_| Errno::INVAL)?,
         );
         Ok((
-            Memory { dmabuf, _buffer: buffer, gbm: self.gbm.clone(), is_drawn_by_the_cpu: self.is_software },
+            Memory {
+                dmabuf,
+                _buffer: buffer,
+                gbm: self.gbm.clone(),
+                is_drawn_by_the_cpu: self.is_software,
+            },
             layout,
         ))
     }
 }
 
-fn layout_of(buffer: &GbmBuffer, format: Fourcc, modifier: Option<Modifier>) -> Result<BufferLayout, Errno> {
+fn layout_of(
+    buffer: &GbmBuffer,
+    format: Fourcc,
+    modifier: Option<Modifier>,
+) -> Result<BufferLayout, Errno> {
     let (width, height) = PlanarBuffer::size(buffer);
-    let size = u16::try_from(width).ok().zip(u16::try_from(height).ok()).ok_or(Errno::INVAL)?;
+    let size = u16::try_from(width)
+        .ok()
+        .zip(u16::try_from(height).ok())
+        .ok_or(Errno::INVAL)?;
     let handles = buffer.handles().map(|handle| handle.map_or(0, u32::from));
-    Ok(BufferLayout { size, format, modifier, handles, pitches: buffer.pitches(), offsets: buffer.offsets() })
+    Ok(BufferLayout {
+        size,
+        format,
+        modifier,
+        handles,
+        pitches: buffer.pitches(),
+        offsets: buffer.offsets(),
+    })
 }
 
 pub(super) fn import(
@@ -161,16 +210,29 @@ pub(super) fn import(
     format: Fourcc,
     modifier: Option<Modifier>,
 ) -> Result<Framebuffer, Errno> {
-    let buffer = dmabuf.import_to(gbm, GbmBufferFlags::SCANOUT).map_err(|_| Errno::INVAL)?;
+    let buffer = dmabuf
+        .import_to(gbm, GbmBufferFlags::SCANOUT)
+        .map_err(|_| Errno::INVAL)?;
     let mut layout = layout_of(&buffer, format, modifier)?;
     // Not every driver of GBM gives these back as they were.
-    layout.pitches.iter_mut().zip(dmabuf.strides()).for_each(|(pitch, stride)| *pitch = stride);
-    layout.offsets.iter_mut().zip(dmabuf.offsets()).for_each(|(slot, offset)| *slot = offset);
+    layout
+        .pitches
+        .iter_mut()
+        .zip(dmabuf.strides())
+        .for_each(|(pitch, stride)| *pitch = stride);
+    layout
+        .offsets
+        .iter_mut()
+        .zip(dmabuf.offsets())
+        .for_each(|(slot, offset)| *slot = offset);
     Framebuffer::new(card, &layout)
 }
 
 impl Memory {
-    pub(super) fn bind<'a>(&'a mut self, renderer: &mut GlesRenderer) -> Result<GlesTarget<'a>, DrawError> {
+    pub(super) fn bind<'a>(
+        &'a mut self,
+        renderer: &mut GlesRenderer,
+    ) -> Result<GlesTarget<'a>, DrawError> {
         // llvmpipe maps the buffer for each frame, and crashes if its card has been pulled out.
         if self.is_drawn_by_the_cpu {
             drm_ffi::get_capability(self.gbm.as_fd(), drm_ffi::DRM_CAP_DUMB_BUFFER.into())?;
@@ -200,12 +262,17 @@ impl Paint for GlesRenderer {
         damage: &[Rectangle<i32, Physical>],
     ) -> Result<(), DrawError> {
         match (&mut buffer.transfer, &mut buffer.memory) {
-            (Some(transfer), buffer::Memory::Gbm(memory)) => transfer.read_back(self, memory, damage),
+            (Some(transfer), buffer::Memory::Gbm(memory)) => {
+                transfer.read_back(self, memory, damage)
+            }
             _ => Ok(()),
         }
     }
 
-    fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
+    fn bind_buffer<'a>(
+        &mut self,
+        buffer: &'a mut Buffer,
+    ) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {
             buffer::Memory::Gbm(memory) => memory.bind(self),
             #[cfg(feature = "pixman")]

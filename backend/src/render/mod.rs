@@ -21,7 +21,9 @@ pub(crate) use tolerant::Tolerant;
 #[cfg(feature = "gles")]
 use smithay::backend::renderer::gles::{GlesFrame, GlesRenderer};
 use smithay::{
-    backend::renderer::{self, Color32F, ExportMem, ImportAll, ImportDma, ImportMem, element::RenderElement},
+    backend::renderer::{
+        self, Color32F, ExportMem, ImportAll, ImportDma, ImportMem, element::RenderElement,
+    },
     utils::{Physical, Rectangle},
 };
 
@@ -64,14 +66,25 @@ pub(crate) type DrawError = Box<dyn std::error::Error>;
 
 /// What the backend needs from a renderer.
 pub(crate) trait Paint: Renderer + Sized {
-    fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError>;
+    fn bind_buffer<'a>(
+        &mut self,
+        buffer: &'a mut Buffer,
+    ) -> Result<Self::Framebuffer<'a>, DrawError>;
 
     /// Draws a whole picture off the screen, and reads it back as XRGB8888.
     #[cfg(feature = "protocols")]
-    fn capture<E: RenderElement<Self>>(&mut self, view: View, elements: &[E]) -> Result<Vec<u8>, DrawError>;
+    fn capture<E: RenderElement<Self>>(
+        &mut self,
+        view: View,
+        elements: &[E],
+    ) -> Result<Vec<u8>, DrawError>;
 
     /// Copies what was just drawn to another card, if only the renderer can read it.
-    fn read_back(&mut self, _: &mut Buffer, _: &[Rectangle<i32, Physical>]) -> Result<(), DrawError> {
+    fn read_back(
+        &mut self,
+        _: &mut Buffer,
+        _: &[Rectangle<i32, Physical>],
+    ) -> Result<(), DrawError> {
         Ok(())
     }
 
@@ -87,7 +100,10 @@ pub(crate) trait Paint: Renderer + Sized {
             let mut target = self.bind_buffer(buffer)?;
             let ready = view.paint(self, &mut target, damage.clone(), elements)?;
             drop(target);
-            let damage: Vec<_> = damage.into_iter().map(|area| view.to_buffer(area)).collect();
+            let damage: Vec<_> = damage
+                .into_iter()
+                .map(|area| view.to_buffer(area))
+                .collect();
             self.read_back(buffer, &damage)?;
             buffer.drawn(ready, damage)?;
         }
@@ -106,7 +122,8 @@ fn capture_in<T, R: Renderer + renderer::Offscreen<T>, E: RenderElement<R>>(
     let whole = Rectangle::from_size((view.size.w, view.size.h).into());
     let mut picture = renderer.create_buffer(format, whole.size)?;
     let mut target = renderer.bind(&mut picture)?;
-    view.paint(renderer, &mut target, vec![view.area()], elements)?.wait()?;
+    view.paint(renderer, &mut target, vec![view.area()], elements)?
+        .wait()?;
     let mapping = renderer.copy_framebuffer(&target, whole, Fourcc::Xrgb8888)?;
     Ok(renderer.map_texture(&mapping)?.to_vec())
 }

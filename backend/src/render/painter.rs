@@ -102,7 +102,9 @@ impl Workshop {
         if kind != RendererKind::Pixman {
             let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
             if let Some(lender) = _lender.filter(|_| card.gpu.is_some()) {
-                let own = card.render_node().and_then(|_| Gles::start(card, takes_software).ok());
+                let own = card
+                    .render_node()
+                    .and_then(|_| Gles::start(card, takes_software).ok());
                 let copier = own.map(|gles| Rc::new(RefCell::new(gles)));
                 let painter = lender.painter.clone();
                 return Ok(Workshop {
@@ -127,17 +129,25 @@ impl Workshop {
                     ));
                 }
                 Err(why) if takes_software => {
-                    return Err(Error::NoGles { path: path.into(), source: why });
+                    return Err(Error::NoGles {
+                        path: path.into(),
+                        source: why,
+                    });
                 }
                 Err(why) => tracing::debug!("no GLES on {}: {why}", path.display()),
             }
         }
         #[cfg(feature = "pixman")]
         if kind != RendererKind::Gles {
-            let renderer =
-                smithay::backend::renderer::pixman::PixmanRenderer::new().map_err(std::io::Error::other);
+            let renderer = smithay::backend::renderer::pixman::PixmanRenderer::new()
+                .map_err(std::io::Error::other);
             let painter = Painter::Pixman(renderer.map_err(Error::system("start pixman"))?);
-            return Ok(Workshop::own(painter, RendererKind::Pixman, Importer::Kernel, card.render_node()));
+            return Ok(Workshop::own(
+                painter,
+                RendererKind::Pixman,
+                Importer::Kernel,
+                card.render_node(),
+            ));
         }
         tracing::debug!("no {kind} for {} ({})", path.display(), card.driver);
         Err(Error::RendererLeftOut(kind))
@@ -187,8 +197,12 @@ impl Workshop {
             Ok(Painter::Gles(gles)) => gles.can_draw_into(*modifier),
             _ => *modifier == Modifier::Linear,
         };
-        let mut shared =
-            hardware.primaries.values().flat_map(|plane| plane.modifiers()).filter(is_drawable).peekable();
+        let mut shared = hardware
+            .primaries
+            .values()
+            .flat_map(|plane| plane.modifiers())
+            .filter(is_drawable)
+            .peekable();
         if shared.peek().is_none() {
             &[Implicit]
         } else if shared.all(|modifier| modifier == Modifier::Linear) {
@@ -215,7 +229,11 @@ impl Workshop {
             #[cfg(feature = "gles")]
             Painter::Gles(gles) => {
                 let (memory, layout) = gles.allocate(size, kind, Some(_plane))?;
-                Ok(Buffer::new(Framebuffer::new(card, &layout)?, kind, super::buffer::Memory::Gbm(memory)))
+                Ok(Buffer::new(
+                    Framebuffer::new(card, &layout)?,
+                    kind,
+                    super::buffer::Memory::Gbm(memory),
+                ))
             }
             #[cfg(feature = "pixman")]
             Painter::Pixman(_) => super::software::allocate(card, size, kind, _spare),
@@ -224,9 +242,13 @@ impl Workshop {
 
     /// Whether the renderer can read a client's buffer.
     pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
-        let Ok(mut painter) = self.painter.try_borrow_mut() else { return false };
+        let Ok(mut painter) = self.painter.try_borrow_mut() else {
+            return false;
+        };
         // With no frames, nothing else would let go of the buffers that clients have destroyed.
-        with_renderer!(&mut *painter, |renderer| drop(renderer.cleanup_texture_cache()));
+        with_renderer!(&mut *painter, |renderer| drop(
+            renderer.cleanup_texture_cache()
+        ));
         match &mut *painter {
             #[cfg(feature = "gles")]
             Painter::Gles(gles) => gles.import(dmabuf).is_some(),
@@ -236,7 +258,11 @@ impl Workshop {
     }
 
     /// Makes a new buffer black. Dumb buffers start that way.
-    pub fn blank(&self, buffer: &mut Buffer, size: (u16, u16)) -> std::result::Result<(), DrawError> {
+    pub fn blank(
+        &self,
+        buffer: &mut Buffer,
+        size: (u16, u16),
+    ) -> std::result::Result<(), DrawError> {
         if self.kind == RendererKind::Pixman {
             return Ok(());
         }

@@ -25,25 +25,44 @@ pub(super) fn allocate(
     kind: BufferKind,
     spare: Option<DumbBuffer>,
 ) -> Result<Buffer, Errno> {
-    let dumb = spare.filter(|spare| spare.size == size).map_or_else(|| DumbBuffer::new(card, size), Ok)?;
+    let dumb = spare
+        .filter(|spare| spare.size == size)
+        .map_or_else(|| DumbBuffer::new(card, size), Ok)?;
     let (pitch, pixels) = (dumb.raw.pitch, dumb.raw.mapping.pixels());
     // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
     let image = unsafe {
-        Image::from_raw_mut(FormatCode::X8R8G8B8, size.0.into(), size.1.into(), pixels, pitch as usize, false)
+        Image::from_raw_mut(
+            FormatCode::X8R8G8B8,
+            size.0.into(),
+            size.1.into(),
+            pixels,
+            pitch as usize,
+            false,
+        )
     };
     let layout = BufferLayout {
         modifier: (kind == BufferKind::Negotiated).then_some(Modifier::Linear),
         ..BufferLayout::of_dumb(&dumb.raw, size, Fourcc::Xrgb8888)
     };
-    let memory = Memory { image: image.map_err(|_| Errno::INVAL)?, _dumb: dumb };
-    Ok(Buffer::new(Framebuffer::new(card, &layout)?, kind, buffer::Memory::Dumb(memory)))
+    let memory = Memory {
+        image: image.map_err(|_| Errno::INVAL)?,
+        _dumb: dumb,
+    };
+    Ok(Buffer::new(
+        Framebuffer::new(card, &layout)?,
+        kind,
+        buffer::Memory::Dumb(memory),
+    ))
 }
 
 impl super::sealed::Sealed for PixmanRenderer {}
 impl super::Renderer for PixmanRenderer {}
 
 impl Paint for PixmanRenderer {
-    fn bind_buffer<'a>(&mut self, buffer: &'a mut Buffer) -> Result<Self::Framebuffer<'a>, DrawError> {
+    fn bind_buffer<'a>(
+        &mut self,
+        buffer: &'a mut Buffer,
+    ) -> Result<Self::Framebuffer<'a>, DrawError> {
         match &mut buffer.memory {
             buffer::Memory::Dumb(memory) => Ok(self.bind(&mut memory.image)?),
             #[cfg(feature = "gles")]

@@ -39,8 +39,17 @@ type Area = Rectangle<i32, Physical>;
 
 #[derive(Debug)]
 pub(crate) enum Transfer {
-    Gpu { copier: Rc<RefCell<Gles>>, source: (Dmabuf, GlesTexture), target: gles::Memory },
-    Cpu { errands: mpsc::Sender<Errand>, uncopied: Vec<Area>, target: Arc<DumbBuffer>, is_blank: bool },
+    Gpu {
+        copier: Rc<RefCell<Gles>>,
+        source: (Dmabuf, GlesTexture),
+        target: gles::Memory,
+    },
+    Cpu {
+        errands: mpsc::Sender<Errand>,
+        uncopied: Vec<Area>,
+        target: Arc<DumbBuffer>,
+        is_blank: bool,
+    },
     ReadBack(DumbBuffer),
 }
 
@@ -62,8 +71,12 @@ pub(super) fn allocate(
     kind: BufferKind,
 ) -> Result<Buffer> {
     if kind == BufferKind::ReadBack {
-        let ((memory, _), target) = (renderer.allocate(size, kind, None)?, DumbBuffer::new(card, size)?);
-        let framebuffer = Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
+        let ((memory, _), target) = (
+            renderer.allocate(size, kind, None)?,
+            DumbBuffer::new(card, size)?,
+        );
+        let framebuffer =
+            Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
         let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
         buffer.transfer = Some(Transfer::ReadBack(target));
         return Ok(buffer);
@@ -72,7 +85,12 @@ pub(super) fn allocate(
     let source = marked_linear(&memory.dmabuf).ok_or(Errno::INVAL)?;
     let (framebuffer, transfer) = match (kind, copier) {
         (BufferKind::Imported, _) => (
-            Framebuffer::import(card, &source, FORMAT, plane.knows_modifiers.then_some(Modifier::Linear))?,
+            Framebuffer::import(
+                card,
+                &source,
+                FORMAT,
+                plane.knows_modifiers.then_some(Modifier::Linear),
+            )?,
             None,
         ),
         (BufferKind::GpuCopy, Some(copier)) => {
@@ -81,14 +99,27 @@ pub(super) fn allocate(
             let (target, layout) = gles.allocate(size, BufferKind::Implicit, Some(plane))?;
             (
                 Framebuffer::new(card, &layout)?,
-                Some(Transfer::Gpu { copier: copier.clone(), source: (source, texture), target }),
+                Some(Transfer::Gpu {
+                    copier: copier.clone(),
+                    source: (source, texture),
+                    target,
+                }),
             )
         }
         _ => {
             let target = Arc::new(DumbBuffer::new(card, size)?);
-            let framebuffer = Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
+            let framebuffer =
+                Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
             let errands = start_copying(source, Arc::downgrade(&target), Arc::downgrade(card))?;
-            (framebuffer, Some(Transfer::Cpu { errands, uncopied: Vec::new(), target, is_blank: true }))
+            (
+                framebuffer,
+                Some(Transfer::Cpu {
+                    errands,
+                    uncopied: Vec::new(),
+                    target,
+                    is_blank: true,
+                }),
+            )
         }
     };
     let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
@@ -98,7 +129,12 @@ pub(super) fn allocate(
 
 /// An implicit layout means nothing to another driver.
 fn marked_linear(dmabuf: &Dmabuf) -> Option<Dmabuf> {
-    let mut linear = Dmabuf::builder(dmabuf.size(), FORMAT, Modifier::Linear, DmabufFlags::empty());
+    let mut linear = Dmabuf::builder(
+        dmabuf.size(),
+        FORMAT,
+        Modifier::Linear,
+        DmabufFlags::empty(),
+    );
     linear.add_plane(
         dmabuf.handles().next()?.try_clone_to_owned().ok()?,
         0,
@@ -114,12 +150,17 @@ fn read_pixels(
     damage: &[Area],
     target: &DumbBuffer,
 ) -> std::result::Result<(), DrawError> {
-    let Some(Area { loc, size }) = damage.iter().copied().reduce(Area::merge) else { return Ok(()) };
+    let Some(Area { loc, size }) = damage.iter().copied().reduce(Area::merge) else {
+        return Ok(());
+    };
     let picture = source.bind(renderer)?;
     let region = Rectangle::new((loc.x, loc.y).into(), (size.w, size.h).into());
     let mapping = renderer.copy_framebuffer(&picture, region, FORMAT)?;
-    let rows = renderer.map_texture(&mapping)?.chunks_exact(size.w.max(1) as usize * 4);
-    rows.zip(loc.y as usize..).for_each(|(bytes, row)| target.write((loc.x as usize, row), bytes));
+    let rows = renderer
+        .map_texture(&mapping)?
+        .chunks_exact(size.w.max(1) as usize * 4);
+    rows.zip(loc.y as usize..)
+        .for_each(|(bytes, row)| target.write((loc.x as usize, row), bytes));
     Ok(())
 }
 
@@ -134,7 +175,11 @@ impl Transfer {
         match self {
             Transfer::ReadBack(target) => return read_pixels(renderer, source, damage, target),
             // A first picture may go up with a modeset, which does not pass through the thread.
-            Transfer::Cpu { target, is_blank: is_blank @ true, .. } => {
+            Transfer::Cpu {
+                target,
+                is_blank: is_blank @ true,
+                ..
+            } => {
                 *is_blank = false;
                 let _ = read_pixels(renderer, source, damage, target);
             }
@@ -150,9 +195,16 @@ impl Transfer {
         damage: Vec<Area>,
     ) -> std::result::Result<SyncPoint, DrawError> {
         match self {
-            Transfer::Gpu { copier, source: (dmabuf, texture), target } => {
+            Transfer::Gpu {
+                copier,
+                source: (dmabuf, texture),
+                target,
+            } => {
                 let (renderer, size) = (&mut copier.try_borrow_mut()?.renderer, dmabuf.size());
-                let (mut target, whole) = (target.bind(renderer)?, Area::from_size((size.w, size.h).into()));
+                let (mut target, whole) = (
+                    target.bind(renderer)?,
+                    Area::from_size((size.w, size.h).into()),
+                );
                 let mut frame = renderer.render(&mut target, whole.size, Transform::Normal)?;
                 frame.wait(drawn)?;
                 let source = Rectangle::from_size(size).to_f64();
@@ -178,7 +230,12 @@ impl Transfer {
 
     /// Leaves a flip to the thread that copies, if there is one. A failure there is seen as a lost flip.
     pub fn takes_over(&mut self, ready: &SyncPoint, request: &Request, commit: Commit) -> bool {
-        let Transfer::Cpu { errands, uncopied, .. } = self else { return false };
+        let Transfer::Cpu {
+            errands, uncopied, ..
+        } = self
+        else {
+            return false;
+        };
         errands
             .send(Errand {
                 ready: ready.clone(),
@@ -196,15 +253,25 @@ fn start_copying(
     target: Weak<DumbBuffer>,
     card: Weak<dyn Card>,
 ) -> Result<mpsc::Sender<Errand>> {
-    let mapping = source.map_plane(0, DmabufMappingMode::READ).map_err(|_| Errno::INVAL)?;
+    let mapping = source
+        .map_plane(0, DmabufMappingMode::READ)
+        .map_err(|_| Errno::INVAL)?;
     let pitch = source.strides().next().ok_or(Errno::INVAL)? as usize;
     if pitch < source.width() as usize * 4 || mapping.length() < pitch * source.height() as usize {
         return Err(Errno::INVAL);
     }
     let (errands, queue) = mpsc::channel::<Errand>();
-    let run = move |Errand { ready, damage, request, commit }| {
+    let run = move |Errand {
+                        ready,
+                        damage,
+                        request,
+                        commit,
+                    }| {
         let _ = ready.wait();
-        let (copy, whole) = (target.upgrade()?, Area::from_size((source.size().w, source.size().h).into()));
+        let (copy, whole) = (
+            target.upgrade()?,
+            Area::from_size((source.size().w, source.size().h).into()),
+        );
         let _ = source.sync_plane(0, DmabufSyncFlags::START | DmabufSyncFlags::READ);
         for area in damage.iter().filter_map(|area| area.intersection(whole)) {
             let (column, length) = (area.loc.x as usize, area.size.w as usize * 4);
@@ -222,7 +289,11 @@ fn start_copying(
         let _ = source.sync_plane(0, DmabufSyncFlags::END | DmabufSyncFlags::READ);
         drop(copy);
         for _ in 0..BUSY_TRIES.0 {
-            match target.upgrade().and(card.upgrade())?.commit(&request, commit) {
+            match target
+                .upgrade()
+                .and(card.upgrade())?
+                .commit(&request, commit)
+            {
                 Err(Errno::BUSY) => thread::sleep(BUSY_TRIES.1),
                 result => {
                     return result

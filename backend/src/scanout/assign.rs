@@ -104,7 +104,10 @@ pub(super) struct Scene<'a> {
 pub(super) fn hides(element: &impl Element, view: View, area: Area) -> bool {
     let place = element.geometry(view.scale);
     place.contains_rect(area) && {
-        let (area, opaque) = (Area::new(area.loc - place.loc, area.size), element.opaque_regions(view.scale));
+        let (area, opaque) = (
+            Area::new(area.loc - place.loc, area.size),
+            element.opaque_regions(view.scale),
+        );
         opaque.iter().any(|part| part.contains_rect(area)) || area.subtract_rects(opaque).is_empty()
     }
 }
@@ -119,7 +122,8 @@ impl Planes {
         fates: &mut Vec<Fate>,
     ) -> Vec<Layer> {
         let (view, mut layers) = (scene.view, Vec::<Layer>::new());
-        self.refusals.retain(|(_, until)| *until > scene.occasion.now);
+        self.refusals
+            .retain(|(_, until)| *until > scene.occasion.now);
         let mut overlays = self.extras.overlays.clone();
         overlays.retain(|_| scene.occasion.allows_overlays);
         // What lies above the element in hand, and whether it is composed.
@@ -135,24 +139,36 @@ impl Planes {
         {
             let fills_the_screen = hides(element, view, view.area());
             let is_under = |(other, _): &(Area, bool)| other.overlaps(place);
-            let layer = element.underlying_storage(renderer).map(|storage| match () {
-                () if !scene.has_planes => Err(Why::NoPlanes),
-                () if element.alpha() < 1.0 => Err(Why::Translucent),
-                () if element.kind() == Kind::Cursor && layers.is_empty() && above.is_empty() => {
-                    self.as_cursor(element, &storage, scene)
-                }
-                () => self.check(element, &storage, view).and_then(|()| match () {
-                    () if fills_the_screen && above.iter().all(|(_, is_composed)| !is_composed) => {
-                        self.lend(&self.primary.clone(), element, &storage, view)
+            let layer = element
+                .underlying_storage(renderer)
+                .map(|storage| match () {
+                    () if !scene.has_planes => Err(Why::NoPlanes),
+                    () if element.alpha() < 1.0 => Err(Why::Translucent),
+                    () if element.kind() == Kind::Cursor
+                        && layers.is_empty()
+                        && above.is_empty() =>
+                    {
+                        self.as_cursor(element, &storage, scene)
                     }
-                    // Overlays never overlap, so their order does not matter.
-                    () if above.iter().any(is_under) => Err(Why::Covered),
-                    () => self.as_overlay(&mut overlays, element, &storage, view),
-                }),
-            });
+                    () => self.check(element, &storage, view).and_then(|()| match () {
+                        () if fills_the_screen
+                            && above.iter().all(|(_, is_composed)| !is_composed) =>
+                        {
+                            self.lend(&self.primary.clone(), element, &storage, view)
+                        }
+                        // Overlays never overlap, so their order does not matter.
+                        () if above.iter().any(is_under) => Err(Why::Covered),
+                        () => self.as_overlay(&mut overlays, element, &storage, view),
+                    }),
+                });
             let layer = layer.map(|layer| layer.and_then(|layer| self.admit(layer, scene)));
-            let plane = layer.map(|layer| layer.map(|layer| (layer.plane.kind, layers.push(layer)).0));
-            fates.extend(plane.map(|plane| Fate { element: index, place, plane }));
+            let plane =
+                layer.map(|layer| layer.map(|layer| (layer.plane.kind, layers.push(layer)).0));
+            fates.extend(plane.map(|plane| Fate {
+                element: index,
+                place,
+                plane,
+            }));
             if plane != Some(Ok(PlaneKind::Cursor)) {
                 above.push((place, !matches!(plane, Some(Ok(_)))));
             }
@@ -182,15 +198,25 @@ impl Planes {
     /// Blames one layer of a flip that failed: a new one first, the cursor last. Returns whether there was one.
     pub fn blame(&mut self, layers: &[Layer], shown: &[Layer], now: Duration) -> bool {
         let innocence = |layer: &&Layer| {
-            let is_old =
-                shown.iter().any(|old| old.shape() == layer.shape() && old.placement == layer.placement);
-            (is_old, layer.plane.kind == PlaneKind::Cursor, layer.plane.kind == PlaneKind::Primary)
+            let is_old = shown
+                .iter()
+                .any(|old| old.shape() == layer.shape() && old.placement == layer.placement);
+            (
+                is_old,
+                layer.plane.kind == PlaneKind::Cursor,
+                layer.plane.kind == PlaneKind::Primary,
+            )
         };
-        let Some(culprit) = layers.iter().filter(|layer| layer.is_optional()).min_by_key(innocence) else {
+        let Some(culprit) = layers
+            .iter()
+            .filter(|layer| layer.is_optional())
+            .min_by_key(innocence)
+        else {
             return false;
         };
         self.refusals.truncate(MAX_REFUSALS - 1);
-        self.refusals.insert(0, (culprit.shape(), now + REFUSAL_LIFETIME));
+        self.refusals
+            .insert(0, (culprit.shape(), now + REFUSAL_LIFETIME));
         true
     }
 
@@ -200,8 +226,11 @@ impl Planes {
         storage: &UnderlyingStorage<'_>,
         scene: &Scene<'_>,
     ) -> Result<Layer, Why> {
-        let (plane, size, view) =
-            (self.extras.cursor.as_ref().ok_or(Why::NoPlane)?, self.extras.cursor_size, scene.view);
+        let (plane, size, view) = (
+            self.extras.cursor.as_ref().ok_or(Why::NoPlane)?,
+            self.extras.cursor_size,
+            scene.view,
+        );
         let target = view.to_buffer(element.geometry(view.scale));
         if target.size.w > size.0.into() || target.size.h > size.1.into() {
             return Err(Why::TooLarge);
@@ -215,19 +244,35 @@ impl Planes {
             .get("HOTSPOT_X")
             .map(|_| scene.occasion.pointer.map(hotspot).ok_or(Why::NoHotspot))
             .transpose()?;
-        let framebuffer = self.cursor.get(&self.card, size, (element, storage), view, scene.shown)?;
+        let framebuffer =
+            self.cursor
+                .get(&self.card, size, (element, storage), view, scene.shown)?;
         Ok(Layer {
             hotspot,
-            ..Layer::new(plane, self.crtc, framebuffer, Placement::unscaled((0, 0), size, target.loc.into()))
+            ..Layer::new(
+                plane,
+                self.crtc,
+                framebuffer,
+                Placement::unscaled((0, 0), size, target.loc.into()),
+            )
         })
     }
 
-    fn check(&self, element: &impl Element, storage: &UnderlyingStorage<'_>, view: View) -> Result<(), Why> {
-        let UnderlyingStorage::Wayland(buffer) = storage else { return Err(Why::NoDmabuf) };
+    fn check(
+        &self,
+        element: &impl Element,
+        storage: &UnderlyingStorage<'_>,
+        view: View,
+    ) -> Result<(), Why> {
+        let UnderlyingStorage::Wayland(buffer) = storage else {
+            return Err(Why::NoDmabuf);
+        };
         match get_dmabuf(buffer) {
             Err(_) => Err(Why::NoDmabuf),
             Ok(_) if self.importer.is_none() => Err(Why::OtherGpu),
-            Ok(dmabuf) if dmabuf.y_inverted() || element.transform() != view.transform => Err(Why::Transform),
+            Ok(dmabuf) if dmabuf.y_inverted() || element.transform() != view.transform => {
+                Err(Why::Transform)
+            }
             // At a fractional scale, a fullscreen surface can be a pixel too large.
             Ok(_) if hides(element, view, view.area()) => Ok(()),
             Ok(_) if !view.area().contains_rect(element.geometry(view.scale)) => Err(Why::Outside),
@@ -260,27 +305,42 @@ impl Planes {
         storage: &UnderlyingStorage<'_>,
         view: View,
     ) -> Result<Layer, Why> {
-        let UnderlyingStorage::Wayland(buffer) = storage else { return Err(Why::NoDmabuf) };
-        let (dmabuf, place) = (get_dmabuf(buffer).map_err(|_| Why::NoDmabuf)?, element.geometry(view.scale));
+        let UnderlyingStorage::Wayland(buffer) = storage else {
+            return Err(Why::NoDmabuf);
+        };
+        let (dmabuf, place) = (
+            get_dmabuf(buffer).map_err(|_| Why::NoDmabuf)?,
+            element.geometry(view.scale),
+        );
         // Few primary planes take alpha, and an opaque surface has no use for it.
         let opaque = get_opaque(dmabuf.format().code).filter(|_| hides(element, view, place));
-        let formats =
-            opaque.into_iter().chain([dmabuf.format().code]).map(|code| Format { code, ..dmabuf.format() });
+        let formats = opaque
+            .into_iter()
+            .chain([dmabuf.format().code])
+            .map(|code| Format {
+                code,
+                ..dmabuf.format()
+            });
         let format = formats
             .into_iter()
             .find(|format| plane.formats.contains(format) && shows_alike(plane, format.code))
             .ok_or(Why::Format)?;
         let importer = self.importer.as_ref().ok_or(Why::OtherGpu)?;
-        let framebuffer: Arc<Framebuffer> =
-            self.framebuffers.get(&self.card, importer, plane, dmabuf, format).ok_or(Why::NoFramebuffer)?;
-        let placement =
-            Placement::clipped(element.src(), view.to_buffer(place), view.size).ok_or(Why::Outside)?;
+        let framebuffer: Arc<Framebuffer> = self
+            .framebuffers
+            .get(&self.card, importer, plane, dmabuf, format)
+            .ok_or(Why::NoFramebuffer)?;
+        let placement = Placement::clipped(element.src(), view.to_buffer(place), view.size)
+            .ok_or(Why::Outside)?;
         let loan = Loan {
             _buffer: (*buffer).clone(),
             format,
             element: (element.id().clone(), element.current_commit()),
         };
-        Ok(Layer { loan: Some(loan), ..Layer::new(plane, self.crtc, framebuffer, placement) })
+        Ok(Layer {
+            loan: Some(loan),
+            ..Layer::new(plane, self.crtc, framebuffer, placement)
+        })
     }
 }
 

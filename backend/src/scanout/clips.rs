@@ -32,14 +32,25 @@ impl Clips {
             return;
         }
         let corners = areas.into_iter().map(|area| view.to_buffer(area));
-        let corners = corners
-            .flat_map(|area| [area.loc.x, area.loc.y, area.loc.x + area.size.w, area.loc.y + area.size.h]);
+        let corners = corners.flat_map(|area| {
+            [
+                area.loc.x,
+                area.loc.y,
+                area.loc.x + area.size.w,
+                area.loc.y + area.size.h,
+            ]
+        });
         let data: Vec<u8> = corners.flat_map(i32::to_ne_bytes).collect();
-        let known =
-            self.0.iter().position(|(known, _)| *known == data).and_then(|place| self.0.remove(place));
-        if let Some((data, blob)) =
-            known.or_else(|| Blob::new(card, &data).ok().map(|blob| (data, Arc::new(blob))))
-        {
+        let known = self
+            .0
+            .iter()
+            .position(|(known, _)| *known == data)
+            .and_then(|place| self.0.remove(place));
+        if let Some((data, blob)) = known.or_else(|| {
+            Blob::new(card, &data)
+                .ok()
+                .map(|blob| (data, Arc::new(blob)))
+        }) {
             let _ = request.set_blob(plane.id, &plane.properties, PROPERTY, blob.clone());
             self.0.truncate(MAX_KEPT - 1);
             self.0.push_front((data, blob));

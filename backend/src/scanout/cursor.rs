@@ -65,22 +65,32 @@ impl CursorImages {
             return Ok(slot.framebuffer.clone());
         }
         let image = Image::read(storage).ok_or(Why::Format)?;
-        let is_free =
-            |slot: &Slot| shown.iter().all(|layer| !Arc::ptr_eq(&layer.framebuffer, &slot.framebuffer));
+        let is_free = |slot: &Slot| {
+            shown
+                .iter()
+                .all(|layer| !Arc::ptr_eq(&layer.framebuffer, &slot.framebuffer))
+        };
         if !self.0.iter().any(is_free) {
             let memory = DumbBuffer::new(card, size).map_err(|_| Why::NoFramebuffer)?;
-            let framebuffer =
-                Framebuffer::new(card, &BufferLayout::of_dumb(&memory.raw, size, Fourcc::Argb8888));
+            let framebuffer = Framebuffer::new(
+                card,
+                &BufferLayout::of_dumb(&memory.raw, size, Fourcc::Argb8888),
+            );
             self.0.push(Slot {
                 framebuffer: Arc::new(framebuffer.map_err(|_| Why::NoFramebuffer)?),
                 memory,
                 look: None,
             });
         }
-        let slot = self.0.iter_mut().find(|slot| is_free(slot)).ok_or(Why::NoFramebuffer)?;
+        let slot = self
+            .0
+            .iter_mut()
+            .find(|slot| is_free(slot))
+            .ok_or(Why::NoFramebuffer)?;
         for row in 0..size.1 {
-            let pixels: Vec<u8> =
-                (0..size.0).flat_map(|column| look.pixel(&image, (column.into(), row.into()))).collect();
+            let pixels: Vec<u8> = (0..size.0)
+                .flat_map(|column| look.pixel(&image, (column.into(), row.into())))
+                .collect();
             slot.memory.write((0, row.into()), &pixels);
         }
         slot.look = Some(look);
@@ -104,14 +114,18 @@ impl Look {
         if column >= turned.w || row >= turned.h {
             return [0; 4];
         }
-        let middle =
-            ((f64::from(column) + 0.5) / f64::from(turned.w), (f64::from(row) + 0.5) / f64::from(turned.h));
+        let middle = (
+            (f64::from(column) + 0.5) / f64::from(turned.w),
+            (f64::from(row) + 0.5) / f64::from(turned.h),
+        );
         let unit: Size<f64, Buffer> = (1.0, 1.0).into();
         // As the renderers do. A flipped transform undoes itself, whatever Smithay's `invert` says.
         let undone = if own.flipped() { own } else { own.invert() };
-        let share = undone.transform_point_in(outputs.transform_point_in(middle.into(), &unit), &unit);
+        let share =
+            undone.transform_point_in(outputs.transform_point_in(middle.into(), &unit), &unit);
         image.sample(
-            self.source.loc + Point::from((share.x * self.source.size.w, share.y * self.source.size.h)),
+            self.source.loc
+                + Point::from((share.x * self.source.size.w, share.y * self.source.size.h)),
         )
     }
 }
@@ -122,18 +136,26 @@ impl Image {
         match storage {
             UnderlyingStorage::Memory(memory) => (memory.format() == Fourcc::Argb8888
                 && is_small(memory.stride(), memory.size().h))
-            .then(|| Image { bytes: memory.to_vec(), size: memory.size(), pitch: memory.stride() as usize }),
+            .then(|| Image {
+                bytes: memory.to_vec(),
+                size: memory.size(),
+                pitch: memory.stride() as usize,
+            }),
             UnderlyingStorage::Wayland(buffer) => {
                 shm::with_buffer_contents(buffer, |pool, pool_size, layout| {
-                    (layout.format == wl_shm::Format::Argb8888 && is_small(layout.stride, layout.height))
-                        .then_some(())?;
+                    (layout.format == wl_shm::Format::Argb8888
+                        && is_small(layout.stride, layout.height))
+                    .then_some(())?;
                     let (start, length) = (
                         usize::try_from(layout.offset).ok()?,
                         usize::try_from(layout.stride * layout.height).ok()?,
                     );
                     let mut bytes = (start + length <= pool_size).then(|| vec![0; length])?;
                     // SAFETY: the range is inside the pool, and Smithay guards the read against a pool that has shrunk.
-                    unsafe { pool.add(start).copy_to_nonoverlapping(bytes.as_mut_ptr(), length) };
+                    unsafe {
+                        pool.add(start)
+                            .copy_to_nonoverlapping(bytes.as_mut_ptr(), length)
+                    };
                     Some(Image {
                         bytes,
                         size: (layout.width, layout.height).into(),
@@ -158,7 +180,9 @@ impl Image {
                 .bytes
                 .iter()
                 .skip(inside(row, self.size.h) * self.pitch + inside(column, self.size.w) * 4);
-            sum.iter_mut().zip(pixel).for_each(|(sum, byte)| *sum += weight * f64::from(*byte));
+            sum.iter_mut()
+                .zip(pixel)
+                .for_each(|(sum, byte)| *sum += weight * f64::from(*byte));
         }
         sum.map(|channel| channel.round() as u8)
     }
@@ -176,11 +200,19 @@ mod tests {
     #[test]
     fn the_plane_shows_what_the_renderer_would_draw() {
         use Transform::*;
-        let all = [Normal, _90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270];
-        let (mut renderer, bytes) =
-            (PixmanRenderer::new().unwrap(), [10, 20, 30, 40].map(|blue| [blue, 0, 0, 255]).concat());
-        for (own, transform) in all.into_iter().flat_map(|own| all.map(|outputs| (own, outputs))) {
-            let buffer = MemoryRenderBuffer::from_slice(&bytes, Fourcc::Argb8888, (2, 2), 1, own, None);
+        let all = [
+            Normal, _90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270,
+        ];
+        let (mut renderer, bytes) = (
+            PixmanRenderer::new().unwrap(),
+            [10, 20, 30, 40].map(|blue| [blue, 0, 0, 255]).concat(),
+        );
+        for (own, transform) in all
+            .into_iter()
+            .flat_map(|own| all.map(|outputs| (own, outputs)))
+        {
+            let buffer =
+                MemoryRenderBuffer::from_slice(&bytes, Fourcc::Argb8888, (2, 2), 1, own, None);
             let element = MemoryRenderBufferRenderElement::from_buffer(
                 &mut renderer,
                 (0.0, 0.0),
@@ -190,11 +222,26 @@ mod tests {
                 None,
                 Kind::Cursor,
             );
-            let (element, view) =
-                (element.unwrap(), View { size: (2, 2).into(), scale: 1.0.into(), transform });
+            let (element, view) = (
+                element.unwrap(),
+                View {
+                    size: (2, 2).into(),
+                    scale: 1.0.into(),
+                    transform,
+                },
+            );
             let look = Look::of(&element, view);
-            let image = Image { bytes: bytes.clone(), size: (2, 2).into(), pitch: 8 };
-            let drawn: Vec<u8> = renderer.capture(view, &[element]).unwrap().into_iter().step_by(4).collect();
+            let image = Image {
+                bytes: bytes.clone(),
+                size: (2, 2).into(),
+                pitch: 8,
+            };
+            let drawn: Vec<u8> = renderer
+                .capture(view, &[element])
+                .unwrap()
+                .into_iter()
+                .step_by(4)
+                .collect();
             let copied = [(0, 0), (1, 0), (0, 1), (1, 1)].map(|pixel| look.pixel(&image, pixel)[0]);
             assert_eq!(drawn, copied, "{own:?} on {transform:?}");
         }

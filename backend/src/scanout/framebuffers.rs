@@ -28,11 +28,19 @@ impl Framebuffers {
         format: Format,
     ) -> Option<Arc<Framebuffer>> {
         let key = dmabuf.weak();
-        if let Some((.., known)) = self.0.iter().find(|(buffer, kind, _)| (buffer, kind) == (&key, &format)) {
+        if let Some((.., known)) = self
+            .0
+            .iter()
+            .find(|(buffer, kind, _)| (buffer, kind) == (&key, &format))
+        {
             return known.clone();
         }
-        let made =
-            importer.import(card, dmabuf, format.code, plane.knows_modifiers.then_some(format.modifier));
+        let made = importer.import(
+            card,
+            dmabuf,
+            format.code,
+            plane.knows_modifiers.then_some(format.modifier),
+        );
         let made = made
             .inspect_err(|errno| tracing::debug!("no framebuffer for {format:?}: {errno}"))
             .ok()

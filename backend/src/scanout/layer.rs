@@ -46,7 +46,14 @@ impl Layer {
         framebuffer: Arc<Framebuffer>,
         placement: Placement,
     ) -> Layer {
-        Layer { plane: plane.clone(), crtc, framebuffer, placement, hotspot: None, loan: None }
+        Layer {
+            plane: plane.clone(),
+            crtc,
+            framebuffer,
+            placement,
+            hotspot: None,
+            loan: None,
+        }
     }
 
     /// Whether the renderer could do its job.
@@ -55,7 +62,10 @@ impl Layer {
     }
 
     pub fn shape(&self) -> Shape {
-        let Placement { source: [_, _, width, height], target } = self.placement;
+        let Placement {
+            source: [_, _, width, height],
+            target,
+        } = self.placement;
         (
             self.plane.id,
             self.loan.as_ref().map(|loan| loan.format),
@@ -65,23 +75,35 @@ impl Layer {
 
     fn write(&self, before: Option<&Layer>, request: &mut Request) -> Result<()> {
         let Plane { id, properties, .. } = &*self.plane;
-        if let Some(hotspot) =
-            self.hotspot.filter(|_| before.is_none_or(|before| before.hotspot != self.hotspot))
+        if let Some(hotspot) = self
+            .hotspot
+            .filter(|_| before.is_none_or(|before| before.hotspot != self.hotspot))
         {
             request.set(*id, properties, "HOTSPOT_X", i64::from(hotspot.x) as u64)?;
             request.set(*id, properties, "HOTSPOT_Y", i64::from(hotspot.y) as u64)?;
         }
         let Some(before) = before else {
-            return self.plane.switch_on(request, self.crtc, self.framebuffer.id, &self.placement);
+            return self
+                .plane
+                .switch_on(request, self.crtc, self.framebuffer.id, &self.placement);
         };
-        for (new, _) in self.placement.values().zip(before.placement.values()).filter(|(new, old)| new != old)
+        for (new, _) in self
+            .placement
+            .values()
+            .zip(before.placement.values())
+            .filter(|(new, old)| new != old)
         {
             request.set(*id, properties, new.0, new.1)?;
         }
         // A client may commit the buffer that is on screen again.
         let is_same = Arc::ptr_eq(&self.framebuffer, &before.framebuffer)
-            && self.loan.as_ref().map(|loan| &loan.element) == before.loan.as_ref().map(|loan| &loan.element);
-        if is_same { Ok(()) } else { request.set(*id, properties, "FB_ID", self.framebuffer.id) }
+            && self.loan.as_ref().map(|loan| &loan.element)
+                == before.loan.as_ref().map(|loan| &loan.element);
+        if is_same {
+            Ok(())
+        } else {
+            request.set(*id, properties, "FB_ID", self.framebuffer.id)
+        }
     }
 }
 
@@ -89,9 +111,15 @@ impl Layer {
 pub(super) fn difference(before: &[Layer], after: &[Layer]) -> Result<Request> {
     let mut request = Request::default();
     for layer in after {
-        layer.write(before.iter().find(|old| old.plane.id == layer.plane.id), &mut request)?;
+        layer.write(
+            before.iter().find(|old| old.plane.id == layer.plane.id),
+            &mut request,
+        )?;
     }
-    for gone in before.iter().filter(|old| after.iter().all(|layer| layer.plane.id != old.plane.id)) {
+    for gone in before
+        .iter()
+        .filter(|old| after.iter().all(|layer| layer.plane.id != old.plane.id))
+    {
         gone.plane.switch_off(&mut request)?;
     }
     Ok(request)

@@ -78,15 +78,28 @@ impl Surface {
         self.planes.seen[1].clear();
         let mut tries = 0;
         loop {
-            let scene =
-                Scene { view, occasion, shown: &self.shown, has_planes: is_plain && tries < MAX_TRIES };
-            let mut layers = self.planes.assign(renderer, elements, &scene, &mut self.fates);
+            let scene = Scene {
+                view,
+                occasion,
+                shown: &self.shown,
+                has_planes: is_plain && tries < MAX_TRIES,
+            };
+            let mut layers = self
+                .planes
+                .assign(renderer, elements, &scene, &mut self.fates);
             let (states, is_drawn) = self.compose(renderer, elements, view, &mut layers)?;
-            let flip = self.flip(&layers, is_drawn, view, occasion).unwrap_or_else(Flip::Failed);
+            let flip = self
+                .flip(&layers, is_drawn, view, occasion)
+                .unwrap_or_else(Flip::Failed);
             match flip {
                 Flip::Made => {
                     self.in_flight._leaving = std::mem::replace(&mut self.shown, layers);
-                    if is_drawn && self.front.as_ref().is_some_and(|front| !front.ready.is_reached()) {
+                    if is_drawn
+                        && self
+                            .front
+                            .as_ref()
+                            .is_some_and(|front| !front.ready.is_reached())
+                    {
                         let buffers = elements.iter().filter_map(|element| {
                             match element.underlying_storage(renderer)? {
                                 UnderlyingStorage::Wayland(buffer) => Some(buffer.clone()),
@@ -119,10 +132,17 @@ impl Surface {
         let is_content = |element: &&E| {
             element.kind() != Kind::Cursor && element.geometry(view.scale).overlaps(view.area())
         };
-        let topmost = self.pacer.is_variable().then(|| elements.iter().find(is_content)).flatten();
+        let topmost = self
+            .pacer
+            .is_variable()
+            .then(|| elements.iter().find(is_content))
+            .flatten();
         let client = topmost.filter(|element| {
             hides(element, view, view.area())
-                && matches!(element.underlying_storage(renderer), Some(UnderlyingStorage::Wayland(_)))
+                && matches!(
+                    element.underlying_storage(renderer),
+                    Some(UnderlyingStorage::Wayland(_))
+                )
         });
         let before = std::mem::replace(
             &mut self.fullscreen,
@@ -143,11 +163,21 @@ impl Surface {
         view: View,
         layers: &mut Vec<Layer>,
     ) -> Result<(Rc<RenderElementStates>, bool), DrawError> {
-        let changes = &mut self.subject.as_mut().ok_or("there is nothing to show")?.changes;
-        let direct =
-            self.fates.iter().find(|fate| fate.plane == Ok(PlaneKind::Primary)).map(|fate| fate.element);
-        let has_a_plane =
-            |index: usize| self.fates.iter().any(|fate| fate.element == index && fate.plane.is_ok());
+        let changes = &mut self
+            .subject
+            .as_mut()
+            .ok_or("there is nothing to show")?
+            .changes;
+        let direct = self
+            .fates
+            .iter()
+            .find(|fate| fate.plane == Ok(PlaneKind::Primary))
+            .map(|fate| fate.element);
+        let has_a_plane = |index: usize| {
+            self.fates
+                .iter()
+                .any(|fate| fate.element == index && fate.plane.is_ok())
+        };
         let on_primary: Vec<&E> = match direct {
             Some(index) => elements.get(index).into_iter().collect(),
             None => elements
@@ -157,8 +187,14 @@ impl Surface {
                 .map(|(_, element)| element)
                 .collect(),
         };
-        let notes = self.fates.iter().filter_map(|fate| note(elements.get(fate.element)?, fate));
-        let (damage, states) = (changes.follow(&on_primary, notes.collect())?, changes.states.clone());
+        let notes = self
+            .fates
+            .iter()
+            .filter_map(|fate| note(elements.get(fate.element)?, fate));
+        let (damage, states) = (
+            changes.follow(&on_primary, notes.collect())?,
+            changes.states.clone(),
+        );
         for lacks in self
             .front
             .iter_mut()
@@ -204,16 +240,32 @@ impl Surface {
             .get("FB_ID")
             .is_some_and(|id| request.values.contains_key(&(primary.plane.id, id.id)));
         // Nothing but the primary plane's buffer may change in a flip that tears.
-        let may_tear = primary.loan.as_ref().is_some_and(|loan| occasion.may_tear.contains(&loan.element.0))
+        let may_tear = primary
+            .loan
+            .as_ref()
+            .is_some_and(|loan| occasion.may_tear.contains(&loan.element.0))
             && self.planes.extras.can_tear
             && (is_new && request.values.len() == 1)
             && occasion.now >= self.tears_not_before;
         let is_torn = may_tear && self.tear(&request, occasion)?;
         if !is_torn {
             if is_new && primary.placement == Placement::unscaled((0, 0), self.spec.size, (0, 0)) {
-                self.clips.write(&self.planes.card, &mut request, &primary.plane, view, &self.unsent);
+                self.clips.write(
+                    &self.planes.card,
+                    &mut request,
+                    &primary.plane,
+                    view,
+                    &self.unsent,
+                );
             }
-            self.commit(request, is_drawn, Commit::Flip { token, tears: false })?;
+            self.commit(
+                request,
+                is_drawn,
+                Commit::Flip {
+                    token,
+                    tears: false,
+                },
+            )?;
         }
 
         self.pacer.submitted(token, occasion.clock.now(), is_torn);
@@ -236,7 +288,13 @@ impl Surface {
 
     /// Returns whether the kernel took it.
     fn tear(&mut self, request: &Request, occasion: &Occasion<'_>) -> Result<bool, Errno> {
-        match self.planes.card.commit(request, Commit::Flip { token: occasion.token, tears: true }) {
+        match self.planes.card.commit(
+            request,
+            Commit::Flip {
+                token: occasion.token,
+                tears: true,
+            },
+        ) {
             Err(Errno::INVAL) => {
                 self.tears_not_before = occasion.now + REST_FROM_TEARING;
                 Ok(false)
@@ -250,11 +308,16 @@ impl Surface {
             return self.planes.card.commit(&request, commit);
         };
         #[cfg(feature = "gles")]
-        if back.transfer.as_mut().is_some_and(|transfer| transfer.takes_over(&back.ready, &request, commit)) {
+        if back
+            .transfer
+            .as_mut()
+            .is_some_and(|transfer| transfer.takes_over(&back.ready, &request, commit))
+        {
             return Ok(());
         }
         let planes: Vec<&Plane> = self.parts.iter().map(|part| &*part.plane).collect();
-        self.fencing.commit(&*self.planes.card, request, commit, &planes, &back.ready)
+        self.fencing
+            .commit(&*self.planes.card, request, commit, &planes, &back.ready)
     }
 }
 
@@ -262,12 +325,18 @@ fn note(element: &impl Element, fate: &Fate) -> Option<Note> {
     let presentation = match fate.plane {
         Ok(PlaneKind::Cursor) => Presentation::Rendering { reason: None },
         Ok(_) => Presentation::ZeroCopy,
-        Err(Why::Format) => Presentation::Rendering { reason: Some(RenderingReason::FormatUnsupported) },
+        Err(Why::Format) => Presentation::Rendering {
+            reason: Some(RenderingReason::FormatUnsupported),
+        },
         // With the plain feedback, a client that has just followed the other would change back.
-        Err(Why::NoFramebuffer | Why::Refused | Why::Unsteady) => {
-            Presentation::Rendering { reason: Some(RenderingReason::ScanoutFailed) }
-        }
+        Err(Why::NoFramebuffer | Why::Refused | Why::Unsteady) => Presentation::Rendering {
+            reason: Some(RenderingReason::ScanoutFailed),
+        },
         Err(_) => return None,
     };
-    Some((element.id().clone(), fate.place.size.w as usize * fate.place.size.h as usize, presentation))
+    Some((
+        element.id().clone(),
+        fate.place.size.w as usize * fate.place.size.h as usize,
+        presentation,
+    ))
 }

@@ -102,7 +102,11 @@ impl Surface {
             card: card.clone(),
             crtc: fresh.buffer.crtc,
             primary: fresh.parts.first()?.plane.clone(),
-            extras: hardware.extras.get(&fresh.buffer.crtc).cloned().unwrap_or_default(),
+            extras: hardware
+                .extras
+                .get(&fresh.buffer.crtc)
+                .cloned()
+                .unwrap_or_default(),
             importer,
             framebuffers: Default::default(),
             cursor: Default::default(),
@@ -111,13 +115,20 @@ impl Surface {
         };
         buffer.lacks = Damage::everything();
         let kind = buffer.kind;
-        let (front, back) = if fresh.inherits_picture { (None, Some(buffer)) } else { (Some(buffer), None) };
+        let (front, back) = if fresh.inherits_picture {
+            (None, Some(buffer))
+        } else {
+            (Some(buffer), None)
+        };
         Some(Surface {
             connector: fresh.connector,
             mode: fresh.mode,
             spec: fresh.buffer,
             kind,
-            shown: front.iter().flat_map(|front| own_layers(&fresh.parts, front)).collect(),
+            shown: front
+                .iter()
+                .flat_map(|front| own_layers(&fresh.parts, front))
+                .collect(),
             parts: fresh.parts,
             pacer: Pacer::new(fresh.mode.period()).with_patience(patience(fresh.mode)),
             is_asleep: false,
@@ -149,12 +160,25 @@ impl Surface {
     }
 
     pub fn crtc_fed_by(&self, plane: u32) -> Option<CrtcId> {
-        let primary = self.parts.iter().find(|part| part.plane.id == plane).map(Part::crtc);
-        primary.or_else(|| Some(self.shown.iter().find(|layer| layer.plane.id == plane)?.crtc))
+        let primary = self
+            .parts
+            .iter()
+            .find(|part| part.plane.id == plane)
+            .map(Part::crtc);
+        primary.or_else(|| {
+            Some(
+                self.shown
+                    .iter()
+                    .find(|layer| layer.plane.id == plane)?
+                    .crtc,
+            )
+        })
     }
 
     pub fn has_overlays(&self) -> bool {
-        self.shown.iter().any(|layer| layer.plane.kind == PlaneKind::Overlay)
+        self.shown
+            .iter()
+            .any(|layer| layer.plane.kind == PlaneKind::Overlay)
     }
 
     /// What a client's buffer must be to have a plane.
@@ -166,7 +190,9 @@ impl Surface {
             .iter()
             .chain([&self.planes.primary])
             .filter(|_| self.planes.importer.is_some());
-        planes.flat_map(|plane| plane.formats.iter().copied()).collect()
+        planes
+            .flat_map(|plane| plane.formats.iter().copied())
+            .collect()
     }
 
     /// Those on overlay and cursor planes, which the next master might leave on.
@@ -182,7 +208,12 @@ impl Surface {
         self.subject = View::of(output).map(|view| {
             let view = mirror.map_or(view, |screen| screen.view(view));
 
-            Subject { output: output.clone(), mirror, view, changes: Changes::new(view) }
+            Subject {
+                output: output.clone(),
+                mirror,
+                view,
+                changes: Changes::new(view),
+            }
         });
         self.fullscreen = None;
         self.pacer.request(now);
@@ -207,11 +238,19 @@ impl Surface {
 
     /// Returns when the frame was shown, if this is the last event of the pending flip.
     pub fn flipped(&mut self, event: &FlipEvent, now: Duration) -> Option<Duration> {
-        let InFlight { token, crtcs, is_torn, .. } = &mut self.in_flight;
+        let InFlight {
+            token,
+            crtcs,
+            is_torn,
+            ..
+        } = &mut self.in_flight;
         crtcs.retain(|crtc| (*token, *crtc) != (event.token, event.crtc));
         crtcs.is_empty().then_some(())?;
-        let (shown, is_torn) =
-            (self.pacer.completed(event.token, event.sequence, event.time, now)?, *is_torn);
+        let (shown, is_torn) = (
+            self.pacer
+                .completed(event.token, event.sequence, event.time, now)?,
+            *is_torn,
+        );
         self.in_flight = InFlight::default();
         self.planes.framebuffers.forget_the_destroyed();
 
@@ -219,8 +258,14 @@ impl Surface {
         (stats.frames, stats.misses) = (stats.frames + 1, stats.misses + u64::from(shown.missed));
         stats.latency_ms += (latency - stats.latency_ms) / stats.frames.min(32) as f64;
         stats.worst_latency_ms = stats.worst_latency_ms.max(latency);
-        if let Some(output) = self.output().filter(|_| !shown.from_vblank && !is_torn && !self.has_warned) {
-            tracing::info!("{}: no usable vblank time, so such frames are paced by a timer", output.name());
+        if let Some(output) = self
+            .output()
+            .filter(|_| !shown.from_vblank && !is_torn && !self.has_warned)
+        {
+            tracing::info!(
+                "{}: no usable vblank time, so such frames are paced by a timer",
+                output.name()
+            );
             self.has_warned = true;
         }
         match shown.from_vblank {
@@ -237,8 +282,11 @@ impl Surface {
     /// Answers the presentation feedback of the frame in hand.
     pub fn present(&mut self, time: Duration, sequence: u64, flags: Kind) {
         let period = self.mode.period();
-        let refresh =
-            if self.pacer.is_variable() { Refresh::variable(period) } else { Refresh::fixed(period) };
+        let refresh = if self.pacer.is_variable() {
+            Refresh::variable(period)
+        } else {
+            Refresh::fixed(period)
+        };
         for mut feedback in self.feedback.drain(..) {
             feedback.presented::<_, Monotonic>(Time::from(time), refresh, sequence, flags);
         }
@@ -246,13 +294,23 @@ impl Surface {
 
     pub fn stats(&self) -> Stats {
         let mut stats = self.stats.clone();
-        (stats.lead_ms, stats.path) = (self.pacer.lead().as_secs_f64() * 1000.0, self.kind.path().into());
-        stats.planes = self.shown.iter().rev().map(|layer| layer.plane.kind.name().into()).collect();
+        (stats.lead_ms, stats.path) = (
+            self.pacer.lead().as_secs_f64() * 1000.0,
+            self.kind.path().into(),
+        );
+        stats.planes = self
+            .shown
+            .iter()
+            .rev()
+            .map(|layer| layer.plane.kind.name().into())
+            .collect();
         for Fate { place, plane, .. } in &self.fates {
             let mut surface = SurfaceStats::default();
             (surface.position, surface.size) = (place.loc.into(), place.size.into());
-            (surface.plane, surface.why) =
-                (plane.ok().map(|kind| kind.name().into()), plane.err().map(|why| why.to_string()));
+            (surface.plane, surface.why) = (
+                plane.ok().map(|kind| kind.name().into()),
+                plane.err().map(|why| why.to_string()),
+            );
             stats.surfaces.push(surface);
         }
         stats
@@ -260,7 +318,12 @@ impl Surface {
 }
 
 pub(super) fn own_layers(parts: &[Part], buffer: &Buffer) -> impl Iterator<Item = Layer> {
-    parts
-        .iter()
-        .map(|part| Layer::new(&part.plane, part.crtc(), buffer.framebuffer.clone(), part.placement()))
+    parts.iter().map(|part| {
+        Layer::new(
+            &part.plane,
+            part.crtc(),
+            buffer.framebuffer.clone(),
+            part.placement(),
+        )
+    })
 }

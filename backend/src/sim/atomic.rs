@@ -34,23 +34,38 @@ impl State {
     }
 
     fn ports_on<'a>(&'a self, values: &'a Values, crtc: u32) -> impl Iterator<Item = &'a Port> {
-        self.ports.values().filter(move |port| values.id(port.id, "CRTC_ID") == crtc)
+        self.ports
+            .values()
+            .filter(move |port| values.id(port.id, "CRTC_ID") == crtc)
     }
 
-    pub fn commit(&mut self, request: &Request, commit: Commit, now: Duration) -> Result<Aftermath> {
+    pub fn commit(
+        &mut self,
+        request: &Request,
+        commit: Commit,
+        now: Duration,
+    ) -> Result<Aftermath> {
         require(self.is_master, Errno::ACCESS)?;
         if commit == Commit::Test {
             self.tests += 1;
             self.faults.tests.fire()?;
         }
         let (next, touched) = self.with(request)?;
-        let modeset: BTreeSet<u32> =
-            touched.iter().copied().filter(|&crtc| self.needs_modeset(&next, crtc)).collect();
+        let modeset: BTreeSet<u32> = touched
+            .iter()
+            .copied()
+            .filter(|&crtc| self.needs_modeset(&next, crtc))
+            .collect();
         let is_drawn_in = |crtc: &u32| {
             self.faults.modesets_all && !modeset.is_empty() && self.values.get(*crtc, "ACTIVE") != 0
         };
-        let involved: BTreeSet<u32> =
-            self.crtcs.iter().map(|crtc| crtc.id).filter(is_drawn_in).chain(touched.clone()).collect();
+        let involved: BTreeSet<u32> = self
+            .crtcs
+            .iter()
+            .map(|crtc| crtc.id)
+            .filter(is_drawn_in)
+            .chain(touched.clone())
+            .collect();
         self.check_planes(&next)?;
         self.check_routes(&next, &modeset)?;
         self.check_limits(&next, &modeset)?;
@@ -59,7 +74,10 @@ impl State {
         let token = match commit {
             Commit::Test => return Ok(Aftermath::default()),
             Commit::Flip { token, tears } => {
-                require(modeset.is_empty() && (!tears || self.changes_only_buffers(&next)), Errno::INVAL)?;
+                require(
+                    modeset.is_empty() && (!tears || self.changes_only_buffers(&next)),
+                    Errno::INVAL,
+                )?;
                 self.faults.flips.fire()?;
                 Some(token)
             }
@@ -67,11 +85,17 @@ impl State {
             Commit::BlockingModeset => None,
         };
         if token.is_some() {
-            let was_on = |crtc: u32| self.values.get(crtc, "ACTIVE") != 0 && !self.faults.self_refreshes;
+            let was_on =
+                |crtc: u32| self.values.get(crtc, "ACTIVE") != 0 && !self.faults.self_refreshes;
             let is_ever_on = |crtc: &u32| was_on(*crtc) || next.get(*crtc, "ACTIVE") != 0;
-            require(!touched.is_empty() && touched.iter().all(is_ever_on), Errno::INVAL)?;
             require(
-                self.crtcs.iter().all(|crtc| !involved.contains(&crtc.id) || crtc.busy_until <= now),
+                !touched.is_empty() && touched.iter().all(is_ever_on),
+                Errno::INVAL,
+            )?;
+            require(
+                self.crtcs
+                    .iter()
+                    .all(|crtc| !involved.contains(&crtc.id) || crtc.busy_until <= now),
                 Errno::BUSY,
             )?;
         }
@@ -79,7 +103,8 @@ impl State {
         if !is_flip {
             self.faults.commits.fire()?;
             require(
-                self.lit(&next, &modeset).all(|(port, mode)| within(port.faults.committed_khz, mode)),
+                self.lit(&next, &modeset)
+                    .all(|(port, mode)| within(port.faults.committed_khz, mode)),
                 Errno::IO,
             )?;
             self.commits += 1;
@@ -90,10 +115,13 @@ impl State {
         self.take_clips(&touched);
         for port in self.ports.values_mut() {
             port.joint_flips += u32::from(
-                is_flip && touched.len() > 1 && touched.contains(&self.values.id(port.id, "CRTC_ID")),
+                is_flip
+                    && touched.len() > 1
+                    && touched.contains(&self.values.id(port.id, "CRTC_ID")),
             );
             // The higher states are the locked ones.
-            if port.kind.name() == "eDP" && self.values.get(port.id, "privacy-screen hw-state") < 2 {
+            if port.kind.name() == "eDP" && self.values.get(port.id, "privacy-screen hw-state") < 2
+            {
                 self.values.set(
                     port.id,
                     "privacy-screen hw-state",
@@ -106,11 +134,15 @@ impl State {
             let id = self.crtcs[index].id;
             if touched.contains(&id) {
                 self.program(index, modeset.contains(&id), commit, now, &mut aftermath);
-                token.into_iter().for_each(|token| self.queue_event(index, token, is_flip));
+                token
+                    .into_iter()
+                    .for_each(|token| self.queue_event(index, token, is_flip));
             }
         }
-        for crtc in
-            self.crtcs.iter_mut().filter(|crtc| involved.contains(&crtc.id) && !touched.contains(&crtc.id))
+        for crtc in self
+            .crtcs
+            .iter_mut()
+            .filter(|crtc| involved.contains(&crtc.id) && !touched.contains(&crtc.id))
         {
             crtc.busy_until = crtc.busy_until.max(aftermath.done);
         }
@@ -122,7 +154,11 @@ impl State {
     fn changes_only_buffers(&self, next: &Values) -> bool {
         next.0
             .iter()
-            .flat_map(|(object, values)| values.iter().map(move |(name, value)| (*object, *name, *value)))
+            .flat_map(|(object, values)| {
+                values
+                    .iter()
+                    .map(move |(name, value)| (*object, *name, *value))
+            })
             .all(|(object, name, value)| {
                 let is_primary = self.crtcs.iter().any(|crtc| crtc.planes[0] == object);
                 value == self.values.get(object, name)
@@ -141,10 +177,19 @@ impl State {
     /// Clips last for one commit.
     fn take_clips(&mut self, touched: &BTreeSet<u32>) {
         for crtc in self.crtcs.iter().filter(|crtc| touched.contains(&crtc.id)) {
-            let clips = self.blobs.get(&self.values.id(crtc.planes[0], "FB_DAMAGE_CLIPS"));
+            let clips = self
+                .blobs
+                .get(&self.values.id(crtc.planes[0], "FB_DAMAGE_CLIPS"));
             let number = |bytes: &[u8]| bytes.try_into().map_or(0, i32::from_ne_bytes);
             let first = clips.and_then(|clips| {
-                clips.value.chunks(4).take(4).map(number).collect::<Vec<i32>>().try_into().ok()
+                clips
+                    .value
+                    .chunks(4)
+                    .take(4)
+                    .map(number)
+                    .collect::<Vec<i32>>()
+                    .try_into()
+                    .ok()
             });
             self.ports
                 .values_mut()
@@ -158,25 +203,49 @@ impl State {
     fn with(&self, request: &Request) -> Result<(Values, BTreeSet<u32>)> {
         let (mut next, mut touched) = (self.values.clone(), BTreeSet::new());
         for (&(object, property), &value) in &request.values {
-            let Definition { name, takes, is_immutable } =
-                DEFINITIONS.get((property as usize).wrapping_sub(1)).ok_or(Errno::NOENT)?;
+            let Definition {
+                name,
+                takes,
+                is_immutable,
+            } = DEFINITIONS
+                .get((property as usize).wrapping_sub(1))
+                .ok_or(Errno::NOENT)?;
             let name = *name;
-            let slot = next.0.get_mut(&object).and_then(|values| values.get_mut(name)).ok_or(Errno::NOENT)?;
+            let slot = next
+                .0
+                .get_mut(&object)
+                .and_then(|values| values.get_mut(name))
+                .ok_or(Errno::NOENT)?;
             let is_valid = match *takes {
                 Takes::Blob => value == 0 || self.blobs.contains_key(&(value as u32)),
                 Takes::Object if name == "FB_ID" => {
                     value == 0 || self.framebuffers.contains_key(&(value as u32))
                 }
-                Takes::Object => value == 0 || self.crtcs.iter().any(|crtc| u64::from(crtc.id) == value),
+                Takes::Object => {
+                    value == 0 || self.crtcs.iter().any(|crtc| u64::from(crtc.id) == value)
+                }
                 Takes::Range(least, greatest) => (least..=greatest).contains(&value),
-                Takes::Names(names) => names.get(value as usize).is_some_and(|name| !name.is_empty()),
+                Takes::Names(names) => names
+                    .get(value as usize)
+                    .is_some_and(|name| !name.is_empty()),
                 Takes::Any => true,
             };
             // Only the kernel can say that a link is protected.
-            require(is_valid && !is_immutable && (name, value) != ("Content Protection", 2), Errno::INVAL)?;
+            require(
+                is_valid && !is_immutable && (name, value) != ("Content Protection", 2),
+                Errno::INVAL,
+            )?;
             // Userspace cannot make a link bad.
-            *slot = if name == "link-status" { value.min(*slot) } else { value };
-            touched.extend([object, self.values.id(object, "CRTC_ID"), next.id(object, "CRTC_ID")]);
+            *slot = if name == "link-status" {
+                value.min(*slot)
+            } else {
+                value
+            };
+            touched.extend([
+                object,
+                self.values.id(object, "CRTC_ID"),
+                next.id(object, "CRTC_ID"),
+            ]);
         }
         touched.retain(|id| self.crtcs.iter().any(|crtc| crtc.id == *id));
         Ok((next, touched))
@@ -184,8 +253,13 @@ impl State {
 
     fn needs_modeset(&self, next: &Values, crtc: u32) -> bool {
         let state = |values: &Values| {
-            let link =
-                |port: &Port| (port.id, values.get(port.id, "link-status"), values.get(port.id, "max bpc"));
+            let link = |port: &Port| {
+                (
+                    port.id,
+                    values.get(port.id, "link-status"),
+                    values.get(port.id, "max bpc"),
+                )
+            };
             (
                 values.get(crtc, "ACTIVE"),
                 self.mode(values, crtc),
@@ -202,26 +276,38 @@ impl State {
         crtcs: &'a BTreeSet<u32>,
     ) -> impl Iterator<Item = (&'a Port, Mode)> {
         self.ports.values().filter_map(|port| {
-            let crtc =
-                crtcs.get(&values.id(port.id, "CRTC_ID")).filter(|crtc| values.get(**crtc, "ACTIVE") != 0)?;
+            let crtc = crtcs
+                .get(&values.id(port.id, "CRTC_ID"))
+                .filter(|crtc| values.get(**crtc, "ACTIVE") != 0)?;
             Some((port, self.mode(values, *crtc)?))
         })
     }
 
     fn check_planes(&self, next: &Values) -> Result<()> {
-        for (crtc, kind, plane) in self
-            .crtcs
-            .iter()
-            .flat_map(|crtc| (0..).zip(crtc.planes).map(|(kind, plane)| (crtc.id, kind, plane)))
-        {
+        for (crtc, kind, plane) in self.crtcs.iter().flat_map(|crtc| {
+            (0..)
+                .zip(crtc.planes)
+                .map(|(kind, plane)| (crtc.id, kind, plane))
+        }) {
             let get = |name: &str| next.get(plane, name);
-            require(get("IN_FENCE_FD") == NO_FENCE || !self.faults.refuses_fences, Errno::PERM)?;
+            require(
+                get("IN_FENCE_FD") == NO_FENCE || !self.faults.refuses_fences,
+                Errno::PERM,
+            )?;
             require((get("FB_ID") == 0) == (get("CRTC_ID") == 0), Errno::INVAL)?;
-            let Some(framebuffer) = self.framebuffers.get(&next.id(plane, "FB_ID")) else { continue };
+            let Some(framebuffer) = self.framebuffers.get(&next.id(plane, "FB_ID")) else {
+                continue;
+            };
             let (width, height) = framebuffer.value.size;
             require(get("CRTC_ID") == u64::from(crtc), Errno::INVAL)?;
-            require(get("SRC_X").saturating_add(get("SRC_W")) <= u64::from(width) << 16, Errno::NOSPC)?;
-            require(get("SRC_Y").saturating_add(get("SRC_H")) <= u64::from(height) << 16, Errno::NOSPC)?;
+            require(
+                get("SRC_X").saturating_add(get("SRC_W")) <= u64::from(width) << 16,
+                Errno::NOSPC,
+            )?;
+            require(
+                get("SRC_Y").saturating_add(get("SRC_H")) <= u64::from(height) << 16,
+                Errno::NOSPC,
+            )?;
             require(
                 (get("SRC_W") >> 16, get("SRC_H") >> 16) == (get("CRTC_W"), get("CRTC_H")),
                 Errno::RANGE,
@@ -230,7 +316,10 @@ impl State {
             let covers = get("CRTC_X") | get("CRTC_Y") == 0
                 && get("CRTC_W") >= u64::from(width)
                 && get("CRTC_H") >= u64::from(height);
-            require((kind != 0 || covers) && (kind != 1 || !self.faults.refuses_overlays), Errno::INVAL)?;
+            require(
+                (kind != 0 || covers) && (kind != 1 || !self.faults.refuses_overlays),
+                Errno::INVAL,
+            )?;
         }
         Ok(())
     }
@@ -239,7 +328,10 @@ impl State {
         let mut taken = 0u32;
         for (bit, crtc) in (0u32..).zip(&self.crtcs) {
             let mode = self.mode(next, crtc.id);
-            require(mode.is_some() == (next.get(crtc.id, "MODE_ID") != 0), Errno::INVAL)?;
+            require(
+                mode.is_some() == (next.get(crtc.id, "MODE_ID") != 0),
+                Errno::INVAL,
+            )?;
             require(
                 mode.is_some_and(|mode| mode.is_sane()) || next.get(crtc.id, "ACTIVE") == 0,
                 Errno::INVAL,
@@ -252,15 +344,25 @@ impl State {
             let mut siblings = 0u32;
             for port in self.ports_on(next, crtc.id) {
                 // As drivers do, take the first encoder that suits the CRTC.
-                let mut suitable = (0u32..).zip(&self.encoders).filter(|(index, encoder): &(u32, _)| {
-                    port.encoders >> index & 1 == 1 && encoder.possible_crtcs >> bit & 1 == 1
-                });
+                let mut suitable =
+                    (0u32..)
+                        .zip(&self.encoders)
+                        .filter(|(index, encoder): &(u32, _)| {
+                            port.encoders >> index & 1 == 1
+                                && encoder.possible_crtcs >> bit & 1 == 1
+                        });
                 let (index, encoder): (u32, _) = suitable.next().ok_or(Errno::INVAL)?;
-                require(taken >> index & 1 == 0 && siblings & !encoder.possible_clones == 0, Errno::INVAL)?;
+                require(
+                    taken >> index & 1 == 0 && siblings & !encoder.possible_clones == 0,
+                    Errno::INVAL,
+                )?;
                 (taken, siblings) = (taken | 1 << index, siblings | 1 << index);
             }
         }
-        require(self.lit(next, modeset).all(|(port, _)| !port.is_destroyed), Errno::INVAL)
+        require(
+            self.lit(next, modeset).all(|(port, _)| !port.is_destroyed),
+            Errno::INVAL,
+        )
     }
 
     fn check_limits(&self, next: &Values, modeset: &BTreeSet<u32>) -> Result<()> {
@@ -270,14 +372,24 @@ impl State {
         require(self.lit(next, modeset).all(bridges_agree), Errno::INVAL)?;
 
         let all = self.crtcs.iter().map(|crtc| crtc.id).collect();
-        let is_jammed =
-            self.faults.jams_on_unplug && self.lit(next, &all).any(|(port, _)| port.monitor.is_none());
-        require(!is_jammed || self.lit(next, modeset).next().is_none(), Errno::INVAL)?;
+        let is_jammed = self.faults.jams_on_unplug
+            && self.lit(next, &all).any(|(port, _)| port.monitor.is_none());
+        require(
+            !is_jammed || self.lit(next, modeset).next().is_none(),
+            Errno::INVAL,
+        )?;
 
         // A flip that adds nothing to the load is never refused.
         let (load, before) = (self.load(next, &all), self.load(&self.values, &all));
         let is_judged = load > before || self.lit(next, modeset).next().is_some();
-        require(!is_judged || self.faults.budget_khz.is_none_or(|budget| load <= budget.into()), Errno::NOSPC)
+        require(
+            !is_judged
+                || self
+                    .faults
+                    .budget_khz
+                    .is_none_or(|budget| load <= budget.into()),
+            Errno::NOSPC,
+        )
     }
 
     fn check_colours(&self, next: &Values) -> Result<()> {
@@ -289,11 +401,17 @@ impl State {
             let fits = |length: usize| {
                 length as u64 == next.get(crtc, "GAMMA_LUT_SIZE") * 8 && !self.faults.refuses_gamma
             };
-            require(table.is_none_or(|table| fits(table.value.len())), Errno::INVAL)?;
-            let has_colour =
-                |port: &Port| next.get(port.id, "Colorspace") | next.get(port.id, "HDR_OUTPUT_METADATA") != 0;
             require(
-                !self.ports_on(next, crtc).any(|port| port.faults.refuses_colour && has_colour(port)),
+                table.is_none_or(|table| fits(table.value.len())),
+                Errno::INVAL,
+            )?;
+            let has_colour = |port: &Port| {
+                next.get(port.id, "Colorspace") | next.get(port.id, "HDR_OUTPUT_METADATA") != 0
+            };
+            require(
+                !self
+                    .ports_on(next, crtc)
+                    .any(|port| port.faults.refuses_colour && has_colour(port)),
                 Errno::INVAL,
             )?;
         }
@@ -302,9 +420,11 @@ impl State {
 
     fn load(&self, values: &Values, crtcs: &BTreeSet<u32>) -> u64 {
         let load = |(port, mode): (&Port, Mode)| {
-            let has_modifier =
-                self.picture_of(values, port).is_some_and(|framebuffer| framebuffer.has_modifier);
-            let quarters = 4 + u64::from(has_modifier) + u64::from(self.corner_of(values, port, 1).is_some());
+            let has_modifier = self
+                .picture_of(values, port)
+                .is_some_and(|framebuffer| framebuffer.has_modifier);
+            let quarters =
+                4 + u64::from(has_modifier) + u64::from(self.corner_of(values, port, 1).is_some());
             u64::from(mode.clock_khz) * values.get(port.id, "max bpc") * quarters / 32
         };
         self.lit(values, crtcs).map(load).sum()
@@ -312,15 +432,31 @@ impl State {
 
     /// Where one of the planes behind a port is, if it is on.
     pub fn corner_of(&self, values: &Values, port: &Port, kind: usize) -> Option<(i32, i32)> {
-        let plane = self.crtcs.iter().find(|crtc| crtc.id == values.id(port.id, "CRTC_ID"))?.planes[kind];
-        (values.get(plane, "FB_ID") != 0)
-            .then(|| (values.get(plane, "CRTC_X") as i32, values.get(plane, "CRTC_Y") as i32))
+        let plane = self
+            .crtcs
+            .iter()
+            .find(|crtc| crtc.id == values.id(port.id, "CRTC_ID"))?
+            .planes[kind];
+        (values.get(plane, "FB_ID") != 0).then(|| {
+            (
+                values.get(plane, "CRTC_X") as i32,
+                values.get(plane, "CRTC_Y") as i32,
+            )
+        })
     }
 
     /// The framebuffer on the primary plane behind a port.
     pub fn picture_of(&self, values: &Values, port: &Port) -> Option<&super::state::Framebuffer> {
-        let crtc = self.crtcs.iter().find(|crtc| crtc.id == values.id(port.id, "CRTC_ID"))?;
-        Some(&self.framebuffers.get(&values.id(crtc.planes[0], "FB_ID"))?.value)
+        let crtc = self
+            .crtcs
+            .iter()
+            .find(|crtc| crtc.id == values.id(port.id, "CRTC_ID"))?;
+        Some(
+            &self
+                .framebuffers
+                .get(&values.id(crtc.planes[0], "FB_ID"))?
+                .value,
+        )
     }
 
     /// Does to one CRTC what the hardware would.
@@ -333,11 +469,19 @@ impl State {
         aftermath: &mut Aftermath,
     ) {
         let id = self.crtcs[index].id;
-        let mode = self.mode(&self.values, id).filter(|_| self.values.get(id, "ACTIVE") != 0);
+        let mode = self
+            .mode(&self.values, id)
+            .filter(|_| self.values.get(id, "ACTIVE") != 0);
         let crtc = &mut self.crtcs[index];
-        crtc.busy_until =
-            crtc.busy_until.max(if self.faults.holds_flips { self.slow_until.max(now) } else { now });
-        let port = self.ports.values_mut().find(|port| self.values.id(port.id, "CRTC_ID") == id);
+        crtc.busy_until = crtc.busy_until.max(if self.faults.holds_flips {
+            self.slow_until.max(now)
+        } else {
+            now
+        });
+        let port = self
+            .ports
+            .values_mut()
+            .find(|port| self.values.id(port.id, "CRTC_ID") == id);
         if let Some((port, mode)) = port.zip(mode) {
             if is_modeset {
                 crtc.busy_until += port.faults.enable_time;
@@ -356,9 +500,10 @@ impl State {
                 crtc.busy_until = crtc.busy_until.max(crtc.started + mode.period());
                 crtc.started = crtc.busy_until;
             } else if self.has_vblank && !is_torn {
-                let vblanks = (crtc.busy_until - crtc.started).as_nanos() / mode.period().as_nanos() + 1;
-                crtc.busy_until =
-                    crtc.started + Duration::from_nanos((vblanks * mode.period().as_nanos()) as u64);
+                let vblanks =
+                    (crtc.busy_until - crtc.started).as_nanos() / mode.period().as_nanos() + 1;
+                crtc.busy_until = crtc.started
+                    + Duration::from_nanos((vblanks * mode.period().as_nanos()) as u64);
             }
             if matches!(commit, Commit::Flip { .. }) {
                 port.flips += 1;
@@ -380,19 +525,36 @@ impl State {
             return;
         }
         let crtc = &self.crtcs[index];
-        let period = self.mode(&self.values, crtc.id).filter(|_| self.has_vblank).map(|mode| mode.period());
-        let sequence = period.map_or(0, |period| (crtc.busy_until.as_nanos() / period.as_nanos()) as u32);
+        let period = self
+            .mode(&self.values, crtc.id)
+            .filter(|_| self.has_vblank)
+            .map(|mode| mode.period());
+        let sequence = period.map_or(0, |period| {
+            (crtc.busy_until.as_nanos() / period.as_nanos()) as u32
+        });
         let time = match self.faults.stamps {
             Stamps::True => crtc.busy_until,
             Stamps::Zero => Duration::ZERO,
             Stamps::Repeated => crtc.started,
             Stamps::Future => crtc.busy_until + Duration::from_secs(3600),
         };
-        let event = FlipEvent { crtc: CrtcId(crtc.id), token, sequence, time };
+        let event = FlipEvent {
+            crtc: CrtcId(crtc.id),
+            token,
+            sequence,
+            time,
+        };
         self.events.push((crtc.busy_until, event));
         if self.faults.stray_events {
             self.events.extend(
-                [event, FlipEvent { crtc: CrtcId(u32::MAX), ..event }].map(|stray| (crtc.busy_until, stray)),
+                [
+                    event,
+                    FlipEvent {
+                        crtc: CrtcId(u32::MAX),
+                        ..event
+                    },
+                ]
+                .map(|stray| (crtc.busy_until, stray)),
             );
         }
     }

@@ -37,7 +37,11 @@ impl PartialEq for SimCard {
 
 impl SimCard {
     pub(super) fn new(path: PathBuf, spec: &CardSpec, world: Arc<World>) -> SimCard {
-        SimCard { path, world, state: Arc::new(Mutex::new(State::new(spec))) }
+        SimCard {
+            path,
+            world,
+            state: Arc::new(Mutex::new(State::new(spec))),
+        }
     }
 
     pub(super) fn state(&self) -> MutexGuard<'_, State> {
@@ -99,21 +103,40 @@ impl SimCard {
     pub fn set_property(&self, port: usize, name: &str, value: u64) {
         let mut state = self.state();
         let known = DEFINITIONS.iter().find(|known| known.name == name);
-        let Some((id, known)) = state.ports.get(&port).map(|port| port.id).zip(known) else { return };
-        if state.values.0.get(&id).is_some_and(|values| values.contains_key(name)) {
+        let Some((id, known)) = state.ports.get(&port).map(|port| port.id).zip(known) else {
+            return;
+        };
+        if state
+            .values
+            .0
+            .get(&id)
+            .is_some_and(|values| values.contains_key(name))
+        {
             state.values.set(id, known.name, value);
             // A hotkey changes both states; a lock only that of the hardware.
             if name == "privacy-screen hw-state" && value < 2 {
                 state.values.set(id, "privacy-screen sw-state", value);
             }
-            self.world.announce(HostEvent::Hotplug(self.path(), Scan::of([ConnectorId(id)], Look::Reread)));
+            self.world.announce(HostEvent::Hotplug(
+                self.path(),
+                Scan::of([ConnectorId(id)], Look::Reread),
+            ));
         }
     }
 
     /// Creates a connector for a socket of a DisplayPort hub on `parent`, and returns its index.
-    pub fn add_hub_port(&self, parent: usize, socket: u32, encoders: u32, monitor: &Monitor) -> usize {
+    pub fn add_hub_port(
+        &self,
+        parent: usize,
+        socket: u32,
+        encoders: u32,
+        monitor: &Monitor,
+    ) -> usize {
         let mut state = self.state();
-        let path = format!("mst:{}-{socket}\0", state.ports.get(&parent).map_or(0, |port| port.id));
+        let path = format!(
+            "mst:{}-{socket}\0",
+            state.ports.get(&parent).map_or(0, |port| port.id)
+        );
         let (index, id) = state.add_port(DISPLAY_PORT, encoders, Some(monitor.clone()));
         let path = state.add_blob(path.into_bytes(), false);
         state.values.set(id, "PATH", path);
@@ -124,7 +147,10 @@ impl SimCard {
     /// Destroys a connector. A dark one vanishes without ever reading as disconnected.
     pub fn remove_hub_port(&self, port: usize) {
         let mut state = self.state();
-        state.ports.entry(port).and_modify(|port| (port.is_destroyed, port.monitor) = (true, None));
+        state
+            .ports
+            .entry(port)
+            .and_modify(|port| (port.is_destroyed, port.monitor) = (true, None));
         state.collect_garbage();
         self.announce(None);
     }
@@ -140,12 +166,22 @@ impl SimCard {
 
     /// Changes a port's limits and faults. No uevent follows.
     pub fn set_port_faults(&self, port: usize, change: impl FnOnce(&mut PortFaults)) {
-        let Some(mut faults) = self.state().ports.get(&port).map(|port| port.faults.clone()) else { return };
+        let Some(mut faults) = self
+            .state()
+            .ports
+            .get(&port)
+            .map(|port| port.faults.clone())
+        else {
+            return;
+        };
         change(&mut faults);
         for time in [&mut faults.probe_time, &mut faults.enable_time] {
             *time = LONGEST_TIME.min(*time);
         }
-        self.state().ports.entry(port).and_modify(|port| port.faults = faults);
+        self.state()
+            .ports
+            .entry(port)
+            .and_modify(|port| port.faults = faults);
     }
 
     /// Plays another master: turns everything off, and lights these ports, each on a CRTC and in a
@@ -175,7 +211,13 @@ impl SimCard {
     }
 }
 
-fn light_foreign(state: &mut State, port: usize, crtc: usize, mode: Mode, untidy: bool) -> Option<()> {
+fn light_foreign(
+    state: &mut State,
+    port: usize,
+    crtc: usize,
+    mode: Mode,
+    untidy: bool,
+) -> Option<()> {
     let port = state.ports.get_mut(&port)?;
     port.enables += 1;
     let connector = port.id;
@@ -185,14 +227,34 @@ fn light_foreign(state: &mut State, port: usize, crtc: usize, mode: Mode, untidy
     let pixels = Arc::new(Mapping::anonymous(length).ok()?);
     // SAFETY: the mapping is new, and this long.
     unsafe { pixels.pixels().cast::<u8>().write_bytes(0xff, length) };
-    let (framebuffer, value) =
-        (state.next_id(), Framebuffer { size: mode.size(), has_modifier: false, pixels });
-    state.framebuffers.insert(framebuffer, Held { is_open: false, value });
+    let (framebuffer, value) = (
+        state.next_id(),
+        Framebuffer {
+            size: mode.size(),
+            has_modifier: false,
+            pixels,
+        },
+    );
+    state.framebuffers.insert(
+        framebuffer,
+        Held {
+            is_open: false,
+            value,
+        },
+    );
     let blob = state.add_blob(mode_to_blob(&mode), false);
 
-    let mut values = vec![(connector, "CRTC_ID", crtc), (crtc, "ACTIVE", 1), (crtc, "MODE_ID", blob)];
+    let mut values = vec![
+        (connector, "CRTC_ID", crtc),
+        (crtc, "ACTIVE", 1),
+        (crtc, "MODE_ID", blob),
+    ];
     for &plane in &planes[..if untidy { 3 } else { 1 }] {
-        values.extend([(plane, "CRTC_ID", crtc), (plane, "FB_ID", framebuffer), (plane, "CRTC_W", width)]);
+        values.extend([
+            (plane, "CRTC_ID", crtc),
+            (plane, "FB_ID", framebuffer),
+            (plane, "CRTC_W", width),
+        ]);
         values.extend([
             (plane, "CRTC_H", height),
             (plane, "SRC_W", width << 16),
@@ -201,9 +263,18 @@ fn light_foreign(state: &mut State, port: usize, crtc: usize, mode: Mode, untidy
     }
     if untidy {
         let junk = state.add_blob(vec![0xff; 32], false);
-        values.extend([(crtc, "GAMMA_LUT", junk), (crtc, "CTM", junk), (planes[0], "rotation", 4)]);
-        values.extend([(connector, "HDR_OUTPUT_METADATA", junk), (connector, "Colorspace", 9)]);
+        values.extend([
+            (crtc, "GAMMA_LUT", junk),
+            (crtc, "CTM", junk),
+            (planes[0], "rotation", 4),
+        ]);
+        values.extend([
+            (connector, "HDR_OUTPUT_METADATA", junk),
+            (connector, "Colorspace", 9),
+        ]);
     }
-    values.into_iter().for_each(|(object, name, value)| state.values.set(object, name, value));
+    values
+        .into_iter()
+        .for_each(|(object, name, value)| state.values.set(object, name, value));
     Some(())
 }

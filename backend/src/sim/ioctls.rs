@@ -8,8 +8,8 @@ use super::{
 use crate::{
     Error,
     card::{
-        BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector, RawDumb, Request,
-        Resources,
+        BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector,
+        RawDumb, Request, Resources,
     },
     clock::Alarm,
     host::OpenCard,
@@ -40,9 +40,18 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
         state.faults.busy_opens = state.faults.busy_opens.saturating_sub(1);
         return Err(Error::Busy { path: card.path() });
     }
-    let alarm: Arc<dyn Alarm> = card.world().clock().alarm().map_err(Error::system("create a timer"))?.into();
+    let alarm: Arc<dyn Alarm> = card
+        .world()
+        .clock()
+        .alarm()
+        .map_err(Error::system("create a timer"))?
+        .into();
     (state.alarm, state.is_master) = (Some(alarm.clone()), true);
-    let descriptor = Descriptor { card: card.clone(), alarm, opener: thread::current().id() };
+    let descriptor = Descriptor {
+        card: card.clone(),
+        alarm,
+        opener: thread::current().id(),
+    };
     Ok(OpenCard {
         card: Arc::new(descriptor),
         driver: "headway-sim".into(),
@@ -65,7 +74,9 @@ impl Drop for Descriptor {
 
 impl Descriptor {
     fn state(&self) -> Result<MutexGuard<'_, State>> {
-        Some(self.card.state()).filter(|state| !state.is_unplugged).ok_or(Errno::NODEV)
+        Some(self.card.state())
+            .filter(|state| !state.is_unplugged)
+            .ok_or(Errno::NODEV)
     }
 
     /// The state, for a call that takes the kernel's modeset locks.
@@ -108,12 +119,21 @@ impl Card for Descriptor {
     }
 
     fn encoder(&self, id: EncoderId) -> Result<Encoder> {
-        self.read()?.encoders.iter().find(|encoder| encoder.id == id).copied().ok_or(Errno::NOENT)
+        self.read()?
+            .encoders
+            .iter()
+            .find(|encoder| encoder.id == id)
+            .copied()
+            .ok_or(Errno::NOENT)
     }
 
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
-        let crtc =
-            self.read()?.crtcs.iter().position(|crtc| crtc.planes.contains(&plane)).ok_or(Errno::NOENT)?;
+        let crtc = self
+            .read()?
+            .crtcs
+            .iter()
+            .position(|crtc| crtc.planes.contains(&plane))
+            .ok_or(Errno::NOENT)?;
         Ok((1 << crtc, FORMATS.map(|code| code as u32).into()))
     }
 
@@ -142,7 +162,9 @@ impl Card for Descriptor {
         }
         let encoders = state.encoders.clone();
         let port = state.port_by_id(connector.0)?;
-        let usable = (0..).zip(encoders).filter(|(bit, _): &(u32, _)| port.encoders >> bit & 1 == 1);
+        let usable = (0..)
+            .zip(encoders)
+            .filter(|(bit, _): &(u32, _)| port.encoders >> bit & 1 == 1);
         let (status, modes, size_mm) = port.probed.clone();
         Ok(RawConnector {
             kind: port.kind,
@@ -157,17 +179,36 @@ impl Card for Descriptor {
 
     fn properties(&self, object: u32) -> Result<Properties> {
         let state = self.read()?;
-        let is_unreadable = state.ports.values().any(|port| port.id == object && port.faults.is_unreadable);
-        let values = state.values.0.get(&object).filter(|_| !is_unreadable).ok_or(Errno::NOENT)?;
+        let is_unreadable = state
+            .ports
+            .values()
+            .any(|port| port.id == object && port.faults.is_unreadable);
+        let values = state
+            .values
+            .0
+            .get(&object)
+            .filter(|_| !is_unreadable)
+            .ok_or(Errno::NOENT)?;
         let property = |(id, known): (u32, &Definition)| {
             let value = *values.get(known.name)?;
-            Some(Property { id, name: known.name.into(), value, domain: known.domain().map(Arc::new) })
+            Some(Property {
+                id,
+                name: known.name.into(),
+                value,
+                domain: known.domain().map(Arc::new),
+            })
         };
-        Ok(Properties((1..).zip(DEFINITIONS).filter_map(property).collect()))
+        Ok(Properties(
+            (1..).zip(DEFINITIONS).filter_map(property).collect(),
+        ))
     }
 
     fn blob(&self, blob: u32) -> Result<Vec<u8>> {
-        self.read()?.blobs.get(&blob).map(|blob| blob.value.clone()).ok_or(Errno::NOENT)
+        self.read()?
+            .blobs
+            .get(&blob)
+            .map(|blob| blob.value.clone())
+            .ok_or(Errno::NOENT)
     }
 
     fn create_blob(&self, data: &[u8]) -> Result<u32> {
@@ -178,7 +219,10 @@ impl Card for Descriptor {
 
     fn destroy_blob(&self, blob: u32) {
         let mut state = self.card.state();
-        state.blobs.entry(blob).and_modify(|blob| blob.is_open = false);
+        state
+            .blobs
+            .entry(blob)
+            .and_modify(|blob| blob.is_open = false);
         state.collect_garbage();
     }
 
@@ -188,7 +232,11 @@ impl Card for Descriptor {
         let (handle, pitch) = (state.next_id(), u32::from(width) * 4);
         let mapping = Arc::new(Mapping::anonymous(pitch as usize * usize::from(height))?);
         state.dumbs.insert(handle, mapping.clone());
-        Ok(RawDumb { handle, pitch, mapping })
+        Ok(RawDumb {
+            handle,
+            pitch,
+            mapping,
+        })
     }
 
     /// Any file that can be mapped passes for a dmabuf.
@@ -197,7 +245,10 @@ impl Card for Descriptor {
         let length = usize::try_from(rustix::fs::fstat(dmabuf)?.st_size)
             .ok()
             .filter(|_| !state.faults.refuses_imports);
-        let (mapping, handle) = (Mapping::of_file(dmabuf, 0, length.ok_or(Errno::INVAL)?)?, state.next_id());
+        let (mapping, handle) = (
+            Mapping::of_file(dmabuf, 0, length.ok_or(Errno::INVAL)?)?,
+            state.next_id(),
+        );
         state.dumbs.insert(handle, Arc::new(mapping));
         Ok(handle)
     }
@@ -208,23 +259,42 @@ impl Card for Descriptor {
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
         let mut state = self.state()?;
-        let pixels = state.dumbs.get(&layout.handles[0]).ok_or(Errno::NOENT)?.clone();
+        let pixels = state
+            .dumbs
+            .get(&layout.handles[0])
+            .ok_or(Errno::NOENT)?
+            .clone();
         let (width, height) = (usize::from(layout.size.0), usize::from(layout.size.1));
-        if !FORMATS.contains(&layout.format) || pixels.pixel((width * height).wrapping_sub(1)).is_none() {
+        if !FORMATS.contains(&layout.format)
+            || pixels.pixel((width * height).wrapping_sub(1)).is_none()
+        {
             return Err(Errno::INVAL);
         }
         state.creations += 1;
         let (id, value) = (
             state.next_id(),
-            Framebuffer { size: layout.size, has_modifier: layout.modifier.is_some(), pixels },
+            Framebuffer {
+                size: layout.size,
+                has_modifier: layout.modifier.is_some(),
+                pixels,
+            },
         );
-        state.framebuffers.insert(id, Held { is_open: true, value });
+        state.framebuffers.insert(
+            id,
+            Held {
+                is_open: true,
+                value,
+            },
+        );
         Ok(id)
     }
 
     fn close_framebuffer(&self, framebuffer: u32) {
         let mut state = self.card.state();
-        state.framebuffers.entry(framebuffer).and_modify(|framebuffer| framebuffer.is_open = false);
+        state
+            .framebuffers
+            .entry(framebuffer)
+            .and_modify(|framebuffer| framebuffer.is_open = false);
         state.collect_garbage();
     }
 
@@ -244,24 +314,35 @@ impl Card for Descriptor {
 
     fn commit(&self, request: &Request, commit: Commit) -> Result<()> {
         let mut state = self.state()?;
-        let names_a_connector =
-            request.values.keys().any(|(object, _)| state.ports.values().any(|port| port.id == *object));
+        let names_a_connector = request
+            .values
+            .keys()
+            .any(|(object, _)| state.ports.values().any(|port| port.id == *object));
         if names_a_connector || !matches!(commit, Commit::Flip { .. }) {
             drop(state);
             state = self.locked_state()?;
         }
         let aftermath = state.commit(request, commit, self.now())?;
         drop(state);
-        aftermath.bad_links.into_iter().for_each(|connector| self.card.announce(Some(connector)));
+        aftermath
+            .bad_links
+            .into_iter()
+            .for_each(|connector| self.card.announce(Some(connector)));
         if commit == Commit::BlockingModeset {
-            self.card.world().sleep(aftermath.done.saturating_sub(self.now()));
+            self.card
+                .world()
+                .sleep(aftermath.done.saturating_sub(self.now()));
         }
         Ok(())
     }
 
     fn read_events(&self) -> Result<Vec<FlipEvent>> {
         let (mut state, now) = (self.card.state(), self.now());
-        let events = state.events.extract_if(.., |(time, _)| *time <= now).map(|(_, event)| event).collect();
+        let events = state
+            .events
+            .extract_if(.., |(time, _)| *time <= now)
+            .map(|(_, event)| event)
+            .collect();
         state.set_alarm();
         Ok(events)
     }

@@ -115,7 +115,9 @@ struct World {
 
 impl World {
     fn clock(&self) -> &dyn Clock {
-        self.virtual_clock.as_ref().map_or(&Monotonic, |clock| clock)
+        self.virtual_clock
+            .as_ref()
+            .map_or(&Monotonic, |clock| clock)
     }
 
     fn sleep(&self, time: Duration) {
@@ -153,8 +155,14 @@ impl Simulation {
 
     /// A machine with no card, whose time passes only in [`run_for`](Self::run_for).
     pub fn with_virtual_clock() -> Simulation {
-        let world = World { virtual_clock: Some(VirtualClock::new()), ..World::default() };
-        Simulation { world: Arc::new(world), seat: Arc::default() }
+        let world = World {
+            virtual_clock: Some(VirtualClock::new()),
+            ..World::default()
+        };
+        Simulation {
+            world: Arc::new(world),
+            seat: Arc::default(),
+        }
     }
 
     /// The machine's monotonic time.
@@ -179,7 +187,12 @@ impl Simulation {
 
     /// Pulls out a card. Every call on it gives ENODEV from now on.
     pub fn remove_card(&self, card: &SimCard) {
-        if lock(&self.seat).cards.extract_if(.., |other| other == card).count() > 0 {
+        if lock(&self.seat)
+            .cards
+            .extract_if(.., |other| other == card)
+            .count()
+            > 0
+        {
             card.state().unplug();
             self.world.announce(HostEvent::CardRemoved(card.path()));
         }
@@ -224,8 +237,14 @@ impl Simulation {
             return Ok(());
         };
         loop {
-            event_loop
-                .dispatch(if clock.is_idle() { Duration::ZERO } else { Duration::from_millis(1) }, state)?;
+            event_loop.dispatch(
+                if clock.is_idle() {
+                    Duration::ZERO
+                } else {
+                    Duration::from_millis(1)
+                },
+                state,
+            )?;
             if clock.is_idle() && !clock.step_towards(end) {
                 return Ok(());
             }
@@ -241,7 +260,10 @@ impl Simulation {
         }
     }
 
-    pub(crate) fn start<D: BackendHandler>(&self, sources: &mut Sources<D>) -> Result<Arc<dyn Clock>, Error> {
+    pub(crate) fn start<D: BackendHandler>(
+        &self,
+        sources: &mut Sources<D>,
+    ) -> Result<Arc<dyn Clock>, Error> {
         let (listener, events) = channel::channel();
         sources.insert(events, |event, (), state: &mut D| {
             if let channel::Event::Msg((event, _work)) = event {
@@ -262,7 +284,11 @@ impl Host for Simulation {
     }
 
     fn open(&self, path: &Path) -> Result<OpenCard, Error> {
-        let card = lock(&self.seat).cards.iter().find(|card| card.path() == path).cloned();
+        let card = lock(&self.seat)
+            .cards
+            .iter()
+            .find(|card| card.path() == path)
+            .cloned();
         let missing = || Error::NotACard {
             path: path.to_owned(),
             why: NotACard::Unreachable(std::io::ErrorKind::NotFound.into()),
@@ -275,7 +301,9 @@ impl Host for Simulation {
     }
 
     fn switch_vt(&self, _: i32) -> Result<(), Error> {
-        Err(Error::system("switch VT")(std::io::Error::other("a simulated seat has no VTs")))
+        Err(Error::system("switch VT")(std::io::Error::other(
+            "a simulated seat has no VTs",
+        )))
     }
 
     #[cfg(feature = "protocols")]
@@ -292,9 +320,16 @@ impl Host for Simulation {
             .cloned()
             .ok_or("the card has gone")?;
         let mut state = card.state();
-        let port = state.port_by_id(connector.0).map_err(|_| "the connector has gone")?;
-        port.monitor = edid
-            .map(|edid| if edid.is_empty() { Monitor::plain(connector.0) } else { Monitor::from_edid(edid) });
+        let port = state
+            .port_by_id(connector.0)
+            .map_err(|_| "the connector has gone")?;
+        port.monitor = edid.map(|edid| {
+            if edid.is_empty() {
+                Monitor::plain(connector.0)
+            } else {
+                Monitor::from_edid(edid)
+            }
+        });
         Ok(())
     }
 }

@@ -18,19 +18,33 @@ pub(super) struct Definition {
 }
 
 const fn fixed(name: &'static str, takes: Takes) -> Definition {
-    Definition { name, takes, is_immutable: true }
+    Definition {
+        name,
+        takes,
+        is_immutable: true,
+    }
 }
 
 const fn open(name: &'static str, takes: Takes) -> Definition {
-    Definition { name, takes, is_immutable: false }
+    Definition {
+        name,
+        takes,
+        is_immutable: false,
+    }
 }
 
 use Takes::{Any, Blob, Names, Object, Range};
 
 const PERCENT: Takes = Range(0, 100);
 const MARGINS: [&str; 4] = ["left margin", "right margin", "top margin", "bottom margin"];
-const PICTURE_CONTROLS: [&str; 6] =
-    ["brightness", "contrast", "flicker reduction", "overscan", "saturation", "hue"];
+const PICTURE_CONTROLS: [&str; 6] = [
+    "brightness",
+    "contrast",
+    "flicker reduction",
+    "overscan",
+    "saturation",
+    "hue",
+];
 
 /// A property's id is its index here, plus one.
 #[rustfmt::skip]
@@ -73,7 +87,11 @@ impl Definition {
             Range(least, greatest) => Some(Domain::Range(least, greatest)),
             Names(names) => {
                 let offered = (0..).zip(names).filter(|(_, name)| !name.is_empty());
-                Some(Domain::Names(offered.map(|(number, name)| (number, (*name).into())).collect()))
+                Some(Domain::Names(
+                    offered
+                        .map(|(number, name)| (number, (*name).into()))
+                        .collect(),
+                ))
             }
             Blob | Object | Any => None,
         }
@@ -101,29 +119,39 @@ pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
         "Content Protection",
         "HDCP Content Type",
     ];
-    const PANEL: [&str; 3] = ["privacy-screen sw-state", "privacy-screen hw-state", "panel orientation"];
+    const PANEL: [&str; 3] = [
+        "privacy-screen sw-state",
+        "privacy-screen hw-state",
+        "panel orientation",
+    ];
     let (zeroed, halfway): (Vec<&str>, &[&str]) = match kind.name() {
         "DP" | "HDMI-A" => (DIGITAL.into(), &[]),
         "eDP" => ([&DIGITAL[..], &PANEL].concat(), &[]),
         "DSI" | "LVDS" => (vec!["scaling mode", "panel orientation"], &[]),
-        "Composite" | "SVIDEO" | "Component" | "TV" => {
-            ([&["TV mode", "select subconnector"], &MARGINS[..]].concat(), &PICTURE_CONTROLS)
-        }
+        "Composite" | "SVIDEO" | "Component" | "TV" => (
+            [&["TV mode", "select subconnector"], &MARGINS[..]].concat(),
+            &PICTURE_CONTROLS,
+        ),
         "Virtual" => (vec!["suggested X", "suggested Y"], &[]),
         _ => (Vec::new(), &[]),
     };
     let zeroed = ALL.into_iter().chain(zeroed).map(|name| (name, 0));
-    zeroed.chain(halfway.iter().map(|name| (*name, 50))).chain([("max bpc", 12)]).collect()
+    zeroed
+        .chain(halfway.iter().map(|name| (*name, 50)))
+        .chain([("max bpc", 12)])
+        .collect()
 }
 
 /// The property of that name, if it is a plain one of a connector and can take the value.
 pub(super) fn of_a_monitor(name: &str, value: u64) -> Option<&'static str> {
-    let known = DEFINITIONS
-        .iter()
-        .find(|known| known.name == name && !["ACTIVE", "VRR_ENABLED", "link-status"].contains(&name))?;
+    let known = DEFINITIONS.iter().find(|known| {
+        known.name == name && !["ACTIVE", "VRR_ENABLED", "link-status"].contains(&name)
+    })?;
     match known.takes {
         Range(least, greatest) => (least..=greatest).contains(&value),
-        Names(names) => names.get(value as usize).is_some_and(|name| !name.is_empty()),
+        Names(names) => names
+            .get(value as usize)
+            .is_some_and(|name| !name.is_empty()),
         Blob | Object | Any => false,
     }
     .then_some(known.name)

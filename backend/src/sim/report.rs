@@ -99,8 +99,16 @@ impl SimCard {
     pub fn picture(&self, port: usize) -> Option<Picture> {
         let state = self.state();
         let framebuffer = state.picture_of(&state.values, state.ports.get(&port)?)?;
-        let pixels = framebuffer.pixels.to_pixels().into_iter().flat_map(u32::to_le_bytes).collect();
-        Some(Picture { size: framebuffer.size, pixels })
+        let pixels = framebuffer
+            .pixels
+            .to_pixels()
+            .into_iter()
+            .flat_map(u32::to_le_bytes)
+            .collect();
+        Some(Picture {
+            size: framebuffer.size,
+            pixels,
+        })
     }
 
     /// The card's own account of itself.
@@ -112,27 +120,44 @@ impl SimCard {
             "rotation" => *value != 1,
             _ => false,
         };
-        let in_use =
-            values.0.iter().filter(|(id, _)| values.get(**id, "CRTC_ID") | values.get(**id, "ACTIVE") != 0);
+        let in_use = values
+            .0
+            .iter()
+            .filter(|(id, _)| values.get(**id, "CRTC_ID") | values.get(**id, "ACTIVE") != 0);
         let extra_planes = state
             .crtcs
             .iter()
             .flat_map(|crtc| &crtc.planes[1..])
             .filter(|plane| values.get(**plane, "FB_ID") != 0);
         let open = state.blobs.values().filter(|blob| blob.is_open).count()
-            + state.framebuffers.values().filter(|framebuffer| framebuffer.is_open).count()
+            + state
+                .framebuffers
+                .values()
+                .filter(|framebuffer| framebuffer.is_open)
+                .count()
             + state.dumbs.len()
             + usize::from(state.alarm.is_some());
         CardReport {
-            ports: state.ports.iter().map(|(index, port)| (*index, port_report(&state, port))).collect(),
+            ports: state
+                .ports
+                .iter()
+                .map(|(index, port)| (*index, port_report(&state, port)))
+                .collect(),
             tests: state.tests,
             commits: state.commits,
             creations: state.creations,
             fences: state.fences,
             flips_while_slow: state.flips_while_slow,
             waits_on_the_loop: state.waits_on_the_loop,
-            bound_crtcs: state.crtcs.iter().filter(|crtc| values.get(crtc.id, "MODE_ID") != 0).count() as u32,
-            leftovers: (in_use.flat_map(|(_, values)| values).filter(|value| is_odd(*value)).count()
+            bound_crtcs: state
+                .crtcs
+                .iter()
+                .filter(|crtc| values.get(crtc.id, "MODE_ID") != 0)
+                .count() as u32,
+            leftovers: (in_use
+                .flat_map(|(_, values)| values)
+                .filter(|value| is_odd(*value))
+                .count()
                 + extra_planes.count()) as u32,
             framebuffers: state.framebuffers.len() as u32,
             blobs: state.blobs.len() as u32,
@@ -143,17 +168,31 @@ impl SimCard {
 
 fn port_report(state: &State, port: &Port) -> PortReport {
     let (values, crtc) = (&state.values, state.values.id(port.id, "CRTC_ID"));
-    let mode = state.mode(values, crtc).filter(|_| values.get(crtc, "ACTIVE") != 0);
+    let mode = state
+        .mode(values, crtc)
+        .filter(|_| values.get(crtc, "ACTIVE") != 0);
     let picture = state.picture_of(values, port);
-    let plane = state.crtcs.iter().find(|other| other.id == crtc).map_or(0, |crtc| crtc.planes[0]);
-    let source = (values.id(plane, "SRC_X") >> 16, values.id(plane, "SRC_Y") >> 16);
+    let plane = state
+        .crtcs
+        .iter()
+        .find(|other| other.id == crtc)
+        .map_or(0, |crtc| crtc.planes[0]);
+    let source = (
+        values.id(plane, "SRC_X") >> 16,
+        values.id(plane, "SRC_Y") >> 16,
+    );
     let pixel = |x: u32, y: u32| {
-        let index = |width: u16| (source.1 + y) as usize * usize::from(width) + (source.0 + x) as usize;
-        picture.and_then(|framebuffer| framebuffer.pixels.pixel(index(framebuffer.size.0))).unwrap_or(0)
+        let index =
+            |width: u16| (source.1 + y) as usize * usize::from(width) + (source.0 + x) as usize;
+        picture
+            .and_then(|framebuffer| framebuffer.pixels.pixel(index(framebuffer.size.0)))
+            .unwrap_or(0)
             & 0xff_ffff
     };
-    let brightest =
-        state.blobs.get(&values.id(crtc, "GAMMA_LUT")).and_then(|table| table.value.last_chunk::<8>());
+    let brightest = state
+        .blobs
+        .get(&values.id(crtc, "GAMMA_LUT"))
+        .and_then(|table| table.value.last_chunk::<8>());
     PortReport {
         name: format!("{}-{}", port.kind.name(), port.index),
         mode: mode.map(|mode| (mode.size().0, mode.size().1, mode.clock_khz)),
@@ -161,10 +200,13 @@ fn port_report(state: &State, port: &Port) -> PortReport {
         max_bpc: values.id(port.id, "max bpc"),
         has_modifier: picture.is_some_and(|framebuffer| framebuffer.has_modifier),
         corner: pixel(0, 0),
-        centre: mode.map_or(0, |mode| pixel(u32::from(mode.size().0) / 2, u32::from(mode.size().1) / 2)),
+        centre: mode.map_or(0, |mode| {
+            pixel(u32::from(mode.size().0) / 2, u32::from(mode.size().1) / 2)
+        }),
         source,
         vrr: values.get(crtc, "VRR_ENABLED") != 0,
-        gamma: brightest.map(|entry| [0, 2, 4].map(|at| u16::from_ne_bytes([entry[at], entry[at + 1]]))),
+        gamma: brightest
+            .map(|entry| [0, 2, 4].map(|at| u16::from_ne_bytes([entry[at], entry[at + 1]]))),
         properties: values
             .0
             .get(&port.id)

@@ -70,7 +70,10 @@ impl CardSpec {
     /// Adds a connector. `kind` is a kernel name such as `HDMI-A`; any other gives `Unknown`.
     pub fn port(mut self, kind: &str, encoders: u32, monitor: Option<Monitor>) -> CardSpec {
         let kind = ConnectorKind::from_name(kind).unwrap_or(ConnectorKind(0));
-        self.ports.push(PortSpec { monitor, ..PortSpec::new(kind, encoders) });
+        self.ports.push(PortSpec {
+            monitor,
+            ..PortSpec::new(kind, encoders)
+        });
         self
     }
 
@@ -83,10 +86,23 @@ impl CardSpec {
                 .collect()
         };
         let panel = modes(&[(1920, 1200, 60), (1280, 800, 60)]);
-        let monitor = modes(&[(1920, 1080, 60), (1920, 1080, 50), (1280, 720, 60), (1024, 768, 60)]);
+        let monitor = modes(&[
+            (1920, 1080, 60),
+            (1920, 1080, 50),
+            (1280, 720, 60),
+            (1024, 768, 60),
+        ]);
         CardSpec::new(3, &[0b111; 4])
-            .port("eDP", 0b0001, Some(Monitor::new("HDW", "Sim Panel", 0, &panel)))
-            .port("HDMI-A", 0b0010, Some(Monitor::new("HDW", "Sim Monitor", 1, &monitor)))
+            .port(
+                "eDP",
+                0b0001,
+                Some(Monitor::new("HDW", "Sim Panel", 0, &panel)),
+            )
+            .port(
+                "HDMI-A",
+                0b0010,
+                Some(Monitor::new("HDW", "Sim Monitor", 1, &monitor)),
+            )
             .port("DP", 0b0100, None)
             .port("DP", 0b1000, None)
     }
@@ -113,7 +129,9 @@ impl Injection {
             return Ok(());
         };
         self.times = left;
-        Err(rustix::io::Errno::from_raw_os_error(self.errno.clamp(1, 4095)))
+        Err(rustix::io::Errno::from_raw_os_error(
+            self.errno.clamp(1, 4095),
+        ))
     }
 }
 

@@ -27,7 +27,11 @@ pub(super) struct Values(pub BTreeMap<u32, BTreeMap<&'static str, u64>>);
 
 impl Values {
     pub fn get(&self, object: u32, name: &str) -> u64 {
-        self.0.get(&object).and_then(|values| values.get(name)).copied().unwrap_or(0)
+        self.0
+            .get(&object)
+            .and_then(|values| values.get(name))
+            .copied()
+            .unwrap_or(0)
     }
 
     pub fn id(&self, object: u32, name: &str) -> u32 {
@@ -126,14 +130,24 @@ pub(super) struct State {
 
 impl State {
     pub fn new(spec: &CardSpec) -> State {
-        let mut state =
-            State { has_vblank: spec.has_vblank, is_firmware: spec.is_firmware, ..State::default() };
+        let mut state = State {
+            has_vblank: spec.has_vblank,
+            is_firmware: spec.is_firmware,
+            ..State::default()
+        };
         let formats = state.add_blob(linear_formats(), false);
         for index in 0..spec.crtcs.min(u32::BITS) {
             let id = state.next_id();
-            state.values.declare(id, &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"]);
+            state.values.declare(
+                id,
+                &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"],
+            );
             // Real CRTCs differ too. The last size is that of Intel's Ice Lake.
-            state.values.set(id, "GAMMA_LUT_SIZE", [256u32, 1024, 256, 262_145][index as usize % 4]);
+            state.values.set(
+                id,
+                "GAMMA_LUT_SIZE",
+                [256u32, 1024, 256, 262_145][index as usize % 4],
+            );
             let kinds = [
                 drm_ffi::DRM_PLANE_TYPE_PRIMARY,
                 drm_ffi::DRM_PLANE_TYPE_OVERLAY,
@@ -141,27 +155,43 @@ impl State {
             ];
             let planes = kinds.map(|kind| {
                 let plane = state.next_id();
-                state.values.declare(plane, &["CRTC_ID", "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H"]);
-                state.values.declare(plane, &["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "FB_DAMAGE_CLIPS"]);
+                state.values.declare(
+                    plane,
+                    &["CRTC_ID", "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H"],
+                );
+                state.values.declare(
+                    plane,
+                    &["CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H", "FB_DAMAGE_CLIPS"],
+                );
                 for (name, value) in [("type", kind), ("IN_FORMATS", formats), ("rotation", 1)] {
                     state.values.set(plane, name, value);
                 }
                 state.values.set(plane, "IN_FENCE_FD", NO_FENCE);
                 plane
             });
-            state.crtcs.push(Crtc { id, planes, busy_until: Duration::ZERO, started: Duration::ZERO });
+            state.crtcs.push(Crtc {
+                id,
+                planes,
+                busy_until: Duration::ZERO,
+                started: Duration::ZERO,
+            });
         }
         for (index, &possible_crtcs) in spec.encoders.iter().take(32).enumerate() {
-            let (id, possible_clones) =
-                (EncoderId(state.next_id()), spec.clones.get(index).copied().unwrap_or(0));
-            state.encoders.push(Encoder { id, possible_crtcs, possible_clones });
+            let (id, possible_clones) = (
+                EncoderId(state.next_id()),
+                spec.clones.get(index).copied().unwrap_or(0),
+            );
+            state.encoders.push(Encoder {
+                id,
+                possible_crtcs,
+                possible_clones,
+            });
         }
         for port in &spec.ports {
             let (place, id) = state.add_port(port.kind, port.encoders, port.monitor.clone());
-            let values = port
-                .properties
-                .iter()
-                .filter_map(|(name, value)| Some((properties::of_a_monitor(name, *value)?, *value)));
+            let values = port.properties.iter().filter_map(|(name, value)| {
+                Some((properties::of_a_monitor(name, *value)?, *value))
+            });
             values.for_each(|(name, value)| state.values.set(id, name, value));
             state.ports.entry(place).and_modify(|added| {
                 (added.index, added.faults.cannot_detect) =
@@ -183,10 +213,21 @@ impl State {
     }
 
     /// Returns the port's index and its connector's id.
-    pub fn add_port(&mut self, kind: ConnectorKind, encoders: u32, monitor: Option<Monitor>) -> (usize, u32) {
+    pub fn add_port(
+        &mut self,
+        kind: ConnectorKind,
+        encoders: u32,
+        monitor: Option<Monitor>,
+    ) -> (usize, u32) {
         let id = self.next_id();
-        properties::of_connector(kind).into_iter().for_each(|(name, value)| self.values.set(id, name, value));
-        let is_free = |index: &u32| self.ports.values().all(|port| (port.kind, port.index) != (kind, *index));
+        properties::of_connector(kind)
+            .into_iter()
+            .for_each(|(name, value)| self.values.set(id, name, value));
+        let is_free = |index: &u32| {
+            self.ports
+                .values()
+                .all(|port| (port.kind, port.index) != (kind, *index))
+        };
         let port = Port {
             id,
             kind,
@@ -211,7 +252,10 @@ impl State {
     }
 
     pub fn port_by_id(&mut self, id: u32) -> Result<&mut Port> {
-        self.ports.values_mut().find(|port| port.id == id && !port.faults.is_unreadable).ok_or(Errno::NOENT)
+        self.ports
+            .values_mut()
+            .find(|port| port.id == id && !port.faults.is_unreadable)
+            .ok_or(Errno::NOENT)
     }
 
     /// Asks the monitor, as `drm_helper_probe_single_connector_modes` does.
@@ -230,13 +274,26 @@ impl State {
             .map(|(index, mode)| (*mode, index == 0 && !monitor.prefers_none))
             .collect();
         if modes.is_empty() && status != Status::Disconnected {
-            let fallback =
-                [(1024, 768), (800, 600), (640, 480)].map(|(width, height)| Mode::cvt(width, height, 60_000));
+            let fallback = [(1024, 768), (800, 600), (640, 480)]
+                .map(|(width, height)| Mode::cvt(width, height, 60_000));
             modes.extend(fallback.into_iter().flatten().map(|mode| (mode, false)));
         }
-        modes.retain(|(mode, _)| port.faults.listed_khz.is_none_or(|limit| mode.clock_khz <= limit));
+        modes.retain(|(mode, _)| {
+            port.faults
+                .listed_khz
+                .is_none_or(|limit| mode.clock_khz <= limit)
+        });
         if let Some(&(mode, _)) = modes.first().filter(|_| port.faults.lists_nonsense) {
-            modes.insert(0, (Mode { clock_khz: 1, ..mode }, true));
+            modes.insert(
+                0,
+                (
+                    Mode {
+                        clock_khz: 1,
+                        ..mode
+                    },
+                    true,
+                ),
+            );
         }
         port.probed = (status, modes, monitor.size_mm);
         port.probes += 1;
@@ -245,11 +302,20 @@ impl State {
             if !self.tile_groups.contains(&group) {
                 self.tile_groups.push(group.clone());
             }
-            let number = self.tile_groups.iter().take_while(|known| **known != group).count() + 1;
+            let number = self
+                .tile_groups
+                .iter()
+                .take_while(|known| **known != group)
+                .count()
+                + 1;
             self.add_blob(format!("{number}:{geometry}\0").into_bytes(), false)
         });
         self.values.set(id, "TILE", tile.unwrap_or(0));
-        let edid = if monitor.edid.is_empty() { 0 } else { self.add_blob(monitor.edid, false) };
+        let edid = if monitor.edid.is_empty() {
+            0
+        } else {
+            self.add_blob(monitor.edid, false)
+        };
         self.values.set(id, "EDID", edid);
         self.values.set(id, "non-desktop", monitor.non_desktop);
         self.collect_garbage();
@@ -263,17 +329,23 @@ impl State {
                 self.values.0.remove(&port.id);
             }
         }
-        self.ports.retain(|_, port| self.values.0.contains_key(&port.id));
+        self.ports
+            .retain(|_, port| self.values.0.contains_key(&port.id));
         let is_named = |id: u32, names: &[&str]| {
-            self.values.0.keys().any(|&object| names.iter().any(|name| self.values.id(object, name) == id))
+            self.values
+                .0
+                .keys()
+                .any(|&object| names.iter().any(|name| self.values.id(object, name) == id))
         };
         let blobs: Vec<&str> = DEFINITIONS
             .iter()
             .filter(|property| matches!(property.takes, Takes::Blob))
             .map(|property| property.name)
             .collect();
-        self.blobs.retain(|&id, blob| blob.is_open || is_named(id, &blobs));
-        self.framebuffers.retain(|&id, framebuffer| framebuffer.is_open || is_named(id, &["FB_ID"]));
+        self.blobs
+            .retain(|&id, blob| blob.is_open || is_named(id, &blobs));
+        self.framebuffers
+            .retain(|&id, framebuffer| framebuffer.is_open || is_named(id, &["FB_ID"]));
     }
 
     pub fn unplug(&mut self) {
@@ -291,7 +363,12 @@ impl State {
 
 /// A `drm_format_modifier_blob`.
 fn linear_formats() -> Vec<u8> {
-    let header_and_formats =
-        [1, 0, 2, 24, 1, 32, FORMATS[0] as u32, FORMATS[1] as u32].map(u32::to_ne_bytes).concat();
-    [header_and_formats, [0b11u64, 0, 0].map(u64::to_ne_bytes).concat()].concat()
+    let header_and_formats = [1, 0, 2, 24, 1, 32, FORMATS[0] as u32, FORMATS[1] as u32]
+        .map(u32::to_ne_bytes)
+        .concat();
+    [
+        header_and_formats,
+        [0b11u64, 0, 0].map(u64::to_ne_bytes).concat(),
+    ]
+    .concat()
 }

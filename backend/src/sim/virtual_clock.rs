@@ -28,7 +28,12 @@ pub(super) struct VirtualClock(Arc<(Mutex<Timeline>, Condvar)>);
 
 impl VirtualClock {
     pub fn new() -> VirtualClock {
-        let timeline = Timeline { now: EPOCH, work: 0, sleepers: Vec::new(), alarms: BTreeMap::new() };
+        let timeline = Timeline {
+            now: EPOCH,
+            work: 0,
+            sleepers: Vec::new(),
+            alarms: BTreeMap::new(),
+        };
         VirtualClock(Arc::new((Mutex::new(timeline), Condvar::new())))
     }
 
@@ -36,15 +41,29 @@ impl VirtualClock {
     pub fn is_idle(&self) -> bool {
         let timeline = lock(&self.0.0);
         timeline.work <= timeline.sleepers.len()
-            && timeline.alarms.values().all(|(time, _)| *time > timeline.now)
+            && timeline
+                .alarms
+                .values()
+                .all(|(time, _)| *time > timeline.now)
     }
 
     /// Jumps to the next deadline, or to `end`. Returns `false` if it is there already.
     pub fn step_towards(&self, end: Duration) -> bool {
         let mut timeline = lock(&self.0.0);
-        let deadlines = timeline.alarms.values().map(|(time, _)| time).chain(&timeline.sleepers);
-        let now = deadlines.copied().fold(end, Duration::min).max(timeline.now);
-        timeline.alarms.values().filter(|(time, _)| *time <= now).for_each(|(_, fd)| ring(fd));
+        let deadlines = timeline
+            .alarms
+            .values()
+            .map(|(time, _)| time)
+            .chain(&timeline.sleepers);
+        let now = deadlines
+            .copied()
+            .fold(end, Duration::min)
+            .max(timeline.now);
+        timeline
+            .alarms
+            .values()
+            .filter(|(time, _)| *time <= now)
+            .for_each(|(_, fd)| ring(fd));
         timeline.sleepers.retain(|time| *time > now);
         self.0.1.notify_all();
         std::mem::replace(&mut timeline.now, now) < end
@@ -83,7 +102,10 @@ impl Clock for VirtualClock {
 
     fn alarm(&self) -> io::Result<Box<dyn Alarm>> {
         let fd = Arc::new(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?);
-        Ok(Box::new(VirtualAlarm { clock: self.clone(), fd }))
+        Ok(Box::new(VirtualAlarm {
+            clock: self.clone(),
+            fd,
+        }))
     }
 
     fn work(&self) -> Work {
@@ -119,7 +141,9 @@ impl Alarm for VirtualAlarm {
         let _ = rustix::io::read(&self.fd, &mut [0; 8]);
         timeline.alarms.remove(&self.fd.as_raw_fd());
         if let Some(time) = time {
-            timeline.alarms.insert(self.fd.as_raw_fd(), (time, self.fd.clone()));
+            timeline
+                .alarms
+                .insert(self.fd.as_raw_fd(), (time, self.fd.clone()));
             if time <= timeline.now {
                 ring(&self.fd);
             }

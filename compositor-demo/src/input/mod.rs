@@ -21,7 +21,9 @@ use smithay::{
         wayland_server::{Resource, protocol::wl_surface::WlSurface},
     },
     utils::{Logical, Point},
-    wayland::selection::{data_device::set_data_device_focus, primary_selection::set_primary_focus},
+    wayland::selection::{
+        data_device::set_data_device_focus, primary_selection::set_primary_focus,
+    },
 };
 use std::collections::HashMap;
 
@@ -77,7 +79,9 @@ impl Demo {
                     self.input.keyboards.push(device);
                 }
             }
-            InputEvent::DeviceRemoved { device } => self.input.keyboards.retain(|other| *other != device),
+            InputEvent::DeviceRemoved { device } => {
+                self.input.keyboards.retain(|other| *other != device)
+            }
             InputEvent::Keyboard { event } => self.key(&event),
             InputEvent::PointerMotion { event } => self.pointer_moved(&event),
             InputEvent::PointerMotionAbsolute { event } => self.pointer_placed(&event),
@@ -122,7 +126,10 @@ impl SeatHandler for Demo {
     }
 
     fn led_state_changed(&mut self, _: &Seat<Demo>, leds: LedState) {
-        self.input.keyboards.iter_mut().for_each(|keyboard| keyboard.led_update(leds.into()));
+        self.input
+            .keyboards
+            .iter_mut()
+            .for_each(|keyboard| keyboard.led_update(leds.into()));
     }
 }
 

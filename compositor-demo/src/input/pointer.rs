@@ -3,7 +3,10 @@
 use crate::{scene::Item, shell::Grip, state::Demo};
 use smithay::{
     backend::{
-        input::{AbsolutePositionEvent, Axis, AxisSource, ButtonState, PointerAxisEvent, PointerMotionEvent},
+        input::{
+            AbsolutePositionEvent, Axis, AxisSource, ButtonState, PointerAxisEvent,
+            PointerMotionEvent,
+        },
         libinput::LibinputInputBackend as Libinput,
     },
     input::pointer::{AxisFrame, ButtonEvent, MotionEvent},
@@ -16,7 +19,9 @@ const BTN_RIGHT: u32 = 0x111;
 
 impl Demo {
     fn output_areas(&self) -> impl Iterator<Item = Rectangle<i32, Logical>> {
-        self.space.outputs().filter_map(|output| self.space.output_geometry(output))
+        self.space
+            .outputs()
+            .filter_map(|output| self.space.output_geometry(output))
     }
 
     pub(super) fn pointer_moved(&mut self, event: &impl PointerMotionEvent<Libinput>) {
@@ -43,33 +48,52 @@ impl Demo {
 
     /// Tells clients if a surface has come, gone or moved under a pointer that stands still.
     pub fn follow_what_is_under_the_pointer(&mut self) {
-        let hit = self.hit(self.input.pointer.current_location()).map(|hit| (hit.surface, hit.origin));
+        let hit = self
+            .hit(self.input.pointer.current_location())
+            .map(|hit| (hit.surface, hit.origin));
         if hit != self.input.hovered && !self.is_dragging(Grip::Pointer) {
             self.refresh_pointer();
         }
     }
 
     pub fn move_pointer(&mut self, wanted: Point<f64, Logical>) {
-        let clamp =
-            |value: f64, start: i32, length: i32| value.min(f64::from(start + length - 1)).max(start.into());
+        let clamp = |value: f64, start: i32, length: i32| {
+            value.min(f64::from(start + length - 1)).max(start.into())
+        };
         let distance = |point: &Point<f64, Logical>| (point.x - wanted.x).hypot(point.y - wanted.y);
         let nearest = |area: Rectangle<i32, Logical>| match area.to_f64().contains(wanted) {
             true => wanted,
-            false => {
-                (clamp(wanted.x, area.loc.x, area.size.w), clamp(wanted.y, area.loc.y, area.size.h)).into()
-            }
+            false => (
+                clamp(wanted.x, area.loc.x, area.size.w),
+                clamp(wanted.y, area.loc.y, area.size.h),
+            )
+                .into(),
         };
-        let location = self.output_areas().map(nearest).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let location = self
+            .output_areas()
+            .map(nearest)
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
         let location = location.unwrap_or(self.input.pointer.current_location());
 
         let is_dragging = self.is_dragging(Grip::Pointer);
         if is_dragging {
             self.drag_to(location);
         }
-        let focus = self.hit(location).filter(|_| !is_dragging).map(|hit| (hit.surface, hit.origin));
+        let focus = self
+            .hit(location)
+            .filter(|_| !is_dragging)
+            .map(|hit| (hit.surface, hit.origin));
         self.input.hovered.clone_from(&focus);
         let (pointer, serial) = (self.input.pointer.clone(), SERIAL_COUNTER.next_serial());
-        pointer.motion(self, focus, &MotionEvent { location, serial, time: self.input.time });
+        pointer.motion(
+            self,
+            focus,
+            &MotionEvent {
+                location,
+                serial,
+                time: self.input.time,
+            },
+        );
         pointer.frame(self);
         self.redraw();
     }
@@ -84,7 +108,15 @@ impl Demo {
                 self.drag_by_shortcut(button);
             }
         }
-        pointer.button(self, &ButtonEvent { serial: SERIAL_COUNTER.next_serial(), time, button, state });
+        pointer.button(
+            self,
+            &ButtonEvent {
+                serial: SERIAL_COUNTER.next_serial(),
+                time,
+                button,
+                state,
+            },
+        );
         pointer.frame(self);
         if state == ButtonState::Released && self.is_dragging(Grip::Pointer) {
             self.end_drag();

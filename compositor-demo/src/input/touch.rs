@@ -19,7 +19,10 @@ impl Demo {
         output: &Output,
         event: &impl AbsolutePositionEvent<Libinput>,
     ) -> Option<Point<f64, Logical>> {
-        let (area, transform) = (self.space.output_geometry(output)?, output.current_transform());
+        let (area, transform) = (
+            self.space.output_geometry(output)?,
+            output.current_transform(),
+        );
         let glass = transform.transform_size(area.size);
         Some(
             area.loc.to_f64()
@@ -35,10 +38,17 @@ impl Demo {
         // The bindings' `output_name` panics on a name that is not UTF-8.
         // SAFETY: the handle takes a reference to libinput's own udev context.
         let device = unsafe { event.device().udev_device() };
-        let name = device.as_ref().and_then(|device| device.property_value("WL_OUTPUT"));
-        let named = self.space.outputs().find(|output| name.is_some_and(|name| *name == *output.name()));
-        let first =
-            self.space.outputs().min_by_key(|output| self.backend.head_of(output).map(|head| head.id));
+        let name = device
+            .as_ref()
+            .and_then(|device| device.property_value("WL_OUTPUT"));
+        let named = self
+            .space
+            .outputs()
+            .find(|output| name.is_some_and(|name| *name == *output.name()));
+        let first = self
+            .space
+            .outputs()
+            .min_by_key(|output| self.backend.head_of(output).map(|head| head.id));
         self.point_on(named.or(first)?, event)
     }
 
@@ -48,18 +58,36 @@ impl Demo {
         self.focus_at(location);
         self.redraw();
         let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
-        self.input.touched.extend(focus.as_ref().map(|(surface, _)| (slot, surface.clone())));
-        let down = DownEvent { slot, location, serial: SERIAL_COUNTER.next_serial(), time };
+        self.input
+            .touched
+            .extend(focus.as_ref().map(|(surface, _)| (slot, surface.clone())));
+        let down = DownEvent {
+            slot,
+            location,
+            serial: SERIAL_COUNTER.next_serial(),
+            time,
+        };
         self.input.touch.clone().down(self, focus, &down);
     }
 
     pub fn touch_moved(&mut self, slot: TouchSlot, location: Point<f64, Logical>, time: u32) {
-        self.input.fingers.entry(slot).and_modify(|last| *last = location);
+        self.input
+            .fingers
+            .entry(slot)
+            .and_modify(|last| *last = location);
         if self.is_dragging(Grip::Finger) {
             return self.drag_to(location);
         }
         let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
-        self.input.touch.clone().motion(self, focus, &MotionEvent { slot, location, time });
+        self.input.touch.clone().motion(
+            self,
+            focus,
+            &MotionEvent {
+                slot,
+                location,
+                time,
+            },
+        );
     }
 
     pub fn touch_up(&mut self, slot: TouchSlot, time: u32) {
@@ -68,13 +96,21 @@ impl Demo {
         }
         self.input.fingers.remove(&slot);
         self.input.touched.remove(&slot);
-        let up = UpEvent { slot, serial: SERIAL_COUNTER.next_serial(), time };
+        let up = UpEvent {
+            slot,
+            serial: SERIAL_COUNTER.next_serial(),
+            time,
+        };
         self.input.touch.clone().up(self, &up);
     }
 
     pub fn lift_fingers_from(&mut self, gone: &WlSurface) {
-        let lifted: Vec<TouchSlot> =
-            self.input.touched.extract_if(|_, surface| surface == gone).map(|(slot, _)| slot).collect();
+        let lifted: Vec<TouchSlot> = self
+            .input
+            .touched
+            .extract_if(|_, surface| surface == gone)
+            .map(|(slot, _)| slot)
+            .collect();
         for slot in lifted {
             self.touch_up(slot, self.input.time);
             self.input.touch.clone().frame(self);
@@ -93,7 +129,15 @@ impl Demo {
         let touch = self.input.touch.clone();
         // Smithay cancels only the fingers that have done something since their last frame.
         for (slot, location) in std::mem::take(&mut self.input.fingers) {
-            touch.motion(self, None, &MotionEvent { slot, location, time: self.input.time });
+            touch.motion(
+                self,
+                None,
+                &MotionEvent {
+                    slot,
+                    location,
+                    time: self.input.time,
+                },
+            );
         }
         touch.cancel(self);
     }

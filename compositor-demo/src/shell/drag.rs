@@ -46,26 +46,58 @@ fn resize_anchor(window: &Window) -> &Cell<Option<Anchor>> {
 
 impl Demo {
     /// Starts a drag if the client is answering a press that still lasts.
-    pub(super) fn drag_for_client(&mut self, surface: &WlSurface, serial: Serial, edges: ResizeEdge) {
+    pub(super) fn drag_for_client(
+        &mut self,
+        surface: &WlSurface,
+        serial: Serial,
+        edges: ResizeEdge,
+    ) {
         let (pointer, touch) = (self.input.pointer.clone(), self.input.touch.clone());
-        let Some(window) = self.window_of(surface).filter(|_| self.has_attention(surface)) else { return };
-        if let Some(start) = pointer.grab_start_data().filter(|_| pointer.has_grab(serial)) {
+        let Some(window) = self
+            .window_of(surface)
+            .filter(|_| self.has_attention(surface))
+        else {
+            return;
+        };
+        if let Some(start) = pointer
+            .grab_start_data()
+            .filter(|_| pointer.has_grab(serial))
+        {
             self.start_drag(window, Grip::Pointer, start.location, edges);
         } else if let Some(start) = touch.grab_start_data().filter(|_| touch.has_grab(serial)) {
             self.start_drag(window, Grip::Finger, start.location, edges);
         }
     }
 
-    pub fn start_drag(&mut self, window: Window, grip: Grip, start: Point<f64, Logical>, edges: ResizeEdge) {
-        let Some(before) = self.space.element_geometry(&window).filter(|_| is_floating(&window)) else {
+    pub fn start_drag(
+        &mut self,
+        window: Window,
+        grip: Grip,
+        start: Point<f64, Logical>,
+        edges: ResizeEdge,
+    ) {
+        let Some(before) = self
+            .space
+            .element_geometry(&window)
+            .filter(|_| is_floating(&window))
+        else {
             return;
         };
         let anchor = Anchor { before, edges };
         resize_anchor(&window).set((edges != ResizeEdge::None).then_some(anchor));
-        self.drag = Some(Drag { grip, window, start, anchor });
+        self.drag = Some(Drag {
+            grip,
+            window,
+            start,
+            anchor,
+        });
         match grip {
             Grip::Pointer => {
-                self.input.pointer.clone().unset_grab(self, SERIAL_COUNTER.next_serial(), self.input.time);
+                self.input.pointer.clone().unset_grab(
+                    self,
+                    SERIAL_COUNTER.next_serial(),
+                    self.input.time,
+                );
                 self.refresh_pointer();
             }
             Grip::Finger => self.cancel_touches(),
@@ -77,9 +109,23 @@ impl Demo {
     }
 
     pub fn drag_to(&mut self, point: Point<f64, Logical>) {
-        let Some(Drag { window, start, anchor, .. }) = &self.drag else { return };
-        let (window, anchor, moved) = (window.clone(), *anchor, (point - *start).to_i32_round::<i32>());
-        let Some(toplevel) = window.toplevel().filter(|_| self.space.element_location(&window).is_some())
+        let Some(Drag {
+            window,
+            start,
+            anchor,
+            ..
+        }) = &self.drag
+        else {
+            return;
+        };
+        let (window, anchor, moved) = (
+            window.clone(),
+            *anchor,
+            (point - *start).to_i32_round::<i32>(),
+        );
+        let Some(toplevel) = window
+            .toplevel()
+            .filter(|_| self.space.element_location(&window).is_some())
         else {
             return;
         };
@@ -89,13 +135,29 @@ impl Demo {
         let limits = with_states(toplevel.wl_surface(), |states| {
             *states.cached_state.get::<SurfaceCachedState>().current()
         });
-        let stretch = |length: i32, by: i32, [near, far]: [ResizeEdge; 2], least: i32, most: i32| {
-            let growth = by * (i32::from(anchor.pulls(far)) - i32::from(anchor.pulls(near)));
-            length.saturating_add(growth).min(if most > 0 { most } else { i32::MAX }).max(least.max(1))
-        };
+        let stretch =
+            |length: i32, by: i32, [near, far]: [ResizeEdge; 2], least: i32, most: i32| {
+                let growth = by * (i32::from(anchor.pulls(far)) - i32::from(anchor.pulls(near)));
+                length
+                    .saturating_add(growth)
+                    .min(if most > 0 { most } else { i32::MAX })
+                    .max(least.max(1))
+            };
         let (size, least, most) = (anchor.before.size, limits.min_size, limits.max_size);
-        let width = stretch(size.w, moved.x, [ResizeEdge::Left, ResizeEdge::Right], least.w, most.w);
-        let height = stretch(size.h, moved.y, [ResizeEdge::Top, ResizeEdge::Bottom], least.h, most.h);
+        let width = stretch(
+            size.w,
+            moved.x,
+            [ResizeEdge::Left, ResizeEdge::Right],
+            least.w,
+            most.w,
+        );
+        let height = stretch(
+            size.h,
+            moved.y,
+            [ResizeEdge::Top, ResizeEdge::Bottom],
+            least.h,
+            most.h,
+        );
         toplevel.with_pending_state(|state| {
             state.states.set(State::Resizing);
             state.size = Some((width, height).into());
@@ -105,8 +167,10 @@ impl Demo {
 
     pub fn end_drag(&mut self) {
         let Some(drag) = self.drag.take() else { return };
-        if let Some(toplevel) =
-            drag.window.toplevel().filter(|_| self.space.element_location(&drag.window).is_some())
+        if let Some(toplevel) = drag
+            .window
+            .toplevel()
+            .filter(|_| self.space.element_location(&drag.window).is_some())
         {
             toplevel.with_pending_state(|state| state.states.unset(State::Resizing));
             toplevel.send_pending_configure();
@@ -115,11 +179,16 @@ impl Demo {
 
     /// Keeps the edges that are not pulled in place as the client changes size.
     pub(super) fn keep_anchor(&mut self, window: &Window) {
-        let Some(anchor) = resize_anchor(window).get() else { return };
+        let Some(anchor) = resize_anchor(window).get() else {
+            return;
+        };
         let shrunk = anchor.before.size.to_point() - window.geometry().size.to_point();
         let shift = |by: i32, edge: ResizeEdge| if anchor.pulls(edge) { by } else { 0 };
         let corner = anchor.before.loc
-            + Point::from((shift(shrunk.x, ResizeEdge::Left), shift(shrunk.y, ResizeEdge::Top)));
+            + Point::from((
+                shift(shrunk.x, ResizeEdge::Left),
+                shift(shrunk.y, ResizeEdge::Top),
+            ));
         if is_floating(window) && self.space.element_location(window) != Some(corner) {
             self.move_window(window, corner);
         }

@@ -18,7 +18,10 @@ impl Demo {
     }
 
     fn top_window(&self) -> Option<Window> {
-        self.space.elements().rfind(|window| window.alive()).cloned()
+        self.space
+            .elements()
+            .rfind(|window| window.alive())
+            .cloned()
     }
 
     pub fn focus_window(&mut self, window: &Window) {
@@ -26,7 +29,9 @@ impl Demo {
         // Dialogs stay above their parents.
         let mut raised = vec![window.clone()];
         for other in self.space.elements().cloned().collect::<Vec<Window>>() {
-            let parent = other.toplevel().and_then(|toplevel| self.window_of(&toplevel.parent()?));
+            let parent = other
+                .toplevel()
+                .and_then(|toplevel| self.window_of(&toplevel.parent()?));
             if other != *window && parent.is_some_and(|parent| raised.contains(&parent)) {
                 self.space.raise_element(&other, false);
                 raised.push(other);
@@ -35,7 +40,11 @@ impl Demo {
         for toplevel in self.space.elements().filter_map(Window::toplevel) {
             toplevel.send_pending_configure();
         }
-        self.give_keyboard(window.toplevel().map(|toplevel| toplevel.wl_surface().clone()));
+        self.give_keyboard(
+            window
+                .toplevel()
+                .map(|toplevel| toplevel.wl_surface().clone()),
+        );
     }
 
     /// Hands the keyboard on after its holder has gone.
@@ -51,7 +60,8 @@ impl Demo {
     pub fn focus_at(&mut self, point: Point<f64, Logical>) {
         let hit = self.hit(point);
         self.close_menus_unless(|root| {
-            hit.as_ref().is_some_and(|hit| hit.surface.id().same_client_as(&root.id()))
+            hit.as_ref()
+                .is_some_and(|hit| hit.surface.id().same_client_as(&root.id()))
         });
         match hit.map(|hit| hit.item) {
             Some(Item::Window(window)) => self.focus_window(&window),
@@ -65,14 +75,28 @@ impl Demo {
     pub(super) fn give_keyboard(&mut self, surface: Option<WlSurface>) {
         let focus = self.exclusive_layer().or(surface);
         self.close_menus_unless(|root| focus.as_ref() == Some(root));
-        self.input.keyboard.clone().set_focus(self, focus, SERIAL_COUNTER.next_serial());
+        self.input
+            .keyboard
+            .clone()
+            .set_focus(self, focus, SERIAL_COUNTER.next_serial());
         self.redraw();
     }
 
     /// Whether the surface's client has the keyboard, the pointer or a finger.
     pub(super) fn has_attention(&self, surface: &WlSurface) -> bool {
-        let touched = self.input.touch.grab_start_data().and_then(|start| Some(start.focus?.0));
-        let holders = [self.input.keyboard.current_focus(), self.input.pointer.current_focus(), touched];
-        holders.into_iter().flatten().any(|holder| holder.id().same_client_as(&surface.id()))
+        let touched = self
+            .input
+            .touch
+            .grab_start_data()
+            .and_then(|start| Some(start.focus?.0));
+        let holders = [
+            self.input.keyboard.current_focus(),
+            self.input.pointer.current_focus(),
+            touched,
+        ];
+        holders
+            .into_iter()
+            .flatten()
+            .any(|holder| holder.id().same_client_as(&surface.id()))
     }
 }

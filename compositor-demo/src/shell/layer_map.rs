@@ -21,7 +21,10 @@ pub struct LayerMap {
 }
 
 pub fn layer_map(output: &Output) -> RefMut<'_, LayerMap> {
-    output.user_data().get_or_insert(RefCell::<LayerMap>::default).borrow_mut()
+    output
+        .user_data()
+        .get_or_insert(RefCell::<LayerMap>::default)
+        .borrow_mut()
 }
 
 /// One axis of what a surface asks for: its start first, then its end.
@@ -43,15 +46,27 @@ impl Axis {
         };
         let margin = state.margin;
         [
-            axis([Anchor::LEFT, Anchor::RIGHT], [margin.left, margin.right], state.size.w),
-            axis([Anchor::TOP, Anchor::BOTTOM], [margin.top, margin.bottom], state.size.h),
+            axis(
+                [Anchor::LEFT, Anchor::RIGHT],
+                [margin.left, margin.right],
+                state.size.w,
+            ),
+            axis(
+                [Anchor::TOP, Anchor::BOTTOM],
+                [margin.top, margin.bottom],
+                state.size.h,
+            ),
         ]
     }
 
     /// Its start and its length, between two ends.
     fn place(&self, [start, end]: [i32; 2]) -> (i32, i32) {
         let (start, end) = (start + self.margins[0], end - self.margins[1]);
-        let length = if self.length > 0 { self.length } else { (end - start).max(1) };
+        let length = if self.length > 0 {
+            self.length
+        } else {
+            (end - start).max(1)
+        };
         match self.anchors {
             [true, false] => (start, length),
             [false, true] => (end - length, length),
@@ -62,13 +77,23 @@ impl Axis {
 
 /// The axis and the end at which a surface reserves room, and how much. It must hold on to one edge.
 fn reservation(state: &LayerSurfaceCachedState) -> Option<(usize, usize, i32)> {
-    let (ExclusiveZone::Exclusive(zone @ 1..), axes) = (state.exclusive_zone, Axis::both(state)) else {
+    let (ExclusiveZone::Exclusive(zone @ 1..), axes) = (state.exclusive_zone, Axis::both(state))
+    else {
         return None;
     };
-    let lopsided = axes.each_ref().map(|axis| axis.anchors[0] != axis.anchors[1]);
-    let axis = lopsided.iter().position(|is_lopsided| *is_lopsided).filter(|_| lopsided != [true; 2])?;
+    let lopsided = axes
+        .each_ref()
+        .map(|axis| axis.anchors[0] != axis.anchors[1]);
+    let axis = lopsided
+        .iter()
+        .position(|is_lopsided| *is_lopsided)
+        .filter(|_| lopsided != [true; 2])?;
     let end = usize::from(axes[axis].anchors[1]);
-    Some((axis, end, (zone.min(FAR as u32) as i32 + axes[axis].margins[end]).max(0)))
+    Some((
+        axis,
+        end,
+        (zone.min(FAR as u32) as i32 + axes[axis].margins[end]).max(0),
+    ))
 }
 
 impl LayerMap {
@@ -85,7 +110,8 @@ impl LayerMap {
         &self,
         level: Layer,
     ) -> impl DoubleEndedIterator<Item = &(LayerSurface, Point<i32, Logical>)> {
-        self.layers().filter(move |(layer, _)| layer.layer() == level)
+        self.layers()
+            .filter(move |(layer, _)| layer.layer() == level)
     }
 
     pub fn add(&mut self, layer: LayerSurface) {
@@ -93,7 +119,8 @@ impl LayerMap {
     }
 
     pub fn remove(&mut self, output: &Output, gone: &LayerSurface) {
-        self.placed.retain(|(layer, _)| layer != gone && layer.alive());
+        self.placed
+            .retain(|(layer, _)| layer != gone && layer.alive());
         if gone.alive() {
             with_surfaces_surface_tree(gone.wl_surface(), |surface, _| output.leave(surface));
         }
@@ -122,7 +149,11 @@ impl LayerMap {
                     continue;
                 }
                 let (bounds, axes) = (
-                    if state.exclusive_zone == ExclusiveZone::DontCare { all } else { room },
+                    if state.exclusive_zone == ExclusiveZone::DontCare {
+                        all
+                    } else {
+                        room
+                    },
                     Axis::both(&state),
                 );
                 let [(x, width), (y, height)] = [0, 1].map(|axis| axes[axis].place(bounds[axis]));

@@ -22,11 +22,17 @@ impl Demo {
     pub(super) fn grab_for_menu(&mut self, popup: PopupSurface, serial: Serial) {
         let kind = PopupKind::from(popup.clone());
         // Only the client that the user is working with may take the keyboard and the pointer.
-        let Some(root) = find_popup_root_surface(&kind).ok().filter(|root| self.has_attention(root)) else {
+        let Some(root) = find_popup_root_surface(&kind)
+            .ok()
+            .filter(|root| self.has_attention(root))
+        else {
             return popup.send_popup_done();
         };
         self.close_menus_unless(|other| *other == root);
-        let Ok(grab) = self.popups.grab_popup(root.clone(), kind, &self.input.seat, serial) else {
+        let Ok(grab) = self
+            .popups
+            .grab_popup(root.clone(), kind, &self.input.seat, serial)
+        else {
             return popup.send_popup_done();
         };
         // The pointer first, because ending a parent menu's pointer grab ends the keyboard's too.
@@ -39,14 +45,18 @@ impl Demo {
 
     /// Closes the menus, unless they are still open and `may_stay` accepts their root.
     pub fn close_menus_unless(&mut self, may_stay: impl FnOnce(&WlSurface) -> bool) {
-        let Some(Menus { root, mut grab }) =
-            self.menus.take_if(|menus| menus.grab.has_ended() || !may_stay(&menus.root))
+        let Some(Menus { root, mut grab }) = self
+            .menus
+            .take_if(|menus| menus.grab.has_ended() || !may_stay(&menus.root))
         else {
             return;
         };
         grab.ungrab(PopupUngrabStrategy::All);
-        let (keyboard, pointer, serial) =
-            (self.input.keyboard.clone(), self.input.pointer.clone(), SERIAL_COUNTER.next_serial());
+        let (keyboard, pointer, serial) = (
+            self.input.keyboard.clone(),
+            self.input.pointer.clone(),
+            SERIAL_COUNTER.next_serial(),
+        );
         if pointer.with_grab(|_, grab| grab.is::<PopupPointerGrab<Demo>>()) == Some(true) {
             pointer.unset_grab(self, serial, self.input.time);
         }

@@ -30,13 +30,19 @@ impl Demo {
     pub fn window_of(&self, surface: &WlSurface) -> Option<Window> {
         let mut windows = self.space.elements().rev().chain(&self.unmapped);
         windows
-            .find(|window| window.toplevel().is_some_and(|toplevel| toplevel.wl_surface() == surface))
+            .find(|window| {
+                window
+                    .toplevel()
+                    .is_some_and(|toplevel| toplevel.wl_surface() == surface)
+            })
             .cloned()
     }
 
     pub fn surface_committed(&mut self, surface: &WlSurface) {
         match self.window_of(surface) {
-            Some(window) if self.has_only_new_pixels(&window) => return self.redraw_window(&window),
+            Some(window) if self.has_only_new_pixels(&window) => {
+                return self.redraw_window(&window);
+            }
             _ => self.redraw(),
         }
         self.popups.commit(surface);
@@ -59,18 +65,29 @@ impl Demo {
 
     /// Most commits are of this kind, and need none of the shell's work.
     fn has_only_new_pixels(&self, window: &Window) -> bool {
-        let Some(toplevel) = window.toplevel() else { return false };
+        let Some(toplevel) = window.toplevel() else {
+            return false;
+        };
         window.on_commit();
         let outline = Some((window.bbox(), window.geometry(), toplevel.current_state()));
-        window.user_data().get_or_insert(RefCell::default).replace(outline.clone()) == outline
+        window
+            .user_data()
+            .get_or_insert(RefCell::default)
+            .replace(outline.clone())
+            == outline
             && !window.bbox().is_empty()
             && get_children(toplevel.wl_surface()).is_empty()
     }
 
     fn window_committed(&mut self, window: &Window) {
-        let Some(toplevel) = window.toplevel() else { return };
+        let Some(toplevel) = window.toplevel() else {
+            return;
+        };
         window.on_commit();
-        match (self.unmapped.contains(window), has_buffer(toplevel.wl_surface())) {
+        match (
+            self.unmapped.contains(window),
+            has_buffer(toplevel.wl_surface()),
+        ) {
             (true, false) if !toplevel.is_initial_configure_sent() => {
                 self.offer_size(window);
                 toplevel.send_configure();

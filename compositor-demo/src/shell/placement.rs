@@ -39,7 +39,9 @@ fn has_state(window: &Window, wanted: State) -> bool {
 }
 
 pub fn is_fullscreen(window: &Window) -> bool {
-    window.toplevel().is_some_and(|toplevel| toplevel.current_state().states.contains(State::Fullscreen))
+    window
+        .toplevel()
+        .is_some_and(|toplevel| toplevel.current_state().states.contains(State::Fullscreen))
 }
 
 pub(super) fn is_floating(window: &Window) -> bool {
@@ -48,28 +50,35 @@ pub(super) fn is_floating(window: &Window) -> bool {
 
 /// Once a floating window has taken the size that it was given, the choice is its own again.
 pub(super) fn release_size(window: &Window) {
-    let Some(toplevel) =
-        window.toplevel().filter(|_| is_floating(window) && !has_state(window, State::Resizing))
+    let Some(toplevel) = window
+        .toplevel()
+        .filter(|_| is_floating(window) && !has_state(window, State::Resizing))
     else {
         return;
     };
     let current = toplevel.current_state();
     toplevel.with_pending_state(|state| {
-        state.size.take_if(|size| current.size == Some(*size) && current.states == state.states)
+        state
+            .size
+            .take_if(|size| current.size == Some(*size) && current.states == state.states)
     });
 }
 
 impl Demo {
     /// The output under the pointer, or else the first.
     pub fn current_output(&self) -> Option<Output> {
-        let under_pointer = self.space.output_under(self.input.pointer.current_location()).next();
+        let under_pointer = self
+            .space
+            .output_under(self.input.pointer.current_location())
+            .next();
         under_pointer.or(self.space.outputs().next()).cloned()
     }
 
     /// A window whose output has gone belongs to the current one.
     pub(super) fn home_of(&self, window: &Window) -> Option<Output> {
         let home = placement(window).borrow().home.upgrade();
-        home.filter(|home| self.space.output_geometry(home).is_some()).or_else(|| self.current_output())
+        home.filter(|home| self.space.output_geometry(home).is_some())
+            .or_else(|| self.current_output())
     }
 
     /// The window's output, and the part of it that the window may fill.
@@ -78,7 +87,9 @@ impl Demo {
         let mut room = self.space.output_geometry(&output)?;
         if !has_state(window, State::Fullscreen) {
             let free = layer_map(&output).room;
-            room = Rectangle::new(room.loc + free.loc, free.size).intersection(room).unwrap_or(room);
+            room = Rectangle::new(room.loc + free.loc, free.size)
+                .intersection(room)
+                .unwrap_or(room);
         }
         Some((output, room))
     }
@@ -86,7 +97,9 @@ impl Demo {
     /// Puts the room that a window has into its next configure.
     pub(super) fn offer_size(&self, window: &Window) {
         let size = self.room_for(window).map(|(_, room)| room.size);
-        let (Some(toplevel), is_floating) = (window.toplevel(), is_floating(window)) else { return };
+        let (Some(toplevel), is_floating) = (window.toplevel(), is_floating(window)) else {
+            return;
+        };
         toplevel.with_pending_state(|state| {
             state.bounds = size;
             if !is_floating {
@@ -99,7 +112,11 @@ impl Demo {
         self.fit(window);
         let windows = self.space.elements().len();
         for _ in 0..windows {
-            let Some(corner) = self.space.element_location(window).filter(|_| is_floating(window)) else {
+            let Some(corner) = self
+                .space
+                .element_location(window)
+                .filter(|_| is_floating(window))
+            else {
                 return;
             };
             if self
@@ -116,10 +133,16 @@ impl Demo {
     /// Moves a floating window. It then belongs to the output under its middle.
     pub fn move_window(&mut self, window: &Window, corner: Point<i32, Logical>) {
         let middle = corner.to_f64() + window.geometry().size.to_f64().downscale(2.0);
-        let home = self.space.output_under(middle).next().cloned().or_else(|| self.home_of(window));
+        let home = self
+            .space
+            .output_under(middle)
+            .next()
+            .cloned()
+            .or_else(|| self.home_of(window));
         if let Some(home) = home {
             let mut placement = placement(window).borrow_mut();
-            (placement.offset, placement.home) = (Some(corner - home.current_location()), home.downgrade());
+            (placement.offset, placement.home) =
+                (Some(corner - home.current_location()), home.downgrade());
         }
         self.space.map_element(window.clone(), corner, false);
         self.redraw();
@@ -128,13 +151,25 @@ impl Demo {
     /// A window with no geometry of its own grows around its subsurfaces, and must not jump for that.
     pub(super) fn keep_origin(&mut self, window: &Window) {
         let (inset, corner) = (window.geometry().loc, self.space.element_location(window));
-        let before = placement(window).borrow_mut().inset.replace(inset).filter(|before| *before != inset);
+        let before = placement(window)
+            .borrow_mut()
+            .inset
+            .replace(inset)
+            .filter(|before| *before != inset);
         let has_geometry = window.toplevel().is_some_and(|toplevel| {
             with_states(toplevel.wl_surface(), |states| {
-                states.cached_state.get::<SurfaceCachedState>().current().geometry.is_some()
+                states
+                    .cached_state
+                    .get::<SurfaceCachedState>()
+                    .current()
+                    .geometry
+                    .is_some()
             })
         });
-        if let Some((before, corner)) = before.zip(corner).filter(|_| !has_geometry && is_floating(window)) {
+        if let Some((before, corner)) = before
+            .zip(corner)
+            .filter(|_| !has_geometry && is_floating(window))
+        {
             self.move_window(window, corner + inset - before);
         }
     }
@@ -149,14 +184,17 @@ impl Demo {
         let is_floating = is_floating(window);
         let mut placement = placement(window).borrow_mut();
         if is_floating {
-            let size = placement.floating_size.take().unwrap_or(window.geometry().size);
+            let size = placement
+                .floating_size
+                .take()
+                .unwrap_or(window.geometry().size);
             let spare = Point::from((
                 room.size.w.saturating_sub(size.w).max(0),
                 room.size.h.saturating_sub(size.h).max(0),
             ));
-            let wanted = placement
-                .offset
-                .map_or(spare.downscale(2), |offset| output.current_location() + offset - room.loc);
+            let wanted = placement.offset.map_or(spare.downscale(2), |offset| {
+                output.current_location() + offset - room.loc
+            });
             corner += Point::from((wanted.x.clamp(0, spare.x), wanted.y.clamp(0, spare.y)));
             placement.offset = Some(corner - output.current_location());
         }
@@ -164,7 +202,9 @@ impl Demo {
         drop(placement);
         self.space.map_element(window.clone(), corner, false);
         self.offer_size(window);
-        window.toplevel().and_then(ToplevelSurface::send_pending_configure);
+        window
+            .toplevel()
+            .and_then(ToplevelSurface::send_pending_configure);
     }
 
     /// Follows a change of the outputs or of the room that panels leave.
@@ -186,16 +226,24 @@ impl Demo {
         on: bool,
         output: Option<Output>,
     ) {
-        let Some(window) = self.window_of(toplevel.wl_surface()) else { return };
+        let Some(window) = self.window_of(toplevel.wl_surface()) else {
+            return;
+        };
         let (was_floating, is_mapped) = (is_floating(&window), !self.unmapped.contains(&window));
-        toplevel.with_pending_state(
-            |state| if on { state.states.set(wanted) } else { state.states.unset(wanted) },
-        );
+        toplevel.with_pending_state(|state| {
+            if on {
+                state.states.set(wanted)
+            } else {
+                state.states.unset(wanted)
+            }
+        });
 
         let mut placement = placement(&window).borrow_mut();
         match (was_floating, is_floating(&window)) {
             (true, false) => placement.floating_size = is_mapped.then(|| window.geometry().size),
-            (false, true) => toplevel.with_pending_state(|state| state.size = placement.floating_size),
+            (false, true) => {
+                toplevel.with_pending_state(|state| state.size = placement.floating_size)
+            }
             _ => {}
         }
         if let Some(output) = output {

@@ -12,7 +12,8 @@ use smithay::{
     utils::{Rectangle, Serial},
     wayland::compositor::with_states,
     wayland::shell::xdg::{
-        PopupSurface, PositionerState, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler, XdgShellState,
+        PopupSurface, PositionerState, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler,
+        XdgShellState,
     },
 };
 
@@ -39,7 +40,13 @@ impl XdgShellHandler for Demo {
         self.drag_for_client(toplevel.wl_surface(), serial, ResizeEdge::None);
     }
 
-    fn resize_request(&mut self, toplevel: ToplevelSurface, _: WlSeat, serial: Serial, edges: ResizeEdge) {
+    fn resize_request(
+        &mut self,
+        toplevel: ToplevelSurface,
+        _: WlSeat,
+        serial: Serial,
+        edges: ResizeEdge,
+    ) {
         self.drag_for_client(toplevel.wl_surface(), serial, edges);
     }
 
@@ -52,7 +59,12 @@ impl XdgShellHandler for Demo {
     }
 
     fn fullscreen_request(&mut self, toplevel: ToplevelSurface, output: Option<WlOutput>) {
-        self.set_state(&toplevel, State::Fullscreen, true, output.as_ref().and_then(Output::from_resource));
+        self.set_state(
+            &toplevel,
+            State::Fullscreen,
+            true,
+            output.as_ref().and_then(Output::from_resource),
+        );
     }
 
     fn unfullscreen_request(&mut self, toplevel: ToplevelSurface) {
@@ -86,11 +98,17 @@ impl Demo {
         let kind = PopupKind::from(popup.clone());
         let room = find_popup_root_surface(&kind).ok().and_then(|root| {
             let (output, corner) = match self.window_of(&root) {
-                Some(window) => (self.home_of(&window)?, self.space.element_location(&window)?),
+                Some(window) => (
+                    self.home_of(&window)?,
+                    self.space.element_location(&window)?,
+                ),
                 None => self.layer_corner(&root)?,
             };
             let area = self.space.output_geometry(&output)?;
-            Some(Rectangle::new(area.loc - corner - get_popup_toplevel_coords(&kind), area.size))
+            Some(Rectangle::new(
+                area.loc - corner - get_popup_toplevel_coords(&kind),
+                area.size,
+            ))
         });
         popup.with_pending_state(|state| {
             let positioner = state.positioner;
@@ -104,8 +122,10 @@ impl Demo {
 
 /// Some clients draw a popup before it is configured, and never commit it again.
 pub(super) fn place_if_too_early(popup: &PopupSurface) {
-    let (is_drawn, geometry) =
-        (has_buffer(popup.wl_surface()), popup.with_pending_state(|state| state.geometry));
+    let (is_drawn, geometry) = (
+        has_buffer(popup.wl_surface()),
+        popup.with_pending_state(|state| state.geometry),
+    );
     with_states(popup.wl_surface(), |states| {
         if let Some(mut data) = states
             .data_map

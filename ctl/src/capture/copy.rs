@@ -28,7 +28,9 @@ use wayland_protocols::ext::{
             self as frame, ExtImageCopyCaptureFrameV1 as Frame, FailureReason,
         },
         ext_image_copy_capture_manager_v1::{ExtImageCopyCaptureManagerV1 as Manager, Options},
-        ext_image_copy_capture_session_v1::{self as session, ExtImageCopyCaptureSessionV1 as Session},
+        ext_image_copy_capture_session_v1::{
+            self as session, ExtImageCopyCaptureSessionV1 as Session,
+        },
     },
 };
 
@@ -57,17 +59,32 @@ struct Capture<'a> {
 pub fn capture(compositor: &Compositor, name: &str, with_cursor: bool) -> Outcome<Picture> {
     let queue = compositor.connection.new_event_queue();
     let handle = queue.handle();
-    let mut capture = Capture { compositor, name, queue, state: State::default() };
-    let (manager, sources, shm) = (capture.bind::<Manager>()?, capture.bind::<Sources>()?, capture.bind()?);
+    let mut capture = Capture {
+        compositor,
+        name,
+        queue,
+        state: State::default(),
+    };
+    let (manager, sources, shm) = (
+        capture.bind::<Manager>()?,
+        capture.bind::<Sources>()?,
+        capture.bind()?,
+    );
     let source = sources.create_source(&capture.output()?, &handle, ());
-    let options = if with_cursor { Options::PaintCursors } else { Options::empty() };
+    let options = if with_cursor {
+        Options::PaintCursors
+    } else {
+        Options::empty()
+    };
     let session = manager.create_session(&source, options, &handle, ());
     for _ in 0..MAX_ATTEMPTS {
         if let Some(picture) = capture.attempt(&session, &shm)? {
             return Ok(picture);
         }
     }
-    Err(Failure::new(format!("the size of {name} keeps changing; try again once it has settled")))
+    Err(Failure::new(format!(
+        "the size of {name} keeps changing; try again once it has settled"
+    )))
 }
 
 impl Capture<'_> {
@@ -81,11 +98,17 @@ impl Capture<'_> {
                 "the compositor does not offer {interface}; have it allow this client to capture"
             ))
         })?;
-        Ok(self.compositor.registry.bind(global, 1, &self.queue.handle(), ()))
+        Ok(self
+            .compositor
+            .registry
+            .bind(global, 1, &self.queue.handle(), ()))
     }
 
     fn stopped(&self) -> Failure {
-        Failure::new(format!("{0} went away before it was captured; run: headwayctl why {0}", self.name))
+        Failure::new(format!(
+            "{0} went away before it was captured; run: headwayctl why {0}",
+            self.name
+        ))
     }
 
     fn wait<T>(&mut self, mut take: impl FnMut(&mut State) -> Option<T>) -> Outcome<T> {
@@ -95,17 +118,31 @@ impl Capture<'_> {
     }
 
     fn sync(&mut self) -> Outcome {
-        self.compositor.connection.display().sync(&self.queue.handle(), ());
+        self.compositor
+            .connection
+            .display()
+            .sync(&self.queue.handle(), ());
         self.wait(|state| mem::take(&mut state.is_synced).then_some(()))
     }
 
     fn output(&mut self) -> Outcome<WlOutput> {
         for global in self.compositor.offers::<WlOutput>(NAMED) {
-            self.compositor.registry.bind::<WlOutput, _, _>(global, NAMED, &self.queue.handle(), ());
+            self.compositor.registry.bind::<WlOutput, _, _>(
+                global,
+                NAMED,
+                &self.queue.handle(),
+                (),
+            );
         }
         self.sync()?;
-        let found = self.state.outputs.iter().find(|(name, _)| name == self.name);
-        found.map(|(_, output)| output.clone()).ok_or_else(|| self.stopped())
+        let found = self
+            .state
+            .outputs
+            .iter()
+            .find(|(name, _)| name == self.name);
+        found
+            .map(|(_, output)| output.clone())
+            .ok_or_else(|| self.stopped())
     }
 
     /// Gives `None` if the output changed its size meanwhile.
@@ -129,9 +166,10 @@ impl Capture<'_> {
             // The new size can come after the failure.
             Err(WEnum::Value(FailureReason::BufferConstraints)) => self.sync().map(|()| None),
             Err(WEnum::Value(FailureReason::Stopped)) => Err(self.stopped()),
-            Err(_) => {
-                Err(Failure::new(format!("the compositor could not capture {}; see its log", self.name)))
-            }
+            Err(_) => Err(Failure::new(format!(
+                "the compositor could not capture {}; see its log",
+                self.name
+            ))),
         }
     }
 }

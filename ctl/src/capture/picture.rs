@@ -13,8 +13,12 @@ pub struct Picture {
 
 /// The bytes of a picture of this size, which must fit into a `wl_shm` pool.
 pub fn length((width, height): (u32, u32)) -> Outcome<i32> {
-    let bytes = width.checked_mul(height).and_then(|area| i32::try_from(area).ok()?.checked_mul(4));
-    bytes.filter(|bytes| *bytes > 0).ok_or_else(|| nonsense(&format!("a picture cannot be {width}x{height}")))
+    let bytes = width
+        .checked_mul(height)
+        .and_then(|area| i32::try_from(area).ok()?.checked_mul(4));
+    bytes
+        .filter(|bytes| *bytes > 0)
+        .ok_or_else(|| nonsense(&format!("a picture cannot be {width}x{height}")))
 }
 
 impl Picture {
@@ -22,17 +26,29 @@ impl Picture {
         if transform > 7 {
             return Err(nonsense(&format!("there is no transform {transform}")));
         }
-        Ok(Picture { pixels: files::read_shared(file, length(size)? as usize)?, size, transform })
+        Ok(Picture {
+            pixels: files::read_shared(file, length(size)? as usize)?,
+            size,
+            transform,
+        })
     }
 
     /// The size and the RGB bytes of what the viewer sees.
     fn upright(&self) -> ((u32, u32), Vec<u8>) {
-        let (width, height) = if self.transform % 2 == 1 { (self.size.1, self.size.0) } else { self.size };
+        let (width, height) = if self.transform % 2 == 1 {
+            (self.size.1, self.size.0)
+        } else {
+            self.size
+        };
         let mut rgb = Vec::with_capacity(self.pixels.len() / 4 * 3);
         for y in 0..height {
             for x in 0..width {
                 // The buffer is the upright picture flipped, and then turned counter-clockwise.
-                let x = if self.transform >= 4 { width - 1 - x } else { x };
+                let x = if self.transform >= 4 {
+                    width - 1 - x
+                } else {
+                    x
+                };
                 let (column, row) = match self.transform % 4 {
                     0 => (x, y),
                     1 => (y, width - 1 - x),
@@ -64,12 +80,22 @@ mod tests {
 
     #[test]
     fn every_transform_is_undone() {
-        let buffers =
-            ["abc def", "cf be ad", "fed cba", "da eb fc", "cba fed", "ad be cf", "def abc", "fc eb da"];
+        let buffers = [
+            "abc def", "cf be ad", "fed cba", "da eb fc", "cba fed", "ad be cf", "def abc",
+            "fc eb da",
+        ];
         for (transform, buffer) in (0..).zip(buffers) {
             let rows: Vec<&str> = buffer.split(' ').collect();
-            let pixels = rows.concat().bytes().flat_map(|red| [1, 2, red, 0]).collect();
-            let picture = Picture { pixels, size: (rows[0].len() as u32, rows.len() as u32), transform };
+            let pixels = rows
+                .concat()
+                .bytes()
+                .flat_map(|red| [1, 2, red, 0])
+                .collect();
+            let picture = Picture {
+                pixels,
+                size: (rows[0].len() as u32, rows.len() as u32),
+                transform,
+            };
             let expected = "abcdef".bytes().flat_map(|red| [red, 2, 1]).collect();
             assert_eq!(picture.upright(), ((3, 2), expected), "{transform}");
             assert!(picture.to_png().unwrap().starts_with(b"\x89PNG"));
@@ -79,7 +105,12 @@ mod tests {
     #[test]
     fn an_impossible_picture_is_an_error() {
         let file = files::shared(&[], 16).unwrap();
-        for (size, transform) in [((0, 1), 0), ((u32::MAX, u32::MAX), 0), ((3, 2), 0), ((2, 2), 8)] {
+        for (size, transform) in [
+            ((0, 1), 0),
+            ((u32::MAX, u32::MAX), 0),
+            ((3, 2), 0),
+            ((2, 2), 8),
+        ] {
             assert!(Picture::read(&file, size, transform).is_err());
         }
     }

@@ -27,7 +27,9 @@ pub fn script(shell: Shell) -> String {
 
 /// Prints what the last word could become, or fails where clap's script knows better.
 pub fn answer(words: impl Iterator<Item = OsString>) -> ExitCode {
-    let words: Vec<String> = words.map(|word| word.to_string_lossy().into_owned()).collect();
+    let words: Vec<String> = words
+        .map(|word| word.to_string_lossy().into_owned())
+        .collect();
     match candidates(&words, outputs).map(terminal::print_lines) {
         Some(Ok(())) => ExitCode::SUCCESS,
         _ => ExitCode::FAILURE,
@@ -35,8 +37,14 @@ pub fn answer(words: impl Iterator<Item = OsString>) -> ExitCode {
 }
 
 fn outputs() -> Vec<String> {
-    let report = Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
-    report.unwrap_or_default().outputs.into_iter().map(|output| output.name).collect()
+    let report =
+        Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
+    report
+        .unwrap_or_default()
+        .outputs
+        .into_iter()
+        .map(|output| output.name)
+        .collect()
 }
 
 fn candidates(words: &[String], outputs: impl Fn() -> Vec<String>) -> Option<Vec<String>> {
@@ -44,28 +52,38 @@ fn candidates(words: &[String], outputs: impl Fn() -> Vec<String>) -> Option<Vec
     if typed.starts_with('-') || before.last().is_some_and(|word| word == "--edid") {
         return None;
     }
-    let is_operand =
-        |index: &usize| !before[*index].starts_with('-') && (*index == 0 || before[index - 1] != "--edid");
-    let operands: Vec<&str> =
-        (0..before.len()).filter(is_operand).map(|index| before[index].as_str()).collect();
+    let is_operand = |index: &usize| {
+        !before[*index].starts_with('-') && (*index == 0 || before[index - 1] != "--edid")
+    };
+    let operands: Vec<&str> = (0..before.len())
+        .filter(is_operand)
+        .map(|index| before[index].as_str())
+        .collect();
     let keys = Key::ALL.iter().map(|key| format!("{key}="));
     let mut all = match (&operands[..], typed.split_once('=')) {
-        (["info" | "set" | "why" | "capture" | "force"] | ["sim", "plug" | "unplug"], _) => outputs(),
+        (["info" | "set" | "why" | "capture" | "force"] | ["sim", "plug" | "unplug"], _) => {
+            outputs()
+        }
         (["set", ..], Some((name, _))) => {
             let values = match name.parse() {
                 Ok(Key::Mirror) => [outputs(), vec!["none".into()]].concat(),
                 Ok(key) => key.words().iter().map(|word| word.to_string()).collect(),
                 Err(_) => Vec::new(),
             };
-            values.iter().map(|value| format!("{name}={value}")).collect()
+            values
+                .iter()
+                .map(|value| format!("{name}={value}"))
+                .collect()
         }
         (["set", .., last], None) if last.contains('=') => keys.chain(outputs()).collect(),
         (["set", ..], None) => keys.collect(),
         _ => return None,
     };
     // Bash puts a candidate on the command line unquoted.
-    let is_plain =
-        |word: &str| word.chars().all(|sign| sign.is_ascii_alphanumeric() || "-_.:=@".contains(sign));
+    let is_plain = |word: &str| {
+        word.chars()
+            .all(|sign| sign.is_ascii_alphanumeric() || "-_.:=@".contains(sign))
+    };
     all.retain(|word| is_plain(word) && word.to_lowercase().starts_with(&typed.to_lowercase()));
     Some(all)
 }
@@ -90,8 +108,14 @@ mod tests {
             ("in", None),
         ] {
             let words: Vec<String> = line.split(' ').map(String::from).collect();
-            let found = candidates(&words, || ["eDP-1", "DP-1", "$(date)"].map(String::from).to_vec());
-            assert_eq!(found.map(|found| found.join(" ")).as_deref(), expected, "{line}");
+            let found = candidates(&words, || {
+                ["eDP-1", "DP-1", "$(date)"].map(String::from).to_vec()
+            });
+            assert_eq!(
+                found.map(|found| found.join(" ")).as_deref(),
+                expected,
+                "{line}"
+            );
         }
     }
 

@@ -15,8 +15,8 @@ const MARGIN: f64 = 16.0;
 /// Inside a panel.
 const PADDING: f64 = 24.0;
 const COLOURS: [&str; 12] = [
-    "#5ab0ff", "#ffb454", "#62d98b", "#ff7a9c", "#b99aff", "#4fd8d8", "#e6e05a", "#ff8a5c", "#f08cf0",
-    "#a8d65c", "#8c9eff", "#d9b38c",
+    "#5ab0ff", "#ffb454", "#62d98b", "#ff7a9c", "#b99aff", "#4fd8d8", "#e6e05a", "#ff8a5c",
+    "#f08cf0", "#a8d65c", "#8c9eff", "#d9b38c",
 ];
 
 pub fn run(file: &Path) -> Outcome {
@@ -36,16 +36,34 @@ fn draw(report: &Report) -> String {
 
 fn panel(svg: &mut Svg, top: f64, height: f64, title: &str, subtitle: &str) {
     let (left, width) = (MARGIN + PADDING, WIDTH - 2.0 * (MARGIN + PADDING));
-    svg.panel(Rect { x: MARGIN, y: top, width: WIDTH - 2.0 * MARGIN, height });
-    svg.text((left, top + 34.0), width, &Label::new(title, 17.0, INK).bold());
-    svg.text((left, top + 53.0), width, &Label::new(subtitle, 12.0, MUTED));
+    svg.panel(Rect {
+        x: MARGIN,
+        y: top,
+        width: WIDTH - 2.0 * MARGIN,
+        height,
+    });
+    svg.text(
+        (left, top + 34.0),
+        width,
+        &Label::new(title, 17.0, INK).bold(),
+    );
+    svg.text(
+        (left, top + 53.0),
+        width,
+        &Label::new(subtitle, 12.0, MUTED),
+    );
 }
 
 /// The colour of an output that is in use. The tiles of a monitor share one.
 fn colour(report: &Report, output: &Output) -> Option<&'static str> {
     let name = output.tile_of.as_ref().unwrap_or(&output.name);
-    let mut in_use = report.outputs.iter().filter(|output| output.enabled || output.leased);
-    in_use.position(|other| other.name == *name).map(|index| COLOURS[index % COLOURS.len()])
+    let mut in_use = report
+        .outputs
+        .iter()
+        .filter(|output| output.enabled || output.leased);
+    in_use
+        .position(|other| other.name == *name)
+        .map(|index| COLOURS[index % COLOURS.len()])
 }
 
 #[cfg(test)]
@@ -62,9 +80,14 @@ mod tests {
         };
         let card = json!({"path": text, "driver": text, "planes": [{"type": text, "crtc": 7}],
                           "encoders": [{"id": 1, "bridges": [text], "possible_crtcs": [8]}]});
-        for outputs in [vec![], vec![output(0, 0)], vec![output(i32::MIN, -1), output(i32::MAX, i32::MAX)]] {
-            let svg =
-                draw(&serde_json::from_value(json!({"cards": [card, {}], "outputs": outputs})).unwrap());
+        for outputs in [
+            vec![],
+            vec![output(0, 0)],
+            vec![output(i32::MIN, -1), output(i32::MAX, i32::MAX)],
+        ] {
+            let svg = draw(
+                &serde_json::from_value(json!({"cards": [card, {}], "outputs": outputs})).unwrap(),
+            );
             assert!(svg.contains("&lt;script&gt;"));
             for bad in ["<script", "\u{1b}", "NaN", "inf", "width=\"-", "height=\"-"] {
                 assert!(!svg.contains(bad), "{bad} in {svg}");

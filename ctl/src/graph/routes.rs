@@ -20,11 +20,36 @@ struct Column {
     height: f64,
 }
 
-const PLANES: Column = Column { title: "Planes", x: 40.0, width: 104.0, height: 21.0 };
-const CRTCS: Column = Column { title: "CRTCs", x: 254.0, width: 88.0, height: 32.0 };
-const ENCODERS: Column = Column { title: "Encoders", x: 452.0, width: 104.0, height: 28.0 };
-const BRIDGES: Column = Column { title: "Bridges", x: 576.0, width: 204.0, height: 28.0 };
-const CONNECTORS: Column = Column { title: "Connectors", x: 850.0, width: 230.0, height: 54.0 };
+const PLANES: Column = Column {
+    title: "Planes",
+    x: 40.0,
+    width: 104.0,
+    height: 21.0,
+};
+const CRTCS: Column = Column {
+    title: "CRTCs",
+    x: 254.0,
+    width: 88.0,
+    height: 32.0,
+};
+const ENCODERS: Column = Column {
+    title: "Encoders",
+    x: 452.0,
+    width: 104.0,
+    height: 28.0,
+};
+const BRIDGES: Column = Column {
+    title: "Bridges",
+    x: 576.0,
+    width: 204.0,
+    height: 28.0,
+};
+const CONNECTORS: Column = Column {
+    title: "Connectors",
+    x: 850.0,
+    width: 230.0,
+    height: 54.0,
+};
 
 impl Column {
     fn needs(&self, rows: usize) -> f64 {
@@ -36,7 +61,15 @@ impl Column {
         let step = height / contents.len().max(1) as f64;
         let node = |(row, content): (usize, Content)| {
             let y = top + step * (row as f64 + 0.5) - self.height / 2.0;
-            Node { area: Rect { x: self.x, y, width: self.width, height: self.height }, content }
+            Node {
+                area: Rect {
+                    x: self.x,
+                    y,
+                    width: self.width,
+                    height: self.height,
+                },
+                content,
+            }
         };
         contents.into_iter().enumerate().map(node).collect()
     }
@@ -59,36 +92,97 @@ type Link = (Point, Point, Option<&'static str>);
 /// Draws the card's panel, and gives its height.
 pub fn draw(svg: &mut Svg, report: &Report, card: &Card, top: f64) -> f64 {
     let scene = Scene::new(report, card);
-    let chain = card.encoders.iter().filter_map(|encoder| encoder.bridges.as_ref()).map(Vec::len).max();
-    let bridges =
-        Column { height: BRIDGES.height.max(chain.unwrap_or(0) as f64 * BRIDGE_LINE + 8.0), ..BRIDGES };
+    let chain = card
+        .encoders
+        .iter()
+        .filter_map(|encoder| encoder.bridges.as_ref())
+        .map(Vec::len)
+        .max();
+    let bridges = Column {
+        height: BRIDGES
+            .height
+            .max(chain.unwrap_or(0) as f64 * BRIDGE_LINE + 8.0),
+        ..BRIDGES
+    };
     let columns = [
-        (PLANES, scene.planes.iter().map(|plane| scene.plane(plane)).collect::<Vec<_>>()),
+        (
+            PLANES,
+            scene
+                .planes
+                .iter()
+                .map(|plane| scene.plane(plane))
+                .collect::<Vec<_>>(),
+        ),
         (CRTCS, card.crtcs.iter().map(|&id| scene.crtc(id)).collect()),
-        (ENCODERS, card.encoders.iter().map(|encoder| scene.encoder(encoder)).collect()),
-        (bridges, card.encoders.iter().map(|encoder| scene.bridges(encoder)).collect()),
-        (CONNECTORS, scene.outputs.iter().map(|output| scene.connector(output)).collect()),
+        (
+            ENCODERS,
+            card.encoders
+                .iter()
+                .map(|encoder| scene.encoder(encoder))
+                .collect(),
+        ),
+        (
+            bridges,
+            card.encoders
+                .iter()
+                .map(|encoder| scene.bridges(encoder))
+                .collect(),
+        ),
+        (
+            CONNECTORS,
+            scene
+                .outputs
+                .iter()
+                .map(|output| scene.connector(output))
+                .collect(),
+        ),
     ];
-    let body = columns.iter().map(|(column, contents)| column.needs(contents.len())).fold(0.0, f64::max);
+    let body = columns
+        .iter()
+        .map(|(column, contents)| column.needs(contents.len()))
+        .fold(0.0, f64::max);
     let height = HEADER + body + PADDING - 3.0;
 
-    let subtitle = format!("Driver: {}. Coloured links are in use; faint ones are possible.", card.driver);
+    let subtitle = format!(
+        "Driver: {}. Coloured links are in use; faint ones are possible.",
+        card.driver
+    );
     panel(svg, top, height, &card.path, &subtitle);
     for (column, _) in &columns {
-        let area = Rect { x: column.x, y: top + 68.0, width: column.width, height: 18.0 };
+        let area = Rect {
+            x: column.x,
+            y: top + 68.0,
+            width: column.width,
+            height: 18.0,
+        };
         svg.caption(area, &[Label::new(column.title, 12.0, MUTED).bold()]);
     }
     let note = match chain {
-        _ if card.encoders.iter().any(|encoder| encoder.bridges.is_none()) => Debugfs::why_unseen(),
+        _ if card
+            .encoders
+            .iter()
+            .any(|encoder| encoder.bridges.is_none()) =>
+        {
+            Debugfs::why_unseen()
+        }
         Some(1..) => "",
         _ => "none",
     };
-    let area = Rect { x: BRIDGES.x, y: top + 85.0, width: BRIDGES.width, height: 16.0 };
+    let area = Rect {
+        x: BRIDGES.x,
+        y: top + 85.0,
+        width: BRIDGES.width,
+        height: 16.0,
+    };
     svg.caption(area, &[Label::new(note, 11.0, MUTED)]);
 
     let nodes = columns.map(|(column, contents)| column.place(contents, top + HEADER, body));
     draw_links(svg, &scene.links(&nodes));
-    for Node { area, content } in nodes.iter().flatten().filter(|node| !node.content.lines.is_empty()) {
+    for Node { area, content } in nodes
+        .iter()
+        .flatten()
+        .filter(|node| !node.content.lines.is_empty())
+    {
         svg.node(*area, content.colour);
         svg.caption(*area, &content.lines);
     }
@@ -103,7 +197,9 @@ fn draw_links(svg: &mut Svg, stages: &[Vec<Link>]) {
             svg.curve(from, to, MUTED, 1.0, opacity);
         }
         for &(from, to, colour) in links {
-            colour.into_iter().for_each(|colour| svg.curve(from, to, colour, 2.5, 1.0));
+            colour
+                .into_iter()
+                .for_each(|colour| svg.curve(from, to, colour, 2.5, 1.0));
         }
     }
 }
@@ -126,15 +222,30 @@ impl<'a> Scene<'a> {
                 .first()
                 .copied()
                 .filter(|_| plane.possible_crtcs.len() == 1));
-            card.crtcs.iter().position(|&crtc| Some(crtc) == home).unwrap_or(usize::MAX)
+            card.crtcs
+                .iter()
+                .position(|&crtc| Some(crtc) == home)
+                .unwrap_or(usize::MAX)
         });
-        let outputs = report.outputs.iter().filter(|output| output.card == card.path).collect();
-        Scene { report, card, planes, outputs }
+        let outputs = report
+            .outputs
+            .iter()
+            .filter(|output| output.card == card.path)
+            .collect();
+        Scene {
+            report,
+            card,
+            planes,
+            outputs,
+        }
     }
 
     /// The colour of the first output whose route passes the test.
     fn colour(&self, uses: impl Fn(&Output) -> bool) -> Option<&'static str> {
-        self.outputs.iter().filter(|output| uses(output)).find_map(|output| colour(self.report, output))
+        self.outputs
+            .iter()
+            .filter(|output| uses(output))
+            .find_map(|output| colour(self.report, output))
     }
 
     fn plane(&self, plane: &Plane) -> Content {
@@ -143,20 +254,37 @@ impl<'a> Scene<'a> {
     }
 
     fn crtc(&self, id: u32) -> Content {
-        named("CRTC", id, self.colour(|output| output.crtc == Some(id)), 12.0)
+        named(
+            "CRTC",
+            id,
+            self.colour(|output| output.crtc == Some(id)),
+            12.0,
+        )
     }
 
     fn encoder(&self, encoder: &Encoder) -> Content {
-        named("encoder", encoder.id, self.colour(|output| output.encoder == Some(encoder.id)), 12.0)
+        named(
+            "encoder",
+            encoder.id,
+            self.colour(|output| output.encoder == Some(encoder.id)),
+            12.0,
+        )
     }
 
     fn bridges(&self, encoder: &Encoder) -> Content {
         let content = self.encoder(encoder);
         let label = |name: &String| {
             // The module's name follows in brackets, and there is no room for it.
-            Label::new(name.split(" [").next().unwrap_or(name), 11.0, ink(content.colour))
+            Label::new(
+                name.split(" [").next().unwrap_or(name),
+                11.0,
+                ink(content.colour),
+            )
         };
-        Content { lines: encoder.bridges.iter().flatten().map(label).collect(), ..content }
+        Content {
+            lines: encoder.bridges.iter().flatten().map(label).collect(),
+            ..content
+        }
     }
 
     fn connector(&self, output: &Output) -> Content {
@@ -169,19 +297,33 @@ impl<'a> Scene<'a> {
         let name = Label::new(
             &output.name,
             13.0,
-            colour.unwrap_or(if names::has_monitor(output) { INK } else { MUTED }),
+            colour.unwrap_or(if names::has_monitor(output) {
+                INK
+            } else {
+                MUTED
+            }),
         );
         // Cutting a long name short would lose the model, which says more than the make.
         let monitor = names::monitor(output).map(|name| match &output.model {
             Some(model) if name.chars().count() > MAX_MONITOR_LETTERS => model.clone(),
             _ => name,
         });
-        let details = monitor.into_iter().chain([state]).map(|text| Label::new(text, 11.0, ink(colour)));
-        Content { id: output.connector_id, colour, lines: [name.bold()].into_iter().chain(details).collect() }
+        let details = monitor
+            .into_iter()
+            .chain([state])
+            .map(|text| Label::new(text, 11.0, ink(colour)));
+        Content {
+            id: output.connector_id,
+            colour,
+            lines: [name.bold()].into_iter().chain(details).collect(),
+        }
     }
 
     /// The links from each column to the next.
-    fn links(&self, [planes, crtcs, encoders, bridges, connectors]: &[Vec<Node>; 5]) -> [Vec<Link>; 4] {
+    fn links(
+        &self,
+        [planes, crtcs, encoders, bridges, connectors]: &[Vec<Node>; 5],
+    ) -> [Vec<Link>; 4] {
         let mut stages: [Vec<Link>; 4] = Default::default();
         let link = |from: &Node, to: &Node, colour| (from.area.right(), to.area.left(), colour);
         for crtc in crtcs {
@@ -194,8 +336,8 @@ impl<'a> Scene<'a> {
                 );
             }
             for (encoder, node) in self.card.encoders.iter().zip(encoders) {
-                let colour =
-                    self.colour(|output| output.crtc == Some(id) && output.encoder == Some(encoder.id));
+                let colour = self
+                    .colour(|output| output.crtc == Some(id) && output.encoder == Some(encoder.id));
                 stages[1].extend(
                     (colour.is_some() || encoder.possible_crtcs.contains(&id))
                         .then(|| link(crtc, node, colour)),
@@ -205,7 +347,11 @@ impl<'a> Scene<'a> {
         for (encoder, chain) in encoders.iter().zip(bridges) {
             let id = encoder.content.id;
             // It runs under the bridges' box, or through the gap where there is none.
-            stages[2].push((encoder.area.right(), chain.area.right(), encoder.content.colour));
+            stages[2].push((
+                encoder.area.right(),
+                chain.area.right(),
+                encoder.content.colour,
+            ));
             for (output, node) in self.outputs.iter().zip(connectors) {
                 let colour = node.content.colour.filter(|_| output.encoder == Some(id));
                 stages[3].extend(
@@ -219,7 +365,11 @@ impl<'a> Scene<'a> {
 }
 
 fn named(kind: &str, id: u32, colour: Option<&'static str>, size: f64) -> Content {
-    Content { id, colour, lines: vec![Label::new(format!("{kind} {id}"), size, ink(colour))] }
+    Content {
+        id,
+        colour,
+        lines: vec![Label::new(format!("{kind} {id}"), size, ink(colour))],
+    }
 }
 
 fn ink(colour: Option<&str>) -> &'static str {

@@ -38,11 +38,19 @@ pub struct Label {
 
 impl Label {
     pub fn new(text: impl ToString, size: f64, colour: &'static str) -> Label {
-        Label { text: text.to_string(), size, colour, is_bold: false }
+        Label {
+            text: text.to_string(),
+            size,
+            colour,
+            is_bold: false,
+        }
     }
 
     pub fn bold(self) -> Label {
-        Label { is_bold: true, ..self }
+        Label {
+            is_bold: true,
+            ..self
+        }
     }
 
     fn height(&self) -> f64 {
@@ -67,7 +75,11 @@ impl Label {
             room >= 0.0
         };
         let start: String = self.text.chars().take_while(fits).collect();
-        if start.is_empty() { start } else { start + "…" }
+        if start.is_empty() {
+            start
+        } else {
+            start + "…"
+        }
     }
 }
 
@@ -81,23 +93,46 @@ impl Svg {
 
     /// A box, tinted if it is in use.
     pub fn node(&mut self, area: Rect, colour: Option<&str>) {
-        self.rect(area, 5.0, &format!(r#"fill="{IDLE_FILL}" stroke="{IDLE_EDGE}""#));
+        self.rect(
+            area,
+            5.0,
+            &format!(r#"fill="{IDLE_FILL}" stroke="{IDLE_EDGE}""#),
+        );
         if let Some(colour) = colour {
             self.rect(
                 area,
                 5.0,
-                &format!(r#"fill="{colour}" fill-opacity="0.16" stroke="{colour}" stroke-width="1.5""#),
+                &format!(
+                    r#"fill="{colour}" fill-opacity="0.16" stroke="{colour}" stroke-width="1.5""#
+                ),
             );
         }
     }
 
-    fn rect(&mut self, Rect { x, y, width, height }: Rect, radius: f64, paint: &str) {
+    fn rect(
+        &mut self,
+        Rect {
+            x,
+            y,
+            width,
+            height,
+        }: Rect,
+        radius: f64,
+        paint: &str,
+    ) {
         self.0 += &format!(
             "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" rx=\"{radius}\" {paint}/>\n"
         );
     }
 
-    pub fn curve(&mut self, (x1, y1): Point, (x2, y2): Point, colour: &str, width: f64, opacity: f64) {
+    pub fn curve(
+        &mut self,
+        (x1, y1): Point,
+        (x2, y2): Point,
+        colour: &str,
+        width: f64,
+        opacity: f64,
+    ) {
         let middle = (x1 + x2) / 2.0;
         self.0 += &format!(
             "<path d=\"M{x1:.1} {y1:.1}C{middle:.1} {y1:.1} {middle:.1} {y2:.1} {x2:.1} {y2:.1}\" fill=\"none\" \
@@ -118,14 +153,23 @@ impl Svg {
         }
         let mut y = area.y + (area.height - height(lines)) / 2.0;
         for line in lines {
-            self.anchored((area.x + area.width / 2.0, y + line.size), "middle", area.width - 10.0, line);
+            self.anchored(
+                (area.x + area.width / 2.0, y + line.size),
+                "middle",
+                area.width - 10.0,
+                line,
+            );
             y += line.height();
         }
     }
 
     fn anchored(&mut self, (x, y): Point, anchor: &str, width: f64, label: &Label) {
         let (Label { size, colour, .. }, text) = (label, escape(&label.cut_to(width)));
-        let weight = if label.is_bold { " font-weight=\"bold\"" } else { "" };
+        let weight = if label.is_bold {
+            " font-weight=\"bold\""
+        } else {
+            ""
+        };
         self.0 += &format!(
             "<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\" font-size=\"{size}\" fill=\"{colour}\"{weight}>\
              {text}</text>\n"
@@ -145,8 +189,15 @@ impl Svg {
 
 /// Text that stays text, without the characters that XML forbids or a terminal obeys.
 fn escape(text: &str) -> String {
-    let allowed = text.replace(|sign: char| sign.is_control() || matches!(sign, '\u{fffe}' | '\u{ffff}'), "");
-    allowed.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    let allowed = text.replace(
+        |sign: char| sign.is_control() || matches!(sign, '\u{fffe}' | '\u{ffff}'),
+        "",
+    );
+    allowed
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
 }
 
 #[cfg(test)]
@@ -155,12 +206,18 @@ mod tests {
 
     #[test]
     fn markup_is_escaped_and_forbidden_characters_are_dropped() {
-        assert_eq!(escape("<a b=\"&\">\0\u{1b}\u{9b}\u{ffff}é"), "&lt;a b=&quot;&amp;&quot;&gt;é");
+        assert_eq!(
+            escape("<a b=\"&\">\0\u{1b}\u{9b}\u{ffff}é"),
+            "&lt;a b=&quot;&amp;&quot;&gt;é"
+        );
     }
 
     #[test]
     fn long_text_is_cut() {
         let label = Label::new("abcdefghjk", 10.0, INK);
-        assert_eq!([100.0, 30.0, -5.0].map(|width| label.cut_to(width)), ["abcdefghjk", "abc…", ""]);
+        assert_eq!(
+            [100.0, 30.0, -5.0].map(|width| label.cut_to(width)),
+            ["abcdefghjk", "abc…", ""]
+        );
     }
 }

@@ -48,7 +48,11 @@ pub(super) fn read_formats(payload: &[u8], edid: &mut Edid) {
             name: name(code, extension),
             max_channels,
             sample_rates_hz: chosen(&[rates], &RATES_HZ),
-            sample_bits: if is_pcm { chosen(&[detail], &[16, 20, 24]) } else { Vec::new() },
+            sample_bits: if is_pcm {
+                chosen(&[detail], &[16, 20, 24])
+            } else {
+                Vec::new()
+            },
             max_bit_rate_kbps: (2..=8).contains(&code).then(|| u16::from(detail) * 8),
         }));
     }

@@ -49,7 +49,11 @@ pub struct EdidDate {
 impl EdidDate {
     pub(super) fn new([week, years]: [u8; 2], epoch: u16) -> EdidDate {
         let year = epoch + u16::from(years);
-        EdidDate { year, week: (1..0xff).contains(&week).then_some(week), is_model_year: week == 0xff }
+        EdidDate {
+            year,
+            week: (1..0xff).contains(&week).then_some(week),
+            is_model_year: week == 0xff,
+        }
     }
 }
 
@@ -111,13 +115,24 @@ pub struct RangeLimits {
 }
 
 pub(super) fn read(block: &[u8], edid: &mut Edid) {
-    Monitor { make: edid.make, model: edid.model, serial: edid.serial } = Monitor::past_header(block);
-    edid.vendor_code = array(block, 8).map(u16::from_be_bytes).and_then(vendor_code);
+    Monitor {
+        make: edid.make,
+        model: edid.model,
+        serial: edid.serial,
+    } = Monitor::past_header(block);
+    edid.vendor_code = array(block, 8)
+        .map(u16::from_be_bytes)
+        .and_then(vendor_code);
     edid.product_code = array(block, 10).map(u16::from_le_bytes);
-    edid.serial_number = array(block, 12).map(u32::from_le_bytes).filter(|&number| number != 0);
+    edid.serial_number = array(block, 12)
+        .map(u32::from_le_bytes)
+        .filter(|&number| number != 0);
     edid.date = array(block, 16).map(|date| EdidDate::new(date, 1990));
     edid.version = array(block, 18).map(|[major, minor]| EdidVersion { major, minor });
-    if let Some(version) = edid.version.filter(|version| version.major != 1 || *version > V1_4) {
+    if let Some(version) = edid
+        .version
+        .filter(|version| version.major != 1 || *version > V1_4)
+    {
         edid.warn(format!("the version {version} is unknown"));
     }
     if let Some(&input) = block.get(20) {
@@ -127,8 +142,13 @@ pub(super) fn read(block: &[u8], edid: &mut Edid) {
     if let Some([width @ 1..=255, height @ 1..=255]) = array(block, 21) {
         edid.size_mm = Some((u32::from(width) * 10, u32::from(height) * 10));
     }
-    edid.gamma = block.get(23).filter(|&&code| code != 0xff).map(|&code| (f32::from(code) + 100.0) / 100.0);
-    edid.chromaticity = array(block, 25).filter(|bytes| *bytes != [0; 10]).map(chromaticity);
+    edid.gamma = block
+        .get(23)
+        .filter(|&&code| code != 0xff)
+        .map(|&code| (f32::from(code) + 100.0) / 100.0);
+    edid.chromaticity = array(block, 25)
+        .filter(|bytes| *bytes != [0; 10])
+        .map(chromaticity);
     for descriptor in block.get(54..).unwrap_or_default().as_chunks().0 {
         read_descriptor(descriptor, edid);
     }
@@ -149,9 +169,11 @@ fn read_input(input: u8, features: u8, edid: &mut Edid) {
             .get(usize::from(input & 0xf))
             .copied()
             .or(edid.input);
-        edid.bits_per_color =
-            Some(input >> 4 & 7).filter(|code| (1..7).contains(code)).map(|code| 4 + 2 * code);
-        edid.color_formats.extend(chosen(&[features >> 3], &[YCBCR_444, YCBCR_422]));
+        edid.bits_per_color = Some(input >> 4 & 7)
+            .filter(|code| (1..7).contains(code))
+            .map(|code| 4 + 2 * code);
+        edid.color_formats
+            .extend(chosen(&[features >> 3], &[YCBCR_444, YCBCR_422]));
     }
 }
 
@@ -184,21 +206,49 @@ pub(super) fn read_descriptor(descriptor: &[u8; 18], edid: &mut Edid) {
 
 fn read_range_limits(descriptor: &[u8; 18], edid: &mut Edid) {
     const CVT: u8 = 4;
-    let [_, _, _, _, offsets, v_min, v_max, h_min, h_max, clock, formula, _, trim, ..] = *descriptor;
-    let offsets = if edid.version >= Some(V1_4) { offsets } else { 0 };
+    let [
+        _,
+        _,
+        _,
+        _,
+        offsets,
+        v_min,
+        v_max,
+        h_min,
+        h_max,
+        clock,
+        formula,
+        _,
+        trim,
+        ..,
+    ] = *descriptor;
+    let offsets = if edid.version >= Some(V1_4) {
+        offsets
+    } else {
+        0
+    };
     let range = |min: u8, max: u8, offsets: u8| {
         (
             u16::from(min) + 255 * u16::from(offsets & 3 == 3),
             u16::from(max) + 255 * u16::from(bit(offsets, 1)),
         )
     };
-    let trim_khz = if formula == CVT { u32::from(trim >> 2) * 250 } else { 0 };
+    let trim_khz = if formula == CVT {
+        u32::from(trim >> 2) * 250
+    } else {
+        0
+    };
     let limits = RangeLimits {
         vertical_hz: range(v_min, v_max, offsets),
         horizontal_khz: range(h_min, h_max, offsets >> 2),
-        max_clock_khz: (u32::from(clock) * 10_000).checked_sub(trim_khz).filter(|&clock| clock != 0),
+        max_clock_khz: (u32::from(clock) * 10_000)
+            .checked_sub(trim_khz)
+            .filter(|&clock| clock != 0),
     };
-    if [limits.vertical_hz, limits.horizontal_khz].iter().any(|&(min, max)| max == 0 || min > max) {
+    if [limits.vertical_hz, limits.horizontal_khz]
+        .iter()
+        .any(|&(min, max)| max == 0 || min > max)
+    {
         edid.warn("the range limits allow no mode");
     }
     edid.range_limits = Some(limits);

@@ -17,7 +17,11 @@ const DISPLAY_ID: u8 = 0x70;
 
 /// How many bytes of the header are right.
 pub(super) fn header_score(bytes: &[u8]) -> usize {
-    bytes.iter().zip(HEADER).filter(|(found, wanted)| *found == wanted).count()
+    bytes
+        .iter()
+        .zip(HEADER)
+        .filter(|(found, wanted)| *found == wanted)
+        .count()
 }
 
 fn has_known_version(bytes: &[u8]) -> bool {
@@ -26,7 +30,11 @@ fn has_known_version(bytes: &[u8]) -> bool {
 
 /// Whether a file that starts so is an EDID, be it a damaged one.
 pub(super) fn is_edid(bytes: &[u8]) -> bool {
-    let adds_up = || bytes.get(8..BLOCK).is_some_and(|rest| sum(rest).wrapping_add(sum(&HEADER)) == 0);
+    let adds_up = || {
+        bytes
+            .get(8..BLOCK)
+            .is_some_and(|rest| sum(rest).wrapping_add(sum(&HEADER)) == 0)
+    };
     header_score(bytes) == 8 || has_known_version(bytes) && (header_score(bytes) >= 4 || adds_up())
 }
 
@@ -51,30 +59,44 @@ pub(super) fn read(bytes: &[u8], edid: &mut Edid) {
         edid.warn("the header is damaged");
     }
     if bytes.len() > MAX_EDID_BYTES {
-        edid.warn(format!("only the first {MAX_EDID_BYTES} of {} bytes are read", bytes.len()));
+        edid.warn(format!(
+            "only the first {MAX_EDID_BYTES} of {} bytes are read",
+            bytes.len()
+        ));
     }
     let mut video = cta::VideoCodes::default();
     for (index, block) in bytes.chunks(BLOCK).take(MAX_EDID_BYTES / BLOCK).enumerate() {
         if block.len() < BLOCK {
-            edid.warn(format!("block {index} is cut off after {} of {BLOCK} bytes", block.len()));
+            edid.warn(format!(
+                "block {index} is cut off after {} of {BLOCK} bytes",
+                block.len()
+            ));
         } else if sum(block) != 0 {
             edid.warn(format!("block {index} has a bad checksum"));
         }
         let content = block.get(..BLOCK - 1).unwrap_or(block);
-        let kind = if index == 0 { Some("base") } else { extension_name(byte(block, 0)) };
+        let kind = if index == 0 {
+            Some("base")
+        } else {
+            extension_name(byte(block, 0))
+        };
         edid.blocks.push(kind.unwrap_or("unknown"));
         match byte(block, 0) {
             _ if index == 0 => base::read(content, edid),
             CTA => cta::read(content, &mut video, edid),
             DISPLAY_ID => displayid::read(content, &mut video, edid),
-            tag if kind.is_none() => edid.warn(format!("block {index} has the unknown tag {tag:#04x}")),
+            tag if kind.is_none() => {
+                edid.warn(format!("block {index} has the unknown tag {tag:#04x}"))
+            }
             _ => {}
         }
     }
     video.finish(edid);
     let (announced, present) = (announced(bytes), edid.blocks.len());
     if bytes.len() >= BLOCK && announced != present {
-        edid.warn(format!("the number of blocks is given as {announced}, but is {present}"));
+        edid.warn(format!(
+            "the number of blocks is given as {announced}, but is {present}"
+        ));
     }
 }
 

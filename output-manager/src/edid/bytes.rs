@@ -22,7 +22,12 @@ pub(super) fn bit(byte: u8, index: u8) -> bool {
 /// The `values` whose bits are set, counting from the lowest bit of the first byte.
 pub(super) fn chosen<T: Copy>(mask: &[u8], values: &[T]) -> Vec<T> {
     let is_set = |index: usize| bit(byte(mask, index / 8), (index % 8) as u8);
-    values.iter().enumerate().filter(|(index, _)| is_set(*index)).map(|(_, value)| *value).collect()
+    values
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| is_set(*index))
+        .map(|(_, value)| *value)
+        .collect()
 }
 
 /// Appends the values that `list` lacks.
@@ -39,7 +44,10 @@ pub(super) fn sum(data: &[u8]) -> u8 {
 }
 
 fn until_end(field: &[u8]) -> impl Iterator<Item = u8> {
-    field.iter().copied().take_while(|&byte| byte != b'\n' && byte != 0)
+    field
+        .iter()
+        .copied()
+        .take_while(|&byte| byte != b'\n' && byte != 0)
 }
 
 fn is_printable(byte: u8) -> bool {
@@ -48,8 +56,15 @@ fn is_printable(byte: u8) -> bool {
 
 /// The text in `field`, with `?` for what is not printable ASCII. `None` if it is blank.
 pub(super) fn printable(field: &[u8]) -> Option<String> {
-    let text: String =
-        until_end(field).map(|byte| if is_printable(byte) { char::from(byte) } else { '?' }).collect();
+    let text: String = until_end(field)
+        .map(|byte| {
+            if is_printable(byte) {
+                char::from(byte)
+            } else {
+                '?'
+            }
+        })
+        .collect();
     Some(text.trim().to_owned()).filter(|text| !text.is_empty())
 }
 

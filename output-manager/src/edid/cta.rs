@@ -9,8 +9,16 @@ use super::{
 
 const HDMI_OUI: [u8; 3] = [0x03, 0x0c, 0x00];
 const HDMI_FORUM_OUI: [u8; 3] = [0xd8, 0x5d, 0xc4];
-const COLORIMETRY: [&str; 8] =
-    ["xvYCC601", "xvYCC709", "sYCC601", "opYCC601", "opRGB", "BT2020cYCC", "BT2020YCC", "BT2020RGB"];
+const COLORIMETRY: [&str; 8] = [
+    "xvYCC601",
+    "xvYCC709",
+    "sYCC601",
+    "opYCC601",
+    "opRGB",
+    "BT2020cYCC",
+    "BT2020YCC",
+    "BT2020RGB",
+];
 /// The high half of the second byte.
 const MORE_COLORIMETRY: [&str; 4] = ["defaultRGB", "sRGB", "ICtCp", "DCI-P3"];
 
@@ -44,10 +52,14 @@ impl VideoCodes {
 
 /// `block` is without its checksum.
 pub(super) fn read(block: &[u8], video: &mut VideoCodes, edid: &mut Edid) {
-    let Some([_, revision, timings_start, features]) = array(block, 0) else { return };
+    let Some([_, revision, timings_start, features]) = array(block, 0) else {
+        return;
+    };
     if revision >= 2 {
         edid.basic_audio |= bit(features, 6);
-        let formats = [(5, YCBCR_444), (4, YCBCR_422)].into_iter().filter(|(at, _)| bit(features, *at));
+        let formats = [(5, YCBCR_444), (4, YCBCR_422)]
+            .into_iter()
+            .filter(|(at, _)| bit(features, *at));
         merge(&mut edid.color_formats, formats.map(|(_, name)| name));
     }
     let timings_start = match timings_start {
@@ -67,32 +79,47 @@ pub(super) fn read(block: &[u8], video: &mut VideoCodes, edid: &mut Edid) {
 pub(super) fn read_data_blocks(mut data: &[u8], video: &mut VideoCodes, edid: &mut Edid) {
     while let [head, rest @ ..] = data {
         let payload;
-        (payload, data) = rest.split_at_checked(usize::from(head & 0x1f)).unwrap_or_else(|| {
-            edid.warn("a CTA data block is longer than the room for it");
-            (rest, &[])
-        });
+        (payload, data) = rest
+            .split_at_checked(usize::from(head & 0x1f))
+            .unwrap_or_else(|| {
+                edid.warn("a CTA data block is longer than the room for it");
+                (rest, &[])
+            });
         match (head >> 5, payload) {
             (1, _) => audio::read_formats(payload, edid),
-            (2, _) => video.in_order.extend(payload.iter().copied().map(video_code)),
+            (2, _) => video
+                .in_order
+                .extend(payload.iter().copied().map(video_code)),
             (3, _) if payload.starts_with(&HDMI_OUI) => hdmi::read(payload, edid),
             (3, _) if payload.starts_with(&HDMI_FORUM_OUI) => hdmi::read_forum(payload, edid),
             (4, _) => audio::read_speakers(payload, edid),
             (7, [0x05, rest @ ..]) => {
                 merge(&mut edid.colorimetry, chosen(rest, &COLORIMETRY));
-                merge(&mut edid.colorimetry, chosen(&[byte(rest, 1) >> 4], &MORE_COLORIMETRY));
+                merge(
+                    &mut edid.colorimetry,
+                    chosen(&[byte(rest, 1) >> 4], &MORE_COLORIMETRY),
+                );
             }
             (7, [0x06, rest @ ..]) => edid.hdr = hdr::read(rest).or(edid.hdr),
             (7, [0x0e, codes @ ..]) => {
-                merge(&mut edid.ycbcr420_only_vics, codes.iter().copied().filter_map(video_code));
+                merge(
+                    &mut edid.ycbcr420_only_vics,
+                    codes.iter().copied().filter_map(video_code),
+                );
             }
             // An empty map marks every code, so one that was cut to nothing must not count.
             (7, [0x0f]) if head & 0x1f > 1 => {}
             (7, [0x0f, map @ ..]) => video.map = Some(map.to_vec()),
             (7, [0x22, _revision, rest @ ..]) => {
-                let timing = rest.first_chunk().and_then(|bytes| timing::display_id(bytes, 1, edid));
+                let timing = rest
+                    .first_chunk()
+                    .and_then(|bytes| timing::display_id(bytes, 1, edid));
                 // The bit that marks a preferred timing in DisplayID means 4:2:0 here.
                 edid.detailed_timings
-                    .extend(timing.map(|timing| super::DetailedTiming { preferred: false, ..timing }));
+                    .extend(timing.map(|timing| super::DetailedTiming {
+                        preferred: false,
+                        ..timing
+                    }));
             }
             (7, [0x79, ..]) => hdmi::read_forum(payload, edid),
             _ => {}

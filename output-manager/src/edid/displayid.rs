@@ -59,7 +59,9 @@ pub struct EdidTile {
 
 /// `block` is without the EDID's checksum; the section in it has one of its own.
 pub(super) fn read(block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
-    let [_, version, length, _, _, rest @ ..] = block else { return };
+    let [_, version, length, _, _, rest @ ..] = block else {
+        return;
+    };
     let length = usize::from(*length);
     match block.get(1..6 + length) {
         Some(section) if sum(section) != 0 => edid.warn("a DisplayID section has a bad checksum"),
@@ -67,7 +69,10 @@ pub(super) fn read(block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
         None => edid.warn("a DisplayID section is longer than its block"),
     }
     let mut id = edid.display_id.take().unwrap_or(DisplayId {
-        version: EdidVersion { major: version >> 4, minor: version & 0xf },
+        version: EdidVersion {
+            major: version >> 4,
+            minor: version & 0xf,
+        },
         product: None,
         native_size: None,
         refresh_hz: None,
@@ -80,10 +85,12 @@ pub(super) fn read(block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
         && (*tag, *length) != (0, 0)
     {
         let payload;
-        (payload, data) = rest.split_at_checked(usize::from(*length)).unwrap_or_else(|| {
-            edid.warn("a DisplayID data block is longer than the room for it");
-            (rest, &[])
-        });
+        (payload, data) = rest
+            .split_at_checked(usize::from(*length))
+            .unwrap_or_else(|| {
+                edid.warn("a DisplayID data block is longer than the room for it");
+                (rest, &[])
+            });
         match tag {
             0x81 => cta::read_data_blocks(payload, video, edid),
             _ => id.read_data_block(*tag, *revision, payload, edid),
@@ -99,32 +106,51 @@ impl DisplayId {
         match tag {
             0x00 | 0x20 => {
                 let name = payload.get(12..).unwrap_or_default();
-                let name =
-                    edid.text("the DisplayID name", name.get(..byte(payload, 11).into()).unwrap_or(name));
-                let date =
-                    array(payload, 9).filter(|date| *date != [0, 0]).map(|date| EdidDate::new(date, 2000));
-                self.product =
-                    product(payload, is_v2).map(|product| DisplayIdProduct { date, name, ..product });
+                let name = edid.text(
+                    "the DisplayID name",
+                    name.get(..byte(payload, 11).into()).unwrap_or(name),
+                );
+                let date = array(payload, 9)
+                    .filter(|date| *date != [0, 0])
+                    .map(|date| EdidDate::new(date, 2000));
+                self.product = product(payload, is_v2).map(|product| DisplayIdProduct {
+                    date,
+                    name,
+                    ..product
+                });
             }
             0x01 | 0x21 => {
                 self.native_size =
                     Some((word(payload, 4), word(payload, 6))).filter(|&(x, y)| x != 0 && y != 0);
             }
             0x03 | 0x22 => {
-                let (extra, clock_step_khz) = if is_v2 { (revision >> 4 & 7, 1) } else { (0, 10) };
-                let timings = payload.chunks(20 + usize::from(extra)).filter_map(<[u8]>::first_chunk);
-                self.timings
-                    .extend(timings.filter_map(|bytes| timing::display_id(bytes, clock_step_khz, edid)));
+                let (extra, clock_step_khz) = if is_v2 {
+                    (revision >> 4 & 7, 1)
+                } else {
+                    (0, 10)
+                };
+                let timings = payload
+                    .chunks(20 + usize::from(extra))
+                    .filter_map(<[u8]>::first_chunk);
+                self.timings.extend(
+                    timings.filter_map(|bytes| timing::display_id(bytes, clock_step_khz, edid)),
+                );
             }
             0x09 => self.refresh_hz = array(payload, 10).map(|[min, max]| (min.into(), max.into())),
             0x25 => {
-                let high = if revision & 7 == 0 { 0 } else { byte(payload, 8) & 3 };
-                self.refresh_hz =
-                    array(payload, 6).map(|[min, max]| (min.into(), u16::from_be_bytes([high, max])));
+                let high = if revision & 7 == 0 {
+                    0
+                } else {
+                    byte(payload, 8) & 3
+                };
+                self.refresh_hz = array(payload, 6)
+                    .map(|[min, max]| (min.into(), u16::from_be_bytes([high, max])));
             }
             0x12 | 0x28 => {
                 self.tile = tile(payload, is_v2);
-                let fits = |tile: &EdidTile| tile.location.0 < tile.grid.0 && tile.location.1 < tile.grid.1;
+                let fits = |tile: &EdidTile| {
+                    tile.location.0 < tile.grid.0 && tile.location.1 < tile.grid.1
+                };
                 if !self.tile.as_ref().is_some_and(fits) {
                     edid.warn("the tile has no place in its grid");
                 }
@@ -157,7 +183,10 @@ fn tile(payload: &[u8], is_v2: bool) -> Option<EdidTile> {
     Some(EdidTile {
         grid: (last_column + 1, last_row + 1),
         location: pair(location, high),
-        size: (u32::from(word(payload, 4)) + 1, u32::from(word(payload, 6)) + 1),
+        size: (
+            u32::from(word(payload, 4)) + 1,
+            u32::from(word(payload, 6)) + 1,
+        ),
         single_enclosure: bit(capabilities, 7),
         group: payload.get(13..).and_then(|bytes| product(bytes, is_v2)),
     })

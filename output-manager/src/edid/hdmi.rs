@@ -66,7 +66,8 @@ pub struct Latency {
 
 pub(super) fn read(payload: &[u8], edid: &mut Edid) {
     let hdmi = edid.hdmi.get_or_insert_default();
-    hdmi.physical_address = array(payload, 3).map(|[high, low]| [high >> 4, high & 0xf, low >> 4, low & 0xf]);
+    hdmi.physical_address =
+        array(payload, 3).map(|[high, low]| [high >> 4, high & 0xf, low >> 4, low & 0xf]);
     hdmi.deep_color = chosen(&[byte(payload, 5) >> 4], &DEEP_COLOR_BITS);
     hdmi.deep_color_444 = bit(byte(payload, 5), 3);
     hdmi.max_tmds_clock_mhz = stated(u16::from(byte(payload, 6)) * 5);
@@ -91,12 +92,17 @@ pub(super) fn read_forum(payload: &[u8], edid: &mut Edid) {
     let [rate, link, color, game, vrr_low, vrr_high, dsc] =
         [4, 5, 6, 7, 8, 9, 10].map(|at| byte(payload, at));
     let frl = [(3, 3), (3, 6), (4, 6), (4, 8), (4, 10), (4, 12)];
-    let frl = usize::from(color >> 4).checked_sub(1).and_then(|index| frl.get(index));
+    let frl = usize::from(color >> 4)
+        .checked_sub(1)
+        .and_then(|index| frl.get(index));
     let hdmi = edid.hdmi.get_or_insert_default();
     hdmi.max_tmds_character_rate_mhz = stated(u16::from(rate) * 5);
     hdmi.scdc = bit(link, 7);
     hdmi.low_rate_scrambling = bit(link, 3);
-    hdmi.max_frl = frl.map(|&(lanes, gbps_per_lane)| FixedRateLink { lanes, gbps_per_lane });
+    hdmi.max_frl = frl.map(|&(lanes, gbps_per_lane)| FixedRateLink {
+        lanes,
+        gbps_per_lane,
+    });
     hdmi.deep_color_420 = chosen(&[color], &DEEP_COLOR_BITS);
     hdmi.allm = bit(game, 1);
     hdmi.vrr_min_hz = stated(u16::from(vrr_low & 0x3f));

@@ -22,10 +22,14 @@ impl Mask {
         let mut masked = edid.to_vec();
         for (index, block) in masked.chunks_mut(BLOCK).enumerate() {
             let (before, is_display_id) = (sum(block), index > 0 && block[0] == DISPLAY_ID);
-            fields(block, index == 0).into_iter().for_each(|field| self.replace(block, field));
+            fields(block, index == 0)
+                .into_iter()
+                .for_each(|field| self.replace(block, field));
             // A DisplayID section has a checksum of its own, and mending that mends the block's too.
-            let checksum =
-                block.get(2).filter(|_| is_display_id).map_or(BLOCK - 1, |length| 5 + usize::from(*length));
+            let checksum = block
+                .get(2)
+                .filter(|_| is_display_id)
+                .map_or(BLOCK - 1, |length| 5 + usize::from(*length));
             let change = sum(block).wrapping_sub(before);
             if let Some(byte) = block.get_mut(checksum.min(BLOCK - 1)) {
                 *byte = byte.wrapping_sub(change);
@@ -37,13 +41,20 @@ impl Mask {
     fn replace(&mut self, block: &mut [u8], field: Field) {
         let (Field::Number(range) | Field::Text(range)) = &field;
         let end = range.end.min(block.len());
-        let Some(bytes) = block.get_mut(range.start..end) else { return };
+        let Some(bytes) = block.get_mut(range.start..end) else {
+            return;
+        };
         // These stand for no serial number at all.
         if bytes.iter().all(|byte| matches!(byte, 0 | b' ' | b'\n')) || bytes == [1; 4] {
             return;
         }
-        let place = self.0.iter().position(|seen| seen == bytes).unwrap_or(self.0.len());
-        self.0.extend((place == self.0.len()).then(|| bytes.to_vec()));
+        let place = self
+            .0
+            .iter()
+            .position(|seen| seen == bytes)
+            .unwrap_or(self.0.len());
+        self.0
+            .extend((place == self.0.len()).then(|| bytes.to_vec()));
         let (new, padding) = match field {
             Field::Number(_) => ((place + 1).to_le_bytes().to_vec(), 0),
             Field::Text(_) => (format!("{}\n", place + 1).into_bytes(), b' '),
@@ -77,7 +88,8 @@ fn fields(block: &[u8], is_base: bool) -> Vec<Field> {
         found = descriptors(byte(2));
         let mut at = 4;
         while at < byte(2) {
-            let is_container = byte(at) == 0x60 | 21 && block.get(at + 1..at + 4) == Some(&MICROSOFT);
+            let is_container =
+                byte(at) == 0x60 | 21 && block.get(at + 1..at + 4) == Some(&MICROSOFT);
             found.extend(is_container.then_some(Field::Number(at + 6..at + 22)));
             at += 1 + (byte(at) & 0x1f);
         }

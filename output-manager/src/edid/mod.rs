@@ -106,18 +106,31 @@ impl Edid {
 
     /// The first detailed timing, or else the one that DisplayID prefers.
     pub fn preferred_mode(&self) -> Option<Mode> {
-        let display_id = || self.display_id.as_ref()?.timings.iter().min_by_key(|timing| !timing.preferred);
-        self.detailed_timings.first().or_else(display_id).map(|timing| timing.mode)
+        let display_id = || {
+            self.display_id
+                .as_ref()?
+                .timings
+                .iter()
+                .min_by_key(|timing| !timing.preferred)
+        };
+        self.detailed_timings
+            .first()
+            .or_else(display_id)
+            .map(|timing| timing.mode)
     }
 
     /// Whether the monitor takes `mode` only in YCbCr 4:2:0.
     pub fn is_420_only(&self, mode: &Mode) -> bool {
-        self.ycbcr420_only_vics.iter().any(|&code| vic::matches(code, mode))
+        self.ycbcr420_only_vics
+            .iter()
+            .any(|&code| vic::matches(code, mode))
     }
 
     /// Whether the monitor takes BT.2020 colours, in RGB or in YCbCr.
     pub fn supports_bt2020(&self) -> bool {
-        self.colorimetry.iter().any(|name| name.starts_with("BT2020"))
+        self.colorimetry
+            .iter()
+            .any(|name| name.starts_with("BT2020"))
     }
 
     fn warn(&mut self, warning: impl Into<String>) {

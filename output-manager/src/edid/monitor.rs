@@ -7,7 +7,16 @@ pub(super) const SERIAL_TAG: u8 = 0xff;
 
 /// A monitor's identity. All its text is printable ASCII or a vendor's registered name.
 #[derive(
-    Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+    Clone,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    serde::Serialize,
+    serde::Deserialize,
 )]
 #[non_exhaustive]
 pub struct Monitor {
@@ -22,13 +31,27 @@ pub struct Monitor {
 impl Monitor {
     /// Reads as much as it can: an absent, cut or damaged EDID leaves fields empty.
     pub fn from_edid(edid: &[u8]) -> Monitor {
-        if edid.starts_with(&HEADER) { Monitor::past_header(edid) } else { Monitor::default() }
+        if edid.starts_with(&HEADER) {
+            Monitor::past_header(edid)
+        } else {
+            Monitor::default()
+        }
     }
 
     /// Reads the identity whatever state the header is in.
     pub(super) fn past_header(edid: &[u8]) -> Monitor {
-        let Some(&[vendor_high, vendor_low, product_low, product_high, s0, s1, s2, s3]) =
-            edid.get(HEADER.len()..).and_then(<[u8]>::first_chunk)
+        let Some(
+            &[
+                vendor_high,
+                vendor_low,
+                product_low,
+                product_high,
+                s0,
+                s1,
+                s2,
+                s3,
+            ],
+        ) = edid.get(HEADER.len()..).and_then(<[u8]>::first_chunk)
         else {
             return Monitor::default();
         };
@@ -40,7 +63,8 @@ impl Monitor {
         Monitor {
             make: vendor(u16::from_be_bytes([vendor_high, vendor_low])),
             model: text(edid, NAME_TAG).or_else(|| Some(format!("0x{product:04X}"))),
-            serial: text(edid, SERIAL_TAG).or_else(|| number.map(|number| format!("0x{number:08X}"))),
+            serial: text(edid, SERIAL_TAG)
+                .or_else(|| number.map(|number| format!("0x{number:08X}"))),
         }
     }
 }
@@ -53,12 +77,15 @@ fn packed_size(edid: &[u8]) -> Option<u32> {
 
 /// Three letters of five bits each.
 pub(super) fn vendor_code(packed: u16) -> Option<String> {
-    let letters = [10, 5, 0].into_iter().map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8));
+    let letters = [10, 5, 0]
+        .into_iter()
+        .map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8));
     (packed != 0).then(|| letters.collect())
 }
 
 fn vendor(packed: u16) -> Option<String> {
-    vendor_code(packed).map(|code| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
+    vendor_code(packed)
+        .map(|code| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
 }
 
 fn text(edid: &[u8], tag: u8) -> Option<String> {
@@ -94,7 +121,10 @@ mod tests {
         let model = |edid: &[u8]| Monitor::from_edid(edid).model;
         assert_eq!(model(&edid(b"A\x1b\xffB\0C")).as_deref(), Some("A??B"));
         assert_eq!(model(&edid(b"P2415Q")[..60]).as_deref(), Some("0x1234"));
-        assert_eq!(Monitor::from_edid(b"not an EDID at all"), Monitor::default());
+        assert_eq!(
+            Monitor::from_edid(b"not an EDID at all"),
+            Monitor::default()
+        );
     }
 
     proptest! {

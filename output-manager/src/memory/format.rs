@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, sync::Arc};
 
 const VERSION: i64 = 1;
-const HEADING: &str =
-    "# Headway's remembered layouts. It rewrites this file; settings belong in the configuration.\n";
+const HEADING: &str = "# Headway's remembered layouts. It rewrites this file; settings belong in the configuration.\n";
 const MAX_MONITORS: usize = 256;
 
 /// The largest file of layouts. Beyond it, the oldest are left out.
@@ -66,21 +65,42 @@ impl Memory {
             return Err(damaged("it is larger than 4 MiB"));
         }
         let text = decode_text(bytes).ok_or_else(|| damaged("it is not text"))?;
-        match toml::from_str::<Header>(&text).map_err(|error| damaged(error.message()))?.version {
+        match toml::from_str::<Header>(&text)
+            .map_err(|error| damaged(error.message()))?
+            .version
+        {
             VERSION => {}
             version if version > VERSION => return Err(UnreadableMemory::Newer(version)),
             _ => return Err(damaged("its version is below 1")),
         }
         let file: File = toml::from_str(&text).map_err(|error| damaged(error.message()))?;
-        if file.layout.len() > MAX_LAYOUTS || file.layout.iter().any(|set| set.output.len() > MAX_MONITORS) {
+        if file.layout.len() > MAX_LAYOUTS
+            || file
+                .layout
+                .iter()
+                .any(|set| set.output.len() > MAX_MONITORS)
+        {
             return Err(damaged("it has too many layouts or monitors"));
         }
         let layout = |stored: StoredLayout| {
-            let entries = stored.output.into_iter().map(read_entry).collect::<Result<_, _>>()?;
-            Ok(Arc::new(Layout { entries, is_borrowed: false }))
+            let entries = stored
+                .output
+                .into_iter()
+                .map(read_entry)
+                .collect::<Result<_, _>>()?;
+            Ok(Arc::new(Layout {
+                entries,
+                is_borrowed: false,
+            }))
         };
-        let layouts = file.layout.into_iter().map(layout).collect::<Result<_, crate::BadSetting>>();
-        Ok(Memory { oldest_first: layouts.map_err(|error| damaged(&error.to_string()))? })
+        let layouts = file
+            .layout
+            .into_iter()
+            .map(layout)
+            .collect::<Result<_, crate::BadSetting>>();
+        Ok(Memory {
+            oldest_first: layouts.map_err(|error| damaged(&error.to_string()))?,
+        })
     }
 
     /// The contents of the file.
@@ -90,7 +110,10 @@ impl Memory {
             let stored = |layout: &Arc<Layout>| StoredLayout {
                 output: layout.entries.iter().map(write_entry).collect(),
             };
-            let file = File { version: VERSION, layout: layouts.iter().map(stored).collect() };
+            let file = File {
+                version: VERSION,
+                layout: layouts.iter().map(stored).collect(),
+            };
             let text = HEADING.to_owned() + &toml::to_string(&file).unwrap_or_default();
             if text.len() <= MAX_MEMORY_BYTES {
                 return text;
@@ -101,15 +124,55 @@ impl Memory {
 }
 
 fn read_entry(stored: StoredOutput) -> Result<Entry, crate::BadSetting> {
-    let StoredOutput { make, model, serial, port, name, settings: texts } = stored;
+    let StoredOutput {
+        make,
+        model,
+        serial,
+        port,
+        name,
+        settings: texts,
+    } = stored;
     let mut settings = Settings::default();
-    texts.iter().try_for_each(|(key, value)| settings.set(key.parse()?, value))?;
+    texts
+        .iter()
+        .try_for_each(|(key, value)| settings.set(key.parse()?, value))?;
     settings.reset.clear();
-    Ok(Entry { settings, ..Entry::new(Identity { monitor: Monitor { make, model, serial }, port }, name) })
+    Ok(Entry {
+        settings,
+        ..Entry::new(
+            Identity {
+                monitor: Monitor {
+                    make,
+                    model,
+                    serial,
+                },
+                port,
+            },
+            name,
+        )
+    })
 }
 
 fn write_entry(entry: &Entry) -> StoredOutput {
-    let Identity { monitor: Monitor { make, model, serial }, port } = entry.identity.clone();
-    let settings = entry.settings.entries().map(|(key, value)| (key.to_string(), value)).collect();
-    StoredOutput { make, model, serial, port, name: entry.name.clone(), settings }
+    let Identity {
+        monitor: Monitor {
+            make,
+            model,
+            serial,
+        },
+        port,
+    } = entry.identity.clone();
+    let settings = entry
+        .settings
+        .entries()
+        .map(|(key, value)| (key.to_string(), value))
+        .collect();
+    StoredOutput {
+        make,
+        model,
+        serial,
+        port,
+        name: entry.name.clone(),
+        settings,
+    }
 }

@@ -30,7 +30,12 @@ pub(crate) struct Entry {
 
 impl Entry {
     pub fn new(identity: Identity, name: String) -> Entry {
-        Entry { identity, name, settings: Settings::default(), requested: BTreeSet::new() }
+        Entry {
+            identity,
+            name,
+            settings: Settings::default(),
+            requested: BTreeSet::new(),
+        }
     }
 }
 
@@ -69,7 +74,10 @@ impl Memory {
 
     /// Adds the layouts of `newer`, each in place of the one for the same set.
     pub fn absorb(&mut self, newer: &Memory) {
-        newer.oldest_first.iter().for_each(|layout| self.store(layout));
+        newer
+            .oldest_first
+            .iter()
+            .for_each(|layout| self.store(layout));
     }
 
     /// Pairs `set` with each layout. A monitor is known by its EDID on any port, unless it has none
@@ -77,12 +85,16 @@ impl Memory {
     fn pairings(&self, set: &[Entry]) -> Vec<Pairing> {
         let ports_of_twins = |identity: &Identity| -> BTreeSet<&str> {
             let seen = self.oldest_first.iter().map(|layout| &layout.entries);
-            let beside =
-                seen.filter(|entries| entries.iter().any(|entry| entry.identity == *identity)).flatten();
+            let beside = seen
+                .filter(|entries| entries.iter().any(|entry| entry.identity == *identity))
+                .flatten();
             let twins = beside.filter(|entry| entry.identity.monitor == identity.monitor);
             twins.map(|entry| entry.identity.port.as_str()).collect()
         };
-        let twins: Vec<BTreeSet<&str>> = set.iter().map(|entry| ports_of_twins(&entry.identity)).collect();
+        let twins: Vec<BTreeSet<&str>> = set
+            .iter()
+            .map(|entry| ports_of_twins(&entry.identity))
+            .collect();
         let mut by_port: Vec<usize> = (0..set.len()).collect();
         by_port.sort_by_key(|&index| &set[index].identity.port);
 
@@ -121,8 +133,12 @@ impl Memory {
             }
             true
         });
-        self.oldest_first.push(Arc::new(Layout { is_borrowed: false, ..layout.clone() }));
-        self.oldest_first.drain(..self.oldest_first.len().saturating_sub(MAX_LAYOUTS));
+        self.oldest_first.push(Arc::new(Layout {
+            is_borrowed: false,
+            ..layout.clone()
+        }));
+        self.oldest_first
+            .drain(..self.oldest_first.len().saturating_sub(MAX_LAYOUTS));
     }
 
     /// The layout of a set, which comes as empty entries. A set that was never arranged borrows from
@@ -130,44 +146,74 @@ impl Memory {
     pub(crate) fn recall(&mut self, mut set: Vec<Entry>) -> Layout {
         let pairings = self.pairings(&set);
         let known = || self.oldest_first.iter().zip(&pairings).enumerate();
-        let closest =
-            known().max_by_key(|(_, (layout, pairing))| (pairing.is_whole(layout), pairing.count()));
-        let Some((age, (closest, pairing))) = closest.filter(|(_, (_, pairing))| pairing.count() > 0) else {
-            return Layout { entries: set, is_borrowed: false };
+        let closest = known()
+            .max_by_key(|(_, (layout, pairing))| (pairing.is_whole(layout), pairing.count()));
+        let Some((age, (closest, pairing))) =
+            closest.filter(|(_, (_, pairing))| pairing.count() > 0)
+        else {
+            return Layout {
+                entries: set,
+                is_borrowed: false,
+            };
         };
         let is_borrowed = !pairing.is_whole(closest);
         // What was off or a mirror stays so while monitors only come, or only go.
         let is_related = pairing.count() == closest.entries.len().min(set.len());
         let names: Vec<String> = set.iter().map(|entry| entry.name.clone()).collect();
         let renamed = |name: String| {
-            let place = closest.entries.iter().position(|entry| entry.name.eq_ignore_ascii_case(&name))?;
+            let place = closest
+                .entries
+                .iter()
+                .position(|entry| entry.name.eq_ignore_ascii_case(&name))?;
             Some(names[pairing.0.iter().position(|other| *other == Some(place))?].clone())
         };
 
         for (index, entry) in set.iter_mut().enumerate() {
-            let latest =
-                || known().rev().find_map(|(_, (old, pairing))| Some(&old.entries[pairing.0[index]?]));
+            let latest = || {
+                known()
+                    .rev()
+                    .find_map(|(_, (old, pairing))| Some(&old.entries[pairing.0[index]?]))
+            };
             let place = pairing.0[index];
-            let Some(old) = place.map(|place| &closest.entries[place]).or_else(latest) else { continue };
+            let Some(old) = place.map(|place| &closest.entries[place]).or_else(latest) else {
+                continue;
+            };
             (entry.settings, entry.requested) = (old.settings.clone(), old.requested.clone());
-            entry.requested.retain(|key| !is_borrowed || key.belongs_to_the_monitor());
-            let Settings { enabled, mirror, position, .. } = &mut entry.settings;
+            entry
+                .requested
+                .retain(|key| !is_borrowed || key.belongs_to_the_monitor());
+            let Settings {
+                enabled,
+                mirror,
+                position,
+                ..
+            } = &mut entry.settings;
             let keeps_its_role = place.is_some() && is_related;
             *enabled = enabled.filter(|_| keeps_its_role);
             *mirror = mirror.take().filter(|_| keeps_its_role).and_then(renamed);
             *position = position.filter(|_| place.is_some());
         }
-        let mut ordered: Vec<_> =
-            pairing.0.iter().map(|place| place.unwrap_or(usize::MAX)).zip(set).collect();
+        let mut ordered: Vec<_> = pairing
+            .0
+            .iter()
+            .map(|place| place.unwrap_or(usize::MAX))
+            .zip(set)
+            .collect();
         ordered.sort_by_key(|(place, _)| *place);
 
         self.oldest_first[age..].rotate_left(1);
-        Layout { entries: ordered.into_iter().map(|(_, entry)| entry).collect(), is_borrowed }
+        Layout {
+            entries: ordered.into_iter().map(|(_, entry)| entry).collect(),
+            is_borrowed,
+        }
     }
 
     /// Lets the configuration file win over all that was requested so far.
     pub(crate) fn age(&mut self) {
-        let entries = self.oldest_first.iter_mut().flat_map(|layout| &mut Arc::make_mut(layout).entries);
+        let entries = self
+            .oldest_first
+            .iter_mut()
+            .flat_map(|layout| &mut Arc::make_mut(layout).entries);
         entries.for_each(|entry| entry.requested.clear());
     }
 }

@@ -14,7 +14,10 @@ pub struct ModeError {
 
 impl ModeError {
     pub(super) fn new(cause: impl Into<String>, example: &'static str) -> ModeError {
-        ModeError { cause: cause.into(), example }
+        ModeError {
+            cause: cause.into(),
+            example,
+        }
     }
 
     pub(super) fn plain(cause: impl Into<String>) -> ModeError {
@@ -32,5 +35,9 @@ pub(super) fn size_limit() -> String {
 
 pub(super) fn rate_limit() -> String {
     let (least, most) = Mode::RATES_MHZ.into_inner();
-    format!("the refresh rate must be from {} to {} Hz", least / 1000, most / 1000)
+    format!(
+        "the refresh rate must be from {} to {} Hz",
+        least / 1000,
+        most / 1000
+    )
 }

@@ -90,7 +90,14 @@ impl ModeRequest {
     }
 
     pub(crate) fn leaves_the_rate_open(self) -> bool {
-        matches!(self, Self::Preferred | Self::Described(ModeSpec { refresh_mhz: None, .. }))
+        matches!(
+            self,
+            Self::Preferred
+                | Self::Described(ModeSpec {
+                    refresh_mhz: None,
+                    ..
+                })
+        )
     }
 
     /// The mode that is meant among these modes. `None` if there is none. For a monitor, use
@@ -107,18 +114,36 @@ impl ModeRequest {
 }
 
 fn nearest_alike(wanted: Mode, listed: &[Mode]) -> Option<Mode> {
-    let kind = |mode: &Mode| (mode.size(), mode.is_interlaced(), mode.is_double_scan(), mode.stereo_bits());
+    let kind = |mode: &Mode| {
+        (
+            mode.size(),
+            mode.is_interlaced(),
+            mode.is_double_scan(),
+            mode.stereo_bits(),
+        )
+    };
     let distance = |mode: &Mode| wanted.refresh_mhz().abs_diff(mode.refresh_mhz());
     listed
         .iter()
         .copied()
         .filter(|mode| kind(mode) == kind(&wanted) && distance(mode) <= RATE_TOLERANCE_MHZ)
-        .min_by_key(|mode| (*mode != wanted, distance(mode), mode.aspect_ratio() != wanted.aspect_ratio()))
+        .min_by_key(|mode| {
+            (
+                *mode != wanted,
+                distance(mode),
+                mode.aspect_ratio() != wanted.aspect_ratio(),
+            )
+        })
 }
 
 impl ModeSpec {
     fn sized(width: u32, height: u32, refresh_mhz: Option<u32>) -> ModeSpec {
-        ModeSpec { width, height, refresh_mhz, ..ModeSpec::default() }
+        ModeSpec {
+            width,
+            height,
+            refresh_mhz,
+            ..ModeSpec::default()
+        }
     }
 
     fn needs_listed(self) -> bool {
@@ -126,7 +151,11 @@ impl ModeSpec {
     }
 
     fn resolve(self, listed: &[Mode], preferred: Option<Mode>) -> Option<Mode> {
-        let found = if self.formula.is_none() { self.pick(listed, preferred) } else { None };
+        let found = if self.formula.is_none() {
+            self.pick(listed, preferred)
+        } else {
+            None
+        };
         if found.is_some() || self.needs_listed() {
             return found;
         }
@@ -135,29 +164,54 @@ impl ModeSpec {
             interlaced: self.interlaced == Some(true),
             margins: self.margins,
         };
-        Mode::generate(self.width, self.height, self.refresh_mhz.unwrap_or(DEFAULT_RATE_MHZ), recipe)
+        Mode::generate(
+            self.width,
+            self.height,
+            self.refresh_mhz.unwrap_or(DEFAULT_RATE_MHZ),
+            recipe,
+        )
     }
 
     fn admits(self, mode: &Mode) -> bool {
         (mode.size().0.into(), mode.size().1.into()) == (self.width, self.height)
-            && self.refresh_mhz.is_none_or(|rate| rate.abs_diff(mode.refresh_mhz()) <= RATE_TOLERANCE_MHZ)
-            && self.interlaced.is_none_or(|interlaced| interlaced == mode.is_interlaced())
+            && self
+                .refresh_mhz
+                .is_none_or(|rate| rate.abs_diff(mode.refresh_mhz()) <= RATE_TOLERANCE_MHZ)
+            && self
+                .interlaced
+                .is_none_or(|interlaced| interlaced == mode.is_interlaced())
             && (!self.double_scan || mode.is_double_scan())
             && self.stereo.map_or(0, Stereo::flags) == mode.stereo_bits()
-            && self.aspect_ratio.is_none_or(|ratio| mode.aspect_ratio() == Some(ratio))
+            && self
+                .aspect_ratio
+                .is_none_or(|ratio| mode.aspect_ratio() == Some(ratio))
     }
 
     fn pick(self, listed: &[Mode], preferred: Option<Mode>) -> Option<Mode> {
-        listed.iter().copied().filter(|mode| self.admits(mode)).min_by_key(|mode| {
-            let rate = mode.refresh_mhz();
-            let extras = (!mode.is_progressive(), mode.aspect_ratio().is_some());
-            // Rates are first compared as they are shown, so that a mode's own text picks it.
-            let nearness = self
-                .refresh_mhz
-                .map(|asked| (centihertz(asked).abs_diff(centihertz(rate)), extras, asked.abs_diff(rate)));
-            let scan = (mode.is_interlaced(), mode.is_double_scan());
-            (scan, nearness, preferred != Some(*mode), Reverse(centihertz(rate)), extras)
-        })
+        listed
+            .iter()
+            .copied()
+            .filter(|mode| self.admits(mode))
+            .min_by_key(|mode| {
+                let rate = mode.refresh_mhz();
+                let extras = (!mode.is_progressive(), mode.aspect_ratio().is_some());
+                // Rates are first compared as they are shown, so that a mode's own text picks it.
+                let nearness = self.refresh_mhz.map(|asked| {
+                    (
+                        centihertz(asked).abs_diff(centihertz(rate)),
+                        extras,
+                        asked.abs_diff(rate),
+                    )
+                });
+                let scan = (mode.is_interlaced(), mode.is_double_scan());
+                (
+                    scan,
+                    nearness,
+                    preferred != Some(*mode),
+                    Reverse(centihertz(rate)),
+                    extras,
+                )
+            })
     }
 }
 
@@ -175,7 +229,9 @@ impl fmt::Display for ModeRequest {
 
 impl fmt::Display for ModeSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scan = self.interlaced.map_or("", |interlaced| if interlaced { "i" } else { "p" });
+        let scan = self
+            .interlaced
+            .map_or("", |interlaced| if interlaced { "i" } else { "p" });
         write!(f, "{}x{}{scan}", self.width, self.height)?;
         if let Some(rate) = self.refresh_mhz {
             write!(f, "@{}", f64::from(rate) / 1000.0)?;
@@ -187,6 +243,9 @@ impl fmt::Display for ModeSpec {
             self.formula.map(|formula| formula.to_string()),
             self.margins.then(|| "margins".to_owned()),
         ];
-        words.iter().flatten().try_for_each(|word| write!(f, " {word}"))
+        words
+            .iter()
+            .flatten()
+            .try_for_each(|word| write!(f, " {word}"))
     }
 }

@@ -31,14 +31,28 @@ impl Mode {
     /// Nothing is lost: `skew` is an `hskew` without its flag, and `flags` has the unnamed bits.
     pub fn modeline(&self) -> String {
         let megahertz = f64::from(self.clock_khz) / 1000.0;
-        let decimals = if self.clock_khz.is_multiple_of(10) { 2 } else { 3 };
+        let decimals = if self.clock_khz.is_multiple_of(10) {
+            2
+        } else {
+            3
+        };
         let mut words = vec![format!("{megahertz:.decimals$}")];
-        for Timing { active, sync_start, sync_end, total } in [self.horizontal, self.vertical] {
+        for Timing {
+            active,
+            sync_start,
+            sync_end,
+            total,
+        } in [self.horizontal, self.vertical]
+        {
             words.push(format!("{active} {sync_start} {sync_end} {total}"));
         }
         let flags = FLAGS.iter().map(|&(word, bit)| (word.to_owned(), bit));
-        let stereo = self.stereo().map(|stereo| (stereo.to_string(), stereo.flags()));
-        let ratio = self.aspect_ratio().map(|ratio| (ratio.to_string(), ratio.flags()));
+        let stereo = self
+            .stereo()
+            .map(|stereo| (stereo.to_string(), stereo.flags()));
+        let ratio = self
+            .aspect_ratio()
+            .map(|ratio| (ratio.to_string(), ratio.flags()));
         let skew = (format!("hskew {}", self.hskew), HAS_SKEW);
         let mut unnamed = self.flags;
         for (word, bits) in flags.chain(stereo).chain(ratio).chain([skew]) {
@@ -47,7 +61,9 @@ impl Mode {
                 unnamed &= !bits;
             }
         }
-        words.extend((self.hskew != 0 && self.flags & HAS_SKEW == 0).then(|| format!("skew {}", self.hskew)));
+        words.extend(
+            (self.hskew != 0 && self.flags & HAS_SKEW == 0).then(|| format!("skew {}", self.hskew)),
+        );
         words.extend((self.vscan != 0).then(|| format!("vscan {}", self.vscan)));
         words.extend((unnamed != 0).then(|| format!("flags {unnamed:#x}")));
         words.join(" ")
@@ -56,7 +72,12 @@ impl Mode {
 
 /// Whether `text` is meant as a modeline, be it a valid one or not.
 pub(super) fn is_meant(text: &str) -> bool {
-    let numbers = || text.split_whitespace().take(5).filter_map(thousandths).count();
+    let numbers = || {
+        text.split_whitespace()
+            .take(5)
+            .filter_map(thousandths)
+            .count()
+    };
     after(text, "modeline").is_some() || text.starts_with(['"', '\'', '“']) || numbers() >= 4
 }
 
@@ -66,7 +87,9 @@ pub(super) fn parse(text: &str) -> Result<Mode, ModeError> {
     let mut words = span(text, |c| c != '(' && c != '#').0.split_whitespace();
     let missing = |word: Option<&str>| {
         let found = word.map_or("too few".to_owned(), quote);
-        ModeError::modeline(format!("a modeline needs a clock in MHz and 8 whole numbers, but has {found}"))
+        ModeError::modeline(format!(
+            "a modeline needs a clock in MHz and 8 whole numbers, but has {found}"
+        ))
     };
     let word = words.next();
     let clock = word.and_then(thousandths).ok_or_else(|| missing(word))?;
@@ -75,14 +98,20 @@ pub(super) fn parse(text: &str) -> Result<Mode, ModeError> {
         let word = words.next();
         *number = word.and_then(whole).ok_or_else(|| missing(word))?;
     }
-    if axes.iter().any(|axis| !(1..=Mode::MAX_SIZE.into()).contains(&axis[0])) {
+    if axes
+        .iter()
+        .any(|axis| !(1..=Mode::MAX_SIZE.into()).contains(&axis[0]))
+    {
         return Err(ModeError::modeline(size_limit()));
     }
     if !axes.iter().all(|axis| axis.is_sorted()) {
-        return Err(ModeError::modeline("size, sync start, sync end and total must not decrease"));
+        return Err(ModeError::modeline(
+            "size, sync start, sync end and total must not decrease",
+        ));
     }
-    let clock =
-        clock.try_into().map_err(|_| ModeError::modeline("the clock is too high; its unit is MHz"))?;
+    let clock = clock
+        .try_into()
+        .map_err(|_| ModeError::modeline("the clock is too high; its unit is MHz"))?;
     let mut mode = Mode::new(clock, axes[0], axes[1], 0)
         .ok_or_else(|| ModeError::modeline(format!("a timing must be at most {}", u16::MAX)))?;
     read_flags(&mut mode, words)?;
@@ -95,20 +124,42 @@ fn without_name(text: &str) -> Result<&str, ModeError> {
     let Some(name) = text.strip_prefix(['"', '\'', '“']) else {
         // A shell takes the quotes off.
         let (first, rest) = span(text, |c| !c.is_whitespace());
-        return Ok(if thousandths(first).is_some() { text } else { rest });
+        return Ok(if thousandths(first).is_some() {
+            text
+        } else {
+            rest
+        });
     };
-    let closing: &[char] = if text.starts_with('\'') { &['\''] } else { &['"', '”'] };
-    let (_, rest) =
-        name.split_once(closing).ok_or_else(|| ModeError::modeline("the name has no closing quote"))?;
+    let closing: &[char] = if text.starts_with('\'') {
+        &['\'']
+    } else {
+        &['"', '”']
+    };
+    let (_, rest) = name
+        .split_once(closing)
+        .ok_or_else(|| ModeError::modeline("the name has no closing quote"))?;
     // Xorg's log has the rate there, as in "1920x1080"x60.0.
-    Ok(if rest.starts_with('x') { span(rest, |c| !c.is_whitespace()).1 } else { rest })
+    Ok(if rest.starts_with('x') {
+        span(rest, |c| !c.is_whitespace()).1
+    } else {
+        rest
+    })
 }
 
-fn read_flags<'a>(mode: &mut Mode, mut words: impl Iterator<Item = &'a str>) -> Result<(), ModeError> {
+fn read_flags<'a>(
+    mode: &mut Mode,
+    mut words: impl Iterator<Item = &'a str>,
+) -> Result<(), ModeError> {
     let (mut stereo, mut ratio) = (None, None);
     while let Some(word) = words.next() {
-        let bad_value = || ModeError::modeline(format!("{} needs a valid number after it", quote(word)));
-        let mut number = || words.next().and_then(|number| number.parse().ok()).ok_or_else(bad_value);
+        let bad_value =
+            || ModeError::modeline(format!("{} needs a valid number after it", quote(word)));
+        let mut number = || {
+            words
+                .next()
+                .and_then(|number| number.parse().ok())
+                .ok_or_else(bad_value)
+        };
         match word.to_ascii_lowercase().as_str() {
             "hskew" => (mode.hskew, mode.flags) = (number()?, mode.flags | HAS_SKEW),
             "skew" => mode.hskew = number()?,
@@ -128,10 +179,16 @@ fn read_flags<'a>(mode: &mut Mode, mut words: impl Iterator<Item = &'a str>) -> 
                 } else if let Some(shape) = named(AspectRatio::ALL, word) {
                     agree(&mut ratio, shape.flags())
                 } else {
-                    return Err(ModeError::modeline(format!("{} is no modeline flag", quote(word))));
+                    return Err(ModeError::modeline(format!(
+                        "{} is no modeline flag",
+                        quote(word)
+                    )));
                 };
                 if !agrees {
-                    return Err(ModeError::modeline(format!("{} contradicts an earlier flag", quote(word))));
+                    return Err(ModeError::modeline(format!(
+                        "{} contradicts an earlier flag",
+                        quote(word)
+                    )));
                 }
             }
         }

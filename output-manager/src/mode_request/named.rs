@@ -31,7 +31,12 @@ impl NamedMode {
         let flags = Mode::NEGATIVE_HSYNC | Mode::NEGATIVE_VSYNC | Mode::INTERLACE;
         let standard = Mode::new(13_500, horizontal, vertical, flags)?;
         let size = ModeSpec::sized(horizontal[0], vertical[0], Some(standard.refresh_mhz()));
-        ModeSpec { interlaced: Some(true), ..size }.pick(listed, preferred).or(Some(standard))
+        ModeSpec {
+            interlaced: Some(true),
+            ..size
+        }
+        .pick(listed, preferred)
+        .or(Some(standard))
     }
 }
 

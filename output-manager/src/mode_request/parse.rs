@@ -23,7 +23,11 @@ use std::str::FromStr;
 /// name and the bits per pixel are skipped.
 pub fn parse_video_options(text: &str) -> Result<(ModeRequest, Vec<Setting>), ModeError> {
     let (request, options) = parse(text)?;
-    let norm = if let ModeRequest::Named(name) = request { Some(name.to_string()) } else { None };
+    let norm = if let ModeRequest::Named(name) = request {
+        Some(name.to_string())
+    } else {
+        None
+    };
     Ok((request, options.settings(norm)))
 }
 
@@ -34,9 +38,9 @@ impl FromStr for ModeRequest {
         let (request, options) = parse(text)?;
         match options.settings(None).first() {
             None => Ok(request),
-            Some((key, _)) => {
-                Err(ModeError::plain(format!("only a mode can stand here; set `{key}` by itself")))
-            }
+            Some((key, _)) => Err(ModeError::plain(format!(
+                "only a mode can stand here; set `{key}` by itself"
+            ))),
         }
     }
 }
@@ -57,28 +61,46 @@ fn parse(text: &str) -> Result<(ModeRequest, Options), ModeError> {
 }
 
 fn without_comments(text: &str) -> String {
-    let lines: Vec<&str> =
-        text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#')).collect();
+    let lines: Vec<&str> = text
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty() && !line.starts_with('#'))
+        .collect();
     // A shell joins the two lines of `$(cvt 1920 1080)`.
     let joined = || text.get(text.to_ascii_lowercase().find("modeline")?..);
-    if lines.is_empty() { joined().unwrap_or("").trim().to_owned() } else { lines.join(" ") }
+    if lines.is_empty() {
+        joined().unwrap_or("").trim().to_owned()
+    } else {
+        lines.join(" ")
+    }
 }
 
 fn without_connector(text: &str) -> &str {
-    let text = after(text, "video").and_then(|rest| after(rest, "=")).unwrap_or(text);
+    let text = after(text, "video")
+        .and_then(|rest| after(rest, "="))
+        .unwrap_or(text);
     let (name, rest) = span(text, |c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
-    after(rest, ":").filter(|_| name.starts_with(|c: char| c.is_ascii_alphabetic())).unwrap_or(text)
+    after(rest, ":")
+        .filter(|_| name.starts_with(|c: char| c.is_ascii_alphabetic()))
+        .unwrap_or(text)
 }
 
 fn video(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
     // A comma before a digit is a decimal comma.
     let starts_options = |rest: &str| !rest.starts_with(|c: char| c.is_ascii_digit());
-    let comma = text.match_indices(',').map(|(at, _)| at).find(|at| starts_options(&text[at + 1..]));
+    let comma = text
+        .match_indices(',')
+        .map(|(at, _)| at)
+        .find(|at| starts_options(&text[at + 1..]));
     let (mut mode, mut list) = text.split_at(comma.unwrap_or(text.len()));
     if starts_options(mode) && (mode.contains('=') || after(mode, "reflect").is_some()) {
         (mode, list) = ("", text);
     }
-    for option in list.split(',').map(str::trim).filter(|option| !option.is_empty()) {
+    for option in list
+        .split(',')
+        .map(str::trim)
+        .filter(|option| !option.is_empty())
+    {
         options.read(option)?;
     }
 
@@ -86,10 +108,18 @@ fn video(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
     if mode.eq_ignore_ascii_case("preferred") || mode.is_empty() && *options != Options::default() {
         return Ok(ModeRequest::Preferred);
     }
-    let named = NamedMode::ALL.into_iter().find_map(|name| Some((name, after(mode, &name.to_string())?)));
+    let named = NamedMode::ALL
+        .into_iter()
+        .find_map(|name| Some((name, after(mode, &name.to_string())?)));
     if let Some((name, rest)) = named {
-        if !size::without_depth(rest).chars().all(|letter| options.force(letter)) {
-            let cause = format!("{} is not NTSC, NTSC-J, PAL or PAL-M, which take no rate", quote(mode));
+        if !size::without_depth(rest)
+            .chars()
+            .all(|letter| options.force(letter))
+        {
+            let cause = format!(
+                "{} is not NTSC, NTSC-J, PAL or PAL-M, which take no rate",
+                quote(mode)
+            );
             return Err(ModeError::new(cause, "720x576i@50"));
         }
         return Ok(ModeRequest::Named(name));

@@ -11,16 +11,23 @@ use crate::{AspectRatio, Formula, Mode, Stereo};
 
 pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
     let (width, height, rest) = size(text).ok_or_else(|| {
-        ModeError::plain(format!("{} is not WIDTHxHEIGHT, a modeline or `preferred`", quote(text)))
+        ModeError::plain(format!(
+            "{} is not WIDTHxHEIGHT, a modeline or `preferred`",
+            quote(text)
+        ))
     })?;
-    if ![width, height].iter().all(|side| (1..=Mode::MAX_SIZE.into()).contains(side)) {
+    if ![width, height]
+        .iter()
+        .all(|side| (1..=Mode::MAX_SIZE.into()).contains(side))
+    {
         return Err(ModeError::plain(size_limit()));
     }
     let mut spec = ModeSpec::sized(width, height, None);
     let rest = letters(rest, true, &mut spec, options)?;
     let rest = rate(without_depth(rest), &mut spec)?;
     let rest = letters(rest, false, &mut spec, options)?;
-    rest.split_whitespace().try_for_each(|text| word(text, &mut spec))?;
+    rest.split_whitespace()
+        .try_for_each(|text| word(text, &mut spec))?;
 
     if spec.margins {
         spec.formula.get_or_insert_default();
@@ -36,14 +43,21 @@ pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, Mo
 
 fn size(text: &str) -> Option<(u32, u32, &str)> {
     let (width, rest) = span(text, |c| c.is_ascii_digit());
-    let (height, rest) = span(rest.strip_prefix(['x', 'X', '×', '*'])?.trim_start(), |c| c.is_ascii_digit());
+    let (height, rest) = span(
+        rest.strip_prefix(['x', 'X', '×', '*'])?.trim_start(),
+        |c| c.is_ascii_digit(),
+    );
     Some((whole(width)?, whole(height)?, rest))
 }
 
 /// Skips the bits per pixel, which concern only the kernel's console.
 pub(super) fn without_depth(text: &str) -> &str {
-    let depth = text.strip_prefix('-').map(|rest| span(rest.trim_start(), |c| c.is_ascii_digit()));
-    depth.filter(|(digits, _)| !digits.is_empty()).map_or(text, |(_, rest)| rest)
+    let depth = text
+        .strip_prefix('-')
+        .map(|rest| span(rest.trim_start(), |c| c.is_ascii_digit()));
+    depth
+        .filter(|(digits, _)| !digits.is_empty())
+        .map_or(text, |(_, rest)| rest)
 }
 
 /// Reads the letters that follow the size or the rate, unless a word stands there.
@@ -54,7 +68,10 @@ fn letters<'a>(
     options: &mut Options,
 ) -> Result<&'a str, ModeError> {
     let (letters, rest) = span(text, |c| c.is_ascii_alphabetic());
-    if !letters.chars().all(|letter| "mriped".contains(letter.to_ascii_lowercase())) {
+    if !letters
+        .chars()
+        .all(|letter| "mriped".contains(letter.to_ascii_lowercase()))
+    {
         return Ok(text);
     }
     let precede_rate = rest.starts_with(['@', '-']);
@@ -75,7 +92,11 @@ fn letters<'a>(
         }
     }
     if cvt || reduced {
-        spec.formula = Some(if reduced { Formula::CvtReduced } else { Formula::Cvt });
+        spec.formula = Some(if reduced {
+            Formula::CvtReduced
+        } else {
+            Formula::Cvt
+        });
     }
     Ok(rest)
 }
@@ -83,13 +104,17 @@ fn letters<'a>(
 fn rate<'a>(text: &'a str, spec: &mut ModeSpec) -> Result<&'a str, ModeError> {
     // `cvt` names its modes like 1920x1080_60.00.
     let marked = text.strip_prefix(['@', '_']).map(str::trim_start);
-    let (number, rest) = span(marked.unwrap_or(text), |c| c.is_ascii_digit() || c == '.' || c == ',');
+    let (number, rest) = span(marked.unwrap_or(text), |c| {
+        c.is_ascii_digit() || c == '.' || c == ','
+    });
     if marked.is_none() && (number.is_empty() || rest.starts_with(':')) {
         return Ok(text);
     }
-    let rate =
-        thousandths(number).ok_or_else(|| ModeError::plain(format!("{} is no refresh rate", quote(text))))?;
-    let rate = u32::try_from(rate).ok().filter(|rate| Mode::RATES_MHZ.contains(rate));
+    let rate = thousandths(number)
+        .ok_or_else(|| ModeError::plain(format!("{} is no refresh rate", quote(text))))?;
+    let rate = u32::try_from(rate)
+        .ok()
+        .filter(|rate| Mode::RATES_MHZ.contains(rate));
     spec.refresh_mhz = Some(rate.ok_or_else(|| ModeError::plain(rate_limit()))?);
     Ok(after(rest, "hz").unwrap_or(rest))
 }
@@ -111,11 +136,18 @@ fn word(text: &str, spec: &mut ModeSpec) -> Result<(), ModeError> {
             "margins" => spec.margins = true,
             _ => {
                 let known = "a rate, cvt, cvt-rb, cvt-rb2, gtf, margins, doublescan, an aspect ratio or a stereo layout";
-                return Err(ModeError::new(format!("{} is not {known}", quote(text)), "1920x1080@60 cvt-rb"));
+                return Err(ModeError::new(
+                    format!("{} is not {known}", quote(text)),
+                    "1920x1080@60 cvt-rb",
+                ));
             }
         }
     }
-    if agrees { Ok(()) } else { Err(contradiction(text)) }
+    if agrees {
+        Ok(())
+    } else {
+        Err(contradiction(text))
+    }
 }
 
 fn contradiction(text: &str) -> ModeError {

@@ -11,12 +11,15 @@ pub(super) fn span(text: &str, wanted: impl Fn(char) -> bool) -> (&str, &str) {
 /// What follows `prefix` in any letter case, without its leading space.
 pub(super) fn after<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
     let (start, rest) = text.split_at_checked(prefix.len())?;
-    start.eq_ignore_ascii_case(prefix).then(|| rest.trim_start())
+    start
+        .eq_ignore_ascii_case(prefix)
+        .then(|| rest.trim_start())
 }
 
 /// The one of `all` that is shown as `word`.
 pub(super) fn named<T: Display>(all: impl IntoIterator<Item = T>, word: &str) -> Option<T> {
-    all.into_iter().find(|value| value.to_string().eq_ignore_ascii_case(word))
+    all.into_iter()
+        .find(|value| value.to_string().eq_ignore_ascii_case(word))
 }
 
 /// A whole number. It saturates, so that a huge one is refused for its size and not its spelling.

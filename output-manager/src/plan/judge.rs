@@ -41,25 +41,61 @@ impl<'a> Judge<'a> {
     }
 
     pub fn best(&self, demand: usize, route: Route) -> Choice {
-        Choice { demand, route, rung: 0, buffers: 0, max_bpc: self.demands[demand].max_bpc }
+        Choice {
+            demand,
+            route,
+            rung: 0,
+            buffers: 0,
+            max_bpc: self.demands[demand].max_bpc,
+        }
     }
 
     /// A mode with the cheapest buffers and the least depth.
     pub fn frugal(&self, demand: usize, route: Route, rung: usize) -> Choice {
         let buffers = self.demands[demand].cheapest_buffers;
-        Choice { demand, route, rung, buffers, max_bpc: self.depths(demand).last() }
+        Choice {
+            demand,
+            route,
+            rung,
+            buffers,
+            max_bpc: self.depths(demand).last(),
+        }
     }
 
     /// The values for `max bpc`, best first.
     pub fn depths(&self, demand: usize) -> impl Iterator<Item = u8> + use<> {
-        let Demand { max_bpc: best, pins_depth, .. } = self.demands[demand];
-        best.into_iter().chain(DEPTHS.into_iter().filter(move |&depth| Some(depth) < best && !pins_depth))
+        let Demand {
+            max_bpc: best,
+            pins_depth,
+            ..
+        } = self.demands[demand];
+        best.into_iter().chain(
+            DEPTHS
+                .into_iter()
+                .filter(move |&depth| Some(depth) < best && !pins_depth),
+        )
     }
 
     pub fn pipelines(&self, choices: &[Choice]) -> Pipelines {
-        let entry = |&Choice { demand, route, rung, buffers, max_bpc }: &Choice| {
-            let Demand { connector, modes, .. } = &self.demands[demand];
-            (*connector, Pipeline { route, mode: modes[rung], buffers, max_bpc })
+        let entry = |&Choice {
+                         demand,
+                         route,
+                         rung,
+                         buffers,
+                         max_bpc,
+                     }: &Choice| {
+            let Demand {
+                connector, modes, ..
+            } = &self.demands[demand];
+            (
+                *connector,
+                Pipeline {
+                    route,
+                    mode: modes[rung],
+                    buffers,
+                    max_bpc,
+                },
+            )
         };
         choices.iter().map(entry).collect()
     }
@@ -105,7 +141,13 @@ impl<'a> Judge<'a> {
         for rung in rungs {
             let frugal = self.frugal(demand, route, rung);
             // Linear buffers cost least, but some planes take them only up to a certain width.
-            for choice in [frugal, Choice { buffers: 0, ..frugal }] {
+            for choice in [
+                frugal,
+                Choice {
+                    buffers: 0,
+                    ..frugal
+                },
+            ] {
                 if self.fits(&[choice])? {
                     return Ok(Some(choice));
                 }

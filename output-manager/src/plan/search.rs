@@ -35,7 +35,11 @@ impl<'a> Search<'a> {
                 (_, true) => Some(Reason::NoRoute),
                 _ => None,
             };
-            Prospect { options, pinned: demand.pinned, rejected }
+            Prospect {
+                options,
+                pinned: demand.pinned,
+                rejected,
+            }
         };
         Search {
             demands,
@@ -46,8 +50,10 @@ impl<'a> Search<'a> {
 
     pub fn run(mut self) -> Result<Plan, Errno> {
         let routed = self.route(&self.by_priority());
-        let ideal: Vec<Choice> =
-            routed.iter().map(|&(demand, route)| self.judge.best(demand, route)).collect();
+        let ideal: Vec<Choice> = routed
+            .iter()
+            .map(|&(demand, route)| self.judge.best(demand, route))
+            .collect();
         if ideal.is_empty() || self.judge.fits(&ideal)? {
             return self.explain(&ideal);
         }
@@ -74,14 +80,24 @@ impl<'a> Search<'a> {
         let choice = |(demand, Demand { working, modes, .. }): (usize, &Demand)| {
             let shown = (*working)?;
             let rung = modes.iter().position(|mode| *mode == shown.mode)?;
-            Some(Choice { demand, route: shown.route, rung, buffers: shown.buffers, max_bpc: shown.max_bpc })
+            Some(Choice {
+                demand,
+                route: shown.route,
+                rung,
+                buffers: shown.buffers,
+                max_bpc: shown.max_bpc,
+            })
         };
         self.demands.iter().enumerate().filter_map(choice).collect()
     }
 
     fn step_down(&mut self, ideal: &[Choice]) -> Result<Vec<Choice>, Errno> {
         let mut choices = ideal.to_vec();
-        let cheapest_buffers = self.demands.iter().map(|demand| demand.cheapest_buffers).max();
+        let cheapest_buffers = self
+            .demands
+            .iter()
+            .map(|demand| demand.cheapest_buffers)
+            .max();
         for buffers in 1..=cheapest_buffers.unwrap_or(0) {
             for choice in &mut choices {
                 choice.buffers = buffers.min(self.demands[choice.demand].cheapest_buffers);
@@ -100,7 +116,10 @@ impl<'a> Search<'a> {
         let floor = self.select()?;
         let mut choices = floor.clone();
         for choice in &mut choices {
-            *choice = self.judge.first_alone(choice.demand, choice.route, 0..choice.rung)?.unwrap_or(*choice);
+            *choice = self
+                .judge
+                .first_alone(choice.demand, choice.route, 0..choice.rung)?
+                .unwrap_or(*choice);
         }
         if !choices.is_empty() && !self.judge.fits(&choices)? {
             self.move_one(&mut choices)?;
@@ -117,7 +136,11 @@ impl<'a> Search<'a> {
     /// each unused CRTC, the latest first. Returns whether that made them fit.
     fn move_one(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
         for choice in choices.iter() {
-            if choices.len() < 2 || !self.judge.fits_alone(choice.demand, choice.route, choice.rung)? {
+            if choices.len() < 2
+                || !self
+                    .judge
+                    .fits_alone(choice.demand, choice.route, choice.rung)?
+            {
                 return Ok(false);
             }
         }
@@ -126,7 +149,8 @@ impl<'a> Search<'a> {
             let mut free = self.prospects[now.demand].options.clone();
             free.retain(|route| {
                 choices.iter().all(|other| {
-                    other.route.crtc != route.crtc && (other.route.encoder != route.encoder || *other == now)
+                    other.route.crtc != route.crtc
+                        && (other.route.encoder != route.encoder || *other == now)
                 })
             });
             free.sort_by_key(|route| route.crtc);
@@ -150,9 +174,12 @@ impl<'a> Search<'a> {
                 continue;
             }
             let (modes, now) = (&self.demands[choice.demand].modes, self.mode(choice));
-            let cheaper =
-                (choice.rung + 1..modes.len()).filter(|&rung| modes[rung].clock_khz < now.clock_khz);
-            if let Some(lower) = self.judge.first_alone(choice.demand, choice.route, cheaper)? {
+            let cheaper = (choice.rung + 1..modes.len())
+                .filter(|&rung| modes[rung].clock_khz < now.clock_khz);
+            if let Some(lower) = self
+                .judge
+                .first_alone(choice.demand, choice.route, cheaper)?
+            {
                 steps.push((
                     self.mode(&lower).size() == now.size(),
                     now.clock_khz,
@@ -171,20 +198,31 @@ impl<'a> Search<'a> {
 
     /// Takes back what fits, dearest first: sizes, rates, depth, buffers.
     fn step_up(&mut self, choices: &mut [Choice]) -> Result<(), Errno> {
-        choices.sort_by_key(|choice| (Reverse(self.demands[choice.demand].required), choice.demand));
+        choices
+            .sort_by_key(|choice| (Reverse(self.demands[choice.demand].required), choice.demand));
         for sizes_only in [true, false] {
             self.improve(choices, |search, now| {
                 let better = (0..now.rung).map(|rung| Choice { rung, ..now });
                 better
-                    .filter(|other| !sizes_only || search.mode(other).size() != search.mode(&now).size())
+                    .filter(|other| {
+                        !sizes_only || search.mode(other).size() != search.mode(&now).size()
+                    })
                     .collect()
             })?;
         }
         self.improve(choices, |search, now| {
-            let deeper = search.judge.depths(now.demand).map(Some).filter(|depth| *depth > now.max_bpc);
+            let deeper = search
+                .judge
+                .depths(now.demand)
+                .map(Some)
+                .filter(|depth| *depth > now.max_bpc);
             deeper.map(|max_bpc| Choice { max_bpc, ..now }).collect()
         })?;
-        self.improve(choices, |_, now| (0..now.buffers).map(|buffers| Choice { buffers, ..now }).collect())
+        self.improve(choices, |_, now| {
+            (0..now.buffers)
+                .map(|buffers| Choice { buffers, ..now })
+                .collect()
+        })
     }
 
     /// Gives each monitor in turn the first of its `alternatives` that fits.
@@ -207,12 +245,17 @@ impl<'a> Search<'a> {
     }
 
     fn explain(&mut self, choices: &[Choice]) -> Result<Plan, Errno> {
-        let mut plan = Plan { pipelines: self.judge.pipelines(choices), ..Plan::default() };
+        let mut plan = Plan {
+            pipelines: self.judge.pipelines(choices),
+            ..Plan::default()
+        };
         let demands = self.demands;
         for (index, demand) in demands.iter().enumerate() {
             let others = || {
                 let others = choices.iter().filter(|choice| choice.demand != index);
-                others.map(|choice| demands[choice.demand].name.clone()).collect()
+                others
+                    .map(|choice| demands[choice.demand].name.clone())
+                    .collect()
             };
             let reason = match choices.iter().find(|choice| choice.demand == index) {
                 Some(choice) if choice.rung == 0 => continue,
@@ -220,14 +263,20 @@ impl<'a> Search<'a> {
                     let works_alone = self.judge.fits_alone(index, choice.route, 0)?;
                     let (wanted, errno) = (demand.modes[0], self.judge.last_error);
                     match works_alone {
-                        true => Reason::OverBudget { wanted, sharing: others(), errno },
+                        true => Reason::OverBudget {
+                            wanted,
+                            sharing: others(),
+                            errno,
+                        },
                         false => Reason::Refused { wanted, errno },
                     }
                 }
                 None => match self.prospects[index].rejected.take() {
-                    Some(Reason::OverBudget { wanted, errno, .. }) => {
-                        Reason::OverBudget { wanted, sharing: others(), errno }
-                    }
+                    Some(Reason::OverBudget { wanted, errno, .. }) => Reason::OverBudget {
+                        wanted,
+                        sharing: others(),
+                        errno,
+                    },
                     Some(reason) => reason,
                     None => Reason::NoFreeCrtc { holders: others() },
                 },

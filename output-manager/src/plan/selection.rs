@@ -13,11 +13,17 @@ struct Selection {
 impl Search<'_> {
     /// The demands that can still be lit: required ones, then lit ones, then the rest.
     pub fn by_priority(&self) -> Vec<usize> {
-        let mut order: Vec<usize> =
-            (0..self.demands.len()).filter(|&demand| self.prospects[demand].rejected.is_none()).collect();
+        let mut order: Vec<usize> = (0..self.demands.len())
+            .filter(|&demand| self.prospects[demand].rejected.is_none())
+            .collect();
         order.sort_by_key(|&index| {
             let demand = &self.demands[index];
-            (!demand.required, demand.working.is_none(), !demand.was_lit, demand.route.is_none())
+            (
+                !demand.required,
+                demand.working.is_none(),
+                !demand.was_lit,
+                demand.route.is_none(),
+            )
         });
         order
     }
@@ -27,10 +33,18 @@ impl Search<'_> {
         let request = |&index: &usize| {
             let demand = &self.demands[index];
             let polite = !demand.required && !demand.was_lit && demand.route.is_none();
-            RouteRequest { options: &self.prospects[index].options, current: demand.route, polite }
+            RouteRequest {
+                options: &self.prospects[index].options,
+                current: demand.route,
+                polite,
+            }
         };
         let routes = route(&order.iter().map(request).collect::<Vec<_>>());
-        order.iter().zip(routes).filter_map(|(&demand, route)| Some((demand, route?))).collect()
+        order
+            .iter()
+            .zip(routes)
+            .filter_map(|(&demand, route)| Some((demand, route?)))
+            .collect()
     }
 
     /// The largest set that the card takes, each monitor in its cheapest mode.
@@ -44,18 +58,29 @@ impl Search<'_> {
         }
 
         let mut order = self.by_priority();
-        order.sort_by_key(|&demand| (!self.demands[demand].required, !self.prospects[demand].pinned));
+        order.sort_by_key(|&demand| {
+            (
+                !self.demands[demand].required,
+                !self.prospects[demand].pinned,
+            )
+        });
         let mut best = self.admit_in_turn(&order)?;
         // Cheapest first lights the most. It unseats a lit monitor only if it does light more.
         let mut costs = Vec::new();
         for demand in order {
             let route = self.route(&[demand]);
-            let cheapest = self.floor(&route)?.and_then(|floor| Some(self.mode(floor.first()?).clock_khz));
+            let cheapest = self
+                .floor(&route)?
+                .and_then(|floor| Some(self.mode(floor.first()?).clock_khz));
             costs.push((!self.demands[demand].required, cheapest, demand));
         }
         costs.sort_unstable();
-        let thrifty =
-            self.admit_in_turn(&costs.into_iter().map(|(.., demand)| demand).collect::<Vec<_>>())?;
+        let thrifty = self.admit_in_turn(
+            &costs
+                .into_iter()
+                .map(|(.., demand)| demand)
+                .collect::<Vec<_>>(),
+        )?;
         if thrifty.floor.len() > best.floor.len() {
             best = thrifty;
         }
@@ -140,8 +165,12 @@ impl Search<'_> {
     fn admit_in_turn(&mut self, order: &[usize]) -> Result<Selection, Errno> {
         let mut selection = Selection::default();
         for &demand in order {
-            let wanted: Vec<usize> =
-                selection.floor.iter().map(|choice| choice.demand).chain([demand]).collect();
+            let wanted: Vec<usize> = selection
+                .floor
+                .iter()
+                .map(|choice| choice.demand)
+                .chain([demand])
+                .collect();
             let routed = self.route(&wanted);
             if routed.len() < wanted.len() {
                 continue;
@@ -151,9 +180,14 @@ impl Search<'_> {
                 Some(floor) if floor.len() > 1 => {
                     let wanted = self.mode(&floor[floor.len() - 1]);
                     let errno = self.judge.last_error;
-                    selection
-                        .rejected
-                        .push((demand, Reason::OverBudget { wanted, sharing: Vec::new(), errno }));
+                    selection.rejected.push((
+                        demand,
+                        Reason::OverBudget {
+                            wanted,
+                            sharing: Vec::new(),
+                            errno,
+                        },
+                    ));
                 }
                 _ => selection.rejected.push((demand, self.refused(demand))),
             }
@@ -187,6 +221,9 @@ impl Search<'_> {
     }
 
     fn refused(&self, demand: usize) -> Reason {
-        Reason::Refused { wanted: self.demands[demand].modes[0], errno: self.judge.last_error }
+        Reason::Refused {
+            wanted: self.demands[demand].modes[0],
+            errno: self.judge.last_error,
+        }
     }
 }

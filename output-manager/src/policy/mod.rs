@@ -42,18 +42,27 @@ pub struct Policy {
 }
 
 fn identity(head: &Head) -> Identity {
-    Identity { monitor: head.monitor.clone(), port: head.port.clone() }
+    Identity {
+        monitor: head.monitor.clone(),
+        port: head.port.clone(),
+    }
 }
 
 impl Policy {
     /// A policy that starts from these layouts, and adds to them.
     pub fn remembering(memory: Memory) -> Policy {
-        Policy { memory, ..Policy::default() }
+        Policy {
+            memory,
+            ..Policy::default()
+        }
     }
 
     /// A policy that forgets a monitor as soon as it is unplugged.
     pub fn forgetting() -> Policy {
-        Policy { forgets: true, ..Policy::default() }
+        Policy {
+            forgets: true,
+            ..Policy::default()
+        }
     }
 
     /// Replaces the configuration. If it differs, it wins over all that was requested before.
@@ -61,7 +70,10 @@ impl Policy {
         if *self.config != config {
             self.config = Arc::new(config);
             self.memory.age();
-            self.layout.entries.iter_mut().for_each(|entry| entry.requested.clear());
+            self.layout
+                .entries
+                .iter_mut()
+                .for_each(|entry| entry.requested.clear());
             self.power.retain(|(_, is_on)| !is_on);
         }
     }
@@ -90,7 +102,8 @@ impl Policy {
     /// Lets the sleepers that are off their cables wake when they return. Returns whether there were any.
     pub fn forget_absent_sleepers(&mut self, heads: &[&Head]) -> bool {
         let before = self.power.len();
-        self.power.retain(|(sleeper, _)| heads.iter().any(|head| identity(head) == *sleeper));
+        self.power
+            .retain(|(sleeper, _)| heads.iter().any(|head| identity(head) == *sleeper));
         self.power.len() < before
     }
 
@@ -100,8 +113,10 @@ impl Policy {
         let entry = |member: &Member| Entry::new(member.identity.clone(), member.name.clone());
         let mut members = self.members.clone();
         members.sort_by(|a, b| a.identity.port.cmp(&b.identity.port));
-        let is_optional: Vec<bool> =
-            members.iter().map(|member| self.is_under_the_lid(member) || !member.is_connected).collect();
+        let is_optional: Vec<bool> = members
+            .iter()
+            .map(|member| self.is_under_the_lid(member) || !member.is_connected)
+            .collect();
         let file = self.config.apply(
             &members.iter().map(entry).collect::<Vec<_>>(),
             &is_optional,
@@ -110,7 +125,9 @@ impl Policy {
         self.profile = file.profile;
 
         let wish = |head: &&Head| {
-            let place = members.iter().position(|member| member.identity == identity(head));
+            let place = members
+                .iter()
+                .position(|member| member.identity == identity(head));
             let wish = place.map(|place| self.wish(&members[place], &file.settings[place]));
             (head.id, wish.unwrap_or_default())
         };
@@ -118,10 +135,22 @@ impl Policy {
 
         // A mirror has no output through which a client could power it off.
         for source in heads {
-            if let Some(wish) = wishes.get(&source.id).filter(|wish| wish.settings.power == Some(false)) {
-                let asleep = Settings { power: Some(false), ..Settings::default() };
-                let origin = wish.sources.get(&Key::Power).copied().unwrap_or(Source::Request);
-                let mirrors = wishes.values_mut().filter(|wish| wish.mirrors(&source.name));
+            if let Some(wish) = wishes
+                .get(&source.id)
+                .filter(|wish| wish.settings.power == Some(false))
+            {
+                let asleep = Settings {
+                    power: Some(false),
+                    ..Settings::default()
+                };
+                let origin = wish
+                    .sources
+                    .get(&Key::Power)
+                    .copied()
+                    .unwrap_or(Source::Request);
+                let mirrors = wishes
+                    .values_mut()
+                    .filter(|wish| wish.mirrors(&source.name));
                 mirrors.for_each(|wish| wish.overlay(&asleep, origin));
             }
         }
@@ -129,15 +158,25 @@ impl Policy {
     }
 
     fn wish(&self, member: &Member, file: &Settings) -> Wish {
-        let mut wish = Wish { is_under_the_lid: self.is_under_the_lid(member), ..Wish::default() };
+        let mut wish = Wish {
+            is_under_the_lid: self.is_under_the_lid(member),
+            ..Wish::default()
+        };
         let mut requested = Settings::default();
         let mut entries = self.layout.entries.iter().enumerate();
         if let Some((turn, entry)) = entries.find(|(_, entry)| entry.identity == member.identity) {
             wish.turn = turn;
             wish.overlay(&entry.settings, Source::Memory);
-            entry.requested.iter().for_each(|key| requested.copy(*key, &entry.settings));
+            entry
+                .requested
+                .iter()
+                .for_each(|key| requested.copy(*key, &entry.settings));
         }
-        requested.power = self.power.iter().find(|(who, _)| *who == member.identity).map(|(_, is_on)| *is_on);
+        requested.power = self
+            .power
+            .iter()
+            .find(|(who, _)| *who == member.identity)
+            .map(|(_, is_on)| *is_on);
         wish.overlay(file, Source::File);
         wish.overlay(&requested, Source::Request);
         wish.is_placed_loosely =
@@ -150,7 +189,10 @@ impl Policy {
             && self.lid_is_closed
             && !self.lid_is_overruled
             && !self.config.ignores_the_lid()
-            && self.members.iter().any(|other| !other.is_built_in && other.is_connected)
+            && self
+                .members
+                .iter()
+                .any(|other| !other.is_built_in && other.is_connected)
     }
 
     /// Keeps the members and their layout in step with the heads.
@@ -161,13 +203,21 @@ impl Policy {
             is_built_in: head.kind.is_built_in(),
             is_connected: head.status == Status::Connected,
         };
-        let mut members: Vec<Member> = heads.iter().filter(|head| !head.non_desktop).map(member).collect();
-        let is_here = |identity: &Identity| members.iter().any(|member| member.identity == *identity);
+        let mut members: Vec<Member> = heads
+            .iter()
+            .filter(|head| !head.non_desktop)
+            .map(member)
+            .collect();
+        let is_here =
+            |identity: &Identity| members.iter().any(|member| member.identity == *identity);
         self.power.retain(|(who, is_on)| !is_on || is_here(who));
-        self.power.drain(..self.power.len().saturating_sub(MAX_MONITORS_SEEN));
+        self.power
+            .drain(..self.power.len().saturating_sub(MAX_MONITORS_SEEN));
 
         // Sleeping monitors drop off their cables. While all sleep, that must not light another.
-        let is_dark = heads.iter().all(|head| head.lit.is_none_or(|lit| lit.is_asleep));
+        let is_dark = heads
+            .iter()
+            .all(|head| head.lit.is_none_or(|lit| lit.is_asleep));
         let is_sleeper = |old: &&Member| self.power.iter().any(|(who, _)| *who == old.identity);
         let away: Vec<Member> = self
             .members
@@ -183,10 +233,14 @@ impl Policy {
                 self.seen.push(identity.clone());
             }
         }
-        self.seen.drain(..self.seen.len().saturating_sub(MAX_MONITORS_SEEN));
+        self.seen
+            .drain(..self.seen.len().saturating_sub(MAX_MONITORS_SEEN));
 
-        let mut set: Vec<&Member> =
-            self.members.iter().filter(|member| !self.is_under_the_lid(member)).collect();
+        let mut set: Vec<&Member> = self
+            .members
+            .iter()
+            .filter(|member| !self.is_under_the_lid(member))
+            .collect();
         set.sort_by_key(|member| self.seen.iter().position(|seen| *seen == member.identity));
         let is_in_the_layout = |member: &&Member| {
             self.layout
@@ -198,12 +252,16 @@ impl Policy {
             return;
         }
         self.layout = self.memory.recall(
-            set.iter().map(|member| Entry::new(member.identity.clone(), member.name.clone())).collect(),
+            set.iter()
+                .map(|member| Entry::new(member.identity.clone(), member.name.clone()))
+                .collect(),
         );
 
         // No set comes back all dark, or nobody could see to mend it.
-        let is_connected =
-            |entry: &Entry| set.iter().any(|member| member.identity == entry.identity && member.is_connected);
+        let is_connected = |entry: &Entry| {
+            set.iter()
+                .any(|member| member.identity == entry.identity && member.is_connected)
+        };
         if self
             .layout
             .entries

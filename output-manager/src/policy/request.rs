@@ -11,18 +11,28 @@ impl Policy {
     pub fn record(&mut self, heads: &[&Head], changes: &[Change]) -> Result<(), Refusal> {
         let mut checked = Vec::new();
         for change in changes {
-            let head = *heads.iter().find(|head| head.id == change.head).ok_or(Refusal::Stale)?;
+            let head = *heads
+                .iter()
+                .find(|head| head.id == change.head)
+                .ok_or(Refusal::Stale)?;
             checked.push((head, check(&change.settings, head, heads)?));
         }
         let before = self.wishes(heads);
-        let is_covered = |head: &Head| before.get(&head.id).is_some_and(|wish| wish.is_under_the_lid);
-        self.lid_is_overruled |=
-            checked.iter().any(|(head, asked)| is_covered(head) && asked.enabled == Some(true));
+        let is_covered = |head: &Head| {
+            before
+                .get(&head.id)
+                .is_some_and(|wish| wish.is_under_the_lid)
+        };
+        self.lid_is_overruled |= checked
+            .iter()
+            .any(|(head, asked)| is_covered(head) && asked.enabled == Some(true));
         if checked.iter().any(|(_, asked)| asked.power == Some(true)) {
             self.forget_absent_sleepers(heads);
         }
         self.follow(heads);
-        checked.iter_mut().for_each(|(head, asked)| self.record_power(head, asked));
+        checked
+            .iter_mut()
+            .for_each(|(head, asked)| self.record_power(head, asked));
         checked.retain(|(_, asked)| !asked.is_empty());
         if checked.is_empty() {
             return Ok(());
@@ -31,17 +41,32 @@ impl Policy {
         // Whoever places one head has looked at the others, and expects them to stay.
         let places_a_head = checked.iter().any(|(_, asked)| asked.position.is_some());
         for head in heads {
-            let position = head.lit.filter(|lit| lit.mirror.is_none()).map(|lit| lit.position);
+            let position = head
+                .lit
+                .filter(|lit| lit.mirror.is_none())
+                .map(|lit| lit.position);
             if position.is_some()
-                && (places_a_head || before.get(&head.id).is_some_and(|wish| wish.is_placed_loosely))
+                && (places_a_head
+                    || before
+                        .get(&head.id)
+                        .is_some_and(|wish| wish.is_placed_loosely))
             {
-                self.amend(head, &Settings { position, ..Settings::default() });
+                self.amend(
+                    head,
+                    &Settings {
+                        position,
+                        ..Settings::default()
+                    },
+                );
             }
         }
         for (head, asked) in &checked {
             let only_disables = asked.enabled == Some(false) && asked.entries().count() == 1;
             if !self.amend(head, asked) && !only_disables {
-                return Err(Refusal::CannotLight { head: head.name.clone(), reason: Reason::LidClosed });
+                return Err(Refusal::CannotLight {
+                    head: head.name.clone(),
+                    reason: Reason::LidClosed,
+                });
             }
         }
         self.check_mirrors(heads, &checked)?;
@@ -58,13 +83,18 @@ impl Policy {
             asked.reset.remove(&Key::Power) || (asked.enabled.is_some() && head.lit.is_none());
         if starts_afresh || asked.power.is_some() {
             self.power.retain(|(who, _)| *who != identity(head));
-            self.power.extend(asked.power.take().map(|is_on| (identity(head), is_on)));
+            self.power
+                .extend(asked.power.take().map(|is_on| (identity(head), is_on)));
         }
     }
 
     /// Returns whether the head is part of the layout.
     fn amend(&mut self, head: &Head, asked: &Settings) -> bool {
-        let Some(entry) = self.layout.entries.iter_mut().find(|entry| entry.identity == identity(head))
+        let Some(entry) = self
+            .layout
+            .entries
+            .iter_mut()
+            .find(|entry| entry.identity == identity(head))
         else {
             return false;
         };
@@ -74,26 +104,45 @@ impl Policy {
         true
     }
 
-    fn check_mirrors(&mut self, heads: &[&Head], checked: &[(&Head, Settings)]) -> Result<(), Refusal> {
+    fn check_mirrors(
+        &mut self,
+        heads: &[&Head],
+        checked: &[(&Head, Settings)],
+    ) -> Result<(), Refusal> {
         let wishes = self.wishes(heads);
-        let mirrors =
-            |head: &Head, source: &Head| wishes.get(&head.id).is_some_and(|wish| wish.mirrors(&source.name));
+        let mirrors = |head: &Head, source: &Head| {
+            wishes
+                .get(&head.id)
+                .is_some_and(|wish| wish.mirrors(&source.name))
+        };
         for (head, _) in checked.iter().filter(|(_, asked)| asked.mirror.is_some()) {
-            let Some(source) = heads.iter().find(|source| mirrors(head, source)) else { continue };
-            let is_enabled =
-                checked.iter().rfind(|(other, asked)| other.id == source.id && asked.enabled.is_some());
+            let Some(source) = heads.iter().find(|source| mirrors(head, source)) else {
+                continue;
+            };
+            let is_enabled = checked
+                .iter()
+                .rfind(|(other, asked)| other.id == source.id && asked.enabled.is_some());
             let why = if source.id == head.id {
                 BadMirror::Itself
             } else if let Some(origin) = heads.iter().find(|origin| mirrors(source, origin)) {
-                BadMirror::OfAMirror { mirror: source.name.clone(), origin: origin.name.clone() }
+                BadMirror::OfAMirror {
+                    mirror: source.name.clone(),
+                    origin: origin.name.clone(),
+                }
             } else if let Some(follower) = heads.iter().find(|follower| mirrors(follower, head)) {
                 BadMirror::MirroredBy(follower.name.clone())
-            } else if !is_enabled.and_then(|(_, asked)| asked.enabled).unwrap_or(source.lit.is_some()) {
+            } else if !is_enabled
+                .and_then(|(_, asked)| asked.enabled)
+                .unwrap_or(source.lit.is_some())
+            {
                 BadMirror::OfADarkOutput(source.name.clone())
             } else {
                 continue;
             };
-            return Err(Refusal::CannotMirror { head: head.name.clone(), why });
+            return Err(Refusal::CannotMirror {
+                head: head.name.clone(),
+                why,
+            });
         }
         Ok(())
     }
@@ -103,7 +152,10 @@ impl Policy {
 fn check(asked: &Settings, head: &Head, heads: &[&Head]) -> Result<Settings, Refusal> {
     let (mut asked, name) = (asked.clone(), head.name.clone());
     if head.non_desktop && !asked.is_empty() {
-        return Err(Refusal::CannotLight { head: name, reason: Reason::NonDesktop });
+        return Err(Refusal::CannotLight {
+            head: name,
+            reason: Reason::NonDesktop,
+        });
     }
     if let Some(request) = asked.mode {
         let mode = head.resolve(request).filter(|mode| mode.is_sane());
@@ -117,17 +169,33 @@ fn check(asked: &Settings, head: &Head, heads: &[&Head]) -> Result<Settings, Ref
     if let Some(scale) = asked.scale.filter(|scale| Scale::new(*scale).is_none()) {
         return Err(Refusal::ScaleOutOfRange { head: name, scale });
     }
-    if asked.position.is_some_and(|position| !position.is_in_range()) {
+    if asked
+        .position
+        .is_some_and(|position| !position.is_in_range())
+    {
         return Err(Refusal::PositionOutOfRange { head: name });
     }
     if let Some(source) = &mut asked.mirror {
-        let names = || heads.iter().filter(|head| !head.non_desktop).map(|head| head.name.as_str());
-        let found = names().find(|name| name.eq_ignore_ascii_case(source)).ok_or_else(|| {
-            let why =
-                BadMirror::Unknown { name: source.clone(), outputs: names().map(String::from).collect() };
-            Refusal::CannotMirror { head: name, why }
-        })?;
+        let names = || {
+            heads
+                .iter()
+                .filter(|head| !head.non_desktop)
+                .map(|head| head.name.as_str())
+        };
+        let found = names()
+            .find(|name| name.eq_ignore_ascii_case(source))
+            .ok_or_else(|| {
+                let why = BadMirror::Unknown {
+                    name: source.clone(),
+                    outputs: names().map(String::from).collect(),
+                };
+                Refusal::CannotMirror { head: name, why }
+            })?;
         *source = found.into();
     }
-    Tuning::new(&asked, head).1.into_values().next().map_or(Ok(asked), Err)
+    Tuning::new(&asked, head)
+        .1
+        .into_values()
+        .next()
+        .map_or(Ok(asked), Err)
 }

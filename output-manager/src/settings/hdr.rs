@@ -4,7 +4,12 @@ use super::{Value, fold, quote};
 use crate::Edid;
 
 /// The primaries and the white point of BT.2020, for a monitor that states none.
-const BT2020: [(f32, f32); 4] = [(0.708, 0.292), (0.170, 0.797), (0.131, 0.046), (0.3127, 0.3290)];
+const BT2020: [(f32, f32); 4] = [
+    (0.708, 0.292),
+    (0.170, 0.797),
+    (0.131, 0.046),
+    (0.3127, 0.3290),
+];
 
 /// Whether HDR metadata is sent.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,10 +67,24 @@ impl HdrMetadata {
             Transfer::Hlg => sink.hlg.then_some(3),
         }?;
         let max = self.max_luminance.or(sink.max_luminance);
-        let min = self.min_luminance.or(sink.min_luminance).map(|min| min * 10_000.0);
-        let luminances = [max, min, self.max_cll.or(max), self.max_fall.or(sink.max_frame_average)];
-        let colours = edid.chromaticity.unwrap_or(BT2020).into_iter().flat_map(|(x, y)| [x, y]);
-        let numbers = colours.map(|part| part * 50_000.0).chain(luminances.map(Option::unwrap_or_default));
+        let min = self
+            .min_luminance
+            .or(sink.min_luminance)
+            .map(|min| min * 10_000.0);
+        let luminances = [
+            max,
+            min,
+            self.max_cll.or(max),
+            self.max_fall.or(sink.max_frame_average),
+        ];
+        let colours = edid
+            .chromaticity
+            .unwrap_or(BT2020)
+            .into_iter()
+            .flat_map(|(x, y)| [x, y]);
+        let numbers = colours
+            .map(|part| part * 50_000.0)
+            .chain(luminances.map(Option::unwrap_or_default));
 
         let mut blob = vec![0, 0, 0, 0, eotf, 0];
         blob.extend(numbers.flat_map(|number| (number.round() as u16).to_ne_bytes()));
@@ -86,12 +105,20 @@ impl Value for Hdr {
             word if bool::read(word)? => Transfer::Pq,
             _ => return words.next().map_or(Ok(Hdr::Off), |_| Err(refuse())),
         };
-        let mut metadata = HdrMetadata { transfer, ..HdrMetadata::default() };
+        let mut metadata = HdrMetadata {
+            transfer,
+            ..HdrMetadata::default()
+        };
         for word in words {
             let (name, number) = word.split_once('=').ok_or_else(refuse)?;
             let mut fields = metadata.luminances().into_iter();
-            let (_, limit, field) = fields.find(|(known, ..)| *known == fold(name)).ok_or_else(refuse)?;
-            let number = number.parse().ok().filter(|number| (0.0..=limit).contains(number));
+            let (_, limit, field) = fields
+                .find(|(known, ..)| *known == fold(name))
+                .ok_or_else(refuse)?;
+            let number = number
+                .parse()
+                .ok()
+                .filter(|number| (0.0..=limit).contains(number));
             *field = Some(number.ok_or_else(|| format!("{name} is a number from 0 to {limit}"))?);
         }
         Ok(Hdr::On(metadata))
@@ -101,10 +128,20 @@ impl Value for Hdr {
         let Hdr::On(mut metadata) = *self else {
             return "off".into();
         };
-        let start = if metadata.transfer == Transfer::Hlg { "hlg" } else { "on" };
-        let given = metadata.luminances().into_iter().filter_map(|(name, limit, field)| {
-            Some(format!(" {name}={}", field.filter(|number| !number.is_nan())?.clamp(0.0, limit)))
-        });
+        let start = if metadata.transfer == Transfer::Hlg {
+            "hlg"
+        } else {
+            "on"
+        };
+        let given = metadata
+            .luminances()
+            .into_iter()
+            .filter_map(|(name, limit, field)| {
+                Some(format!(
+                    " {name}={}",
+                    field.filter(|number| !number.is_nan())?.clamp(0.0, limit)
+                ))
+            });
         given.fold(start.into(), |text, part| text + &part)
     }
 

@@ -197,12 +197,18 @@ impl FromStr for Key {
     fn from_str(text: &str) -> Result<Key, BadSetting> {
         let named = |name: &str| {
             let name = fold(name);
-            Key::ALL.iter().copied().find(|key| key.names().iter().any(|known| fold(known) == name))
+            Key::ALL
+                .iter()
+                .copied()
+                .find(|key| key.names().iter().any(|known| fold(known) == name))
         };
         named(text).ok_or_else(|| {
             let names = Key::ALL.iter().flat_map(|key| key.names()).copied();
             let guess = nearest(text, names).and_then(named).unwrap_or(Key::Mode);
-            BadSetting::Key { typed: text.into(), nearest: guess }
+            BadSetting::Key {
+                typed: text.into(),
+                nearest: guess,
+            }
         })
     }
 }
@@ -223,7 +229,9 @@ impl Settings {
         match key {
             _ if means_default => part.reset.extend([key]),
             Key::Mode => part.read_video(text)?,
-            _ => part.read(key, text).map_err(|why| BadSetting::Value { key, why })?,
+            _ => part
+                .read(key, text)
+                .map_err(|why| BadSetting::Value { key, why })?,
         }
         self.overlay(&part);
         Ok(())
@@ -233,7 +241,9 @@ impl Settings {
     fn read_video(&mut self, text: &str) -> Result<(), BadSetting> {
         let (mode, options) = parse_video_options(text)?;
         self.mode = Some(mode);
-        options.iter().try_for_each(|(key, value)| self.set(key.parse()?, value))
+        options
+            .iter()
+            .try_for_each(|(key, value)| self.set(key.parse()?, value))
     }
 
     /// The keys that have a value.
@@ -243,8 +253,13 @@ impl Settings {
 
     /// Each value as text, and `default` for each key that is taken back.
     pub fn entries(&self) -> impl Iterator<Item = (Key, String)> {
-        let text = |key: Key| self.text(key).or_else(|| self.reset.contains(&key).then(|| "default".into()));
-        Key::ALL.iter().filter_map(move |&key| Some((key, text(key)?)))
+        let text = |key: Key| {
+            self.text(key)
+                .or_else(|| self.reset.contains(&key).then(|| "default".into()))
+        };
+        Key::ALL
+            .iter()
+            .filter_map(move |&key| Some((key, text(key)?)))
     }
 
     /// Whether it neither sets nor takes back anything.
@@ -281,7 +296,10 @@ pub struct Change {
 impl Change {
     /// A change that changes nothing yet.
     pub fn new(head: HeadId) -> Change {
-        Change { head, settings: Settings::default() }
+        Change {
+            head,
+            settings: Settings::default(),
+        }
     }
 
     /// A change with the settings that `edit` makes.
@@ -298,8 +316,14 @@ mod tests {
 
     fn normal(key: &str, value: &str) -> Result<String, String> {
         let mut settings = Settings::default();
-        key.parse().and_then(|key| settings.set(key, value)).map_err(|error| error.to_string())?;
-        Ok(settings.entries().map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" "))
+        key.parse()
+            .and_then(|key| settings.set(key, value))
+            .map_err(|error| error.to_string())?;
+        Ok(settings
+            .entries()
+            .map(|(key, value)| format!("{key}={value}"))
+            .collect::<Vec<_>>()
+            .join(" "))
     }
 
     #[test]
@@ -340,7 +364,11 @@ mod tests {
     #[test]
     fn a_mistake_gets_its_cause_and_the_nearest_word() {
         for (key, value, expected) in [
-            ("scael", "2", "there is no key \"scael\"; did you mean \"scale\"?"),
+            (
+                "scael",
+                "2",
+                "there is no key \"scael\"; did you mean \"scale\"?",
+            ),
             ("transform", "fliped", "did you mean \"flipped\"?"),
             ("enabled", "of", "did you mean \"off\"?"),
             ("scale", "NaN", "from 0.25 to 16"),

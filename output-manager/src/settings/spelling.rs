@@ -11,12 +11,17 @@ pub(crate) fn fold(text: &str) -> String {
 /// Someone's text for a message: short, in quotes, and with no control character.
 pub(crate) fn quote(text: &str) -> String {
     let start: String = text.chars().take(60).collect();
-    format!("{start:?}{}", if start.len() < text.len() { "..." } else { "" })
+    format!(
+        "{start:?}{}",
+        if start.len() < text.len() { "..." } else { "" }
+    )
 }
 
 /// Text that cannot steer a terminal.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|sign| if sign.is_control() { '?' } else { sign }).collect()
+    text.chars()
+        .map(|sign| if sign.is_control() { '?' } else { sign })
+        .collect()
 }
 
 /// The word that `typed` was most likely meant to be.
@@ -25,7 +30,10 @@ pub fn nearest<'a>(typed: &str, words: impl IntoIterator<Item = &'a str>) -> Opt
     let distance = |word: &&str| {
         let word = fold(word);
         let is_part = typed.len() > 1 && (word.starts_with(&typed) || typed.starts_with(&word));
-        (strsim::damerau_levenshtein(&typed, &word).min(if is_part { 2 } else { usize::MAX }), !is_part)
+        (
+            strsim::damerau_levenshtein(&typed, &word).min(if is_part { 2 } else { usize::MAX }),
+            !is_part,
+        )
     };
     words.into_iter().min_by_key(distance)
 }

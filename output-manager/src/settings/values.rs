@@ -21,10 +21,16 @@ pub(crate) trait Value: Sized {
 /// Finds a value by any of its spellings.
 pub(super) fn choose<T: Value + Copy>(text: &str, spellings: &[(T, &[&str])]) -> Result<T, String> {
     let typed = fold(text);
-    let found = spellings.iter().find(|(_, words)| words.iter().any(|word| fold(word) == typed));
+    let found = spellings
+        .iter()
+        .find(|(_, words)| words.iter().any(|word| fold(word) == typed));
     found.map(|(value, _)| *value).ok_or_else(|| {
         let guess = nearest(text, T::WORDS.iter().copied()).unwrap_or_default();
-        format!("{} is not one of {}; did you mean \"{guess}\"?", quote(text), T::takes())
+        format!(
+            "{} is not one of {}; did you mean \"{guess}\"?",
+            quote(text),
+            T::takes()
+        )
     })
 }
 
@@ -37,7 +43,13 @@ impl Value for bool {
 
     fn read(text: &str) -> Result<bool, String> {
         let on = ["on", "true", "yes", "1", "enabled", "enable"];
-        choose(text, &[(true, &on), (false, &["off", "false", "no", "0", "disabled", "disable"])])
+        choose(
+            text,
+            &[
+                (true, &on),
+                (false, &["off", "false", "no", "0", "disabled", "disable"]),
+            ],
+        )
     }
 
     fn write(&self) -> String {
@@ -67,7 +79,10 @@ whole_numbers!(u8, u16);
 impl Value for Percent {
     fn read(text: &str) -> Result<Percent, String> {
         let number = u8::read(text.trim_end_matches('%').trim_end());
-        number.ok().and_then(Percent::new).ok_or_else(|| refuse::<Self>(text))
+        number
+            .ok()
+            .and_then(Percent::new)
+            .ok_or_else(|| refuse::<Self>(text))
     }
 
     fn write(&self) -> String {
@@ -81,13 +96,23 @@ impl Value for Percent {
 
 impl Value for f64 {
     fn read(text: &str) -> Result<f64, String> {
-        let (number, unit) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
+        let (number, unit) = text
+            .strip_suffix('%')
+            .map_or((text, 1.0), |number| (number, 100.0));
         let number = number.trim_end_matches(['x', 'X']).trim();
         // Three digits after a comma could be thousands.
-        let has_decimal_comma = number.split_once(',').is_some_and(|(_, decimals)| decimals.len() != 3);
-        let number = if has_decimal_comma { number.replace(',', ".") } else { number.into() };
+        let has_decimal_comma = number
+            .split_once(',')
+            .is_some_and(|(_, decimals)| decimals.len() != 3);
+        let number = if has_decimal_comma {
+            number.replace(',', ".")
+        } else {
+            number.into()
+        };
         let factor = number.parse::<f64>().ok().map(|number| number / unit);
-        factor.filter(|factor| Scale::new(*factor).is_some()).ok_or_else(|| refuse::<Self>(text))
+        factor
+            .filter(|factor| Scale::new(*factor).is_some())
+            .ok_or_else(|| refuse::<Self>(text))
     }
 
     fn write(&self) -> String {
@@ -103,7 +128,10 @@ impl Value for Position {
     fn read(text: &str) -> Result<Position, String> {
         let plain = text.replace('−', "-");
         let numbers = plain.split(|sign: char| sign.is_whitespace() || ",;xX×()".contains(sign));
-        let numbers: Vec<_> = numbers.filter(|number| !number.is_empty()).map(str::parse).collect();
+        let numbers: Vec<_> = numbers
+            .filter(|number| !number.is_empty())
+            .map(str::parse)
+            .collect();
         match numbers[..] {
             [Ok(x), Ok(y)] if (Position { x, y }).is_in_range() => Ok(Position { x, y }),
             _ => Err(refuse::<Self>(text)),
@@ -115,13 +143,17 @@ impl Value for Position {
     }
 
     fn takes() -> String {
-        format!("X,Y such as 1920,0, each at most {} from 0", Position::LIMIT)
+        format!(
+            "X,Y such as 1920,0, each at most {} from 0",
+            Position::LIMIT
+        )
     }
 }
 
 impl Value for ModeRequest {
     fn read(text: &str) -> Result<ModeRequest, String> {
-        text.parse::<ModeRequest>().map_err(|error| error.to_string())
+        text.parse::<ModeRequest>()
+            .map_err(|error| error.to_string())
     }
 
     fn write(&self) -> String {
@@ -136,8 +168,14 @@ impl Value for ModeRequest {
 impl Value for String {
     fn read(text: &str) -> Result<String, String> {
         let is_name = (1..=MAX_NAME).contains(&text.len())
-            && text.chars().all(|sign| sign.is_ascii_alphanumeric() || sign == '-');
-        if is_name { Ok(text.into()) } else { Err(refuse::<Self>(text)) }
+            && text
+                .chars()
+                .all(|sign| sign.is_ascii_alphanumeric() || sign == '-');
+        if is_name {
+            Ok(text.into())
+        } else {
+            Err(refuse::<Self>(text))
+        }
     }
 
     fn write(&self) -> String {

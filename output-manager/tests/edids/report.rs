@@ -4,7 +4,13 @@ use headway_output_manager::{Mode, ModeRequest};
 use std::collections::BTreeMap;
 
 /// Fields in which neither order nor repeats mean anything.
-const SETS: [&str; 5] = ["format", "colorimetry", "speaker", "deep color", "deep color 4:2:0"];
+const SETS: [&str; 5] = [
+    "format",
+    "colorimetry",
+    "speaker",
+    "deep color",
+    "deep color 4:2:0",
+];
 /// Fields that Headway lists once, however often the EDID has them.
 const UNIQUE: [&str; 4] = ["vic", "4:2:0 only", "4:2:0 also", "text"];
 /// Lines that are a field by being there.
@@ -59,7 +65,9 @@ impl Fields {
 }
 
 fn numbers(text: &str) -> Vec<f64> {
-    text.split(|c: char| !c.is_ascii_digit() && c != '.').filter_map(|word| word.parse().ok()).collect()
+    text.split(|c: char| !c.is_ascii_digit() && c != '.')
+        .filter_map(|word| word.parse().ok())
+        .collect()
 }
 
 fn pair(numbers: &[f64]) -> [String; 1] {
@@ -73,14 +81,18 @@ pub fn mode(lines: &[&str]) -> Option<Mode> {
     let interlaced = head.split_whitespace().next()?.ends_with('i');
     let axis = |active: f64, line: &str, fields: i32, name: &str| {
         let words: Vec<&str> = line.split_whitespace().collect();
-        let [front, sync, back] = [1, 3, 5].map(|index| words[index].parse::<i32>().unwrap() * fields);
+        let [front, sync, back] =
+            [1, 3, 5].map(|index| words[index].parse::<i32>().unwrap() * fields);
         // Like the kernel, Headway counts borders as blanking.
         let border = words.iter().position(|word| word.ends_with("border"));
         let border = border.map_or(0, |index| words[index + 1].parse().unwrap());
         let start = active as i32 + front;
         let total = start + sync + back + 2 * border + i32::from(line.contains("+0.5"));
         let sign = if line.contains("pol P") { '+' } else { '-' };
-        (format!("{active} {start} {} {total}", start + sync), format!("{sign}{name}"))
+        (
+            format!("{active} {start} {} {total}", start + sync),
+            format!("{sign}{name}"),
+        )
     };
     let size = numbers(head);
     let (horizontal, hsync) = axis(size[0], lines[1], 1, "hsync");
@@ -95,7 +107,9 @@ pub fn fields(report: &str) -> Fields {
     let (mut fields, mut block, mut section) = (Fields::default(), "", "");
     for (index, line) in lines.iter().enumerate() {
         let (depth, line) = (line.len() - line.trim_start().len(), line.trim());
-        let (key, value) = line.split_once(':').map_or((line, ""), |(key, value)| (key.trim(), value.trim()));
+        let (key, value) = line
+            .split_once(':')
+            .map_or((line, ""), |(key, value)| (key.trim(), value.trim()));
         match depth {
             0 if line.starts_with("Block ") => {
                 block = line;
@@ -123,11 +137,15 @@ pub fn fields(report: &str) -> Fields {
 
 fn timing(lines: &[&str], in_display_id: bool, fields: &mut Fields) {
     let mut text = mode(lines).map_or("not sane".to_owned(), |mode| mode.modeline());
-    if let (true, [.., width, height]) = (lines[0].ends_with(" mm)"), numbers(lines[0]).as_slice()) {
+    if let (true, [.., width, height]) = (lines[0].ends_with(" mm)"), numbers(lines[0]).as_slice())
+    {
         text += &format!(" {width}x{height} mm");
     }
     fields.add(if in_display_id { "id timing" } else { "timing" }, [text]);
-    fields.add("id preferred", in_display_id.then(|| lines[0].contains("preferred")));
+    fields.add(
+        "id preferred",
+        in_display_id.then(|| lines[0].contains("preferred")),
+    );
 }
 
 fn base_line(line: &str, key: &str, value: &str, fields: &mut Fields) {
@@ -151,7 +169,9 @@ fn base_line(line: &str, key: &str, value: &str, fields: &mut Fields) {
             fields.add("format", ["RGB 4:4:4"]);
         }
         "RGB color display" => fields.add("format", ["RGB 4:4:4"]),
-        "Supported color formats" => fields.add("format", value.replace("YCrCb", "YCbCr").split(", ")),
+        "Supported color formats" => {
+            fields.add("format", value.replace("YCrCb", "YCbCr").split(", "))
+        }
         "Bits per primary color channel" => fields.set("bits", value),
         "Gamma" => fields.set("gamma", value),
         "Red" | "Green" | "Blue" | "White" => fields.add("chromaticity", pair(&numbers)),
@@ -175,7 +195,11 @@ fn cta_line(line: &str, key: &str, value: &str, section: &str, depth: usize, fie
         "Supports YCbCr 4" => fields.add("format", line.strip_prefix("Supports ")),
         "Source physical address" => fields.set("address", value),
         // AC-4 has no channel count; edid-decode reads one from reserved bits.
-        "Max channels" if fields.get("codec").last().is_some_and(|codec| codec == "AC-4") => {}
+        "Max channels"
+            if fields
+                .get("codec")
+                .last()
+                .is_some_and(|codec| codec == "AC-4") => {}
         "Max channels" => fields.add("channels", values),
         "Supported sample rates (kHz)" => fields.add("sample rate", values),
         "Supported sample sizes (bits)" => fields.add("sample size", values),
@@ -189,9 +213,16 @@ fn cta_line(line: &str, key: &str, value: &str, section: &str, depth: usize, fie
         // HDMI stores ms / 2 + 1, so a latency is even. The edid-decode of Debian 12 prints
         // 2 * code + 1, which is odd and 3 ms too much.
         _ if key.ends_with(" latency") => {
-            fields.add(key, values.iter().map(|ms| if ms % 2.0 == 1.0 { ms - 3.0 } else { *ms }));
+            fields.add(
+                key,
+                values
+                    .iter()
+                    .map(|ms| if ms % 2.0 == 1.0 { ms - 3.0 } else { *ms }),
+            );
         }
-        _ if key.starts_with("Desired content") => fields.add("luminance", [format!("{:.3}", values[1])]),
+        _ if key.starts_with("Desired content") => {
+            fields.add("luminance", [format!("{:.3}", values[1])])
+        }
         _ if line.contains("Deep Color 4:2:0") => fields.add("deep color 4:2:0", [numbers(key)[0]]),
         _ if depth != 4 => {}
         _ if key.starts_with("VIC") || key.starts_with("Unknown (VIC") => {
@@ -207,12 +238,16 @@ fn cta_line(line: &str, key: &str, value: &str, section: &str, depth: usize, fie
         _ => match section {
             // Format 0 is padding.
             "Audio Data Block:" if line == "Reserved (0x00)" => {}
-            "Audio Data Block:" => fields.add("codec", key.replace("Linear ", "L").split(" (").next()),
+            "Audio Data Block:" => {
+                fields.add("codec", key.replace("Linear ", "L").split(" (").next())
+            }
             "Speaker Allocation Data Block:" => fields.add("speaker", line.split(" - ").next()),
             // The first of the four metadata profile bits is no colour space.
             "Colorimetry Data Block:" if line == "Reserved MD0" => {}
             // CTA-861-H has a new name for the bit.
-            "Colorimetry Data Block:" if line == "ST2113RGB" => fields.add("colorimetry", ["DCI-P3"]),
+            "Colorimetry Data Block:" if line == "ST2113RGB" => {
+                fields.add("colorimetry", ["DCI-P3"])
+            }
             "Colorimetry Data Block:" => fields.add("colorimetry", [line]),
             _ => {}
         },
@@ -222,8 +257,12 @@ fn cta_line(line: &str, key: &str, value: &str, section: &str, depth: usize, fie
 fn display_id_line(key: &str, value: &str, depth: usize, fields: &mut Fields) {
     let numbers = numbers(value);
     match key {
-        "Version" if depth == 2 && fields.get("id version").is_empty() => fields.set("id version", value),
-        "Display native pixel format" | "Native Format" => fields.add("native size", pair(&numbers)),
+        "Version" if depth == 2 && fields.get("id version").is_empty() => {
+            fields.set("id version", value)
+        }
+        "Display native pixel format" | "Native Format" => {
+            fields.add("native size", pair(&numbers))
+        }
         "Product Code" => fields.set("id product", value),
         "Serial Number" => fields.set("id serial", value),
         "Product ID" => fields.set("id name", value),
@@ -233,7 +272,9 @@ fn display_id_line(key: &str, value: &str, depth: usize, fields: &mut Fields) {
         }
         "Num horizontal tiles" | "Tile location" | "Tile resolution" => fields.add("tile", numbers),
         "Tiled Display Manufacturer/Vendor ID" => fields.set("tile vendor", value),
-        "Tiled Display Product ID Code" | "Tiled Display Serial Number" => fields.add("tile group", numbers),
+        "Tiled Display Product ID Code" | "Tiled Display Serial Number" => {
+            fields.add("tile group", numbers)
+        }
         _ => {}
     }
 }

@@ -1,6 +1,8 @@
 //! ext-image-copy-capture, with outputs as its sources.
 
-use super::{Capture, CaptureHandler, CaptureState, Frame, Source, fits, is_live, live_output, objects::*};
+use super::{
+    Capture, CaptureHandler, CaptureState, Frame, Source, fits, is_live, live_output, objects::*,
+};
 use crate::{Own, quota::Ticket};
 use smithay::{
     output::{Output, WeakOutput},
@@ -10,7 +12,8 @@ use smithay::{
             image_copy_capture::v1::server::{
                 ext_image_copy_capture_cursor_session_v1 as cursor,
                 ext_image_copy_capture_frame_v1::{self as frame, FailureReason},
-                ext_image_copy_capture_manager_v1 as manager, ext_image_copy_capture_session_v1 as session,
+                ext_image_copy_capture_manager_v1 as manager,
+                ext_image_copy_capture_session_v1 as session,
             },
         },
         wayland_server::{
@@ -98,7 +101,11 @@ pub(super) fn fail(frame: &ExtImageCopyCaptureFrameV1, output: Option<Output>, b
     });
 }
 
-global!(CaptureState, CaptureHandler, ExtOutputImageCaptureSourceManagerV1);
+global!(
+    CaptureState,
+    CaptureHandler,
+    ExtOutputImageCaptureSourceManagerV1
+);
 global!(CaptureState, CaptureHandler, ExtImageCopyCaptureManagerV1);
 inert!(CaptureState, CaptureHandler, ExtImageCaptureSourceV1: SourceData);
 
@@ -115,7 +122,11 @@ impl<D: CaptureHandler> Dispatch<ExtOutputImageCaptureSourceManagerV1, Own, D> f
         if let sources::Request::CreateSource { source, output } = request {
             init.init(
                 source,
-                SourceData(live_output(&output).map(|output| output.downgrade()).unwrap_or_default()),
+                SourceData(
+                    live_output(&output)
+                        .map(|output| output.downgrade())
+                        .unwrap_or_default(),
+                ),
             );
         }
     }
@@ -132,16 +143,35 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, Own, D> for Captu
         init: &mut DataInit<'_, D>,
     ) {
         match request {
-            manager::Request::CreateSession { session, source, options } => {
-                let output = source.data::<SourceData>().map(|source| source.0.clone()).unwrap_or_default();
+            manager::Request::CreateSession {
+                session,
+                source,
+                options,
+            } => {
+                let output = source
+                    .data::<SourceData>()
+                    .map(|source| source.0.clone())
+                    .unwrap_or_default();
                 let with_cursor = options == WEnum::Value(manager::Options::PaintCursors);
-                let data = SessionState { output: output.clone(), with_cursor, ..SessionState::default() };
+                let data = SessionState {
+                    output: output.clone(),
+                    with_cursor,
+                    ..SessionState::default()
+                };
                 let session = init.init(session, SessionData(Arc::new(data)));
                 let state = state.capture_state();
                 if !with_cursor && options != WEnum::Value(manager::Options::empty()) {
-                    resource.post_error(manager::Error::InvalidOption, "the only option is paint_cursors");
+                    resource.post_error(
+                        manager::Error::InvalidOption,
+                        "the only option is paint_cursors",
+                    );
                 } else if let Some(ticket) = state.quota.take_or_disconnect(client, display) {
-                    let mut session = Session { resource: session, output, told: None, _ticket: ticket };
+                    let mut session = Session {
+                        resource: session,
+                        output,
+                        told: None,
+                        _ticket: ticket,
+                    };
                     session.announce();
                     state.sessions.push(session);
                 }
@@ -155,7 +185,9 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, Own, D> for Captu
 }
 
 /// The cursor is only ever painted into an output's picture, so a session for it alone stops at once.
-impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureCursorSessionV1, CursorData, D> for CaptureState {
+impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureCursorSessionV1, CursorData, D>
+    for CaptureState
+{
     fn request(
         _: &mut D,
         _: &Client,
@@ -168,7 +200,10 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureCursorSessionV1, CursorData,
         if let cursor::Request::GetCaptureSession { session } = request {
             init.init(session, SessionData::default()).stopped();
             if data.0.swap(true, Relaxed) {
-                resource.post_error(cursor::Error::DuplicateSession, "it has a capture session already");
+                resource.post_error(
+                    cursor::Error::DuplicateSession,
+                    "it has a capture session already",
+                );
             }
         }
     }
@@ -188,17 +223,31 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureSessionV1, SessionData, D> f
             let session = (resource.id(), data.clone());
             init.init(
                 frame,
-                FrameData { session, buffer: Mutex::default(), is_captured: AtomicBool::default() },
+                FrameData {
+                    session,
+                    buffer: Mutex::default(),
+                    is_captured: AtomicBool::default(),
+                },
             );
             if data.0.has_a_frame.swap(true, Relaxed) {
-                resource.post_error(session::Error::DuplicateFrame, "destroy the last frame first");
+                resource.post_error(
+                    session::Error::DuplicateFrame,
+                    "destroy the last frame first",
+                );
             }
         }
     }
 
-    fn destroyed(state: &mut D, _: ClientId, resource: &ExtImageCopyCaptureSessionV1, _: &SessionData) {
+    fn destroyed(
+        state: &mut D,
+        _: ClientId,
+        resource: &ExtImageCopyCaptureSessionV1,
+        _: &SessionData,
+    ) {
         let state = state.capture_state();
-        state.sessions.retain(|session| session.resource != *resource);
+        state
+            .sessions
+            .retain(|session| session.resource != *resource);
         state.forget(&resource.id());
     }
 }
@@ -217,12 +266,23 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureFrameV1, FrameData, D> for C
         match request {
             frame::Request::Destroy => {}
             _ if data.is_captured.load(Relaxed) => {
-                resource.post_error(frame::Error::AlreadyCaptured, "this frame was already captured");
+                resource.post_error(
+                    frame::Error::AlreadyCaptured,
+                    "this frame was already captured",
+                );
             }
             frame::Request::AttachBuffer { buffer } => *attached() = Some(buffer),
-            frame::Request::DamageBuffer { x: 0.., y: 0.., width: 1.., height: 1.. } => {}
+            frame::Request::DamageBuffer {
+                x: 0..,
+                y: 0..,
+                width: 1..,
+                height: 1..,
+            } => {}
             frame::Request::DamageBuffer { .. } => {
-                resource.post_error(frame::Error::InvalidBufferDamage, "the damage is negative or empty");
+                resource.post_error(
+                    frame::Error::InvalidBufferDamage,
+                    "the damage is negative or empty",
+                );
             }
             _ => {
                 data.is_captured.store(true, Relaxed);
@@ -235,7 +295,12 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureFrameV1, FrameData, D> for C
         }
     }
 
-    fn destroyed(state: &mut D, _: ClientId, resource: &ExtImageCopyCaptureFrameV1, data: &FrameData) {
+    fn destroyed(
+        state: &mut D,
+        _: ClientId,
+        resource: &ExtImageCopyCaptureFrameV1,
+        data: &FrameData,
+    ) {
         data.session.1.0.has_a_frame.store(false, Relaxed);
         state.capture_state().forget(&resource.id());
     }
@@ -252,8 +317,19 @@ fn capture<D: CaptureHandler>(
     let Some(size) = size_of(output.upgrade()).filter(|size| fits(&buffer, *size)) else {
         return fail(frame, output.upgrade(), &buffer);
     };
-    let source =
-        Source { reader, output, output_size: size, region: Rectangle::from_size(size), with_cursor };
+    let source = Source {
+        reader,
+        output,
+        output_size: size,
+        region: Rectangle::from_size(size),
+        with_cursor,
+    };
     let waits_for_damage = session.has_delivered.load(Relaxed);
-    Capture::new(Frame::ImageCopy(frame.clone()), source, buffer, waits_for_damage).submit(state);
+    Capture::new(
+        Frame::ImageCopy(frame.clone()),
+        source,
+        buffer,
+        waits_for_damage,
+    )
+    .submit(state);
 }

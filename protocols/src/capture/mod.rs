@@ -102,11 +102,19 @@ impl CaptureState {
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
         let visibility = Visibility::new(filter);
-        display.create_global::<D, ZwlrScreencopyManagerV1, _>(screencopy::VERSION, visibility.clone());
+        display.create_global::<D, ZwlrScreencopyManagerV1, _>(
+            screencopy::VERSION,
+            visibility.clone(),
+        );
         display.create_global::<D, ExtOutputImageCaptureSourceManagerV1, _>(1, visibility.clone());
         display.create_global::<D, ExtImageCopyCaptureManagerV1, _>(1, visibility);
         let quota = Quota::new(MAX_SESSIONS_PER_CLIENT);
-        CaptureState { waiting: Vec::new(), up_to_date: Vec::new(), sessions: Vec::new(), quota }
+        CaptureState {
+            waiting: Vec::new(),
+            up_to_date: Vec::new(),
+            sessions: Vec::new(),
+            quota,
+        }
     }
 
     /// The output shows something new.
@@ -117,7 +125,9 @@ impl CaptureState {
     /// The output's mode or transform has changed.
     pub fn output_changed(&mut self, output: &Output) {
         self.output_damaged(output);
-        self.sessions.iter_mut().for_each(image_copy::Session::announce);
+        self.sessions
+            .iter_mut()
+            .for_each(image_copy::Session::announce);
     }
 
     /// The output has gone for good.
@@ -128,18 +138,30 @@ impl CaptureState {
 
     /// When the next capture is due, if nothing changes until then.
     pub fn deadline(&self) -> Option<Duration> {
-        self.waiting.iter().filter_map(|capture| capture.due(&self.up_to_date)).min()
+        self.waiting
+            .iter()
+            .filter_map(|capture| capture.due(&self.up_to_date))
+            .min()
     }
 
     /// The captures to serve at `now`, which is on a monotonic clock.
     pub fn take_due(&mut self, now: Duration) -> Vec<Capture> {
-        let is_due = |capture: &mut Capture| capture.due(&self.up_to_date).is_some_and(|time| time <= now);
+        let is_due = |capture: &mut Capture| {
+            capture
+                .due(&self.up_to_date)
+                .is_some_and(|time| time <= now)
+        };
         let due: Vec<Capture> = self.waiting.extract_if(.., is_due).collect();
         for capture in &due {
-            let rate =
-                capture.output().and_then(|output| output.current_mode()).map_or(0, |mode| mode.refresh);
+            let rate = capture
+                .output()
+                .and_then(|output| output.current_mode())
+                .map_or(0, |mode| mode.refresh);
             let period = Duration::from_secs(1000)
-                / u32::try_from(rate).ok().filter(|rate| *rate > 0).unwrap_or(60_000);
+                / u32::try_from(rate)
+                    .ok()
+                    .filter(|rate| *rate > 0)
+                    .unwrap_or(60_000);
             self.up_to_date.retain(|reading| !capture.is_like(reading));
             self.up_to_date.push(Reading {
                 reader: capture.source.reader.clone(),

@@ -1,8 +1,8 @@
 //! One client's request for one picture, through either protocol.
 
 use super::{
-    BYTES_PER_PIXEL, CaptureHandler, CaptureState, MAX_SESSIONS_PER_CLIENT, MAX_WAITING_PER_CLIENT, Reading,
-    image_copy, is_live, objects::*,
+    BYTES_PER_PIXEL, CaptureHandler, CaptureState, MAX_SESSIONS_PER_CLIENT, MAX_WAITING_PER_CLIENT,
+    Reading, image_copy, is_live, objects::*,
 };
 use smithay::{
     output::{Output, WeakOutput},
@@ -62,25 +62,44 @@ impl Capture {
     /// Copies the client's region out of the whole picture, as it is scanned out: XRGB8888, top row
     /// first, with no padding. A picture of another size than the client was told fails the capture.
     pub fn complete(mut self, pixels: &[u8], size: Size<i32, Physical>, time: Duration) {
-        let Source { region, output_size, .. } = self.source;
+        let Source {
+            region,
+            output_size,
+            ..
+        } = self.source;
         let stride = (output_size.w * BYTES_PER_PIXEL) as usize;
-        let Some(output) =
-            self.output().filter(|_| size == output_size && pixels.len() >= stride * size.h as usize)
+        let Some(output) = self
+            .output()
+            .filter(|_| size == output_size && pixels.len() >= stride * size.h as usize)
         else {
             return;
         };
-        let (skip, width) =
-            ((region.loc.x * BYTES_PER_PIXEL) as usize, (region.size.w * BYTES_PER_PIXEL) as usize);
-        let rows = pixels.chunks_exact(stride).skip(region.loc.y as usize).take(region.size.h as usize);
+        let (skip, width) = (
+            (region.loc.x * BYTES_PER_PIXEL) as usize,
+            (region.size.w * BYTES_PER_PIXEL) as usize,
+        );
+        let rows = pixels
+            .chunks_exact(stride)
+            .skip(region.loc.y as usize)
+            .take(region.size.h as usize);
         let copied = shm::with_buffer_contents_mut(&self.buffer, |pool, pool_size, layout| {
             let starts = (layout.offset as usize..).step_by(layout.stride as usize);
-            for (row, start) in rows.zip(starts).filter(|(_, start)| start + width <= pool_size) {
+            for (row, start) in rows
+                .zip(starts)
+                .filter(|(_, start)| start + width <= pool_size)
+            {
                 // SAFETY: the filter keeps the write inside the pool, which is not our own memory.
-                unsafe { pool.add(start).copy_from_nonoverlapping(row[skip..][..width].as_ptr(), width) };
+                unsafe {
+                    pool.add(start)
+                        .copy_from_nonoverlapping(row[skip..][..width].as_ptr(), width)
+                };
             }
         });
-        let (high, low, nanoseconds) =
-            ((time.as_secs() >> 32) as u32, time.as_secs() as u32, time.subsec_nanos());
+        let (high, low, nanoseconds) = (
+            (time.as_secs() >> 32) as u32,
+            time.as_secs() as u32,
+            time.subsec_nanos(),
+        );
         self.was_delivered.store(copied.is_ok(), Relaxed);
         match self.frame.take_if(|_| copied.is_ok()) {
             Some(Frame::Screencopy(frame)) => {
@@ -100,8 +119,19 @@ impl Capture {
         }
     }
 
-    pub(super) fn new(frame: Frame, source: Source, buffer: WlBuffer, waits_for_damage: bool) -> Capture {
-        Capture { frame: Some(frame), source, buffer, waits_for_damage, was_delivered: Arc::default() }
+    pub(super) fn new(
+        frame: Frame,
+        source: Source,
+        buffer: WlBuffer,
+        waits_for_damage: bool,
+    ) -> Capture {
+        Capture {
+            frame: Some(frame),
+            source,
+            buffer,
+            waits_for_damage,
+            was_delivered: Arc::default(),
+        }
     }
 
     pub(super) fn is_like(&self, reading: &Reading) -> bool {
@@ -111,7 +141,10 @@ impl Capture {
     /// When it can be served, unless it waits for damage. A reader that asks for one picture after
     /// another gets them no faster than the output could show them.
     pub(super) fn due(&self, up_to_date: &[Reading]) -> Option<Duration> {
-        match up_to_date.iter().find(|reading| self.is_like(reading) && reading.was_delivered.load(Relaxed)) {
+        match up_to_date
+            .iter()
+            .find(|reading| self.is_like(reading) && reading.was_delivered.load(Relaxed))
+        {
             Some(reading) => (!self.waits_for_damage).then_some(reading.rests_until),
             None => Some(Duration::ZERO),
         }
@@ -126,10 +159,16 @@ impl Capture {
     }
 
     pub(super) fn submit<D: CaptureHandler>(self, state: &mut D) {
-        let CaptureState { waiting, up_to_date, .. } = state.capture_state();
+        let CaptureState {
+            waiting,
+            up_to_date,
+            ..
+        } = state.capture_state();
         // A frame can outlive its manager or session, and must not leave a record for it.
         up_to_date.drain(..up_to_date.len().saturating_sub(4 * MAX_SESSIONS_PER_CLIENT));
-        let own = waiting.iter().filter(|other| other.frame_id().same_client_as(&self.frame_id()));
+        let own = waiting
+            .iter()
+            .filter(|other| other.frame_id().same_client_as(&self.frame_id()));
         if own.count() < MAX_WAITING_PER_CLIENT {
             waiting.push(self);
             state.capture_requested();

@@ -1,6 +1,8 @@
 //! wlr-screencopy, versions 1 to 3.
 
-use super::{BYTES_PER_PIXEL, Capture, CaptureHandler, CaptureState, Frame, Source, fits, live_output};
+use super::{
+    BYTES_PER_PIXEL, Capture, CaptureHandler, CaptureState, Frame, Source, fits, live_output,
+};
 use crate::Own;
 use smithay::{
     output::Output,
@@ -10,7 +12,8 @@ use smithay::{
             zwlr_screencopy_manager_v1::{self as manager, ZwlrScreencopyManagerV1},
         },
         wayland_server::{
-            Client, DataInit, Dispatch, DisplayHandle, Resource, backend::ClientId, protocol::wl_shm::Format,
+            Client, DataInit, Dispatch, DisplayHandle, Resource, backend::ClientId,
+            protocol::wl_shm::Format,
         },
     },
     utils::{Physical, Rectangle, Size},
@@ -35,7 +38,10 @@ fn locate(
     let Some([x, y, width, height]) = logical.map(|numbers| numbers.map(f64::from)) else {
         return Some((size, Rectangle::from_size(size)));
     };
-    let (scale, transform) = (output.current_scale().fractional_scale(), output.current_transform());
+    let (scale, transform) = (
+        output.current_scale().fractional_scale(),
+        output.current_transform(),
+    );
     let upright = transform.transform_size(size);
     let corner = |x: f64, y: f64| {
         let clamp = |value: f64, limit: i32| ((value * scale).round() as i32).clamp(0, limit);
@@ -43,7 +49,12 @@ fn locate(
     };
     let (from, to) = (corner(x, y), corner(x + width, y + height));
     (from.0 < to.0 && from.1 < to.1).then(|| {
-        (size, transform.invert().transform_rect_in(Rectangle::from_extremities(from, to), &upright))
+        (
+            size,
+            transform
+                .invert()
+                .transform_rect_in(Rectangle::from_extremities(from, to), &upright),
+        )
     })
 }
 
@@ -60,25 +71,50 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, Own, D> for CaptureSta
         init: &mut DataInit<'_, D>,
     ) {
         let (frame, overlay_cursor, output, logical) = match request {
-            manager::Request::CaptureOutput { frame, overlay_cursor, output } => {
-                (frame, overlay_cursor, output, None)
-            }
-            manager::Request::CaptureOutputRegion { frame, overlay_cursor, output, x, y, width, height } => {
-                (frame, overlay_cursor, output, Some([x, y, width, height]))
-            }
+            manager::Request::CaptureOutput {
+                frame,
+                overlay_cursor,
+                output,
+            } => (frame, overlay_cursor, output, None),
+            manager::Request::CaptureOutputRegion {
+                frame,
+                overlay_cursor,
+                output,
+                x,
+                y,
+                width,
+                height,
+            } => (frame, overlay_cursor, output, Some([x, y, width, height])),
             _ => return,
         };
         let source = live_output(&output).and_then(|output| {
             let (output_size, region) = locate(&output, logical)?;
             let (reader, with_cursor) = (resource.id(), overlay_cursor != 0);
-            Some(Source { reader, output: output.downgrade(), output_size, region, with_cursor })
+            Some(Source {
+                reader,
+                output: output.downgrade(),
+                output_size,
+                region,
+                with_cursor,
+            })
         });
         let size = source.as_ref().map(|source| source.region.size);
-        let frame = init.init(frame, ScreencopyData { source, used: AtomicBool::new(false) });
+        let frame = init.init(
+            frame,
+            ScreencopyData {
+                source,
+                used: AtomicBool::new(false),
+            },
+        );
         let Some(size) = size else {
             return frame.failed();
         };
-        frame.buffer(Format::Xrgb8888, size.w as u32, size.h as u32, (size.w * BYTES_PER_PIXEL) as u32);
+        frame.buffer(
+            Format::Xrgb8888,
+            size.w as u32,
+            size.h as u32,
+            (size.w * BYTES_PER_PIXEL) as u32,
+        );
         if frame.version() >= frame::EVT_BUFFER_DONE_SINCE {
             frame.buffer_done();
         }
@@ -112,10 +148,19 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyFrameV1, ScreencopyData, D> for C
         }
         let size = source.region.size;
         if !fits(&buffer, size) {
-            let message = format!("the buffer must be wl_shm, XRGB8888 and {}x{}", size.w, size.h);
+            let message = format!(
+                "the buffer must be wl_shm, XRGB8888 and {}x{}",
+                size.w, size.h
+            );
             return frame.post_error(frame::Error::InvalidBuffer, message);
         }
-        Capture::new(Frame::Screencopy(frame.clone()), source, buffer, waits_for_damage).submit(state);
+        Capture::new(
+            Frame::Screencopy(frame.clone()),
+            source,
+            buffer,
+            waits_for_damage,
+        )
+        .submit(state);
     }
 
     fn destroyed(state: &mut D, _: ClientId, frame: &ZwlrScreencopyFrameV1, _: &ScreencopyData) {

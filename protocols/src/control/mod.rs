@@ -104,14 +104,25 @@ impl ControlState {
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
         display.create_global::<D, HeadwayControlV1, _>(1, Visibility::new(filter));
-        let (objects, replies) = (Quota::new(MAX_OBJECTS_PER_CLIENT), Quota::new(MAX_REPLIES_PER_CLIENT));
-        ControlState { watchers: Vec::new(), objects, replies }
+        let (objects, replies) = (
+            Quota::new(MAX_OBJECTS_PER_CLIENT),
+            Quota::new(MAX_REPLIES_PER_CLIENT),
+        );
+        ControlState {
+            watchers: Vec::new(),
+            objects,
+            replies,
+        }
     }
 
     /// Sends news to the clients that watch.
     pub fn tell(&self, news: &News) {
         for (watcher, _) in &self.watchers {
-            watcher.news(line(&news.event), news.output.as_deref().map(line), line(&news.text));
+            watcher.news(
+                line(&news.event),
+                news.output.as_deref().map(line),
+                line(&news.text),
+            );
         }
     }
 }
@@ -125,9 +136,15 @@ fn ask<D: ControlHandler>(
 ) {
     let ticket = state.control_state().replies.take(client);
     let query = query.and_then(|query| {
-        ticket.as_ref().map(|_| query).ok_or_else(|| headway_output_manager::Refusal::TooMany.to_string())
+        ticket
+            .as_ref()
+            .map(|_| query)
+            .ok_or_else(|| headway_output_manager::Refusal::TooMany.to_string())
     });
-    let reply = Reply { resource: Some(init.init(reply, Own)), _ticket: ticket };
+    let reply = Reply {
+        resource: Some(init.init(reply, Own)),
+        _ticket: ticket,
+    };
     match query {
         Ok(query) => state.query(query, reply),
         Err(reason) => reply.refused(reason),
@@ -136,7 +153,9 @@ fn ask<D: ControlHandler>(
 
 fn read_edid(file: &OwnedFd) -> Result<Vec<u8>, String> {
     let mut edid = vec![0; MAX_EDID_BYTES + 1];
-    let length = is_in_memory(file).then(|| rustix::io::pread(file, &mut edid[..], 0).ok()).flatten();
+    let length = is_in_memory(file)
+        .then(|| rustix::io::pread(file, &mut edid[..], 0).ok())
+        .flatten();
     edid.truncate(
         length
             .filter(|length| *length <= MAX_EDID_BYTES)
@@ -158,23 +177,36 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
         display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let ControlState { watchers, objects, .. } = state.control_state();
+        let ControlState {
+            watchers, objects, ..
+        } = state.control_state();
         let (reply, query) = match request {
             Request::Describe { reply } => (reply, Ok(Query::Describe)),
-            Request::Plug { reply, connector, edid } => {
-                (reply, read_edid(&edid).map(|edid| Query::Plug { connector, edid }))
-            }
+            Request::Plug {
+                reply,
+                connector,
+                edid,
+            } => (
+                reply,
+                read_edid(&edid).map(|edid| Query::Plug { connector, edid }),
+            ),
             Request::Unplug { reply, connector } => (reply, Ok(Query::Unplug(connector))),
             Request::WriteBack { reply, output } => (reply, Ok(Query::WriteBack(output))),
             Request::CreateConfiguration { id } => {
                 let ticket = objects.take_or_disconnect(client, display);
-                return drop(
-                    init.init(id, DraftData { outputs: Mutex::new(Ok(Vec::new())), _ticket: ticket }),
-                );
+                return drop(init.init(
+                    id,
+                    DraftData {
+                        outputs: Mutex::new(Ok(Vec::new())),
+                        _ticket: ticket,
+                    },
+                ));
             }
             Request::Watch if watchers.iter().all(|(watcher, _)| watcher != resource) => {
                 return watchers.extend(
-                    objects.take_or_disconnect(client, display).map(|ticket| (resource.clone(), ticket)),
+                    objects
+                        .take_or_disconnect(client, display)
+                        .map(|ticket| (resource.clone(), ticket)),
                 );
             }
             _ => return,
@@ -183,7 +215,10 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
     }
 
     fn destroyed(state: &mut D, _: ClientId, resource: &HeadwayControlV1, _: &Own) {
-        state.control_state().watchers.retain(|(watcher, _)| watcher != resource);
+        state
+            .control_state()
+            .watchers
+            .retain(|(watcher, _)| watcher != resource);
     }
 }
 
@@ -207,7 +242,13 @@ impl<D: ControlHandler> Dispatch<HeadwayConfigurationV1, DraftData, D> for Contr
             configuration::Request::Test { reply } => (reply, true),
             _ => return,
         };
-        ask(state, client, init, reply, outputs.map(|outputs| Query::Configure { outputs, is_test }));
+        ask(
+            state,
+            client,
+            init,
+            reply,
+            outputs.map(|outputs| Query::Configure { outputs, is_test }),
+        );
     }
 }
 
@@ -217,13 +258,17 @@ fn add(
     key: &str,
     value: &str,
 ) -> Result<Vec<(String, Settings)>, String> {
-    let place =
-        outputs.iter().position(|(name, _)| name.eq_ignore_ascii_case(&output)).unwrap_or(outputs.len());
+    let place = outputs
+        .iter()
+        .position(|(name, _)| name.eq_ignore_ascii_case(&output))
+        .unwrap_or(outputs.len());
     if place == MAX_OUTPUTS {
         return Err(format!("a transaction names at most {MAX_OUTPUTS} outputs"));
     }
     outputs.extend((place == outputs.len()).then(|| (output, Settings::default())));
-    key.parse().and_then(|key| outputs[place].1.set(key, value)).map_err(|error| error.to_string())?;
+    key.parse()
+        .and_then(|key| outputs[place].1.set(key, value))
+        .map_err(|error| error.to_string())?;
     Ok(outputs)
 }
 

@@ -31,13 +31,17 @@ impl Reply {
 
     /// The request changed nothing. `reason` is one line with the cause and what would help.
     pub fn refused(mut self, reason: impl ToString) {
-        self.resource.take().inspect(|resource| resource.refused(line(&reason.to_string())));
+        self.resource
+            .take()
+            .inspect(|resource| resource.refused(line(&reason.to_string())));
     }
 
     /// Answers each of `replies` to a [`Query::Describe`](super::Query::Describe).
     pub fn describe(replies: impl IntoIterator<Item = Reply>, report: &Report) {
         let json = serde_json::to_vec(report).unwrap_or_default();
-        replies.into_iter().for_each(|reply| reply.send(&json, |resource, file| resource.data(file.as_fd())));
+        replies
+            .into_iter()
+            .for_each(|reply| reply.send(&json, |resource, file| resource.data(file.as_fd())));
     }
 
     /// Answers [`Query::WriteBack`](super::Query::WriteBack) with XRGB8888 pixels that have no padding.
@@ -48,17 +52,26 @@ impl Reply {
     }
 
     fn send(mut self, bytes: &[u8], event: impl FnOnce(&HeadwayReplyV1, &File)) {
-        let file =
-            memfd_create("headway-reply", MemfdFlags::CLOEXEC).map(File::from).map_err(io::Error::from);
+        let file = memfd_create("headway-reply", MemfdFlags::CLOEXEC)
+            .map(File::from)
+            .map_err(io::Error::from);
         match file.and_then(|file| file.write_all_at(bytes, 0).map(|()| file)) {
-            Ok(file) => drop(self.resource.take().inspect(|resource| event(resource, &file))),
-            Err(error) => self.refused(format!("the compositor cannot make a file for the answer: {error}")),
+            Ok(file) => drop(
+                self.resource
+                    .take()
+                    .inspect(|resource| event(resource, &file)),
+            ),
+            Err(error) => self.refused(format!(
+                "the compositor cannot make a file for the answer: {error}"
+            )),
         }
     }
 }
 
 impl Drop for Reply {
     fn drop(&mut self) {
-        self.resource.take().inspect(|resource| resource.refused("this compositor cannot do that".into()));
+        self.resource
+            .take()
+            .inspect(|resource| resource.refused("this compositor cannot do that".into()));
     }
 }

@@ -71,7 +71,9 @@ pub struct GammaControlState {
 
 impl fmt::Debug for GammaControlState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("GammaControlState").field("controls", &self.controls).finish_non_exhaustive()
+        f.debug_struct("GammaControlState")
+            .field("controls", &self.controls)
+            .finish_non_exhaustive()
     }
 }
 
@@ -91,10 +93,17 @@ impl GammaControlState {
             }
         };
         let listen = move |reads| {
-            event_loop.upgrade().is_some_and(|handle| handle.insert_source(reads, deliver).is_ok())
+            event_loop
+                .upgrade()
+                .is_some_and(|handle| handle.insert_source(reads, deliver).is_ok())
         };
         let quota = Quota::new(MAX_READS_PER_CLIENT);
-        GammaControlState { controls: Vec::new(), quota, threads: Arc::default(), listen: Box::new(listen) }
+        GammaControlState {
+            controls: Vec::new(),
+            quota,
+            threads: Arc::default(),
+            listen: Box::new(listen),
+        }
     }
 
     /// Ends the control of an output, if there is one. The compositor restores the table itself.
@@ -105,46 +114,79 @@ impl GammaControlState {
     }
 
     fn control(&mut self, resource: &ZwlrGammaControlV1) -> Option<&mut Control> {
-        self.controls.iter_mut().find(|control| control.resource == *resource)
+        self.controls
+            .iter_mut()
+            .find(|control| control.resource == *resource)
     }
 
-    fn read_on_a_thread(&mut self, resource: &ZwlrGammaControlV1, file: OwnedFd, size: usize) -> Option<()> {
-        let ticket =
-            self.quota.take(&resource.client()?).filter(|_| Arc::strong_count(&self.threads) <= MAX_READS)?;
+    fn read_on_a_thread(
+        &mut self,
+        resource: &ZwlrGammaControlV1,
+        file: OwnedFd,
+        size: usize,
+    ) -> Option<()> {
+        let ticket = self
+            .quota
+            .take(&resource.client()?)
+            .filter(|_| Arc::strong_count(&self.threads) <= MAX_READS)?;
         let ((sender, reads), resource, running) =
             (channel::channel(), resource.clone(), self.threads.clone());
         (self.listen)(reads).then_some(())?;
-        let read = move || drop((sender.send((resource, read_table(&file, size), ticket)), running));
-        thread::Builder::new().name("headway-gamma".into()).spawn(read).ok().map(drop)
+        let read = move || {
+            drop((
+                sender.send((resource, read_table(&file, size), ticket)),
+                running,
+            ))
+        };
+        thread::Builder::new()
+            .name("headway-gamma".into())
+            .spawn(read)
+            .ok()
+            .map(drop)
     }
 }
 
 fn start<D: GammaControlHandler>(state: &mut D, resource: &ZwlrGammaControlV1, file: OwnedFd) {
-    let Some(control) = state.gamma_control_state().control(resource) else { return };
+    let Some(control) = state.gamma_control_state().control(resource) else {
+        return;
+    };
     let size = control.size;
     if std::mem::replace(&mut control.is_reading, true) {
         control.next = Some(file);
     } else if is_in_memory(&file) {
         finish(state, resource, read_table(&file, size));
-    } else if state.gamma_control_state().read_on_a_thread(resource, file, size).is_none() {
+    } else if state
+        .gamma_control_state()
+        .read_on_a_thread(resource, file, size)
+        .is_none()
+    {
         finish(state, resource, Err(Fault::Unreadable));
     }
 }
 
-fn finish<D: GammaControlHandler>(state: &mut D, resource: &ZwlrGammaControlV1, table: Result<Gamma, Fault>) {
-    let Some(control) = state.gamma_control_state().control(resource) else { return };
+fn finish<D: GammaControlHandler>(
+    state: &mut D,
+    resource: &ZwlrGammaControlV1,
+    table: Result<Gamma, Fault>,
+) {
+    let Some(control) = state.gamma_control_state().control(resource) else {
+        return;
+    };
     control.is_reading = false;
-    let (Some(output), next, size) = (control.output.upgrade(), control.next.take(), control.size) else {
+    let (Some(output), next, size) = (control.output.upgrade(), control.next.take(), control.size)
+    else {
         return;
     };
     match table {
         Ok(gamma) => {
             state.set_gamma(&output, Some(gamma));
-            next.into_iter().for_each(|file| start(state, resource, file));
+            next.into_iter()
+                .for_each(|file| start(state, resource, file));
         }
-        Err(Fault::WrongLength) => {
-            resource.post_error(Error::InvalidGamma, format!("the table must be {} bytes", size * 6))
-        }
+        Err(Fault::WrongLength) => resource.post_error(
+            Error::InvalidGamma,
+            format!("the table must be {} bytes", size * 6),
+        ),
         Err(Fault::Unreadable) => {
             state.gamma_control_state().fail(&output);
             state.set_gamma(&output, None);
@@ -152,7 +194,11 @@ fn finish<D: GammaControlHandler>(state: &mut D, resource: &ZwlrGammaControlV1, 
     }
 }
 
-global!(GammaControlState, GammaControlHandler, ZwlrGammaControlManagerV1);
+global!(
+    GammaControlState,
+    GammaControlHandler,
+    ZwlrGammaControlManagerV1
+);
 
 impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlManagerV1, Own, D> for GammaControlState {
     fn request(
@@ -164,14 +210,18 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlManagerV1, Own, D> for Gam
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let manager::Request::GetGammaControl { id, output } = request else { return };
+        let manager::Request::GetGammaControl { id, output } = request else {
+            return;
+        };
         let resource = init.init(id, Own);
         let Some(output) = Output::from_resource(&output) else {
             return resource.failed();
         };
         let size = state.gamma_size(&output);
         let controls = &mut state.gamma_control_state().controls;
-        if !(2..=MAX_GAMMA_SIZE).contains(&size) || controls.iter().any(|control| control.output == output) {
+        if !(2..=MAX_GAMMA_SIZE).contains(&size)
+            || controls.iter().any(|control| control.output == output)
+        {
             return resource.failed();
         }
         resource.gamma_size(size);
@@ -202,7 +252,9 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlV1, Own, D> for GammaContr
 
     fn destroyed(state: &mut D, _: ClientId, resource: &ZwlrGammaControlV1, _: &Own) {
         let controls = &mut state.gamma_control_state().controls;
-        let ended = controls.extract_if(.., |control| control.resource == *resource).last();
+        let ended = controls
+            .extract_if(.., |control| control.resource == *resource)
+            .last();
         if let Some(output) = ended.and_then(|control| control.output.upgrade()) {
             state.set_gamma(&output, None);
         }
@@ -212,7 +264,8 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlV1, Own, D> for GammaContr
 #[doc(hidden)]
 pub mod objects {
     pub use smithay::reexports::wayland_protocols_wlr::gamma_control::v1::server::{
-        zwlr_gamma_control_manager_v1::ZwlrGammaControlManagerV1, zwlr_gamma_control_v1::ZwlrGammaControlV1,
+        zwlr_gamma_control_manager_v1::ZwlrGammaControlManagerV1,
+        zwlr_gamma_control_v1::ZwlrGammaControlV1,
     };
 }
 

@@ -39,11 +39,14 @@ pub(super) fn read_table(file: &OwnedFd, size: usize) -> Result<Gamma, Fault> {
     }
     let level = |index: usize| u16::from_ne_bytes([bytes[index * 2], bytes[index * 2 + 1]]);
     let entries = (0..size).map(|index| [0, 1, 2].map(|colour| level(colour * size + index)));
-    Gamma::new(entries).filter(|_| length == size * 6).ok_or(Fault::WrongLength)
+    Gamma::new(entries)
+        .filter(|_| length == size * 6)
+        .ok_or(Fault::WrongLength)
 }
 
 fn read_stream(file: &OwnedFd, buffer: &mut [u8], deadline: Instant) -> io::Result<usize> {
-    let left = Timespec::try_from(deadline.saturating_duration_since(Instant::now())).unwrap_or_default();
+    let left =
+        Timespec::try_from(deadline.saturating_duration_since(Instant::now())).unwrap_or_default();
     fcntl_setfl(file, OFlags::NONBLOCK)?;
     poll(&mut [PollFd::new(file, PollFlags::IN)], Some(&left))?;
     io::read(file, buffer)

@@ -40,7 +40,12 @@ pub struct Offer {
 impl Offer {
     /// The connector that a head is plugged into.
     pub fn new(head: &Head, connector: ConnectorId) -> Offer {
-        Offer { head: head.id, connector, name: line(&head.name), description: line(&head.description()) }
+        Offer {
+            head: head.id,
+            connector,
+            name: line(&head.name),
+            description: line(&head.description()),
+        }
     }
 }
 
@@ -93,9 +98,17 @@ pub struct LeaseState {
 
 impl LeaseState {
     /// A state with no card yet. Each card gets a global, for the clients that `filter` accepts.
-    pub fn new(display: &DisplayHandle, filter: impl Fn(&Client) -> bool + Send + Sync + 'static) -> Self {
+    pub fn new(
+        display: &DisplayHandle,
+        filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
+    ) -> Self {
         let (visibility, quota) = (Visibility::new(filter), Quota::new(MAX_OBJECTS_PER_CLIENT));
-        LeaseState { display: display.clone(), visibility, cards: BTreeMap::new(), quota }
+        LeaseState {
+            display: display.clone(),
+            visibility,
+            cards: BTreeMap::new(),
+            quota,
+        }
     }
 
     /// Sends clients what differs from the last call. `open` gives a descriptor of a card that is not
@@ -118,7 +131,8 @@ impl LeaseState {
         });
         for (id, offers) in cards {
             let card = self.cards.entry(id).or_insert_with(|| Card {
-                global: display.create_global::<D, WpDrmLeaseDeviceV1, _>(1, (id, self.visibility.clone())),
+                global: display
+                    .create_global::<D, WpDrmLeaseDeviceV1, _>(1, (id, self.visibility.clone())),
                 offers: Vec::new(),
                 bindings: Vec::new(),
             });
@@ -132,7 +146,11 @@ impl LeaseState {
 
     /// Whether a connector object is still on offer. One that was withdrawn never is again.
     fn is_offered(&self, card: CardId, connector: &WpDrmLeaseConnectorV1) -> bool {
-        let bindings = self.cards.get(&card).into_iter().flat_map(|card| &card.bindings);
+        let bindings = self
+            .cards
+            .get(&card)
+            .into_iter()
+            .flat_map(|card| &card.bindings);
         bindings
             .flat_map(|binding| binding.offered.iter().flatten())
             .any(|(_, resource)| resource == connector)
@@ -144,7 +162,11 @@ impl Binding {
     fn is_in_use(&self) -> bool {
         self.resource.is_alive()
             || Arc::strong_count(&self.requests) > 1
-            || self.offered.iter().flatten().any(|(_, connector)| connector.is_alive())
+            || self
+                .offered
+                .iter()
+                .flatten()
+                .any(|(_, connector)| connector.is_alive())
     }
 
     fn announce<D: LeaseHandler>(
@@ -160,17 +182,23 @@ impl Binding {
             self.resource.drm_fd(file.as_fd());
         }
         let offered = self.offered.get_or_insert_default();
-        for (_, connector) in
-            offered.extract_if(.., |(head, _)| offers.iter().all(|offer| offer.head != *head))
-        {
+        for (_, connector) in offered.extract_if(.., |(head, _)| {
+            offers.iter().all(|offer| offer.head != *head)
+        }) {
             connector.withdrawn();
             has_changed = true;
         }
         for offer in offers {
-            let client =
-                self.resource.client().filter(|_| offered.iter().all(|(head, _)| *head != offer.head));
+            let client = self
+                .resource
+                .client()
+                .filter(|_| offered.iter().all(|(head, _)| *head != offer.head));
             let made = client.map(|client| {
-                client.create_resource::<WpDrmLeaseConnectorV1, _, D>(display, 1, (card, offer.head))
+                client.create_resource::<WpDrmLeaseConnectorV1, _, D>(
+                    display,
+                    1,
+                    (card, offer.head),
+                )
             });
             let Some(Ok(connector)) = made else { continue };
             self.resource.connector(&connector);
@@ -196,8 +224,12 @@ impl<D: LeaseHandler> GlobalDispatch<WpDrmLeaseDeviceV1, (CardId, Visibility), D
         (card, _): &(CardId, Visibility),
         init: &mut DataInit<'_, D>,
     ) {
-        let (resource, LeaseState { cards, quota, .. }) = (init.init(resource, *card), state.lease_state());
-        if let Some((card, ticket)) = cards.get_mut(card).zip(quota.take_or_disconnect(client, display)) {
+        let (resource, LeaseState { cards, quota, .. }) =
+            (init.init(resource, *card), state.lease_state());
+        if let Some((card, ticket)) = cards
+            .get_mut(card)
+            .zip(quota.take_or_disconnect(client, display))
+        {
             card.bindings.push(Binding {
                 resource,
                 offered: None,
@@ -218,8 +250,9 @@ pub mod objects {
     pub use super::{CardId, requests::RequestData};
     pub use headway_output_manager::HeadId;
     pub use smithay::reexports::wayland_protocols::wp::drm_lease::v1::server::{
-        wp_drm_lease_connector_v1::WpDrmLeaseConnectorV1, wp_drm_lease_device_v1::WpDrmLeaseDeviceV1,
-        wp_drm_lease_request_v1::WpDrmLeaseRequestV1, wp_drm_lease_v1::WpDrmLeaseV1,
+        wp_drm_lease_connector_v1::WpDrmLeaseConnectorV1,
+        wp_drm_lease_device_v1::WpDrmLeaseDeviceV1, wp_drm_lease_request_v1::WpDrmLeaseRequestV1,
+        wp_drm_lease_v1::WpDrmLeaseV1,
     };
 }
 

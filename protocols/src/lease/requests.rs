@@ -87,8 +87,18 @@ impl<D: LeaseHandler> Dispatch<WpDrmLeaseDeviceV1, CardId, D> for LeaseState {
                 let LeaseState { cards, quota, .. } = state.lease_state();
                 let ticket = quota.take_or_disconnect(client, display);
                 let mut bindings = cards.get(card).into_iter().flat_map(|card| &card.bindings);
-                let _binding = bindings.find(|own| own.resource == *resource).map(|own| own.requests.clone());
-                init.init(id, RequestData { card: *card, connectors: Mutex::default(), ticket, _binding });
+                let _binding = bindings
+                    .find(|own| own.resource == *resource)
+                    .map(|own| own.requests.clone());
+                init.init(
+                    id,
+                    RequestData {
+                        card: *card,
+                        connectors: Mutex::default(),
+                        ticket,
+                        _binding,
+                    },
+                );
             }
             _ => resource.released(),
         }
@@ -109,17 +119,27 @@ impl<D: LeaseHandler> Dispatch<WpDrmLeaseRequestV1, RequestData, D> for LeaseSta
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let mut connectors = data.connectors.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut connectors = data
+            .connectors
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         match request {
             Request::RequestConnector { connector } => match connector.data::<(CardId, HeadId)>() {
                 Some(&(_, head)) if connectors.iter().any(|(other, _)| *other == head) => {
-                    resource.post_error(Error::DuplicateConnector, "this connector is already requested");
+                    resource.post_error(
+                        Error::DuplicateConnector,
+                        "this connector is already requested",
+                    );
                 }
                 Some(&(card, head)) if card == data.card => connectors.push((head, connector)),
-                _ => resource.post_error(Error::WrongDevice, "this connector belongs to another card"),
+                _ => resource
+                    .post_error(Error::WrongDevice, "this connector belongs to another card"),
             },
             Request::Submit { id } => {
-                let lease = Lease { resource: init.init(id, data.card), _ticket: data.ticket.clone() };
+                let lease = Lease {
+                    resource: init.init(id, data.card),
+                    _ticket: data.ticket.clone(),
+                };
                 if connectors.is_empty() {
                     resource.post_error(Error::EmptyLease, "request a connector first");
                 } else if connectors
@@ -127,7 +147,11 @@ impl<D: LeaseHandler> Dispatch<WpDrmLeaseRequestV1, RequestData, D> for LeaseSta
                     .all(|(_, connector)| state.lease_state().is_offered(data.card, connector))
                 {
                     let heads = connectors.iter().map(|(head, _)| *head).collect();
-                    state.lease_requested(LeaseRequest { card: data.card, heads, lease });
+                    state.lease_requested(LeaseRequest {
+                        card: data.card,
+                        heads,
+                        lease,
+                    });
                 }
             }
             _ => {}

@@ -38,7 +38,11 @@ struct KnownMode {
 
 impl Manager {
     pub fn new(resource: ZwlrOutputManagerV1, ticket: Ticket) -> Manager {
-        Manager { resource, heads: Vec::new(), _ticket: ticket }
+        Manager {
+            resource,
+            heads: Vec::new(),
+            _ticket: ticket,
+        }
     }
 
     pub fn has_objects(&self) -> bool {
@@ -57,13 +61,17 @@ impl Manager {
         let Some(client) = self.resource.client() else {
             return;
         };
-        for gone in self.heads.extract_if(.., |known| heads.iter().all(|head| head.id != known.id)) {
+        for gone in self
+            .heads
+            .extract_if(.., |known| heads.iter().all(|head| head.id != known.id))
+        {
             gone.modes.iter().for_each(|mode| mode.resource.finished());
             gone.resource.finished();
         }
         for head in heads {
             if self.heads.iter().all(|known| known.id != head.id) {
-                self.heads.extend(introduce::<D>(display, &client, &self.resource, head));
+                self.heads
+                    .extend(introduce::<D>(display, &client, &self.resource, head));
             }
             if let Some(known) = self.heads.iter_mut().find(|known| known.id == head.id)
                 && known.resource.is_alive()
@@ -83,8 +91,9 @@ fn introduce<D: OutputManagementHandler>(
     manager: &ZwlrOutputManagerV1,
     head: &Head,
 ) -> Option<KnownHead> {
-    let resource =
-        client.create_resource::<ZwlrOutputHeadV1, _, D>(display, manager.version(), head.id).ok()?;
+    let resource = client
+        .create_resource::<ZwlrOutputHeadV1, _, D>(display, manager.version(), head.id)
+        .ok()?;
     manager.head(&resource);
     resource.name(line(&head.name));
     resource.description(line(&head.description()));
@@ -92,11 +101,25 @@ fn introduce<D: OutputManagementHandler>(
         resource.physical_size(width as i32, height as i32);
     }
     if resource.version() >= zwlr_output_head_v1::EVT_MAKE_SINCE {
-        head.monitor.make.iter().for_each(|make| resource.make(line(make)));
-        head.monitor.model.iter().for_each(|model| resource.model(line(model)));
-        head.monitor.serial.iter().for_each(|serial| resource.serial_number(line(serial)));
+        head.monitor
+            .make
+            .iter()
+            .for_each(|make| resource.make(line(make)));
+        head.monitor
+            .model
+            .iter()
+            .for_each(|model| resource.model(line(model)));
+        head.monitor
+            .serial
+            .iter()
+            .for_each(|serial| resource.serial_number(line(serial)));
     }
-    Some(KnownHead { id: head.id, resource, modes: Vec::new(), state: None })
+    Some(KnownHead {
+        id: head.id,
+        resource,
+        modes: Vec::new(),
+        state: None,
+    })
 }
 
 impl KnownHead {
@@ -116,7 +139,9 @@ impl KnownHead {
         let is_outdated = |known: &mut KnownMode| {
             !offered.contains(&known.mode) || known.preferred != is_preferred(known.mode)
         };
-        self.modes.extract_if(.., is_outdated).for_each(|gone| gone.resource.finished());
+        self.modes
+            .extract_if(.., is_outdated)
+            .for_each(|gone| gone.resource.finished());
 
         let mut current_is_new = false;
         for mode in offered {
@@ -136,7 +161,11 @@ impl KnownHead {
                 resource.preferred();
             }
             current_is_new |= current == Some(mode);
-            self.modes.push(KnownMode { mode, preferred: is_preferred(mode), resource });
+            self.modes.push(KnownMode {
+                mode,
+                preferred: is_preferred(mode),
+                resource,
+            });
         }
         current_is_new
     }
@@ -150,15 +179,21 @@ impl KnownHead {
         if known.map(has_vrr) != Some(has_vrr(state))
             && self.resource.version() >= zwlr_output_head_v1::EVT_ADAPTIVE_SYNC_SINCE
         {
-            let sync = if has_vrr(state) { AdaptiveSyncState::Enabled } else { AdaptiveSyncState::Disabled };
+            let sync = if has_vrr(state) {
+                AdaptiveSyncState::Enabled
+            } else {
+                AdaptiveSyncState::Disabled
+            };
             self.resource.adaptive_sync(sync);
         }
         let (Some(lit), old) = (state, known.flatten()) else {
             return;
         };
         if (current_is_new || old.is_none_or(|old| old.mode != lit.mode))
-            && let Some(mode) =
-                self.modes.iter().find(|known| known.mode == lit.mode && known.resource.is_alive())
+            && let Some(mode) = self
+                .modes
+                .iter()
+                .find(|known| known.mode == lit.mode && known.resource.is_alive())
         {
             self.resource.current_mode(&mode.resource);
         }

@@ -5,11 +5,15 @@ use crate::quota::Ticket;
 use headway_output_manager::{Change, Head, HeadId, Mode, ModeRequest, Position, Transform};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
-        zwlr_output_configuration_head_v1::{self as head_configuration, ZwlrOutputConfigurationHeadV1},
+        zwlr_output_configuration_head_v1::{
+            self as head_configuration, ZwlrOutputConfigurationHeadV1,
+        },
         zwlr_output_configuration_v1::{Error, Request, ZwlrOutputConfigurationV1},
         zwlr_output_head_v1::{AdaptiveSyncState, ZwlrOutputHeadV1},
     },
-    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum, backend::ObjectId},
+    wayland_server::{
+        Client, DataInit, Dispatch, DisplayHandle, Resource, WEnum, backend::ObjectId,
+    },
 };
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -45,7 +49,9 @@ impl Configuration {
 
     /// It was applied, or passed its test.
     pub fn succeeded(mut self) {
-        self.resource.take().inspect(|resource| resource.succeeded());
+        self.resource
+            .take()
+            .inspect(|resource| resource.succeeded());
     }
 
     /// It was refused, and nothing changed.
@@ -53,7 +59,9 @@ impl Configuration {
 
     /// The heads changed before its turn came.
     pub fn cancelled(mut self) {
-        self.resource.take().inspect(|resource| resource.cancelled());
+        self.resource
+            .take()
+            .inspect(|resource| resource.cancelled());
     }
 }
 
@@ -90,7 +98,11 @@ pub struct HeadConfigurationData {
 
 impl ConfigurationData {
     pub(super) fn new(serial: u32, ticket: Option<Ticket>) -> Self {
-        Self { serial, draft: Arc::default(), _ticket: ticket }
+        Self {
+            serial,
+            draft: Arc::default(),
+            _ticket: ticket,
+        }
     }
 
     fn draft(&self) -> MutexGuard<'_, Draft> {
@@ -106,9 +118,14 @@ impl ConfigurationData {
             return Err(ALREADY_USED);
         }
         if draft.changes.iter().any(|change| change.head == head) {
-            return Err((Error::AlreadyConfiguredHead, "this head is already configured"));
+            return Err((
+                Error::AlreadyConfiguredHead,
+                "this head is already configured",
+            ));
         }
-        draft.changes.push(Change::with(head, |settings| settings.enabled = Some(enabled)));
+        draft.changes.push(Change::with(head, |settings| {
+            settings.enabled = Some(enabled)
+        }));
         Ok(())
     }
 
@@ -128,7 +145,10 @@ impl ConfigurationData {
         if self.serial != *serial || self.draft().is_stale || !changes.iter().all(is_known) {
             resource.cancelled();
         } else if changes.len() < heads.len() {
-            return Err((Error::UnconfiguredHead, "every head must be enabled or disabled"));
+            return Err((
+                Error::UnconfiguredHead,
+                "every head must be enabled or disabled",
+            ));
         } else {
             state.configure(Configuration {
                 resource: Some(resource.clone()),
@@ -141,7 +161,10 @@ impl ConfigurationData {
     }
 }
 
-const ALREADY_USED: (Error, &str) = (Error::AlreadyUsed, "this configuration was already applied or tested");
+const ALREADY_USED: (Error, &str) = (
+    Error::AlreadyUsed,
+    "this configuration was already applied or tested",
+);
 
 impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationV1, ConfigurationData, D>
     for OutputManagementState
@@ -157,8 +180,13 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationV1, Configurati
     ) {
         let result = match request {
             Request::EnableHead { id, head } => {
-                let part =
-                    init.init(id, HeadConfigurationData { head: head.data().copied(), parent: data.clone() });
+                let part = init.init(
+                    id,
+                    HeadConfigurationData {
+                        head: head.data().copied(),
+                        parent: data.clone(),
+                    },
+                );
                 data.draft().parts.push(part.id());
                 data.add(&head, true)
             }
@@ -197,7 +225,10 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadCon
             && !is_offered(&state.output_management_state().heads, head, mode)
         {
             draft.is_stale = true;
-        } else if let Some(change) = draft.changes.iter_mut().find(|change| Some(change.head) == data.head)
+        } else if let Some(change) = draft
+            .changes
+            .iter_mut()
+            .find(|change| Some(change.head) == data.head)
             && let Err((code, message)) = amend(change, request)
         {
             resource.post_error(code, message);
@@ -206,7 +237,8 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadCon
 }
 
 fn is_offered(heads: &[Head], id: HeadId, mode: Mode) -> bool {
-    let offers = |head: &Head| head.modes.contains(&mode) || head.lit.is_some_and(|lit| lit.mode == mode);
+    let offers =
+        |head: &Head| head.modes.contains(&mode) || head.lit.is_some_and(|lit| lit.mode == mode);
     heads.iter().any(|head| head.id == id && offers(head))
 }
 
@@ -217,27 +249,44 @@ fn amend(change: &mut Change, request: head_configuration::Request) -> Result<()
     let settings = &mut change.settings;
     match request {
         Request::SetMode { mode } => match mode.data::<(HeadId, Mode)>() {
-            Some(&(head, mode)) if head == change.head => set(&mut settings.mode, ModeRequest::Exact(mode)),
+            Some(&(head, mode)) if head == change.head => {
+                set(&mut settings.mode, ModeRequest::Exact(mode))
+            }
             _ => Err((Error::InvalidMode, "this mode belongs to another head")),
         },
-        Request::SetCustomMode { width: width @ 1.., height: height @ 1.., refresh: refresh @ 0.. } => {
+        Request::SetCustomMode {
+            width: width @ 1..,
+            height: height @ 1..,
+            refresh: refresh @ 0..,
+        } => {
             let refresh_mhz = (refresh != 0).then_some(refresh as u32);
-            set(&mut settings.mode, ModeRequest::sized(width as u32, height as u32, refresh_mhz))
+            set(
+                &mut settings.mode,
+                ModeRequest::sized(width as u32, height as u32, refresh_mhz),
+            )
         }
-        Request::SetCustomMode { .. } => {
-            Err((Error::InvalidCustomMode, "the size or the rate is negative or empty"))
-        }
+        Request::SetCustomMode { .. } => Err((
+            Error::InvalidCustomMode,
+            "the size or the rate is negative or empty",
+        )),
         Request::SetPosition { x, y } => set(&mut settings.position, Position { x, y }),
-        Request::SetTransform { transform } => match Transform::ALL.get(u32::from(transform) as usize) {
-            Some(&transform) => set(&mut settings.transform, transform),
-            None => Err((Error::InvalidTransform, "the transform is not one of 0 to 7")),
-        },
+        Request::SetTransform { transform } => {
+            match Transform::ALL.get(u32::from(transform) as usize) {
+                Some(&transform) => set(&mut settings.transform, transform),
+                None => Err((
+                    Error::InvalidTransform,
+                    "the transform is not one of 0 to 7",
+                )),
+            }
+        }
         Request::SetScale { scale } if scale > 0.0 => set(&mut settings.scale, scale),
         Request::SetScale { .. } => Err((Error::InvalidScale, "the scale is not above 0")),
-        Request::SetAdaptiveSync { state: WEnum::Value(state) } => {
-            set(&mut settings.vrr, state == AdaptiveSyncState::Enabled)
+        Request::SetAdaptiveSync {
+            state: WEnum::Value(state),
+        } => set(&mut settings.vrr, state == AdaptiveSyncState::Enabled),
+        Request::SetAdaptiveSync { .. } => {
+            Err((Error::InvalidAdaptiveSyncState, "the state is not 0 or 1"))
         }
-        Request::SetAdaptiveSync { .. } => Err((Error::InvalidAdaptiveSyncState, "the state is not 0 or 1")),
         _ => Ok(()),
     }
 }
@@ -245,6 +294,9 @@ fn amend(change: &mut Change, request: head_configuration::Request) -> Result<()
 fn set<T>(property: &mut Option<T>, value: T) -> Result<(), HeadError> {
     match property.replace(value) {
         None => Ok(()),
-        Some(_) => Err((head_configuration::Error::AlreadySet, "this property is already set")),
+        Some(_) => Err((
+            head_configuration::Error::AlreadySet,
+            "this property is already set",
+        )),
     }
 }

@@ -20,7 +20,9 @@ use smithay::reexports::{
         zwlr_output_manager_v1::{self, ZwlrOutputManagerV1},
         zwlr_output_mode_v1::ZwlrOutputModeV1,
     },
-    wayland_server::{Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId},
+    wayland_server::{
+        Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId,
+    },
 };
 
 const VERSION: u32 = 4;
@@ -77,7 +79,11 @@ impl OutputManagementState {
 
     /// Sends clients what differs from the last call. Headsets are left out.
     pub fn update<D: OutputManagementHandler>(&mut self, heads: &[Head]) {
-        let heads: Vec<Head> = heads.iter().filter(|head| !head.non_desktop).map(as_clients_see_it).collect();
+        let heads: Vec<Head> = heads
+            .iter()
+            .filter(|head| !head.non_desktop)
+            .map(as_clients_see_it)
+            .collect();
         if heads == self.heads {
             return;
         }
@@ -122,7 +128,9 @@ impl<D: OutputManagementHandler> GlobalDispatch<ZwlrOutputManagerV1, Visibility,
         let state = state.output_management_state();
         let resource = init.init(resource, Own);
         state.stopped.retain(Manager::has_objects);
-        let Some(ticket) = state.manager_quota.take_or_disconnect(client, display) else { return };
+        let Some(ticket) = state.manager_quota.take_or_disconnect(client, display) else {
+            return;
+        };
         let mut manager = Manager::new(resource, ticket);
         manager.announce::<D>(display, &state.heads, state.serial);
         state.managers.push(manager);
@@ -145,12 +153,16 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, Own, D> for Outpu
     ) {
         match request {
             zwlr_output_manager_v1::Request::CreateConfiguration { id, serial } => {
-                let ticket =
-                    state.output_management_state().configuration_quota.take_or_disconnect(client, display);
+                let ticket = state
+                    .output_management_state()
+                    .configuration_quota
+                    .take_or_disconnect(client, display);
                 init.init(id, ConfigurationData::new(serial, ticket));
             }
             zwlr_output_manager_v1::Request::Stop => {
-                let OutputManagementState { managers, stopped, .. } = state.output_management_state();
+                let OutputManagementState {
+                    managers, stopped, ..
+                } = state.output_management_state();
                 stopped.extend(managers.extract_if(.., |other| other.resource == *manager));
                 manager.finished();
             }
@@ -159,7 +171,10 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputManagerV1, Own, D> for Outpu
     }
 
     fn destroyed(state: &mut D, _: ClientId, manager: &ZwlrOutputManagerV1, _: &Own) {
-        state.output_management_state().managers.retain(|other| other.resource != *manager);
+        state
+            .output_management_state()
+            .managers
+            .retain(|other| other.resource != *manager);
     }
 }
 
@@ -172,8 +187,9 @@ pub mod objects {
     pub use headway_output_manager::{HeadId, Mode};
     pub use smithay::reexports::wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
-        zwlr_output_configuration_v1::ZwlrOutputConfigurationV1, zwlr_output_head_v1::ZwlrOutputHeadV1,
-        zwlr_output_manager_v1::ZwlrOutputManagerV1, zwlr_output_mode_v1::ZwlrOutputModeV1,
+        zwlr_output_configuration_v1::ZwlrOutputConfigurationV1,
+        zwlr_output_head_v1::ZwlrOutputHeadV1, zwlr_output_manager_v1::ZwlrOutputManagerV1,
+        zwlr_output_mode_v1::ZwlrOutputModeV1,
     };
 }
 

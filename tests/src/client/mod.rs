@@ -36,7 +36,14 @@ use wayland_protocols_wlr::output_management::v1::client::{
 pub struct Inbox(Vec<(ObjectId, Box<dyn Any>)>);
 
 impl<I: Proxy<Event: 'static> + 'static> Dispatch<I, ()> for Inbox {
-    fn event(inbox: &mut Inbox, proxy: &I, event: I::Event, (): &(), _: &Connection, _: &QueueHandle<Inbox>) {
+    fn event(
+        inbox: &mut Inbox,
+        proxy: &I,
+        event: I::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Inbox>,
+    ) {
         inbox.0.push((proxy.id(), Box::new(event)));
     }
 
@@ -46,7 +53,9 @@ impl<I: Proxy<Event: 'static> + 'static> Dispatch<I, ()> for Inbox {
             "zwlr_output_head_v1" => queue.make_data::<ZwlrOutputModeV1, ()>(()),
             "wp_drm_lease_device_v1" => queue.make_data::<WpDrmLeaseConnectorV1, ()>(()),
             "wl_data_device" => queue.make_data::<WlDataOffer, ()>(()),
-            "zwp_primary_selection_device_v1" => queue.make_data::<ZwpPrimarySelectionOfferV1, ()>(()),
+            "zwp_primary_selection_device_v1" => {
+                queue.make_data::<ZwpPrimarySelectionOfferV1, ()>(())
+            }
             _ => queue.make_data::<WlBuffer, ()>(()),
         }
     }
@@ -65,16 +74,29 @@ pub struct Client {
 impl Client {
     pub fn connect(socket: &Path) -> Client {
         // The file is there a moment before the compositor listens.
-        let stream = crate::eventually("the compositor listens", || UnixStream::connect(socket).ok());
+        let stream = crate::eventually("the compositor listens", || {
+            UnixStream::connect(socket).ok()
+        });
         let connection = Connection::from_socket(stream).unwrap();
         let events = connection.new_event_queue();
         let (queue, inbox) = (events.handle(), Inbox::default());
         let registry = connection.display().get_registry(&queue, ());
-        let mut client =
-            Client { connection, queue, globals: Vec::new(), registry: registry.clone(), events, inbox };
+        let mut client = Client {
+            connection,
+            queue,
+            globals: Vec::new(),
+            registry: registry.clone(),
+            events,
+            inbox,
+        };
         assert!(client.is_served());
         for event in client.take(&registry) {
-            if let wl_registry::Event::Global { name, interface, version } = event {
+            if let wl_registry::Event::Global {
+                name,
+                interface,
+                version,
+            } = event
+            {
                 client.globals.push((name, interface, version));
             }
         }
@@ -83,9 +105,19 @@ impl Client {
 
     /// Binds the `index`-th global of a kind, at `version` or below.
     pub fn bind_nth<I: Proxy<Event: 'static> + 'static>(&self, index: usize, version: u32) -> I {
-        let mut globals = self.globals.iter().filter(|(_, interface, _)| interface == I::interface().name);
-        let (name, _, offered) = globals.nth(index).unwrap_or_else(|| panic!("no {}", I::interface().name));
-        self.registry.bind(*name, version.min(*offered).min(I::interface().version), &self.queue, ())
+        let mut globals = self
+            .globals
+            .iter()
+            .filter(|(_, interface, _)| interface == I::interface().name);
+        let (name, _, offered) = globals
+            .nth(index)
+            .unwrap_or_else(|| panic!("no {}", I::interface().name));
+        self.registry.bind(
+            *name,
+            version.min(*offered).min(I::interface().version),
+            &self.queue,
+            (),
+        )
     }
 
     pub fn bind<I: Proxy<Event: 'static> + 'static>(&self) -> I {
@@ -107,13 +139,17 @@ impl Client {
     /// The interface and the code of the error that the requests so far have earned.
     pub fn error(&mut self) -> Option<(String, u32)> {
         self.is_served();
-        self.connection.protocol_error().map(|error| (error.object_interface, error.code))
+        self.connection
+            .protocol_error()
+            .map(|error| (error.object_interface, error.code))
     }
 
     /// The events that have come for an object.
     pub fn take<I: Proxy<Event: 'static>>(&mut self, proxy: &I) -> Vec<I::Event> {
         let events = self.inbox.0.extract_if(.., |(id, _)| *id == proxy.id());
-        events.map(|(_, event)| *event.downcast().unwrap()).collect()
+        events
+            .map(|(_, event)| *event.downcast().unwrap())
+            .collect()
     }
 
     /// Uses up an object's events until `pick` takes one.
@@ -124,7 +160,12 @@ impl Client {
         pick: impl FnMut(I::Event) -> Option<T>,
     ) -> T {
         let picked = self.try_wait(proxy, pick);
-        picked.unwrap_or_else(|| panic!("the connection ended: {:?}", self.connection.protocol_error()))
+        picked.unwrap_or_else(|| {
+            panic!(
+                "the connection ended: {:?}",
+                self.connection.protocol_error()
+            )
+        })
     }
 
     #[track_caller]
@@ -141,12 +182,30 @@ impl Client {
                     return Some(picked);
                 }
             }
-            assert!(Instant::now() < deadline, "timed out waiting for an event of {}", proxy.id());
+            assert!(
+                Instant::now() < deadline,
+                "timed out waiting for an event of {}",
+                proxy.id()
+            );
             // If the server has hung up, its last words are still to be read.
             let _ = self.events.flush();
-            let Some(reading) = self.events.prepare_read() else { continue };
-            let mut socket = [PollFd::from_borrowed_fd(reading.connection_fd(), PollFlags::IN)];
-            if poll(&mut socket, Some(&Timespec { tv_sec: 1, tv_nsec: 0 })).unwrap() > 0 {
+            let Some(reading) = self.events.prepare_read() else {
+                continue;
+            };
+            let mut socket = [PollFd::from_borrowed_fd(
+                reading.connection_fd(),
+                PollFlags::IN,
+            )];
+            if poll(
+                &mut socket,
+                Some(&Timespec {
+                    tv_sec: 1,
+                    tv_nsec: 0,
+                }),
+            )
+            .unwrap()
+                > 0
+            {
                 match reading.read() {
                     Err(wayland_client::backend::WaylandError::Io(error))
                         if error.kind() == std::io::ErrorKind::WouldBlock => {}
@@ -159,8 +218,22 @@ impl Client {
     /// A buffer in one colour, and the file behind it.
     pub fn buffer(&self, (width, height): (i32, i32), colour: u32) -> (WlBuffer, File) {
         let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&colour.to_le_bytes().repeat((width * height) as usize)).unwrap();
-        let pool = self.bind::<WlShm>().create_pool(file.as_fd(), width * height * 4, &self.queue, ());
-        (pool.create_buffer(0, width, height, width * 4, Format::Xrgb8888, &self.queue, ()), file)
+        file.write_all(&colour.to_le_bytes().repeat((width * height) as usize))
+            .unwrap();
+        let pool =
+            self.bind::<WlShm>()
+                .create_pool(file.as_fd(), width * height * 4, &self.queue, ());
+        (
+            pool.create_buffer(
+                0,
+                width,
+                height,
+                width * 4,
+                Format::Xrgb8888,
+                &self.queue,
+                (),
+            ),
+            file,
+        )
     }
 }

@@ -1,7 +1,9 @@
 //! A toplevel in one colour.
 
 use super::Client;
-use wayland_client::protocol::{wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_surface::WlSurface};
+use wayland_client::protocol::{
+    wl_buffer::WlBuffer, wl_compositor::WlCompositor, wl_surface::WlSurface,
+};
 use wayland_protocols::xdg::shell::client::{
     xdg_popup::XdgPopup,
     xdg_surface::{self, XdgSurface},
@@ -22,8 +24,14 @@ impl Client {
 
     fn with_role<Role>(&mut self, role: impl FnOnce(&Client, &XdgSurface) -> Role) -> Window<Role> {
         let surface = self.surface();
-        let xdg = self.bind::<XdgWmBase>().get_xdg_surface(&surface, &self.queue, ());
-        let window = Window { role: role(self, &xdg), surface, xdg };
+        let xdg = self
+            .bind::<XdgWmBase>()
+            .get_xdg_surface(&surface, &self.queue, ());
+        let window = Window {
+            role: role(self, &xdg),
+            surface,
+            xdg,
+        };
         window.surface.commit();
         window.acknowledge(self);
         window
@@ -68,13 +76,16 @@ impl Client {
         colour: u32,
         prepare: impl FnOnce(&XdgPopup),
     ) -> Window<XdgPopup> {
-        use wayland_protocols::xdg::shell::client::xdg_positioner::{Anchor, ConstraintAdjustment, Gravity};
+        use wayland_protocols::xdg::shell::client::xdg_positioner::{
+            Anchor, ConstraintAdjustment, Gravity,
+        };
         let positioner = self.bind::<XdgWmBase>().create_positioner(&self.queue, ());
         positioner.set_size(size.0, size.1);
         positioner.set_anchor_rect(corner.0, corner.1, 1, 1);
         positioner.set_anchor(Anchor::TopLeft);
         positioner.set_gravity(Gravity::BottomRight);
-        positioner.set_constraint_adjustment(ConstraintAdjustment::SlideX | ConstraintAdjustment::SlideY);
+        positioner
+            .set_constraint_adjustment(ConstraintAdjustment::SlideX | ConstraintAdjustment::SlideY);
         let popup = self.with_role(|client, xdg| {
             let popup = xdg.get_popup(parent, &positioner, &client.queue, ());
             prepare(&popup);
@@ -95,11 +106,21 @@ impl Client {
 impl<Role> Window<Role> {
     /// Waits for a configure, and acknowledges the latest.
     fn acknowledge(&self, client: &mut Client) {
-        let serial =
-            |event| if let xdg_surface::Event::Configure { serial } = event { Some(serial) } else { None };
+        let serial = |event| {
+            if let xdg_surface::Event::Configure { serial } = event {
+                Some(serial)
+            } else {
+                None
+            }
+        };
         let first = client.wait(&self.xdg, serial);
         self.xdg.ack_configure(
-            client.take(&self.xdg).into_iter().filter_map(serial).next_back().unwrap_or(first),
+            client
+                .take(&self.xdg)
+                .into_iter()
+                .filter_map(serial)
+                .next_back()
+                .unwrap_or(first),
         );
     }
 
@@ -114,10 +135,14 @@ impl Window {
     pub fn obey(&self, client: &mut Client, colour: u32) -> (i32, i32) {
         assert!(client.is_served());
         self.acknowledge(client);
-        let size = client.take(&self.role).into_iter().rev().find_map(|event| match event {
-            xdg_toplevel::Event::Configure { width, height, .. } => Some((width, height)),
-            _ => None,
-        });
+        let size = client
+            .take(&self.role)
+            .into_iter()
+            .rev()
+            .find_map(|event| match event {
+                xdg_toplevel::Event::Configure { width, height, .. } => Some((width, height)),
+                _ => None,
+            });
         self.paint(client, size.unwrap(), colour);
         size.unwrap()
     }

@@ -50,6 +50,9 @@ impl Card {
     }
 
     pub fn port(&self, port: usize) -> PortReport {
-        self.report().ports.remove(&port).expect("the card has this port")
+        self.report()
+            .ports
+            .remove(&port)
+            .expect("the card has this port")
     }
 }

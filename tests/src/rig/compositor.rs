@@ -7,7 +7,9 @@ use smithay::{
     reexports::wayland_server::{Client, protocol::wl_surface::WlSurface},
     wayland::{
         compositor::{CompositorClientState, CompositorHandler, CompositorState},
-        security_context::{SecurityContext, SecurityContextHandler, SecurityContextListenerSource},
+        security_context::{
+            SecurityContext, SecurityContextHandler, SecurityContextListenerSource,
+        },
     },
 };
 use std::time::Duration;
@@ -51,7 +53,12 @@ impl BackendHandler for Compositor {
     }
 
     fn output_added(&mut self, output: &Output) {
-        assert!(self.outputs.iter().all(|other| other.name() != output.name()), "two outputs share a name");
+        assert!(
+            self.outputs
+                .iter()
+                .all(|other| other.name() != output.name()),
+            "two outputs share a name"
+        );
         self.changes.push(format!("+{}", output.name()));
         self.outputs.push(output.clone());
     }

@@ -1,7 +1,9 @@
 //! A card of the test driver, through its files in debugfs. Works only inside the guest.
 
 use super::foreign::ForeignMaster;
-use headway_backend::sim::{CardReport, CardSpec, Faults, Injection, Monitor, PortFaults, PortReport};
+use headway_backend::sim::{
+    CardReport, CardSpec, Faults, Injection, Monitor, PortFaults, PortReport,
+};
 use headway_output_manager::Mode;
 use serde_json::Value;
 use std::{
@@ -16,7 +18,8 @@ const FOLDER: &str = "/sys/kernel/debug/headway";
 pub const SLOTS: usize = 4;
 
 pub fn command(line: &str) {
-    fs::write(format!("{FOLDER}/control"), line).unwrap_or_else(|error| panic!("{line:.60}: {error}"));
+    fs::write(format!("{FOLDER}/control"), line)
+        .unwrap_or_else(|error| panic!("{line:.60}: {error}"));
 }
 
 pub struct DriverCard {
@@ -29,7 +32,10 @@ pub struct DriverCard {
 
 /// An EDID as the driver's commands take it.
 pub fn hex(monitor: &Monitor) -> String {
-    monitor.edid.iter().fold("x".into(), |text, byte| text + &format!("{byte:02x}"))
+    monitor
+        .edid
+        .iter()
+        .fold("x".into(), |text, byte| text + &format!("{byte:02x}"))
 }
 
 impl DriverCard {
@@ -43,14 +49,24 @@ impl DriverCard {
         };
         card.send(
             "card",
-            format!("{} {} {}", spec.crtcs, u8::from(spec.has_vblank), u8::from(spec.is_firmware)),
+            format!(
+                "{} {} {}",
+                spec.crtcs,
+                u8::from(spec.has_vblank),
+                u8::from(spec.is_firmware)
+            ),
         );
         for (index, mask) in spec.encoders.iter().enumerate() {
-            card.send("encoder", format!("{mask} {}", spec.clones.get(index).unwrap_or(&0)));
+            card.send(
+                "encoder",
+                format!("{mask} {}", spec.clones.get(index).unwrap_or(&0)),
+            );
         }
         for (index, port) in spec.ports.iter().enumerate() {
             card.send("port", format!("{} {}", port.kind.0, port.encoders));
-            port.monitor.iter().for_each(|monitor| card.plug(index, monitor));
+            port.monitor
+                .iter()
+                .for_each(|monitor| card.plug(index, monitor));
         }
         card.send("register", "");
         card
@@ -61,7 +77,11 @@ impl DriverCard {
     }
 
     pub fn node(&self) -> PathBuf {
-        format!("/dev/dri/card{}", self.json().expect("the card is there")["minor"]).into()
+        format!(
+            "/dev/dri/card{}",
+            self.json().expect("the card is there")["minor"]
+        )
+        .into()
     }
 
     pub fn plug(&self, port: usize, monitor: &Monitor) {
@@ -85,11 +105,16 @@ impl DriverCard {
 
     /// Only for the ports that the card was made with.
     pub fn properties(&self, port: usize) -> BTreeMap<String, u64> {
-        let output = std::process::Command::new("drm_info").arg("-j").arg(self.node()).output().unwrap();
+        let output = std::process::Command::new("drm_info")
+            .arg("-j")
+            .arg(self.node())
+            .output()
+            .unwrap();
         let json: Value = serde_json::from_slice(&output.stdout).unwrap();
         let properties = &json[self.node().to_str().unwrap()]["connectors"][port]["properties"];
-        let value =
-            |(name, property): (&String, &Value)| (name.clone(), property["raw_value"].as_u64().unwrap());
+        let value = |(name, property): (&String, &Value)| {
+            (name.clone(), property["raw_value"].as_u64().unwrap())
+        };
         properties.as_object().unwrap().iter().map(value).collect()
     }
 
@@ -97,8 +122,17 @@ impl DriverCard {
         self.send("fail-link", port);
     }
 
-    pub fn add_hub_port(&self, parent: usize, socket: u32, encoders: u32, monitor: &Monitor) -> usize {
-        self.send("hub", format!("{parent} {socket} {encoders} {}", hex(monitor)));
+    pub fn add_hub_port(
+        &self,
+        parent: usize,
+        socket: u32,
+        encoders: u32,
+        monitor: &Monitor,
+    ) -> usize {
+        self.send(
+            "hub",
+            format!("{parent} {socket} {encoders} {}", hex(monitor)),
+        );
         self.ports.replace(self.ports.get() + 1)
     }
 
@@ -129,10 +163,19 @@ impl DriverCard {
         turn("stray_events", faults.stray_events.into());
         turn("stamps", faults.stamps as u32);
         turn("lost_events", std::mem::take(&mut faults.lost_events));
-        let Faults { tests, commits, flips, allocations, .. } = &mut *faults;
-        for (name, injection) in
-            [("tests", tests), ("commits", commits), ("flips", flips), ("allocations", allocations)]
-        {
+        let Faults {
+            tests,
+            commits,
+            flips,
+            allocations,
+            ..
+        } = &mut *faults;
+        for (name, injection) in [
+            ("tests", tests),
+            ("commits", commits),
+            ("flips", flips),
+            ("allocations", allocations),
+        ] {
             let Injection { times, errno, .. } = std::mem::take(injection);
             if times > 0 {
                 turn(&format!("{name}.errno"), errno as u32);
@@ -179,7 +222,10 @@ impl DriverCard {
     }
 
     fn json(&self) -> Option<Value> {
-        Some(serde_json::from_slice(&fs::read(format!("{FOLDER}/report{}", self.slot)).ok()?).unwrap())
+        Some(
+            serde_json::from_slice(&fs::read(format!("{FOLDER}/report{}", self.slot)).ok()?)
+                .unwrap(),
+        )
     }
 
     /// Empty once the card is removed.
@@ -203,7 +249,11 @@ pub fn parse_report(json: &Value) -> CardReport {
     for json in json["ports"].as_array().unwrap() {
         let mut port = PortReport::default();
         port.name = json["name"].as_str().unwrap().into();
-        let mode = (number(&json["width"]) as u16, number(&json["height"]) as u16, number(&json["clock"]));
+        let mode = (
+            number(&json["width"]) as u16,
+            number(&json["height"]) as u16,
+            number(&json["clock"]),
+        );
         port.mode = (mode.2 != 0).then_some(mode);
         port.crtc = json["crtc"].as_u64().map(|index| index as usize);
         port.max_bpc = number(&json["max_bpc"]);
@@ -212,8 +262,8 @@ pub fn parse_report(json: &Value) -> CardReport {
         port.centre = number(&json["centre"]);
         port.source = (number(&json["src_x"]), number(&json["src_y"]));
         port.vrr = json["vrr"] == 1;
-        port.gamma =
-            (json["gamma_size"] != 0).then(|| [0, 1, 2].map(|colour| number(&json["gamma"][colour]) as u16));
+        port.gamma = (json["gamma_size"] != 0)
+            .then(|| [0, 1, 2].map(|colour| number(&json["gamma"][colour]) as u16));
         port.joint_flips = number(&json["joint_flips"]);
         port.torn_flips = number(&json["torn_flips"]);
         [port.overlay, port.cursor] =

@@ -47,7 +47,14 @@ pub struct Rig {
 }
 
 fn run_program(program: &str, arguments: &[&str]) {
-    assert!(Command::new(program).args(arguments).status().unwrap().success(), "{program} failed");
+    assert!(
+        Command::new(program)
+            .args(arguments)
+            .status()
+            .unwrap()
+            .success(),
+        "{program} failed"
+    );
 }
 
 pub fn descriptors() -> usize {
@@ -92,11 +99,17 @@ impl Rig {
 
     pub fn add_card(&mut self, spec: &CardSpec) -> Card {
         let is_free = |slot: &usize| {
-            !self.cards.iter().any(|card| matches!(card, Card::Driver(card) if card.slot == *slot))
+            !self
+                .cards
+                .iter()
+                .any(|card| matches!(card, Card::Driver(card) if card.slot == *slot))
         };
         let card = match &self.simulation {
             Some(simulation) => Card::Sim(simulation.add_card(spec)),
-            None => Card::Driver(Rc::new(DriverCard::new((0..driver::SLOTS).find(is_free).unwrap(), spec))),
+            None => Card::Driver(Rc::new(DriverCard::new(
+                (0..driver::SLOTS).find(is_free).unwrap(),
+                spec,
+            ))),
         };
         self.cards.push(card.clone());
         card
@@ -115,13 +128,23 @@ impl Rig {
     }
 
     pub fn try_start(&mut self) -> Result<(), Error> {
-        self.options.cards = self.simulation.clone().map(Cards::Simulated).unwrap_or_else(|| {
-            run_program("udevadm", &["settle"]);
-            Cards::Seat
-        });
-        let backend = Backend::new(self.event_loop.handle(), self.display.handle(), self.options.clone())?;
+        self.options.cards = self
+            .simulation
+            .clone()
+            .map(Cards::Simulated)
+            .unwrap_or_else(|| {
+                run_program("udevadm", &["settle"]);
+                Cards::Seat
+            });
+        let backend = Backend::new(
+            self.event_loop.handle(),
+            self.display.handle(),
+            self.options.clone(),
+        )?;
         self.compositor = Some(Compositor::new(backend));
-        self.until("the backend is ready", |rig| rig.saw(|event| matches!(event, Event::Ready)) == 1);
+        self.until("the backend is ready", |rig| {
+            rig.saw(|event| matches!(event, Event::Ready)) == 1
+        });
         self.settle();
         Ok(())
     }
@@ -150,13 +173,20 @@ impl Rig {
     }
 
     pub fn now(&self) -> Duration {
-        self.simulation.as_ref().map_or_else(|| self.born.elapsed(), Simulation::now)
+        self.simulation
+            .as_ref()
+            .map_or_else(|| self.born.elapsed(), Simulation::now)
     }
 
     pub fn run(&mut self, time: Duration) {
-        let (end, compositor) = (self.now() + time, self.compositor.as_mut().expect("the rig is started"));
+        let (end, compositor) = (
+            self.now() + time,
+            self.compositor.as_mut().expect("the rig is started"),
+        );
         match &self.simulation {
-            Some(simulation) => simulation.run_for(&mut self.event_loop, compositor, time).unwrap(),
+            Some(simulation) => simulation
+                .run_for(&mut self.event_loop, compositor, time)
+                .unwrap(),
             None => {
                 while let Some(left) = end.checked_sub(self.born.elapsed()) {
                     self.event_loop.dispatch(left, compositor).unwrap();
@@ -167,16 +197,21 @@ impl Rig {
 
     /// Lets time pass with the event loop at a standstill.
     pub fn stall(&self, time: Duration) {
-        self.simulation
-            .as_ref()
-            .map_or_else(|| std::thread::sleep(time), |simulation| simulation.stall(time));
+        self.simulation.as_ref().map_or_else(
+            || std::thread::sleep(time),
+            |simulation| simulation.stall(time),
+        );
     }
 
     #[track_caller]
     pub fn until(&mut self, what: &str, mut condition: impl FnMut(&mut Rig) -> bool) {
         let deadline = self.now() + PATIENCE;
         while !condition(self) {
-            assert!(self.now() < deadline, "timed out waiting until {what}\n{}", self.describe());
+            assert!(
+                self.now() < deadline,
+                "timed out waiting until {what}\n{}",
+                self.describe()
+            );
             self.run(STEP);
         }
     }
@@ -190,7 +225,9 @@ impl Rig {
     #[track_caller]
     pub fn stay_quiet_for(&mut self, time: Duration) {
         let activity = |report: CardReport| {
-            report.tests + report.commits + report.ports.values().map(|port| port.probes).sum::<u32>()
+            report.tests
+                + report.commits
+                + report.ports.values().map(|port| port.probes).sum::<u32>()
         };
         let mut last = (Vec::new(), self.now());
         self.until("the cards are left alone", |rig| {
@@ -205,19 +242,31 @@ impl Rig {
     /// Waits until exactly these ports are lit, in these modes, and the compositor knows.
     #[track_caller]
     pub fn expect(&mut self, card: &Card, lit: &[(usize, Mode)]) {
-        let wanted: BTreeMap<usize, _> = lit.iter().map(|&(port, mode)| (port, on_the_wire(mode))).collect();
+        let wanted: BTreeMap<usize, _> = lit
+            .iter()
+            .map(|&(port, mode)| (port, on_the_wire(mode)))
+            .collect();
         self.until(&format!("the card shows {wanted:?}"), |rig| {
             let report = card.report();
-            let shown: BTreeMap<usize, _> =
-                report.ports.iter().filter_map(|(index, port)| Some((*index, port.mode?))).collect();
+            let shown: BTreeMap<usize, _> = report
+                .ports
+                .iter()
+                .filter_map(|(index, port)| Some((*index, port.mode?)))
+                .collect();
             shown == wanted && report.bound_crtcs as usize == wanted.len() && rig.tells_the_truth()
         });
     }
 
     /// Whether heads, outputs and cards agree, each lit port shows our picture, and each dark head has a reason.
     pub fn tells_the_truth(&mut self) -> bool {
-        let ports: Vec<_> = self.cards.iter().flat_map(|card| card.report().ports.into_values()).collect();
-        let Compositor { backend, outputs, .. } = self.compositor();
+        let ports: Vec<_> = self
+            .cards
+            .iter()
+            .flat_map(|card| card.report().ports.into_values())
+            .collect();
+        let Compositor {
+            backend, outputs, ..
+        } = self.compositor();
         let mut shown: Vec<_> = ports.iter().filter_map(|port| port.mode).collect();
         let (mut told, mut painted) = (Vec::new(), 0);
         for head in backend.heads() {
@@ -226,30 +275,56 @@ impl Rig {
                 .and_then(|output| output.current_mode())
                 .map(|mode| (mode.size.w as u16, mode.size.h as u16));
             let own = head.lit.filter(|lit| lit.mirror.is_none());
-            if size != own.map(|lit| lit.mode.size()) || (head.lit.is_none() && head.reason.is_none()) {
+            if size != own.map(|lit| lit.mode.size())
+                || (head.lit.is_none() && head.reason.is_none())
+            {
                 return false;
             }
             if let Some(lit) = head.lit.filter(|lit| !lit.is_asleep) {
-                let tiles = head.tiling.as_ref().and_then(|tiling| tiling.split(lit.mode));
-                told.extend(tiles.unwrap_or(&[lit.mode]).iter().copied().map(on_the_wire));
+                let tiles = head
+                    .tiling
+                    .as_ref()
+                    .and_then(|tiling| tiling.split(lit.mode));
+                told.extend(
+                    tiles
+                        .unwrap_or(&[lit.mode])
+                        .iter()
+                        .copied()
+                        .map(on_the_wire),
+                );
                 painted += usize::from(own.is_some() && lit.transform == Default::default());
             }
         }
         shown.sort_unstable();
         told.sort_unstable();
-        let own = backend.heads().iter().filter(|head| head.lit.is_some_and(|lit| lit.mirror.is_none()));
+        let own = backend
+            .heads()
+            .iter()
+            .filter(|head| head.lit.is_some_and(|lit| lit.mirror.is_none()));
         shown == told
             && outputs.len() == own.count()
-            && ports.iter().filter(|port| port.mode.is_some() && port.corner == COLOUR).count() >= painted
+            && ports
+                .iter()
+                .filter(|port| port.mode.is_some() && port.corner == COLOUR)
+                .count()
+                >= painted
     }
 
     pub fn describe(&mut self) -> String {
         let cards: Vec<CardReport> = self.cards.iter().map(Card::report).collect();
-        let Compositor { backend, events, changes, .. } = self.compositor();
-        let heads = backend
-            .heads()
-            .iter()
-            .map(|head| (&head.name, head.lit.map(|lit| lit.mode.to_string()), &head.reason));
+        let Compositor {
+            backend,
+            events,
+            changes,
+            ..
+        } = self.compositor();
+        let heads = backend.heads().iter().map(|head| {
+            (
+                &head.name,
+                head.lit.map(|lit| lit.mode.to_string()),
+                &head.reason,
+            )
+        });
         format!(
             "cards: {cards:?}\nheads: {:?}\nchanges: {changes:?}\nevents: {events:?}",
             heads.collect::<Vec<_>>()
@@ -261,7 +336,10 @@ impl Rig {
         self.until(&format!("there is a head {name}"), |rig| {
             rig.heads().iter().any(|head| head.name == name)
         });
-        self.heads().into_iter().find(|head| head.name == name).unwrap()
+        self.heads()
+            .into_iter()
+            .find(|head| head.name == name)
+            .unwrap()
     }
 
     pub fn heads(&mut self) -> Vec<Head> {
@@ -269,7 +347,11 @@ impl Rig {
     }
 
     pub fn saw(&mut self, matches: impl Fn(&Event) -> bool) -> usize {
-        self.compositor().events.iter().filter(|event| matches(event)).count()
+        self.compositor()
+            .events
+            .iter()
+            .filter(|event| matches(event))
+            .count()
     }
 
     /// The outputs that came, changed or went since the last call.
@@ -311,9 +393,16 @@ impl Rig {
     }
 
     pub fn animate(&mut self) {
-        let Compositor { backend, outputs, is_animating, .. } = self.compositor();
+        let Compositor {
+            backend,
+            outputs,
+            is_animating,
+            ..
+        } = self.compositor();
         *is_animating = true;
-        outputs.iter().for_each(|output| backend.schedule_redraw(output));
+        outputs
+            .iter()
+            .for_each(|output| backend.schedule_redraw(output));
     }
 
     pub fn lender(&self) -> Lender {
@@ -321,23 +410,40 @@ impl Rig {
     }
 
     pub fn destroy(&mut self, object: &impl Resource) {
-        self.display.handle().backend_handle().destroy_object::<Compositor>(&object.id()).unwrap();
+        self.display
+            .handle()
+            .backend_handle()
+            .destroy_object::<Compositor>(&object.id())
+            .unwrap();
         self.clean_up_after_clients();
     }
 
     fn clean_up_after_clients(&mut self) {
         let mut clients = Vec::new();
-        self.display.handle().backend_handle().with_all_clients(|client| clients.push(client));
+        self.display
+            .handle()
+            .backend_handle()
+            .with_all_clients(|client| clients.push(client));
         for client in clients {
-            let _ = self.display.backend().dispatch_single_client(self.compositor.as_mut().unwrap(), client);
+            let _ = self
+                .display
+                .backend()
+                .dispatch_single_client(self.compositor.as_mut().unwrap(), client);
         }
     }
 
     /// Changes the sprites, and asks for a frame.
     pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Sprite>)) {
-        let Compositor { backend, outputs, sprites, .. } = self.compositor();
+        let Compositor {
+            backend,
+            outputs,
+            sprites,
+            ..
+        } = self.compositor();
         change(sprites);
-        outputs.iter().for_each(|output| backend.schedule_redraw(output));
+        outputs
+            .iter()
+            .for_each(|output| backend.schedule_redraw(output));
     }
 
     /// The same, and waits until the first output shows it.
@@ -350,7 +456,13 @@ impl Rig {
 
     /// Those of the first output.
     pub fn stats(&mut self) -> Stats {
-        self.compositor().backend.report().outputs.remove(0).stats.unwrap_or_default()
+        self.compositor()
+            .backend
+            .report()
+            .outputs
+            .remove(0)
+            .stats
+            .unwrap_or_default()
     }
 
     /// Waits for ten more flips on a port.
@@ -397,14 +509,20 @@ impl Rig {
             if let Card::Driver(card) = card {
                 card.forget_foreign();
             }
-            assert_eq!(card.report().waits_on_the_loop, 0, "the event loop made a call that can wait");
+            assert_eq!(
+                card.report().waits_on_the_loop,
+                0,
+                "the event loop made a call that can wait"
+            );
             crate::wait_until("the card is closed, and all its objects are freed", || {
                 card.report().open_objects == 0
             });
         }
         // Simulated scenarios share their process.
         if !self.is_simulated() && self.options.renderer == RendererKind::Pixman {
-            crate::wait_until("all descriptors are closed", || descriptors() == self.descriptors);
+            crate::wait_until("all descriptors are closed", || {
+                descriptors() == self.descriptors
+            });
         }
     }
 }

@@ -24,7 +24,9 @@ impl Rig {
                     let client = display.insert_client(stream, Arc::new(())).unwrap();
                     welcome(&display, &client);
                 }
-                self.display.dispatch_clients(self.compositor.as_mut().unwrap()).unwrap();
+                self.display
+                    .dispatch_clients(self.compositor.as_mut().unwrap())
+                    .unwrap();
                 meanwhile(self);
                 self.run(Duration::from_millis(1));
                 display.flush_clients().unwrap();

@@ -53,11 +53,17 @@ impl Sprite {
 
     pub fn cursor(corner: (i32, i32)) -> Sprite {
         let image = MemoryBuffer::from_slice(&[0xff; 24 * 24 * 4], Fourcc::Argb8888, (24, 24));
-        Sprite { image: Some(image), ..Sprite::new(corner, (24, 24), 0xff_ffff) }
+        Sprite {
+            image: Some(image),
+            ..Sprite::new(corner, (24, 24), 0xff_ffff)
+        }
     }
 
     pub fn attach(&mut self, buffer: &WlBuffer) {
-        (self.buffer, self.commit) = (Some(utils::Buffer::with_implicit(buffer.clone())), self.commit + 1);
+        (self.buffer, self.commit) = (
+            Some(utils::Buffer::with_implicit(buffer.clone())),
+            self.commit + 1,
+        );
     }
 }
 
@@ -83,7 +89,11 @@ impl Element for Sprite {
     }
 
     fn kind(&self) -> Kind {
-        if self.image.is_some() { Kind::Cursor } else { Kind::Unspecified }
+        if self.image.is_some() {
+            Kind::Cursor
+        } else {
+            Kind::Unspecified
+        }
     }
 }
 
@@ -96,7 +106,10 @@ impl<R: Renderer> RenderElement<R> for Sprite {
         damage: &[Area],
         _: &[Area],
     ) -> Result<(), R::Error> {
-        let [_, red, green, blue] = self.colour.to_be_bytes().map(|level| f32::from(level) / 255.0);
+        let [_, red, green, blue] = self
+            .colour
+            .to_be_bytes()
+            .map(|level| f32::from(level) / 255.0);
         frame.draw_solid(area, damage, Color32F::new(red, green, blue, 1.0))
     }
 
@@ -119,14 +132,19 @@ impl Lender {
     pub(super) fn new(mut display: DisplayHandle) -> Lender {
         let (socket, theirs) = UnixStream::pair().unwrap();
         socket.set_nonblocking(true).unwrap();
-        Lender { client: display.insert_client(theirs, Arc::new(())).unwrap(), display, socket }
+        Lender {
+            client: display.insert_client(theirs, Arc::new(())).unwrap(),
+            display,
+            socket,
+        }
     }
 
     pub fn buffer(&self, card: &Card, size: (i32, i32), colour: u32, format: Fourcc) -> WlBuffer {
         let (file, pitch) = match card {
             Card::Sim(_) => {
                 let mut file = tempfile::tempfile().unwrap();
-                file.write_all(&colour.to_le_bytes().repeat((size.0 * size.1) as usize)).unwrap();
+                file.write_all(&colour.to_le_bytes().repeat((size.0 * size.1) as usize))
+                    .unwrap();
                 (file.into(), size.0 as u32 * 4)
             }
             Card::Driver(card) => {
@@ -146,7 +164,10 @@ impl Lender {
         self.display.flush_clients().unwrap();
         let mut events = Vec::new();
         let _ = self.socket.read_to_end(&mut events);
-        events.chunks(8).map(|event| u32::from_ne_bytes(event[..4].try_into().unwrap())).collect()
+        events
+            .chunks(8)
+            .map(|event| u32::from_ne_bytes(event[..4].try_into().unwrap()))
+            .collect()
     }
 }
 

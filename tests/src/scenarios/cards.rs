@@ -15,8 +15,12 @@ pub fn a_card_comes_and_goes_and_the_others_carry_on(rig: &mut Rig) {
     let before = descriptors();
     for round in 0..3 {
         let second = rig.add_card(&dongle());
-        rig.expect(&second, &[(0, if round == 0 { best() } else { modes()[2] })]);
-        rig.apply("DVI-I-1", |change| change.mode = exactly(modes()[2])).unwrap();
+        rig.expect(
+            &second,
+            &[(0, if round == 0 { best() } else { modes()[2] })],
+        );
+        rig.apply("DVI-I-1", |change| change.mode = exactly(modes()[2]))
+            .unwrap();
         rig.expect_flips(&second, 0);
 
         // It is animating, so a flip is pending.
@@ -34,7 +38,9 @@ pub fn a_card_comes_and_goes_and_the_others_carry_on(rig: &mut Rig) {
 pub fn the_last_card_goes_and_returns(rig: &mut Rig) {
     let card = rig.start_with(&dongle());
     rig.remove_card(&card);
-    rig.until("no output is left", |rig| rig.compositor().outputs.is_empty());
+    rig.until("no output is left", |rig| {
+        rig.compositor().outputs.is_empty()
+    });
     rig.pause();
     let card = rig.add_card(&dongle());
     rig.run(millis(200));

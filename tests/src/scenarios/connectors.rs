@@ -7,7 +7,10 @@ type Row = (&'static str, &'static str, u64);
 
 /// For each port, a setting, its property and the kernel's number for the value.
 const ROWS: [&[Row]; 3] = [
-    &[("privacy-screen=on", "privacy-screen sw-state", 1), ("scaling=aspect", "scaling mode", 3)],
+    &[
+        ("privacy-screen=on", "privacy-screen sw-state", 1),
+        ("scaling=aspect", "scaling mode", 3),
+    ],
     &[
         ("max-bpc=10", "max bpc", 10),
         ("colorspace=bt2020_ycc", "Colorspace", 10),
@@ -44,15 +47,23 @@ fn three_kinds() -> CardSpec {
 pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
     let card = rig.start_with(&three_kinds());
     card.set_property(1, "vrr_capable", 1);
-    rig.until("adaptive sync is offered", |rig| rig.head("HDMI-A-1").properties.is_vrr_capable());
+    rig.until("adaptive sync is offered", |rig| {
+        rig.head("HDMI-A-1").properties.is_vrr_capable()
+    });
     for (name, rows) in NAMES.into_iter().zip(ROWS) {
-        rig.set(name, &rows.iter().map(|row| row.0).collect::<Vec<_>>().join(" ")).unwrap();
+        rig.set(
+            name,
+            &rows.iter().map(|row| row.0).collect::<Vec<_>>().join(" "),
+        )
+        .unwrap();
     }
     rig.set("HDMI-A-1", "hdr=on vrr=on").unwrap();
     let check = |when: &str| {
         for (port, rows) in ROWS.into_iter().enumerate() {
             let properties = card.properties(port);
-            rows.iter().for_each(|(_, name, value)| assert_eq!(properties[*name], *value, "{name} {when}"));
+            rows.iter().for_each(|(_, name, value)| {
+                assert_eq!(properties[*name], *value, "{name} {when}")
+            });
             assert_eq!(
                 (properties["HDR_OUTPUT_METADATA"] != 0, card.port(port).vrr),
                 (port == 1, port == 1),
@@ -64,14 +75,24 @@ pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
 
     // The monitor that comes between gets none of it.
     card.plug(1, &monitor(9));
-    rig.until("the other monitor is lit", |rig| rig.head("HDMI-A-1").edid[..] == monitor(9).edid);
+    rig.until("the other monitor is lit", |rig| {
+        rig.head("HDMI-A-1").edid[..] == monitor(9).edid
+    });
     let properties = card.properties(1);
     assert_eq!(
-        ["Broadcast RGB", "Colorspace", "HDR_OUTPUT_METADATA", "max bpc"].map(|name| properties[name]),
+        [
+            "Broadcast RGB",
+            "Colorspace",
+            "HDR_OUTPUT_METADATA",
+            "max bpc"
+        ]
+        .map(|name| properties[name]),
         [0, 0, 0, 12]
     );
     card.plug(1, &hdr_monitor(2));
-    rig.until("the first is back", |rig| rig.head("HDMI-A-1").edid[..] == hdr_monitor(2).edid);
+    rig.until("the first is back", |rig| {
+        rig.head("HDMI-A-1").edid[..] == hdr_monitor(2).edid
+    });
     rig.set("HDMI-A-1", "mode=800x600").unwrap();
     rig.pause();
     card.show_foreign(&[(1, 0, best())], true);
@@ -80,7 +101,10 @@ pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
     check("after a swap, a mode and another master");
 
     rig.set("Composite-1", "hue=default").unwrap();
-    assert_eq!(["hue", "saturation"].map(|name| card.properties(2)[name]), [50, 9]);
+    assert_eq!(
+        ["hue", "saturation"].map(|name| card.properties(2)[name]),
+        [50, 9]
+    );
 }
 
 pub fn a_value_that_is_not_offered_or_is_refused_changes_nothing(rig: &mut Rig) {
@@ -89,17 +113,31 @@ pub fn a_value_that_is_not_offered_or_is_refused_changes_nothing(rig: &mut Rig) 
     let (heads, commits) = (rig.heads(), card.report().commits);
     for (name, words, expected) in [
         ("HDMI-A-1", "scale=2 max-bpc=16", "it takes 8 to 12"),
-        ("HDMI-A-1", "tv-norm=PAL", "its connector has no such setting"),
+        (
+            "HDMI-A-1",
+            "tv-norm=PAL",
+            "its connector has no such setting",
+        ),
         ("HDMI-A-1", "vrr=on", "only off"),
         ("HDMI-A-1", "hdr=hlg", "EDID lists no such HDR"),
-        ("Composite-1", "hue=1 tv-norm=Mono", "it takes NTSC, NTSC-443, NTSC-J, PAL, PAL-M, PAL-N, SECAM"),
+        (
+            "Composite-1",
+            "hue=1 tv-norm=Mono",
+            "it takes NTSC, NTSC-443, NTSC-J, PAL, PAL-M, PAL-N, SECAM",
+        ),
     ] {
         let refusal = rig.set(name, words).unwrap_err().to_string();
         assert!(refusal.contains(expected), "{refusal}");
     }
     let refusal = rig.set("HDMI-A-1", "rgb-range=full hdr=on");
     assert!(
-        matches!(refusal, Err(Refusal::CannotLight { reason: Reason::SettingsRefused(_), .. })),
+        matches!(
+            refusal,
+            Err(Refusal::CannotLight {
+                reason: Reason::SettingsRefused(_),
+                ..
+            })
+        ),
         "{refusal:?}"
     );
     assert_eq!((rig.heads(), card.report().commits), (heads, commits));
@@ -112,7 +150,10 @@ pub fn a_value_that_is_not_offered_or_is_refused_changes_nothing(rig: &mut Rig) 
     card.set_port_faults(1, |faults| faults.refuses_colour = true);
     card.plug(1, &hdr_monitor(2));
     rig.expect(&card, &all_at(best(), 3));
-    assert!(matches!(rig.head("HDMI-A-1").reason, Some(Reason::SettingsRefused(_))));
+    assert!(matches!(
+        rig.head("HDMI-A-1").reason,
+        Some(Reason::SettingsRefused(_))
+    ));
 }
 
 pub fn what_the_kernel_changes_by_itself_is_followed(rig: &mut Rig) {
@@ -120,10 +161,16 @@ pub fn what_the_kernel_changes_by_itself_is_followed(rig: &mut Rig) {
     rig.set("HDMI-A-1", "content-protection=desired").unwrap();
     rig.set("eDP-1", "privacy-screen=on").unwrap();
     let screen = |rig: &mut Rig| {
-        rig.head("eDP-1").properties.privacy_screen().map(|screen| (screen.is_on, screen.is_locked))
+        rig.head("eDP-1")
+            .properties
+            .privacy_screen()
+            .map(|screen| (screen.is_on, screen.is_locked))
     };
     rig.until("the screen is on", |rig| screen(rig) == Some((true, false)));
-    let (before, events) = (card.report(), rig.saw(|event| matches!(event, Event::HeadsChanged)));
+    let (before, events) = (
+        card.report(),
+        rig.saw(|event| matches!(event, Event::HeadsChanged)),
+    );
 
     card.set_property(1, "Content Protection", 2);
     rig.until("the link is protected", |rig| {
@@ -134,12 +181,17 @@ pub fn what_the_kernel_changes_by_itself_is_followed(rig: &mut Rig) {
     card.uevent(Some(2));
     rig.run(millis(200));
     card.set_property(0, "privacy-screen hw-state", 0);
-    rig.until("the hotkey is followed", |rig| screen(rig) == Some((false, false)));
+    rig.until("the hotkey is followed", |rig| {
+        screen(rig) == Some((false, false))
+    });
     card.set_property(0, "privacy-screen hw-state", 3);
     rig.until("the lock is seen", |rig| screen(rig) == Some((true, true)));
     rig.settle();
     assert!(rig.saw(|event| matches!(event, Event::HeadsChanged)) >= events + 3);
-    assert_eq!((card.report().commits, card.port(1).probes), (before.commits, before.ports[&1].probes));
+    assert_eq!(
+        (card.report().commits, card.port(1).probes),
+        (before.commits, before.ports[&1].probes)
+    );
 
     // `Enabled` is never written back.
     rig.set("HDMI-A-1", "mode=800x600").unwrap();
@@ -148,11 +200,11 @@ pub fn what_the_kernel_changes_by_itself_is_followed(rig: &mut Rig) {
 }
 
 pub fn orientation_and_hints_give_the_defaults(rig: &mut Rig) {
-    let card = rig.start_with(&CardSpec::new(2, &[0b11; 2]).port("eDP", 1, Some(monitor(1))).port(
-        "Virtual",
-        2,
-        Some(monitor(2)),
-    ));
+    let card = rig.start_with(
+        &CardSpec::new(2, &[0b11; 2])
+            .port("eDP", 1, Some(monitor(1)))
+            .port("Virtual", 2, Some(monitor(2))),
+    );
     for (value, transform) in [
         (1, Transform::Rotate180),
         (2, Transform::Rotate90),
@@ -160,8 +212,12 @@ pub fn orientation_and_hints_give_the_defaults(rig: &mut Rig) {
         (3, Transform::Rotate270),
     ] {
         card.set_property(0, "panel orientation", value);
-        rig.until("the picture is upright", |rig| rig.head("eDP-1").lit.unwrap().transform == transform);
-        rig.until("it is drawn so", |_| (card.port(0).corner == crate::rig::COLOUR) == (value == 0));
+        rig.until("the picture is upright", |rig| {
+            rig.head("eDP-1").lit.unwrap().transform == transform
+        });
+        rig.until("it is drawn so", |_| {
+            (card.port(0).corner == crate::rig::COLOUR) == (value == 0)
+        });
     }
     rig.set("eDP-1", "transform=normal").unwrap();
     assert_eq!(rig.head("eDP-1").lit.unwrap().transform, Transform::Normal);
@@ -171,5 +227,7 @@ pub fn orientation_and_hints_give_the_defaults(rig: &mut Rig) {
     rig.until("the hint is followed", |rig| {
         rig.head("Virtual-1").lit.unwrap().position == Position { x: 0, y: 900 }
     });
-    rig.until("a modeset tells the host", |_| card.port(1).enables == enables + 1);
+    rig.until("a modeset tells the host", |_| {
+        card.port(1).enables == enables + 1
+    });
 }

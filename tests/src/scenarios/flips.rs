@@ -22,10 +22,21 @@ fn expect_a_steady_pace(rig: &mut Rig, card: &Card) {
     let (start, flips) = (rig.now(), card.port(0).flips);
     rig.run(millis(1000));
     let rate = f64::from(card.port(0).flips - flips - 2) / (rig.now() - start).as_secs_f64();
-    assert!(rate <= 60.0 && (rate >= 57.0 || !rig.is_simulated()), "{rate} frames a second");
+    assert!(
+        rate <= 60.0 && (rate >= 57.0 || !rig.is_simulated()),
+        "{rate} frames a second"
+    );
 
-    let times: Vec<Duration> = rig.compositor().frames.iter().map(|(_, time)| *time).collect();
-    assert!(times.is_sorted() && times[times.len() - 1] - times[0] < Duration::from_secs(600), "{times:?}");
+    let times: Vec<Duration> = rig
+        .compositor()
+        .frames
+        .iter()
+        .map(|(_, time)| *time)
+        .collect();
+    assert!(
+        times.is_sorted() && times[times.len() - 1] - times[0] < Duration::from_secs(600),
+        "{times:?}"
+    );
 }
 
 pub fn a_driver_with_no_vblank_is_paced(rig: &mut Rig) {
@@ -68,15 +79,28 @@ pub fn a_stalled_compositor_blames_no_card(rig: &mut Rig) {
     rig.start();
     rig.settle();
     let counts = |count: fn(&Card) -> u32| cards.each_ref().map(count);
-    let (commits, flips) = (counts(|card| card.report().commits), counts(|card| card.port(0).flips));
+    let (commits, flips) = (
+        counts(|card| card.report().commits),
+        counts(|card| card.port(0).flips),
+    );
     rig.animate();
-    while counts(|card| card.port(0).flips).iter().zip(flips).any(|(now, before)| *now == before) {
+    while counts(|card| card.port(0).flips)
+        .iter()
+        .zip(flips)
+        .any(|(now, before)| *now == before)
+    {
         rig.run(millis(1));
     }
     // Both events wait to be read, and whichever comes first finds the other overdue.
     rig.stall(millis(1500));
     cards.iter().for_each(|card| rig.expect_flips(card, 0));
-    assert_eq!((faults_seen(rig, |_| true), counts(|card| card.report().commits)), (0, commits));
+    assert_eq!(
+        (
+            faults_seen(rig, |_| true),
+            counts(|card| card.report().commits)
+        ),
+        (0, commits)
+    );
 }
 
 pub fn a_busy_crtc_is_tried_again(rig: &mut Rig) {
@@ -100,7 +124,9 @@ pub fn a_passing_flip_fault_costs_no_mode_for_good(rig: &mut Rig) {
     rig.animate();
     rig.until("the faults are over", |rig| faults_seen(rig, |_| true) == 5);
     rig.expect(&card, &[(0, best())]);
-    rig.until("the head has no reason", |rig| rig.head("eDP-1").reason.is_none());
+    rig.until("the head has no reason", |rig| {
+        rig.head("eDP-1").reason.is_none()
+    });
 }
 
 pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
@@ -108,18 +134,24 @@ pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
     card.set_faults(|faults| faults.flips = fail(u32::MAX, Errno::INVAL));
     rig.animate();
     rig.expect(&card, &[]);
-    assert!(matches!(rig.head("eDP-1").reason, Some(Reason::Faulty(Symptom::FlipFailed(_)))));
+    assert!(matches!(
+        rig.head("eDP-1").reason,
+        Some(Reason::Faulty(Symptom::FlipFailed(_)))
+    ));
     assert_eq!(faults_seen(rig, |_| true), 8);
 
     card.set_faults(|faults| faults.flips = Injection::default());
-    rig.apply("eDP-1", |change| change.enabled = Some(true)).unwrap();
+    rig.apply("eDP-1", |change| change.enabled = Some(true))
+        .unwrap();
     rig.expect(&card, &[(0, best())]);
     rig.expect_flips(&card, 0);
 }
 
 /// Plugs in a monitor whose port takes `probe` to probe and `enable` to power up, beside one that animates.
 pub fn plug_a_slow_port(rig: &mut Rig, card: &Card, probe: Duration, enable: Duration) {
-    card.set_port_faults(1, |faults| (faults.probe_time, faults.enable_time) = (probe, enable));
+    card.set_port_faults(1, |faults| {
+        (faults.probe_time, faults.enable_time) = (probe, enable)
+    });
     rig.animate();
     rig.expect_flips(card, 0);
     card.forget_gaps();
@@ -133,7 +165,11 @@ pub fn a_slow_port_stalls_no_other(rig: &mut Rig) {
     for (probe, enable) in [(400, 0), (0, 400)] {
         let before = card.report().flips_while_slow;
         plug_a_slow_port(rig, &card, millis(probe), millis(enable));
-        assert!(card.report().flips_while_slow >= before + 3, "{:?}", card.report());
+        assert!(
+            card.report().flips_while_slow >= before + 3,
+            "{:?}",
+            card.report()
+        );
         assert!(card.port(0).longest_gap <= best().period() || !rig.is_simulated());
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);
@@ -145,7 +181,9 @@ pub fn a_swap_on_a_slow_port_stalls_no_other(rig: &mut Rig) {
     card.set_port_faults(1, |faults| faults.enable_time = millis(400));
     rig.animate();
     card.plug(1, &monitor(77));
-    rig.until("the port is powered up again", |_| card.port(1).enables == 2);
+    rig.until("the port is powered up again", |_| {
+        card.port(1).enables == 2
+    });
     rig.expect_flips(&card, 1);
     assert!(card.report().flips_while_slow >= 3, "{:?}", card.report());
 }
@@ -154,5 +192,12 @@ pub fn a_modeset_that_draws_in_every_crtc_goes_through(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 1));
     card.set_faults(|faults| faults.modesets_all = true);
     plug_a_slow_port(rig, &card, Duration::ZERO, millis(1500));
-    assert_eq!((faults_seen(rig, |_| true), card.port(0).enables, card.report().commits), (0, 1, 2));
+    assert_eq!(
+        (
+            faults_seen(rig, |_| true),
+            card.port(0).enables,
+            card.report().commits
+        ),
+        (0, 1, 2)
+    );
 }

@@ -11,9 +11,15 @@ pub fn monitors_light_side_by_side_in_one_commit(rig: &mut Rig) {
 
     let output = rig.compositor().outputs[1].clone();
     let physical = output.physical_properties();
-    assert_eq!((&*physical.make, &*physical.model), ("Dell Inc.", "Test Monitor"));
+    assert_eq!(
+        (&*physical.make, &*physical.model),
+        ("Dell Inc.", "Test Monitor")
+    );
     assert_eq!((physical.size.w, physical.size.h), (270, 200));
-    assert_eq!((output.current_location().x, output.modes().len()), (1024, 4));
+    assert_eq!(
+        (output.current_location().x, output.modes().len()),
+        (1024, 4)
+    );
     assert_eq!(output.preferred_mode(), output.current_mode());
     assert_eq!(output.current_mode().unwrap().refresh, 59_920);
     assert_eq!(rig.head("HDMI-A-1").subpixel, Subpixel::HorizontalRgb);
@@ -26,7 +32,10 @@ pub fn a_plug_probes_one_port_and_blanks_no_other(rig: &mut Rig) {
     card.plug(2, &monitor(3));
     rig.expect(&card, &[(0, best()), (2, best())]);
     let after = card.report();
-    assert_eq!((after.tests - before.tests, after.commits - before.commits), (1, 1));
+    assert_eq!(
+        (after.tests - before.tests, after.commits - before.commits),
+        (1, 1)
+    );
 
     card.unplug(2);
     rig.expect(&card, &[(0, best())]);
@@ -49,7 +58,11 @@ pub fn a_burst_of_events_is_merged(rig: &mut Rig) {
     }
     rig.expect(&card, &all_at(best(), 2));
     rig.stay_quiet_for(millis(1000));
-    assert!(card.port(1).probes - before.ports[&1].probes <= 3, "{:?}", card.port(1));
+    assert!(
+        card.port(1).probes - before.ports[&1].probes <= 3,
+        "{:?}",
+        card.port(1)
+    );
     assert_eq!(card.report().commits, before.commits + 1);
 }
 
@@ -68,7 +81,8 @@ pub fn having_no_monitor_is_normal(rig: &mut Rig) {
 
 pub fn a_disabled_panel_can_take_over_from_the_last_output(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
-    rig.apply("eDP-1", |change| change.enabled = Some(false)).unwrap();
+    rig.apply("eDP-1", |change| change.enabled = Some(false))
+        .unwrap();
     card.unplug(1);
     rig.expect(&card, &[(0, best())]);
     card.plug(1, &monitor(2));
@@ -81,10 +95,16 @@ pub fn a_swap_with_no_disconnect_is_noticed(rig: &mut Rig) {
     let (first, enables) = (rig.head("HDMI-A-1"), card.port(1).enables);
     rig.changes();
     card.plug(1, &monitor(77));
-    rig.until("the head is another", |rig| rig.head("HDMI-A-1").id != first.id);
+    rig.until("the head is another", |rig| {
+        rig.head("HDMI-A-1").id != first.id
+    });
     rig.expect(&card, &all_at(best(), 2));
     assert_eq!(rig.changes(), ["-HDMI-A-1", "+HDMI-A-1"]);
-    assert_eq!(card.port(1).enables, enables + 1, "the link is set up for the new monitor");
+    assert_eq!(
+        card.port(1).enables,
+        enables + 1,
+        "the link is set up for the new monitor"
+    );
 
     // The same identity and size, but other modes.
     card.plug(1, &Monitor::new("DEL", "Test Monitor", 77, &modes()[1..]));
@@ -93,7 +113,11 @@ pub fn a_swap_with_no_disconnect_is_noticed(rig: &mut Rig) {
 }
 
 pub fn a_port_of_unknown_status_lights_only_alone(rig: &mut Rig) {
-    let card = rig.add_card(&CardSpec::new(2, &[0b11; 2]).port("VGA", 0b01, None).port("HDMI-A", 0b10, None));
+    let card = rig.add_card(
+        &CardSpec::new(2, &[0b11; 2])
+            .port("VGA", 0b01, None)
+            .port("HDMI-A", 0b10, None),
+    );
     card.set_port_faults(0, |faults| faults.cannot_detect = true);
     rig.start();
     let guessed = rig.head("VGA-1").lit.expect("it is lit").mode;
@@ -107,7 +131,8 @@ pub fn a_port_of_unknown_status_lights_only_alone(rig: &mut Rig) {
 
     card.plug(1, &monitor(2));
     rig.expect(&card, &[(1, best())]);
-    rig.apply("VGA-1", |change| change.enabled = Some(true)).unwrap();
+    rig.apply("VGA-1", |change| change.enabled = Some(true))
+        .unwrap();
     rig.expect(&card, &[(0, guessed), (1, best())]);
 }
 

@@ -5,7 +5,10 @@ use crate::rig::Card;
 use headway_output_manager::{Reason, Refusal};
 
 fn buffers_and_depth(card: &Card, ports: usize) -> Vec<(bool, u32)> {
-    (0..ports).map(|port| card.port(port)).map(|port| (port.has_modifier, port.max_bpc)).collect()
+    (0..ports)
+        .map(|port| card.port(port))
+        .map(|port| (port.has_modifier, port.max_bpc))
+        .collect()
 }
 
 pub fn a_bridge_lowers_the_rate_then_the_size(rig: &mut Rig) {
@@ -15,7 +18,10 @@ pub fn a_bridge_lowers_the_rate_then_the_size(rig: &mut Rig) {
         card.plug(1, &monitor(2));
         rig.expect(&card, &[(0, best()), (1, *expected)]);
         let reason = rig.head("HDMI-A-1").reason;
-        assert!(matches!(reason, Some(Reason::Refused { wanted, .. }) if wanted == best()), "{reason:?}");
+        assert!(
+            matches!(reason, Some(Reason::Refused { wanted, .. }) if wanted == best()),
+            "{reason:?}"
+        );
         assert_eq!(buffers_and_depth(&card, 2), [(true, 12); 2]);
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);
@@ -24,14 +30,20 @@ pub fn a_bridge_lowers_the_rate_then_the_size(rig: &mut Rig) {
     card.set_port_faults(1, |faults| faults.accepted_khz = Some(1));
     card.plug(1, &monitor(2));
     let head = rig.head("HDMI-A-1");
-    assert!(head.lit.is_none() && matches!(head.reason, Some(Reason::Refused { .. })), "{head:?}");
+    assert!(
+        head.lit.is_none() && matches!(head.reason, Some(Reason::Refused { .. })),
+        "{head:?}"
+    );
 
     for limit in [modes()[2], best()] {
         card.set_port_faults(1, |faults| faults.accepted_khz = Some(limit.clock_khz));
         card.uevent(Some(1));
         rig.expect(&card, &[(0, best()), (1, limit)]);
     }
-    assert_eq!((rig.head("HDMI-A-1").reason, card.port(0).enables), (None, 1));
+    assert_eq!(
+        (rig.head("HDMI-A-1").reason, card.port(0).enables),
+        (None, 1)
+    );
 }
 
 pub fn a_third_output_fits_with_cheaper_buffers_for_all(rig: &mut Rig) {
@@ -51,7 +63,9 @@ pub fn a_third_output_fits_with_cheaper_buffers_for_all(rig: &mut Rig) {
         assert_eq!(card.port(order[0]).enables, before.ports[&order[0]].enables);
 
         card.unplug(order[2]);
-        rig.until("the buffers are the best again", |_| card.port(order[0]).has_modifier);
+        rig.until("the buffers are the best again", |_| {
+            card.port(order[0]).has_modifier
+        });
         order.into_iter().for_each(|port| card.unplug(port));
         rig.expect(&card, &[]);
     }
@@ -70,7 +84,9 @@ pub fn a_budget_takes_depth_then_rate_then_size_then_an_output(rig: &mut Rig) {
         card.set_faults(|faults| faults.budget_khz = Some(budget));
         for order in [[0, 1], [1, 0]] {
             card.plug(order[0], &monitor(1));
-            rig.until("the first is lit", |rig| !rig.compositor().outputs.is_empty());
+            rig.until("the first is lit", |rig| {
+                !rig.compositor().outputs.is_empty()
+            });
             card.plug(order[1], &monitor(2));
             rig.expect(&card, &[(0, expected[0]), (1, expected[1])]);
             assert_eq!(buffers_and_depth(&card, 2), [(false, 8); 2]);
@@ -104,14 +120,21 @@ pub fn a_chosen_mode_is_met_or_refused_and_never_bent(rig: &mut Rig) {
     rig.expect(&card, &[(0, slow), (1, slow)]);
     let refusal = rig.apply("HDMI-A-1", |change| change.mode = exactly(best));
     assert!(
-        matches!(refusal, Err(Refusal::CannotLight { reason: Reason::OverBudget { .. }, .. })),
+        matches!(
+            refusal,
+            Err(Refusal::CannotLight {
+                reason: Reason::OverBudget { .. },
+                ..
+            })
+        ),
         "{refusal:?}"
     );
     rig.expect(&card, &[(0, slow), (1, slow)]);
 
     card.unplug(0);
     rig.expect(&card, &[(1, best)]);
-    rig.apply("HDMI-A-1", |change| change.mode = exactly(best)).unwrap();
+    rig.apply("HDMI-A-1", |change| change.mode = exactly(best))
+        .unwrap();
     card.plug(0, &monitor(1));
     rig.expect(&card, &[(0, tiny), (1, best)]);
 }
@@ -119,7 +142,8 @@ pub fn a_chosen_mode_is_met_or_refused_and_never_bent(rig: &mut Rig) {
 pub fn a_fallback_never_overwrites_a_wish(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
     let [_, slow, small, _] = modes();
-    rig.apply("eDP-1", |change| change.mode = exactly(slow)).unwrap();
+    rig.apply("eDP-1", |change| change.mode = exactly(slow))
+        .unwrap();
     card.set_port_faults(0, |faults| faults.listed_khz = Some(small.clock_khz));
     card.uevent(Some(0));
     rig.expect(&card, &[(0, small)]);

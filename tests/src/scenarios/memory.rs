@@ -24,12 +24,18 @@ pub fn each_set_returns_as_it_was_on_any_port_and_after_a_restart(rig: &mut Rig)
     rig.changes();
     card.plug(3, &monitor(2));
     rig.expect(&card, &[(0, best()), (3, modes()[2])]);
-    assert_eq!((rig.changes(), card.port(3).enables), (vec!["~eDP-1".into(), "+DP-2".into()], 1));
+    assert_eq!(
+        (rig.changes(), card.port(3).enables),
+        (vec!["~eDP-1".into(), "+DP-2".into()], 1)
+    );
 
     let commits = card.report().commits;
     rig.restart();
     rig.expect(&card, &[(0, best()), (3, modes()[2])]);
-    assert_eq!((place(rig, "eDP-1"), place(rig, "DP-2")), ((0, 600, 1.0), (0, 0, 1.0)));
+    assert_eq!(
+        (place(rig, "eDP-1"), place(rig, "DP-2")),
+        ((0, 600, 1.0), (0, 0, 1.0))
+    );
     assert!(card.report().commits <= commits + 1);
 
     rig.options.remember = Remember::Never;
@@ -48,17 +54,24 @@ pub fn the_file_and_the_lid_choose_a_profile(rig: &mut Rig) {
         mode = "640x480"
     "#;
     let card = rig.start_with(&card(2, 1));
-    rig.compositor().backend.set_config(Config::parse(text.as_bytes(), "test").unwrap());
+    rig.compositor()
+        .backend
+        .set_config(Config::parse(text.as_bytes(), "test").unwrap());
     rig.expect(&card, &[(0, modes()[2])]);
     card.plug(2, &monitor(2));
     rig.expect(&card, &[(0, modes()[2]), (2, modes()[3])]);
     assert_eq!(place(rig, "eDP-1"), (0, 600, 1.0));
-    assert_eq!(rig.saw(|event| matches!(event, Event::ProfileChanged(Some(name)) if name == "desk")), 1);
+    assert_eq!(
+        rig.saw(|event| matches!(event, Event::ProfileChanged(Some(name)) if name == "desk")),
+        1
+    );
 
     rig.set("DP-1", "mode=1024x768@60").unwrap();
     rig.compositor().backend.set_lid_closed(true);
     rig.until("the panel is off", |_| card.port(0).mode.is_none());
-    rig.until("it says why", |rig| rig.head("eDP-1").reason == Some(Reason::LidClosed));
+    rig.until("it says why", |rig| {
+        rig.head("eDP-1").reason == Some(Reason::LidClosed)
+    });
     card.unplug(2);
     rig.expect(&card, &[(0, modes()[2])]);
     rig.compositor().backend.set_lid_closed(false);

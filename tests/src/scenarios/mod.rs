@@ -137,8 +137,13 @@ macro_rules! for_each_scenario {
 
 /// Small modes, because the guest's CPU is emulated. Each costs less than the one before.
 pub fn modes() -> [Mode; 4] {
-    [(1024, 768, 60), (1024, 768, 40), (800, 600, 60), (640, 480, 60)]
-        .map(|(width, height, hertz)| Mode::cvt(width, height, hertz * 1000).unwrap())
+    [
+        (1024, 768, 60),
+        (1024, 768, 40),
+        (800, 600, 60),
+        (640, 480, 60),
+    ]
+    .map(|(width, height, hertz)| Mode::cvt(width, height, hertz * 1000).unwrap())
 }
 
 pub fn best() -> Mode {
@@ -165,7 +170,10 @@ fn checksum(bytes: &[u8]) -> u8 {
 
 /// Its CTA block lists BT.2020, and HDR with PQ.
 pub fn hdr_monitor(serial: u32) -> Monitor {
-    extended(&monitor(serial), &[2, 3, 15, 0, 0xe3, 5, 0xc0, 0, 0xe6, 6, 0x05, 1, 96, 80, 20])
+    extended(
+        &monitor(serial),
+        &[2, 3, 15, 0, 0xe3, 5, 0xc0, 0, 0xe6, 6, 0x05, 1, 96, 80, 20],
+    )
 }
 
 pub fn tile_mode() -> Mode {
@@ -180,7 +188,10 @@ pub fn tile(column: u8) -> Monitor {
     section.extend([0, 0, 0, 0, 0, b'D', b'E', b'L', 1, 0, 7, 0, 0, 0]);
     section.push(checksum(&section));
     section.insert(0, 0x70);
-    extended(&Monitor::new("DEL", "Tiled", 7, &modes[..2 - usize::from(column)]), &section)
+    extended(
+        &Monitor::new("DEL", "Tiled", 7, &modes[..2 - usize::from(column)]),
+        &section,
+    )
 }
 
 /// The kernel knows this vendor and product as a headset.
@@ -192,10 +203,16 @@ pub fn headset() -> Monitor {
 /// first `plugged`. More encoders are for hub ports.
 pub fn card(crtcs: u32, plugged: usize) -> CardSpec {
     let kinds = ["eDP", "HDMI-A", "DP", "DP"].into_iter().enumerate();
-    let encoders: Vec<u32> =
-        [u32::MAX; 4].into_iter().chain((0..crtcs.min(3)).map(|crtc| 1 << crtc)).collect();
+    let encoders: Vec<u32> = [u32::MAX; 4]
+        .into_iter()
+        .chain((0..crtcs.min(3)).map(|crtc| 1 << crtc))
+        .collect();
     kinds.fold(CardSpec::new(crtcs, &encoders), |spec, (index, kind)| {
-        spec.port(kind, 1 << index, (index < plugged).then(|| monitor(index as u32 + 1)))
+        spec.port(
+            kind,
+            1 << index,
+            (index < plugged).then(|| monitor(index as u32 + 1)),
+        )
     })
 }
 

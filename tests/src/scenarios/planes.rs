@@ -13,13 +13,19 @@ pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Ri
     let (card, mut client) = (rig.start_with(&card(1, 1)), rig.lender());
     let buffers = OWN.map(|colour| client.buffer(&card, SCREEN, colour, Xrgb8888));
     rig.show(|sprites| sprites.push(Sprite::new((0, 0), SCREEN, COMPOSED)));
-    buffers.iter().for_each(|buffer| rig.show(|sprites| sprites[0].attach(buffer)));
+    buffers
+        .iter()
+        .for_each(|buffer| rig.show(|sprites| sprites[0].attach(buffer)));
     client.released();
 
     let (before, rendered) = (card.report(), rig.stats().rendered);
     for turn in [0, 1, 0, 1] {
         rig.edit(|sprites| sprites[0].attach(&buffers[turn]));
-        assert_eq!(client.released(), [0u32; 0], "the buffer on the plane was given back");
+        assert_eq!(
+            client.released(),
+            [0u32; 0],
+            "the buffer on the plane was given back"
+        );
         rig.show(|_| {});
         assert_eq!(
             (card.port(0).corner, client.released()),
@@ -28,7 +34,12 @@ pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Ri
     }
     let after = card.report();
     assert_eq!(
-        (after.tests, after.creations, after.ports[&0].torn_flips, rig.stats().rendered),
+        (
+            after.tests,
+            after.creations,
+            after.ports[&0].torn_flips,
+            rig.stats().rendered
+        ),
         (before.tests, before.creations, 0, rendered)
     );
 
@@ -45,25 +56,40 @@ pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Ri
 
     rig.show(|sprites| sprites[0] = Sprite::new((100, 100), (50, 50), 0xffffff));
     assert_eq!(card.port(0).corner, COMPOSED);
-    assert!(rig.stats().surfaces[0].why.as_ref().unwrap().contains("lies over it"));
+    assert!(
+        rig.stats().surfaces[0]
+            .why
+            .as_ref()
+            .unwrap()
+            .contains("lies over it")
+    );
     rig.show(|sprites| drop(sprites.remove(0)));
     buffers.into_iter().for_each(|buffer| rig.destroy(&buffer));
     rig.show(|sprites| sprites.insert(0, Sprite::cursor((5, 5))));
     assert_eq!(card.port(0).corner, OWN[1]);
     rig.show(Vec::clear);
-    rig.until("only our two buffers and the cursor are left", |_| card.report().framebuffers == 3);
+    rig.until("only our two buffers and the cursor are left", |_| {
+        card.report().framebuffers == 3
+    });
 }
 
 /// As at a fractional scale, where the logical size is rounded up.
 pub fn a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out(rig: &mut Rig) {
-    let (card, client, size) = (rig.start_with(&card(1, 1)), rig.lender(), (SCREEN.0 + 1, SCREEN.1 + 1));
+    let (card, client, size) = (
+        rig.start_with(&card(1, 1)),
+        rig.lender(),
+        (SCREEN.0 + 1, SCREEN.1 + 1),
+    );
     let buffer = client.buffer(&card, size, OWN[0], Xrgb8888);
     for corner in [0, -1] {
         rig.show(|sprites| {
             *sprites = vec![Sprite::new((corner, corner), size, COMPOSED)];
             sprites[0].attach(&buffer);
         });
-        assert_eq!((card.port(0).centre, card.port(0).source), (OWN[0], (-corner as u32, -corner as u32)));
+        assert_eq!(
+            (card.port(0).centre, card.port(0).source),
+            (OWN[0], (-corner as u32, -corner as u32))
+        );
     }
 }
 
@@ -71,7 +97,10 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
     let (card, client) = (rig.start_with(&card(1, 1)), rig.lender());
     let buffers = OWN.map(|colour| client.buffer(&card, (320, 200), colour, Argb8888));
     rig.show(|sprites| {
-        sprites.extend([Sprite::cursor((0, 0)), Sprite::new((400, 300), (320, 200), COMPOSED)]);
+        sprites.extend([
+            Sprite::cursor((0, 0)),
+            Sprite::new((400, 300), (320, 200), COMPOSED),
+        ]);
         sprites[1].attach(&buffers[0]);
     });
     // Only what keeps its shape gets an overlay.
@@ -84,13 +113,22 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
             sprites[1].attach(&buffers[turn % 2]);
         });
         let port = card.port(0);
-        assert_eq!((port.cursor, port.overlay, port.centre), (Some(corner), Some((400, 300)), 0));
+        assert_eq!(
+            (port.cursor, port.overlay, port.centre),
+            (Some(corner), Some((400, 300)), 0)
+        );
     }
-    assert_eq!((rig.stats().rendered, rig.stats().planes.len()), (rendered, 3));
+    assert_eq!(
+        (rig.stats().rendered, rig.stats().planes.len()),
+        (rendered, 3)
+    );
 
     let planes_are = |rig: &mut Rig, on: bool| {
         rig.until("the planes follow", |_| {
-            [card.port(0).cursor.is_some(), card.port(0).overlay.is_some()] == [on; 2]
+            [
+                card.port(0).cursor.is_some(),
+                card.port(0).overlay.is_some(),
+            ] == [on; 2]
         });
     };
     rig.pause();
@@ -99,7 +137,10 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
     rig.animate();
     planes_are(rig, true);
     rig.set("eDP-1", "enabled=off").unwrap();
-    assert_eq!((card.report().leftovers, faults_seen(rig, |_| true)), (0, 0));
+    assert_eq!(
+        (card.report().leftovers, faults_seen(rig, |_| true)),
+        (0, 0)
+    );
 }
 
 pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig) {
@@ -110,7 +151,10 @@ pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig)
         (SCREEN, SCREEN, Xbgr2101010, "format"),
         (SCREEN, (1024, 700), Xrgb8888, "kernel refused"),
     ] {
-        let (buffer, flips) = (client.buffer(&card, held, OWN[0], format), card.port(0).flips);
+        let (buffer, flips) = (
+            client.buffer(&card, held, OWN[0], format),
+            card.port(0).flips,
+        );
         rig.show(|sprites| {
             *sprites = vec![
                 Sprite::cursor((9, 9)),
@@ -124,7 +168,10 @@ pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig)
             (port.centre, port.overlay, port.cursor, port.flips),
             (COMPOSED, None, Some((9, 9)), flips + 2)
         );
-        assert!(stats.surfaces[1].why.as_ref().unwrap().contains(why), "{stats:?}");
+        assert!(
+            stats.surfaces[1].why.as_ref().unwrap().contains(why),
+            "{stats:?}"
+        );
         rig.show(|sprites| sprites[1].attach(&buffer));
         assert_eq!(rig.stats().refusals, stats.refusals);
     }
@@ -144,8 +191,17 @@ pub fn an_overlay_gives_way_to_a_monitor(rig: &mut Rig) {
     card.set_faults(|faults| faults.budget_khz = Some(best().clock_khz * 15 / 4));
     card.plug(1, &monitor(2));
     rig.expect(&card, &all_at(best(), 2));
-    rig.until("both show the window", |_| [0, 1].map(|port| card.port(port).centre) == [COMPOSED; 2]);
-    assert_eq!((card.port(0).enables, card.port(1).max_bpc, card.port(1).has_modifier), (1, 12, true));
+    rig.until("both show the window", |_| {
+        [0, 1].map(|port| card.port(port).centre) == [COMPOSED; 2]
+    });
+    assert_eq!(
+        (
+            card.port(0).enables,
+            card.port(1).max_bpc,
+            card.port(1).has_modifier
+        ),
+        (1, 12, true)
+    );
     assert_eq!(faults_seen(rig, |_| true), 0);
 }
 
@@ -153,21 +209,34 @@ pub fn damage_clips_and_the_cursor_follow_every_transform(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
     rig.set("eDP-1", "mode=640x480").unwrap();
     rig.show(|sprites| {
-        sprites.extend([Sprite::cursor((200, 40)), Sprite::new((100, 50), (30, 10), COMPOSED)])
+        sprites.extend([
+            Sprite::cursor((200, 40)),
+            Sprite::new((100, 50), (30, 10), COMPOSED),
+        ])
     });
     for (number, transform) in (0..8).zip(headway_output_manager::Transform::ALL).rev() {
-        rig.apply("eDP-1", |settings| settings.transform = Some(transform)).unwrap();
+        rig.apply("eDP-1", |settings| settings.transform = Some(transform))
+            .unwrap();
         (0..3).for_each(|_| rig.show(|sprites| sprites[1].commit += 1));
         let creations = card.report().creations;
         rig.show(|sprites| sprites[1].commit += 1);
 
-        let (width, height) = if transform.swaps_axes() { (480, 640) } else { (640, 480) };
-        let mut upright = Picture { width, height, pixels: vec![0; width * height] };
+        let (width, height) = if transform.swaps_axes() {
+            (480, 640)
+        } else {
+            (640, 480)
+        };
+        let mut upright = Picture {
+            width,
+            height,
+            pixels: vec![0; width * height],
+        };
         for (x, y, mark) in [(100, 50, 1), (129, 59, 1), (200, 40, 2), (223, 63, 2)] {
             upright.pixels[y * width + x] = mark;
         }
         let scanned = upright.transformed(number);
-        let ((x, y, width, height), cursor) = (scanned.area_of(1).unwrap(), scanned.area_of(2).unwrap());
+        let ((x, y, width, height), cursor) =
+            (scanned.area_of(1).unwrap(), scanned.area_of(2).unwrap());
         assert_eq!(
             card.port(0).damage,
             Some([x, y, x + width, y + height].map(|edge| edge as i32)),

@@ -8,7 +8,12 @@ const WARM: [u16; 3] = [65535, 50000, 30000];
 const DIM: [u16; 3] = [100, 200, 300];
 
 fn output(rig: &mut Rig, name: &str) -> smithay::output::Output {
-    rig.compositor().outputs.iter().find(|output| output.name() == name).unwrap().clone()
+    rig.compositor()
+        .outputs
+        .iter()
+        .find(|output| output.name() == name)
+        .unwrap()
+        .clone()
 }
 
 fn set_power(rig: &mut Rig, name: &str, is_on: bool) {
@@ -18,13 +23,17 @@ fn set_power(rig: &mut Rig, name: &str, is_on: bool) {
 
 fn set_gamma(rig: &mut Rig, name: &str, white: Option<[u16; 3]>) {
     let output = output(rig, name);
-    rig.compositor().backend.set_gamma(&output, white.and_then(|white| Gamma::new([[0; 3], white])));
+    rig.compositor()
+        .backend
+        .set_gamma(&output, white.and_then(|white| Gamma::new([[0; 3], white])));
 }
 
 #[track_caller]
 fn expect_gamma(rig: &mut Rig, card: &Card, whites: &[Option<[u16; 3]>]) {
     rig.until("the tables are in place", |_| {
-        (0..whites.len()).map(|port| card.port(port).gamma).eq(whites.iter().copied())
+        (0..whites.len())
+            .map(|port| card.port(port).gamma)
+            .eq(whites.iter().copied())
     });
 }
 
@@ -32,12 +41,19 @@ pub fn a_sleeper_that_drops_off_its_cable_stays_asleep(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.animate();
     rig.changes();
-    ["eDP-1", "HDMI-A-1"].into_iter().for_each(|name| set_power(rig, name, false));
-    rig.until("both sleep", |rig| card.port(0).mode.or(card.port(1).mode).is_none() && rig.tells_the_truth());
+    ["eDP-1", "HDMI-A-1"]
+        .into_iter()
+        .for_each(|name| set_power(rig, name, false));
+    rig.until("both sleep", |rig| {
+        card.port(0).mode.or(card.port(1).mode).is_none() && rig.tells_the_truth()
+    });
     assert_eq!((rig.changes().len(), card.report().bound_crtcs), (0, 2));
 
     let before = card.report();
-    assert_eq!(before.ports[&0].corner, 0, "a card that cannot power off would show the desktop");
+    assert_eq!(
+        before.ports[&0].corner, 0,
+        "a card that cannot power off would show the desktop"
+    );
     card.unplug(1);
     rig.until("it has gone", |rig| rig.heads().len() == 1);
     card.plug(1, &monitor(2));
@@ -54,7 +70,9 @@ pub fn a_sleeper_that_drops_off_its_cable_stays_asleep(rig: &mut Rig) {
         );
     }
 
-    ["eDP-1", "HDMI-A-1"].into_iter().for_each(|name| set_power(rig, name, true));
+    ["eDP-1", "HDMI-A-1"]
+        .into_iter()
+        .for_each(|name| set_power(rig, name, true));
     rig.expect(&card, &all_at(best(), 2));
     rig.expect_flips(&card, 1);
 }
@@ -83,11 +101,17 @@ pub fn gamma_outlives_a_mode_a_sleep_and_another_master(rig: &mut Rig) {
 }
 
 pub fn gamma_follows_its_output_and_a_refusal_costs_no_mode(rig: &mut Rig) {
-    let card =
-        rig.start_with(&CardSpec::new(2, &[0b11, 0b01]).port("eDP", 1, Some(monitor(1))).port("DP", 2, None));
+    let card = rig.start_with(
+        &CardSpec::new(2, &[0b11, 0b01])
+            .port("eDP", 1, Some(monitor(1)))
+            .port("DP", 2, None),
+    );
     set_gamma(rig, "eDP-1", Some(WARM));
     expect_gamma(rig, &card, &[Some(WARM)]);
-    assert_eq!((card.port(0).crtc, rig.head("eDP-1").gamma_size), (Some(0), 256));
+    assert_eq!(
+        (card.port(0).crtc, rig.head("eDP-1").gamma_size),
+        (Some(0), 256)
+    );
     card.plug(1, &monitor(2));
     rig.expect(&card, &all_at(best(), 2));
     assert_eq!(
@@ -98,8 +122,16 @@ pub fn gamma_follows_its_output_and_a_refusal_costs_no_mode(rig: &mut Rig) {
     card.set_faults(|faults| faults.refuses_gamma = true);
     set_gamma(rig, "DP-1", Some(DIM));
     rig.until("it is refused", |rig| {
-        rig.saw(|event| matches!(event, Event::GammaRefused(output) if output.name() == "DP-1")) == 1
+        rig.saw(|event| matches!(event, Event::GammaRefused(output) if output.name() == "DP-1"))
+            == 1
     });
     rig.expect(&card, &all_at(best(), 2));
-    assert_eq!((rig.head("DP-1").reason, card.port(1).enables, card.port(0).gamma), (None, 1, Some(WARM)));
+    assert_eq!(
+        (
+            rig.head("DP-1").reason,
+            card.port(1).enables,
+            card.port(0).gamma
+        ),
+        (None, 1, Some(WARM))
+    );
 }

@@ -7,9 +7,17 @@ pub fn a_bad_link_is_trained_again(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.changes();
     card.fail_link(1);
-    rig.until("the link is good again", |_| card.port(1).enables == 2 && !card.port(1).link_is_bad);
+    rig.until("the link is good again", |_| {
+        card.port(1).enables == 2 && !card.port(1).link_is_bad
+    });
     rig.expect(&card, &all_at(best(), 2));
-    assert_eq!((faults_seen(rig, |symptom| *symptom == Symptom::BadLink), rig.changes()), (1, vec![]));
+    assert_eq!(
+        (
+            faults_seen(rig, |symptom| *symptom == Symptom::BadLink),
+            rig.changes()
+        ),
+        (1, vec![])
+    );
 
     card.set_port_faults(1, |faults| faults.listed_khz = Some(modes()[2].clock_khz));
     card.fail_link(1);
@@ -60,18 +68,26 @@ pub fn a_commit_that_fails_after_its_test_is_retried(rig: &mut Rig) {
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);
     }
-    assert_eq!(faults_seen(rig, |symptom| matches!(symptom, Symptom::CommitFailed(_))), 6);
+    assert_eq!(
+        faults_seen(rig, |symptom| matches!(symptom, Symptom::CommitFailed(_))),
+        6
+    );
     assert_eq!(card.port(0).enables, 1);
 }
 
 pub fn a_port_that_fails_its_commits_costs_only_itself(rig: &mut Rig) {
     let card = rig.add_card(&card(4, 4));
     card.set_port_faults(0, |faults| faults.committed_khz = Some(1));
-    card.set_port_faults(2, |faults| faults.committed_khz = Some(modes()[1].clock_khz));
+    card.set_port_faults(2, |faults| {
+        faults.committed_khz = Some(modes()[1].clock_khz)
+    });
     rig.start();
     rig.expect(&card, &[(1, best()), (2, modes()[1]), (3, best())]);
     rig.until("it is given up", |rig| {
-        matches!(rig.head("eDP-1").reason, Some(Reason::Faulty(Symptom::CommitFailed(_))))
+        matches!(
+            rig.head("eDP-1").reason,
+            Some(Reason::Faulty(Symptom::CommitFailed(_)))
+        )
     });
     rig.stay_quiet_for(millis(2500));
     rig.expect(&card, &[(1, best()), (2, modes()[1]), (3, best())]);
@@ -94,7 +110,12 @@ pub fn any_call_may_fail_with_any_error(rig: &mut Rig) {
     for errno in errors.into_iter().chain([Errno::from_raw_os_error(524)]) {
         let two = fail(2, errno);
         card.set_faults(|faults| {
-            (faults.tests, faults.commits, faults.flips, faults.allocations) = (two, two, two, two)
+            (
+                faults.tests,
+                faults.commits,
+                faults.flips,
+                faults.allocations,
+            ) = (two, two, two, two)
         });
         card.plug(1, &monitor(2));
         rig.expect(&card, &all_at(best(), 2));
@@ -111,7 +132,10 @@ pub fn a_driver_that_refuses_all_tests_keeps_its_lit_monitors(rig: &mut Rig) {
     rig.animate();
     card.set_faults(|faults| faults.tests = fail(u32::MAX, Errno::IO));
     card.plug(2, &monitor(3));
-    assert!(matches!(rig.head("DP-1").reason, Some(Reason::Refused { .. })));
+    assert!(matches!(
+        rig.head("DP-1").reason,
+        Some(Reason::Refused { .. })
+    ));
     rig.stay_quiet_for(millis(2500));
     rig.expect(&card, &all_at(best(), 2));
     rig.expect_flips(&card, 1);

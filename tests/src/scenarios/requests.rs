@@ -6,15 +6,34 @@ use headway_output_manager::{Position, Reason, Refusal, Transform};
 pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     let before = card.report();
-    rig.apply("eDP-1", |change| change.scale = Some(1.3)).unwrap();
-    assert_eq!(rig.head("HDMI-A-1").lit.unwrap().position, Position { x: 787, y: 0 });
-    rig.apply("eDP-1", |change| change.position = Some(Position { x: -50, y: 900 })).unwrap();
-    assert_eq!(rig.head("HDMI-A-1").lit.unwrap().position, Position { x: 787, y: 0 });
-    rig.apply("eDP-1", |change| change.transform = Some(Transform::Flipped90)).unwrap();
-
-    let (output, lit) = (rig.compositor().outputs[0].clone(), rig.head("eDP-1").lit.unwrap());
+    rig.apply("eDP-1", |change| change.scale = Some(1.3))
+        .unwrap();
     assert_eq!(
-        (output.current_location().y, output.current_scale().fractional_scale()),
+        rig.head("HDMI-A-1").lit.unwrap().position,
+        Position { x: 787, y: 0 }
+    );
+    rig.apply("eDP-1", |change| {
+        change.position = Some(Position { x: -50, y: 900 })
+    })
+    .unwrap();
+    assert_eq!(
+        rig.head("HDMI-A-1").lit.unwrap().position,
+        Position { x: 787, y: 0 }
+    );
+    rig.apply("eDP-1", |change| {
+        change.transform = Some(Transform::Flipped90)
+    })
+    .unwrap();
+
+    let (output, lit) = (
+        rig.compositor().outputs[0].clone(),
+        rig.head("eDP-1").lit.unwrap(),
+    );
+    assert_eq!(
+        (
+            output.current_location().y,
+            output.current_scale().fractional_scale()
+        ),
         (900, 333.0 / 256.0)
     );
     rig.changes();
@@ -25,7 +44,10 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
     rig.apply("eDP-1", same).unwrap();
     rig.settle();
     assert_eq!(rig.changes(), [""; 0]);
-    assert_eq!((card.report().tests, card.report().commits), (before.tests, before.commits));
+    assert_eq!(
+        (card.report().tests, card.report().commits),
+        (before.tests, before.commits)
+    );
 }
 
 pub fn several_outputs_change_in_one_commit(rig: &mut Rig) {
@@ -37,12 +59,18 @@ pub fn several_outputs_change_in_one_commit(rig: &mut Rig) {
         rig.change("DP-1", |change| change.enabled = Some(false)),
     ];
     rig.request(&changes, true).unwrap();
-    assert_eq!((card.report().tests, card.report().commits), (before.tests + 1, before.commits));
+    assert_eq!(
+        (card.report().tests, card.report().commits),
+        (before.tests + 1, before.commits)
+    );
     rig.expect(&card, &all_at(best(), 4));
 
     rig.request(&changes, false).unwrap();
     rig.expect(&card, &[(0, modes()[2]), (1, modes()[1]), (3, best())]);
-    assert_eq!((card.report().commits, card.port(3).enables), (before.commits + 1, 1));
+    assert_eq!(
+        (card.report().commits, card.port(3).enables),
+        (before.commits + 1, 1)
+    );
 }
 
 pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
@@ -52,7 +80,9 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
     rig.start();
     let (heads, commits) = (rig.heads(), first.report().commits);
     let changes = [
-        rig.change("eDP-1", |change| (change.mode, change.scale) = (exactly(modes()[2]), Some(2.0))),
+        rig.change("eDP-1", |change| {
+            (change.mode, change.scale) = (exactly(modes()[2]), Some(2.0))
+        }),
         rig.change("VGA-1", |change| change.mode = exactly(best())),
     ];
     for is_test in [true, false] {
@@ -68,7 +98,10 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
     second.set_port_faults(0, |faults| {
         (faults.accepted_khz, faults.committed_khz) = (None, faults.accepted_khz)
     });
-    assert!(matches!(rig.request(&changes, false), Err(Refusal::CardFailed(_))));
+    assert!(matches!(
+        rig.request(&changes, false),
+        Err(Refusal::CardFailed(_))
+    ));
     rig.expect(&first, &all_at(best(), 2));
     rig.expect(&second, &[(0, modes()[1])]);
     assert_eq!(rig.head("eDP-1").lit.unwrap().scale.factor(), 1.0);
@@ -77,11 +110,13 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
 pub fn an_unlisted_rate_gets_timings_of_its_own(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
     let custom = |hertz: u32| Some(ModeRequest::sized(800, 600, Some(hertz * 1000)));
-    rig.apply("eDP-1", |change| change.mode = custom(75)).unwrap();
+    rig.apply("eDP-1", |change| change.mode = custom(75))
+        .unwrap();
     card.uevent(None);
     rig.settle();
     rig.expect(&card, &[(0, Mode::cvt(800, 600, 75_000).unwrap())]);
-    rig.apply("eDP-1", |change| change.mode = custom(60)).unwrap();
+    rig.apply("eDP-1", |change| change.mode = custom(60))
+        .unwrap();
     rig.expect(&card, &[(0, modes()[2])]);
     assert_eq!(rig.compositor().outputs[0].modes().len(), 4);
 }
@@ -90,11 +125,15 @@ pub fn nonsense_and_stale_requests_are_refused(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     let refusal = rig.apply("eDP-1", |change| change.scale = Some(f64::NAN));
     assert!(matches!(refusal, Err(Refusal::ScaleOutOfRange { .. })));
-    let refusal = rig.apply("eDP-1", |change| change.position = Some(Position { x: i32::MIN, y: 0 }));
+    let refusal = rig.apply("eDP-1", |change| {
+        change.position = Some(Position { x: i32::MIN, y: 0 })
+    });
     assert!(matches!(refusal, Err(Refusal::PositionOutOfRange { .. })));
 
-    let (late, gone) =
-        (rig.change("HDMI-A-1", |change| change.scale = Some(2.0)), rig.compositor().outputs[1].clone());
+    let (late, gone) = (
+        rig.change("HDMI-A-1", |change| change.scale = Some(2.0)),
+        rig.compositor().outputs[1].clone(),
+    );
     card.unplug(1);
     rig.expect(&card, &[(0, best())]);
     assert_eq!(rig.request(&[late], false), Err(Refusal::Stale));

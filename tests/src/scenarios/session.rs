@@ -26,15 +26,24 @@ pub fn what_an_earlier_master_left_is_cleared(rig: &mut Rig) {
 
 pub fn everything_returns_after_a_vt_switch(rig: &mut Rig) {
     let card = rig.start_with(&card(3, 3));
-    rig.apply("HDMI-A-1", |change| change.mode = exactly(modes()[2])).unwrap();
-    rig.apply("DP-1", |change| change.enabled = Some(false)).unwrap();
+    rig.apply("HDMI-A-1", |change| change.mode = exactly(modes()[2]))
+        .unwrap();
+    rig.apply("DP-1", |change| change.enabled = Some(false))
+        .unwrap();
     rig.animate();
     rig.changes();
     let state = |rig: &mut Rig| {
-        rig.heads().into_iter().map(|head| (head.id, head.lit, head.reason)).collect::<Vec<_>>()
+        rig.heads()
+            .into_iter()
+            .map(|head| (head.id, head.lit, head.reason))
+            .collect::<Vec<_>>()
     };
     let heads = state(rig);
-    for foreign in [&[(0, 1, modes()[3]), (1, 0, best()), (2, 2, best())][..], &[(0, 2, best())], &[]] {
+    for foreign in [
+        &[(0, 1, modes()[3]), (1, 0, best()), (2, 2, best())][..],
+        &[(0, 2, best())],
+        &[],
+    ] {
         rig.pause();
         card.show_foreign(foreign, true);
         rig.run(millis(100));
@@ -76,8 +85,14 @@ pub fn monitors_that_changed_while_paused_are_found(rig: &mut Rig) {
 pub fn requests_are_answered_while_paused(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
     rig.pause();
-    assert_eq!(rig.apply("eDP-1", |change| change.mode = exactly(modes()[2])), Err(Refusal::Paused));
-    assert_eq!(rig.apply("eDP-1", |change| change.scale = Some(2.0)), Ok(()));
+    assert_eq!(
+        rig.apply("eDP-1", |change| change.mode = exactly(modes()[2])),
+        Err(Refusal::Paused)
+    );
+    assert_eq!(
+        rig.apply("eDP-1", |change| change.scale = Some(2.0)),
+        Ok(())
+    );
     rig.resume();
     rig.expect(&card, &[(0, best())]);
 }
@@ -86,7 +101,8 @@ pub fn a_request_at_the_moment_of_resume_is_met(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
     rig.pause();
     rig.resume();
-    rig.apply("eDP-1", |change| change.mode = exactly(modes()[2])).unwrap();
+    rig.apply("eDP-1", |change| change.mode = exactly(modes()[2]))
+        .unwrap();
     rig.expect(&card, &[(0, modes()[2])]);
 }
 
@@ -105,20 +121,30 @@ pub fn a_failed_resume_is_retried(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.animate();
     rig.changes();
-    for (errno, in_the_test) in
-        [(Errno::INVAL, false), (Errno::BUSY, false), (Errno::INVAL, true), (Errno::BUSY, true)]
-    {
+    for (errno, in_the_test) in [
+        (Errno::INVAL, false),
+        (Errno::BUSY, false),
+        (Errno::INVAL, true),
+        (Errno::BUSY, true),
+    ] {
         rig.pause();
         card.show_foreign(&[], false);
         card.set_faults(|faults| {
-            *if in_the_test { &mut faults.tests } else { &mut faults.commits } = fail(3, errno)
+            *if in_the_test {
+                &mut faults.tests
+            } else {
+                &mut faults.commits
+            } = fail(3, errno)
         });
         rig.resume();
         rig.expect(&card, &all_at(best(), 2));
         rig.expect_flips(&card, 1);
     }
     assert!(rig.saw(|event| matches!(event, Event::CardFault { retrying: true, .. })) > 0);
-    assert!(rig.changes().iter().all(|change| change.starts_with('~')), "no output was lost");
+    assert!(
+        rig.changes().iter().all(|change| change.starts_with('~')),
+        "no output was lost"
+    );
 }
 
 pub fn a_resume_that_keeps_failing_is_reported(rig: &mut Rig) {
@@ -128,10 +154,21 @@ pub fn a_resume_that_keeps_failing_is_reported(rig: &mut Rig) {
     card.set_faults(|faults| faults.tests = fail(u32::MAX, Errno::ACCESS));
     rig.resume();
     rig.until("it gives up", |rig| {
-        rig.saw(|event| matches!(event, Event::CardFault { retrying: false, .. })) == 1
+        rig.saw(|event| {
+            matches!(
+                event,
+                Event::CardFault {
+                    retrying: false,
+                    ..
+                }
+            )
+        }) == 1
     });
     rig.expect(&card, &[]);
-    assert!(matches!(rig.head("eDP-1").reason, Some(Reason::CardFailed(_))));
+    assert!(matches!(
+        rig.head("eDP-1").reason,
+        Some(Reason::CardFailed(_))
+    ));
     assert_eq!(rig.saw(|event| matches!(event, Event::CardFault { .. })), 9);
 
     card.set_faults(|faults| faults.tests = Injection::default());

@@ -10,14 +10,26 @@ pub fn tiles_make_one_output_in_either_order(rig: &mut Rig) {
         card.plug(2 + order[0], &tile(order[0] as u8));
         rig.until("the cable is seen", |rig| rig.heads().len() == 1);
         assert_eq!(rig.heads()[0].reason, Some(Reason::TilesMissing(1)));
-        assert!(card.report().ports.values().all(|port| port.mode != Some(on_the_wire(tile_mode()))));
+        assert!(
+            card.report()
+                .ports
+                .values()
+                .all(|port| port.mode != Some(on_the_wire(tile_mode())))
+        );
 
         let commits = card.report().commits;
         card.plug(2 + order[1], &tile(order[1] as u8));
         rig.expect(&card, &[(2, tile_mode()), (3, tile_mode())]);
-        assert_eq!((rig.heads().len(), rig.head("DP-1").lit.unwrap().mode.size()), (1, (1280, 720)));
         assert_eq!(
-            (card.port(2).source, card.port(3).source, card.report().commits),
+            (rig.heads().len(), rig.head("DP-1").lit.unwrap().mode.size()),
+            (1, (1280, 720))
+        );
+        assert_eq!(
+            (
+                card.port(2).source,
+                card.port(3).source,
+                card.report().commits
+            ),
             ((0, 0), (640, 0), commits + 1)
         );
         rig.animate();
@@ -39,12 +51,17 @@ pub fn a_mirror_shares_a_crtc_where_it_can_and_is_scaled_where_not(rig: &mut Rig
     let card = rig.start_with(&spec);
     rig.changes();
     rig.set("HDMI-A-1", "mirror=edp-1").unwrap();
-    assert_eq!((card.port(0).crtc, card.report().bound_crtcs), (card.port(1).crtc, 1));
+    assert_eq!(
+        (card.port(0).crtc, card.report().bound_crtcs),
+        (card.port(1).crtc, 1)
+    );
     assert_eq!(rig.changes(), ["-HDMI-A-1"]);
 
     // That frees a CRTC for a third monitor.
     card.plug(2, &monitor(3));
-    rig.until("all three are lit", |rig| card.port(2).mode.is_some() && rig.tells_the_truth());
+    rig.until("all three are lit", |rig| {
+        card.port(2).mode.is_some() && rig.tells_the_truth()
+    });
     card.unplug(2);
     rig.until("it has gone", |rig| rig.heads().len() == 2);
 
@@ -74,7 +91,12 @@ pub fn a_headset_stays_off_the_desktop(rig: &mut Rig) {
     card.plug(3, &headset());
     for name in ["DP-1", "DP-2"] {
         assert_eq!(rig.head(name).reason, Some(Reason::NonDesktop));
-        assert!(rig.set(name, "enabled=on").unwrap_err().to_string().contains("headset"));
+        assert!(
+            rig.set(name, "enabled=on")
+                .unwrap_err()
+                .to_string()
+                .contains("headset")
+        );
     }
     rig.expect(&card, &[(0, best())]);
     assert_eq!(rig.changes(), ["+eDP-1"]);

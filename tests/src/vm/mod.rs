@@ -50,8 +50,10 @@ pub struct Vm {
 }
 
 fn script_output(name: &str) -> PathBuf {
-    let output =
-        Command::new(workspace().join("tests/vm").join(name)).stderr(Stdio::inherit()).output().unwrap();
+    let output = Command::new(workspace().join("tests/vm").join(name))
+        .stderr(Stdio::inherit())
+        .output()
+        .unwrap();
     assert!(output.status.success(), "tests/vm/{name} failed");
     String::from_utf8(output.stdout).unwrap().trim().into()
 }
@@ -69,7 +71,8 @@ pub fn with_vm(machine: Machine, test: impl FnOnce(&mut Vm)) {
     let mut vm = kept.unwrap_or_else(|| Vm::boot(machine));
     test(&mut vm);
     vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done; rm -rf ~/.local/state ~/.config");
-    let complaints = vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
+    let complaints =
+        vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
     assert_eq!(complaints, "", "the kernel complained");
     idle().extend(Some(vm).filter(|vm| !vm.is_spent));
 }
@@ -95,7 +98,10 @@ impl Vm {
             }
             // Under QEMU 7.2, about one boot in fifty dies while the kernel patches its code.
             let console = fs::read_to_string(share.join("console")).unwrap_or_default();
-            assert!(console.contains("Oops: int3"), "the guest did not boot:\n{console}");
+            assert!(
+                console.contains("Oops: int3"),
+                "the guest did not boot:\n{console}"
+            );
         }
     }
 
@@ -115,8 +121,16 @@ impl Vm {
         ]);
         let mut qemu = Command::new(workspace().join("tests/vm/boot"))
             .arg(share)
-            .args(["-display", "none", "-qmp", &format!("unix:{}", monitor.display())])
-            .args(["-chardev", &format!("socket,id=agent,path={}", agent.display())])
+            .args([
+                "-display",
+                "none",
+                "-qmp",
+                &format!("unix:{}", monitor.display()),
+            ])
+            .args([
+                "-chardev",
+                &format!("socket,id=agent,path={}", agent.display()),
+            ])
             .args(devices.flat_map(|device| ["-device", device]))
             .stdin(Stdio::null())
             .stdout(Stdio::null())
@@ -133,7 +147,9 @@ impl Vm {
                 );
                 listener.accept().ok()
             });
-            stream.set_read_timeout(Some(Duration::from_secs(300))).unwrap();
+            stream
+                .set_read_timeout(Some(Duration::from_secs(300)))
+                .unwrap();
             stream
         });
         let mut vm = Vm {
@@ -149,17 +165,28 @@ impl Vm {
 
     fn answer(&mut self) -> Option<String> {
         let mut line = String::new();
-        self.agent.read_line(&mut line).ok().filter(|length| *length > 0).map(|_| line.trim().to_owned())
+        self.agent
+            .read_line(&mut line)
+            .ok()
+            .filter(|length| *length > 0)
+            .map(|_| line.trim().to_owned())
     }
 
     /// Runs a shell script that stops at its first failure. Returns its status and its output.
     #[track_caller]
     pub fn try_run(&mut self, script: &str) -> (i32, String) {
-        fs::write(self.share.join("job"), format!("export WAYLAND_DISPLAY=demo\n{script}\n")).unwrap();
+        fs::write(
+            self.share.join("job"),
+            format!("export WAYLAND_DISPLAY=demo\n{script}\n"),
+        )
+        .unwrap();
         writeln!(self.agent.get_mut()).unwrap();
-        let status = self
-            .answer()
-            .unwrap_or_else(|| panic!("the guest died or hung in: {script}\n{}", self.file("console")));
+        let status = self.answer().unwrap_or_else(|| {
+            panic!(
+                "the guest died or hung in: {script}\n{}",
+                self.file("console")
+            )
+        });
         (status.parse().unwrap(), self.file("output"))
     }
 
@@ -178,7 +205,9 @@ impl Vm {
     /// Waits for the end of a command from [`spawn`](Self::spawn).
     #[track_caller]
     pub fn status_of(&self, log: &str) -> i32 {
-        eventually(&format!("{log} has ended"), || self.file(&format!("{log}.status")).trim().parse().ok())
+        eventually(&format!("{log} has ended"), || {
+            self.file(&format!("{log}.status")).trim().parse().ok()
+        })
     }
 
     /// A file of the share; empty if it is not there.
@@ -188,7 +217,9 @@ impl Vm {
 
     #[track_caller]
     pub fn wait_for_text(&self, file: &str, text: &str) {
-        wait_until(&format!("{file} holds {text:?}"), || self.file(file).contains(text));
+        wait_until(&format!("{file} holds {text:?}"), || {
+            self.file(file).contains(text)
+        });
     }
 
     /// Starts the demo and waits until its outputs are lit. `command` ends with `headway-demo` and its options.
@@ -196,15 +227,21 @@ impl Vm {
     pub fn start_demo(&mut self, command: &str) {
         let _ = fs::remove_file(self.share.join("lit"));
         let client = "sh -c 'echo lit >/share/lit; exec sleep 1000'";
-        self.spawn(&format!("env -u WAYLAND_DISPLAY {command} --socket demo -- {client}"), "demo");
-        wait_until("the demo is up", || !(self.file("lit") + &self.file("demo.status")).is_empty());
+        self.spawn(
+            &format!("env -u WAYLAND_DISPLAY {command} --socket demo -- {client}"),
+            "demo",
+        );
+        wait_until("the demo is up", || {
+            !(self.file("lit") + &self.file("demo.status")).is_empty()
+        });
         assert_eq!(self.file("demo.status"), "", "the demo ended");
     }
 
     /// The picture as QEMU's display has it.
     pub fn screendump(&mut self) -> Picture {
         let path = self.share.join("screendump.ppm");
-        self.qmp.execute("screendump", serde_json::json!({ "filename": path }));
+        self.qmp
+            .execute("screendump", serde_json::json!({ "filename": path }));
         Picture::from_ppm(&path)
     }
 
@@ -227,7 +264,8 @@ impl Vm {
 
     #[track_caller]
     pub fn control_all(&mut self, commands: &[&str]) {
-        let line = |command: &&str| format!("echo '{command}' >/sys/kernel/debug/headway/control\n");
+        let line =
+            |command: &&str| format!("echo '{command}' >/sys/kernel/debug/headway/control\n");
         self.run(&commands.iter().map(line).collect::<String>());
     }
 
@@ -247,8 +285,13 @@ impl Vm {
     #[track_caller]
     pub fn expect_sizes(&mut self, wanted: &[(usize, (u16, u16))]) {
         wait_until(&format!("the card shows {wanted:?}"), || {
-            let lit = self.report().ports.into_iter().filter_map(|(index, port)| Some((index, port.mode?)));
-            lit.map(|(index, (width, height, _))| (index, (width, height))).eq(wanted.iter().copied())
+            let lit = self
+                .report()
+                .ports
+                .into_iter()
+                .filter_map(|(index, port)| Some((index, port.mode?)));
+            lit.map(|(index, (width, height, _))| (index, (width, height)))
+                .eq(wanted.iter().copied())
         });
     }
 
@@ -262,7 +305,11 @@ impl Vm {
         let real = outputs_and_modes(&self.run("headwayctl info --json"));
         for command in ["headwayctl dump", "drm_info -j"] {
             let replay = Demo::on(&self.run(command));
-            assert_eq!(outputs_and_modes(&replay.run("headwayctl info --json").unwrap()), real, "{command}");
+            assert_eq!(
+                outputs_and_modes(&replay.run("headwayctl info --json").unwrap()),
+                real,
+                "{command}"
+            );
         }
     }
 
@@ -275,10 +322,17 @@ impl Vm {
 impl Drop for Vm {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("the demo's log:\n{}\nthe console:\n{}", self.file("demo"), self.file("console"));
+            eprintln!(
+                "the demo's log:\n{}\nthe console:\n{}",
+                self.file("demo"),
+                self.file("console")
+            );
             let (dump, name) = (
                 self.share.join("screendump.ppm"),
-                std::thread::current().name().unwrap_or("test").replace(':', "_"),
+                std::thread::current()
+                    .name()
+                    .unwrap_or("test")
+                    .replace(':', "_"),
             );
             if dump.exists() {
                 let path = self.share.with_file_name(name + ".png");

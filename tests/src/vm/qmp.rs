@@ -19,11 +19,18 @@ impl Qmp {
     }
 
     pub fn execute(&mut self, command: &str, arguments: Value) {
-        writeln!(self.0.get_mut(), "{}", json!({ "execute": command, "arguments": arguments })).unwrap();
-        let mut lines =
-            (&mut self.0).lines().map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
-        let reply =
-            lines.find(|line| line.get("return").or(line.get("error")).is_some()).expect("QEMU has ended");
+        writeln!(
+            self.0.get_mut(),
+            "{}",
+            json!({ "execute": command, "arguments": arguments })
+        )
+        .unwrap();
+        let mut lines = (&mut self.0)
+            .lines()
+            .map(|line| serde_json::from_str::<Value>(&line.unwrap()).unwrap());
+        let reply = lines
+            .find(|line| line.get("return").or(line.get("error")).is_some())
+            .expect("QEMU has ended");
         assert!(reply.get("error").is_none(), "{command}: {reply}");
     }
 

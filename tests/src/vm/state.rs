@@ -33,22 +33,36 @@ impl KernelState {
                 .map(|(title, fields)| (title.split(": ").nth(1).unwrap(), fields))
         };
         let field = |fields: &[&str], key: &str| {
-            fields.iter().find_map(|field| Some(field.strip_prefix(key)?.to_owned()))
+            fields
+                .iter()
+                .find_map(|field| Some(field.strip_prefix(key)?.to_owned()))
         };
         let output = |(name, connector): (&str, &Vec<&str>)| {
             let crtc = field(connector, "crtc=")?;
-            let (_, timing) =
-                of_kind("crtc[").find(|(name, fields)| *name == crtc && fields.contains(&"active=1"))?;
-            let (_, plane) =
-                of_kind("plane[").find(|(_, fields)| field(fields, "crtc=").as_ref() == Some(&crtc))?;
+            let (_, timing) = of_kind("crtc[")
+                .find(|(name, fields)| *name == crtc && fields.contains(&"active=1"))?;
+            let (_, plane) = of_kind("plane[")
+                .find(|(_, fields)| field(fields, "crtc=").as_ref() == Some(&crtc))?;
             // After the mode's name come its rate, its clock, and four numbers for each axis.
             let mode = field(timing, "mode: ")?;
-            let numbers: Vec<u32> =
-                mode.rsplit("\": ").next()?.split(' ').map_while(|word| word.parse().ok()).collect();
-            let (framebuffer, owner) = (field(plane, "fb=")?.parse().ok()?, field(plane, "allocated by = ")?);
+            let numbers: Vec<u32> = mode
+                .rsplit("\": ")
+                .next()?
+                .split(' ')
+                .map_while(|word| word.parse().ok())
+                .collect();
+            let (framebuffer, owner) = (
+                field(plane, "fb=")?.parse().ok()?,
+                field(plane, "allocated by = ")?,
+            );
             Some((
                 name.to_owned(),
-                KernelOutput { size: (numbers[2], numbers[6]), hertz: numbers[0], framebuffer, owner },
+                KernelOutput {
+                    size: (numbers[2], numbers[6]),
+                    hertz: numbers[0],
+                    framebuffer,
+                    owner,
+                },
             ))
         };
         KernelState(of_kind("connector[").filter_map(output).collect())

@@ -23,7 +23,10 @@ use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::Z
 fn a_sandboxed_client_can_neither_control_nor_capture() {
     let demo = Demo::laptop();
     let (mut engine, socket) = (demo.connect(), demo.folder.path().join("sandbox"));
-    let (listener, (hangup, _alive)) = (UnixListener::bind(&socket).unwrap(), std::io::pipe().unwrap());
+    let (listener, (hangup, _alive)) = (
+        UnixListener::bind(&socket).unwrap(),
+        std::io::pipe().unwrap(),
+    );
     let manager: WpSecurityContextManagerV1 = engine.bind();
     let context = manager.create_listener(listener.as_fd(), hangup.as_fd(), &engine.queue, ());
     context.set_app_id("org.example.App".into());
@@ -31,7 +34,10 @@ fn a_sandboxed_client_can_neither_control_nor_capture() {
     assert!(engine.is_served());
 
     let mut inside = Client::connect(&socket);
-    let hidden = engine.globals.iter().filter(|global| !inside.globals.contains(global));
+    let hidden = engine
+        .globals
+        .iter()
+        .filter(|global| !inside.globals.contains(global));
     let mut hidden: Vec<&str> = hidden.map(|(_, interface, _)| interface.as_str()).collect();
     hidden.sort_unstable();
     assert_eq!(
@@ -48,7 +54,11 @@ fn a_sandboxed_client_can_neither_control_nor_capture() {
         ]
     );
     inside.window((50, 50), 0xff0000);
-    assert!(demo.run("WAYLAND_DISPLAY=sandbox headwayctl info").unwrap_err().contains("sandbox"));
+    assert!(
+        demo.run("WAYLAND_DISPLAY=sandbox headwayctl info")
+            .unwrap_err()
+            .contains("sandbox")
+    );
 
     // Knowing the number of a hidden global is of no use.
     inside.globals = engine.globals.clone();
@@ -60,22 +70,31 @@ fn a_sandboxed_client_can_neither_control_nor_capture() {
 fn a_sandbox_cannot_block_the_loop_and_ends_only_by_hanging_up() {
     let demo = Demo::laptop();
     let (mut engine, socket) = (demo.connect(), demo.folder.path().join("sandbox"));
-    let (listener, (hangup, mut alive)) = (UnixListener::bind(&socket).unwrap(), UnixStream::pair().unwrap());
+    let (listener, (hangup, mut alive)) = (
+        UnixListener::bind(&socket).unwrap(),
+        UnixStream::pair().unwrap(),
+    );
     let manager: WpSecurityContextManagerV1 = engine.bind();
-    manager.create_listener(listener.as_fd(), hangup.as_fd(), &engine.queue, ()).commit();
+    manager
+        .create_listener(listener.as_fd(), hangup.as_fd(), &engine.queue, ())
+        .commit();
     assert!(engine.is_served());
     listener.set_nonblocking(false).unwrap();
     alive.write_all(b"x").unwrap();
     drop((listener, hangup));
     assert!(engine.is_served() && Client::connect(&socket).is_served());
     drop(alive);
-    wait_until("the socket is closed", || UnixStream::connect(&socket).is_err());
+    wait_until("the socket is closed", || {
+        UnixStream::connect(&socket).is_err()
+    });
 }
 
 #[test]
 fn the_embedders_rule_decides() {
     let access = Access::default().with_rule(|_, privilege, sandbox| match sandbox {
-        Some(sandbox) => sandbox.app_id.as_deref() == Some("recorder") && privilege == Privilege::Capture,
+        Some(sandbox) => {
+            sandbox.app_id.as_deref() == Some("recorder") && privilege == Privilege::Capture
+        }
         None => privilege != Privilege::Capture,
     });
     let (mut rig, mut recorder) = (Rig::simulated(), Sandbox::default());
@@ -88,15 +107,30 @@ fn the_embedders_rule_decides() {
     };
     assert_eq!(rig.serve(|_, _| {}, |_| {}, sees), [true, false]);
     assert_eq!(
-        rig.serve(|display, client| access.mark_sandboxed(display, client, recorder.clone()), |_| {}, sees),
+        rig.serve(
+            |display, client| access.mark_sandboxed(display, client, recorder.clone()),
+            |_| {},
+            sees
+        ),
         [false, true]
     );
 
-    let (mut writeback, folder) = (Command::new(program("headwayctl")), tempfile::tempdir().unwrap());
-    writeback.args(["capture", "eDP-1", "out.png", "--writeback"]).current_dir(&folder);
-    let output =
-        rig.serve(|_, _| {}, |_| {}, |socket| writeback.env("WAYLAND_DISPLAY", socket).output().unwrap());
+    let (mut writeback, folder) = (
+        Command::new(program("headwayctl")),
+        tempfile::tempdir().unwrap(),
+    );
+    writeback
+        .args(["capture", "eDP-1", "out.png", "--writeback"])
+        .current_dir(&folder);
+    let output = rig.serve(
+        |_, _| {},
+        |_| {},
+        |socket| writeback.env("WAYLAND_DISPLAY", socket).output().unwrap(),
+    );
     let message = String::from_utf8(output.stderr).unwrap();
-    assert!(message.contains("does not let this client capture"), "{message}");
+    assert!(
+        message.contains("does not let this client capture"),
+        "{message}"
+    );
     rig.finish();
 }

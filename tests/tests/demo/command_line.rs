@@ -6,8 +6,13 @@ use std::process::Command;
 
 fn run(prepare: impl FnOnce(&mut Command) -> &mut Command) -> (Option<i32>, String) {
     let folder = tempfile::tempdir().unwrap();
-    let output = prepare(demo::command(folder.path()).current_dir(folder.path())).output().unwrap();
-    (output.status.code(), String::from_utf8(output.stderr).unwrap())
+    let output = prepare(demo::command(folder.path()).current_dir(folder.path()))
+        .output()
+        .unwrap();
+    (
+        output.status.code(),
+        String::from_utf8(output.stderr).unwrap(),
+    )
 }
 
 #[track_caller]
@@ -18,13 +23,17 @@ fn expect_one_line((status, output): (Option<i32>, String), words: &[&str]) {
 
 #[test]
 fn the_status_is_the_commands() {
-    let status = |script: &str| run(|demo| demo.args(["--card", "sim", "--", "sh", "-c", script])).0;
+    let status =
+        |script: &str| run(|demo| demo.args(["--card", "sim", "--", "sh", "-c", script])).0;
     assert_eq!(status("test -S $XDG_RUNTIME_DIR/$WAYLAND_DISPLAY"), Some(0));
     assert_eq!(status("exit 7"), Some(7));
     assert_eq!(status("kill -TERM $$"), Some(143));
 
     let (status, output) = run(|demo| demo.args(["--card", "sim", "--", "no-such-program"]));
-    assert!(status == Some(1) && output.contains("cannot run no-such-program"), "{output}");
+    assert!(
+        status == Some(1) && output.contains("cannot run no-such-program"),
+        "{output}"
+    );
     assert_eq!(run(|demo| demo.args(["--renderer", "vulkan"])).0, Some(2));
 }
 
@@ -32,7 +41,9 @@ fn the_status_is_the_commands() {
 fn inside_a_desktop_it_simulates_and_says_how_to_look() {
     let (status, output) = run(|demo| demo.env("DISPLAY", ":0").args(["--", "true"]));
     assert!(
-        status == Some(0) && output.contains("so the card is simulated") && output.contains(" grim "),
+        status == Some(0)
+            && output.contains("so the card is simulated")
+            && output.contains(" grim "),
         "{output}"
     );
 }
@@ -61,14 +72,27 @@ fn a_bad_start_is_one_line_with_the_cause_and_the_cure() {
         run(|demo| demo.args(["--card", "/dev/null"])),
         &["/dev/null is not a display card", "/dev/dri/card0"],
     );
-    expect_one_line(run(|demo| demo.args(["--card", "/no/such/card"])), &["/no/such/card", "No such file"]);
-    expect_one_line(run(|demo| demo.args(["--card", "sim", "--renderer", "GLES"])), &["no GLES", "pixman"]);
-    expect_one_line(run(|demo| demo.args(["--card", "sim:missing.toml"])), &["missing.toml", "No such file"]);
-    expect_one_line(run(|demo| demo.args(["--card", "sim:/dev/zero"])), &["larger than 16 MiB"]);
+    expect_one_line(
+        run(|demo| demo.args(["--card", "/no/such/card"])),
+        &["/no/such/card", "No such file"],
+    );
+    expect_one_line(
+        run(|demo| demo.args(["--card", "sim", "--renderer", "GLES"])),
+        &["no GLES", "pixman"],
+    );
+    expect_one_line(
+        run(|demo| demo.args(["--card", "sim:missing.toml"])),
+        &["missing.toml", "No such file"],
+    );
+    expect_one_line(
+        run(|demo| demo.args(["--card", "sim:/dev/zero"])),
+        &["larger than 16 MiB"],
+    );
 
     let first = Demo::laptop();
     let second = run(|demo| {
-        demo.env("XDG_RUNTIME_DIR", first.folder.path()).args(["--card", "sim", "--socket", "demo"])
+        demo.env("XDG_RUNTIME_DIR", first.folder.path())
+            .args(["--card", "sim", "--socket", "demo"])
     });
     expect_one_line(second, &["the socket demo is in use", "--socket"]);
     assert!(first.connect().is_served());

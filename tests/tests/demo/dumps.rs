@@ -18,23 +18,34 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Vec<CardSpec>, String> {
 #[test]
 fn a_dump_has_no_serial_number_and_replays_tiles_too() {
     let demo = Demo::laptop();
-    for (port, monitor) in [("DP-1", tile(0)), ("DP-2", tile(1)), ("HDMI-A-1", monitor(0x7654_3210))] {
+    for (port, monitor) in [
+        ("DP-1", tile(0)),
+        ("DP-2", tile(1)),
+        ("HDMI-A-1", monitor(0x7654_3210)),
+    ] {
         std::fs::write(demo.folder.path().join("edid"), monitor.edid).unwrap();
-        demo.run(&format!("headwayctl sim plug {port} --edid edid")).unwrap();
+        demo.run(&format!("headwayctl sim plug {port} --edid edid"))
+            .unwrap();
     }
-    let [masked, whole] =
-        ["", "--keep-serials"].map(|option| demo.run(&format!("headwayctl dump {option}")).unwrap());
+    let [masked, whole] = ["", "--keep-serials"]
+        .map(|option| demo.run(&format!("headwayctl dump {option}")).unwrap());
     for secret in ["76543210", "10325476", demo.folder.path().to_str().unwrap()] {
-        assert!(whole.contains(secret) && !masked.contains(secret), "{secret}");
+        assert!(
+            whole.contains(secret) && !masked.contains(secret),
+            "{secret}"
+        );
     }
     assert!(masked.contains("\"event\": \"disconnected\""));
 
     let replay = Demo::on(&masked);
-    let [real, replayed] =
-        [&demo, &replay].map(|demo| outputs_and_modes(&demo.run("headwayctl info --json").unwrap()));
+    let [real, replayed] = [&demo, &replay]
+        .map(|demo| outputs_and_modes(&demo.run("headwayctl info --json").unwrap()));
     assert_eq!(replayed, real);
     assert_eq!(
-        [&replay.info("DP-1")["mode"]["width"], &replay.info("DP-1")["model"]],
+        [
+            &replay.info("DP-1")["mode"]["width"],
+            &replay.info("DP-1")["model"]
+        ],
         [&Value::from(1280), &"Tiled".into()]
     );
 }
@@ -44,13 +55,21 @@ fn a_dump_of_version_1_reads_the_same_however_it_was_pasted() {
     let clean = read(VERSION_1).unwrap();
     let port = &clean[0].ports[0];
     assert_eq!(
-        (clean[0].crtcs, port.kind.name(), port.monitor.as_ref().unwrap().modes[0].size()),
+        (
+            clean[0].crtcs,
+            port.kind.name(),
+            port.monitor.as_ref().unwrap().modes[0].size()
+        ),
         (1, "eDP", (800, 600))
     );
     let log = "$ headwayctl dump\n{\"level\": \"info\"}\n{12:00} \u{1b}[1mstarting\n```json\n";
     let pasted = format!("\u{feff}{log}{VERSION_1}```\nThanks!").replace('\n', "\r\n");
     let wide: Vec<u8> = pasted.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for bytes in [pasted.into_bytes(), wide, [b"caf\xe9\n", VERSION_1.as_bytes()].concat()] {
+    for bytes in [
+        pasted.into_bytes(),
+        wide,
+        [b"caf\xe9\n", VERSION_1.as_bytes()].concat(),
+    ] {
         assert_eq!(read(bytes).unwrap(), clean);
     }
 }
@@ -58,16 +77,33 @@ fn a_dump_of_version_1_reads_the_same_however_it_was_pasted() {
 #[test]
 fn a_dump_that_is_cut_newer_or_past_a_limit_is_refused() {
     for length in (1..VERSION_1.trim_end().len()).step_by(7) {
-        assert!(read(&VERSION_1[..length]).unwrap_err().contains("cut short"), "{length}");
+        assert!(
+            read(&VERSION_1[..length])
+                .unwrap_err()
+                .contains("cut short"),
+            "{length}"
+        );
     }
     for (text, expected) in [
-        (VERSION_1.replace("\"headway_dump\": 1", "\"headway_dump\": 2"), "format version 2"),
-        (VERSION_1.replace("\"modelines\": [", "\"modelines\": [\"odd\", "), "is no modeline"),
+        (
+            VERSION_1.replace("\"headway_dump\": 1", "\"headway_dump\": 2"),
+            "format version 2",
+        ),
+        (
+            VERSION_1.replace("\"modelines\": [", "\"modelines\": [\"odd\", "),
+            "is no modeline",
+        ),
         (VERSION_1.replace("\"cards\"", "\"other\""), "1 to 16 cards"),
-        (VERSION_1.to_owned() + &" ".repeat(16 << 20), "larger than 16 MiB"),
+        (
+            VERSION_1.to_owned() + &" ".repeat(16 << 20),
+            "larger than 16 MiB",
+        ),
         ("{\"a\":".repeat(100_000), "128 levels"),
         ("{\"outputs\": []}".into(), "neither"),
-        ("{\"/dev/dri/card0\": {\"connectors\": 7}}".into(), "not what drm_info -j writes"),
+        (
+            "{\"/dev/dri/card0\": {\"connectors\": 7}}".into(),
+            "not what drm_info -j writes",
+        ),
     ] {
         let error = read(text).unwrap_err();
         assert!(error.contains(expected), "{error}");

@@ -39,7 +39,10 @@ use wayland_protocols_wlr::{
 const BYSTANDER: u32 = 0x123456;
 
 fn expect_no_harm(demo: &mut Demo, bystander: &mut Client, after: &str) {
-    assert!(bystander.is_served() && demo.is_alive(), "the demo died after {after}");
+    assert!(
+        bystander.is_served() && demo.is_alive(),
+        "the demo died after {after}"
+    );
 }
 
 #[test]
@@ -58,7 +61,9 @@ fn garbage_and_a_shrunken_pool_harm_nobody_else() {
     window.surface.attach(Some(&buffer), 0, 0);
     window.surface.commit();
     headway_tests::wait_until("the client is disconnected", || client.error().is_some());
-    headway_tests::wait_until("its window has gone", || demo.grim("").count(BYSTANDER) == 700 * 500);
+    headway_tests::wait_until("its window has gone", || {
+        demo.grim("").count(BYSTANDER) == 700 * 500
+    });
 }
 
 #[test]
@@ -85,23 +90,38 @@ fn requests_that_would_bring_smithay_down_are_errors() {
     let mistakes: [fn(&mut Client); 4] = [
         |client| {
             let (_, file) = client.buffer((1, 1), 0);
-            client.bind::<wl_shm::WlShm>().create_pool(file.as_fd(), 4, &client.queue, ()).resize(0);
+            client
+                .bind::<wl_shm::WlShm>()
+                .create_pool(file.as_fd(), 4, &client.queue, ())
+                .resize(0);
         },
         |client| {
-            let (child, nester) = (client.surface(), client.bind::<wl_subcompositor::WlSubcompositor>());
-            nester.get_subsurface(&child, &client.surface(), &client.queue, ()).place_above(&child);
+            let (child, nester) = (
+                client.surface(),
+                client.bind::<wl_subcompositor::WlSubcompositor>(),
+            );
+            nester
+                .get_subsurface(&child, &client.surface(), &client.queue, ())
+                .place_above(&child);
         },
         |client| {
-            let (surfaces, nester) =
-                ([(); 100].map(|()| client.surface()), client.bind::<wl_subcompositor::WlSubcompositor>());
-            surfaces
-                .windows(2)
-                .for_each(|pair| drop(nester.get_subsurface(&pair[0], &pair[1], &client.queue, ())));
+            let (surfaces, nester) = (
+                [(); 100].map(|()| client.surface()),
+                client.bind::<wl_subcompositor::WlSubcompositor>(),
+            );
+            surfaces.windows(2).for_each(|pair| {
+                drop(nester.get_subsurface(&pair[0], &pair[1], &client.queue, ()))
+            });
         },
         |client| {
             let shell: xdg_wm_base::XdgWmBase = client.bind();
             let surface = shell.get_xdg_surface(&client.surface(), &client.queue, ());
-            surface.get_popup(Some(&surface), &shell.create_positioner(&client.queue, ()), &client.queue, ());
+            surface.get_popup(
+                Some(&surface),
+                &shell.create_positioner(&client.queue, ()),
+                &client.queue,
+                (),
+            );
         },
     ];
     let demo = Demo::on(TWO_MONITORS);
@@ -115,8 +135,16 @@ fn requests_that_would_bring_smithay_down_are_errors() {
 struct Deaf;
 
 impl ObjectData for Deaf {
-    fn event(self: Arc<Self>, _: &Backend, event: Message<ObjectId, OwnedFd>) -> Option<Arc<dyn ObjectData>> {
-        event.args.iter().any(|argument| matches!(argument, Argument::NewId(_))).then_some(self as _)
+    fn event(
+        self: Arc<Self>,
+        _: &Backend,
+        event: Message<ObjectId, OwnedFd>,
+    ) -> Option<Arc<dyn ObjectData>> {
+        event
+            .args
+            .iter()
+            .any(|argument| matches!(argument, Argument::NewId(_)))
+            .then_some(self as _)
     }
 
     fn destroyed(&self, _: ObjectId) {}
@@ -152,12 +180,27 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         zwp_primary_selection_device_manager_v1::ZwpPrimarySelectionDeviceManagerV1
     ];
     let (control, deaf) = (HeadwayControlV1::interface(), Some(Arc::new(Deaf) as _));
-    let name = client.globals.iter().find(|global| global.1 == control.name).unwrap().0;
-    let bind = wl_registry::Request::Bind { name, id: (control, 1) };
-    objects.push(client.connection.send_request(&client.registry, bind, deaf).unwrap());
+    let name = client
+        .globals
+        .iter()
+        .find(|global| global.1 == control.name)
+        .unwrap()
+        .0;
+    let bind = wl_registry::Request::Bind {
+        name,
+        id: (control, 1),
+    };
+    objects.push(
+        client
+            .connection
+            .send_request(&client.registry, bind, deaf)
+            .unwrap(),
+    );
     let window = client.window((40, 40), 0xff0000);
     let popup = client.popup(&window.xdg, (5, 5), (20, 20), 0xffff00);
-    let pool = client.bind::<wl_shm::WlShm>().create_pool(file.as_fd(), 4096, &client.queue, ());
+    let pool = client
+        .bind::<wl_shm::WlShm>()
+        .create_pool(file.as_fd(), 4096, &client.queue, ());
     objects.extend([
         window.surface.id(),
         window.xdg.id(),
@@ -177,7 +220,9 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
 }
 
 fn pick<T: Clone>(random: &mut TestRng, choices: &[T]) -> Option<T> {
-    choices.get(random.next_u32() as usize % choices.len().max(1)).cloned()
+    choices
+        .get(random.next_u32() as usize % choices.len().max(1))
+        .cloned()
 }
 
 /// Sends a request that is well formed but may mean anything. Returns it in words.
@@ -191,9 +236,16 @@ fn send_anything(
     objects.retain(|object| backend.info(object.clone()).is_ok());
     // Half of the time one of the newest, so that new objects get used.
     let newest = objects.len().saturating_sub(3);
-    let candidates = if random.random() { &objects[newest..] } else { &objects[..] };
+    let candidates = if random.random() {
+        &objects[newest..]
+    } else {
+        &objects[..]
+    };
     let sender = pick(random, candidates)?;
-    let (version, requests) = (backend.info(sender.clone()).ok()?.version, sender.interface().requests);
+    let (version, requests) = (
+        backend.info(sender.clone()).ok()?.version,
+        sender.interface().requests,
+    );
     let opcode = random.next_u32() as usize % requests.len().max(1);
     let request = requests.get(opcode).filter(|request| {
         request.since <= version && (!request.is_destructor || random.random_ratio(1, 4))
@@ -222,8 +274,11 @@ fn send_anything(
             ArgumentType::NewId => Argument::NewId(ObjectId::null()),
             ArgumentType::Object(may_be_null) => {
                 let wanted = interfaces.next()?.name;
-                let mut fitting: Vec<ObjectId> =
-                    objects.iter().filter(|object| object.interface().name == wanted).cloned().collect();
+                let mut fitting: Vec<ObjectId> = objects
+                    .iter()
+                    .filter(|object| object.interface().name == wanted)
+                    .cloned()
+                    .collect();
                 fitting.extend(matches!(may_be_null, AllowNull::Yes).then(ObjectId::null));
                 Argument::Object(pick(random, &fitting)?)
             }
@@ -232,11 +287,24 @@ fn send_anything(
     let words = format!(
         "{sender}.{}({})",
         request.name,
-        arguments.iter().map(ToString::to_string).collect::<Vec<_>>().join(", ")
+        arguments
+            .iter()
+            .map(ToString::to_string)
+            .collect::<Vec<_>>()
+            .join(", ")
     );
-    let message = Message { sender_id: sender, opcode: opcode as u16, args: arguments.into() };
-    let child =
-        backend.send_request(message, request.child_interface.map(|_| Arc::new(Deaf) as _), None).ok()?;
+    let message = Message {
+        sender_id: sender,
+        opcode: opcode as u16,
+        args: arguments.into(),
+    };
+    let child = backend
+        .send_request(
+            message,
+            request.child_interface.map(|_| Arc::new(Deaf) as _),
+            None,
+        )
+        .ok()?;
     objects.extend(Some(child).filter(|child| !child.is_null()));
     Some(words)
 }
@@ -245,8 +313,10 @@ fn send_anything(
 #[test]
 fn random_requests_harm_nobody_else() {
     let seeds = std::env::var("HEADWAY_FUZZ_SEEDS").unwrap_or_else(|_| "0..1000".into());
-    let (from, to) =
-        seeds.split_once("..").map(|(from, to)| (from.parse::<u64>().unwrap(), to.parse().unwrap())).unwrap();
+    let (from, to) = seeds
+        .split_once("..")
+        .map(|(from, to)| (from.parse::<u64>().unwrap(), to.parse().unwrap()))
+        .unwrap();
     let mut demo = Demo::on(TWO_MONITORS);
     let mut bystander = demo.connect();
     bystander.window((700, 500), BYSTANDER);
@@ -258,7 +328,13 @@ fn random_requests_harm_nobody_else() {
         let mut client = demo.connect();
         let (mut objects, mut sent) = (furnish(&mut client, &file), Vec::new());
         for _ in 0..400 {
-            let request = send_anything(seed, &mut random, &client.connection.backend(), &mut objects, &file);
+            let request = send_anything(
+                seed,
+                &mut random,
+                &client.connection.backend(),
+                &mut objects,
+                &file,
+            );
             sent.extend(request.clone());
             if request.is_some() && !client.is_served() {
                 break;
@@ -267,9 +343,15 @@ fn random_requests_harm_nobody_else() {
         drop(client);
         // Twice, so that the demo has cleaned up after the client.
         (0..2).for_each(|_| {
-            expect_no_harm(&mut demo, &mut bystander, &format!("seed {seed}:\n{}", sent.join("\n")))
+            expect_no_harm(
+                &mut demo,
+                &mut bystander,
+                &format!("seed {seed}:\n{}", sent.join("\n")),
+            )
         });
     }
     demo.run("headwayctl set eDP-1 power=on").unwrap();
-    headway_tests::wait_until("only the bystander is left", || demo.grim("").count(BYSTANDER) == 700 * 500);
+    headway_tests::wait_until("only the bystander is left", || {
+        demo.grim("").count(BYSTANDER) == 700 * 500
+    });
 }

@@ -8,13 +8,19 @@ use wayland_protocols::ext::{
     image_copy_capture::v1::client::{
         ext_image_copy_capture_frame_v1::{self as frame, ExtImageCopyCaptureFrameV1 as Frame},
         ext_image_copy_capture_manager_v1::{ExtImageCopyCaptureManagerV1 as Manager, Options},
-        ext_image_copy_capture_session_v1::{self as session, ExtImageCopyCaptureSessionV1 as Session},
+        ext_image_copy_capture_session_v1::{
+            self as session, ExtImageCopyCaptureSessionV1 as Session,
+        },
     },
 };
 
 fn open(client: &Client, options: Options) -> Session {
-    let source = client.bind::<Sources>().create_source(&client.bind(), &client.queue, ());
-    client.bind::<Manager>().create_session(&source, options, &client.queue, ())
+    let source = client
+        .bind::<Sources>()
+        .create_source(&client.bind(), &client.queue, ());
+    client
+        .bind::<Manager>()
+        .create_session(&source, options, &client.queue, ())
 }
 
 fn capture(client: &Client, session: &Session, buffer: &WlBuffer) -> Frame {
@@ -25,8 +31,11 @@ fn capture(client: &Client, session: &Session, buffer: &WlBuffer) -> Frame {
 }
 
 fn outcome(client: &mut Client, frame: Frame) -> String {
-    let is_last = |event: &frame::Event| matches!(event, frame::Event::Ready | frame::Event::Failed { .. });
-    let outcome = client.wait(&frame, |event| is_last(&event).then(|| format!("{event:?}")));
+    let is_last =
+        |event: &frame::Event| matches!(event, frame::Event::Ready | frame::Event::Failed { .. });
+    let outcome = client.wait(&frame, |event| {
+        is_last(&event).then(|| format!("{event:?}"))
+    });
     frame.destroy();
     outcome
 }
@@ -38,9 +47,14 @@ fn a_capture_is_upright_and_equals_grims() {
     let window = client.window((60, 40), 0xff0000);
     client.popup(&window.xdg, (-100, -50), (30, 10), 0x00ff00);
     for transform in ["normal", "90", "flipped-270"] {
-        demo.run(&format!("headwayctl set eDP-1 transform={transform} && headwayctl capture edp-1 out.png"))
-            .unwrap();
-        assert_eq!(Picture::from_png(&demo.folder.path().join("out.png")), demo.grim("-o eDP-1"));
+        demo.run(&format!(
+            "headwayctl set eDP-1 transform={transform} && headwayctl capture edp-1 out.png"
+        ))
+        .unwrap();
+        assert_eq!(
+            Picture::from_png(&demo.folder.path().join("out.png")),
+            demo.grim("-o eDP-1")
+        );
     }
 }
 
@@ -48,8 +62,14 @@ fn a_capture_is_upright_and_equals_grims() {
 fn a_session_follows_its_output_to_the_end() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (session, (large, _file)) = (open(&client, Options::empty()), client.buffer((800, 600), 0));
-    assert_eq!(client.next(&session), "BufferSize { width: 800, height: 600 }");
+    let (session, (large, _file)) = (
+        open(&client, Options::empty()),
+        client.buffer((800, 600), 0),
+    );
+    assert_eq!(
+        client.next(&session),
+        "BufferSize { width: 800, height: 600 }"
+    );
     let frame = capture(&client, &session, &large);
     assert_eq!(outcome(&mut client, frame), "Ready");
     let frame = capture(&client, &session, &large);
@@ -58,13 +78,22 @@ fn a_session_follows_its_output_to_the_end() {
 
     demo.run("headwayctl set eDP-1 mode=640x480").unwrap();
     client.wait(&session, |event| {
-        matches!(event, session::Event::BufferSize { width: 640, height: 480 }).then_some(())
+        matches!(
+            event,
+            session::Event::BufferSize {
+                width: 640,
+                height: 480
+            }
+        )
+        .then_some(())
     });
     let frame = capture(&client, &session, &large);
     assert!(outcome(&mut client, frame).contains("BufferConstraints"));
 
     demo.run("headwayctl sim unplug eDP-1").unwrap();
-    client.wait(&session, |event| matches!(event, session::Event::Stopped).then_some(()));
+    client.wait(&session, |event| {
+        matches!(event, session::Event::Stopped).then_some(())
+    });
     let frame = capture(&client, &session, &large);
     assert!(outcome(&mut client, frame).contains("Stopped"));
 }
@@ -74,13 +103,18 @@ fn a_frame_that_fails_on_a_mode_change_does_not_hold_back_the_next() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
     let session = open(&client, Options::empty());
-    let [(large, _file), (small, _other)] = [(800, 600), (640, 480)].map(|size| client.buffer(size, 0));
+    let [(large, _file), (small, _other)] =
+        [(800, 600), (640, 480)].map(|size| client.buffer(size, 0));
     let waiting = headway_tests::eventually("a frame waits for damage", || {
         let frame = capture(&client, &session, &large);
         assert!(client.is_served());
         demo.grim("-o DP-1");
         assert!(client.is_served());
-        client.take(&frame).is_empty().then(|| frame.clone()).or_else(|| (frame.destroy(), None).1)
+        client
+            .take(&frame)
+            .is_empty()
+            .then(|| frame.clone())
+            .or_else(|| (frame.destroy(), None).1)
     });
     demo.run("headwayctl set eDP-1 mode=640x480").unwrap();
     assert!(outcome(&mut client, waiting).contains("BufferConstraints"));
@@ -92,13 +126,19 @@ fn a_frame_that_fails_on_a_mode_change_does_not_hold_back_the_next() {
 fn each_protocol_error_is_raised() {
     type Mistake = fn(&Client, &Session);
     let mistakes: [(&str, u32, Mistake); 5] = [
-        (Manager::interface().name, 1, |client, _| drop(open(client, Options::from_bits_retain(2)))),
+        (Manager::interface().name, 1, |client, _| {
+            drop(open(client, Options::from_bits_retain(2)))
+        }),
         (Session::interface().name, 1, |client, session| {
             (0..2).for_each(|_| drop(session.create_frame(&client.queue, ())))
         }),
-        (Frame::interface().name, 1, |client, session| session.create_frame(&client.queue, ()).capture()),
+        (Frame::interface().name, 1, |client, session| {
+            session.create_frame(&client.queue, ()).capture()
+        }),
         (Frame::interface().name, 2, |client, session| {
-            session.create_frame(&client.queue, ()).damage_buffer(0, 0, 0, 1)
+            session
+                .create_frame(&client.queue, ())
+                .damage_buffer(0, 0, 0, 1)
         }),
         (Frame::interface().name, 3, |client, session| {
             capture(client, session, &client.buffer((800, 600), 0).0).capture()

@@ -29,10 +29,12 @@ modes = ["640x480@60"]
 
 /// The code blocks of one language in a page of the docs.
 fn examples(page: &str, language: &str) -> Vec<String> {
-    let text = std::fs::read_to_string(headway_tests::demo::workspace().join("docs").join(page)).unwrap();
+    let text =
+        std::fs::read_to_string(headway_tests::demo::workspace().join("docs").join(page)).unwrap();
     let blocks = text.split("```").skip(1).step_by(2);
-    let found: Vec<String> =
-        blocks.filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.into())).collect();
+    let found: Vec<String> = blocks
+        .filter_map(|block| Some(block.strip_prefix(language)?.strip_prefix('\n')?.into()))
+        .collect();
     assert!(!found.is_empty(), "{page} has no example in {language}");
     found
 }

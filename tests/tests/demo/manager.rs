@@ -22,7 +22,10 @@ impl Manager {
     }
 
     pub fn of(mut client: Client, version: u32) -> Manager {
-        let (manager, mut heads) = (client.bind_nth::<ZwlrOutputManagerV1>(0, version), Vec::new());
+        let (manager, mut heads) = (
+            client.bind_nth::<ZwlrOutputManagerV1>(0, version),
+            Vec::new(),
+        );
         let serial = client.wait(&manager, |event| match event {
             manager::Event::Head { head } => {
                 heads.push(head);
@@ -31,7 +34,12 @@ impl Manager {
             manager::Event::Done { serial } => Some(serial),
             _ => None,
         });
-        Manager { client, manager, heads, serial }
+        Manager {
+            client,
+            manager,
+            heads,
+            serial,
+        }
     }
 
     /// Takes in the heads and the serial that have come.
@@ -48,20 +56,32 @@ impl Manager {
 
     pub fn first_mode(&mut self, head: usize) -> ZwlrOutputModeV1 {
         let head = self.heads[head].clone();
-        self.client
-            .wait(&head, |event| if let head::Event::Mode { mode } = event { Some(mode) } else { None })
+        self.client.wait(&head, |event| {
+            if let head::Event::Mode { mode } = event {
+                Some(mode)
+            } else {
+                None
+            }
+        })
     }
 
     /// A configuration that enables every head, and the part for the first.
     pub fn configure(&self) -> (ZwlrOutputConfigurationV1, ZwlrOutputConfigurationHeadV1) {
-        let configuration = self.manager.create_configuration(self.serial, &self.client.queue, ());
-        let mut parts: Vec<_> =
-            self.heads.iter().map(|head| configuration.enable_head(head, &self.client.queue, ())).collect();
+        let configuration = self
+            .manager
+            .create_configuration(self.serial, &self.client.queue, ());
+        let mut parts: Vec<_> = self
+            .heads
+            .iter()
+            .map(|head| configuration.enable_head(head, &self.client.queue, ()))
+            .collect();
         (configuration, parts.remove(0))
     }
 
     pub fn answer(&mut self, configuration: &ZwlrOutputConfigurationV1) -> String {
-        let answer = self.client.wait(configuration, |event| Some(format!("{event:?}")));
+        let answer = self
+            .client
+            .wait(configuration, |event| Some(format!("{event:?}")));
         assert!(self.client.is_served() && self.client.take(configuration).is_empty());
         answer
     }
@@ -70,6 +90,8 @@ impl Manager {
     pub fn news(&mut self, head: usize) -> Vec<String> {
         assert!(self.client.is_served());
         let events = self.client.take(&self.heads[head]).into_iter();
-        events.map(|event| format!("{event:?}").split(' ').next().unwrap().to_owned()).collect()
+        events
+            .map(|event| format!("{event:?}").split(' ').next().unwrap().to_owned())
+            .collect()
     }
 }

@@ -40,18 +40,24 @@ fn a_file_of_version_1_opens_whole() {
 #[test]
 fn a_damaged_or_newer_file_is_set_aside() {
     let newer = VERSION_1.replace("version = 1", "version = 2");
-    for (contents, suffix) in
-        [(&VERSION_1.as_bytes()[..200], "damaged"), (&[0xff, 0, 7], "damaged"), (newer.as_bytes(), "newer")]
-    {
+    for (contents, suffix) in [
+        (&VERSION_1.as_bytes()[..200], "damaged"),
+        (&[0xff, 0, 7], "damaged"),
+        (newer.as_bytes(), "newer"),
+    ] {
         let mut demo = started_from(contents);
         demo.run("headwayctl set eDP-1 scale=2").unwrap();
         assert!(
-            demo.log().contains(&format!("is kept as {}", demo.folder.path().display())),
+            demo.log()
+                .contains(&format!("is kept as {}", demo.folder.path().display())),
             "{}",
             demo.log()
         );
         demo.restart(|folder| {
-            assert_eq!(fs::read(folder.join(format!("{FILE}.{suffix}-1"))).unwrap(), contents)
+            assert_eq!(
+                fs::read(folder.join(format!("{FILE}.{suffix}-1"))).unwrap(),
+                contents
+            )
         });
         assert_eq!(demo.info("eDP-1")["scale"], 2.0);
     }
@@ -63,7 +69,9 @@ fn a_write_that_fails_or_is_killed_loses_no_earlier_layout() {
     let draft = |folder: &Path| folder.join(format!("{FILE}.new"));
     fs::create_dir_all(draft(demo.folder.path()).join("in the way")).unwrap();
     demo.run("headwayctl set eDP-1 scale=2").unwrap();
-    wait_until("the failure is reported", || demo.log().contains("cannot write the remembered layouts"));
+    wait_until("the failure is reported", || {
+        demo.log().contains("cannot write the remembered layouts")
+    });
     demo.restart(|folder| {
         fs::remove_dir_all(draft(folder)).unwrap();
         fs::write(draft(folder), &VERSION_1[..100]).unwrap();
@@ -71,7 +79,11 @@ fn a_write_that_fails_or_is_killed_loses_no_earlier_layout() {
     expect_the_stored_layout(&demo);
 
     for round in 0..10 {
-        demo.run(&format!("headwayctl set eDP-1 content-type={}", ["game", "photo"][round % 2])).unwrap();
+        demo.run(&format!(
+            "headwayctl set eDP-1 content-type={}",
+            ["game", "photo"][round % 2]
+        ))
+        .unwrap();
         demo.signal(Signal::KILL);
         demo.restart(|_| {});
         expect_the_stored_layout(&demo);
@@ -86,6 +98,8 @@ fn a_link_stays_a_link_though_its_target_is_missing() {
         std::os::unix::fs::symlink("../../kept.toml", folder.join(FILE)).unwrap();
     });
     demo.run("headwayctl set eDP-1 scale=2").unwrap();
-    demo.restart(|folder| assert!(folder.join(FILE).is_symlink() && folder.join("kept.toml").is_file()));
+    demo.restart(|folder| {
+        assert!(folder.join(FILE).is_symlink() && folder.join("kept.toml").is_file())
+    });
     assert_eq!(demo.info("eDP-1")["scale"], 2.0);
 }

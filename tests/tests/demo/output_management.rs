@@ -5,7 +5,9 @@ use headway_tests::demo::Demo;
 use std::collections::BTreeSet;
 use wayland_client::{Proxy, WEnum, protocol::wl_output::Transform};
 use wayland_protocols_wlr::output_management::v1::client::{
-    zwlr_output_configuration_head_v1::{self as head_configuration, ZwlrOutputConfigurationHeadV1},
+    zwlr_output_configuration_head_v1::{
+        self as head_configuration, ZwlrOutputConfigurationHeadV1,
+    },
     zwlr_output_configuration_v1::{self as configuration, ZwlrOutputConfigurationV1},
     zwlr_output_manager_v1::{self as manager, ZwlrOutputManagerV1},
 };
@@ -23,11 +25,19 @@ fn wlr_randr_lists_the_laptop_and_rearranges_it() {
     ] {
         assert!(listing.contains(text), "{listing}");
     }
-    demo.run("wlr-randr --output HDMI-A-1 --mode 1280x720 --pos 0,1200 --transform 90 --scale 2").unwrap();
-    assert_eq!((demo.grim("-o HDMI-A-1").size(), demo.grim("-s 1").size()), ((720, 1280), (1920, 1840)));
+    demo.run("wlr-randr --output HDMI-A-1 --mode 1280x720 --pos 0,1200 --transform 90 --scale 2")
+        .unwrap();
+    assert_eq!(
+        (demo.grim("-o HDMI-A-1").size(), demo.grim("-s 1").size()),
+        ((720, 1280), (1920, 1840))
+    );
 
-    demo.run("wlr-randr --output HDMI-A-1 --custom-mode 20000x100").unwrap_err();
-    assert!(demo.log().contains("HDMI-A-1: no mode has that size and rate"));
+    demo.run("wlr-randr --output HDMI-A-1 --custom-mode 20000x100")
+        .unwrap_err();
+    assert!(
+        demo.log()
+            .contains("HDMI-A-1: no mode has that size and rate")
+    );
     demo.run("wlr-randr --output eDP-1 --off").unwrap();
     assert_eq!(demo.grim("").size(), (720, 1280));
 }
@@ -49,8 +59,17 @@ fn each_version_gets_its_own_events_and_then_only_differences() {
         let news = manager.news(0);
         let has = |name: &str| news.iter().any(|event| event == name);
         assert!(
-            ["Name", "Description", "PhysicalSize", "Mode", "Enabled", "CurrentMode", "Position", "Scale"]
-                .map(has)
+            [
+                "Name",
+                "Description",
+                "PhysicalSize",
+                "Mode",
+                "Enabled",
+                "CurrentMode",
+                "Position",
+                "Scale"
+            ]
+            .map(has)
                 == [true; 8]
         );
         assert_eq!(
@@ -65,12 +84,22 @@ fn each_version_gets_its_own_events_and_then_only_differences() {
     configuration.apply();
     assert_eq!(managers[3].answer(&configuration), "Succeeded");
     for manager in &mut managers {
-        assert_eq!([manager.news(0), manager.news(1)].concat(), ["Mode", "CurrentMode", "Position"]);
-        assert!(matches!(manager.client.take(&manager.manager)[..], [manager::Event::Done { .. }]));
+        assert_eq!(
+            [manager.news(0), manager.news(1)].concat(),
+            ["Mode", "CurrentMode", "Position"]
+        );
+        assert!(matches!(
+            manager.client.take(&manager.manager)[..],
+            [manager::Event::Done { .. }]
+        ));
     }
     managers[0].manager.stop();
-    let Manager { client, manager, .. } = &mut managers[0];
-    client.wait(manager, |event| matches!(event, manager::Event::Finished).then_some(()));
+    let Manager {
+        client, manager, ..
+    } = &mut managers[0];
+    client.wait(manager, |event| {
+        matches!(event, manager::Event::Finished).then_some(())
+    });
 }
 
 #[test]
@@ -88,12 +117,17 @@ fn every_configuration_gets_exactly_one_answer_at_each_version() {
             part.set_position(x + version as i32, 0);
             configuration.apply();
         }
-        let answers =
-            [test, same, huge, first, second].map(|(configuration, _)| manager.answer(&configuration));
-        assert_eq!(answers, ["Succeeded", "Succeeded", "Failed", "Succeeded", "Cancelled"]);
+        let answers = [test, same, huge, first, second]
+            .map(|(configuration, _)| manager.answer(&configuration));
+        assert_eq!(
+            answers,
+            ["Succeeded", "Succeeded", "Failed", "Succeeded", "Cancelled"]
+        );
 
         // Stale and incomplete: staleness wins, and the client lives.
-        let stale = manager.manager.create_configuration(manager.serial, &manager.client.queue, ());
+        let stale = manager
+            .manager
+            .create_configuration(manager.serial, &manager.client.queue, ());
         stale.apply();
         assert_eq!(manager.answer(&stale), "Cancelled");
 
@@ -102,14 +136,19 @@ fn every_configuration_gets_exactly_one_answer_at_each_version() {
         let flood: Vec<_> = (0..300).map(|_| manager.configure().0).collect();
         assert!(manager.client.is_served());
         flood.iter().for_each(|configuration| configuration.test());
-        let answers: BTreeSet<String> =
-            flood.iter().map(|configuration| manager.answer(configuration)).collect();
+        let answers: BTreeSet<String> = flood
+            .iter()
+            .map(|configuration| manager.answer(configuration))
+            .collect();
         assert_eq!(Vec::from_iter(answers), ["Failed", "Succeeded"]);
     }
-    demo.run("headwayctl sim unplug eDP-1 && headwayctl sim unplug DP-1").unwrap();
+    demo.run("headwayctl sim unplug eDP-1 && headwayctl sim unplug DP-1")
+        .unwrap();
     for version in 1..=4 {
         let mut manager = Manager::new(&demo, version);
-        let empty = manager.manager.create_configuration(manager.serial, &manager.client.queue, ());
+        let empty = manager
+            .manager
+            .create_configuration(manager.serial, &manager.client.queue, ());
         empty.apply();
         assert_eq!(manager.answer(&empty), "Succeeded");
     }
@@ -126,17 +165,29 @@ fn binding_and_stopping_without_end_is_told_that_it_holds_too_much() {
 
 #[test]
 fn each_protocol_error_is_raised() {
-    use {configuration::Error as Whole, head_configuration::Error as Part, head_configuration::Request};
+    use {
+        configuration::Error as Whole, head_configuration::Error as Part,
+        head_configuration::Request,
+    };
     type Mistake = fn(&mut Manager, &ZwlrOutputConfigurationV1, &ZwlrOutputConfigurationHeadV1);
     let whole = |error: Whole| ("zwlr_output_configuration_v1".to_owned(), error as u32);
     let part = |error: Part| ("zwlr_output_configuration_head_v1".to_owned(), error as u32);
     let mistakes: [(_, Mistake); 12] = [
-        (whole(Whole::AlreadyConfiguredHead), |manager, whole, _| whole.disable_head(&manager.heads[0])),
-        (whole(Whole::UnconfiguredHead), |manager, _, _| {
-            manager.manager.create_configuration(manager.serial, &manager.client.queue, ()).apply();
+        (whole(Whole::AlreadyConfiguredHead), |manager, whole, _| {
+            whole.disable_head(&manager.heads[0])
         }),
-        (whole(Whole::AlreadyUsed), |_, whole, _| (0..2).for_each(|_| whole.test())),
-        (part(Part::AlreadySet), |_, _, part| (0..2).for_each(|_| part.set_transform(Transform::_90))),
+        (whole(Whole::UnconfiguredHead), |manager, _, _| {
+            manager
+                .manager
+                .create_configuration(manager.serial, &manager.client.queue, ())
+                .apply();
+        }),
+        (whole(Whole::AlreadyUsed), |_, whole, _| {
+            (0..2).for_each(|_| whole.test())
+        }),
+        (part(Part::AlreadySet), |_, _, part| {
+            (0..2).for_each(|_| part.set_transform(Transform::_90))
+        }),
         (whole(Whole::AlreadyUsed), |manager, whole, _| {
             whole.apply();
             whole.disable_head(&manager.heads[0]);
@@ -145,15 +196,27 @@ fn each_protocol_error_is_raised() {
             part.set_mode(&manager.first_mode(0));
             part.set_custom_mode(640, 480, 0);
         }),
-        (part(Part::InvalidCustomMode), |_, _, part| part.set_custom_mode(640, 480, -1)),
-        (part(Part::InvalidMode), |manager, _, part| part.set_mode(&manager.first_mode(1))),
-        (part(Part::InvalidCustomMode), |_, _, part| part.set_custom_mode(640, 0, 0)),
+        (part(Part::InvalidCustomMode), |_, _, part| {
+            part.set_custom_mode(640, 480, -1)
+        }),
+        (part(Part::InvalidMode), |manager, _, part| {
+            part.set_mode(&manager.first_mode(1))
+        }),
+        (part(Part::InvalidCustomMode), |_, _, part| {
+            part.set_custom_mode(640, 0, 0)
+        }),
         (part(Part::InvalidTransform), |_, _, part| {
-            part.send_request(Request::SetTransform { transform: WEnum::Unknown(8) }).unwrap()
+            part.send_request(Request::SetTransform {
+                transform: WEnum::Unknown(8),
+            })
+            .unwrap()
         }),
         (part(Part::InvalidScale), |_, _, part| part.set_scale(0.0)),
         (part(Part::InvalidAdaptiveSyncState), |_, _, part| {
-            part.send_request(Request::SetAdaptiveSync { state: WEnum::Unknown(2) }).unwrap();
+            part.send_request(Request::SetAdaptiveSync {
+                state: WEnum::Unknown(2),
+            })
+            .unwrap();
         }),
     ];
     let demo = Demo::on(TWO_MONITORS);
@@ -163,7 +226,11 @@ fn each_protocol_error_is_raised() {
             let mut manager = Manager::new(&demo, version);
             let (whole, part) = manager.configure();
             mistake(&mut manager, &whole, &part);
-            assert_eq!(manager.client.error().as_ref(), Some(expected), "version {version}");
+            assert_eq!(
+                manager.client.error().as_ref(),
+                Some(expected),
+                "version {version}"
+            );
         }
     }
 }
@@ -188,7 +255,10 @@ fn a_head_or_a_mode_that_has_just_gone_cancels_at_each_version() {
         let (with_mode, part) = manager.configure();
         part.set_mode(&mode);
         with_mode.apply();
-        assert_eq!([with_head, with_mode].map(|whole| manager.answer(&whole)), ["Cancelled"; 2]);
+        assert_eq!(
+            [with_head, with_mode].map(|whole| manager.answer(&whole)),
+            ["Cancelled"; 2]
+        );
         if version >= 3 {
             mode.release();
             gone.release();
@@ -202,7 +272,10 @@ fn a_head_or_a_mode_that_has_just_gone_cancels_at_each_version() {
         manager.catch_up();
         let (after, _) = manager.configure();
         after.apply();
-        assert_eq!((manager.answer(&after).as_str(), manager.heads.len()), ("Succeeded", 2));
+        assert_eq!(
+            (manager.answer(&after).as_str(), manager.heads.len()),
+            ("Succeeded", 2)
+        );
     }
 }
 
@@ -220,7 +293,10 @@ fn of_two_clients_that_race_one_is_cancelled_at_each_version() {
             whole
         });
         let answers = [0, 1].map(|index| rivals[index].answer(&configurations[index]));
-        let winner = answers.iter().position(|answer| answer == "Succeeded").unwrap();
+        let winner = answers
+            .iter()
+            .position(|answer| answer == "Succeeded")
+            .unwrap();
         assert_eq!(answers[1 - winner], "Cancelled");
         assert_eq!(demo.info("eDP-1")["mode"]["width"], widths[winner]);
     }

@@ -4,12 +4,16 @@ use crate::manager::Manager;
 use headway_tests::{client::Client, rig::Rig, scenarios::*};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use wayland_protocols_wlr::output_management::v1::client::{
-    zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1, zwlr_output_head_v1::AdaptiveSyncState,
-    zwlr_output_manager_v1::Event,
+    zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
+    zwlr_output_head_v1::AdaptiveSyncState, zwlr_output_manager_v1::Event,
 };
 
 /// The answer to a change of the first head, and what follows about it.
-fn apply(rig: &mut Rig, version: u32, change: fn(&ZwlrOutputConfigurationHeadV1)) -> (String, Vec<String>) {
+fn apply(
+    rig: &mut Rig,
+    version: u32,
+    change: fn(&ZwlrOutputConfigurationHeadV1),
+) -> (String, Vec<String>) {
     rig.serve(
         |_, _| {},
         |_| {},
@@ -28,8 +32,12 @@ fn apply(rig: &mut Rig, version: u32, change: fn(&ZwlrOutputConfigurationHeadV1)
 fn adaptive_sync_is_granted_only_where_it_is_possible() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(1, 1));
-    let enable = |part: &ZwlrOutputConfigurationHeadV1| part.set_adaptive_sync(AdaptiveSyncState::Enabled);
-    assert_eq!((apply(&mut rig, 4, enable), card.port(0).vrr), (("Failed".into(), vec![]), false));
+    let enable =
+        |part: &ZwlrOutputConfigurationHeadV1| part.set_adaptive_sync(AdaptiveSyncState::Enabled);
+    assert_eq!(
+        (apply(&mut rig, 4, enable), card.port(0).vrr),
+        (("Failed".into(), vec![]), false)
+    );
     card.set_property(0, "vrr_capable", 1);
     rig.settle();
     assert_eq!(
@@ -45,8 +53,14 @@ fn a_configuration_is_answered_while_paused_at_each_version() {
     rig.start_with(&card(1, 1));
     rig.pause();
     for version in 1..=4 {
-        assert_eq!(apply(&mut rig, version, |part| part.set_custom_mode(800, 600, 0)).0, "Failed");
-        assert_eq!(apply(&mut rig, version, |part| part.set_scale(2.0)).0, "Succeeded");
+        assert_eq!(
+            apply(&mut rig, version, |part| part.set_custom_mode(800, 600, 0)).0,
+            "Failed"
+        );
+        assert_eq!(
+            apply(&mut rig, version, |part| part.set_scale(2.0)).0,
+            "Succeeded"
+        );
     }
     rig.resume();
     rig.finish();
@@ -72,7 +86,8 @@ fn a_monitor_that_flaps_under_a_profile_daemon_settles_at_each_version() {
             |_, _| {},
             flap,
             |socket| {
-                let (mut daemon, mut answers) = (Manager::of(Client::connect(socket), version), Vec::new());
+                let (mut daemon, mut answers) =
+                    (Manager::of(Client::connect(socket), version), Vec::new());
                 let (mut answered, mut is_last) = (None, false);
                 while !is_last {
                     is_last = is_over.load(Relaxed);
@@ -80,7 +95,9 @@ fn a_monitor_that_flaps_under_a_profile_daemon_settles_at_each_version() {
                     for event in daemon.client.take(&daemon.manager) {
                         match event {
                             // The panel stays, and the other head is the newest.
-                            Event::Head { head } => daemon.heads = vec![daemon.heads[0].clone(), head],
+                            Event::Head { head } => {
+                                daemon.heads = vec![daemon.heads[0].clone(), head]
+                            }
                             Event::Done { serial } => daemon.serial = serial,
                             _ => {}
                         }

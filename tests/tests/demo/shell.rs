@@ -7,7 +7,9 @@ use wayland_protocols::wp::{
     fractional_scale::v1::client::{
         wp_fractional_scale_manager_v1::WpFractionalScaleManagerV1, wp_fractional_scale_v1,
     },
-    presentation_time::client::{wp_presentation::WpPresentation, wp_presentation_feedback as feedback},
+    presentation_time::client::{
+        wp_presentation::WpPresentation, wp_presentation_feedback as feedback,
+    },
     viewporter::client::wp_viewporter::WpViewporter,
 };
 use wayland_protocols_wlr::layer_shell::v1::client::{
@@ -42,7 +44,11 @@ fn panel_on(client: &mut Client, surface: &WlSurface, layer: Layer) -> ZwlrLayer
 fn map_panel(client: &mut Client, surface: &WlSurface, panel: &ZwlrLayerSurfaceV1) {
     surface.commit();
     let (serial, width) = client.wait(panel, |event| {
-        if let Event::Configure { serial, width, .. } = event { Some((serial, width)) } else { None }
+        if let Event::Configure { serial, width, .. } = event {
+            Some((serial, width))
+        } else {
+            None
+        }
     });
     panel.ack_configure(serial);
     let (buffer, _) = client.buffer((width as i32, 30), GREEN);
@@ -65,7 +71,9 @@ fn a_panel_can_hide_return_and_give_up_its_role() {
     assert_eq!(window.obey(&mut client, RED), (800, 570));
 
     // Its menu shows above the window, though it is in a layer below.
-    let menu = client.popup_with(None, (10, 29), (50, 50), 0x0000ff, |popup| panel.get_popup(popup));
+    let menu = client.popup_with(None, (10, 29), (50, 50), 0x0000ff, |popup| {
+        panel.get_popup(popup)
+    });
     assert_eq!(demo.grim("").area_of(0x0000ff), Some((10, 29, 50, 50)));
     menu.role.destroy();
     panel.destroy();
@@ -78,7 +86,10 @@ fn a_panel_can_hide_return_and_give_up_its_role() {
 fn a_dialog_stays_above_its_parent() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (parent, dialog) = (client.window((400, 300), RED), client.window((50, 50), GREEN));
+    let (parent, dialog) = (
+        client.window((400, 300), RED),
+        client.window((50, 50), GREEN),
+    );
     dialog.role.set_parent(Some(&parent.role));
     parent.role.set_maximized();
     parent.obey(&mut client, RED);
@@ -105,7 +116,9 @@ fn maximized_windows_respect_panels_and_fullscreen_ones_cover_them() {
     window.obey(&mut client, RED);
     assert_eq!(areas(), [floating, panel]);
 
-    window.role.set_fullscreen(Some(&client.bind_nth::<WlOutput>(1, 4)));
+    window
+        .role
+        .set_fullscreen(Some(&client.bind_nth::<WlOutput>(1, 4)));
     window.obey(&mut client, RED);
     assert_eq!(areas(), [Some((800, 0, 640, 480)), panel]);
 }
@@ -123,7 +136,8 @@ fn windows_move_with_their_output_and_leave_one_that_goes() {
     assert_eq!(demo.grim("-o DP-1").count(RED), 400 * 300);
     client.wait(&panel, |event| matches!(event, Event::Closed).then_some(()));
 
-    demo.run("wlr-randr --output DP-1 --off && wlr-randr --output eDP-1 --on").unwrap();
+    demo.run("wlr-randr --output DP-1 --off && wlr-randr --output eDP-1 --on")
+        .unwrap();
     assert_eq!(demo.grim("-o eDP-1").count(RED), 400 * 300);
 }
 
@@ -144,13 +158,21 @@ fn a_client_can_follow_a_fractional_scale_pixel_for_pixel() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
     let window = client.window((160, 80), RED);
-    let scale =
-        client.bind::<WpFractionalScaleManagerV1>().get_fractional_scale(&window.surface, &client.queue, ());
+    let scale = client
+        .bind::<WpFractionalScaleManagerV1>()
+        .get_fractional_scale(&window.surface, &client.queue, ());
     demo.run("wlr-randr --output eDP-1 --scale 1.25").unwrap();
     client.wait(&scale, |event| {
-        matches!(event, wp_fractional_scale_v1::Event::PreferredScale { scale: 150 }).then_some(())
+        matches!(
+            event,
+            wp_fractional_scale_v1::Event::PreferredScale { scale: 150 }
+        )
+        .then_some(())
     });
-    client.bind::<WpViewporter>().get_viewport(&window.surface, &client.queue, ()).set_destination(160, 80);
+    client
+        .bind::<WpViewporter>()
+        .get_viewport(&window.surface, &client.queue, ())
+        .set_destination(160, 80);
     window.paint(&mut client, (200, 100), GREEN);
     assert_eq!(demo.grim("-o eDP-1 -s 1.25").count(GREEN), 200 * 100);
 }
@@ -159,22 +181,29 @@ fn a_client_can_follow_a_fractional_scale_pixel_for_pixel() {
 fn each_frame_is_presented_at_a_later_vblank() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (window, presentation) = (client.window((50, 50), RED), client.bind::<WpPresentation>());
+    let (window, presentation) = (
+        client.window((50, 50), RED),
+        client.bind::<WpPresentation>(),
+    );
     let frames = [GREEN, RED, GREEN].map(|colour| {
         let request = presentation.feedback(&window.surface, &client.queue, ());
         let callback = window.surface.frame(&client.queue, ());
         window.paint(&mut client, (50, 50), colour);
         client.wait(&callback, Some);
         client.wait(&request, |event| match event {
-            feedback::Event::Presented { refresh, seq_lo, flags, .. } => {
-                Some((seq_lo, refresh / 100_000, u32::from(flags)))
-            }
+            feedback::Event::Presented {
+                refresh,
+                seq_lo,
+                flags,
+                ..
+            } => Some((seq_lo, refresh / 100_000, u32::from(flags))),
             feedback::Event::Discarded => panic!("the frame was discarded"),
             _ => None,
         })
     });
     assert!(
-        frames.is_sorted_by(|a, b| a.0 < b.0) && frames.iter().all(|frame| (frame.1, frame.2) == (167, 7)),
+        frames.is_sorted_by(|a, b| a.0 < b.0)
+            && frames.iter().all(|frame| (frame.1, frame.2) == (167, 7)),
         "{frames:?}"
     );
 

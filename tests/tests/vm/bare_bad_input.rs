@@ -11,7 +11,9 @@ pub fn expect_one_line((status, output): (i32, String), words: &[&str]) {
 }
 
 fn demo(vm: &mut Vm, prefix: &str, options: &str) -> (i32, String) {
-    vm.try_run(&format!("unset WAYLAND_DISPLAY; {prefix} headway-demo {options} -- true"))
+    vm.try_run(&format!(
+        "unset WAYLAND_DISPLAY; {prefix} headway-demo {options} -- true"
+    ))
 }
 
 #[test]
@@ -36,7 +38,8 @@ fn a_busy_card_and_a_busy_seat() {
     with_driver(|vm| {
         vm.run("headway-guest add-card; udevadm settle");
         // The first to open a card becomes its master.
-        let busy = vm.try_run("unset WAYLAND_DISPLAY; exec 5<>/dev/dri/card0; headway-demo -- true 5>&-");
+        let busy =
+            vm.try_run("unset WAYLAND_DISPLAY; exec 5<>/dev/dri/card0; headway-demo -- true 5>&-");
         expect_one_line(busy, &["/dev/dri/card0 is busy", "stop that program"]);
 
         vm.start_demo("headway-demo --renderer pixman");
@@ -57,7 +60,10 @@ fn a_driver_without_atomic_kms() {
         vm.run("headway-guest add-card; echo legacy 0 >/sys/kernel/debug/headway/control; udevadm settle");
         expect_one_line(
             demo(vm, "", ""),
-            &["/dev/dri/card0 (headway_test) has no atomic KMS", "another card"],
+            &[
+                "/dev/dri/card0 (headway_test) has no atomic KMS",
+                "another card",
+            ],
         );
     });
 }
@@ -70,10 +76,16 @@ fn a_node_that_is_no_card() {
             demo(vm, "", "--card /dev/dri/renderD128"),
             &["not a display card (it is a render node)"],
         );
-        expect_one_line(demo(vm, "", "--card /dev/dri/card0"), &["not a display card (it only renders)"]);
+        expect_one_line(
+            demo(vm, "", "--card /dev/dri/card0"),
+            &["not a display card (it only renders)"],
+        );
         // With nothing that can drive a monitor, `auto` simulates.
         let (status, output) = demo(vm, "", "");
-        assert!(status == 0 && output.contains("no graphics card, so the card is simulated"), "{output}");
+        assert!(
+            status == 0 && output.contains("no graphics card, so the card is simulated"),
+            "{output}"
+        );
         vm.run("rmmod vgem");
     });
 }
@@ -84,7 +96,8 @@ fn a_full_disk_loses_no_layout() {
         vm.run("headway-guest add-card; udevadm settle; mkdir -p /tmp/small; mount -t tmpfs -o size=16k tmpfs /tmp/small");
         vm.start_demo("XDG_STATE_HOME=/tmp/small headway-demo --renderer pixman");
         vm.run("headwayctl set eDP-1 mode=800x600; until [ -e /tmp/small/headway/layouts.toml ]; do sleep 0.1; done");
-        let stored = vm.run("cat /dev/zero >/tmp/small/filler 2>/dev/null || cat /tmp/small/headway/*");
+        let stored =
+            vm.run("cat /dev/zero >/tmp/small/filler 2>/dev/null || cat /tmp/small/headway/*");
         vm.run("headwayctl set eDP-1 mode=640x480");
         vm.wait_for_text("demo", "No space left on device");
         assert_eq!(
@@ -104,7 +117,10 @@ fn a_full_disk_loses_no_layout() {
 #[test]
 fn a_login_session_never_simulates_and_follows_its_card_between_seats() {
     with_driver(|vm| {
-        expect_one_line(demo(vm, "", "--card seat"), &["the seat has no graphics card"]);
+        expect_one_line(
+            demo(vm, "", "--card seat"),
+            &["the seat has no graphics card"],
+        );
         vm.run("headway-guest add-card; udevadm settle");
         vm.start_demo("DISPLAY=:0 headway-demo --card seat --renderer pixman");
         vm.expect_sizes(&[(0, (1024, 768))]);

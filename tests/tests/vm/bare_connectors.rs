@@ -15,7 +15,8 @@ const PANEL: (usize, (u16, u16)) = (0, (1024, 768));
 
 #[test]
 fn a_real_5k_monitor_is_one_output() {
-    let Some(cables) = real_edid("dell-up2715k-dp1-tile1.bin").zip(real_edid("dell-up2715k-dp2-tile0.bin"))
+    let Some(cables) =
+        real_edid("dell-up2715k-dp1-tile1.bin").zip(real_edid("dell-up2715k-dp2-tile0.bin"))
     else {
         return;
     };
@@ -23,7 +24,9 @@ fn a_real_5k_monitor_is_one_output() {
         vm.plug(2, &Monitor::from_edid(&cables.0));
         vm.plug(3, &Monitor::from_edid(&cables.1));
         vm.expect_sizes(&[PANEL, (2, (2560, 2880)), (3, (2560, 2880))]);
-        wait_until("clients are told", || vm.run("wlr-randr").contains("5120x2880 px"));
+        wait_until("clients are told", || {
+            vm.run("wlr-randr").contains("5120x2880 px")
+        });
         let ports = vm.report().ports;
         assert_eq!((ports[&3].source, ports[&2].source), ((0, 0), (2560, 0)));
         assert_eq!(vm.run("wayland-info | grep -c \"'wl_output'\""), "2\n");
@@ -36,12 +39,17 @@ fn a_lease_lights_a_headset_and_ends_in_every_way() {
         let lease = |vm: &mut Vm| {
             vm.spawn("headway-guest lease", "lease");
             vm.expect_sizes(&[PANEL, (2, (800, 600))]);
-            wait_until("the lessee's picture shows", || vm.report().ports[&2].corner == 0xff_ffff);
+            wait_until("the lessee's picture shows", || {
+                vm.report().ports[&2].corner == 0xff_ffff
+            });
         };
         vm.plug(2, &headset());
         lease(vm);
         assert!(!vm.run("wlr-randr").contains("Headset"));
-        assert!(vm.run("headwayctl why DP-1").contains("is leased to a client"));
+        assert!(
+            vm.run("headwayctl why DP-1")
+                .contains("is leased to a client")
+        );
         // The desktop changes around the lease.
         vm.plug(1, &monitor(2));
         vm.expect_sizes(&[PANEL, (1, (1024, 768)), (2, (800, 600))]);
@@ -84,7 +92,8 @@ fn why_names_a_lease_that_holds_the_only_crtc() {
         vm.expect_sizes(&[(0, (800, 600))]);
         vm.plug(1, &monitor(2));
         wait_until("it says why", || {
-            vm.run("headwayctl why DP-2").contains("end the program that has leased")
+            vm.run("headwayctl why DP-2")
+                .contains("end the program that has leased")
         });
         vm.run("pkill -x headway-guest");
         vm.expect_sizes(&[(1, (1024, 768))]);
@@ -94,19 +103,28 @@ fn why_names_a_lease_that_holds_the_only_crtc() {
 #[test]
 fn a_forced_connector_is_followed_and_its_bridges_are_shown() {
     with_laptop(|vm| {
-        std::fs::write(vm.share.join("edid"), Monitor::new("DEL", "Forced", 5, &headset().modes).edid)
-            .unwrap();
+        std::fs::write(
+            vm.share.join("edid"),
+            Monitor::new("DEL", "Forced", 5, &headset().modes).edid,
+        )
+        .unwrap();
         vm.run("headwayctl force hdmi-a-1 on --edid /share/edid");
         vm.expect_sizes(&[PANEL, (1, (800, 600))]);
-        wait_until("it has the EDID", || vm.info("HDMI-A-1")["model"] == "Forced");
+        wait_until("it has the EDID", || {
+            vm.info("HDMI-A-1")["model"] == "Forced"
+        });
 
         vm.run("headwayctl graph /share/graph.svg");
         let bridges = vm.run("headwayctl info --json");
-        let bridges = serde_json::from_str::<serde_json::Value>(&bridges).unwrap()["cards"][0]["encoders"][0]
-            ["bridges"]
-            .clone();
+        let bridges =
+            serde_json::from_str::<serde_json::Value>(&bridges).unwrap()["cards"][0]["encoders"][0]
+                ["bridges"]
+                .clone();
         assert_eq!(bridges.as_array().unwrap().len(), 2, "{bridges}");
-        assert!(vm.file("graph.svg").contains(bridges[1].as_str().unwrap().split(' ').next().unwrap()));
+        assert!(
+            vm.file("graph.svg")
+                .contains(bridges[1].as_str().unwrap().split(' ').next().unwrap())
+        );
 
         vm.run("headwayctl force eDP-1 off");
         vm.expect_sizes(&[(1, (800, 600))]);
@@ -120,12 +138,16 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
     with_laptop(|vm| {
         let lid = add_input_device(vm, include_str!("lid.evemu"));
         let close = |vm: &mut Vm, value: u8| {
-            vm.run(&format!("evemu-event {lid} --type EV_SW --code SW_LID --value {value} --sync"))
+            vm.run(&format!(
+                "evemu-event {lid} --type EV_SW --code SW_LID --value {value} --sync"
+            ))
         };
         vm.plug(1, &monitor(2));
         close(vm, 1);
         vm.expect_sizes(&[(1, (1024, 768))]);
-        wait_until("it says why", || vm.run("headwayctl why eDP-1").contains("lid"));
+        wait_until("it says why", || {
+            vm.run("headwayctl why eDP-1").contains("lid")
+        });
         // No device stirs after this start, or while the session is away.
         vm.run("pkill -x headway-demo");
         vm.status_of("demo");
@@ -133,7 +155,9 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
         vm.expect_sizes(&[(1, (1024, 768))]);
         // A VT switch is no move of the lid, and so does not undo a request.
         vm.run("headwayctl set eDP-1 enabled=on; busybox chvt 2; sleep 1; busybox chvt 1");
-        wait_until("the session is back", || vm.run("headwayctl dump").contains("resumed"));
+        wait_until("the session is back", || {
+            vm.run("headwayctl dump").contains("resumed")
+        });
         vm.run("headwayctl set HDMI-A-1 mode=800x600; headwayctl set HDMI-A-1 mode=default");
         vm.expect_sizes(&[PANEL, (1, (1024, 768))]);
         close(vm, 0);
@@ -154,12 +178,16 @@ fn touch_turns_with_a_panel_that_is_mounted_sideways() {
     with_laptop(|vm| {
         let touchscreen = add_input_device(vm, include_str!("touchscreen.evemu"));
         vm.control("set 0 0 2 0 panel orientation");
-        wait_until("clients see the transform", || vm.run("wlr-randr").contains("Transform: 90"));
+        wait_until("clients see the transform", || {
+            vm.run("wlr-randr").contains("Transform: 90")
+        });
         assert_eq!(vm.info("eDP-1")["logical_size"], json!([768, 1024]));
         vm.spawn("stdbuf -oL wev", "wev");
         let (mut upright, (x, y, ..)) = eventually("wev is there", || {
             let picture = vm.grim("");
-            picture.area_where(|_, pixel| !is_background(pixel)).map(|area| (picture, area))
+            picture
+                .area_where(|_, pixel| !is_background(pixel))
+                .map(|area| (picture, area))
         });
         upright.pixels[(y + 50) * 768 + x + 100] = MARK;
         let (x, y, ..) = upright.transformed(1).area_of(MARK).unwrap();

@@ -16,7 +16,10 @@ fn the_minimal_example_shows_a_client_follows_hotplug_and_answers_wlr_randr() {
         std::fs::copy(program("examples/minimal"), vm.share.join("minimal")).unwrap();
         vm.run("headway-guest add-card; udevadm settle; rm -f /run/user/0/wayland-*");
         vm.spawn("env -u WAYLAND_DISPLAY /share/minimal", "demo");
-        vm.spawn("WAYLAND_DISPLAY=wayland-1 headway-guest animate shm", "client");
+        vm.spawn(
+            "WAYLAND_DISPLAY=wayland-1 headway-guest animate shm",
+            "client",
+        );
         let shows_the_client = |vm: &mut headway_tests::vm::Vm, port: usize| {
             let before = vm.report().ports[&port].flips;
             wait_until("the client animates", || {
@@ -34,7 +37,9 @@ fn the_minimal_example_shows_a_client_follows_hotplug_and_answers_wlr_randr() {
         shows_the_client(vm, 1);
 
         let randr = "WAYLAND_DISPLAY=wayland-1 wlr-randr --output HDMI-A-1";
-        vm.run(&format!("{randr} --mode 800x600 --transform 180; {randr} --dryrun --mode 640x480"));
+        vm.run(&format!(
+            "{randr} --mode 800x600 --transform 180; {randr} --dryrun --mode 640x480"
+        ));
         vm.expect_sizes(&[(1, (800, 600))]);
         shows_the_client(vm, 1);
         vm.run(&format!("{randr} --off"));
@@ -56,12 +61,16 @@ fn an_ordinary_user_runs_the_demo_through_seatd() {
         );
         let user = "env -i HOME=/tmp/user XDG_RUNTIME_DIR=/tmp/user PATH=/tmp/user:/usr/bin setpriv --reuid 1000 --regid 1000 --groups video";
         vm.spawn(
-            &format!("{user} headway-demo -- sh -c 'headwayctl set eDP-1 mode=800x600; exec sleep 1000'"),
+            &format!(
+                "{user} headway-demo -- sh -c 'headwayctl set eDP-1 mode=800x600; exec sleep 1000'"
+            ),
             "demo",
         );
         vm.expect_sizes(&[(0, (800, 600))]);
         vm.qmp.press("ctrl+alt+f2");
-        wait_until("the VT has changed", || vm.run("cat /sys/class/tty/tty0/active") == "tty2\n");
+        wait_until("the VT has changed", || {
+            vm.run("cat /sys/class/tty/tty0/active") == "tty2\n"
+        });
         vm.plug(1, &monitor(2));
         vm.run("busybox chvt 1");
         vm.expect_sizes(&[(0, (800, 600)), (1, BEST)]);
@@ -83,7 +92,8 @@ fn the_test_drivers_card_replays() {
         vm.plug(2, &headset());
         vm.expect_sizes(&[(0, BEST), (1, BEST), (4, BEST)]);
         wait_until("all are known", || {
-            vm.info("DP-1")["non_desktop"] == true && vm.run("wlr-randr").matches("Enabled: yes").count() == 3
+            vm.info("DP-1")["non_desktop"] == true
+                && vm.run("wlr-randr").matches("Enabled: yes").count() == 3
         });
         vm.expect_replays();
     });

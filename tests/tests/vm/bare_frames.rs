@@ -37,18 +37,27 @@ fn a_clients_own_buffer_is_on_the_plane_with_gles() {
 #[test]
 fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
     // The slot, whether the card has a render node, whether it refuses imports, and the path.
-    const CARDS: [(u8, bool, bool, &str); 3] =
-        [(1, false, false, "import"), (2, true, true, "gpu-copy"), (3, false, true, "cpu-copy")];
+    const CARDS: [(u8, bool, bool, &str); 3] = [
+        (1, false, false, "import"),
+        (2, true, true, "gpu-copy"),
+        (3, false, true, "cpu-copy"),
+    ];
     with_driver(|vm| {
         vm.run("headway-guest add-card; udevadm settle");
         vm.start_demo("headway-demo --renderer gles");
         let port = |vm: &mut Vm, slot: u8| {
             let report = vm.run(&format!("cat /sys/kernel/debug/headway/report{slot}"));
-            parse_report(&serde_json::from_str(&report).unwrap()).ports.remove(&0).unwrap()
+            parse_report(&serde_json::from_str(&report).unwrap())
+                .ports
+                .remove(&0)
+                .unwrap()
         };
         for (slot, renders, refuses, path) in CARDS {
-            let (kind, refuses, edid) =
-                (u8::from(renders) * 2, u8::from(refuses), hex(&monitor(slot.into())));
+            let (kind, refuses, edid) = (
+                u8::from(renders) * 2,
+                u8::from(refuses),
+                hex(&monitor(slot.into())),
+            );
             vm.control(&format!("card {slot} 1 1 {kind}"));
             for command in [
                 format!("encoder {slot} 1 0"),
@@ -62,16 +71,22 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
             wait_until("the desktop shows", || is_background(port(vm, slot).centre));
             let name = port(vm, slot).name;
             assert_eq!(stats(vm)[&name]["path"], path);
-            vm.run(&format!("headwayctl set {name} position=0,0 eDP-1 position=0,0"));
+            vm.run(&format!(
+                "headwayctl set {name} position=0,0 eDP-1 position=0,0"
+            ));
         }
         let all_show_the_window = |vm: &mut Vm| {
-            wait_until("the window shows on all", || (1..=3).all(|slot| port(vm, slot).centre == 0xff00ff))
+            wait_until("the window shows on all", || {
+                (1..=3).all(|slot| port(vm, slot).centre == 0xff00ff)
+            })
         };
         vm.spawn("headway-guest dmabuf", "dmabuf");
         all_show_the_window(vm);
         for (slot, .., path) in CARDS {
             let name = port(vm, slot).name;
-            wait_until("a frame is counted", || stats(vm)[&name]["latency_ms"].as_f64() > Some(0.0));
+            wait_until("a frame is counted", || {
+                stats(vm)[&name]["latency_ms"].as_f64() > Some(0.0)
+            });
             let own = &stats(vm)[&name];
             assert_eq!(own["copies"].as_u64() > Some(0), path != "import", "{own}");
         }
@@ -79,7 +94,10 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         // With no buffer for the thread either, the renderer reads its own back.
         let name = port(vm, 3).name;
         vm.run(&format!("headwayctl set {name} enabled=off"));
-        vm.control_all(&["knob 3 12 0 0 allocations.errno", "knob 3 1 0 0 allocations.times"]);
+        vm.control_all(&[
+            "knob 3 12 0 0 allocations.errno",
+            "knob 3 1 0 0 allocations.times",
+        ]);
         vm.run(&format!("headwayctl set {name} enabled=on"));
         all_show_the_window(vm);
         assert_eq!(stats(vm)[&name]["path"], "read-back");
@@ -87,8 +105,12 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         // The GPU that renders is pulled out.
         vm.run("pkill -x headway-guest");
         vm.control("remove 0");
-        wait_until("another has taken over", || stats(vm)[&port(vm, 1).name]["path"] == "local");
+        wait_until("another has taken over", || {
+            stats(vm)[&port(vm, 1).name]["path"] == "local"
+        });
         vm.spawn("headway-guest animate shm", "animate");
-        wait_until("every card flips on", || (1..=3).all(|slot| port(vm, slot).corner == 0xff00ff));
+        wait_until("every card flips on", || {
+            (1..=3).all(|slot| port(vm, slot).corner == 0xff00ff)
+        });
     });
 }

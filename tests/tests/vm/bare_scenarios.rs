@@ -4,7 +4,12 @@ use crate::with_driver;
 use headway_tests::for_each_scenario;
 
 fn run(name: &str, renderer: &str) {
-    with_driver(|vm| print!("{}", vm.run(&format!("headway-guest scenario {name} {renderer}"))));
+    with_driver(|vm| {
+        print!(
+            "{}",
+            vm.run(&format!("headway-guest scenario {name} {renderer}"))
+        )
+    });
 }
 
 macro_rules! scenario {

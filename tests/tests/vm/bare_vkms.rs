@@ -12,7 +12,11 @@ fn pictures(vm: &mut Vm) -> usize {
     let lines = vm.run(
         "cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; dd if=data bs=64 count=30 status=none | tr -d '\\0'",
     );
-    lines.lines().map(|line| line.split(' ').nth(1).unwrap().to_owned()).collect::<HashSet<_>>().len()
+    lines
+        .lines()
+        .map(|line| line.split(' ').nth(1).unwrap().to_owned())
+        .collect::<HashSet<_>>()
+        .len()
 }
 
 /// The commits that the kernel logs in three seconds, and how often the demo's threads wake.
@@ -38,11 +42,17 @@ fn frames_follow_the_client(renderer: &str) {
         assert_eq!(pictures(vm), 1);
 
         vm.spawn("stdbuf -oL weston-presentation-shm -f", "presentation");
-        wait_until("frames are presented", || vm.file("presentation").lines().count() > 10);
+        wait_until("frames are presented", || {
+            vm.file("presentation").lines().count() > 10
+        });
         wait_until("the checksums change", || pictures(vm) > 2);
         assert!(activity(vm).0 > 5);
         // The flags of vsync, the hardware's clock and the hardware's completion.
-        assert!(vm.file("presentation").contains("[sce_]"), "{}", vm.file("presentation"));
+        assert!(
+            vm.file("presentation").contains("[sce_]"),
+            "{}",
+            vm.file("presentation")
+        );
 
         vm.run("pkill -f '^weston-presentation-shm'");
         vm.status_of("presentation");
@@ -72,11 +82,15 @@ fn a_writeback_of_all_planes_matches_a_screencopy() {
         vm.expect_replays();
         vm.run("wlr-randr --output Virtual-1 --mode 640x480");
         crate::open_foot(vm, "sh -c 'echo Written back; sleep 1000'");
-        wait_until("the terminal is there", || vm.grim("").count(crate::RED) > 10_000);
+        wait_until("the terminal is there", || {
+            vm.grim("").count(crate::RED) > 10_000
+        });
         vm.spawn("headway-guest dmabuf", "dmabuf");
         // The overlay needs a buffer that is turned as the output is.
         for (transform, planes) in [("normal", "3\n"), ("90", "2\n"), ("flipped-270", "2\n")] {
-            vm.run(&format!("wlr-randr --output Virtual-1 --transform {transform}"));
+            vm.run(&format!(
+                "wlr-randr --output Virtual-1 --transform {transform}"
+            ));
             wait_until("the planes are in use", || {
                 vm.qmp.point_at(100, 100);
                 vm.qmp.point_at(520, 400);
@@ -84,12 +98,17 @@ fn a_writeback_of_all_planes_matches_a_screencopy() {
             });
             wait_until("the card's picture is the compositor's", || {
                 vm.run("headwayctl capture Virtual-1 /share/card.png --writeback");
-                let (written, composed) = (Picture::from_png(&vm.share.join("card.png")), vm.grim("-c"));
+                let (written, composed) =
+                    (Picture::from_png(&vm.share.join("card.png")), vm.grim("-c"));
                 // The two round the cursor's translucent rim differently.
                 let is_near = |(a, b): (&u32, &u32)| {
-                    a.to_be_bytes().into_iter().zip(b.to_be_bytes()).all(|(a, b)| a.abs_diff(b) <= 1)
+                    a.to_be_bytes()
+                        .into_iter()
+                        .zip(b.to_be_bytes())
+                        .all(|(a, b)| a.abs_diff(b) <= 1)
                 };
-                written.count(0xff00ff) > 10_000 && written.pixels.iter().zip(&composed.pixels).all(is_near)
+                written.count(0xff00ff) > 10_000
+                    && written.pixels.iter().zip(&composed.pixels).all(is_near)
             });
         }
         vm.run("pkill -x headway-demo");

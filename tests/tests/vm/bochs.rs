@@ -19,9 +19,12 @@ fn windows_outlive_their_card() {
         vm.run(&format!("echo {device} >{driver}/unbind"));
         wait_until("the output has gone", || vm.run("wlr-randr").is_empty());
         wait_until("the card is closed", || {
-            !vm.run("ls -l /proc/$(pgrep -x headway-demo)/fd").contains("/dev/dri")
+            !vm.run("ls -l /proc/$(pgrep -x headway-demo)/fd")
+                .contains("/dev/dri")
         });
         vm.run(&format!("echo {device} >{driver}/bind"));
-        vm.see("the desktop is back", |picture| (*picture == before).then_some(()));
+        vm.see("the desktop is back", |picture| {
+            (*picture == before).then_some(())
+        });
     });
 }

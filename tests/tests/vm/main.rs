@@ -26,7 +26,9 @@ fn with_driver(test: impl FnOnce(&mut Vm)) {
     with_vm(Machine::Bare, |vm| {
         vm.run("[ -d /sys/module/headway_test ] || insmod /share/headway_test.ko");
         test(vm);
-        vm.run("for slot in 0 1 2 3; do echo remove $slot >/sys/kernel/debug/headway/control; done");
+        vm.run(
+            "for slot in 0 1 2 3; do echo remove $slot >/sys/kernel/debug/headway/control; done",
+        );
     });
 }
 
@@ -68,7 +70,12 @@ fn add_input_device(vm: &mut Vm, description: &str) -> String {
     vm.spawn("stdbuf -oL evemu-device /share/device", "evemu");
     vm.wait_for_text("evemu", "/dev/input/event");
     vm.run("udevadm settle");
-    vm.file("evemu").rsplit(' ').next().unwrap().trim().to_owned()
+    vm.file("evemu")
+        .rsplit(' ')
+        .next()
+        .unwrap()
+        .trim()
+        .to_owned()
 }
 
 fn tap(vm: &mut Vm, touchscreen: &str, (x, y): (usize, usize)) {

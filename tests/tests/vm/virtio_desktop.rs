@@ -16,15 +16,25 @@ fn with_desktop(test: impl FnOnce(&mut Vm)) {
 }
 
 fn wait_for_an_empty_desktop(vm: &mut Vm) {
-    let is_empty =
-        |picture: &Picture| picture.pixels.iter().filter(|pixel| !is_background(**pixel)).count() < 600;
-    vm.see("only the cursor is left", |picture| is_empty(picture).then_some(()));
+    let is_empty = |picture: &Picture| {
+        picture
+            .pixels
+            .iter()
+            .filter(|pixel| !is_background(**pixel))
+            .count()
+            < 600
+    };
+    vm.see("only the cursor is left", |picture| {
+        is_empty(picture).then_some(())
+    });
 }
 
 /// Waits until the terminal's area is as `wanted`.
 #[track_caller]
 fn see_terminal(vm: &mut Vm, what: &str, wanted: impl Fn(Area) -> bool) -> Area {
-    vm.see(what, |picture| picture.area_of(RED).filter(|area| wanted(*area)))
+    vm.see(what, |picture| {
+        picture.area_of(RED).filter(|area| wanted(*area))
+    })
 }
 
 fn drag(
@@ -47,19 +57,32 @@ fn drag(
 
 fn typing_reaches_foot(renderer: &str) {
     with_vm(Machine::Virtio, |vm| {
-        std::fs::write(vm.share.join("green"), r"printf '\033[48;2;0;200;0m%40s\033[0m\n' $1").unwrap();
+        std::fs::write(
+            vm.share.join("green"),
+            r"printf '\033[48;2;0;200;0m%40s\033[0m\n' $1",
+        )
+        .unwrap();
         vm.run("rm -f /share/typed");
         vm.start_demo(&format!("headway-demo --renderer {renderer}"));
-        assert!(vm.file("demo").contains(&format!("with the {renderer} renderer")));
+        assert!(
+            vm.file("demo")
+                .contains(&format!("with the {renderer} renderer"))
+        );
         wait_for_an_empty_desktop(vm);
 
         vm.qmp.press("meta_l+ret");
-        let before = vm
-            .see("foot is there", |picture| (!is_background(picture.at(512, 384))).then(|| picture.clone()));
+        let before = vm.see("foot is there", |picture| {
+            (!is_background(picture.at(512, 384))).then(|| picture.clone())
+        });
         assert_eq!(before.count(0x00c800), 0);
-        vm.qmp.type_text("sh /share/green headway\ntouch /share/typed\n");
-        vm.see("the command's output is there", |picture| (picture.count(0x00c800) > 2000).then_some(()));
-        wait_until("the second command has run", || vm.share.join("typed").exists());
+        vm.qmp
+            .type_text("sh /share/green headway\ntouch /share/typed\n");
+        vm.see("the command's output is there", |picture| {
+            (picture.count(0x00c800) > 2000).then_some(())
+        });
+        wait_until("the second command has run", || {
+            vm.share.join("typed").exists()
+        });
         still_picture(vm).save_png(&vm.share.with_file_name(format!("foot-{renderer}.png")));
         assert_eq!(vm.kernel_state().only().owner, "headway-demo");
 
@@ -108,9 +131,13 @@ fn windows_move_resize_maximize_and_fill_the_screen() {
         drag(vm, "left", (x + 50, y + 50), (x + 250, y + 150), |area| {
             area == (x + 200, y + 100, width, height)
         });
-        drag(vm, "right", (x + 250, y + 150), (x + 250, y + 250), |area| {
-            area.3 > height + 80 && area.1 == y + 100
-        });
+        drag(
+            vm,
+            "right",
+            (x + 250, y + 150),
+            (x + 250, y + 250),
+            |area| area.3 > height + 80 && area.1 == y + 100,
+        );
         vm.qmp.key("meta_l", false);
 
         let floating = still_picture(vm).area_of(RED).unwrap();
@@ -139,11 +166,15 @@ fn the_cursor_comes_from_the_theme() {
             let near = |(x, y, ..): &Area| x.abs_diff(300) < 12 && y.abs_diff(200) < 12;
             let (screen, area) = headway_tests::eventually("the cursor is there", || {
                 let screen = vm.grim("-c");
-                screen.area_where(|_, pixel| !is_background(pixel)).filter(near).map(|area| (screen, area))
+                screen
+                    .area_where(|_, pixel| !is_background(pixel))
+                    .filter(near)
+                    .map(|area| (screen, area))
             });
             // QEMU's screendump leaves the cursor plane out.
             wait_until("it has its plane", || {
-                vm.run("cat /sys/kernel/debug/dri/0/state").contains("crtc-pos=64x64+")
+                vm.run("cat /sys/kernel/debug/dri/0/state")
+                    .contains("crtc-pos=64x64+")
             });
             assert!(
                 [vm.grim(""), vm.screendump()]
@@ -155,13 +186,24 @@ fn the_cursor_comes_from_the_theme() {
         });
         picture.unwrap()
     };
-    let (white, black) =
-        (cursor("XCURSOR_THEME=DMZ-White"), cursor("XCURSOR_THEME=DMZ-Black XCURSOR_SIZE=48"));
+    let (white, black) = (
+        cursor("XCURSOR_THEME=DMZ-White"),
+        cursor("XCURSOR_THEME=DMZ-Black XCURSOR_SIZE=48"),
+    );
     let bright_share = |picture: &Picture| {
-        picture.pixels.iter().filter(|pixel| **pixel >> 16 > 0xc0).count() * 100 / picture.pixels.len()
+        picture
+            .pixels
+            .iter()
+            .filter(|pixel| **pixel >> 16 > 0xc0)
+            .count()
+            * 100
+            / picture.pixels.len()
     };
     assert!(black.height > white.height * 3 / 2 && bright_share(&white) > bright_share(&black));
-    assert!(cursor("XCURSOR_PATH=/nowhere").count(0xffffff) > 20, "with no theme there is still an arrow");
+    assert!(
+        cursor("XCURSOR_PATH=/nowhere").count(0xffffff) > 20,
+        "with no theme there is still an arrow"
+    );
 }
 
 #[test]
@@ -170,19 +212,29 @@ fn the_pointer_and_a_finger_reach_a_client() {
         let touchscreen = crate::add_input_device(vm, include_str!("touchscreen.evemu"));
         vm.spawn("stdbuf -oL wev", "wev");
         let (x, y, ..) = vm.see("wev is there", |picture| {
-            picture.area_where(|_, pixel| !is_background(pixel)).filter(|area| area.2 > 100)
+            picture
+                .area_where(|_, pixel| !is_background(pixel))
+                .filter(|area| area.2 > 100)
         });
 
         vm.qmp.point_at(x + 30, y + 20);
         vm.qmp.point_at(x + 32, y + 24);
         vm.qmp.click("right");
         vm.qmp.click("wheel-down");
-        for text in ["x, y: 32.0", "button: 273 (right), state: 1", "axis: 0 (vertical), value: 15."] {
+        for text in [
+            "x, y: 32.0",
+            "button: 273 (right), state: 1",
+            "axis: 0 (vertical), value: 15.",
+        ] {
             vm.wait_for_text("wev", text);
         }
 
         crate::tap(vm, &touchscreen, (x + 100, y + 50));
-        for text in ["wl_touch] down", "x, y: 100.000000, 50.000000", "wl_touch] up"] {
+        for text in [
+            "wl_touch] down",
+            "x, y: 100.000000, 50.000000",
+            "wl_touch] up",
+        ] {
             vm.wait_for_text("wev", text);
         }
         vm.run("pkill evemu-device");
@@ -207,7 +259,9 @@ fn a_click_outside_a_menu_or_a_new_window_dismisses_it() {
                 false => drop(open_terminal(vm, "sh -c 'head -n 1 >/share/after-menu'")),
             }
             assert_eq!(vm.status_of("popup"), 0);
-            vm.see("the window has gone", |picture| (picture.count(0xff0000) == 0).then_some(()));
+            vm.see("the window has gone", |picture| {
+                (picture.count(0xff0000) == 0).then_some(())
+            });
         }
         vm.qmp.type_text("mine\n");
         vm.wait_for_text("after-menu", "mine");
@@ -241,7 +295,8 @@ fn a_wallpaper_and_a_dmabuf_show_with_both_renderers() {
                     "{:?}",
                     std::fs::read_to_string(share.join("dmabuf"))
                 );
-                ((picture.count(0xff00ff), picture.count(0x102030)) == (200 * 100, 1024 * 768 - 200 * 100))
+                ((picture.count(0xff00ff), picture.count(0x102030))
+                    == (200 * 100, 1024 * 768 - 200 * 100))
                     .then_some(())
             });
         });

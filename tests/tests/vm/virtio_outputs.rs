@@ -7,8 +7,16 @@ use headway_tests::{
 };
 use serde_json::{Value, json};
 
-const TRANSFORMS: [&str; 8] =
-    ["normal", "90", "180", "270", "flipped", "flipped-90", "flipped-180", "flipped-270"];
+const TRANSFORMS: [&str; 8] = [
+    "normal",
+    "90",
+    "180",
+    "270",
+    "flipped",
+    "flipped-90",
+    "flipped-180",
+    "flipped-270",
+];
 
 fn listed(vm: &mut Vm) -> Value {
     serde_json::from_str(&vm.run("wlr-randr --json")).unwrap()
@@ -28,7 +36,10 @@ fn wlr_randr_lists_and_changes_what_the_kernel_shows() {
         let size = |mode: &Value| format!("{}x{}", mode["width"], mode["height"]);
         let modes = output["modes"].as_array().unwrap();
         let kernels = vm.run("cat /sys/class/drm/card0-Virtual-1/modes");
-        assert_eq!(modes.iter().map(size).collect::<Vec<_>>(), kernels.lines().collect::<Vec<_>>());
+        assert_eq!(
+            modes.iter().map(size).collect::<Vec<_>>(),
+            kernels.lines().collect::<Vec<_>>()
+        );
         assert_eq!([&modes[0]["preferred"], &modes[0]["current"]], [true, true]);
         assert_eq!(vm.kernel_state().only().size, (1024, 768));
 
@@ -36,7 +47,9 @@ fn wlr_randr_lists_and_changes_what_the_kernel_shows() {
         assert_eq!(vm.kernel_state().only().size, (1024, 768));
         vm.run("wlr-randr --output Virtual-1 --mode 800x600 --pos 100,50 --scale 2 --transform 90");
         assert_eq!(vm.kernel_state().only().size, (800, 600));
-        vm.see("QEMU has the new mode", |picture| (picture.size() == (800, 600)).then_some(()));
+        vm.see("QEMU has the new mode", |picture| {
+            (picture.size() == (800, 600)).then_some(())
+        });
         let output = listed(vm)[0].clone();
         assert_eq!(
             json!([output["position"], output["scale"], output["transform"]]),
@@ -63,7 +76,10 @@ fn wlr_randr_lists_and_changes_what_the_kernel_shows() {
                 0
             );
         }
-        assert_eq!((vm.kernel_state().only().size, &listed(vm)[0]["scale"]), ((1000, 700), &json!(2.0)));
+        assert_eq!(
+            (vm.kernel_state().only().size, &listed(vm)[0]["scale"]),
+            ((1000, 700), &json!(2.0))
+        );
 
         vm.run("wlr-randr --output Virtual-1 --off");
         assert!(vm.kernel_state().0.is_empty());
@@ -80,15 +96,22 @@ fn grim_matches_the_screendump(renderer: &str, cases: &[(u32, f64)]) {
         open_terminal(vm, "sh -c 'echo Flip me; sleep 1000'");
         for &(transform, scale) in cases {
             let name = TRANSFORMS[transform as usize];
-            vm.run(&format!("wlr-randr --output Virtual-1 --transform {name} --scale {scale}"));
-            wait_until(&format!("grim and QEMU agree at {name} and {scale}"), || {
-                let (screen, upright) = (still_picture(vm), vm.grim(""));
-                // foot's title bar is above its text, and its width follows the scale.
-                let is_upright = |(x, y, width, _): (usize, usize, usize, usize)| {
-                    upright.at(x + 8, y - 4) >> 8 & 0xff > 0x80 && (width as f64 / scale - 400.0).abs() < 40.0
-                };
-                upright.area_of(RED).is_some_and(is_upright) && upright.transformed(transform) == screen
-            });
+            vm.run(&format!(
+                "wlr-randr --output Virtual-1 --transform {name} --scale {scale}"
+            ));
+            wait_until(
+                &format!("grim and QEMU agree at {name} and {scale}"),
+                || {
+                    let (screen, upright) = (still_picture(vm), vm.grim(""));
+                    // foot's title bar is above its text, and its width follows the scale.
+                    let is_upright = |(x, y, width, _): (usize, usize, usize, usize)| {
+                        upright.at(x + 8, y - 4) >> 8 & 0xff > 0x80
+                            && (width as f64 / scale - 400.0).abs() < 40.0
+                    };
+                    upright.area_of(RED).is_some_and(is_upright)
+                        && upright.transformed(transform) == screen
+                },
+            );
         }
     });
 }
@@ -97,7 +120,17 @@ fn grim_matches_the_screendump(renderer: &str, cases: &[(u32, f64)]) {
 fn grim_matches_the_screendump_with_pixman() {
     grim_matches_the_screendump(
         "pixman",
-        &[(0, 1.0), (1, 1.0), (2, 2.0), (3, 1.0), (4, 1.0), (5, 1.0), (6, 1.0), (7, 1.0), (1, 1.5)],
+        &[
+            (0, 1.0),
+            (1, 1.0),
+            (2, 2.0),
+            (3, 1.0),
+            (4, 1.0),
+            (5, 1.0),
+            (6, 1.0),
+            (7, 1.0),
+            (1, 1.5),
+        ],
     );
 }
 
@@ -126,7 +159,9 @@ fn a_connector_forced_off_goes_and_comes_back() {
         assert!(!vm.run("wayland-info").contains("'wl_output'"));
 
         vm.run(&force("detect"));
-        vm.see("the window is back", |picture| (*picture == before).then_some(()));
+        vm.see("the window is back", |picture| {
+            (*picture == before).then_some(())
+        });
         assert_eq!(listed(vm)[0]["enabled"], true);
     });
 }

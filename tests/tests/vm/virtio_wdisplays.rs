@@ -12,8 +12,13 @@ const FORM: u32 = 0xf6f5f4;
 fn wdisplays_changes_the_mode() {
     with_vm(Machine::Virtio, |vm| {
         vm.start_demo("headway-demo --renderer pixman");
-        vm.spawn("NO_AT_BRIDGE=1 GSETTINGS_BACKEND=memory wdisplays", "wdisplays");
-        vm.see("the window is there", |picture| (picture.count(FORM) > 100_000).then_some(()));
+        vm.spawn(
+            "NO_AT_BRIDGE=1 GSETTINGS_BACKEND=memory wdisplays",
+            "wdisplays",
+        );
+        vm.see("the window is there", |picture| {
+            (picture.count(FORM) > 100_000).then_some(())
+        });
         // The field for the width.
         vm.qmp.point_at(490, 470);
         vm.qmp.click("left");
@@ -29,7 +34,9 @@ fn wdisplays_changes_the_mode() {
             .map(drop)
         });
         vm.qmp.press("alt+a");
-        wait_until("the kernel has the mode", || vm.kernel_state().only().size == (800, 600));
+        wait_until("the kernel has the mode", || {
+            vm.kernel_state().only().size == (800, 600)
+        });
         assert_eq!(vm.file("wdisplays.status"), "", "{}", vm.file("wdisplays"));
     });
 }

@@ -39,8 +39,11 @@ const EXTENSIONS: &[Extension] = &[
     Extension::new(c"wp_viewporter", 1),
     Extension::new(c"wp_fractional_scale_manager_v1", 1),
 ];
-const DESCRIPTOR: &Descriptor =
-    &Descriptor { version: 1, count: EXTENSIONS.len(), extensions: EXTENSIONS.as_ptr() };
+const DESCRIPTOR: &Descriptor = &Descriptor {
+    version: 1,
+    count: EXTENSIONS.len(),
+    extensions: EXTENSIONS.as_ptr(),
+};
 
 #[repr(C)]
 struct Extension(*const c_char, u32);
@@ -71,7 +74,8 @@ struct DisplayServer {
     start: extern "C" fn(&mut DisplayServer),
     stop: extern "C" fn(&mut DisplayServer),
     create_client_socket: extern "C" fn(&mut DisplayServer) -> c_int,
-    position_window_absolute: extern "C" fn(&mut DisplayServer, *mut c_void, *mut c_void, c_int, c_int),
+    position_window_absolute:
+        extern "C" fn(&mut DisplayServer, *mut c_void, *mut c_void, c_int, c_int),
     create_pointer: extern "C" fn(&mut DisplayServer) -> Box<Pointer>,
     create_touch: extern "C" fn(&mut DisplayServer) -> Box<Touch>,
     get_descriptor: extern "C" fn(&DisplayServer) -> &'static Descriptor,
@@ -106,7 +110,11 @@ struct Touch {
 
 // SAFETY: nothing else has this name.
 #[unsafe(export_name = "wlcs_server_integration")]
-static INTEGRATION: Integration = Integration { version: 1, create_server, destroy_server: destroy };
+static INTEGRATION: Integration = Integration {
+    version: 1,
+    create_server,
+    destroy_server: destroy,
+};
 
 extern "C" fn destroy<T>(_: Box<T>) {}
 
@@ -145,9 +153,11 @@ impl DisplayServer {
 
     extern "C" fn connect(&mut self) -> c_int {
         let (ours, theirs) = UnixStream::pair().unwrap();
-        let client = self
-            .server()
-            .ask(|demo| demo.display.insert_client(ours, Arc::new(ClientState::default())).unwrap());
+        let client = self.server().ask(|demo| {
+            demo.display
+                .insert_client(ours, Arc::new(ClientState::default()))
+                .unwrap()
+        });
         let descriptor = theirs.into_raw_fd();
         self.clients.insert(descriptor, client);
         descriptor
@@ -168,8 +178,14 @@ impl DisplayServer {
                 // Only its client can move a layer surface, so do as it would.
                 None => with_states(&surface, |states| {
                     let mut layer = states.cached_state.get::<LayerSurfaceCachedState>();
-                    let place =
-                        (Anchor::TOP | Anchor::LEFT, Margins { top: y, left: x, ..Margins::default() });
+                    let place = (
+                        Anchor::TOP | Anchor::LEFT,
+                        Margins {
+                            top: y,
+                            left: x,
+                            ..Margins::default()
+                        },
+                    );
                     (layer.pending().anchor, layer.pending().margin) = place;
                     (layer.current().anchor, layer.current().margin) = place;
                 }),
@@ -215,15 +231,19 @@ impl Pointer {
     }
 
     extern "C" fn shift(&self, x: i32, y: i32) {
-        self.server.ask(move |demo| demo.move_pointer(demo.input.pointer.current_location() + fixed(x, y)));
+        self.server.ask(move |demo| {
+            demo.move_pointer(demo.input.pointer.current_location() + fixed(x, y))
+        });
     }
 
     extern "C" fn press(&self, button: c_int) {
-        self.server.ask(move |demo| demo.button(button as u32, ButtonState::Pressed, 0));
+        self.server
+            .ask(move |demo| demo.button(button as u32, ButtonState::Pressed, 0));
     }
 
     extern "C" fn release(&self, button: c_int) {
-        self.server.ask(move |demo| demo.button(button as u32, ButtonState::Released, 0));
+        self.server
+            .ask(move |demo| demo.button(button as u32, ButtonState::Released, 0));
     }
 }
 
@@ -238,11 +258,15 @@ impl Touch {
     }
 
     extern "C" fn down(&self, x: i32, y: i32) {
-        self.in_a_frame(move |demo, slot| demo.touch_down(slot, (f64::from(x), f64::from(y)).into(), 0));
+        self.in_a_frame(move |demo, slot| {
+            demo.touch_down(slot, (f64::from(x), f64::from(y)).into(), 0)
+        });
     }
 
     extern "C" fn moved(&self, x: i32, y: i32) {
-        self.in_a_frame(move |demo, slot| demo.touch_moved(slot, (f64::from(x), f64::from(y)).into(), 0));
+        self.in_a_frame(move |demo, slot| {
+            demo.touch_moved(slot, (f64::from(x), f64::from(y)).into(), 0)
+        });
     }
 
     extern "C" fn up(&self) {

@@ -26,13 +26,18 @@ pub struct Server {
 impl Server {
     pub fn start() -> Server {
         let (jobs, queue) = channel::channel();
-        Server { jobs, thread: Some(thread::spawn(|| serve(queue).unwrap())) }
+        Server {
+            jobs,
+            thread: Some(thread::spawn(|| serve(queue).unwrap())),
+        }
     }
 
     /// Runs a job on the demo's thread, and waits for it.
     pub fn ask<T: Send + 'static>(&self, job: impl FnOnce(&mut Demo) -> T + Send + 'static) -> T {
         let (answer, answered) = mpsc::channel();
-        self.jobs.send(Box::new(move |demo| drop(answer.send(job(demo))))).unwrap();
+        self.jobs
+            .send(Box::new(move |demo| drop(answer.send(job(demo)))))
+            .unwrap();
         answered.recv().expect("the demo has died")
     }
 }
@@ -46,13 +51,22 @@ impl Drop for Server {
 
 fn serve(queue: channel::Channel<Job>) -> Result<(), Fatal> {
     // A quick refresh, since nearly every test waits for frames.
-    let monitor = Monitor::new("HDW", "Conformance", 1, &[Mode::cvt(1280, 1024, 240_000).ok_or("no mode")?]);
+    let monitor = Monitor::new(
+        "HDW",
+        "Conformance",
+        1,
+        &[Mode::cvt(1280, 1024, 240_000).ok_or("no mode")?],
+    );
     let simulation = Simulation::new();
     simulation.add_card(&CardSpec::new(1, &[1]).port("DP", 1, Some(monitor)));
     let (mut event_loop, display) = (EventLoop::<Demo>::try_new()?, Display::<Demo>::new()?);
     let options = Options::new(Cards::Simulated(simulation), RendererKind::Pixman);
     let backend = Backend::new(event_loop.handle(), display.handle(), options)?;
-    let mut demo = Demo::new(backend, display.handle(), Children::new(String::new(), Vec::new()))?;
+    let mut demo = Demo::new(
+        backend,
+        display.handle(),
+        Children::new(String::new(), Vec::new()),
+    )?;
     socket::serve(display, &event_loop.handle())?;
     while demo.space.outputs().next().is_none() {
         event_loop.dispatch(None, &mut demo)?;
@@ -62,7 +76,10 @@ fn serve(queue: channel::Channel<Job>) -> Result<(), Fatal> {
             job(demo);
         }
     };
-    event_loop.handle().insert_source(queue, run).map_err(|failure| failure.error)?;
+    event_loop
+        .handle()
+        .insert_source(queue, run)
+        .map_err(|failure| failure.error)?;
     while demo.outcome.is_none() {
         event_loop.dispatch(None, &mut demo)?;
         demo.after_dispatch();

@@ -80,7 +80,8 @@ impl ModeInfo {
 }
 
 pub(super) fn is_its_output(json: &Value) -> bool {
-    json.as_object().is_some_and(|nodes| nodes.values().any(|node| node.get("connectors").is_some()))
+    json.as_object()
+        .is_some_and(|nodes| nodes.values().any(|node| node.get("connectors").is_some()))
 }
 
 pub(super) fn cards(json: Value) -> Result<Vec<CardSpec>, String> {
@@ -89,35 +90,69 @@ pub(super) fn cards(json: Value) -> Result<Vec<CardSpec>, String> {
     // The kernel numbers the connectors of a type across all cards.
     let mut counts: BTreeMap<u32, u32> = BTreeMap::new();
     let card = |card: Card| {
-        let masks: Vec<u32> = card.encoders.iter().map(|encoder| encoder.possible_crtcs).collect();
+        let masks: Vec<u32> = card
+            .encoders
+            .iter()
+            .map(|encoder| encoder.possible_crtcs)
+            .collect();
         let mut spec = CardSpec::new(card.crtcs.len() as u32, &masks);
-        spec.clones = card.encoders.iter().map(|encoder| encoder.possible_clones).collect();
-        spec.is_firmware = card.driver["name"].as_str().is_some_and(crate::host::is_firmware);
-        for connector in
-            card.connectors.iter().filter(|connector| !ConnectorKind(connector.kind).is_writeback())
+        spec.clones = card
+            .encoders
+            .iter()
+            .map(|encoder| encoder.possible_clones)
+            .collect();
+        spec.is_firmware = card.driver["name"]
+            .as_str()
+            .is_some_and(crate::host::is_firmware);
+        for connector in card
+            .connectors
+            .iter()
+            .filter(|connector| !ConnectorKind(connector.kind).is_writeback())
         {
-            let mut port =
-                port(connector, mask(card.encoders.iter().map(|encoder| encoder.id), &connector.encoders));
-            port.index = Some(*counts.entry(connector.kind).and_modify(|count| *count += 1).or_insert(1));
+            let mut port = port(
+                connector,
+                mask(
+                    card.encoders.iter().map(|encoder| encoder.id),
+                    &connector.encoders,
+                ),
+            );
+            port.index = Some(
+                *counts
+                    .entry(connector.kind)
+                    .and_modify(|count| *count += 1)
+                    .or_insert(1),
+            );
             spec.ports.push(port);
         }
         spec
     };
-    Ok(nodes.into_values().filter(|card| !card.crtcs.is_empty()).map(card).collect())
+    Ok(nodes
+        .into_values()
+        .filter(|card| !card.crtcs.is_empty())
+        .map(card)
+        .collect())
 }
 
 fn port(connector: &Connector, encoders: u32) -> PortSpec {
     let mut port = PortSpec::new(ConnectorKind(connector.kind), encoders);
-    let value = |(name, property): (&String, &Value)| Some((name.clone(), property["raw_value"].as_u64()?));
-    port.properties = connector.properties.iter().flatten().filter_map(value).collect();
+    let value =
+        |(name, property): (&String, &Value)| Some((name.clone(), property["raw_value"].as_u64()?));
+    port.properties = connector
+        .properties
+        .iter()
+        .flatten()
+        .filter_map(value)
+        .collect();
     port.cannot_detect = connector.status == UNKNOWN;
     let preferred = connector
         .modes
         .iter()
         .find(|mode| mode.kind & drm_ffi::DRM_MODE_TYPE_PREFERRED != 0)
         .map(ModeInfo::mode);
-    let (modes, size) =
-        (connector.modes.iter().map(ModeInfo::mode).collect(), (connector.phy_width, connector.phy_height));
+    let (modes, size) = (
+        connector.modes.iter().map(ModeInfo::mode).collect(),
+        (connector.phy_width, connector.phy_height),
+    );
     port.monitor =
         (connector.status == CONNECTED).then(|| monitor(Vec::new(), modes, preferred, size, &port));
     port

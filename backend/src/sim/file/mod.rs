@@ -68,7 +68,10 @@ impl CardSpec {
         let mut bytes = Vec::new();
         let read = std::fs::File::open(path)
             .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
-        read.map_err(|source| SpecError::Unreadable { path: path.into(), source })?;
+        read.map_err(|source| SpecError::Unreadable {
+            path: path.into(),
+            source,
+        })?;
         parse(&bytes).map_err(|why| SpecError::Invalid {
             path: path.into(),
             why: printable(&why).chars().take(300).collect(),
@@ -81,11 +84,13 @@ fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
         return Err("it is larger than 16 MiB, so it is no description of a card".into());
     }
     let text = decode_text(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned());
-    let starts = text
-        .split_inclusive('\n')
-        .scan(0, |offset, line| Some((std::mem::replace(offset, *offset + line.len()), line)));
-    let mut starts =
-        starts.filter(|(_, line)| line.trim_start().starts_with('{')).map(|(offset, _)| offset).peekable();
+    let starts = text.split_inclusive('\n').scan(0, |offset, line| {
+        Some((std::mem::replace(offset, *offset + line.len()), line))
+    });
+    let mut starts = starts
+        .filter(|(_, line)| line.trim_start().starts_with('{'))
+        .map(|(offset, _)| offset)
+        .peekable();
     if starts.peek().is_none() {
         return described::parse(&text).map(|card| vec![card]);
     }
@@ -96,7 +101,9 @@ fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
             Some(Ok(json)) if json.get("headway_dump").is_some() => {
                 return dumped::cards(json).and_then(check);
             }
-            Some(Ok(json)) if drm_info::is_its_output(&json) => return drm_info::cards(json).and_then(check),
+            Some(Ok(json)) if drm_info::is_its_output(&json) => {
+                return drm_info::cards(json).and_then(check);
+            }
             Some(Err(error)) if error.is_eof() => {
                 return Err("it is cut short; save the whole dump again".into());
             }
@@ -107,10 +114,15 @@ fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
                 let line = text[..start].matches('\n').count() + error.line();
                 (
                     error.line(),
-                    format!("line {line} is not JSON, so the dump is damaged or cut short; save it again"),
+                    format!(
+                        "line {line} is not JSON, so the dump is damaged or cut short; save it again"
+                    ),
                 )
             }
-            _ => (0, "its JSON is from neither headwayctl dump nor drm_info -j".into()),
+            _ => (
+                0,
+                "its JSON is from neither headwayctl dump nor drm_info -j".into(),
+            ),
         };
         best = best.max((length, why));
     }
@@ -119,8 +131,11 @@ fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
 
 fn check(cards: Vec<CardSpec>) -> Result<Vec<CardSpec>, String> {
     let is_sane = |card: &CardSpec| {
-        let few_modes =
-            |port: &PortSpec| port.monitor.as_ref().is_none_or(|monitor| monitor.modes.len() <= MAX_MODES);
+        let few_modes = |port: &PortSpec| {
+            port.monitor
+                .as_ref()
+                .is_none_or(|monitor| monitor.modes.len() <= MAX_MODES)
+        };
         (1..=MAX_PARTS).contains(&(card.crtcs as usize))
             && card.encoders.len() <= MAX_PARTS
             && card.ports.len() <= MAX_CONNECTORS
@@ -142,7 +157,11 @@ fn mode(text: &str) -> Option<Mode> {
 
 /// The bits of `all` that are among the `chosen`.
 fn mask(all: impl IntoIterator<Item = u32>, chosen: &[u32]) -> u32 {
-    (0..u32::BITS).zip(all).filter(|(_, id)| chosen.contains(id)).map(|(bit, _)| 1 << bit).sum()
+    (0..u32::BITS)
+        .zip(all)
+        .filter(|(_, id)| chosen.contains(id))
+        .map(|(bit, _)| 1 << bit)
+        .sum()
 }
 
 /// A monitor that lists exactly these modes.
@@ -155,5 +174,11 @@ fn monitor(
 ) -> Monitor {
     modes.sort_by_key(|mode| Some(*mode) != preferred);
     let non_desktop = port.properties.get("non-desktop") == Some(&1);
-    Monitor { edid, modes, size_mm, non_desktop, prefers_none: preferred.is_none() }
+    Monitor {
+        edid,
+        modes,
+        size_mm,
+        non_desktop,
+        prefers_none: preferred.is_none(),
+    }
 }

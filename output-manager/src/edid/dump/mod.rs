@@ -46,7 +46,8 @@ pub fn edid_from_file_contents(bytes: &[u8]) -> Result<Vec<u8>, NotAnEdid> {
         _ if is_edid(bytes) => vec![bytes.to_vec()],
         // A log may hold bytes of any encoding, and NULs after a crash.
         _ => dumps(
-            &crate::decode_text(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).replace('\0', "")),
+            &crate::decode_text(bytes)
+                .unwrap_or_else(|| String::from_utf8_lossy(bytes).replace('\0', "")),
         )?,
     };
     let mut edids: Vec<&[u8]> = found.iter().flat_map(|bytes| split(bytes)).collect();
@@ -61,7 +62,11 @@ pub fn edid_from_file_contents(bytes: &[u8]) -> Result<Vec<u8>, NotAnEdid> {
 }
 
 fn dumps(text: &str) -> Result<Vec<Vec<u8>>, NotAnEdid> {
-    let lines: Vec<&str> = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty()).collect();
+    let lines: Vec<&str> = text
+        .split(['\n', '\r'])
+        .map(str::trim)
+        .filter(|line| !line.is_empty())
+        .collect();
     let (mut found, mut total) = (Vec::new(), 0);
     let mut rest = lines.as_slice();
     while !rest.is_empty() {
@@ -96,7 +101,9 @@ fn may_start(bytes: &[u8]) -> bool {
 /// Cuts before each block that starts with a header, as `cat` and small EEPROMs join EDIDs.
 fn split(mut bytes: &[u8]) -> Vec<&[u8]> {
     let mut edids = Vec::new();
-    while let Some(index) = (1..bytes.len().div_ceil(BLOCK)).find(|&index| starts_another(bytes, index)) {
+    while let Some(index) =
+        (1..bytes.len().div_ceil(BLOCK)).find(|&index| starts_another(bytes, index))
+    {
         let (edid, rest) = bytes.split_at(index * BLOCK);
         edids.push(edid);
         bytes = rest;

@@ -26,7 +26,10 @@ enum Style {
 
 /// The dump that starts with the first of `lines`, if one does.
 pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
-    let first = lines.first().map(|line| run(line)).filter(|run| may_start(&pack(&run.digits, 8)));
+    let first = lines
+        .first()
+        .map(|line| run(line))
+        .filter(|run| may_start(&pack(&run.digits, 8)));
     let Some(first) = first else { return Ok(None) };
     let mut digits = first.digits.clone();
     let (mut taken, mut interruption) = (1, 0);
@@ -64,12 +67,21 @@ pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
         }
         interruption += 1;
     }
-    Ok(Some(Dump { bytes: pack(&digits, usize::MAX), lines: taken }))
+    Ok(Some(Dump {
+        bytes: pack(&digits, usize::MAX),
+        lines: taken,
+    }))
 }
 
 /// At most `limit` bytes from two digits each.
 fn pack(digits: &[u8], limit: usize) -> Vec<u8> {
-    digits.as_chunks().0.iter().take(limit).map(|[high, low]| high << 4 | low).collect()
+    digits
+        .as_chunks()
+        .0
+        .iter()
+        .take(limit)
+        .map(|[high, low]| high << 4 | low)
+        .collect()
 }
 
 fn run(line: &str) -> Run {
@@ -80,7 +92,13 @@ fn run(line: &str) -> Run {
         count += 1;
         let (style, digits) = group(word).unzip();
         if style != current.style {
-            let ended = std::mem::replace(&mut current, Run { style, ..Run::default() });
+            let ended = std::mem::replace(
+                &mut current,
+                Run {
+                    style,
+                    ..Run::default()
+                },
+            );
             longest = longer(longest, ended);
         }
         current.digits.extend(digits.into_iter().flatten());
@@ -89,22 +107,37 @@ fn run(line: &str) -> Run {
     let longest = longer(longest, current);
     // Only a lone word can be a long line that was folded inside a byte.
     if count > 1 && matches!(longest.style, Some(Style::Bare(digits)) if digits % 2 == 1) {
-        return Run { others: count, ..Run::default() };
+        return Run {
+            others: count,
+            ..Run::default()
+        };
     }
-    Run { others: count - longest.words, ..longest }
+    Run {
+        others: count - longest.words,
+        ..longest
+    }
 }
 
 fn longer(first: Run, second: Run) -> Run {
-    if second.digits.len() > first.digits.len() { second } else { first }
+    if second.digits.len() > first.digits.len() {
+        second
+    } else {
+        first
+    }
 }
 
 fn group(word: &str) -> Option<(Style, Vec<u8>)> {
     let word = word.strip_prefix('[').unwrap_or(word);
     let values = |text: &str| -> Option<Vec<u8>> {
-        let digits = text.chars().map(|digit| digit.to_digit(16).map(|value| value as u8));
+        let digits = text
+            .chars()
+            .map(|digit| digit.to_digit(16).map(|value| value as u8));
         digits.collect::<Option<_>>().filter(|_| !text.is_empty())
     };
-    if let Some(text) = ["0x", "0X", "x"].iter().find_map(|mark| word.strip_prefix(mark)) {
+    if let Some(text) = ["0x", "0X", "x"]
+        .iter()
+        .find_map(|mark| word.strip_prefix(mark))
+    {
         let mut digits = values(text.trim_end_matches(']'))?;
         if digits.len() % 2 == 1 {
             digits.insert(0, 0);
@@ -126,8 +159,12 @@ fn group(word: &str) -> Option<(Style, Vec<u8>)> {
 fn without_comments(line: &str) -> String {
     let mut parts = line.split("/*");
     let start = parts.next();
-    let code: Vec<&str> =
-        start.into_iter().chain(parts.filter_map(|part| Some(part.split_once("*/")?.1))).collect();
+    let code: Vec<&str> = start
+        .into_iter()
+        .chain(parts.filter_map(|part| Some(part.split_once("*/")?.1)))
+        .collect();
     let code = code.join(" ");
-    code.split_once("//").map_or(code.as_str(), |(code, _)| code).to_owned()
+    code.split_once("//")
+        .map_or(code.as_str(), |(code, _)| code)
+        .to_owned()
 }

@@ -17,19 +17,32 @@ struct Groups {
 impl Groups {
     /// The ways to read groups that are `digits` long.
     fn candidates(digits: usize, gap: usize) -> Vec<Groups> {
-        let groups = |radix, bytes, little_endian| Groups { digits, radix, bytes, little_endian, gap };
+        let groups = |radix, bytes, little_endian| Groups {
+            digits,
+            radix,
+            bytes,
+            little_endian,
+            gap,
+        };
         match digits {
             3 => vec![groups(8, 1, false)],
             6 => vec![groups(8, 2, true)],
-            2 | 4 | 8 | 16 | 32 => vec![groups(16, digits / 2, true), groups(16, digits / 2, false)],
+            2 | 4 | 8 | 16 | 32 => {
+                vec![groups(16, digits / 2, true), groups(16, digits / 2, false)]
+            }
             _ => Vec::new(),
         }
     }
 
     fn decode(self, group: &str) -> Option<Vec<u8>> {
         // `xxd` ends an odd number of bytes with a short group.
-        let is_short = self.radix == 16 && group.len() < self.digits && group.len().is_multiple_of(2);
-        let count = if is_short { group.len() / 2 } else { self.bytes };
+        let is_short =
+            self.radix == 16 && group.len() < self.digits && group.len().is_multiple_of(2);
+        let count = if is_short {
+            group.len() / 2
+        } else {
+            self.bytes
+        };
         let value = number(group, self.radix).filter(|_| is_short || group.len() == self.digits)?;
         let mut bytes: Vec<u8> = value.to_le_bytes().into_iter().take(count).collect();
         if !self.little_endian {
@@ -40,13 +53,20 @@ impl Groups {
 
     fn decode_line(self, data: &str) -> Vec<u8> {
         // A wider gap comes before the column of text, which may look like digits.
-        let data = data.split_once(&" ".repeat(self.gap + 2)).map_or(data, |(data, _)| data);
-        data.split_whitespace().map_while(|group| self.decode(group)).flatten().collect()
+        let data = data
+            .split_once(&" ".repeat(self.gap + 2))
+            .map_or(data, |(data, _)| data);
+        data.split_whitespace()
+            .map_while(|group| self.decode(group))
+            .flatten()
+            .collect()
     }
 }
 
 fn number(digits: &str, radix: u32) -> Option<u128> {
-    u128::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))
+    u128::from_str_radix(digits, radix)
+        .ok()
+        .filter(|_| !digits.starts_with('+'))
 }
 
 /// The offset of a line, and what follows.
@@ -57,10 +77,14 @@ fn columns(line: &str) -> (&str, &str) {
 
 /// The dump that starts with the first of `lines`, if one does.
 pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
-    let Some((groups, mut bytes)) = lines.first().and_then(|line| first_line(line)) else { return Ok(None) };
+    let Some((groups, mut bytes)) = lines.first().and_then(|line| first_line(line)) else {
+        return Ok(None);
+    };
     let width = bytes.len();
     let second = lines.get(1).map_or("", |line| columns(line).0);
-    let radix = [16, 8, 10].into_iter().find(|&radix| number(second, radix) == Some(width as u128));
+    let radix = [16, 8, 10]
+        .into_iter()
+        .find(|&radix| number(second, radix) == Some(width as u128));
     let (mut taken, mut repeats) = (1, false);
     for line in lines.iter().skip(1) {
         let (offset, data) = columns(line);
@@ -68,7 +92,10 @@ pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
             (taken, repeats) = (taken + 1, true);
             continue;
         }
-        let Some(offset) = radix.and_then(|radix| number(offset, radix)).filter(|&offset| offset != 0) else {
+        let Some(offset) = radix
+            .and_then(|radix| number(offset, radix))
+            .filter(|&offset| offset != 0)
+        else {
             break;
         };
         let offset = usize::try_from(offset).unwrap_or(usize::MAX);
@@ -95,7 +122,10 @@ pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
         bytes.extend(row.into_iter().take(width));
         taken += 1;
     }
-    Ok(Some(Dump { bytes, lines: taken }))
+    Ok(Some(Dump {
+        bytes,
+        lines: taken,
+    }))
 }
 
 fn first_line(line: &str) -> Option<(Groups, Vec<u8>)> {
@@ -107,6 +137,10 @@ fn first_line(line: &str) -> Option<(Groups, Vec<u8>)> {
     let (group, rest) = data.split_once(char::is_whitespace).unwrap_or((data, ""));
     let gap = (rest.len() - rest.trim_start().len() + 1).min(8);
     let candidates = Groups::candidates(group.len(), gap);
-    let readings = candidates.into_iter().map(|groups| (groups, groups.decode_line(data)));
-    readings.filter(|(_, bytes)| may_start(bytes)).max_by_key(|(_, bytes)| header_score(bytes))
+    let readings = candidates
+        .into_iter()
+        .map(|groups| (groups, groups.decode_line(data)));
+    readings
+        .filter(|(_, bytes)| may_start(bytes))
+        .max_by_key(|(_, bytes)| header_score(bytes))
 }

@@ -21,7 +21,8 @@ use wayland_protocols::wp::{
     },
     linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1,
     tearing_control::v1::client::{
-        wp_tearing_control_manager_v1::WpTearingControlManagerV1, wp_tearing_control_v1::PresentationHint,
+        wp_tearing_control_manager_v1::WpTearingControlManagerV1,
+        wp_tearing_control_v1::PresentationHint,
     },
 };
 
@@ -38,18 +39,32 @@ fn import(
     (width, height): (i32, i32),
     pitch: u32,
 ) -> Option<WlBuffer> {
-    let request = client.bind::<ZwpLinuxDmabufV1>().create_params(&client.queue, ());
+    let request = client
+        .bind::<ZwpLinuxDmabufV1>()
+        .create_params(&client.queue, ());
     request.add(file, 0, 0, pitch, 0, 0);
-    request.create(width, height, DrmFourcc::Xrgb8888 as u32, params::Flags::empty());
+    request.create(
+        width,
+        height,
+        DrmFourcc::Xrgb8888 as u32,
+        params::Flags::empty(),
+    );
     client.wait(&request, |event| {
-        Some(if let params::Event::Created { buffer } = event { Some(buffer) } else { None })
+        Some(if let params::Event::Created { buffer } = event {
+            Some(buffer)
+        } else {
+            None
+        })
     })
 }
 
 /// A buffer, and how the kernel's dump of its state names it.
 fn dmabuf(client: &mut Client, size: (i32, i32)) -> (WlBuffer, String) {
     let exported = card().export(size, MAGENTA);
-    (import(client, exported.file.as_fd(), size, exported.pitch).expect("the import failed"), exported.start)
+    (
+        import(client, exported.file.as_fd(), size, exported.pitch).expect("the import failed"),
+        exported.start,
+    )
 }
 
 fn stay(client: &mut Client) {
@@ -61,8 +76,19 @@ fn stay(client: &mut Client) {
 /// Shows 200x100 magenta pixels, after offering some buffers that are broken.
 pub fn show_a_window() {
     let (mut client, size) = (connect(), (200, 100));
-    assert_eq!(import(&mut client, std::io::pipe().unwrap().0.as_fd(), size, 800), None);
-    assert_eq!(import(&mut client, card().export(size, MAGENTA).file.as_fd(), size, 4), None);
+    assert_eq!(
+        import(&mut client, std::io::pipe().unwrap().0.as_fd(), size, 800),
+        None
+    );
+    assert_eq!(
+        import(
+            &mut client,
+            card().export(size, MAGENTA).file.as_fd(),
+            size,
+            4
+        ),
+        None
+    );
     let (window, (buffer, _)) = (client.empty_window(), dmabuf(&mut client, size));
     client.show(&window.surface, &buffer);
     stay(&mut client);
@@ -89,25 +115,40 @@ pub fn animate(uses_dmabufs: bool) {
     let mut client = connect();
     let window = client.fullscreen_window();
     let buffers = [(); 3].map(|()| {
-        if uses_dmabufs { dmabuf(&mut client, SCREEN).0 } else { client.buffer(SCREEN, MAGENTA).0 }
+        if uses_dmabufs {
+            dmabuf(&mut client, SCREEN).0
+        } else {
+            client.buffer(SCREEN, MAGENTA).0
+        }
     });
     loop {
-        buffers.iter().for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
+        buffers
+            .iter()
+            .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
     }
 }
 
 fn is_on_a_plane(start: &str) -> bool {
-    fs::read_to_string("/sys/kernel/debug/dri/0/state").unwrap().contains(start)
+    fs::read_to_string("/sys/kernel/debug/dri/0/state")
+        .unwrap()
+        .contains(start)
 }
 
 /// Follows one fullscreen window through the kernel's state, on the test driver.
 pub fn check_scanout() {
     let mut client = connect();
-    let (window, [(first, first_start), (second, second_start)]) =
-        (client.fullscreen_window(), [(); 2].map(|()| dmabuf(&mut client, SCREEN)));
-    let advice = client.bind::<ZwpLinuxDmabufV1>().get_surface_feedback(&window.surface, &client.queue, ());
+    let (window, [(first, first_start), (second, second_start)]) = (
+        client.fullscreen_window(),
+        [(); 2].map(|()| dmabuf(&mut client, SCREEN)),
+    );
+    let advice =
+        client
+            .bind::<ZwpLinuxDmabufV1>()
+            .get_surface_feedback(&window.surface, &client.queue, ());
     draw_a_frame(&mut client, &window, &first);
-    wait_until("the client's own buffer is on the plane", || is_on_a_plane(&first_start));
+    wait_until("the client's own buffer is on the plane", || {
+        is_on_a_plane(&first_start)
+    });
     client.wait(&advice, |event| {
         matches!(event, feedback::Event::TrancheFlags { flags } if u32::from(flags) == feedback::TrancheFlags::Scanout.bits()).then_some(())
     });
@@ -115,44 +156,71 @@ pub fn check_scanout() {
     let popup = client.popup(&window.xdg, (100, 100), (50, 50), 0xffff00);
     wait_until("composition takes over", || !is_on_a_plane(&first_start));
     popup.role.destroy();
-    wait_until("it is back on the plane", || client.is_served() && is_on_a_plane(&first_start));
+    wait_until("it is back on the plane", || {
+        client.is_served() && is_on_a_plane(&first_start)
+    });
 
     let (doomed, doomed_start) = dmabuf(&mut client, SCREEN);
     draw_a_frame(&mut client, &window, &doomed);
-    wait_until("another buffer is on the plane", || is_on_a_plane(&doomed_start));
+    wait_until("another buffer is on the plane", || {
+        is_on_a_plane(&doomed_start)
+    });
     doomed.destroy();
-    assert!(client.is_served() && is_on_a_plane(&doomed_start), "a destroyed buffer stays until a flip");
+    assert!(
+        client.is_served() && is_on_a_plane(&doomed_start),
+        "a destroyed buffer stays until a flip"
+    );
     draw_a_frame(&mut client, &window, &first);
     wait_until("it has been replaced", || is_on_a_plane(&first_start));
 
-    let control =
-        client.bind::<WpTearingControlManagerV1>().get_tearing_control(&window.surface, &client.queue, ());
+    let control = client
+        .bind::<WpTearingControlManagerV1>()
+        .get_tearing_control(&window.surface, &client.queue, ());
     let torn = || {
         parse_report(
-            &serde_json::from_slice(&fs::read("/sys/kernel/debug/headway/report0").unwrap()).unwrap(),
+            &serde_json::from_slice(&fs::read("/sys/kernel/debug/headway/report0").unwrap())
+                .unwrap(),
         )
         .ports[&0]
             .torn_flips
     };
     control.set_presentation_hint(PresentationHint::Async);
-    [&second, &first].into_iter().for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
+    [&second, &first]
+        .into_iter()
+        .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
     control.destroy();
-    [&second, &first].into_iter().for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
+    [&second, &first]
+        .into_iter()
+        .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
     assert_eq!(torn(), 2);
 
-    check_explicit_sync(&mut client, &window, [(&first, &first_start), (&second, &second_start)]);
-    wait_until("its buffers have left the planes", || !is_on_a_plane(&first_start));
+    check_explicit_sync(
+        &mut client,
+        &window,
+        [(&first, &first_start), (&second, &second_start)],
+    );
+    wait_until("its buffers have left the planes", || {
+        !is_on_a_plane(&first_start)
+    });
 }
 
 /// Ends with the client disconnected.
-fn check_explicit_sync(client: &mut Client, window: &Window, [first, second]: [(&WlBuffer, &str); 2]) {
+fn check_explicit_sync(
+    client: &mut Client,
+    window: &Window,
+    [first, second]: [(&WlBuffer, &str); 2],
+) {
     let (card, manager) = (card(), client.bind::<WpLinuxDrmSyncobjManagerV1>());
     let fences = manager.get_surface(&window.surface, &client.queue, ());
     let [(acquired, acquire), (released, release)] = [(); 2].map(|()| {
         let handle = card.create_syncobj(false).unwrap();
         (
             handle,
-            manager.import_timeline(card.syncobj_to_fd(handle, false).unwrap().as_fd(), &client.queue, ()),
+            manager.import_timeline(
+                card.syncobj_to_fd(handle, false).unwrap().as_fd(),
+                &client.queue,
+                (),
+            ),
         )
     });
     let commit = |buffer: &WlBuffer, point: u32| {
@@ -164,7 +232,8 @@ fn check_explicit_sync(client: &mut Client, window: &Window, [first, second]: [(
     };
     let latest_release = || {
         let mut points = [0];
-        card.syncobj_timeline_query(&[released], &mut points, false).unwrap();
+        card.syncobj_timeline_query(&[released], &mut points, false)
+            .unwrap();
         points[0]
     };
     commit(second.0, 1);
@@ -174,16 +243,23 @@ fn check_explicit_sync(client: &mut Client, window: &Window, [first, second]: [(
     (0..5).for_each(|_| draw_a_frame(&mut other, &bystander, &buffer));
     bystander.role.destroy();
     assert!(other.is_served());
-    wait_until("the old buffer is still the window's", || is_on_a_plane(first.1));
+    wait_until("the old buffer is still the window's", || {
+        is_on_a_plane(first.1)
+    });
 
     card.syncobj_timeline_signal(&[acquired], &[1]).unwrap();
     wait_until("the new one shows", || is_on_a_plane(second.1));
     assert_eq!(latest_release(), 0);
     card.syncobj_timeline_signal(&[acquired], &[2]).unwrap();
     commit(first.0, 2);
-    wait_until("it is released", || client.is_served() && latest_release() == 1);
+    wait_until("it is released", || {
+        client.is_served() && latest_release() == 1
+    });
     assert!(is_on_a_plane(first.1) && !is_on_a_plane(second.1));
 
     (3..100).for_each(|point| commit(second.0, point));
-    assert!(!client.is_served(), "commits that wait for ever must not pile up");
+    assert!(
+        !client.is_served(),
+        "commits that wait for ever must not pile up"
+    );
 }

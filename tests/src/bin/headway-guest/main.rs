@@ -12,13 +12,18 @@ use headway_tests::{
 use std::path::Path;
 
 fn main() {
-    tracing_subscriber::fmt().with_env_filter("headway=debug").init();
+    tracing_subscriber::fmt()
+        .with_env_filter("headway=debug")
+        .init();
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["scenario", name, "pixman"] => scenario(name, RendererKind::Pixman),
         ["scenario", name, "gles"] => scenario(name, RendererKind::Gles),
         ["add-card"] => drop(DriverCard::new(0, &scenarios::card(4, 1))),
-        ["edid"] => println!("{}", headway_tests::rig::driver::hex(&scenarios::monitor(2))),
+        ["edid"] => println!(
+            "{}",
+            headway_tests::rig::driver::hex(&scenarios::monitor(2))
+        ),
         ["dmabuf"] => buffers::show_a_window(),
         ["scanout"] => buffers::check_scanout(),
         ["animate", kind] => buffers::animate(kind == "dmabuf"),
@@ -57,13 +62,27 @@ fn open_a_menu() {
     use wayland_protocols::xdg::shell::client::xdg_popup;
     let mut client = connect();
     let seat: WlSeat = client.bind();
-    let (pointer, window) = (seat.get_pointer(&client.queue, ()), client.window((200, 200), 0xff0000));
+    let (pointer, window) = (
+        seat.get_pointer(&client.queue, ()),
+        client.window((200, 200), 0xff0000),
+    );
     let serial = client.wait(&pointer, |event| {
-        if let wl_pointer::Event::Button { serial, .. } = event { Some(serial) } else { None }
+        if let wl_pointer::Event::Button { serial, .. } = event {
+            Some(serial)
+        } else {
+            None
+        }
     });
-    let menu = client
-        .popup_with(Some(&window.xdg), (150, 150), (100, 100), 0xffff00, |popup| popup.grab(&seat, serial));
-    client.wait(&menu.role, |event| matches!(event, xdg_popup::Event::PopupDone).then_some(()));
+    let menu = client.popup_with(
+        Some(&window.xdg),
+        (150, 150),
+        (100, 100),
+        0xffff00,
+        |popup| popup.grab(&seat, serial),
+    );
+    client.wait(&menu.role, |event| {
+        matches!(event, xdg_popup::Event::PopupDone).then_some(())
+    });
 }
 
 /// Leases the first connector on offer and lights it, until the lease ends.
@@ -73,13 +92,20 @@ fn light_a_headset() {
     };
     let mut client = connect();
     let lessor: device::WpDrmLeaseDeviceV1 = client.bind();
-    let connector = client
-        .wait(&lessor, |event| if let device::Event::Connector { id } = event { Some(id) } else { None });
+    let connector = client.wait(&lessor, |event| {
+        if let device::Event::Connector { id } = event {
+            Some(id)
+        } else {
+            None
+        }
+    });
     let request = lessor.create_lease_request(&client.queue, ());
     request.request_connector(&connector);
     // The connector and the request outlive the device.
     lessor.release();
-    client.wait(&lessor, |event| matches!(event, device::Event::Released).then_some(()));
+    client.wait(&lessor, |event| {
+        matches!(event, device::Event::Released).then_some(())
+    });
     let lease = request.submit(&client.queue, ());
     let card = client.wait(&lease, |event| match event {
         lease::Event::LeaseFd { leased_fd } => Some(ForeignMaster::lessee(leased_fd)),
