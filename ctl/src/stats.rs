@@ -33,10 +33,17 @@ fn lines(name: &str, stats: &Stats) -> Vec<String> {
         latency_ms,
         worst_latency_ms,
         lead_ms,
+        gpu_ms,
+        buffers,
         renderer,
         path,
         ..
     } = stats;
+    let priority = if stats.high_priority {
+        " at high priority"
+    } else {
+        ""
+    };
     let rows = [
         (
             "frames",
@@ -50,7 +57,12 @@ fn lines(name: &str, stats: &Stats) -> Vec<String> {
                 "{latency_ms:.1} ms, at worst {worst_latency_ms:.1}; a frame starts {lead_ms:.1} ms before its vblank"
             ),
         ),
-        ("renderer", format!("{renderer}, {path}, {copies} copies")),
+        (
+            "renderer",
+            format!(
+                "{renderer}{priority}, {path}, {copies} copies, {buffers} buffers, {gpu_ms:.1} ms on the GPU"
+            ),
+        ),
         (
             "planes",
             format!("{}; {refusals} refusals", stats.planes.join(", ")),
@@ -74,6 +86,12 @@ fn lines(name: &str, stats: &Stats) -> Vec<String> {
     };
     let rows = rows
         .into_iter()
+        .chain(
+            stats
+                .planes_off
+                .iter()
+                .map(|(key, why)| ("off", format!("{key}: {why}"))),
+        )
         .chain(stats.surfaces.iter().map(surface))
         .map(|(label, text)| format!("  {label:9}{text}"));
     [name.to_owned()].into_iter().chain(rows).collect()

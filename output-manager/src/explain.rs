@@ -1,7 +1,8 @@
 //! Says in plain words why an output is as it is.
 
 use crate::{
-    Colorspace, Edid, Head, Key, Lit, Mode, ModeRequest, Protection, Reason, Source, Tuning,
+    Colorspace, Edid, Head, Key, Lit, Mode, ModeRequest, PlaneOff, Protection, Reason, Source,
+    Tuning,
 };
 use serde::{Deserialize, Serialize};
 
@@ -88,6 +89,7 @@ impl Explanation {
         if let Some(lit) = head.lit {
             why.look_at_the_picture(head, lit, best, &edid);
             why.look_at_the_settings(head, lit, &edid);
+            why.look_at_the_planes(head);
         }
         why.state = format!(
             "{} {}",
@@ -141,6 +143,25 @@ impl Explanation {
                     "check the cable, or ask for its mode: headwayctl set {} mode=1920x1080@60",
                     head.name
                 ),
+            );
+        }
+    }
+
+    fn look_at_the_planes(&mut self, head: &Head) {
+        for (plane_use, why) in &head.planes_off {
+            let key = plane_use.key();
+            let remedy = match why {
+                // These are choices, and no obstacle.
+                PlaneOff::Setting | PlaneOff::Compositor => continue,
+                PlaneOff::Quirk(_) | PlaneOff::Fault(_) => {
+                    format!("to try it, run: headwayctl set {} {key}=on", head.name)
+                }
+                PlaneOff::Refused(_) => "headwayctl stats says which surface it was".into(),
+                PlaneOff::SlowUnderVrr => undo(head, Key::Vrr, "off"),
+            };
+            self.add(
+                format!("it composes in place of {plane_use}: {why}"),
+                remedy,
             );
         }
     }

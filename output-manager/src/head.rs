@@ -1,8 +1,8 @@
 //! A monitor on a connector, as the compositor and its clients see it.
 
 use crate::{
-    Connector, ConnectorKind, Edid, Mode, ModeRequest, Monitor, Position, Properties, Reason,
-    Scale, Status, Subpixel, Tiling, Transform, Wish,
+    Connector, ConnectorKind, Edid, Mode, ModeRequest, Monitor, PlanesOff, Position, Properties,
+    Reason, Scale, Status, Subpixel, Tiling, Transform, Wish,
 };
 use std::sync::Arc;
 
@@ -85,6 +85,9 @@ pub struct Head {
     /// The value of `max bpc` that it has unless the card is short of bandwidth.
     #[doc(hidden)]
     pub best_depth: Option<u8>,
+    /// The uses of planes that it does without. Only the heads behind a report have this.
+    #[doc(hidden)]
+    pub planes_off: PlanesOff,
     /// What is wanted for it.
     pub wish: Wish,
     /// The modes that the kernel refused on the way to what it shows, best first.
@@ -120,6 +123,7 @@ impl Head {
             tiling: None,
             gamma_size: 0,
             best_depth: None,
+            planes_off: PlanesOff::new(),
             wish: Wish::default(),
             refused_modes: Vec::new(),
             physical_size: None,

@@ -39,6 +39,7 @@ mod news;
 mod pacer;
 mod picture;
 mod plan;
+mod plane_use;
 mod policy;
 mod properties;
 mod reason;
@@ -68,6 +69,7 @@ pub use memory::UnreadableMemory;
 pub use mode::{Mode, Timing};
 pub use mode_request::{ModeError, ModeRequest, ModeSpec, NamedMode};
 pub use picture::{AspectRatio, Stereo};
+pub use plane_use::PlaneSwitches;
 pub use properties::{Domain, PrivacyScreen, Properties, Property, Protection};
 pub use reason::{Errno, Reason};
 pub use refusal::{BadMirror, NoWriteback, Refusal};
@@ -95,6 +97,7 @@ pub mod internal {
         mode_request::parse_video_options,
         pacer::{Due, Pacer, Shown, patience},
         plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan},
+        plane_use::{PlaneOff, PlaneTrust, PlaneUse, PlanesOff},
         policy::Policy,
         properties::{CONTENT_PROTECTION, PRIVACY_SWITCH},
         routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route},

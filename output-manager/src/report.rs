@@ -205,13 +205,21 @@ records! {
         worst_latency_ms: f64,
         /// How many milliseconds before its vblank a frame now starts.
         lead_ms: f64,
+        /// How many milliseconds the GPU has lately needed for a frame, at most, after it was drawn.
+        gpu_ms: f64,
+        /// The buffers in its swapchain. There are three only while two cannot hold the rate.
+        buffers: u32,
         /// `gles` or `pixman`.
         renderer: String,
+        /// Whether the GPU puts the renderer's work before that of clients.
+        high_priority: bool,
         /// How a picture gets to the card: `local`, or from another GPU by `import`, `gpu-copy`, `cpu-copy`
         /// or `read-back`.
         path: String,
         /// The kinds of the planes in use.
         planes: Vec<String>,
+        /// Each of the keys `overlays`, `direct-scanout` and `cursor-plane` that it does without, and why.
+        planes_off: BTreeMap<String, String>,
         /// The topmost surfaces of the latest frame.
         surfaces: Vec<SurfaceStats>,
     }

@@ -37,10 +37,7 @@ impl Tuning {
             ..Tuning::default()
         };
         let mut left_out = BTreeMap::new();
-        for key in settings
-            .keys()
-            .filter(|key| *key == Key::Vrr || key.belongs_to_the_monitor())
-        {
+        for key in settings.keys().filter(|key| key.is_a_kms_property()) {
             if let Err(takes) = tuning.add(key, settings, head) {
                 let value = settings.text(key).unwrap_or_default();
                 left_out.insert(

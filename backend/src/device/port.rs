@@ -208,7 +208,5 @@ impl Port {
 
 /// Whether a request names something that only the kernel can grant, beside the mode.
 pub(super) fn tunes(asked: &Settings) -> bool {
-    asked
-        .keys()
-        .any(|key| key == Key::Vrr || key.belongs_to_the_monitor())
+    asked.keys().any(Key::is_a_kms_property)
 }

@@ -1,4 +1,5 @@
-//! The file that holds the memory. A change that an older release could not read needs a new version.
+//! The file that holds the remembered layouts. A change of its structure needs a new version. A new
+//! key does not: a release that lacks the key sets the file aside whole.
 
 use super::{Entry, Identity, Layout, MAX_LAYOUTS, Memory};
 use crate::{Monitor, Settings, decode_text, printable};

@@ -143,6 +143,12 @@ settings! {
     underscan_hborder: u16 = UnderscanHborder "underscan-hborder",
     /// Its height.
     underscan_vborder: u16 = UnderscanVborder "underscan-vborder",
+    /// Whether clients' buffers may go on overlay planes.
+    overlays: bool = Overlays "overlays" "overlay-planes",
+    /// Whether a fullscreen client's buffer may go on the primary plane.
+    direct_scanout: bool = DirectScanout "direct-scanout",
+    /// Whether the cursor may go on the cursor plane.
+    cursor_plane: bool = CursorPlane "cursor-plane" "hardware-cursor",
 }
 
 /// A key or a value that cannot be read. The text gives the cause and the nearest valid word.
@@ -182,6 +188,13 @@ impl Key {
     #[doc(hidden)]
     pub fn belongs_to_the_monitor(self) -> bool {
         self >= Key::MaxBpc
+    }
+
+    /// Whether it sets a property of the connector or the CRTC, which only the kernel can grant.
+    #[doc(hidden)]
+    pub fn is_a_kms_property(self) -> bool {
+        let is_plane_switch = matches!(self, Key::Overlays | Key::DirectScanout | Key::CursorPlane);
+        self == Key::Vrr || (self.belongs_to_the_monitor() && !is_plane_switch)
     }
 }
 
@@ -371,6 +384,8 @@ mod tests {
             ),
             ("transform", "fliped", "did you mean \"flipped\"?"),
             ("enabled", "of", "did you mean \"off\"?"),
+            ("overlays", "sometimes", "overlays: "),
+            ("direct-scanout", "2", "one of on, off"),
             ("scale", "NaN", "from 0.25 to 16"),
             ("scale", "1,250", "from 0.25 to 16"),
             ("position", "0,2000000", "1000000"),
