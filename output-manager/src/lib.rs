@@ -17,93 +17,59 @@
 
 #![forbid(unsafe_code)]
 
-mod agenda;
+// Each folder imports only from those that are named before it:
+// base, mode, edid, settings, display, config, modeset, policy, schedule, report.
+mod base;
 mod config;
-mod connector;
-mod cvt;
-mod dump;
+mod display;
 mod edid;
-mod explain;
-mod formula;
-mod gamma;
-mod geometry;
-mod gtf;
-mod head;
-mod health;
-mod ladder;
-mod layout;
-mod memory;
 mod mode;
-mod mode_request;
-mod news;
-mod pacer;
-mod picture;
-mod plan;
-mod plane_use;
+mod modeset;
 mod policy;
-mod properties;
-mod reason;
-mod refusal;
 pub mod report;
-mod routing;
+mod schedule;
 mod settings;
-mod text;
-mod tiles;
-mod tuning;
-mod wish;
 
-pub use config::{Config, ConfigError};
-pub use connector::{ConnectorId, ConnectorKind, Status, Subpixel};
-pub use dump::Dump;
+pub use base::Errno;
+pub use config::{Config, ConfigError, UnreadableMemory};
+pub use display::{
+    BadMirror, ConnectorId, ConnectorKind, Domain, Gamma, Head, HeadId, Lit, NoWriteback,
+    PrivacyScreen, Properties, Property, Protection, Reason, Refusal, Source, Status, Subpixel,
+    Symptom, Tile, Tiling, Wish,
+};
 pub use edid::{
     AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile,
     EdidVersion, FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, RangeLimits, VideoInput,
 };
-pub use explain::Explanation;
-pub use formula::{Formula, Recipe};
-pub use gamma::Gamma;
-pub use geometry::{Position, Scale, Transform};
-pub use head::{Head, HeadId, Lit};
-pub use health::Symptom;
-pub use memory::UnreadableMemory;
-pub use mode::{Mode, Timing};
-pub use mode_request::{ModeError, ModeRequest, ModeSpec, NamedMode};
-pub use picture::{AspectRatio, Stereo};
-pub use plane_use::PlaneSwitches;
-pub use properties::{Domain, PrivacyScreen, Properties, Property, Protection};
-pub use reason::{Errno, Reason};
-pub use refusal::{BadMirror, NoWriteback, Refusal};
-pub use settings::{
-    Aspect, BadSetting, Change, Colorspace, ContentProtection, ContentType, HdcpType, Hdr,
-    HdrMetadata, Key, Percent, RgbRange, Scaling, Settings, Subconnector, Transfer, TvNorm,
-    Underscan,
+pub use mode::{
+    AspectRatio, Formula, Mode, ModeError, ModeRequest, ModeSpec, NamedMode, Recipe, Stereo, Timing,
 };
-pub use tiles::{Tile, Tiling};
-pub use wish::{Source, Wish};
+pub use policy::{Change, PlaneSwitches};
+pub use report::dump::Dump;
+pub use report::explain::Explanation;
+pub use settings::{
+    Aspect, BadSetting, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata,
+    Key, Percent, Position, RgbRange, Scale, Scaling, Settings, Subconnector, Transfer, Transform,
+    TvNorm, Underscan,
+};
 
 /// The policy, for Headway's own crates. It is no part of the API, and changes with any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::{
-        agenda::{Agenda, Look, Scan, backoff},
-        config::MAX_CONFIG_BYTES,
-        connector::Connector,
-        edid::{MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents},
-        gamma::MAX_GAMMA_SIZE,
-        health::Health,
-        ladder::ladder,
-        layout::{arrange, default_scale},
-        memory::{MAX_MEMORY_BYTES, Memory},
-        mode_request::parse_video_options,
-        pacer::{Due, Pacer, Shown, patience},
-        plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan},
-        plane_use::{PlaneOff, PlaneTrust, PlaneUse, PlanesOff},
-        policy::Policy,
-        properties::{CONTENT_PROTECTION, PRIVACY_SWITCH},
-        routing::{CrtcId, Encoder, EncoderId, Route, RouteRequest, Topology, route},
-        settings::{nearest, printable},
-        text::decode as decode_text,
-        tuning::Tuning,
+    pub use crate::base::{decode_text, nearest, printable};
+    pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, Memory};
+    pub use crate::display::{
+        CONTENT_PROTECTION, Connector, CrtcId, Encoder, EncoderId, MAX_GAMMA_SIZE, PRIVACY_SWITCH,
+        PlaneOff, PlaneUse, PlanesOff, Route, Topology,
     };
+    pub use crate::edid::{
+        MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents,
+    };
+    pub use crate::mode::{ladder, parse_video_options};
+    pub use crate::modeset::{
+        Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, RouteRequest, Tuning, Verdict,
+        plan, route,
+    };
+    pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
+    pub use crate::schedule::{Agenda, Due, Health, Look, Pacer, Scan, Shown, backoff, patience};
 }
-use internal::*;

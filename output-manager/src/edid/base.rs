@@ -158,7 +158,7 @@ pub(super) fn read(block: &[u8], edid: &mut Edid) {
 }
 
 fn read_input(input: u8, features: u8, edid: &mut Edid) {
-    use VideoInput::*;
+    use VideoInput::{Analog, Digital, DisplayPort, Dvi, HdmiA, HdmiB, Mddi};
     let is_digital = bit(input, 7);
     edid.input = Some(if is_digital { Digital } else { Analog });
     if is_digital || features >> 3 & 3 == 1 {

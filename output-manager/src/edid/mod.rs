@@ -1,4 +1,6 @@
 //! What a monitor says about itself.
+//!
+//! Uses `mode` and `base`.
 
 mod audio;
 mod base;
@@ -26,7 +28,7 @@ pub(crate) use mask::Mask;
 pub use monitor::Monitor;
 pub use timing::DetailedTiming;
 
-use crate::Mode;
+use crate::mode::Mode;
 
 /// All that could be read from an EDID. None of its text has control characters.
 ///

@@ -1,7 +1,7 @@
 //! An EDID as the rows of a table.
 
 use super::{AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, Hdmi, HdrSupport};
-use crate::Mode;
+use crate::mode::Mode;
 use std::fmt::Display;
 
 #[derive(Default)]

@@ -4,7 +4,7 @@ use super::{
     Edid,
     bytes::{bit, word},
 };
-use crate::Mode;
+use crate::mode::Mode;
 
 /// A mode that an EDID spells out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]

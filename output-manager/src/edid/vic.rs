@@ -1,6 +1,6 @@
 //! The timings of CTA-861's video identification codes.
 
-use crate::Mode;
+use crate::mode::Mode;
 
 const PP: u32 = Mode::POSITIVE_HSYNC | Mode::POSITIVE_VSYNC;
 const PN: u32 = Mode::POSITIVE_HSYNC | Mode::NEGATIVE_VSYNC;

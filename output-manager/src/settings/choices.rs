@@ -1,7 +1,7 @@
 //! The settings whose values are words.
 
 use super::values::{Value, choose};
-use crate::Transform;
+use crate::settings::Transform;
 
 /// Gives an enum its words. The first of each variant is the normal form.
 macro_rules! words {

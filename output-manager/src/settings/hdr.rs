@@ -1,7 +1,8 @@
 //! What a monitor is told about HDR content.
 
-use super::{Value, fold, quote};
-use crate::Edid;
+use super::Value;
+use crate::base::{fold, quote};
+use crate::edid::Edid;
 
 /// The primaries and the white point of BT.2020, for a monitor that states none.
 const BT2020: [(f32, f32); 4] = [

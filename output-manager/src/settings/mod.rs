@@ -1,17 +1,22 @@
 //! What can be set on an output. Requests, the configuration file and the memory share these keys.
+//!
+//! Uses `edid`, `mode` and `base`.
 
 mod choices;
+mod geometry;
 mod hdr;
-mod spelling;
 mod values;
 
-pub use choices::*;
+pub use choices::{
+    Aspect, Colorspace, ContentProtection, ContentType, HdcpType, Percent, RgbRange, Scaling,
+    Subconnector, TvNorm, Underscan,
+};
+pub use geometry::{Position, Scale, Transform};
 pub use hdr::{Hdr, HdrMetadata, Transfer};
-pub(crate) use spelling::{fold, quote};
-pub use spelling::{nearest, printable};
 pub(crate) use values::Value;
 
-use crate::{HeadId, ModeError, ModeRequest, Position, Transform, parse_video_options};
+use crate::base::{fold, nearest, quote};
+use crate::mode::{ModeError, ModeRequest, parse_video_options};
 use std::{collections::BTreeSet, fmt, str::FromStr};
 
 macro_rules! settings {
@@ -293,33 +298,6 @@ impl Settings {
         }
         let unset = self.reset.iter().copied().filter(|key| !self.has(*key));
         self.reset = unset.collect();
-    }
-}
-
-/// One head's part of a request.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Change {
-    /// The head to change.
-    pub head: HeadId,
-    /// What to change.
-    pub settings: Settings,
-}
-
-impl Change {
-    /// A change that changes nothing yet.
-    pub fn new(head: HeadId) -> Change {
-        Change {
-            head,
-            settings: Settings::default(),
-        }
-    }
-
-    /// A change with the settings that `edit` makes.
-    pub fn with(head: HeadId, edit: impl FnOnce(&mut Settings)) -> Change {
-        let mut change = Change::new(head);
-        edit(&mut change.settings);
-        change
     }
 }
 

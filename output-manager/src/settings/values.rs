@@ -1,7 +1,9 @@
 //! Reads and writes the values of settings.
 
-use super::{Percent, fold, nearest, quote};
-use crate::{ModeRequest, Position, Scale};
+use super::Percent;
+use crate::base::{fold, nearest, quote};
+use crate::mode::ModeRequest;
+use crate::settings::{Position, Scale};
 
 const MAX_NAME: usize = 64;
 

@@ -46,7 +46,7 @@ pub fn edid_from_file_contents(bytes: &[u8]) -> Result<Vec<u8>, NotAnEdid> {
         _ if is_edid(bytes) => vec![bytes.to_vec()],
         // A log may hold bytes of any encoding, and NULs after a crash.
         _ => dumps(
-            &crate::decode_text(bytes)
+            &crate::base::decode_text(bytes)
                 .unwrap_or_else(|| String::from_utf8_lossy(bytes).replace('\0', "")),
         )?,
     };

@@ -1,0 +1,185 @@
+//! A monitor on a connector, as the compositor and its clients see it.
+
+use crate::display::{
+    Connector, ConnectorKind, PlanesOff, Properties, Reason, Status, Subpixel, Tiling, Wish,
+};
+use crate::edid::{Edid, Monitor};
+use crate::mode::{Mode, ModeRequest};
+use crate::settings::{Position, Scale, Transform};
+use std::sync::Arc;
+
+/// Names one monitor for as long as it stays plugged in. Never reused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct HeadId(pub u64);
+
+/// What a lit head shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Lit {
+    /// The mode on the wire.
+    pub mode: Mode,
+    /// Its place in the layout.
+    pub position: Position,
+    /// Its scale.
+    pub scale: Scale,
+    /// Its transform.
+    pub transform: Transform,
+    /// Whether adaptive sync is on.
+    pub vrr: bool,
+    /// Whether it is powered off. It keeps its output and its windows.
+    pub is_asleep: bool,
+    /// The head whose picture it shows. A mirror has no output of its own.
+    pub mirror: Option<HeadId>,
+}
+
+impl Lit {
+    /// A mode at the origin, with nothing else set.
+    pub fn new(mode: Mode) -> Lit {
+        let (position, scale, transform) = Default::default();
+        Lit {
+            mode,
+            position,
+            scale,
+            transform,
+            vrr: false,
+            is_asleep: false,
+            mirror: None,
+        }
+    }
+
+    /// Width and height in the layout.
+    pub fn logical_size(&self) -> (i32, i32) {
+        let (width, height) = self.mode.size();
+        let (width, height) = (self.scale.to_logical(width), self.scale.to_logical(height));
+        if self.transform.swaps_axes() {
+            (height, width)
+        } else {
+            (width, height)
+        }
+    }
+}
+
+/// A connector with a monitor on it, lit or dark.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Head {
+    /// Its id.
+    pub id: HeadId,
+    /// The kernel's name for the connector, made unique across cards.
+    pub name: String,
+    /// Where it is plugged in, in terms that outlive a replug and a reboot: the card's place on its
+    /// bus, the connector, and the port numbers of any hub, as in `0000:00:02.0/DP-2/1`.
+    pub port: String,
+    /// The type of that port.
+    pub kind: ConnectorKind,
+    /// Whether the port is sure of the monitor.
+    pub status: Status,
+    /// Who the monitor is.
+    pub monitor: Monitor,
+    /// Its EDID, for [`Edid::parse`](crate::edid::Edid::parse); empty if it has none.
+    pub edid: Arc<[u8]>,
+    /// The connector's properties, as the kernel has them.
+    pub properties: Properties,
+    /// Its cables, if it is a tiled monitor.
+    pub tiling: Option<Tiling>,
+    /// The entries of its CRTC's gamma table; 0 while it is dark, or if there is none.
+    pub gamma_size: u32,
+    /// The value of `max bpc` that it has unless the card is short of bandwidth.
+    #[doc(hidden)]
+    pub best_depth: Option<u8>,
+    /// The uses of planes that it does without. Only the heads behind a report have this.
+    #[doc(hidden)]
+    pub planes_off: PlanesOff,
+    /// What is wanted for it.
+    pub wish: Wish,
+    /// The modes that the kernel refused on the way to what it shows, best first.
+    pub refused_modes: Vec<Mode>,
+    /// Width and height in millimetres.
+    pub physical_size: Option<(u32, u32)>,
+    /// The order of the colours.
+    pub subpixel: Subpixel,
+    /// The modes that the monitor lists.
+    pub modes: Vec<Mode>,
+    /// The one that it prefers.
+    pub preferred: Option<Mode>,
+    /// Whether this is a headset or the like, which is no part of the desktop.
+    pub non_desktop: bool,
+    /// What it shows; `None` while it is dark.
+    pub lit: Option<Lit>,
+    /// Why it is dark, or lit below the mode that is wanted.
+    pub reason: Option<Reason>,
+}
+
+impl Head {
+    /// A dark head about which nothing more is known.
+    pub fn new(id: HeadId, name: impl Into<String>) -> Head {
+        Head {
+            id,
+            name: name.into(),
+            port: String::new(),
+            kind: ConnectorKind(0),
+            status: Status::Connected,
+            monitor: Monitor::default(),
+            edid: Arc::default(),
+            properties: Properties::default(),
+            tiling: None,
+            gamma_size: 0,
+            best_depth: None,
+            planes_off: PlanesOff::new(),
+            wish: Wish::default(),
+            refused_modes: Vec::new(),
+            physical_size: None,
+            subpixel: Subpixel::Unknown,
+            modes: Vec::new(),
+            preferred: None,
+            non_desktop: false,
+            lit: None,
+            reason: None,
+        }
+    }
+
+    /// Takes over what a probe found.
+    #[doc(hidden)]
+    pub fn refresh(&mut self, connector: &Connector) {
+        self.monitor = Monitor::from_edid(&connector.edid);
+        (self.kind, self.status, self.edid) =
+            (connector.kind, connector.status, connector.edid[..].into());
+        self.properties.clone_from(&connector.properties);
+        self.physical_size = connector.physical_size;
+        self.subpixel = connector.subpixel;
+        self.modes.clone_from(&connector.modes);
+        self.preferred = connector.preferred;
+        self.non_desktop = connector.non_desktop;
+    }
+
+    /// The mode that a request means on this monitor. One that it takes only in YCbCr 4:2:0 blurs
+    /// text, so an ordinary one wins unless the rate is named or the monitor prefers it.
+    pub fn resolve(&self, request: ModeRequest) -> Option<Mode> {
+        let meant = request.resolve(&self.modes, self.preferred)?;
+        if !request.leaves_the_rate_open() || self.preferred == Some(meant) {
+            return Some(meant);
+        }
+        let edid = Edid::parse(&self.edid);
+        let is_ordinary = |mode: &Mode| mode.is_progressive() && !edid.is_420_only(mode);
+        let ordinary: Vec<Mode> = self.modes.iter().copied().filter(is_ordinary).collect();
+        let other = request
+            .resolve(&ordinary, self.preferred)
+            .filter(|mode| ordinary.contains(mode));
+        other.filter(|_| edid.is_420_only(&meant)).or(Some(meant))
+    }
+
+    /// The make, or `Unknown`.
+    pub fn make(&self) -> &str {
+        self.monitor.make.as_deref().unwrap_or("Unknown")
+    }
+
+    /// The model, or `Unknown`.
+    pub fn model(&self) -> &str {
+        self.monitor.model.as_deref().unwrap_or("Unknown")
+    }
+
+    /// The description that Smithay gives the `wl_output`.
+    pub fn description(&self) -> String {
+        format!("{} - {} - {}", self.make(), self.model(), self.name)
+    }
+}

@@ -1,0 +1,31 @@
+//! What a card has and shows: CRTCs, encoders, connectors, their properties, tiles and heads, and
+//! why a head is dark or a request is refused.
+//!
+//! Uses `settings`, `edid`, `mode` and `base`.
+
+mod connector;
+mod fault;
+mod gamma;
+mod head;
+mod planes;
+mod properties;
+mod reason;
+mod refusal;
+mod tiles;
+mod topology;
+mod wish;
+
+pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
+pub use fault::Symptom;
+pub use gamma::{Gamma, MAX_GAMMA_SIZE};
+pub use head::{Head, HeadId, Lit};
+pub use planes::{PlaneOff, PlaneUse, PlanesOff};
+pub(crate) use properties::HDR_METADATA;
+pub use properties::{
+    CONTENT_PROTECTION, Domain, PRIVACY_SWITCH, PrivacyScreen, Properties, Property, Protection,
+};
+pub use reason::Reason;
+pub use refusal::{BadMirror, NoWriteback, Refusal};
+pub use tiles::{Tile, Tiling};
+pub use topology::{CrtcId, Encoder, EncoderId, Route, Topology};
+pub use wish::{Source, Wish};

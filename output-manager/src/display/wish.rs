@@ -1,0 +1,70 @@
+//! What is wanted for one monitor, and who wants it. No fallback changes it.
+
+use crate::display::Head;
+use crate::mode::Mode;
+use crate::settings::{Key, Settings};
+use std::{collections::BTreeMap, fmt};
+
+/// Where a setting comes from. Later ones win.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Source {
+    /// A remembered layout.
+    Memory,
+    /// The configuration file.
+    File,
+    /// A client or the compositor.
+    Request,
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Source::Memory => "a remembered layout",
+            Source::File => "the configuration file",
+            Source::Request => "a request",
+        })
+    }
+}
+
+/// All that is asked for one monitor. What has no value is left to the defaults.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Wish {
+    /// The settings that won.
+    pub settings: Settings,
+    /// Where each of them comes from.
+    pub sources: BTreeMap<Key, Source>,
+    /// Its turn among the heads that have no position.
+    #[doc(hidden)]
+    pub turn: usize,
+    /// Whether its position was meant for another set of monitors, so that gaps may be closed.
+    #[doc(hidden)]
+    pub is_placed_loosely: bool,
+    /// Whether it is a panel that stays off because the lid is closed.
+    #[doc(hidden)]
+    pub is_under_the_lid: bool,
+}
+
+impl Wish {
+    pub(crate) fn overlay(&mut self, settings: &Settings, source: Source) {
+        self.settings.overlay(settings);
+        self.settings.reset.clear();
+        self.sources
+            .extend(settings.keys().map(|key| (key, source)));
+        self.sources.retain(|key, _| self.settings.has(*key));
+    }
+
+    /// The wished mode, unless the monitor has stopped listing it.
+    pub fn mode(&self, head: &Head) -> Option<Mode> {
+        head.resolve(self.settings.mode?)
+    }
+
+    /// Whether this wishes to mirror the head with that name.
+    pub fn mirrors(&self, name: &str) -> bool {
+        self.settings
+            .mirror
+            .as_ref()
+            .is_some_and(|source| source.eq_ignore_ascii_case(name))
+    }
+}

@@ -1,0 +1,17 @@
+//! Display modes: their timings, CVT and GTF, their text, and the order of fallback.
+//!
+//! Uses `base`.
+
+mod cvt;
+mod fallback;
+mod formula;
+mod gtf;
+mod picture;
+mod request;
+mod timing;
+
+pub use fallback::ladder;
+pub use formula::{Formula, Recipe};
+pub use picture::{AspectRatio, Stereo};
+pub use request::{ModeError, ModeRequest, ModeSpec, NamedMode, parse_video_options};
+pub use timing::{Mode, Timing};

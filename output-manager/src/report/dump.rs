@@ -1,0 +1,58 @@
+//! The file for bug reports, which a simulated card can replay.
+
+use crate::edid::{Mask, Monitor};
+use crate::report::{Report, hex};
+use serde::{Deserialize, Serialize};
+
+/// A report, as `headwayctl dump` writes it in JSON.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Dump {
+    /// The version of the format. Added fields do not change it.
+    pub headway_dump: u64,
+    /// The release of Headway that wrote it.
+    #[serde(default)]
+    pub release: String,
+    /// The kernel's release.
+    #[serde(default)]
+    pub kernel: String,
+    /// The cards, their connectors and the latest events.
+    pub report: Report,
+}
+
+impl Dump {
+    /// The version that this release writes, and the latest that it reads.
+    pub const VERSION: u64 = 1;
+
+    /// A dump of a report, serial numbers included.
+    pub fn new(report: Report, kernel: &str) -> Dump {
+        Dump {
+            headway_dump: Dump::VERSION,
+            release: env!("CARGO_PKG_VERSION").into(),
+            kernel: kernel.into(),
+            report,
+        }
+    }
+
+    /// Replaces each serial number by a small number, so that twins stay twins and others differ.
+    /// The configuration's folder goes too, as it names its user.
+    pub fn mask_serials(&mut self) {
+        let (mut mask, report) = (Mask::default(), &mut self.report);
+        for output in &mut report.outputs {
+            let edid = mask.apply(&output.edid());
+            (output.serial, output.edid_hex) = (Monitor::from_edid(&edid).serial, hex(&edid));
+        }
+        let Some(folder) = report
+            .config
+            .as_ref()
+            .and_then(|path| Some(path.get(..=path.rfind('/')?)?.to_owned()))
+        else {
+            return;
+        };
+        let texts = report.events.iter_mut().map(|past| &mut past.news.text);
+        texts
+            .chain(&mut report.config)
+            .chain(&mut report.config_error)
+            .for_each(|text| *text = text.replace(&folder, ""));
+    }
+}

@@ -1,0 +1,397 @@
+//! All that is known about the cards and outputs, as `headwayctl` gets it in JSON.
+//!
+//! Fields are only ever added. A reader fills in those that an older writer lacks.
+
+// The top floor: it also owns explanations, events and dumps, and may use every other folder.
+
+pub(crate) mod dump;
+pub(crate) mod explain;
+mod news;
+
+use crate::display::{Connector, Head, Status};
+use crate::edid::Edid;
+use crate::mode::Mode;
+use crate::report::explain::Explanation;
+use crate::settings::Key;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+macro_rules! records {
+    ($($(#[$about:meta])* $name:ident { $($(#[$meta:meta])* $field:ident: $type:ty,)+ })+) => {$(
+        $(#[$about])*
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$meta])* pub $field: $type,)+
+        }
+    )+};
+}
+
+records! {
+    /// The whole seat.
+    Report {
+        /// Every connector, empty ones too, in the cards' order.
+        outputs: Vec<Output>,
+        /// The cards.
+        cards: Vec<Card>,
+        /// Whether another session has the seat.
+        paused: bool,
+        /// Whether the lid is closed.
+        lid_closed: bool,
+        /// The configuration file that is followed.
+        config: Option<String>,
+        /// The mistake for which its latest version is not in use.
+        config_error: Option<String>,
+        /// The profile that applies.
+        profile: Option<String>,
+        /// The latest events, oldest first.
+        events: Vec<Past>,
+    }
+
+    /// An event that has happened.
+    Past {
+        /// How many seconds ago.
+        age: f64,
+        /// What it was.
+        news: News,
+    }
+
+    /// A connector as the kernel gives it, before any policy.
+    Raw {
+        /// Its modes as modelines, in the kernel's order.
+        modelines: Vec<String>,
+        /// The one among them that is preferred.
+        preferred: Option<String>,
+        /// Width and height in millimetres.
+        physical_size: Option<(u32, u32)>,
+        /// The value of each property that has a number or a name.
+        properties: BTreeMap<String, u64>,
+    }
+
+    /// A card.
+    Card {
+        /// Its device node, or `simN`.
+        path: String,
+        /// Its driver's name.
+        driver: String,
+        /// Its planes.
+        planes: Vec<Plane>,
+        /// The ids of its CRTCs.
+        crtcs: Vec<u32>,
+        /// Its encoders, in the kernel's order.
+        encoders: Vec<Encoder>,
+    }
+
+    /// A plane.
+    Plane {
+        /// The kernel's id.
+        id: u32,
+        /// `primary`, `overlay` or `cursor`.
+        #[serde(rename = "type")]
+        kind: String,
+        /// The CRTCs that it can feed.
+        possible_crtcs: Vec<u32>,
+        /// The one that it feeds.
+        crtc: Option<u32>,
+    }
+
+    /// An encoder.
+    Encoder {
+        /// The kernel's id.
+        id: u32,
+        /// The CRTCs that can feed it.
+        possible_crtcs: Vec<u32>,
+        /// The encoders with which it can share a CRTC.
+        possible_clones: Vec<u32>,
+        /// The bridges behind it. Only a reader of debugfs can fill them in.
+        bridges: Option<Vec<String>>,
+    }
+
+    /// A connector, and the monitor on it.
+    Output {
+        /// The output's name.
+        name: String,
+        /// The path of its card.
+        card: String,
+        /// The kernel's name for the connector, which two cards can share.
+        connector: String,
+        /// The kernel's id of the connector.
+        connector_id: u32,
+        /// Its type, such as `HDMI-A`.
+        #[serde(rename = "type")]
+        kind: String,
+        /// `connected`, `disconnected` or `unknown`.
+        status: String,
+        /// See [`Head::port`].
+        port: String,
+        /// The kernel's `PATH`, behind a DisplayPort hub.
+        mst_path: Option<String>,
+        /// `good` or `bad`.
+        link_status: String,
+        /// What the driver has found on the port's pins or behind its adapter.
+        subconnector: Option<String>,
+        /// The encoders that can feed it.
+        possible_encoders: Vec<u32>,
+        /// The one that does.
+        encoder: Option<u32>,
+        /// The CRTC that does.
+        crtc: Option<u32>,
+        /// The monitor's make.
+        make: Option<String>,
+        /// Its model.
+        model: Option<String>,
+        /// Its serial number.
+        serial: Option<String>,
+        /// Its width and height in millimetres.
+        physical_size: Option<(u32, u32)>,
+        /// Its EDID in hexadecimal.
+        edid_hex: String,
+        /// Whether it is a headset or the like.
+        non_desktop: bool,
+        /// Whether a client has leased it.
+        leased: bool,
+        /// The connectors of a tiled monitor.
+        tiles: Vec<String>,
+        /// The output of which this connector is a tile.
+        tile_of: Option<String>,
+        /// Whether it is part of the desktop.
+        enabled: bool,
+        /// Whether it is enabled and awake.
+        power: bool,
+        /// The mode that it shows.
+        mode: Option<ModeInfo>,
+        /// Its corner in the layout.
+        position: Option<(i32, i32)>,
+        /// Its size in the layout.
+        logical_size: Option<(i32, i32)>,
+        /// Its scale.
+        scale: Option<f64>,
+        /// Its transform.
+        transform: Option<String>,
+        /// The transform that its panel's mounting calls for.
+        panel_orientation: String,
+        /// The output that it mirrors.
+        mirror: Option<String>,
+        /// Whether adaptive sync is on.
+        vrr: bool,
+        /// Whether it can be.
+        vrr_capable: bool,
+        /// The entries of its gamma table.
+        gamma_size: u32,
+        /// `on`, `off`, `on, locked` or `off, locked`, where there is a privacy screen.
+        privacy_screen: Option<String>,
+        /// The monitor's modes.
+        modes: Vec<ModeInfo>,
+        /// The connector's settings, by key.
+        settings: BTreeMap<String, Setting>,
+        /// Why it is as it is.
+        why: Explanation,
+        /// What a replay is made from.
+        raw: Raw,
+        /// How its frames have fared, if it has a CRTC of its own.
+        stats: Option<Stats>,
+    }
+
+    /// The frames of an output since it was last set up.
+    Stats {
+        /// Flips that reached the screen.
+        frames: u64,
+        /// Those that were asked for in time for an earlier vblank.
+        misses: u64,
+        /// Those for which the renderer drew.
+        rendered: u64,
+        /// Those with a client's buffer on the primary plane.
+        direct: u64,
+        /// Those that waited for no vblank.
+        torn: u64,
+        /// Those that were copied from the GPU that renders.
+        copies: u64,
+        /// How often the kernel refused a plane, so that its element was composed instead.
+        refusals: u64,
+        /// Milliseconds from the request for a frame to the screen, over the latest few dozen.
+        latency_ms: f64,
+        /// The longest of all.
+        worst_latency_ms: f64,
+        /// How many milliseconds before its vblank a frame now starts.
+        lead_ms: f64,
+        /// How many milliseconds the GPU has lately needed for a frame, at most, after it was drawn.
+        gpu_ms: f64,
+        /// The buffers in its swapchain. There are three only while two cannot hold the rate.
+        buffers: u32,
+        /// `gles` or `pixman`.
+        renderer: String,
+        /// Whether the GPU puts the renderer's work before that of clients.
+        high_priority: bool,
+        /// How a picture gets to the card: `local`, or from another GPU by `import`, `gpu-copy`, `cpu-copy`
+        /// or `read-back`.
+        path: String,
+        /// The kinds of the planes in use.
+        planes: Vec<String>,
+        /// Each of the keys `overlays`, `direct-scanout` and `cursor-plane` that it does without, and why.
+        planes_off: BTreeMap<String, String>,
+        /// The topmost surfaces of the latest frame.
+        surfaces: Vec<SurfaceStats>,
+    }
+
+    /// What became of a client's surface or the cursor.
+    SurfaceStats {
+        /// Its top left corner on the output, in pixels.
+        position: (i32, i32),
+        /// Its width and height.
+        size: (i32, i32),
+        /// The kind of its plane, if it has one.
+        plane: Option<String>,
+        /// Why it was composed, if it has none.
+        why: Option<String>,
+    }
+
+    /// A mode.
+    ModeInfo {
+        /// As `headwayctl set` takes it.
+        name: String,
+        /// Its width in pixels.
+        width: u16,
+        /// Its height.
+        height: u16,
+        /// Its rate in Hz.
+        refresh: f64,
+        /// Its exact timings.
+        modeline: String,
+        /// Whether the monitor prefers it.
+        preferred: bool,
+        /// Whether it is shown.
+        current: bool,
+        /// Whether the monitor takes it only as YCbCr 4:2:0.
+        only_420: bool,
+    }
+
+    /// A setting that a connector offers.
+    Setting {
+        /// The kernel's value.
+        value: String,
+        /// The values or the range that it takes.
+        takes: String,
+    }
+
+    /// Something that happened.
+    News {
+        /// A fixed word for its kind, such as `connected`.
+        event: String,
+        /// The output that it concerns.
+        output: Option<String>,
+        /// The details, in words.
+        text: String,
+    }
+}
+
+pub(crate) fn mirrored<'a>(head: &Head, heads: &'a [Head]) -> Option<&'a str> {
+    heads
+        .iter()
+        .find(|other| head.lit.is_some_and(|lit| lit.mirror == Some(other.id)))
+        .map(|other| other.name.as_str())
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+pub(crate) fn privacy_screen(head: &Head) -> Option<String> {
+    let screen = head.properties.privacy_screen()?;
+    Some(format!(
+        "{}{}",
+        if screen.is_on { "on" } else { "off" },
+        if screen.is_locked { ", locked" } else { "" }
+    ))
+}
+
+impl Output {
+    /// The bytes of [`edid_hex`](Self::edid_hex).
+    pub fn edid(&self) -> Vec<u8> {
+        let byte = |pair: &[u8]| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok();
+        self.edid_hex
+            .as_bytes()
+            .chunks_exact(2)
+            .map_while(byte)
+            .collect()
+    }
+
+    /// What a head says about itself and its port. What only the card knows is left empty.
+    pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Output {
+        let (lit, properties, edid) = (head.lit, &head.properties, Edid::parse(&head.edid));
+        let mode = |mode: &Mode| ModeInfo {
+            name: mode.to_string(),
+            width: mode.size().0,
+            height: mode.size().1,
+            refresh: f64::from(mode.refresh_mhz()) / 1000.0,
+            modeline: mode.modeline(),
+            preferred: head.preferred == Some(*mode),
+            current: lit.is_some_and(|lit| lit.mode == *mode),
+            only_420: edid.is_420_only(mode),
+        };
+        let setting = |&key: &Key| {
+            Some((
+                key.to_string(),
+                Setting {
+                    value: properties.text(key)?,
+                    takes: properties.takes(key)?,
+                },
+            ))
+        };
+        Output {
+            name: head.name.clone(),
+            kind: head.kind.name().into(),
+            status: match head.status {
+                Status::Connected => "connected",
+                Status::Disconnected => "disconnected",
+                Status::Unknown => "unknown",
+            }
+            .into(),
+            port: head.port.clone(),
+            subconnector: properties.subconnector().map(String::from),
+            make: head.monitor.make.clone(),
+            model: head.monitor.model.clone(),
+            serial: head.monitor.serial.clone(),
+            physical_size: head.physical_size,
+            edid_hex: hex(&head.edid),
+            non_desktop: head.non_desktop,
+            enabled: lit.is_some(),
+            power: lit.is_some_and(|lit| !lit.is_asleep),
+            mode: lit.map(|lit| mode(&lit.mode)),
+            position: lit.map(|lit| (lit.position.x, lit.position.y)),
+            logical_size: lit.map(|lit| lit.logical_size()),
+            scale: lit.map(|lit| lit.scale.factor()),
+            transform: lit.map(|lit| lit.transform.to_string()),
+            panel_orientation: properties.panel_orientation().to_string(),
+            mirror: mirrored(head, heads).map(String::from),
+            vrr: lit.is_some_and(|lit| lit.vrr),
+            vrr_capable: properties.is_vrr_capable(),
+            gamma_size: head.gamma_size,
+            privacy_screen: privacy_screen(head),
+            modes: head.modes.iter().map(mode).collect(),
+            settings: Key::ALL.iter().filter_map(setting).collect(),
+            why: match head.status {
+                Status::Disconnected => Explanation::of_an_empty_port(&head.name),
+                _ => Explanation::new(head, heads, is_paused),
+            },
+            ..Output::default()
+        }
+    }
+}
+
+impl Raw {
+    #[doc(hidden)]
+    pub fn of(connector: &Connector) -> Raw {
+        Raw {
+            modelines: connector.modes.iter().map(Mode::modeline).collect(),
+            preferred: connector.preferred.as_ref().map(Mode::modeline),
+            physical_size: connector.physical_size,
+            properties: connector
+                .properties
+                .0
+                .iter()
+                .map(|(name, property)| (name.clone(), property.value))
+                .collect(),
+        }
+    }
+}
