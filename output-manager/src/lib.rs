@@ -33,31 +33,42 @@ mod settings;
 pub use base::Errno;
 pub use config::{Config, ConfigError, UnreadableMemory};
 pub use display::{
-    BadMirror, ConnectorId, ConnectorKind, Domain, Gamma, Head, HeadId, Lit, NoWriteback,
-    PrivacyScreen, Properties, Property, Protection, Reason, Refusal, Source, Status, Subpixel,
-    Symptom, Tile, Tiling, Wish,
+    BadMirror, ConnectorId, ConnectorKind, FaultKind, Gamma, Head, HeadId, HeadState, NoWriteback,
+    PrivacyScreen, Properties, Property, PropertyValues, Protection, Reason, Refusal, Source,
+    Status, Subpixel, Tile, Tiling, WantedState,
 };
 pub use edid::{
     AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile,
     EdidVersion, FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, RangeLimits, VideoInput,
 };
 pub use mode::{
-    AspectRatio, Formula, Mode, ModeError, ModeRequest, ModeSpec, NamedMode, Recipe, Stereo, Timing,
+    AspectRatio, Formula, FormulaOptions, Mode, ModeError, ModeRequest, ModeSpec, NamedMode,
+    Stereo, Timing,
 };
 pub use policy::{Change, PlaneSwitches};
 pub use report::dump::Dump;
-pub use report::explain::Explanation;
+pub use report::explanation::Explanation;
 pub use settings::{
     Aspect, BadSetting, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata,
-    Key, Percent, Position, RgbRange, Scale, Scaling, Settings, Subconnector, Transfer, Transform,
-    TvNorm, Underscan,
+    Key, Percent, Position, RgbRange, Scale, Scaling, Settings, Subconnector, TransferFunction,
+    Transform, TvNorm, Underscan,
 };
+
+// Aliases that stay for the sake of existing callers.
+#[doc(hidden)]
+pub use display::{
+    FaultKind as Symptom, HeadState as Lit, PropertyValues as Domain, WantedState as Wish,
+};
+#[doc(hidden)]
+pub use mode::FormulaOptions as Recipe;
+#[doc(hidden)]
+pub use settings::TransferFunction as Transfer;
 
 /// The policy, for Headway's own crates. It is no part of the API, and changes with any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::base::{decode_text, nearest, printable};
-    pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, Memory};
+    pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{
         CONTENT_PROTECTION, Connector, CrtcId, Encoder, EncoderId, MAX_GAMMA_SIZE, PRIVACY_SWITCH,
         PlaneOff, PlaneUse, PlanesOff, Route, Topology,
@@ -65,11 +76,23 @@ pub mod internal {
     pub use crate::edid::{
         MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents,
     };
-    pub use crate::mode::{ladder, parse_video_options};
+    pub use crate::mode::{fallback_modes, parse_video_options};
     pub use crate::modeset::{
-        Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, RouteRequest, Tuning, Verdict,
-        plan, route,
+        MAX_TESTS_PER_MONITOR, OutputProperties, Pipeline, Pipelines, Plan, PlannerInput,
+        RouteRequest, Verdict, plan, route,
     };
     pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
-    pub use crate::schedule::{Agenda, Due, Health, Look, Pacer, Scan, Shown, backoff, patience};
+    pub use crate::schedule::{
+        Due, FaultHistory, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown, backoff, patience,
+    };
+
+    // Aliases for the other crates.
+    pub use crate::{
+        config::StoredLayouts as Memory,
+        mode::fallback_modes as ladder,
+        modeset::{OutputProperties as Tuning, PlannerInput as Demand},
+        schedule::{
+            FaultHistory as Health, ProbeKind as Look, ProbeSchedule as Agenda, ProbeSet as Scan,
+        },
+    };
 }

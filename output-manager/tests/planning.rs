@@ -1,4 +1,4 @@
-//! Routing and the ladder, against brute force and against a model of a card.
+//! Routing and fallback, against brute force and against a model of a card.
 
 use headway_output_manager::{internal::*, *};
 use proptest::{prelude::*, test_runner::RngSeed};
@@ -56,17 +56,17 @@ fn mode(width: u32, hertz: u32) -> Mode {
     Mode::cvt(width, width * 9 / 16, hertz * 1000).unwrap()
 }
 
-fn demand(index: u32, modes: &[Mode]) -> Demand {
-    Demand::new(
+fn input(index: u32, modes: &[Mode]) -> PlannerInput {
+    PlannerInput::new(
         ConnectorId(index),
         format!("DP-{index}"),
         vec![EncoderId(index)],
-        ladder(modes, None),
+        fallback_modes(modes, None),
     )
 }
 
-fn monitor(index: u32) -> Demand {
-    demand(
+fn monitor(index: u32) -> PlannerInput {
+    input(
         index,
         &[
             mode(1920, 60),
@@ -84,9 +84,13 @@ fn load(layout: &Pipelines) -> u32 {
         .sum()
 }
 
-fn solve(crtcs: u32, demands: &[Demand], accepts: impl Fn(&Pipelines) -> bool) -> (Plan, usize) {
+fn solve(
+    crtcs: u32,
+    inputs: &[PlannerInput],
+    accepts: impl Fn(&Pipelines) -> bool,
+) -> (Plan, usize) {
     let mut tests = 0;
-    let plan = plan(&topology(crtcs, &[u32::MAX; 8]), demands, |layout| {
+    let plan = plan(&topology(crtcs, &[u32::MAX; 8]), inputs, |layout| {
         tests += 1;
         if accepts(layout) {
             Verdict::Accepted
@@ -104,10 +108,10 @@ fn modes(plan: &Plan) -> Vec<Mode> {
         .collect()
 }
 
-fn adopt(demands: &mut [Demand], plan: &Plan) {
-    for demand in demands {
-        demand.working = plan.pipelines.get(&demand.connector).copied();
-        demand.route = demand.working.map(|pipeline| pipeline.route);
+fn adopt(inputs: &mut [PlannerInput], plan: &Plan) {
+    for input in inputs {
+        input.working = plan.pipelines.get(&input.connector).copied();
+        input.route = input.working.map(|pipeline| pipeline.route);
     }
 }
 
@@ -145,12 +149,12 @@ proptest! {
     #[test]
     fn an_erratic_driver_gets_a_bounded_number_of_tests(monitors in 1..7u32, salt: u64, odds in 2..200u64) {
         let modes: Vec<Mode> = (4..44).map(|size| mode(size * 80, 60)).collect();
-        let mut demands: Vec<Demand> = (0..monitors).map(|index| demand(index, &modes)).collect();
-        demands.iter_mut().for_each(|demand| (demand.cheapest_buffers, demand.max_bpc) = (2, Some(12)));
+        let mut inputs: Vec<PlannerInput> = (0..monitors).map(|index| input(index, &modes)).collect();
+        inputs.iter_mut().for_each(|input| (input.cheapest_buffers, input.max_bpc) = (2, Some(12)));
         let dice = |lit: &Pipeline| BuildHasherDefault::<DefaultHasher>::default().hash_one((salt, lit.route, lit.mode));
         let accepts = |layout: &Pipelines| layout.values().map(dice).fold(0, u64::wrapping_add) % odds == 0;
-        let (plan, tests) = solve(4, &demands, accepts);
-        prop_assert!(accepts(&plan.pipelines) && tests <= MAX_TESTS_PER_MONITOR * demands.len() + 2);
+        let (plan, tests) = solve(4, &inputs, accepts);
+        prop_assert!(accepts(&plan.pipelines) && tests <= MAX_TESTS_PER_MONITOR * inputs.len() + 2);
     }
 
     #[test]
@@ -160,37 +164,37 @@ proptest! {
         budget in 20_000..900_000u32,
         first: prop::sample::Index,
     ) {
-        let mut demands: Vec<Demand> = (0..).zip(&monitors).map(|(index, (modes, _))| {
-            demand(index, &modes.iter().map(|&(size, rate)| mode(size * 160, rate * 10)).collect::<Vec<_>>())
+        let mut inputs: Vec<PlannerInput> = (0..).zip(&monitors).map(|(index, (modes, _))| {
+            input(index, &modes.iter().map(|&(size, rate)| mode(size * 160, rate * 10)).collect::<Vec<_>>())
         }).collect();
         let bridge = |id: ConnectorId| monitors[id.0 as usize].1;
         let accepts = |layout: &Pipelines| {
             load(layout) <= budget && layout.iter().all(|(id, pipeline)| pipeline.mode.clock_khz <= bridge(*id))
         };
-        let mut floors: Vec<u32> = demands.iter().filter_map(|demand| {
-            demand.modes.iter().map(|mode| mode.clock_khz).filter(|clock| *clock <= bridge(demand.connector)).min()
+        let mut floors: Vec<u32> = inputs.iter().filter_map(|input| {
+            input.modes.iter().map(|mode| mode.clock_khz).filter(|clock| *clock <= bridge(input.connector)).min()
         }).collect();
         floors.sort_unstable();
         let possible = (0..=floors.len().min(crtcs as usize)).rfind(|&n| floors[..n].iter().sum::<u32>() <= budget);
 
-        let (at_once, _) = solve(crtcs, &demands, accepts);
-        let (alone, _) = solve(crtcs, std::slice::from_ref(first.get(&demands)), accepts);
-        adopt(&mut demands, &alone);
-        let (in_turn, _) = solve(crtcs, &demands, accepts);
+        let (at_once, _) = solve(crtcs, &inputs, accepts);
+        let (alone, _) = solve(crtcs, std::slice::from_ref(first.get(&inputs)), accepts);
+        adopt(&mut inputs, &alone);
+        let (in_turn, _) = solve(crtcs, &inputs, accepts);
         for plan in [&at_once, &in_turn] {
             prop_assert!(accepts(&plan.pipelines));
             prop_assert_eq!(Some(plan.pipelines.len()), possible);
-            for demand in &demands {
-                let is_best = plan.pipelines.get(&demand.connector).is_some_and(|lit| lit.mode == demand.modes[0]);
-                prop_assert_eq!(plan.reasons.contains_key(&demand.connector), !is_best);
+            for input in &inputs {
+                let is_best = plan.pipelines.get(&input.connector).is_some_and(|lit| lit.mode == input.modes[0]);
+                prop_assert_eq!(plan.reasons.contains_key(&input.connector), !is_best);
             }
         }
         if at_once.pipelines.keys().eq(in_turn.pipelines.keys()) {
             prop_assert_eq!(modes(&at_once), modes(&in_turn));
         }
 
-        adopt(&mut demands, &in_turn);
-        prop_assert_eq!(solve(crtcs, &demands, accepts).0.pipelines, in_turn.pipelines);
+        adopt(&mut inputs, &in_turn);
+        prop_assert_eq!(solve(crtcs, &inputs, accepts).0.pipelines, in_turn.pipelines);
     }
 }
 
@@ -248,18 +252,18 @@ fn every_rate_is_lowered_before_any_size() {
 
 #[test]
 fn a_chosen_mode_does_not_yield_to_another_monitor() {
-    let mut demands = [monitor(0), monitor(1)];
-    demands[1].pinned = true;
+    let mut inputs = [monitor(0), monitor(1)];
+    inputs[1].pinned = true;
     let budget = mode(1920, 60).clock_khz + mode(640, 60).clock_khz;
-    let (plan, _) = solve(2, &demands, |layout| load(layout) <= budget);
+    let (plan, _) = solve(2, &inputs, |layout| load(layout) <= budget);
     assert_eq!(modes(&plan), [mode(640, 60), mode(1920, 60)]);
 }
 
 #[test]
 fn a_mode_that_only_one_crtc_carries_gets_that_crtc() {
-    let demands = [demand(0, &[mode(3840, 60), mode(1920, 60)]), monitor(1)];
+    let inputs = [input(0, &[mode(3840, 60), mode(1920, 60)]), monitor(1)];
     let carried = |lit: &Pipeline| lit.mode.size().0 <= 1920 || lit.route.crtc == CrtcId(1);
-    let (plan, _) = solve(2, &demands, |layout| layout.values().all(carried));
+    let (plan, _) = solve(2, &inputs, |layout| layout.values().all(carried));
     assert_eq!(modes(&plan), [mode(3840, 60), mode(1920, 60)]);
 }
 
@@ -277,19 +281,19 @@ fn a_mode_that_takes_the_next_crtc_too_is_given_room() {
             .all(|lit| lit.mode.size().0 <= 5120 || is_free(lit.route.crtc.0 + 1))
     };
     for (pinned, others) in [(false, 1), (true, 1), (false, 2), (true, 2)] {
-        let mut demands = vec![demand(0, &[mode(7680, 60), mode(1920, 60)])];
-        demands[0].pinned = pinned;
-        demands.extend((1..=others).map(monitor));
-        let (plan, _) = solve(4, &demands, joins);
+        let mut inputs = vec![input(0, &[mode(7680, 60), mode(1920, 60)])];
+        inputs[0].pinned = pinned;
+        inputs.extend((1..=others).map(monitor));
+        let (plan, _) = solve(4, &inputs, joins);
         assert_eq!(
             modes(&plan),
-            demands
+            inputs
                 .iter()
-                .map(|demand| demand.modes[0])
+                .map(|input| input.modes[0])
                 .collect::<Vec<_>>()
         );
-        adopt(&mut demands, &plan);
-        assert_eq!(solve(4, &demands, joins), (plan, 1));
+        adopt(&mut inputs, &plan);
+        assert_eq!(solve(4, &inputs, joins), (plan, 1));
     }
 }
 
@@ -327,13 +331,13 @@ fn a_driver_that_takes_only_the_best_buffers_still_gets_a_lower_mode() {
 
 #[test]
 fn a_driver_that_refuses_every_change_keeps_what_works() {
-    let mut demands = [monitor(0), monitor(1), monitor(2)];
-    demands
+    let mut inputs = [monitor(0), monitor(1), monitor(2)];
+    inputs
         .iter_mut()
-        .for_each(|demand| demand.cheapest_buffers = 1);
-    let (before, _) = solve(3, &demands[..2], |_| true);
-    adopt(&mut demands, &before);
-    let (after, _) = solve(3, &demands, |layout| *layout == before.pipelines);
+        .for_each(|input| input.cheapest_buffers = 1);
+    let (before, _) = solve(3, &inputs[..2], |_| true);
+    adopt(&mut inputs, &before);
+    let (after, _) = solve(3, &inputs, |layout| *layout == before.pipelines);
     assert_eq!(after.pipelines, before.pipelines);
     assert_eq!(
         after.reasons[&ConnectorId(2)],

@@ -1,7 +1,7 @@
 //! Compares computed timings with those of the programs `cvt` (Debian package xcvt), `gtf`
 //! (xserver-xorg-core) and, for what those two lack, `edid-decode`.
 
-use headway_output_manager::{Formula, Mode, ModeRequest, Recipe};
+use headway_output_manager::{Formula, FormulaOptions, Mode, ModeRequest};
 use std::process::Command;
 
 #[rustfmt::skip]
@@ -43,7 +43,7 @@ fn printed(command: &str) -> Option<Mode> {
 
 /// Holds `recipe` against `command` for each size and rate, after `excuse` has edited its mode.
 fn compare(
-    recipe: Recipe,
+    recipe: FormulaOptions,
     rates: &[f64],
     command: impl Fn(u32, u32, f64) -> String,
     excuse: impl Fn(&mut Mode, Mode),
@@ -85,8 +85,8 @@ fn undo_1366(theirs: &mut Mode, ours: Mode) {
     }
 }
 
-fn interlaced(formula: Formula) -> Recipe {
-    let mut recipe = Recipe::from(formula);
+fn interlaced(formula: Formula) -> FormulaOptions {
+    let mut recipe = FormulaOptions::from(formula);
     recipe.interlaced = true;
     recipe
 }

@@ -3,8 +3,8 @@
 //! Uses `settings`, `edid` and `base`.
 
 mod file;
-mod memory;
+mod stored_layouts;
 
 pub use file::{Config, ConfigError, MAX_CONFIG_BYTES};
-pub(crate) use memory::{Entry, Identity, Layout};
-pub use memory::{MAX_MEMORY_BYTES, Memory, UnreadableMemory};
+pub(crate) use stored_layouts::{Entry, Identity, Layout};
+pub use stored_layouts::{MAX_MEMORY_BYTES, StoredLayouts, UnreadableMemory};

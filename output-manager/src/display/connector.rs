@@ -112,7 +112,7 @@ pub struct Connector {
     pub subpixel: Subpixel,
     /// The monitor's EDID; empty if it has none.
     pub edid: Vec<u8>,
-    /// The `PATH` of a port behind a DisplayPort hub, as `mst:<parent id>-<port>...`.
+    /// The `PATH` of a DisplayPort MST connector, as `mst:<parent id>-<port>...`.
     pub path: Option<String>,
     /// Whether this is a headset or the like, which is no part of the desktop.
     pub non_desktop: bool,
@@ -132,16 +132,16 @@ impl Connector {
         format!("{}-{}", self.kind.name(), self.index)
     }
 
-    /// A name for the port that outlives the connector. Behind a hub, ids and numbers change at
-    /// each replug, so it is the parent's name and the hub's port numbers.
+    /// A name for the port that outlives the connector. An MST connector's id and number change
+    /// at each replug, so it gets its parent's name and the MST port numbers.
     pub fn port(&self, name_of: impl Fn(ConnectorId) -> Option<String>) -> String {
-        let behind_hub = || {
+        let mst_port = || {
             let (parent, ports) = self.path.as_ref()?.strip_prefix("mst:")?.split_once('-')?;
             Some(format!(
                 "{}/{ports}",
                 name_of(ConnectorId(parent.parse().ok()?))?
             ))
         };
-        behind_hub().unwrap_or_else(|| self.name())
+        mst_port().unwrap_or_else(|| self.name())
     }
 }

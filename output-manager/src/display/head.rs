@@ -1,7 +1,7 @@
 //! A monitor on a connector, as the compositor and its clients see it.
 
 use crate::display::{
-    Connector, ConnectorKind, PlanesOff, Properties, Reason, Status, Subpixel, Tiling, Wish,
+    Connector, ConnectorKind, PlanesOff, Properties, Reason, Status, Subpixel, Tiling, WantedState,
 };
 use crate::edid::{Edid, Monitor};
 use crate::mode::{Mode, ModeRequest};
@@ -15,7 +15,7 @@ pub struct HeadId(pub u64);
 /// What a lit head shows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Lit {
+pub struct HeadState {
     /// The mode on the wire.
     pub mode: Mode,
     /// Its place in the layout.
@@ -32,11 +32,11 @@ pub struct Lit {
     pub mirror: Option<HeadId>,
 }
 
-impl Lit {
+impl HeadState {
     /// A mode at the origin, with nothing else set.
-    pub fn new(mode: Mode) -> Lit {
+    pub fn new(mode: Mode) -> HeadState {
         let (position, scale, transform) = Default::default();
-        Lit {
+        HeadState {
             mode,
             position,
             scale,
@@ -68,7 +68,7 @@ pub struct Head {
     /// The kernel's name for the connector, made unique across cards.
     pub name: String,
     /// Where it is plugged in, in terms that outlive a replug and a reboot: the card's place on its
-    /// bus, the connector, and the port numbers of any hub, as in `0000:00:02.0/DP-2/1`.
+    /// bus, the connector, and any MST port numbers, as in `0000:00:02.0/DP-2/1`.
     pub port: String,
     /// The type of that port.
     pub kind: ConnectorKind,
@@ -91,7 +91,7 @@ pub struct Head {
     #[doc(hidden)]
     pub planes_off: PlanesOff,
     /// What is wanted for it.
-    pub wish: Wish,
+    pub wish: WantedState,
     /// The modes that the kernel refused on the way to what it shows, best first.
     pub refused_modes: Vec<Mode>,
     /// Width and height in millimetres.
@@ -105,7 +105,7 @@ pub struct Head {
     /// Whether this is a headset or the like, which is no part of the desktop.
     pub non_desktop: bool,
     /// What it shows; `None` while it is dark.
-    pub lit: Option<Lit>,
+    pub lit: Option<HeadState>,
     /// Why it is dark, or lit below the mode that is wanted.
     pub reason: Option<Reason>,
 }
@@ -126,7 +126,7 @@ impl Head {
             gamma_size: 0,
             best_depth: None,
             planes_off: PlanesOff::new(),
-            wish: Wish::default(),
+            wish: WantedState::default(),
             refused_modes: Vec::new(),
             physical_size: None,
             subpixel: Subpixel::Unknown,

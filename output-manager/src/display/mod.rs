@@ -4,7 +4,7 @@
 //! Uses `settings`, `edid`, `mode` and `base`.
 
 mod connector;
-mod fault;
+mod fault_kind;
 mod gamma;
 mod head;
 mod planes;
@@ -13,19 +13,20 @@ mod reason;
 mod refusal;
 mod tiles;
 mod topology;
-mod wish;
+mod wanted_state;
 
 pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
-pub use fault::Symptom;
+pub use fault_kind::FaultKind;
 pub use gamma::{Gamma, MAX_GAMMA_SIZE};
-pub use head::{Head, HeadId, Lit};
+pub use head::{Head, HeadId, HeadState};
 pub use planes::{PlaneOff, PlaneUse, PlanesOff};
 pub(crate) use properties::HDR_METADATA;
 pub use properties::{
-    CONTENT_PROTECTION, Domain, PRIVACY_SWITCH, PrivacyScreen, Properties, Property, Protection,
+    CONTENT_PROTECTION, PRIVACY_SWITCH, PrivacyScreen, Properties, Property, PropertyValues,
+    Protection,
 };
 pub use reason::Reason;
 pub use refusal::{BadMirror, NoWriteback, Refusal};
 pub use tiles::{Tile, Tiling};
 pub use topology::{CrtcId, Encoder, EncoderId, Route, Topology};
-pub use wish::{Source, Wish};
+pub use wanted_state::{Source, WantedState};

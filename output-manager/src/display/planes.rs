@@ -1,7 +1,7 @@
 //! The uses of planes that an output can do without, and why.
 
 use crate::base::Errno;
-use crate::display::Symptom;
+use crate::display::FaultKind;
 use crate::settings::{Key, Settings};
 use std::{collections::BTreeMap, fmt};
 
@@ -62,7 +62,7 @@ pub enum PlaneOff {
     Quirk(&'static str),
     /// The card had this fault with it.
     #[error("while it was in use, {0}")]
-    Fault(Symptom),
+    Fault(FaultKind),
     /// The kernel has just refused a flip with it. It is tried again later.
     #[error("the kernel refused a flip with it: {0}")]
     Refused(Errno),

@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 /// The values that a property takes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Domain {
+pub enum PropertyValues {
     /// The numbers from the first to the second.
     Range(u64, u64),
     /// These numbers, each with its name.
@@ -24,12 +24,12 @@ pub struct Property {
     /// Its value.
     pub value: u64,
     /// What it can be.
-    pub domain: Domain,
+    pub domain: PropertyValues,
 }
 
 impl Property {
     /// A property with this value.
-    pub fn new(value: u64, domain: Domain) -> Property {
+    pub fn new(value: u64, domain: PropertyValues) -> Property {
         Property { value, domain }
     }
 }
@@ -143,7 +143,7 @@ impl Properties {
     pub fn name(&self, property: &str) -> Option<&str> {
         let Property {
             value,
-            domain: Domain::Names(names),
+            domain: PropertyValues::Names(names),
         } = self.0.get(property)?
         else {
             return None;
@@ -179,8 +179,8 @@ impl Properties {
         let (_, property, spellings) = self.of(key)?;
         Some(match &property.domain {
             _ if key == Key::Hdr => key.words().join(", "),
-            Domain::Range(least, greatest) => format!("{least} to {greatest}"),
-            Domain::Names(names) => names
+            PropertyValues::Range(least, greatest) => format!("{least} to {greatest}"),
+            PropertyValues::Names(names) => names
                 .iter()
                 .filter_map(|(_, name)| word_for(name, spellings))
                 .collect::<Vec<_>>()
@@ -192,11 +192,11 @@ impl Properties {
     pub(crate) fn encode(&self, key: Key, text: &str) -> Option<(&'static str, u64)> {
         let (name, property, spellings) = self.of(key)?;
         let number = match &property.domain {
-            Domain::Range(least, greatest) => text
+            PropertyValues::Range(least, greatest) => text
                 .parse()
                 .ok()
                 .filter(|n| (least..=greatest).contains(&n))?,
-            Domain::Names(names) => {
+            PropertyValues::Names(names) => {
                 names
                     .iter()
                     .find(|(_, name)| word_for(name, spellings) == Some(text))?
@@ -281,7 +281,7 @@ mod tests {
             .map(|(number, name)| (number, name.into()));
         let norm = Property {
             value: 7,
-            domain: Domain::Names(names.to_vec()),
+            domain: PropertyValues::Names(names.to_vec()),
         };
         let properties = Properties([("mode".into(), norm)].into());
         assert_eq!(properties.encode(Key::TvNorm, "PAL"), Some(("mode", 3)));

@@ -1,7 +1,7 @@
 //! Why a monitor is dark or below its best.
 
 use crate::base::Errno;
-use crate::display::Symptom;
+use crate::display::FaultKind;
 use crate::mode::Mode;
 
 /// Why a head is dark, or lit below what is wanted. The text gives the cause and what would help.
@@ -60,7 +60,7 @@ pub enum Reason {
     /// It is a tiled monitor, and this many of its cables are not plugged into the card.
     TilesMissing(usize),
     /// The same fault came back after each repair.
-    Faulty(Symptom),
+    Faulty(FaultKind),
     /// The whole card does not answer.
     CardFailed(Errno),
 }
@@ -116,7 +116,7 @@ impl Reason {
             Self::TilesMissing(count) => {
                 format!("it is a tiled monitor, and this card lacks {count} of its cables")
             }
-            Self::Faulty(symptom) => format!("{symptom}, time after time"),
+            Self::Faulty(fault) => format!("{fault}, time after time"),
             Self::CardFailed(errno) => format!("the card keeps failing: {errno}"),
         }
     }

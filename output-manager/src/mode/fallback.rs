@@ -9,7 +9,7 @@ pub(crate) const MAX_RUNGS: usize = 32;
 /// The modes to try, best first: `best`, its size at lower rates, smaller sizes, and last the
 /// modes that are interlaced or exceed `best`. With no `best`, the kernel's first ordinary mode
 /// leads. A stereo mode garbles a flat picture, so it is tried only as `best`.
-pub fn ladder(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
+pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
     let flat = || modes.iter().copied().filter(|mode| mode.stereo_bits() == 0);
     let Some(best) = best.or_else(|| flat().min_by_key(|mode| !mode.is_ordinary())) else {
         return Vec::new();
@@ -74,7 +74,7 @@ mod tests {
             mode(1920, 30),
         ];
         assert_eq!(
-            ladder(&listed, Some(mode(1920, 60))),
+            fallback_modes(&listed, Some(mode(1920, 60))),
             [
                 mode(1920, 60),
                 mode(1920, 30),
@@ -96,18 +96,18 @@ mod tests {
             ..mode(1920, 30)
         };
         let listed = [stereo(1920), interlaced, mode(1920, 60), stereo(1280)];
-        assert_eq!(ladder(&listed, None), [mode(1920, 60), interlaced]);
+        assert_eq!(fallback_modes(&listed, None), [mode(1920, 60), interlaced]);
         assert_eq!(
-            ladder(&listed, Some(stereo(1920))),
+            fallback_modes(&listed, Some(stereo(1920))),
             [stereo(1920), mode(1920, 60), interlaced]
         );
-        assert_eq!(ladder(&listed[..1], None), []);
+        assert_eq!(fallback_modes(&listed[..1], None), []);
     }
 
     #[test]
     fn a_long_list_keeps_its_best_and_its_cheapest() {
         let listed: Vec<Mode> = (40..240).rev().map(|step| mode(step * 16, 60)).collect();
-        let rungs = ladder(&listed, None);
+        let rungs = fallback_modes(&listed, None);
         assert_eq!(rungs.len(), MAX_RUNGS);
         assert_eq!(
             (rungs.first(), rungs.last()),

@@ -40,7 +40,7 @@ impl fmt::Display for Formula {
 /// How [`Mode::generate`] computes timings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
-pub struct Recipe {
+pub struct FormulaOptions {
     /// The formula.
     pub formula: Formula,
     /// Whether to interlace. The rate then counts fields.
@@ -49,11 +49,11 @@ pub struct Recipe {
     pub margins: bool,
 }
 
-impl From<Formula> for Recipe {
-    fn from(formula: Formula) -> Recipe {
-        Recipe {
+impl From<Formula> for FormulaOptions {
+    fn from(formula: Formula) -> FormulaOptions {
+        FormulaOptions {
             formula,
-            ..Recipe::default()
+            ..FormulaOptions::default()
         }
     }
 }
@@ -94,16 +94,16 @@ impl Mode {
         Mode::generate(width, height, refresh_mhz, Formula::Cvt)
     }
 
-    /// The mode that a [`Formula`] or a [`Recipe`] gives. `None` if there is no such mode.
+    /// The mode that a [`Formula`] or a [`FormulaOptions`] gives. `None` if there is no such mode.
     ///
     /// A width that is no multiple of 8 is kept, inside the timings of the rounded width.
     pub fn generate(
         width: u32,
         height: u32,
         refresh_mhz: u32,
-        recipe: impl Into<Recipe>,
+        recipe: impl Into<FormulaOptions>,
     ) -> Option<Mode> {
-        let Recipe {
+        let FormulaOptions {
             formula,
             interlaced,
             margins,
@@ -146,9 +146,9 @@ mod tests {
 
     #[test]
     fn margins_grow_the_mode() {
-        let recipe = Recipe {
+        let recipe = FormulaOptions {
             margins: true,
-            ..Recipe::default()
+            ..FormulaOptions::default()
         };
         let mode = Mode::generate(1024, 768, 60_000, recipe).unwrap();
         assert_eq!((mode.size(), mode.clock_khz), ((1056, 794), 68_000));
@@ -165,7 +165,7 @@ mod tests {
             formula in prop::sample::select(&Formula::ALL),
             interlaced: bool,
         ) {
-            if let Some(mode) = Mode::generate(width, height, rate, Recipe { formula, interlaced, margins: false }) {
+            if let Some(mode) = Mode::generate(width, height, rate, FormulaOptions { formula, interlaced, margins: false }) {
                 prop_assert_eq!(mode.size(), (width as u16, height as u16));
                 prop_assert_eq!(mode.is_interlaced(), interlaced);
             }

@@ -10,8 +10,8 @@ mod picture;
 mod request;
 mod timing;
 
-pub use fallback::ladder;
-pub use formula::{Formula, Recipe};
+pub use fallback::fallback_modes;
+pub use formula::{Formula, FormulaOptions};
 pub use picture::{AspectRatio, Stereo};
 pub use request::{ModeError, ModeRequest, ModeSpec, NamedMode, parse_video_options};
 pub use timing::{Mode, Timing};

@@ -3,10 +3,10 @@
 //!
 //! Uses `display`, `settings`, `edid`, `mode` and `base`.
 
+mod output_properties;
 mod plan;
 mod routing;
-mod tuning;
 
-pub use plan::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, Verdict, plan};
+pub use output_properties::OutputProperties;
+pub use plan::{MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Plan, PlannerInput, Verdict, plan};
 pub use routing::{RouteRequest, route};
-pub use tuning::Tuning;

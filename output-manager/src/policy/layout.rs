@@ -1,6 +1,6 @@
 //! Gives each lit head its scale, its transform and its place.
 
-use crate::display::{Head, Lit, Wish};
+use crate::display::{Head, HeadState, WantedState};
 use crate::mode::Mode;
 use crate::settings::{Position, Scale};
 
@@ -41,8 +41,8 @@ pub fn default_scale(head: &Head, mode: Mode) -> Scale {
 
 /// Places heads that show these modes. Each goes where it is wished, or else where a virtual
 /// machine's host suggests, or else to the right of the others, in its turn.
-pub fn arrange(heads: &[(&Head, Mode, &Wish)]) -> Vec<Lit> {
-    let source_of = |wish: &Wish| {
+pub fn arrange(heads: &[(&Head, Mode, &WantedState)]) -> Vec<HeadState> {
+    let source_of = |wish: &WantedState| {
         heads
             .iter()
             .position(|(other, ..)| wish.mirrors(&other.name))
@@ -51,7 +51,7 @@ pub fn arrange(heads: &[(&Head, Mode, &Wish)]) -> Vec<Lit> {
         .iter()
         .map(|(_, _, wish)| source_of(wish).filter(|&source| source_of(heads[source].2).is_none()))
         .collect();
-    let mut layout: Vec<Lit> = heads
+    let mut layout: Vec<HeadState> = heads
         .iter()
         .map(|&(head, mode, wish)| unplaced(head, mode, wish))
         .collect();
@@ -72,7 +72,7 @@ pub fn arrange(heads: &[(&Head, Mode, &Wish)]) -> Vec<Lit> {
             .0
             .properties
             .suggested_position()
-            .map(|position| Lit {
+            .map(|position| HeadState {
                 position,
                 ..layout[index]
             });
@@ -103,8 +103,8 @@ pub fn arrange(heads: &[(&Head, Mode, &Wish)]) -> Vec<Lit> {
     layout
 }
 
-fn unplaced(head: &Head, mode: Mode, wish: &Wish) -> Lit {
-    Lit {
+fn unplaced(head: &Head, mode: Mode, wish: &WantedState) -> HeadState {
+    HeadState {
         position: wish.settings.position.unwrap_or_default(),
         scale: wish
             .settings
@@ -115,23 +115,23 @@ fn unplaced(head: &Head, mode: Mode, wish: &Wish) -> Lit {
             .settings
             .transform
             .unwrap_or_else(|| head.properties.panel_orientation()),
-        ..Lit::new(mode)
+        ..HeadState::new(mode)
     }
 }
 
 /// From where to where an output reaches on an axis.
-fn span(lit: &Lit, axis: usize) -> (i32, i32) {
+fn span(lit: &HeadState, axis: usize) -> (i32, i32) {
     let (width, height) = lit.logical_size();
     let (start, length) = [(lit.position.x, width), (lit.position.y, height)][axis];
     (start, start.saturating_add(length))
 }
 
-fn overlap(a: &Lit, b: &Lit) -> bool {
+fn overlap(a: &HeadState, b: &HeadState) -> bool {
     (0..2).all(|axis| span(a, axis).0 < span(b, axis).1 && span(b, axis).0 < span(a, axis).1)
 }
 
 /// Moves outputs together over the room that absent ones leave, so that a pointer can cross.
-fn close_gaps(layout: &mut [Lit], placed: &[usize]) {
+fn close_gaps(layout: &mut [HeadState], placed: &[usize]) {
     for axis in 0..2 {
         let mut order = placed.to_vec();
         order.sort_by_key(|&index| span(&layout[index], axis).0);
@@ -149,11 +149,11 @@ fn close_gaps(layout: &mut [Lit], placed: &[usize]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::display::{ConnectorKind, Domain, HeadId, Property};
+    use crate::display::{ConnectorKind, HeadId, Property, PropertyValues};
     use crate::settings::Key;
 
-    fn wish(settings: &[(Key, &str)]) -> Wish {
-        let mut wish = Wish::default();
+    fn wish(settings: &[(Key, &str)]) -> WantedState {
+        let mut wish = WantedState::default();
         settings
             .iter()
             .for_each(|(key, value)| wish.settings.set(*key, value).unwrap());
@@ -164,7 +164,7 @@ mod tests {
         [1, 2, 3].map(|id| Head::new(HeadId(id), format!("DP-{id}")))
     }
 
-    fn corners(heads: [Head; 3], wishes: [Wish; 3]) -> Vec<(i32, i32)> {
+    fn corners(heads: [Head; 3], wishes: [WantedState; 3]) -> Vec<(i32, i32)> {
         let mode = Mode::cvt(1920, 1080, 60_000).unwrap();
         let layout = arrange(&[0, 1, 2].map(|index| (&heads[index], mode, &wishes[index])));
         layout
@@ -194,7 +194,7 @@ mod tests {
 
     #[test]
     fn borrowed_places_close_up() {
-        let loose = |place| Wish {
+        let loose = |place| WantedState {
             is_placed_loosely: true,
             ..wish(&[(Key::Position, place)])
         };
@@ -223,7 +223,7 @@ mod tests {
         for (head, hint) in heads.iter_mut().zip([[0, 1080], [0, 0], [0, 0]]) {
             let property = |value| Property {
                 value,
-                domain: Domain::Range(0, u32::MAX.into()),
+                domain: PropertyValues::Range(0, u32::MAX.into()),
             };
             head.properties.0.extend(
                 ["suggested X", "suggested Y"]

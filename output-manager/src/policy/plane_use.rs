@@ -1,6 +1,6 @@
 //! Which uses of planes an output may make: by its settings, its driver and its card's faults.
 
-use crate::display::{PlaneOff, PlaneUse, PlanesOff, Symptom};
+use crate::display::{FaultKind, PlaneOff, PlaneUse, PlanesOff};
 use crate::settings::Settings;
 
 /// The compositor's defaults for every output. The keys `overlays`, `direct-scanout` and
@@ -74,11 +74,11 @@ impl PlaneTrust {
 
     /// Blames a fault on the first of the `suspects` that is still trusted. With none, the output
     /// itself is at fault.
-    pub fn blame(&mut self, suspects: &[PlaneUse], symptom: Symptom) -> Option<PlaneUse> {
+    pub fn blame(&mut self, suspects: &[PlaneUse], fault: FaultKind) -> Option<PlaneUse> {
         let culprit = *suspects
             .iter()
             .find(|suspect| !self.faults.contains_key(suspect))?;
-        self.faults.insert(culprit, PlaneOff::Fault(symptom));
+        self.faults.insert(culprit, PlaneOff::Fault(fault));
         Some(culprit)
     }
 
@@ -129,11 +129,11 @@ mod tests {
         let mut trust = PlaneTrust::new("i915");
         for plane_use in PlaneUse::ALL {
             assert_eq!(
-                trust.blame(&PlaneUse::ALL, Symptom::FlipLost),
+                trust.blame(&PlaneUse::ALL, FaultKind::FlipLost),
                 Some(plane_use)
             );
         }
-        assert_eq!(trust.blame(&PlaneUse::ALL, Symptom::FlipLost), None);
+        assert_eq!(trust.blame(&PlaneUse::ALL, FaultKind::FlipLost), None);
     }
 
     #[test]
@@ -143,11 +143,11 @@ mod tests {
         assert!(matches!(by_default, Some(PlaneOff::Quirk(_))));
         assert_eq!(why_no_overlay(&trust, &overlays(true)), None);
 
-        trust.blame(&[PlaneUse::Overlay], Symptom::FlipLost);
+        trust.blame(&[PlaneUse::Overlay], FaultKind::FlipLost);
         trust.forgive(&overlays(false));
         assert_eq!(
             why_no_overlay(&trust, &overlays(true)),
-            Some(PlaneOff::Fault(Symptom::FlipLost))
+            Some(PlaneOff::Fault(FaultKind::FlipLost))
         );
         trust.forgive(&overlays(true));
         assert_eq!(why_no_overlay(&trust, &overlays(true)), None);

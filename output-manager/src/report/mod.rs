@@ -5,13 +5,13 @@
 // The top floor: it also owns explanations, events and dumps, and may use every other folder.
 
 pub(crate) mod dump;
-pub(crate) mod explain;
-mod news;
+mod event_record;
+pub(crate) mod explanation;
 
 use crate::display::{Connector, Head, Status};
 use crate::edid::Edid;
 use crate::mode::Mode;
-use crate::report::explain::Explanation;
+use crate::report::explanation::Explanation;
 use crate::settings::Key;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -46,15 +46,15 @@ records! {
         /// The profile that applies.
         profile: Option<String>,
         /// The latest events, oldest first.
-        events: Vec<Past>,
+        events: Vec<PastEvent>,
     }
 
     /// An event that has happened.
-    Past {
+    PastEvent {
         /// How many seconds ago.
         age: f64,
         /// What it was.
-        news: News,
+        news: EventRecord,
     }
 
     /// A connector as the kernel gives it, before any policy.
@@ -125,7 +125,7 @@ records! {
         status: String,
         /// See [`Head::port`].
         port: String,
-        /// The kernel's `PATH`, behind a DisplayPort hub.
+        /// The kernel's `PATH`, for a DisplayPort MST connector.
         mst_path: Option<String>,
         /// `good` or `bad`.
         link_status: String,
@@ -275,7 +275,7 @@ records! {
     }
 
     /// Something that happened.
-    News {
+    EventRecord {
         /// A fixed word for its kind, such as `connected`.
         event: String,
         /// The output that it concerns.
@@ -284,6 +284,10 @@ records! {
         text: String,
     }
 }
+
+// Aliases that stay for the sake of existing callers.
+#[doc(hidden)]
+pub use self::{EventRecord as News, PastEvent as Past};
 
 pub(crate) fn mirrored<'a>(head: &Head, heads: &'a [Head]) -> Option<&'a str> {
     heads

@@ -2,10 +2,10 @@
 //!
 //! Uses `display` and `mode`.
 
-mod agenda;
-mod health;
+mod fault_history;
 mod pacer;
+mod probe_schedule;
 
-pub use agenda::{Agenda, Look, Scan, backoff};
-pub use health::Health;
+pub use fault_history::FaultHistory;
 pub use pacer::{Due, Pacer, Shown, patience};
+pub use probe_schedule::{ProbeKind, ProbeSchedule, ProbeSet, backoff};

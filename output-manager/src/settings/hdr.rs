@@ -25,7 +25,7 @@ pub enum Hdr {
 /// The transfer function of HDR content.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Transfer {
+pub enum TransferFunction {
     /// SMPTE ST 2084, as in HDR10.
     #[default]
     Pq,
@@ -38,7 +38,7 @@ pub enum Transfer {
 #[non_exhaustive]
 pub struct HdrMetadata {
     /// The transfer function.
-    pub transfer: Transfer,
+    pub transfer: TransferFunction,
     /// The greatest luminance of the mastering display.
     pub max_luminance: Option<f32>,
     /// Its least luminance.
@@ -64,8 +64,8 @@ impl HdrMetadata {
     pub(crate) fn to_blob(self, edid: &Edid) -> Option<Vec<u8>> {
         let sink = edid.hdr.as_ref()?;
         let eotf = match self.transfer {
-            Transfer::Pq => sink.pq.then_some(2),
-            Transfer::Hlg => sink.hlg.then_some(3),
+            TransferFunction::Pq => sink.pq.then_some(2),
+            TransferFunction::Hlg => sink.hlg.then_some(3),
         }?;
         let max = self.max_luminance.or(sink.max_luminance);
         let min = self
@@ -101,9 +101,9 @@ impl Value for Hdr {
         let refuse = || format!("{} is not {}", quote(text), Self::takes());
         let mut words = text.split([' ', ',']).filter(|word| !word.is_empty());
         let transfer = match words.next().map(fold).unwrap_or_default().as_str() {
-            "pq" | "hdr10" => Transfer::Pq,
-            "hlg" => Transfer::Hlg,
-            word if bool::read(word)? => Transfer::Pq,
+            "pq" | "hdr10" => TransferFunction::Pq,
+            "hlg" => TransferFunction::Hlg,
+            word if bool::read(word)? => TransferFunction::Pq,
             _ => return words.next().map_or(Ok(Hdr::Off), |_| Err(refuse())),
         };
         let mut metadata = HdrMetadata {
@@ -129,7 +129,7 @@ impl Value for Hdr {
         let Hdr::On(mut metadata) = *self else {
             return "off".into();
         };
-        let start = if metadata.transfer == Transfer::Hlg {
+        let start = if metadata.transfer == TransferFunction::Hlg {
             "hlg"
         } else {
             "on"

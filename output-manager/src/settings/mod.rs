@@ -12,7 +12,7 @@ pub use choices::{
     Subconnector, TvNorm, Underscan,
 };
 pub use geometry::{Position, Scale, Transform};
-pub use hdr::{Hdr, HdrMetadata, Transfer};
+pub use hdr::{Hdr, HdrMetadata, TransferFunction};
 pub(crate) use values::Value;
 
 use crate::base::{fold, nearest, quote};

@@ -13,7 +13,7 @@ pub use named::NamedMode;
 pub use parse::parse_video_options;
 
 use crate::mode::timing::centihertz;
-use crate::mode::{AspectRatio, Formula, Mode, Recipe, Stereo, ladder};
+use crate::mode::{AspectRatio, Formula, FormulaOptions, Mode, Stereo, fallback_modes};
 use std::{cmp::Reverse, fmt};
 
 /// A listed rate this close to the one asked for is taken as meant.
@@ -106,7 +106,7 @@ impl ModeRequest {
     pub fn resolve(self, listed: &[Mode], preferred: Option<Mode>) -> Option<Mode> {
         match self {
             Self::Exact(mode) => mode.is_sane().then_some(mode),
-            Self::Preferred => preferred.or_else(|| ladder(listed, None).first().copied()),
+            Self::Preferred => preferred.or_else(|| fallback_modes(listed, None).first().copied()),
             Self::Listed(mode) => nearest_alike(mode, listed),
             Self::Described(spec) => spec.resolve(listed, preferred),
             Self::Named(name) => name.resolve(listed, preferred),
@@ -160,7 +160,7 @@ impl ModeSpec {
         if found.is_some() || self.needs_listed() {
             return found;
         }
-        let recipe = Recipe {
+        let recipe = FormulaOptions {
             formula: self.formula.unwrap_or_default(),
             interlaced: self.interlaced == Some(true),
             margins: self.margins,

@@ -4,16 +4,16 @@
 //! kernel. Things are given up in this order: the best buffers, colour depth, a CRTC, refresh rate,
 //! size, and only then an output. Whatever then turns out to fit is taken back.
 
-mod judge;
 mod search;
 mod selection;
+mod test_cache;
 
 use crate::base::Errno;
 use crate::display::{ConnectorId, EncoderId, Reason, Route, Topology};
 use crate::mode::Mode;
 use std::collections::BTreeMap;
 
-/// A plan asks the kernel at most this often for each demand, and twice more at the end.
+/// A plan asks the kernel at most this often for each input, and twice more at the end.
 pub const MAX_TESTS_PER_MONITOR: usize = 150;
 
 /// How one connector is driven.
@@ -23,7 +23,7 @@ pub struct Pipeline {
     pub route: Route,
     /// Its mode.
     pub mode: Mode,
-    /// Its kind of buffer, from 0 (the best) to [`Demand::cheapest_buffers`].
+    /// Its kind of buffer, from 0 (the best) to [`PlannerInput::cheapest_buffers`].
     pub buffers: u8,
     /// The value for `max bpc`, where the connector has one.
     pub max_bpc: Option<u8>,
@@ -35,7 +35,7 @@ pub type Pipelines = BTreeMap<ConnectorId, Pipeline>;
 /// A monitor that should be lit.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Demand {
+pub struct PlannerInput {
     /// Its connector.
     pub connector: ConnectorId,
     /// Its name, for reasons.
@@ -63,15 +63,15 @@ pub struct Demand {
     pub working: Option<Pipeline>,
 }
 
-impl Demand {
+impl PlannerInput {
     /// A dark monitor with one kind of buffer and a fixed depth.
     pub fn new(
         connector: ConnectorId,
         name: impl Into<String>,
         encoders: Vec<EncoderId>,
         modes: Vec<Mode>,
-    ) -> Demand {
-        Demand {
+    ) -> PlannerInput {
+        PlannerInput {
             connector,
             name: name.into(),
             encoders,
@@ -105,19 +105,19 @@ pub enum Verdict {
 pub struct Plan {
     /// What to light. Unless it is empty, the kernel accepted exactly this.
     pub pipelines: Pipelines,
-    /// A reason for each demand that is dark or below its first mode.
+    /// A reason for each input that is dark or below its first mode.
     pub reasons: BTreeMap<ConnectorId, Reason>,
 }
 
-/// Lights as many of `demands` as the card can, each as well as it can. Among equals, earlier
-/// demands are served first. `test` is asked once when everything fits.
+/// Lights as many of `inputs` as the card can, each as well as it can. Among equals, earlier
+/// inputs are served first. `test` is asked once when everything fits.
 ///
 /// # Errors
 /// The error of the first [`Verdict::Unanswered`].
 pub fn plan(
     topology: &Topology,
-    demands: &[Demand],
+    inputs: &[PlannerInput],
     mut test: impl FnMut(&Pipelines) -> Verdict,
 ) -> Result<Plan, Errno> {
-    search::Search::new(topology, demands, &mut test).run()
+    search::Search::new(topology, inputs, &mut test).run()
 }

@@ -1,16 +1,16 @@
 //! Steps a set of monitors down until the card takes them, then up again as far as it can.
 
 use super::{
-    Demand, Pipelines, Plan, Verdict,
-    judge::{Choice, Judge},
+    Pipelines, Plan, PlannerInput, Verdict,
+    test_cache::{Choice, TestCache},
 };
 use crate::base::Errno;
 use crate::display::{Reason, Route, Topology};
 use crate::mode::Mode;
 use std::cmp::Reverse;
 
-/// What the search knows about one demand.
-pub(super) struct Prospect {
+/// What the search knows about one input.
+pub(super) struct Constraints {
     /// The routes that the masks allow and the kernel has not ruled out.
     pub options: Vec<Route>,
     pub pinned: bool,
@@ -19,34 +19,34 @@ pub(super) struct Prospect {
 }
 
 pub(super) struct Search<'a> {
-    pub demands: &'a [Demand],
-    pub prospects: Vec<Prospect>,
-    pub judge: Judge<'a>,
+    pub inputs: &'a [PlannerInput],
+    pub constraints: Vec<Constraints>,
+    pub tests: TestCache<'a>,
 }
 
 impl<'a> Search<'a> {
     pub fn new(
         topology: &Topology,
-        demands: &'a [Demand],
+        inputs: &'a [PlannerInput],
         test: &'a mut dyn FnMut(&Pipelines) -> Verdict,
     ) -> Self {
-        let prospect = |demand: &Demand| {
-            let options = topology.routes_to(&demand.encoders);
-            let rejected = match (demand.modes.is_empty(), options.is_empty()) {
+        let constraints = |input: &PlannerInput| {
+            let options = topology.routes_to(&input.encoders);
+            let rejected = match (input.modes.is_empty(), options.is_empty()) {
                 (true, _) => Some(Reason::NoModes),
                 (_, true) => Some(Reason::NoRoute),
                 _ => None,
             };
-            Prospect {
+            Constraints {
                 options,
-                pinned: demand.pinned,
+                pinned: input.pinned,
                 rejected,
             }
         };
         Search {
-            demands,
-            prospects: demands.iter().map(prospect).collect(),
-            judge: Judge::new(demands, test),
+            inputs,
+            constraints: inputs.iter().map(constraints).collect(),
+            tests: TestCache::new(inputs, test),
         }
     }
 
@@ -54,9 +54,9 @@ impl<'a> Search<'a> {
         let routed = self.route(&self.by_priority());
         let ideal: Vec<Choice> = routed
             .iter()
-            .map(|&(demand, route)| self.judge.best(demand, route))
+            .map(|&(input, route)| self.tests.best(input, route))
             .collect();
-        if ideal.is_empty() || self.judge.fits(&ideal)? {
+        if ideal.is_empty() || self.tests.fits(&ideal)? {
             return self.explain(&ideal);
         }
         let mut choices = self.step_down(&ideal)?;
@@ -64,54 +64,50 @@ impl<'a> Search<'a> {
 
         // A driver that refuses every test must not cost the monitors that already work.
         let working = self.working();
-        if working.len() > choices.len() && self.judge.ask(&working)?.is_none() {
+        if working.len() > choices.len() && self.tests.ask(&working)?.is_none() {
             choices = working;
         }
         // Nor should one stray refusal cost a mode.
-        if self.judge.ask(&ideal)?.is_none() {
+        if self.tests.ask(&ideal)?.is_none() {
             choices = ideal;
         }
         self.explain(&choices)
     }
 
     pub fn mode(&self, choice: &Choice) -> Mode {
-        self.demands[choice.demand].modes[choice.rung]
+        self.inputs[choice.input].modes[choice.mode_index]
     }
 
     fn working(&self) -> Vec<Choice> {
-        let choice = |(demand, Demand { working, modes, .. }): (usize, &Demand)| {
+        let choice = |(input, PlannerInput { working, modes, .. }): (usize, &PlannerInput)| {
             let shown = (*working)?;
-            let rung = modes.iter().position(|mode| *mode == shown.mode)?;
+            let mode_index = modes.iter().position(|mode| *mode == shown.mode)?;
             Some(Choice {
-                demand,
+                input,
                 route: shown.route,
-                rung,
+                mode_index,
                 buffers: shown.buffers,
                 max_bpc: shown.max_bpc,
             })
         };
-        self.demands.iter().enumerate().filter_map(choice).collect()
+        self.inputs.iter().enumerate().filter_map(choice).collect()
     }
 
     fn step_down(&mut self, ideal: &[Choice]) -> Result<Vec<Choice>, Errno> {
         let mut choices = ideal.to_vec();
-        let cheapest_buffers = self
-            .demands
-            .iter()
-            .map(|demand| demand.cheapest_buffers)
-            .max();
+        let cheapest_buffers = self.inputs.iter().map(|input| input.cheapest_buffers).max();
         for buffers in 1..=cheapest_buffers.unwrap_or(0) {
             for choice in &mut choices {
-                choice.buffers = buffers.min(self.demands[choice.demand].cheapest_buffers);
+                choice.buffers = buffers.min(self.inputs[choice.input].cheapest_buffers);
             }
-            if self.judge.fits(&choices)? {
+            if self.tests.fits(&choices)? {
                 return Ok(choices);
             }
         }
         for choice in &mut choices {
-            *choice = self.judge.frugal(choice.demand, choice.route, 0);
+            *choice = self.tests.cheapest(choice.input, choice.route, 0);
         }
-        if self.judge.fits(&choices)? || self.move_one(&mut choices)? {
+        if self.tests.fits(&choices)? || self.move_one(&mut choices)? {
             return Ok(choices);
         }
 
@@ -119,14 +115,14 @@ impl<'a> Search<'a> {
         let mut choices = floor.clone();
         for choice in &mut choices {
             *choice = self
-                .judge
-                .first_alone(choice.demand, choice.route, 0..choice.rung)?
+                .tests
+                .first_alone(choice.input, choice.route, 0..choice.mode_index)?
                 .unwrap_or(*choice);
         }
-        if !choices.is_empty() && !self.judge.fits(&choices)? {
+        if !choices.is_empty() && !self.tests.fits(&choices)? {
             self.move_one(&mut choices)?;
         }
-        while !choices.is_empty() && !self.judge.fits(&choices)? {
+        while !choices.is_empty() && !self.tests.fits(&choices)? {
             if !self.lower_one_mode(&mut choices)? {
                 return Ok(floor);
             }
@@ -140,15 +136,15 @@ impl<'a> Search<'a> {
         for choice in choices.iter() {
             if choices.len() < 2
                 || !self
-                    .judge
-                    .fits_alone(choice.demand, choice.route, choice.rung)?
+                    .tests
+                    .fits_alone(choice.input, choice.route, choice.mode_index)?
             {
                 return Ok(false);
             }
         }
         for index in (0..choices.len()).rev() {
             let now = choices[index];
-            let mut free = self.prospects[now.demand].options.clone();
+            let mut free = self.constraints[now.input].options.clone();
             free.retain(|route| {
                 choices.iter().all(|other| {
                     other.route.crtc != route.crtc
@@ -159,7 +155,7 @@ impl<'a> Search<'a> {
             free.dedup_by_key(|route| route.crtc);
             for route in free {
                 choices[index].route = route;
-                if self.judge.fits(choices)? {
+                if self.tests.fits(choices)? {
                     return Ok(true);
                 }
             }
@@ -172,20 +168,20 @@ impl<'a> Search<'a> {
     fn lower_one_mode(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
         let mut steps = Vec::new();
         for (index, choice) in choices.iter().enumerate() {
-            if self.prospects[choice.demand].pinned {
+            if self.constraints[choice.input].pinned {
                 continue;
             }
-            let (modes, now) = (&self.demands[choice.demand].modes, self.mode(choice));
-            let cheaper = (choice.rung + 1..modes.len())
-                .filter(|&rung| modes[rung].clock_khz < now.clock_khz);
+            let (modes, now) = (&self.inputs[choice.input].modes, self.mode(choice));
+            let cheaper = (choice.mode_index + 1..modes.len())
+                .filter(|&mode_index| modes[mode_index].clock_khz < now.clock_khz);
             if let Some(lower) = self
-                .judge
-                .first_alone(choice.demand, choice.route, cheaper)?
+                .tests
+                .first_alone(choice.input, choice.route, cheaper)?
             {
                 steps.push((
                     self.mode(&lower).size() == now.size(),
                     now.clock_khz,
-                    choice.demand,
+                    choice.input,
                     index,
                     lower,
                 ));
@@ -200,11 +196,10 @@ impl<'a> Search<'a> {
 
     /// Takes back what fits, dearest first: sizes, rates, depth, buffers.
     fn step_up(&mut self, choices: &mut [Choice]) -> Result<(), Errno> {
-        choices
-            .sort_by_key(|choice| (Reverse(self.demands[choice.demand].required), choice.demand));
+        choices.sort_by_key(|choice| (Reverse(self.inputs[choice.input].required), choice.input));
         for sizes_only in [true, false] {
             self.improve(choices, |search, now| {
-                let better = (0..now.rung).map(|rung| Choice { rung, ..now });
+                let better = (0..now.mode_index).map(|mode_index| Choice { mode_index, ..now });
                 better
                     .filter(|other| {
                         !sizes_only || search.mode(other).size() != search.mode(&now).size()
@@ -214,8 +209,8 @@ impl<'a> Search<'a> {
         }
         self.improve(choices, |search, now| {
             let deeper = search
-                .judge
-                .depths(now.demand)
+                .tests
+                .depths(now.input)
                 .map(Some)
                 .filter(|depth| *depth > now.max_bpc);
             deeper.map(|max_bpc| Choice { max_bpc, ..now }).collect()
@@ -237,7 +232,7 @@ impl<'a> Search<'a> {
             let now = choices[index];
             for alternative in alternatives(self, now) {
                 choices[index] = alternative;
-                if self.judge.fits(choices)? {
+                if self.tests.fits(choices)? {
                     break;
                 }
                 choices[index] = now;
@@ -248,22 +243,22 @@ impl<'a> Search<'a> {
 
     fn explain(&mut self, choices: &[Choice]) -> Result<Plan, Errno> {
         let mut plan = Plan {
-            pipelines: self.judge.pipelines(choices),
+            pipelines: self.tests.pipelines(choices),
             ..Plan::default()
         };
-        let demands = self.demands;
-        for (index, demand) in demands.iter().enumerate() {
+        let inputs = self.inputs;
+        for (index, input) in inputs.iter().enumerate() {
             let others = || {
-                let others = choices.iter().filter(|choice| choice.demand != index);
+                let others = choices.iter().filter(|choice| choice.input != index);
                 others
-                    .map(|choice| demands[choice.demand].name.clone())
+                    .map(|choice| inputs[choice.input].name.clone())
                     .collect()
             };
-            let reason = match choices.iter().find(|choice| choice.demand == index) {
-                Some(choice) if choice.rung == 0 => continue,
+            let reason = match choices.iter().find(|choice| choice.input == index) {
+                Some(choice) if choice.mode_index == 0 => continue,
                 Some(choice) => {
-                    let works_alone = self.judge.fits_alone(index, choice.route, 0)?;
-                    let (wanted, errno) = (demand.modes[0], self.judge.last_error);
+                    let works_alone = self.tests.fits_alone(index, choice.route, 0)?;
+                    let (wanted, errno) = (input.modes[0], self.tests.last_error);
                     match works_alone {
                         true => Reason::OverBudget {
                             wanted,
@@ -273,7 +268,7 @@ impl<'a> Search<'a> {
                         false => Reason::Refused { wanted, errno },
                     }
                 }
-                None => match self.prospects[index].rejected.take() {
+                None => match self.constraints[index].rejected.take() {
                     Some(Reason::OverBudget { wanted, errno, .. }) => Reason::OverBudget {
                         wanted,
                         sharing: others(),
@@ -283,7 +278,7 @@ impl<'a> Search<'a> {
                     None => Reason::NoFreeCrtc { holders: others() },
                 },
             };
-            plan.reasons.insert(demand.connector, reason);
+            plan.reasons.insert(input.connector, reason);
         }
         Ok(plan)
     }

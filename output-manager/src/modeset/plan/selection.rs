@@ -1,6 +1,6 @@
 //! Decides which monitors are lit at all, and on which routes.
 
-use super::{judge::Choice, search::Search};
+use super::{search::Search, test_cache::Choice};
 use crate::base::Errno;
 use crate::display::{Reason, Route};
 use crate::modeset::{RouteRequest, route};
@@ -13,18 +13,18 @@ struct Selection {
 }
 
 impl Search<'_> {
-    /// The demands that can still be lit: required ones, then lit ones, then the rest.
+    /// The inputs that can still be lit: required ones, then lit ones, then the rest.
     pub fn by_priority(&self) -> Vec<usize> {
-        let mut order: Vec<usize> = (0..self.demands.len())
-            .filter(|&demand| self.prospects[demand].rejected.is_none())
+        let mut order: Vec<usize> = (0..self.inputs.len())
+            .filter(|&input| self.constraints[input].rejected.is_none())
             .collect();
         order.sort_by_key(|&index| {
-            let demand = &self.demands[index];
+            let input = &self.inputs[index];
             (
-                !demand.required,
-                demand.working.is_none(),
-                !demand.was_lit,
-                demand.route.is_none(),
+                !input.required,
+                input.working.is_none(),
+                !input.was_lit,
+                input.route.is_none(),
             )
         });
         order
@@ -33,11 +33,11 @@ impl Search<'_> {
     /// Routes as many of `order` as possible.
     pub fn route(&self, order: &[usize]) -> Vec<(usize, Route)> {
         let request = |&index: &usize| {
-            let demand = &self.demands[index];
-            let polite = !demand.required && !demand.was_lit && demand.route.is_none();
+            let input = &self.inputs[index];
+            let polite = !input.required && !input.was_lit && input.route.is_none();
             RouteRequest {
-                options: &self.prospects[index].options,
-                current: demand.route,
+                options: &self.constraints[index].options,
+                current: input.route,
                 polite,
             }
         };
@@ -45,7 +45,7 @@ impl Search<'_> {
         order
             .iter()
             .zip(routes)
-            .filter_map(|(&demand, route)| Some((demand, route?)))
+            .filter_map(|(&input, route)| Some((input, route?)))
             .collect()
     }
 
@@ -54,57 +54,57 @@ impl Search<'_> {
         let routed = self.survey()?;
         self.release_clashing_pins(&routed)?;
         if let Some(floor) = self.floor(&routed)?
-            && (floor.is_empty() || self.judge.fits(&floor)?)
+            && (floor.is_empty() || self.tests.fits(&floor)?)
         {
             return Ok(floor);
         }
 
         let mut order = self.by_priority();
-        order.sort_by_key(|&demand| {
+        order.sort_by_key(|&input| {
             (
-                !self.demands[demand].required,
-                !self.prospects[demand].pinned,
+                !self.inputs[input].required,
+                !self.constraints[input].pinned,
             )
         });
         let mut best = self.admit_in_turn(&order)?;
         // Cheapest first lights the most. It unseats a lit monitor only if it does light more.
         let mut costs = Vec::new();
-        for demand in order {
-            let route = self.route(&[demand]);
+        for input in order {
+            let route = self.route(&[input]);
             let cheapest = self
                 .floor(&route)?
                 .and_then(|floor| Some(self.mode(floor.first()?).clock_khz));
-            costs.push((!self.demands[demand].required, cheapest, demand));
+            costs.push((!self.inputs[input].required, cheapest, input));
         }
         costs.sort_unstable();
         let thrifty = self.admit_in_turn(
             &costs
                 .into_iter()
-                .map(|(.., demand)| demand)
+                .map(|(.., input)| input)
                 .collect::<Vec<_>>(),
         )?;
         if thrifty.floor.len() > best.floor.len() {
             best = thrifty;
         }
-        for (demand, reason) in best.rejected {
-            self.prospects[demand].rejected = Some(reason);
+        for (input, reason) in best.rejected {
+            self.constraints[input].rejected = Some(reason);
         }
         Ok(best.floor)
     }
 
     /// Tries each routed monitor alone, and routes again whenever that rules a route out.
     fn survey(&mut self) -> Result<Vec<(usize, Route)>, Errno> {
-        let mut narrowed = vec![0; self.demands.len()];
+        let mut narrowed = vec![0; self.inputs.len()];
         'again: loop {
             let routed = self.route(&self.by_priority());
-            for &(demand, route) in &routed {
+            for &(input, route) in &routed {
                 // Twice is enough: once for its best mode, once for any mode.
-                if narrowed[demand] < 2 && self.narrow_routes(demand, route, routed.len())? {
-                    narrowed[demand] += 1;
+                if narrowed[input] < 2 && self.narrow_routes(input, route, routed.len())? {
+                    narrowed[input] += 1;
                     continue 'again;
                 }
-                if self.cheapest(demand, route)?.is_none() {
-                    self.prospects[demand].rejected = Some(self.refused(demand));
+                if self.cheapest(input, route)?.is_none() {
+                    self.constraints[input].rejected = Some(self.refused(input));
                     continue 'again;
                 }
             }
@@ -113,35 +113,35 @@ impl Search<'_> {
     }
 
     /// CRTCs differ in ways that no mask shows. Moves a monitor off `route` if others suit it better.
-    fn narrow_routes(&mut self, demand: usize, route: Route, routed: usize) -> Result<bool, Errno> {
-        if self.judge.fits_alone(demand, route, 0)? {
+    fn narrow_routes(&mut self, input: usize, route: Route, routed: usize) -> Result<bool, Errno> {
+        if self.tests.fits_alone(input, route, 0)? {
             return Ok(false);
         }
-        let better = self.routes_that_carry(demand, 0)?;
-        let all = std::mem::replace(&mut self.prospects[demand].options, better.clone());
+        let better = self.routes_that_carry(input, 0)?;
+        let all = std::mem::replace(&mut self.constraints[input].options, better.clone());
         if !better.is_empty() && self.route(&self.by_priority()).len() == routed {
             return Ok(true);
         }
-        self.prospects[demand].options = all;
-        if self.cheapest(demand, route)?.is_some() {
+        self.constraints[input].options = all;
+        if self.cheapest(input, route)?.is_some() {
             return Ok(false);
         }
-        let mut usable = self.routes_that_carry(demand, self.rungs_by_cost(demand)[0])?;
+        let mut usable = self.routes_that_carry(input, self.modes_by_cost(input)[0])?;
         usable.extend(better);
         if usable.is_empty() {
             return Ok(false);
         }
-        self.prospects[demand].options = usable;
+        self.constraints[input].options = usable;
         Ok(true)
     }
 
-    fn routes_that_carry(&mut self, demand: usize, rung: usize) -> Result<Vec<Route>, Errno> {
+    fn routes_that_carry(&mut self, input: usize, mode_index: usize) -> Result<Vec<Route>, Errno> {
         let mut carrying: Vec<Route> = Vec::new();
-        let mut options = self.prospects[demand].options.clone();
+        let mut options = self.constraints[input].options.clone();
         // The kernel picks the encoder itself, so one test speaks for a CRTC.
         options.sort_by_key(|route| route.crtc);
         for same_crtc in options.chunk_by(|a, b| a.crtc == b.crtc) {
-            if self.judge.fits_alone(demand, same_crtc[0], rung)? {
+            if self.tests.fits_alone(input, same_crtc[0], mode_index)? {
                 carrying.extend(same_crtc);
             }
         }
@@ -151,13 +151,13 @@ impl Search<'_> {
     /// A chosen mode yields only if the card cannot show it beside the other chosen ones.
     fn release_clashing_pins(&mut self, routed: &[(usize, Route)]) -> Result<(), Errno> {
         let mut kept = Vec::new();
-        for &(demand, route) in routed {
-            if self.prospects[demand].pinned {
+        for &(input, route) in routed {
+            if self.constraints[input].pinned {
                 let before = kept.len();
-                kept.extend(self.judge.first_alone(demand, route, [0])?);
-                if kept.len() == before || !self.judge.fits(&kept)? {
+                kept.extend(self.tests.first_alone(input, route, [0])?);
+                if kept.len() == before || !self.tests.fits(&kept)? {
                     kept.truncate(before);
-                    self.prospects[demand].pinned = false;
+                    self.constraints[input].pinned = false;
                 }
             }
         }
@@ -166,24 +166,24 @@ impl Search<'_> {
 
     fn admit_in_turn(&mut self, order: &[usize]) -> Result<Selection, Errno> {
         let mut selection = Selection::default();
-        for &demand in order {
+        for &input in order {
             let wanted: Vec<usize> = selection
                 .floor
                 .iter()
-                .map(|choice| choice.demand)
-                .chain([demand])
+                .map(|choice| choice.input)
+                .chain([input])
                 .collect();
             let routed = self.route(&wanted);
             if routed.len() < wanted.len() {
                 continue;
             }
             match self.floor(&routed)? {
-                Some(floor) if self.judge.fits(&floor)? => selection.floor = floor,
+                Some(floor) if self.tests.fits(&floor)? => selection.floor = floor,
                 Some(floor) if floor.len() > 1 => {
                     let wanted = self.mode(&floor[floor.len() - 1]);
-                    let errno = self.judge.last_error;
+                    let errno = self.tests.last_error;
                     selection.rejected.push((
-                        demand,
+                        input,
                         Reason::OverBudget {
                             wanted,
                             sharing: Vec::new(),
@@ -191,7 +191,7 @@ impl Search<'_> {
                         },
                     ));
                 }
-                _ => selection.rejected.push((demand, self.refused(demand))),
+                _ => selection.rejected.push((input, self.refused(input))),
             }
         }
         Ok(selection)
@@ -200,8 +200,8 @@ impl Search<'_> {
     /// Each monitor at its cheapest, or `None` if one of them works in no mode.
     fn floor(&mut self, routed: &[(usize, Route)]) -> Result<Option<Vec<Choice>>, Errno> {
         let mut floor = Vec::new();
-        for &(demand, route) in routed {
-            let Some(choice) = self.cheapest(demand, route)? else {
+        for &(input, route) in routed {
+            let Some(choice) = self.cheapest(input, route)? else {
                 return Ok(None);
             };
             floor.push(choice);
@@ -209,23 +209,23 @@ impl Search<'_> {
         Ok(Some(floor))
     }
 
-    fn cheapest(&mut self, demand: usize, route: Route) -> Result<Option<Choice>, Errno> {
-        let pin = self.prospects[demand].pinned.then_some(0);
-        let rungs = pin.into_iter().chain(self.rungs_by_cost(demand));
-        self.judge.first_alone(demand, route, rungs)
+    fn cheapest(&mut self, input: usize, route: Route) -> Result<Option<Choice>, Errno> {
+        let pin = self.constraints[input].pinned.then_some(0);
+        let mode_indices = pin.into_iter().chain(self.modes_by_cost(input));
+        self.tests.first_alone(input, route, mode_indices)
     }
 
-    fn rungs_by_cost(&self, demand: usize) -> Vec<usize> {
-        let modes = &self.demands[demand].modes;
-        let mut rungs: Vec<usize> = (0..modes.len()).collect();
-        rungs.sort_by_key(|&rung| modes[rung].clock_khz);
-        rungs
+    fn modes_by_cost(&self, input: usize) -> Vec<usize> {
+        let modes = &self.inputs[input].modes;
+        let mut mode_indices: Vec<usize> = (0..modes.len()).collect();
+        mode_indices.sort_by_key(|&mode_index| modes[mode_index].clock_khz);
+        mode_indices
     }
 
-    fn refused(&self, demand: usize) -> Reason {
+    fn refused(&self, input: usize) -> Reason {
         Reason::Refused {
-            wanted: self.demands[demand].modes[0],
-            errno: self.judge.last_error,
+            wanted: self.inputs[input].modes[0],
+            errno: self.tests.last_error,
         }
     }
 }

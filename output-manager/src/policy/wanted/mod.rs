@@ -2,8 +2,8 @@
 
 mod request;
 
-use crate::config::{Config, Entry, Identity, Layout, Memory};
-use crate::display::{Head, HeadId, Source, Status, Wish};
+use crate::config::{Config, Entry, Identity, Layout, StoredLayouts};
+use crate::display::{Head, HeadId, Source, Status, WantedState};
 use crate::settings::{Key, Settings};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -23,9 +23,9 @@ struct Member {
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
     config: Arc<Config>,
-    memory: Memory,
+    memory: StoredLayouts,
     /// The layouts that changed since they were last taken to be stored.
-    unsaved: Memory,
+    unsaved: StoredLayouts,
     forgets: bool,
     members: Vec<Member>,
     /// That of the members, less a panel under a closed lid.
@@ -49,7 +49,7 @@ fn identity(head: &Head) -> Identity {
 
 impl Policy {
     /// A policy that starts from these layouts, and adds to them.
-    pub fn remembering(memory: Memory) -> Policy {
+    pub fn remembering(memory: StoredLayouts) -> Policy {
         Policy {
             memory,
             ..Policy::default()
@@ -94,7 +94,7 @@ impl Policy {
     }
 
     /// The layouts that requests have changed since the last call.
-    pub fn take_unsaved(&mut self) -> Memory {
+    pub fn take_unsaved(&mut self) -> StoredLayouts {
         std::mem::take(&mut self.unsaved)
     }
 
@@ -107,7 +107,7 @@ impl Policy {
     }
 
     /// What is wanted for each of the heads that are there now.
-    pub fn wishes(&mut self, heads: &[&Head]) -> BTreeMap<HeadId, Wish> {
+    pub fn wishes(&mut self, heads: &[&Head]) -> BTreeMap<HeadId, WantedState> {
         self.follow(heads);
         let entry = |member: &Member| Entry::new(member.identity.clone(), member.name.clone());
         let mut members = self.members.clone();
@@ -130,7 +130,7 @@ impl Policy {
             let wish = place.map(|place| self.wish(&members[place], &file.settings[place]));
             (head.id, wish.unwrap_or_default())
         };
-        let mut wishes: BTreeMap<HeadId, Wish> = heads.iter().map(wish).collect();
+        let mut wishes: BTreeMap<HeadId, WantedState> = heads.iter().map(wish).collect();
 
         // A mirror has no output through which a client could power it off.
         for source in heads {
@@ -156,10 +156,10 @@ impl Policy {
         wishes
     }
 
-    fn wish(&self, member: &Member, file: &Settings) -> Wish {
-        let mut wish = Wish {
+    fn wish(&self, member: &Member, file: &Settings) -> WantedState {
+        let mut wish = WantedState {
             is_under_the_lid: self.is_under_the_lid(member),
-            ..Wish::default()
+            ..WantedState::default()
         };
         let mut requested = Settings::default();
         let mut entries = self.layout.entries.iter().enumerate();
@@ -272,7 +272,7 @@ impl Policy {
             }
         }
         if self.forgets {
-            self.memory = Memory::default();
+            self.memory = StoredLayouts::default();
             self.memory.store(&self.layout);
         }
     }

@@ -3,7 +3,7 @@
 use super::{Policy, identity};
 use crate::display::{BadMirror, Head, Reason, Refusal};
 use crate::mode::ModeRequest;
-use crate::modeset::Tuning;
+use crate::modeset::OutputProperties;
 use crate::policy::Change;
 use crate::settings::{Key, Scale, Settings};
 
@@ -197,7 +197,7 @@ fn check(asked: &Settings, head: &Head, heads: &[&Head]) -> Result<Settings, Ref
             })?;
         *source = found.into();
     }
-    Tuning::new(&asked, head)
+    OutputProperties::new(&asked, head)
         .1
         .into_values()
         .next()

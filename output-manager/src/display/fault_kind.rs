@@ -5,7 +5,7 @@ use crate::base::Errno;
 /// A fault of one output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
-pub enum Symptom {
+pub enum FaultKind {
     /// The driver set `link-status` to bad.
     #[error("the link to the monitor failed")]
     BadLink,

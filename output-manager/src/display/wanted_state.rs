@@ -30,7 +30,7 @@ impl fmt::Display for Source {
 /// All that is asked for one monitor. What has no value is left to the defaults.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct Wish {
+pub struct WantedState {
     /// The settings that won.
     pub settings: Settings,
     /// Where each of them comes from.
@@ -46,7 +46,7 @@ pub struct Wish {
     pub is_under_the_lid: bool,
 }
 
-impl Wish {
+impl WantedState {
     pub(crate) fn overlay(&mut self, settings: &Settings, source: Source) {
         self.settings.overlay(settings);
         self.settings.reset.clear();

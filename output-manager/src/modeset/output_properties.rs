@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 /// What is written to an output's connector and CRTC beside its mode.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct Tuning {
+pub struct OutputProperties {
     /// Values for the connector's properties, by the kernel's names. Others are left alone.
     pub properties: BTreeMap<&'static str, u64>,
     /// The driver's own values for properties that were set before. `properties` goes over them.
@@ -16,7 +16,7 @@ pub struct Tuning {
     /// Whether the privacy screen was last seen as it is wished. Any other state is then a hotkey's
     /// doing, whose event is on its way, and must not be undone.
     pub spares_the_privacy_screen: bool,
-    /// The ceiling for `max bpc`, which the ladder may lower.
+    /// The ceiling for `max bpc`, which the fallback may lower.
     pub max_bpc: Option<u8>,
     /// The kernel's `struct hdr_output_metadata`.
     pub hdr: Option<Vec<u8>>,
@@ -28,12 +28,12 @@ pub struct Tuning {
     pub is_asleep: bool,
 }
 
-impl Tuning {
+impl OutputProperties {
     /// The tuning for `settings`, and for each one that the head cannot take, why it is left out.
-    pub fn new(settings: &Settings, head: &Head) -> (Tuning, BTreeMap<Key, Refusal>) {
-        let mut tuning = Tuning {
+    pub fn new(settings: &Settings, head: &Head) -> (OutputProperties, BTreeMap<Key, Refusal>) {
+        let mut tuning = OutputProperties {
             is_asleep: settings.power == Some(false),
-            ..Tuning::default()
+            ..OutputProperties::default()
         };
         let mut left_out = BTreeMap::new();
         for key in settings.keys().filter(|key| key.is_a_kms_property()) {
@@ -107,18 +107,18 @@ impl Tuning {
     }
 
     /// What to try if the kernel refuses this: without its gamma table, then without its settings.
-    pub fn fallbacks(&self) -> Vec<Tuning> {
-        let no_gamma = Tuning {
+    pub fn fallbacks(&self) -> Vec<OutputProperties> {
+        let no_gamma = OutputProperties {
             gamma: None,
             ..self.clone()
         };
-        let plain = Tuning {
+        let plain = OutputProperties {
             properties: BTreeMap::new(),
             hdr: None,
             vrr: false,
             ..self.clone()
         };
-        let neither = Tuning {
+        let neither = OutputProperties {
             gamma: None,
             ..plain.clone()
         };

@@ -1,13 +1,13 @@
 //! Puts changes of the heads into words, for `headwayctl watch`.
 
 use crate::display::Head;
-use crate::report::{News, mirrored, privacy_screen};
+use crate::report::{EventRecord, mirrored, privacy_screen};
 use crate::settings::Key;
 
-impl News {
-    /// News of this kind.
-    pub fn new(event: &str, output: Option<&str>, text: impl ToString) -> News {
-        News {
+impl EventRecord {
+    /// An event of this kind.
+    pub fn new(event: &str, output: Option<&str>, text: impl ToString) -> EventRecord {
+        EventRecord {
             event: event.into(),
             output: output.map(String::from),
             text: text.to_string(),
@@ -16,14 +16,15 @@ impl News {
 
     /// What changed between two lists of heads.
     #[doc(hidden)]
-    pub fn between(old: &[Head], new: &[Head]) -> Vec<News> {
-        let about =
-            |event: &str, head: &Head, text: String| News::new(event, Some(&head.name), text);
+    pub fn between(old: &[Head], new: &[Head]) -> Vec<EventRecord> {
+        let about = |event: &str, head: &Head, text: String| {
+            EventRecord::new(event, Some(&head.name), text)
+        };
         let monitor = |head: &Head| format!("{} {}", head.make(), head.model());
         let gone = old
             .iter()
             .filter(|old| new.iter().all(|head| head.id != old.id));
-        let mut news: Vec<News> = gone
+        let mut news: Vec<EventRecord> = gone
             .map(|head| about("disconnected", head, monitor(head)))
             .collect();
         for head in new {

@@ -6,7 +6,7 @@ use std::{collections::BTreeMap, time::Duration};
 /// Hotplug events that come within this time of the first are handled together.
 const BURST: Duration = Duration::from_millis(30);
 const MAX_FAILURES: u32 = 8;
-const MAX_SECOND_LOOKS: u32 = 5;
+const MAX_REPROBES: u32 = 5;
 
 /// How long to wait after the `attempt`-th failure in a row: 50 ms, doubling up to 2 s.
 pub fn backoff(attempt: u32) -> Duration {
@@ -15,7 +15,7 @@ pub fn backoff(attempt: u32) -> Duration {
 
 /// How closely a connector is looked at.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Look {
+pub enum ProbeKind {
     /// Read what the kernel already knows.
     Reread,
     /// Make the driver ask the monitor, which can take most of a second.
@@ -24,79 +24,79 @@ pub enum Look {
 
 /// The connectors to look at. New ones are always probed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Scan {
+pub struct ProbeSet {
     all: bool,
-    named: BTreeMap<ConnectorId, Look>,
+    named: BTreeMap<ConnectorId, ProbeKind>,
 }
 
-impl Scan {
+impl ProbeSet {
     /// Probes every connector.
-    pub fn all() -> Scan {
-        Scan {
+    pub fn all() -> ProbeSet {
+        ProbeSet {
             all: true,
             named: BTreeMap::new(),
         }
     }
 
     /// Looks at these connectors.
-    pub fn of(connectors: impl IntoIterator<Item = ConnectorId>, look: Look) -> Scan {
-        Scan {
+    pub fn of(connectors: impl IntoIterator<Item = ConnectorId>, kind: ProbeKind) -> ProbeSet {
+        ProbeSet {
             all: false,
-            named: connectors.into_iter().map(|id| (id, look)).collect(),
+            named: connectors.into_iter().map(|id| (id, kind)).collect(),
         }
     }
 
-    /// What this scan does with a known connector.
-    pub fn look_at(&self, connector: ConnectorId) -> Option<Look> {
+    /// How a known connector is probed, if at all.
+    pub fn look_at(&self, connector: ConnectorId) -> Option<ProbeKind> {
         if self.all {
-            Some(Look::Probe)
+            Some(ProbeKind::Probe)
         } else {
             self.named.get(&connector).copied()
         }
     }
 
-    fn merge(&mut self, other: Scan) {
+    fn merge(&mut self, other: ProbeSet) {
         self.all |= other.all;
-        for (connector, look) in other.named {
-            let entry = self.named.entry(connector).or_insert(look);
-            *entry = look.max(*entry);
+        for (connector, kind) in other.named {
+            let entry = self.named.entry(connector).or_insert(kind);
+            *entry = kind.max(*entry);
         }
     }
 }
 
 /// The reconciliation that a card is owed. Retries are bounded, and each outside event renews them.
 #[derive(Debug, Default)]
-pub struct Agenda {
-    scan: Scan,
+pub struct ProbeSchedule {
+    probes: ProbeSet,
     due: Option<Duration>,
     failures: u32,
-    second_looks: u32,
+    reprobes: u32,
 }
 
-impl Agenda {
+impl ProbeSchedule {
     /// When the next reconciliation is due.
     pub fn due(&self) -> Option<Duration> {
         self.due
     }
 
     /// Asks for a reconciliation no later than `time`.
-    pub fn schedule(&mut self, scan: Scan, time: Duration) {
-        self.scan.merge(scan);
+    pub fn schedule(&mut self, probes: ProbeSet, time: Duration) {
+        self.probes.merge(probes);
         self.due = Some(self.due.map_or(time, |due| due.min(time)));
     }
 
     /// Notes an event from outside, such as a hotplug or a resume.
-    pub fn event(&mut self, scan: Scan, now: Duration) {
+    pub fn event(&mut self, probes: ProbeSet, now: Duration) {
         self.failures = 0;
-        self.second_looks = 0;
-        self.schedule(scan, now + BURST);
+        self.reprobes = 0;
+        self.schedule(probes, now + BURST);
     }
 
-    /// The scan to start with, if a reconciliation is due.
-    pub fn take(&mut self, now: Duration) -> Option<Scan> {
+    /// The probes to start with, if a reconciliation is due.
+    pub fn take(&mut self, now: Duration) -> Option<ProbeSet> {
         self.due
             .take_if(|due| *due <= now)
-            .map(|_| std::mem::take(&mut self.scan))
+            .map(|_| std::mem::take(&mut self.probes))
     }
 
     /// How many reconciliations in a row have failed.
@@ -110,26 +110,26 @@ impl Agenda {
     }
 
     /// Schedules a retry. Returns `false` once the retries are used up.
-    pub fn failed(&mut self, scan: Scan, now: Duration) -> bool {
+    pub fn failed(&mut self, probes: ProbeSet, now: Duration) -> bool {
         self.failures = self.failures.saturating_add(1);
         let retry = self.failures <= MAX_FAILURES;
         match retry {
-            true => self.schedule(scan, now + backoff(self.failures)),
-            false => self.scan.merge(scan),
+            true => self.schedule(probes, now + backoff(self.failures)),
+            false => self.probes.merge(probes),
         }
         retry
     }
 
     /// Whether another [`look_again`](Self::look_again) would be granted.
     pub fn may_look_again(&self) -> bool {
-        self.second_looks < MAX_SECOND_LOOKS
+        self.reprobes < MAX_REPROBES
     }
 
     /// Looks again later at what may mend with no event: 0.2 s, doubling, five times.
-    pub fn look_again(&mut self, scan: Scan, now: Duration) {
+    pub fn look_again(&mut self, probes: ProbeSet, now: Duration) {
         if self.may_look_again() {
-            self.second_looks += 1;
-            self.schedule(scan, now + backoff(self.second_looks + 2));
+            self.reprobes += 1;
+            self.schedule(probes, now + backoff(self.reprobes + 2));
         }
     }
 }
@@ -140,30 +140,33 @@ mod tests {
 
     #[test]
     fn a_burst_becomes_one_scan_that_it_cannot_delay() {
-        let mut agenda = Agenda::default();
+        let mut schedule = ProbeSchedule::default();
         let (first, second) = (ConnectorId(1), ConnectorId(2));
-        agenda.event(Scan::of([first], Look::Probe), Duration::ZERO);
-        agenda.event(Scan::of([first, second], Look::Reread), BURST / 2);
-        assert_eq!(agenda.take(BURST / 2), None);
+        schedule.event(ProbeSet::of([first], ProbeKind::Probe), Duration::ZERO);
+        schedule.event(ProbeSet::of([first, second], ProbeKind::Reread), BURST / 2);
+        assert_eq!(schedule.take(BURST / 2), None);
 
-        let scan = agenda.take(BURST).unwrap();
-        let looks = [first, second, ConnectorId(3)].map(|id| scan.look_at(id));
-        assert_eq!(looks, [Some(Look::Probe), Some(Look::Reread), None]);
-        assert_eq!(agenda.due(), None);
+        let probes = schedule.take(BURST).unwrap();
+        let kinds = [first, second, ConnectorId(3)].map(|id| probes.look_at(id));
+        assert_eq!(
+            kinds,
+            [Some(ProbeKind::Probe), Some(ProbeKind::Reread), None]
+        );
+        assert_eq!(schedule.due(), None);
     }
 
     #[test]
     fn retries_end_until_the_next_event() {
-        let mut agenda = Agenda::default();
+        let mut schedule = ProbeSchedule::default();
         let mut now = Duration::ZERO;
-        while agenda.failed(Scan::all(), now) {
-            now = agenda.due().unwrap();
-            agenda.take(now).unwrap();
+        while schedule.failed(ProbeSet::all(), now) {
+            now = schedule.due().unwrap();
+            schedule.take(now).unwrap();
         }
-        assert_eq!((now, agenda.due()), (Duration::from_millis(7150), None));
+        assert_eq!((now, schedule.due()), (Duration::from_millis(7150), None));
 
-        agenda.event(Scan::default(), now);
-        assert_eq!(agenda.take(now + BURST), Some(Scan::all()));
-        assert!(agenda.failed(Scan::all(), now));
+        schedule.event(ProbeSet::default(), now);
+        assert_eq!(schedule.take(now + BURST), Some(ProbeSet::all()));
+        assert!(schedule.failed(ProbeSet::all(), now));
     }
 }

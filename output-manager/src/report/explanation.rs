@@ -1,9 +1,9 @@
 //! Says in plain words why an output is as it is.
 
-use crate::display::{Head, Lit, PlaneOff, Protection, Reason, Source};
+use crate::display::{Head, HeadState, PlaneOff, Protection, Reason, Source};
 use crate::edid::Edid;
 use crate::mode::{Mode, ModeRequest};
-use crate::modeset::Tuning;
+use crate::modeset::OutputProperties;
 use crate::settings::{Colorspace, Key};
 use serde::{Deserialize, Serialize};
 
@@ -105,7 +105,13 @@ impl Explanation {
         self.help.push(remedy);
     }
 
-    fn look_at_the_picture(&mut self, head: &Head, lit: Lit, best: Option<Mode>, edid: &Edid) {
+    fn look_at_the_picture(
+        &mut self,
+        head: &Head,
+        lit: HeadState,
+        best: Option<Mode>,
+        edid: &Edid,
+    ) {
         if lit.is_asleep {
             let source = head
                 .wish
@@ -167,9 +173,9 @@ impl Explanation {
         }
     }
 
-    fn look_at_the_settings(&mut self, head: &Head, lit: Lit, edid: &Edid) {
+    fn look_at_the_settings(&mut self, head: &Head, lit: HeadState, edid: &Edid) {
         let (settings, properties) = (&head.wish.settings, &head.properties);
-        for (key, refusal) in Tuning::new(settings, head).1 {
+        for (key, refusal) in OutputProperties::new(settings, head).1 {
             self.add(refusal.to_string(), undo(head, key, "default"));
         }
         let depth = properties.settings().max_bpc;

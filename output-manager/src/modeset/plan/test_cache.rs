@@ -1,6 +1,6 @@
 //! Puts candidates to the kernel, each only once.
 
-use super::{Demand, MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, Verdict};
+use super::{MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, PlannerInput, Verdict};
 use crate::base::Errno;
 use crate::display::Route;
 use std::collections::BTreeMap;
@@ -8,20 +8,20 @@ use std::collections::BTreeMap;
 /// The depths that `max bpc` steps through below the driver's own value.
 const DEPTHS: [u8; 2] = [10, 8];
 
-/// One demand's part of a candidate.
+/// One input's part of a candidate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Choice {
-    /// An index into the demands.
-    pub demand: usize,
+    /// An index into the inputs.
+    pub input: usize,
     pub route: Route,
-    /// An index into the demand's modes.
-    pub rung: usize,
+    /// An index into the input's modes.
+    pub mode_index: usize,
     pub buffers: u8,
     pub max_bpc: Option<u8>,
 }
 
-pub(super) struct Judge<'a> {
-    demands: &'a [Demand],
+pub(super) struct TestCache<'a> {
+    inputs: &'a [PlannerInput],
     test: &'a mut dyn FnMut(&Pipelines) -> Verdict,
     refusals: BTreeMap<Vec<Choice>, Option<Errno>>,
     /// Past this many, an unknown candidate counts as refused.
@@ -30,46 +30,46 @@ pub(super) struct Judge<'a> {
     pub last_error: Errno,
 }
 
-impl<'a> Judge<'a> {
-    pub fn new(demands: &'a [Demand], test: &'a mut dyn FnMut(&Pipelines) -> Verdict) -> Self {
-        Judge {
-            demands,
+impl<'a> TestCache<'a> {
+    pub fn new(inputs: &'a [PlannerInput], test: &'a mut dyn FnMut(&Pipelines) -> Verdict) -> Self {
+        TestCache {
+            inputs,
             test,
             refusals: BTreeMap::new(),
-            max_tests: MAX_TESTS_PER_MONITOR * demands.len(),
+            max_tests: MAX_TESTS_PER_MONITOR * inputs.len(),
             last_error: Errno(0),
         }
     }
 
-    pub fn best(&self, demand: usize, route: Route) -> Choice {
+    pub fn best(&self, input: usize, route: Route) -> Choice {
         Choice {
-            demand,
+            input,
             route,
-            rung: 0,
+            mode_index: 0,
             buffers: 0,
-            max_bpc: self.demands[demand].max_bpc,
+            max_bpc: self.inputs[input].max_bpc,
         }
     }
 
     /// A mode with the cheapest buffers and the least depth.
-    pub fn frugal(&self, demand: usize, route: Route, rung: usize) -> Choice {
-        let buffers = self.demands[demand].cheapest_buffers;
+    pub fn cheapest(&self, input: usize, route: Route, mode_index: usize) -> Choice {
+        let buffers = self.inputs[input].cheapest_buffers;
         Choice {
-            demand,
+            input,
             route,
-            rung,
+            mode_index,
             buffers,
-            max_bpc: self.depths(demand).last(),
+            max_bpc: self.depths(input).last(),
         }
     }
 
     /// The values for `max bpc`, best first.
-    pub fn depths(&self, demand: usize) -> impl Iterator<Item = u8> + use<> {
-        let Demand {
+    pub fn depths(&self, input: usize) -> impl Iterator<Item = u8> + use<> {
+        let PlannerInput {
             max_bpc: best,
             pins_depth,
             ..
-        } = self.demands[demand];
+        } = self.inputs[input];
         best.into_iter().chain(
             DEPTHS
                 .into_iter()
@@ -79,20 +79,20 @@ impl<'a> Judge<'a> {
 
     pub fn pipelines(&self, choices: &[Choice]) -> Pipelines {
         let entry = |&Choice {
-                         demand,
+                         input,
                          route,
-                         rung,
+                         mode_index,
                          buffers,
                          max_bpc,
                      }: &Choice| {
-            let Demand {
+            let PlannerInput {
                 connector, modes, ..
-            } = &self.demands[demand];
+            } = &self.inputs[input];
             (
                 *connector,
                 Pipeline {
                     route,
-                    mode: modes[rung],
+                    mode: modes[mode_index],
                     buffers,
                     max_bpc,
                 },
@@ -128,25 +128,30 @@ impl<'a> Judge<'a> {
     }
 
     /// Whether a mode works on a route with every other monitor off.
-    pub fn fits_alone(&mut self, demand: usize, route: Route, rung: usize) -> Result<bool, Errno> {
-        Ok(self.first_alone(demand, route, [rung])?.is_some())
+    pub fn fits_alone(
+        &mut self,
+        input: usize,
+        route: Route,
+        mode_index: usize,
+    ) -> Result<bool, Errno> {
+        Ok(self.first_alone(input, route, [mode_index])?.is_some())
     }
 
-    /// The first of `rungs` that works alone, as cheaply as it does.
+    /// The first of `mode_indices` that works alone, as cheaply as it does.
     pub fn first_alone(
         &mut self,
-        demand: usize,
+        input: usize,
         route: Route,
-        rungs: impl IntoIterator<Item = usize>,
+        mode_indices: impl IntoIterator<Item = usize>,
     ) -> Result<Option<Choice>, Errno> {
-        for rung in rungs {
-            let frugal = self.frugal(demand, route, rung);
+        for mode_index in mode_indices {
+            let cheapest = self.cheapest(input, route, mode_index);
             // Linear buffers cost least, but some planes take them only up to a certain width.
             for choice in [
-                frugal,
+                cheapest,
                 Choice {
                     buffers: 0,
-                    ..frugal
+                    ..cheapest
                 },
             ] {
                 if self.fits(&[choice])? {

@@ -1,7 +1,7 @@
 //! The file that holds the remembered layouts. A change of its structure needs a new version. A new
 //! key does not: a release that lacks the key sets the file aside whole.
 
-use super::{Entry, Identity, Layout, MAX_LAYOUTS, Memory};
+use super::{Entry, Identity, Layout, MAX_LAYOUTS, StoredLayouts};
 use crate::base::{decode_text, printable};
 use crate::edid::Monitor;
 use crate::settings::Settings;
@@ -57,12 +57,12 @@ struct StoredOutput {
     settings: BTreeMap<String, String>,
 }
 
-impl Memory {
+impl StoredLayouts {
     /// Reads a file that [`to_file`](Self::to_file) wrote.
     ///
     /// # Errors
     /// If any part of it cannot be read.
-    pub fn from_file(bytes: &[u8]) -> Result<Memory, UnreadableMemory> {
+    pub fn from_file(bytes: &[u8]) -> Result<StoredLayouts, UnreadableMemory> {
         let damaged = |why: &str| UnreadableMemory::Damaged(printable(why.trim()));
         if bytes.len() > MAX_MEMORY_BYTES {
             return Err(damaged("it is larger than 4 MiB"));
@@ -101,7 +101,7 @@ impl Memory {
             .into_iter()
             .map(layout)
             .collect::<Result<_, crate::settings::BadSetting>>();
-        Ok(Memory {
+        Ok(StoredLayouts {
             oldest_first: layouts.map_err(|error| damaged(&error.to_string()))?,
         })
     }

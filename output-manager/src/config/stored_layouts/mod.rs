@@ -50,7 +50,7 @@ pub(crate) struct Layout {
 
 /// The layouts of the sets of monitors that were arranged.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Memory {
+pub struct StoredLayouts {
     oldest_first: Vec<Arc<Layout>>,
 }
 
@@ -67,14 +67,14 @@ impl Pairing {
     }
 }
 
-impl Memory {
+impl StoredLayouts {
     /// Whether it holds no layout.
     pub fn is_empty(&self) -> bool {
         self.oldest_first.is_empty()
     }
 
     /// Adds the layouts of `newer`, each in place of the one for the same set.
-    pub fn absorb(&mut self, newer: &Memory) {
+    pub fn absorb(&mut self, newer: &StoredLayouts) {
         newer
             .oldest_first
             .iter()
