@@ -15,7 +15,7 @@ use std::{
 pub struct Children {
     socket: String,
     command_line: Vec<OsString>,
-    /// The one whose end is the demo's.
+    /// The client from the command line. The demo exits when it does.
     command: Option<Child>,
     others: Vec<Child>,
 }
@@ -53,26 +53,26 @@ impl Children {
     }
 
     pub fn open_terminal(&mut self) {
-        match self.spawn(
-            &env::var_os("TERMINAL").unwrap_or_else(|| "foot".into()),
-            &[],
-        ) {
+        let terminal = env::var_os("TERMINAL").unwrap_or_else(|| "foot".into());
+        match self.spawn(&terminal, &[]) {
             Ok(child) => self.others.push(child),
             Err(error) => tracing::warn!("{error}"),
         }
     }
 
-    /// Collects those that have ended. Returns the command's status, as a shell would give it.
+    /// Reaps the children that have exited. If the command has, returns its status as a shell would.
     fn reap(&mut self) -> Option<ExitCode> {
         self.others
             .retain_mut(|child| matches!(child.try_wait(), Ok(None)));
-        let status = self.command.as_mut()?.try_wait().ok()??;
+        let Ok(Some(status)) = self.command.as_mut()?.try_wait() else {
+            return None;
+        };
         self.command = None;
-        Some(ExitCode::from(
-            status
-                .code()
-                .or(status.signal().map(|signal| 128 + signal))? as u8,
-        ))
+        let code = match status.code() {
+            Some(code) => code,
+            None => 128 + status.signal()?,
+        };
+        Some(ExitCode::from(code as u8))
     }
 }
 
@@ -106,14 +106,15 @@ fn on_signals(
     for &signal in signals {
         signal_hook::low_level::pipe::register(signal, writer.try_clone()?)?;
     }
-    let inserted = handle.insert_source(
-        Generic::new(reader, Interest::READ, Mode::Level),
-        move |_, reader, demo| {
-            if (&**reader).read(&mut [0; 64]).is_ok() {
+    let source = Generic::new(reader, Interest::READ, Mode::Level);
+    handle
+        .insert_source(source, move |_, reader, demo| {
+            let mut reader: &UnixStream = reader;
+            if reader.read(&mut [0; 64]).is_ok() {
                 react(demo);
             }
             Ok(PostAction::Continue)
-        },
-    );
-    Ok(inserted.map(drop).map_err(|failure| failure.error)?)
+        })
+        .map_err(|failure| failure.error)?;
+    Ok(())
 }

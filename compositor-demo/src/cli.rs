@@ -65,34 +65,39 @@ impl Arguments {
     /// The completion script or the man page, if one was asked for.
     pub fn document(&self) -> Option<Vec<u8>> {
         let mut text = Vec::new();
-        match self.completions {
-            Some(shell) => {
-                clap_complete::generate(shell, &mut Arguments::command(), "headway-demo", &mut text)
-            }
-            None if self.manual => clap_mangen::Man::new(Arguments::command())
-                .render(&mut text)
-                .ok()?,
-            None => return None,
+        if let Some(shell) = self.completions {
+            clap_complete::generate(shell, &mut Arguments::command(), "headway-demo", &mut text);
+        } else if self.manual {
+            let manual = clap_mangen::Man::new(Arguments::command());
+            manual.render(&mut text).ok()?;
+        } else {
+            return None;
         }
         Some(text)
     }
 
-    /// The configuration file. One that was named must be there and right; the default one need not.
+    /// The configuration file. One given with `--config` must exist and be valid; the default one
+    /// need not.
     pub fn config_file(&self) -> Result<Option<PathBuf>, Fatal> {
         if let Some(file) = &self.config {
             headway_backend::read_config(file)?;
+            return Ok(Some(file.clone()));
         }
-        let folder = |name: &str| {
-            env::var_os(name)
-                .map(PathBuf::from)
-                .filter(|path| path.is_absolute())
-        };
-        let home = folder("XDG_CONFIG_HOME").or_else(|| Some(folder("HOME")?.join(".config")));
-        Ok(self
-            .config
-            .clone()
-            .or(home.map(|home| home.join("headway/outputs.toml"))))
+        Ok(config_home().map(|home| home.join("headway/outputs.toml")))
     }
+}
+
+fn config_home() -> Option<PathBuf> {
+    if let Some(folder) = absolute_path_from_env("XDG_CONFIG_HOME") {
+        return Some(folder);
+    }
+    let home = absolute_path_from_env("HOME")?;
+    Some(home.join(".config"))
+}
+
+fn absolute_path_from_env(name: &str) -> Option<PathBuf> {
+    let path = PathBuf::from(env::var_os(name)?);
+    path.is_absolute().then_some(path)
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -152,9 +157,9 @@ impl Card {
             Card::Auto | Card::Seat => return Ok((Cards::Seat, None)),
         };
         let simulation = Simulation::new();
-        specs
-            .iter()
-            .for_each(|spec| drop(simulation.add_card(spec)));
+        for spec in &specs {
+            simulation.add_card(spec);
+        }
         Ok((Cards::Simulated(simulation), Some(cause)))
     }
 }

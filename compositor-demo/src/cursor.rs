@@ -16,82 +16,117 @@ use smithay::{
     utils::{IsAlive, Logical, Point, Rectangle, Size, Transform},
     wayland::compositor::{SurfaceAttributes, with_states},
 };
-use std::{collections::HashMap, env, fs};
+use std::{collections::HashMap, env, fs, iter};
 use xcursor::{CursorTheme, parser};
 
 struct Image {
     buffer: MemoryRenderBuffer,
-    pixels: Size<f64, Logical>,
+    size: Size<f64, Logical>,
     /// Logical pixels for each of the image's own.
     zoom: f64,
     hotspot: Point<f64, Logical>,
 }
 
+impl Image {
+    fn element<R: Renderer>(
+        &self,
+        renderer: &mut R,
+        pointer: Point<f64, Logical>,
+        scale: f64,
+    ) -> Option<Element<R>> {
+        let corner = pointer - self.hotspot.upscale(self.zoom);
+        let corner = corner.to_physical(scale).to_i32_round::<i32>();
+        let source = Rectangle::from_size(self.size);
+        let size = self.size.upscale(self.zoom).to_i32_round();
+        let element = MemoryRenderBufferRenderElement::from_buffer(
+            renderer,
+            corner.to_f64(),
+            &self.buffer,
+            None,
+            Some(source),
+            Some(size),
+            Kind::Cursor,
+        );
+        element.ok().map(Element::Image)
+    }
+}
+
 pub struct Cursor {
     pub status: CursorImageStatus,
-    /// With the point of it that is under the pointer.
+    /// The drag-and-drop icon, and its hotspot.
     pub dragged_icon: Option<(WlSurface, Point<i32, Logical>)>,
-    /// It shows once a pointer moves, and hides when the screen is touched.
+    /// The cursor shows once a pointer moves, and hides when the screen is touched.
     pub is_visible: bool,
     theme: CursorTheme,
+    /// In logical pixels.
     size: u32,
+    /// By icon and nominal size.
     images: HashMap<(CursorIcon, u32), Image>,
 }
 
 impl Cursor {
     pub fn new() -> Cursor {
+        let theme = env::var("XCURSOR_THEME").unwrap_or_else(|_| "default".into());
+        let size = env::var("XCURSOR_SIZE")
+            .ok()
+            .and_then(|size| size.parse().ok());
         Cursor {
             status: CursorImageStatus::default_named(),
             dragged_icon: None,
             is_visible: false,
-            theme: CursorTheme::load(
-                &env::var("XCURSOR_THEME").unwrap_or_else(|_| "default".into()),
-            ),
-            size: env::var("XCURSOR_SIZE")
-                .ok()
-                .and_then(|size| size.parse().ok())
-                .unwrap_or(24)
-                .clamp(8, 256),
+            theme: CursorTheme::load(&theme),
+            size: size.unwrap_or(24).clamp(8, 256),
             images: HashMap::new(),
         }
     }
 
-    fn client_surface(&self) -> Option<&WlSurface> {
+    /// The icon to take from the theme, unless the cursor is hidden or a client draws it.
+    fn themed_icon(&self) -> Option<CursorIcon> {
         match &self.status {
-            CursorImageStatus::Surface(surface) if surface.alive() => Some(surface),
+            CursorImageStatus::Named(icon) => Some(*icon),
+            CursorImageStatus::Surface(surface) if !surface.alive() => Some(CursorIcon::Default),
             _ => None,
         }
     }
 
     /// The clients' surfaces that follow the pointer, each with its hotspot.
     pub fn surfaces(&self) -> Vec<(WlSurface, Point<i32, Logical>)> {
-        let cursor = self.client_surface().map(|surface| {
-            (
-                surface.clone(),
-                with_hotspot(surface, |hotspot| *hotspot).unwrap_or_default(),
-            )
-        });
-        cursor
-            .into_iter()
-            .chain(self.dragged_icon.clone().filter(|(icon, _)| icon.alive()))
-            .collect()
+        let mut surfaces = Vec::new();
+        if let CursorImageStatus::Surface(surface) = &self.status
+            && surface.alive()
+        {
+            surfaces.push((surface.clone(), hotspot_of(surface).unwrap_or_default()));
+        }
+        if let Some((icon, hotspot)) = &self.dragged_icon
+            && icon.alive()
+        {
+            surfaces.push((icon.clone(), *hotspot));
+        }
+        surfaces
     }
 
     /// A surface that shifts its buffer shifts its hotspot the other way.
     pub fn surface_committed(&mut self, surface: &WlSurface) {
         let shift = with_states(surface, |states| {
-            states
-                .cached_state
-                .get::<SurfaceAttributes>()
-                .current()
-                .buffer_delta
-                .take()
+            let mut attributes = states.cached_state.get::<SurfaceAttributes>();
+            attributes.current().buffer_delta.take()
         });
-        match (shift, &mut self.dragged_icon) {
-            (Some(shift), Some((icon, hotspot))) if icon == surface => *hotspot -= shift,
-            (Some(shift), _) => drop(with_hotspot(surface, |hotspot| *hotspot -= shift)),
-            (None, _) => {}
+        let Some(shift) = shift else {
+            return;
+        };
+        if let Some((icon, hotspot)) = &mut self.dragged_icon
+            && icon == surface
+        {
+            *hotspot -= shift;
+            return;
         }
+        with_states(surface, |states| {
+            if let Some(data) = states.data_map.get::<CursorImageSurfaceData>()
+                && let Ok(mut data) = data.lock()
+            {
+                data.hotspot -= shift;
+            }
+        });
     }
 
     pub fn elements<R: Renderer>(
@@ -104,37 +139,15 @@ impl Cursor {
         if !self.is_visible {
             return elements;
         }
-        let icon = match self.status {
-            CursorImageStatus::Named(icon) => Some(icon),
-            CursorImageStatus::Surface(_) if self.client_surface().is_none() => {
-                Some(CursorIcon::Default)
-            }
-            _ => None,
-        };
-        if let Some(icon) = icon {
+        if let Some(icon) = self.themed_icon() {
             let nominal = self.size * scale.ceil() as u32;
             let image = self
                 .images
                 .entry((icon, nominal))
                 .or_insert_with(|| load(&self.theme, icon, self.size, nominal));
-            let corner = (pointer - image.hotspot.upscale(image.zoom))
-                .to_physical(scale)
-                .to_i32_round::<i32>()
-                .to_f64();
-            let (source, size) = (
-                Rectangle::from_size(image.pixels),
-                image.pixels.upscale(image.zoom).to_i32_round(),
-            );
-            let element = MemoryRenderBufferRenderElement::from_buffer(
-                renderer,
-                corner,
-                &image.buffer,
-                None,
-                Some(source),
-                Some(size),
-                Kind::Cursor,
-            );
-            elements.extend(element.ok().map(Element::Image));
+            if let Some(element) = image.element(renderer, pointer, scale) {
+                elements.push(element);
+            }
         }
         for (surface, hotspot) in self.surfaces() {
             let corner = (pointer - hotspot.to_f64())
@@ -153,45 +166,44 @@ impl Cursor {
     }
 }
 
-fn with_hotspot<T>(
-    surface: &WlSurface,
-    access: impl FnOnce(&mut Point<i32, Logical>) -> T,
-) -> Option<T> {
+fn hotspot_of(surface: &WlSurface) -> Option<Point<i32, Logical>> {
     with_states(surface, |states| {
-        Some(access(
-            &mut states
-                .data_map
-                .get::<CursorImageSurfaceData>()?
-                .lock()
-                .ok()?
-                .hotspot,
-        ))
+        let data = states.data_map.get::<CursorImageSurfaceData>()?;
+        Some(data.lock().ok()?.hotspot)
     })
 }
 
-fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) -> Image {
-    let files = |icon: CursorIcon| {
-        let names = [icon.name()]
+/// The theme's image of an icon that is nearest to the nominal size.
+fn find_in_theme(theme: &CursorTheme, icon: CursorIcon, nominal: u32) -> Option<parser::Image> {
+    let names = iter::once(icon.name()).chain(icon.alt_names().iter().copied());
+    let mut files: Vec<_> = names
+        .filter_map(|name| theme.load_icon_with_depth(name))
+        .collect();
+    // The theme's own cursor under an old name beats one that it inherits.
+    files.sort_by_key(|(_, depth)| *depth);
+
+    for (file, _) in files {
+        let Ok(bytes) = fs::read(file) else {
+            continue;
+        };
+        let Some(images) = parser::parse_xcursor(&bytes) else {
+            continue;
+        };
+        let nearest = images
             .into_iter()
-            .chain(icon.alt_names().iter().copied());
-        let mut files: Vec<_> = names
-            .filter_map(|name| theme.load_icon_with_depth(name))
-            .collect();
-        // The theme's own cursor under an old name beats one that it inherits.
-        files.sort_by_key(|(_, depth)| *depth);
-        files
-    };
-    let themed = [icon, CursorIcon::Default]
-        .into_iter()
-        .flat_map(files)
-        .filter_map(|(file, _)| parser::parse_xcursor(&fs::read(file).ok()?))
-        .find_map(|images| {
-            images
-                .into_iter()
-                .filter(|image| image.size > 0)
-                .min_by_key(|image| image.size.abs_diff(nominal))
-        });
-    let image = themed.unwrap_or_else(|| plain_arrow(nominal));
+            .filter(|image| image.size > 0)
+            .min_by_key(|image| image.size.abs_diff(nominal));
+        if nearest.is_some() {
+            return nearest;
+        }
+    }
+    None
+}
+
+fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) -> Image {
+    let image = find_in_theme(theme, icon, nominal)
+        .or_else(|| find_in_theme(theme, CursorIcon::Default, nominal))
+        .unwrap_or_else(|| plain_arrow(nominal));
     let size = (image.width as i32, image.height as i32);
     Image {
         // In spite of their name, these bytes are as the file has them: little-endian ARGB.
@@ -203,7 +215,7 @@ fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) 
             Transform::Normal,
             None,
         ),
-        pixels: Size::from(size).to_f64(),
+        size: Size::from(size).to_f64(),
         zoom: f64::from(logical_size) / f64::from(image.size),
         hotspot: (f64::from(image.xhot), f64::from(image.yhot)).into(),
     }
@@ -211,15 +223,27 @@ fn load(theme: &CursorTheme, icon: CursorIcon, logical_size: u32, nominal: u32) 
 
 /// A white triangle with a black rim, for machines with no theme.
 fn plain_arrow(size: u32) -> parser::Image {
-    let (length, rim) = (size as i32 * 2, size as i32 / 24 + 1);
-    let pixel = |x: i32, y: i32| match x.min(y - x).min((length - x - 3 * y) / 3) {
-        ..0 => [0; 4],
-        depth if depth < rim => [0, 0, 0, 0xff],
-        _ => [0xff; 4],
-    };
-    let pixels_rgba = (0..size as i32)
-        .flat_map(|y| (0..size as i32).flat_map(move |x| pixel(x, y)))
-        .collect();
+    const TRANSPARENT: [u8; 4] = [0; 4];
+    const BLACK: [u8; 4] = [0, 0, 0, 0xff];
+    const WHITE: [u8; 4] = [0xff; 4];
+
+    let side = size as i32;
+    let rim = side / 24 + 1;
+    let mut pixels_rgba = Vec::new();
+    for y in 0..side {
+        for x in 0..side {
+            // How far the pixel is inside the nearest of the triangle's three edges.
+            let depth = x.min(y - x).min((2 * side - x - 3 * y) / 3);
+            let pixel = if depth < 0 {
+                TRANSPARENT
+            } else if depth < rim {
+                BLACK
+            } else {
+                WHITE
+            };
+            pixels_rgba.extend(pixel);
+        }
+    }
     parser::Image {
         size,
         width: size,

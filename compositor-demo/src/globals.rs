@@ -1,6 +1,6 @@
 //! The Wayland globals that Smithay serves for us.
 
-use crate::{guards::allow_commits_after_a_layer, socket::ClientState, state::Demo};
+use crate::{guards::allow_commits_after_layer_destroyed, socket::ClientState, state::Demo};
 use smithay::{
     backend::renderer::utils::on_commit_buffer_handler,
     input::{Seat, SeatState},
@@ -79,7 +79,7 @@ impl CompositorHandler for Demo {
     }
 
     fn new_surface(&mut self, surface: &WlSurface) {
-        allow_commits_after_a_layer(surface);
+        allow_commits_after_layer_destroyed(surface);
         self.backend.wait_for_fences(surface);
     }
 
@@ -106,16 +106,15 @@ impl ShmHandler for Demo {
 }
 
 impl FractionalScaleHandler for Demo {
-    /// A first guess, so that the first buffer is sharp. Drawn frames correct it.
+    /// A first guess, so that the first buffer is sharp. The backend corrects it when it draws.
     fn new_fractional_scale(&mut self, surface: WlSurface) {
-        if let Some(scale) = self
-            .current_output()
-            .map(|output| output.current_scale().fractional_scale())
-        {
-            with_states(&surface, |states| {
-                with_fractional_scale(states, |state| state.set_preferred_scale(scale))
-            });
-        }
+        let Some(output) = self.current_output() else {
+            return;
+        };
+        let scale = output.current_scale().fractional_scale();
+        with_states(&surface, |states| {
+            with_fractional_scale(states, |state| state.set_preferred_scale(scale));
+        });
     }
 }
 

@@ -32,26 +32,34 @@ fn main() -> ExitCode {
     // SAFETY: there is no other thread yet.
     unsafe { std::env::set_var("XDG_SESSION_TYPE", "wayland") };
     let arguments = cli::Arguments::parse();
+    start_logging();
+
+    match run(arguments) {
+        Ok(status) => status,
+        Err(error) => {
+            // By now the backend is dropped, so the line lands on a console that works.
+            let _ = writeln!(io::stderr(), "headway-demo: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn start_logging() {
     let filter =
         EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("headway=info"));
-    let log = tracing_subscriber::fmt()
+    tracing_subscriber::fmt()
         .with_env_filter(filter)
-        .with_writer(io::stderr);
-    log.with_target(false)
+        .with_writer(io::stderr)
+        .with_target(false)
         .without_time()
         .log_internal_errors(false)
         .init();
-
-    // By now the backend is dropped, so the line lands on a console that works.
-    run(arguments).unwrap_or_else(|error| {
-        let _ = writeln!(io::stderr(), "headway-demo: {error}");
-        ExitCode::FAILURE
-    })
 }
 
 fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
     if let Some(text) = arguments.document() {
-        return Ok(io::stdout().write_all(&text).map(|()| ExitCode::SUCCESS)?);
+        io::stdout().write_all(&text)?;
+        return Ok(ExitCode::SUCCESS);
     }
     let config = arguments.config_file()?;
     let mut event_loop = EventLoop::<Demo>::try_new()?;
@@ -62,7 +70,8 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
 
     let (cards, simulated_because) = arguments.card.resolve()?;
     let mut options = Options::new(cards, arguments.renderer.into());
-    (options.config, options.remember) = (config, Remember::InStateHome);
+    options.config = config;
+    options.remember = Remember::InStateHome;
     options.access =
         Access::default().with_security_context(|_| Arc::new(socket::ClientState::default()));
     options.render_card = arguments.render_card;

@@ -29,9 +29,9 @@ impl BackendHandler for Demo {
 
     fn output_removed(&mut self, output: &Output) {
         let layers = std::mem::take(&mut *layer_map(output));
-        layers
-            .layers()
-            .for_each(|(layer, _)| layer.layer_surface().send_close());
+        for (layer, _) in layers.layers() {
+            layer.layer_surface().send_close();
+        }
         self.space.unmap_output(output);
         self.rearrange();
         self.refocus();
@@ -61,10 +61,9 @@ impl BackendHandler for Demo {
                 }
             }
             Event::SeatLost(errno) => {
-                self.end(Err(format!(
-                    "lost the seat: {errno}; restart seatd or D-Bus, then start again"
-                )
-                .into()));
+                let message =
+                    format!("lost the seat: {errno}; restart seatd or D-Bus, then start again");
+                self.end(Err(message.into()));
             }
             _ => {}
         }

@@ -1,7 +1,7 @@
-//! What lies on top of what: for drawing, and for finding what is under a point.
+//! The stacking order, for drawing and for hit testing.
 
 use crate::{
-    shell::{is_fullscreen, layer_map},
+    shell::{LayerMap, is_fullscreen, layer_map},
     state::Demo,
 };
 use headway_backend::Renderer;
@@ -22,7 +22,7 @@ use smithay::{
     },
     output::Output,
     reexports::wayland_server::protocol::wl_surface::WlSurface,
-    utils::{Logical, Point, Rectangle},
+    utils::{Logical, Physical, Point, Rectangle},
     wayland::shell::wlr_layer::Layer,
 };
 
@@ -35,6 +35,7 @@ render_elements! {
     Solid = SolidColorRenderElement,
 }
 
+/// Something in the stacking order.
 pub enum Item {
     Layer(LayerSurface),
     /// A layer surface's popup, which shows above windows even if the layer does not.
@@ -42,7 +43,61 @@ pub enum Item {
     Window(Window),
 }
 
-/// A surface under some point.
+impl Item {
+    /// The surface under a point, and its origin. Both are relative to the item's main surface.
+    fn surface_under(
+        &self,
+        point: Point<f64, Logical>,
+    ) -> Option<(WlSurface, Point<i32, Logical>)> {
+        let all = WindowSurfaceType::ALL;
+        match self {
+            Item::Layer(layer) => under_from_surface_tree(layer.wl_surface(), point, (0, 0), all),
+            Item::Menu(menu) => under_from_surface_tree(menu, point, (0, 0), all),
+            Item::Window(window) => window.surface_under(point, all),
+        }
+    }
+
+    fn elements<R: Renderer>(
+        &self,
+        renderer: &mut R,
+        origin: Point<i32, Physical>,
+        scale: f64,
+    ) -> Vec<Element<R>> {
+        let root = match self {
+            Item::Layer(layer) => layer.wl_surface(),
+            Item::Menu(menu) => menu,
+            Item::Window(window) => {
+                return window.render_elements(renderer, origin, scale.into(), 1.0);
+            }
+        };
+        render_elements_from_surface_tree(renderer, root, origin, scale, 1.0, Kind::Unspecified)
+    }
+}
+
+/// Items from front to back, each with the origin of its main surface in the layout.
+type Stack = Vec<(Item, Point<i32, Logical>)>;
+
+fn push_layers(
+    stack: &mut Stack,
+    map: &LayerMap,
+    level: Layer,
+    output_origin: Point<i32, Logical>,
+) {
+    for (layer, corner) in map.layers_on(level).rev() {
+        stack.push((Item::Layer(layer.clone()), output_origin + *corner));
+    }
+}
+
+fn push_layer_popups(stack: &mut Stack, map: &LayerMap, output_origin: Point<i32, Logical>) {
+    for (layer, corner) in map.layers() {
+        for (popup, offset) in PopupManager::popups_for_surface(layer.wl_surface()) {
+            let origin = output_origin + *corner + offset - popup.geometry().loc;
+            stack.push((Item::Menu(popup.wl_surface().clone()), origin));
+        }
+    }
+}
+
+/// The surface under a point, with its origin in the layout.
 pub struct Hit {
     pub item: Item,
     pub surface: WlSurface,
@@ -50,50 +105,36 @@ pub struct Hit {
 }
 
 impl Demo {
-    /// The items of an output, front to back, each with the origin of its main surface.
-    fn stack(&self, output: &Output) -> Vec<(Item, Point<i32, Logical>)> {
+    /// What an output shows, less the cursor and the background.
+    fn stack(&self, output: &Output) -> Stack {
+        let mut stack = Stack::new();
         let Some(area) = self.space.output_geometry(output) else {
-            return Vec::new();
+            return stack;
         };
         let map = layer_map(output);
-        let layers = |level: Layer| {
-            map.layers_on(level)
-                .rev()
-                .map(|(layer, corner)| (Item::Layer(layer.clone()), area.loc + *corner))
+        let is_on_output = |window: &&Window| {
+            let bbox = self.space.element_bbox(window);
+            bbox.is_some_and(|bbox| bbox.overlaps(area))
         };
-        let is_here = |window: &&Window| {
-            self.space
-                .element_bbox(window)
-                .is_some_and(|bbox| bbox.overlaps(area))
-        };
-        let windows: Vec<&Window> = self.space.elements().rev().filter(is_here).collect();
-        let hides_panels = windows.first().is_some_and(|window| is_fullscreen(window));
-        let windows = windows.into_iter().filter_map(|window| {
-            Some((
-                Item::Window(window.clone()),
-                self.space.element_location(window)? - window.geometry().loc,
-            ))
-        });
-        let menus = map
-            .layers()
-            .map(|(layer, corner)| (layer, area.loc + *corner))
-            .flat_map(|(layer, corner)| {
-                PopupManager::popups_for_surface(layer.wl_surface()).map(move |(popup, offset)| {
-                    (
-                        Item::Menu(popup.wl_surface().clone()),
-                        corner + offset - popup.geometry().loc,
-                    )
-                })
-            });
-        menus
-            .chain(layers(Layer::Overlay))
-            .chain(layers(Layer::Top).filter(|_| !hides_panels))
-            .chain(windows)
-            .chain(layers(Layer::Bottom))
-            .chain(layers(Layer::Background))
-            .collect()
+        let mut windows = self.space.elements().rev().filter(is_on_output).peekable();
+        let hides_panels = windows.peek().is_some_and(|top| is_fullscreen(top));
+
+        push_layer_popups(&mut stack, &map, area.loc);
+        push_layers(&mut stack, &map, Layer::Overlay, area.loc);
+        if !hides_panels {
+            push_layers(&mut stack, &map, Layer::Top, area.loc);
+        }
+        for window in windows {
+            if let Some(corner) = self.space.element_location(window) {
+                stack.push((Item::Window(window.clone()), corner - window.geometry().loc));
+            }
+        }
+        push_layers(&mut stack, &map, Layer::Bottom, area.loc);
+        push_layers(&mut stack, &map, Layer::Background, area.loc);
+        stack
     }
 
+    /// The render elements of an output, front to back.
     pub fn scene<R: Renderer>(&mut self, renderer: &mut R, output: &Output) -> Vec<Element<R>> {
         let Some(area) = self.space.output_geometry(output) else {
             return Vec::new();
@@ -103,80 +144,61 @@ impl Demo {
         let mut elements = self.cursor.elements(renderer, pointer, scale);
         for (item, origin) in self.stack(output) {
             let origin = (origin - area.loc).to_physical_precise_round(scale);
-            let mut tree = |root: &WlSurface| {
-                render_elements_from_surface_tree(
-                    renderer,
-                    root,
-                    origin,
-                    scale,
-                    1.0,
-                    Kind::Unspecified,
-                )
-            };
-            elements.extend::<Vec<Element<R>>>(match &item {
-                Item::Layer(layer) => tree(layer.wl_surface()),
-                Item::Menu(menu) => tree(menu),
-                Item::Window(window) => window.render_elements(renderer, origin, scale.into(), 1.0),
-            });
+            elements.extend(item.elements(renderer, origin, scale));
         }
         let whole = Rectangle::from_size(area.size.to_f64().to_physical(scale).to_i32_ceil());
-        let (id, commit) = (self.background.clone(), CommitCounter::default());
-        elements.push(
-            SolidColorRenderElement::new(id, whole, commit, BACKGROUND, Kind::Unspecified).into(),
+        let background = SolidColorRenderElement::new(
+            self.background.clone(),
+            whole,
+            CommitCounter::default(),
+            BACKGROUND,
+            Kind::Unspecified,
         );
+        elements.push(background.into());
         elements
     }
 
+    /// The topmost surface that takes input at a point of the layout.
     pub fn hit(&self, point: Point<f64, Logical>) -> Option<Hit> {
-        self.stack(self.space.output_under(point).next()?)
-            .into_iter()
-            .find_map(|(item, origin)| {
-                let inside = point - origin.to_f64();
-                let (surface, offset) = match &item {
-                    Item::Layer(layer) => under_from_surface_tree(
-                        layer.wl_surface(),
-                        inside,
-                        (0, 0),
-                        WindowSurfaceType::ALL,
-                    ),
-                    Item::Menu(menu) => {
-                        under_from_surface_tree(menu, inside, (0, 0), WindowSurfaceType::ALL)
-                    }
-                    Item::Window(window) => window.surface_under(inside, WindowSurfaceType::ALL),
-                }?;
-                Some(Hit {
+        let output = self.space.output_under(point).next()?;
+        for (item, origin) in self.stack(output) {
+            if let Some((surface, offset)) = item.surface_under(point - origin.to_f64()) {
+                return Some(Hit {
                     item,
                     surface,
                     origin: (origin + offset).to_f64(),
-                })
-            })
+                });
+            }
+        }
+        None
+    }
+
+    /// The same, in the form that Smithay takes as a pointer's or a finger's focus.
+    pub fn surface_under(
+        &self,
+        point: Point<f64, Logical>,
+    ) -> Option<(WlSurface, Point<f64, Logical>)> {
+        self.hit(point).map(|hit| (hit.surface, hit.origin))
     }
 
     /// The root of every surface tree that may be on an output.
     pub fn surface_trees(&self, output: &Output) -> Vec<WlSurface> {
-        let windows = self
-            .space
-            .elements()
-            .filter_map(|window| Some(window.toplevel()?.wl_surface().clone()));
-        let mut roots: Vec<WlSurface> = windows.collect();
-        roots.extend(
-            layer_map(output)
-                .layers()
-                .map(|(layer, _)| layer.wl_surface().clone()),
-        );
-        let popups = roots.iter().flat_map(PopupManager::popups_for_surface);
-        let popups: Vec<WlSurface> = popups
-            .map(|(popup, _)| popup.wl_surface().clone())
-            .collect();
+        let mut roots = Vec::new();
+        for toplevel in self.space.elements().filter_map(Window::toplevel) {
+            roots.push(toplevel.wl_surface().clone());
+        }
+        for (layer, _) in layer_map(output).layers() {
+            roots.push(layer.wl_surface().clone());
+        }
+        // By index, because the popups go on the end of the same list.
+        for parent in 0..roots.len() {
+            for (popup, _) in PopupManager::popups_for_surface(&roots[parent]) {
+                roots.push(popup.wl_surface().clone());
+            }
+        }
+        for (surface, _) in self.cursor.surfaces() {
+            roots.push(surface);
+        }
         roots
-            .into_iter()
-            .chain(popups)
-            .chain(
-                self.cursor
-                    .surfaces()
-                    .into_iter()
-                    .map(|(surface, _)| surface),
-            )
-            .collect()
     }
 }

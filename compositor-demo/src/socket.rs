@@ -15,9 +15,9 @@ use smithay::{
     },
     wayland::compositor::CompositorClientState,
 };
-use std::{env, path::PathBuf, rc::Rc, sync::Arc, time::Duration};
+use std::{env, io, path::PathBuf, rc::Rc, sync::Arc, time::Duration};
 
-const PAUSE_WITHOUT_DESCRIPTORS: Duration = Duration::from_secs(1);
+const ACCEPT_RETRY_DELAY: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
 pub struct ClientState {
@@ -47,14 +47,17 @@ pub fn listen(
         .map(|name| name.to_string_lossy().into_owned())
         .unwrap_or_default();
     accept_clients(Rc::new(socket), handle);
-    serve(display, handle).map(|()| name)
+    serve(display, handle)?;
+    Ok(name)
 }
 
+/// Dispatches clients' requests from the event loop.
 pub fn serve(mut display: Display<Demo>, handle: &LoopHandle<'static, Demo>) -> Result<(), Fatal> {
     let ready = display.backend().poll_fd().try_clone_to_owned()?;
     let requests = Generic::new(ready, Interest::READ, Mode::Level);
     let dispatch = move |_, _: &mut _, demo: &mut Demo| {
-        display.dispatch_clients(demo).map(|_| PostAction::Continue)
+        display.dispatch_clients(demo)?;
+        Ok(PostAction::Continue)
     };
     handle
         .insert_source(requests, dispatch)
@@ -68,14 +71,14 @@ fn bind(name: Option<&str>) -> Result<ListeningSocket, String> {
         Some(name) => ListeningSocket::bind(name),
         None => ListeningSocket::bind_auto("wayland", 1..33),
     };
-    let cure = "set it to a folder that only you can use, such as /run/user/$(id -u)";
+    let advice = "set it to a folder that only you can use, such as /run/user/$(id -u)";
     bound.map_err(|error| match error {
         BindError::RuntimeDirNotSet => {
-            format!("XDG_RUNTIME_DIR is not set to an absolute path; {cure}")
+            format!("XDG_RUNTIME_DIR is not set to an absolute path; {advice}")
         }
         BindError::PermissionDenied => {
             format!(
-                "cannot create a socket in XDG_RUNTIME_DIR ({}); {cure}",
+                "cannot create a socket in XDG_RUNTIME_DIR ({}); {advice}",
                 folder.display()
             )
         }
@@ -95,36 +98,39 @@ fn bind(name: Option<&str>) -> Result<ListeningSocket, String> {
 }
 
 fn accept_clients(socket: Rc<ListeningSocket>, handle: &LoopHandle<'static, Demo>) {
-    let (again, weak) = (socket.clone(), handle.downgrade());
-    let accepted = handle.insert_source(
-        Generic::new(socket, Interest::READ, Mode::Level),
-        move |_, socket, demo| {
-            let joined = socket.accept().and_then(|stream| {
-                stream
-                    .map(|stream| {
-                        demo.display
-                            .insert_client(stream, Arc::new(ClientState::default()))
-                    })
-                    .transpose()
-            });
-            let (Err(error), Some(handle)) = (joined, weak.upgrade()) else {
-                return Ok(PostAction::Continue);
-            };
-            // Out of descriptors, the socket stays readable: rest, rather than spin or exit.
+    let source = Generic::new(socket.clone(), Interest::READ, Mode::Level);
+    let weak_handle = handle.downgrade();
+    let inserted = handle.insert_source(source, move |_, _, demo| {
+        if let Err(error) = accept_client(&socket, demo)
+            && let Some(handle) = weak_handle.upgrade()
+        {
+            // When descriptors run out, the socket stays readable. Pause, rather than spin or exit.
             tracing::warn!("cannot accept a client: {error}");
-            let (socket, weak) = (again.clone(), weak.clone());
-            let _ = handle.insert_source(
-                Timer::from_duration(PAUSE_WITHOUT_DESCRIPTORS),
-                move |_, (), _| {
-                    weak.upgrade()
-                        .inspect(|handle| accept_clients(socket.clone(), handle));
-                    TimeoutAction::Drop
-                },
-            );
-            Ok(PostAction::Remove)
-        },
-    );
-    if let Err(failure) = accepted {
+            accept_clients_later(socket.clone(), &handle);
+            return Ok(PostAction::Remove);
+        }
+        Ok(PostAction::Continue)
+    });
+    if let Err(failure) = inserted {
         tracing::error!("cannot listen for clients: {}", failure.error);
     }
+}
+
+fn accept_clients_later(socket: Rc<ListeningSocket>, handle: &LoopHandle<'static, Demo>) {
+    let timer = Timer::from_duration(ACCEPT_RETRY_DELAY);
+    let weak_handle = handle.downgrade();
+    let _ = handle.insert_source(timer, move |_, (), _| {
+        if let Some(handle) = weak_handle.upgrade() {
+            accept_clients(socket.clone(), &handle);
+        }
+        TimeoutAction::Drop
+    });
+}
+
+fn accept_client(socket: &ListeningSocket, demo: &mut Demo) -> io::Result<()> {
+    if let Some(stream) = socket.accept()? {
+        let state = Arc::new(ClientState::default());
+        demo.display.insert_client(stream, state)?;
+    }
+    Ok(())
 }

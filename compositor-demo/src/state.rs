@@ -27,10 +27,11 @@ pub struct Demo {
     pub popups: PopupManager,
     pub menus: Option<Menus>,
     pub drag: Option<Drag>,
+    /// The render element behind everything else.
     pub background: Id,
     pub children: Children,
-    /// Whether nothing but the contents of windows has changed since the last clean-up.
-    is_tidy: bool,
+    /// Set when more than the contents of windows has changed, so `after_dispatch` has work to do.
+    needs_refresh: bool,
     pub backend: Backend<Demo>,
     /// Set when the demo is to end.
     pub outcome: Option<Result<ExitCode, Fatal>>,
@@ -57,42 +58,46 @@ impl Demo {
             drag: None,
             background: Id::new(),
             children,
-            is_tidy: false,
+            needs_refresh: true,
             backend,
             outcome: None,
         })
     }
 
+    /// Asks the main loop to stop. The first outcome counts.
     pub fn end(&mut self, outcome: Result<ExitCode, Fatal>) {
-        self.outcome.get_or_insert(outcome);
-    }
-
-    /// The backend works out which outputs really changed.
-    pub fn redraw(&mut self) {
-        self.is_tidy = false;
-        self.space
-            .outputs()
-            .for_each(|output| self.backend.schedule_redraw(output));
-    }
-
-    /// For a window that has only new pixels.
-    pub fn redraw_window(&mut self, window: &Window) {
-        self.space
-            .outputs_for_element(window)
-            .iter()
-            .for_each(|output| self.backend.schedule_redraw(output));
-    }
-
-    pub fn after_dispatch(&mut self) {
-        if !std::mem::replace(&mut self.is_tidy, true) {
-            self.space.refresh();
-            self.space
-                .outputs()
-                .for_each(|output| layer_map(output).enter(output));
-            self.popups.cleanup();
-            self.follow_what_is_under_the_pointer();
+        if self.outcome.is_none() {
+            self.outcome = Some(outcome);
         }
-        self.close_menus_unless(|_| true);
+    }
+
+    /// Schedules a redraw of every output. The backend flips only those whose picture has changed.
+    pub fn redraw(&mut self) {
+        self.needs_refresh = true;
+        for output in self.space.outputs() {
+            self.backend.schedule_redraw(output);
+        }
+    }
+
+    /// Schedules a redraw of a window's outputs, when only its contents have changed.
+    pub fn redraw_window(&mut self, window: &Window) {
+        for output in &self.space.outputs_for_element(window) {
+            self.backend.schedule_redraw(output);
+        }
+    }
+
+    /// Runs after each turn of the event loop.
+    pub fn after_dispatch(&mut self) {
+        if self.needs_refresh {
+            self.needs_refresh = false;
+            self.space.refresh();
+            for output in self.space.outputs() {
+                layer_map(output).send_enter(output);
+            }
+            self.popups.cleanup();
+            self.update_pointer_focus();
+        }
+        self.close_ended_menus();
         // A client that does not read is disconnected when its buffer is full.
         let _ = self.display.flush_clients();
     }

@@ -6,7 +6,7 @@ use smithay::{
         input::{KeyState, KeyboardKeyEvent},
         libinput::LibinputInputBackend,
     },
-    input::keyboard::{FilterResult, Keysym, KeysymHandle, ModifiersState},
+    input::keyboard::{FilterResult, Keycode, Keysym, KeysymHandle, ModifiersState},
     reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::State,
     utils::SERIAL_COUNTER,
 };
@@ -22,14 +22,11 @@ enum Shortcut {
 }
 
 fn shortcut(held: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Shortcut> {
-    let (first_vt, last_vt) = (
-        Keysym::XF86_Switch_VT_1.raw(),
-        Keysym::XF86_Switch_VT_12.raw(),
-    );
-    if (first_vt..=last_vt).contains(&key.modified_sym().raw()) {
-        return Some(Shortcut::SwitchVt(
-            (key.modified_sym().raw() - first_vt + 1) as i32,
-        ));
+    let first_vt = Keysym::XF86_Switch_VT_1.raw();
+    let last_vt = Keysym::XF86_Switch_VT_12.raw();
+    let symbol = key.modified_sym().raw();
+    if (first_vt..=last_vt).contains(&symbol) {
+        return Some(Shortcut::SwitchVt((symbol - first_vt + 1) as i32));
     }
     // The Latin symbol, so that the shortcuts work in every layout.
     match key.raw_latin_sym_or_raw_current_sym()? {
@@ -47,61 +44,73 @@ fn shortcut(held: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Shortcut> {
 
 impl Demo {
     pub(super) fn key(&mut self, event: &impl KeyboardKeyEvent<LibinputInputBackend>) {
-        let (code, state, serial) = (
-            event.key_code(),
-            event.state(),
-            SERIAL_COUNTER.next_serial(),
-        );
-        let found = self.input.keyboard.clone().input(
+        let code = event.key_code();
+        let state = event.state();
+        let serial = SERIAL_COUNTER.next_serial();
+        let keyboard = self.input.keyboard.clone();
+        let intercepted = keyboard.input(
             self,
             code,
             state,
             serial,
             event.time_msec(),
-            |demo, held, key| {
-                let was_swallowed = demo
-                    .input
-                    .swallowed
-                    .extract_if(.., |other| *other == code)
-                    .count()
-                    > 0;
-                match shortcut(held, &key).filter(|_| state == KeyState::Pressed) {
-                    Some(shortcut) => {
-                        demo.input.swallowed.push(code);
-                        FilterResult::Intercept(Some(shortcut))
-                    }
-                    None if was_swallowed && state == KeyState::Released => {
-                        FilterResult::Intercept(None)
-                    }
-                    None => FilterResult::Forward,
-                }
-            },
+            |demo, held, key| demo.filter_key(code, state, held, &key),
         );
-        if let Some(shortcut) = found.flatten() {
-            self.act(shortcut);
+        if let Some(Some(shortcut)) = intercepted {
+            self.run_shortcut(shortcut);
         }
     }
 
-    fn act(&mut self, shortcut: Shortcut) {
-        match (shortcut, self.active_window()) {
-            (Shortcut::OpenTerminal, _) => self.children.open_terminal(),
-            (Shortcut::Quit, _) => self.end(Ok(ExitCode::SUCCESS)),
-            (Shortcut::SwitchVt(vt), _) => {
-                let _ = self
-                    .backend
-                    .switch_vt(vt)
-                    .inspect_err(|error| tracing::warn!("{error}"));
+    /// Keeps both the press and the release of a shortcut from clients. Only the press runs it.
+    fn filter_key(
+        &mut self,
+        code: Keycode,
+        state: KeyState,
+        held: &ModifiersState,
+        key: &KeysymHandle<'_>,
+    ) -> FilterResult<Option<Shortcut>> {
+        let was_swallowed = self.input.swallowed.contains(&code);
+        self.input.swallowed.retain(|other| *other != code);
+
+        if state == KeyState::Pressed
+            && let Some(shortcut) = shortcut(held, key)
+        {
+            self.input.swallowed.push(code);
+            return FilterResult::Intercept(Some(shortcut));
+        }
+        if state == KeyState::Released && was_swallowed {
+            return FilterResult::Intercept(None);
+        }
+        FilterResult::Forward
+    }
+
+    fn run_shortcut(&mut self, shortcut: Shortcut) {
+        match shortcut {
+            Shortcut::OpenTerminal => self.children.open_terminal(),
+            Shortcut::Quit => self.end(Ok(ExitCode::SUCCESS)),
+            Shortcut::SwitchVt(vt) => {
+                if let Err(error) = self.backend.switch_vt(vt) {
+                    tracing::warn!("{error}");
+                }
             }
-            (Shortcut::CloseWindow, Some(window)) => window
-                .toplevel()
-                .into_iter()
-                .for_each(|toplevel| toplevel.send_close()),
-            (Shortcut::Toggle(state), Some(window)) => self.toggle_state(&window, state),
-            (Shortcut::NextWindow, Some(top)) => {
-                let bottom = self.space.elements().next().cloned();
-                self.focus_window(&bottom.unwrap_or(top));
+            Shortcut::CloseWindow => {
+                if let Some(window) = self.active_window()
+                    && let Some(toplevel) = window.toplevel()
+                {
+                    toplevel.send_close();
+                }
             }
-            (_, None) => {}
+            Shortcut::Toggle(state) => {
+                if let Some(window) = self.active_window() {
+                    self.toggle_state(&window, state);
+                }
+            }
+            Shortcut::NextWindow => {
+                if let Some(active) = self.active_window() {
+                    let bottom = self.space.elements().next().cloned();
+                    self.focus_window(&bottom.unwrap_or(active));
+                }
+            }
         }
     }
 }

@@ -29,14 +29,17 @@ use std::collections::HashMap;
 
 const REPEAT_DELAY_MS: i32 = 400;
 const REPEATS_PER_SECOND: i32 = 30;
+const NO_KEYMAP: &str =
+    "cannot load the keymap; check XKB_DEFAULT_LAYOUT and its like, and install xkb-data";
 
 pub struct Input {
     pub seat: Seat<Demo>,
     pub keyboard: KeyboardHandle<Demo>,
     pub pointer: PointerHandle<Demo>,
     pub touch: TouchHandle<Demo>,
-    /// The time of the latest pointer event, for those that the demo makes up.
+    /// The time of the latest pointer event, for the events that the demo synthesizes.
     pub time: u32,
+    /// Where each finger is.
     fingers: HashMap<TouchSlot, Point<f64, Logical>>,
     /// The surface on which each finger came down.
     touched: HashMap<TouchSlot, WlSurface>,
@@ -50,10 +53,11 @@ pub struct Input {
 impl Input {
     pub fn new(mut seat: Seat<Demo>) -> Result<Input, Fatal> {
         // With no names given, xkbcommon reads XKB_DEFAULT_*.
-        let keyboard = seat.add_keyboard(XkbConfig::default(), REPEAT_DELAY_MS, REPEATS_PER_SECOND).map_err(
-            |_| "cannot load the keymap; check XKB_DEFAULT_LAYOUT and its like, and install xkb-data",
-        )?;
-        let (pointer, touch) = (seat.add_pointer(), seat.add_touch());
+        let keyboard = seat
+            .add_keyboard(XkbConfig::default(), REPEAT_DELAY_MS, REPEATS_PER_SECOND)
+            .map_err(|_| NO_KEYMAP)?;
+        let pointer = seat.add_pointer();
+        let touch = seat.add_touch();
         Ok(Input {
             seat,
             keyboard,
@@ -84,19 +88,21 @@ impl Demo {
             }
             InputEvent::Keyboard { event } => self.key(&event),
             InputEvent::PointerMotion { event } => self.pointer_moved(&event),
-            InputEvent::PointerMotionAbsolute { event } => self.pointer_placed(&event),
+            InputEvent::PointerMotionAbsolute { event } => self.pointer_moved_absolute(&event),
             InputEvent::PointerButton { event } => {
                 self.button(event.button_code(), event.state(), event.time_msec())
             }
             InputEvent::PointerAxis { event } => self.scroll(&event),
-            InputEvent::TouchDown { event } => self
-                .touched_point(&event)
-                .into_iter()
-                .for_each(|point| self.touch_down(event.slot(), point, event.time_msec())),
-            InputEvent::TouchMotion { event } => self
-                .touched_point(&event)
-                .into_iter()
-                .for_each(|point| self.touch_moved(event.slot(), point, event.time_msec())),
+            InputEvent::TouchDown { event } => {
+                if let Some(point) = self.touched_point(&event) {
+                    self.touch_down(event.slot(), point, event.time_msec());
+                }
+            }
+            InputEvent::TouchMotion { event } => {
+                if let Some(point) = self.touched_point(&event) {
+                    self.touch_moved(event.slot(), point, event.time_msec());
+                }
+            }
             InputEvent::TouchUp { event } => self.touch_up(event.slot(), event.time_msec()),
             InputEvent::TouchFrame { .. } => self.input.touch.clone().frame(self),
             InputEvent::TouchCancel { .. } => self.touch_cancelled(),
@@ -126,10 +132,9 @@ impl SeatHandler for Demo {
     }
 
     fn led_state_changed(&mut self, _: &Seat<Demo>, leds: LedState) {
-        self.input
-            .keyboards
-            .iter_mut()
-            .for_each(|keyboard| keyboard.led_update(leds.into()));
+        for keyboard in &mut self.input.keyboards {
+            keyboard.led_update(leds.into());
+        }
     }
 }
 

@@ -17,6 +17,18 @@ use smithay::{
 const BTN_LEFT: u32 = 0x110;
 const BTN_RIGHT: u32 = 0x111;
 
+/// The point of an area that is nearest to `wanted`.
+fn nearest_in(area: Rectangle<i32, Logical>, wanted: Point<f64, Logical>) -> Point<f64, Logical> {
+    if area.to_f64().contains(wanted) {
+        return wanted;
+    }
+    let right = area.loc.x + area.size.w - 1;
+    let bottom = area.loc.y + area.size.h - 1;
+    let x = wanted.x.min(right.into()).max(area.loc.x.into());
+    let y = wanted.y.min(bottom.into()).max(area.loc.y.into());
+    Point::from((x, y))
+}
+
 impl Demo {
     fn output_areas(&self) -> impl Iterator<Item = Rectangle<i32, Logical>> {
         self.space
@@ -25,20 +37,31 @@ impl Demo {
     }
 
     pub(super) fn pointer_moved(&mut self, event: &impl PointerMotionEvent<Libinput>) {
-        (self.input.time, self.cursor.is_visible) = (event.time_msec(), true);
+        self.input.time = event.time_msec();
+        self.cursor.is_visible = true;
         self.move_pointer(self.input.pointer.current_location() + event.delta());
     }
 
-    pub(super) fn pointer_placed(&mut self, event: &impl AbsolutePositionEvent<Libinput>) {
-        (self.input.time, self.cursor.is_visible) = (event.time_msec(), true);
-        let point = match self.space.outputs().collect::<Vec<_>>()[..] {
-            [only] => self.point_on(only, event),
-            _ => self
-                .output_areas()
-                .reduce(Rectangle::merge)
-                .map(|all| all.loc.to_f64() + event.position_transformed(all.size)),
-        };
-        point.into_iter().for_each(|point| self.move_pointer(point));
+    pub(super) fn pointer_moved_absolute(&mut self, event: &impl AbsolutePositionEvent<Libinput>) {
+        self.input.time = event.time_msec();
+        self.cursor.is_visible = true;
+        if let Some(point) = self.absolute_position(event) {
+            self.move_pointer(point);
+        }
+    }
+
+    /// An absolute device covers the only output, or else the bounding box of them all.
+    fn absolute_position(
+        &self,
+        event: &impl AbsolutePositionEvent<Libinput>,
+    ) -> Option<Point<f64, Logical>> {
+        let mut outputs = self.space.outputs();
+        let first = outputs.next()?;
+        if outputs.next().is_none() {
+            return self.point_on(first, event);
+        }
+        let layout = self.output_areas().reduce(Rectangle::merge)?;
+        Some(layout.loc.to_f64() + event.position_transformed(layout.size))
     }
 
     /// Finds out anew what is under the pointer, and brings it back from an output that has gone.
@@ -47,53 +70,41 @@ impl Demo {
     }
 
     /// Tells clients if a surface has come, gone or moved under a pointer that stands still.
-    pub fn follow_what_is_under_the_pointer(&mut self) {
-        let hit = self
-            .hit(self.input.pointer.current_location())
-            .map(|hit| (hit.surface, hit.origin));
-        if hit != self.input.hovered && !self.is_dragging(Grip::Pointer) {
+    pub fn update_pointer_focus(&mut self) {
+        let under = self.surface_under(self.input.pointer.current_location());
+        if under != self.input.hovered && !self.is_dragging(Grip::Pointer) {
             self.refresh_pointer();
         }
     }
 
-    pub fn move_pointer(&mut self, wanted: Point<f64, Logical>) {
-        let clamp = |value: f64, start: i32, length: i32| {
-            value.min(f64::from(start + length - 1)).max(start.into())
-        };
+    /// The point on any output that is nearest to `wanted`.
+    fn clamp_to_outputs(&self, wanted: Point<f64, Logical>) -> Option<Point<f64, Logical>> {
         let distance = |point: &Point<f64, Logical>| (point.x - wanted.x).hypot(point.y - wanted.y);
-        let nearest = |area: Rectangle<i32, Logical>| match area.to_f64().contains(wanted) {
-            true => wanted,
-            false => (
-                clamp(wanted.x, area.loc.x, area.size.w),
-                clamp(wanted.y, area.loc.y, area.size.h),
-            )
-                .into(),
-        };
-        let location = self
-            .output_areas()
-            .map(nearest)
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
-        let location = location.unwrap_or(self.input.pointer.current_location());
+        self.output_areas()
+            .map(|area| nearest_in(area, wanted))
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    }
 
-        let is_dragging = self.is_dragging(Grip::Pointer);
-        if is_dragging {
+    pub fn move_pointer(&mut self, wanted: Point<f64, Logical>) {
+        let pointer = self.input.pointer.clone();
+        let location = self
+            .clamp_to_outputs(wanted)
+            .unwrap_or(pointer.current_location());
+
+        // No client has the pointer while it drags a window.
+        let focus = if self.is_dragging(Grip::Pointer) {
             self.drag_to(location);
-        }
-        let focus = self
-            .hit(location)
-            .filter(|_| !is_dragging)
-            .map(|hit| (hit.surface, hit.origin));
+            None
+        } else {
+            self.surface_under(location)
+        };
         self.input.hovered.clone_from(&focus);
-        let (pointer, serial) = (self.input.pointer.clone(), SERIAL_COUNTER.next_serial());
-        pointer.motion(
-            self,
-            focus,
-            &MotionEvent {
-                location,
-                serial,
-                time: self.input.time,
-            },
-        );
+        let motion = MotionEvent {
+            location,
+            serial: SERIAL_COUNTER.next_serial(),
+            time: self.input.time,
+        };
+        pointer.motion(self, focus, &motion);
         pointer.frame(self);
         self.redraw();
     }
@@ -108,15 +119,13 @@ impl Demo {
                 self.drag_by_shortcut(button);
             }
         }
-        pointer.button(
-            self,
-            &ButtonEvent {
-                serial: SERIAL_COUNTER.next_serial(),
-                time,
-                button,
-                state,
-            },
-        );
+        let event = ButtonEvent {
+            serial: SERIAL_COUNTER.next_serial(),
+            time,
+            button,
+            state,
+        };
+        pointer.button(self, &event);
         pointer.frame(self);
         if state == ButtonState::Released && self.is_dragging(Grip::Pointer) {
             self.end_drag();
@@ -139,13 +148,19 @@ impl Demo {
     pub(super) fn scroll(&mut self, event: &impl PointerAxisEvent<Libinput>) {
         let mut frame = AxisFrame::new(event.time_msec()).source(event.source());
         for axis in [Axis::Horizontal, Axis::Vertical] {
-            frame = match (event.amount(axis), event.amount_v120(axis)) {
-                (Some(0.0), _) if event.source() == AxisSource::Finger => frame.stop(axis),
-                (None | Some(0.0), _) => frame,
-                (Some(amount), None) => frame.value(axis, amount),
-                (Some(amount), Some(clicks)) => frame.value(axis, amount).v120(axis, clicks as i32),
+            frame = frame.relative_direction(axis, event.relative_direction(axis));
+            let Some(amount) = event.amount(axis) else {
+                continue;
+            };
+            if amount != 0.0 {
+                frame = frame.value(axis, amount);
+                if let Some(v120) = event.amount_v120(axis) {
+                    frame = frame.v120(axis, v120 as i32);
+                }
+            } else if event.source() == AxisSource::Finger {
+                // libinput reports the fingers' lifting as a scroll by zero.
+                frame = frame.stop(axis);
             }
-            .relative_direction(axis, event.relative_direction(axis));
         }
         let pointer = self.input.pointer.clone();
         pointer.axis(self, frame);

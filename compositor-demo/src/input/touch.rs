@@ -13,24 +13,23 @@ use smithay::{
 };
 
 impl Demo {
-    /// Where a device that covers `output` points. The device does not turn with the picture.
+    /// Where a device that covers `output` points. Its axes are the panel's, so the output's
+    /// transform is applied.
     pub(super) fn point_on(
         &self,
         output: &Output,
         event: &impl AbsolutePositionEvent<Libinput>,
     ) -> Option<Point<f64, Logical>> {
-        let (area, transform) = (
-            self.space.output_geometry(output)?,
-            output.current_transform(),
-        );
-        let glass = transform.transform_size(area.size);
-        Some(
-            area.loc.to_f64()
-                + transform.transform_point_in(event.position_transformed(glass), &glass.to_f64()),
-        )
+        let area = self.space.output_geometry(output)?;
+        let transform = output.current_transform();
+        let panel_size = transform.transform_size(area.size);
+        let on_panel = event.position_transformed(panel_size);
+        let on_output = transform.transform_point_in(on_panel, &panel_size.to_f64());
+        Some(area.loc.to_f64() + on_output)
     }
 
-    /// On the output that udev's `WL_OUTPUT` names, or else on the first, which is a built-in panel's.
+    /// Where a touch is in the layout. A touchscreen covers the output that udev's `WL_OUTPUT`
+    /// names, or else the first, which is the built-in panel if there is one.
     pub(super) fn touched_point(
         &self,
         event: &impl AbsolutePositionEvent<Libinput>,
@@ -57,10 +56,10 @@ impl Demo {
         self.input.fingers.insert(slot, location);
         self.focus_at(location);
         self.redraw();
-        let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
-        self.input
-            .touched
-            .extend(focus.as_ref().map(|(surface, _)| (slot, surface.clone())));
+        let focus = self.surface_under(location);
+        if let Some((surface, _)) = &focus {
+            self.input.touched.insert(slot, surface.clone());
+        }
         let down = DownEvent {
             slot,
             location,
@@ -71,23 +70,20 @@ impl Demo {
     }
 
     pub fn touch_moved(&mut self, slot: TouchSlot, location: Point<f64, Logical>, time: u32) {
-        self.input
-            .fingers
-            .entry(slot)
-            .and_modify(|last| *last = location);
-        if self.is_dragging(Grip::Finger) {
-            return self.drag_to(location);
+        if let Some(finger) = self.input.fingers.get_mut(&slot) {
+            *finger = location;
         }
-        let focus = self.hit(location).map(|hit| (hit.surface, hit.origin));
-        self.input.touch.clone().motion(
-            self,
-            focus,
-            &MotionEvent {
-                slot,
-                location,
-                time,
-            },
-        );
+        if self.is_dragging(Grip::Finger) {
+            self.drag_to(location);
+            return;
+        }
+        let focus = self.surface_under(location);
+        let motion = MotionEvent {
+            slot,
+            location,
+            time,
+        };
+        self.input.touch.clone().motion(self, focus, &motion);
     }
 
     pub fn touch_up(&mut self, slot: TouchSlot, time: u32) {
@@ -104,6 +100,7 @@ impl Demo {
         self.input.touch.clone().up(self, &up);
     }
 
+    /// Ends the touches that began on a surface which has been destroyed.
     pub fn lift_fingers_from(&mut self, gone: &WlSurface) {
         let lifted: Vec<TouchSlot> = self
             .input
@@ -129,15 +126,12 @@ impl Demo {
         let touch = self.input.touch.clone();
         // Smithay cancels only the fingers that have done something since their last frame.
         for (slot, location) in std::mem::take(&mut self.input.fingers) {
-            touch.motion(
-                self,
-                None,
-                &MotionEvent {
-                    slot,
-                    location,
-                    time: self.input.time,
-                },
-            );
+            let motion = MotionEvent {
+                slot,
+                location,
+                time: self.input.time,
+            };
+            touch.motion(self, None, &motion);
         }
         touch.cancel(self);
     }

@@ -8,11 +8,12 @@ use smithay::{
         wayland_protocols::xdg::shell::server::xdg_toplevel::{ResizeEdge, State},
         wayland_server::protocol::wl_surface::WlSurface,
     },
-    utils::{Logical, Point, Rectangle, SERIAL_COUNTER, Serial},
+    utils::{Logical, Point, Rectangle, SERIAL_COUNTER, Serial, Size},
     wayland::{compositor::with_states, shell::xdg::SurfaceCachedState},
 };
 use std::cell::Cell;
 
+/// What a window is dragged with.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Grip {
     Pointer,
@@ -20,13 +21,13 @@ pub enum Grip {
 }
 
 pub struct Drag {
-    pub grip: Grip,
+    grip: Grip,
     window: Window,
     start: Point<f64, Logical>,
     anchor: Anchor,
 }
 
-/// A window before a drag, and the edges that are pulled: none for a move.
+/// A window's geometry before a drag, and the edges that are pulled: none for a move.
 #[derive(Clone, Copy)]
 struct Anchor {
     before: Rectangle<i32, Logical>,
@@ -37,9 +38,36 @@ impl Anchor {
     fn pulls(self, edge: ResizeEdge) -> bool {
         self.edges as u32 & edge as u32 != 0
     }
+
+    /// The size that a resize asks for after moving by `moved`, within the client's limits.
+    fn resized(
+        self,
+        moved: Point<i32, Logical>,
+        limits: &SurfaceCachedState,
+    ) -> Size<i32, Logical> {
+        let growth_x = moved.x * self.direction(ResizeEdge::Left, ResizeEdge::Right);
+        let growth_y = moved.y * self.direction(ResizeEdge::Top, ResizeEdge::Bottom);
+        let width = self.before.size.w.saturating_add(growth_x);
+        let height = self.before.size.h.saturating_add(growth_y);
+        Size::from((
+            limit_length(width, limits.min_size.w, limits.max_size.w),
+            limit_length(height, limits.min_size.h, limits.max_size.h),
+        ))
+    }
+
+    /// 1 if the far edge of an axis is pulled, -1 if the near one is, and otherwise 0.
+    fn direction(self, near: ResizeEdge, far: ResizeEdge) -> i32 {
+        i32::from(self.pulls(far)) - i32::from(self.pulls(near))
+    }
 }
 
-/// It outlives the drag, because the client's last sizes come later.
+/// A maximum of zero means none. If a client's limits contradict each other, the minimum wins.
+fn limit_length(length: i32, min: i32, max: i32) -> i32 {
+    let max = if max > 0 { max } else { i32::MAX };
+    length.min(max).max(min).max(1)
+}
+
+/// The anchor of a window's resize. It outlives the drag, because the client's last sizes come later.
 fn resize_anchor(window: &Window) -> &Cell<Option<Anchor>> {
     window.user_data().get_or_insert(Cell::default)
 }
@@ -52,19 +80,21 @@ impl Demo {
         serial: Serial,
         edges: ResizeEdge,
     ) {
-        let (pointer, touch) = (self.input.pointer.clone(), self.input.touch.clone());
-        let Some(window) = self
-            .window_of(surface)
-            .filter(|_| self.has_attention(surface))
-        else {
+        let Some(window) = self.window_of(surface) else {
             return;
         };
-        if let Some(start) = pointer
-            .grab_start_data()
-            .filter(|_| pointer.has_grab(serial))
+        if !self.client_has_focus(surface) {
+            return;
+        }
+        let pointer = self.input.pointer.clone();
+        let touch = self.input.touch.clone();
+        if pointer.has_grab(serial)
+            && let Some(start) = pointer.grab_start_data()
         {
             self.start_drag(window, Grip::Pointer, start.location, edges);
-        } else if let Some(start) = touch.grab_start_data().filter(|_| touch.has_grab(serial)) {
+        } else if touch.has_grab(serial)
+            && let Some(start) = touch.grab_start_data()
+        {
             self.start_drag(window, Grip::Finger, start.location, edges);
         }
     }
@@ -76,15 +106,15 @@ impl Demo {
         start: Point<f64, Logical>,
         edges: ResizeEdge,
     ) {
-        let Some(before) = self
-            .space
-            .element_geometry(&window)
-            .filter(|_| is_floating(&window))
-        else {
+        let Some(before) = self.space.element_geometry(&window) else {
             return;
         };
+        if !is_floating(&window) {
+            return;
+        }
         let anchor = Anchor { before, edges };
-        resize_anchor(&window).set((edges != ResizeEdge::None).then_some(anchor));
+        let is_resize = edges != ResizeEdge::None;
+        resize_anchor(&window).set(is_resize.then_some(anchor));
         self.drag = Some(Drag {
             grip,
             window,
@@ -93,11 +123,8 @@ impl Demo {
         });
         match grip {
             Grip::Pointer => {
-                self.input.pointer.clone().unset_grab(
-                    self,
-                    SERIAL_COUNTER.next_serial(),
-                    self.input.time,
-                );
+                let pointer = self.input.pointer.clone();
+                pointer.unset_grab(self, SERIAL_COUNTER.next_serial(), self.input.time);
                 self.refresh_pointer();
             }
             Grip::Finger => self.cancel_touches(),
@@ -109,68 +136,40 @@ impl Demo {
     }
 
     pub fn drag_to(&mut self, point: Point<f64, Logical>) {
-        let Some(Drag {
-            window,
-            start,
-            anchor,
-            ..
-        }) = &self.drag
-        else {
+        let Some(drag) = &self.drag else {
             return;
         };
-        let (window, anchor, moved) = (
-            window.clone(),
-            *anchor,
-            (point - *start).to_i32_round::<i32>(),
-        );
-        let Some(toplevel) = window
-            .toplevel()
-            .filter(|_| self.space.element_location(&window).is_some())
-        else {
+        let window = drag.window.clone();
+        let anchor = drag.anchor;
+        let moved = (point - drag.start).to_i32_round::<i32>();
+        let Some(toplevel) = window.toplevel() else {
             return;
         };
+        if !self.is_mapped(&window) {
+            return;
+        }
         if anchor.edges == ResizeEdge::None {
-            return self.move_window(&window, anchor.before.loc + moved);
+            self.move_window(&window, anchor.before.loc + moved);
+            return;
         }
         let limits = with_states(toplevel.wl_surface(), |states| {
             *states.cached_state.get::<SurfaceCachedState>().current()
         });
-        let stretch =
-            |length: i32, by: i32, [near, far]: [ResizeEdge; 2], least: i32, most: i32| {
-                let growth = by * (i32::from(anchor.pulls(far)) - i32::from(anchor.pulls(near)));
-                length
-                    .saturating_add(growth)
-                    .min(if most > 0 { most } else { i32::MAX })
-                    .max(least.max(1))
-            };
-        let (size, least, most) = (anchor.before.size, limits.min_size, limits.max_size);
-        let width = stretch(
-            size.w,
-            moved.x,
-            [ResizeEdge::Left, ResizeEdge::Right],
-            least.w,
-            most.w,
-        );
-        let height = stretch(
-            size.h,
-            moved.y,
-            [ResizeEdge::Top, ResizeEdge::Bottom],
-            least.h,
-            most.h,
-        );
         toplevel.with_pending_state(|state| {
             state.states.set(State::Resizing);
-            state.size = Some((width, height).into());
+            state.size = Some(anchor.resized(moved, &limits));
         });
         toplevel.send_pending_configure();
     }
 
+    fn is_mapped(&self, window: &Window) -> bool {
+        self.space.element_location(window).is_some()
+    }
+
     pub fn end_drag(&mut self) {
         let Some(drag) = self.drag.take() else { return };
-        if let Some(toplevel) = drag
-            .window
-            .toplevel()
-            .filter(|_| self.space.element_location(&drag.window).is_some())
+        if self.is_mapped(&drag.window)
+            && let Some(toplevel) = drag.window.toplevel()
         {
             toplevel.with_pending_state(|state| state.states.unset(State::Resizing));
             toplevel.send_pending_configure();
@@ -183,19 +182,25 @@ impl Demo {
             return;
         };
         let shrunk = anchor.before.size.to_point() - window.geometry().size.to_point();
-        let shift = |by: i32, edge: ResizeEdge| if anchor.pulls(edge) { by } else { 0 };
-        let corner = anchor.before.loc
-            + Point::from((
-                shift(shrunk.x, ResizeEdge::Left),
-                shift(shrunk.y, ResizeEdge::Top),
-            ));
+        let mut shift = Point::default();
+        if anchor.pulls(ResizeEdge::Left) {
+            shift.x = shrunk.x;
+        }
+        if anchor.pulls(ResizeEdge::Top) {
+            shift.y = shrunk.y;
+        }
+        let corner = anchor.before.loc + shift;
         if is_floating(window) && self.space.element_location(window) != Some(corner) {
             self.move_window(window, corner);
         }
         let is_resizing = window
             .toplevel()
             .is_some_and(|toplevel| toplevel.current_state().states.contains(State::Resizing));
-        if !is_resizing && self.drag.as_ref().is_none_or(|drag| drag.window != *window) {
+        let is_dragged = self
+            .drag
+            .as_ref()
+            .is_some_and(|drag| drag.window == *window);
+        if !is_resizing && !is_dragged {
             resize_anchor(window).set(None);
         }
     }

@@ -1,4 +1,4 @@
-//! Who has the keyboard.
+//! Keyboard focus, and raising the focused window.
 
 use crate::{scene::Item, state::Demo};
 use smithay::{
@@ -10,11 +10,12 @@ use smithay::{
 impl Demo {
     /// The window that shortcuts act on.
     pub fn active_window(&self) -> Option<Window> {
-        self.input
-            .keyboard
-            .current_focus()
-            .and_then(|focus| self.window_of(&focus))
-            .or_else(|| self.top_window())
+        if let Some(focus) = self.input.keyboard.current_focus()
+            && let Some(window) = self.window_of(&focus)
+        {
+            return Some(window);
+        }
+        self.top_window()
     }
 
     fn top_window(&self) -> Option<Window> {
@@ -25,33 +26,42 @@ impl Demo {
     }
 
     pub fn focus_window(&mut self, window: &Window) {
+        self.raise_with_dialogs(window);
+        for toplevel in self.space.elements().filter_map(Window::toplevel) {
+            toplevel.send_pending_configure();
+        }
+        let surface = window
+            .toplevel()
+            .map(|toplevel| toplevel.wl_surface().clone());
+        self.set_keyboard_focus(surface);
+    }
+
+    /// Raises and activates a window. Its dialogs stay above it.
+    fn raise_with_dialogs(&mut self, window: &Window) {
         self.space.raise_element(window, true);
-        // Dialogs stay above their parents.
         let mut raised = vec![window.clone()];
-        for other in self.space.elements().cloned().collect::<Vec<Window>>() {
-            let parent = other
-                .toplevel()
-                .and_then(|toplevel| self.window_of(&toplevel.parent()?));
-            if other != *window && parent.is_some_and(|parent| raised.contains(&parent)) {
+        let windows: Vec<Window> = self.space.elements().cloned().collect();
+        for other in windows {
+            if other != *window
+                && let Some(parent) = self.parent_of(&other)
+                && raised.contains(&parent)
+            {
                 self.space.raise_element(&other, false);
                 raised.push(other);
             }
         }
-        for toplevel in self.space.elements().filter_map(Window::toplevel) {
-            toplevel.send_pending_configure();
-        }
-        self.give_keyboard(
-            window
-                .toplevel()
-                .map(|toplevel| toplevel.wl_surface().clone()),
-        );
     }
 
-    /// Hands the keyboard on after its holder has gone.
+    fn parent_of(&self, window: &Window) -> Option<Window> {
+        let parent = window.toplevel()?.parent()?;
+        self.window_of(&parent)
+    }
+
+    /// Focuses the top window, as when the focused surface has gone.
     pub fn refocus(&mut self) {
         match self.top_window() {
             Some(window) => self.focus_window(&window),
-            None => self.give_keyboard(None),
+            None => self.set_keyboard_focus(None),
         }
         self.refresh_pointer();
     }
@@ -66,24 +76,23 @@ impl Demo {
         match hit.map(|hit| hit.item) {
             Some(Item::Window(window)) => self.focus_window(&window),
             Some(Item::Layer(layer)) if layer.can_receive_keyboard_focus() => {
-                self.give_keyboard(Some(layer.wl_surface().clone()));
+                self.set_keyboard_focus(Some(layer.wl_surface().clone()));
             }
             _ => {}
         }
     }
 
-    pub(super) fn give_keyboard(&mut self, surface: Option<WlSurface>) {
+    /// Focuses a surface, unless a layer surface has an exclusive claim on the keyboard.
+    pub(super) fn set_keyboard_focus(&mut self, surface: Option<WlSurface>) {
         let focus = self.exclusive_layer().or(surface);
         self.close_menus_unless(|root| focus.as_ref() == Some(root));
-        self.input
-            .keyboard
-            .clone()
-            .set_focus(self, focus, SERIAL_COUNTER.next_serial());
+        let keyboard = self.input.keyboard.clone();
+        keyboard.set_focus(self, focus, SERIAL_COUNTER.next_serial());
         self.redraw();
     }
 
     /// Whether the surface's client has the keyboard, the pointer or a finger.
-    pub(super) fn has_attention(&self, surface: &WlSurface) -> bool {
+    pub(super) fn client_has_focus(&self, surface: &WlSurface) -> bool {
         let touched = self
             .input
             .touch

@@ -1,23 +1,25 @@
-//! Where an output's layer surfaces go. Smithay's own map lets their order decide who gets room,
-//! reserves it for corners, and overrides sizes that a client chose.
+//! Where an output's layer surfaces go.
+//!
+//! Smithay's `LayerMap` is not used: it lets the surfaces' order decide which avoid an exclusive
+//! zone, reserves a zone for a surface in a corner, and overrides sizes that a client chose.
 
 use smithay::{
     desktop::{LayerSurface, PopupManager, utils::with_surfaces_surface_tree},
     output::Output,
-    utils::{IsAlive, Logical, Point, Rectangle},
+    utils::{IsAlive, Logical, Point, Rectangle, Size},
     wayland::shell::wlr_layer::{Anchor, ExclusiveZone, Layer, LayerSurfaceCachedState},
 };
 use std::cell::{RefCell, RefMut};
 
-/// Keeps a client's numbers from overflowing.
-const FAR: i32 = 1 << 20;
+/// A client's sizes, margins and zones are clamped to this, so that their sums cannot overflow.
+const MAX_LENGTH: i32 = 1 << 20;
 
 #[derive(Default)]
 pub struct LayerMap {
     /// Oldest first, each with its corner on the output.
     placed: Vec<(LayerSurface, Point<i32, Logical>)>,
     /// What the exclusive zones leave.
-    pub room: Rectangle<i32, Logical>,
+    usable_area: Rectangle<i32, Logical>,
 }
 
 pub fn layer_map(output: &Output) -> RefMut<'_, LayerMap> {
@@ -27,77 +29,102 @@ pub fn layer_map(output: &Output) -> RefMut<'_, LayerMap> {
         .borrow_mut()
 }
 
-/// One axis of what a surface asks for: its start first, then its end.
+/// A range of one axis of the output.
+#[derive(Clone, Copy)]
+struct Span {
+    start: i32,
+    end: i32,
+}
+
+impl Span {
+    fn from_length(length: i32) -> Span {
+        Span {
+            start: 0,
+            end: length,
+        }
+    }
+}
+
+/// What a surface asks for along one axis.
 struct Axis {
-    anchors: [bool; 2],
-    margins: [i32; 2],
+    /// The margin at the left or top edge, if the surface is anchored to it.
+    start_margin: Option<i32>,
+    /// The same for the right or bottom edge.
+    end_margin: Option<i32>,
+    /// Zero fills the space between the margins.
     length: i32,
 }
 
 impl Axis {
-    fn both(state: &LayerSurfaceCachedState) -> [Axis; 2] {
-        let axis = |edges: [Anchor; 2], margins: [i32; 2], length: i32| {
-            let anchors = edges.map(|edge| state.anchor.contains(edge));
-            Axis {
-                anchors,
-                margins: [0, 1].map(|end| i32::from(anchors[end]) * margins[end].clamp(-FAR, FAR)),
-                length: length.clamp(0, FAR),
-            }
-        };
-        let margin = state.margin;
-        [
-            axis(
-                [Anchor::LEFT, Anchor::RIGHT],
-                [margin.left, margin.right],
-                state.size.w,
-            ),
-            axis(
-                [Anchor::TOP, Anchor::BOTTOM],
-                [margin.top, margin.bottom],
-                state.size.h,
-            ),
-        ]
+    fn horizontal(state: &LayerSurfaceCachedState) -> Axis {
+        Axis {
+            start_margin: margin_if_anchored(state, Anchor::LEFT, state.margin.left),
+            end_margin: margin_if_anchored(state, Anchor::RIGHT, state.margin.right),
+            length: state.size.w.clamp(0, MAX_LENGTH),
+        }
     }
 
-    /// Its start and its length, between two ends.
-    fn place(&self, [start, end]: [i32; 2]) -> (i32, i32) {
-        let (start, end) = (start + self.margins[0], end - self.margins[1]);
+    fn vertical(state: &LayerSurfaceCachedState) -> Axis {
+        Axis {
+            start_margin: margin_if_anchored(state, Anchor::TOP, state.margin.top),
+            end_margin: margin_if_anchored(state, Anchor::BOTTOM, state.margin.bottom),
+            length: state.size.h.clamp(0, MAX_LENGTH),
+        }
+    }
+
+    fn has_one_anchor(&self) -> bool {
+        self.start_margin.is_some() != self.end_margin.is_some()
+    }
+
+    /// The surface's position and length within `bounds`.
+    fn place(&self, bounds: Span) -> (i32, i32) {
+        let start = bounds.start + self.start_margin.unwrap_or(0);
+        let end = bounds.end - self.end_margin.unwrap_or(0);
         let length = if self.length > 0 {
             self.length
         } else {
             (end - start).max(1)
         };
-        match self.anchors {
-            [true, false] => (start, length),
-            [false, true] => (end - length, length),
+        match (self.start_margin, self.end_margin) {
+            (Some(_), None) => (start, length),
+            (None, Some(_)) => (end - length, length),
             _ => (start + (end - start - length) / 2, length),
+        }
+    }
+
+    /// Takes an exclusive zone and its margin out of `usable`, if just one edge is anchored.
+    fn reserve(&self, zone: i32, usable: &mut Span) {
+        let Span { start, end } = *usable;
+        match (self.start_margin, self.end_margin) {
+            (Some(margin), None) => usable.start = (start + zone + margin).clamp(start, end),
+            (None, Some(margin)) => usable.end = (end - zone - margin).clamp(start, end),
+            _ => {}
         }
     }
 }
 
-/// The axis and the end at which a surface reserves room, and how much. It must hold on to one edge.
-fn reservation(state: &LayerSurfaceCachedState) -> Option<(usize, usize, i32)> {
-    let (ExclusiveZone::Exclusive(zone @ 1..), axes) = (state.exclusive_zone, Axis::both(state))
-    else {
+fn margin_if_anchored(state: &LayerSurfaceCachedState, edge: Anchor, margin: i32) -> Option<i32> {
+    let is_anchored = state.anchor.contains(edge);
+    is_anchored.then_some(margin.clamp(-MAX_LENGTH, MAX_LENGTH))
+}
+
+/// A surface's exclusive zone. It counts only if the anchors single out one edge of the output.
+fn exclusive_zone(state: &LayerSurfaceCachedState) -> Option<i32> {
+    let ExclusiveZone::Exclusive(zone @ 1..) = state.exclusive_zone else {
         return None;
     };
-    let lopsided = axes
-        .each_ref()
-        .map(|axis| axis.anchors[0] != axis.anchors[1]);
-    let axis = lopsided
-        .iter()
-        .position(|is_lopsided| *is_lopsided)
-        .filter(|_| lopsided != [true; 2])?;
-    let end = usize::from(axes[axis].anchors[1]);
-    Some((
-        axis,
-        end,
-        (zone.min(FAR as u32) as i32 + axes[axis].margins[end]).max(0),
-    ))
+    if Axis::horizontal(state).has_one_anchor() == Axis::vertical(state).has_one_anchor() {
+        return None;
+    }
+    Some(zone.min(MAX_LENGTH as u32) as i32)
 }
 
 impl LayerMap {
-    /// Those that are being destroyed too.
+    pub fn usable_area(&self) -> Rectangle<i32, Logical> {
+        self.usable_area
+    }
+
+    /// Every layer surface, even one that is being destroyed.
     pub fn all(&self) -> impl Iterator<Item = &(LayerSurface, Point<i32, Logical>)> {
         self.placed.iter()
     }
@@ -127,46 +154,47 @@ impl LayerMap {
     }
 
     /// Tells each surface, popups included, that it is on the output.
-    pub fn enter(&self, output: &Output) {
+    pub fn send_enter(&self, output: &Output) {
         for (layer, _) in self.layers() {
-            let popups = PopupManager::popups_for_surface(layer.wl_surface())
-                .map(|(popup, _)| popup.wl_surface().clone());
-            for root in popups.chain([layer.wl_surface().clone()]) {
-                with_surfaces_surface_tree(&root, |surface, _| output.enter(surface));
+            for (popup, _) in PopupManager::popups_for_surface(layer.wl_surface()) {
+                with_surfaces_surface_tree(popup.wl_surface(), |surface, _| output.enter(surface));
             }
+            with_surfaces_surface_tree(layer.wl_surface(), |surface, _| output.enter(surface));
         }
     }
 
-    /// Those that reserve room go first. A new size waits in the surface's next configure.
-    pub fn arrange(&mut self, whole: Rectangle<i32, Logical>) {
-        let all = [[0, whole.size.w], [0, whole.size.h]];
-        let mut room = all;
-        for reserves in [true, false] {
+    /// Places every surface. A new size is left pending, for the surface's next configure.
+    pub fn arrange(&mut self, output_size: Size<i32, Logical>) {
+        let whole_x = Span::from_length(output_size.w);
+        let whole_y = Span::from_length(output_size.h);
+        let mut usable_x = whole_x;
+        let mut usable_y = whole_y;
+        // Surfaces with an exclusive zone go first, so that all the others avoid them.
+        for is_exclusive_pass in [true, false] {
             for (layer, corner) in self.placed.iter_mut().filter(|(layer, _)| layer.alive()) {
                 let state = layer.cached_state();
-                let reserved = reservation(&state);
-                if reserved.is_some() != reserves {
+                let zone = exclusive_zone(&state);
+                if zone.is_some() != is_exclusive_pass {
                     continue;
                 }
-                let (bounds, axes) = (
-                    if state.exclusive_zone == ExclusiveZone::DontCare {
-                        all
-                    } else {
-                        room
-                    },
-                    Axis::both(&state),
-                );
-                let [(x, width), (y, height)] = [0, 1].map(|axis| axes[axis].place(bounds[axis]));
+                let horizontal = Axis::horizontal(&state);
+                let vertical = Axis::vertical(&state);
+                let ignores_zones = state.exclusive_zone == ExclusiveZone::DontCare;
+                let (x, width) = horizontal.place(if ignores_zones { whole_x } else { usable_x });
+                let (y, height) = vertical.place(if ignores_zones { whole_y } else { usable_y });
                 *corner = (x, y).into();
                 layer
                     .layer_surface()
                     .with_pending_state(|pending| pending.size = Some((width, height).into()));
-                if let Some((axis, end, amount)) = reserved {
-                    let [start, stop] = room[axis];
-                    room[axis][end] = [start + amount, stop - amount][end].clamp(start, stop);
+                if let Some(zone) = zone {
+                    horizontal.reserve(zone, &mut usable_x);
+                    vertical.reserve(zone, &mut usable_y);
                 }
             }
         }
-        self.room = Rectangle::from_extremities((room[0][0], room[1][0]), (room[0][1], room[1][1]));
+        self.usable_area = Rectangle::from_extremities(
+            (usable_x.start, usable_y.start),
+            (usable_x.end, usable_y.end),
+        );
     }
 }

@@ -29,10 +29,11 @@ impl WlrLayerShellHandler for Demo {
         _: Layer,
         namespace: String,
     ) {
-        let output = output.map_or_else(
-            || self.current_output(),
-            |output| Output::from_resource(&output),
-        );
+        let output = match output {
+            Some(output) => Output::from_resource(&output),
+            None => self.current_output(),
+        };
+        // A reused surface may still have the size from `allow_commits_after_layer_destroyed`.
         set_pending_layer_size(surface.wl_surface(), 0);
         let layer = LayerSurface::new(surface.clone(), namespace);
         let output = output.filter(|output| self.space.output_geometry(output).is_some());
@@ -52,56 +53,56 @@ impl WlrLayerShellHandler for Demo {
 }
 
 impl Demo {
+    /// A surface's output, its layer surface, and its corner on that output.
     fn layer_of(&self, surface: &WlSurface) -> Option<(Output, LayerSurface, Point<i32, Logical>)> {
-        self.space.outputs().find_map(|output| {
-            let (layer, corner) = layer_map(output)
-                .all()
-                .find(|(layer, _)| layer.wl_surface() == surface)
-                .cloned()?;
-            Some((output.clone(), layer, corner))
-        })
+        for output in self.space.outputs() {
+            for (layer, corner) in layer_map(output).all() {
+                if layer.wl_surface() == surface {
+                    return Some((output.clone(), layer.clone(), *corner));
+                }
+            }
+        }
+        None
     }
 
+    /// A layer surface's output, and its corner in the layout.
     pub(super) fn layer_corner(
         &self,
         surface: &WlSurface,
     ) -> Option<(Output, Point<i32, Logical>)> {
-        self.layer_of(surface)
-            .map(|(output, _, corner)| (output.clone(), corner + output.current_location()))
+        let (output, _, corner) = self.layer_of(surface)?;
+        let corner = corner + output.current_location();
+        Some((output, corner))
     }
 
-    /// Returns whether the room for windows has changed.
+    /// Returns whether the usable area has changed.
     pub(super) fn arrange_layers(&self, output: &Output) -> bool {
         let mut map = layer_map(output);
-        let before = map.room;
-        map.arrange(self.space.output_geometry(output).unwrap_or_default());
-        for (layer, _) in map
-            .layers()
-            .filter(|(layer, _)| is_configured(layer.wl_surface()))
-        {
-            layer.layer_surface().send_pending_configure();
+        let before = map.usable_area();
+        map.arrange(self.space.output_geometry(output).unwrap_or_default().size);
+        for (layer, _) in map.layers() {
+            if is_configured(layer.wl_surface()) {
+                layer.layer_surface().send_pending_configure();
+            }
         }
-        map.room != before
+        map.usable_area() != before
     }
 
     /// The layer surface that claims the keyboard, such as a launcher.
     pub(super) fn exclusive_layer(&self) -> Option<WlSurface> {
-        let claims = |(layer, _): &&(LayerSurface, Point<i32, Logical>)| {
-            layer.cached_state().keyboard_interactivity == KeyboardInteractivity::Exclusive
-                && has_buffer(layer.wl_surface())
-        };
-        [Layer::Overlay, Layer::Top].into_iter().find_map(|level| {
-            self.space.outputs().find_map(|output| {
-                Some(
-                    layer_map(output)
-                        .layers_on(level)
-                        .rfind(claims)?
-                        .0
-                        .wl_surface()
-                        .clone(),
-                )
-            })
-        })
+        for level in [Layer::Overlay, Layer::Top] {
+            for output in self.space.outputs() {
+                for (layer, _) in layer_map(output).layers_on(level).rev() {
+                    let interactivity = layer.cached_state().keyboard_interactivity;
+                    if interactivity == KeyboardInteractivity::Exclusive
+                        && has_buffer(layer.wl_surface())
+                    {
+                        return Some(layer.wl_surface().clone());
+                    }
+                }
+            }
+        }
+        None
     }
 
     pub(super) fn layer_committed(&mut self, surface: &WlSurface) {
@@ -109,32 +110,29 @@ impl Demo {
             return;
         };
         let is_mapped = has_buffer(surface);
-        let was_mapped = layer
-            .user_data()
-            .get_or_insert(Cell::default)
-            .replace(is_mapped);
-        let was_unmapped = was_mapped && !is_mapped;
-        if was_unmapped {
-            start_over(surface);
+        let mapped_flag: &Cell<bool> = layer.user_data().get_or_insert(Cell::default);
+        let was_mapped = mapped_flag.replace(is_mapped);
+        let just_unmapped = was_mapped && !is_mapped;
+        if just_unmapped {
+            reset_after_unmap(surface);
         }
-        let room_changed = self.arrange_layers(&output);
-        if !is_configured(surface) && !was_unmapped {
+        let area_changed = self.arrange_layers(&output);
+        if !is_configured(surface) && !just_unmapped {
             layer.layer_surface().send_configure();
         }
-        if room_changed {
+        if area_changed {
             self.rearrange();
         }
+
         let has_focus = self.input.keyboard.current_focus().as_ref() == Some(surface);
         let may_have_focus = layer.can_receive_keyboard_focus() && is_mapped;
-        if (has_focus && !may_have_focus)
-            || (!has_focus && self.exclusive_layer().as_ref() == Some(surface))
-        {
+        let loses_focus = has_focus && !may_have_focus;
+        let claims_focus = !has_focus && self.exclusive_layer().as_ref() == Some(surface);
+        let is_above_windows = matches!(layer.layer(), Layer::Top | Layer::Overlay);
+        if loses_focus || claims_focus {
             self.refocus();
-        } else if may_have_focus
-            && !was_mapped
-            && matches!(layer.layer(), Layer::Top | Layer::Overlay)
-        {
-            self.give_keyboard(Some(surface.clone()));
+        } else if may_have_focus && !was_mapped && is_above_windows {
+            self.set_keyboard_focus(Some(surface.clone()));
         }
     }
 }
@@ -149,20 +147,18 @@ fn is_configured(surface: &WlSurface) -> bool {
     })
 }
 
-/// An unmapped layer surface gives up its room, and its next commit asks for a first configure.
-fn start_over(surface: &WlSurface) {
+/// An unmapped layer surface gives up its exclusive zone, and its next commit asks for an initial
+/// configure.
+fn reset_after_unmap(surface: &WlSurface) {
     with_states(surface, |states| {
-        states
-            .cached_state
-            .get::<LayerSurfaceCachedState>()
-            .current()
-            .exclusive_zone = ExclusiveZone::Neutral;
-        if let Some(mut attributes) = states
-            .data_map
-            .get::<LayerSurfaceData>()
-            .and_then(|data| data.lock().ok())
+        let mut state = states.cached_state.get::<LayerSurfaceCachedState>();
+        state.current().exclusive_zone = ExclusiveZone::Neutral;
+    });
+    with_states(surface, |states| {
+        if let Some(data) = states.data_map.get::<LayerSurfaceData>()
+            && let Ok(mut data) = data.lock()
         {
-            attributes.initial_configure_sent = false;
+            data.initial_configure_sent = false;
         }
     });
 }

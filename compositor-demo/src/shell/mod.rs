@@ -9,7 +9,7 @@ mod placement;
 mod xdg;
 
 pub use drag::{Drag, Grip};
-pub use layer_map::layer_map;
+pub use layer_map::{LayerMap, layer_map};
 pub use menus::Menus;
 pub use placement::is_fullscreen;
 
@@ -18,33 +18,57 @@ use smithay::{
     backend::renderer::utils::with_renderer_surface_state,
     desktop::{PopupKind, Window},
     reexports::wayland_server::protocol::wl_surface::WlSurface,
-    wayland::compositor::{get_children, get_parent, is_sync_subsurface},
+    utils::{Logical, Rectangle},
+    wayland::{
+        compositor::{get_children, get_parent, is_sync_subsurface},
+        shell::xdg::ToplevelState,
+    },
 };
 use std::cell::RefCell;
+
+/// What the shell's layout depends on. Each window keeps that of its last commit.
+#[derive(PartialEq)]
+struct Outline {
+    bbox: Rectangle<i32, Logical>,
+    geometry: Rectangle<i32, Logical>,
+    state: ToplevelState,
+}
+
+/// The root of a tree of subsurfaces.
+fn root_of(surface: &WlSurface) -> WlSurface {
+    let mut root = surface.clone();
+    while let Some(parent) = get_parent(&root) {
+        root = parent;
+    }
+    root
+}
 
 pub fn has_buffer(surface: &WlSurface) -> bool {
     with_renderer_surface_state(surface, |state| state.buffer().is_some()).unwrap_or(false)
 }
 
 impl Demo {
+    /// The window, mapped or not, whose main surface this is.
     pub fn window_of(&self, surface: &WlSurface) -> Option<Window> {
-        let mut windows = self.space.elements().rev().chain(&self.unmapped);
-        windows
-            .find(|window| {
-                window
-                    .toplevel()
-                    .is_some_and(|toplevel| toplevel.wl_surface() == surface)
-            })
-            .cloned()
+        for window in self.space.elements().rev().chain(&self.unmapped) {
+            if let Some(toplevel) = window.toplevel()
+                && toplevel.wl_surface() == surface
+            {
+                return Some(window.clone());
+            }
+        }
+        None
     }
 
     pub fn surface_committed(&mut self, surface: &WlSurface) {
-        match self.window_of(surface) {
-            Some(window) if self.has_only_new_pixels(&window) => {
-                return self.redraw_window(&window);
-            }
-            _ => self.redraw(),
+        // Most commits bring only new pixels, and need none of the shell's work.
+        if let Some(window) = self.window_of(surface)
+            && self.has_only_new_pixels(&window)
+        {
+            self.redraw_window(&window);
+            return;
         }
+        self.redraw();
         self.popups.commit(surface);
         if let Some(PopupKind::Xdg(popup)) = self.popups.find_popup(surface)
             && !popup.is_initial_configure_sent()
@@ -56,27 +80,27 @@ impl Demo {
         if is_sync_subsurface(surface) {
             return;
         }
-        let root = std::iter::successors(Some(surface.clone()), get_parent).last();
-        match root.and_then(|root| self.window_of(&root)) {
+        match self.window_of(&root_of(surface)) {
             Some(window) => self.window_committed(&window),
             None => self.layer_committed(surface),
         }
     }
 
-    /// Most commits are of this kind, and need none of the shell's work.
+    /// Records a window's outline after a commit, and returns whether only its contents changed.
     fn has_only_new_pixels(&self, window: &Window) -> bool {
         let Some(toplevel) = window.toplevel() else {
             return false;
         };
         window.on_commit();
-        let outline = Some((window.bbox(), window.geometry(), toplevel.current_state()));
-        window
-            .user_data()
-            .get_or_insert(RefCell::default)
-            .replace(outline.clone())
-            == outline
-            && !window.bbox().is_empty()
-            && get_children(toplevel.wl_surface()).is_empty()
+        let outline = Outline {
+            bbox: window.bbox(),
+            geometry: window.geometry(),
+            state: toplevel.current_state(),
+        };
+        let last: &RefCell<Option<Outline>> = window.user_data().get_or_insert(RefCell::default);
+        let is_unchanged = last.borrow().as_ref() == Some(&outline);
+        last.replace(Some(outline));
+        is_unchanged && !window.bbox().is_empty() && get_children(toplevel.wl_surface()).is_empty()
     }
 
     fn window_committed(&mut self, window: &Window) {
@@ -84,33 +108,36 @@ impl Demo {
             return;
         };
         window.on_commit();
-        match (
-            self.unmapped.contains(window),
-            has_buffer(toplevel.wl_surface()),
-        ) {
-            (true, false) if !toplevel.is_initial_configure_sent() => {
-                self.offer_size(window);
-                toplevel.send_configure();
-            }
-            (true, false) => {}
-            (true, true) => {
-                self.unmapped.retain(|other| other != window);
-                self.place_new(window);
-                self.keep_origin(window);
-                self.focus_window(window);
-                self.refresh_pointer();
-            }
-            (false, false) => {
-                self.space.unmap_elem(window);
-                self.unmapped.push(window.clone());
-                toplevel.reset_initial_configure_sent();
-                self.refocus();
-            }
-            (false, true) => {
-                self.keep_origin(window);
-                self.keep_anchor(window);
-                placement::release_size(window);
-            }
+        let was_mapped = !self.unmapped.contains(window);
+        let is_mapped = has_buffer(toplevel.wl_surface());
+        if was_mapped && is_mapped {
+            self.keep_origin(window);
+            self.keep_anchor(window);
+            placement::release_size(window);
+        } else if is_mapped {
+            self.map_window(window);
+        } else if was_mapped {
+            self.unmap_window(window);
+        } else if !toplevel.is_initial_configure_sent() {
+            self.offer_size(window);
+            toplevel.send_configure();
         }
+    }
+
+    fn map_window(&mut self, window: &Window) {
+        self.unmapped.retain(|other| other != window);
+        self.place_new(window);
+        self.keep_origin(window);
+        self.focus_window(window);
+        self.refresh_pointer();
+    }
+
+    fn unmap_window(&mut self, window: &Window) {
+        self.space.unmap_elem(window);
+        self.unmapped.push(window.clone());
+        if let Some(toplevel) = window.toplevel() {
+            toplevel.reset_initial_configure_sent();
+        }
+        self.refocus();
     }
 }

@@ -19,7 +19,7 @@ const CASCADE: i32 = 32;
 
 #[derive(Default)]
 struct Placement {
-    home: WeakOutput,
+    output: WeakOutput,
     /// From the output's corner, while the window floats. `None` centres it.
     offset: Option<Point<i32, Logical>>,
     /// The size to return to after being maximized or fullscreen.
@@ -28,11 +28,33 @@ struct Placement {
     inset: Option<Point<i32, Logical>>,
 }
 
+impl Placement {
+    /// Chooses and records a floating window's corner, so that it lies in `area` as far as it fits.
+    fn place_floating(
+        &mut self,
+        window: &Window,
+        output: &Output,
+        area: Rectangle<i32, Logical>,
+    ) -> Point<i32, Logical> {
+        let size = self.floating_size.take().unwrap_or(window.geometry().size);
+        let spare_x = area.size.w.saturating_sub(size.w).max(0);
+        let spare_y = area.size.h.saturating_sub(size.h).max(0);
+        let wanted = match self.offset {
+            Some(offset) => output.current_location() + offset - area.loc,
+            None => Point::from((spare_x / 2, spare_y / 2)),
+        };
+        let inside = Point::from((wanted.x.clamp(0, spare_x), wanted.y.clamp(0, spare_y)));
+        let corner = area.loc + inside;
+        self.offset = Some(corner - output.current_location());
+        corner
+    }
+}
+
 fn placement(window: &Window) -> &RefCell<Placement> {
     window.user_data().get_or_insert(RefCell::default)
 }
 
-fn has_state(window: &Window, wanted: State) -> bool {
+fn has_pending_state(window: &Window, wanted: State) -> bool {
     window
         .toplevel()
         .is_some_and(|toplevel| toplevel.with_pending_state(|state| state.states.contains(wanted)))
@@ -45,22 +67,33 @@ pub fn is_fullscreen(window: &Window) -> bool {
 }
 
 pub(super) fn is_floating(window: &Window) -> bool {
-    !has_state(window, State::Fullscreen) && !has_state(window, State::Maximized)
+    !has_pending_state(window, State::Fullscreen) && !has_pending_state(window, State::Maximized)
 }
 
-/// Once a floating window has taken the size that it was given, the choice is its own again.
+/// Whether the client has called `set_window_geometry`.
+fn has_own_geometry(window: &Window) -> bool {
+    let Some(toplevel) = window.toplevel() else {
+        return false;
+    };
+    with_states(toplevel.wl_surface(), |states| {
+        let mut state = states.cached_state.get::<SurfaceCachedState>();
+        state.current().geometry.is_some()
+    })
+}
+
+/// Once a floating window has taken the size that it was given, it may choose its own again.
 pub(super) fn release_size(window: &Window) {
-    let Some(toplevel) = window
-        .toplevel()
-        .filter(|_| is_floating(window) && !has_state(window, State::Resizing))
-    else {
+    let Some(toplevel) = window.toplevel() else {
         return;
     };
+    if !is_floating(window) || has_pending_state(window, State::Resizing) {
+        return;
+    }
     let current = toplevel.current_state();
-    toplevel.with_pending_state(|state| {
-        state
-            .size
-            .take_if(|size| current.size == Some(*size) && current.states == state.states)
+    toplevel.with_pending_state(|pending| {
+        if pending.size == current.size && pending.states == current.states {
+            pending.size = None;
+        }
     });
 }
 
@@ -74,32 +107,35 @@ impl Demo {
         under_pointer.or(self.space.outputs().next()).cloned()
     }
 
-    /// A window whose output has gone belongs to the current one.
-    pub(super) fn home_of(&self, window: &Window) -> Option<Output> {
-        let home = placement(window).borrow().home.upgrade();
-        home.filter(|home| self.space.output_geometry(home).is_some())
-            .or_else(|| self.current_output())
+    /// The output that a window belongs to. If that has gone, it is the current one.
+    pub(super) fn output_of(&self, window: &Window) -> Option<Output> {
+        if let Some(output) = placement(window).borrow().output.upgrade()
+            && self.space.output_geometry(&output).is_some()
+        {
+            return Some(output);
+        }
+        self.current_output()
     }
 
     /// The window's output, and the part of it that the window may fill.
-    fn room_for(&self, window: &Window) -> Option<(Output, Rectangle<i32, Logical>)> {
-        let output = self.home_of(window)?;
-        let mut room = self.space.output_geometry(&output)?;
-        if !has_state(window, State::Fullscreen) {
-            let free = layer_map(&output).room;
-            room = Rectangle::new(room.loc + free.loc, free.size)
-                .intersection(room)
-                .unwrap_or(room);
+    fn area_for(&self, window: &Window) -> Option<(Output, Rectangle<i32, Logical>)> {
+        let output = self.output_of(window)?;
+        let whole = self.space.output_geometry(&output)?;
+        if has_pending_state(window, State::Fullscreen) {
+            return Some((output, whole));
         }
-        Some((output, room))
+        let mut usable = layer_map(&output).usable_area();
+        usable.loc += whole.loc;
+        Some((output, usable.intersection(whole).unwrap_or(whole)))
     }
 
-    /// Puts the room that a window has into its next configure.
+    /// Puts the size that a window may fill into its next configure.
     pub(super) fn offer_size(&self, window: &Window) {
-        let size = self.room_for(window).map(|(_, room)| room.size);
-        let (Some(toplevel), is_floating) = (window.toplevel(), is_floating(window)) else {
+        let Some(toplevel) = window.toplevel() else {
             return;
         };
+        let size = self.area_for(window).map(|(_, area)| area.size);
+        let is_floating = is_floating(window);
         toplevel.with_pending_state(|state| {
             state.bounds = size;
             if !is_floating {
@@ -108,22 +144,22 @@ impl Demo {
         });
     }
 
+    /// Places a newly mapped window, and cascades it off any other with the same corner.
     pub(super) fn place_new(&mut self, window: &Window) {
         self.fit(window);
-        let windows = self.space.elements().len();
-        for _ in 0..windows {
-            let Some(corner) = self
-                .space
-                .element_location(window)
-                .filter(|_| is_floating(window))
-            else {
+        if !is_floating(window) {
+            return;
+        }
+        let window_count = self.space.elements().len();
+        for _ in 0..window_count {
+            let Some(corner) = self.space.element_location(window) else {
                 return;
             };
-            if self
+            let is_taken = self
                 .space
                 .elements()
-                .all(|other| other == window || self.space.element_location(other) != Some(corner))
-            {
+                .any(|other| other != window && self.space.element_location(other) == Some(corner));
+            if !is_taken {
                 return;
             }
             self.move_window(window, corner + Point::from((CASCADE, CASCADE)));
@@ -133,86 +169,59 @@ impl Demo {
     /// Moves a floating window. It then belongs to the output under its middle.
     pub fn move_window(&mut self, window: &Window, corner: Point<i32, Logical>) {
         let middle = corner.to_f64() + window.geometry().size.to_f64().downscale(2.0);
-        let home = self
-            .space
-            .output_under(middle)
-            .next()
-            .cloned()
-            .or_else(|| self.home_of(window));
-        if let Some(home) = home {
+        let under_middle = self.space.output_under(middle).next().cloned();
+        if let Some(output) = under_middle.or_else(|| self.output_of(window)) {
             let mut placement = placement(window).borrow_mut();
-            (placement.offset, placement.home) =
-                (Some(corner - home.current_location()), home.downgrade());
+            placement.offset = Some(corner - output.current_location());
+            placement.output = output.downgrade();
         }
         self.space.map_element(window.clone(), corner, false);
         self.redraw();
     }
 
-    /// A window with no geometry of its own grows around its subsurfaces, and must not jump for that.
+    /// Keeps a window's main surface in place. With no geometry of its own, a window grows around
+    /// its subsurfaces, which would make it jump.
     pub(super) fn keep_origin(&mut self, window: &Window) {
-        let (inset, corner) = (window.geometry().loc, self.space.element_location(window));
-        let before = placement(window)
-            .borrow_mut()
-            .inset
-            .replace(inset)
-            .filter(|before| *before != inset);
-        let has_geometry = window.toplevel().is_some_and(|toplevel| {
-            with_states(toplevel.wl_surface(), |states| {
-                states
-                    .cached_state
-                    .get::<SurfaceCachedState>()
-                    .current()
-                    .geometry
-                    .is_some()
-            })
-        });
-        if let Some((before, corner)) = before
-            .zip(corner)
-            .filter(|_| !has_geometry && is_floating(window))
-        {
+        let inset = window.geometry().loc;
+        let Some(before) = placement(window).borrow_mut().inset.replace(inset) else {
+            return;
+        };
+        if before == inset || has_own_geometry(window) || !is_floating(window) {
+            return;
+        }
+        if let Some(corner) = self.space.element_location(window) {
             self.move_window(window, corner + inset - before);
         }
     }
 
     /// Puts a window where its state and its output say, with its top left corner in view.
     fn fit(&mut self, window: &Window) {
-        let Some((output, room)) = self.room_for(window) else {
+        let Some((output, area)) = self.area_for(window) else {
             let corner = self.space.element_location(window).unwrap_or_default();
-            return self.space.map_element(window.clone(), corner, false);
+            self.space.map_element(window.clone(), corner, false);
+            return;
         };
-        let mut corner = room.loc;
-        let is_floating = is_floating(window);
-        let mut placement = placement(window).borrow_mut();
-        if is_floating {
-            let size = placement
-                .floating_size
-                .take()
-                .unwrap_or(window.geometry().size);
-            let spare = Point::from((
-                room.size.w.saturating_sub(size.w).max(0),
-                room.size.h.saturating_sub(size.h).max(0),
-            ));
-            let wanted = placement.offset.map_or(spare.downscale(2), |offset| {
-                output.current_location() + offset - room.loc
-            });
-            corner += Point::from((wanted.x.clamp(0, spare.x), wanted.y.clamp(0, spare.y)));
-            placement.offset = Some(corner - output.current_location());
-        }
-        placement.home = output.downgrade();
-        drop(placement);
+        placement(window).borrow_mut().output = output.downgrade();
+        let corner = if is_floating(window) {
+            let mut placement = placement(window).borrow_mut();
+            placement.place_floating(window, &output, area)
+        } else {
+            area.loc
+        };
         self.space.map_element(window.clone(), corner, false);
         self.offer_size(window);
-        window
-            .toplevel()
-            .and_then(ToplevelSurface::send_pending_configure);
+        if let Some(toplevel) = window.toplevel() {
+            toplevel.send_pending_configure();
+        }
     }
 
-    /// Follows a change of the outputs or of the room that panels leave.
+    /// Lays everything out again, after the outputs or their exclusive zones have changed.
     pub fn rearrange(&mut self) {
         for output in self.space.outputs() {
             self.arrange_layers(output);
         }
-        for window in self.space.elements().cloned().collect::<Vec<Window>>() {
+        let windows: Vec<Window> = self.space.elements().cloned().collect();
+        for window in windows {
             self.fit(&window);
         }
         self.refresh_pointer();
@@ -229,27 +238,26 @@ impl Demo {
         let Some(window) = self.window_of(toplevel.wl_surface()) else {
             return;
         };
-        let (was_floating, is_mapped) = (is_floating(&window), !self.unmapped.contains(&window));
+        let was_floating = is_floating(&window);
+        let is_mapped = !self.unmapped.contains(&window);
         toplevel.with_pending_state(|state| {
             if on {
-                state.states.set(wanted)
+                state.states.set(wanted);
             } else {
-                state.states.unset(wanted)
+                state.states.unset(wanted);
             }
         });
 
-        let mut placement = placement(&window).borrow_mut();
-        match (was_floating, is_floating(&window)) {
-            (true, false) => placement.floating_size = is_mapped.then(|| window.geometry().size),
-            (false, true) => {
-                toplevel.with_pending_state(|state| state.size = placement.floating_size)
-            }
-            _ => {}
+        let placement = placement(&window);
+        let is_floating = is_floating(&window);
+        if was_floating && !is_floating {
+            placement.borrow_mut().floating_size = is_mapped.then(|| window.geometry().size);
+        } else if !was_floating && is_floating {
+            toplevel.with_pending_state(|state| state.size = placement.borrow().floating_size);
         }
         if let Some(output) = output {
-            placement.home = output.downgrade();
+            placement.borrow_mut().output = output.downgrade();
         }
-        drop(placement);
         if is_mapped {
             self.fit(&window);
             self.focus_window(&window);
@@ -263,7 +271,7 @@ impl Demo {
 
     pub fn toggle_state(&mut self, window: &Window, state: State) {
         if let Some(toplevel) = window.toplevel() {
-            self.set_state(toplevel, state, !has_state(window, state), None);
+            self.set_state(toplevel, state, !has_pending_state(window, state), None);
         }
     }
 }

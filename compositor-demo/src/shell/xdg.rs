@@ -1,7 +1,7 @@
 //! xdg-shell's requests.
 
 use super::has_buffer;
-use crate::{guards::has_sound_ancestry, state::Demo};
+use crate::{guards::check_popup_ancestry, state::Demo};
 use smithay::{
     desktop::{PopupKind, Window, find_popup_root_surface, get_popup_toplevel_coords},
     output::Output,
@@ -9,7 +9,7 @@ use smithay::{
         wayland_protocols::xdg::shell::server::xdg_toplevel::{ResizeEdge, State},
         wayland_server::protocol::{wl_output::WlOutput, wl_seat::WlSeat},
     },
-    utils::{Rectangle, Serial},
+    utils::{Logical, Rectangle, Serial},
     wayland::compositor::with_states,
     wayland::shell::xdg::{
         PopupSurface, PositionerState, ToplevelSurface, XdgPopupSurfaceData, XdgShellHandler,
@@ -27,9 +27,13 @@ impl XdgShellHandler for Demo {
     }
 
     fn toplevel_destroyed(&mut self, toplevel: ToplevelSurface) {
-        let is_it = |window: &Window| window.toplevel() == Some(&toplevel);
-        self.unmapped.retain(|window| !is_it(window));
-        let mapped = self.space.elements().find(|window| is_it(window)).cloned();
+        let is_destroyed = |window: &Window| window.toplevel() == Some(&toplevel);
+        self.unmapped.retain(|window| !is_destroyed(window));
+        let mapped = self
+            .space
+            .elements()
+            .find(|window| is_destroyed(window))
+            .cloned();
         if let Some(window) = mapped {
             self.space.unmap_elem(&window);
             self.refocus();
@@ -59,12 +63,8 @@ impl XdgShellHandler for Demo {
     }
 
     fn fullscreen_request(&mut self, toplevel: ToplevelSurface, output: Option<WlOutput>) {
-        self.set_state(
-            &toplevel,
-            State::Fullscreen,
-            true,
-            output.as_ref().and_then(Output::from_resource),
-        );
+        let output = output.as_ref().and_then(Output::from_resource);
+        self.set_state(&toplevel, State::Fullscreen, true, output);
     }
 
     fn unfullscreen_request(&mut self, toplevel: ToplevelSurface) {
@@ -72,7 +72,7 @@ impl XdgShellHandler for Demo {
     }
 
     fn new_popup(&mut self, popup: PopupSurface, _: PositionerState) {
-        if has_sound_ancestry(&popup) {
+        if check_popup_ancestry(&popup) {
             let _ = self.popups.track_popup(popup.into());
         }
     }
@@ -95,43 +95,42 @@ impl XdgShellHandler for Demo {
 impl Demo {
     /// Positions a popup, flipping or sliding it as its client allows so that it stays on its output.
     pub(super) fn keep_on_screen(&self, popup: &PopupSurface) {
-        let kind = PopupKind::from(popup.clone());
-        let room = find_popup_root_surface(&kind).ok().and_then(|root| {
-            let (output, corner) = match self.window_of(&root) {
-                Some(window) => (
-                    self.home_of(&window)?,
-                    self.space.element_location(&window)?,
-                ),
-                None => self.layer_corner(&root)?,
-            };
-            let area = self.space.output_geometry(&output)?;
-            Some(Rectangle::new(
-                area.loc - corner - get_popup_toplevel_coords(&kind),
-                area.size,
-            ))
-        });
+        let bounds = self.popup_bounds(popup);
         popup.with_pending_state(|state| {
-            let positioner = state.positioner;
-            state.geometry = room.map_or_else(
-                || positioner.get_geometry(),
-                |room| positioner.get_unconstrained_geometry(room),
-            );
+            state.geometry = match bounds {
+                Some(bounds) => state.positioner.get_unconstrained_geometry(bounds),
+                None => state.positioner.get_geometry(),
+            };
         });
+    }
+
+    /// The area of a popup's output, relative to the popup's parent.
+    fn popup_bounds(&self, popup: &PopupSurface) -> Option<Rectangle<i32, Logical>> {
+        let kind = PopupKind::from(popup.clone());
+        let root = find_popup_root_surface(&kind).ok()?;
+        let (output, root_corner) = match self.window_of(&root) {
+            Some(window) => (
+                self.output_of(&window)?,
+                self.space.element_location(&window)?,
+            ),
+            None => self.layer_corner(&root)?,
+        };
+        let area = self.space.output_geometry(&output)?;
+        let corner = area.loc - root_corner - get_popup_toplevel_coords(&kind);
+        Some(Rectangle::new(corner, area.size))
     }
 }
 
-/// Some clients draw a popup before it is configured, and never commit it again.
+/// Some clients draw a popup before it is configured, and never commit it again. Such a popup
+/// gets its geometry at once.
 pub(super) fn place_if_too_early(popup: &PopupSurface) {
-    let (is_drawn, geometry) = (
-        has_buffer(popup.wl_surface()),
-        popup.with_pending_state(|state| state.geometry),
-    );
+    let geometry = popup.with_pending_state(|state| state.geometry);
+    if !has_buffer(popup.wl_surface()) {
+        return;
+    }
     with_states(popup.wl_surface(), |states| {
-        if let Some(mut data) = states
-            .data_map
-            .get::<XdgPopupSurfaceData>()
-            .and_then(|data| data.lock().ok())
-            .filter(|_| is_drawn)
+        if let Some(data) = states.data_map.get::<XdgPopupSurfaceData>()
+            && let Ok(mut data) = data.lock()
         {
             data.current.geometry = geometry;
         }
