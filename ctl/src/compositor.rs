@@ -1,4 +1,4 @@
-//! A conversation with the compositor in `headway_control_v1`.
+//! The client of `headway_control_v1`: requests to the compositor, and its replies.
 
 use crate::{
     connection,
@@ -21,7 +21,7 @@ use wayland_client::{
 };
 
 /// A request can wait behind a slow probe and several modesets.
-pub const PATIENCE: Duration = Duration::from_secs(60);
+pub const TIMEOUT: Duration = Duration::from_secs(60);
 /// A name and a value of this length still fit into one Wayland message.
 pub const MAX_WORD_BYTES: usize = 1024;
 const MAX_REPORT_BYTES: u64 = 64 << 20;
@@ -33,7 +33,7 @@ pub struct Compositor {
     pub handle: QueueHandle<Inbox>,
     queue: EventQueue<Inbox>,
     inbox: Inbox,
-    patience: Duration,
+    timeout: Duration,
 }
 
 /// The events that have arrived.
@@ -52,30 +52,36 @@ struct Global {
 }
 
 impl Inbox {
-    fn offers<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
-        let fits = move |global: &&Global| {
-            global.interface == I::interface().name && global.version >= version
-        };
-        self.globals.iter().filter(fits).map(|global| global.name)
+    /// Whether a `wl_display.sync` has been answered since the last call.
+    fn take_synced(&mut self) -> bool {
+        mem::take(&mut self.is_synced)
+    }
+
+    fn globals_of<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
+        self.globals
+            .iter()
+            .filter(move |global| {
+                global.interface == I::interface().name && global.version >= version
+            })
+            .map(|global| global.name)
     }
 }
 
 impl Compositor {
     pub fn connect() -> Outcome<Compositor> {
-        Compositor::connect_within(PATIENCE)
+        Compositor::connect_within(TIMEOUT)
     }
 
-    /// `patience` is how long each answer may take.
-    pub fn connect_within(patience: Duration) -> Outcome<Compositor> {
+    /// `timeout` is how long each answer may take.
+    pub fn connect_within(timeout: Duration) -> Outcome<Compositor> {
         let connection = connection::connect()?;
-        let (mut queue, mut inbox) = (connection.new_event_queue(), Inbox::default());
+        let mut queue = connection.new_event_queue();
+        let mut inbox = Inbox::default();
         let handle = queue.handle();
         let registry = connection.display().get_registry(&handle, ());
         connection.display().sync(&handle, ());
-        connection::wait(&mut queue, &mut inbox, Some(patience), |inbox| {
-            mem::take(&mut inbox.is_synced).then_some(())
-        })?;
-        let name = inbox.offers::<HeadwayControlV1>(1).next().ok_or_else(|| {
+        connection::wait_until(&mut queue, &mut inbox, timeout, Inbox::take_synced)?;
+        let name = inbox.globals_of::<HeadwayControlV1>(1).next().ok_or_else(|| {
             Failure::new(
                 "the compositor does not offer headway_control_v1, so it does not use Headway or this client \
                  is sandboxed; run this outside any sandbox, in a compositor such as headway-demo",
@@ -89,56 +95,64 @@ impl Compositor {
             handle,
             queue,
             inbox,
-            patience,
+            timeout,
         })
     }
 
     /// The names of the globals that have this interface in at least this version.
-    pub fn offers<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
-        self.inbox.offers::<I>(version)
-    }
-
-    fn wait<T>(&mut self, take: impl FnMut(&mut Inbox) -> Option<T>) -> Outcome<T> {
-        connection::wait(&mut self.queue, &mut self.inbox, Some(self.patience), take)
+    pub fn globals_of<I: Proxy>(&self, version: u32) -> impl Iterator<Item = u32> {
+        self.inbox.globals_of::<I>(version)
     }
 
     /// Waits until the compositor has read all requests.
     pub fn sync(&mut self) -> Outcome {
         self.connection.display().sync(&self.handle, ());
-        self.wait(|inbox| mem::take(&mut inbox.is_synced).then_some(()))
+        connection::wait_until(
+            &mut self.queue,
+            &mut self.inbox,
+            self.timeout,
+            Inbox::take_synced,
+        )
     }
 
-    /// The reply to the request just made, unless that is a refusal.
-    pub fn reply(&mut self) -> Outcome<Reply> {
-        match self.wait(|inbox| inbox.reply.take())? {
+    /// Waits for the reply to the last request. A refusal is an error.
+    pub fn wait_for_reply(&mut self) -> Outcome<Reply> {
+        let reply = connection::wait(
+            &mut self.queue,
+            &mut self.inbox,
+            Some(self.timeout),
+            |inbox| inbox.reply.take(),
+        )?;
+        match reply {
             Reply::Refused { reason } => Err(Failure::Failed(reason)),
             reply => Ok(reply),
         }
     }
 
-    /// Waits for the request just made to succeed.
-    pub fn done(&mut self) -> Outcome {
-        matches!(self.reply()?, Reply::Done)
-            .then_some(())
-            .ok_or_else(|| nonsense("it is of the wrong kind"))
+    /// Waits for the last request to succeed.
+    pub fn wait_for_done(&mut self) -> Outcome {
+        match self.wait_for_reply()? {
+            Reply::Done => Ok(()),
+            _ => Err(bad_reply("it is of the wrong kind")),
+        }
     }
 
     pub fn describe(&mut self) -> Outcome<Report> {
         self.control.describe(&self.handle, ());
-        let Reply::Data { file } = self.reply()? else {
-            return Err(nonsense("it is no report"));
+        let Reply::Data { file } = self.wait_for_reply()? else {
+            return Err(bad_reply("it is no report"));
         };
         let file = File::from(file);
         let length = file
             .metadata()
-            .map_err(|error| nonsense(&error.to_string()))?
+            .map_err(|error| bad_reply(&error.to_string()))?
             .len();
         let json = files::read_shared(&file, length.min(MAX_REPORT_BYTES) as usize)?;
-        serde_json::from_slice(&json).map_err(|error| nonsense(&error.to_string()))
+        serde_json::from_slice(&json).map_err(|error| bad_reply(&error.to_string()))
     }
 
-    /// The next news, however long it takes.
-    pub fn news(&mut self) -> Outcome<News> {
+    /// Waits for the next event of a `watch`, however long it takes.
+    pub fn next_event(&mut self) -> Outcome<News> {
         connection::wait(&mut self.queue, &mut self.inbox, None, |inbox| {
             inbox.news.pop_front()
         })
@@ -146,7 +160,7 @@ impl Compositor {
 }
 
 /// For an answer that the protocol does not allow.
-pub fn nonsense(cause: &str) -> Failure {
+pub fn bad_reply(cause: &str) -> Failure {
     Failure::new(format!(
         "cannot use the compositor's answer: {cause}; use the headwayctl that came with it"
     ))

@@ -1,4 +1,4 @@
-//! The Wayland connection, and waiting on it with a limit.
+//! The Wayland connection, and waiting on it with a timeout.
 
 use crate::failure::{Failure, Outcome};
 use rustix::{
@@ -13,75 +13,91 @@ use std::{
 use wayland_client::{Connection, DispatchError, EventQueue, backend::WaylandError};
 
 pub fn connect() -> Outcome<Connection> {
-    let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
     Connection::connect_to_env().map_err(|_| {
-        let cause = match variable("WAYLAND_DISPLAY").map(|name| name.display().to_string()) {
-            None => "WAYLAND_DISPLAY is not set".into(),
-            Some(name) if !name.starts_with('/') && variable("XDG_RUNTIME_DIR").is_none() => {
-                "XDG_RUNTIME_DIR is not set".into()
-            }
-            Some(name) => format!("nothing answers at WAYLAND_DISPLAY={name}"),
-        };
+        let cause = why_unreachable();
         Failure::new(format!(
             "there is no compositor: {cause}; run this inside one that uses Headway, such as headway-demo"
         ))
     })
 }
 
+fn why_unreachable() -> String {
+    let variable = |name: &str| env::var_os(name).filter(|value| !value.is_empty());
+    let Some(name) = variable("WAYLAND_DISPLAY") else {
+        return "WAYLAND_DISPLAY is not set".into();
+    };
+    let name = name.display().to_string();
+    if !name.starts_with('/') && variable("XDG_RUNTIME_DIR").is_none() {
+        return "XDG_RUNTIME_DIR is not set".into();
+    }
+    format!("nothing answers at WAYLAND_DISPLAY={name}")
+}
+
+/// Like [`wait`], until `is_done` returns true.
+pub fn wait_until<State>(
+    queue: &mut EventQueue<State>,
+    state: &mut State,
+    timeout: Duration,
+    mut is_done: impl FnMut(&mut State) -> bool,
+) -> Outcome {
+    wait(queue, state, Some(timeout), |state| {
+        is_done(state).then_some(())
+    })
+}
+
 /// Sends requests and handles events until `take` finds something in the state.
 ///
-/// With no `patience` it waits for as long as someone reads standard output.
+/// With no `timeout` it waits for as long as someone reads standard output.
 pub fn wait<State, T>(
     queue: &mut EventQueue<State>,
     state: &mut State,
-    patience: Option<Duration>,
+    timeout: Option<Duration>,
     mut take: impl FnMut(&mut State) -> Option<T>,
 ) -> Outcome<T> {
-    let (start, mut health) = (Instant::now(), Ok(()));
+    let start = Instant::now();
+    let mut last_exchange = Ok(());
     loop {
         queue.dispatch_pending(state).map_err(|error| match error {
-            DispatchError::Backend(error) => broken(error),
+            DispatchError::Backend(error) => connection_failure(error),
             error => Failure::new(format!("the compositor broke the protocol: {error}")),
         })?;
         if let Some(found) = take(state) {
             return Ok(found);
         }
-        // The read that finds the end of the stream can bring the last events too.
-        health?;
-        if let Some(patience) = patience.filter(|patience| start.elapsed() >= *patience) {
-            let seconds = patience.as_secs();
+        // An error is reported only now, because the read that finds the end of the stream can
+        // bring the last events too.
+        last_exchange?;
+        if let Some(timeout) = timeout
+            && start.elapsed() >= timeout
+        {
+            let seconds = timeout.as_secs();
             return Err(Failure::new(format!(
                 "the compositor did not answer within {seconds} s; see its log"
             )));
         }
-        health = exchange(
-            queue,
-            patience.map(|patience| patience.saturating_sub(start.elapsed())),
-        );
+        let remaining = timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
+        last_exchange = exchange(queue, remaining);
     }
 }
 
+/// Flushes requests, waits for the socket, and reads events.
 fn exchange<State>(queue: &EventQueue<State>, timeout: Option<Duration>) -> Outcome {
-    let interest = match would_block(queue.flush())? {
-        true => PollFlags::IN | PollFlags::OUT,
-        false => PollFlags::IN,
-    };
+    let mut interest = PollFlags::IN;
+    if would_block(queue.flush())? {
+        interest |= PollFlags::OUT;
+    }
     let Some(reader) = queue.prepare_read() else {
         return Ok(());
     };
-    let (socket, stdout) = (reader.connection_fd(), io::stdout());
+    let socket = reader.connection_fd();
+    let stdout = io::stdout();
     let mut files = vec![PollFd::new(&socket, interest)];
-    files.extend(
-        timeout
-            .is_none()
-            .then(|| PollFd::new(&stdout, PollFlags::empty())),
-    );
-    match poll(
-        &mut files,
-        timeout
-            .and_then(|timeout| Timespec::try_from(timeout).ok())
-            .as_ref(),
-    ) {
+    if timeout.is_none() {
+        // With no flags, this reports only that the reader has gone.
+        files.push(PollFd::new(&stdout, PollFlags::empty()));
+    }
+    let timeout = timeout.and_then(|timeout| Timespec::try_from(timeout).ok());
+    match poll(&mut files, timeout.as_ref()) {
         Ok(_) | Err(Errno::INTR) => {}
         Err(error) => {
             return Err(Failure::new(format!(
@@ -93,20 +109,21 @@ fn exchange<State>(queue: &EventQueue<State>, timeout: Option<Duration>) -> Outc
         .get(1)
         .is_some_and(|stdout| !stdout.revents().is_empty())
     {
-        return Err(Failure::Unread);
+        return Err(Failure::StdoutClosed);
     }
-    would_block(reader.read()).map(drop)
+    would_block(reader.read())?;
+    Ok(())
 }
 
 fn would_block<T>(outcome: Result<T, WaylandError>) -> Outcome<bool> {
     match outcome {
         Ok(_) => Ok(false),
         Err(WaylandError::Io(error)) if error.kind() == ErrorKind::WouldBlock => Ok(true),
-        Err(error) => Err(broken(error)),
+        Err(error) => Err(connection_failure(error)),
     }
 }
 
-fn broken(error: WaylandError) -> Failure {
+fn connection_failure(error: WaylandError) -> Failure {
     match error {
         WaylandError::Io(error)
             if matches!(
@@ -114,7 +131,7 @@ fn broken(error: WaylandError) -> Failure {
                 ErrorKind::BrokenPipe | ErrorKind::ConnectionReset
             ) =>
         {
-            Failure::Gone
+            Failure::Disconnected
         }
         error => Failure::new(format!(
             "the connection to the compositor failed: {error}; see its log"

@@ -19,48 +19,43 @@ impl Debugfs {
         self.0.join(minor.to_string())
     }
 
-    /// Leaves `None` where they cannot be read.
+    /// Adds each encoder's bridge chain, and leaves `None` where that cannot be read.
     pub fn fill_in_bridges(&self, report: &mut Report) {
         for card in &mut report.cards {
-            let (is_simulated, minor) = (is_simulated(&card.path), minor(&card.path));
+            let minor = minor(&card.path);
             for (index, encoder) in card.encoders.iter_mut().enumerate() {
-                let found = if is_simulated {
-                    Some(Vec::new())
-                } else {
-                    minor.and_then(|minor| self.bridges(minor, index))
-                };
-                encoder.bridges = encoder.bridges.take().or(found);
+                if encoder.bridges.is_some() {
+                    continue;
+                }
+                if is_simulated(&card.path) {
+                    encoder.bridges = Some(Vec::new());
+                } else if let Some(minor) = minor {
+                    encoder.bridges = self.bridges(minor, index);
+                }
             }
         }
     }
 
     fn bridges(&self, minor: u32, encoder: usize) -> Option<Vec<String>> {
-        let text = fs::read(self.card(minor).join(format!("encoder-{encoder}/bridges"))).ok()?;
-        let name = |line: &str| {
-            Some(
-                line.strip_prefix("bridge[")?
-                    .split_once("]:")?
-                    .1
-                    .trim()
-                    .to_owned(),
-            )
-        };
-        Some(
-            String::from_utf8_lossy(&text)
-                .lines()
-                .filter_map(name)
-                .collect(),
-        )
+        let bytes = fs::read(self.card(minor).join(format!("encoder-{encoder}/bridges"))).ok()?;
+        let text = String::from_utf8_lossy(&bytes);
+        Some(text.lines().filter_map(bridge_name).collect())
     }
 
     /// What to show in place of bridges that could not be read.
-    pub fn why_unseen() -> &'static str {
+    pub fn why_unreadable() -> &'static str {
         if rustix::process::geteuid().is_root() {
             "not visible in debugfs"
         } else {
             "not visible; needs root"
         }
     }
+}
+
+/// The name in a line such as `bridge[0]: panel`.
+fn bridge_name(line: &str) -> Option<String> {
+    let (_index, name) = line.strip_prefix("bridge[")?.split_once("]:")?;
+    Some(name.trim().to_owned())
 }
 
 pub fn is_simulated(card: &str) -> bool {
@@ -70,9 +65,10 @@ pub fn is_simulated(card: &str) -> bool {
 
 /// The N of `cardN`, whichever link the card's node was opened by.
 pub fn minor(card: &str) -> Option<u32> {
-    let node = fs::metadata(card)
-        .ok()
-        .filter(|node| node.file_type().is_char_device())?;
+    let node = fs::metadata(card).ok()?;
+    if !node.file_type().is_char_device() {
+        return None;
+    }
     Some(rustix::fs::minor(node.rdev()))
 }
 

@@ -12,7 +12,8 @@ use std::path::Path;
 pub fn run(file: &Path, keeps_serials: bool) -> Outcome {
     let mut report = Compositor::connect()?.describe()?;
     Debugfs::system().fill_in_bridges(&mut report);
-    let mut dump = Dump::new(report, &rustix::system::uname().release().to_string_lossy());
+    let kernel = rustix::system::uname();
+    let mut dump = Dump::new(report, &kernel.release().to_string_lossy());
     if !keeps_serials {
         dump.mask_serials();
     }

@@ -13,9 +13,10 @@ use std::path::Path;
 
 pub fn run(file: &Path, as_json: bool) -> Outcome {
     let edid = Edid::parse(&read(file)?);
-    match as_json {
-        true => terminal::print_json(serde_json::to_string_pretty(&edid)),
-        false => terminal::print_lines(lines(&edid)),
+    if as_json {
+        terminal::print_json(serde_json::to_string_pretty(&edid))
+    } else {
+        terminal::print_lines(lines(&edid))
     }
 }
 

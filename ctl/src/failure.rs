@@ -8,15 +8,15 @@ use std::{
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
-/// Each text is one line: the cause, then the cure.
+/// Each text is one line: what went wrong, then what to do about it.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Failure {
     Failed(String),
     Usage(String),
     /// The compositor closed the connection.
-    Gone,
+    Disconnected,
     /// Nobody reads standard output any more, as after `| head`.
-    Unread,
+    StdoutClosed,
 }
 
 impl Failure {
@@ -29,13 +29,13 @@ impl Failure {
         let (status, text) = match self {
             Failure::Failed(text) => (1, text),
             Failure::Usage(text) => (2, text),
-            Failure::Gone => (
+            Failure::Disconnected => (
                 1,
                 "the compositor closed the connection before it answered; see its log".into(),
             ),
-            Failure::Unread => return ExitCode::SUCCESS,
+            Failure::StdoutClosed => return ExitCode::SUCCESS,
         };
-        // If standard error is closed too, the status is all that is left to say it with.
+        // If standard error is closed too, the exit status still reports the failure.
         let _ = writeln!(io::stderr(), "headwayctl: {}", printable(&text));
         ExitCode::from(status)
     }

@@ -1,4 +1,5 @@
-//! The files that the user names, of which `-` is standard input or output, and those that are shared.
+//! Files that the user names, where `-` is standard input or output, and memfds that are shared
+//! with the compositor.
 
 use crate::{
     failure::{Failure, Outcome},
@@ -12,13 +13,13 @@ use std::{
     path::Path,
 };
 
-pub fn is_standard(path: &Path) -> bool {
+pub fn is_stdio(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
 /// What to call an input in a message.
 pub fn name(path: &Path) -> String {
-    if is_standard(path) {
+    if is_stdio(path) {
         "standard input".into()
     } else {
         path.display().to_string()
@@ -27,10 +28,12 @@ pub fn name(path: &Path) -> String {
 
 /// Reads at most one byte more than `limit`, so that the caller sees an endless file as too large.
 pub fn read(path: &Path, limit: usize) -> Outcome<Vec<u8>> {
-    let (mut bytes, limit) = (Vec::new(), limit as u64 + 1);
-    let outcome = match is_standard(path) {
-        true => io::stdin().take(limit).read_to_end(&mut bytes),
-        false => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
+    let limit = limit as u64 + 1;
+    let mut bytes = Vec::new();
+    let outcome = if is_stdio(path) {
+        io::stdin().take(limit).read_to_end(&mut bytes)
+    } else {
+        File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes))
     };
     outcome.map_err(|error| {
         Failure::new(format!(
@@ -42,7 +45,7 @@ pub fn read(path: &Path, limit: usize) -> Outcome<Vec<u8>> {
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Outcome {
-    if is_standard(path) {
+    if is_stdio(path) {
         return terminal::print(bytes);
     }
     fs::write(path, bytes).map_err(|error| {
@@ -55,13 +58,15 @@ pub fn write(path: &Path, bytes: &[u8]) -> Outcome {
 
 /// A file in memory that starts with `contents`, to share with the compositor.
 pub fn shared(contents: &[u8], length: usize) -> Outcome<File> {
-    let create = || {
-        let file = File::from(memfd_create("headwayctl", MemfdFlags::CLOEXEC)?);
-        file.set_len(length as u64)?;
-        file.write_all_at(contents, 0).map(|()| file)
-    };
-    create()
-        .map_err(|error: io::Error| Failure::new(format!("cannot make a file in memory: {error}")))
+    create_memfd(contents, length)
+        .map_err(|error| Failure::new(format!("cannot make a file in memory: {error}")))
+}
+
+fn create_memfd(contents: &[u8], length: usize) -> io::Result<File> {
+    let file = File::from(memfd_create("headwayctl", MemfdFlags::CLOEXEC)?);
+    file.set_len(length as u64)?;
+    file.write_all_at(contents, 0)?;
+    Ok(file)
 }
 
 /// The start of a shared file, wherever the other side left its offset.

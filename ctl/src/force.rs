@@ -18,8 +18,8 @@ use std::{
 };
 
 /// Sysfs knows the connectors too, so a stuck compositor is not worth a long wait.
-const PATIENCE: Duration = Duration::from_secs(5);
-/// What takes an override back. The kernel accepts no newline after it.
+const TIMEOUT: Duration = Duration::from_secs(5);
+/// Written to `edid_override`, this removes the override. The kernel accepts no newline after it.
 const RESET: &[u8] = b"reset";
 
 pub fn run(name: &str, state: Force, edid: Option<&Path>) -> Outcome {
@@ -30,16 +30,13 @@ pub fn run(name: &str, state: Force, edid: Option<&Path>) -> Outcome {
         ));
     }
     let report =
-        Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
+        Compositor::connect_within(TIMEOUT).and_then(|mut compositor| compositor.describe());
     let kernel = Kernel {
         sysfs: "/sys/class/drm".into(),
         debugfs: Debugfs::system(),
     };
-    kernel.force(
-        &kernel.find(name, &report.unwrap_or_default())?,
-        state,
-        edid.as_deref(),
-    )
+    let connector = kernel.find(name, &report.unwrap_or_default())?;
+    kernel.force(&connector, state, edid.as_deref())
 }
 
 struct Kernel {
@@ -62,6 +59,11 @@ impl Connector {
         })
     }
 
+    /// Whether this is its name, with or without `cardN-`.
+    fn is_named(&self, name: &str) -> bool {
+        self.name.eq_ignore_ascii_case(name) || self.folder().eq_ignore_ascii_case(name)
+    }
+
     fn folder(&self) -> String {
         format!("card{}-{}", self.card, self.name)
     }
@@ -69,8 +71,11 @@ impl Connector {
 
 impl Kernel {
     fn connectors(&self) -> Vec<Connector> {
-        let entries = fs::read_dir(&self.sysfs).into_iter().flatten().flatten();
+        let Ok(entries) = fs::read_dir(&self.sysfs) else {
+            return Vec::new();
+        };
         let mut all: Vec<_> = entries
+            .flatten()
             .filter_map(|entry| Connector::from_folder(entry.file_name().to_str()?))
             .collect();
         all.sort();
@@ -79,26 +84,21 @@ impl Kernel {
 
     /// Only what sysfs lists is returned, so that no name from elsewhere becomes a path.
     fn find(&self, name: &str, report: &Report) -> Outcome<Connector> {
-        let (all, output) = (self.connectors(), names::find(report, name).ok());
-        if let Some(output) = output.filter(|output| debugfs::is_simulated(&output.card)) {
-            let name = &output.name;
-            return Err(Failure::new(format!(
-                "{name} is on a simulated card; use: headwayctl sim plug|unplug {name}"
-            )));
+        let mut wanted = name.trim().to_owned();
+        // The compositor's name for an output can differ from the kernel's.
+        if let Ok(output) = names::find(report, name) {
+            if debugfs::is_simulated(&output.card) {
+                let name = &output.name;
+                return Err(Failure::new(format!(
+                    "{name} is on a simulated card; use: headwayctl sim plug|unplug {name}"
+                )));
+            }
+            if let Some(minor) = debugfs::minor(&output.card) {
+                wanted = format!("card{minor}-{}", output.connector);
+            }
         }
-        let known = output.and_then(|output| {
-            Some(format!(
-                "card{}-{}",
-                debugfs::minor(&output.card)?,
-                output.connector
-            ))
-        });
-        let is_meant =
-            |text: &str| text.eq_ignore_ascii_case(known.as_deref().unwrap_or(name.trim()));
-        let found: Vec<&Connector> = all
-            .iter()
-            .filter(|one| is_meant(&one.name) || is_meant(&one.folder()))
-            .collect();
+        let all = self.connectors();
+        let found: Vec<&Connector> = all.iter().filter(|one| one.is_named(&wanted)).collect();
         match found[..] {
             [] => Err(names::unknown(
                 name,
@@ -120,7 +120,7 @@ impl Kernel {
         let uevent = self.sysfs.join(format!("card{}/uevent", connector.card));
         let debug = self.debugfs.card(connector.card).join(&connector.name);
         let edid_override = debug.join("edid_override");
-        // Trying them first keeps a read-only sysfs from leaving a part done.
+        // Check both before writing anything, so that a read-only sysfs leaves no change half made.
         for path in [&status, &uevent] {
             OpenOptions::new()
                 .write(true)
@@ -130,37 +130,37 @@ impl Kernel {
         let old_edid = fs::read(&edid_override).ok();
         let old_state = fs::read_to_string(debug.join("force")).ok();
 
-        let new_edid = edid.or((state == Force::Detect && old_edid.is_some()).then_some(RESET));
+        let new_edid = match edid {
+            None if state == Force::Detect && old_edid.is_some() => Some(RESET),
+            edid => edid,
+        };
         if let Some(bytes) = new_edid {
             write(&edid_override, bytes)
                 .map_err(|error| debugfs_failure(&edid_override, &error))?;
         }
-        // The kernel does not probe if the force stays the same, and many drivers send no uevent when
-        // it does. This uevent makes the compositor probe in either case.
-        let steps = [(&status, word(state)), (&uevent, "change")];
-        let outcome = steps.into_iter().try_for_each(|(path, word)| {
-            write(path, word.as_bytes()).map_err(|error| sysfs_failure(path, &error))
-        });
+        let outcome = set_status(&status, &uevent, state);
         if outcome.is_err() {
-            // The first failure is the one to report, whether or not these succeed.
+            // Roll back. The first failure is the one to report, whether or not these succeed.
             if new_edid.is_some() {
-                let _ = write(
-                    &edid_override,
-                    old_edid
-                        .as_deref()
-                        .filter(|old| !old.is_empty())
-                        .unwrap_or(RESET),
-                );
+                let old = old_edid.as_deref().filter(|old| !old.is_empty());
+                let _ = write(&edid_override, old.unwrap_or(RESET));
             }
             if let Some(old) = old_state {
-                let _ = write(&status, word(from_debugfs(&old)).as_bytes());
+                let _ = write(&status, to_sysfs(from_debugfs(&old)).as_bytes());
             }
         }
         outcome
     }
 }
 
-fn word(state: Force) -> &'static str {
+fn set_status(status: &Path, uevent: &Path, state: Force) -> Outcome {
+    write(status, to_sysfs(state).as_bytes()).map_err(|error| sysfs_failure(status, &error))?;
+    // The kernel does not probe if the force stays the same, and many drivers send no uevent when
+    // it does probe. This uevent makes the compositor probe in either case.
+    write(uevent, b"change").map_err(|error| sysfs_failure(uevent, &error))
+}
+
+fn to_sysfs(state: Force) -> &'static str {
     match state {
         Force::On => "on",
         Force::OnDigital => "on-digital",
@@ -187,13 +187,16 @@ fn write(path: &Path, bytes: &[u8]) -> io::Result<()> {
 }
 
 fn sysfs_failure(path: &Path, error: &io::Error) -> Failure {
-    let cure = match Errno::from_io_error(error) {
+    let advice = match Errno::from_io_error(error) {
         Some(Errno::ROFS | Errno::ACCESS | Errno::PERM) => {
             "run this as root, outside any container"
         }
         _ => "check that the connector is still there, and see the kernel's log",
     };
-    Failure::new(format!("cannot write {}: {error}; {cure}", path.display()))
+    Failure::new(format!(
+        "cannot write {}: {error}; {advice}",
+        path.display()
+    ))
 }
 
 fn debugfs_failure(path: &Path, error: &io::Error) -> Failure {

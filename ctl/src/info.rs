@@ -15,17 +15,20 @@ use serde_json::Value;
 pub fn run(name: Option<&str>, as_json: bool) -> Outcome {
     let mut report = Compositor::connect()?.describe()?;
     Debugfs::system().fill_in_bridges(&mut report);
-    let print = |json: serde_json::Result<Value>| {
-        terminal::print_json(json.map(|json| format!("{json:#}")))
+    let output = match name {
+        Some(name) => Some(names::find(&report, name)?),
+        None => None,
     };
-    match (
-        name.map(|name| names::find(&report, name)).transpose()?,
-        as_json,
-    ) {
-        (None, false) => terminal::print_lines(overview(&report)),
-        (None, true) => print(report_json(&report)),
-        (Some(output), false) => terminal::print_lines(details(&report, output)),
-        (Some(output), true) => print(output_json(output)),
+    if as_json {
+        let json = match output {
+            Some(output) => output_json(output),
+            None => report_json(&report),
+        };
+        return terminal::print_json(json.map(|json| format!("{json:#}")));
+    }
+    match output {
+        Some(output) => terminal::print_lines(details(&report, output)),
+        None => terminal::print_lines(overview(&report)),
     }
 }
 
@@ -47,18 +50,6 @@ fn output_json(output: &Output) -> serde_json::Result<Value> {
 }
 
 fn overview(report: &Report) -> Vec<String> {
-    let row = |output: &Output| {
-        let cells = [
-            Some(output.name.clone()),
-            names::monitor(output),
-            output.mode.as_ref().map(|mode| mode.name.clone()),
-            output.position.map(|(x, y)| format!("{x},{y}")),
-            output.scale.map(|scale| scale.to_string()),
-            output.transform.clone(),
-            Some(names::state(output)),
-        ];
-        cells.map(|cell| cell.unwrap_or("-".into())).to_vec()
-    };
     let heading = [
         "OUTPUT",
         "MONITOR",
@@ -79,17 +70,30 @@ fn overview(report: &Report) -> Vec<String> {
             report.paused.then(|| "another session has the seat".into()),
         ),
     ]);
-    let mut lines = table(
-        [heading.to_vec()]
-            .into_iter()
-            .chain(report.outputs.iter().map(row)),
-    );
-    lines.extend((!notes.is_empty()).then(String::new));
-    lines.extend(notes);
+    let mut rows = vec![heading.to_vec()];
+    rows.extend(report.outputs.iter().map(overview_row));
+    let mut lines = table(rows);
+    if !notes.is_empty() {
+        lines.push(String::new());
+        lines.extend(notes);
+    }
     lines
 }
 
-/// A table of those facts that are known.
+fn overview_row(output: &Output) -> Vec<String> {
+    let cells = [
+        Some(output.name.clone()),
+        names::monitor(output),
+        output.mode.as_ref().map(|mode| mode.name.clone()),
+        output.position.map(|(x, y)| format!("{x},{y}")),
+        output.scale.map(|scale| scale.to_string()),
+        output.transform.clone(),
+        Some(names::state(output)),
+    ];
+    cells.map(|cell| cell.unwrap_or("-".into())).to_vec()
+}
+
+/// A table of the facts that have a value.
 fn facts<const N: usize>(facts: [(&str, Option<String>); N]) -> Vec<String> {
     table(
         facts
@@ -107,41 +111,36 @@ fn details(report: &Report, output: &Output) -> Vec<String> {
             format!("({})", setting.takes),
         ]
     });
+    let encoders = output
+        .possible_encoders
+        .iter()
+        .map(|&id| encoder(id, output, card));
+    let edid = match edid::of(output) {
+        Some(edid) => edid::lines(&edid),
+        None => Vec::new(),
+    };
     let sections = [
         ("Connector", connector(output, card)),
-        (
-            "Encoders",
-            table(
-                output
-                    .possible_encoders
-                    .iter()
-                    .map(|&id| encoder(id, output, card)),
-            ),
-        ),
+        ("Encoders", table(encoders)),
         ("Monitor", monitor(output)),
-        ("Picture", picture(output)),
+        ("Picture", display_state(output)),
         ("Settings", table(settings)),
         ("Modes", table(output.modes.iter().map(mode))),
-        (
-            "EDID",
-            edid::of(output)
-                .as_ref()
-                .map(edid::lines)
-                .unwrap_or_default(),
-        ),
+        ("EDID", edid),
     ];
     let mut lines = why::lines(&output.why);
-    for (title, section) in sections
-        .into_iter()
-        .filter(|(_, section)| !section.is_empty())
-    {
-        lines.extend([String::new(), title.into()]);
+    for (title, section) in sections {
+        if section.is_empty() {
+            continue;
+        }
+        lines.push(String::new());
+        lines.push(title.into());
         lines.extend(section.iter().map(|line| format!("  {line}")));
     }
     lines
 }
 
-fn known(text: &str) -> Option<String> {
+fn non_empty(text: &str) -> Option<String> {
     (!text.is_empty()).then(|| text.into())
 }
 
@@ -153,38 +152,34 @@ fn connector(output: &Output, card: Option<&Card>) -> Vec<String> {
             "connector",
             Some(format!("{} (id {})", output.connector, output.connector_id)),
         ),
-        ("type", known(&output.kind)),
-        ("status", known(&output.status)),
+        ("type", non_empty(&output.kind)),
+        ("status", non_empty(&output.status)),
         ("subconnector", output.subconnector.clone()),
-        ("port", known(&output.port)),
+        ("port", non_empty(&output.port)),
         ("MST path", output.mst_path.clone()),
-        ("link status", known(&output.link_status)),
+        ("link status", non_empty(&output.link_status)),
         ("CRTC", output.crtc.map(|id| id.to_string())),
     ])
 }
 
 fn encoder(id: u32, output: &Output, card: Option<&Card>) -> Vec<String> {
-    let mut row = vec![format!(
-        "{id}{}",
-        if output.encoder == Some(id) {
-            " (in use)"
-        } else {
-            ""
-        }
-    )];
-    if let Some(encoder) =
-        card.and_then(|card| card.encoders.iter().find(|encoder| encoder.id == id))
+    let in_use = if output.encoder == Some(id) {
+        " (in use)"
+    } else {
+        ""
+    };
+    let mut row = vec![format!("{id}{in_use}")];
+    if let Some(card) = card
+        && let Some(encoder) = card.encoders.iter().find(|encoder| encoder.id == id)
     {
         let crtcs: Vec<String> = encoder.possible_crtcs.iter().map(u32::to_string).collect();
         let bridges = match &encoder.bridges {
-            None => Debugfs::why_unseen().into(),
+            None => Debugfs::why_unreadable().into(),
             Some(bridges) if bridges.is_empty() => "none".into(),
             Some(bridges) => bridges.join(" -> "),
         };
-        row.extend([
-            format!("CRTCs: {}", crtcs.join(", ")),
-            format!("bridges: {bridges}"),
-        ]);
+        row.push(format!("CRTCs: {}", crtcs.join(", ")));
+        row.push(format!("bridges: {bridges}"));
     }
     row
 }
@@ -200,29 +195,34 @@ fn monitor(output: &Output) -> Vec<String> {
                 .physical_size
                 .map(|(width, height)| format!("{width}x{height} mm")),
         ),
-        ("tiles", known(&output.tiles.join(", "))),
+        ("tiles", non_empty(&output.tiles.join(", "))),
         ("tile of", output.tile_of.clone()),
         ("non-desktop", output.non_desktop.then(|| "yes".into())),
         (
             "panel orientation",
-            known(&output.panel_orientation).filter(|turn| turn != "normal"),
+            non_empty(&output.panel_orientation).filter(|orientation| orientation != "normal"),
         ),
         ("privacy screen", output.privacy_screen.clone()),
     ])
 }
 
-fn picture(output: &Output) -> Vec<String> {
-    let vrr = match (output.vrr, output.vrr_capable) {
-        (true, _) => "on",
-        (false, true) => "off",
-        (false, false) => "not supported",
+fn display_state(output: &Output) -> Vec<String> {
+    let vrr = if output.vrr {
+        "on"
+    } else if output.vrr_capable {
+        "off"
+    } else {
+        "not supported"
     };
     facts([
         ("state", Some(names::state(output))),
         ("mode", output.mode.as_ref().map(|mode| mode.name.clone())),
         (
             "modeline",
-            output.mode.as_ref().and_then(|mode| known(&mode.modeline)),
+            output
+                .mode
+                .as_ref()
+                .and_then(|mode| non_empty(&mode.modeline)),
         ),
         ("position", output.position.map(|(x, y)| format!("{x},{y}"))),
         (
@@ -242,15 +242,16 @@ fn picture(output: &Output) -> Vec<String> {
 }
 
 fn mode(mode: &ModeInfo) -> Vec<String> {
-    let marks = [
-        (mode.preferred, "preferred"),
-        (mode.current, "current"),
-        (mode.only_420, "4:2:0 only"),
-    ];
-    let marks: Vec<&str> = marks
-        .into_iter()
-        .filter_map(|(applies, mark)| applies.then_some(mark))
-        .collect();
+    let mut marks = Vec::new();
+    if mode.preferred {
+        marks.push("preferred");
+    }
+    if mode.current {
+        marks.push("current");
+    }
+    if mode.only_420 {
+        marks.push("4:2:0 only");
+    }
     vec![mode.name.clone(), marks.join(", ")]
 }
 

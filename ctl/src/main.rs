@@ -36,7 +36,10 @@ fn main() -> ExitCode {
     {
         return completions::answer(env::args_os().skip(2));
     }
-    run(Arguments::parse().command).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    match run(Arguments::parse().command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
 }
 
 fn run(command: Command) -> Outcome {
@@ -67,14 +70,17 @@ fn run(command: Command) -> Outcome {
         } => force::run(&output, state, edid.as_deref()),
         Command::Sim(action) => sim::run(action),
         Command::Completions { shell } => terminal::print(completions::script(shell)),
-        Command::Manual { folder } => clap_mangen::generate_to(Arguments::command(), &folder)
-            .map_err(|error| {
-                Failure::new(format!(
-                    "cannot write into {}: {error}; name a folder that is there",
-                    folder.display()
-                ))
-            }),
+        Command::Manual { folder } => write_man_pages(&folder),
     }
+}
+
+fn write_man_pages(folder: &Path) -> Outcome {
+    clap_mangen::generate_to(Arguments::command(), folder).map_err(|error| {
+        Failure::new(format!(
+            "cannot write into {}: {error}; name a folder that is there",
+            folder.display()
+        ))
+    })
 }
 
 fn check(file: &Path) -> Outcome {

@@ -7,20 +7,13 @@ use headway_output_manager::{
 };
 
 pub fn find<'a>(report: &'a Report, name: &str) -> Outcome<&'a Output> {
-    let found = report
-        .outputs
-        .iter()
-        .find(|output| output.name.eq_ignore_ascii_case(name.trim()));
-    found.ok_or_else(|| {
-        unknown(
-            name,
-            report
-                .outputs
-                .iter()
-                .map(|output| output.name.as_str())
-                .collect(),
-        )
-    })
+    for output in &report.outputs {
+        if output.name.eq_ignore_ascii_case(name.trim()) {
+            return Ok(output);
+        }
+    }
+    let names = report.outputs.iter().map(|output| output.name.as_str());
+    Err(unknown(name, names.collect()))
 }
 
 pub fn unknown(name: &str, names: Vec<&str>) -> Failure {
@@ -49,15 +42,28 @@ pub fn monitor(output: &Output) -> Option<String> {
 }
 
 pub fn state(output: &Output) -> String {
-    match (&output.tile_of, &output.mirror) {
-        (Some(whole), _) => format!("tile of {whole}"),
-        _ if output.leased => "leased".into(),
-        _ if !output.enabled && output.status == "disconnected" => "empty".into(),
-        _ if !output.enabled && output.non_desktop => "dark, non-desktop".into(),
-        _ if !output.enabled => "dark".into(),
-        _ if !output.power => "asleep".into(),
-        (_, Some(source)) => format!("mirror of {source}"),
-        _ => "lit".into(),
+    if let Some(whole) = &output.tile_of {
+        return format!("tile of {whole}");
+    }
+    if output.leased {
+        return "leased".into();
+    }
+    if !output.enabled {
+        let state = if output.status == "disconnected" {
+            "empty"
+        } else if output.non_desktop {
+            "dark, non-desktop"
+        } else {
+            "dark"
+        };
+        return state.into();
+    }
+    if !output.power {
+        return "asleep".into();
+    }
+    match &output.mirror {
+        Some(source) => format!("mirror of {source}"),
+        None => "lit".into(),
     }
 }
 

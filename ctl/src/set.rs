@@ -1,4 +1,4 @@
-//! `set`: one transaction.
+//! `set`: changes the settings of one or more outputs in one transaction.
 
 use crate::{
     compositor::{Compositor, MAX_WORD_BYTES},
@@ -7,7 +7,8 @@ use crate::{
 };
 use headway_output_manager::{BadSetting, Key, Settings};
 
-/// So many of the longest requests fit into the socket, whose overflow would end the connection.
+/// How many requests are sent between round trips. This many of the longest fit into the socket's
+/// buffer, whose overflow would end the connection.
 const BATCH: usize = 32;
 
 pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
@@ -18,21 +19,22 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
         .control
         .create_configuration(&compositor.handle, ());
     for (index, (output, key, value)) in settings.into_iter().enumerate() {
-        configuration.set(
-            names::find(&report, output)?.name.clone(),
-            key.name().into(),
-            value.into(),
-        );
+        let output = names::find(&report, output)?;
+        configuration.set(output.name.clone(), key.name().into(), value.into());
         if (index + 1) % BATCH == 0 {
             compositor.sync()?;
         }
     }
-    match is_test {
-        true => configuration.test(&compositor.handle, ()),
-        false => configuration.apply(&compositor.handle, ()),
-    };
-    compositor.done()?;
-    terminal::print_lines(is_test.then_some("it would work; nothing was changed"))
+    if is_test {
+        configuration.test(&compositor.handle, ());
+    } else {
+        configuration.apply(&compositor.handle, ());
+    }
+    compositor.wait_for_done()?;
+    if is_test {
+        terminal::print_lines(["it would work; nothing was changed"])?;
+    }
+    Ok(())
 }
 
 /// Each setting with its output.
@@ -45,31 +47,37 @@ fn parse<'a>(
             "{output:?} is no output; name one first, as in: headwayctl set eDP-1 scale=2"
         ));
     }
-    let bare = |word: &str| match word.parse::<Key>() {
-        Ok(key) => format!("{key} has no value; write {key}=VALUE, with no space around the ="),
-        Err(_) => {
-            format!(
-                "{word:?} is neither KEY=VALUE nor an output followed by one; quote a value with spaces"
-            )
-        }
-    };
-    let (mut settings, mut has_setting) = (Vec::new(), true);
+    let mut settings = Vec::new();
+    // Whether the last word named a further output, which a setting must follow.
+    let mut needs_setting = false;
     for word in words {
-        match word.split_once('=') {
-            Some((key, value)) => {
-                settings.push((output, check(key, value)?, value));
-                has_setting = true;
-            }
-            None if word.parse::<Key>().is_ok() => return Err(bare(word)),
-            None if !has_setting => return Err(bare(output)),
-            None if settings.is_empty() => return Err(bare(word)),
-            None => (output, has_setting) = (word, false),
+        if let Some((key, value)) = word.split_once('=') {
+            settings.push((output, check(key, value)?, value));
+            needs_setting = false;
+            continue;
         }
+        if word.parse::<Key>().is_ok() || settings.is_empty() {
+            return Err(stray_word_error(word));
+        }
+        if needs_setting {
+            return Err(stray_word_error(output));
+        }
+        output = word;
+        needs_setting = true;
     }
-    if has_setting {
-        Ok(settings)
-    } else {
-        Err(bare(output))
+    if needs_setting {
+        return Err(stray_word_error(output));
+    }
+    Ok(settings)
+}
+
+/// The message for a word that has no `=` and does not start another output's settings.
+fn stray_word_error(word: &str) -> String {
+    match word.parse::<Key>() {
+        Ok(key) => format!("{key} has no value; write {key}=VALUE, with no space around the ="),
+        Err(_) => format!(
+            "{word:?} is neither KEY=VALUE nor an output followed by one; quote a value with spaces"
+        ),
     }
 }
 

@@ -1,24 +1,23 @@
-//! `stats`: how each output's frames have fared.
+//! `stats`: each output's frame statistics.
 
 use crate::{compositor::Compositor, failure::Outcome, terminal};
 use headway_output_manager::report::{Stats, SurfaceStats};
 use std::collections::BTreeMap;
 
 pub fn run(as_json: bool) -> Outcome {
-    let outputs = Compositor::connect()?.describe()?.outputs.into_iter();
-    let all: BTreeMap<String, Stats> = outputs
+    let report = Compositor::connect()?.describe()?;
+    let all: BTreeMap<String, Stats> = report
+        .outputs
+        .into_iter()
         .filter_map(|output| Some((output.name, output.stats?)))
         .collect();
-    match as_json {
-        true => terminal::print_json(serde_json::to_string_pretty(&all)),
-        false if all.is_empty() => terminal::print_lines(["no output is lit"]),
-        false => terminal::print_lines(
-            all.iter()
-                .map(|(name, stats)| lines(name, stats))
-                .collect::<Vec<_>>()
-                .join(&String::new()),
-        ),
+    if as_json {
+        return terminal::print_json(serde_json::to_string_pretty(&all));
     }
+    if all.is_empty() {
+        return terminal::print_lines(["no output is lit"]);
+    }
+    terminal::print_paragraphs(all.iter().map(|(name, stats)| lines(name, stats)))
 }
 
 fn lines(name: &str, stats: &Stats) -> Vec<String> {
@@ -44,55 +43,53 @@ fn lines(name: &str, stats: &Stats) -> Vec<String> {
     } else {
         ""
     };
-    let rows = [
-        (
+    let mut lines = vec![
+        name.to_owned(),
+        row(
             "frames",
             format!(
                 "{frames}, of which {misses} missed, {rendered} rendered, {direct} direct, {torn} torn"
             ),
         ),
-        (
+        row(
             "latency",
             format!(
                 "{latency_ms:.1} ms, at worst {worst_latency_ms:.1}; a frame starts {lead_ms:.1} ms before its vblank"
             ),
         ),
-        (
+        row(
             "renderer",
             format!(
                 "{renderer}{priority}, {path}, {copies} copies, {buffers} buffers, {gpu_ms:.1} ms on the GPU"
             ),
         ),
-        (
+        row(
             "planes",
             format!("{}; {refusals} refusals", stats.planes.join(", ")),
         ),
     ];
-    let surface = |SurfaceStats {
-                       position: (x, y),
-                       size: (width, height),
-                       plane,
-                       why,
-                       ..
-                   }: &SurfaceStats| {
-        let fate = plane
-            .as_ref()
-            .map(|plane| format!("on the {plane} plane"))
-            .or(why.as_ref().map(|why| format!("composed, because {why}")));
-        (
-            "surface",
-            format!("{width}x{height} at {x},{y}: {}", fate.unwrap_or_default()),
-        )
+    for (key, why) in &stats.planes_off {
+        lines.push(row("off", format!("{key}: {why}")));
+    }
+    for surface in &stats.surfaces {
+        lines.push(row("surface", describe_surface(surface)));
+    }
+    lines
+}
+
+fn row(label: &str, text: String) -> String {
+    format!("  {label:9}{text}")
+}
+
+fn describe_surface(surface: &SurfaceStats) -> String {
+    let (x, y) = surface.position;
+    let (width, height) = surface.size;
+    let assignment = if let Some(plane) = &surface.plane {
+        format!("on the {plane} plane")
+    } else if let Some(why) = &surface.why {
+        format!("composed, because {why}")
+    } else {
+        String::new()
     };
-    let rows = rows
-        .into_iter()
-        .chain(
-            stats
-                .planes_off
-                .iter()
-                .map(|(key, why)| ("off", format!("{key}: {why}"))),
-        )
-        .chain(stats.surfaces.iter().map(surface))
-        .map(|(label, text)| format!("  {label:9}{text}"));
-    [name.to_owned()].into_iter().chain(rows).collect()
+    format!("{width}x{height} at {x},{y}: {assignment}")
 }

@@ -1,4 +1,4 @@
-//! Standard output, on which text from a monitor or a server must stay text.
+//! Standard output. Text from a monitor or a server must not reach it as control characters.
 
 use crate::failure::{Failure, Outcome};
 use headway_output_manager::internal::printable;
@@ -11,13 +11,19 @@ pub fn print(bytes: impl AsRef<[u8]>) -> Outcome {
         .write_all(bytes.as_ref())
         .and_then(|()| stdout.flush())
         .map_err(|error| match error.kind() {
-            ErrorKind::BrokenPipe => Failure::Unread,
+            ErrorKind::BrokenPipe => Failure::StdoutClosed,
             _ => Failure::new(format!("cannot write to standard output: {error}")),
         })
 }
 
 pub fn print_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Outcome {
     print(safe_lines(lines))
+}
+
+/// Prints groups of lines, with an empty line between them.
+pub fn print_paragraphs(paragraphs: impl IntoIterator<Item = Vec<String>>) -> Outcome {
+    let paragraphs: Vec<String> = paragraphs.into_iter().map(safe_lines).collect();
+    print(paragraphs.join("\n"))
 }
 
 /// Prints what one of serde_json's `to_string` functions gave.
@@ -32,42 +38,44 @@ fn safe_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
         .collect()
 }
 
-/// JSON lets DEL and the C1 controls stand unescaped, and terminals obey them.
+/// Escapes DEL and the C1 controls, which JSON allows unescaped and terminals interpret.
 pub fn safe_json(json: &str) -> String {
     let mut safe = String::with_capacity(json.len());
-    for sign in json.chars() {
-        match sign {
-            '\u{7f}'..='\u{9f}' => safe += &format!("\\u{:04x}", u32::from(sign)),
-            _ => safe.push(sign),
+    for c in json.chars() {
+        match c {
+            '\u{7f}'..='\u{9f}' => safe += &format!("\\u{:04x}", u32::from(c)),
+            _ => safe.push(c),
         }
     }
     safe
 }
 
-/// Lines in which the cells of each column start below each other.
+/// One line for each row, with the columns aligned.
 pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<String> {
-    // One overlong cell is not to push every other row off the screen.
-    const MAX_PADDED: usize = 48;
     let rows: Vec<Vec<String>> = rows.into_iter().collect();
-    let width = |column: usize| {
-        let cells = rows.iter().filter_map(|row| row.get(column));
-        cells
-            .map(|cell| cell.chars().count())
-            .max()
-            .unwrap_or(0)
-            .min(MAX_PADDED)
-    };
-    let widths: Vec<usize> = (0..rows.iter().map(Vec::len).max().unwrap_or(0))
-        .map(width)
-        .collect();
-    let line = |row: &Vec<String>| {
-        let cells = row
-            .iter()
-            .zip(&widths)
-            .map(|(cell, &width)| format!("{cell:width$}  "));
-        cells.collect::<String>().trim_end().to_owned()
-    };
-    rows.iter().map(line).collect()
+    let widths = column_widths(&rows);
+    let mut lines = Vec::new();
+    for row in &rows {
+        let mut line = String::new();
+        for (cell, &width) in row.iter().zip(&widths) {
+            line += &format!("{cell:width$}  ");
+        }
+        lines.push(line.trim_end().to_owned());
+    }
+    lines
+}
+
+fn column_widths(rows: &[Vec<String>]) -> Vec<usize> {
+    // One overlong cell must not push every other row off the screen.
+    const MAX_WIDTH: usize = 48;
+    let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
+    let mut widths = vec![0; columns];
+    for row in rows {
+        for (cell, width) in row.iter().zip(&mut widths) {
+            *width = cell.chars().count().max(*width).min(MAX_WIDTH);
+        }
+    }
+    widths
 }
 
 #[cfg(test)]

@@ -1,4 +1,4 @@
-//! `watch`: news as it happens.
+//! `watch`: prints the compositor's events as they happen.
 
 use crate::{
     compositor::Compositor,
@@ -11,22 +11,24 @@ pub fn run(as_json: bool) -> Outcome {
     let mut compositor = Compositor::connect()?;
     compositor.control.watch();
     loop {
-        match compositor.news() {
+        match compositor.next_event() {
             Ok(news) if as_json => terminal::print_json(serde_json::to_string(&news))?,
             Ok(news) => terminal::print_lines([line(&news)])?,
-            Err(Failure::Gone) => return Ok(()),
+            Err(Failure::Disconnected) => return Ok(()),
             Err(failure) => return Err(failure),
         }
     }
 }
 
 fn line(news: &News) -> String {
-    let output = news
-        .output
-        .as_ref()
-        .map_or(String::new(), |output| format!(" {output}"));
-    let colon = if news.text.is_empty() { "" } else { ": " };
-    format!("{}{output}{colon}{}", news.event, news.text)
+    let mut line = news.event.clone();
+    if let Some(output) = &news.output {
+        line += &format!(" {output}");
+    }
+    if !news.text.is_empty() {
+        line += &format!(": {}", news.text);
+    }
+    line
 }
 
 #[cfg(test)]

@@ -7,10 +7,10 @@ pub fn run(name: Option<&str>, as_json: bool) -> Outcome {
     let report = Compositor::connect()?.describe()?;
     if let Some(name) = name {
         let why = &names::find(&report, name)?.why;
-        return match as_json {
-            true => terminal::print_json(serde_json::to_string_pretty(why)),
-            false => terminal::print_lines(lines(why)),
-        };
+        if as_json {
+            return terminal::print_json(serde_json::to_string_pretty(why));
+        }
+        return terminal::print_lines(lines(why));
     }
     let all: Vec<&Explanation> = report
         .outputs
@@ -18,16 +18,13 @@ pub fn run(name: Option<&str>, as_json: bool) -> Outcome {
         .filter(|output| names::has_monitor(output))
         .map(|output| &output.why)
         .collect();
-    match as_json {
-        true => terminal::print_json(serde_json::to_string_pretty(&all)),
-        false if all.is_empty() => terminal::print_lines(["no connector has a monitor"]),
-        false => terminal::print_lines(
-            all.into_iter()
-                .map(lines)
-                .collect::<Vec<_>>()
-                .join(&String::new()),
-        ),
+    if as_json {
+        return terminal::print_json(serde_json::to_string_pretty(&all));
     }
+    if all.is_empty() {
+        return terminal::print_lines(["no connector has a monitor"]);
+    }
+    terminal::print_paragraphs(all.into_iter().map(lines))
 }
 
 /// Each line has its label, so that `grep` finds all of a kind.
@@ -38,21 +35,25 @@ pub fn lines(why: &Explanation) -> Vec<String> {
         ("refused:", &why.refused),
         ("help:", &why.help),
     ];
-    let details = parts
-        .into_iter()
-        .flat_map(|(label, texts)| texts.iter().map(move |text| format!("  {label:8} {text}")));
-    [why.state.clone()].into_iter().chain(details).collect()
+    let mut lines = vec![why.state.clone()];
+    for (label, texts) in parts {
+        for text in texts {
+            lines.push(format!("  {label:8} {text}"));
+        }
+    }
+    lines
 }
 
-/// The state, its causes and their cures, for an error message.
+/// The state, the first refusal and the first piece of advice, for an error message.
 pub fn in_one_line(why: &Explanation) -> String {
-    let causes = why.refused.iter().map(|cause| format!(": {cause}")).take(1);
-    let cures = why.help.iter().map(|cure| format!("; {cure}")).take(1);
-    [why.state.clone()]
-        .into_iter()
-        .chain(causes)
-        .chain(cures)
-        .collect()
+    let mut line = why.state.clone();
+    if let Some(cause) = why.refused.first() {
+        line += &format!(": {cause}");
+    }
+    if let Some(advice) = why.help.first() {
+        line += &format!("; {advice}");
+    }
+    line
 }
 
 #[cfg(test)]

@@ -1,13 +1,13 @@
 //! One frame through ext-image-copy-capture.
 
-use super::picture::{self, Picture};
+use super::image::{self, Image};
 use crate::{
-    compositor::{Compositor, PATIENCE},
+    compositor::{Compositor, TIMEOUT},
     connection,
     failure::{Failure, Outcome},
     files,
 };
-use std::{mem, os::fd::AsFd};
+use std::os::fd::AsFd;
 use wayland_client::{
     Connection, Dispatch, EventQueue, Proxy, QueueHandle, WEnum, delegate_noop,
     protocol::{
@@ -35,8 +35,8 @@ use wayland_protocols::ext::{
 };
 
 const MAX_ATTEMPTS: usize = 5;
-/// The version of `wl_output` that tells its name.
-const NAMED: u32 = 4;
+/// The first version of `wl_output` with the `name` event.
+const OUTPUT_VERSION: u32 = 4;
 
 #[derive(Default)]
 struct State {
@@ -56,7 +56,7 @@ struct Capture<'a> {
     state: State,
 }
 
-pub fn capture(compositor: &Compositor, name: &str, with_cursor: bool) -> Outcome<Picture> {
+pub fn capture(compositor: &Compositor, name: &str, with_cursor: bool) -> Outcome<Image> {
     let queue = compositor.connection.new_event_queue();
     let handle = queue.handle();
     let mut capture = Capture {
@@ -65,11 +65,9 @@ pub fn capture(compositor: &Compositor, name: &str, with_cursor: bool) -> Outcom
         queue,
         state: State::default(),
     };
-    let (manager, sources, shm) = (
-        capture.bind::<Manager>()?,
-        capture.bind::<Sources>()?,
-        capture.bind()?,
-    );
+    let manager: Manager = capture.bind()?;
+    let sources: Sources = capture.bind()?;
+    let shm: WlShm = capture.bind()?;
     let source = sources.create_source(&capture.output()?, &handle, ());
     let options = if with_cursor {
         Options::PaintCursors
@@ -78,8 +76,8 @@ pub fn capture(compositor: &Compositor, name: &str, with_cursor: bool) -> Outcom
     };
     let session = manager.create_session(&source, options, &handle, ());
     for _ in 0..MAX_ATTEMPTS {
-        if let Some(picture) = capture.attempt(&session, &shm)? {
-            return Ok(picture);
+        if let Some(image) = capture.attempt(&session, &shm)? {
+            return Ok(image);
         }
     }
     Err(Failure::new(format!(
@@ -92,16 +90,14 @@ impl Capture<'_> {
     where
         State: Dispatch<I, ()>,
     {
-        let global = self.compositor.offers::<I>(1).next().ok_or_else(|| {
+        let global = self.compositor.globals_of::<I>(1).next().ok_or_else(|| {
             let interface = I::interface().name;
             Failure::new(format!(
                 "the compositor does not offer {interface}; have it allow this client to capture"
             ))
         })?;
-        Ok(self
-            .compositor
-            .registry
-            .bind(global, 1, &self.queue.handle(), ()))
+        let handle = self.queue.handle();
+        Ok(self.compositor.registry.bind(global, 1, &handle, ()))
     }
 
     fn stopped(&self) -> Failure {
@@ -111,45 +107,47 @@ impl Capture<'_> {
         ))
     }
 
-    fn wait<T>(&mut self, mut take: impl FnMut(&mut State) -> Option<T>) -> Outcome<T> {
-        let take = |state: &mut State| take(state).map(Some).or(state.is_stopped.then_some(None));
-        connection::wait(&mut self.queue, &mut self.state, Some(PATIENCE), take)?
-            .ok_or_else(|| self.stopped())
+    /// Waits until `is_done` returns true, and fails if the session stops first.
+    fn wait_until(&mut self, is_done: impl Fn(&State) -> bool) -> Outcome {
+        connection::wait_until(&mut self.queue, &mut self.state, TIMEOUT, |state| {
+            is_done(state) || state.is_stopped
+        })?;
+        if !is_done(&self.state) {
+            return Err(self.stopped());
+        }
+        Ok(())
     }
 
     fn sync(&mut self) -> Outcome {
-        self.compositor
-            .connection
-            .display()
-            .sync(&self.queue.handle(), ());
-        self.wait(|state| mem::take(&mut state.is_synced).then_some(()))
+        self.state.is_synced = false;
+        let display = self.compositor.connection.display();
+        display.sync(&self.queue.handle(), ());
+        self.wait_until(|state| state.is_synced)
     }
 
     fn output(&mut self) -> Outcome<WlOutput> {
-        for global in self.compositor.offers::<WlOutput>(NAMED) {
-            self.compositor.registry.bind::<WlOutput, _, _>(
-                global,
-                NAMED,
-                &self.queue.handle(),
-                (),
-            );
+        let handle = self.queue.handle();
+        let registry = &self.compositor.registry;
+        for global in self.compositor.globals_of::<WlOutput>(OUTPUT_VERSION) {
+            registry.bind::<WlOutput, _, _>(global, OUTPUT_VERSION, &handle, ());
         }
         self.sync()?;
-        let found = self
-            .state
-            .outputs
-            .iter()
-            .find(|(name, _)| name == self.name);
-        found
-            .map(|(_, output)| output.clone())
-            .ok_or_else(|| self.stopped())
+        for (name, output) in &self.state.outputs {
+            if name == self.name {
+                return Ok(output.clone());
+            }
+        }
+        Err(self.stopped())
     }
 
     /// Gives `None` if the output changed its size meanwhile.
-    fn attempt(&mut self, session: &Session, shm: &WlShm) -> Outcome<Option<Picture>> {
-        let (size, handle) = (self.wait(|state| state.size)?, self.queue.handle());
-        let length = picture::length(size)?;
-        let (width, height) = (size.0 as i32, size.1 as i32);
+    fn attempt(&mut self, session: &Session, shm: &WlShm) -> Outcome<Option<Image>> {
+        self.wait_until(|state| state.size.is_some())?;
+        let size = self.state.size.unwrap_or_default();
+        let length = image::byte_length(size)?;
+        let width = size.0 as i32;
+        let height = size.1 as i32;
+        let handle = self.queue.handle();
         let file = files::shared(&[], length as usize)?;
         let pool = shm.create_pool(file.as_fd(), length, &handle, ());
         let buffer = pool.create_buffer(0, width, height, width * 4, Format::Xrgb8888, &handle, ());
@@ -157,16 +155,19 @@ impl Capture<'_> {
         frame.attach_buffer(&buffer);
         frame.damage_buffer(0, 0, width, height);
         frame.capture();
-        let outcome = self.wait(|state| state.outcome.take())?;
+        self.wait_until(|state| state.outcome.is_some())?;
         frame.destroy();
         buffer.destroy();
         pool.destroy();
-        match outcome {
-            Ok(()) => Picture::read(&file, size, self.state.transform).map(Some),
-            // The new size can come after the failure.
-            Err(WEnum::Value(FailureReason::BufferConstraints)) => self.sync().map(|()| None),
-            Err(WEnum::Value(FailureReason::Stopped)) => Err(self.stopped()),
-            Err(_) => Err(Failure::new(format!(
+        match self.state.outcome.take() {
+            Some(Ok(())) => Image::read(&file, size, self.state.transform).map(Some),
+            Some(Err(WEnum::Value(FailureReason::BufferConstraints))) => {
+                // The new size can come after the failure.
+                self.sync()?;
+                Ok(None)
+            }
+            Some(Err(WEnum::Value(FailureReason::Stopped))) => Err(self.stopped()),
+            _ => Err(Failure::new(format!(
                 "the compositor could not capture {}; see its log",
                 self.name
             ))),

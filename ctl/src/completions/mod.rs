@@ -9,7 +9,7 @@ use std::{ffi::OsString, process::ExitCode, time::Duration};
 /// What the hooks call, with the words up to the cursor.
 pub const SUBCOMMAND: &str = "__complete";
 /// The shell is frozen while it waits.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 pub fn script(shell: Shell) -> String {
     const START: &str = "_headwayctl() {\n";
@@ -25,20 +25,23 @@ pub fn script(shell: Shell) -> String {
     }
 }
 
-/// Prints what the last word could become, or fails where clap's script knows better.
+/// Prints the completions of the last word. A failure tells the hook to fall back to clap's script.
 pub fn answer(words: impl Iterator<Item = OsString>) -> ExitCode {
     let words: Vec<String> = words
         .map(|word| word.to_string_lossy().into_owned())
         .collect();
-    match candidates(&words, outputs).map(terminal::print_lines) {
-        Some(Ok(())) => ExitCode::SUCCESS,
-        _ => ExitCode::FAILURE,
+    let Some(candidates) = candidates(&words, outputs) else {
+        return ExitCode::FAILURE;
+    };
+    match terminal::print_lines(candidates) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(_) => ExitCode::FAILURE,
     }
 }
 
 fn outputs() -> Vec<String> {
     let report =
-        Compositor::connect_within(PATIENCE).and_then(|mut compositor| compositor.describe());
+        Compositor::connect_within(TIMEOUT).and_then(|mut compositor| compositor.describe());
     report
         .unwrap_or_default()
         .outputs
@@ -52,40 +55,51 @@ fn candidates(words: &[String], outputs: impl Fn() -> Vec<String>) -> Option<Vec
     if typed.starts_with('-') || before.last().is_some_and(|word| word == "--edid") {
         return None;
     }
-    let is_operand = |index: &usize| {
-        !before[*index].starts_with('-') && (*index == 0 || before[index - 1] != "--edid")
-    };
-    let operands: Vec<&str> = (0..before.len())
-        .filter(is_operand)
-        .map(|index| before[index].as_str())
-        .collect();
     let keys = Key::ALL.iter().map(|key| format!("{key}="));
-    let mut all = match (&operands[..], typed.split_once('=')) {
+    let mut all = match (operands(before).as_slice(), typed.split_once('=')) {
         (["info" | "set" | "why" | "capture" | "force"] | ["sim", "plug" | "unplug"], _) => {
             outputs()
         }
-        (["set", ..], Some((name, _))) => {
-            let values = match name.parse() {
-                Ok(Key::Mirror) => [outputs(), vec!["none".into()]].concat(),
-                Ok(key) => key.words().iter().map(|word| word.to_string()).collect(),
-                Err(_) => Vec::new(),
-            };
-            values
-                .iter()
-                .map(|value| format!("{name}={value}"))
-                .collect()
-        }
+        (["set", ..], Some((key, _))) => settings_for(key, outputs),
         (["set", .., last], None) if last.contains('=') => keys.chain(outputs()).collect(),
         (["set", ..], None) => keys.collect(),
         _ => return None,
     };
-    // Bash puts a candidate on the command line unquoted.
-    let is_plain = |word: &str| {
-        word.chars()
-            .all(|sign| sign.is_ascii_alphanumeric() || "-_.:=@".contains(sign))
-    };
-    all.retain(|word| is_plain(word) && word.to_lowercase().starts_with(&typed.to_lowercase()));
+    let prefix = typed.to_lowercase();
+    all.retain(|word| is_shell_safe(word) && word.to_lowercase().starts_with(&prefix));
     Some(all)
+}
+
+/// The words that are neither an option nor an option's value.
+fn operands(words: &[String]) -> Vec<&str> {
+    let mut operands = Vec::new();
+    let mut previous = "";
+    for word in words {
+        if !word.starts_with('-') && previous != "--edid" {
+            operands.push(word.as_str());
+        }
+        previous = word;
+    }
+    operands
+}
+
+/// `KEY=VALUE` for each value that can be listed.
+fn settings_for(key: &str, outputs: impl Fn() -> Vec<String>) -> Vec<String> {
+    let values = match key.parse() {
+        Ok(Key::Mirror) => [outputs(), vec!["none".into()]].concat(),
+        Ok(key) => key.words().iter().map(|word| word.to_string()).collect(),
+        Err(_) => Vec::new(),
+    };
+    values
+        .iter()
+        .map(|value| format!("{key}={value}"))
+        .collect()
+}
+
+/// Bash puts a candidate on the command line unquoted.
+fn is_shell_safe(word: &str) -> bool {
+    word.chars()
+        .all(|c| c.is_ascii_alphanumeric() || "-_.:=@".contains(c))
 }
 
 #[cfg(test)]

@@ -51,37 +51,36 @@ pub fn draw(svg: &mut Svg, report: &Report, top: f64) -> f64 {
         svg.caption(area, &caption(report, output, area.width < 170.0));
     }
     for (row, output) in enabled.into_iter().enumerate() {
-        let (y, colour) = (top + HEADER + row as f64 * LIST_ROW, colour(report, output));
-        let (x, width) = (LIST_X + 22.0, WIDTH - MARGIN - LIST_X - 30.0);
-        svg.node(
-            Rect {
-                x: LIST_X,
-                y: y + 2.0,
-                width: 14.0,
-                height: 14.0,
-            },
-            colour,
-        );
-        svg.text(
-            (x, y + 13.0),
-            width,
-            &Label::new(&output.name, 12.0, colour.unwrap_or(INK)).bold(),
-        );
-        svg.text(
-            (x, y + 28.0),
-            width,
-            &Label::new(summary(output), 11.0, MUTED),
-        );
+        let y = top + HEADER + row as f64 * LIST_ROW;
+        draw_list_row(svg, output, colour(report, output), y);
     }
     height
 }
 
+fn draw_list_row(svg: &mut Svg, output: &Output, colour: Option<&'static str>, y: f64) {
+    let swatch = Rect {
+        x: LIST_X,
+        y: y + 2.0,
+        width: 14.0,
+        height: 14.0,
+    };
+    svg.node(swatch, colour);
+
+    let x = LIST_X + 22.0;
+    let width = WIDTH - MARGIN - LIST_X - 30.0;
+    let name = Label::new(&output.name, 12.0, colour.unwrap_or(INK)).bold();
+    svg.text((x, y + 13.0), width, &name);
+    let summary = Label::new(summary(output), 11.0, MUTED);
+    svg.text((x, y + 28.0), width, &summary);
+}
+
 /// Where it is in the layout. A mirror has no place of its own.
 fn area(output: &Output) -> Option<Rect> {
-    let ((x, y), (width, height)) = output
-        .position
-        .zip(output.logical_size)
-        .filter(|_| output.mirror.is_none())?;
+    if output.mirror.is_some() {
+        return None;
+    }
+    let (x, y) = output.position?;
+    let (width, height) = output.logical_size?;
     Some(Rect {
         x: x.into(),
         y: y.into(),
@@ -91,7 +90,8 @@ fn area(output: &Output) -> Option<Rect> {
 }
 
 fn union(a: Rect, b: Rect) -> Rect {
-    let (x, y) = (a.x.min(b.x), a.y.min(b.y));
+    let x = a.x.min(b.x);
+    let y = a.y.min(b.y);
     Rect {
         x,
         y,
@@ -101,50 +101,46 @@ fn union(a: Rect, b: Rect) -> Rect {
 }
 
 fn caption(report: &Report, output: &Output, is_small: bool) -> Vec<Label> {
-    let (large, small) = if is_small { (11.0, 10.0) } else { (15.0, 12.0) };
-    let name = |text: String, output: &Output, size| {
-        Label::new(text, size, colour(report, output).unwrap_or(INK)).bold()
-    };
-    let mirrors = report
-        .outputs
-        .iter()
-        .filter(|other| other.mirror.as_ref() == Some(&output.name));
-    let mut lines = vec![name(output.name.clone(), output, large)];
-    lines.extend(mirrors.map(|mirror| name(format!("= {}", mirror.name), mirror, small)));
-    lines.extend(
-        output
-            .logical_size
-            .map(|(width, height)| Label::new(format!("{width}x{height}"), small, INK)),
-    );
-    lines.extend(
-        output
-            .position
-            .map(|(x, y)| Label::new(format!("at {x},{y}"), small, MUTED)),
-    );
+    let name_size = if is_small { 11.0 } else { 15.0 };
+    let detail_size = if is_small { 10.0 } else { 12.0 };
+    let ink = colour(report, output).unwrap_or(INK);
+    let mut lines = vec![Label::new(&output.name, name_size, ink).bold()];
+    for other in &report.outputs {
+        if other.mirror.as_ref() == Some(&output.name) {
+            let ink = colour(report, other).unwrap_or(INK);
+            lines.push(Label::new(format!("= {}", other.name), detail_size, ink).bold());
+        }
+    }
+    if let Some((width, height)) = output.logical_size {
+        lines.push(Label::new(format!("{width}x{height}"), detail_size, INK));
+    }
+    if let Some((x, y)) = output.position {
+        lines.push(Label::new(format!("at {x},{y}"), detail_size, MUTED));
+    }
     lines
 }
 
 fn summary(output: &Output) -> String {
-    let place = output
-        .logical_size
-        .zip(output.position)
-        .map(|((w, h), (x, y))| format!("{w}x{h} at {x},{y}"));
-    let parts = [
-        output
-            .mirror
-            .as_ref()
-            .map(|source| format!("mirror of {source}"))
-            .or(place),
-        output
-            .scale
-            .filter(|scale| *scale != 1.0)
-            .map(|scale| format!("scale {scale}")),
-        output
-            .transform
-            .as_ref()
-            .filter(|turn| *turn != "normal")
-            .map(|turn| turn.replace('-', " ") + if turn == "flipped" { "" } else { "°" }),
-        (!output.power).then(|| "asleep".into()),
-    ];
-    parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    let mut parts = Vec::new();
+    if let Some(source) = &output.mirror {
+        parts.push(format!("mirror of {source}"));
+    } else if let Some((width, height)) = output.logical_size
+        && let Some((x, y)) = output.position
+    {
+        parts.push(format!("{width}x{height} at {x},{y}"));
+    }
+    if let Some(scale) = output.scale
+        && scale != 1.0
+    {
+        parts.push(format!("scale {scale}"));
+    }
+    match output.transform.as_deref() {
+        None | Some("normal") => {}
+        Some("flipped") => parts.push("flipped".into()),
+        Some(rotation) => parts.push(rotation.replace('-', " ") + "°"),
+    }
+    if !output.power {
+        parts.push("asleep".into());
+    }
+    parts.join(", ")
 }

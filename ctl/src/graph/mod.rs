@@ -1,5 +1,6 @@
 //! `graph`: the routes through each card, and the layout, as one SVG.
 
+mod card;
 mod layout;
 mod routes;
 mod svg;
@@ -26,16 +27,18 @@ pub fn run(file: &Path) -> Outcome {
 }
 
 fn draw(report: &Report) -> String {
-    let (mut svg, mut top) = (Svg::default(), MARGIN);
+    let mut svg = Svg::default();
+    let mut top = MARGIN;
     for card in &report.cards {
-        top += routes::draw(&mut svg, report, card, top) + MARGIN;
+        top += card::draw(&mut svg, report, card, top) + MARGIN;
     }
     top += layout::draw(&mut svg, report, top) + MARGIN;
     svg.finish(WIDTH, top)
 }
 
 fn panel(svg: &mut Svg, top: f64, height: f64, title: &str, subtitle: &str) {
-    let (left, width) = (MARGIN + PADDING, WIDTH - 2.0 * (MARGIN + PADDING));
+    let left = MARGIN + PADDING;
+    let width = WIDTH - 2.0 * left;
     svg.panel(Rect {
         x: MARGIN,
         y: top,
@@ -57,13 +60,12 @@ fn panel(svg: &mut Svg, top: f64, height: f64, title: &str, subtitle: &str) {
 /// The colour of an output that is in use. The tiles of a monitor share one.
 fn colour(report: &Report, output: &Output) -> Option<&'static str> {
     let name = output.tile_of.as_ref().unwrap_or(&output.name);
-    let mut in_use = report
+    let index = report
         .outputs
         .iter()
-        .filter(|output| output.enabled || output.leased);
-    in_use
-        .position(|other| other.name == *name)
-        .map(|index| COLOURS[index % COLOURS.len()])
+        .filter(|other| other.enabled || other.leased)
+        .position(|other| other.name == *name)?;
+    Some(COLOURS[index % COLOURS.len()])
 }
 
 #[cfg(test)]

@@ -57,29 +57,36 @@ impl Label {
         self.size * 1.3
     }
 
-    /// The viewer picks the font, so this reckons with a wide one.
+    /// An estimate for a wide font, since the viewer picks the font.
+    fn advance(&self, c: char) -> f64 {
+        let average = self.size * if self.is_bold { 0.68 } else { 0.58 };
+        match c {
+            '\u{2e80}'.. | 'W' | 'M' | '@' => average * 1.7,
+            'A'..='Z' => average * 1.2,
+            ' ' | '.' | ',' | ';' | 'i' | 'l' => average * 0.6,
+            _ => average,
+        }
+    }
+
+    /// The text, shortened with an ellipsis if it is wider than `width`.
     fn cut_to(&self, width: f64) -> String {
-        let letter = self.size * if self.is_bold { 0.68 } else { 0.58 };
-        let advance = |sign: char| match sign {
-            '\u{2e80}'.. | 'W' | 'M' | '@' => letter * 1.7,
-            'A'..='Z' => letter * 1.2,
-            ' ' | '.' | ',' | ';' | 'i' | 'l' => letter * 0.6,
-            _ => letter,
-        };
-        if self.text.chars().map(advance).sum::<f64>() <= width {
+        let full_width: f64 = self.text.chars().map(|c| self.advance(c)).sum();
+        if full_width <= width {
             return self.text.clone();
         }
         let mut room = width - self.size;
-        let fits = |sign: &char| {
-            room -= advance(*sign);
-            room >= 0.0
-        };
-        let start: String = self.text.chars().take_while(fits).collect();
-        if start.is_empty() {
-            start
-        } else {
-            start + "…"
+        let mut text = String::new();
+        for c in self.text.chars() {
+            room -= self.advance(c);
+            if room < 0.0 {
+                break;
+            }
+            text.push(c);
         }
+        if !text.is_empty() {
+            text.push('…');
+        }
+        text
     }
 }
 
@@ -109,17 +116,13 @@ impl Svg {
         }
     }
 
-    fn rect(
-        &mut self,
-        Rect {
+    fn rect(&mut self, area: Rect, radius: f64, paint: &str) {
+        let Rect {
             x,
             y,
             width,
             height,
-        }: Rect,
-        radius: f64,
-        paint: &str,
-    ) {
+        } = area;
         self.0 += &format!(
             "<rect x=\"{x:.1}\" y=\"{y:.1}\" width=\"{width:.1}\" height=\"{height:.1}\" rx=\"{radius}\" {paint}/>\n"
         );
@@ -148,7 +151,9 @@ impl Svg {
     /// As many lines as fit, in the middle of a box.
     pub fn caption(&mut self, area: Rect, mut lines: &[Label]) {
         let height = |lines: &[Label]| lines.iter().map(Label::height).sum::<f64>();
-        while let Some((_, rest)) = lines.split_last().filter(|_| height(lines) > area.height) {
+        while height(lines) > area.height
+            && let Some((_, rest)) = lines.split_last()
+        {
             lines = rest;
         }
         let mut y = area.y + (area.height - height(lines)) / 2.0;
@@ -164,7 +169,8 @@ impl Svg {
     }
 
     fn anchored(&mut self, (x, y): Point, anchor: &str, width: f64, label: &Label) {
-        let (Label { size, colour, .. }, text) = (label, escape(&label.cut_to(width)));
+        let Label { size, colour, .. } = label;
+        let text = escape(&label.cut_to(width));
         let weight = if label.is_bold {
             " font-weight=\"bold\""
         } else {
@@ -187,10 +193,10 @@ impl Svg {
     }
 }
 
-/// Text that stays text, without the characters that XML forbids or a terminal obeys.
+/// Escapes markup, and drops the characters that XML forbids or a terminal would interpret.
 fn escape(text: &str) -> String {
     let allowed = text.replace(
-        |sign: char| sign.is_control() || matches!(sign, '\u{fffe}' | '\u{ffff}'),
+        |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'),
         "",
     );
     allowed

@@ -1,33 +1,33 @@
 //! Pixels as they are scanned out, and turning them upright.
 
-use crate::{compositor::nonsense, failure::Outcome, files};
+use crate::{compositor::bad_reply, failure::Outcome, files};
 use std::fs::File;
 
 /// XRGB8888 with no padding.
-pub struct Picture {
+pub struct Image {
     pixels: Vec<u8>,
     size: (u32, u32),
     /// The `wl_output.transform` that was applied to it.
     transform: u32,
 }
 
-/// The bytes of a picture of this size, which must fit into a `wl_shm` pool.
-pub fn length((width, height): (u32, u32)) -> Outcome<i32> {
+/// The size in bytes of an image, which must fit into a `wl_shm` pool.
+pub fn byte_length((width, height): (u32, u32)) -> Outcome<i32> {
     let bytes = width
         .checked_mul(height)
         .and_then(|area| i32::try_from(area).ok()?.checked_mul(4));
     bytes
         .filter(|bytes| *bytes > 0)
-        .ok_or_else(|| nonsense(&format!("a picture cannot be {width}x{height}")))
+        .ok_or_else(|| bad_reply(&format!("a picture cannot be {width}x{height}")))
 }
 
-impl Picture {
-    pub fn read(file: &File, size: (u32, u32), transform: u32) -> Outcome<Picture> {
+impl Image {
+    pub fn read(file: &File, size: (u32, u32), transform: u32) -> Outcome<Image> {
         if transform > 7 {
-            return Err(nonsense(&format!("there is no transform {transform}")));
+            return Err(bad_reply(&format!("there is no transform {transform}")));
         }
-        Ok(Picture {
-            pixels: files::read_shared(file, length(size)? as usize)?,
+        Ok(Image {
+            pixels: files::read_shared(file, byte_length(size)? as usize)?,
             size,
             transform,
         })
@@ -63,7 +63,8 @@ impl Picture {
     }
 
     pub fn to_png(&self) -> Result<Vec<u8>, png::EncodingError> {
-        let (((width, height), rgb), mut png) = (self.upright(), Vec::new());
+        let ((width, height), rgb) = self.upright();
+        let mut png = Vec::new();
         let mut encoder = png::Encoder::new(&mut png, width, height);
         encoder.set_color(png::ColorType::Rgb);
         encoder.set_compression(png::Compression::Fast);
@@ -91,7 +92,7 @@ mod tests {
                 .bytes()
                 .flat_map(|red| [1, 2, red, 0])
                 .collect();
-            let picture = Picture {
+            let picture = Image {
                 pixels,
                 size: (rows[0].len() as u32, rows.len() as u32),
                 transform,
@@ -111,7 +112,7 @@ mod tests {
             ((3, 2), 0),
             ((2, 2), 8),
         ] {
-            assert!(Picture::read(&file, size, transform).is_err());
+            assert!(Image::read(&file, size, transform).is_err());
         }
     }
 }
