@@ -24,21 +24,29 @@ struct Remote {
 }
 
 impl Remote {
-    /// What the screen would show with these settings, unless it cannot have them.
-    fn judge(&self, settings: &Settings) -> Option<Lit> {
-        let mut lit = self
-            .screen
-            .lit
-            .filter(|_| settings.enabled != Some(false) && settings.vrr != Some(true))?;
+    /// The state that these settings would give the screen, or `None` if it cannot have them.
+    fn resolve(&self, settings: &Settings) -> Option<Lit> {
+        // The only screen cannot be turned off, and has no variable refresh rate.
+        if settings.enabled == Some(false) || settings.vrr == Some(true) {
+            return None;
+        }
+        let mut lit = self.screen.lit?;
         if let Some(mode) = settings.mode {
             lit.mode = self.screen.resolve(mode)?;
         }
-        lit.scale = settings.scale.map_or(Some(lit.scale), Scale::new)?;
-        lit.position = settings.position.unwrap_or(lit.position);
-        lit.transform = settings.transform.unwrap_or(lit.transform);
+        if let Some(scale) = settings.scale {
+            lit.scale = Scale::new(scale)?;
+        }
+        if let Some(position) = settings.position {
+            lit.position = position;
+        }
+        if let Some(transform) = settings.transform {
+            lit.transform = transform;
+        }
         Some(lit)
     }
 
+    /// Tells clients what has changed about the screen.
     fn announce(&mut self) {
         self.outputs
             .update::<Self>(std::slice::from_ref(&self.screen));
@@ -51,12 +59,11 @@ impl OutputManagementHandler for Remote {
     }
 
     fn configure(&mut self, configuration: Configuration) {
-        let Some(lit) = configuration
-            .changes()
-            .first()
-            .and_then(|change| self.judge(&change.settings))
-        else {
-            return configuration.failed();
+        // There is one change for each head, and this backend has one head.
+        let change = configuration.changes().first();
+        let Some(lit) = change.and_then(|change| self.resolve(&change.settings)) else {
+            configuration.failed();
+            return;
         };
         if !configuration.is_test() {
             println!("the screen is now {}", lit.mode);
@@ -70,35 +77,41 @@ impl OutputManagementHandler for Remote {
 delegate_output_management!(Remote);
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let (mut event_loop, mut display) =
-        (EventLoop::<Remote>::try_new()?, Display::<Remote>::new()?);
-    let (mut handle, mut door) = (display.handle(), display.handle());
+    let mut event_loop = EventLoop::<Remote>::try_new()?;
+    let mut display = Display::<Remote>::new()?;
+    let mut display_handle = display.handle();
+
     let mode = Mode::cvt(1920, 1080, 60_000).ok_or("there is no such mode")?;
     let mut screen = Head::new(HeadId(1), "Remote-1");
-    (screen.modes, screen.preferred, screen.lit) = (vec![mode], Some(mode), Some(Lit::new(mode)));
+    screen.modes = vec![mode];
+    screen.preferred = Some(mode);
+    screen.lit = Some(Lit::new(mode));
+
     let mut remote = Remote {
         screen,
-        outputs: OutputManagementState::new::<Remote>(&handle, |_client| true),
+        outputs: OutputManagementState::new::<Remote>(&display_handle, |_client| true),
     };
     remote.announce();
 
+    // Accept clients.
+    let loop_handle = event_loop.handle();
     let socket = ListeningSocketSource::with_name("remote")?;
-    event_loop
-        .handle()
-        .insert_source(socket, move |stream, (), _| {
-            drop(door.insert_client(stream, Arc::new(())))
-        })?;
-    let requests = Generic::new(
-        display.backend().poll_fd().try_clone_to_owned()?,
-        Interest::READ,
-        Trigger::Level,
-    );
-    event_loop
-        .handle()
-        .insert_source(requests, move |_, _, remote| {
-            display
-                .dispatch_clients(remote)
-                .map(|_| PostAction::Continue)
-        })?;
-    Ok(event_loop.run(None, &mut remote, |_| drop(handle.flush_clients()))?)
+    let mut socket_handle = display.handle();
+    loop_handle.insert_source(socket, move |stream, (), _| {
+        // A client that cannot be added is disconnected.
+        let _ = socket_handle.insert_client(stream, Arc::new(()));
+    })?;
+
+    // Dispatch their requests.
+    let poll_fd = display.backend().poll_fd().try_clone_to_owned()?;
+    let requests = Generic::new(poll_fd, Interest::READ, Trigger::Level);
+    loop_handle.insert_source(requests, move |_, _, remote| {
+        display.dispatch_clients(remote)?;
+        Ok(PostAction::Continue)
+    })?;
+
+    event_loop.run(None, &mut remote, |_| {
+        let _ = display_handle.flush_clients();
+    })?;
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! What the servers' ties to wayland-server have in common.
+//! The wayland-server dispatch code that all the protocols share.
 
 use smithay::reexports::wayland_server::Client;
 use std::{fmt, sync::Arc};
@@ -23,12 +23,12 @@ impl fmt::Debug for Visibility {
     }
 }
 
-/// The data of an object that needs none. With `()`, a compositor could not also have another
-/// server for the interface, such as Smithay's.
+/// The user data of an object that needs none. With `()` in its place, a compositor could not also
+/// have another server for the interface, such as Smithay's.
 #[derive(Debug)]
 pub struct Own;
 
-/// A global that has nothing to say when it is bound.
+/// Implements `GlobalDispatch` for a global that sends no event when it is bound.
 macro_rules! global {
     ($server:ty, $handler:path, $interface:ty) => {
         const _: () = {
@@ -53,7 +53,7 @@ macro_rules! global {
     };
 }
 
-/// An object that has no request but its destructor.
+/// Implements `Dispatch` for an object whose only request is its destructor.
 macro_rules! inert {
     ($server:ty, $handler:path, $interface:ty: $data:ty) => {
         const _: () = {

@@ -1,7 +1,7 @@
 //! Wayland servers for output configuration and capture, in Smithay's shape: a state, a handler
 //! trait and a delegate macro for each protocol.
 //!
-//! They know Headway's model of monitors but no card, so they work over any backend.
+//! They use Headway's model of monitors and never touch a DRM device, so they work over any backend.
 //! `headway-backend` wires them up by itself.
 //!
 //! ```
@@ -35,7 +35,7 @@ mod quota;
 mod wire;
 
 pub mod capture;
-// For `headway-backend`. It is no part of the API; the protocol on the wire is what lasts.
+// For `headway-backend` alone. The wire protocol is stable, but this module is no part of the API.
 #[doc(hidden)]
 pub mod control;
 pub mod gamma_control;

@@ -44,19 +44,23 @@ pub trait OutputPowerHandler:
 struct Control {
     resource: ZwlrOutputPowerV1,
     output: WeakOutput,
-    told: Option<bool>,
+    last_sent: Option<bool>,
     _ticket: Ticket,
 }
 
 impl Control {
-    /// Returns whether the control lives on.
-    fn tell(&mut self, is_on: Option<bool>) -> bool {
-        match is_on {
-            Some(is_on) if self.told.replace(is_on) == Some(is_on) => {}
-            Some(is_on) => self.resource.mode(if is_on { Mode::On } else { Mode::Off }),
-            None => self.resource.failed(),
+    /// Sends the mode if it has changed, or `failed` if the output has gone. Returns whether the
+    /// control is still valid.
+    fn send_mode(&mut self, is_on: Option<bool>) -> bool {
+        let Some(is_on) = is_on else {
+            self.resource.failed();
+            return false;
+        };
+        if self.last_sent != Some(is_on) {
+            self.last_sent = Some(is_on);
+            self.resource.mode(if is_on { Mode::On } else { Mode::Off });
         }
-        is_on.is_some()
+        true
     }
 }
 
@@ -83,12 +87,11 @@ impl OutputPowerState {
     /// Sends clients what has changed. `is_powered` answers as [`OutputPowerHandler::is_powered`].
     pub fn update(&mut self, is_powered: impl Fn(&Output) -> Option<bool>) {
         self.controls.retain_mut(|control| {
-            control.tell(
-                control
-                    .output
-                    .upgrade()
-                    .and_then(|output| is_powered(&output)),
-            )
+            let is_on = control
+                .output
+                .upgrade()
+                .and_then(|output| is_powered(&output));
+            control.send_mode(is_on)
         });
     }
 }
@@ -112,18 +115,22 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerManagerV1, Own, D> for Outpu
         let manager::Request::GetOutputPower { id, output } = request else {
             return;
         };
-        let (resource, output) = (init.init(id, Own), Output::from_resource(&output));
-        let Some((output, ticket)) = output.zip(state.output_power_state().quota.take(client))
-        else {
-            return resource.failed();
+        let resource = init.init(id, Own);
+        let Some(output) = Output::from_resource(&output) else {
+            resource.failed();
+            return;
+        };
+        let Some(ticket) = state.output_power_state().quota.take(client) else {
+            resource.failed();
+            return;
         };
         let mut control = Control {
             resource,
             output: output.downgrade(),
-            told: None,
+            last_sent: None,
             _ticket: ticket,
         };
-        if control.tell(state.is_powered(&output)) {
+        if control.send_mode(state.is_powered(&output)) {
             state.output_power_state().controls.push(control);
         }
     }
@@ -139,25 +146,20 @@ impl<D: OutputPowerHandler> Dispatch<ZwlrOutputPowerV1, Own, D> for OutputPowerS
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
-        let control = state
-            .output_power_state()
-            .controls
+        let Request::SetMode { mode } = request else {
+            return;
+        };
+        let WEnum::Value(mode) = mode else {
+            resource.post_error(Error::InvalidMode, "the mode is not 0 or 1");
+            return;
+        };
+        let controls = &state.output_power_state().controls;
+        if let Some(control) = controls
             .iter()
-            .find(|control| control.resource == *resource);
-        match (
-            request,
-            control.and_then(|control| control.output.upgrade()),
-        ) {
-            (
-                Request::SetMode {
-                    mode: WEnum::Unknown(_),
-                },
-                _,
-            ) => resource.post_error(Error::InvalidMode, "the mode is not 0 or 1"),
-            (Request::SetMode { mode }, Some(output)) => {
-                state.set_power(&output, mode == WEnum::Value(Mode::On))
-            }
-            _ => {}
+            .find(|control| control.resource == *resource)
+            && let Some(output) = control.output.upgrade()
+        {
+            state.set_power(&output, mode == Mode::On);
         }
     }
 

@@ -15,7 +15,7 @@ const NO_MEMORY: u32 = 2;
 #[derive(Debug)]
 pub(crate) struct Quota {
     limit: usize,
-    held: HashMap<ClientId, Weak<()>>,
+    counters: HashMap<ClientId, Weak<()>>,
 }
 
 /// One unit of a quota, given back when it and its clones are dropped.
@@ -24,7 +24,7 @@ pub(crate) struct Ticket {
     _unit: Arc<Unit>,
 }
 
-/// A client holds as many as there are references to its counter.
+/// One reference to a client's counter, whose strong count is the number of units that it holds.
 #[derive(Debug)]
 struct Unit {
     _counter: Arc<()>,
@@ -34,24 +34,30 @@ impl Quota {
     pub fn new(limit: usize) -> Quota {
         Quota {
             limit,
-            held: HashMap::new(),
+            counters: HashMap::new(),
         }
     }
 
+    /// Returns `None` if the client has reached the limit.
     pub fn take(&mut self, client: &Client) -> Option<Ticket> {
-        let counter = self
-            .held
-            .get(&client.id())
-            .and_then(Weak::upgrade)
-            .unwrap_or_else(|| {
-                self.held.retain(|_, counter| counter.strong_count() > 0);
-                let counter = Arc::new(());
-                self.held.insert(client.id(), Arc::downgrade(&counter));
-                counter
-            });
-        (Arc::strong_count(&counter) <= self.limit).then(|| Ticket {
+        let counter = self.counter(client);
+        if Arc::strong_count(&counter) > self.limit {
+            return None;
+        }
+        Some(Ticket {
             _unit: Arc::new(Unit { _counter: counter }),
         })
+    }
+
+    fn counter(&mut self, client: &Client) -> Arc<()> {
+        if let Some(counter) = self.counters.get(&client.id()).and_then(Weak::upgrade) {
+            return counter;
+        }
+        self.counters
+            .retain(|_, counter| counter.strong_count() > 0);
+        let counter = Arc::new(());
+        self.counters.insert(client.id(), Arc::downgrade(&counter));
+        counter
     }
 
     /// For objects whose protocol has no way to refuse one.
@@ -63,10 +69,8 @@ impl Quota {
         let ticket = self.take(client);
         if ticket.is_none() {
             let message = format!("it holds more than {} objects of one kind", self.limit);
-            let (handle, message) = (
-                display.backend_handle(),
-                CString::new(message).unwrap_or_default(),
-            );
+            let message = CString::new(message).unwrap_or_default();
+            let handle = display.backend_handle();
             if let Ok(id) = handle.object_for_protocol_id(client.id(), &WL_DISPLAY_INTERFACE, 1) {
                 handle.post_error(id, NO_MEMORY, message);
             }

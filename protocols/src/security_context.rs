@@ -19,7 +19,7 @@ use smithay::reexports::{
 use std::{
     collections::HashMap,
     fmt,
-    io::ErrorKind,
+    io::{self, ErrorKind},
     os::{fd::OwnedFd, unix::net::UnixListener},
     rc::Rc,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
@@ -80,11 +80,11 @@ pub trait SecurityContextHandler:
     fn security_context_state(&mut self) -> Option<&mut SecurityContextState>;
 }
 
-/// A socket to accept clients on, until the other descriptor hangs up.
+/// A socket to accept clients on, until `close_fd` hangs up.
 #[derive(Debug)]
 struct Context {
     listener: UnixListener,
-    hangup: OwnedFd,
+    close_fd: OwnedFd,
     sandbox: Sandbox,
 }
 
@@ -95,7 +95,8 @@ pub struct ContextData(Mutex<Option<Context>>);
 
 /// Accepts the clients of sandboxes.
 pub struct SecurityContextState {
-    listen: Box<dyn Fn(Context) -> Option<()>>,
+    /// Adds a committed context to the event loop, and returns whether that worked.
+    listen: Box<dyn Fn(Context) -> bool>,
 }
 
 impl fmt::Debug for SecurityContextState {
@@ -117,58 +118,92 @@ impl SecurityContextState {
         let visibility = Visibility::new(move |client| known.of(client).is_none());
         display.create_global::<D, WpSecurityContextManagerV1, _>(1, visibility);
 
-        let (display, event_loop, client_data) = (
-            display.clone(),
-            event_loop.downgrade(),
-            Rc::new(client_data),
-        );
-        let listen = move |Context {
-                               listener,
-                               hangup,
-                               sandbox,
-                           }| {
-            let handle = event_loop
-                .upgrade()
-                .filter(|_| Rc::strong_count(&client_data) <= MAX_LISTENERS)?;
-            listener.set_nonblocking(true).ok()?;
-            let (mut display, sandboxes, client_data) =
-                (display.clone(), sandboxes.clone(), client_data.clone());
-            let accepting = handle.insert_source(
-                Generic::new(listener, Interest::READ, Mode::Edge),
-                move |_, listener, _| {
-                    // The sandbox shares the socket, and may have made it blocking again.
-                    while is_readable(listener) {
-                        match listener.accept().and_then(|(stream, _)| {
-                            display.insert_client(stream, client_data(&sandbox))
-                        }) {
-                            Ok(client) => sandboxes.add(&display, &client, sandbox.clone()),
-                            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                            // With an edge, a lasting error costs one wakeup for each new connection.
-                            Err(_) => break,
-                        }
-                    }
-                    Ok(PostAction::Continue)
-                },
-            );
-            let (accepting, event_loop) = (accepting.ok()?, event_loop.clone());
-            let closing = handle.insert_source(
-                Generic::new(hangup, Interest::EMPTY, Mode::Level),
-                move |_, _, _| {
-                    event_loop
-                        .upgrade()
-                        .inspect(|handle| handle.remove(accepting));
-                    Ok(PostAction::Remove)
-                },
-            );
-            closing
-                .inspect_err(|_| handle.remove(accepting))
-                .ok()
-                .map(drop)
+        let acceptor = Rc::new(Acceptor {
+            display: display.clone(),
+            sandboxes,
+            client_data: Box::new(client_data),
+        });
+        let event_loop = event_loop.downgrade();
+        let listen = move |context| match event_loop.upgrade() {
+            Some(event_loop) => listen(&event_loop, &acceptor, context),
+            None => false,
         };
         SecurityContextState {
             listen: Box::new(listen),
         }
     }
+}
+
+type MakeClientData = dyn Fn(&Sandbox) -> Arc<dyn ClientData>;
+
+/// Turns connections into sandboxed clients. Each listener holds one reference to it.
+struct Acceptor {
+    display: DisplayHandle,
+    sandboxes: Sandboxes,
+    client_data: Box<MakeClientData>,
+}
+
+impl Acceptor {
+    fn accept_all(&self, listener: &UnixListener, sandbox: &Sandbox) {
+        // The sandbox shares the socket and may have made it blocking again, so poll first.
+        while is_readable(listener) {
+            match self.accept(listener, sandbox) {
+                Ok(()) => {}
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                // The source is edge-triggered, so a lasting error costs only one wakeup for each
+                // new connection.
+                Err(_) => break,
+            }
+        }
+    }
+
+    fn accept(&self, listener: &UnixListener, sandbox: &Sandbox) -> io::Result<()> {
+        let (stream, _) = listener.accept()?;
+        let mut display = self.display.clone();
+        let client = display.insert_client(stream, (self.client_data)(sandbox))?;
+        self.sandboxes.add(&display, &client, sandbox.clone());
+        Ok(())
+    }
+}
+
+/// Accepts clients on a context's socket until its `close_fd` hangs up. Returns false if it cannot.
+fn listen<D: 'static>(
+    event_loop: &LoopHandle<'static, D>,
+    acceptor: &Rc<Acceptor>,
+    context: Context,
+) -> bool {
+    let Context {
+        listener,
+        close_fd,
+        sandbox,
+    } = context;
+    if Rc::strong_count(acceptor) > MAX_LISTENERS || listener.set_nonblocking(true).is_err() {
+        return false;
+    }
+
+    let acceptor = acceptor.clone();
+    let source = Generic::new(listener, Interest::READ, Mode::Edge);
+    let inserted = event_loop.insert_source(source, move |_, listener, _| {
+        acceptor.accept_all(listener, &sandbox);
+        Ok(PostAction::Continue)
+    });
+    let Ok(listener_token) = inserted else {
+        return false;
+    };
+
+    let weak_loop = event_loop.downgrade();
+    let source = Generic::new(close_fd, Interest::EMPTY, Mode::Level);
+    let inserted = event_loop.insert_source(source, move |_, _, _| {
+        if let Some(event_loop) = weak_loop.upgrade() {
+            event_loop.remove(listener_token);
+        }
+        Ok(PostAction::Remove)
+    });
+    if inserted.is_err() {
+        event_loop.remove(listener_token);
+        return false;
+    }
+    true
 }
 
 global!(
@@ -202,7 +237,7 @@ impl<D: SecurityContextHandler> Dispatch<WpSecurityContextManagerV1, Own, D>
             && sockopt::socket_domain(&listen_fd) == Ok(AddressFamily::UNIX);
         let context = Context {
             listener: listen_fd.into(),
-            hangup: close_fd,
+            close_fd,
             sandbox: Sandbox::default(),
         };
         init.init(id, ContextData(Mutex::new(Some(context))));
@@ -227,36 +262,51 @@ impl<D: SecurityContextHandler> Dispatch<WpSecurityContextV1, ContextData, D>
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
-        let mut context = lock(&data.0);
-        let (field, value) = match (request, &mut *context) {
-            (Request::Destroy, _) => return,
-            (_, None) => {
-                return resource.post_error(Error::AlreadyUsed, "this context is committed");
-            }
-            (Request::SetSandboxEngine { name }, Some(context)) => {
-                (&mut context.sandbox.engine, name)
-            }
-            (Request::SetAppId { app_id }, Some(context)) => (&mut context.sandbox.app_id, app_id),
-            (Request::SetInstanceId { instance_id }, Some(context)) => {
-                (&mut context.sandbox.instance_id, instance_id)
-            }
-            (_, context) => {
-                let listening = context
-                    .take()
-                    .zip(state.security_context_state())
-                    .and_then(|(context, state)| (state.listen)(context));
-                if listening.is_none() {
-                    resource.post_error(
-                        Error::InvalidMetadata,
-                        "close_fd cannot be polled, or there are too many contexts",
-                    );
-                }
-                return;
-            }
-        };
-        if field.replace(value).is_some() {
-            resource.post_error(Error::AlreadySet, "this is already set");
+        if matches!(request, Request::Destroy) {
+            return;
         }
+        let mut pending = lock(&data.0);
+        let Some(context) = pending.as_mut() else {
+            resource.post_error(Error::AlreadyUsed, "this context is committed");
+            return;
+        };
+        let sandbox = &mut context.sandbox;
+        match request {
+            Request::SetSandboxEngine { name } => set_once(resource, &mut sandbox.engine, name),
+            Request::SetAppId { app_id } => set_once(resource, &mut sandbox.app_id, app_id),
+            Request::SetInstanceId { instance_id } => {
+                set_once(resource, &mut sandbox.instance_id, instance_id);
+            }
+            Request::Commit => {
+                if let Some(context) = pending.take() {
+                    commit(state, resource, context);
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+fn commit<D: SecurityContextHandler>(
+    state: &mut D,
+    resource: &WpSecurityContextV1,
+    context: Context,
+) {
+    let is_listening = match state.security_context_state() {
+        Some(state) => (state.listen)(context),
+        None => false,
+    };
+    if !is_listening {
+        resource.post_error(
+            Error::InvalidMetadata,
+            "close_fd cannot be polled, or there are too many contexts",
+        );
+    }
+}
+
+fn set_once(resource: &WpSecurityContextV1, field: &mut Option<String>, value: String) {
+    if field.replace(value).is_some() {
+        resource.post_error(Error::AlreadySet, "this is already set");
     }
 }
 

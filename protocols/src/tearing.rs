@@ -30,7 +30,7 @@ pub trait TearingHandler:
 /// The global.
 #[derive(Debug)]
 pub struct TearingState {
-    /// Until the global is made.
+    /// `None` once the global has been created.
     display: Option<DisplayHandle>,
 }
 
@@ -52,7 +52,8 @@ impl Cacheable for Hint {
 #[derive(Debug, Default)]
 struct SurfaceState {
     has_a_control: AtomicBool,
-    told: AtomicBool,
+    /// The last value that was passed to [`TearingHandler::set_tearing`].
+    reported: AtomicBool,
 }
 
 impl TearingState {
@@ -71,19 +72,17 @@ impl TearingState {
     }
 }
 
-fn tell<D: TearingHandler>(state: &mut D, surface: &WlSurface, is_alive: bool) {
-    let news = with_states(surface, |states| {
+/// Tells the compositor if the surface's hint has changed.
+fn report_hint<D: TearingHandler>(state: &mut D, surface: &WlSurface, is_alive: bool) {
+    let change = with_states(surface, |states| {
         let may_tear = is_alive && states.cached_state.get::<Hint>().current().may_tear;
-        (states
-            .data_map
-            .get::<SurfaceState>()?
-            .told
-            .swap(may_tear, Relaxed)
-            != may_tear)
-            .then_some(may_tear)
+        let surface_state = states.data_map.get::<SurfaceState>()?;
+        let previous = surface_state.reported.swap(may_tear, Relaxed);
+        (previous != may_tear).then_some(may_tear)
     });
-    news.into_iter()
-        .for_each(|may_tear| state.set_tearing(surface, may_tear));
+    if let Some(may_tear) = change {
+        state.set_tearing(surface, may_tear);
+    }
 }
 
 global!(TearingState, TearingHandler, WpTearingControlManagerV1);
@@ -103,16 +102,11 @@ impl<D: TearingHandler> Dispatch<WpTearingControlManagerV1, Own, D> for TearingS
         };
         init.init(id, surface.downgrade());
         let (is_first, is_taken) = with_states(&surface, |states| {
-            let is_first = states
-                .data_map
-                .insert_if_missing_threadsafe(SurfaceState::default);
-            (
-                is_first,
-                states
-                    .data_map
-                    .get::<SurfaceState>()
-                    .is_some_and(|own| own.has_a_control.swap(true, Relaxed)),
-            )
+            let data = &states.data_map;
+            let is_first = data.insert_if_missing_threadsafe(SurfaceState::default);
+            let surface_state = data.get_or_insert_threadsafe(SurfaceState::default);
+            let is_taken = surface_state.has_a_control.swap(true, Relaxed);
+            (is_first, is_taken)
         });
         if is_taken {
             resource.post_error(
@@ -120,8 +114,12 @@ impl<D: TearingHandler> Dispatch<WpTearingControlManagerV1, Own, D> for TearingS
                 "this surface has a tearing control already",
             );
         } else if is_first {
-            add_post_commit_hook::<D, _>(&surface, |state, _, surface| tell(state, surface, true));
-            add_destruction_hook::<D, _>(&surface, |state, surface| tell(state, surface, false));
+            add_post_commit_hook::<D, _>(&surface, |state, _, surface| {
+                report_hint(state, surface, true)
+            });
+            add_destruction_hook::<D, _>(&surface, |state, surface| {
+                report_hint(state, surface, false)
+            });
         }
     }
 }
@@ -147,9 +145,10 @@ impl<D: TearingHandler> Dispatch<WpTearingControlV1, Weak<WlSurface>, D> for Tea
                 }
             );
             states.cached_state.get::<Hint>().pending().may_tear = may_tear;
-            if let (Request::Destroy, Some(own)) = (request, states.data_map.get::<SurfaceState>())
+            if matches!(request, Request::Destroy)
+                && let Some(surface_state) = states.data_map.get::<SurfaceState>()
             {
-                own.has_a_control.store(false, Relaxed);
+                surface_state.has_a_control.store(false, Relaxed);
             }
         });
     }

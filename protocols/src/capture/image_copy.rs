@@ -1,7 +1,8 @@
 //! ext-image-copy-capture, with outputs as its sources.
 
 use super::{
-    Capture, CaptureHandler, CaptureState, Frame, Source, fits, is_live, live_output, objects::*,
+    Capture, CaptureHandler, CaptureState, Frame, Source, buffer_fits, is_live, live_output,
+    objects::*,
 };
 use crate::{Own, quota::Ticket};
 use smithay::{
@@ -52,30 +53,35 @@ pub struct CursorData(AtomicBool);
 /// The data of an `ext_image_copy_capture_frame_v1`.
 #[derive(Debug)]
 pub struct FrameData {
-    session: (ObjectId, SessionData),
+    session_id: ObjectId,
+    session: Arc<SessionState>,
     buffer: Mutex<Option<WlBuffer>>,
     is_captured: AtomicBool,
 }
 
-/// A session, and the size that it was last told. It has none once it is stopped.
+/// A session, and the buffer size that it was last sent.
 #[derive(Debug)]
 pub(super) struct Session {
     resource: ExtImageCopyCaptureSessionV1,
     output: WeakOutput,
-    told: Option<Option<Size<i32, Physical>>>,
+    /// `None` before the first event, and `Some(None)` once the session has stopped.
+    last_sent: Option<Option<Size<i32, Physical>>>,
     _ticket: Ticket,
 }
 
-fn size_of(output: Option<Output>) -> Option<Size<i32, Physical>> {
+fn mode_size(output: Option<Output>) -> Option<Size<i32, Physical>> {
     Some(output.filter(is_live)?.current_mode()?.size)
 }
 
 impl Session {
     /// Sends the constraints, if they have changed.
     pub fn announce(&mut self) {
-        let size = size_of(self.output.upgrade());
+        let size = mode_size(self.output.upgrade());
+        if self.last_sent == Some(size) {
+            return;
+        }
+        self.last_sent = Some(size);
         match size {
-            _ if self.told.replace(size) == Some(size) => {}
             Some(size) => {
                 self.resource.buffer_size(size.w as u32, size.h as u32);
                 self.resource.shm_format(Format::Xrgb8888);
@@ -88,15 +94,15 @@ impl Session {
 
 pub(super) fn ready(frame: &ExtImageCopyCaptureFrameV1) {
     if let Some(data) = frame.data::<FrameData>() {
-        data.session.1.0.has_delivered.store(true, Relaxed);
+        data.session.has_delivered.store(true, Relaxed);
     }
     frame.ready();
 }
 
 pub(super) fn fail(frame: &ExtImageCopyCaptureFrameV1, output: Option<Output>, buffer: &WlBuffer) {
-    frame.failed(match size_of(output) {
+    frame.failed(match mode_size(output) {
         None => FailureReason::Stopped,
-        Some(size) if !fits(buffer, size) => FailureReason::BufferConstraints,
+        Some(size) if !buffer_fits(buffer, size) => FailureReason::BufferConstraints,
         Some(_) => FailureReason::Unknown,
     });
 }
@@ -120,14 +126,8 @@ impl<D: CaptureHandler> Dispatch<ExtOutputImageCaptureSourceManagerV1, Own, D> f
         init: &mut DataInit<'_, D>,
     ) {
         if let sources::Request::CreateSource { source, output } = request {
-            init.init(
-                source,
-                SourceData(
-                    live_output(&output)
-                        .map(|output| output.downgrade())
-                        .unwrap_or_default(),
-                ),
-            );
+            let output = live_output(&output).map(|output| output.downgrade());
+            init.init(source, SourceData(output.unwrap_or_default()));
         }
     }
 }
@@ -169,7 +169,7 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, Own, D> for Captu
                     let mut session = Session {
                         resource: session,
                         output,
-                        told: None,
+                        last_sent: None,
                         _ticket: ticket,
                     };
                     session.announce();
@@ -177,7 +177,7 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureManagerV1, Own, D> for Captu
                 }
             }
             manager::Request::CreatePointerCursorSession { session, .. } => {
-                drop(init.init(session, CursorData::default()))
+                init.init(session, CursorData::default());
             }
             _ => {}
         }
@@ -220,15 +220,13 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureSessionV1, SessionData, D> f
         init: &mut DataInit<'_, D>,
     ) {
         if let session::Request::CreateFrame { frame } = request {
-            let session = (resource.id(), data.clone());
-            init.init(
-                frame,
-                FrameData {
-                    session,
-                    buffer: Mutex::default(),
-                    is_captured: AtomicBool::default(),
-                },
-            );
+            let frame_data = FrameData {
+                session_id: resource.id(),
+                session: data.0.clone(),
+                buffer: Mutex::default(),
+                is_captured: AtomicBool::default(),
+            };
+            init.init(frame, frame_data);
             if data.0.has_a_frame.swap(true, Relaxed) {
                 resource.post_error(
                     session::Error::DuplicateFrame,
@@ -301,7 +299,7 @@ impl<D: CaptureHandler> Dispatch<ExtImageCopyCaptureFrameV1, FrameData, D> for C
         resource: &ExtImageCopyCaptureFrameV1,
         data: &FrameData,
     ) {
-        data.session.1.0.has_a_frame.store(false, Relaxed);
+        data.session.has_a_frame.store(false, Relaxed);
         state.capture_state().forget(&resource.id());
     }
 }
@@ -312,24 +310,21 @@ fn capture<D: CaptureHandler>(
     data: &FrameData,
     buffer: WlBuffer,
 ) {
-    let (reader, SessionData(session)) = data.session.clone();
-    let (output, with_cursor) = (session.output.clone(), session.with_cursor);
-    let Some(size) = size_of(output.upgrade()).filter(|size| fits(&buffer, *size)) else {
-        return fail(frame, output.upgrade(), &buffer);
+    let session = &data.session;
+    let output = session.output.upgrade();
+    let Some(size) = mode_size(output.clone()).filter(|size| buffer_fits(&buffer, *size)) else {
+        fail(frame, output, &buffer);
+        return;
     };
     let source = Source {
-        reader,
-        output,
+        owner: data.session_id.clone(),
+        output: session.output.clone(),
         output_size: size,
         region: Rectangle::from_size(size),
-        with_cursor,
+        with_cursor: session.with_cursor,
     };
+    // Only a session's first picture is sent without waiting for damage.
     let waits_for_damage = session.has_delivered.load(Relaxed);
-    Capture::new(
-        Frame::ImageCopy(frame.clone()),
-        source,
-        buffer,
-        waits_for_damage,
-    )
-    .submit(state);
+    let frame = Frame::ImageCopy(frame.clone());
+    Capture::new(frame, source, buffer, waits_for_damage).submit(state);
 }

@@ -59,19 +59,20 @@ pub trait CaptureHandler:
 #[derive(Debug)]
 pub struct CaptureState {
     waiting: Vec<Capture>,
-    up_to_date: Vec<Reading>,
+    last_captures: Vec<LastCapture>,
     sessions: Vec<image_copy::Session>,
     quota: Quota,
 }
 
-/// A manager or a session was handed a picture of an output, which has not changed since.
+/// The last capture of an output by one manager or session. It is kept until the output is damaged.
 #[derive(Debug)]
-struct Reading {
-    reader: ObjectId,
+struct LastCapture {
+    /// The screencopy manager or the image-copy session.
+    owner: ObjectId,
     output: WeakOutput,
-    /// One refresh after that, when it may have the same picture again.
-    rests_until: Duration,
-    /// Whether the picture reached it.
+    /// One refresh period after the capture, when the same picture may be captured again.
+    next_allowed: Duration,
+    /// Whether the picture reached the client.
     was_delivered: Arc<AtomicBool>,
 }
 
@@ -86,13 +87,23 @@ fn live_output(resource: &WlOutput) -> Option<Output> {
     Output::from_resource(resource).filter(is_live)
 }
 
-fn fits(buffer: &WlBuffer, size: Size<i32, Physical>) -> bool {
+fn buffer_fits(buffer: &WlBuffer, size: Size<i32, Physical>) -> bool {
     let fits = shm::with_buffer_contents(buffer, |_, _, layout| {
         matches!(layout.format, Format::Xrgb8888)
-            && (layout.width, layout.height) == (size.w, size.h)
+            && layout.width == size.w
+            && layout.height == size.h
             && layout.stride >= size.w * BYTES_PER_PIXEL
     });
     fits.unwrap_or(false)
+}
+
+/// Assumes 60 Hz if the rate is not known.
+fn refresh_period(output: Option<Output>) -> Duration {
+    let millihertz = match output.and_then(|output| output.current_mode()) {
+        Some(mode) if mode.refresh > 0 => mode.refresh as u32,
+        _ => 60_000,
+    };
+    Duration::from_secs(1000) / millihertz
 }
 
 impl CaptureState {
@@ -111,7 +122,7 @@ impl CaptureState {
         let quota = Quota::new(MAX_SESSIONS_PER_CLIENT);
         CaptureState {
             waiting: Vec::new(),
-            up_to_date: Vec::new(),
+            last_captures: Vec::new(),
             sessions: Vec::new(),
             quota,
         }
@@ -119,15 +130,15 @@ impl CaptureState {
 
     /// The output shows something new.
     pub fn output_damaged(&mut self, output: &Output) {
-        self.up_to_date.retain(|reading| reading.output != *output);
+        self.last_captures.retain(|last| last.output != *output);
     }
 
     /// The output's mode or transform has changed.
     pub fn output_changed(&mut self, output: &Output) {
         self.output_damaged(output);
-        self.sessions
-            .iter_mut()
-            .for_each(image_copy::Session::announce);
+        for session in &mut self.sessions {
+            session.announce();
+        }
     }
 
     /// The output has gone for good.
@@ -140,7 +151,7 @@ impl CaptureState {
     pub fn deadline(&self) -> Option<Duration> {
         self.waiting
             .iter()
-            .filter_map(|capture| capture.due(&self.up_to_date))
+            .filter_map(|capture| capture.due(&self.last_captures))
             .min()
     }
 
@@ -148,25 +159,18 @@ impl CaptureState {
     pub fn take_due(&mut self, now: Duration) -> Vec<Capture> {
         let is_due = |capture: &mut Capture| {
             capture
-                .due(&self.up_to_date)
+                .due(&self.last_captures)
                 .is_some_and(|time| time <= now)
         };
         let due: Vec<Capture> = self.waiting.extract_if(.., is_due).collect();
         for capture in &due {
-            let rate = capture
-                .output()
-                .and_then(|output| output.current_mode())
-                .map_or(0, |mode| mode.refresh);
-            let period = Duration::from_secs(1000)
-                / u32::try_from(rate)
-                    .ok()
-                    .filter(|rate| *rate > 0)
-                    .unwrap_or(60_000);
-            self.up_to_date.retain(|reading| !capture.is_like(reading));
-            self.up_to_date.push(Reading {
-                reader: capture.source.reader.clone(),
+            let period = refresh_period(capture.output());
+            self.last_captures
+                .retain(|last| !capture.has_same_source(last));
+            self.last_captures.push(LastCapture {
+                owner: capture.source.owner.clone(),
                 output: capture.source.output.clone(),
-                rests_until: now.saturating_add(period),
+                next_allowed: now.saturating_add(period),
                 was_delivered: capture.was_delivered.clone(),
             });
         }
@@ -176,7 +180,7 @@ impl CaptureState {
     /// A frame, a manager or a session was destroyed.
     fn forget(&mut self, object: &ObjectId) {
         self.waiting.retain(|capture| capture.frame_id() != *object);
-        self.up_to_date.retain(|reading| reading.reader != *object);
+        self.last_captures.retain(|last| last.owner != *object);
     }
 }
 

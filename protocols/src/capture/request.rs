@@ -1,8 +1,8 @@
 //! One client's request for one picture, through either protocol.
 
 use super::{
-    BYTES_PER_PIXEL, CaptureHandler, CaptureState, MAX_SESSIONS_PER_CLIENT, MAX_WAITING_PER_CLIENT,
-    Reading, image_copy, is_live, objects::*,
+    BYTES_PER_PIXEL, CaptureHandler, CaptureState, LastCapture, MAX_SESSIONS_PER_CLIENT,
+    MAX_WAITING_PER_CLIENT, image_copy, is_live, objects::*,
 };
 use smithay::{
     output::{Output, WeakOutput},
@@ -23,11 +23,11 @@ use std::{
 
 #[derive(Clone, Debug)]
 pub(super) struct Source {
-    /// The manager or the session.
-    pub reader: ObjectId,
+    /// The screencopy manager or the image-copy session.
+    pub owner: ObjectId,
     pub output: WeakOutput,
     pub output_size: Size<i32, Physical>,
-    /// In the pixels of the output's buffer, which the transform has already turned.
+    /// In the pixels of the output's buffer, after the output's transform.
     pub region: Rectangle<i32, Physical>,
     pub with_cursor: bool,
 }
@@ -62,57 +62,67 @@ impl Capture {
     /// Copies the client's region out of the whole picture, as it is scanned out: XRGB8888, top row
     /// first, with no padding. A picture of another size than the client was told fails the capture.
     pub fn complete(mut self, pixels: &[u8], size: Size<i32, Physical>, time: Duration) {
+        // Each early return drops `self`, which sends `failed`.
+        let Some(output) = self.output() else {
+            return;
+        };
+        let stride = (self.source.output_size.w * BYTES_PER_PIXEL) as usize;
+        if size != self.source.output_size || pixels.len() < stride * size.h as usize {
+            return;
+        }
+        if self.copy_region(pixels, stride).is_err() {
+            return;
+        }
+        self.was_delivered.store(true, Relaxed);
+        self.send_ready(&output, time);
+    }
+
+    fn copy_region(&self, pixels: &[u8], stride: usize) -> Result<(), shm::BufferAccessError> {
+        let region = self.source.region;
+        let skip = (region.loc.x * BYTES_PER_PIXEL) as usize;
+        let width = (region.size.w * BYTES_PER_PIXEL) as usize;
+        let rows = pixels
+            .chunks_exact(stride)
+            .skip(region.loc.y as usize)
+            .take(region.size.h as usize);
+        shm::with_buffer_contents_mut(&self.buffer, |pool, pool_size, layout| {
+            let starts = (layout.offset as usize..).step_by(layout.stride as usize);
+            for (row, start) in rows.zip(starts) {
+                if start + width > pool_size {
+                    break;
+                }
+                let row = &row[skip..][..width];
+                // SAFETY: the check above keeps the write inside the pool. That is the client's
+                // memory, so it does not overlap `row`.
+                unsafe {
+                    pool.add(start)
+                        .copy_from_nonoverlapping(row.as_ptr(), width)
+                };
+            }
+        })
+    }
+
+    fn send_ready(&mut self, output: &Output, time: Duration) {
         let Source {
             region,
             output_size,
             ..
         } = self.source;
-        let stride = (output_size.w * BYTES_PER_PIXEL) as usize;
-        let Some(output) = self
-            .output()
-            .filter(|_| size == output_size && pixels.len() >= stride * size.h as usize)
-        else {
-            return;
-        };
-        let (skip, width) = (
-            (region.loc.x * BYTES_PER_PIXEL) as usize,
-            (region.size.w * BYTES_PER_PIXEL) as usize,
-        );
-        let rows = pixels
-            .chunks_exact(stride)
-            .skip(region.loc.y as usize)
-            .take(region.size.h as usize);
-        let copied = shm::with_buffer_contents_mut(&self.buffer, |pool, pool_size, layout| {
-            let starts = (layout.offset as usize..).step_by(layout.stride as usize);
-            for (row, start) in rows
-                .zip(starts)
-                .filter(|(_, start)| start + width <= pool_size)
-            {
-                // SAFETY: the filter keeps the write inside the pool, which is not our own memory.
-                unsafe {
-                    pool.add(start)
-                        .copy_from_nonoverlapping(row[skip..][..width].as_ptr(), width)
-                };
-            }
-        });
-        let (high, low, nanoseconds) = (
-            (time.as_secs() >> 32) as u32,
-            time.as_secs() as u32,
-            time.subsec_nanos(),
-        );
-        self.was_delivered.store(copied.is_ok(), Relaxed);
-        match self.frame.take_if(|_| copied.is_ok()) {
+        let seconds_high = (time.as_secs() >> 32) as u32;
+        let seconds_low = time.as_secs() as u32;
+        let nanoseconds = time.subsec_nanos();
+        match self.frame.take() {
             Some(Frame::Screencopy(frame)) => {
                 frame.flags(Flags::empty());
                 if self.waits_for_damage {
                     frame.damage(0, 0, region.size.w as u32, region.size.h as u32);
                 }
-                frame.ready(high, low, nanoseconds);
+                frame.ready(seconds_high, seconds_low, nanoseconds);
             }
             Some(Frame::ImageCopy(frame)) => {
                 frame.transform(output.current_transform().into());
-                frame.damage(0, 0, size.w, size.h);
-                frame.presentation_time(high, low, nanoseconds);
+                frame.damage(0, 0, output_size.w, output_size.h);
+                frame.presentation_time(seconds_high, seconds_low, nanoseconds);
                 image_copy::ready(&frame);
             }
             None => {}
@@ -134,20 +144,23 @@ impl Capture {
         }
     }
 
-    pub(super) fn is_like(&self, reading: &Reading) -> bool {
-        (&self.source.reader, &self.source.output) == (&reading.reader, &reading.output)
+    pub(super) fn has_same_source(&self, last: &LastCapture) -> bool {
+        self.source.owner == last.owner && self.source.output == last.output
     }
 
-    /// When it can be served, unless it waits for damage. A reader that asks for one picture after
-    /// another gets them no faster than the output could show them.
-    pub(super) fn due(&self, up_to_date: &[Reading]) -> Option<Duration> {
-        match up_to_date
+    /// When it can be served, or `None` while it waits for damage. A client that asks for one
+    /// picture after another gets them no faster than the output's refresh rate.
+    pub(super) fn due(&self, last_captures: &[LastCapture]) -> Option<Duration> {
+        let last = last_captures
             .iter()
-            .find(|reading| self.is_like(reading) && reading.was_delivered.load(Relaxed))
-        {
-            Some(reading) => (!self.waits_for_damage).then_some(reading.rests_until),
-            None => Some(Duration::ZERO),
+            .find(|last| self.has_same_source(last) && last.was_delivered.load(Relaxed));
+        let Some(last) = last else {
+            return Some(Duration::ZERO);
+        };
+        if self.waits_for_damage {
+            return None;
         }
+        Some(last.next_allowed)
     }
 
     pub(super) fn frame_id(&self) -> ObjectId {
@@ -158,14 +171,19 @@ impl Capture {
         }
     }
 
+    /// Queues the capture, or fails it if its client has too many waiting.
     pub(super) fn submit<D: CaptureHandler>(self, state: &mut D) {
         let CaptureState {
             waiting,
-            up_to_date,
+            last_captures,
             ..
         } = state.capture_state();
-        // A frame can outlive its manager or session, and must not leave a record for it.
-        up_to_date.drain(..up_to_date.len().saturating_sub(4 * MAX_SESSIONS_PER_CLIENT));
+        // A frame can outlive its manager or session, and then leaves a record that `forget` never
+        // removes. So the oldest records are dropped.
+        let excess = last_captures
+            .len()
+            .saturating_sub(4 * MAX_SESSIONS_PER_CLIENT);
+        last_captures.drain(..excess);
         let own = waiting
             .iter()
             .filter(|other| other.frame_id().same_client_as(&self.frame_id()));

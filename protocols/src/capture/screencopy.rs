@@ -1,7 +1,7 @@
 //! wlr-screencopy, versions 1 to 3.
 
 use super::{
-    BYTES_PER_PIXEL, Capture, CaptureHandler, CaptureState, Frame, Source, fits, live_output,
+    BYTES_PER_PIXEL, Capture, CaptureHandler, CaptureState, Frame, Source, buffer_fits, live_output,
 };
 use crate::Own;
 use smithay::{
@@ -12,8 +12,9 @@ use smithay::{
             zwlr_screencopy_manager_v1::{self as manager, ZwlrScreencopyManagerV1},
         },
         wayland_server::{
-            Client, DataInit, Dispatch, DisplayHandle, Resource, backend::ClientId,
-            protocol::wl_shm::Format,
+            Client, DataInit, Dispatch, DisplayHandle, Resource,
+            backend::ClientId,
+            protocol::{wl_output::WlOutput, wl_shm::Format},
         },
     },
     utils::{Physical, Rectangle, Size},
@@ -29,32 +30,47 @@ pub struct ScreencopyData {
     used: AtomicBool,
 }
 
-/// The buffer's size, and the part of it that shows a rectangle of logical pixels.
-fn locate(
+/// The part of an output's buffer that shows a rectangle of logical pixels, unless that is empty.
+fn buffer_region(
     output: &Output,
+    buffer_size: Size<i32, Physical>,
+    logical: [i32; 4],
+) -> Option<Rectangle<i32, Physical>> {
+    let [x, y, width, height] = logical.map(f64::from);
+    let scale = output.current_scale().fractional_scale();
+    let transform = output.current_transform();
+    let upright = transform.transform_size(buffer_size);
+    let to_physical = |value: f64, limit: i32| ((value * scale).round() as i32).clamp(0, limit);
+    let left = to_physical(x, upright.w);
+    let top = to_physical(y, upright.h);
+    let right = to_physical(x + width, upright.w);
+    let bottom = to_physical(y + height, upright.h);
+    if left >= right || top >= bottom {
+        return None;
+    }
+    let region = Rectangle::from_extremities((left, top), (right, bottom));
+    Some(transform.invert().transform_rect_in(region, &upright))
+}
+
+/// What a frame captures: the `logical` x, y, width and height, or else the whole output.
+fn source_of(
+    manager: &ZwlrScreencopyManagerV1,
+    output: &WlOutput,
     logical: Option<[i32; 4]>,
-) -> Option<(Size<i32, Physical>, Rectangle<i32, Physical>)> {
-    let size = output.current_mode()?.size;
-    let Some([x, y, width, height]) = logical.map(|numbers| numbers.map(f64::from)) else {
-        return Some((size, Rectangle::from_size(size)));
+    with_cursor: bool,
+) -> Option<Source> {
+    let output = live_output(output)?;
+    let output_size = output.current_mode()?.size;
+    let region = match logical {
+        Some(logical) => buffer_region(&output, output_size, logical)?,
+        None => Rectangle::from_size(output_size),
     };
-    let (scale, transform) = (
-        output.current_scale().fractional_scale(),
-        output.current_transform(),
-    );
-    let upright = transform.transform_size(size);
-    let corner = |x: f64, y: f64| {
-        let clamp = |value: f64, limit: i32| ((value * scale).round() as i32).clamp(0, limit);
-        (clamp(x, upright.w), clamp(y, upright.h))
-    };
-    let (from, to) = (corner(x, y), corner(x + width, y + height));
-    (from.0 < to.0 && from.1 < to.1).then(|| {
-        (
-            size,
-            transform
-                .invert()
-                .transform_rect_in(Rectangle::from_extremities(from, to), &upright),
-        )
+    Some(Source {
+        owner: manager.id(),
+        output: output.downgrade(),
+        output_size,
+        region,
+        with_cursor,
     })
 }
 
@@ -87,27 +103,16 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, Own, D> for CaptureSta
             } => (frame, overlay_cursor, output, Some([x, y, width, height])),
             _ => return,
         };
-        let source = live_output(&output).and_then(|output| {
-            let (output_size, region) = locate(&output, logical)?;
-            let (reader, with_cursor) = (resource.id(), overlay_cursor != 0);
-            Some(Source {
-                reader,
-                output: output.downgrade(),
-                output_size,
-                region,
-                with_cursor,
-            })
-        });
+        let source = source_of(resource, &output, logical, overlay_cursor != 0);
         let size = source.as_ref().map(|source| source.region.size);
-        let frame = init.init(
-            frame,
-            ScreencopyData {
-                source,
-                used: AtomicBool::new(false),
-            },
-        );
+        let data = ScreencopyData {
+            source,
+            used: AtomicBool::new(false),
+        };
+        let frame = init.init(frame, data);
         let Some(size) = size else {
-            return frame.failed();
+            frame.failed();
+            return;
         };
         frame.buffer(
             Format::Xrgb8888,
@@ -144,23 +149,20 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyFrameV1, ScreencopyData, D> for C
             return;
         };
         if data.used.swap(true, Ordering::Relaxed) {
-            return frame.post_error(frame::Error::AlreadyUsed, "this frame was already copied");
+            frame.post_error(frame::Error::AlreadyUsed, "this frame was already copied");
+            return;
         }
         let size = source.region.size;
-        if !fits(&buffer, size) {
+        if !buffer_fits(&buffer, size) {
             let message = format!(
                 "the buffer must be wl_shm, XRGB8888 and {}x{}",
                 size.w, size.h
             );
-            return frame.post_error(frame::Error::InvalidBuffer, message);
+            frame.post_error(frame::Error::InvalidBuffer, message);
+            return;
         }
-        Capture::new(
-            Frame::Screencopy(frame.clone()),
-            source,
-            buffer,
-            waits_for_damage,
-        )
-        .submit(state);
+        let frame = Frame::Screencopy(frame.clone());
+        Capture::new(frame, source, buffer, waits_for_damage).submit(state);
     }
 
     fn destroyed(state: &mut D, _: ClientId, frame: &ZwlrScreencopyFrameV1, _: &ScreencopyData) {

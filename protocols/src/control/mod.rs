@@ -10,7 +10,7 @@ use crate::{
     wire::{is_in_memory, line},
 };
 use generated::{headway_configuration_v1 as configuration, headway_control_v1::Request};
-use headway_output_manager::{Settings, internal::MAX_EDID_BYTES, report::News};
+use headway_output_manager::{Refusal, Settings, internal::MAX_EDID_BYTES, report::News};
 use objects::*;
 use smithay::reexports::wayland_server::{
     Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId,
@@ -71,7 +71,7 @@ pub enum Query {
 pub trait ControlHandler:
     GlobalDispatch<HeadwayControlV1, Visibility>
     + Dispatch<HeadwayControlV1, Own>
-    + Dispatch<HeadwayConfigurationV1, DraftData>
+    + Dispatch<HeadwayConfigurationV1, ConfigurationData>
     + Dispatch<HeadwayReplyV1, Own>
     + 'static
 {
@@ -82,17 +82,17 @@ pub trait ControlHandler:
     fn query(&mut self, query: Query, reply: Reply);
 }
 
-/// The clients that watch for news.
+/// The clients that watch for events, and the limits on what each client may hold.
 #[derive(Debug)]
 pub struct ControlState {
     watchers: Vec<(HeadwayControlV1, Ticket)>,
-    objects: Quota,
-    replies: Quota,
+    object_quota: Quota,
+    reply_quota: Quota,
 }
 
 /// The data of a `headway_configuration_v1`: its settings, or its first mistake.
 #[derive(Debug)]
-pub struct DraftData {
+pub struct ConfigurationData {
     outputs: Mutex<Result<Vec<(String, Settings)>, String>>,
     _ticket: Option<Ticket>,
 }
@@ -104,18 +104,28 @@ impl ControlState {
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
         display.create_global::<D, HeadwayControlV1, _>(1, Visibility::new(filter));
-        let (objects, replies) = (
-            Quota::new(MAX_OBJECTS_PER_CLIENT),
-            Quota::new(MAX_REPLIES_PER_CLIENT),
-        );
         ControlState {
             watchers: Vec::new(),
-            objects,
-            replies,
+            object_quota: Quota::new(MAX_OBJECTS_PER_CLIENT),
+            reply_quota: Quota::new(MAX_REPLIES_PER_CLIENT),
         }
     }
 
-    /// Sends news to the clients that watch.
+    fn add_watcher(
+        &mut self,
+        resource: &HeadwayControlV1,
+        client: &Client,
+        display: &DisplayHandle,
+    ) {
+        if self.watchers.iter().any(|(watcher, _)| watcher == resource) {
+            return;
+        }
+        if let Some(ticket) = self.object_quota.take_or_disconnect(client, display) {
+            self.watchers.push((resource.clone(), ticket));
+        }
+    }
+
+    /// Sends an event to the clients that watch.
     pub fn tell(&self, news: &News) {
         for (watcher, _) in &self.watchers {
             watcher.news(
@@ -127,41 +137,38 @@ impl ControlState {
     }
 }
 
-fn ask<D: ControlHandler>(
+/// Hands a query to the compositor, or refuses it if it is invalid or the client has too many open.
+fn submit_query<D: ControlHandler>(
     state: &mut D,
     client: &Client,
     init: &mut DataInit<'_, D>,
     reply: New<HeadwayReplyV1>,
     query: Result<Query, String>,
 ) {
-    let ticket = state.control_state().replies.take(client);
-    let query = query.and_then(|query| {
-        ticket
-            .as_ref()
-            .map(|_| query)
-            .ok_or_else(|| headway_output_manager::Refusal::TooMany.to_string())
-    });
-    let reply = Reply {
-        resource: Some(init.init(reply, Own)),
-        _ticket: ticket,
-    };
+    let ticket = state.control_state().reply_quota.take(client);
+    let is_over_quota = ticket.is_none();
+    let reply = Reply::new(init.init(reply, Own), ticket);
     match query {
+        Ok(_) if is_over_quota => reply.refused(Refusal::TooMany),
         Ok(query) => state.query(query, reply),
         Err(reason) => reply.refused(reason),
     }
 }
 
 fn read_edid(file: &OwnedFd) -> Result<Vec<u8>, String> {
+    const BAD_FILE: &str = "the EDID must be in a memfd, and at most 32 KiB";
+    if !is_in_memory(file) {
+        return Err(BAD_FILE.into());
+    }
+    // One byte more shows a file that is too long.
     let mut edid = vec![0; MAX_EDID_BYTES + 1];
-    let length = is_in_memory(file)
-        .then(|| rustix::io::pread(file, &mut edid[..], 0).ok())
-        .flatten();
-    edid.truncate(
-        length
-            .filter(|length| *length <= MAX_EDID_BYTES)
-            .ok_or("the EDID must be in a memfd, and at most 32 KiB")?,
-    );
-    Ok(edid)
+    match rustix::io::pread(file, &mut edid[..], 0) {
+        Ok(length) if length <= MAX_EDID_BYTES => {
+            edid.truncate(length);
+            Ok(edid)
+        }
+        _ => Err(BAD_FILE.into()),
+    }
 }
 
 global!(ControlState, ControlHandler, HeadwayControlV1);
@@ -177,41 +184,35 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
         display: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let ControlState {
-            watchers, objects, ..
-        } = state.control_state();
-        let (reply, query) = match request {
-            Request::Describe { reply } => (reply, Ok(Query::Describe)),
+        match request {
+            Request::Describe { reply } => {
+                submit_query(state, client, init, reply, Ok(Query::Describe));
+            }
             Request::Plug {
                 reply,
                 connector,
                 edid,
-            } => (
-                reply,
-                read_edid(&edid).map(|edid| Query::Plug { connector, edid }),
-            ),
-            Request::Unplug { reply, connector } => (reply, Ok(Query::Unplug(connector))),
-            Request::WriteBack { reply, output } => (reply, Ok(Query::WriteBack(output))),
+            } => {
+                let query = read_edid(&edid).map(|edid| Query::Plug { connector, edid });
+                submit_query(state, client, init, reply, query);
+            }
+            Request::Unplug { reply, connector } => {
+                submit_query(state, client, init, reply, Ok(Query::Unplug(connector)));
+            }
+            Request::WriteBack { reply, output } => {
+                submit_query(state, client, init, reply, Ok(Query::WriteBack(output)));
+            }
             Request::CreateConfiguration { id } => {
-                let ticket = objects.take_or_disconnect(client, display);
-                return drop(init.init(
-                    id,
-                    DraftData {
-                        outputs: Mutex::new(Ok(Vec::new())),
-                        _ticket: ticket,
-                    },
-                ));
+                let quota = &mut state.control_state().object_quota;
+                let data = ConfigurationData {
+                    outputs: Mutex::new(Ok(Vec::new())),
+                    _ticket: quota.take_or_disconnect(client, display),
+                };
+                init.init(id, data);
             }
-            Request::Watch if watchers.iter().all(|(watcher, _)| watcher != resource) => {
-                return watchers.extend(
-                    objects
-                        .take_or_disconnect(client, display)
-                        .map(|ticket| (resource.clone(), ticket)),
-                );
-            }
-            _ => return,
-        };
-        ask(state, client, init, reply, query);
+            Request::Watch => state.control_state().add_watcher(resource, client, display),
+            _ => {}
+        }
     }
 
     fn destroyed(state: &mut D, _: ClientId, resource: &HeadwayControlV1, _: &Own) {
@@ -222,60 +223,65 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
     }
 }
 
-impl<D: ControlHandler> Dispatch<HeadwayConfigurationV1, DraftData, D> for ControlState {
+impl<D: ControlHandler> Dispatch<HeadwayConfigurationV1, ConfigurationData, D> for ControlState {
     fn request(
         state: &mut D,
         client: &Client,
         _: &HeadwayConfigurationV1,
         request: configuration::Request,
-        data: &DraftData,
+        data: &ConfigurationData,
         _: &DisplayHandle,
         init: &mut DataInit<'_, D>,
     ) {
-        let mut draft = data.outputs.lock().unwrap_or_else(PoisonError::into_inner);
-        let outputs = std::mem::replace(&mut *draft, Ok(Vec::new()));
+        let mut pending = data.outputs.lock().unwrap_or_else(PoisonError::into_inner);
         let (reply, is_test) = match request {
             configuration::Request::Set { output, key, value } => {
-                return *draft = outputs.and_then(|outputs| add(outputs, output, &key, &value));
+                if let Ok(outputs) = &mut *pending
+                    && let Err(mistake) = add_setting(outputs, output, &key, &value)
+                {
+                    *pending = Err(mistake);
+                }
+                return;
             }
             configuration::Request::Apply { reply } => (reply, false),
             configuration::Request::Test { reply } => (reply, true),
             _ => return,
         };
-        ask(
-            state,
-            client,
-            init,
-            reply,
-            outputs.map(|outputs| Query::Configure { outputs, is_test }),
-        );
+        let outputs = std::mem::replace(&mut *pending, Ok(Vec::new()));
+        let query = outputs.map(|outputs| Query::Configure { outputs, is_test });
+        submit_query(state, client, init, reply, query);
     }
 }
 
-fn add(
-    mut outputs: Vec<(String, Settings)>,
+fn add_setting(
+    outputs: &mut Vec<(String, Settings)>,
     output: String,
     key: &str,
     value: &str,
-) -> Result<Vec<(String, Settings)>, String> {
-    let place = outputs
-        .iter()
-        .position(|(name, _)| name.eq_ignore_ascii_case(&output))
-        .unwrap_or(outputs.len());
-    if place == MAX_OUTPUTS {
+) -> Result<(), String> {
+    let set = |settings: &mut Settings| {
+        key.parse()
+            .and_then(|key| settings.set(key, value))
+            .map_err(|error| error.to_string())
+    };
+    for (name, settings) in outputs.iter_mut() {
+        if name.eq_ignore_ascii_case(&output) {
+            return set(settings);
+        }
+    }
+    if outputs.len() == MAX_OUTPUTS {
         return Err(format!("a transaction names at most {MAX_OUTPUTS} outputs"));
     }
-    outputs.extend((place == outputs.len()).then(|| (output, Settings::default())));
-    key.parse()
-        .and_then(|key| outputs[place].1.set(key, value))
-        .map_err(|error| error.to_string())?;
-    Ok(outputs)
+    let mut settings = Settings::default();
+    set(&mut settings)?;
+    outputs.push((output, settings));
+    Ok(())
 }
 
 #[doc(hidden)]
 pub mod objects {
     pub use super::{
-        DraftData,
+        ConfigurationData,
         generated::{
             headway_configuration_v1::HeadwayConfigurationV1, headway_control_v1::HeadwayControlV1,
             headway_reply_v1::HeadwayReplyV1,
@@ -289,6 +295,6 @@ pub mod objects {
 macro_rules! delegate_control {
     ($state:ty) => {
         $crate::__delegate!($state, control, ControlState, [HeadwayControlV1: $crate::Visibility],
-            [HeadwayControlV1: $crate::Own, HeadwayConfigurationV1: DraftData, HeadwayReplyV1: $crate::Own]);
+            [HeadwayControlV1: $crate::Own, HeadwayConfigurationV1: ConfigurationData, HeadwayReplyV1: $crate::Own]);
     };
 }

@@ -11,14 +11,21 @@ use std::{
     os::{fd::AsFd, unix::fs::FileExt},
 };
 
-/// The way back to a client. Dropping it refuses the request.
+/// A request that awaits its answer. Dropping it refuses the request.
 #[derive(Debug)]
 pub struct Reply {
-    pub(super) resource: Option<HeadwayReplyV1>,
-    pub(super) _ticket: Option<Ticket>,
+    resource: Option<HeadwayReplyV1>,
+    _ticket: Option<Ticket>,
 }
 
 impl Reply {
+    pub(super) fn new(resource: HeadwayReplyV1, ticket: Option<Ticket>) -> Reply {
+        Reply {
+            resource: Some(resource),
+            _ticket: ticket,
+        }
+    }
+
     /// The client that asks, while it is connected.
     pub fn client(&self) -> Option<Client> {
         self.resource.as_ref()?.client()
@@ -26,22 +33,24 @@ impl Reply {
 
     /// The request succeeded.
     pub fn done(mut self) {
-        self.resource.take().inspect(|resource| resource.done());
+        if let Some(resource) = self.resource.take() {
+            resource.done();
+        }
     }
 
     /// The request changed nothing. `reason` is one line with the cause and what would help.
     pub fn refused(mut self, reason: impl ToString) {
-        self.resource
-            .take()
-            .inspect(|resource| resource.refused(line(&reason.to_string())));
+        if let Some(resource) = self.resource.take() {
+            resource.refused(line(&reason.to_string()));
+        }
     }
 
     /// Answers each of `replies` to a [`Query::Describe`](super::Query::Describe).
     pub fn describe(replies: impl IntoIterator<Item = Reply>, report: &Report) {
         let json = serde_json::to_vec(report).unwrap_or_default();
-        replies
-            .into_iter()
-            .for_each(|reply| reply.send(&json, |resource, file| resource.data(file.as_fd())));
+        for reply in replies {
+            reply.send(&json, |resource, file| resource.data(file.as_fd()));
+        }
     }
 
     /// Answers [`Query::WriteBack`](super::Query::WriteBack) with XRGB8888 pixels that have no padding.
@@ -51,27 +60,33 @@ impl Reply {
         });
     }
 
+    /// Puts `bytes` into a memfd, for `event` to send.
     fn send(mut self, bytes: &[u8], event: impl FnOnce(&HeadwayReplyV1, &File)) {
-        let file = memfd_create("headway-reply", MemfdFlags::CLOEXEC)
-            .map(File::from)
-            .map_err(io::Error::from);
-        match file.and_then(|file| file.write_all_at(bytes, 0).map(|()| file)) {
-            Ok(file) => drop(
-                self.resource
-                    .take()
-                    .inspect(|resource| event(resource, &file)),
-            ),
-            Err(error) => self.refused(format!(
-                "the compositor cannot make a file for the answer: {error}"
-            )),
+        let file = match memfd_with(bytes) {
+            Ok(file) => file,
+            Err(error) => {
+                self.refused(format!(
+                    "the compositor cannot make a file for the answer: {error}"
+                ));
+                return;
+            }
+        };
+        if let Some(resource) = self.resource.take() {
+            event(&resource, &file);
         }
     }
 }
 
+fn memfd_with(bytes: &[u8]) -> io::Result<File> {
+    let file = File::from(memfd_create("headway-reply", MemfdFlags::CLOEXEC)?);
+    file.write_all_at(bytes, 0)?;
+    Ok(file)
+}
+
 impl Drop for Reply {
     fn drop(&mut self) {
-        self.resource
-            .take()
-            .inspect(|resource| resource.refused("this compositor cannot do that".into()));
+        if let Some(resource) = self.resource.take() {
+            resource.refused("this compositor cannot do that".into());
+        }
     }
 }

@@ -11,7 +11,7 @@ use crate::{
 };
 use headway_output_manager::{Gamma, internal::MAX_GAMMA_SIZE};
 use objects::*;
-use reading::{Fault, read_table};
+use reading::{BYTES_PER_ENTRY, ReadError, read_table};
 use smithay::{
     output::{Output, WeakOutput},
     reexports::{
@@ -53,20 +53,20 @@ struct Control {
     output: WeakOutput,
     size: usize,
     is_reading: bool,
-    /// The latest of the tables that came during that read.
+    /// The latest table that the client sent while a read was under way.
     next: Option<OwnedFd>,
 }
 
-type Read = (ZwlrGammaControlV1, Result<Gamma, Fault>, Ticket);
+type FinishedRead = (ZwlrGammaControlV1, Result<Gamma, ReadError>, Ticket);
 
 /// The clients' controls, one for each output at most.
 pub struct GammaControlState {
     controls: Vec<Control>,
     quota: Quota,
-    /// Each reading thread holds a clone.
+    /// Each reading thread holds a clone, so the strong count limits their number.
     threads: Arc<()>,
     /// Adds a source to the event loop, which lasts for one read.
-    listen: Box<dyn Fn(channel::Channel<Read>) -> bool>,
+    listen: Box<dyn Fn(channel::Channel<FinishedRead>) -> bool>,
 }
 
 impl fmt::Debug for GammaControlState {
@@ -86,10 +86,11 @@ impl GammaControlState {
     ) -> Self {
         display.create_global::<D, ZwlrGammaControlManagerV1, _>(1, Visibility::new(filter));
         let event_loop = event_loop.downgrade();
-        let deliver = |event: channel::Event<Read>, (): &mut (), state: &mut D| {
+        let deliver = |event: channel::Event<FinishedRead>, (): &mut (), state: &mut D| {
             if let channel::Event::Msg((resource, table, ticket)) = event {
+                // Free the quota first, since finishing can start the next read.
                 drop(ticket);
-                finish(state, &resource, table);
+                finish_read(state, &resource, table);
             }
         };
         let listen = move |reads| {
@@ -108,9 +109,12 @@ impl GammaControlState {
 
     /// Ends the control of an output, if there is one. The compositor restores the table itself.
     pub fn fail(&mut self, output: &Output) {
-        self.controls
+        for control in self
+            .controls
             .extract_if(.., |control| control.output == *output)
-            .for_each(|control| control.resource.failed());
+        {
+            control.resource.failed();
+        }
     }
 
     fn control(&mut self, resource: &ZwlrGammaControlV1) -> Option<&mut Control> {
@@ -119,75 +123,87 @@ impl GammaControlState {
             .find(|control| control.resource == *resource)
     }
 
+    /// Returns whether the thread was started.
     fn read_on_a_thread(
         &mut self,
         resource: &ZwlrGammaControlV1,
         file: OwnedFd,
         size: usize,
-    ) -> Option<()> {
-        let ticket = self
-            .quota
-            .take(&resource.client()?)
-            .filter(|_| Arc::strong_count(&self.threads) <= MAX_READS)?;
-        let ((sender, reads), resource, running) =
-            (channel::channel(), resource.clone(), self.threads.clone());
-        (self.listen)(reads).then_some(())?;
+    ) -> bool {
+        let Some(ticket) = resource
+            .client()
+            .and_then(|client| self.quota.take(&client))
+        else {
+            return false;
+        };
+        if Arc::strong_count(&self.threads) > MAX_READS {
+            return false;
+        }
+        let (sender, receiver) = channel::channel();
+        if !(self.listen)(receiver) {
+            return false;
+        }
+        let resource = resource.clone();
+        let running = self.threads.clone();
         let read = move || {
-            drop((
-                sender.send((resource, read_table(&file, size), ticket)),
-                running,
-            ))
+            let _running = running;
+            let table = read_table(&file, size);
+            // This fails only if the event loop has gone.
+            let _ = sender.send((resource, table, ticket));
         };
         thread::Builder::new()
             .name("headway-gamma".into())
             .spawn(read)
-            .ok()
-            .map(drop)
+            .is_ok()
     }
 }
 
-fn start<D: GammaControlHandler>(state: &mut D, resource: &ZwlrGammaControlV1, file: OwnedFd) {
+fn start_read<D: GammaControlHandler>(state: &mut D, resource: &ZwlrGammaControlV1, file: OwnedFd) {
     let Some(control) = state.gamma_control_state().control(resource) else {
         return;
     };
-    let size = control.size;
-    if std::mem::replace(&mut control.is_reading, true) {
+    if control.is_reading {
         control.next = Some(file);
-    } else if is_in_memory(&file) {
-        finish(state, resource, read_table(&file, size));
-    } else if state
-        .gamma_control_state()
-        .read_on_a_thread(resource, file, size)
-        .is_none()
-    {
-        finish(state, resource, Err(Fault::Unreadable));
+        return;
+    }
+    control.is_reading = true;
+    let size = control.size;
+    if is_in_memory(&file) {
+        finish_read(state, resource, read_table(&file, size));
+        return;
+    }
+    let controls = state.gamma_control_state();
+    if !controls.read_on_a_thread(resource, file, size) {
+        finish_read(state, resource, Err(ReadError::Unreadable));
     }
 }
 
-fn finish<D: GammaControlHandler>(
+fn finish_read<D: GammaControlHandler>(
     state: &mut D,
     resource: &ZwlrGammaControlV1,
-    table: Result<Gamma, Fault>,
+    table: Result<Gamma, ReadError>,
 ) {
     let Some(control) = state.gamma_control_state().control(resource) else {
         return;
     };
     control.is_reading = false;
-    let (Some(output), next, size) = (control.output.upgrade(), control.next.take(), control.size)
-    else {
+    let next = control.next.take();
+    let size = control.size;
+    let Some(output) = control.output.upgrade() else {
         return;
     };
     match table {
         Ok(gamma) => {
             state.set_gamma(&output, Some(gamma));
-            next.into_iter()
-                .for_each(|file| start(state, resource, file));
+            if let Some(file) = next {
+                start_read(state, resource, file);
+            }
         }
-        Err(Fault::WrongLength) => resource.post_error(
+        Err(ReadError::WrongLength) => resource.post_error(
             Error::InvalidGamma,
-            format!("the table must be {} bytes", size * 6),
+            format!("the table must be {} bytes", size * BYTES_PER_ENTRY),
         ),
-        Err(Fault::Unreadable) => {
+        Err(ReadError::Unreadable) => {
             state.gamma_control_state().fail(&output);
             state.set_gamma(&output, None);
         }
@@ -215,14 +231,16 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlManagerV1, Own, D> for Gam
         };
         let resource = init.init(id, Own);
         let Some(output) = Output::from_resource(&output) else {
-            return resource.failed();
+            resource.failed();
+            return;
         };
         let size = state.gamma_size(&output);
         let controls = &mut state.gamma_control_state().controls;
         if !(2..=MAX_GAMMA_SIZE).contains(&size)
             || controls.iter().any(|control| control.output == output)
         {
-            return resource.failed();
+            resource.failed();
+            return;
         }
         resource.gamma_size(size);
         controls.push(Control {
@@ -246,7 +264,7 @@ impl<D: GammaControlHandler> Dispatch<ZwlrGammaControlV1, Own, D> for GammaContr
         _: &mut DataInit<'_, D>,
     ) {
         if let Request::SetGamma { fd } = request {
-            start(state, resource, fd);
+            start_read(state, resource, fd);
         }
     }
 

@@ -11,37 +11,45 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// How long a pipe or a socket may take over a table.
-const PATIENCE: Duration = Duration::from_secs(1);
+/// A 16-bit level for each of red, green and blue.
+pub(super) const BYTES_PER_ENTRY: usize = 6;
+/// How long a pipe or a socket may take to deliver a table.
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Debug)]
-pub(super) enum Fault {
+pub(super) enum ReadError {
     WrongLength,
     Unreadable,
 }
 
-pub(super) fn read_table(file: &OwnedFd, size: usize) -> Result<Gamma, Fault> {
+pub(super) fn read_table(file: &OwnedFd, size: usize) -> Result<Gamma, ReadError> {
+    let expected = size * BYTES_PER_ENTRY;
     // One byte more shows a file that is too long.
-    let (mut bytes, mut length) = (vec![0; size * 6 + 1], 0);
-    let deadline = Instant::now() + PATIENCE;
+    let mut bytes = vec![0; expected + 1];
+    let mut length = 0;
+    let deadline = Instant::now() + TIMEOUT;
     while length < bytes.len() {
         let count = match io::pread(file, &mut bytes[length..], length as u64) {
-            Err(Errno::SPIPE) if length == size * 6 => Ok(0),
-            Err(Errno::SPIPE) => read_stream(file, &mut bytes[length..size * 6], deadline),
+            // A pipe or a socket is read only as far as the table's end.
+            Err(Errno::SPIPE) if length == expected => Ok(0),
+            Err(Errno::SPIPE) => read_stream(file, &mut bytes[length..expected], deadline),
             other => other,
         };
         match count {
             Ok(0) => break,
             Ok(count) => length += count,
             Err(Errno::INTR | Errno::AGAIN) if Instant::now() < deadline => {}
-            Err(_) => return Err(Fault::Unreadable),
+            Err(_) => return Err(ReadError::Unreadable),
         }
     }
+    if length != expected {
+        return Err(ReadError::WrongLength);
+    }
+    // The file has the whole red ramp, then the green, then the blue.
     let level = |index: usize| u16::from_ne_bytes([bytes[index * 2], bytes[index * 2 + 1]]);
-    let entries = (0..size).map(|index| [0, 1, 2].map(|colour| level(colour * size + index)));
-    Gamma::new(entries)
-        .filter(|_| length == size * 6)
-        .ok_or(Fault::WrongLength)
+    let entries =
+        (0..size).map(|index| [level(index), level(size + index), level(2 * size + index)]);
+    Gamma::new(entries).ok_or(ReadError::WrongLength)
 }
 
 fn read_stream(file: &OwnedFd, buffer: &mut [u8], deadline: Instant) -> io::Result<usize> {

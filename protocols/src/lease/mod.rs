@@ -73,9 +73,9 @@ pub trait LeaseHandler:
 #[derive(Debug)]
 struct Binding {
     resource: WpDrmLeaseDeviceV1,
-    /// `None` until it has its descriptor.
+    /// The connectors on offer. `None` until the client has been sent `drm_fd`.
     offered: Option<Vec<(HeadId, WpDrmLeaseConnectorV1)>>,
-    /// Those that it has made hold a clone.
+    /// Each lease request made through it holds a clone, so the strong count tells if any is left.
     requests: Arc<()>,
     _ticket: Ticket,
 }
@@ -102,17 +102,16 @@ impl LeaseState {
         display: &DisplayHandle,
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
-        let (visibility, quota) = (Visibility::new(filter), Quota::new(MAX_OBJECTS_PER_CLIENT));
         LeaseState {
             display: display.clone(),
-            visibility,
+            visibility: Visibility::new(filter),
             cards: BTreeMap::new(),
-            quota,
+            quota: Quota::new(MAX_OBJECTS_PER_CLIENT),
         }
     }
 
     /// Sends clients what differs from the last call. `open` gives a descriptor of a card that is not
-    /// its master; while it gives none, new clients wait.
+    /// DRM master; while it gives none, new clients wait.
     pub fn update<D: LeaseHandler>(
         &mut self,
         cards: BTreeMap<CardId, Vec<Offer>>,
@@ -120,14 +119,15 @@ impl LeaseState {
     ) {
         let display = &self.display;
         self.cards.retain(|id, card| {
-            if !cards.contains_key(id) {
-                card.bindings
-                    .iter_mut()
-                    .for_each(|binding| binding.announce::<D>(display, *id, &[], &|_| None));
-                // Removing it would disconnect a client that is just binding it.
-                display.disable_global::<D>(card.global.clone());
+            if cards.contains_key(id) {
+                return true;
             }
-            cards.contains_key(id)
+            for binding in &mut card.bindings {
+                binding.announce::<D>(display, *id, &[], &|_| None);
+            }
+            // Removing the global would disconnect a client that is just binding it.
+            display.disable_global::<D>(card.global.clone());
+            false
         });
         for (id, offers) in cards {
             let card = self.cards.entry(id).or_insert_with(|| Card {
@@ -138,37 +138,38 @@ impl LeaseState {
             });
             card.offers = offers;
             card.bindings.retain(Binding::is_in_use);
-            card.bindings
-                .iter_mut()
-                .for_each(|binding| binding.announce::<D>(display, id, &card.offers, &open));
+            for binding in &mut card.bindings {
+                binding.announce::<D>(display, id, &card.offers, &open);
+            }
         }
     }
 
     /// Whether a connector object is still on offer. One that was withdrawn never is again.
     fn is_offered(&self, card: CardId, connector: &WpDrmLeaseConnectorV1) -> bool {
-        let bindings = self
-            .cards
-            .get(&card)
-            .into_iter()
-            .flat_map(|card| &card.bindings);
-        bindings
-            .flat_map(|binding| binding.offered.iter().flatten())
-            .any(|(_, resource)| resource == connector)
+        let Some(card) = self.cards.get(&card) else {
+            return false;
+        };
+        card.bindings
+            .iter()
+            .flat_map(Binding::connectors)
+            .any(|offered| offered == connector)
     }
 }
 
 impl Binding {
+    fn connectors(&self) -> impl Iterator<Item = &WpDrmLeaseConnectorV1> {
+        let offered = self.offered.as_deref().unwrap_or_default();
+        offered.iter().map(|(_, connector)| connector)
+    }
+
     /// Connectors and requests outlive a release of the device.
     fn is_in_use(&self) -> bool {
         self.resource.is_alive()
             || Arc::strong_count(&self.requests) > 1
-            || self
-                .offered
-                .iter()
-                .flatten()
-                .any(|(_, connector)| connector.is_alive())
+            || self.connectors().any(Resource::is_alive)
     }
 
+    /// Withdraws and offers connectors until the client's list matches `offers`.
     fn announce<D: LeaseHandler>(
         &mut self,
         display: &DisplayHandle,
@@ -182,25 +183,26 @@ impl Binding {
             self.resource.drm_fd(file.as_fd());
         }
         let offered = self.offered.get_or_insert_default();
-        for (_, connector) in offered.extract_if(.., |(head, _)| {
+        let withdrawn = offered.extract_if(.., |(head, _)| {
             offers.iter().all(|offer| offer.head != *head)
-        }) {
+        });
+        for (_, connector) in withdrawn {
             connector.withdrawn();
             has_changed = true;
         }
         for offer in offers {
-            let client = self
-                .resource
-                .client()
-                .filter(|_| offered.iter().all(|(head, _)| *head != offer.head));
-            let made = client.map(|client| {
-                client.create_resource::<WpDrmLeaseConnectorV1, _, D>(
-                    display,
-                    1,
-                    (card, offer.head),
-                )
-            });
-            let Some(Ok(connector)) = made else { continue };
+            if offered.iter().any(|(head, _)| *head == offer.head) {
+                continue;
+            }
+            let Some(client) = self.resource.client() else {
+                continue;
+            };
+            let data = (card, offer.head);
+            let Ok(connector) =
+                client.create_resource::<WpDrmLeaseConnectorV1, _, D>(display, 1, data)
+            else {
+                continue;
+            };
             self.resource.connector(&connector);
             connector.name(offer.name.clone());
             connector.description(offer.description.clone());
@@ -224,12 +226,12 @@ impl<D: LeaseHandler> GlobalDispatch<WpDrmLeaseDeviceV1, (CardId, Visibility), D
         (card, _): &(CardId, Visibility),
         init: &mut DataInit<'_, D>,
     ) {
-        let (resource, LeaseState { cards, quota, .. }) =
-            (init.init(resource, *card), state.lease_state());
-        if let Some((card, ticket)) = cards
-            .get_mut(card)
-            .zip(quota.take_or_disconnect(client, display))
-        {
+        let resource = init.init(resource, *card);
+        let leases = state.lease_state();
+        let Some(ticket) = leases.quota.take_or_disconnect(client, display) else {
+            return;
+        };
+        if let Some(card) = leases.cards.get_mut(card) {
             card.bindings.push(Binding {
                 resource,
                 offered: None,

@@ -67,6 +67,7 @@ pub struct RequestData {
     card: CardId,
     connectors: Mutex<Vec<(HeadId, WpDrmLeaseConnectorV1)>>,
     ticket: Option<Ticket>,
+    /// Keeps the device's binding, even if the client releases the device.
     _binding: Option<Arc<()>>,
 }
 
@@ -84,21 +85,20 @@ impl<D: LeaseHandler> Dispatch<WpDrmLeaseDeviceV1, CardId, D> for LeaseState {
     ) {
         match request {
             device::Request::CreateLeaseRequest { id } => {
-                let LeaseState { cards, quota, .. } = state.lease_state();
-                let ticket = quota.take_or_disconnect(client, display);
-                let mut bindings = cards.get(card).into_iter().flat_map(|card| &card.bindings);
-                let _binding = bindings
-                    .find(|own| own.resource == *resource)
-                    .map(|own| own.requests.clone());
-                init.init(
-                    id,
-                    RequestData {
-                        card: *card,
-                        connectors: Mutex::default(),
-                        ticket,
-                        _binding,
-                    },
-                );
+                let leases = state.lease_state();
+                let ticket = leases.quota.take_or_disconnect(client, display);
+                let binding = leases.cards.get(card).and_then(|card| {
+                    card.bindings
+                        .iter()
+                        .find(|binding| binding.resource == *resource)
+                });
+                let data = RequestData {
+                    card: *card,
+                    connectors: Mutex::default(),
+                    ticket,
+                    _binding: binding.map(|binding| binding.requests.clone()),
+                };
+                init.init(id, data);
             }
             _ => resource.released(),
         }
@@ -142,17 +142,21 @@ impl<D: LeaseHandler> Dispatch<WpDrmLeaseRequestV1, RequestData, D> for LeaseSta
                 };
                 if connectors.is_empty() {
                     resource.post_error(Error::EmptyLease, "request a connector first");
-                } else if connectors
-                    .iter()
-                    .all(|(_, connector)| state.lease_state().is_offered(data.card, connector))
-                {
-                    let heads = connectors.iter().map(|(head, _)| *head).collect();
-                    state.lease_requested(LeaseRequest {
-                        card: data.card,
-                        heads,
-                        lease,
-                    });
+                    return;
                 }
+                let leases = state.lease_state();
+                let all_are_offered = connectors
+                    .iter()
+                    .all(|(_, connector)| leases.is_offered(data.card, connector));
+                if !all_are_offered {
+                    // Dropping `lease` sends `finished`.
+                    return;
+                }
+                state.lease_requested(LeaseRequest {
+                    card: data.card,
+                    heads: connectors.iter().map(|(head, _)| *head).collect(),
+                    lease,
+                });
             }
             _ => {}
         }

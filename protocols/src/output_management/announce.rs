@@ -25,7 +25,7 @@ struct KnownHead {
     id: HeadId,
     resource: ZwlrOutputHeadV1,
     modes: Vec<KnownMode>,
-    /// `None` until the first state is sent.
+    /// The state last sent: `None` before the first, and `Some(None)` for a disabled head.
     state: Option<Option<Lit>>,
 }
 
@@ -45,6 +45,7 @@ impl Manager {
         }
     }
 
+    /// Whether the client still holds any of its heads or modes.
     pub fn has_objects(&self) -> bool {
         let is_held = |head: &KnownHead| {
             head.resource.is_alive() || head.modes.iter().any(|mode| mode.resource.is_alive())
@@ -65,13 +66,16 @@ impl Manager {
             .heads
             .extract_if(.., |known| heads.iter().all(|head| head.id != known.id))
         {
-            gone.modes.iter().for_each(|mode| mode.resource.finished());
+            for mode in &gone.modes {
+                mode.resource.finished();
+            }
             gone.resource.finished();
         }
         for head in heads {
-            if self.heads.iter().all(|known| known.id != head.id) {
-                self.heads
-                    .extend(introduce::<D>(display, &client, &self.resource, head));
+            if self.heads.iter().all(|known| known.id != head.id)
+                && let Some(known) = create_head::<D>(display, &client, &self.resource, head)
+            {
+                self.heads.push(known);
             }
             if let Some(known) = self.heads.iter_mut().find(|known| known.id == head.id)
                 && known.resource.is_alive()
@@ -84,8 +88,8 @@ impl Manager {
     }
 }
 
-/// Sends what never changes about a head.
-fn introduce<D: OutputManagementHandler>(
+/// Creates a head's object, and sends the properties that never change.
+fn create_head<D: OutputManagementHandler>(
     display: &DisplayHandle,
     client: &Client,
     manager: &ZwlrOutputManagerV1,
@@ -101,18 +105,15 @@ fn introduce<D: OutputManagementHandler>(
         resource.physical_size(width as i32, height as i32);
     }
     if resource.version() >= zwlr_output_head_v1::EVT_MAKE_SINCE {
-        head.monitor
-            .make
-            .iter()
-            .for_each(|make| resource.make(line(make)));
-        head.monitor
-            .model
-            .iter()
-            .for_each(|model| resource.model(line(model)));
-        head.monitor
-            .serial
-            .iter()
-            .for_each(|serial| resource.serial_number(line(serial)));
+        if let Some(make) = &head.monitor.make {
+            resource.make(line(make));
+        }
+        if let Some(model) = &head.monitor.model {
+            resource.model(line(model));
+        }
+        if let Some(serial) = &head.monitor.serial {
+            resource.serial_number(line(serial));
+        }
     }
     Some(KnownHead {
         id: head.id,
@@ -131,17 +132,22 @@ impl KnownHead {
         head: &Head,
     ) -> bool {
         let current = head.lit.map(|lit| lit.mode);
-        let custom = current.filter(|mode| !head.modes.contains(mode));
-        let offered: Vec<Mode> = head.modes.iter().copied().chain(custom).collect();
+        let mut offered = head.modes.clone();
+        if let Some(current) = current
+            && !offered.contains(&current)
+        {
+            // A custom mode needs an object too, for `current_mode` to refer to.
+            offered.push(current);
+        }
         let is_preferred = |mode: Mode| head.preferred == Some(mode);
 
         // `preferred` cannot be withdrawn, so a mode that loses or gains it is replaced.
         let is_outdated = |known: &mut KnownMode| {
             !offered.contains(&known.mode) || known.preferred != is_preferred(known.mode)
         };
-        self.modes
-            .extract_if(.., is_outdated)
-            .for_each(|gone| gone.resource.finished());
+        for gone in self.modes.extract_if(.., is_outdated) {
+            gone.resource.finished();
+        }
 
         let mut current_is_new = false;
         for mode in offered {
@@ -155,7 +161,8 @@ impl KnownHead {
                 continue;
             };
             self.resource.mode(&resource);
-            resource.size(mode.size().0.into(), mode.size().1.into());
+            let (width, height) = mode.size();
+            resource.size(width.into(), height.into());
             resource.refresh(mode.refresh_mhz() as i32);
             if is_preferred(mode) {
                 resource.preferred();
@@ -186,9 +193,13 @@ impl KnownHead {
             };
             self.resource.adaptive_sync(sync);
         }
-        let (Some(lit), old) = (state, known.flatten()) else {
-            return;
-        };
+        if let Some(lit) = state {
+            self.update_enabled_state(lit, known.flatten(), current_is_new);
+        }
+    }
+
+    /// Sends the changes to the properties that only an enabled head has.
+    fn update_enabled_state(&self, lit: Lit, old: Option<Lit>, current_is_new: bool) {
         if (current_is_new || old.is_none_or(|old| old.mode != lit.mode))
             && let Some(mode) = self
                 .modes

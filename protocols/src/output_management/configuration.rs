@@ -37,7 +37,8 @@ impl Configuration {
         self.test_only
     }
 
-    /// The state that it was made for. If it has waited, compare [`OutputManagementState::serial`].
+    /// The serial that the client made it for. If the answer was put off, compare it with
+    /// [`OutputManagementState::serial`].
     pub fn serial(&self) -> u32 {
         self.serial
     }
@@ -49,43 +50,46 @@ impl Configuration {
 
     /// It was applied, or passed its test.
     pub fn succeeded(mut self) {
-        self.resource
-            .take()
-            .inspect(|resource| resource.succeeded());
+        if let Some(resource) = self.resource.take() {
+            resource.succeeded();
+        }
     }
 
     /// It was refused, and nothing changed.
     pub fn failed(self) {}
 
-    /// The heads changed before its turn came.
+    /// The heads changed before it could be tested or applied.
     pub fn cancelled(mut self) {
-        self.resource
-            .take()
-            .inspect(|resource| resource.cancelled());
+        if let Some(resource) = self.resource.take() {
+            resource.cancelled();
+        }
     }
 }
 
 impl Drop for Configuration {
     fn drop(&mut self) {
-        self.resource.take().inspect(|resource| resource.failed());
+        if let Some(resource) = self.resource.take() {
+            resource.failed();
+        }
     }
 }
 
+/// What the client has put into a configuration so far.
 #[derive(Debug, Default)]
-struct Draft {
+struct Pending {
     changes: Vec<Change>,
     used: bool,
     /// Whether it names a mode that has gone.
     is_stale: bool,
     /// The head configurations, which have no destructor of their own.
-    parts: Vec<ObjectId>,
+    head_configurations: Vec<ObjectId>,
 }
 
 /// The data of a `zwlr_output_configuration_v1`.
 #[derive(Clone, Debug)]
 pub struct ConfigurationData {
     serial: u32,
-    draft: Arc<Mutex<Draft>>,
+    pending: Arc<Mutex<Pending>>,
     _ticket: Option<Ticket>,
 }
 
@@ -100,32 +104,31 @@ impl ConfigurationData {
     pub(super) fn new(serial: u32, ticket: Option<Ticket>) -> Self {
         Self {
             serial,
-            draft: Arc::default(),
+            pending: Arc::default(),
             _ticket: ticket,
         }
     }
 
-    fn draft(&self) -> MutexGuard<'_, Draft> {
-        self.draft.lock().unwrap_or_else(PoisonError::into_inner)
+    fn pending(&self) -> MutexGuard<'_, Pending> {
+        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn add(&self, head: &ZwlrOutputHeadV1, enabled: bool) -> Result<(), (Error, &'static str)> {
-        let mut draft = self.draft();
+        let mut pending = self.pending();
         let Some(&head) = head.data::<HeadId>() else {
             return Ok(());
         };
-        if draft.used {
+        if pending.used {
             return Err(ALREADY_USED);
         }
-        if draft.changes.iter().any(|change| change.head == head) {
+        if pending.changes.iter().any(|change| change.head == head) {
             return Err((
                 Error::AlreadyConfiguredHead,
                 "this head is already configured",
             ));
         }
-        draft.changes.push(Change::with(head, |settings| {
-            settings.enabled = Some(enabled)
-        }));
+        let change = Change::with(head, |settings| settings.enabled = Some(enabled));
+        pending.changes.push(change);
         Ok(())
     }
 
@@ -135,28 +138,29 @@ impl ConfigurationData {
         resource: &ZwlrOutputConfigurationV1,
         test_only: bool,
     ) -> Result<(), (Error, &'static str)> {
-        if std::mem::replace(&mut self.draft().used, true) {
+        if std::mem::replace(&mut self.pending().used, true) {
             return Err(ALREADY_USED);
         }
-        let changes = std::mem::take(&mut self.draft().changes);
+        let changes = std::mem::take(&mut self.pending().changes);
         let OutputManagementState { serial, heads, .. } = state.output_management_state();
         let is_known = |change: &Change| heads.iter().any(|head| head.id == change.head);
-        // Staleness is judged first, so that a race with a hotplug never costs the connection.
-        if self.serial != *serial || self.draft().is_stale || !changes.iter().all(is_known) {
+        // Staleness is checked first, so that a race with a hotplug is never a protocol error.
+        if self.serial != *serial || self.pending().is_stale || !changes.iter().all(is_known) {
             resource.cancelled();
-        } else if changes.len() < heads.len() {
+            return Ok(());
+        }
+        if changes.len() < heads.len() {
             return Err((
                 Error::UnconfiguredHead,
                 "every head must be enabled or disabled",
             ));
-        } else {
-            state.configure(Configuration {
-                resource: Some(resource.clone()),
-                changes,
-                test_only,
-                serial: self.serial,
-            });
         }
+        state.configure(Configuration {
+            resource: Some(resource.clone()),
+            changes,
+            test_only,
+            serial: self.serial,
+        });
         Ok(())
     }
 }
@@ -180,22 +184,20 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationV1, Configurati
     ) {
         let result = match request {
             Request::EnableHead { id, head } => {
-                let part = init.init(
-                    id,
-                    HeadConfigurationData {
-                        head: head.data().copied(),
-                        parent: data.clone(),
-                    },
-                );
-                data.draft().parts.push(part.id());
+                let head_data = HeadConfigurationData {
+                    head: head.data().copied(),
+                    parent: data.clone(),
+                };
+                let object = init.init(id, head_data);
+                data.pending().head_configurations.push(object.id());
                 data.add(&head, true)
             }
             Request::DisableHead { head } => data.add(&head, false),
             Request::Apply => data.submit(state, resource, false),
             Request::Test => data.submit(state, resource, true),
             Request::Destroy => {
-                for part in std::mem::take(&mut data.draft().parts) {
-                    let _ = display.backend_handle().destroy_object::<D>(&part);
+                for id in std::mem::take(&mut data.pending().head_configurations) {
+                    let _ = display.backend_handle().destroy_object::<D>(&id);
                 }
                 Ok(())
             }
@@ -219,18 +221,19 @@ impl<D: OutputManagementHandler> Dispatch<ZwlrOutputConfigurationHeadV1, HeadCon
         _: &DisplayHandle,
         _: &mut DataInit<'_, D>,
     ) {
-        let mut draft = data.parent.draft();
+        let mut pending = data.parent.pending();
         if let head_configuration::Request::SetMode { mode } = &request
             && let Some(&(head, mode)) = mode.data::<(HeadId, Mode)>()
             && !is_offered(&state.output_management_state().heads, head, mode)
         {
-            draft.is_stale = true;
-        } else if let Some(change) = draft
-            .changes
-            .iter_mut()
-            .find(|change| Some(change.head) == data.head)
-            && let Err((code, message)) = amend(change, request)
-        {
+            pending.is_stale = true;
+            return;
+        }
+        let mut changes = pending.changes.iter_mut();
+        let Some(change) = changes.find(|change| Some(change.head) == data.head) else {
+            return;
+        };
+        if let Err((code, message)) = apply_head_request(change, request) {
             resource.post_error(code, message);
         }
     }
@@ -244,7 +247,10 @@ fn is_offered(heads: &[Head], id: HeadId, mode: Mode) -> bool {
 
 type HeadError = (head_configuration::Error, &'static str);
 
-fn amend(change: &mut Change, request: head_configuration::Request) -> Result<(), HeadError> {
+fn apply_head_request(
+    change: &mut Change,
+    request: head_configuration::Request,
+) -> Result<(), HeadError> {
     use head_configuration::{Error, Request};
     let settings = &mut change.settings;
     match request {
@@ -291,6 +297,7 @@ fn amend(change: &mut Change, request: head_configuration::Request) -> Result<()
     }
 }
 
+/// The protocol allows each property to be set once.
 fn set<T>(property: &mut Option<T>, value: T) -> Result<(), HeadError> {
     match property.replace(value) {
         None => Ok(()),

@@ -11,7 +11,7 @@ pub use configuration::Configuration;
 use crate::{Own, Visibility, quota::Quota};
 use announce::Manager;
 use configuration::{ConfigurationData, HeadConfigurationData};
-use headway_output_manager::{Head, HeadId, Lit, Mode};
+use headway_output_manager::{Head, HeadId, Mode};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_configuration_head_v1::ZwlrOutputConfigurationHeadV1,
@@ -53,7 +53,7 @@ pub struct OutputManagementState {
     serial: u32,
     heads: Vec<Head>,
     managers: Vec<Manager>,
-    /// Their heads and modes outlive them, and count towards the quota.
+    /// Managers that got `stop`. Their heads and modes outlive them, and count towards the quota.
     stopped: Vec<Manager>,
     manager_quota: Quota,
     configuration_quota: Quota,
@@ -100,17 +100,21 @@ impl OutputManagementState {
     }
 }
 
-/// What clients are never told must not make their view stale.
+/// Keeps only what the protocol sends, so that a change to anything else does not bump the serial.
 fn as_clients_see_it(head: &Head) -> Head {
     let mut seen = Head::new(head.id, &head.name);
-    (seen.monitor, seen.physical_size) = (head.monitor.clone(), head.physical_size);
-    (seen.modes, seen.preferred) = (head.modes.clone(), head.preferred);
-    // The protocol cannot tell a stereo mode from its plain twin, so a client could pick one by mistake.
+    seen.monitor = head.monitor.clone();
+    seen.physical_size = head.physical_size;
+    seen.preferred = head.preferred;
+    seen.modes = head.modes.clone();
+    // The protocol cannot tell a stereo mode from the 2D mode with the same timings, so a client
+    // could pick one by mistake.
     seen.modes.retain(|mode| mode.stereo().is_none());
-    seen.lit = head.lit.map(|mut lit: Lit| {
-        (lit.is_asleep, lit.mirror) = (false, None);
-        lit
-    });
+    seen.lit = head.lit;
+    if let Some(lit) = &mut seen.lit {
+        lit.is_asleep = false;
+        lit.mirror = None;
+    }
     seen
 }
 
