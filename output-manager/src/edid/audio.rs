@@ -5,6 +5,15 @@ use super::{
     bytes::{chosen, merge},
 };
 
+// Format codes.
+const LPCM: u8 = 1;
+const EXTENDED: u8 = 15;
+
+// Extension codes, which follow `EXTENDED`.
+const MPEG_H: u8 = 11;
+const AC_4: u8 = 12;
+const LPCM_3D: u8 = 13;
+
 const RATES_HZ: [u32; 7] = [32_000, 44_100, 48_000, 88_200, 96_000, 176_400, 192_000];
 #[rustfmt::skip]
 const SPEAKERS: [&str; 20] = [
@@ -34,28 +43,41 @@ pub(super) fn read_formats(payload: &[u8], edid: &mut Edid) {
     if !rest.is_empty() {
         edid.warn("an audio data block ends inside a format");
     }
-    for &[first, rates, detail] in descriptors {
-        let code = first >> 3 & 0xf;
-        let extension = if code == 15 { detail >> 3 } else { 0 };
-        let max_channels = match extension {
-            11 | 12 => None,
-            // 3D PCM has up to 32 channels, and finds two more bits for them.
-            13 => Some((first & 7 | first >> 7 << 3 | rates >> 7 << 4) + 1),
-            _ => Some((first & 7) + 1),
-        };
-        let is_pcm = code == 1 || extension == 13;
-        edid.audio_formats.extend((code != 0).then(|| AudioFormat {
-            name: name(code, extension),
-            max_channels,
-            sample_rates_hz: chosen(&[rates], &RATES_HZ),
-            sample_bits: if is_pcm {
-                chosen(&[detail], &[16, 20, 24])
-            } else {
-                Vec::new()
-            },
-            max_bit_rate_kbps: (2..=8).contains(&code).then(|| u16::from(detail) * 8),
-        }));
+    for &descriptor in descriptors {
+        if let Some(format) = audio_format(descriptor) {
+            edid.audio_formats.push(format);
+        }
     }
+}
+
+/// Decodes a short audio descriptor. The meaning of its last byte depends on the format.
+fn audio_format([first, rates, detail]: [u8; 3]) -> Option<AudioFormat> {
+    let code = (first >> 3) & 0xf;
+    if code == 0 {
+        return None;
+    }
+    let extension = if code == EXTENDED { detail >> 3 } else { 0 };
+    let max_channels = match extension {
+        MPEG_H | AC_4 => None,
+        LPCM_3D => {
+            // It has up to 32 channels, and takes the top bits of two bytes for them.
+            let high = (first >> 7) | ((rates >> 7) << 1);
+            Some(((high << 3) | (first & 7)) + 1)
+        }
+        _ => Some((first & 7) + 1),
+    };
+    let sample_bits = if code == LPCM || extension == LPCM_3D {
+        chosen(&[detail], &[16, 20, 24])
+    } else {
+        Vec::new()
+    };
+    Some(AudioFormat {
+        name: name(code, extension),
+        max_channels,
+        sample_rates_hz: chosen(&[rates], &RATES_HZ),
+        sample_bits,
+        max_bit_rate_kbps: (2..=8).contains(&code).then(|| u16::from(detail) * 8),
+    })
 }
 
 fn name(code: u8, extension: u8) -> &'static str {

@@ -2,7 +2,7 @@
 
 use super::{
     Edid, Monitor,
-    bytes::{array, bit, byte, chosen, merge},
+    bytes::{array, bit, byte, chosen, merge, nonzero, printable},
     monitor::{NAME_TAG, SERIAL_TAG, vendor_code},
     timing,
 };
@@ -115,23 +115,19 @@ pub struct RangeLimits {
 }
 
 pub(super) fn read(block: &[u8], edid: &mut Edid) {
-    Monitor {
-        make: edid.make,
-        model: edid.model,
-        serial: edid.serial,
-    } = Monitor::past_header(block);
+    let monitor = Monitor::past_header(block);
+    edid.make = monitor.make;
+    edid.model = monitor.model;
+    edid.serial = monitor.serial;
     edid.vendor_code = array(block, 8)
         .map(u16::from_be_bytes)
         .and_then(vendor_code);
     edid.product_code = array(block, 10).map(u16::from_le_bytes);
-    edid.serial_number = array(block, 12)
-        .map(u32::from_le_bytes)
-        .filter(|&number| number != 0);
+    edid.serial_number = array(block, 12).map(u32::from_le_bytes).and_then(nonzero);
     edid.date = array(block, 16).map(|date| EdidDate::new(date, 1990));
     edid.version = array(block, 18).map(|[major, minor]| EdidVersion { major, minor });
-    if let Some(version) = edid
-        .version
-        .filter(|version| version.major != 1 || *version > V1_4)
+    if let Some(version) = edid.version
+        && (version.major != 1 || version > V1_4)
     {
         edid.warn(format!("the version {version} is unknown"));
     }
@@ -142,13 +138,16 @@ pub(super) fn read(block: &[u8], edid: &mut Edid) {
     if let Some([width @ 1..=255, height @ 1..=255]) = array(block, 21) {
         edid.size_mm = Some((u32::from(width) * 10, u32::from(height) * 10));
     }
-    edid.gamma = block
-        .get(23)
-        .filter(|&&code| code != 0xff)
-        .map(|&code| (f32::from(code) + 100.0) / 100.0);
-    edid.chromaticity = array(block, 25)
-        .filter(|bytes| *bytes != [0; 10])
-        .map(chromaticity);
+    if let Some(&code) = block.get(23)
+        && code != 0xff
+    {
+        edid.gamma = Some((f32::from(code) + 100.0) / 100.0);
+    }
+    if let Some(bytes) = array(block, 25)
+        && bytes != [0; 10]
+    {
+        edid.chromaticity = Some(chromaticity(bytes));
+    }
     for descriptor in block.get(54..).unwrap_or_default().as_chunks().0 {
         read_descriptor(descriptor, edid);
     }
@@ -158,47 +157,60 @@ pub(super) fn read(block: &[u8], edid: &mut Edid) {
 }
 
 fn read_input(input: u8, features: u8, edid: &mut Edid) {
-    use VideoInput::{Analog, Digital, DisplayPort, Dvi, HdmiA, HdmiB, Mddi};
+    let color_bits = (features >> 3) & 3;
     let is_digital = bit(input, 7);
-    edid.input = Some(if is_digital { Digital } else { Analog });
-    if is_digital || features >> 3 & 3 == 1 {
-        edid.color_formats.push(RGB);
+    if !is_digital {
+        edid.input = Some(VideoInput::Analog);
+        if color_bits == 1 {
+            edid.color_formats.push(RGB);
+        }
+        return;
     }
-    if is_digital && edid.version >= Some(V1_4) {
-        edid.input = [Digital, Dvi, HdmiA, HdmiB, Mddi, DisplayPort]
-            .get(usize::from(input & 0xf))
-            .copied()
-            .or(edid.input);
-        edid.bits_per_color = Some(input >> 4 & 7)
-            .filter(|code| (1..7).contains(code))
-            .map(|code| 4 + 2 * code);
-        edid.color_formats
-            .extend(chosen(&[features >> 3], &[YCBCR_444, YCBCR_422]));
+    edid.color_formats.push(RGB);
+    if edid.version < Some(V1_4) {
+        edid.input = Some(VideoInput::Digital);
+        return;
     }
+    edid.input = Some(match input & 0xf {
+        1 => VideoInput::Dvi,
+        2 => VideoInput::HdmiA,
+        3 => VideoInput::HdmiB,
+        4 => VideoInput::Mddi,
+        5 => VideoInput::DisplayPort,
+        _ => VideoInput::Digital,
+    });
+    let depth_code = (input >> 4) & 7;
+    if (1..7).contains(&depth_code) {
+        edid.bits_per_color = Some(4 + 2 * depth_code);
+    }
+    edid.color_formats
+        .extend(chosen(&[color_bits], &[YCBCR_444, YCBCR_422]));
 }
 
 /// Eight numbers of ten bits, with the low two bits of each packed in front.
 fn chromaticity(bytes: [u8; 10]) -> [(f32, f32); 4] {
     let value = |index: usize| {
-        let low = byte(&bytes, index / 4) >> (6 - 2 * (index % 4)) & 3;
-        f32::from(u16::from(byte(&bytes, 2 + index)) << 2 | u16::from(low)) / 1024.0
+        let low = (byte(&bytes, index / 4) >> (6 - 2 * (index % 4))) & 3;
+        let high = byte(&bytes, 2 + index);
+        f32::from((u16::from(high) << 2) | u16::from(low)) / 1024.0
     };
     [0, 2, 4, 6].map(|index| (value(index), value(index + 1)))
 }
 
-/// Reads a timing or one of the things that can stand in its place.
+/// Reads an 18-byte descriptor: a detailed timing, or else a display descriptor.
 pub(super) fn read_descriptor(descriptor: &[u8; 18], edid: &mut Edid) {
     let [0, 0, _, tag, _, text @ ..] = descriptor else {
-        return timing::read_descriptor(descriptor, edid);
+        timing::read_descriptor(descriptor, edid);
+        return;
     };
     match *tag {
         RANGE_TAG if edid.range_limits.is_none() => read_range_limits(descriptor, edid),
-        // `Monitor` holds these two, and does not warn.
-        NAME_TAG => _ = edid.text("the name", text),
-        SERIAL_TAG => _ = edid.text("the serial number", text),
+        // `Monitor` reads these two, but gives no warnings.
+        NAME_TAG => edid.check_text("the name", text),
+        SERIAL_TAG => edid.check_text("the serial number", text),
         TEXT_TAG => {
-            let text = edid.text("a text", text);
-            merge(&mut edid.texts, text);
+            edid.check_text("a text", text);
+            merge(&mut edid.texts, printable(text));
         }
         _ => {}
     }
@@ -206,50 +218,37 @@ pub(super) fn read_descriptor(descriptor: &[u8; 18], edid: &mut Edid) {
 
 fn read_range_limits(descriptor: &[u8; 18], edid: &mut Edid) {
     const CVT: u8 = 4;
-    let [
-        _,
-        _,
-        _,
-        _,
-        offsets,
-        v_min,
-        v_max,
-        h_min,
-        h_max,
-        clock,
-        formula,
-        _,
-        trim,
-        ..,
-    ] = *descriptor;
     let offsets = if edid.version >= Some(V1_4) {
-        offsets
+        descriptor[4]
     } else {
         0
     };
-    let range = |min: u8, max: u8, offsets: u8| {
-        (
-            u16::from(min) + 255 * u16::from(offsets & 3 == 3),
-            u16::from(max) + 255 * u16::from(bit(offsets, 1)),
-        )
-    };
-    let trim_khz = if formula == CVT {
-        u32::from(trim >> 2) * 250
-    } else {
-        0
-    };
-    let limits = RangeLimits {
-        vertical_hz: range(v_min, v_max, offsets),
-        horizontal_khz: range(h_min, h_max, offsets >> 2),
-        max_clock_khz: (u32::from(clock) * 10_000)
-            .checked_sub(trim_khz)
-            .filter(|&clock| clock != 0),
-    };
-    if [limits.vertical_hz, limits.horizontal_khz]
-        .iter()
-        .any(|&(min, max)| max == 0 || min > max)
-    {
+    let vertical_hz = rate_range(descriptor[5], descriptor[6], offsets);
+    let horizontal_khz = rate_range(descriptor[7], descriptor[8], offsets >> 2);
+    let mut max_clock_khz = u32::from(descriptor[9]) * 10_000;
+    if descriptor[10] == CVT {
+        // CVT's part of the descriptor refines the clock downwards.
+        let excess_khz = u32::from(descriptor[12] >> 2) * 250;
+        max_clock_khz = max_clock_khz.saturating_sub(excess_khz);
+    }
+    let is_empty = |(min, max): (u16, u16)| max == 0 || min > max;
+    if is_empty(vertical_hz) || is_empty(horizontal_khz) {
         edid.warn("the range limits allow no mode");
     }
-    edid.range_limits = Some(limits);
+    edid.range_limits = Some(RangeLimits {
+        vertical_hz,
+        horizontal_khz,
+        max_clock_khz: nonzero(max_clock_khz),
+    });
+}
+
+/// The two low bits of `offsets` say whether 255 is added to the maximum, or to both ends.
+fn rate_range(min: u8, max: u8, offsets: u8) -> (u16, u16) {
+    let min = u16::from(min);
+    let max = u16::from(max);
+    match offsets & 3 {
+        0b10 => (min, max + 255),
+        0b11 => (min + 255, max + 255),
+        _ => (min, max),
+    }
 }

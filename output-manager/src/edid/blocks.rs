@@ -1,4 +1,4 @@
-//! The frame of an EDID: its header, its blocks and their checksums.
+//! The structure of an EDID: its header, its blocks and their checksums.
 
 use super::{
     Edid, base,
@@ -12,8 +12,9 @@ pub(super) const BLOCK: usize = 128;
 /// The size of the largest EDID, which has 256 blocks.
 pub const MAX_EDID_BYTES: usize = 256 * BLOCK;
 
-const CTA: u8 = 0x02;
-const DISPLAY_ID: u8 = 0x70;
+// The tags of extension blocks.
+pub(super) const CTA: u8 = 0x02;
+pub(super) const DISPLAY_ID: u8 = 0x70;
 
 /// How many bytes of the header are right.
 pub(super) fn header_score(bytes: &[u8]) -> usize {
@@ -28,14 +29,21 @@ fn has_known_version(bytes: &[u8]) -> bool {
     matches!(array(bytes, 18), Some([1, 0..=4]))
 }
 
-/// Whether a file that starts so is an EDID, be it a damaged one.
+/// Whether a file that starts with these bytes is an EDID, even a damaged one.
 pub(super) fn is_edid(bytes: &[u8]) -> bool {
-    let adds_up = || {
-        bytes
-            .get(8..BLOCK)
-            .is_some_and(|rest| sum(rest).wrapping_add(sum(&HEADER)) == 0)
+    let score = header_score(bytes);
+    if score == HEADER.len() {
+        return true;
+    }
+    has_known_version(bytes) && (score >= 4 || checksum_fits_true_header(bytes))
+}
+
+/// Whether the base block's checksum would be right if its header were.
+fn checksum_fits_true_header(bytes: &[u8]) -> bool {
+    let Some(rest) = bytes.get(HEADER.len()..BLOCK) else {
+        return false;
     };
-    header_score(bytes) == 8 || has_known_version(bytes) && (header_score(bytes) >= 4 || adds_up())
+    sum(rest).wrapping_add(sum(&HEADER)) == 0
 }
 
 /// How many blocks the EDID says that it has.
@@ -50,11 +58,13 @@ pub(super) fn announced(bytes: &[u8]) -> usize {
 
 pub(super) fn read(bytes: &[u8], edid: &mut Edid) {
     if bytes.is_empty() {
-        return edid.warn("the EDID is empty");
+        edid.warn("the EDID is empty");
+        return;
     }
     if header_score(bytes) < bytes.len().min(HEADER.len()) {
         if header_score(bytes) < 7 && !has_known_version(bytes) {
-            return edid.warn("this is not an EDID: it has neither the header nor a known version");
+            edid.warn("this is not an EDID: it has neither the header nor a known version");
+            return;
         }
         edid.warn("the header is damaged");
     }
@@ -66,37 +76,44 @@ pub(super) fn read(bytes: &[u8], edid: &mut Edid) {
     }
     let mut video = cta::VideoCodes::default();
     for (index, block) in bytes.chunks(BLOCK).take(MAX_EDID_BYTES / BLOCK).enumerate() {
-        if block.len() < BLOCK {
-            edid.warn(format!(
-                "block {index} is cut off after {} of {BLOCK} bytes",
-                block.len()
-            ));
-        } else if sum(block) != 0 {
-            edid.warn(format!("block {index} has a bad checksum"));
-        }
-        let content = block.get(..BLOCK - 1).unwrap_or(block);
-        let kind = if index == 0 {
-            Some("base")
-        } else {
-            extension_name(byte(block, 0))
-        };
-        edid.blocks.push(kind.unwrap_or("unknown"));
-        match byte(block, 0) {
-            _ if index == 0 => base::read(content, edid),
-            CTA => cta::read(content, &mut video, edid),
-            DISPLAY_ID => displayid::read(content, &mut video, edid),
-            tag if kind.is_none() => {
-                edid.warn(format!("block {index} has the unknown tag {tag:#04x}"))
-            }
-            _ => {}
-        }
+        read_block(index, block, &mut video, edid);
     }
     video.finish(edid);
-    let (announced, present) = (announced(bytes), edid.blocks.len());
+    let announced = announced(bytes);
+    let present = edid.blocks.len();
     if bytes.len() >= BLOCK && announced != present {
         edid.warn(format!(
             "the number of blocks is given as {announced}, but is {present}"
         ));
+    }
+}
+
+fn read_block(index: usize, block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
+    let length = block.len();
+    if length < BLOCK {
+        edid.warn(format!(
+            "block {index} is cut off after {length} of {BLOCK} bytes"
+        ));
+    } else if sum(block) != 0 {
+        edid.warn(format!("block {index} has a bad checksum"));
+    }
+    let content = block.get(..BLOCK - 1).unwrap_or(block);
+    if index == 0 {
+        edid.blocks.push("base");
+        base::read(content, edid);
+        return;
+    }
+    let tag = byte(block, 0);
+    let Some(name) = extension_name(tag) else {
+        edid.blocks.push("unknown");
+        edid.warn(format!("block {index} has the unknown tag {tag:#04x}"));
+        return;
+    };
+    edid.blocks.push(name);
+    match tag {
+        CTA => cta::read(content, video, edid),
+        DISPLAY_ID => displayid::read(content, video, edid),
+        _ => {}
     }
 }
 

@@ -1,6 +1,6 @@
 //! Reads fields that may lie past the end of their block.
 
-/// The byte at `index`. A block that ends early claims nothing, which is what 0 means there.
+/// The byte at `index`. Past the end it is 0, which in an EDID means "not supported".
 pub(super) fn byte(data: &[u8], index: usize) -> u8 {
     data.get(index).copied().unwrap_or(0)
 }
@@ -21,13 +21,18 @@ pub(super) fn bit(byte: u8, index: u8) -> bool {
 
 /// The `values` whose bits are set, counting from the lowest bit of the first byte.
 pub(super) fn chosen<T: Copy>(mask: &[u8], values: &[T]) -> Vec<T> {
-    let is_set = |index: usize| bit(byte(mask, index / 8), (index % 8) as u8);
-    values
-        .iter()
-        .enumerate()
-        .filter(|(index, _)| is_set(*index))
-        .map(|(_, value)| *value)
-        .collect()
+    let mut chosen = Vec::new();
+    for (index, value) in values.iter().enumerate() {
+        if bit(byte(mask, index / 8), (index % 8) as u8) {
+            chosen.push(*value);
+        }
+    }
+    chosen
+}
+
+/// `None` for 0, which in most fields means that no value is given.
+pub(super) fn nonzero<T: Default + PartialEq>(value: T) -> Option<T> {
+    (value != T::default()).then_some(value)
 }
 
 /// Appends the values that `list` lacks.
@@ -43,6 +48,7 @@ pub(super) fn sum(data: &[u8]) -> u8 {
     data.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
 }
 
+/// A text field ends at a line feed or a NUL.
 fn until_end(field: &[u8]) -> impl Iterator<Item = u8> {
     field
         .iter()
@@ -56,19 +62,22 @@ fn is_printable(byte: u8) -> bool {
 
 /// The text in `field`, with `?` for what is not printable ASCII. `None` if it is blank.
 pub(super) fn printable(field: &[u8]) -> Option<String> {
-    let text: String = until_end(field)
-        .map(|byte| {
-            if is_printable(byte) {
-                char::from(byte)
-            } else {
-                '?'
-            }
-        })
-        .collect();
-    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+    let mut text = String::new();
+    for byte in until_end(field) {
+        if is_printable(byte) {
+            text.push(char::from(byte));
+        } else {
+            text.push('?');
+        }
+    }
+    let text = text.trim();
+    if text.is_empty() {
+        return None;
+    }
+    Some(text.to_owned())
 }
 
 /// Whether [`printable`] has to replace something.
-pub(super) fn is_odd_text(field: &[u8]) -> bool {
+pub(super) fn has_unprintable(field: &[u8]) -> bool {
     !until_end(field).all(is_printable)
 }

@@ -7,9 +7,24 @@ use super::{
     hdmi, hdr, timing,
 };
 
+// The tags of data blocks.
+const AUDIO: u8 = 1;
+const VIDEO: u8 = 2;
+const VENDOR: u8 = 3;
+const SPEAKERS: u8 = 4;
+const EXTENDED: u8 = 7;
+
+// The extended tags, in the first byte of the payload.
+const COLORIMETRY: u8 = 0x05;
+const HDR_STATIC_METADATA: u8 = 0x06;
+const YCBCR_420_VIDEO: u8 = 0x0e;
+const YCBCR_420_MAP: u8 = 0x0f;
+const TYPE_VII_TIMING: u8 = 0x22;
+const HDMI_FORUM_SINK: u8 = 0x79;
+
 const HDMI_OUI: [u8; 3] = [0x03, 0x0c, 0x00];
 const HDMI_FORUM_OUI: [u8; 3] = [0xd8, 0x5d, 0xc4];
-const COLORIMETRY: [&str; 8] = [
+const COLOR_SPACES: [&str; 8] = [
     "xvYCC601",
     "xvYCC709",
     "sYCC601",
@@ -20,7 +35,7 @@ const COLORIMETRY: [&str; 8] = [
     "BT2020RGB",
 ];
 /// The high half of the second byte.
-const MORE_COLORIMETRY: [&str; 4] = ["defaultRGB", "sRGB", "ICtCp", "DCI-P3"];
+const MORE_COLOR_SPACES: [&str; 4] = ["defaultRGB", "sRGB", "ICtCp", "DCI-P3"];
 
 /// The 4:2:0 map counts the video codes of all blocks, so it is applied when all are read.
 #[derive(Default)]
@@ -37,7 +52,8 @@ impl VideoCodes {
             Some([]) => self.in_order,
             Some(map) => {
                 let marked = chosen(map, &self.in_order);
-                if marked.len() < map.iter().map(|byte| byte.count_ones() as usize).sum() {
+                let bits_set: usize = map.iter().map(|byte| byte.count_ones() as usize).sum();
+                if marked.len() < bits_set {
                     edid.warn("the 4:2:0 map marks a video code that is not listed");
                 }
                 marked
@@ -57,15 +73,20 @@ pub(super) fn read(block: &[u8], video: &mut VideoCodes, edid: &mut Edid) {
     };
     if revision >= 2 {
         edid.basic_audio |= bit(features, 6);
-        let formats = [(5, YCBCR_444), (4, YCBCR_422)]
-            .into_iter()
-            .filter(|(at, _)| bit(features, *at));
-        merge(&mut edid.color_formats, formats.map(|(_, name)| name));
+        if bit(features, 5) {
+            merge(&mut edid.color_formats, [YCBCR_444]);
+        }
+        if bit(features, 4) {
+            merge(&mut edid.color_formats, [YCBCR_422]);
+        }
     }
     let timings_start = match timings_start {
         0 => return,
         4..=127 => usize::from(timings_start),
-        _ => return edid.warn("a CTA block puts its timings outside itself"),
+        _ => {
+            edid.warn("a CTA block puts its timings outside itself");
+            return;
+        }
     };
     let (data, descriptors) = block.split_at(timings_start.min(block.len()));
     if revision >= 3 {
@@ -77,53 +98,65 @@ pub(super) fn read(block: &[u8], video: &mut VideoCodes, edid: &mut Edid) {
 }
 
 pub(super) fn read_data_blocks(mut data: &[u8], video: &mut VideoCodes, edid: &mut Edid) {
-    while let [head, rest @ ..] = data {
-        let payload;
-        (payload, data) = rest
-            .split_at_checked(usize::from(head & 0x1f))
-            .unwrap_or_else(|| {
-                edid.warn("a CTA data block is longer than the room for it");
-                (rest, &[])
-            });
-        match (head >> 5, payload) {
-            (1, _) => audio::read_formats(payload, edid),
-            (2, _) => video
-                .in_order
-                .extend(payload.iter().copied().map(video_code)),
-            (3, _) if payload.starts_with(&HDMI_OUI) => hdmi::read(payload, edid),
-            (3, _) if payload.starts_with(&HDMI_FORUM_OUI) => hdmi::read_forum(payload, edid),
-            (4, _) => audio::read_speakers(payload, edid),
-            (7, [0x05, rest @ ..]) => {
-                merge(&mut edid.colorimetry, chosen(rest, &COLORIMETRY));
-                merge(
-                    &mut edid.colorimetry,
-                    chosen(&[byte(rest, 1) >> 4], &MORE_COLORIMETRY),
-                );
+    while let [header, rest @ ..] = data {
+        let tag = header >> 5;
+        let length = usize::from(header & 0x1f);
+        let is_cut = length > rest.len();
+        if is_cut {
+            edid.warn("a CTA data block is longer than the room for it");
+        }
+        let (payload, next) = rest.split_at(length.min(rest.len()));
+        data = next;
+        match tag {
+            AUDIO => audio::read_formats(payload, edid),
+            VIDEO => {
+                for &descriptor in payload {
+                    video.in_order.push(video_code(descriptor));
+                }
             }
-            (7, [0x06, rest @ ..]) => edid.hdr = hdr::read(rest).or(edid.hdr),
-            (7, [0x0e, codes @ ..]) => {
-                merge(
-                    &mut edid.ycbcr420_only_vics,
-                    codes.iter().copied().filter_map(video_code),
-                );
-            }
-            // An empty map marks every code, so one that was cut to nothing must not count.
-            (7, [0x0f]) if head & 0x1f > 1 => {}
-            (7, [0x0f, map @ ..]) => video.map = Some(map.to_vec()),
-            (7, [0x22, _revision, rest @ ..]) => {
-                let timing = rest
-                    .first_chunk()
-                    .and_then(|bytes| timing::display_id(bytes, 1, edid));
-                // The bit that marks a preferred timing in DisplayID means 4:2:0 here.
-                edid.detailed_timings
-                    .extend(timing.map(|timing| super::DetailedTiming {
-                        preferred: false,
-                        ..timing
-                    }));
-            }
-            (7, [0x79, ..]) => hdmi::read_forum(payload, edid),
+            VENDOR if payload.starts_with(&HDMI_OUI) => hdmi::read(payload, edid),
+            VENDOR if payload.starts_with(&HDMI_FORUM_OUI) => hdmi::read_forum(payload, edid),
+            SPEAKERS => audio::read_speakers(payload, edid),
+            EXTENDED => read_extended_block(payload, is_cut, video, edid),
             _ => {}
         }
+    }
+}
+
+fn read_extended_block(payload: &[u8], is_cut: bool, video: &mut VideoCodes, edid: &mut Edid) {
+    let [extended_tag, body @ ..] = payload else {
+        return;
+    };
+    match *extended_tag {
+        COLORIMETRY => {
+            let more = byte(body, 1) >> 4;
+            merge(&mut edid.colorimetry, chosen(body, &COLOR_SPACES));
+            merge(&mut edid.colorimetry, chosen(&[more], &MORE_COLOR_SPACES));
+        }
+        HDR_STATIC_METADATA => {
+            if let Some(hdr) = hdr::read(body) {
+                edid.hdr = Some(hdr);
+            }
+        }
+        YCBCR_420_VIDEO => {
+            let codes = body.iter().copied().filter_map(video_code);
+            merge(&mut edid.ycbcr420_only_vics, codes);
+        }
+        // An empty map marks every code, so one that was cut to nothing must not count.
+        YCBCR_420_MAP if is_cut && body.is_empty() => {}
+        YCBCR_420_MAP => video.map = Some(body.to_vec()),
+        TYPE_VII_TIMING => {
+            // It follows a byte with the revision.
+            if let Some(bytes) = array(body, 1)
+                && let Some(mut timing) = timing::display_id(&bytes, 1, edid)
+            {
+                // The bit that marks a preferred timing in DisplayID means 4:2:0 here.
+                timing.preferred = false;
+                edid.detailed_timings.push(timing);
+            }
+        }
+        HDMI_FORUM_SINK => hdmi::read_forum(payload, edid),
+        _ => {}
     }
 }
 

@@ -2,10 +2,28 @@
 
 use super::{
     DetailedTiming, Edid, EdidDate, EdidVersion,
-    bytes::{array, bit, byte, sum, word},
+    bytes::{array, bit, byte, nonzero, printable, sum, word},
     cta, timing,
 };
 use serde::Serialize;
+
+// The tags of data blocks in DisplayID 1.x.
+pub(super) const PRODUCT_V1: u8 = 0x00;
+const PARAMETERS_V1: u8 = 0x01;
+const TYPE_I_TIMINGS: u8 = 0x03;
+const RANGE_LIMITS_V1: u8 = 0x09;
+pub(super) const SERIAL_NUMBER: u8 = 0x0a;
+pub(super) const TILE_V1: u8 = 0x12;
+
+// Those of DisplayID 2.x.
+pub(super) const PRODUCT_V2: u8 = 0x20;
+const PARAMETERS_V2: u8 = 0x21;
+const TYPE_VII_TIMINGS: u8 = 0x22;
+const RANGE_LIMITS_V2: u8 = 0x25;
+pub(super) const TILE_V2: u8 = 0x28;
+pub(super) const CONTAINER_ID: u8 = 0x29;
+
+const CTA_DATA_BLOCKS: u8 = 0x81;
 
 /// What the DisplayID blocks of an EDID say, taken together.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -82,17 +100,16 @@ pub(super) fn read(block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
     let mut data = rest.get(..length).unwrap_or(rest);
     // Zeros pad the section.
     while let [tag, revision, length, rest @ ..] = data
-        && (*tag, *length) != (0, 0)
+        && (*tag != 0 || *length != 0)
     {
-        let payload;
-        (payload, data) = rest
-            .split_at_checked(usize::from(*length))
-            .unwrap_or_else(|| {
-                edid.warn("a DisplayID data block is longer than the room for it");
-                (rest, &[])
-            });
-        match tag {
-            0x81 => cta::read_data_blocks(payload, video, edid),
+        let length = usize::from(*length);
+        if length > rest.len() {
+            edid.warn("a DisplayID data block is longer than the room for it");
+        }
+        let (payload, next) = rest.split_at(length.min(rest.len()));
+        data = next;
+        match *tag {
+            CTA_DATA_BLOCKS => cta::read_data_blocks(payload, video, edid),
             _ => id.read_data_block(*tag, *revision, payload, edid),
         }
     }
@@ -100,44 +117,27 @@ pub(super) fn read(block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
 }
 
 impl DisplayId {
-    /// The tag decides and not the version, since monitors mix the tags of both.
+    /// Goes by the tag and not by the section's version, since monitors mix the tags of both.
     fn read_data_block(&mut self, tag: u8, revision: u8, payload: &[u8], edid: &mut Edid) {
-        let is_v2 = tag >= 0x20;
         match tag {
-            0x00 | 0x20 => {
-                let name = payload.get(12..).unwrap_or_default();
-                let name = edid.text(
-                    "the DisplayID name",
-                    name.get(..byte(payload, 11).into()).unwrap_or(name),
-                );
-                let date = array(payload, 9)
-                    .filter(|date| *date != [0, 0])
-                    .map(|date| EdidDate::new(date, 2000));
-                self.product = product(payload, is_v2).map(|product| DisplayIdProduct {
-                    date,
-                    name,
-                    ..product
-                });
+            PRODUCT_V1 | PRODUCT_V2 => {
+                self.product = read_product(payload, tag == PRODUCT_V2, edid)
             }
-            0x01 | 0x21 => {
-                self.native_size =
-                    Some((word(payload, 4), word(payload, 6))).filter(|&(x, y)| x != 0 && y != 0);
+            PARAMETERS_V1 | PARAMETERS_V2 => {
+                let width = word(payload, 4);
+                let height = word(payload, 6);
+                self.native_size = (width != 0 && height != 0).then_some((width, height));
             }
-            0x03 | 0x22 => {
-                let (extra, clock_step_khz) = if is_v2 {
-                    (revision >> 4 & 7, 1)
-                } else {
-                    (0, 10)
-                };
-                let timings = payload
-                    .chunks(20 + usize::from(extra))
-                    .filter_map(<[u8]>::first_chunk);
-                self.timings.extend(
-                    timings.filter_map(|bytes| timing::display_id(bytes, clock_step_khz, edid)),
-                );
+            TYPE_I_TIMINGS => self.read_timings(payload, 0, 10, edid),
+            TYPE_VII_TIMINGS => {
+                let extra_bytes = usize::from((revision >> 4) & 7);
+                self.read_timings(payload, extra_bytes, 1, edid);
             }
-            0x09 => self.refresh_hz = array(payload, 10).map(|[min, max]| (min.into(), max.into())),
-            0x25 => {
+            RANGE_LIMITS_V1 => {
+                self.refresh_hz = array(payload, 10).map(|[min, max]| (min.into(), max.into()))
+            }
+            RANGE_LIMITS_V2 => {
+                // From revision 1, the maximum has two more bits.
                 let high = if revision & 7 == 0 {
                     0
                 } else {
@@ -146,48 +146,85 @@ impl DisplayId {
                 self.refresh_hz = array(payload, 6)
                     .map(|[min, max]| (min.into(), u16::from_be_bytes([high, max])));
             }
-            0x12 | 0x28 => {
-                self.tile = tile(payload, is_v2);
-                let fits = |tile: &EdidTile| {
-                    tile.location.0 < tile.grid.0 && tile.location.1 < tile.grid.1
-                };
-                if !self.tile.as_ref().is_some_and(fits) {
+            TILE_V1 | TILE_V2 => {
+                self.tile = tile(payload, tag == TILE_V2);
+                if !self.tile.as_ref().is_some_and(is_inside_grid) {
                     edid.warn("the tile has no place in its grid");
                 }
             }
             _ => {}
         }
     }
+
+    fn read_timings(
+        &mut self,
+        payload: &[u8],
+        extra_bytes: usize,
+        clock_step_khz: u32,
+        edid: &mut Edid,
+    ) {
+        for descriptor in payload.chunks(20 + extra_bytes) {
+            if let Some(bytes) = descriptor.first_chunk()
+                && let Some(timing) = timing::display_id(bytes, clock_step_khz, edid)
+            {
+                self.timings.push(timing);
+            }
+        }
+    }
 }
 
-fn product(bytes: &[u8], is_v2: bool) -> Option<DisplayIdProduct> {
-    let [v0, v1, v2, c0, c1, serial @ ..] = array::<9>(bytes, 0)?;
-    let vendor = match !is_v2 && [v0, v1, v2].iter().all(u8::is_ascii_graphic) {
-        true => [v0, v1, v2].into_iter().map(char::from).collect(),
-        false => format!("{v0:02X}-{v1:02X}-{v2:02X}"),
+fn read_product(payload: &[u8], is_v2: bool, edid: &mut Edid) -> Option<DisplayIdProduct> {
+    let name_length = usize::from(byte(payload, 11));
+    let name = payload.get(12..).unwrap_or_default();
+    let name = name.get(..name_length).unwrap_or(name);
+    edid.check_text("the DisplayID name", name);
+
+    let mut product = product_id(payload, is_v2)?;
+    product.name = printable(name);
+    if let Some(date) = array(payload, 9)
+        && date != [0, 0]
+    {
+        product.date = Some(EdidDate::new(date, 2000));
+    }
+    Some(product)
+}
+
+/// The vendor, product code and serial number, as a product block and a tile block both have them.
+fn product_id(bytes: &[u8], is_v2: bool) -> Option<DisplayIdProduct> {
+    let vendor: [u8; 3] = array(bytes, 0)?;
+    let code = u16::from_le_bytes(array(bytes, 3)?);
+    let serial_number = u32::from_le_bytes(array(bytes, 5)?);
+    let vendor = if !is_v2 && vendor.iter().all(u8::is_ascii_graphic) {
+        vendor.into_iter().map(char::from).collect()
+    } else {
+        format!("{:02X}-{:02X}-{:02X}", vendor[0], vendor[1], vendor[2])
     };
-    let serial_number = Some(u32::from_le_bytes(serial)).filter(|&number| number != 0);
     Some(DisplayIdProduct {
         vendor,
-        code: u16::from_le_bytes([c0, c1]),
-        serial_number,
+        code,
+        serial_number: nonzero(serial_number),
         date: None,
         name: None,
     })
 }
 
+fn is_inside_grid(tile: &EdidTile) -> bool {
+    let (column, row) = tile.location;
+    let (columns, rows) = tile.grid;
+    column < columns && row < rows
+}
+
 fn tile(payload: &[u8], is_v2: bool) -> Option<EdidTile> {
     let [capabilities, grid, location, high, ..] = array::<8>(payload, 0)?;
-    let pair = |low: u8, high: u8| (low >> 4 | (high >> 2 & 3) << 4, low & 0xf | (high & 3) << 4);
-    let (last_column, last_row) = pair(grid, high >> 4);
+    let (last_column, last_row) = timing::six_bit_pair(grid, high >> 4);
     Some(EdidTile {
         grid: (last_column + 1, last_row + 1),
-        location: pair(location, high),
+        location: timing::six_bit_pair(location, high),
         size: (
             u32::from(word(payload, 4)) + 1,
             u32::from(word(payload, 6)) + 1,
         ),
         single_enclosure: bit(capabilities, 7),
-        group: payload.get(13..).and_then(|bytes| product(bytes, is_v2)),
+        group: payload.get(13..).and_then(|bytes| product_id(bytes, is_v2)),
     })
 }

@@ -2,7 +2,7 @@
 
 use super::{
     Edid,
-    bytes::{array, bit, byte, chosen},
+    bytes::{array, bit, byte, chosen, nonzero},
 };
 use serde::Serialize;
 
@@ -70,46 +70,69 @@ pub(super) fn read(payload: &[u8], edid: &mut Edid) {
         array(payload, 3).map(|[high, low]| [high >> 4, high & 0xf, low >> 4, low & 0xf]);
     hdmi.deep_color = chosen(&[byte(payload, 5) >> 4], &DEEP_COLOR_BITS);
     hdmi.deep_color_444 = bit(byte(payload, 5), 3);
-    hdmi.max_tmds_clock_mhz = stated(u16::from(byte(payload, 6)) * 5);
+    hdmi.max_tmds_clock_mhz = nonzero(u16::from(byte(payload, 6)) * 5);
+    edid.latency = latency(payload);
+}
 
+fn latency(payload: &[u8]) -> Option<Latency> {
     let present = byte(payload, 7);
-    let delay = |index, flag| {
-        let code = byte(payload, index);
-        (bit(present, 7) && bit(present, flag) && (1..=251).contains(&code))
-            .then(|| (u16::from(code) - 1) * 2)
+    if !bit(present, 7) {
+        return None;
+    }
+    let mut latency = Latency {
+        video_ms: delay_ms(byte(payload, 8)),
+        audio_ms: delay_ms(byte(payload, 9)),
+        ..Latency::default()
     };
-    let latency = Latency {
-        video_ms: delay(8, 7),
-        audio_ms: delay(9, 7),
-        interlaced_video_ms: delay(10, 6),
-        interlaced_audio_ms: delay(11, 6),
-    };
-    edid.latency = Some(latency).filter(|latency| *latency != Latency::default());
+    if bit(present, 6) {
+        latency.interlaced_video_ms = delay_ms(byte(payload, 10));
+        latency.interlaced_audio_ms = delay_ms(byte(payload, 11));
+    }
+    (latency != Latency::default()).then_some(latency)
+}
+
+fn delay_ms(code: u8) -> Option<u16> {
+    match code {
+        1..=251 => Some((u16::from(code) - 1) * 2),
+        _ => None,
+    }
 }
 
 /// The Forum's vendor block and its sink capability block differ only in the first three bytes.
 pub(super) fn read_forum(payload: &[u8], edid: &mut Edid) {
-    let [rate, link, color, game, vrr_low, vrr_high, dsc] =
-        [4, 5, 6, 7, 8, 9, 10].map(|at| byte(payload, at));
-    let frl = [(3, 3), (3, 6), (4, 6), (4, 8), (4, 10), (4, 12)];
-    let frl = usize::from(color >> 4)
-        .checked_sub(1)
-        .and_then(|index| frl.get(index));
+    let rate = byte(payload, 4);
+    let link = byte(payload, 5);
+    let color = byte(payload, 6);
+    let game = byte(payload, 7);
+    let vrr_low = byte(payload, 8);
+    let vrr_high = byte(payload, 9);
+    let dsc = byte(payload, 10);
+
     let hdmi = edid.hdmi.get_or_insert_default();
-    hdmi.max_tmds_character_rate_mhz = stated(u16::from(rate) * 5);
+    hdmi.max_tmds_character_rate_mhz = nonzero(u16::from(rate) * 5);
     hdmi.scdc = bit(link, 7);
     hdmi.low_rate_scrambling = bit(link, 3);
-    hdmi.max_frl = frl.map(|&(lanes, gbps_per_lane)| FixedRateLink {
-        lanes,
-        gbps_per_lane,
-    });
+    hdmi.max_frl = fixed_rate_link(color >> 4);
     hdmi.deep_color_420 = chosen(&[color], &DEEP_COLOR_BITS);
     hdmi.allm = bit(game, 1);
-    hdmi.vrr_min_hz = stated(u16::from(vrr_low & 0x3f));
-    hdmi.vrr_max_hz = stated(u16::from_be_bytes([vrr_low >> 6, vrr_high]));
+    hdmi.vrr_min_hz = nonzero(u16::from(vrr_low & 0x3f));
+    hdmi.vrr_max_hz = nonzero(u16::from_be_bytes([vrr_low >> 6, vrr_high]));
     hdmi.dsc = bit(dsc, 7);
 }
 
-fn stated(value: u16) -> Option<u16> {
-    (value != 0).then_some(value)
+/// The link that a `Max_FRL_Rate` stands for.
+fn fixed_rate_link(code: u8) -> Option<FixedRateLink> {
+    let (lanes, gbps_per_lane) = match code {
+        1 => (3, 3),
+        2 => (3, 6),
+        3 => (4, 6),
+        4 => (4, 8),
+        5 => (4, 10),
+        6 => (4, 12),
+        _ => return None,
+    };
+    Some(FixedRateLink {
+        lanes,
+        gbps_per_lane,
+    })
 }

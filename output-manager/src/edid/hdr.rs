@@ -26,13 +26,13 @@ pub struct HdrSupport {
 
 pub(super) fn read(payload: &[u8]) -> Option<HdrSupport> {
     let functions = *payload.first()?;
-    let luminance = |index| {
-        Some(byte(payload, index))
-            .filter(|&code| code != 0)
-            .map(|code| 50.0 * (f32::from(code) / 32.0).exp2())
-    };
-    let max_luminance = luminance(2);
-    let black = |(max, &code): (f32, &u8)| max * (f32::from(code) / 255.0).powi(2) / 100.0;
+    let max_luminance = luminance(byte(payload, 2));
+    let mut min_luminance = None;
+    if let Some(max) = max_luminance
+        && let Some(&code) = payload.get(4)
+    {
+        min_luminance = Some(max * (f32::from(code) / 255.0).powi(2) / 100.0);
+    }
     Some(HdrSupport {
         sdr: bit(functions, 0),
         traditional_hdr: bit(functions, 1),
@@ -40,7 +40,14 @@ pub(super) fn read(payload: &[u8]) -> Option<HdrSupport> {
         hlg: bit(functions, 3),
         static_type_1: bit(byte(payload, 1), 0),
         max_luminance,
-        max_frame_average: luminance(3),
-        min_luminance: max_luminance.zip(payload.get(4)).map(black),
+        max_frame_average: luminance(byte(payload, 3)),
+        min_luminance,
     })
+}
+
+fn luminance(code: u8) -> Option<f32> {
+    if code == 0 {
+        return None;
+    }
+    Some(50.0 * (f32::from(code) / 32.0).exp2())
 }

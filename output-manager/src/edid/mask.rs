@@ -1,17 +1,23 @@
 //! Takes the serial numbers out of EDIDs, and leaves all else as it is, damage included.
 
+use super::{
+    blocks::{BLOCK, CTA, DISPLAY_ID},
+    bytes::{array, byte, sum},
+    displayid::{CONTAINER_ID, PRODUCT_V1, PRODUCT_V2, SERIAL_NUMBER, TILE_V1, TILE_V2},
+    monitor::SERIAL_TAG,
+};
 use std::ops::Range;
 
-const BLOCK: usize = 128;
-const CTA: u8 = 0x02;
-const DISPLAY_ID: u8 = 0x70;
-/// A vendor block of CTA with this OUI holds a container id.
-const MICROSOFT: [u8; 3] = [0x5c, 0x12, 0xca];
+/// How Microsoft's vendor block of CTA starts: tag 3, 21 bytes, and the OUI. It holds a container id.
+const MICROSOFT_BLOCK: [u8; 4] = [(3 << 5) | 21, 0x5c, 0x12, 0xca];
 
-/// The serial numbers seen so far. Each is replaced by its place here, counted from 1.
+/// Replaces each serial number by a small number, the same wherever that serial number recurs.
 #[derive(Debug, Default)]
-pub(crate) struct Mask(Vec<Vec<u8>>);
+pub(crate) struct Mask {
+    seen: Vec<Vec<u8>>,
+}
 
+/// Where a block holds a serial number.
 enum Field {
     Number(Range<usize>),
     Text(Range<usize>),
@@ -21,21 +27,39 @@ impl Mask {
     pub fn apply(&mut self, edid: &[u8]) -> Vec<u8> {
         let mut masked = edid.to_vec();
         for (index, block) in masked.chunks_mut(BLOCK).enumerate() {
-            let (before, is_display_id) = (sum(block), index > 0 && block[0] == DISPLAY_ID);
-            fields(block, index == 0)
-                .into_iter()
-                .for_each(|field| self.replace(block, field));
-            // A DisplayID section has a checksum of its own, and mending that mends the block's too.
-            let checksum = block
-                .get(2)
-                .filter(|_| is_display_id)
-                .map_or(BLOCK - 1, |length| 5 + usize::from(*length));
-            let change = sum(block).wrapping_sub(before);
-            if let Some(byte) = block.get_mut(checksum.min(BLOCK - 1)) {
-                *byte = byte.wrapping_sub(change);
-            }
+            self.mask_block(block, index == 0);
         }
         masked
+    }
+
+    fn mask_block(&mut self, block: &mut [u8], is_base: bool) {
+        let sum_before = sum(block);
+        let tag = byte(block, 0);
+        let fields = if is_base {
+            base_fields(block)
+        } else if tag == CTA {
+            cta_fields(block)
+        } else if tag == DISPLAY_ID {
+            display_id_fields(block)
+        } else {
+            Vec::new()
+        };
+        for field in fields {
+            self.replace(block, field);
+        }
+
+        let mut checksum_at = BLOCK - 1;
+        if !is_base
+            && tag == DISPLAY_ID
+            && let Some(&length) = block.get(2)
+        {
+            // A DisplayID section has a checksum of its own. Fixing that fixes the block's too.
+            checksum_at = checksum_at.min(5 + usize::from(length));
+        }
+        let change = sum(block).wrapping_sub(sum_before);
+        if let Some(checksum) = block.get_mut(checksum_at) {
+            *checksum = checksum.wrapping_sub(change);
+        }
     }
 
     fn replace(&mut self, block: &mut [u8], field: Field) {
@@ -48,64 +72,74 @@ impl Mask {
         if bytes.iter().all(|byte| matches!(byte, 0 | b' ' | b'\n')) || bytes == [1; 4] {
             return;
         }
-        let place = self
-            .0
-            .iter()
-            .position(|seen| seen == bytes)
-            .unwrap_or(self.0.len());
-        self.0
-            .extend((place == self.0.len()).then(|| bytes.to_vec()));
-        let (new, padding) = match field {
-            Field::Number(_) => ((place + 1).to_le_bytes().to_vec(), 0),
-            Field::Text(_) => (format!("{}\n", place + 1).into_bytes(), b' '),
+        let number = self.number_for(bytes);
+        let (replacement, padding) = match field {
+            Field::Number(_) => (number.to_le_bytes().to_vec(), 0),
+            Field::Text(_) => (format!("{number}\n").into_bytes(), b' '),
         };
-        bytes
-            .iter_mut()
-            .zip(new.into_iter().chain(std::iter::repeat(padding)))
-            .for_each(|(byte, new)| *byte = new);
+        for (index, byte) in bytes.iter_mut().enumerate() {
+            *byte = replacement.get(index).copied().unwrap_or(padding);
+        }
+    }
+
+    /// Numbers the serial numbers from 1, in the order in which they are first seen.
+    fn number_for(&mut self, serial: &[u8]) -> usize {
+        if let Some(index) = self.seen.iter().position(|seen| seen == serial) {
+            return index + 1;
+        }
+        self.seen.push(serial.to_vec());
+        self.seen.len()
     }
 }
 
-fn sum(bytes: &[u8]) -> u8 {
-    bytes.iter().fold(0, |sum, byte| sum.wrapping_add(*byte))
-}
-
-fn fields(block: &[u8], is_base: bool) -> Vec<Field> {
-    let byte = |at: usize| usize::from(block.get(at).copied().unwrap_or(0));
-    let descriptors = |first: usize| {
-        let is_serial = |start: &usize| block.get(*start..start + 4) == Some(&[0, 0, 0, 0xff]);
-        (first..BLOCK - 18)
-            .step_by(18)
-            .filter(is_serial)
-            .map(|start| Field::Text(start + 5..start + 18))
-            .collect::<Vec<_>>()
-    };
-    let mut found = Vec::new();
-    if is_base {
-        found = descriptors(54);
-        found.push(Field::Number(12..16));
-    } else if block[0] == CTA && byte(2) >= 4 {
-        found = descriptors(byte(2));
-        let mut at = 4;
-        while at < byte(2) {
-            let is_container =
-                byte(at) == 0x60 | 21 && block.get(at + 1..at + 4) == Some(&MICROSOFT);
-            found.extend(is_container.then_some(Field::Number(at + 6..at + 22)));
-            at += 1 + (byte(at) & 0x1f);
-        }
-    } else if block[0] == DISPLAY_ID {
-        let mut at = 5;
-        while at < 5 + byte(2) {
-            let (start, end) = (at + 3, at + 3 + byte(at + 2));
-            found.extend(match byte(at) {
-                0x00 | 0x20 => Some(Field::Number(start + 5..end.min(start + 9))),
-                0x12 | 0x28 => Some(Field::Number(start + 18..end.min(start + 22))),
-                0x0a => Some(Field::Text(start..end)),
-                0x29 => Some(Field::Number(start..end)),
-                _ => None,
-            });
-            at = end;
+/// The serial numbers among the 18-byte descriptors from `first` on.
+fn descriptor_fields(block: &[u8], first: usize) -> Vec<Field> {
+    let mut fields = Vec::new();
+    for start in (first..BLOCK - 18).step_by(18) {
+        if array(block, start) == Some([0, 0, 0, SERIAL_TAG]) {
+            fields.push(Field::Text(start + 5..start + 18));
         }
     }
-    found
+    fields
+}
+
+fn base_fields(block: &[u8]) -> Vec<Field> {
+    let mut fields = descriptor_fields(block, 54);
+    fields.push(Field::Number(12..16));
+    fields
+}
+
+fn cta_fields(block: &[u8]) -> Vec<Field> {
+    let descriptors_start = usize::from(byte(block, 2));
+    if descriptors_start < 4 {
+        return Vec::new();
+    }
+    let mut fields = descriptor_fields(block, descriptors_start);
+    let mut at = 4;
+    while at < descriptors_start {
+        if array(block, at) == Some(MICROSOFT_BLOCK) {
+            fields.push(Field::Number(at + 6..at + 22));
+        }
+        at += 1 + usize::from(byte(block, at) & 0x1f);
+    }
+    fields
+}
+
+fn display_id_fields(block: &[u8]) -> Vec<Field> {
+    let section_end = 5 + usize::from(byte(block, 2));
+    let mut fields = Vec::new();
+    let mut at = 5;
+    while at < section_end {
+        let start = at + 3;
+        let end = start + usize::from(byte(block, at + 2));
+        match byte(block, at) {
+            PRODUCT_V1 | PRODUCT_V2 => fields.push(Field::Number(start + 5..end.min(start + 9))),
+            TILE_V1 | TILE_V2 => fields.push(Field::Number(start + 18..end.min(start + 22))),
+            SERIAL_NUMBER => fields.push(Field::Text(start..end)),
+            CONTAINER_ID => fields.push(Field::Number(start..end)),
+            _ => {}
+        }
+        at = end;
+    }
+    fields
 }

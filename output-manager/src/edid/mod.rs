@@ -99,7 +99,7 @@ pub struct Edid {
 }
 
 impl Edid {
-    /// Reads every block that is present. Damage costs only what it touches, and adds a warning.
+    /// Reads every block that is present. A damaged part adds a warning, and the rest is still read.
     pub fn parse(bytes: &[u8]) -> Edid {
         let mut edid = Edid::default();
         blocks::read(bytes, &mut edid);
@@ -108,17 +108,12 @@ impl Edid {
 
     /// The first detailed timing, or else the one that DisplayID prefers.
     pub fn preferred_mode(&self) -> Option<Mode> {
-        let display_id = || {
-            self.display_id
-                .as_ref()?
-                .timings
-                .iter()
-                .min_by_key(|timing| !timing.preferred)
-        };
-        self.detailed_timings
-            .first()
-            .or_else(display_id)
-            .map(|timing| timing.mode)
+        if let Some(first) = self.detailed_timings.first() {
+            return Some(first.mode);
+        }
+        let timings = &self.display_id.as_ref()?.timings;
+        let preferred = timings.iter().find(|timing| timing.preferred);
+        preferred.or(timings.first()).map(|timing| timing.mode)
     }
 
     /// Whether the monitor takes `mode` only in YCbCr 4:2:0.
@@ -139,11 +134,10 @@ impl Edid {
         bytes::merge(&mut self.warnings, [warning.into()]);
     }
 
-    /// The text in `field`, with a warning about `what` if it had to be cleaned.
-    fn text(&mut self, what: &str, field: &[u8]) -> Option<String> {
-        if bytes::is_odd_text(field) {
+    /// Warns about `what` if its text has to be cleaned.
+    fn check_text(&mut self, what: &str, field: &[u8]) {
+        if bytes::has_unprintable(field) {
             self.warn(format!("{what} has bytes that are not printable ASCII"));
         }
-        bytes::printable(field)
     }
 }

@@ -1,6 +1,10 @@
 //! Who a monitor is, from the base block of its EDID.
 
-use super::{blocks::HEADER, bytes::printable, timing::pair};
+use super::{
+    blocks::HEADER,
+    bytes::{array, printable},
+    timing::twelve_bit_pair,
+};
 
 pub(super) const NAME_TAG: u8 = 0xfc;
 pub(super) const SERIAL_TAG: u8 = 0xff;
@@ -40,52 +44,55 @@ impl Monitor {
 
     /// Reads the identity whatever state the header is in.
     pub(super) fn past_header(edid: &[u8]) -> Monitor {
-        let Some(
-            &[
-                vendor_high,
-                vendor_low,
-                product_low,
-                product_high,
-                s0,
-                s1,
-                s2,
-                s3,
-            ],
-        ) = edid.get(HEADER.len()..).and_then(<[u8]>::first_chunk)
-        else {
+        let Some(id) = array::<8>(edid, HEADER.len()) else {
             return Monitor::default();
         };
-        let product = u16::from_le_bytes([product_low, product_high]);
-        // Vendors fill an unused serial with zeros or ones, and VirtualBox with the size of its window.
-        let number = Some(u32::from_le_bytes([s0, s1, s2, s3])).filter(|number| {
-            ![0, 0x0101_0101, u32::MAX].contains(number) && Some(*number) != packed_size(edid)
-        });
+        let packed_vendor = u16::from_be_bytes([id[0], id[1]]);
+        let product = u16::from_le_bytes([id[2], id[3]]);
+        let serial_number = u32::from_le_bytes([id[4], id[5], id[6], id[7]]);
+
+        let model = text(edid, NAME_TAG).unwrap_or_else(|| format!("0x{product:04X}"));
+        let mut serial = text(edid, SERIAL_TAG);
+        if serial.is_none() && !is_filler(serial_number, edid) {
+            serial = Some(format!("0x{serial_number:08X}"));
+        }
         Monitor {
-            make: vendor(u16::from_be_bytes([vendor_high, vendor_low])),
-            model: text(edid, NAME_TAG).or_else(|| Some(format!("0x{product:04X}"))),
-            serial: text(edid, SERIAL_TAG)
-                .or_else(|| number.map(|number| format!("0x{number:08X}"))),
+            make: vendor(packed_vendor),
+            model: Some(model),
+            serial,
         }
     }
 }
 
-/// The height over the width of the first detailed timing.
+/// Vendors fill an unused serial number with zeros or ones, and VirtualBox with its window's size.
+fn is_filler(serial_number: u32, edid: &[u8]) -> bool {
+    matches!(serial_number, 0 | 0x0101_0101 | u32::MAX) || packed_size(edid) == Some(serial_number)
+}
+
+/// The size of the first detailed timing, with the height in the upper 16 bits.
 fn packed_size(edid: &[u8]) -> Option<u32> {
-    let length = |at: usize| Some(pair(*edid.get(at..)?.first_chunk()?).0);
-    Some(length(59)? << 16 | length(56)?)
+    let (width, _) = twelve_bit_pair(array(edid, 56)?);
+    let (height, _) = twelve_bit_pair(array(edid, 59)?);
+    Some((height << 16) | width)
 }
 
 /// Three letters of five bits each.
 pub(super) fn vendor_code(packed: u16) -> Option<String> {
-    let letters = [10, 5, 0]
-        .into_iter()
-        .map(|shift| char::from(b'@' + (packed >> shift & 0x1f) as u8));
-    (packed != 0).then(|| letters.collect())
+    if packed == 0 {
+        return None;
+    }
+    let mut code = String::new();
+    for shift in [10, 5, 0] {
+        let letter = ((packed >> shift) & 0x1f) as u8;
+        code.push(char::from(b'@' + letter));
+    }
+    Some(code)
 }
 
 fn vendor(packed: u16) -> Option<String> {
-    vendor_code(packed)
-        .map(|code| pnpid::company_from_pnp_id(&code).map_or(code.clone(), str::to_owned))
+    let code = vendor_code(packed)?;
+    let name = pnpid::company_from_pnp_id(&code).unwrap_or(&code);
+    Some(name.to_owned())
 }
 
 fn text(edid: &[u8], tag: u8) -> Option<String> {

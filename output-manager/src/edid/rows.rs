@@ -8,34 +8,36 @@ use std::fmt::Display;
 struct Rows(Vec<(String, String)>);
 
 impl Rows {
+    fn add(&mut self, label: &str, value: impl Display) {
+        self.0.push((label.to_owned(), value.to_string()));
+    }
+
     /// Adds a row for each of `values`, so none for `None`.
     fn each(&mut self, label: &str, values: impl IntoIterator<Item: Display>) {
-        self.0.extend(
-            values
-                .into_iter()
-                .map(|value| (label.to_owned(), value.to_string())),
-        );
+        for value in values {
+            self.add(label, value);
+        }
     }
 
     /// Adds one row for all of `values`, unless there are none.
     fn list(&mut self, label: &str, values: impl IntoIterator<Item: Display>) {
-        self.each(
-            label,
-            Some(join(values, ", ")).filter(|text| !text.is_empty()),
-        );
+        let text = join(values, ", ");
+        if !text.is_empty() {
+            self.add(label, text);
+        }
     }
 
+    /// Adds one row for the flags that are set, unless none is.
     fn flags<const N: usize>(&mut self, label: &str, flags: [(bool, &str); N]) {
-        self.list(
-            label,
-            flags
-                .into_iter()
-                .filter_map(|(is_set, name)| is_set.then_some(name)),
-        );
+        let set = flags.into_iter().filter(|(is_set, _)| *is_set);
+        self.list(label, set.map(|(_, name)| name));
     }
 
+    /// Adds a row for a value with its unit, if there is a value.
     fn unit(&mut self, label: &str, value: Option<impl Display>, unit: &str) {
-        self.each(label, value.map(|value| format!("{value} {unit}")));
+        if let Some(value) = value {
+            self.add(label, format!("{value} {unit}"));
+        }
     }
 }
 
@@ -49,11 +51,13 @@ impl Edid {
         self.identity_rows(&mut rows);
         self.color_rows(&mut rows);
         self.timing_rows(&mut rows);
-        self.hdmi.iter().for_each(|hdmi| hdmi_rows(hdmi, &mut rows));
+        if let Some(hdmi) = &self.hdmi {
+            hdmi_rows(hdmi, &mut rows);
+        }
         self.audio_rows(&mut rows);
-        self.display_id
-            .iter()
-            .for_each(|id| display_id_rows(id, &mut rows));
+        if let Some(id) = &self.display_id {
+            display_id_rows(id, &mut rows);
+        }
         rows.each("Warning", &self.warnings);
         rows.0
     }
@@ -63,16 +67,12 @@ impl Edid {
         rows.each("Model", &self.model);
         rows.each("Serial", &self.serial);
         rows.each("Vendor code", &self.vendor_code);
-        rows.each(
-            "Product code",
-            self.product_code
-                .map(|code| format!("{code} (0x{code:04X})")),
-        );
-        rows.each(
-            "Serial number",
-            self.serial_number
-                .map(|number| format!("{number} (0x{number:08X})")),
-        );
+        if let Some(code) = self.product_code {
+            rows.add("Product code", format!("{code} (0x{code:04X})"));
+        }
+        if let Some(number) = self.serial_number {
+            rows.add("Serial number", format!("{number} (0x{number:08X})"));
+        }
         rows.each("Made", self.date);
         rows.each("Text", &self.texts);
         rows.each("EDID version", self.version);
@@ -85,14 +85,15 @@ impl Edid {
         rows.each("Bits per color", self.bits_per_color);
         rows.list("Color formats", &self.color_formats);
         rows.each("Gamma", self.gamma.map(|gamma| format!("{gamma:.2}")));
-        for (label, (x, y)) in ["Red", "Green", "Blue", "White"]
-            .iter()
-            .zip(self.chromaticity.iter().flatten())
-        {
-            rows.each(label, [format!("x {x:.4}, y {y:.4}")]);
+        if let Some(points) = self.chromaticity {
+            for (label, (x, y)) in ["Red", "Green", "Blue", "White"].into_iter().zip(points) {
+                rows.add(label, format!("x {x:.4}, y {y:.4}"));
+            }
         }
         rows.list("Colorimetry", &self.colorimetry);
-        self.hdr.iter().for_each(|hdr| hdr_rows(hdr, rows));
+        if let Some(hdr) = &self.hdr {
+            hdr_rows(hdr, rows);
+        }
     }
 
     fn timing_rows(&self, rows: &mut Rows) {
@@ -113,7 +114,9 @@ impl Edid {
     }
 
     fn audio_rows(&self, rows: &mut Rows) {
-        rows.flags("Basic audio", [(self.basic_audio, "yes")]);
+        if self.basic_audio {
+            rows.add("Basic audio", "yes");
+        }
         rows.each("Audio format", self.audio_formats.iter().map(audio_format));
         rows.list("Speakers", &self.speakers);
         let latency = self.latency.unwrap_or_default();
@@ -157,37 +160,37 @@ fn hdr_rows(hdr: &HdrSupport, rows: &mut Rows) {
 }
 
 fn hdmi_rows(hdmi: &Hdmi, rows: &mut Rows) {
-    rows.each(
-        "HDMI address",
-        hdmi.physical_address.map(|address| join(address, ".")),
-    );
+    if let Some(address) = hdmi.physical_address {
+        rows.add("HDMI address", join(address, "."));
+    }
     rows.unit("Max TMDS clock", hdmi.max_tmds_clock_mhz, "MHz");
     rows.unit(
         "Max TMDS character rate",
         hdmi.max_tmds_character_rate_mhz,
         "MHz",
     );
-    rows.each(
-        "Max FRL",
-        hdmi.max_frl
-            .map(|link| format!("{} lanes of {} Gbit/s", link.lanes, link.gbps_per_lane)),
-    );
-    let bits = |depths: &[u8]| (!depths.is_empty()).then(|| join(depths, ", "));
-    rows.unit(
-        "Deep color",
-        bits(&hdmi.deep_color),
+    if let Some(link) = hdmi.max_frl {
+        let text = format!("{} lanes of {} Gbit/s", link.lanes, link.gbps_per_lane);
+        rows.add("Max FRL", text);
+    }
+    if !hdmi.deep_color.is_empty() {
+        let mut text = format!("{} bits", join(&hdmi.deep_color, ", "));
         if hdmi.deep_color_444 {
-            "bits, also in YCbCr 4:4:4"
-        } else {
-            "bits"
-        },
-    );
-    rows.unit("Deep color 4:2:0", bits(&hdmi.deep_color_420), "bits");
-    let vrr = |min| {
-        hdmi.vrr_max_hz
-            .map_or(format!("from {min}"), |max| range((min, max)))
-    };
-    rows.unit("VRR range", hdmi.vrr_min_hz.map(vrr), "Hz");
+            text.push_str(", also in YCbCr 4:4:4");
+        }
+        rows.add("Deep color", text);
+    }
+    if !hdmi.deep_color_420.is_empty() {
+        let text = format!("{} bits", join(&hdmi.deep_color_420, ", "));
+        rows.add("Deep color 4:2:0", text);
+    }
+    if let Some(min) = hdmi.vrr_min_hz {
+        let text = match hdmi.vrr_max_hz {
+            Some(max) => format!("{min}-{max} Hz"),
+            None => format!("from {min} Hz"),
+        };
+        rows.add("VRR range", text);
+    }
     rows.flags(
         "HDMI features",
         [
@@ -200,7 +203,7 @@ fn hdmi_rows(hdmi: &Hdmi, rows: &mut Rows) {
 }
 
 fn display_id_rows(id: &DisplayId, rows: &mut Rows) {
-    rows.each("DisplayID version", [id.version]);
+    rows.add("DisplayID version", id.version);
     rows.each("DisplayID product", id.product.as_ref().map(product));
     rows.each("Native size", id.native_size.map(size));
     rows.unit("DisplayID refresh range", id.refresh_hz.map(range), "Hz");
@@ -212,67 +215,65 @@ fn display_id_rows(id: &DisplayId, rows: &mut Rows) {
         } else {
             "several enclosures"
         };
-        rows.each(
-            "Tile",
-            [format!(
-                "{} at column {column}, row {row} of {}, {case}",
-                size(tile.size),
-                size(tile.grid)
-            )],
-        );
+        let pixels = size(tile.size);
+        let grid = size(tile.grid);
+        let text = format!("{pixels} at column {column}, row {row} of {grid}, {case}");
+        rows.add("Tile", text);
         rows.each("Tile group", tile.group.as_ref().map(product));
     }
 }
 
 fn product(product: &DisplayIdProduct) -> String {
-    let parts = [
-        product.name.clone(),
-        Some(format!(
-            "vendor {}, product {}",
-            product.vendor, product.code
-        )),
-        product
-            .serial_number
-            .map(|number| format!("serial {number}")),
-        product.date.map(|date| date.to_string()),
-    ];
-    join(parts.iter().flatten(), ", ")
+    let mut parts = Vec::new();
+    if let Some(name) = &product.name {
+        parts.push(name.clone());
+    }
+    parts.push(format!("vendor {}", product.vendor));
+    parts.push(format!("product {}", product.code));
+    if let Some(number) = product.serial_number {
+        parts.push(format!("serial {number}"));
+    }
+    if let Some(date) = product.date {
+        parts.push(date.to_string());
+    }
+    parts.join(", ")
 }
 
 fn timing(timing: &DetailedTiming) -> String {
-    let parts = [
-        Some(format!(
-            "{}, {} MHz",
-            timing.mode,
-            thousands(timing.mode.clock_khz)
-        )),
-        timing.size_mm.map(|mm| format!("{} mm", size(mm))),
-        timing.preferred.then(|| "preferred".to_owned()),
-    ];
-    join(parts.iter().flatten(), ", ")
+    let megahertz = thousands(timing.mode.clock_khz);
+    let mut parts = vec![format!("{}, {megahertz} MHz", timing.mode)];
+    if let Some(size_mm) = timing.size_mm {
+        parts.push(format!("{} mm", size(size_mm)));
+    }
+    if timing.preferred {
+        parts.push("preferred".to_owned());
+    }
+    parts.join(", ")
 }
 
 fn audio_format(format: &AudioFormat) -> String {
-    let with_unit = |text: String, unit| (!text.is_empty()).then(|| format!("{text} {unit}"));
-    let parts = [
-        Some(format.name.to_owned()),
-        format
-            .max_channels
-            .map(|channels| format!("{channels} channels")),
-        with_unit(
-            join(format.sample_rates_hz.iter().copied().map(thousands), "/"),
-            "kHz",
-        ),
-        with_unit(join(&format.sample_bits, "/"), "bits"),
-        format
-            .max_bit_rate_kbps
-            .map(|rate| format!("up to {rate} kbit/s")),
-    ];
-    join(parts.iter().flatten(), ", ")
+    let mut parts = vec![format.name.to_owned()];
+    if let Some(channels) = format.max_channels {
+        parts.push(format!("{channels} channels"));
+    }
+    if !format.sample_rates_hz.is_empty() {
+        let rates_khz = format.sample_rates_hz.iter().copied().map(thousands);
+        parts.push(format!("{} kHz", join(rates_khz, "/")));
+    }
+    if !format.sample_bits.is_empty() {
+        parts.push(format!("{} bits", join(&format.sample_bits, "/")));
+    }
+    if let Some(rate) = format.max_bit_rate_kbps {
+        parts.push(format!("up to {rate} kbit/s"));
+    }
+    parts.join(", ")
 }
 
 fn video_code(&vic: &u8) -> String {
-    Mode::from_vic(vic).map_or(format!("VIC {vic}"), |mode| format!("{mode} (VIC {vic})"))
+    match Mode::from_vic(vic) {
+        Some(mode) => format!("{mode} (VIC {vic})"),
+        None => format!("VIC {vic}"),
+    }
 }
 
 fn join(values: impl IntoIterator<Item: Display>, separator: &str) -> String {

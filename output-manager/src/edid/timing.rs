@@ -18,23 +18,84 @@ pub struct DetailedTiming {
     pub preferred: bool,
 }
 
-/// One axis as lengths.
+/// One axis of a timing, as lengths.
 #[derive(Clone, Copy)]
 struct Axis {
     active: u32,
     blank: u32,
-    front: u32,
+    front_porch: u32,
     sync: u32,
-    positive: bool,
+    is_sync_positive: bool,
+}
+
+impl Axis {
+    /// The horizontal axis of an 18-byte descriptor.
+    fn horizontal(bytes: &[u8; 18]) -> Axis {
+        let (active, blank) = twelve_bit_pair([bytes[2], bytes[3], bytes[4]]);
+        let high_bits = bytes[11];
+        Axis {
+            active,
+            blank,
+            front_porch: join(bytes[8], high_bits >> 6),
+            sync: join(bytes[9], (high_bits >> 4) & 3),
+            is_sync_positive: bit(bytes[17], 1),
+        }
+    }
+
+    /// The vertical axis of an 18-byte descriptor, which counts the lines of one field.
+    fn vertical(bytes: &[u8; 18], interlaced: bool) -> Axis {
+        let fields = if interlaced { 2 } else { 1 };
+        let (active, blank) = twelve_bit_pair([bytes[5], bytes[6], bytes[7]]);
+        let (front_porch, sync) = six_bit_pair(bytes[10], bytes[11]);
+        Axis {
+            active: active * fields,
+            blank: blank * fields + (fields - 1),
+            front_porch: u32::from(front_porch) * fields,
+            sync: u32::from(sync) * fields,
+            is_sync_positive: bit(bytes[17], 2),
+        }
+    }
+
+    /// The axis at `start` in a DisplayID timing, where every number is stored less one.
+    fn display_id(bytes: &[u8; 20], start: usize) -> Axis {
+        let field = |offset: usize| u32::from(word(bytes, start + offset));
+        Axis {
+            active: field(0) + 1,
+            blank: field(2) + 1,
+            front_porch: (field(4) & 0x7fff) + 1,
+            sync: field(6) + 1,
+            is_sync_positive: field(4) & 0x8000 != 0,
+        }
+    }
+
+    fn overruns_blanking(self) -> bool {
+        self.front_porch + self.sync > self.blank
+    }
+
+    /// The four numbers of a modeline.
+    fn positions(self) -> [u32; 4] {
+        let sync_start = self.active + self.front_porch;
+        let total = self.active + self.blank;
+        // Real monitors overrun their blanking, and work with the pulse cut short.
+        let sync_end = total.min(sync_start + self.sync);
+        [self.active, sync_start, sync_end, total]
+    }
 }
 
 fn join(low: u8, high: u8) -> u32 {
-    u32::from(low) | u32::from(high) << 8
+    u32::from(u16::from_le_bytes([low, high]))
 }
 
 /// Two numbers of twelve bits, whose high bits share the last byte.
-pub(super) fn pair([first, second, high]: [u8; 3]) -> (u32, u32) {
+pub(super) fn twelve_bit_pair([first, second, high]: [u8; 3]) -> (u32, u32) {
     (join(first, high >> 4), join(second, high & 0xf))
+}
+
+/// Two numbers of six bits. Each has a half of `low`, and two of the low four bits of `high`.
+pub(super) fn six_bit_pair(low: u8, high: u8) -> (u8, u8) {
+    let first = (low >> 4) | (((high >> 2) & 3) << 4);
+    let second = (low & 0xf) | ((high & 3) << 4);
+    (first, second)
 }
 
 /// Reads the 18 bytes of EDID's layout.
@@ -43,61 +104,20 @@ pub(super) fn read_descriptor(bytes: &[u8; 18], edid: &mut Edid) {
     if bytes.iter().all(|&byte| byte == bytes[0]) {
         return;
     }
-    let [
-        _,
-        _,
-        h0,
-        h1,
-        h2,
-        v0,
-        v1,
-        v2,
-        h_front,
-        h_sync,
-        v_low,
-        high,
-        s0,
-        s1,
-        s2,
-        _,
-        _,
-        flags,
-    ] = *bytes;
-
-    let (active, blank) = pair([h0, h1, h2]);
-    let (front, sync) = (join(h_front, high >> 6), join(h_sync, high >> 4 & 3));
-    let horizontal = Axis {
-        active,
-        blank,
-        front,
-        sync,
-        positive: bit(flags, 1),
+    let clock_khz = u32::from(word(bytes, 0)) * 10;
+    let interlaced = bit(bytes[17], 7);
+    let horizontal = Axis::horizontal(bytes);
+    let vertical = Axis::vertical(bytes, interlaced);
+    let Some(mode) = checked_mode(clock_khz, horizontal, vertical, interlaced, edid) else {
+        return;
     };
-
-    // The lines are those of one field.
-    let interlaced = bit(flags, 7);
-    let fields = 1 + u32::from(interlaced);
-    let (active, blank) = pair([v0, v1, v2]);
-    let vertical = Axis {
-        active: active * fields,
-        blank: blank * fields + (fields - 1),
-        front: u32::from(v_low >> 4 | (high >> 2 & 3) << 4) * fields,
-        sync: u32::from(v_low & 0xf | (high & 3) << 4) * fields,
-        positive: bit(flags, 2),
-    };
-    let size_mm = Some(pair([s0, s1, s2])).filter(|&(width, height)| width != 0 && height != 0);
-    let mode = mode(
-        u32::from(word(bytes, 0)) * 10,
-        [horizontal, vertical],
-        interlaced,
-        edid,
-    );
-    edid.detailed_timings
-        .extend(mode.map(|mode| DetailedTiming {
-            mode,
-            size_mm,
-            preferred: false,
-        }));
+    let (width, height) = twelve_bit_pair([bytes[12], bytes[13], bytes[14]]);
+    let has_size = width != 0 && height != 0;
+    edid.detailed_timings.push(DetailedTiming {
+        mode,
+        size_mm: has_size.then_some((width, height)),
+        preferred: false,
+    });
 }
 
 /// Reads the 20 bytes of DisplayID's types I and VII, which differ in the unit of the clock.
@@ -106,55 +126,55 @@ pub(super) fn display_id(
     clock_step_khz: u32,
     edid: &mut Edid,
 ) -> Option<DetailedTiming> {
-    let [c0, c1, c2, flags, ..] = *bytes;
-    // Every number is stored less one.
-    let axes = [4, 12].map(|start| {
-        let [active, blank, front, sync] =
-            [0, 2, 4, 6].map(|offset| u32::from(word(bytes, start + offset)));
-        let positive = front >> 15 != 0;
-        Axis {
-            active: active + 1,
-            blank: blank + 1,
-            front: (front & 0x7fff) + 1,
-            sync: sync + 1,
-            positive,
-        }
-    });
-    let clock_khz = (u32::from_le_bytes([c0, c1, c2, 0]) + 1) * clock_step_khz;
-    let mode = mode(clock_khz, axes, bit(flags, 4), edid)?;
+    let clock_steps = u32::from_le_bytes([bytes[0], bytes[1], bytes[2], 0]) + 1;
+    let clock_khz = clock_steps * clock_step_khz;
+    let interlaced = bit(bytes[3], 4);
+    let horizontal = Axis::display_id(bytes, 4);
+    let vertical = Axis::display_id(bytes, 12);
+    let mode = checked_mode(clock_khz, horizontal, vertical, interlaced, edid)?;
     Some(DetailedTiming {
         mode,
         size_mm: None,
-        preferred: bit(flags, 7),
+        preferred: bit(bytes[3], 7),
     })
 }
 
-fn mode(clock_khz: u32, axes: [Axis; 2], interlaced: bool, edid: &mut Edid) -> Option<Mode> {
-    let [h, v] = axes;
-    let flags = if h.positive {
-        Mode::POSITIVE_HSYNC
+/// The mode, if it is sane. Its faults become warnings.
+fn checked_mode(
+    clock_khz: u32,
+    horizontal: Axis,
+    vertical: Axis,
+    interlaced: bool,
+    edid: &mut Edid,
+) -> Option<Mode> {
+    let mut flags = 0;
+    if horizontal.is_sync_positive {
+        flags |= Mode::POSITIVE_HSYNC;
     } else {
-        Mode::NEGATIVE_HSYNC
-    } | if v.positive {
-        Mode::POSITIVE_VSYNC
+        flags |= Mode::NEGATIVE_HSYNC;
+    }
+    if vertical.is_sync_positive {
+        flags |= Mode::POSITIVE_VSYNC;
     } else {
-        Mode::NEGATIVE_VSYNC
-    } | if interlaced { Mode::INTERLACE } else { 0 };
-    // Real monitors overrun their blanking, and work with the pulse cut short.
-    let [horizontal, vertical] = axes.map(
-        |Axis {
-             active,
-             blank,
-             front,
-             sync,
-             ..
-         }| { [0, front, blank.min(front + sync), blank].map(|offset| active + offset) },
+        flags |= Mode::NEGATIVE_VSYNC;
+    }
+    if interlaced {
+        flags |= Mode::INTERLACE;
+    }
+    let mode = Mode::new(
+        clock_khz,
+        horizontal.positions(),
+        vertical.positions(),
+        flags,
+    )
+    .filter(Mode::is_sane);
+    let name = format!(
+        "the detailed timing {}x{}",
+        horizontal.active, vertical.active
     );
-    let mode = Mode::new(clock_khz, horizontal, vertical, flags).filter(Mode::is_sane);
-    let name = format!("the detailed timing {}x{}", h.active, v.active);
     if mode.is_none() {
         edid.warn(format!("{name} is impossible and left out"));
-    } else if axes.iter().any(|axis| axis.front + axis.sync > axis.blank) {
+    } else if horizontal.overruns_blanking() || vertical.overruns_blanking() {
         edid.warn(format!(
             "{name} has a sync pulse that outlasts the blanking"
         ));

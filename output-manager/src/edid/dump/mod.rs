@@ -1,4 +1,4 @@
-//! Finds the EDID in a file, be it binary or a dump among other text.
+//! Finds the EDID in a file, whether it is binary or a hex dump among other text.
 
 mod plain;
 mod table;
@@ -36,38 +36,46 @@ pub enum NotAnEdid {
 ///
 /// The file may be binary, or text in UTF-8 or UTF-16 with a dump in it: from `xrandr`,
 /// `edid-decode`, Xorg's or the kernel's log, `xxd`, `hexdump`, `od` or Windows' registry, a C
-/// array, or bare hex. Copies of one EDID, whole or cut, count as one. A cut or damaged EDID is returned as it
-/// is, for [`Edid::parse`](super::Edid::parse) to warn about.
+/// array, or bare hex. Copies of one EDID, whole or cut, count as one. A cut or damaged EDID is
+/// returned as it is, for [`Edid::parse`](super::Edid::parse) to warn about.
 pub fn edid_from_file_contents(bytes: &[u8]) -> Result<Vec<u8>, NotAnEdid> {
-    let found = match bytes.len() {
-        0 => return Err(NotAnEdid::Empty),
-        length if length > MAX_EDID_FILE_BYTES => return Err(NotAnEdid::FileTooLarge),
-        length if length > MAX_EDID_BYTES && is_edid(bytes) => return Err(NotAnEdid::TooLarge),
-        _ if is_edid(bytes) => vec![bytes.to_vec()],
+    if bytes.is_empty() {
+        return Err(NotAnEdid::Empty);
+    }
+    if bytes.len() > MAX_EDID_FILE_BYTES {
+        return Err(NotAnEdid::FileTooLarge);
+    }
+    let found = if is_edid(bytes) {
+        if bytes.len() > MAX_EDID_BYTES {
+            return Err(NotAnEdid::TooLarge);
+        }
+        vec![bytes.to_vec()]
+    } else {
         // A log may hold bytes of any encoding, and NULs after a crash.
-        _ => dumps(
-            &crate::base::decode_text(bytes)
-                .unwrap_or_else(|| String::from_utf8_lossy(bytes).replace('\0', "")),
-        )?,
+        let text = crate::base::decode_text(bytes)
+            .unwrap_or_else(|| String::from_utf8_lossy(bytes).replace('\0', ""));
+        find_dumps(&text)?
     };
     let mut edids: Vec<&[u8]> = found.iter().flat_map(|bytes| split(bytes)).collect();
-    // A log may repeat only the start of an EDID. In this order, that follows the whole.
+    // A log may repeat only the start of an EDID. Sorted in reverse, it follows the whole one.
     edids.sort_unstable_by(|a, b| b.cmp(a));
     edids.dedup_by(|start, whole| whole.starts_with(start));
-    match (edids.len(), edids.first()) {
-        (_, None) => Err(NotAnEdid::NoHeader),
-        (1, Some(edid)) => Ok(edid.to_vec()),
-        (count, _) => Err(NotAnEdid::Several(count)),
+    match edids.as_slice() {
+        [] => Err(NotAnEdid::NoHeader),
+        [edid] => Ok(edid.to_vec()),
+        several => Err(NotAnEdid::Several(several.len())),
     }
 }
 
-fn dumps(text: &str) -> Result<Vec<Vec<u8>>, NotAnEdid> {
+/// The bytes of each dump in a text that is an EDID.
+fn find_dumps(text: &str) -> Result<Vec<Vec<u8>>, NotAnEdid> {
     let lines: Vec<&str> = text
         .split(['\n', '\r'])
         .map(str::trim)
         .filter(|line| !line.is_empty())
         .collect();
-    let (mut found, mut total) = (Vec::new(), 0);
+    let mut found = Vec::new();
+    let mut total = 0;
     let mut rest = lines.as_slice();
     while !rest.is_empty() {
         let dump = match table::read(rest)? {
@@ -81,7 +89,9 @@ fn dumps(text: &str) -> Result<Vec<Vec<u8>>, NotAnEdid> {
         if bytes.len() > MAX_EDID_BYTES || total > MAX_EDID_FILE_BYTES {
             return Err(NotAnEdid::TooLarge);
         }
-        found.extend(is_edid(&bytes).then_some(bytes));
+        if is_edid(&bytes) {
+            found.push(bytes);
+        }
     }
     Ok(found)
 }
@@ -95,7 +105,7 @@ struct Dump {
 
 /// Whether a dump may start with a line of these bytes. The kernel logs damaged headers.
 fn may_start(bytes: &[u8]) -> bool {
-    header_score(bytes) >= 6 || bytes.len() >= 4 && HEADER.starts_with(bytes)
+    header_score(bytes) >= 6 || (bytes.len() >= 4 && HEADER.starts_with(bytes))
 }
 
 /// Cuts before each block that starts with a header, as `cat` and small EEPROMs join EDIDs.
@@ -115,5 +125,6 @@ fn split(mut bytes: &[u8]) -> Vec<&[u8]> {
 fn starts_another(bytes: &[u8], index: usize) -> bool {
     let block = bytes.chunks(BLOCK).nth(index).unwrap_or_default();
     // A faulty read gives the base block again in the place of an extension.
-    block.starts_with(&HEADER) && !(index < announced(bytes) && bytes.starts_with(block))
+    let is_repeated_base = index < announced(bytes) && bytes.starts_with(block);
+    block.starts_with(&HEADER) && !is_repeated_base
 }

@@ -9,11 +9,12 @@ const MAX_INTERRUPTION: usize = 4;
 /// The longest stretch of a line that is hex in groups of one style.
 #[derive(Default)]
 struct Run {
+    /// The value of each hex digit.
     digits: Vec<u8>,
     style: Option<Style>,
     words: usize,
     /// How many other words the line has.
-    others: usize,
+    other_words: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,40 +27,34 @@ enum Style {
 
 /// The dump that starts with the first of `lines`, if one does.
 pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
-    let first = lines
-        .first()
-        .map(|line| run(line))
-        .filter(|run| may_start(&pack(&run.digits, 8)));
-    let Some(first) = first else { return Ok(None) };
+    let Some(first) = lines.first().map(|line| longest_run(line)) else {
+        return Ok(None);
+    };
+    if !may_start(&pack(&first.digits, HEADER.len())) {
+        return Ok(None);
+    }
     let mut digits = first.digits.clone();
-    let (mut taken, mut interruption) = (1, 0);
+    let mut lines_taken = 1;
+    let mut interruption = 0;
     for (index, line) in lines.iter().enumerate().skip(1) {
-        let mut next = run(line);
-        let start = pack(&next.digits, 8);
-        let between_blocks = digits.len().is_multiple_of(2 * BLOCK);
-        let length = digits.len() / 2;
-        let is_whole = || between_blocks && length >= BLOCK * announced(&pack(&digits, 2 * BLOCK));
-        let starts_another = match between_blocks {
-            true => may_start(&start) && (interruption > 0 || is_whole()),
-            false => start == HEADER,
-        };
-        if starts_another {
+        let mut next = longest_run(line);
+        let is_interrupted = interruption > 0;
+        if starts_another_dump(&digits, &next, is_interrupted) {
             break;
         }
-        if next.others == 0 && next.digits.is_empty() {
+        if next.other_words == 0 && next.digits.is_empty() {
             continue;
         }
-        // Among other words, only the look of the first line tells data from a stray number.
-        let is_alike = next.style == first.style && next.digits.len() >= first.digits.len();
-        if next.others == 0 && (interruption == 0 || next.style == first.style) || is_alike {
-            if next.others != 0 {
+        if continues_dump(&first, &next, is_interrupted) {
+            if next.other_words != 0 {
                 next.digits.truncate(first.digits.len());
             }
             digits.append(&mut next.digits);
-            (taken, interruption) = (index + 1, 0);
+            lines_taken = index + 1;
+            interruption = 0;
             continue;
         }
-        if is_whole() || interruption == MAX_INTERRUPTION {
+        if is_complete(&digits) || interruption == MAX_INTERRUPTION {
             break;
         }
         if *line == "*" {
@@ -69,8 +64,36 @@ pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
     }
     Ok(Some(Dump {
         bytes: pack(&digits, usize::MAX),
-        lines: taken,
+        lines: lines_taken,
     }))
+}
+
+fn is_between_blocks(digits: &[u8]) -> bool {
+    digits.len().is_multiple_of(2 * BLOCK)
+}
+
+/// Whether the digits hold every block that the EDID announces.
+fn is_complete(digits: &[u8]) -> bool {
+    is_between_blocks(digits) && digits.len() / 2 >= BLOCK * announced(&pack(digits, 2 * BLOCK))
+}
+
+/// Whether `next` starts a new dump, after the `digits` of this one.
+fn starts_another_dump(digits: &[u8], next: &Run, is_interrupted: bool) -> bool {
+    let start = pack(&next.digits, HEADER.len());
+    if !is_between_blocks(digits) {
+        return start == HEADER;
+    }
+    may_start(&start) && (is_interrupted || is_complete(digits))
+}
+
+/// Whether `next` is more data of the dump that began with `first`.
+fn continues_dump(first: &Run, next: &Run, is_interrupted: bool) -> bool {
+    let has_same_style = next.style == first.style;
+    if next.other_words == 0 {
+        return has_same_style || !is_interrupted;
+    }
+    // Among other words, only its likeness to the first line tells data from a stray number.
+    has_same_style && next.digits.len() >= first.digits.len()
 }
 
 /// At most `limit` bytes from two digits each.
@@ -80,42 +103,39 @@ fn pack(digits: &[u8], limit: usize) -> Vec<u8> {
         .0
         .iter()
         .take(limit)
-        .map(|[high, low]| high << 4 | low)
+        .map(|[high, low]| (high << 4) | low)
         .collect()
 }
 
-fn run(line: &str) -> Run {
+fn longest_run(line: &str) -> Run {
     let line = without_comments(line);
     let words = line.split(|c: char| c.is_whitespace() || ",;{}<>=\"'`\\|".contains(c));
-    let (mut longest, mut current, mut count) = (Run::default(), Run::default(), 0);
+    let mut longest = Run::default();
+    let mut current = Run::default();
+    let mut word_count = 0;
     for word in words.filter(|word| !["", "-", "[", "]"].contains(word)) {
-        count += 1;
-        let (style, digits) = group(word).unzip();
+        word_count += 1;
+        let (style, digits) = hex_group(word).unzip();
         if style != current.style {
-            let ended = std::mem::replace(
-                &mut current,
-                Run {
-                    style,
-                    ..Run::default()
-                },
-            );
-            longest = longer(longest, ended);
+            longest = longer(longest, current);
+            current = Run {
+                style,
+                ..Run::default()
+            };
         }
-        current.digits.extend(digits.into_iter().flatten());
+        if let Some(digits) = digits {
+            current.digits.extend(digits);
+        }
         current.words += 1;
     }
-    let longest = longer(longest, current);
-    // Only a lone word can be a long line that was folded inside a byte.
-    if count > 1 && matches!(longest.style, Some(Style::Bare(digits)) if digits % 2 == 1) {
-        return Run {
-            others: count,
-            ..Run::default()
-        };
+    longest = longer(longest, current);
+    // An odd number of digits is hex only in a lone word: a long line that was folded inside a byte.
+    let is_odd = matches!(longest.style, Some(Style::Bare(digits)) if digits % 2 == 1);
+    if is_odd && word_count > 1 {
+        longest = Run::default();
     }
-    Run {
-        others: count - longest.words,
-        ..longest
-    }
+    longest.other_words = word_count - longest.words;
+    longest
 }
 
 fn longer(first: Run, second: Run) -> Run {
@@ -126,19 +146,24 @@ fn longer(first: Run, second: Run) -> Run {
     }
 }
 
-fn group(word: &str) -> Option<(Style, Vec<u8>)> {
+/// The values of the digits, if `text` is hex and not empty.
+fn hex_digits(text: &str) -> Option<Vec<u8>> {
+    if text.is_empty() {
+        return None;
+    }
+    let mut digits = Vec::new();
+    for digit in text.chars() {
+        digits.push(digit.to_digit(16)? as u8);
+    }
+    Some(digits)
+}
+
+/// The style and the digits of a word, if it is hex.
+fn hex_group(word: &str) -> Option<(Style, Vec<u8>)> {
     let word = word.strip_prefix('[').unwrap_or(word);
-    let values = |text: &str| -> Option<Vec<u8>> {
-        let digits = text
-            .chars()
-            .map(|digit| digit.to_digit(16).map(|value| value as u8));
-        digits.collect::<Option<_>>().filter(|_| !text.is_empty())
-    };
-    if let Some(text) = ["0x", "0X", "x"]
-        .iter()
-        .find_map(|mark| word.strip_prefix(mark))
-    {
-        let mut digits = values(text.trim_end_matches(']'))?;
+    let marks = ["0x", "0X", "x"];
+    if let Some(text) = marks.iter().find_map(|mark| word.strip_prefix(mark)) {
+        let mut digits = hex_digits(text.trim_end_matches(']'))?;
         if digits.len() % 2 == 1 {
             digits.insert(0, 0);
         }
@@ -147,24 +172,27 @@ fn group(word: &str) -> Option<(Style, Vec<u8>)> {
     // Four pairs or more, as in 00:ff:ff:ff, are neither a time nor a date.
     let pairs = word.split([':', '-']);
     if word.len() >= 11 && pairs.clone().all(|pair| pair.len() == 2) {
-        return Some((Style::Bare(2), values(&pairs.collect::<String>())?));
+        return Some((Style::Bare(2), hex_digits(&pairs.collect::<String>())?));
     }
     let text = match word.rsplit_once(':') {
         Some((label, text)) if label == "hex" || text.len() >= 2 * HEADER.len() => text,
         _ => word,
     };
-    Some((Style::Bare(text.len()), values(text)?))
+    Some((Style::Bare(text.len()), hex_digits(text)?))
 }
 
+/// The line without C's comments.
 fn without_comments(line: &str) -> String {
     let mut parts = line.split("/*");
-    let start = parts.next();
-    let code: Vec<&str> = start
-        .into_iter()
-        .chain(parts.filter_map(|part| Some(part.split_once("*/")?.1)))
-        .collect();
-    let code = code.join(" ");
-    code.split_once("//")
-        .map_or(code.as_str(), |(code, _)| code)
-        .to_owned()
+    let mut code = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        if let Some((_, after_comment)) = part.split_once("*/") {
+            code.push(' ');
+            code.push_str(after_comment);
+        }
+    }
+    if let Some(comment) = code.find("//") {
+        code.truncate(comment);
+    }
+    code
 }

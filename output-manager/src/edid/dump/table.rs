@@ -38,12 +38,15 @@ impl Groups {
         // `xxd` ends an odd number of bytes with a short group.
         let is_short =
             self.radix == 16 && group.len() < self.digits && group.len().is_multiple_of(2);
+        if !is_short && group.len() != self.digits {
+            return None;
+        }
         let count = if is_short {
             group.len() / 2
         } else {
             self.bytes
         };
-        let value = number(group, self.radix).filter(|_| is_short || group.len() == self.digits)?;
+        let value = number(group, self.radix)?;
         let mut bytes: Vec<u8> = value.to_le_bytes().into_iter().take(count).collect();
         if !self.little_endian {
             bytes.reverse();
@@ -64,9 +67,18 @@ impl Groups {
 }
 
 fn number(digits: &str, radix: u32) -> Option<u128> {
-    u128::from_str_radix(digits, radix)
-        .ok()
-        .filter(|_| !digits.starts_with('+'))
+    if digits.starts_with('+') {
+        return None;
+    }
+    u128::from_str_radix(digits, radix).ok()
+}
+
+/// The radix of the offsets. That of the second line is the `width` of the first.
+fn offset_radix(lines: &[&str], width: usize) -> Option<u32> {
+    let (offset, _) = columns(lines.get(1)?);
+    [16, 8, 10]
+        .into_iter()
+        .find(|&radix| number(offset, radix) == Some(width as u128))
 }
 
 /// The offset of a line, and what follows.
@@ -81,21 +93,18 @@ pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
         return Ok(None);
     };
     let width = bytes.len();
-    let second = lines.get(1).map_or("", |line| columns(line).0);
-    let radix = [16, 8, 10]
-        .into_iter()
-        .find(|&radix| number(second, radix) == Some(width as u128));
-    let (mut taken, mut repeats) = (1, false);
+    let radix = offset_radix(lines, width);
+    let mut taken = 1;
+    let mut repeats = false;
     for line in lines.iter().skip(1) {
         let (offset, data) = columns(line);
+        // A `*` repeats the line before it, up to the next offset.
         if offset == "*" {
-            (taken, repeats) = (taken + 1, true);
+            taken += 1;
+            repeats = true;
             continue;
         }
-        let Some(offset) = radix
-            .and_then(|radix| number(offset, radix))
-            .filter(|&offset| offset != 0)
-        else {
+        let Some(offset @ 1..) = radix.and_then(|radix| number(offset, radix)) else {
             break;
         };
         let offset = usize::try_from(offset).unwrap_or(usize::MAX);
@@ -128,10 +137,12 @@ pub(super) fn read(lines: &[&str]) -> Result<Option<Dump>, NotAnEdid> {
     }))
 }
 
+/// The reading of a line at offset 0 that comes nearest to the header, and the bytes that it gives.
 fn first_line(line: &str) -> Option<(Groups, Vec<u8>)> {
     let (offset, data) = columns(line);
     // A bare `00` is the first byte of the header.
-    if number(offset, 16) != Some(0) || offset.len() < 3 && !line.starts_with("00:") {
+    let is_offset = offset.len() >= 3 || line.starts_with("00:");
+    if !is_offset || number(offset, 16) != Some(0) {
         return None;
     }
     let (group, rest) = data.split_once(char::is_whitespace).unwrap_or((data, ""));
