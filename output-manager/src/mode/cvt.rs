@@ -15,7 +15,7 @@ const REDUCED_BACK_PORCH_LINES: u32 = 6;
 const REDUCED_SYNC_PIXELS: u32 = 32;
 const REDUCED_POLARITY: u32 = Mode::POSITIVE_HSYNC | Mode::NEGATIVE_VSYNC;
 
-/// Normal blanking, which leaves a tube the time to move its beam back.
+/// Normal blanking, which leaves a CRT the time to move its beam back.
 pub(crate) fn normal(raster: Raster) -> Option<Mode> {
     let lines = f64::from(raster.field_lines() + FRONT_PORCH_LINES) + raster.half_line();
     let line_us = line_us(raster, MIN_SYNC_AND_BACK_PORCH_US, lines)?;
@@ -28,7 +28,8 @@ pub(crate) fn normal(raster: Raster) -> Option<Mode> {
     let percent = ((30.0 - f64::from(300.0 * line_us) / 1000.0) as f32).max(20.0);
     let blank = (f64::from(cells as f32 * percent) / (100.0 - f64::from(percent))) as u32;
     let blank = blank - blank % (2 * CELL);
-    let (sync_end, total) = (cells + blank / 2, cells + blank);
+    let sync_end = cells + blank / 2;
+    let total = cells + blank;
     let sync_start = (sync_end.checked_sub(total * 8 / 100)? + 1).next_multiple_of(CELL);
     Mode::new(
         clock_khz(total, line_us),
@@ -45,15 +46,12 @@ pub(crate) fn reduced(raster: Raster) -> Option<Mode> {
     let blank_lines = lines_beyond((REDUCED_MIN_BLANK_US as f32 / line_us).into())?
         .max(FRONT_PORCH_LINES + vsync + REDUCED_BACK_PORCH_LINES);
     let cells = raster.width.next_multiple_of(CELL);
-    let (sync_end, total) = (cells + 80, cells + 160);
+    let sync_end = cells + 80;
+    let sync_start = sync_end - REDUCED_SYNC_PIXELS;
+    let total = cells + 160;
     Mode::new(
         clock_khz(total, line_us),
-        [
-            raster.width,
-            sync_end - REDUCED_SYNC_PIXELS,
-            sync_end,
-            total,
-        ],
+        [raster.width, sync_start, sync_end, total],
         vertical(raster, vsync, blank_lines),
         REDUCED_POLARITY,
     )
@@ -67,7 +65,8 @@ pub(crate) fn reduced_v2(raster: Raster) -> Option<Mode> {
     let blank_lines = lines_beyond(REDUCED_MIN_BLANK_US / line_us)?
         .max(1 + SYNC_LINES + REDUCED_BACK_PORCH_LINES);
     let fields = raster.fields();
-    let (htotal, vtotal) = (width + 80, height + blank_lines * fields + (fields - 1));
+    let htotal = width + 80;
+    let vtotal = height + blank_lines * fields + (fields - 1);
     let ticks =
         u64::from(raster.refresh_mhz) * u64::from(htotal) * u64::from(vtotal) / u64::from(fields);
     let sync_end = height + (blank_lines - REDUCED_BACK_PORCH_LINES) * fields;
@@ -80,7 +79,8 @@ pub(crate) fn reduced_v2(raster: Raster) -> Option<Mode> {
 }
 
 fn line_us(raster: Raster, blank_us: f64, lines: f64) -> Option<f32> {
-    Some((raster.field_us() - blank_us) as f32 / lines as f32).filter(|&time| time > 0.0)
+    let time = (raster.field_us() - blank_us) as f32 / lines as f32;
+    (time > 0.0).then_some(time)
 }
 
 /// The fewest whole lines that last longer than `lines`.
@@ -108,12 +108,13 @@ fn vertical(raster: Raster, sync: u32, blank_lines: u32) -> [u32; 4] {
 /// The length of the vertical sync pulse tells the monitor the aspect ratio.
 fn sync_lines(raster: Raster) -> u32 {
     let (width, height) = raster.picture;
-    [(4, 3, 4), (16, 9, 5), (16, 10, 6), (5, 4, 7), (15, 9, 7)]
-        .into_iter()
-        .find(|(across, down, _)| {
-            height % down == 0 && height / down * across == width.next_multiple_of(CELL)
-        })
-        .map_or(10, |(_, _, lines)| lines)
+    let width = width.next_multiple_of(CELL);
+    for (across, down, lines) in [(4, 3, 4), (16, 9, 5), (16, 10, 6), (5, 4, 7), (15, 9, 7)] {
+        if height % down == 0 && height / down * across == width {
+            return lines;
+        }
+    }
+    10
 }
 
 #[cfg(test)]

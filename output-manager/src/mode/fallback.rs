@@ -26,7 +26,7 @@ pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
         )
     });
     rungs.insert(0, best);
-    // Modes that differ only in their aspect ratio or sync polarity fare alike.
+    // Modes that differ only in their aspect ratio or sync polarity pass or fail a test commit together.
     rungs.dedup_by_key(|mode| {
         (
             mode.clock_khz,
@@ -39,14 +39,16 @@ pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
     rungs
 }
 
-/// Drops the modes that are closest to a better one, and keeps the best and the cheapest.
+/// Shortens the list to the limit, by dropping the modes that are closest to a better one. The best
+/// mode stays, and so does the one with the lowest clock.
 fn thin(rungs: &mut Vec<Mode>) {
     let cheapest = rungs.iter().copied().min_by_key(|mode| mode.clock_khz);
     while rungs.len() > MAX_RUNGS {
         let spare = (1..rungs.len())
             .filter(|&index| Some(rungs[index]) != cheapest)
             .min_by_key(|&index| {
-                let (above, mode) = (rungs[index - 1], rungs[index]);
+                let above = rungs[index - 1];
+                let mode = rungs[index];
                 (
                     above.size() != mode.size(),
                     above.clock_khz.abs_diff(mode.clock_khz),

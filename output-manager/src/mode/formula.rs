@@ -17,7 +17,7 @@ pub enum Formula {
     CvtReduced,
     /// CVT with version 2 of reduced blanking, which has the lowest clock.
     CvtReducedV2,
-    /// GTF, for tubes that are older than CVT.
+    /// GTF, for CRTs that are older than CVT.
     Gtf,
 }
 
@@ -82,7 +82,7 @@ impl Raster {
         1e9 / f64::from(self.refresh_mhz)
     }
 
-    /// What shifts one field between the lines of the other.
+    /// The extra half line of an interlaced field, which puts it between the lines of the other.
     pub fn half_line(self) -> f64 {
         if self.interlaced { 0.5 } else { 0.0 }
     }

@@ -16,22 +16,21 @@ pub(crate) fn timings(raster: Raster) -> Option<Mode> {
     let cells = nearest(raster.width.into(), CELL)?;
     let percent = 30.0 - 0.3 * line_us;
     let blank = nearest(f64::from(cells) * percent / (100.0 - percent), 2 * CELL)?;
-    let (sync_end, total) = (cells + blank / 2, cells + blank);
+    let sync_end = cells + blank / 2;
+    let total = cells + blank;
     let sync_start = sync_end.checked_sub(nearest(f64::from(total) * 0.08, CELL)?)?;
 
     let Raster { width, height, .. } = raster;
     let fields = raster.fields();
     let vsync_start = height + FRONT_PORCH_LINES * fields;
+    let vsync_end = vsync_start + SYNC_LINES * fields;
+    let vtotal = (lines * f64::from(fields)) as u32;
+    // A modeline has the clock in steps of 10 kHz.
+    let clock_steps = (f64::from(total) * 100.0 / line_us).round() as u32;
     Mode::new(
-        // A modeline has the clock in steps of 10 kHz.
-        ((f64::from(total) * 100.0 / line_us).round() as u32).checked_mul(10)?,
+        clock_steps.checked_mul(10)?,
         [width, sync_start, sync_end, total],
-        [
-            height,
-            vsync_start,
-            vsync_start + SYNC_LINES * fields,
-            (lines * f64::from(fields)) as u32,
-        ],
+        [height, vsync_start, vsync_end, vtotal],
         Mode::NEGATIVE_HSYNC | Mode::POSITIVE_VSYNC,
     )
 }

@@ -19,12 +19,12 @@ pub struct Timing {
 impl Timing {
     /// From the four numbers of a modeline. `None` if one is too large.
     pub(crate) fn new(values: [u32; 4]) -> Option<Timing> {
-        let [active, sync_start, sync_end, total] = values.map(|value| u16::try_from(value).ok());
+        let [active, sync_start, sync_end, total] = values;
         Some(Timing {
-            active: active?,
-            sync_start: sync_start?,
-            sync_end: sync_end?,
-            total: total?,
+            active: active.try_into().ok()?,
+            sync_start: sync_start.try_into().ok()?,
+            sync_end: sync_end.try_into().ok()?,
+            total: total.try_into().ok()?,
         })
     }
 
@@ -72,11 +72,10 @@ impl Mode {
         vertical: [u32; 4],
         flags: u32,
     ) -> Option<Mode> {
-        let (horizontal, vertical) = (Timing::new(horizontal)?, Timing::new(vertical)?);
         Some(Mode {
             clock_khz,
-            horizontal,
-            vertical,
+            horizontal: Timing::new(horizontal)?,
+            vertical: Timing::new(vertical)?,
             hskew: 0,
             vscan: 0,
             flags,
@@ -94,12 +93,13 @@ impl Mode {
         if !self.has_timings() {
             return 60_000;
         }
-        let flag = |bit: u32| if self.flags & bit != 0 { 2 } else { 1 };
-        let ticks = u64::from(self.clock_khz) * 1_000_000 * flag(Self::INTERLACE);
+        let fields = if self.is_interlaced() { 2 } else { 1 };
+        let scans = if self.is_double_scan() { 2 } else { 1 };
+        let ticks = u64::from(self.clock_khz) * 1_000_000 * fields;
         let frame = u64::from(self.horizontal.total)
             * u64::from(self.vertical.total)
             * u64::from(self.vscan.max(1))
-            * flag(Self::DOUBLE_SCAN);
+            * scans;
         let rate = (ticks + frame / 2).checked_div(frame);
         rate.and_then(|rate| rate.try_into().ok()).unwrap_or(0)
     }
@@ -107,9 +107,8 @@ impl Mode {
     /// False for the kernel's `DRM_SIMPLE_MODE`.
     pub(crate) fn has_timings(&self) -> bool {
         self.clock_khz != 1
-            || [self.horizontal, self.vertical]
-                .iter()
-                .any(|axis| axis.total != axis.active)
+            || self.horizontal.total != self.horizontal.active
+            || self.vertical.total != self.vertical.active
     }
 
     /// The time between two refreshes.
@@ -182,8 +181,10 @@ impl fmt::Display for Mode {
         if let Some(stereo) = self.stereo() {
             write!(f, " {stereo}")?;
         }
-        self.aspect_ratio()
-            .map_or(Ok(()), |ratio| write!(f, " {ratio}"))
+        if let Some(ratio) = self.aspect_ratio() {
+            write!(f, " {ratio}")?;
+        }
+        Ok(())
     }
 }
 

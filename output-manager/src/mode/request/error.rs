@@ -1,10 +1,10 @@
-//! Why a text is no mode.
+//! Why a text is not a valid mode.
 
 use crate::mode::Mode;
 
 const MODELINE: &str = "83.50 1280 1352 1480 1680 800 803 809 831 -hsync +vsync";
 
-/// Why a text is no mode. It is shown as one line with the cause and a valid example.
+/// Why a text is not a valid mode. It is shown as one line, with the cause and an example.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{cause}; for example: {example}")]
 pub struct ModeError {

@@ -77,7 +77,7 @@ pub struct ModeSpec {
     pub stereo: Option<Stereo>,
     /// Asks for a listed mode with this aspect ratio flag.
     pub aspect_ratio: Option<AspectRatio>,
-    /// Computes the timings so, whatever is listed.
+    /// Computes the timings with this formula, whatever is listed.
     pub formula: Option<Formula>,
     /// Adds margins to computed timings.
     pub margins: bool,
@@ -152,13 +152,13 @@ impl ModeSpec {
     }
 
     fn resolve(self, listed: &[Mode], preferred: Option<Mode>) -> Option<Mode> {
-        let found = if self.formula.is_none() {
-            self.pick(listed, preferred)
-        } else {
-            None
-        };
-        if found.is_some() || self.needs_listed() {
-            return found;
+        if self.formula.is_none()
+            && let Some(mode) = self.pick(listed, preferred)
+        {
+            return Some(mode);
+        }
+        if self.needs_listed() {
+            return None;
         }
         let recipe = FormulaOptions {
             formula: self.formula.unwrap_or_default(),
@@ -173,46 +173,51 @@ impl ModeSpec {
         )
     }
 
+    /// Whether a listed mode fits the description.
     fn admits(self, mode: &Mode) -> bool {
-        (mode.size().0.into(), mode.size().1.into()) == (self.width, self.height)
-            && self
-                .refresh_mhz
-                .is_none_or(|rate| rate.abs_diff(mode.refresh_mhz()) <= RATE_TOLERANCE_MHZ)
-            && self
-                .interlaced
-                .is_none_or(|interlaced| interlaced == mode.is_interlaced())
-            && (!self.double_scan || mode.is_double_scan())
-            && self.stereo.map_or(0, Stereo::flags) == mode.stereo_bits()
-            && self
-                .aspect_ratio
-                .is_none_or(|ratio| mode.aspect_ratio() == Some(ratio))
+        let (width, height) = mode.size();
+        if u32::from(width) != self.width || u32::from(height) != self.height {
+            return false;
+        }
+        if let Some(rate) = self.refresh_mhz
+            && rate.abs_diff(mode.refresh_mhz()) > RATE_TOLERANCE_MHZ
+        {
+            return false;
+        }
+        if let Some(interlaced) = self.interlaced
+            && interlaced != mode.is_interlaced()
+        {
+            return false;
+        }
+        if self.double_scan && !mode.is_double_scan() {
+            return false;
+        }
+        if self.aspect_ratio.is_some() && self.aspect_ratio != mode.aspect_ratio() {
+            return false;
+        }
+        self.stereo.map_or(0, Stereo::flags) == mode.stereo_bits()
     }
 
+    /// The listed mode that fits the description best.
     fn pick(self, listed: &[Mode], preferred: Option<Mode>) -> Option<Mode> {
-        listed
-            .iter()
-            .copied()
-            .filter(|mode| self.admits(mode))
-            .min_by_key(|mode| {
-                let rate = mode.refresh_mhz();
-                let extras = (!mode.is_progressive(), mode.aspect_ratio().is_some());
-                // Rates are first compared as they are shown, so that a mode's own text picks it.
-                let nearness = self.refresh_mhz.map(|asked| {
-                    (
-                        centihertz(asked).abs_diff(centihertz(rate)),
-                        extras,
-                        asked.abs_diff(rate),
-                    )
-                });
-                let scan = (mode.is_interlaced(), mode.is_double_scan());
-                (
-                    scan,
-                    nearness,
-                    preferred != Some(*mode),
-                    Reverse(centihertz(rate)),
-                    extras,
-                )
-            })
+        let candidates = listed.iter().copied().filter(|mode| self.admits(mode));
+        candidates.min_by_key(|mode| self.rank(*mode, preferred))
+    }
+
+    /// Lower is better: a plain scan, then the nearest rate, the preferred mode, the highest rate,
+    /// and last the fewest extra flags.
+    fn rank(self, mode: Mode, preferred: Option<Mode>) -> impl Ord {
+        let scan = (mode.is_interlaced(), mode.is_double_scan());
+        let extras = (!mode.is_progressive(), mode.aspect_ratio().is_some());
+        let rate = mode.refresh_mhz();
+        let shown_rate = centihertz(rate);
+        // Rates are first compared as they are shown, so that a mode's own text picks it.
+        let distance = self.refresh_mhz.map(|asked| {
+            let shown_distance = centihertz(asked).abs_diff(shown_rate);
+            (shown_distance, extras, asked.abs_diff(rate))
+        });
+        let is_preferred = preferred == Some(mode);
+        (scan, distance, !is_preferred, Reverse(shown_rate), extras)
     }
 }
 
@@ -230,23 +235,30 @@ impl fmt::Display for ModeRequest {
 
 impl fmt::Display for ModeSpec {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let scan = self
-            .interlaced
-            .map_or("", |interlaced| if interlaced { "i" } else { "p" });
+        let scan = match self.interlaced {
+            Some(true) => "i",
+            Some(false) => "p",
+            None => "",
+        };
         write!(f, "{}x{}{scan}", self.width, self.height)?;
         if let Some(rate) = self.refresh_mhz {
             write!(f, "@{}", f64::from(rate) / 1000.0)?;
         }
-        let words = [
-            self.double_scan.then(|| "doublescan".to_owned()),
-            self.stereo.map(|stereo| stereo.to_string()),
-            self.aspect_ratio.map(|ratio| ratio.to_string()),
-            self.formula.map(|formula| formula.to_string()),
-            self.margins.then(|| "margins".to_owned()),
-        ];
-        words
-            .iter()
-            .flatten()
-            .try_for_each(|word| write!(f, " {word}"))
+        if self.double_scan {
+            f.write_str(" doublescan")?;
+        }
+        if let Some(stereo) = self.stereo {
+            write!(f, " {stereo}")?;
+        }
+        if let Some(ratio) = self.aspect_ratio {
+            write!(f, " {ratio}")?;
+        }
+        if let Some(formula) = self.formula {
+            write!(f, " {formula}")?;
+        }
+        if self.margins {
+            f.write_str(" margins")?;
+        }
+        Ok(())
     }
 }

@@ -7,7 +7,9 @@ use super::{
 };
 use crate::base::quote;
 use crate::mode::{AspectRatio, Mode, Stereo, Timing};
+use std::str::SplitWhitespace;
 
+const OPENING_QUOTES: [char; 3] = ['"', '\'', '“'];
 const HAS_SKEW: u32 = 1 << 9;
 const FLAGS: [(&str, u32); 13] = [
     ("interlace", Mode::INTERLACE),
@@ -37,162 +39,188 @@ impl Mode {
             3
         };
         let mut words = vec![format!("{megahertz:.decimals$}")];
-        for Timing {
-            active,
-            sync_start,
-            sync_end,
-            total,
-        } in [self.horizontal, self.vertical]
-        {
+        for axis in [self.horizontal, self.vertical] {
+            let Timing {
+                active,
+                sync_start,
+                sync_end,
+                total,
+            } = axis;
             words.push(format!("{active} {sync_start} {sync_end} {total}"));
         }
-        let flags = FLAGS.iter().map(|&(word, bit)| (word.to_owned(), bit));
-        let stereo = self
-            .stereo()
-            .map(|stereo| (stereo.to_string(), stereo.flags()));
-        let ratio = self
-            .aspect_ratio()
-            .map(|ratio| (ratio.to_string(), ratio.flags()));
-        let skew = (format!("hskew {}", self.hskew), HAS_SKEW);
         let mut unnamed = self.flags;
-        for (word, bits) in flags.chain(stereo).chain(ratio).chain([skew]) {
-            if self.flags & bits != 0 {
-                words.push(word);
-                unnamed &= !bits;
+        for (word, bit) in FLAGS {
+            if self.flags & bit != 0 {
+                words.push(word.to_owned());
+                unnamed &= !bit;
             }
         }
-        words.extend(
-            (self.hskew != 0 && self.flags & HAS_SKEW == 0).then(|| format!("skew {}", self.hskew)),
-        );
-        words.extend((self.vscan != 0).then(|| format!("vscan {}", self.vscan)));
-        words.extend((unnamed != 0).then(|| format!("flags {unnamed:#x}")));
+        if let Some(stereo) = self.stereo() {
+            words.push(stereo.to_string());
+            unnamed &= !stereo.flags();
+        }
+        if let Some(ratio) = self.aspect_ratio() {
+            words.push(ratio.to_string());
+            unnamed &= !ratio.flags();
+        }
+        if self.flags & HAS_SKEW != 0 {
+            words.push(format!("hskew {}", self.hskew));
+            unnamed &= !HAS_SKEW;
+        } else if self.hskew != 0 {
+            words.push(format!("skew {}", self.hskew));
+        }
+        if self.vscan != 0 {
+            words.push(format!("vscan {}", self.vscan));
+        }
+        if unnamed != 0 {
+            words.push(format!("flags {unnamed:#x}"));
+        }
         words.join(" ")
     }
 }
 
-/// Whether `text` is meant as a modeline, be it a valid one or not.
+/// Whether `text` is meant as a modeline, valid or not.
 pub(super) fn is_meant(text: &str) -> bool {
-    let numbers = || {
-        text.split_whitespace()
-            .take(5)
-            .filter_map(thousandths)
-            .count()
-    };
-    after(text, "modeline").is_some() || text.starts_with(['"', '\'', '“']) || numbers() >= 4
+    if after(text, "modeline").is_some() || text.starts_with(OPENING_QUOTES) {
+        return true;
+    }
+    let first_words = text.split_whitespace().take(5);
+    first_words.filter_map(thousandths).count() >= 4
 }
 
 pub(super) fn parse(text: &str) -> Result<Mode, ModeError> {
     let text = without_name(after(text, "modeline").unwrap_or(text))?;
     // Xorg's log ends a modeline with its line rate in brackets.
-    let mut words = span(text, |c| c != '(' && c != '#').0.split_whitespace();
-    let missing = |word: Option<&str>| {
-        let found = word.map_or("too few".to_owned(), quote);
-        ModeError::modeline(format!(
-            "a modeline needs a clock in MHz and 8 whole numbers, but has {found}"
-        ))
-    };
-    let word = words.next();
-    let clock = word.and_then(thousandths).ok_or_else(|| missing(word))?;
-    let mut axes = [[0; 4]; 2];
-    for number in axes.as_flattened_mut() {
-        let word = words.next();
-        *number = word.and_then(whole).ok_or_else(|| missing(word))?;
-    }
-    if axes
-        .iter()
-        .any(|axis| !(1..=Mode::MAX_SIZE.into()).contains(&axis[0]))
-    {
-        return Err(ModeError::modeline(size_limit()));
-    }
-    if !axes.iter().all(|axis| axis.is_sorted()) {
+    let (text, _) = span(text, |c| c != '(' && c != '#');
+    let mut words = text.split_whitespace();
+    let mut mode = read_timings(&mut words)?;
+    read_flags(&mut mode, &mut words)?;
+    if !mode.is_sane() {
         return Err(ModeError::modeline(
-            "size, sync start, sync end and total must not decrease",
+            rate_limit() + ", with the clock in MHz",
         ));
     }
-    let clock = clock
-        .try_into()
-        .map_err(|_| ModeError::modeline("the clock is too high; its unit is MHz"))?;
-    let mut mode = Mode::new(clock, axes[0], axes[1], 0)
-        .ok_or_else(|| ModeError::modeline(format!("a timing must be at most {}", u16::MAX)))?;
-    read_flags(&mut mode, words)?;
-    mode.is_sane()
-        .then_some(mode)
-        .ok_or_else(|| ModeError::modeline(rate_limit() + ", with the clock in MHz"))
+    Ok(mode)
 }
 
 fn without_name(text: &str) -> Result<&str, ModeError> {
-    let Some(name) = text.strip_prefix(['"', '\'', '“']) else {
-        // A shell takes the quotes off.
+    let Some(name) = text.strip_prefix(OPENING_QUOTES) else {
+        // A shell takes the quotes off, so a first word that is not a number is the name.
         let (first, rest) = span(text, |c| !c.is_whitespace());
-        return Ok(if thousandths(first).is_some() {
-            text
-        } else {
-            rest
-        });
+        if thousandths(first).is_some() {
+            return Ok(text);
+        }
+        return Ok(rest);
     };
     let closing: &[char] = if text.starts_with('\'') {
         &['\'']
     } else {
         &['"', '”']
     };
-    let (_, rest) = name
-        .split_once(closing)
-        .ok_or_else(|| ModeError::modeline("the name has no closing quote"))?;
+    let Some((_, rest)) = name.split_once(closing) else {
+        return Err(ModeError::modeline("the name has no closing quote"));
+    };
     // Xorg's log has the rate there, as in "1920x1080"x60.0.
-    Ok(if rest.starts_with('x') {
-        span(rest, |c| !c.is_whitespace()).1
-    } else {
-        rest
-    })
+    if rest.starts_with('x') {
+        let (_, after_rate) = span(rest, |c| !c.is_whitespace());
+        return Ok(after_rate);
+    }
+    Ok(rest)
 }
 
-fn read_flags<'a>(
-    mode: &mut Mode,
-    mut words: impl Iterator<Item = &'a str>,
-) -> Result<(), ModeError> {
-    let (mut stereo, mut ratio) = (None, None);
+/// Reads the clock and the eight numbers.
+fn read_timings(words: &mut SplitWhitespace<'_>) -> Result<Mode, ModeError> {
+    let word = words.next();
+    let clock_khz = word.and_then(thousandths).ok_or_else(|| bad_timing(word))?;
+    let horizontal = read_axis(words)?;
+    let vertical = read_axis(words)?;
+
+    let sizes = 1..=u32::from(Mode::MAX_SIZE);
+    if !sizes.contains(&horizontal[0]) || !sizes.contains(&vertical[0]) {
+        return Err(ModeError::modeline(size_limit()));
+    }
+    if !horizontal.is_sorted() || !vertical.is_sorted() {
+        return Err(ModeError::modeline(
+            "size, sync start, sync end and total must not decrease",
+        ));
+    }
+    let Ok(clock_khz) = u32::try_from(clock_khz) else {
+        return Err(ModeError::modeline(
+            "the clock is too high; its unit is MHz",
+        ));
+    };
+    Mode::new(clock_khz, horizontal, vertical, 0)
+        .ok_or_else(|| ModeError::modeline(format!("a timing must be at most {}", u16::MAX)))
+}
+
+fn read_axis(words: &mut SplitWhitespace<'_>) -> Result<[u32; 4], ModeError> {
+    let mut axis = [0; 4];
+    for number in &mut axis {
+        let word = words.next();
+        *number = word.and_then(whole).ok_or_else(|| bad_timing(word))?;
+    }
+    Ok(axis)
+}
+
+fn bad_timing(word: Option<&str>) -> ModeError {
+    let found = word.map_or("too few".to_owned(), quote);
+    ModeError::modeline(format!(
+        "a modeline needs a clock in MHz and 8 whole numbers, but has {found}"
+    ))
+}
+
+fn read_flags(mode: &mut Mode, words: &mut SplitWhitespace<'_>) -> Result<(), ModeError> {
+    let mut stereo = None;
+    let mut ratio = None;
     while let Some(word) = words.next() {
-        let bad_value =
-            || ModeError::modeline(format!("{} needs a valid number after it", quote(word)));
-        let mut number = || {
-            words
-                .next()
-                .and_then(|number| number.parse().ok())
-                .ok_or_else(bad_value)
-        };
-        match word.to_ascii_lowercase().as_str() {
-            "hskew" => (mode.hskew, mode.flags) = (number()?, mode.flags | HAS_SKEW),
-            "skew" => mode.hskew = number()?,
-            "vscan" => mode.vscan = number()?,
-            "flags" => {
-                let digits = words.next().and_then(|bits| after(bits, "0x"));
-                let bits = digits.and_then(|digits| u32::from_str_radix(digits, 16).ok());
-                mode.flags |= bits.ok_or_else(bad_value)?;
+        let flag = word.to_ascii_lowercase();
+        match flag.as_str() {
+            "hskew" => {
+                mode.hskew = decimal_value(word, words.next())?;
+                mode.flags |= HAS_SKEW;
             }
+            "skew" => mode.hskew = decimal_value(word, words.next())?,
+            "vscan" => mode.vscan = decimal_value(word, words.next())?,
+            "flags" => mode.flags |= hex_value(word, words.next())?,
             "interlaced" => mode.flags |= Mode::INTERLACE,
-            word => {
-                let agrees = if let Some((_, bit)) = FLAGS.iter().find(|(name, _)| *name == word) {
+            flag => {
+                if let Some((_, bit)) = FLAGS.iter().find(|(name, _)| *name == flag) {
                     mode.flags |= bit;
-                    true
-                } else if let Some(layout) = named(Stereo::ALL, word) {
-                    agree(&mut stereo, layout.flags())
-                } else if let Some(shape) = named(AspectRatio::ALL, word) {
-                    agree(&mut ratio, shape.flags())
+                } else if let Some(layout) = named(Stereo::ALL, flag) {
+                    set_exclusive_flag(&mut stereo, layout.flags(), flag)?;
+                } else if let Some(shape) = named(AspectRatio::ALL, flag) {
+                    set_exclusive_flag(&mut ratio, shape.flags(), flag)?;
                 } else {
-                    return Err(ModeError::modeline(format!(
-                        "{} is no modeline flag",
-                        quote(word)
-                    )));
-                };
-                if !agrees {
-                    return Err(ModeError::modeline(format!(
-                        "{} contradicts an earlier flag",
-                        quote(word)
-                    )));
+                    let cause = format!("{} is no modeline flag", quote(flag));
+                    return Err(ModeError::modeline(cause));
                 }
             }
         }
     }
     mode.flags |= stereo.unwrap_or(0) | ratio.unwrap_or(0);
     Ok(())
+}
+
+/// Sets one of a group of flags that exclude each other.
+fn set_exclusive_flag(slot: &mut Option<u32>, bits: u32, flag: &str) -> Result<(), ModeError> {
+    if !agree(slot, bits) {
+        let cause = format!("{} contradicts an earlier flag", quote(flag));
+        return Err(ModeError::modeline(cause));
+    }
+    Ok(())
+}
+
+fn decimal_value(flag: &str, value: Option<&str>) -> Result<u16, ModeError> {
+    let number = value.and_then(|value| value.parse().ok());
+    number.ok_or_else(|| bad_value(flag))
+}
+
+fn hex_value(flag: &str, value: Option<&str>) -> Result<u32, ModeError> {
+    let digits = value.and_then(|value| after(value, "0x"));
+    let number = digits.and_then(|digits| u32::from_str_radix(digits, 16).ok());
+    number.ok_or_else(|| bad_value(flag))
+}
+
+fn bad_value(flag: &str) -> ModeError {
+    ModeError::modeline(format!("{} needs a valid number after it", quote(flag)))
 }

@@ -30,13 +30,9 @@ impl NamedMode {
         };
         let flags = Mode::NEGATIVE_HSYNC | Mode::NEGATIVE_VSYNC | Mode::INTERLACE;
         let standard = Mode::new(13_500, horizontal, vertical, flags)?;
-        let size = ModeSpec::sized(horizontal[0], vertical[0], Some(standard.refresh_mhz()));
-        ModeSpec {
-            interlaced: Some(true),
-            ..size
-        }
-        .pick(listed, preferred)
-        .or(Some(standard))
+        let mut spec = ModeSpec::sized(horizontal[0], vertical[0], Some(standard.refresh_mhz()));
+        spec.interlaced = Some(true);
+        Some(spec.pick(listed, preferred).unwrap_or(standard))
     }
 }
 

@@ -23,10 +23,9 @@ use std::str::FromStr;
 /// name and the bits per pixel are skipped.
 pub fn parse_video_options(text: &str) -> Result<(ModeRequest, Vec<Setting>), ModeError> {
     let (request, options) = parse(text)?;
-    let norm = if let ModeRequest::Named(name) = request {
-        Some(name.to_string())
-    } else {
-        None
+    let norm = match request {
+        ModeRequest::Named(name) => Some(name.to_string()),
+        _ => None,
     };
     Ok((request, options.settings(norm)))
 }
@@ -47,15 +46,16 @@ impl FromStr for ModeRequest {
 
 fn parse(text: &str) -> Result<(ModeRequest, Options), ModeError> {
     let text = without_comments(text);
-    let mut options = Options::default();
-    let request = if text.is_empty() {
+    if text.is_empty() {
         return Err(ModeError::plain("the mode is empty"));
-    } else if let Some(rest) = after(&text, "listed") {
+    }
+    let mut options = Options::default();
+    let request = if let Some(rest) = after(&text, "listed") {
         ModeRequest::Listed(modeline::parse(rest)?)
     } else if modeline::is_meant(&text) {
         ModeRequest::Exact(modeline::parse(&text)?)
     } else {
-        video(without_connector(&text), &mut options)?
+        parse_video(without_connector(&text), &mut options)?
     };
     Ok((request, options))
 }
@@ -66,56 +66,63 @@ fn without_comments(text: &str) -> String {
         .map(str::trim)
         .filter(|line| !line.is_empty() && !line.starts_with('#'))
         .collect();
-    // A shell joins the two lines of `$(cvt 1920 1080)`.
-    let joined = || text.get(text.to_ascii_lowercase().find("modeline")?..);
-    if lines.is_empty() {
-        joined().unwrap_or("").trim().to_owned()
-    } else {
-        lines.join(" ")
+    if !lines.is_empty() {
+        return lines.join(" ");
     }
+    // A shell joins the two lines of `$(cvt 1920 1080)`, which puts the modeline inside the comment.
+    let start = text.to_ascii_lowercase().find("modeline");
+    let modeline = start.and_then(|start| text.get(start..));
+    modeline.unwrap_or("").trim().to_owned()
 }
 
-fn without_connector(text: &str) -> &str {
-    let text = after(text, "video")
-        .and_then(|rest| after(rest, "="))
-        .unwrap_or(text);
-    let (name, rest) = span(text, |c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
-    after(rest, ":")
-        .filter(|_| name.starts_with(|c: char| c.is_ascii_alphabetic()))
-        .unwrap_or(text)
-}
-
-fn video(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
-    // A comma before a digit is a decimal comma.
-    let starts_options = |rest: &str| !rest.starts_with(|c: char| c.is_ascii_digit());
-    let comma = text
-        .match_indices(',')
-        .map(|(at, _)| at)
-        .find(|at| starts_options(&text[at + 1..]));
-    let (mut mode, mut list) = text.split_at(comma.unwrap_or(text.len()));
-    if starts_options(mode) && (mode.contains('=') || after(mode, "reflect").is_some()) {
-        (mode, list) = ("", text);
-    }
-    for option in list
-        .split(',')
-        .map(str::trim)
-        .filter(|option| !option.is_empty())
+/// Skips `video=` and the connector's name, as in `video=DP-1:`.
+fn without_connector(mut text: &str) -> &str {
+    if let Some(rest) = after(text, "video")
+        && let Some(rest) = after(rest, "=")
     {
-        options.read(option)?;
+        text = rest;
+    }
+    let (name, rest) = span(text, |c| c.is_ascii_alphanumeric() || c == '-' || c == '_');
+    if name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && let Some(rest) = after(rest, ":")
+    {
+        return rest;
+    }
+    text
+}
+
+/// Splits the text of `video=` into the mode and the list of options. Either may be empty.
+fn split_options(text: &str) -> (&str, &str) {
+    let starts_with_digit = |text: &str| text.starts_with(|c: char| c.is_ascii_digit());
+    let mut commas = text.match_indices(',').map(|(at, _)| at);
+    // A comma before a digit is a decimal comma.
+    let comma = commas.find(|at| !starts_with_digit(&text[at + 1..]));
+    let (mode, list) = text.split_at(comma.unwrap_or(text.len()));
+    let looks_like_option = mode.contains('=') || after(mode, "reflect").is_some();
+    if looks_like_option && !starts_with_digit(mode) {
+        return ("", text);
+    }
+    (mode, list)
+}
+
+fn parse_video(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
+    let (mode, list) = split_options(text);
+    for option in list.split(',').map(str::trim) {
+        if !option.is_empty() {
+            options.read(option)?;
+        }
     }
 
     let mode = mode.trim();
-    if mode.eq_ignore_ascii_case("preferred") || mode.is_empty() && *options != Options::default() {
+    let has_only_options = mode.is_empty() && *options != Options::default();
+    if has_only_options || mode.eq_ignore_ascii_case("preferred") {
         return Ok(ModeRequest::Preferred);
     }
-    let named = NamedMode::ALL
-        .into_iter()
-        .find_map(|name| Some((name, after(mode, &name.to_string())?)));
-    if let Some((name, rest)) = named {
-        if !size::without_depth(rest)
-            .chars()
-            .all(|letter| options.force(letter))
-        {
+    for name in NamedMode::ALL {
+        let Some(rest) = after(mode, &name.to_string()) else {
+            continue;
+        };
+        if !read_force_letters(size::without_depth(rest), options) {
             let cause = format!(
                 "{} is not NTSC, NTSC-J, PAL or PAL-M, which take no rate",
                 quote(mode)
@@ -124,8 +131,18 @@ fn video(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
         }
         return Ok(ModeRequest::Named(name));
     }
-    if mode.len() == 1 && mode.chars().all(|letter| options.force(letter)) {
+    if mode.len() == 1 && read_force_letters(mode, options) {
         return Ok(ModeRequest::Preferred);
     }
     size::parse(mode, options)
+}
+
+/// Returns false if [`Options::force`] refuses one of the letters.
+fn read_force_letters(letters: &str, options: &mut Options) -> bool {
+    for letter in letters.chars() {
+        if !options.force(letter) {
+            return false;
+        }
+    }
+    true
 }

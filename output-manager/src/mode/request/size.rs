@@ -9,28 +9,35 @@ use super::{
 use crate::base::quote;
 use crate::mode::{AspectRatio, Formula, Mode, Stereo};
 
+/// Where a group of letters stands.
+#[derive(Clone, Copy, PartialEq)]
+enum Follows {
+    Size,
+    Rate,
+}
+
 pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, ModeError> {
-    let (width, height, rest) = size(text).ok_or_else(|| {
-        ModeError::plain(format!(
+    let Some((width, height, rest)) = read_size(text) else {
+        let cause = format!(
             "{} is not WIDTHxHEIGHT, a modeline or `preferred`",
             quote(text)
-        ))
-    })?;
-    if ![width, height]
-        .iter()
-        .all(|side| (1..=Mode::MAX_SIZE.into()).contains(side))
-    {
+        );
+        return Err(ModeError::plain(cause));
+    };
+    let sizes = 1..=u32::from(Mode::MAX_SIZE);
+    if !sizes.contains(&width) || !sizes.contains(&height) {
         return Err(ModeError::plain(size_limit()));
     }
     let mut spec = ModeSpec::sized(width, height, None);
-    let rest = letters(rest, true, &mut spec, options)?;
-    let rest = rate(without_depth(rest), &mut spec)?;
-    let rest = letters(rest, false, &mut spec, options)?;
-    rest.split_whitespace()
-        .try_for_each(|text| word(text, &mut spec))?;
+    let rest = read_letters(rest, Follows::Size, &mut spec, options)?;
+    let rest = read_rate(without_depth(rest), &mut spec)?;
+    let rest = read_letters(rest, Follows::Rate, &mut spec, options)?;
+    for word in rest.split_whitespace() {
+        read_word(word, &mut spec)?;
+    }
 
-    if spec.margins {
-        spec.formula.get_or_insert_default();
+    if spec.margins && spec.formula.is_none() {
+        spec.formula = Some(Formula::default());
     }
     if spec.formula.is_some() && spec.needs_listed() {
         return Err(ModeError::new(
@@ -41,67 +48,69 @@ pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, Mo
     Ok(ModeRequest::Described(spec))
 }
 
-fn size(text: &str) -> Option<(u32, u32, &str)> {
+/// The width, the height, and the rest of the text.
+fn read_size(text: &str) -> Option<(u32, u32, &str)> {
     let (width, rest) = span(text, |c| c.is_ascii_digit());
-    let (height, rest) = span(
-        rest.strip_prefix(['x', 'X', '×', '*'])?.trim_start(),
-        |c| c.is_ascii_digit(),
-    );
+    let rest = rest.strip_prefix(['x', 'X', '×', '*'])?;
+    let (height, rest) = span(rest.trim_start(), |c| c.is_ascii_digit());
     Some((whole(width)?, whole(height)?, rest))
 }
 
 /// Skips the bits per pixel, which concern only the kernel's console.
 pub(super) fn without_depth(text: &str) -> &str {
-    let depth = text
-        .strip_prefix('-')
-        .map(|rest| span(rest.trim_start(), |c| c.is_ascii_digit()));
-    depth
-        .filter(|(digits, _)| !digits.is_empty())
-        .map_or(text, |(_, rest)| rest)
+    let Some(depth) = text.strip_prefix('-') else {
+        return text;
+    };
+    let (digits, rest) = span(depth.trim_start(), |c| c.is_ascii_digit());
+    if digits.is_empty() { text } else { rest }
 }
 
 /// Reads the letters that follow the size or the rate, unless a word stands there.
-fn letters<'a>(
+fn read_letters<'a>(
     text: &'a str,
-    follow_size: bool,
+    follows: Follows,
     spec: &mut ModeSpec,
     options: &mut Options,
 ) -> Result<&'a str, ModeError> {
     let (letters, rest) = span(text, |c| c.is_ascii_alphabetic());
-    if !letters
-        .chars()
-        .all(|letter| "mriped".contains(letter.to_ascii_lowercase()))
-    {
+    let is_known = |letter: char| "mriped".contains(letter.to_ascii_lowercase());
+    if !letters.chars().all(is_known) {
         return Ok(text);
     }
-    let precede_rate = rest.starts_with(['@', '-']);
-    let (mut cvt, mut reduced) = (false, false);
+    // A small `m` asks for CVT only where the kernel's `m` for margins cannot stand.
+    let small_m_is_cvt = rest.starts_with(['@', '-']) || after(letters, "mr").is_some();
+    let mut cvt = false;
+    let mut reduced = false;
     for (index, letter) in letters.char_indices() {
-        // A small `m` asks for CVT only where the kernel's margins cannot stand.
-        let is_cvt = || letter == 'M' || precede_rate || after(letters, "mr").is_some();
         let mut agrees = true;
         match letter.to_ascii_lowercase() {
-            'm' if follow_size && (index == 0 || reduced && !cvt) && is_cvt() => cvt = true,
-            'm' => spec.margins = true,
+            'm' => {
+                let may_be_cvt = follows == Follows::Size && (index == 0 || (reduced && !cvt));
+                if may_be_cvt && (letter == 'M' || small_m_is_cvt) {
+                    cvt = true;
+                } else {
+                    spec.margins = true;
+                }
+            }
             'r' => reduced = true,
-            scan @ ('i' | 'p') => agrees = agree(&mut spec.interlaced, scan == 'i'),
+            'i' => agrees = agree(&mut spec.interlaced, true),
+            'p' => agrees = agree(&mut spec.interlaced, false),
             _ => agrees = options.force(letter),
         }
         if !agrees {
             return Err(contradiction(letters));
         }
     }
-    if cvt || reduced {
-        spec.formula = Some(if reduced {
-            Formula::CvtReduced
-        } else {
-            Formula::Cvt
-        });
+    if reduced {
+        spec.formula = Some(Formula::CvtReduced);
+    } else if cvt {
+        spec.formula = Some(Formula::Cvt);
     }
     Ok(rest)
 }
 
-fn rate<'a>(text: &'a str, spec: &mut ModeSpec) -> Result<&'a str, ModeError> {
+/// Reads the rate if there is one, and returns the rest of the text.
+fn read_rate<'a>(text: &'a str, spec: &mut ModeSpec) -> Result<&'a str, ModeError> {
     // `cvt` names its modes like 1920x1080_60.00.
     let marked = text.strip_prefix(['@', '_']).map(str::trim_start);
     let (number, rest) = span(marked.unwrap_or(text), |c| {
@@ -112,14 +121,15 @@ fn rate<'a>(text: &'a str, spec: &mut ModeSpec) -> Result<&'a str, ModeError> {
     }
     let rate = thousandths(number)
         .ok_or_else(|| ModeError::plain(format!("{} is no refresh rate", quote(text))))?;
-    let rate = u32::try_from(rate)
-        .ok()
-        .filter(|rate| Mode::RATES_MHZ.contains(rate));
-    spec.refresh_mhz = Some(rate.ok_or_else(|| ModeError::plain(rate_limit()))?);
+    let rate = u32::try_from(rate).unwrap_or(u32::MAX);
+    if !Mode::RATES_MHZ.contains(&rate) {
+        return Err(ModeError::plain(rate_limit()));
+    }
+    spec.refresh_mhz = Some(rate);
     Ok(after(rest, "hz").unwrap_or(rest))
 }
 
-fn word(text: &str, spec: &mut ModeSpec) -> Result<(), ModeError> {
+fn read_word(text: &str, spec: &mut ModeSpec) -> Result<(), ModeError> {
     let word = text.to_ascii_lowercase().replace('_', "-");
     let mut agrees = true;
     if let Some(formula) = named(Formula::ALL, &word) {
@@ -143,11 +153,10 @@ fn word(text: &str, spec: &mut ModeSpec) -> Result<(), ModeError> {
             }
         }
     }
-    if agrees {
-        Ok(())
-    } else {
-        Err(contradiction(text))
+    if !agrees {
+        return Err(contradiction(text));
     }
+    Ok(())
 }
 
 fn contradiction(text: &str) -> ModeError {
