@@ -60,7 +60,8 @@ impl Children {
         }
     }
 
-    /// Reaps the children that have exited. If the command has, returns its status as a shell would.
+    /// Reaps the children that have exited. If the command has, returns its status as a shell
+    /// would.
     fn reap(&mut self) -> Option<ExitCode> {
         self.others
             .retain_mut(|child| matches!(child.try_wait(), Ok(None)));

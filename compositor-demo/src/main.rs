@@ -28,7 +28,8 @@ use tracing_subscriber::EnvFilter;
 type Fatal = Box<dyn Error>;
 
 fn main() -> ExitCode {
-    // libseat passes this on to logind, which would judge a session of type `tty` idle while in use.
+    // libseat passes this on to logind, which would judge a session of type `tty` idle while in
+    // use.
     // SAFETY: there is no other thread yet.
     unsafe { std::env::set_var("XDG_SESSION_TYPE", "wayland") };
     let arguments = cli::Arguments::parse();

@@ -67,7 +67,8 @@ fn limit_length(length: i32, min: i32, max: i32) -> i32 {
     length.min(max).max(min).max(1)
 }
 
-/// The anchor of a window's resize. It outlives the drag, because the client's last sizes come later.
+/// The anchor of a window's resize. It outlives the drag, because the client's last sizes come
+/// later.
 fn resize_anchor(window: &Window) -> &Cell<Option<Anchor>> {
     window.user_data().get_or_insert(Cell::default)
 }

@@ -93,7 +93,8 @@ impl XdgShellHandler for Demo {
 }
 
 impl Demo {
-    /// Positions a popup, flipping or sliding it as its client allows so that it stays on its output.
+    /// Positions a popup, flipping or sliding it as its client allows so that it stays on its
+    /// output.
     pub(super) fn keep_on_screen(&self, popup: &PopupSurface) {
         let bounds = self.popup_bounds(popup);
         popup.with_pending_state(|state| {

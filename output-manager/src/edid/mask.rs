@@ -8,7 +8,8 @@ use super::{
 };
 use std::ops::Range;
 
-/// How Microsoft's vendor block of CTA starts: tag 3, 21 bytes, and the OUI. It holds a container id.
+/// How Microsoft's vendor block of CTA starts: tag 3, 21 bytes, and the OUI. It holds a
+/// container id.
 const MICROSOFT_BLOCK: [u8; 4] = [(3 << 5) | 21, 0x5c, 0x12, 0xca];
 
 /// Replaces each serial number by a small number, the same wherever that serial number recurs.

@@ -99,7 +99,8 @@ pub struct Edid {
 }
 
 impl Edid {
-    /// Reads every block that is present. A damaged part adds a warning, and the rest is still read.
+    /// Reads every block that is present. A damaged part adds a warning, and the rest is still
+    /// read.
     pub fn parse(bytes: &[u8]) -> Edid {
         let mut edid = Edid::default();
         blocks::read(bytes, &mut edid);

@@ -26,7 +26,8 @@ pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
         )
     });
     rungs.insert(0, best);
-    // Modes that differ only in their aspect ratio or sync polarity pass or fail a test commit together.
+    // Modes that differ only in their aspect ratio or sync polarity pass or fail a test commit
+    // together.
     rungs.dedup_by_key(|mode| {
         (
             mode.clock_khz,

@@ -129,7 +129,8 @@ fn longest_run(line: &str) -> Run {
         current.words += 1;
     }
     longest = longer(longest, current);
-    // An odd number of digits is hex only in a lone word: a long line that was folded inside a byte.
+    // An odd number of digits is hex only in a lone word: a long line that was folded inside a
+    // byte.
     let is_odd = matches!(longest.style, Some(Style::Bare(digits)) if digits % 2 == 1);
     if is_odd && word_count > 1 {
         longest = Run::default();

@@ -69,7 +69,8 @@ fn without_comments(text: &str) -> String {
     if !lines.is_empty() {
         return lines.join(" ");
     }
-    // A shell joins the two lines of `$(cvt 1920 1080)`, which puts the modeline inside the comment.
+    // A shell joins the two lines of `$(cvt 1920 1080)`, which puts the modeline inside the
+    // comment.
     let start = text.to_ascii_lowercase().find("modeline");
     let modeline = start.and_then(|start| text.get(start..));
     modeline.unwrap_or("").trim().to_owned()
