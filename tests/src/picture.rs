@@ -40,6 +40,23 @@ impl Picture {
         }
     }
 
+    /// Reads an X server's dump of a screen with 32 bits a pixel.
+    pub fn from_xwd(path: &Path) -> Picture {
+        const COLOUR_MAP_ENTRY: usize = 12;
+        let bytes = fs::read(path).unwrap();
+        let field =
+            |index: usize| u32::from_be_bytes(*bytes[index * 4..].first_chunk().unwrap()) as usize;
+        let start = field(0) + field(19) * COLOUR_MAP_ENTRY;
+        let pixels = bytes[start..]
+            .chunks_exact(4)
+            .map(|bgr| u32::from_le_bytes([bgr[0], bgr[1], bgr[2], 0]));
+        Picture {
+            width: field(4),
+            height: field(5),
+            pixels: pixels.collect(),
+        }
+    }
+
     pub fn from_png(path: &Path) -> Picture {
         let mut reader = png::Decoder::new(BufReader::new(fs::File::open(path).unwrap()))
             .read_info()

@@ -1,8 +1,10 @@
 //! A guest with a real kernel, driven from outside.
 
+mod machine;
 mod qmp;
 mod state;
 
+pub use machine::Machine;
 pub use state::{KernelOutput, KernelState};
 
 use crate::{
@@ -27,16 +29,7 @@ use std::{
     time::Duration,
 };
 
-/// The display hardware of a guest.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Machine {
-    /// virtio-gpu, with a keyboard and a tablet.
-    Virtio,
-    /// bochs-display, for a second stock driver.
-    Bochs,
-    /// No card, but vkms and the test driver can be loaded; with a keyboard and a tablet.
-    Bare,
-}
+const BOOT_ATTEMPTS: u32 = 5;
 
 pub struct Vm {
     machine: Machine,
@@ -47,6 +40,7 @@ pub struct Vm {
     pub share: PathBuf,
     /// Set by a test that changes the guest for good.
     pub is_spent: bool,
+    last_seen: Option<Picture>,
 }
 
 fn script_output(name: &str) -> PathBuf {
@@ -70,7 +64,7 @@ pub fn with_vm(machine: Machine, test: impl FnOnce(&mut Vm)) {
     };
     let mut vm = kept.unwrap_or_else(|| Vm::boot(machine));
     test(&mut vm);
-    vm.run("pkill -x headway-demo || true; while pgrep -x -r R,S,D headway-demo; do sleep 0.1; done; rm -rf ~/.local/state ~/.config");
+    vm.run("pkill -x headway-demo || true; await '! pgrep -x -r R,S,D headway-demo'; rm -rf ~/.local/state ~/.config");
     let complaints =
         vm.run("dmesg -c | grep -E -A30 'WARNING:|BUG:|Oops|\\*ERROR\\*|refcount_t' || true");
     assert_eq!(complaints, "", "the kernel complained");
@@ -92,7 +86,7 @@ impl Vm {
         if machine == Machine::Bare {
             fs::copy(script_output("build-driver"), share.join("headway_test.ko")).unwrap();
         }
-        loop {
+        for _ in 0..BOOT_ATTEMPTS {
             if let Some(vm) = Vm::try_boot(machine, &share) {
                 return vm;
             }
@@ -103,35 +97,28 @@ impl Vm {
                 "the guest did not boot:\n{console}"
             );
         }
+        panic!("the guest died in each of {BOOT_ATTEMPTS} boots");
     }
 
     fn try_boot(machine: Machine, share: &Path) -> Option<Vm> {
         let sockets = tempfile::tempdir().unwrap();
         let [monitor, agent] = ["qmp", "agent"].map(|name| sockets.path().join(name));
         let listeners = [&monitor, &agent].map(|path| UnixListener::bind(path).unwrap());
-        let devices: &[&str] = match machine {
-            Machine::Virtio => &["virtio-gpu-pci,xres=1024,yres=768", "virtio-tablet-pci"],
-            Machine::Bochs => &["bochs-display,xres=1024,yres=768"],
-            Machine::Bare => &["virtio-tablet-pci"],
-        };
-        let devices = devices.iter().chain(&[
-            "virtio-keyboard-pci",
-            "virtio-serial-pci",
-            "virtserialport,chardev=agent",
-        ]);
         let mut qemu = Command::new(workspace().join("tests/vm/boot"))
+            .args(machine.boot_options())
             .arg(share)
-            .args([
-                "-display",
-                "none",
-                "-qmp",
-                &format!("unix:{}", monitor.display()),
-            ])
+            .args(machine.qemu_arguments())
+            .args(["-qmp", &format!("unix:{}", monitor.display())])
             .args([
                 "-chardev",
                 &format!("socket,id=agent,path={}", agent.display()),
             ])
-            .args(devices.flat_map(|device| ["-device", device]))
+            .args([
+                "-device",
+                "virtio-serial-pci",
+                "-device",
+                "virtserialport,chardev=agent",
+            ])
             .stdin(Stdio::null())
             .stdout(Stdio::null())
             .stderr(fs::File::create(share.join("qemu.log")).unwrap())
@@ -159,6 +146,7 @@ impl Vm {
             qmp: Qmp::new(monitor),
             share: share.to_owned(),
             is_spent: false,
+            last_seen: None,
         };
         vm.answer().map(|_| vm)
     }
@@ -239,16 +227,34 @@ impl Vm {
 
     /// The picture as QEMU's display has it.
     pub fn screendump(&mut self) -> Picture {
+        if self.machine.has_virgl() {
+            return self.picture_on_xvfb();
+        }
         let path = self.share.join("screendump.ppm");
         self.qmp
             .execute("screendump", serde_json::json!({ "filename": path }));
         Picture::from_ppm(&path)
     }
 
+    /// QEMU cannot dump a GL surface, so this reads its window from the X server.
+    fn picture_on_xvfb(&self) -> Picture {
+        let moved = Command::new("xdotool")
+            .args(["search", "--name", "QEMU", "windowmove", "%@", "0", "0"])
+            .env("DISPLAY", format!(":{}", self.file("display").trim()))
+            .status();
+        assert!(moved.unwrap().success(), "QEMU has no window");
+        Picture::from_xwd(&self.share.join("Xvfb_screen0"))
+    }
+
     /// Waits for a screendump from which `look` gets something.
     #[track_caller]
     pub fn see<T>(&mut self, what: &str, mut look: impl FnMut(&Picture) -> Option<T>) -> T {
-        eventually(what, || look(&self.screendump()))
+        eventually(what, || {
+            let picture = self.screendump();
+            let seen = look(&picture);
+            self.last_seen = Some(picture);
+            seen
+        })
     }
 
     pub fn grim(&mut self, arguments: &str) -> Picture {
@@ -327,16 +333,11 @@ impl Drop for Vm {
                 self.file("demo"),
                 self.file("console")
             );
-            let (dump, name) = (
-                self.share.join("screendump.ppm"),
-                std::thread::current()
-                    .name()
-                    .unwrap_or("test")
-                    .replace(':', "_"),
-            );
-            if dump.exists() {
+            if let Some(picture) = &self.last_seen {
+                let thread = std::thread::current();
+                let name = thread.name().unwrap_or("test").replace(':', "_");
                 let path = self.share.with_file_name(name + ".png");
-                Picture::from_ppm(&dump).save_png(&path);
+                picture.save_png(&path);
                 eprintln!("the last screendump is in {}", path.display());
             }
         }

@@ -103,8 +103,8 @@ fn losing_the_seat_ends_the_demo_with_a_reason() {
             vm.file("demo")
         );
         vm.run(
-            "while [ -e /run/seatd.sock ]; do sleep 0.1; done; seatd >/run/seatd.log 2>&1 &
-                until [ -S /run/seatd.sock ]; do sleep 0.1; done",
+            "await '[ ! -e /run/seatd.sock ]'; seatd >/run/seatd.log 2>&1 &
+                await '[ -S /run/seatd.sock ]'",
         );
         expect_a_working_console(vm);
     });
