@@ -14,7 +14,9 @@ use crate::{
     transaction::{Answer, Request, Transaction},
     writeback::Writeback,
 };
-use headway_output_manager::{Change, Gamma, Head, HeadId, Refusal, internal::Policy};
+use headway_output_manager::{
+    Change, Gamma, Head, HeadId, PlaneSwitches, Refusal, internal::Policy,
+};
 use smithay::{
     backend::renderer::element::Id,
     output::Output,
@@ -56,6 +58,9 @@ pub struct Backend<D: 'static> {
     pub(crate) buffers: Buffers<D>,
     pub(crate) may_tear: HashSet<Id>,
     pub(crate) cursor_wait: Duration,
+    pub(crate) plane_switches: PlaneSwitches,
+    /// The outputs that clients or input have asked frames for in this turn of the loop.
+    pub(crate) redraws: Vec<Output>,
     pub(crate) clock: Arc<dyn Clock>,
     alarm: Arc<dyn Alarm>,
     /// The time to which it is set.
@@ -157,6 +162,8 @@ impl<D: BackendHandler> Backend<D> {
                 .map(|path| path.canonicalize().unwrap_or_else(|_| path.clone())),
             may_tear: HashSet::new(),
             cursor_wait: options.vrr_cursor.longest_wait(),
+            plane_switches: options.planes,
+            redraws: Vec::new(),
             armed: None,
             clock,
             alarm,
@@ -196,6 +203,13 @@ impl<D: BackendHandler> Backend<D> {
         surfaces
             .filter(|surface| surface.output() == Some(output))
             .for_each(|surface| surface.pacer.request(now));
+        // What a handler asks for is an animation of the compositor's own, which gains from a late start.
+        if !self.is_awake && !self.redraws.contains(output) {
+            if self.redraws.is_empty() {
+                self.sources.after_this_turn(drive::requests_ended);
+            }
+            self.redraws.push(output.clone());
+        }
         if let Some(time) = self
             .devices
             .values()
@@ -204,6 +218,13 @@ impl<D: BackendHandler> Backend<D> {
         {
             self.ring_at(time);
         }
+    }
+
+    /// Replaces [`Options::planes`], the uses of planes that are allowed where an output's settings
+    /// do not say. To change one output, [`apply`](Self::apply) its settings.
+    pub fn set_plane_switches(&mut self, switches: PlaneSwitches) {
+        self.plane_switches = switches;
+        self.wake();
     }
 
     /// Lets an element's frames tear while its buffer is on the primary plane, where the card can do

@@ -5,8 +5,9 @@ use crate::{
     device::{Device, DeviceId},
     drive,
     host::{HostEvent, render_node},
-    kms::Worker,
+    kms::{Envelope, Report, Worker},
     render::Workshop,
+    scanout::FlipThreads,
 };
 use headway_output_manager::internal::backoff;
 use smithay::reexports::calloop::PostAction;
@@ -147,6 +148,19 @@ impl<D: BackendHandler> Backend<D> {
             self.reports.clone(),
         )
         .map_err(Error::system("start a thread"))?;
+        let reports = self.reports.clone();
+        let flip_threads = FlipThreads::new(
+            open.card.clone(),
+            self.clock.clone(),
+            move |report, work| {
+                // Nobody listens once the backend is gone.
+                let _ = reports.send(Envelope {
+                    device: id,
+                    report: Report::Flipped(report),
+                    work,
+                });
+            },
+        );
         let source = self.sources.watch(open.card.clone(), move |card, state| {
             let events = card.read_events();
             drive::run_frames(state, |backend| {
@@ -176,7 +190,15 @@ impl<D: BackendHandler> Backend<D> {
         self.card_sources.insert(id, source);
         self.devices.insert(
             id,
-            Device::new(path.to_owned(), open, workshop, worker, self.shared.now),
+            Device::new(
+                path.to_owned(),
+                open,
+                workshop,
+                worker,
+                flip_threads,
+                self.clock.clone(),
+                self.shared.now,
+            ),
         );
         self.cards_changed();
         Ok(())

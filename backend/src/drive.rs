@@ -4,12 +4,12 @@
 use crate::{
     Backend, BackendHandler, Error, Event,
     device::{Certainty, Device, DeviceId, Notice},
-    frames,
+    first_frames, frames,
     host::HostEvent,
 };
 use headway_output_manager::internal::Scan;
 use smithay::reexports::calloop::{
-    EventSource, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
+    EventSource, Idle, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
 };
 use std::{os::fd::AsFd, time::Duration};
 
@@ -17,6 +17,7 @@ use std::{os::fd::AsFd, time::Duration};
 pub(crate) struct Sources<D: 'static> {
     handle: LoopHandle<'static, D>,
     tokens: Vec<RegistrationToken>,
+    idle: Option<Idle<'static>>,
 }
 
 impl<D> Sources<D> {
@@ -24,6 +25,7 @@ impl<D> Sources<D> {
         Sources {
             handle,
             tokens: Vec::new(),
+            idle: None,
         }
     }
 
@@ -53,6 +55,11 @@ impl<D> Sources<D> {
         )
     }
 
+    /// Calls back once the events in hand are dealt with, before the loop sleeps.
+    pub fn after_this_turn(&mut self, callback: fn(&mut D)) {
+        self.idle = Some(self.handle.insert_idle(callback));
+    }
+
     pub fn remove(&mut self, token: RegistrationToken) {
         self.tokens.retain(|other| *other != token);
         self.handle.remove(token);
@@ -61,6 +68,9 @@ impl<D> Sources<D> {
 
 impl<D> Drop for Sources<D> {
     fn drop(&mut self) {
+        if let Some(idle) = self.idle.take() {
+            idle.cancel();
+        }
         self.tokens
             .drain(..)
             .for_each(|token| self.handle.remove(token));
@@ -69,6 +79,25 @@ impl<D> Drop for Sources<D> {
 
 pub(crate) fn host_event<D: BackendHandler>(state: &mut D, event: HostEvent) {
     run(state, |backend| backend.host_event(event));
+}
+
+/// Starts the frames that need not wait for their deadline.
+pub(crate) fn requests_ended<D: BackendHandler>(state: &mut D) {
+    // A callback cannot be cancelled while it runs.
+    state.backend().sources.idle = None;
+    run_frames(state, |backend| {
+        for device in backend.devices.values_mut() {
+            for surface in device.surfaces.values_mut() {
+                if surface
+                    .output()
+                    .is_some_and(|output| backend.redraws.contains(output))
+                {
+                    surface.pacer.requests_ended(backend.shared.now);
+                }
+            }
+        }
+        backend.redraws.clear();
+    });
 }
 
 /// Lets `input` tell the backend what happened, then does all that follows from it.
@@ -105,7 +134,7 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
         frames::draw_due(state, id);
         // After the frames, because giving up on a lost flip can be what the commit waits for.
         if is_busy {
-            frames::commit_if_ready(state, id);
+            first_frames::commit_if_ready(state, id);
         }
     }
     deliver(state);
@@ -122,7 +151,7 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
     }
 }
 
-fn deliver<D: BackendHandler>(state: &mut D) {
+pub(crate) fn deliver<D: BackendHandler>(state: &mut D) {
     while let Some(notice) = state.backend().shared.notices.pop_front() {
         #[cfg(feature = "protocols")]
         {
@@ -134,6 +163,7 @@ fn deliver<D: BackendHandler>(state: &mut D) {
             Notice::Changed(output) => state.output_changed(&output),
             Notice::Removed(output) => state.output_removed(&output),
             Notice::Shown(output, time) => state.frame_shown(&output, time),
+            Notice::Delayed(output, time) => state.frame_delayed(&output, time),
             Notice::Event(event) => state.event(event),
         }
     }
@@ -170,6 +200,9 @@ impl<D: BackendHandler> Backend<D> {
         self.update_wishes();
         self.publish();
         self.update_gamma();
+        for device in self.devices.values_mut() {
+            device.set_plane_switches(self.plane_switches, self.shared.now);
+        }
         self.advance_writebacks();
         #[cfg(feature = "protocols")]
         self.advance_leases();

@@ -3,10 +3,10 @@
 use crate::{
     Backend, BackendHandler,
     device::DeviceId,
-    render::{DrawError, Paint, Tolerant, View, with_renderer},
-    scanout::{Flip, Occasion, Showing},
+    render::{DrawError, Paint, Tolerant, with_renderer},
+    scanout::{Drawn, FrameContext},
 };
-use headway_output_manager::{ConnectorId, internal::CrtcId};
+use headway_output_manager::internal::CrtcId;
 use smithay::output::Output;
 
 pub(crate) fn elements<D: BackendHandler, R: Paint>(
@@ -14,133 +14,96 @@ pub(crate) fn elements<D: BackendHandler, R: Paint>(
     renderer: &mut R,
     output: &Output,
 ) -> Vec<Tolerant<D::Element<R>>> {
-    state
-        .elements(renderer, output)
-        .into_iter()
-        .map(Tolerant)
-        .collect()
+    let elements = state.elements(renderer, output);
+    elements.into_iter().map(Tolerant).collect()
 }
 
-/// Draws the pictures that a commit puts on screen, so that an output which stays shows no black.
-pub(crate) fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()> {
-    let device = state.backend().devices.get(&id)?;
-    let (connectors, painter) = (device.ready_to_commit()?, device.workshop.painter.clone());
-    for connector in connectors {
-        let backend = state.backend();
-        let device = backend.devices.get_mut(&id)?;
-        let head = device.first_frame(connector).and_then(|first| first.head);
-        let result = match head.and_then(|head| backend.outputs.get(head)).cloned() {
-            Some(output) => with_renderer!(&mut *painter.borrow_mut(), |renderer| preview(
-                state, renderer, id, connector, &output
-            )),
-            None => device.blank_first_frame(connector),
-        };
-        // If drawing is broken for good, the first flip finds out and reports it.
-        if let Some(Err(error)) = result {
-            tracing::debug!("cannot draw a first frame: {error}");
-        }
-    }
-    state.backend().devices.get_mut(&id)?.commit();
-    Some(())
-}
-
-fn preview<D: BackendHandler, R: Paint>(
-    state: &mut D,
-    renderer: &mut R,
-    id: DeviceId,
-    connector: ConnectorId,
-    output: &Output,
-) -> Option<Result<(), DrawError>> {
-    let elements = elements(state, renderer, output);
-    let first = state
-        .backend()
-        .devices
-        .get_mut(&id)?
-        .first_frame(connector)?;
-    Some(renderer.update(first.buffer, View::of(output)?, &elements))
-}
-
-pub(crate) fn draw_due<D: BackendHandler>(state: &mut D, id: DeviceId) -> Option<()> {
+/// Draws and flips each of a card's frames whose time has come.
+pub(crate) fn draw_due<D: BackendHandler>(state: &mut D, id: DeviceId) {
     let backend = state.backend();
-    for (crtc, output) in backend
-        .devices
-        .get_mut(&id)?
-        .poll_frames(&mut backend.shared)
-    {
-        let painter = state.backend().devices.get(&id)?.workshop.painter.clone();
-        let shown = with_renderer!(&mut *painter.borrow_mut(), |renderer| show(
+    let Some(device) = backend.devices.get_mut(&id) else {
+        return;
+    };
+    let due = device.poll_frames(&mut backend.shared);
+    if due.is_empty() {
+        return;
+    }
+    let painter = device.workshop.painter.clone();
+    for (crtc, output) in due {
+        let drawn = with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(
             state, renderer, id, crtc, &output
-        ))?;
-        let backend = state.backend();
-        backend.shared.now = backend.clock.now();
-        let device = backend.devices.get_mut(&id)?;
-        let (states, flip) = match shown {
-            Ok(shown) => shown,
-            Err(error) => {
-                device.draw_failed(crtc, error, &mut backend.shared);
-                continue;
-            }
-        };
-        let Some(states) = states.filter(|_| {
-            device
-                .surfaces
-                .get(&crtc)
-                .is_some_and(|surface| surface.mirror().is_none())
-        }) else {
-            flip_ended(backend, id, crtc, flip);
+        ));
+        let Some(drawn) = submit(state.backend(), id, crtc, drawn) else {
             continue;
         };
         #[cfg(feature = "protocols")]
-        if flip != Flip::Needless {
-            backend.protocols.capture.output_damaged(&output);
+        if drawn.has_changed {
+            state.backend().protocols.capture.output_damaged(&output);
         }
-        let feedback = state.frame_drawn(&output, &states);
-        state
-            .backend()
-            .devices
-            .get_mut(&id)?
-            .surfaces
-            .get_mut(&crtc)?
-            .feedback
-            .extend(feedback);
-        flip_ended(state.backend(), id, crtc, flip);
-    }
-    Some(())
-}
-
-fn flip_ended<D>(backend: &mut Backend<D>, id: DeviceId, crtc: CrtcId, flip: Flip) {
-    if let (Flip::Failed(errno), Some(device)) = (flip, backend.devices.get_mut(&id)) {
-        device.flip_failed(crtc, errno, &mut backend.shared);
+        if let Some(feedback) = state.frame_drawn(&output, &drawn.states)
+            && let Some(device) = state.backend().devices.get_mut(&id)
+            && let Some(surface) = device.surfaces.get_mut(&crtc)
+        {
+            surface.add_feedback(feedback);
+        }
     }
 }
 
-fn show<D: BackendHandler, R: Paint>(
+/// Returns the frame if the compositor is to hear of it: not if it failed, or is a mirror's.
+fn submit<D>(
+    backend: &mut Backend<D>,
+    id: DeviceId,
+    crtc: CrtcId,
+    drawn: Result<Option<Drawn>, DrawError>,
+) -> Option<Drawn> {
+    backend.shared.now = backend.clock.now();
+    let device = backend.devices.get_mut(&id)?;
+    let drawn = match drawn {
+        Ok(drawn) => drawn?,
+        Err(error) => {
+            device.draw_failed(crtc, error, &mut backend.shared);
+            return None;
+        }
+    };
+    if drawn.has_changed && !device.submit(crtc, &mut backend.shared) {
+        return None;
+    }
+    device.surfaces.get(&crtc)?.own_output()?;
+    Some(drawn)
+}
+
+fn draw<D: BackendHandler, R: Paint>(
     state: &mut D,
     renderer: &mut R,
     id: DeviceId,
     crtc: CrtcId,
     output: &Output,
-) -> Option<Result<Showing, DrawError>> {
-    let (elements, pointer) = (elements(state, renderer, output), state.pointer());
-    let (corner, scale) = (
-        output.current_location().to_f64(),
-        output.current_scale().fractional_scale(),
-    );
+) -> Result<Option<Drawn>, DrawError> {
+    let elements = elements(state, renderer, output);
+    let pointer = state.pointer().map(|pointer| {
+        let inside = pointer - output.current_location().to_f64();
+        let scale = output.current_scale().fractional_scale();
+        inside.to_physical(scale).to_i32_round()
+    });
     let backend = state.backend();
-    let device = backend.devices.get_mut(&id)?;
-    let occasion = Occasion {
+    let Some(device) = backend.devices.get_mut(&id) else {
+        return Ok(None);
+    };
+    let context = FrameContext {
         now: backend.shared.now,
         clock: &*backend.clock,
         token: backend.shared.next_number(),
         card_is_idle: device.is_idle(),
         allows_overlays: device.allows_overlays(),
-        pointer: pointer.map(|pointer| (pointer - corner).to_physical(scale).to_i32_round()),
+        pointer,
         may_tear: &backend.may_tear,
         cursor_wait: backend.cursor_wait,
     };
-    let surface = device.surfaces.get_mut(&crtc)?;
-    Some(match surface.mirror() {
-        Some(screen) => surface.show(renderer, &screen.fit(output, elements), &occasion),
-        None => surface.show(renderer, &elements, &occasion),
-    })
+    let Some(surface) = device.surfaces.get_mut(&crtc) else {
+        return Ok(None);
+    };
+    match surface.mirror() {
+        Some(screen) => surface.draw(renderer, &screen.fit(output, elements), &context),
+        None => surface.draw(renderer, &elements, &context),
+    }
 }

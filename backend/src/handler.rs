@@ -39,8 +39,9 @@ pub trait BackendHandler: Globals + Sized + 'static {
     /// The backend.
     fn backend(&mut self) -> &mut Backend<Self>;
 
-    /// A monitor was lit. The output has its mode, place and `wl_output` global. They are the
-    /// backend's: change them with [`Backend::apply`].
+    /// A monitor is being lit. [`elements`](Self::elements) follows at once, for the picture that it
+    /// lights with, and its `wl_output` global once it is lit. The output has its mode and place.
+    /// They are the backend's: change them with [`Backend::apply`].
     fn output_added(&mut self, output: &Output);
 
     /// An output's mode, position, scale or transform changed.
@@ -77,6 +78,14 @@ pub trait BackendHandler: Globals + Sized + 'static {
 
     /// The frame is on the screen. The default sends the [`surfaces`](Self::surfaces) their frame callbacks.
     fn frame_shown(&mut self, output: &Output, time: Duration) {
+        let roots = self.surfaces(output);
+        self.backend().surfaces_shown(output, &roots, time);
+    }
+
+    /// A refresh has passed, and the frame that was drawn is still on its way to the screen. To hold
+    /// the rate, the next one has to be begun now. The default sends the [`surfaces`](Self::surfaces)
+    /// their frame callbacks; a compositor that animates by itself schedules a redraw too.
+    fn frame_delayed(&mut self, output: &Output, time: Duration) {
         let roots = self.surfaces(output);
         self.backend().surfaces_shown(output, &roots, time);
     }

@@ -71,6 +71,7 @@ mod device;
 mod drive;
 mod error;
 mod files;
+mod first_frames;
 mod frames;
 mod handler;
 mod host;

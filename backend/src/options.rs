@@ -1,5 +1,6 @@
 //! What a backend drives, how it draws, and what it keeps.
 
+use headway_output_manager::PlaneSwitches;
 use std::{env, fmt, path::PathBuf, time::Duration};
 
 /// Which cards to drive.
@@ -94,6 +95,8 @@ pub struct Options {
     pub render_card: Option<PathBuf>,
     /// How the cursor moves under a variable refresh.
     pub vrr_cursor: VrrCursor,
+    /// Which uses of planes are allowed where an output's settings do not say.
+    pub planes: PlaneSwitches,
     /// Where layouts are remembered.
     pub remember: Remember,
     /// A configuration file, which is read again whenever it changes. It need not exist.

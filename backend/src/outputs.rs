@@ -2,7 +2,7 @@
 
 use crate::{
     Backend, BackendHandler, Event,
-    device::{Device, Notice, Port, Shared},
+    device::{Device, DeviceId, Notice, Port, Shared},
     render::Screen,
 };
 use headway_output_manager::{self as model, Head, HeadId, Lit, Reason, internal::arrange};
@@ -11,7 +11,10 @@ use smithay::{
     reexports::wayland_server::{DisplayHandle, backend::GlobalId},
     utils::Transform,
 };
-use std::{collections::BTreeMap, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 /// A client that binds a global just as it goes would be disconnected, so it lingers, hidden.
 const GLOBAL_GRACE: Duration = Duration::from_secs(5);
@@ -21,7 +24,11 @@ const GLOBAL_GRACE: Duration = Duration::from_secs(5);
 pub(crate) struct Outputs {
     display: DisplayHandle,
     pub heads: Vec<Head>,
-    lit: BTreeMap<HeadId, (Output, GlobalId)>,
+    lit: BTreeMap<HeadId, (Output, Option<GlobalId>)>,
+    /// The heads whose output is there for its first frame, and has no global yet.
+    early: BTreeSet<HeadId>,
+    /// For as long as there are any, the layout that they light in.
+    preview: BTreeMap<HeadId, Lit>,
     lingering: Vec<(Duration, GlobalId)>,
 }
 
@@ -31,6 +38,8 @@ impl Outputs {
             display,
             heads: Vec::new(),
             lit: BTreeMap::new(),
+            early: BTreeSet::new(),
+            preview: BTreeMap::new(),
             lingering: Vec::new(),
         }
     }
@@ -61,58 +70,79 @@ impl Outputs {
         }
     }
 
-    /// Follows the heads, which were `old`. Returns the outputs whose picture has to be drawn again.
-    fn update<D: BackendHandler>(&mut self, old: &[Head], shared: &mut Shared) -> Vec<HeadId> {
-        self.lit.retain(|id, (output, global)| {
-            let stays = self
-                .heads
-                .iter()
-                .any(|head| head.id == *id && place_of(head).is_some());
-            if !stays {
-                self.display.disable_global::<D>(global.clone());
-                self.lingering
-                    .push((shared.now + GLOBAL_GRACE, global.clone()));
-                shared.notices.push_back(Notice::Removed(output.clone()));
-            }
-            stays
-        });
+    /// Whether the compositor sees a head as it will be after a commit that is not yet done.
+    #[cfg(feature = "protocols")]
+    pub fn is_previewed(&self, head: HeadId) -> bool {
+        self.preview.contains_key(&head)
+    }
+
+    fn set_early(&mut self, early: BTreeSet<HeadId>) {
+        if early.is_empty() {
+            self.preview.clear();
+        }
+        self.early = early;
+    }
+
+    /// A request has placed the outputs anew.
+    pub fn end_preview_of_the_lit(&mut self) {
+        self.preview.retain(|head, _| self.early.contains(head));
+    }
+
+    /// Takes new heads. Returns the outputs whose picture has to be drawn again.
+    fn update<D: BackendHandler>(&mut self, heads: Vec<Head>, shared: &mut Shared) -> Vec<HeadId> {
+        let old = std::mem::replace(&mut self.heads, heads);
+        self.remove_dark_outputs::<D>(shared);
 
         let mut changed = Vec::new();
         for head in &self.heads {
             let before = old.iter().find(|old| old.id == head.id);
-            if before.is_none_or(|before| {
-                (before.lit.map(|lit| lit.mode), &before.reason)
-                    != (head.lit.map(|lit| lit.mode), &head.reason)
-            }) {
-                log(head);
+            let is_early = self.early.contains(&head.id);
+            if !is_early {
+                let was_early = matches!(self.lit.get(&head.id), Some((_, None)));
+                log_change(before.filter(|_| !was_early), head);
             }
-            let Some(lit) = place_of(head).filter(|_| before != Some(head)) else {
+            let Some(lit) = place_of(head) else {
                 continue;
             };
-            match self.lit.get(&head.id) {
-                Some((output, _)) => {
-                    let shown = before.and_then(place_of);
-                    configure(output, head, lit, shown);
-                    if shown != Some(lit) {
-                        shared.notices.push_back(Notice::Changed(output.clone()));
-                        changed.push(head.id);
-                    }
-                }
-                None => {
-                    let output = new_output(head);
-                    configure(&output, head, lit, None);
-                    shared.notices.push_back(Notice::Added(output.clone()));
-                    self.lit.insert(
-                        head.id,
-                        (output.clone(), output.create_global::<D>(&self.display)),
-                    );
-                }
+            let (output, global) = self.lit.entry(head.id).or_insert_with(|| {
+                let output = new_output(head);
+                shared.notices.push_back(Notice::Added(output.clone()));
+                (output, None)
+            });
+            let shown = before.and_then(place_of);
+            if before != Some(head) {
+                configure(output, head, lit, shown);
+            }
+            if shown.is_some_and(|shown| shown != lit) {
+                shared.notices.push_back(Notice::Changed(output.clone()));
+                changed.push(head.id);
+            }
+            if global.is_none() && !is_early {
+                *global = Some(output.create_global::<D>(&self.display));
             }
         }
         if old != self.heads {
             shared.tell(Event::HeadsChanged);
         }
         changed
+    }
+
+    fn remove_dark_outputs<D: BackendHandler>(&mut self, shared: &mut Shared) {
+        self.lit.retain(|id, (output, global)| {
+            if self
+                .heads
+                .iter()
+                .any(|head| head.id == *id && place_of(head).is_some())
+            {
+                return true;
+            }
+            if let Some(global) = global.take() {
+                self.display.disable_global::<D>(global.clone());
+                self.lingering.push((shared.now + GLOBAL_GRACE, global));
+            }
+            shared.notices.push_back(Notice::Removed(output.clone()));
+            false
+        });
     }
 }
 
@@ -127,18 +157,77 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     pub(crate) fn publish(&mut self) {
-        if !self.has_news() {
+        if self.has_news() {
+            self.shared.heads_changed = false;
+            self.publish_heads();
+        }
+    }
+
+    fn publish_heads(&mut self) {
+        let ports = self
+            .devices
+            .values()
+            .flat_map(|device| device.ports.values());
+        let early = ports
+            .filter(|port| port.announced_early)
+            .map(|port| port.head.id);
+        self.outputs.set_early(early.collect());
+        let heads = self.arrange_heads();
+        let changed = self.outputs.update::<D>(heads, &mut self.shared);
+        for device in self.devices.values_mut() {
+            attach_surfaces(device, &self.outputs, &changed, self.shared.now);
+        }
+        #[cfg(feature = "protocols")]
+        self.announce();
+    }
+
+    /// What each head will show once the commits in hand are done.
+    pub(crate) fn planned_layout(&self) -> BTreeMap<HeadId, Lit> {
+        let asked = self
+            .transaction
+            .as_ref()
+            .map(|transaction| &transaction.asked);
+        let mut lit = Vec::new();
+        for device in self.devices.values() {
+            for (connector, port) in &device.ports {
+                let wish = match asked.and_then(|asked| asked.get(&port.head.id)) {
+                    Some((_, wish)) => wish,
+                    None => &port.head.wish,
+                };
+                if let Some(mode) = device.planned_mode(*connector) {
+                    lit.push((&port.head, mode, wish));
+                }
+            }
+        }
+        lit.sort_by_key(|(head, ..)| head.id);
+        lit.iter()
+            .map(|(head, ..)| head.id)
+            .zip(arrange(&lit))
+            .collect()
+    }
+
+    /// Gives the compositor the outputs that a card is about to light, and moves the others to make room.
+    pub(crate) fn announce_early(&mut self, id: DeviceId, layout: &BTreeMap<HeadId, Lit>) {
+        let Some(device) = self.devices.get_mut(&id) else {
+            return;
+        };
+        if !device.mark_newcomers(layout) {
             return;
         }
-        self.shared.heads_changed = false;
-        let heads = self.arrange_heads();
-        let old = std::mem::replace(&mut self.outputs.heads, heads);
-        let changed = self.outputs.update::<D>(&old, &mut self.shared);
-        self.devices
-            .values_mut()
-            .for_each(|device| attach_surfaces(device, &self.outputs, &changed, self.shared.now));
-        #[cfg(feature = "protocols")]
-        self.announce(&old);
+        self.outputs.preview.clear();
+        for port in self
+            .devices
+            .values()
+            .flat_map(|device| device.ports.values())
+        {
+            // An output that changes its mode or goes dark does so once the card has.
+            if let Some(lit) = layout.get(&port.head.id)
+                && (port.announced_early || port.mode == Some(lit.mode))
+            {
+                self.outputs.preview.insert(port.head.id, *lit);
+            }
+        }
+        self.publish_heads();
     }
 
     fn arrange_heads(&mut self) -> Vec<Head> {
@@ -173,6 +262,11 @@ impl<D: BackendHandler> Backend<D> {
         let mut layout = arrange(&lit).into_iter();
         let place = |port: &mut Port| {
             port.head.lit = port.mode.and_then(|_| layout.next());
+            if let Some(lit) = self.outputs.preview.get(&port.head.id)
+                && (port.announced_early || port.mode == Some(lit.mode))
+            {
+                port.head.lit = Some(*lit);
+            }
             if let Some(lit) = &mut port.head.lit {
                 (lit.vrr, lit.is_asleep) = (port.tuning.vrr, port.tuning.is_asleep);
             }
@@ -194,20 +288,17 @@ fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId], n
     for surface in device
         .surfaces
         .values_mut()
-        .filter(|surface| !surface.is_retired)
+        .filter(|surface| !surface.is_retired())
     {
         let Some((head, lit)) = device
             .ports
-            .get(&surface.connector)
+            .get(&surface.connector())
             .and_then(|port| Some((port.head.id, port.head.lit?)))
         else {
             continue;
         };
         let source = lit.mirror.unwrap_or(head);
-        let screen = lit.mirror.map(|_| Screen {
-            size: to_mode(&lit.mode).size,
-            transform: to_transform(lit.transform),
-        });
+        let screen = lit.mirror.map(|_| screen_of(&lit));
         if let Some(output) = outputs.get(source)
             && (surface.output() != Some(output)
                 || surface.mirror() != screen
@@ -218,7 +309,18 @@ fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId], n
     }
 }
 
-fn log(head: &Head) {
+pub(crate) fn screen_of(lit: &Lit) -> Screen {
+    Screen {
+        size: to_mode(&lit.mode).size,
+        transform: to_transform(lit.transform),
+    }
+}
+
+fn log_change(before: Option<&Head>, head: &Head) {
+    let mode = |head: &Head| head.lit.map(|lit| lit.mode);
+    if before.is_some_and(|before| mode(before) == mode(head) && before.reason == head.reason) {
+        return;
+    }
     match (head.lit, &head.reason) {
         (Some(lit), None) => tracing::info!("{} is lit at {}", head.name, lit.mode),
         (Some(lit), Some(reason)) => {

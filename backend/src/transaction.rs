@@ -40,7 +40,7 @@ impl<D> Request<D> {
 /// The request in hand.
 pub(crate) struct Transaction<D> {
     request: Request<D>,
-    asked: Asked,
+    pub asked: Asked,
     /// The cards that have to be asked.
     devices: Vec<DeviceId>,
     pub is_committing: bool,
@@ -196,8 +196,14 @@ impl<D: BackendHandler> Backend<D> {
     fn keep(&mut self, transaction: &Transaction<D>) -> Result<(), Refusal> {
         self.policy
             .record(&heads_of(&self.devices), &transaction.request.changes)?;
+        self.outputs.end_preview_of_the_lit();
         for (id, device) in &mut self.devices {
             let took_part = transaction.devices.contains(id);
+            for (head, (settings, _)) in &transaction.asked {
+                if device.connector_of(*head).is_some() {
+                    device.forgive_planes(settings);
+                }
+            }
             for port in device.ports.values_mut() {
                 let Some((settings, wish)) = transaction.asked.get(&port.head.id) else {
                     continue;

@@ -83,7 +83,8 @@ pub mod internal {
     };
     pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
     pub use crate::schedule::{
-        Due, FaultHistory, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown, backoff, patience,
+        Completion, Due, FaultHistory, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown,
+        SlowCursor, backoff, patience,
     };
 
     // Aliases for the other crates.

@@ -140,7 +140,7 @@ static int card_check(struct drm_device *drm, struct drm_atomic_state *state)
 	int error = state->allow_modeset ? fire(&card->tests) : 0;
 
 	error = error ?: drm_atomic_helper_check(drm, state) ?: check_features(card, state) ?:
-		check_limits(card, state);
+		check_limits(card, state) ?: gpu_wait_for_other_flips(state);
 	/* After EDEADLK the kernel checks the same request again. */
 	card->checks += state->allow_modeset && error != -EDEADLK;
 	card->atomics += error != -EDEADLK;
@@ -228,6 +228,18 @@ static bool overdrives_a_port(struct drm_atomic_state *state)
 	return false;
 }
 
+static bool has_a_breaking_plane(struct drm_atomic_state *state)
+{
+	struct drm_crtc_state *next;
+	struct drm_crtc *crtc;
+	int i;
+
+	for_each_new_crtc_in_state(state, crtc, next, i)
+		if (crtc_plane_uses(to_crtc(crtc), state) & to_card(state->dev)->breaking_uses)
+			return true;
+	return false;
+}
+
 static int card_commit(struct drm_device *drm, struct drm_atomic_state *state, bool nonblock)
 {
 	struct test_card *card = to_card(drm);
@@ -239,7 +251,9 @@ static int card_commit(struct drm_device *drm, struct drm_atomic_state *state, b
 		error = fire(state->allow_modeset ? &card->commits : &card->flips);
 	if (!error && overdrives_a_port(state))
 		error = -EIO;
-	error = error ?: drm_atomic_helper_commit(drm, state, nonblock);
+	if (!error && !state->allow_modeset && has_a_breaking_plane(state))
+		error = -(int)card->breaking_errno;
+	error = error ?: gpu_commit(drm, state, nonblock);
 	if (!error) {
 		record(state);
 		card->committed += state->allow_modeset;
@@ -295,6 +309,7 @@ static int card_dumb_map(struct drm_file *file, struct drm_device *drm, u32 hand
 	if (!object)
 		return -ENOENT;
 	error = object->import_attach && !drm->render ? -EINVAL : drm_gem_create_mmap_offset(object);
+	gpu_start_rendering(object);
 	*offset = drm_vma_node_offset_addr(&object->vma_node);
 	drm_gem_object_put(object);
 	return error;
@@ -317,6 +332,9 @@ static const struct drm_driver drivers[] = {
 	/* Userspace knows the firmware's framebuffer only by this name. */
 	[CARD_FIRMWARE] = DRIVER("simpledrm", DRIVER_ATOMIC),
 	[CARD_WITH_RENDER_NODE] = DRIVER("headway_test", MODERN | DRIVER_RENDER),
+	/* Userspace has quirks for these names. */
+	[CARD_EVDI] = DRIVER("evdi", MODERN),
+	[CARD_NVIDIA] = DRIVER("nvidia-drm", MODERN),
 };
 
 static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
@@ -327,6 +345,8 @@ static int card_init(struct test_card *card, u32 crtcs, bool has_vblank)
 	if (error)
 		return error;
 	mutex_init(&card->edid_lock);
+	mutex_init(&card->commit_lock);
+	drm->mode_config.cursor_width = drm->mode_config.cursor_height = 256;
 	drm->mode_config.min_width = drm->mode_config.min_height = 1;
 	drm->mode_config.max_width = drm->mode_config.max_height = 16384;
 	drm->mode_config.async_page_flip = has_vblank;

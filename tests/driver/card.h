@@ -26,8 +26,10 @@
 /* The switch and its two borders. */
 #define UNDERSCAN_PROPERTIES 3
 
-enum card_kind { CARD_PLAIN, CARD_FIRMWARE, CARD_WITH_RENDER_NODE };
+enum card_kind { CARD_PLAIN, CARD_FIRMWARE, CARD_WITH_RENDER_NODE, CARD_EVDI, CARD_NVIDIA };
 enum stamps { STAMPS_TRUE, STAMPS_ZERO, STAMPS_REPEATED, STAMPS_FUTURE };
+
+enum { USES_CLIENT_BUFFER = 1, USES_OVERLAY = 2, USES_CURSOR = 4 };
 
 /* An error for the next few calls. */
 struct injection {
@@ -42,7 +44,9 @@ struct test_crtc {
 	ktime_t period, started;
 	/* Waits for the next vblank, under the device's event_lock. */
 	struct drm_pending_vblank_event *pending;
-	bool pending_is_flip, pending_is_joint;
+	bool pending_is_flip, pending_is_joint, pending_is_lost;
+	/* It completes at no vblank before this time. */
+	ktime_t pending_until;
 
 	/* The last commit, for the report. */
 	u32 width, height, clock, load, depth, corner, centre, src_x, src_y, fb, gamma_size;
@@ -54,8 +58,13 @@ struct test_crtc {
 	struct drm_mode_rect damage;
 	/* When the CRTC was powered up, or its middle pixel last changed. */
 	ktime_t changed;
+	/* The first pixel of the commit that powered it up. */
+	u32 first_corner;
+	/* Which uses of planes it makes: USES_*. */
+	u32 plane_uses;
 	/* Since the CRTC was last powered up. */
-	u32 flips, joint_flips, torn_flips;
+	u32 flips, joint_flips, torn_flips, skipped_vblanks;
+	u32 vblanks, last_flip_vblank;
 	ktime_t last_flip, longest_gap;
 };
 
@@ -90,18 +99,21 @@ struct test_card {
 	struct test_crtc crtcs[MAX_CRTCS];
 	struct test_encoder encoders[MAX_ENCODERS];
 	u32 crtc_count, encoder_count, ports_ever;
-	struct mutex edid_lock;
+	struct mutex edid_lock, commit_lock;
 	/* Hub ports cannot create properties, so all ports share these. */
 	struct drm_property *max_bpc, *colorspace, *readable, *broadcast_rgb, *vrr_capable;
 	struct drm_property *underscan[UNDERSCAN_PROPERTIES];
 
 	u32 budget_khz, jams_on_unplug, modesets_all, lost_events, stray_events, stamps;
 	u32 refuses_clones, refuses_gamma, refuses_overlays, refuses_imports;
+	/* Flips with these USES_* fail with breaking_errno, or if that is 0, lose their event. */
+	u32 breaking_uses, breaking_errno;
+	u32 flip_lead_us, render_ms, flips_wait, zero_sequence, slow_vrr_cursor;
 	struct injection tests, commits, flips, allocations;
 
 	/* Probes and power-ups that are under way. */
 	atomic_t slow;
-	u32 checks, attempts, committed, flips_while_slow, atomics, creations;
+	u32 checks, attempts, committed, flips_while_slow, atomics, creations, waits, waits_on_the_loop;
 	/* When the card was last told to forget. */
 	ktime_t epoch;
 };
@@ -125,6 +137,12 @@ int card_register(struct test_card *card);
 void card_destroy(struct test_card *card);
 
 int crtc_add(struct test_card *card);
+/* The USES_* of a CRTC after a commit. */
+u32 crtc_plane_uses(struct test_crtc *crtc, struct drm_atomic_state *state);
+
+void gpu_start_rendering(struct drm_gem_object *object);
+int gpu_wait_for_other_flips(struct drm_atomic_state *state);
+int gpu_commit(struct drm_device *drm, struct drm_atomic_state *state, bool nonblock);
 
 int encoder_add(struct test_card *card, u32 possible_crtcs, u32 possible_clones);
 /* Returns a port that is not yet registered. */

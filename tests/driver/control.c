@@ -15,7 +15,8 @@
  *   port-knob SLOT PORT VALUE 0 NAME    port-uevent SLOT PORT      fail-link SLOT PORT
  *   set SLOT PORT VALUE 0 PROPERTY
  *
- * KIND is 1 for the firmware's framebuffer, and 2 for a card with a render node.
+ * KIND is 1 for the firmware's framebuffer, 2 for a card with a render node, and 3 and 4 for one
+ * named evdi and nvidia-drm.
  * An encoder is always its own clone; other clones must name each other. set changes a property
  * as hardware would: vrr_capable, panel orientation, suggested X, suggested Y, subconnector,
  * Content Protection or privacy-screen hw-state. The last two wait for a probe or a modeset.
@@ -51,6 +52,8 @@ static const struct knob card_knobs[] = {
 	CARD_KNOB(lost_events), CARD_KNOB(stray_events), CARD_KNOB(stamps),
 	CARD_KNOB(refuses_clones), CARD_KNOB(refuses_gamma),
 	CARD_KNOB(refuses_overlays), CARD_KNOB(refuses_imports),
+	CARD_KNOB(breaking_uses), CARD_KNOB(breaking_errno), CARD_KNOB(flip_lead_us), CARD_KNOB(render_ms),
+	CARD_KNOB(flips_wait), CARD_KNOB(zero_sequence), CARD_KNOB(slow_vrr_cursor),
 	CARD_KNOB(tests.times), CARD_KNOB(tests.errno), CARD_KNOB(commits.times), CARD_KNOB(commits.errno),
 	CARD_KNOB(flips.times), CARD_KNOB(flips.errno),
 	CARD_KNOB(allocations.times), CARD_KNOB(allocations.errno), {}
@@ -161,8 +164,10 @@ static int run_on_card(struct test_card *card, const struct command *command)
 	if (is(command, "forget")) {
 		guard(spinlock_irqsave)(&card->drm.event_lock);
 		card->epoch = ktime_get();
-		for (u32 i = 0; i < card->crtc_count; i++)
+		for (u32 i = 0; i < card->crtc_count; i++) {
 			card->crtcs[i].last_flip = card->crtcs[i].longest_gap = 0;
+			card->crtcs[i].skipped_vblanks = 0;
+		}
 		return 0;
 	}
 
@@ -237,6 +242,8 @@ static void report_port(struct seq_file *out, struct test_port *port)
 		if (drm_rect_visible(&crtc->places[i]))
 			seq_printf(out, "\"%s\": [%d, %d], ", i == 1 ? "overlay" : "cursor", crtc->places[i].x1,
 				   crtc->places[i].y1);
+	seq_printf(out, "\"cursor_width\": %d, \"first_corner\": %u, \"skipped_vblanks\": %u, ",
+		   drm_rect_width(&crtc->places[2]), crtc->first_corner, crtc->skipped_vblanks);
 	if (crtc->damage.x2)
 		seq_printf(out, "\"damage\": [%d, %d, %d, %d], ", crtc->damage.x1, crtc->damage.y1,
 			   crtc->damage.x2, crtc->damage.y2);
@@ -279,6 +286,7 @@ static int report_show(struct seq_file *out, void *unused)
 		   card->drm.primary->index, card->checks - card->attempts, card->committed,
 		   card->flips_while_slow, atomic_read(&card->slow));
 	seq_printf(out, "\"atomics\": %u, \"creations\": %u, ", card->atomics, card->creations);
+	seq_printf(out, "\"waits\": %u, \"waits_on_the_loop\": %u, ", card->waits, card->waits_on_the_loop);
 	seq_printf(out, "\"bound_crtcs\": %u, \"leftovers\": %u, \"framebuffers\": %d, \"blobs\": %zu, \"files\": %d}\n",
 		   bound, leftovers, card->drm.mode_config.num_fb, blobs, atomic_read(&card->drm.open_count));
 	return 0;

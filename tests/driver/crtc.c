@@ -67,6 +67,8 @@ static void plane_update(struct drm_plane *plane, struct drm_atomic_state *state
 	before = crtc->centre;
 	read_pixel(next->fb, x, y, &crtc->corner);
 	read_pixel(next->fb, x + width / 2, y + height / 2, &crtc->centre);
+	if (drm_atomic_crtc_needs_modeset(drm_atomic_get_new_crtc_state(state, next->crtc)))
+		crtc->first_corner = crtc->corner;
 	if (crtc->centre != before)
 		crtc->changed = ktime_get();
 }
@@ -118,13 +120,19 @@ static void finish_commit(struct test_crtc *crtc)
 		crtc->flips++;
 		crtc->joint_flips += crtc->pending_is_joint;
 		card->flips_while_slow += atomic_read(&card->slow) > 0;
-		if (crtc->last_flip)
-			crtc->longest_gap = max(crtc->longest_gap, now - crtc->last_flip);
+		if (crtc->last_flip) {
+			ktime_t gap = now - crtc->last_flip;
+
+			crtc->longest_gap = max(crtc->longest_gap, gap);
+			/* Vblanks that the emulator itself has dropped are not the compositor's doing. */
+			crtc->skipped_vblanks += max(crtc->vblanks - crtc->last_flip_vblank, 1u) - 1;
+		}
+		crtc->last_flip_vblank = crtc->vblanks;
 		crtc->last_flip = now;
 	}
-	if (crtc->pending_is_flip && card->lost_events && file) {
+	if (crtc->pending_is_flip && (card->lost_events || crtc->pending_is_lost) && file) {
 		/* An event with no file completes its commit and is dropped. */
-		card->lost_events--;
+		card->lost_events -= !!card->lost_events;
 		file->event_space += event->event.base.length;
 		list_del(&event->base.pending_link);
 		file = event->base.file_priv = NULL;
@@ -132,6 +140,8 @@ static void finish_commit(struct test_crtc *crtc)
 
 	if (drm_dev_has_vblank(drm))
 		event->event.vbl.sequence = drm_crtc_vblank_count_and_time(&crtc->base, &stamps[STAMPS_TRUE]);
+	if (card->zero_sequence)
+		event->event.vbl.sequence = 0;
 	stamp = ktime_to_timespec64(stamps[card->stamps % ARRAY_SIZE(stamps)]);
 	event->event.vbl.tv_sec = stamp.tv_sec;
 	event->event.vbl.tv_usec = stamp.tv_nsec / NSEC_PER_USEC;
@@ -145,11 +155,15 @@ static void finish_commit(struct test_crtc *crtc)
 static enum hrtimer_restart vblank(struct hrtimer *timer)
 {
 	struct test_crtc *crtc = container_of(timer, struct test_crtc, vblank);
+	ktime_t now = ktime_get();
 
 	hrtimer_forward_now(timer, crtc->period);
 	drm_crtc_handle_vblank(&crtc->base);
-	scoped_guard(spinlock_irqsave, &crtc->base.dev->event_lock)
-		finish_commit(crtc);
+	scoped_guard(spinlock_irqsave, &crtc->base.dev->event_lock) {
+		crtc->vblanks++;
+		if (now >= crtc->pending_until)
+			finish_commit(crtc);
+	}
 	return HRTIMER_RESTART;
 }
 
@@ -165,13 +179,45 @@ static u32 count_active_crtcs(struct drm_atomic_state *state)
 	return count;
 }
 
+u32 crtc_plane_uses(struct test_crtc *crtc, struct drm_atomic_state *state)
+{
+	u32 uses = crtc->plane_uses;
+
+	for (int i = 0; i < ARRAY_SIZE(crtc->planes); i++) {
+		struct drm_plane_state *next = drm_atomic_get_new_plane_state(state, &crtc->planes[i]);
+
+		if (!next)
+			continue;
+		uses &= ~BIT(i);
+		/* Under pixman, only clients' buffers are ever exported. */
+		if (next->fb && (i > 0 || next->fb->obj[0]->dma_buf))
+			uses |= BIT(i);
+	}
+	return uses;
+}
+
+/* How long before a vblank a commit must come, to be shown at it. */
+static ktime_t lead_of(struct test_crtc *crtc, struct drm_atomic_state *state)
+{
+	struct drm_plane_state *old = drm_atomic_get_old_plane_state(state, crtc->base.primary);
+	struct drm_plane_state *next = drm_atomic_get_new_plane_state(state, crtc->base.primary);
+	struct test_card *card = to_card(crtc->base.dev);
+
+	if (card->slow_vrr_cursor && crtc->vrr && (!next || next->fb == old->fb))
+		return 2 * crtc->period;
+	return (ktime_t)card->flip_lead_us * NSEC_PER_USEC;
+}
+
 static void crtc_flush(struct drm_crtc *base, struct drm_atomic_state *state)
 {
 	struct drm_crtc_state *next = drm_atomic_get_new_crtc_state(state, base);
 	struct test_crtc *crtc = to_crtc(base);
 
 	guard(spinlock_irqsave)(&base->dev->event_lock);
+	crtc->plane_uses = crtc_plane_uses(crtc, state);
 	crtc->pending = next->event;
+	crtc->pending_until = ktime_get() + lead_of(crtc, state);
+	crtc->pending_is_lost = crtc->plane_uses & to_card(base->dev)->breaking_uses;
 	crtc->pending_is_flip = !state->allow_modeset;
 	crtc->pending_is_joint = count_active_crtcs(state) > 1;
 	next->event = NULL;
@@ -193,7 +239,7 @@ static void crtc_enable(struct drm_crtc *base, struct drm_atomic_state *state)
 		crtc->period *= 2;
 	crtc->period = clamp_t(ktime_t, crtc->period, NSEC_PER_MSEC, NSEC_PER_SEC);
 	crtc->started = crtc->changed = ktime_get();
-	crtc->flips = crtc->joint_flips = crtc->torn_flips = 0;
+	crtc->flips = crtc->joint_flips = crtc->torn_flips = crtc->skipped_vblanks = 0;
 	crtc->last_flip = crtc->longest_gap = 0;
 	if (!drm_dev_has_vblank(base->dev))
 		return;
@@ -244,6 +290,7 @@ int crtc_add(struct test_card *card)
 		DRM_PLANE_TYPE_PRIMARY, DRM_PLANE_TYPE_OVERLAY, DRM_PLANE_TYPE_CURSOR
 	};
 	static const u32 formats[] = { DRM_FORMAT_XRGB8888, DRM_FORMAT_ARGB8888 };
+	static const struct drm_plane_size_hint cursor_sizes[] = { { 32, 32 }, { 64, 64 }, { 256, 256 } };
 	struct test_crtc *crtc = &card->crtcs[card->crtc_count];
 	int error;
 
@@ -257,7 +304,8 @@ int crtc_add(struct test_card *card)
 		drm_plane_enable_fb_damage_clips(&crtc->planes[i]);
 		drm_plane_helper_add(&crtc->planes[i], &plane_helpers);
 	}
-	error = drm_crtc_init_with_planes(&card->drm, &crtc->base, &crtc->planes[0], &crtc->planes[2],
+	error = drm_plane_add_size_hints_property(&crtc->planes[2], cursor_sizes, ARRAY_SIZE(cursor_sizes)) ?:
+		drm_crtc_init_with_planes(&card->drm, &crtc->base, &crtc->planes[0], &crtc->planes[2],
 					  &crtc_funcs, NULL);
 	if (error)
 		return error;

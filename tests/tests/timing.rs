@@ -2,7 +2,7 @@
 
 use headway_backend::VrrCursor;
 use headway_tests::{
-    rig::{Rig, Sprite},
+    rig::{Card, Rig, Sprite},
     scenarios::{planes::*, *},
 };
 use smithay::backend::allocator::Fourcc;
@@ -71,4 +71,38 @@ fn under_a_variable_refresh_the_cursor_adds_no_flips_but_still_moves() {
     );
     assert!((29..=31).contains(&flips_under_a_variable_refresh(VrrCursor::default(), None)));
     assert!(flips_under_a_variable_refresh(VrrCursor::Immediate, Some(17)) > 140);
+}
+
+/// Runs an animation that waits for each deadline, and counts the vblanks without a flip.
+fn skipped_vblanks(rig: &mut Rig, card: &Card, time: Duration) -> u32 {
+    card.forget_gaps();
+    rig.run(time);
+    card.port(0).skipped_vblanks
+}
+
+#[test]
+fn the_margin_settles_when_a_flip_must_come_5_ms_before_the_vblank() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(1, 1));
+    card.set_faults(|faults| faults.flip_lead = millis(5));
+    rig.animate();
+    assert_eq!(skipped_vblanks(&mut rig, &card, millis(1000)), 1);
+    assert_eq!(skipped_vblanks(&mut rig, &card, millis(40_000)), 0);
+    assert!(rig.stats().lead_ms < 7.0);
+    rig.finish();
+}
+
+#[test]
+fn frames_start_late_on_a_driver_that_sends_sequence_0() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(1, 1));
+    card.set_faults(|faults| faults.zero_sequence = true);
+    rig.animate();
+    rig.run(millis(1000));
+    let last = rig.compositor().frames.last().unwrap().1;
+    rig.run(last + best().period() * 2 - millis(3) - rig.now());
+    rig.edit(|sprites| *sprites = vec![Sprite::new((0, 0), SCREEN, COMPOSED)]);
+    rig.run(millis(2));
+    assert_eq!(card.port(0).centre, COMPOSED);
+    rig.finish();
 }

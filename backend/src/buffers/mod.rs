@@ -4,10 +4,10 @@ mod fences;
 
 use crate::{
     Backend, BackendHandler,
+    card::open_as_a_guest,
     device::{Device, DeviceId},
-    host::open_as_a_guest,
 };
-use headway_output_manager::internal::CrtcId;
+use headway_output_manager::internal::{CrtcId, PlaneUse};
 use smithay::{
     backend::{
         allocator::{
@@ -43,6 +43,9 @@ use std::{
 
 const TIMELINES_PER_FILE: usize = 1024;
 
+/// A CRTC, and whether it allows each use of a plane.
+type ScanoutKey = (DeviceId, CrtcId, [bool; 3]);
+
 pub(crate) struct Buffers<D: 'static> {
     display: DisplayHandle,
     event_loop: LoopHandle<'static, D>,
@@ -57,7 +60,7 @@ pub(crate) struct Buffers<D: 'static> {
     /// The card that clients are told to use.
     main: Option<DeviceId>,
     plain: Option<DmabufFeedback>,
-    scanout: BTreeMap<(DeviceId, CrtcId), Option<DmabufFeedback>>,
+    scanout: BTreeMap<ScanoutKey, Option<DmabufFeedback>>,
     waits: fences::Waits,
 }
 
@@ -157,20 +160,20 @@ impl<D: BackendHandler> Backend<D> {
 
     /// The same, led by the formats that an output's planes take.
     pub fn scanout_feedback(&mut self, output: &Output) -> Option<DmabufFeedback> {
-        let key = self.devices.iter().find_map(|(id, device)| {
-            let mut own = device
-                .surfaces
-                .iter()
-                .filter(|(_, surface)| surface.mirror().is_none());
-            Some((
-                *id,
-                *own.find(|(_, surface)| surface.output() == Some(output))?.0,
-            ))
+        let (device, crtc, surface) = self.devices.iter().find_map(|(id, device)| {
+            let mut surfaces = device.surfaces.iter();
+            let (crtc, surface) =
+                surfaces.find(|(_, surface)| surface.own_output() == Some(output))?;
+            Some((*id, *crtc, surface))
         })?;
+        let key = (
+            device,
+            crtc,
+            PlaneUse::ALL.map(|plane_use| surface.allows(plane_use)),
+        );
         if !self.buffers.scanout.contains_key(&key) {
-            self.buffers
-                .scanout
-                .insert(key, self.feedback_with(Some(key)));
+            let feedback = self.feedback_with(Some((device, crtc)));
+            self.buffers.scanout.insert(key, feedback);
         }
         self.buffers.scanout.get(&key)?.clone()
     }

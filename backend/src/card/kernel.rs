@@ -2,7 +2,7 @@
 
 use super::{
     BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector, RawDumb,
-    Request, Resources, ioctl, mode_from_blob,
+    Request, Resources, ioctl, mode_from_blob, origin::OriginProbe,
 };
 use crate::{Error, NotACard};
 use drm_ffi::{self as ffi, mode};
@@ -20,7 +20,7 @@ use std::{
     io,
     os::fd::{AsFd, BorrowedFd, OwnedFd},
     path::Path,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex, OnceLock, PoisonError},
     time::Duration,
 };
 
@@ -30,6 +30,8 @@ pub(crate) struct KernelCard {
     pub driver: String,
     /// A property's name and range never change.
     known: Mutex<HashMap<u32, Property>>,
+    /// Opened when it is first needed.
+    origin_probe: OnceLock<Option<OriginProbe>>,
 }
 
 fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> Result<T> {
@@ -94,6 +96,7 @@ impl KernelCard {
             fd: Arc::new(fd),
             driver,
             known: Mutex::default(),
+            origin_probe: OnceLock::new(),
         })
     }
 
@@ -254,6 +257,13 @@ impl Card for KernelCard {
 
     fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32> {
         Ok(retry(|| ffi::gem::fd_to_handle(self.as_fd(), dmabuf))?.handle)
+    }
+
+    fn has_allocated(&self, dmabuf: BorrowedFd<'_>) -> bool {
+        let probe = self
+            .origin_probe
+            .get_or_init(|| OriginProbe::open(self.as_fd()));
+        probe.as_ref().is_some_and(|probe| probe.is_own(dmabuf))
     }
 
     fn close_handle(&self, handle: u32) {

@@ -5,10 +5,14 @@ mod ioctl;
 mod kernel;
 mod modeinfo;
 mod objects;
+mod origin;
+mod sync_file;
 
 pub(crate) use kernel::KernelCard;
 pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};
 pub(crate) use objects::{Blob, DumbBuffer, Framebuffer, Mapping, Request};
+pub(crate) use origin::open_as_a_guest;
+pub(crate) use sync_file::SyncFile;
 
 use headway_output_manager::{
     self as model, ConnectorId, ConnectorKind, Domain, Mode, Status, Subpixel,
@@ -45,6 +49,10 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     /// Returns a handle for a dmabuf. The kernel does not count them: one buffer has one handle.
     fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32>;
     fn close_handle(&self, handle: u32);
+    /// Whether the card's own driver allocated a dmabuf, and so knows its implicit layout.
+    fn has_allocated(&self, _dmabuf: BorrowedFd<'_>) -> bool {
+        false
+    }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32>;
     /// Where the kernel can, this leaves a plane that shows the framebuffer on.
@@ -52,7 +60,7 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     /// This turns such a plane off and waits for that. It needs no master.
     fn remove_framebuffer(&self, framebuffer: u32);
 
-    /// Only a [`Commit::Flip`] is sure not to wait.
+    /// Only a [`Commit::Flip`] on an idle card, in which no plane changes shape, is sure not to wait.
     fn commit(&self, request: &Request, commit: Commit) -> Result<()>;
     /// Never waits.
     fn read_events(&self) -> Result<Vec<FlipEvent>>;
@@ -200,6 +208,19 @@ pub(crate) struct FlipEvent {
     pub token: u64,
     pub sequence: u32,
     pub time: Duration,
+}
+
+/// Whether the kernel says that the card cannot do what a commit asks, as opposed to a fault.
+pub(crate) fn is_a_refusal(errno: Errno) -> bool {
+    matches!(
+        errno,
+        Errno::INVAL
+            | Errno::RANGE
+            | Errno::NOSPC
+            | Errno::TOOBIG
+            | Errno::NOMEM
+            | Errno::OPNOTSUPP
+    )
 }
 
 pub(crate) fn to_model(errno: Errno) -> model::Errno {

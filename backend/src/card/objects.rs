@@ -111,7 +111,6 @@ impl Drop for Framebuffer {
 #[derive(Debug)]
 pub(crate) struct DumbBuffer {
     card: Arc<dyn Card>,
-    #[cfg_attr(not(feature = "pixman"), allow(dead_code))]
     pub size: (u16, u16),
     pub raw: RawDumb,
 }
@@ -128,15 +127,6 @@ impl DumbBuffer {
         let fits = pitch >= usize::from(size.0) * 4
             && buffer.raw.mapping.length >= pitch * usize::from(size.1);
         fits.then_some(buffer).ok_or(Errno::INVAL)
-    }
-
-    /// Takes now the page faults that the first drawing would.
-    pub fn faulted_in(self) -> DumbBuffer {
-        let mapping = &self.raw.mapping;
-        (0..mapping.length)
-            .step_by(rustix::param::page_size())
-            .for_each(|byte| _ = mapping.pixel(byte / 4));
-        self
     }
 
     /// Writes into a row, from a column on. What would leave the buffer is dropped whole.
@@ -204,6 +194,13 @@ impl Mapping {
     pub fn pixel(&self, index: usize) -> Option<u32> {
         // SAFETY: the index is inside the mapping, which is aligned to a page.
         (index < self.length / 4).then(|| unsafe { self.pixels().add(index).read_volatile() })
+    }
+
+    /// Takes now the page faults that the first drawing would.
+    pub fn fault_in(&self) {
+        for byte in (0..self.length).step_by(rustix::param::page_size()) {
+            self.pixel(byte / 4);
+        }
     }
 
     pub fn to_pixels(&self) -> Vec<u32> {

@@ -22,19 +22,19 @@ impl Device {
         } = prepared;
         self.surfaces.retain(|_, surface| {
             surface
-                .parts
+                .parts()
                 .iter()
                 .all(|part| outcome.plan.pipelines.get(&part.connector) == Some(&part.pipeline))
                 && draft
                     .fresh
                     .iter()
-                    .all(|fresh| fresh.connector != surface.connector)
+                    .all(|fresh| fresh.connector != surface.connector())
         });
         // Where all heads share one picture, as on qxl, a modeset on one wipes the others.
         if draft.is_modeset {
             self.surfaces
                 .values_mut()
-                .for_each(|surface| surface.refresh(shared.now));
+                .for_each(|surface| surface.redraw_everything(shared.now));
         }
         let mut is_unfinished = false;
         for fresh in draft.fresh {
@@ -56,8 +56,8 @@ impl Device {
             self.surfaces.extend(surface.map(|surface| (crtc, surface)));
         }
         for surface in self.surfaces.values_mut() {
-            let tuning = tunings.get(&surface.connector);
-            surface.is_asleep = tuning.is_some_and(|tuning| tuning.is_asleep);
+            let tuning = tunings.get(&surface.connector());
+            surface.set_asleep(tuning.is_some_and(|tuning| tuning.is_asleep));
             surface
                 .pacer
                 .set_variable(tuning.is_some_and(|tuning| tuning.vrr));
@@ -123,25 +123,19 @@ impl Device {
     }
 
     fn update_heads(&mut self, outcome: &Outcome, mut tunings: BTreeMap<ConnectorId, Tuning>) {
+        let hardware = self.hardware.clone().unwrap_or_default();
         for (id, port) in &mut self.ports {
-            port.head.reason = outcome.plan.reasons.get(id).cloned().or(port.excuse.take());
+            port.describe_plan(*id, outcome, &hardware);
+            port.excuse = None;
             // One that waits for its turn keeps its output, and so its windows.
             if port.head.reason == Some(Reason::Pending) {
                 continue;
             }
-            (port.mode, port.tuning) = (outcome.mode(*id), tunings.remove(id).unwrap_or_default());
-            let crtc = outcome
-                .plan
-                .pipelines
-                .get(id)
-                .map(|pipeline| pipeline.route.crtc);
-            let gamma_size = crtc.and_then(|crtc| self.hardware.as_ref()?.gamma_sizes.get(&crtc));
-            port.head.gamma_size = gamma_size.copied().unwrap_or(0);
-            port.head.best_depth = self
-                .connectors
-                .get(id)
-                .and_then(|connector| port.tuning.depth(connector));
-            port.head.refused_modes = outcome.refused_modes.get(id).cloned().unwrap_or_default();
+            port.announced_early = false;
+            port.mode = outcome.mode(*id);
+            port.tuning = tunings.remove(id).unwrap_or_default();
+            let connector = self.connectors.get(id);
+            port.head.best_depth = connector.and_then(|connector| port.tuning.depth(connector));
         }
     }
 

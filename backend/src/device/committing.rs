@@ -4,24 +4,25 @@ use super::{Device, Shared, Stage, Transition};
 use crate::{
     RendererKind,
     card::{Commit, Request},
-    kms::{Job, Prepared, Spares},
+    kms::{CommitJob, Job, Prepared, Spares},
     render::{Buffer, DrawError},
     scanout::Surface,
 };
 use headway_output_manager::{
-    ConnectorId, HeadId, Symptom,
+    ConnectorId, HeadId, Lit, Mode, Symptom,
     internal::{CrtcId, patience},
 };
 use rustix::io::{Errno, Result};
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 /// How long the hardware may take over a modeset before its events count as lost.
 const MODESET_TIME: Duration = Duration::from_secs(3);
 
-/// A buffer that the commit puts on screen, and so needs a picture first.
-pub(crate) struct FirstFrame<'a> {
-    pub buffer: &'a mut Buffer,
-    /// The head, if it is awake and already has an output of the same size.
+/// A buffer that the commit puts on the screen, and that so needs a picture first.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FirstFrame {
+    pub connector: ConnectorId,
+    /// `None` if the picture is to be black. Some cards cannot power off, and would go on showing the desktop.
     pub head: Option<HeadId>,
 }
 
@@ -93,7 +94,7 @@ impl Device {
         surface.has_overlays()
             && !self.allows_overlays()
             && surface.output().is_some()
-            && !surface.is_asleep
+            && !surface.is_asleep()
     }
 
     /// Whether a commit keeps this surface from flipping.
@@ -110,7 +111,7 @@ impl Device {
                 } = transition;
                 (*is_blocking && prepared.is_modeset())
                     || surface
-                        .parts
+                        .parts()
                         .iter()
                         .any(|part| prepared.draft.touched.contains(&part.crtc()))
             }
@@ -119,8 +120,8 @@ impl Device {
         }
     }
 
-    /// The connectors that need a [`first_frame`](Self::first_frame), once the commit can go ahead.
-    pub fn ready_to_commit(&self) -> Option<Vec<ConnectorId>> {
+    /// The pictures to draw, once the commit can go ahead.
+    pub fn ready_to_commit(&self) -> Option<Vec<FirstFrame>> {
         let Stage::Draining(transition) = &self.stage else {
             return None;
         };
@@ -128,42 +129,87 @@ impl Device {
             !(self.has_overlays_to_give_up(surface)
                 || self.holds(surface) && surface.pacer.is_flipping())
         });
-        let shown = transition
-            .prepared
+        if !is_drained {
+            return None;
+        }
+        let prepared = &transition.prepared;
+        let mut first_frames = Vec::new();
+        for fresh in prepared
             .draft
             .fresh
             .iter()
-            .filter(|fresh| !fresh.inherits_picture);
-        is_drained.then(|| shown.map(|fresh| fresh.connector).collect())
+            .filter(|fresh| !fresh.inherits_picture)
+        {
+            let port = self.ports.get(&fresh.connector);
+
+            first_frames.push(FirstFrame {
+                connector: fresh.connector,
+                head: port
+                    .filter(|_| !prepared.is_asleep(fresh.connector))
+                    .map(|port| port.head.id),
+            });
+        }
+        Some(first_frames)
     }
 
-    pub fn first_frame(&mut self, connector: ConnectorId) -> Option<FirstFrame<'_>> {
-        let (spec, buffer) = self.staged.get_mut(&connector)?;
-        // Some cards cannot power off, and would go on showing the desktop.
-        let is_asleep = matches!(&self.stage, Stage::Draining(transition) if transition.prepared.is_asleep(connector));
-        let port = self
-            .ports
-            .get(&connector)
-            .filter(|port| !is_asleep && port.mode.map(|mode| mode.size()) == Some(spec.size));
-        Some(FirstFrame {
-            buffer,
-            head: port.map(|port| port.head.id),
-        })
+    /// The mode that a connector will show once the tested plan is committed.
+    pub fn planned_mode(&self, connector: ConnectorId) -> Option<Mode> {
+        match &self.stage {
+            Stage::Draining(transition)
+            | Stage::Committing(transition)
+            | Stage::Settling(transition, _) => transition.prepared.outcome.mode(connector),
+            _ => self.ports.get(&connector)?.mode,
+        }
+    }
+
+    /// Marks the dark monitors that the commit lights with a picture of their own, and gives their
+    /// heads what the plan says of them. Returns whether there are any.
+    pub fn mark_newcomers(&mut self, layout: &BTreeMap<HeadId, Lit>) -> bool {
+        let (Stage::Draining(transition), Some(hardware)) = (&self.stage, &self.hardware) else {
+            return false;
+        };
+        let prepared = &transition.prepared;
+        let mut has_newcomers = false;
+        for fresh in &prepared.draft.fresh {
+            let Some(port) = self.ports.get_mut(&fresh.connector) else {
+                continue;
+            };
+            let has_own_picture = layout
+                .get(&port.head.id)
+                .is_some_and(|lit| lit.mirror.is_none());
+            if port.mode.is_none()
+                && has_own_picture
+                && !fresh.inherits_picture
+                && !prepared.is_asleep(fresh.connector)
+            {
+                port.announced_early = true;
+                port.describe_plan(fresh.connector, &prepared.outcome, hardware);
+                has_newcomers = true;
+            }
+        }
+        has_newcomers
+    }
+
+    pub fn staged_buffer(&mut self, connector: ConnectorId) -> Option<&mut Buffer> {
+        self.staged.get_mut(&connector).map(|(_, buffer)| buffer)
     }
 
     pub fn blank_first_frame(
         &mut self,
         connector: ConnectorId,
-    ) -> Option<std::result::Result<(), DrawError>> {
-        let (spec, buffer) = self.staged.get_mut(&connector)?;
-        Some(self.workshop.blank(buffer, spec.size))
+    ) -> std::result::Result<(), DrawError> {
+        match self.staged.get_mut(&connector) {
+            Some((spec, buffer)) => self.workshop.blank(buffer, spec.size),
+            None => Ok(()),
+        }
     }
 
     pub fn commit(&mut self) {
-        // The commit carries no fence.
-        for (_, buffer) in self.staged.values() {
-            let _ = buffer.ready.wait();
-        }
+        let first_frames = self
+            .staged
+            .values_mut()
+            .map(|(_, buffer)| buffer.take_rendering())
+            .collect();
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Draining(transition) => {
                 let Transition {
@@ -182,11 +228,12 @@ impl Device {
                 } else {
                     Commit::Modeset { token: *token }
                 };
-                self.worker.start(Job::Commit(
-                    request.clone(),
+                self.worker.start(Job::Commit(CommitJob {
+                    request: request.clone(),
                     commit,
-                    self.spares_for(&transition),
-                ));
+                    first_frames,
+                    spare_sizes: self.spares_for(&transition),
+                }));
                 Stage::Committing(transition)
             }
             other => other,
@@ -258,7 +305,7 @@ impl Device {
                 self.finish_commit(transition.prepared, shared);
                 for (connector, spare) in transition.spares {
                     if let Some(surface) = self.surface_of(connector) {
-                        surface.spare = Some(spare);
+                        surface.set_spare(spare);
                     }
                 }
             }

@@ -3,7 +3,7 @@
 use super::Device;
 use crate::kms::Role;
 use headway_output_manager::{
-    ConnectorId, Explanation, Head, HeadId,
+    ConnectorId, Explanation, Head, HeadId, Reason,
     internal::Connector,
     report::{Card, Encoder, Output, Plane, Raw},
 };
@@ -82,7 +82,7 @@ impl Device {
         heads: &[Head],
         is_paused: bool,
     ) -> Output {
-        let head = self
+        let mut head = self
             .ports
             .get(&connector.id)
             .map(|port| port.head.clone())
@@ -92,6 +92,25 @@ impl Device {
                 head.port = self.port_path(connector);
                 head
             });
+        // The compositor has its output already, but the card has yet to light it.
+        if self
+            .ports
+            .get(&connector.id)
+            .is_some_and(|port| port.announced_early)
+        {
+            head.lit = None;
+            head.reason = Some(Reason::Pending);
+        }
+        let surface = self
+            .surfaces
+            .values()
+            .find(|surface| surface.connector() == connector.id && !surface.is_retired());
+        head.planes_off = match surface {
+            Some(surface) => surface.planes_off(),
+            None => self
+                .plane_trust
+                .planes_off(&head.wish.settings, self.plane_switches),
+        };
         let mut output = Output::new(&head, heads, is_paused);
         (output.card, output.connector, output.connector_id) = (
             self.path.display().to_string(),
@@ -103,15 +122,12 @@ impl Device {
         output.link_status = if connector.link_is_bad { "bad" } else { "good" }.into();
         output.possible_encoders = connector.encoders.iter().map(|encoder| encoder.0).collect();
 
-        let surface = self
-            .surfaces
-            .values()
-            .find(|surface| surface.connector == connector.id && !surface.is_retired);
-        output.stats = surface.map(|surface| surface.stats());
-        output
-            .stats
-            .iter_mut()
-            .for_each(|stats| stats.renderer = self.workshop.kind.to_string());
+        if let Some(surface) = surface {
+            let mut stats = surface.stats();
+            stats.renderer = self.workshop.kind.to_string();
+            stats.high_priority = self.workshop.has_high_priority();
+            output.stats = Some(stats);
+        }
 
         let leased = self
             .leases

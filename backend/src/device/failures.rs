@@ -55,7 +55,11 @@ impl Device {
                 .collect::<Vec<_>>()
             {
                 self.ports.entry(id).and_modify(|port| {
-                    if port.mode.take().is_some() || port.head.reason == Some(Reason::Pending) {
+                    let was_announced = std::mem::take(&mut port.announced_early);
+                    if port.mode.take().is_some()
+                        || was_announced
+                        || port.head.reason == Some(Reason::Pending)
+                    {
                         port.head.reason = Some(Reason::CardFailed(errno));
                     }
                 });

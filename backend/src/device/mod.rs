@@ -18,14 +18,15 @@ pub(crate) use port::{Certainty, Port};
 
 use crate::{
     Event,
+    clock::Clock,
     host::OpenCard,
     kms::{BufferSpec, Hardware, Job, Outcome, Prepared, Spares, Worker},
     render::{Buffer, Workshop},
-    scanout::Surface,
+    scanout::{FlipThreads, Surface},
 };
 use headway_output_manager::{
-    Change, ConnectorId, Head, HeadId, Refusal,
-    internal::{Agenda, Connector, CrtcId, Scan},
+    Change, ConnectorId, Head, HeadId, PlaneSwitches, Refusal,
+    internal::{Agenda, Connector, CrtcId, PlaneTrust, Scan},
 };
 use smithay::output::Output;
 use std::{
@@ -46,6 +47,7 @@ pub(crate) enum Notice {
     Changed(Output),
     Removed(Output),
     Shown(Output, Duration),
+    Delayed(Output, Duration),
     Event(Event),
 }
 
@@ -117,6 +119,10 @@ pub(crate) struct Device {
     staged: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
     pub workshop: Workshop,
     worker: Worker,
+    flip_threads: FlipThreads,
+    clock: Arc<dyn Clock>,
+    plane_trust: PlaneTrust,
+    plane_switches: PlaneSwitches,
     pub open: OpenCard,
     hardware: Option<Arc<Hardware>>,
     /// Every connector, empty ones too.
@@ -156,6 +162,8 @@ impl Device {
         open: OpenCard,
         workshop: Workshop,
         worker: Worker,
+        flip_threads: FlipThreads,
+        clock: Arc<dyn Clock>,
         now: Duration,
     ) -> Device {
         let mut agenda = Agenda::default();
@@ -168,6 +176,10 @@ impl Device {
             staged: BTreeMap::new(),
             workshop,
             worker,
+            flip_threads,
+            clock,
+            plane_trust: PlaneTrust::new(&open.driver),
+            plane_switches: PlaneSwitches::default(),
             open,
             hardware: None,
             connectors: BTreeMap::new(),
@@ -242,13 +254,13 @@ impl Device {
     pub fn surface_of(&mut self, connector: ConnectorId) -> Option<&mut Surface> {
         self.surfaces
             .values_mut()
-            .find(|surface| surface.connector == connector && !surface.is_retired)
+            .find(|surface| surface.connector() == connector && !surface.is_retired())
     }
 
     fn is_working(&self, connector: ConnectorId) -> bool {
         self.surfaces
             .values()
-            .any(|surface| surface.connector == connector && !surface.is_retired)
+            .any(|surface| surface.connector() == connector && !surface.is_retired())
     }
 
     pub fn connector_of(&self, head: HeadId) -> Option<ConnectorId> {

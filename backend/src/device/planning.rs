@@ -35,11 +35,15 @@ impl Device {
             connector,
             spec,
             plane,
+            memory,
             answer,
         } = report
         {
-            let _ = answer.send(self.stage_buffer(connector, spec, &plane));
+            let _ = answer.send(self.stage_buffer(connector, spec, &plane, memory));
             return;
+        }
+        if let Report::Flipped(report) = report {
+            return self.flip_reported(report, shared);
         }
         match (std::mem::take(&mut self.stage), report) {
             (Stage::Probing(_), Report::Probed(Ok(probed))) => {
@@ -64,16 +68,11 @@ impl Device {
         connector: ConnectorId,
         spec: BufferSpec,
         plane: &Plane,
+        memory: Option<DumbBuffer>,
     ) -> Result<u32> {
         // The old one goes first: on small devices there may not be memory for both.
-        let buffer = match self
-            .staged
-            .remove(&connector)
-            .filter(|(old, _)| *old == spec)
-        {
-            Some((_, buffer)) => buffer,
-            None => self.allocate(plane, spec, None)?,
-        };
+        self.staged.remove(&connector);
+        let buffer = self.allocate(plane, spec, memory)?;
         let framebuffer = buffer.framebuffer.id;
         self.staged.insert(connector, (spec, buffer));
         Ok(framebuffer)
@@ -107,8 +106,21 @@ impl Device {
             .values()
             .any(|port| port.head.wish.settings.mirror.is_some())
         {
-            true => &[Key::Position, Key::Scale],
-            false => &[Key::Position, Key::Scale, Key::Transform],
+            true => &[
+                Key::Position,
+                Key::Scale,
+                Key::Overlays,
+                Key::DirectScanout,
+                Key::CursorPlane,
+            ],
+            false => &[
+                Key::Position,
+                Key::Scale,
+                Key::Overlays,
+                Key::DirectScanout,
+                Key::CursorPlane,
+                Key::Transform,
+            ],
         }
     }
 
@@ -240,10 +252,9 @@ impl Device {
         let stays = |id: ConnectorId, is_asleep: bool| {
             is_asleep == tunings.get(&id).is_some_and(|tuning| tuning.is_asleep)
         };
-        let working = self
-            .surfaces
-            .values()
-            .filter(|surface| !surface.is_retired && stays(surface.connector, surface.is_asleep));
+        let working = self.surfaces.values().filter(|surface| {
+            !surface.is_retired() && stays(surface.connector(), surface.is_asleep())
+        });
         let failures = if self.request.is_some() {
             0
         } else {
@@ -265,7 +276,7 @@ impl Device {
                 .collect(),
             lit: self.outcome.plan.pipelines.keys().copied().collect(),
             working: working
-                .flat_map(|surface| &surface.parts)
+                .flat_map(|surface| surface.parts())
                 .map(|part| (part.connector, part.pipeline))
                 .collect(),
             tilings: wishes
@@ -285,6 +296,7 @@ impl Device {
             power_cycle: ports(&|port| port.needs_a_restart || port.health.needs_power_cycle()),
             demands,
             tunings,
+            uses_dumb_buffers: self.workshop.kind == crate::RendererKind::Pixman,
             failures,
         };
         self.worker.start(Job::Plan(Box::new(job)));
@@ -355,7 +367,17 @@ impl Device {
     }
 
     pub fn end_request(&mut self) {
-        self.request = None;
+        if self
+            .request
+            .take()
+            .is_some_and(|share| share.refusal.is_some())
+        {
+            for port in self.ports.values_mut() {
+                if std::mem::take(&mut port.announced_early) {
+                    port.head.reason = Some(Reason::Pending);
+                }
+            }
+        }
         if matches!(self.stage, Stage::Tested(_)) {
             self.stage = Stage::Idle;
         }

@@ -1,9 +1,12 @@
 //! A connector with a monitor on it, and what is asked of the planner for it.
 
 use super::Shared;
-use crate::Event;
+use crate::{
+    Event,
+    kms::{Hardware, Outcome},
+};
 use headway_output_manager::{
-    Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status, Symptom, Wish,
+    ConnectorId, Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status, Symptom, Wish,
     internal::{Connector, Demand, Health, Tuning, ladder},
 };
 
@@ -23,7 +26,9 @@ pub(crate) struct Port {
     pub placed: Wish,
     /// The mode that the card shows.
     pub mode: Option<Mode>,
-    /// What the card took beside it.
+    /// Whether the compositor has its output already, for the first frame, while the card shows nothing.
+    pub announced_early: bool,
+    /// What the card took beside the mode.
     pub tuning: Tuning,
     pub gamma: Option<Gamma>,
     /// Whether the kernel has refused that table.
@@ -56,6 +61,7 @@ impl Port {
             head,
             placed: Wish::default(),
             mode: None,
+            announced_early: false,
             tuning: Tuning::default(),
             gamma: None,
             gamma_is_refused: false,
@@ -64,6 +70,33 @@ impl Port {
             needs_a_restart,
             excuse: None,
         }
+    }
+
+    /// Gives the head the reason, the refused modes and the gamma size that follow from a plan.
+    pub(super) fn describe_plan(
+        &mut self,
+        connector: ConnectorId,
+        outcome: &Outcome,
+        hardware: &Hardware,
+    ) {
+        let reason = outcome
+            .plan
+            .reasons
+            .get(&connector)
+            .or(self.excuse.as_ref());
+        self.head.reason = reason.cloned();
+        if self.head.reason == Some(Reason::Pending) {
+            return;
+        }
+        let pipeline = outcome.plan.pipelines.get(&connector);
+        let gamma_size =
+            pipeline.and_then(|pipeline| hardware.gamma_sizes.get(&pipeline.route.crtc));
+        self.head.gamma_size = gamma_size.copied().unwrap_or(0);
+        self.head.refused_modes = outcome
+            .refused_modes
+            .get(&connector)
+            .cloned()
+            .unwrap_or_default();
     }
 
     pub fn forgive(&mut self) {

@@ -13,11 +13,10 @@ pub(crate) use udev::render_nodes;
 
 use crate::{Error, card::Card};
 use headway_output_manager::{Errno, internal::Scan};
-use rustix::fs::{Mode, OFlags};
 use smithay::backend::drm::{DrmNode, NodeType};
 use std::{
     fmt::Debug,
-    os::fd::{AsFd, OwnedFd},
+    os::fd::OwnedFd,
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -91,12 +90,4 @@ pub(crate) fn render_node(card: &Path) -> Option<DrmNode> {
 /// Whether a driver is one for a framebuffer that the firmware set up. No capability marks them.
 pub(crate) fn is_firmware(driver: &str) -> bool {
     ["simpledrm", "efidrm", "vesadrm", "ofdrm"].contains(&driver)
-}
-
-/// The seat hands out only masters, so this opens the node itself.
-pub(crate) fn open_as_a_guest(node: &Path) -> Option<OwnedFd> {
-    let file = rustix::fs::open(node, OFlags::RDWR | OFlags::CLOEXEC, Mode::empty()).ok()?;
-    // The first to open a card that has no master becomes it.
-    let _ = drm_ffi::auth::release_master(file.as_fd());
-    Some(file)
 }

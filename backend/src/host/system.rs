@@ -190,7 +190,7 @@ impl Host for System {
             }
         })?;
         let card = KernelCard::new(fd, path)?;
-        let admits_guests = super::open_as_a_guest(path).is_some();
+        let admits_guests = crate::card::open_as_a_guest(path).is_some();
         if !admits_guests {
             tracing::info!(
                 "no headset can be leased from {}; join its group for that",

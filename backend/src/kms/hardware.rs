@@ -10,6 +10,8 @@ use std::{collections::BTreeMap, sync::Arc};
 
 /// Each one more that the kernel refuses costs a frame one more try.
 const MAX_OVERLAYS: usize = 3;
+/// The CPU fills the whole buffer for each new image.
+const MAX_CURSOR_SIDE: u16 = 512;
 
 #[derive(Debug, Default)]
 pub(crate) struct Hardware {
@@ -151,6 +153,21 @@ fn assign(crtcs: &[CrtcId], planes: Vec<Arc<Plane>>) -> BTreeMap<CrtcId, Arc<Pla
         .collect()
 }
 
+fn cursor_sizes(card: &dyn Card, plane: &Plane) -> Vec<(u16, u16)> {
+    let sides = 1..=MAX_CURSOR_SIDE;
+    let mut sizes = plane.size_hints(card);
+    sizes.retain(|(width, height)| sides.contains(width) && sides.contains(height));
+    if sizes.is_empty() {
+        let side =
+            |capability: u32| card.capability(capability).clamp(1, MAX_CURSOR_SIDE.into()) as u16;
+        sizes.push((
+            side(drm_ffi::DRM_CAP_CURSOR_WIDTH),
+            side(drm_ffi::DRM_CAP_CURSOR_HEIGHT),
+        ));
+    }
+    sizes
+}
+
 /// An overlay that several CRTCs could use goes to one of them for good, so that flips never compete.
 fn share_out(
     card: &dyn Card,
@@ -165,24 +182,21 @@ fn share_out(
             .cloned()
     };
     let mut cursors = assign(crtcs, of_kind(PlaneKind::Cursor).collect());
-    let side = |capability: u32| card.capability(capability).clamp(1, 512) as u16;
-    let cursor_size = (
-        side(drm_ffi::DRM_CAP_CURSOR_WIDTH),
-        side(drm_ffi::DRM_CAP_CURSOR_HEIGHT),
-    );
     let can_tear = card.can_tear();
-    let bare = |crtc: &CrtcId| {
-        (
-            *crtc,
-            Extras {
-                cursor: cursors.remove(crtc),
-                overlays: Vec::new(),
-                cursor_size,
-                can_tear,
-            },
-        )
-    };
-    let mut all: BTreeMap<CrtcId, Extras> = primaries.keys().map(bare).collect();
+    let mut all = BTreeMap::new();
+    for crtc in primaries.keys() {
+        let cursor = cursors.remove(crtc);
+        let extras = Extras {
+            cursor_sizes: cursor
+                .as_ref()
+                .map(|plane| cursor_sizes(card, plane))
+                .unwrap_or_default(),
+            cursor,
+            overlays: Vec::new(),
+            can_tear,
+        };
+        all.insert(*crtc, extras);
+    }
 
     for overlay in of_kind(PlaneKind::Overlay) {
         let able = all.iter_mut().filter(|(crtc, extras)| {

@@ -17,5 +17,5 @@ pub(crate) use plane::{Extras, Placement, Plane, PlaneKind};
 pub(crate) use planning::{Outcome, PlanJob, Prepared};
 pub(crate) use probe::{ProbeJob, Probed};
 pub(crate) use sharing::Mirror;
-pub(crate) use worker::{Envelope, Job, Report, Spares, Worker};
+pub(crate) use worker::{CommitJob, Envelope, Job, Report, Spares, Worker};
 pub(crate) use writeback::WritebackJob;

@@ -34,7 +34,7 @@ pub(crate) struct Plane {
     pub kind: PlaneKind,
     /// Only the ids and ranges are of use; the values age.
     pub properties: Properties,
-    /// All linear if the driver knows no modifiers.
+    /// Each has the implicit modifier too. The others are linear if the driver knows no modifiers.
     pub formats: Vec<Format>,
     pub knows_modifiers: bool,
     pub possible_crtcs: u32,
@@ -48,11 +48,18 @@ pub(crate) struct Extras {
     pub cursor: Option<Arc<Plane>>,
     /// Each lies above the primary plane and below the cursor.
     pub overlays: Vec<Arc<Plane>>,
-    pub cursor_size: (u16, u16),
+    /// The sizes that the cursor plane takes, the best first.
+    pub cursor_sizes: Vec<(u16, u16)>,
     pub can_tear: bool,
 }
 
 impl Extras {
+    /// The best size of the cursor plane that holds an image.
+    pub fn cursor_size_for(&self, image: Size<i32, Physical>) -> Option<(u16, u16)> {
+        let mut sizes = self.cursor_sizes.iter().copied();
+        sizes.find(|&(width, height)| image.w <= width.into() && image.h <= height.into())
+    }
+
     pub fn planes(&self) -> impl Iterator<Item = &Arc<Plane>> {
         self.cursor.iter().chain(&self.overlays)
     }
@@ -133,7 +140,17 @@ impl Plane {
             })
         };
         let knows_modifiers = listed.is_some();
-        let formats = listed.unwrap_or_else(|| codes.into_iter().filter_map(linear).collect());
+        let mut formats: Vec<Format> =
+            listed.unwrap_or_else(|| codes.iter().copied().filter_map(linear).collect());
+        for code in codes
+            .into_iter()
+            .filter_map(|code| Fourcc::try_from(code).ok())
+        {
+            formats.push(Format {
+                code,
+                modifier: Modifier::Invalid,
+            });
+        }
         Ok(Plane {
             id,
             kind,
@@ -152,6 +169,22 @@ impl Plane {
             .iter()
             .filter(|format| self.knows_modifiers && format.code == Fourcc::Xrgb8888);
         own.map(|format| format.modifier)
+            .filter(|modifier| *modifier != Modifier::Invalid)
+    }
+
+    /// Its `SIZE_HINTS`, in the driver's order of preference. Empty if it has none.
+    pub(super) fn size_hints(&self, card: &dyn Card) -> Vec<(u16, u16)> {
+        let blob = self.properties.object("SIZE_HINTS");
+        let data = blob
+            .and_then(|blob| card.blob(blob).ok())
+            .unwrap_or_default();
+        let mut sizes = Vec::new();
+        for hint in data.chunks_exact(4) {
+            let width = u16::from_ne_bytes([hint[0], hint[1]]);
+            let height = u16::from_ne_bytes([hint[2], hint[3]]);
+            sizes.push((width, height));
+        }
+        sizes
     }
 
     fn zpos_range(&self) -> Option<(u64, u64)> {

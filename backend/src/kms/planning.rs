@@ -6,7 +6,7 @@ use super::{
     sharing::{Mirror, Sharing},
     snapshot::{Snapshot, crtc_of},
 };
-use crate::card::{Card, Commit, Request, from_model, to_model};
+use crate::card::{Card, Commit, Request, from_model, is_a_refusal, to_model};
 use headway_output_manager::{
     self as model, ConnectorId, Mode, Reason, Tiling,
     internal::{Demand, Pipelines, Plan, Route, Topology, Tuning, Verdict},
@@ -44,6 +44,8 @@ pub(crate) struct PlanJob {
     pub heirs: BTreeSet<ConnectorId>,
     /// Connectors whose CRTC is turned off first, to force a full modeset.
     pub power_cycle: BTreeSet<ConnectorId>,
+    /// Whether the renderer draws into dumb buffers, which the worker can allocate.
+    pub uses_dumb_buffers: bool,
     /// How many reconciliations in a row have failed.
     pub failures: u32,
 }
@@ -250,12 +252,7 @@ impl Planner<'_> {
             return Verdict::Accepted;
         };
         let patience = match errno {
-            Errno::INVAL
-            | Errno::RANGE
-            | Errno::NOSPC
-            | Errno::TOOBIG
-            | Errno::NOMEM
-            | Errno::OPNOTSUPP => 0,
+            _ if is_a_refusal(errno) => 0,
             Errno::ACCESS => u32::MAX,
             Errno::BUSY | Errno::AGAIN => PATIENCE_WITH_A_BUSY_CARD,
             _ => PATIENCE_WITH_ODD_ERRORS,

@@ -2,9 +2,11 @@
 
 use super::{BufferSpec, PlanJob, Plane, Prepared, ProbeJob, Probed, WritebackJob};
 use crate::{
-    card::{Card, Commit, DumbBuffer, Framebuffer, Request},
+    card::{Card, Commit, DumbBuffer, Framebuffer, Mapping, Request},
     clock::{Clock, Work},
     device::DeviceId,
+    render::Rendering,
+    scanout::FlipReport,
 };
 use headway_output_manager::ConnectorId;
 use rustix::io::{Errno, Result};
@@ -24,10 +26,36 @@ pub(crate) enum Job {
     Probe(ProbeJob),
     Plan(Box<PlanJob>),
     WriteBack(WritebackJob),
-    /// With the sizes of the [`Spares`] to make while the hardware powers up.
-    Commit(Request, Commit, Vec<(ConnectorId, (u16, u16))>),
+    Commit(CommitJob),
     /// Takes framebuffers off the screen. It has no report.
     Remove(Vec<Arc<Framebuffer>>),
+}
+
+#[derive(Debug)]
+pub(crate) struct CommitJob {
+    pub request: Request,
+    pub commit: Commit,
+    /// The commit carries no fence, so these are finished first.
+    pub first_frames: Vec<Rendering>,
+    /// The sizes of the [`Spares`] to make while the hardware powers up.
+    pub spare_sizes: Vec<(ConnectorId, (u16, u16))>,
+}
+
+impl CommitJob {
+    fn run(self, card: &Arc<dyn Card>) -> Result<Spares> {
+        for rendering in self.first_frames {
+            rendering.finish();
+        }
+        card.commit(&self.request, self.commit)?;
+        let mut spares = Spares::new();
+        for (connector, size) in self.spare_sizes {
+            if let Ok(spare) = DumbBuffer::new(card, size) {
+                spare.raw.mapping.fault_in();
+                spares.insert(connector, spare);
+            }
+        }
+        Ok(spares)
+    }
 }
 
 #[derive(Debug)]
@@ -38,11 +66,14 @@ pub(crate) enum Report {
         connector: ConnectorId,
         spec: BufferSpec,
         plane: Arc<Plane>,
+        /// The memory for it, if it is a dumb buffer.
+        memory: Option<DumbBuffer>,
         answer: mpsc::Sender<Result<u32>>,
     },
     Planned(Result<Box<Prepared>>),
     WrittenBack(Result<Vec<u8>>),
     Committed(Result<Spares>),
+    Flipped(FlipReport),
 }
 
 #[derive(Debug)]
@@ -109,26 +140,60 @@ fn run(job: Job, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Option<Report> {
             return None;
         }
         Job::Probe(job) => Report::Probed(job.run(&**card).map(Box::new)),
-        Job::Plan(job) => Report::Planned(
-            job.run(card, &mut |connector, spec, plane| {
-                let (answer, answered) = mpsc::channel();
-                ask(Report::NeedsBuffer {
-                    connector,
-                    spec,
-                    plane: plane.clone(),
-                    answer,
-                });
-                answered.recv().unwrap_or(Err(Errno::ACCESS))
-            })
-            .map(Box::new),
-        ),
+        Job::Plan(job) => Report::Planned(plan(*job, card, ask).map(Box::new)),
         Job::WriteBack(job) => Report::WrittenBack(job.run(card)),
-        Job::Commit(request, commit, sizes) => {
-            let spare = |(id, size)| Some((id, DumbBuffer::new(card, size).ok()?.faulted_in()));
-            Report::Committed(
-                card.commit(&request, commit)
-                    .map(|()| sizes.into_iter().filter_map(spare).collect()),
-            )
-        }
+        Job::Commit(job) => Report::Committed(job.run(card)),
     })
+}
+
+/// A buffer that the event loop keeps for the plan in hand.
+struct Staged {
+    spec: BufferSpec,
+    framebuffer: u32,
+    mapping: Option<Arc<Mapping>>,
+}
+
+/// Clearing, mapping and first touching a dumb buffer would cost the other outputs a frame on the
+/// event loop, so all that is done here.
+fn plan(job: PlanJob, card: &Arc<dyn Card>, ask: impl Fn(Report)) -> Result<Prepared> {
+    let uses_dumb_buffers = job.uses_dumb_buffers;
+    let mut staged: BTreeMap<ConnectorId, Staged> = BTreeMap::new();
+    let prepared = job.run(card, &mut |connector, spec, plane| {
+        if let Some(known) = staged.get(&connector).filter(|known| known.spec == spec) {
+            return Ok(known.framebuffer);
+        }
+        let replaces_another = staged.remove(&connector).is_some();
+        let mut memory = None;
+        if uses_dumb_buffers {
+            match DumbBuffer::new(card, spec.size) {
+                Ok(buffer) => memory = Some(buffer),
+                // A small device may have room only once the event loop has freed the other.
+                Err(_) if replaces_another => {}
+                Err(errno) => return Err(errno),
+            }
+        }
+        let mapping = memory.as_ref().map(|memory| memory.raw.mapping.clone());
+        let (answer, answered) = mpsc::channel();
+        ask(Report::NeedsBuffer {
+            connector,
+            spec,
+            plane: plane.clone(),
+            memory,
+            answer,
+        });
+        let framebuffer = answered.recv().unwrap_or(Err(Errno::ACCESS))?;
+        staged.insert(
+            connector,
+            Staged {
+                spec,
+                framebuffer,
+                mapping,
+            },
+        );
+        Ok(framebuffer)
+    })?;
+    for mapping in staged.values().filter_map(|staged| staged.mapping.as_ref()) {
+        mapping.fault_in();
+    }
+    Ok(prepared)
 }

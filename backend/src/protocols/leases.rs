@@ -2,8 +2,8 @@
 
 use crate::{
     Backend, BackendHandler, Event,
+    card::open_as_a_guest,
     device::{Device, DeviceId},
-    host::open_as_a_guest,
 };
 use headway_output_manager::HeadId;
 use headway_protocols::lease::{CardId, Lease, LeaseRequest, Offer};

@@ -68,6 +68,8 @@ pub struct Protocols {
     pub security_context: Option<SecurityContextState>,
     pub(crate) tearing: TearingState,
     access: Access,
+    /// The heads as clients know them.
+    announced: Vec<Head>,
     history: VecDeque<(Duration, News)>,
     describing: Vec<Reply>,
     /// Simulated plugs that wait for the outputs, each until a time.
@@ -103,6 +105,7 @@ impl Protocols {
             security_context,
             tearing: TearingState::new(display),
             access,
+            announced: Vec::new(),
             history: VecDeque::new(),
             describing: Vec::new(),
             settling: Vec::new(),
@@ -152,7 +155,7 @@ impl Protocols {
                     .into_iter()
                     .for_each(|news| self.tell(news, now));
             }
-            Notice::Added(_) | Notice::Shown(..) => {}
+            Notice::Added(_) | Notice::Shown(..) | Notice::Delayed(..) => {}
         }
     }
 }
@@ -168,21 +171,32 @@ impl<D: BackendHandler> Backend<D> {
         self.wake();
     }
 
-    /// Tells clients of the heads, which were `old` before.
-    pub(crate) fn announce(&mut self, old: &[Head]) {
-        let (
-            Protocols {
-                output_management,
-                power,
-                ..
-            },
-            outputs,
-        ) = (&mut self.protocols, &self.outputs);
-        output_management.update::<D>(&outputs.heads);
-        power.update(|output| outputs.head(output)?.lit.map(|lit| !lit.is_asleep));
-        News::between(old, &outputs.heads)
-            .into_iter()
-            .for_each(|news| self.protocols.tell(news, self.shared.now));
+    /// Tells clients of the heads. They hear of no layout before the card shows it.
+    pub(crate) fn announce(&mut self) {
+        let protocols = &mut self.protocols;
+        let outputs = &self.outputs;
+        let mut heads = Vec::new();
+        for head in &outputs.heads {
+            if outputs.is_previewed(head.id) {
+                heads.extend(
+                    protocols
+                        .announced
+                        .iter()
+                        .find(|old| old.id == head.id)
+                        .cloned(),
+                );
+            } else {
+                heads.push(head.clone());
+            }
+        }
+        protocols.output_management.update::<D>(&heads);
+        protocols
+            .power
+            .update(|output| outputs.head(output)?.lit.map(|lit| !lit.is_asleep));
+        for news in News::between(&protocols.announced, &heads) {
+            protocols.tell(news, self.shared.now);
+        }
+        protocols.announced = heads;
     }
 }
 

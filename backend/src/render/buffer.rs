@@ -1,6 +1,6 @@
 //! A buffer that a renderer draws into and a plane scans out.
 
-use super::{Damage, DrawError};
+use super::{Damage, DrawError, Rendering};
 use crate::card::Framebuffer;
 use smithay::{
     backend::renderer::sync::SyncPoint,
@@ -52,9 +52,9 @@ pub(crate) struct Buffer {
     pub framebuffer: Arc<Framebuffer>,
     pub kind: BufferKind,
     /// What has changed since it was last drawn.
-    pub lacks: Damage,
+    pub damage: Damage,
     /// When that drawing is done.
-    pub ready: SyncPoint,
+    ready: SyncPoint,
     pub(super) memory: Memory,
     #[cfg(feature = "gles")]
     pub transfer: Option<super::transfer::Transfer>,
@@ -73,12 +73,35 @@ impl Buffer {
         Buffer {
             framebuffer: Arc::new(framebuffer),
             kind,
-            lacks: Damage::everything(),
+            damage: Damage::everything(),
             ready: SyncPoint::signaled(),
             memory,
             #[cfg(feature = "gles")]
             transfer: None,
         }
+    }
+
+    /// Whether the GPU is done with it.
+    pub fn is_drawn(&self) -> bool {
+        self.ready.is_reached()
+    }
+
+    /// What is left of its last drawing, for the commit that shows it.
+    pub fn take_rendering(&mut self) -> Rendering {
+        #[cfg(feature = "gles")]
+        let copy = self
+            .transfer
+            .as_mut()
+            .and_then(|transfer| transfer.take_cpu_copy());
+        #[cfg(not(feature = "gles"))]
+        let copy = None;
+        let dmabuf = match &self.memory {
+            #[cfg(feature = "gles")]
+            Memory::Gbm(memory) => memory.dmabuf.handles().next(),
+            #[cfg(feature = "pixman")]
+            Memory::Dumb(_) => None,
+        };
+        Rendering::new(self.ready.clone(), dmabuf, copy)
     }
 
     /// `_damage` is in the buffer's own pixels.
@@ -92,7 +115,7 @@ impl Buffer {
         if let Some(transfer) = &mut self.transfer {
             self.ready = transfer.follow(&self.ready, _damage)?;
         }
-        self.lacks = Damage::default();
+        self.damage = Damage::default();
         Ok(())
     }
 }

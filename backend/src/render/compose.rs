@@ -53,6 +53,10 @@ impl Damage {
         }
     }
 
+    pub fn merge(&mut self, other: Damage) {
+        self.add(other.0);
+    }
+
     pub fn within(&self, bounds: Area) -> Vec<Area> {
         self.0
             .iter()

@@ -15,7 +15,7 @@ use smithay::{
             gbm::{GbmBuffer, GbmBufferFlags, GbmDevice},
         },
         drm::{DrmNode, NodeType},
-        egl::{EGLContext, EGLDevice, EGLDisplay},
+        egl::{EGLContext, EGLDevice, EGLDisplay, context::ContextPriority, ffi::egl},
         renderer::{
             Bind, ImportDma,
             gles::{GlesFrame, GlesRenderer, GlesTarget, GlesTexture, ffi},
@@ -71,8 +71,11 @@ impl Gles {
             GbmDevice::new(card).map_err(|error| format!("GBM has no driver for it: {error}"))?;
         // SAFETY: the display is made from our own GBM device, so nobody else terminates it.
         let display = unsafe { EGLDisplay::new(gbm.clone()) }?;
+        // A frame must not queue behind a busy client. Drivers grant this to the DRM master, or not at all.
+        let context = EGLContext::new_with_priority(&display, ContextPriority::High)
+            .or_else(|_| EGLContext::new(&display))?;
         // SAFETY: the context is new, and current on no other thread.
-        let mut renderer = unsafe { GlesRenderer::new(EGLContext::new(&display)?) }?;
+        let mut renderer = unsafe { GlesRenderer::new(context) }?;
         let is_software = renderer.with_context(|gl| {
             // SAFETY: the context is current, and the answer is null or a string that it owns.
             let name = unsafe {
@@ -91,6 +94,30 @@ impl Gles {
             gbm,
             is_software,
         })
+    }
+
+    /// Whether the driver has granted the context a high priority.
+    pub fn has_high_priority(&self) -> bool {
+        let context = self.renderer.egl_context();
+        let display = context.display();
+        if !display
+            .extensions()
+            .iter()
+            .any(|name| name == "EGL_IMG_context_priority")
+        {
+            return false;
+        }
+        let mut priority = 0;
+        // SAFETY: the display and the context are alive, and the answer is one integer.
+        unsafe {
+            egl::QueryContext(
+                **display.get_display_handle(),
+                context.get_context_handle(),
+                egl::CONTEXT_PRIORITY_LEVEL_IMG as i32,
+                &mut priority,
+            )
+        };
+        priority == egl::CONTEXT_PRIORITY_HIGH_IMG as i32
     }
 
     /// The render node of the GPU. On most ARM boards that is another device than the card, and

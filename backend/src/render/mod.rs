@@ -2,10 +2,12 @@
 
 mod buffer;
 mod compose;
+mod cpu_copy;
 #[cfg(feature = "gles")]
 mod gles;
 mod mirror;
 mod painter;
+mod rendering;
 #[cfg(feature = "pixman")]
 mod software;
 mod tolerant;
@@ -16,6 +18,7 @@ pub(crate) use buffer::{Buffer, BufferKind};
 pub(crate) use compose::{Damage, View};
 pub(crate) use mirror::Screen;
 pub(crate) use painter::{Importer, Painter, Workshop, with_renderer};
+pub(crate) use rendering::Rendering;
 pub(crate) use tolerant::Tolerant;
 
 #[cfg(feature = "gles")]
@@ -95,7 +98,7 @@ pub(crate) trait Paint: Renderer + Sized {
         view: View,
         elements: impl IntoIterator<Item = &'e E>,
     ) -> Result<(), DrawError> {
-        let damage = buffer.lacks.within(view.area());
+        let damage = buffer.damage.within(view.area());
         if !damage.is_empty() {
             let mut target = self.bind_buffer(buffer)?;
             let ready = view.paint(self, &mut target, damage.clone(), elements)?;

@@ -12,7 +12,7 @@ use crate::{
 use rustix::io::{Errno, Result};
 use smithay::{
     backend::{
-        allocator::{Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
+        allocator::{Buffer as _, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
         drm::DrmNode,
         renderer::{ImportDma, Renderer, element::solid::SolidColorRenderElement},
     },
@@ -171,6 +171,14 @@ impl Workshop {
         }
     }
 
+    pub fn has_high_priority(&self) -> bool {
+        match self.painter.try_borrow().as_deref() {
+            #[cfg(feature = "gles")]
+            Ok(Painter::Gles(gles)) => gles.has_high_priority(),
+            _ => false,
+        }
+    }
+
     /// Whether other cards can have their pictures from this one.
     pub fn can_lend(&self) -> bool {
         self.kind == RendererKind::Gles && !self.is_borrowed()
@@ -242,6 +250,10 @@ impl Workshop {
 
     /// Whether the renderer can read a client's buffer.
     pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
+        // A driver that knows no modifiers ignores one, and would draw the buffer as garbage.
+        if !self.formats.contains(&dmabuf.format()) {
+            return false;
+        }
         let Ok(mut painter) = self.painter.try_borrow_mut() else {
             return false;
         };

@@ -3,10 +3,11 @@
 use super::{
     Buffer, BufferKind, DrawError,
     buffer::Memory,
+    cpu_copy::CpuCopy,
     gles::{self, FORMAT, Gles},
 };
 use crate::{
-    card::{BufferLayout, Card, Commit, DumbBuffer, Framebuffer, Request},
+    card::{BufferLayout, Card, DumbBuffer, Framebuffer},
     kms::Plane,
 };
 use rustix::io::{Errno, Result};
@@ -14,7 +15,7 @@ use smithay::{
     backend::{
         allocator::{
             Buffer as _, Modifier,
-            dmabuf::{Dmabuf, DmabufFlags, DmabufMappingMode, DmabufSyncFlags},
+            dmabuf::{Dmabuf, DmabufFlags},
         },
         renderer::{
             ExportMem, Frame, Renderer,
@@ -24,16 +25,7 @@ use smithay::{
     },
     utils::{Physical, Rectangle, Transform},
 };
-use std::{
-    cell::RefCell,
-    rc::Rc,
-    sync::{Arc, Weak, mpsc},
-    thread,
-    time::Duration,
-};
-
-/// Half a second of tries, while another commit keeps the CRTC busy.
-const BUSY_TRIES: (usize, Duration) = (100, Duration::from_millis(5));
+use std::{cell::RefCell, rc::Rc, sync::Arc};
 
 type Area = Rectangle<i32, Physical>;
 
@@ -44,22 +36,8 @@ pub(crate) enum Transfer {
         source: (Dmabuf, GlesTexture),
         target: gles::Memory,
     },
-    Cpu {
-        errands: mpsc::Sender<Errand>,
-        uncopied: Vec<Area>,
-        target: Arc<DumbBuffer>,
-        is_blank: bool,
-    },
+    Cpu(CpuCopy),
     ReadBack(DumbBuffer),
-}
-
-/// What to copy, and the flip that follows.
-#[derive(Debug)]
-pub(crate) struct Errand {
-    ready: SyncPoint,
-    damage: Vec<Area>,
-    request: Request,
-    commit: Commit,
 }
 
 pub(super) fn allocate(
@@ -107,19 +85,11 @@ pub(super) fn allocate(
             )
         }
         _ => {
-            let target = Arc::new(DumbBuffer::new(card, size)?);
+            let target = DumbBuffer::new(card, size)?;
             let framebuffer =
                 Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
-            let errands = start_copying(source, Arc::downgrade(&target), Arc::downgrade(card))?;
-            (
-                framebuffer,
-                Some(Transfer::Cpu {
-                    errands,
-                    uncopied: Vec::new(),
-                    target,
-                    is_blank: true,
-                }),
-            )
+            let copy = CpuCopy::new(source, target).ok_or(Errno::INVAL)?;
+            (framebuffer, Some(Transfer::Cpu(copy)))
         }
     };
     let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
@@ -173,19 +143,9 @@ impl Transfer {
         damage: &[Area],
     ) -> std::result::Result<(), DrawError> {
         match self {
-            Transfer::ReadBack(target) => return read_pixels(renderer, source, damage, target),
-            // A first picture may go up with a modeset, which does not pass through the thread.
-            Transfer::Cpu {
-                target,
-                is_blank: is_blank @ true,
-                ..
-            } => {
-                *is_blank = false;
-                let _ = read_pixels(renderer, source, damage, target);
-            }
-            _ => {}
+            Transfer::ReadBack(target) => read_pixels(renderer, source, damage, target),
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// Passes on what was just drawn. Returns when that is done, as far as it is done before the flip.
@@ -220,92 +180,18 @@ impl Transfer {
                 )?;
                 Ok(frame.finish()?)
             }
-            Transfer::Cpu { uncopied, .. } => {
-                uncopied.extend(damage);
+            Transfer::Cpu(copy) => {
+                copy.add_damage(damage);
                 Ok(drawn.clone())
             }
             Transfer::ReadBack(_) => Ok(SyncPoint::signaled()),
         }
     }
 
-    /// Leaves a flip to the thread that copies, if there is one. A failure there is seen as a lost flip.
-    pub fn takes_over(&mut self, ready: &SyncPoint, request: &Request, commit: Commit) -> bool {
-        let Transfer::Cpu {
-            errands, uncopied, ..
-        } = self
-        else {
-            return false;
-        };
-        errands
-            .send(Errand {
-                ready: ready.clone(),
-                damage: std::mem::take(uncopied),
-                request: request.clone(),
-                commit,
-            })
-            .is_ok()
-    }
-}
-
-/// The thread ends with the buffer, and flips to none that has been given up.
-fn start_copying(
-    source: Dmabuf,
-    target: Weak<DumbBuffer>,
-    card: Weak<dyn Card>,
-) -> Result<mpsc::Sender<Errand>> {
-    let mapping = source
-        .map_plane(0, DmabufMappingMode::READ)
-        .map_err(|_| Errno::INVAL)?;
-    let pitch = source.strides().next().ok_or(Errno::INVAL)? as usize;
-    if pitch < source.width() as usize * 4 || mapping.length() < pitch * source.height() as usize {
-        return Err(Errno::INVAL);
-    }
-    let (errands, queue) = mpsc::channel::<Errand>();
-    let run = move |Errand {
-                        ready,
-                        damage,
-                        request,
-                        commit,
-                    }| {
-        let _ = ready.wait();
-        let (copy, whole) = (
-            target.upgrade()?,
-            Area::from_size((source.size().w, source.size().h).into()),
-        );
-        let _ = source.sync_plane(0, DmabufSyncFlags::START | DmabufSyncFlags::READ);
-        for area in damage.iter().filter_map(|area| area.intersection(whole)) {
-            let (column, length) = (area.loc.x as usize, area.size.w as usize * 4);
-            for row in (area.loc.y as usize..).take(area.size.h as usize) {
-                // SAFETY: the area is inside the picture, which is inside the mapping, and nothing is drawn during a flip.
-                let bytes = unsafe {
-                    std::slice::from_raw_parts(
-                        mapping.ptr().cast::<u8>().add(row * pitch + column * 4),
-                        length,
-                    )
-                };
-                copy.write((column, row), bytes);
-            }
+    pub(super) fn take_cpu_copy(&mut self) -> Option<CpuCopy> {
+        match self {
+            Transfer::Cpu(copy) => Some(copy.take()),
+            _ => None,
         }
-        let _ = source.sync_plane(0, DmabufSyncFlags::END | DmabufSyncFlags::READ);
-        drop(copy);
-        for _ in 0..BUSY_TRIES.0 {
-            match target
-                .upgrade()
-                .and(card.upgrade())?
-                .commit(&request, commit)
-            {
-                Err(Errno::BUSY) => thread::sleep(BUSY_TRIES.1),
-                result => {
-                    return result
-                        .inspect_err(|errno| tracing::debug!("a copied frame failed: {errno}"))
-                        .ok();
-                }
-            }
-        }
-        None
-    };
-    let spawned = thread::Builder::new()
-        .name("headway-copy".into())
-        .spawn(move || queue.into_iter().filter_map(run).count());
-    spawned.map(|_| errands).map_err(|_| Errno::NOMEM)
+    }
 }

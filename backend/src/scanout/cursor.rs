@@ -1,6 +1,6 @@
 //! Copies a cursor into a buffer for the cursor plane, whenever its image changes.
 
-use super::{assign::Why, layer::Layer};
+use super::why_composed::WhyComposed;
 use crate::{
     card::{BufferLayout, Card, DumbBuffer, Framebuffer},
     render::View,
@@ -15,7 +15,7 @@ use smithay::{
     },
     reexports::wayland_server::protocol::wl_shm,
     utils::{Buffer, Physical, Point, Rectangle, Size, Transform},
-    wayland::shm,
+    wayland::shm::{self, BufferData},
 };
 use std::sync::Arc;
 
@@ -24,24 +24,28 @@ const MAX_PIXELS: i64 = 1024 * 1024;
 
 /// All that decides the pixels.
 #[derive(Debug, PartialEq)]
-struct Look {
-    element: (Id, CommitCounter),
+struct Appearance {
+    element: Id,
+    commit: CommitCounter,
     source: Rectangle<f64, Buffer>,
     size: Size<i32, Physical>,
-    /// The element's, and the output's.
-    transforms: (Transform, Transform),
+    transform: Transform,
+    output_transform: Transform,
 }
 
 #[derive(Debug)]
 struct Slot {
     framebuffer: Arc<Framebuffer>,
     memory: DumbBuffer,
-    look: Option<Look>,
+    holds: Option<Appearance>,
 }
 
-/// One buffer may be on screen while the other is written.
-#[derive(Debug, Default)]
-pub(super) struct CursorImages(Vec<Slot>);
+/// The cursor plane's buffers. One is written while others may be on the screen.
+#[derive(Debug)]
+pub(super) struct CursorImages {
+    card: Arc<dyn Card>,
+    slots: Vec<Slot>,
+}
 
 /// Premultiplied ARGB8888.
 struct Image {
@@ -51,138 +55,167 @@ struct Image {
 }
 
 impl CursorImages {
+    pub fn new(card: &Arc<dyn Card>) -> CursorImages {
+        CursorImages {
+            card: card.clone(),
+            slots: Vec::new(),
+        }
+    }
+
     /// A framebuffer of `size` with the element in its top left corner, turned as the output is.
     pub fn get(
         &mut self,
-        card: &Arc<dyn Card>,
         size: (u16, u16),
-        (element, storage): (&impl Element, &UnderlyingStorage<'_>),
+        element: &impl Element,
+        storage: &UnderlyingStorage<'_>,
         view: View,
-        shown: &[Layer],
-    ) -> Result<Arc<Framebuffer>, Why> {
-        let look = Look::of(element, view);
-        if let Some(slot) = self.0.iter().find(|slot| slot.look.as_ref() == Some(&look)) {
-            return Ok(slot.framebuffer.clone());
+    ) -> Result<Arc<Framebuffer>, WhyComposed> {
+        let appearance = Appearance::of(element, view);
+        for slot in &self.slots {
+            if slot.holds.as_ref() == Some(&appearance) {
+                return Ok(slot.framebuffer.clone());
+            }
         }
-        let image = Image::read(storage).ok_or(Why::Format)?;
-        let is_free = |slot: &Slot| {
-            shown
-                .iter()
-                .all(|layer| !Arc::ptr_eq(&layer.framebuffer, &slot.framebuffer))
+        let image = Image::read(storage).ok_or(WhyComposed::Format)?;
+        let mut slot = match self.take_free_slot(size) {
+            Some(slot) => slot,
+            None => Slot::new(&self.card, size).map_err(|_| WhyComposed::NoFramebuffer)?,
         };
-        if !self.0.iter().any(is_free) {
-            let memory = DumbBuffer::new(card, size).map_err(|_| Why::NoFramebuffer)?;
-            let framebuffer = Framebuffer::new(
-                card,
-                &BufferLayout::of_dumb(&memory.raw, size, Fourcc::Argb8888),
-            );
-            self.0.push(Slot {
-                framebuffer: Arc::new(framebuffer.map_err(|_| Why::NoFramebuffer)?),
-                memory,
-                look: None,
-            });
-        }
-        let slot = self
-            .0
-            .iter_mut()
-            .find(|slot| is_free(slot))
-            .ok_or(Why::NoFramebuffer)?;
         for row in 0..size.1 {
             let pixels: Vec<u8> = (0..size.0)
-                .flat_map(|column| look.pixel(&image, (column.into(), row.into())))
+                .flat_map(|column| appearance.pixel(&image, (column.into(), row.into())))
                 .collect();
             slot.memory.write((0, row.into()), &pixels);
         }
-        slot.look = Some(look);
-        Ok(slot.framebuffer.clone())
+        slot.holds = Some(appearance);
+        let framebuffer = slot.framebuffer.clone();
+        self.slots.push(slot);
+        Ok(framebuffer)
+    }
+
+    /// A slot is free while no plane's state holds its framebuffer.
+    fn take_free_slot(&mut self, size: (u16, u16)) -> Option<Slot> {
+        let index = self.slots.iter().position(|slot| {
+            slot.memory.size == size && Arc::strong_count(&slot.framebuffer) == 1
+        })?;
+        Some(self.slots.remove(index))
     }
 }
 
-impl Look {
-    fn of(element: &impl Element, view: View) -> Look {
-        Look {
-            element: (element.id().clone(), element.current_commit()),
+impl Slot {
+    fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> rustix::io::Result<Slot> {
+        let memory = DumbBuffer::new(card, size)?;
+        let layout = BufferLayout::of_dumb(&memory.raw, size, Fourcc::Argb8888);
+        Ok(Slot {
+            framebuffer: Arc::new(Framebuffer::new(card, &layout)?),
+            memory,
+            holds: None,
+        })
+    }
+}
+
+impl Appearance {
+    fn of(element: &impl Element, view: View) -> Appearance {
+        Appearance {
+            element: element.id().clone(),
+            commit: element.current_commit(),
             source: element.src(),
             size: element.geometry(view.scale).size,
-            transforms: (element.transform(), view.transform),
+            transform: element.transform(),
+            output_transform: view.transform,
         }
     }
 
     fn pixel(&self, image: &Image, (column, row): (i32, i32)) -> [u8; 4] {
-        let (own, outputs) = self.transforms;
-        let turned = outputs.transform_size(self.size);
+        let turned = self.output_transform.transform_size(self.size);
         if column >= turned.w || row >= turned.h {
             return [0; 4];
         }
-        let middle = (
-            (f64::from(column) + 0.5) / f64::from(turned.w),
-            (f64::from(row) + 0.5) / f64::from(turned.h),
-        );
+        // The middle of the pixel, as a share of the image's width and height.
+        let across = (f64::from(column) + 0.5) / f64::from(turned.w);
+        let down = (f64::from(row) + 0.5) / f64::from(turned.h);
         let unit: Size<f64, Buffer> = (1.0, 1.0).into();
+        let upright = self
+            .output_transform
+            .transform_point_in((across, down).into(), &unit);
         // As the renderers do. A flipped transform undoes itself, whatever Smithay's `invert` says.
-        let undone = if own.flipped() { own } else { own.invert() };
-        let share =
-            undone.transform_point_in(outputs.transform_point_in(middle.into(), &unit), &unit);
-        image.sample(
-            self.source.loc
-                + Point::from((share.x * self.source.size.w, share.y * self.source.size.h)),
-        )
+        let undone = if self.transform.flipped() {
+            self.transform
+        } else {
+            self.transform.invert()
+        };
+        let share = undone.transform_point_in(upright, &unit);
+        let offset = Point::from((share.x * self.source.size.w, share.y * self.source.size.h));
+        image.sample(self.source.loc + offset)
     }
+}
+
+fn is_small(pitch: i32, rows: i32) -> bool {
+    i64::from(pitch) * i64::from(rows) <= MAX_PIXELS * 4
 }
 
 impl Image {
     fn read(storage: &UnderlyingStorage<'_>) -> Option<Image> {
-        let is_small = |pitch: i32, rows: i32| i64::from(pitch) * i64::from(rows) <= MAX_PIXELS * 4;
         match storage {
-            UnderlyingStorage::Memory(memory) => (memory.format() == Fourcc::Argb8888
-                && is_small(memory.stride(), memory.size().h))
-            .then(|| Image {
-                bytes: memory.to_vec(),
-                size: memory.size(),
-                pitch: memory.stride() as usize,
-            }),
+            UnderlyingStorage::Memory(memory) => {
+                let size = memory.size();
+                if memory.format() != Fourcc::Argb8888 || !is_small(memory.stride(), size.h) {
+                    return None;
+                }
+                Some(Image {
+                    bytes: memory.to_vec(),
+                    size,
+                    pitch: memory.stride() as usize,
+                })
+            }
             UnderlyingStorage::Wayland(buffer) => {
                 shm::with_buffer_contents(buffer, |pool, pool_size, layout| {
-                    (layout.format == wl_shm::Format::Argb8888
-                        && is_small(layout.stride, layout.height))
-                    .then_some(())?;
-                    let (start, length) = (
-                        usize::try_from(layout.offset).ok()?,
-                        usize::try_from(layout.stride * layout.height).ok()?,
-                    );
-                    let mut bytes = (start + length <= pool_size).then(|| vec![0; length])?;
-                    // SAFETY: the range is inside the pool, and Smithay guards the read against a pool that has shrunk.
-                    unsafe {
-                        pool.add(start)
-                            .copy_to_nonoverlapping(bytes.as_mut_ptr(), length)
-                    };
-                    Some(Image {
-                        bytes,
-                        size: (layout.width, layout.height).into(),
-                        pitch: layout.stride as usize,
-                    })
+                    // SAFETY: Smithay keeps the pool mapped, and guards reads against one that has shrunk.
+                    unsafe { Image::read_shm(pool, pool_size, layout) }
                 })
                 .ok()?
             }
         }
     }
 
+    /// # Safety
+    /// `pool` must be readable for `pool_size` bytes.
+    unsafe fn read_shm(pool: *const u8, pool_size: usize, layout: BufferData) -> Option<Image> {
+        if layout.format != wl_shm::Format::Argb8888 || !is_small(layout.stride, layout.height) {
+            return None;
+        }
+        let start = usize::try_from(layout.offset).ok()?;
+        let length = usize::try_from(layout.stride * layout.height).ok()?;
+        if start + length > pool_size {
+            return None;
+        }
+        let mut bytes = vec![0; length];
+        // SAFETY: the range is inside the pool.
+        unsafe {
+            pool.add(start)
+                .copy_to_nonoverlapping(bytes.as_mut_ptr(), length)
+        };
+        Some(Image {
+            bytes,
+            size: (layout.width, layout.height).into(),
+            pitch: layout.stride as usize,
+        })
+    }
+
     /// Bilinear, which leaves the middle of a pixel as it is.
     fn sample(&self, point: Point<f64, Buffer>) -> [u8; 4] {
-        let (x, y) = (point.x - 0.5, point.y - 0.5);
+        let x = point.x - 0.5;
+        let y = point.y - 0.5;
+        let inside = |place: f64, length: i32| (place as i32).min(length - 1).max(0) as usize;
         let mut sum = [0.0; 4];
-        for (column, row) in [(0.0, 0.0), (1.0, 0.0), (0.0, 1.0), (1.0, 1.0)]
-            .map(|(right, down)| (x.floor() + right, y.floor() + down))
-        {
-            let weight = (1.0 - (x - column).abs()) * (1.0 - (y - row).abs());
-            let inside = |place: f64, length: i32| (place as i32).min(length - 1).max(0) as usize;
-            let pixel = self
-                .bytes
-                .iter()
-                .skip(inside(row, self.size.h) * self.pitch + inside(column, self.size.w) * 4);
-            sum.iter_mut()
-                .zip(pixel)
-                .for_each(|(sum, byte)| *sum += weight * f64::from(*byte));
+        for row in [y.floor(), y.floor() + 1.0] {
+            for column in [x.floor(), x.floor() + 1.0] {
+                let weight = (1.0 - (x - column).abs()) * (1.0 - (y - row).abs());
+                let start = inside(row, self.size.h) * self.pitch + inside(column, self.size.w) * 4;
+                for (sum, byte) in sum.iter_mut().zip(self.bytes.iter().skip(start)) {
+                    *sum += weight * f64::from(*byte);
+                }
+            }
         }
         sum.map(|channel| channel.round() as u8)
     }
@@ -230,7 +263,7 @@ mod tests {
                     transform,
                 },
             );
-            let look = Look::of(&element, view);
+            let look = Appearance::of(&element, view);
             let image = Image {
                 bytes: bytes.clone(),
                 size: (2, 2).into(),

@@ -3,53 +3,72 @@
 use crate::{
     card::{Card, Commit, Request},
     kms::Plane,
+    render::Rendering,
 };
 use rustix::io::{Errno, Result};
-use smithay::backend::renderer::sync::SyncPoint;
-use std::os::fd::AsRawFd;
+use std::{os::fd::AsRawFd, sync::Arc};
 
 const PROPERTY: &str = "IN_FENCE_FD";
 
-/// Hands the renderer's fence to the kernel where it can, and waits for it where not.
-#[derive(Debug, Default)]
-pub(super) struct Fencing {
-    /// `None` until a flip has told. Some drivers have the property, and fail every commit that uses it.
-    is_taken: Option<bool>,
+/// Whether the kernel takes the renderer's fence. Some drivers have the property, and fail every
+/// commit that uses it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Fencing {
+    #[default]
+    Untried,
+    Taken,
+    Refused,
 }
 
 impl Fencing {
-    /// Commits `request` so that `planes` change only once they are `ready`.
+    fn can_pass_on(self, rendering: &Rendering, planes: &[Arc<Plane>]) -> bool {
+        self != Fencing::Refused
+            && rendering.in_fence().is_some()
+            && planes
+                .iter()
+                .all(|plane| plane.properties.get(PROPERTY).is_some())
+    }
+
+    /// Whether [`commit`](Self::commit) might wait for the GPU or make a copy.
+    pub fn may_block(self, rendering: &Rendering, planes: &[Arc<Plane>]) -> bool {
+        !rendering.is_finished() && (self != Fencing::Taken || !self.can_pass_on(rendering, planes))
+    }
+
+    /// Commits `request` so that `planes` change only once the rendering is done.
     pub fn commit(
         &mut self,
         card: &dyn Card,
-        mut request: Request,
+        request: Request,
         commit: Commit,
-        planes: &[&Plane],
-        ready: &SyncPoint,
+        planes: &[Arc<Plane>],
+        rendering: Rendering,
     ) -> Result<()> {
-        let slot = |plane: &&Plane| Some((plane.id, plane.properties.get(PROPERTY)?.id));
-        let slots: Option<Vec<(u32, u32)>> = planes.iter().map(slot).collect();
-        let fenced = slots
-            .filter(|_| self.is_taken != Some(false))
-            .and_then(|slots| Some((slots, ready.export()?)));
-        if let Some((slots, fence)) = &fenced {
-            request
-                .values
-                .extend(slots.iter().map(|slot| (*slot, fence.as_raw_fd() as u64)));
-            let result = card
-                .commit(&request, commit)
-                .inspect(|()| self.is_taken = Some(true));
-            if self.is_taken.is_some()
-                || matches!(result, Err(Errno::BUSY | Errno::ACCESS | Errno::NODEV))
-            {
+        let mut was_refused = false;
+        if self.can_pass_on(&rendering, planes)
+            && let Some(fence) = rendering.in_fence()
+        {
+            let mut fenced = request.clone();
+            for plane in planes {
+                let fence = fence.as_raw_fd() as u64;
+                fenced.set(plane.id, &plane.properties, PROPERTY, fence)?;
+            }
+            let result = card.commit(&fenced, commit);
+            if result.is_ok() {
+                *self = Fencing::Taken;
+            }
+            let has_another_cause =
+                matches!(result, Err(Errno::BUSY | Errno::ACCESS | Errno::NODEV));
+            if *self == Fencing::Taken || has_another_cause {
                 return result;
             }
-            request.values.retain(|slot, _| !slots.contains(slot));
+            was_refused = true;
         }
-        // If the wait fails, the buffer's implicit fence still holds the flip back.
-        let _ = ready.wait();
-        card.commit(&request, commit)
-            .inspect(|()| self.is_taken = fenced.map(|_| false).or(self.is_taken))
+        rendering.finish();
+        card.commit(&request, commit)?;
+        if was_refused {
+            *self = Fencing::Refused;
+        }
+        Ok(())
     }
 }
 
@@ -122,7 +141,13 @@ mod tests {
                 token: 1,
                 tears: false,
             };
-            let result = fencing.commit(&*card, request, commit, &[&plane], &fence.clone().into());
+            let result = fencing.commit(
+                &*card,
+                request,
+                commit,
+                std::slice::from_ref(&plane),
+                Rendering::new(fence.clone().into(), None, None),
+            );
             while result.is_ok() && card.read_events().unwrap().is_empty() {
                 std::thread::sleep(Duration::from_millis(1));
             }

@@ -1,38 +1,37 @@
-//! One frame: assign planes, draw what is left, flip.
+//! Draws one frame: assigns planes, composes what is left, and builds the atomic request.
 
 use super::{
-    Surface,
-    assign::{Fate, Scene, Why, hides},
-    changes::Note,
-    layer::{Layer, difference},
-    surface::{InFlight, own_layers},
+    damage_tracker::StateOverride,
+    plane_assignment::{Assignment, Scene, hides},
+    plane_state::{PlaneState, difference},
+    surface::{Surface, own_planes},
+    why_composed::WhyComposed,
 };
 use crate::{
-    card::{Commit, Request},
+    card::Request,
     clock::Clock,
-    kms::{Part, Placement, Plane, PlaneKind},
+    kms::PlaneKind,
     render::{BufferKind, Damage, DrawError, Paint, View},
 };
-use rustix::io::Errno;
 use smithay::{
-    backend::renderer::element::{
-        Element, Id, Kind, RenderElement, RenderElementPresentationState as Presentation,
-        RenderElementStates, RenderingReason, UnderlyingStorage,
+    backend::renderer::{
+        element::{
+            Element, Id, Kind, RenderElement, RenderElementPresentationState as Presentation,
+            RenderElementStates, RenderingReason, UnderlyingStorage,
+        },
+        utils::Buffer,
     },
     utils::{Physical, Point},
 };
 use std::{collections::HashSet, rc::Rc, time::Duration};
 
-/// How long flips keep to the vblank after the kernel has refused to tear one.
-const REST_FROM_TEARING: Duration = Duration::from_secs(1);
-/// From this many refusals on, a frame is composed whole.
-const MAX_TRIES: usize = 6;
 const FRAMES_BETWEEN_CLEANUPS: u64 = 64;
 
 /// What a frame needs to know of the world.
-pub(crate) struct Occasion<'a> {
+pub(crate) struct FrameContext<'a> {
     pub now: Duration,
     pub clock: &'a dyn Clock,
+    /// Comes back in the flip's event.
     pub token: u64,
     pub allows_overlays: bool,
     pub card_is_idle: bool,
@@ -43,82 +42,85 @@ pub(crate) struct Occasion<'a> {
     pub cursor_wait: Duration,
 }
 
-/// How a frame ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Flip {
-    Made,
-    Needless,
-    Failed(Errno),
+/// What came of drawing.
+pub(crate) struct Drawn {
+    pub states: Rc<RenderElementStates>,
+    /// Whether the picture differs, so that a frame waits for [`Surface::submit`].
+    pub has_changed: bool,
 }
 
-/// It has no states if the frame is put off.
-pub(crate) type Showing = (Option<Rc<RenderElementStates>>, Flip);
+/// A frame that is drawn, and waits for its flip.
+#[derive(Debug)]
+pub(super) struct Frame {
+    pub token: u64,
+    /// Front to back, so the primary plane is last.
+    pub planes: Vec<PlaneState>,
+    pub request: Request,
+    /// What differs on the primary plane from the frame before.
+    pub damage: Damage,
+    /// Whether the client on the primary plane has asked for tearing.
+    pub wants_to_tear: bool,
+    /// The clients' buffers that the GPU may be reading until the frame is shown.
+    pub sampled: Vec<Buffer>,
+}
 
 impl Surface {
-    pub fn show<R: Paint, E: RenderElement<R>>(
+    /// Returns `None` if the frame is put off.
+    pub fn draw<R: Paint, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],
-        occasion: &Occasion<'_>,
-    ) -> Result<Showing, DrawError> {
-        let subject = self.subject.as_ref().ok_or("there is nothing to show")?;
-        let (view, is_plain) = (
-            subject.view,
-            self.parts.len() == 1 && subject.mirror.is_none() && self.kind != BufferKind::CpuCopy,
-        );
-        self.planes.framebuffers.forget_the_destroyed();
-        if self.waits_for_the_client(renderer, elements, view, occasion) {
-            return Ok((None, Flip::Needless));
+        context: &FrameContext<'_>,
+    ) -> Result<Option<Drawn>, DrawError> {
+        let source = self.source.as_ref().ok_or("there is nothing to show")?;
+        let view = source.view;
+        let has_planes = self.parts.len() == 1
+            && source.mirror.is_none()
+            && self.swapchain.kind() != BufferKind::CpuCopy
+            && !self.planes.refusals.are_too_many();
+        self.planes.forget_destroyed_buffers();
+        if self.waits_for_the_client(renderer, elements, view, context) {
+            return Ok(None);
         }
         // Renderers let go of destroyed buffers only as they draw, and scanout may draw nothing for hours.
         if self.stats.frames.is_multiple_of(FRAMES_BETWEEN_CLEANUPS) {
             let _ = renderer.cleanup_texture_cache();
         }
-        self.planes.seen.swap(0, 1);
-        self.planes.seen[1].clear();
-        let mut tries = 0;
-        loop {
-            let scene = Scene {
-                view,
-                occasion,
-                shown: &self.shown,
-                has_planes: is_plain && tries < MAX_TRIES,
-            };
-            let mut layers = self
-                .planes
-                .assign(renderer, elements, &scene, &mut self.fates);
-            let (states, is_drawn) = self.compose(renderer, elements, view, &mut layers)?;
-            let flip = self
-                .flip(&layers, is_drawn, view, occasion)
-                .unwrap_or_else(Flip::Failed);
-            match flip {
-                Flip::Made => {
-                    self.in_flight._leaving = std::mem::replace(&mut self.shown, layers);
-                    if is_drawn
-                        && self
-                            .front
-                            .as_ref()
-                            .is_some_and(|front| !front.ready.is_reached())
-                    {
-                        let buffers = elements.iter().filter_map(|element| {
-                            match element.underlying_storage(renderer)? {
-                                UnderlyingStorage::Wayland(buffer) => Some(buffer.clone()),
-                                UnderlyingStorage::Memory(_) => None,
-                            }
-                        });
-                        self.in_flight._sampled = buffers.collect();
-                    }
-                }
-                Flip::Needless => self.pacer.unchanged(occasion.now),
-                Flip::Failed(Errno::BUSY | Errno::ACCESS | Errno::NODEV) => {}
-                Flip::Failed(_) if self.planes.blame(&layers, &self.shown, occasion.now) => {
-                    (self.stats.refusals, tries) = (self.stats.refusals + 1, tries + 1);
-                    continue;
-                }
-                Flip::Failed(_) => {}
-            }
-            return Ok((Some(states), flip));
+
+        let scene = Scene {
+            view,
+            context,
+            shown: &self.shown,
+            has_planes,
+        };
+        let mut planes = self.planes.assign(renderer, elements, &scene);
+        let mut sampled = Vec::new();
+        let states = self.compose(renderer, elements, &mut planes, &mut sampled)?;
+        let request = difference(&self.shown, &planes)?;
+        let damage = std::mem::take(&mut self.unsent);
+        let has_changed = !request.values.is_empty();
+        if has_changed {
+            let client = planes.last().and_then(|primary| primary.client.as_ref());
+            let wants_to_tear =
+                client.is_some_and(|client| context.may_tear.contains(&client.element));
+            self.presentation.frame_drawn(context.token);
+            self.pacer.drawn(context.clock.now());
+            self.queued = Some(Frame {
+                token: context.token,
+                planes,
+                request,
+                damage,
+                wants_to_tear,
+                sampled,
+            });
+        } else {
+            self.planes.refusals.end_run();
+            self.pacer.unchanged(context.now);
         }
+        Ok(Some(Drawn {
+            states,
+            has_changed,
+        }))
     }
 
     /// Under a variable refresh, a flip for the cursor alone would upset a fullscreen client's pace.
@@ -127,216 +129,110 @@ impl Surface {
         renderer: &mut R,
         elements: &[E],
         view: View,
-        occasion: &Occasion<'_>,
+        context: &FrameContext<'_>,
     ) -> bool {
-        let is_content = |element: &&E| {
+        let before = self.fullscreen_client.take();
+        if !self.pacer.is_variable() {
+            return false;
+        }
+        let topmost = elements.iter().find(|element| {
             element.kind() != Kind::Cursor && element.geometry(view.scale).overlaps(view.area())
-        };
-        let topmost = self
-            .pacer
-            .is_variable()
-            .then(|| elements.iter().find(is_content))
-            .flatten();
-        let client = topmost.filter(|element| {
-            hides(element, view, view.area())
-                && matches!(
-                    element.underlying_storage(renderer),
-                    Some(UnderlyingStorage::Wayland(_))
-                )
         });
-        let before = std::mem::replace(
-            &mut self.fullscreen,
-            client.map(|client| (client.id().clone(), client.current_commit())),
-        );
+        if let Some(element) = topmost
+            && hides(element, view, view.area())
+            && let Some(UnderlyingStorage::Wayland(_)) = element.underlying_storage(renderer)
+        {
+            self.fullscreen_client = Some((element.id().clone(), element.current_commit()));
+        }
         before.is_some()
-            && before == self.fullscreen
+            && before == self.fullscreen_client
             && self.unsent.is_empty()
-            && self.pacer.postpone(occasion.now, occasion.cursor_wait)
+            && self.pacer.postpone(context.now, context.cursor_wait)
     }
 
-    /// Completes the layers with our own buffer, unless a client's is on the primary plane. Returns
-    /// whether that is the back buffer.
+    /// Tracks the damage on the primary plane. Unless a client's buffer is on that, draws a buffer of
+    /// our own and adds it to `planes`.
     fn compose<R: Paint, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],
-        view: View,
-        layers: &mut Vec<Layer>,
-    ) -> Result<(Rc<RenderElementStates>, bool), DrawError> {
-        let changes = &mut self
-            .subject
-            .as_mut()
-            .ok_or("there is nothing to show")?
-            .changes;
-        let direct = self
-            .fates
+        planes: &mut Vec<PlaneState>,
+        sampled: &mut Vec<Buffer>,
+    ) -> Result<Rc<RenderElementStates>, DrawError> {
+        let source = self.source.as_mut().ok_or("there is nothing to show")?;
+        let assignments = self.planes.assignments();
+        let direct = assignments
             .iter()
-            .find(|fate| fate.plane == Ok(PlaneKind::Primary))
-            .map(|fate| fate.element);
-        let has_a_plane = |index: usize| {
-            self.fates
-                .iter()
-                .any(|fate| fate.element == index && fate.plane.is_ok())
-        };
+            .find(|assignment| assignment.plane == Ok(PlaneKind::Primary));
         let on_primary: Vec<&E> = match direct {
-            Some(index) => elements.get(index).into_iter().collect(),
-            None => elements
-                .iter()
-                .enumerate()
-                .filter(|(index, _)| !has_a_plane(*index))
-                .map(|(_, element)| element)
-                .collect(),
+            Some(assignment) => elements.get(assignment.element).into_iter().collect(),
+            None => without_a_plane(elements, assignments),
         };
-        let notes = self
-            .fates
+        let overrides = assignments
             .iter()
-            .filter_map(|fate| note(elements.get(fate.element)?, fate));
-        let (damage, states) = (
-            changes.follow(&on_primary, notes.collect())?,
-            changes.states.clone(),
-        );
-        for lacks in self
-            .front
-            .iter_mut()
-            .chain(&mut self.back)
-            .map(|buffer| &mut buffer.lacks)
-            .chain([&mut self.unsent])
-        {
-            lacks.add(damage.iter().copied());
-        }
-        if direct.is_some() {
-            return Ok((states, false));
-        }
-        let current = self.front.as_ref().filter(|front| front.lacks.is_empty());
-        let is_drawn = current.is_none();
-        let buffer = match current {
-            Some(front) => front,
-            None => {
-                let back = self.back.as_mut().ok_or("there is nothing to draw into")?;
-                renderer.update(back, view, on_primary)?;
-                back
+            .filter_map(|assignment| state_override(elements.get(assignment.element)?, assignment));
+        let damage = source.damage.update(&on_primary, overrides.collect())?;
+        self.swapchain.add_damage(&damage);
+        self.unsent.add(damage);
+
+        if direct.is_none() {
+            let buffer = self
+                .swapchain
+                .acquire()
+                .ok_or("there is nothing to draw into")?;
+            renderer.update(buffer, source.view, on_primary.iter().copied())?;
+            if !buffer.is_drawn() {
+                for element in on_primary {
+                    if let Some(UnderlyingStorage::Wayland(read)) =
+                        element.underlying_storage(renderer)
+                    {
+                        sampled.push(read.clone());
+                    }
+                }
             }
-        };
-        layers.extend(own_layers(&self.parts, buffer));
-        Ok((states, is_drawn))
-    }
-
-    fn flip(
-        &mut self,
-        layers: &[Layer],
-        is_drawn: bool,
-        view: View,
-        occasion: &Occasion<'_>,
-    ) -> Result<Flip, Errno> {
-        let mut request = difference(&self.shown, layers)?;
-        if request.values.is_empty() {
-            self.unsent = Damage::default();
-            return Ok(Flip::Needless);
+            planes.extend(own_planes(&self.parts, buffer));
         }
-        let (primary, token) = (layers.last().ok_or(Errno::INVAL)?, occasion.token);
-        let is_new = primary
-            .plane
-            .properties
-            .get("FB_ID")
-            .is_some_and(|id| request.values.contains_key(&(primary.plane.id, id.id)));
-        // Nothing but the primary plane's buffer may change in a flip that tears.
-        let may_tear = primary
-            .loan
-            .as_ref()
-            .is_some_and(|loan| occasion.may_tear.contains(&loan.element.0))
-            && self.planes.extras.can_tear
-            && (is_new && request.values.len() == 1)
-            && occasion.now >= self.tears_not_before;
-        let is_torn = may_tear && self.tear(&request, occasion)?;
-        if !is_torn {
-            if is_new && primary.placement == Placement::unscaled((0, 0), self.spec.size, (0, 0)) {
-                self.clips.write(
-                    &self.planes.card,
-                    &mut request,
-                    &primary.plane,
-                    view,
-                    &self.unsent,
-                );
-            }
-            self.commit(
-                request,
-                is_drawn,
-                Commit::Flip {
-                    token,
-                    tears: false,
-                },
-            )?;
-        }
-
-        self.pacer.submitted(token, occasion.clock.now(), is_torn);
-        self.in_flight = InFlight {
-            token,
-            crtcs: self.parts.iter().map(Part::crtc).collect(),
-            is_torn,
-            ..InFlight::default()
-        };
-        self.unsent = Damage::default();
-        if is_drawn {
-            std::mem::swap(&mut self.front, &mut self.back);
-        }
-        self.stats.rendered += u64::from(is_drawn);
-        self.stats.copies += u64::from(is_drawn && self.kind.is_copied());
-        self.stats.direct += u64::from(primary.loan.is_some());
-        self.stats.torn += u64::from(is_torn);
-        Ok(Flip::Made)
-    }
-
-    /// Returns whether the kernel took it.
-    fn tear(&mut self, request: &Request, occasion: &Occasion<'_>) -> Result<bool, Errno> {
-        match self.planes.card.commit(
-            request,
-            Commit::Flip {
-                token: occasion.token,
-                tears: true,
-            },
-        ) {
-            Err(Errno::INVAL) => {
-                self.tears_not_before = occasion.now + REST_FROM_TEARING;
-                Ok(false)
-            }
-            result => result.map(|()| true),
-        }
-    }
-
-    fn commit(&mut self, request: Request, is_drawn: bool, commit: Commit) -> Result<(), Errno> {
-        let Some(back) = self.back.as_mut().filter(|_| is_drawn) else {
-            return self.planes.card.commit(&request, commit);
-        };
-        #[cfg(feature = "gles")]
-        if back
-            .transfer
-            .as_mut()
-            .is_some_and(|transfer| transfer.takes_over(&back.ready, &request, commit))
-        {
-            return Ok(());
-        }
-        let planes: Vec<&Plane> = self.parts.iter().map(|part| &*part.plane).collect();
-        self.fencing
-            .commit(&*self.planes.card, request, commit, &planes, &back.ready)
+        Ok(source.damage.states())
     }
 }
 
-fn note(element: &impl Element, fate: &Fate) -> Option<Note> {
-    let presentation = match fate.plane {
-        Ok(PlaneKind::Cursor) => Presentation::Rendering { reason: None },
-        Ok(_) => Presentation::ZeroCopy,
-        Err(Why::Format) => Presentation::Rendering {
-            reason: Some(RenderingReason::FormatUnsupported),
-        },
-        // With the plain feedback, a client that has just followed the other would change back.
-        Err(Why::NoFramebuffer | Why::Refused | Why::Unsteady) => Presentation::Rendering {
-            reason: Some(RenderingReason::ScanoutFailed),
-        },
+fn without_a_plane<'a, E>(elements: &'a [E], assignments: &[Assignment]) -> Vec<&'a E> {
+    let mut rest = Vec::with_capacity(elements.len());
+    for (index, element) in elements.iter().enumerate() {
+        let has_a_plane = assignments
+            .iter()
+            .any(|assignment| assignment.element == index && assignment.plane.is_ok());
+        if !has_a_plane {
+            rest.push(element);
+        }
+    }
+    rest
+}
+
+/// What an element's presentation feedback and dmabuf feedback follow from.
+fn state_override(element: &impl Element, assignment: &Assignment) -> Option<StateOverride> {
+    let reason = match assignment.plane {
+        Ok(PlaneKind::Cursor) => None,
+        Ok(_) if assignment.is_proven => None,
+        Err(WhyComposed::Format | WhyComposed::ForeignLayout) => {
+            Some(RenderingReason::FormatUnsupported)
+        }
+        // These keep the scanout feedback, or a client that has just followed it would change back.
+        // A plane that the kernel may yet refuse is not claimed as zero copy.
+        Ok(_) | Err(WhyComposed::NoFramebuffer | WhyComposed::Refused | WhyComposed::Unsteady) => {
+            Some(RenderingReason::ScanoutFailed)
+        }
         Err(_) => return None,
     };
-    Some((
-        element.id().clone(),
-        fate.place.size.w as usize * fate.place.size.h as usize,
-        presentation,
-    ))
+    let is_zero_copy = reason.is_none() && assignment.plane != Ok(PlaneKind::Cursor);
+    let size = assignment.place.size;
+    Some(StateOverride {
+        id: element.id().clone(),
+        visible_area: size.w as usize * size.h as usize,
+        presentation: if is_zero_copy {
+            Presentation::ZeroCopy
+        } else {
+            Presentation::Rendering { reason }
+        },
+    })
 }

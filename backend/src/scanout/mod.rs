@@ -1,14 +1,28 @@
-//! The frames of one output: which element goes on which plane, and the flip that puts it there.
+//! The frames of one lit output: its swapchain, plane assignment, and page flips.
+//!
+//! [`Surface`] owns all of an output's frame state. `Surface::draw` (in `frame.rs`) assigns planes
+//! and composes the rest, `Surface::submit` (in `flipping.rs`) turns that frame into a `PageFlip`,
+//! and the flip's event ends it.
 
-mod assign;
-mod changes;
 mod clips;
 mod cursor;
+mod damage_tracker;
 mod fencing;
+mod flip_threads;
+mod flipping;
+mod frame;
 mod framebuffers;
-mod layer;
-mod showing;
+mod page_flip;
+mod plane_assignment;
+mod plane_state;
+mod presentation;
+mod refusals;
 mod surface;
+mod swapchain;
+mod why_composed;
 
-pub(crate) use showing::{Flip, Occasion, Showing};
+pub(crate) use flip_threads::{FlipReport, FlipThreads};
+pub(crate) use flipping::FlipFailure;
+pub(crate) use frame::{Drawn, FrameContext};
+pub(crate) use page_flip::FlipAnswer;
 pub(crate) use surface::Surface;

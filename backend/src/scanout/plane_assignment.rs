@@ -1,350 +1,425 @@
-//! Chooses a plane for each element that can have one.
+//! Plane assignment: chooses a plane for each element that can have one.
 //!
-//! There is no test commit: the flip itself is the test. A shape that the kernel refuses is remembered,
-//! and the frame is made again without it.
+//! No test commit checks the choice. If the kernel refuses the flip, [`Refusals`] remembers the plane's
+//! shape, and the frame is made again with that element composed.
 
 use super::{
-    Occasion,
     cursor::CursorImages,
-    framebuffers::Framebuffers,
-    layer::{Layer, Loan, Shape},
+    frame::FrameContext,
+    framebuffers::ClientFramebuffers,
+    plane_state::{ClientBuffer, PlaneState, Shape},
+    refusals::Refusals,
+    why_composed::WhyComposed,
 };
 use crate::{
-    card::{Card, Framebuffer},
+    card::Card,
     kms::{Extras, Placement, Plane, PlaneKind},
     render::{Importer, Renderer, View},
 };
-use headway_output_manager::internal::CrtcId;
+use headway_output_manager::internal::{CrtcId, PlaneOff, PlaneUse, PlanesOff};
 use smithay::{
     backend::{
         allocator::{
-            Buffer as _, Format, Fourcc,
+            Buffer as _, Format,
+            dmabuf::Dmabuf,
             format::{get_bpp, get_opaque},
         },
-        renderer::element::{Element, Kind, RenderElement, UnderlyingStorage},
+        renderer::{
+            element::{Element, Kind, RenderElement, UnderlyingStorage},
+            utils::Buffer,
+        },
     },
     utils::{Physical, Point, Rectangle},
     wayland::dmabuf::get_dmabuf,
 };
-use std::{sync::Arc, time::Duration};
+use std::{collections::HashSet, sync::Arc};
 
-/// A refusal may depend on a position or on other outputs, so it is tried again after this.
-const REFUSAL_LIFETIME: Duration = Duration::from_secs(5);
-const MAX_REFUSALS: usize = 32;
 /// Only the topmost surfaces are looked at, so that a frame's cost does not grow with the desktop.
 const MAX_CANDIDATES: usize = 16;
 
 type Area = Rectangle<i32, Physical>;
 
-/// Why an element is composed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(super) enum Why {
-    #[error("its buffer is in shared memory, not a dmabuf")]
-    NoDmabuf,
-    #[error("something that is composed lies over it")]
-    Covered,
-    #[error("it is drawn translucent")]
-    Translucent,
-    #[error("its buffer is not turned as the output is")]
-    Transform,
-    #[error("it reaches past the edge of the output")]
-    Outside,
-    #[error("it is not opaque and fullscreen, and no other plane is free")]
-    NoPlane,
-    #[error("the plane does not take its format and modifier")]
-    Format,
-    #[error("the card cannot make a framebuffer of its buffer")]
-    NoFramebuffer,
-    #[error("the kernel refused it on a plane")]
-    Refused,
-    #[error("it is new or changing size, or the card is busy")]
-    Unsteady,
-    #[error("it is larger than the cursor plane")]
-    TooLarge,
-    #[error("a virtual machine's cursor plane needs the pointer's position")]
-    NoHotspot,
-    #[error("another GPU renders for this card")]
-    OtherGpu,
-    #[error("the output is tiled, a mirror, or copied by the CPU")]
-    NoPlanes,
-}
-
 /// What became of one of the topmost surfaces.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Fate {
+pub(super) struct Assignment {
     /// Its index among the elements.
     pub element: usize,
     pub place: Area,
-    pub plane: Result<PlaneKind, Why>,
-}
-
-/// The planes of one CRTC.
-#[derive(Debug)]
-pub(super) struct Planes {
-    pub card: Arc<dyn Card>,
-    pub crtc: CrtcId,
-    pub primary: Arc<Plane>,
-    pub extras: Extras,
-    pub importer: Option<Importer>,
-    pub framebuffers: Framebuffers,
-    pub cursor: CursorImages,
-    pub refusals: Vec<(Shape, Duration)>,
-    /// The shapes that could have had a plane in the frame before, and in this one.
-    pub seen: [Vec<Shape>; 2],
+    pub plane: Result<PlaneKind, WhyComposed>,
+    /// Whether the kernel has taken it on that plane before.
+    pub is_proven: bool,
 }
 
 /// What an assignment goes by.
 pub(super) struct Scene<'a> {
     pub view: View,
-    pub occasion: &'a Occasion<'a>,
-    pub shown: &'a [Layer],
+    pub context: &'a FrameContext<'a>,
+    pub shown: &'a [PlaneState],
     pub has_planes: bool,
 }
 
-pub(super) fn hides(element: &impl Element, view: View, area: Area) -> bool {
-    let place = element.geometry(view.scale);
-    place.contains_rect(area) && {
-        let (area, opaque) = (
-            Area::new(area.loc - place.loc, area.size),
-            element.opaque_regions(view.scale),
-        );
-        opaque.iter().any(|part| part.contains_rect(area)) || area.subtract_rects(opaque).is_empty()
-    }
+/// An element that lies above the one in hand.
+struct Above {
+    place: Area,
+    is_composed: bool,
 }
 
-impl Planes {
-    /// Returns the layers, and fills in the `fates`. What has no plane is left to the renderer.
+/// An element whose buffer a plane might show.
+struct Candidate<'a, E> {
+    element: &'a E,
+    buffer: &'a Buffer,
+    dmabuf: &'a Dmabuf,
+    place: Area,
+    is_opaque: bool,
+}
+
+/// Owns the planes of one CRTC, and the framebuffers that go on them.
+#[derive(Debug)]
+pub(super) struct PlaneAssigner {
+    crtc: CrtcId,
+    primary: Arc<Plane>,
+    extras: Extras,
+    off: PlanesOff,
+    /// `None` if another card's GPU renders.
+    framebuffers: Option<ClientFramebuffers>,
+    cursor: CursorImages,
+    pub refusals: Refusals,
+    /// Those of the latest frame.
+    assignments: Vec<Assignment>,
+    /// The overlays that were wanted in the latest frame, and in the one before.
+    wanted_overlays: Vec<Shape>,
+    overlays_wanted_before: Vec<Shape>,
+}
+
+/// Whether an element is opaque all over `area`.
+pub(super) fn hides(element: &impl Element, view: View, area: Area) -> bool {
+    let place = element.geometry(view.scale);
+    if !place.contains_rect(area) {
+        return false;
+    }
+    let area = Area::new(area.loc - place.loc, area.size);
+    let opaque = element.opaque_regions(view.scale);
+    opaque.iter().any(|part| part.contains_rect(area)) || area.subtract_rects(opaque).is_empty()
+}
+
+impl PlaneAssigner {
+    pub fn new(
+        card: &Arc<dyn Card>,
+        crtc: CrtcId,
+        primary: Arc<Plane>,
+        extras: Extras,
+        importer: Option<Importer>,
+    ) -> PlaneAssigner {
+        PlaneAssigner {
+            crtc,
+            primary,
+            extras,
+            off: PlanesOff::new(),
+            framebuffers: importer.map(|importer| ClientFramebuffers::new(card, importer)),
+            cursor: CursorImages::new(card),
+            refusals: Refusals::default(),
+            assignments: Vec::new(),
+            wanted_overlays: Vec::new(),
+            overlays_wanted_before: Vec::new(),
+        }
+    }
+
+    pub fn assignments(&self) -> &[Assignment] {
+        &self.assignments
+    }
+
+    pub fn can_tear(&self) -> bool {
+        self.extras.can_tear
+    }
+
+    /// Returns whether that is a change.
+    pub fn set_off(&mut self, off: PlanesOff) -> bool {
+        std::mem::replace(&mut self.off, off) != self.off
+    }
+
+    /// What it does without at present, be it only for one surface.
+    pub fn off(&self) -> PlanesOff {
+        let mut off: PlanesOff = self.refusals.planes_off().collect();
+        off.extend(self.off.clone());
+        // A driver's quirk is of no interest where it has no such plane.
+        off.retain(|plane_use, why| match plane_use {
+            _ if !matches!(why, PlaneOff::Quirk(_)) => true,
+            PlaneUse::Overlay => !self.extras.overlays.is_empty(),
+            PlaneUse::Cursor => self.extras.cursor.is_some(),
+            PlaneUse::DirectScanout => true,
+        });
+        off
+    }
+
+    pub fn allows(&self, plane_use: PlaneUse) -> bool {
+        !self.off.contains_key(&plane_use)
+    }
+
+    fn require(&self, plane_use: PlaneUse) -> Result<(), WhyComposed> {
+        if self.allows(plane_use) {
+            Ok(())
+        } else {
+            Err(WhyComposed::PlaneOff(plane_use))
+        }
+    }
+
+    /// What a client's buffer must be to have a plane.
+    pub fn scanout_formats(&self) -> HashSet<Format> {
+        let mut formats = HashSet::new();
+        if self.framebuffers.is_none() {
+            return formats;
+        }
+        if self.allows(PlaneUse::DirectScanout) {
+            formats.extend(&self.primary.formats);
+        }
+        if self.allows(PlaneUse::Overlay) {
+            for overlay in &self.extras.overlays {
+                formats.extend(&overlay.formats);
+            }
+        }
+        formats
+    }
+
+    pub fn forget_destroyed_buffers(&mut self) {
+        if let Some(framebuffers) = &mut self.framebuffers {
+            framebuffers.forget_destroyed();
+        }
+    }
+
+    /// Returns the states of the planes that get an element, front to back. The rest is to be composed.
     pub fn assign<R: Renderer, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],
         scene: &Scene<'_>,
-        fates: &mut Vec<Fate>,
-    ) -> Vec<Layer> {
-        let (view, mut layers) = (scene.view, Vec::<Layer>::new());
-        self.refusals
-            .retain(|(_, until)| *until > scene.occasion.now);
-        let mut overlays = self.extras.overlays.clone();
-        overlays.retain(|_| scene.occasion.allows_overlays);
-        // What lies above the element in hand, and whether it is composed.
-        let mut above: Vec<(Area, bool)> = Vec::new();
-        fates.clear();
-        let visible = elements
-            .iter()
-            .enumerate()
-            .map(|(index, element)| (index, element, element.geometry(view.scale)));
-        for (index, element, place) in visible
-            .filter(|(.., place)| !place.is_empty() && place.overlaps(view.area()))
-            .take(MAX_CANDIDATES)
-        {
-            let fills_the_screen = hides(element, view, view.area());
-            let is_under = |(other, _): &(Area, bool)| other.overlaps(place);
-            let layer = element
-                .underlying_storage(renderer)
-                .map(|storage| match () {
-                    () if !scene.has_planes => Err(Why::NoPlanes),
-                    () if element.alpha() < 1.0 => Err(Why::Translucent),
-                    () if element.kind() == Kind::Cursor
-                        && layers.is_empty()
-                        && above.is_empty() =>
-                    {
-                        self.as_cursor(element, &storage, scene)
-                    }
-                    () => self.check(element, &storage, view).and_then(|()| match () {
-                        () if fills_the_screen
-                            && above.iter().all(|(_, is_composed)| !is_composed) =>
-                        {
-                            self.lend(&self.primary.clone(), element, &storage, view)
-                        }
-                        // Overlays never overlap, so their order does not matter.
-                        () if above.iter().any(is_under) => Err(Why::Covered),
-                        () => self.as_overlay(&mut overlays, element, &storage, view),
-                    }),
-                });
-            let layer = layer.map(|layer| layer.and_then(|layer| self.admit(layer, scene)));
-            let plane =
-                layer.map(|layer| layer.map(|layer| (layer.plane.kind, layers.push(layer)).0));
-            fates.extend(plane.map(|plane| Fate {
-                element: index,
-                place,
-                plane,
-            }));
-            if plane != Some(Ok(PlaneKind::Cursor)) {
-                above.push((place, !matches!(plane, Some(Ok(_)))));
+    ) -> Vec<PlaneState> {
+        let view = scene.view;
+        self.refusals.expire(scene.context.now);
+        self.assignments.clear();
+        std::mem::swap(&mut self.wanted_overlays, &mut self.overlays_wanted_before);
+        self.wanted_overlays.clear();
+
+        let mut planes = Vec::new();
+        let mut above: Vec<Above> = Vec::new();
+        for (index, element) in elements.iter().enumerate() {
+            let place = element.geometry(view.scale);
+            if place.is_empty() || !place.overlaps(view.area()) {
+                continue;
             }
-            if fills_the_screen {
+            let fills_the_screen = hides(element, view, view.area());
+            let mut kind = None;
+            if let Some(storage) = element.underlying_storage(renderer) {
+                let is_topmost = planes.is_empty() && above.is_empty();
+                let state = if !scene.has_planes {
+                    Err(WhyComposed::NoPlanes)
+                } else if element.alpha() < 1.0 {
+                    Err(WhyComposed::Translucent)
+                } else if is_topmost && element.kind() == Kind::Cursor {
+                    self.try_cursor_plane(element, &storage, scene)
+                } else {
+                    self.try_client_planes(element, &storage, fills_the_screen, &above, scene)
+                };
+                self.record(index, place, &state, scene);
+                if let Ok(state) = state {
+                    kind = Some(state.plane.kind);
+                    planes.push(state);
+                }
+            }
+            if fills_the_screen || above.len() + 1 >= MAX_CANDIDATES {
                 break;
             }
+            if kind != Some(PlaneKind::Cursor) {
+                let is_composed = kind.is_none();
+                above.push(Above { place, is_composed });
+            }
         }
-        layers
+        planes
     }
 
-    /// Some drivers take every lock of the card when a plane changes shape, and so wait for a probe.
-    fn admit(&mut self, layer: Layer, scene: &Scene<'_>) -> Result<Layer, Why> {
-        let shape = layer.shape();
-        self.seen[1].push(shape);
-        let is_steady = match layer.plane.kind {
-            _ if scene.shown.iter().any(|old| old.shape() == shape) => true,
-            PlaneKind::Cursor => true,
-            PlaneKind::Primary => scene.occasion.card_is_idle,
-            PlaneKind::Overlay => scene.occasion.card_is_idle && self.seen[0].contains(&shape),
+    fn record(
+        &mut self,
+        element: usize,
+        place: Area,
+        state: &Result<PlaneState, WhyComposed>,
+        scene: &Scene<'_>,
+    ) {
+        let (plane, is_proven) = match state {
+            Ok(state) => (Ok(state.plane.kind), state.shape().is_among(scene.shown)),
+            Err(why) => (Err(*why), false),
         };
-        match self.refusals.iter().any(|(refused, _)| *refused == shape) {
-            true => Err(Why::Refused),
-            false => is_steady.then_some(layer).ok_or(Why::Unsteady),
-        }
+        self.assignments.push(Assignment {
+            element,
+            place,
+            plane,
+            is_proven,
+        });
     }
 
-    /// Blames one layer of a flip that failed: a new one first, the cursor last. Returns whether there was one.
-    pub fn blame(&mut self, layers: &[Layer], shown: &[Layer], now: Duration) -> bool {
-        let innocence = |layer: &&Layer| {
-            let is_old = shown
-                .iter()
-                .any(|old| old.shape() == layer.shape() && old.placement == layer.placement);
-            (
-                is_old,
-                layer.plane.kind == PlaneKind::Cursor,
-                layer.plane.kind == PlaneKind::Primary,
-            )
-        };
-        let Some(culprit) = layers
-            .iter()
-            .filter(|layer| layer.is_optional())
-            .min_by_key(innocence)
-        else {
-            return false;
-        };
-        self.refusals.truncate(MAX_REFUSALS - 1);
-        self.refusals
-            .insert(0, (culprit.shape(), now + REFUSAL_LIFETIME));
-        true
-    }
-
-    fn as_cursor(
+    fn try_cursor_plane(
         &mut self,
         element: &impl Element,
         storage: &UnderlyingStorage<'_>,
         scene: &Scene<'_>,
-    ) -> Result<Layer, Why> {
-        let (plane, size, view) = (
-            self.extras.cursor.as_ref().ok_or(Why::NoPlane)?,
-            self.extras.cursor_size,
-            scene.view,
-        );
+    ) -> Result<PlaneState, WhyComposed> {
+        let plane = self.extras.cursor.clone().ok_or(WhyComposed::NoPlane)?;
+        self.require(PlaneUse::Cursor)?;
+        let view = scene.view;
         let target = view.to_buffer(element.geometry(view.scale));
-        if target.size.w > size.0.into() || target.size.h > size.1.into() {
-            return Err(Why::TooLarge);
+        let size = self
+            .extras
+            .cursor_size_for(target.size)
+            .ok_or(WhyComposed::TooLarge)?;
+        let mut hotspot = None;
+        if plane.properties.get("HOTSPOT_X").is_some() {
+            let pointer = scene.context.pointer.ok_or(WhyComposed::NoHotspot)?;
+            hotspot = Some(hotspot_in(target, pointer, view));
         }
-        let hotspot = |pointer: Point<i32, Physical>| {
-            (view.to_buffer(Area::new(pointer, (1, 1).into())).loc - target.loc)
-                .constrain(Area::from_size(target.size))
-        };
-        let hotspot = plane
-            .properties
-            .get("HOTSPOT_X")
-            .map(|_| scene.occasion.pointer.map(hotspot).ok_or(Why::NoHotspot))
-            .transpose()?;
-        let framebuffer =
-            self.cursor
-                .get(&self.card, size, (element, storage), view, scene.shown)?;
-        Ok(Layer {
+        let placement = Placement::unscaled((0, 0), size, target.loc.into());
+        self.admit(&plane, Shape::new(&plane, None, &placement), scene)?;
+        let framebuffer = self.cursor.get(size, element, storage, view)?;
+        Ok(PlaneState {
             hotspot,
-            ..Layer::new(
-                plane,
-                self.crtc,
-                framebuffer,
-                Placement::unscaled((0, 0), size, target.loc.into()),
-            )
+            ..PlaneState::new(&plane, self.crtc, framebuffer, placement)
         })
     }
 
-    fn check(
-        &self,
-        element: &impl Element,
+    fn try_client_planes<E: Element>(
+        &mut self,
+        element: &E,
         storage: &UnderlyingStorage<'_>,
-        view: View,
-    ) -> Result<(), Why> {
+        fills_the_screen: bool,
+        above: &[Above],
+        scene: &Scene<'_>,
+    ) -> Result<PlaneState, WhyComposed> {
+        let view = scene.view;
         let UnderlyingStorage::Wayland(buffer) = storage else {
-            return Err(Why::NoDmabuf);
+            return Err(WhyComposed::NoDmabuf);
         };
-        match get_dmabuf(buffer) {
-            Err(_) => Err(Why::NoDmabuf),
-            Ok(_) if self.importer.is_none() => Err(Why::OtherGpu),
-            Ok(dmabuf) if dmabuf.y_inverted() || element.transform() != view.transform => {
-                Err(Why::Transform)
-            }
-            // At a fractional scale, a fullscreen surface can be a pixel too large.
-            Ok(_) if hides(element, view, view.area()) => Ok(()),
-            Ok(_) if !view.area().contains_rect(element.geometry(view.scale)) => Err(Why::Outside),
-            Ok(_) => Ok(()),
+        let dmabuf = get_dmabuf(buffer).map_err(|_| WhyComposed::NoDmabuf)?;
+        if self.framebuffers.is_none() {
+            return Err(WhyComposed::OtherGpu);
         }
+        if dmabuf.y_inverted() || element.transform() != view.transform {
+            return Err(WhyComposed::Transform);
+        }
+        let place = element.geometry(view.scale);
+        let is_inside = view.area().contains_rect(place);
+        // At a fractional scale, a fullscreen surface can be a pixel too large.
+        if !is_inside && !fills_the_screen {
+            return Err(WhyComposed::Outside);
+        }
+        let candidate = Candidate {
+            element,
+            buffer,
+            dmabuf,
+            place,
+            is_opaque: (fills_the_screen && is_inside) || hides(element, view, place),
+        };
+
+        if fills_the_screen && above.iter().all(|other| !other.is_composed) {
+            self.require(PlaneUse::DirectScanout)?;
+            let primary = self.primary.clone();
+            let format = candidate.format_on(&primary).ok_or(WhyComposed::Format)?;
+            return self.put_on(&primary, format, &candidate, scene);
+        }
+        // Overlays never overlap, so their order does not matter.
+        if above.iter().any(|other| other.place.overlaps(place)) {
+            return Err(WhyComposed::Covered);
+        }
+        self.try_overlay_planes(&candidate, scene)
     }
 
     /// A plane that is tried is used up, so that a refusal is not passed on from window to window.
-    fn as_overlay(
+    fn try_overlay_planes<E: Element>(
         &mut self,
-        free: &mut Vec<Arc<Plane>>,
-        element: &impl Element,
-        storage: &UnderlyingStorage<'_>,
-        view: View,
-    ) -> Result<Layer, Why> {
-        let mut why = Why::NoPlane;
-        for index in 0..free.len() {
-            match self.lend(&free[index], element, storage, view) {
-                Err(Why::Format) => why = Why::Format,
-                result => return result.inspect(|_| drop(free.remove(index))),
+        candidate: &Candidate<'_, E>,
+        scene: &Scene<'_>,
+    ) -> Result<PlaneState, WhyComposed> {
+        if self.extras.overlays.is_empty() || !scene.context.allows_overlays {
+            return Err(WhyComposed::NoPlane);
+        }
+        self.require(PlaneUse::Overlay)?;
+        let mut why = WhyComposed::NoPlane;
+        for plane in &self.extras.overlays {
+            if self.wanted_overlays.iter().any(|shape| shape.is_on(plane)) {
+                continue;
             }
+            if let Some(format) = candidate.format_on(plane) {
+                return self.put_on(&plane.clone(), format, candidate, scene);
+            }
+            why = WhyComposed::Format;
         }
         Err(why)
     }
 
-    fn lend(
+    fn put_on<E: Element>(
         &mut self,
         plane: &Arc<Plane>,
-        element: &impl Element,
-        storage: &UnderlyingStorage<'_>,
-        view: View,
-    ) -> Result<Layer, Why> {
-        let UnderlyingStorage::Wayland(buffer) = storage else {
-            return Err(Why::NoDmabuf);
-        };
-        let (dmabuf, place) = (
-            get_dmabuf(buffer).map_err(|_| Why::NoDmabuf)?,
-            element.geometry(view.scale),
-        );
-        // Few primary planes take alpha, and an opaque surface has no use for it.
-        let opaque = get_opaque(dmabuf.format().code).filter(|_| hides(element, view, place));
-        let formats = opaque
-            .into_iter()
-            .chain([dmabuf.format().code])
-            .map(|code| Format {
-                code,
-                ..dmabuf.format()
-            });
-        let format = formats
-            .into_iter()
-            .find(|format| plane.formats.contains(format) && shows_alike(plane, format.code))
-            .ok_or(Why::Format)?;
-        let importer = self.importer.as_ref().ok_or(Why::OtherGpu)?;
-        let framebuffer: Arc<Framebuffer> = self
-            .framebuffers
-            .get(&self.card, importer, plane, dmabuf, format)
-            .ok_or(Why::NoFramebuffer)?;
-        let placement = Placement::clipped(element.src(), view.to_buffer(place), view.size)
-            .ok_or(Why::Outside)?;
-        let loan = Loan {
-            _buffer: (*buffer).clone(),
+        format: Format,
+        candidate: &Candidate<'_, E>,
+        scene: &Scene<'_>,
+    ) -> Result<PlaneState, WhyComposed> {
+        let target = scene.view.to_buffer(candidate.place);
+        let placement = Placement::clipped(candidate.element.src(), target, scene.view.size)
+            .ok_or(WhyComposed::Outside)?;
+        self.admit(plane, Shape::new(plane, Some(format), &placement), scene)?;
+        let framebuffers = self.framebuffers.as_mut().ok_or(WhyComposed::OtherGpu)?;
+        let framebuffer = framebuffers.get(plane, candidate.dmabuf, format)?;
+        let client = ClientBuffer {
+            _buffer: candidate.buffer.clone(),
             format,
-            element: (element.id().clone(), element.current_commit()),
+            element: candidate.element.id().clone(),
+            commit: candidate.element.current_commit(),
         };
-        Ok(Layer {
-            loan: Some(loan),
-            ..Layer::new(plane, self.crtc, framebuffer, placement)
+        Ok(PlaneState {
+            client: Some(client),
+            ..PlaneState::new(plane, self.crtc, framebuffer, placement)
         })
+    }
+
+    /// When a plane changes shape, some drivers take every lock of the card, and so wait for a probe.
+    /// So that happens only while the card is idle, and for an overlay only once its size holds still.
+    fn admit(&mut self, plane: &Plane, shape: Shape, scene: &Scene<'_>) -> Result<(), WhyComposed> {
+        let is_idle = scene.context.card_is_idle;
+        let may_change = match plane.kind {
+            PlaneKind::Cursor => true,
+            PlaneKind::Primary => is_idle,
+            PlaneKind::Overlay => {
+                self.wanted_overlays.push(shape);
+                is_idle && self.overlays_wanted_before.contains(&shape)
+            }
+        };
+        if self.refusals.contains(shape) {
+            Err(WhyComposed::Refused)
+        } else if may_change || shape.is_among(scene.shown) {
+            Ok(())
+        } else {
+            Err(WhyComposed::Unsteady)
+        }
     }
 }
 
-/// YUV needs a plane that can be told to convert it as the renderer does.
-fn shows_alike(plane: &Plane, code: Fourcc) -> bool {
-    get_bpp(code).is_some() || plane.properties.get("COLOR_ENCODING").is_some()
+impl<E> Candidate<'_, E> {
+    /// The format in which a plane would show it as the renderer does.
+    fn format_on(&self, plane: &Plane) -> Option<Format> {
+        let own = self.dmabuf.format();
+        // YUV needs a plane that can be told how to convert it.
+        if get_bpp(own.code).is_none() && plane.properties.get("COLOR_ENCODING").is_none() {
+            return None;
+        }
+        // Few primary planes take alpha, and an opaque surface has no use for it.
+        if self.is_opaque
+            && let Some(code) = get_opaque(own.code)
+            && plane.formats.contains(&Format { code, ..own })
+        {
+            return Some(Format { code, ..own });
+        }
+        plane.formats.contains(&own).then_some(own)
+    }
+}
+
+/// The pixel of the cursor's image, at `target` in the buffer, that is under the pointer.
+fn hotspot_in(target: Area, pointer: Point<i32, Physical>, view: View) -> Point<i32, Physical> {
+    let pixel = view.to_buffer(Area::new(pointer, (1, 1).into()));
+    (pixel.loc - target.loc).constrain(Area::from_size(target.size))
 }

@@ -1,10 +1,10 @@
-//! What one plane shows, and the least request that gets from one such state to the next.
+//! What one plane shows, and the smallest atomic request that gets from one such state to the next.
 
 use crate::{
     card::{Framebuffer, Request},
     kms::{Placement, Plane, PlaneKind},
 };
-use headway_output_manager::internal::CrtcId;
+use headway_output_manager::internal::{CrtcId, PlaneUse};
 use rustix::io::Result;
 use smithay::{
     backend::{
@@ -18,66 +18,105 @@ use smithay::{
 };
 use std::sync::Arc;
 
-/// A client's buffer. The client gets it back when the last clone is dropped.
+/// A client's buffer on a plane. The client gets it back when the last clone is dropped.
 #[derive(Clone, Debug)]
-pub(super) struct Loan {
+pub(super) struct ClientBuffer {
     pub _buffer: Buffer,
     pub format: Format,
-    pub element: (Id, CommitCounter),
+    pub element: Id,
+    pub commit: CommitCounter,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Layer {
+pub(super) struct PlaneState {
     pub plane: Arc<Plane>,
     pub crtc: CrtcId,
     pub framebuffer: Arc<Framebuffer>,
     pub placement: Placement,
     pub hotspot: Option<Point<i32, Physical>>,
-    pub loan: Option<Loan>,
+    pub client: Option<ClientBuffer>,
 }
 
-/// What the kernel judges a layer by, its position aside.
-pub(super) type Shape = (u32, Option<Format>, [u32; 4]);
+/// What the kernel judges a plane's state by, its position aside.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Shape {
+    plane: u32,
+    /// That of a client's buffer.
+    format: Option<Format>,
+    source: (u32, u32),
+    target: (i32, i32),
+}
 
-impl Layer {
+impl Shape {
+    pub fn new(plane: &Plane, format: Option<Format>, placement: &Placement) -> Shape {
+        let [_, _, width, height] = placement.source;
+        Shape {
+            plane: plane.id,
+            format,
+            source: (width, height),
+            target: placement.target.size.into(),
+        }
+    }
+
+    pub fn is_on(self, plane: &Plane) -> bool {
+        self.plane == plane.id
+    }
+
+    pub fn is_among(self, planes: &[PlaneState]) -> bool {
+        planes.iter().any(|state| state.shape() == self)
+    }
+}
+
+impl PlaneState {
     pub fn new(
         plane: &Arc<Plane>,
         crtc: CrtcId,
         framebuffer: Arc<Framebuffer>,
         placement: Placement,
-    ) -> Layer {
-        Layer {
+    ) -> PlaneState {
+        PlaneState {
             plane: plane.clone(),
             crtc,
             framebuffer,
             placement,
             hotspot: None,
-            loan: None,
+            client: None,
         }
     }
 
-    /// Whether the renderer could do its job.
-    pub fn is_optional(&self) -> bool {
-        self.loan.is_some() || self.plane.kind != PlaneKind::Primary
+    /// `None` for our own buffer on the primary plane, which nothing can replace.
+    pub fn plane_use(&self) -> Option<PlaneUse> {
+        match self.plane.kind {
+            PlaneKind::Primary if self.client.is_none() => None,
+            PlaneKind::Primary => Some(PlaneUse::DirectScanout),
+            PlaneKind::Overlay => Some(PlaneUse::Overlay),
+            PlaneKind::Cursor => Some(PlaneUse::Cursor),
+        }
     }
 
     pub fn shape(&self) -> Shape {
-        let Placement {
-            source: [_, _, width, height],
-            target,
-        } = self.placement;
-        (
-            self.plane.id,
-            self.loan.as_ref().map(|loan| loan.format),
-            [width, height, target.size.w as u32, target.size.h as u32],
-        )
+        let format = self.client.as_ref().map(|client| client.format);
+        Shape::new(&self.plane, format, &self.placement)
     }
 
-    fn write(&self, before: Option<&Layer>, request: &mut Request) -> Result<()> {
+    /// The same plane's state among `planes`.
+    pub fn among<'a>(&self, planes: &'a [PlaneState]) -> Option<&'a PlaneState> {
+        planes.iter().find(|other| other.plane.id == self.plane.id)
+    }
+
+    /// A client may commit the buffer that is on screen again, which makes it a new picture.
+    pub fn shows_the_same_picture(&self, other: &PlaneState) -> bool {
+        let is_same_commit = match (&self.client, &other.client) {
+            (Some(own), Some(other)) => own.element == other.element && own.commit == other.commit,
+            (own, other) => own.is_none() && other.is_none(),
+        };
+        is_same_commit && Arc::ptr_eq(&self.framebuffer, &other.framebuffer)
+    }
+
+    fn write(&self, before: Option<&PlaneState>, request: &mut Request) -> Result<()> {
         let Plane { id, properties, .. } = &*self.plane;
-        if let Some(hotspot) = self
-            .hotspot
-            .filter(|_| before.is_none_or(|before| before.hotspot != self.hotspot))
+        if let Some(hotspot) = self.hotspot
+            && before.is_none_or(|before| before.hotspot != self.hotspot)
         {
             request.set(*id, properties, "HOTSPOT_X", i64::from(hotspot.x) as u64)?;
             request.set(*id, properties, "HOTSPOT_Y", i64::from(hotspot.y) as u64)?;
@@ -87,40 +126,50 @@ impl Layer {
                 .plane
                 .switch_on(request, self.crtc, self.framebuffer.id, &self.placement);
         };
-        for (new, _) in self
-            .placement
-            .values()
-            .zip(before.placement.values())
-            .filter(|(new, old)| new != old)
-        {
-            request.set(*id, properties, new.0, new.1)?;
+        if self.placement != before.placement {
+            for ((name, value), (_, old)) in self.placement.values().zip(before.placement.values())
+            {
+                if value != old {
+                    request.set(*id, properties, name, value)?;
+                }
+            }
         }
-        // A client may commit the buffer that is on screen again.
-        let is_same = Arc::ptr_eq(&self.framebuffer, &before.framebuffer)
-            && self.loan.as_ref().map(|loan| &loan.element)
-                == before.loan.as_ref().map(|loan| &loan.element);
-        if is_same {
-            Ok(())
-        } else {
-            request.set(*id, properties, "FB_ID", self.framebuffer.id)
+        if !self.shows_the_same_picture(before) {
+            request.set(*id, properties, "FB_ID", self.framebuffer.id)?;
         }
+        Ok(())
     }
 }
 
 /// Empty if nothing changes. It names no connector, whose lock a probe holds.
-pub(super) fn difference(before: &[Layer], after: &[Layer]) -> Result<Request> {
+pub(super) fn difference(before: &[PlaneState], after: &[PlaneState]) -> Result<Request> {
     let mut request = Request::default();
-    for layer in after {
-        layer.write(
-            before.iter().find(|old| old.plane.id == layer.plane.id),
-            &mut request,
-        )?;
+    for state in after {
+        state.write(state.among(before), &mut request)?;
     }
-    for gone in before
-        .iter()
-        .filter(|old| after.iter().all(|layer| layer.plane.id != old.plane.id))
-    {
-        gone.plane.switch_off(&mut request)?;
+    for old in before {
+        if old.among(after).is_none() {
+            old.plane.switch_off(&mut request)?;
+        }
     }
     Ok(request)
+}
+
+/// Whether a plane is added or removed, or changes its size or format.
+pub(super) fn changes_shape(before: &[PlaneState], after: &[PlaneState]) -> bool {
+    before.len() != after.len() || after.iter().any(|state| !state.shape().is_among(before))
+}
+
+/// The uses of planes that may be behind a fault of the flip from `before` to `after`, the likeliest
+/// first: those that it began, then the others.
+pub(super) fn suspects(before: &[PlaneState], after: &[PlaneState]) -> Vec<PlaneUse> {
+    let is_in = |planes: &[PlaneState], plane_use: PlaneUse| {
+        planes
+            .iter()
+            .any(|state| state.plane_use() == Some(plane_use))
+    };
+    let mut suspects = PlaneUse::ALL.to_vec();
+    suspects.retain(|&plane_use| is_in(before, plane_use) || is_in(after, plane_use));
+    suspects.sort_by_key(|&plane_use| is_in(before, plane_use));
+    suspects
 }

@@ -1,227 +1,179 @@
 //! One lit output: on one CRTC, or on one for each of its tiles.
 
 use super::{
-    assign::{Fate, Planes},
-    changes::Changes,
-    clips::Clips,
-    fencing::Fencing,
-    layer::Layer,
+    clips::DamageClips, damage_tracker::DamageTracker, fencing::Fencing, flipping::PendingFlip,
+    frame::Frame, plane_assignment::PlaneAssigner, plane_state::PlaneState,
+    presentation::Presentation, swapchain::Swapchain,
 };
 use crate::{
-    card::{Card, DumbBuffer, FlipEvent, Framebuffer},
+    card::{Card, DumbBuffer, Framebuffer},
     kms::{BufferSpec, Fresh, Hardware, Part, PlaneKind},
-    render::{Buffer, BufferKind, Damage, Importer, Screen, View},
+    render::{Buffer, Damage, Importer, Screen, View},
 };
 use headway_output_manager::{
     ConnectorId, Mode,
-    internal::{CrtcId, Pacer, patience},
+    internal::{CrtcId, Pacer, PlaneOff, PlaneUse, PlanesOff, SlowCursor},
     report::{Stats, SurfaceStats},
 };
 use smithay::{
-    backend::allocator::Format,
-    backend::renderer::{
-        element::Id,
-        utils::{self, CommitCounter},
+    backend::{
+        allocator::Format,
+        renderer::{element::Id, utils::CommitCounter},
     },
     desktop::utils::OutputPresentationFeedback,
     output::Output,
-    reexports::wayland_protocols::wp::presentation_time::server::wp_presentation_feedback::Kind,
-    utils::{Monotonic, Time},
     wayland::presentation::Refresh,
 };
 use std::{collections::HashSet, sync::Arc, time::Duration};
 
+/// The output whose picture a surface shows.
 #[derive(Debug)]
-pub(super) struct Subject {
-    pub output: Output,
+pub(super) struct Source {
+    output: Output,
     /// If the output is another monitor's, our own.
     pub mirror: Option<Screen>,
     pub view: View,
     /// Follows the elements that end on the primary plane.
-    pub changes: Changes,
+    pub damage: DamageTracker,
 }
 
-/// The latest flip.
-#[derive(Debug, Default)]
-pub(super) struct InFlight {
-    pub token: u64,
-    /// Those that have yet to finish it.
-    pub crtcs: Vec<CrtcId>,
-    pub is_torn: bool,
-    /// What may be on screen until then.
-    pub _leaving: Vec<Layer>,
-    /// What the GPU may be reading until then.
-    pub _sampled: Vec<utils::Buffer>,
-}
-
-/// Two buffers are enough, since nothing is drawn while a flip is pending.
 #[derive(Debug)]
 pub(crate) struct Surface {
-    pub connector: ConnectorId,
-    mode: Mode,
-    pub spec: BufferSpec,
-    pub kind: BufferKind,
-    pub parts: Vec<Part>,
+    connector: ConnectorId,
+    pub(super) mode: Mode,
+    pub(super) spec: BufferSpec,
+    pub(super) parts: Vec<Part>,
     pub pacer: Pacer,
-    pub is_asleep: bool,
+    is_asleep: bool,
     /// It flips no more, and keeps its buffers untouched until a commit replaces it.
-    pub is_retired: bool,
-    /// More than one if the picture was drawn again before it was shown.
-    pub feedback: Vec<OutputPresentationFeedback>,
+    is_retired: bool,
+    pub(super) source: Option<Source>,
+
+    pub(super) swapchain: Swapchain,
+    pub(super) planes: PlaneAssigner,
+    pub(super) clips: DamageClips,
+    pub(super) presentation: Presentation,
+
+    /// Drawn, and not yet submitted.
+    pub(super) queued: Option<Frame>,
     /// What the kernel was last given.
-    pub(super) shown: Vec<Layer>,
-    pub(super) in_flight: InFlight,
-    /// Of our own buffers, the one that was last flipped to.
-    pub(super) front: Option<Buffer>,
-    pub back: Option<Buffer>,
-    /// Memory for the first back buffer, made off the event loop.
-    pub spare: Option<DumbBuffer>,
-    pub(super) subject: Option<Subject>,
-    pub(super) planes: Planes,
-    pub(super) clips: Clips,
-    pub(super) fencing: Fencing,
-    /// What has changed on the primary plane since its last flip.
+    pub(super) shown: Vec<PlaneState>,
+    pub(super) pending: Option<PendingFlip>,
+    /// What has changed on the primary plane since the last frame that is still to be shown.
     pub(super) unsent: Damage,
-    /// The client that filled the screen in the latest frame.
-    pub(super) fullscreen: Option<(Id, CommitCounter)>,
+
+    pub(super) fencing: Fencing,
+    pub(super) slow_cursor: SlowCursor,
     pub(super) tears_not_before: Duration,
-    pub(super) fates: Vec<Fate>,
+    /// The client that filled the screen in the latest frame, under a variable refresh.
+    pub(super) fullscreen_client: Option<(Id, CommitCounter)>,
     pub(super) stats: Stats,
-    has_warned: bool,
 }
 
 impl Surface {
+    /// `buffer` is the one that the modeset was tested with.
     pub fn new(
         fresh: Fresh,
-        mut buffer: Buffer,
+        buffer: Buffer,
         card: &Arc<dyn Card>,
         hardware: &Hardware,
         importer: Option<Importer>,
     ) -> Option<Surface> {
-        let planes = Planes {
-            card: card.clone(),
-            crtc: fresh.buffer.crtc,
-            primary: fresh.parts.first()?.plane.clone(),
-            extras: hardware
-                .extras
-                .get(&fresh.buffer.crtc)
-                .cloned()
-                .unwrap_or_default(),
-            importer,
-            framebuffers: Default::default(),
-            cursor: Default::default(),
-            refusals: Vec::new(),
-            seen: Default::default(),
-        };
-        buffer.lacks = Damage::everything();
-        let kind = buffer.kind;
-        let (front, back) = if fresh.inherits_picture {
-            (None, Some(buffer))
-        } else {
-            (Some(buffer), None)
-        };
+        let crtc = fresh.buffer.crtc;
+        let primary = fresh.parts.first()?.plane.clone();
+        let extras = hardware.extras.get(&crtc).cloned().unwrap_or_default();
+        let mut shown = Vec::new();
+        if !fresh.inherits_picture {
+            shown.extend(own_planes(&fresh.parts, &buffer));
+        }
         Some(Surface {
             connector: fresh.connector,
             mode: fresh.mode,
             spec: fresh.buffer,
-            kind,
-            shown: front
-                .iter()
-                .flat_map(|front| own_layers(&fresh.parts, front))
-                .collect(),
             parts: fresh.parts,
-            pacer: Pacer::new(fresh.mode.period()).with_patience(patience(fresh.mode)),
+            pacer: Pacer::new(fresh.mode),
             is_asleep: false,
             is_retired: false,
-            feedback: Vec::new(),
-            in_flight: InFlight::default(),
-            front,
-            back,
-            spare: None,
-            subject: None,
-            planes,
-            clips: Clips::default(),
-            fencing: Fencing::default(),
+            source: None,
+            swapchain: Swapchain::new(buffer),
+            planes: PlaneAssigner::new(card, crtc, primary, extras, importer),
+            clips: DamageClips::new(card),
+            presentation: Presentation::default(),
+            queued: None,
+            shown,
+            pending: None,
             unsent: Damage::everything(),
-            fullscreen: None,
+            fencing: Fencing::default(),
+            slow_cursor: SlowCursor::default(),
             tears_not_before: Duration::ZERO,
-            fates: Vec::new(),
+            fullscreen_client: None,
             stats: Stats::default(),
-            has_warned: false,
         })
+    }
+
+    pub fn connector(&self) -> ConnectorId {
+        self.connector
+    }
+
+    pub fn parts(&self) -> &[Part] {
+        &self.parts
+    }
+
+    pub fn spec(&self) -> BufferSpec {
+        self.spec
     }
 
     pub fn output(&self) -> Option<&Output> {
-        self.subject.as_ref().map(|subject| &subject.output)
+        self.source.as_ref().map(|source| &source.output)
+    }
+
+    /// Its output, unless that is another monitor's.
+    pub fn own_output(&self) -> Option<&Output> {
+        self.output().filter(|_| self.mirror().is_none())
     }
 
     pub fn mirror(&self) -> Option<Screen> {
-        self.subject.as_ref()?.mirror
+        self.source.as_ref()?.mirror
     }
 
-    pub fn crtc_fed_by(&self, plane: u32) -> Option<CrtcId> {
-        let primary = self
-            .parts
-            .iter()
-            .find(|part| part.plane.id == plane)
-            .map(Part::crtc);
-        primary.or_else(|| {
-            Some(
-                self.shown
-                    .iter()
-                    .find(|layer| layer.plane.id == plane)?
-                    .crtc,
-            )
-        })
+    pub fn is_asleep(&self) -> bool {
+        self.is_asleep
     }
 
-    pub fn has_overlays(&self) -> bool {
-        self.shown
-            .iter()
-            .any(|layer| layer.plane.kind == PlaneKind::Overlay)
+    pub fn set_asleep(&mut self, is_asleep: bool) {
+        self.is_asleep = is_asleep;
     }
 
-    /// What a client's buffer must be to have a plane.
-    pub fn scanout_formats(&self) -> HashSet<Format> {
-        let planes = self
-            .planes
-            .extras
-            .overlays
-            .iter()
-            .chain([&self.planes.primary])
-            .filter(|_| self.planes.importer.is_some());
-        planes
-            .flat_map(|plane| plane.formats.iter().copied())
-            .collect()
+    pub fn is_retired(&self) -> bool {
+        self.is_retired
     }
 
-    /// Those on overlay and cursor planes, which the next master might leave on.
-    pub fn extra_framebuffers(&self) -> impl Iterator<Item = Arc<Framebuffer>> {
-        self.shown
-            .iter()
-            .filter(|layer| layer.plane.kind != PlaneKind::Primary)
-            .map(|layer| layer.framebuffer.clone())
+    pub fn retire(&mut self) {
+        self.is_retired = true;
+        self.source = None;
+        self.drop_queued_frame();
+        self.presentation.discard();
     }
 
     /// Gives the surface its output, or notes that the output changed. Either way all is redrawn.
     pub fn attach(&mut self, output: &Output, mirror: Option<Screen>, now: Duration) {
-        self.subject = View::of(output).map(|view| {
+        self.drop_queued_frame();
+        self.source = View::of(output).map(|view| {
             let view = mirror.map_or(view, |screen| screen.view(view));
-
-            Subject {
+            Source {
                 output: output.clone(),
                 mirror,
                 view,
-                changes: Changes::new(view),
+                damage: DamageTracker::new(view),
             }
         });
-        self.fullscreen = None;
+        self.fullscreen_client = None;
         self.pacer.request(now);
     }
 
     /// Has the whole picture drawn and sent again.
-    pub fn refresh(&mut self, now: Duration) {
-        if let Some(Subject { output, mirror, .. }) = self.subject.take() {
+    pub fn redraw_everything(&mut self, now: Duration) {
+        if let Some(Source { output, mirror, .. }) = self.source.take() {
             self.attach(&output, mirror, now);
         }
     }
@@ -230,100 +182,136 @@ impl Surface {
         self.shown.is_empty()
     }
 
-    pub fn retire(&mut self) {
-        self.is_retired = true;
-        self.subject = None;
-        self.feedback.clear();
+    pub fn crtc_fed_by(&self, plane: u32) -> Option<CrtcId> {
+        if let Some(part) = self.parts.iter().find(|part| part.plane.id == plane) {
+            return Some(part.crtc());
+        }
+        Some(
+            self.shown
+                .iter()
+                .find(|state| state.plane.id == plane)?
+                .crtc,
+        )
     }
 
-    /// Returns when the frame was shown, if this is the last event of the pending flip.
-    pub fn flipped(&mut self, event: &FlipEvent, now: Duration) -> Option<Duration> {
-        let InFlight {
-            token,
-            crtcs,
-            is_torn,
-            ..
-        } = &mut self.in_flight;
-        crtcs.retain(|crtc| (*token, *crtc) != (event.token, event.crtc));
-        crtcs.is_empty().then_some(())?;
-        let (shown, is_torn) = (
-            self.pacer
-                .completed(event.token, event.sequence, event.time, now)?,
-            *is_torn,
-        );
-        self.in_flight = InFlight::default();
-        self.planes.framebuffers.forget_the_destroyed();
-
-        let (stats, latency) = (&mut self.stats, shown.latency.as_secs_f64() * 1000.0);
-        (stats.frames, stats.misses) = (stats.frames + 1, stats.misses + u64::from(shown.missed));
-        stats.latency_ms += (latency - stats.latency_ms) / stats.frames.min(32) as f64;
-        stats.worst_latency_ms = stats.worst_latency_ms.max(latency);
-        if let Some(output) = self
-            .output()
-            .filter(|_| !shown.from_vblank && !is_torn && !self.has_warned)
-        {
-            tracing::info!(
-                "{}: no usable vblank time, so such frames are paced by a timer",
-                output.name()
-            );
-            self.has_warned = true;
-        }
-        match shown.from_vblank {
-            true => self.present(
-                shown.time,
-                event.sequence.into(),
-                Kind::Vsync | Kind::HwClock | Kind::HwCompletion,
-            ),
-            false => self.present(shown.time, 0, Kind::empty()),
-        }
-        Some(shown.time)
+    /// Those that are on the screen, or may be soon.
+    fn plane_states(&self) -> impl Iterator<Item = &PlaneState> {
+        let leaving = self.pending.iter().flat_map(|flip| &flip.leaving);
+        let queued = self.queued.iter().flat_map(|frame| &frame.planes);
+        self.shown.iter().chain(leaving).chain(queued)
     }
 
-    /// Answers the presentation feedback of the frame in hand.
-    pub fn present(&mut self, time: Duration, sequence: u64, flags: Kind) {
-        let period = self.mode.period();
-        let refresh = if self.pacer.is_variable() {
-            Refresh::variable(period)
+    pub fn has_overlays(&self) -> bool {
+        self.plane_states()
+            .any(|state| state.plane.kind == PlaneKind::Overlay)
+    }
+
+    /// Those on overlay and cursor planes, which the next master might leave on.
+    pub fn extra_framebuffers(&self) -> impl Iterator<Item = Arc<Framebuffer>> {
+        self.plane_states()
+            .filter(|state| state.plane.kind != PlaneKind::Primary)
+            .map(|state| state.framebuffer.clone())
+    }
+
+    pub fn scanout_formats(&self) -> HashSet<Format> {
+        self.planes.scanout_formats()
+    }
+
+    pub fn allows(&self, plane_use: PlaneUse) -> bool {
+        self.planes.allows(plane_use)
+    }
+
+    /// Says which uses of planes to do without. The surface adds what it has learned itself.
+    pub fn set_planes_off(&mut self, mut off: PlanesOff, now: Duration) {
+        if self.avoids_the_cursor_plane() {
+            off.entry(PlaneUse::Cursor)
+                .or_insert(PlaneOff::SlowUnderVrr);
+        }
+        if self.planes.set_off(off) {
+            self.fullscreen_client = None;
+            self.pacer.request(now);
+        }
+    }
+
+    pub fn avoids_the_cursor_plane(&self) -> bool {
+        self.slow_cursor.is_slow() && self.pacer.is_variable()
+    }
+
+    pub fn planes_off(&self) -> PlanesOff {
+        self.planes.off()
+    }
+
+    pub fn needs_a_buffer(&self) -> bool {
+        !self.swapchain.has_a_free_buffer()
+    }
+
+    pub fn add_buffer(&mut self, buffer: Buffer) {
+        self.swapchain.add(buffer);
+    }
+
+    pub fn set_spare(&mut self, spare: DumbBuffer) {
+        self.swapchain.set_spare(spare);
+    }
+
+    pub fn take_spare(&mut self) -> Option<DumbBuffer> {
+        self.swapchain.take_spare()
+    }
+
+    /// Frees the third buffer, unless frames still overlap.
+    pub fn rest(&mut self) {
+        if !self.pacer.overlaps_frames() {
+            self.swapchain.drop_the_third_buffer();
+        }
+    }
+
+    pub fn add_feedback(&mut self, feedback: OutputPresentationFeedback) {
+        self.presentation.add(feedback);
+    }
+
+    pub fn empty_frame(&mut self, now: Duration) {
+        self.presentation.empty_frame(now, self.refresh());
+    }
+
+    pub(super) fn refresh(&self) -> Refresh {
+        if self.pacer.is_variable() {
+            Refresh::variable(self.mode.period())
         } else {
-            Refresh::fixed(period)
-        };
-        for mut feedback in self.feedback.drain(..) {
-            feedback.presented::<_, Monotonic>(Time::from(time), refresh, sequence, flags);
+            Refresh::fixed(self.mode.period())
         }
     }
 
     pub fn stats(&self) -> Stats {
         let mut stats = self.stats.clone();
-        (stats.lead_ms, stats.path) = (
-            self.pacer.lead().as_secs_f64() * 1000.0,
-            self.kind.path().into(),
-        );
-        stats.planes = self
-            .shown
-            .iter()
-            .rev()
-            .map(|layer| layer.plane.kind.name().into())
-            .collect();
-        for Fate { place, plane, .. } in &self.fates {
+        stats.lead_ms = self.pacer.lead().as_secs_f64() * 1000.0;
+        stats.gpu_ms = self.pacer.gpu_time().as_secs_f64() * 1000.0;
+        stats.buffers = self.swapchain.buffer_count() as u32;
+        stats.path = self.swapchain.kind().path().into();
+        stats.refusals = self.planes.refusals.total();
+        for state in self.shown.iter().rev() {
+            stats.planes.push(state.plane.kind.name().into());
+        }
+        for (plane_use, why) in self.planes_off() {
+            let key = plane_use.key().to_string();
+            stats.planes_off.insert(key, why.to_string());
+        }
+        for assignment in self.planes.assignments() {
             let mut surface = SurfaceStats::default();
-            (surface.position, surface.size) = (place.loc.into(), place.size.into());
-            (surface.plane, surface.why) = (
-                plane.ok().map(|kind| kind.name().into()),
-                plane.err().map(|why| why.to_string()),
-            );
+            surface.position = assignment.place.loc.into();
+            surface.size = assignment.place.size.into();
+            match assignment.plane {
+                Ok(kind) => surface.plane = Some(kind.name().into()),
+                Err(why) => surface.why = Some(why.to_string()),
+            }
             stats.surfaces.push(surface);
         }
         stats
     }
 }
 
-pub(super) fn own_layers(parts: &[Part], buffer: &Buffer) -> impl Iterator<Item = Layer> {
+/// The primary planes' states that show a buffer of the swapchain.
+pub(super) fn own_planes(parts: &[Part], buffer: &Buffer) -> impl Iterator<Item = PlaneState> {
     parts.iter().map(|part| {
-        Layer::new(
-            &part.plane,
-            part.crtc(),
-            buffer.framebuffer.clone(),
-            part.placement(),
-        )
+        let framebuffer = buffer.framebuffer.clone();
+        PlaneState::new(&part.plane, part.crtc(), framebuffer, part.placement())
     })
 }

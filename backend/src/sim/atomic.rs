@@ -1,7 +1,7 @@
 //! The kernel's rules for atomic commits.
 
 use super::{
-    Stamps,
+    Injection, Stamps,
     properties::{DEFINITIONS, Definition, Takes},
     state::{NO_FENCE, Port, State, Values},
 };
@@ -79,6 +79,13 @@ impl State {
                     Errno::INVAL,
                 )?;
                 self.faults.flips.fire()?;
+                if let Some(errno) = self.faults.breaking_planes.errno
+                    && touched
+                        .iter()
+                        .any(|&crtc| self.has_a_breaking_plane(&next, crtc))
+                {
+                    Injection::new(1, errno).fire()?;
+                }
                 Some(token)
             }
             Commit::Modeset { token } => Some(token),
@@ -110,7 +117,7 @@ impl State {
             self.commits += 1;
         }
 
-        self.values = next;
+        let before = std::mem::replace(&mut self.values, next);
         self.take_fences();
         self.take_clips(&touched);
         for port in self.ports.values_mut() {
@@ -133,7 +140,8 @@ impl State {
         for index in 0..self.crtcs.len() {
             let id = self.crtcs[index].id;
             if touched.contains(&id) {
-                self.program(index, modeset.contains(&id), commit, now, &mut aftermath);
+                let start = now + self.flip_lead(&before, index);
+                self.program(index, modeset.contains(&id), commit, start, &mut aftermath);
                 token
                     .into_iter()
                     .for_each(|token| self.queue_event(index, token, is_flip));
@@ -149,6 +157,50 @@ impl State {
         self.collect_garbage();
         self.set_alarm();
         Ok(aftermath)
+    }
+
+    fn has_a_breaking_plane(&self, values: &Values, crtc: u32) -> bool {
+        let Some(crtc) = self.crtcs.iter().find(|other| other.id == crtc) else {
+            return false;
+        };
+        let breaking = self.faults.breaking_planes;
+        let [primary, overlay, cursor] = crtc
+            .planes
+            .map(|plane| self.framebuffers.get(&values.id(plane, "FB_ID")));
+        (breaking.client_buffer && primary.is_some_and(|framebuffer| framebuffer.value.is_imported))
+            || (breaking.overlay && overlay.is_some())
+            || (breaking.cursor && cursor.is_some())
+    }
+
+    /// See [`Faults::flips_wait`](super::Faults::flips_wait).
+    pub fn flip_would_wait(&self, request: &Request, now: Duration) -> bool {
+        if !self.faults.flips_wait {
+            return false;
+        }
+        let Ok((next, _)) = self.with(request) else {
+            return false;
+        };
+        let shape = |values: &Values, plane: u32| {
+            ["CRTC_ID", "CRTC_W", "CRTC_H"].map(|name| values.get(plane, name))
+        };
+        let mut planes = self.crtcs.iter().flat_map(|crtc| crtc.planes);
+        let changes_shape = planes.any(|plane| shape(&self.values, plane) != shape(&next, plane));
+        now < self.slow_until
+            || (changes_shape && self.crtcs.iter().any(|crtc| crtc.busy_until > now))
+    }
+
+    /// How long before a vblank the commit that has just been made must come, to be shown at it.
+    fn flip_lead(&self, before: &Values, index: usize) -> Duration {
+        let crtc = &self.crtcs[index];
+        let keeps_its_buffer =
+            before.get(crtc.planes[0], "FB_ID") == self.values.get(crtc.planes[0], "FB_ID");
+        let is_slow = self.faults.slow_vrr_cursor
+            && keeps_its_buffer
+            && self.values.get(crtc.id, "VRR_ENABLED") != 0;
+        match self.mode(&self.values, crtc.id) {
+            Some(mode) if is_slow => mode.period() * 2,
+            _ => self.faults.flip_lead,
+        }
     }
 
     fn changes_only_buffers(&self, next: &Values) -> bool {
@@ -472,6 +524,11 @@ impl State {
         let mode = self
             .mode(&self.values, id)
             .filter(|_| self.values.get(id, "ACTIVE") != 0);
+        let primary = self.values.id(self.crtcs[index].planes[0], "FB_ID");
+        let corner = self
+            .framebuffers
+            .get(&primary)
+            .and_then(|framebuffer| framebuffer.value.pixels.pixel(0));
         let crtc = &mut self.crtcs[index];
         crtc.busy_until = crtc.busy_until.max(if self.faults.holds_flips {
             self.slow_until.max(now)
@@ -484,6 +541,7 @@ impl State {
             .find(|port| self.values.id(port.id, "CRTC_ID") == id);
         if let Some((port, mode)) = port.zip(mode) {
             if is_modeset {
+                port.first_corner = corner.unwrap_or(0) & 0xff_ffff;
                 crtc.busy_until += port.faults.enable_time;
                 crtc.started = crtc.busy_until;
                 self.slow_until = self.slow_until.max(crtc.started);
@@ -513,6 +571,8 @@ impl State {
                     .replace(crtc.busy_until)
                     .map_or(Duration::ZERO, |last| crtc.busy_until - last);
                 port.longest_gap = port.longest_gap.max(gap);
+                let refreshes = gap.div_duration_f64(mode.period()).round() as u32;
+                port.skipped_vblanks += refreshes.saturating_sub(1);
             }
         }
         aftermath.done = aftermath.done.max(crtc.busy_until);
@@ -525,9 +585,12 @@ impl State {
             return;
         }
         let crtc = &self.crtcs[index];
+        if is_flip && self.has_a_breaking_plane(&self.values, crtc.id) {
+            return;
+        }
         let period = self
             .mode(&self.values, crtc.id)
-            .filter(|_| self.has_vblank)
+            .filter(|_| self.has_vblank && !self.faults.zero_sequence)
             .map(|mode| mode.period());
         let sequence = period.map_or(0, |period| {
             (crtc.busy_until.as_nanos() / period.as_nanos()) as u32

@@ -161,6 +161,7 @@ impl SimCard {
         let mut faults = self.state().faults.clone();
         change(&mut faults);
         faults.hang_time = faults.hang_time.min(LONGEST_TIME);
+        faults.flip_lead = faults.flip_lead.min(LONGEST_TIME);
         self.state().faults = faults;
     }
 
@@ -204,10 +205,11 @@ impl SimCard {
     /// Starts measuring the gaps between flips afresh.
     #[doc(hidden)]
     pub fn forget_gaps(&self) {
-        self.state()
-            .ports
-            .values_mut()
-            .for_each(|port| (port.last_flip, port.longest_gap) = (None, Duration::ZERO));
+        self.state().ports.values_mut().for_each(|port| {
+            port.last_flip = None;
+            port.longest_gap = Duration::ZERO;
+            port.skipped_vblanks = 0;
+        });
     }
 }
 
@@ -232,6 +234,7 @@ fn light_foreign(
         Framebuffer {
             size: mode.size(),
             has_modifier: false,
+            is_imported: false,
             pixels,
         },
     );

@@ -3,7 +3,7 @@
 use super::{
     SimCard,
     properties::{DEFINITIONS, Definition},
-    state::{FORMATS, Framebuffer, Held, State},
+    state::{CURSOR_SIDES, FORMATS, Framebuffer, Held, State},
 };
 use crate::{
     Error,
@@ -54,7 +54,7 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
     };
     Ok(OpenCard {
         card: Arc::new(descriptor),
-        driver: "headway-sim".into(),
+        driver: state.driver.clone().unwrap_or_else(|| "headway-sim".into()),
         bus: card.path().display().to_string(),
         gpu: None,
         is_firmware: state.is_firmware,
@@ -143,7 +143,9 @@ impl Card for Descriptor {
 
     fn capability(&self, capability: u32) -> u64 {
         match capability {
-            drm_ffi::DRM_CAP_CURSOR_WIDTH | drm_ffi::DRM_CAP_CURSOR_HEIGHT => 64,
+            drm_ffi::DRM_CAP_CURSOR_WIDTH | drm_ffi::DRM_CAP_CURSOR_HEIGHT => {
+                CURSOR_SIDES[2].into()
+            }
             drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP => self.card.state().has_vblank.into(),
             _ => 0,
         }
@@ -250,11 +252,14 @@ impl Card for Descriptor {
             state.next_id(),
         );
         state.dumbs.insert(handle, Arc::new(mapping));
+        state.imported.insert(handle);
         Ok(handle)
     }
 
     fn close_handle(&self, handle: u32) {
-        self.card.state().dumbs.remove(&handle);
+        let mut state = self.card.state();
+        state.dumbs.remove(&handle);
+        state.imported.remove(&handle);
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
@@ -276,6 +281,7 @@ impl Card for Descriptor {
             Framebuffer {
                 size: layout.size,
                 has_modifier: layout.modifier.is_some(),
+                is_imported: state.imported.contains(&layout.handles[0]),
                 pixels,
             },
         );
@@ -318,7 +324,10 @@ impl Card for Descriptor {
             .values
             .keys()
             .any(|(object, _)| state.ports.values().any(|port| port.id == *object));
-        if names_a_connector || !matches!(commit, Commit::Flip { .. }) {
+        let waits =
+            matches!(commit, Commit::Flip { .. }) && state.flip_would_wait(request, self.now());
+        state.waits += u32::from(waits);
+        if waits || names_a_connector || !matches!(commit, Commit::Flip { .. }) {
             drop(state);
             state = self.locked_state()?;
         }

@@ -83,7 +83,7 @@ pub use control::SimCard;
 pub use file::SpecError;
 pub use monitor::Monitor;
 pub use report::{CardReport, PortReport};
-pub use spec::{CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
+pub use spec::{BreakingPlanes, CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
 
 use crate::{
     BackendHandler, Error, NotACard,

@@ -49,7 +49,7 @@ const PICTURE_CONTROLS: [&str; 6] = [
 /// A property's id is its index here, plus one.
 #[rustfmt::skip]
 pub(super) const DEFINITIONS: &[Definition] = &[
-    fixed("type", Any), fixed("IN_FORMATS", Blob), open("CRTC_ID", Object), open("FB_ID", Object), open("rotation", Any),
+    fixed("type", Any), fixed("IN_FORMATS", Blob), fixed("SIZE_HINTS", Blob), open("CRTC_ID", Object), open("FB_ID", Object), open("rotation", Any),
     open("SRC_X", Any), open("SRC_Y", Any), open("SRC_W", Any), open("SRC_H", Any),
     open("CRTC_X", Any), open("CRTC_Y", Any), open("CRTC_W", Any), open("CRTC_H", Any),
     open("FB_DAMAGE_CLIPS", Blob), open("IN_FENCE_FD", Any),

@@ -20,6 +20,9 @@ pub struct CardReport {
     /// Flips that were taken while a port was being probed or powered up.
     #[doc(hidden)]
     pub flips_while_slow: u32,
+    /// Flips that waited inside their ioctl.
+    #[doc(hidden)]
+    pub waits: u32,
     /// Calls from the event loop's thread that could have waited for hardware.
     #[doc(hidden)]
     pub waits_on_the_loop: u32,
@@ -60,6 +63,8 @@ pub struct PortReport {
     pub has_modifier: bool,
     /// The colour of its top left pixel, as 0xRRGGBB.
     pub corner: u32,
+    /// The same in the commit that last powered it up.
+    pub first_corner: u32,
     /// The colour of the pixel in its middle.
     pub centre: u32,
     /// Where its picture starts in its framebuffer.
@@ -79,6 +84,8 @@ pub struct PortReport {
     pub overlay: Option<(i32, i32)>,
     /// That of its cursor plane.
     pub cursor: Option<(i32, i32)>,
+    /// The width of its cursor plane, or 0.
+    pub cursor_width: u32,
     /// Left, top, right and bottom of the first damage clip of the latest commit.
     pub damage: Option<[i32; 4]>,
     /// Whether `link-status` is bad.
@@ -92,6 +99,9 @@ pub struct PortReport {
     /// The longest time between two flips since [`SimCard::forget_gaps`].
     #[doc(hidden)]
     pub longest_gap: Duration,
+    /// The vblanks in that time between two flips.
+    #[doc(hidden)]
+    pub skipped_vblanks: u32,
 }
 
 impl SimCard {
@@ -148,6 +158,7 @@ impl SimCard {
             creations: state.creations,
             fences: state.fences,
             flips_while_slow: state.flips_while_slow,
+            waits: state.waits,
             waits_on_the_loop: state.waits_on_the_loop,
             bound_crtcs: state
                 .crtcs
@@ -189,6 +200,14 @@ fn port_report(state: &State, port: &Port) -> PortReport {
             .unwrap_or(0)
             & 0xff_ffff
     };
+    let planes = state
+        .crtcs
+        .iter()
+        .find(|other| other.id == crtc)
+        .map(|crtc| crtc.planes);
+    let cursor = planes
+        .map(|planes| planes[2])
+        .filter(|&plane| values.get(plane, "FB_ID") != 0);
     let brightest = state
         .blobs
         .get(&values.id(crtc, "GAMMA_LUT"))
@@ -218,6 +237,9 @@ fn port_report(state: &State, port: &Port) -> PortReport {
         torn_flips: port.torn_flips,
         overlay: state.corner_of(values, port, 1),
         cursor: state.corner_of(values, port, 2),
+        cursor_width: cursor.map_or(0, |plane| values.id(plane, "CRTC_W")),
+        first_corner: port.first_corner,
+        skipped_vblanks: port.skipped_vblanks,
         damage: port.damage,
         link_is_bad: values.get(port.id, "link-status") != 0,
         probes: port.probes,

@@ -52,6 +52,8 @@ pub struct CardSpec {
     pub has_vblank: bool,
     /// Whether it stands for the framebuffer that the firmware set up.
     pub is_firmware: bool,
+    /// The name of its driver, if it is to have that driver's quirks.
+    pub driver: Option<String>,
 }
 
 impl CardSpec {
@@ -64,6 +66,7 @@ impl CardSpec {
             ports: Vec::new(),
             has_vblank: true,
             is_firmware: false,
+            driver: None,
         }
     }
 
@@ -150,6 +153,20 @@ pub enum Stamps {
     Future,
 }
 
+/// Uses of planes that pass the kernel's check, and with which a flip then goes wrong.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BreakingPlanes {
+    /// A client's buffer on the primary plane.
+    pub client_buffer: bool,
+    /// An overlay plane.
+    pub overlay: bool,
+    /// The cursor plane.
+    pub cursor: bool,
+    /// The error number that such a flip fails with. With none, it loses its event.
+    pub errno: Option<i32>,
+}
+
 /// Limits and faults of a whole card.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -198,6 +215,17 @@ pub struct Faults {
     pub stray_events: bool,
     /// The timestamps of flip events.
     pub stamps: Stamps,
+    /// Every flip event has the sequence number 0, as with nvidia-drm.
+    pub zero_sequence: bool,
+    /// A flip makes a vblank only if it comes this long before.
+    pub flip_lead: Duration,
+    /// A flip's ioctl waits while a port powers up, as with nvidia-drm, and for other CRTCs' flips if
+    /// a plane changes shape, as with amdgpu. The simulation only counts such waits.
+    pub flips_wait: bool,
+    /// With adaptive sync on, a flip that keeps the primary plane's buffer takes two more refreshes.
+    pub slow_vrr_cursor: bool,
+    /// The uses of planes with which flips go wrong.
+    pub breaking_planes: BreakingPlanes,
 }
 
 /// Limits and faults of one connector and its bridges.

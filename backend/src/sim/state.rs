@@ -14,12 +14,18 @@ use headway_output_manager::{
 };
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::Fourcc;
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+    time::Duration,
+};
 
 const FIRST_OBJECT: u32 = 100;
 /// The descriptor -1.
 pub(super) const NO_FENCE: u64 = u64::MAX;
 pub(super) const FORMATS: [Fourcc; 2] = [Fourcc::Xrgb8888, Fourcc::Argb8888];
+
+pub(super) const CURSOR_SIDES: [u16; 3] = [32, 64, 256];
 
 /// The value of every property of every object.
 #[derive(Clone, Debug, Default)]
@@ -76,6 +82,8 @@ pub(super) struct Port {
     pub flips: u32,
     pub joint_flips: u32,
     pub torn_flips: u32,
+    pub skipped_vblanks: u32,
+    pub first_corner: u32,
     /// The first clip of the latest flip.
     pub damage: Option<[i32; 4]>,
     pub last_flip: Option<Duration>,
@@ -93,6 +101,7 @@ pub(super) struct Held<T> {
 pub(super) struct Framebuffer {
     pub size: (u16, u16),
     pub has_modifier: bool,
+    pub is_imported: bool,
     pub pixels: Arc<Mapping>,
 }
 
@@ -107,12 +116,15 @@ pub(super) struct State {
     pub blobs: BTreeMap<u32, Held<Vec<u8>>>,
     pub framebuffers: BTreeMap<u32, Held<Framebuffer>>,
     pub dumbs: BTreeMap<u32, Arc<Mapping>>,
+    /// The handles among those that are for dmabufs.
+    pub imported: BTreeSet<u32>,
     pub events: Vec<(Duration, FlipEvent)>,
     /// That of the descriptor through which the card is open.
     pub alarm: Option<Arc<dyn Alarm>>,
     pub faults: Faults,
     pub has_vblank: bool,
     pub is_firmware: bool,
+    pub driver: Option<String>,
     pub is_master: bool,
     pub is_unplugged: bool,
     /// Until when a probe or a power-up is under way.
@@ -122,6 +134,7 @@ pub(super) struct State {
     pub creations: u32,
     pub fences: u32,
     pub flips_while_slow: u32,
+    pub waits: u32,
     pub waits_on_the_loop: u32,
     /// The tiled monitors seen. An index is the number of a group.
     tile_groups: Vec<String>,
@@ -133,9 +146,12 @@ impl State {
         let mut state = State {
             has_vblank: spec.has_vblank,
             is_firmware: spec.is_firmware,
+            driver: spec.driver.clone(),
             ..State::default()
         };
         let formats = state.add_blob(linear_formats(), false);
+        let hints = CURSOR_SIDES.iter().flat_map(|side| [side.to_ne_bytes(); 2]);
+        let hints = state.add_blob(hints.flatten().collect(), false);
         for index in 0..spec.crtcs.min(u32::BITS) {
             let id = state.next_id();
             state.values.declare(
@@ -169,6 +185,7 @@ impl State {
                 state.values.set(plane, "IN_FENCE_FD", NO_FENCE);
                 plane
             });
+            state.values.set(planes[2], "SIZE_HINTS", hints);
             state.crtcs.push(Crtc {
                 id,
                 planes,
@@ -242,6 +259,8 @@ impl State {
             flips: 0,
             joint_flips: 0,
             torn_flips: 0,
+            skipped_vblanks: 0,
+            first_corner: 0,
             damage: None,
             last_flip: None,
             longest_gap: Duration::ZERO,

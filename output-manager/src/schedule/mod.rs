@@ -5,7 +5,9 @@
 mod fault_history;
 mod pacer;
 mod probe_schedule;
+mod slow_cursor;
 
 pub use fault_history::FaultHistory;
-pub use pacer::{Due, Pacer, Shown, patience};
+pub use pacer::{Completion, Due, Pacer, Shown, patience};
 pub use probe_schedule::{ProbeKind, ProbeSchedule, ProbeSet, backoff};
+pub use slow_cursor::SlowCursor;

@@ -74,12 +74,21 @@ impl BackendHandler for Compositor {
 
     fn elements<R: Renderer>(&mut self, _: &mut R, _: &Output) -> Vec<Sprite> {
         self.square.commit += usize::from(self.is_animating);
+        for sprite in &mut self.sprites {
+            sprite.commit += usize::from(self.is_animating && sprite.buffer.is_some());
+        }
         self.sprites.iter().chain([&self.square]).cloned().collect()
     }
 
     fn frame_shown(&mut self, output: &Output, time: Duration) {
         if self.is_animating {
             self.frames.push((output.name(), time));
+            self.backend.schedule_redraw(output);
+        }
+    }
+
+    fn frame_delayed(&mut self, output: &Output, _: Duration) {
+        if self.is_animating {
             self.backend.schedule_redraw(output);
         }
     }

@@ -38,6 +38,16 @@ pub fn hex(monitor: &Monitor) -> String {
         .fold("x".into(), |text, byte| text + &format!("{byte:02x}"))
 }
 
+/// The driver's number for a kind of card.
+fn kind_of(spec: &CardSpec) -> u8 {
+    match spec.driver.as_deref() {
+        None => spec.is_firmware.into(),
+        Some("evdi") => 3,
+        Some("nvidia-drm") => 4,
+        Some(other) => panic!("the test driver cannot pose as {other}"),
+    }
+}
+
 impl DriverCard {
     pub fn new(slot: usize, spec: &CardSpec) -> DriverCard {
         let card = DriverCard {
@@ -53,7 +63,7 @@ impl DriverCard {
                 "{} {} {}",
                 spec.crtcs,
                 u8::from(spec.has_vblank),
-                u8::from(spec.is_firmware)
+                kind_of(spec)
             ),
         );
         for (index, mask) in spec.encoders.iter().enumerate() {
@@ -162,6 +172,16 @@ impl DriverCard {
         turn("refuses_imports", faults.refuses_imports.into());
         turn("stray_events", faults.stray_events.into());
         turn("stamps", faults.stamps as u32);
+        turn("zero_sequence", faults.zero_sequence.into());
+        turn("flip_lead_us", faults.flip_lead.as_micros() as u32);
+        turn("flips_wait", faults.flips_wait.into());
+        turn("slow_vrr_cursor", faults.slow_vrr_cursor.into());
+        let planes = faults.breaking_planes;
+        let uses = u32::from(planes.client_buffer)
+            | u32::from(planes.overlay) << 1
+            | u32::from(planes.cursor) << 2;
+        turn("breaking_errno", planes.errno.unwrap_or(0) as u32);
+        turn("breaking_uses", uses);
         turn("lost_events", std::mem::take(&mut faults.lost_events));
         let Faults {
             tests,
@@ -240,6 +260,8 @@ pub fn parse_report(json: &Value) -> CardReport {
     report.tests = number(&json["tests"]);
     report.commits = number(&json["commits"]);
     report.flips_while_slow = number(&json["flips_while_slow"]);
+    report.waits = number(&json["waits"]);
+    report.waits_on_the_loop = number(&json["waits_on_the_loop"]);
     report.bound_crtcs = number(&json["bound_crtcs"]);
     report.leftovers = number(&json["leftovers"]);
     report.framebuffers = number(&json["framebuffers"]);
@@ -259,6 +281,9 @@ pub fn parse_report(json: &Value) -> CardReport {
         port.max_bpc = number(&json["max_bpc"]);
         port.has_modifier = json["has_modifier"] == 1;
         port.corner = number(&json["corner"]);
+        port.first_corner = number(&json["first_corner"]);
+        port.cursor_width = number(&json["cursor_width"]);
+        port.skipped_vblanks = number(&json["skipped_vblanks"]);
         port.centre = number(&json["centre"]);
         port.source = (number(&json["src_x"]), number(&json["src_y"]));
         port.vrr = json["vrr"] == 1;

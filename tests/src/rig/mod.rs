@@ -14,7 +14,7 @@ pub use sprite::{Lender, Sprite};
 use driver::DriverCard;
 use headway_backend::{
     Backend, Cards, Error, Event, Options, Remember, RendererKind,
-    sim::{CardReport, CardSpec, Simulation},
+    sim::{CardReport, CardSpec, PortReport, Simulation},
 };
 use headway_output_manager::{Change, Head, Key, Mode, Refusal, Settings, report::Stats};
 use smithay::reexports::{
@@ -155,11 +155,15 @@ impl Rig {
 
     /// Ends the compositor, and starts a new one.
     pub fn restart(&mut self) {
+        self.stop();
+        self.start();
+    }
+
+    pub fn stop(&mut self) {
         self.compositor = None;
         for card in &self.cards {
             crate::wait_until("the card is closed", || card.report().open_objects == 0);
         }
-        self.start();
     }
 
     pub fn start_with(&mut self, spec: &CardSpec) -> Card {
@@ -264,6 +268,9 @@ impl Rig {
             .iter()
             .flat_map(|card| card.report().ports.into_values())
             .collect();
+        if !self.has_followed(&ports) {
+            return false;
+        }
         let Compositor {
             backend, outputs, ..
         } = self.compositor();
@@ -308,6 +315,18 @@ impl Rig {
                 .filter(|port| port.mode.is_some() && port.corner == COLOUR)
                 .count()
                 >= painted
+    }
+
+    /// The kernel shows a commit before Headway has its event. Until then, Headway has other routes.
+    fn has_followed(&mut self, ports: &[PortReport]) -> bool {
+        let outputs = self.compositor().backend.report().outputs;
+        let routed = outputs.iter().filter(|output| output.crtc.is_some());
+        let mut known: Vec<&str> = routed.map(|output| output.connector.as_str()).collect();
+        let bound = ports.iter().filter(|port| port.crtc.is_some());
+        let mut real: Vec<&str> = bound.map(|port| port.name.as_str()).collect();
+        known.sort_unstable();
+        real.sort_unstable();
+        known == real
     }
 
     pub fn describe(&mut self) -> String {

@@ -84,13 +84,10 @@ pub fn a_stalled_compositor_blames_no_card(rig: &mut Rig) {
         counts(|card| card.port(0).flips),
     );
     rig.animate();
-    while counts(|card| card.port(0).flips)
-        .iter()
-        .zip(flips)
-        .any(|(now, before)| *now == before)
-    {
-        rig.run(millis(1));
-    }
+    rig.until("both cards have flipped", |_| {
+        let now = counts(|card| card.port(0).flips);
+        now.iter().zip(flips).all(|(now, before)| *now > before)
+    });
     // Both events wait to be read, and whichever comes first finds the other overdue.
     rig.stall(millis(1500));
     cards.iter().for_each(|card| rig.expect_flips(card, 0));

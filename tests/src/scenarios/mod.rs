@@ -4,11 +4,13 @@
 
 pub mod cards;
 pub mod connectors;
+pub mod first_frames;
 pub mod flips;
 pub mod hotplug;
 pub mod hubs;
 pub mod ladder;
 pub mod memory;
+pub mod plane_faults;
 pub mod planes;
 pub mod power;
 pub mod recovery;
@@ -41,6 +43,9 @@ macro_rules! for_each_scenario {
                 a_value_that_is_not_offered_or_is_refused_changes_nothing,
                 what_the_kernel_changes_by_itself_is_followed,
                 orientation_and_hints_give_the_defaults;
+            first_frames:
+                a_monitor_lights_with_the_desktop_whatever_lights_it,
+                a_new_output_outlasts_a_failed_commit_but_not_a_refused_request;
             flips:
                 an_idle_desktop_flips_nothing,
                 a_driver_with_no_vblank_is_paced,
@@ -80,6 +85,16 @@ macro_rules! for_each_scenario {
             memory:
                 each_set_returns_as_it_was_on_any_port_and_after_a_restart,
                 the_file_and_the_lid_choose_a_profile;
+            plane_faults:
+                an_overlay_that_loses_flips_is_dropped_for_good,
+                a_clients_buffer_and_a_cursor_that_lose_flips_are_dropped_in_turn,
+                a_plane_with_which_flips_fail_is_dropped,
+                a_refused_overlay_is_named_and_costs_no_repair,
+                each_use_of_a_plane_has_a_switch,
+                a_driver_with_a_quirk_does_without_that_plane,
+                the_cursor_plane_takes_the_first_hinted_size_that_fits,
+                a_cursor_plane_that_is_slow_under_vrr_gives_way_to_composition,
+                flips_that_wait_in_their_ioctl_never_hold_the_event_loop;
             planes:
                 a_fullscreen_buffer_is_scanned_out_until_something_covers_it,
                 a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out,

@@ -1,13 +1,24 @@
 //! When one output draws, flips and tells its clients.
+//!
+//! [`Pacer`] follows each frame from its request to the screen. It asks [`Lead`] how long a frame
+//! needs, [`VblankDetector`] whether flip events mark vblanks, and [`EarlyStart`] whether waiting
+//! could gain anything.
+
+mod early_start;
+mod lead;
+#[cfg(test)]
+mod tests;
+mod vblank;
 
 use crate::mode::Mode;
+use early_start::EarlyStart;
+use lead::Lead;
 use std::time::Duration;
+use vblank::VblankDetector;
 
 const PATIENCE: Duration = Duration::from_secs(1);
 /// E-paper takes seconds over a picture, and longer in the cold.
 const PATIENCE_WITH_NO_TIMINGS: Duration = Duration::from_secs(30);
-/// What the kernel needs between a flip and its vblank, at the least.
-const LEAST_MARGIN: Duration = Duration::from_micros(1500);
 /// After this many idle refreshes the next vblank is a guess, so a frame starts at once.
 const PHASE_LIFETIME: u32 = 8;
 
@@ -23,12 +34,29 @@ pub fn patience(mode: Mode) -> Duration {
 /// What an output has to do now.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Due {
-    /// Draw, then call [`Pacer::submitted`], [`Pacer::unchanged`] or [`Pacer::busy`].
+    /// Draw, then call [`Pacer::drawn`], [`Pacer::unchanged`] or [`Pacer::postpone`].
     Draw,
     /// A refresh went by with nothing new to show; let clients draw again.
     EmptyFrame,
+    /// A refresh went by with the flip still pending; let clients draw the next frame meanwhile.
+    FrameDelayed,
+    /// The animation has ended, so a third buffer is not needed.
+    Rest,
     /// The pending flip will not complete.
     FlipLost,
+}
+
+/// What is known of a flip once its event has come.
+#[derive(Clone, Copy, Debug)]
+pub struct Completion {
+    /// The number that was passed with the flip.
+    pub token: u64,
+    /// The event's vblank counter.
+    pub sequence: u32,
+    /// The event's timestamp.
+    pub stamp: Duration,
+    /// When the GPU finished the frame, if it has a fence.
+    pub gpu_done: Option<Duration>,
 }
 
 /// A flip that reached the screen.
@@ -40,80 +68,100 @@ pub struct Shown {
     pub from_vblank: bool,
     /// How long after it was first asked for.
     pub latency: Duration,
+    /// How long after the kernel took it.
+    pub wait: Duration,
     /// Whether it was asked for in time for an earlier vblank.
     pub missed: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Stage {
-    Ready,
-    Busy {
-        since: Duration,
-    },
-    Flipping {
-        token: u64,
-        since: Duration,
-        is_torn: bool,
-    },
 }
 
 /// A frame, from the first request for it until it is shown.
 #[derive(Clone, Copy, Debug, Default)]
 struct Frame {
     requested: Option<Duration>,
+    /// When it is to start. A timer that fires late counts towards its cost.
     start: Duration,
     /// The vblank that it should make.
     target: Option<Duration>,
     /// Whether it could have started earlier.
     was_delayed: bool,
+    /// Whether it was drawn while another flip was pending.
+    was_queued: bool,
+    /// When the CPU was done with it.
+    drawn: Duration,
+    /// Its turn on the timer, where there is no vblank.
+    slot: Duration,
 }
 
-/// Paces one output: one flip at a time, each started as late as its cost allows, and by the clock
-/// where the driver has no vblank.
+#[derive(Clone, Copy, Debug)]
+struct PendingFlip {
+    token: u64,
+    frame: Frame,
+    /// The first vblank that it can make.
+    expected: Duration,
+    /// When the ioctl returned.
+    accepted: Option<Duration>,
+    /// When its event counts as lost. `None` until the ioctl has returned.
+    lost_at: Option<Duration>,
+    /// When to report [`Due::FrameDelayed`].
+    delayed_at: Option<Duration>,
+    is_torn: bool,
+}
+
+/// Paces one output: one flip at a time, each frame started as late as its cost allows, and by a
+/// timer where the driver has no vblank.
 #[derive(Debug)]
 pub struct Pacer {
     period: Duration,
     patience: Duration,
     is_variable: bool,
-    stage: Stage,
+    lead: Lead,
+    vblanks: VblankDetector,
+    early_start: EarlyStart,
+
+    /// Asked for, and not yet started.
     wanted: Option<Frame>,
+    /// Started last.
     in_hand: Frame,
+    /// Whether the frame in hand is drawn, and waits for its flip.
+    is_queued: bool,
+    flip: Option<PendingFlip>,
+
+    busy_since: Option<Duration>,
     not_before: Duration,
     empty_frame: Option<Duration>,
     postponed: Option<Duration>,
     last_shown: Duration,
-    last_sequence: u32,
     knows_the_phase: bool,
-    /// The recent peak of the time from a frame's start to its flip.
-    cost: Duration,
-    /// Covers what cannot be measured, such as the GPU's time. A miss doubles it.
-    margin: Duration,
 }
 
 impl Pacer {
     /// A pacer that wants its first frame.
-    pub fn new(period: Duration) -> Pacer {
+    pub fn new(mode: Mode) -> Pacer {
+        let period = mode.period().max(Duration::from_micros(100));
+        let lines = u32::from(mode.vertical.total).max(1);
+        let blank_lines = lines.saturating_sub(mode.vertical.active.into());
+        Pacer::with_timing(period, period * blank_lines / lines, patience(mode))
+    }
+
+    fn with_timing(period: Duration, blanking: Duration, patience: Duration) -> Pacer {
         Pacer {
-            period: period.max(Duration::from_micros(100)),
-            patience: PATIENCE,
+            period,
+            patience,
             is_variable: false,
-            stage: Stage::Ready,
+            lead: Lead::new(period, blanking),
+            vblanks: VblankDetector::new(period),
+            early_start: EarlyStart::default(),
             wanted: Some(Frame::default()),
             in_hand: Frame::default(),
+            is_queued: false,
+            flip: None,
+            busy_since: None,
             not_before: Duration::ZERO,
             empty_frame: None,
             postponed: None,
             last_shown: Duration::ZERO,
-            last_sequence: 0,
             knows_the_phase: false,
-            cost: Duration::ZERO,
-            margin: LEAST_MARGIN.max(period / 4),
         }
-    }
-
-    /// See [`patience`].
-    pub fn with_patience(self, patience: Duration) -> Pacer {
-        Pacer { patience, ..self }
     }
 
     /// With a variable refresh the vblank waits for the frame, so every frame starts at once.
@@ -126,9 +174,30 @@ impl Pacer {
         self.is_variable
     }
 
-    /// How long before its vblank a frame starts.
+    /// How long before its vblank a frame starts, at the latest.
     pub fn lead(&self) -> Duration {
-        (self.cost + self.margin).min(self.period)
+        self.lead.total()
+    }
+
+    /// The recent peak of the GPU's time after a frame is drawn.
+    pub fn gpu_time(&self) -> Duration {
+        self.lead.gpu_time()
+    }
+
+    /// Whether a frame may be drawn while the last flip is pending, which takes a third buffer.
+    pub fn overlaps_frames(&self) -> bool {
+        self.lead.overlaps_frames()
+    }
+
+    /// There is no memory for a third buffer. The frame in hand waits for the pending flip.
+    pub fn forbid_overlap(&mut self) {
+        self.lead.forbid_overlap();
+        self.retry();
+    }
+
+    /// Whether a flip is on its way to the screen.
+    pub fn is_flipping(&self) -> bool {
+        self.flip.is_some()
     }
 
     /// Asks for a frame.
@@ -138,117 +207,202 @@ impl Pacer {
         }
     }
 
-    fn next_vblank(&self, now: Duration) -> Duration {
-        let into_period = now.saturating_sub(self.last_shown).as_nanos() % self.period.as_nanos();
-        now.max(self.last_shown) + self.period - Duration::from_nanos(into_period as u64)
+    /// A turn of the event loop has ended, in which clients or input asked for a frame. If no more
+    /// is to be expected before the deadline, the frame starts now.
+    pub fn requests_ended(&mut self, now: Duration) {
+        let waiting = self.wanted.as_mut().filter(|_| self.flip.is_none());
+        let deadline = waiting.as_ref().map(|frame| frame.start);
+        if self.early_start.allows(now, deadline)
+            && let Some(frame) = waiting
+            && frame.start > now
+        {
+            frame.start = now;
+            frame.was_delayed = false;
+        }
+    }
+
+    fn next_vblank(&self, after: Duration) -> Duration {
+        let since_last = after.saturating_sub(self.last_shown);
+        let into_period = since_last.as_nanos() % self.period.as_nanos();
+        after.max(self.last_shown) + self.period - Duration::from_nanos(into_period as u64)
+    }
+
+    fn can_predict_vblanks(&self, now: Duration) -> bool {
+        self.knows_the_phase
+            && !self.is_variable
+            && now < self.last_shown + self.period * PHASE_LIFETIME
     }
 
     fn plan(&self, requested: Option<Duration>, now: Duration) -> Frame {
-        let is_regular = self.knows_the_phase
-            && !self.is_variable
-            && now < self.last_shown + self.period * PHASE_LIFETIME;
-        let target =
-            Some(self.next_vblank(now)).filter(|vblank| is_regular && now + self.cost <= *vblank);
-        let start = target.map_or(now, |vblank| now.max(vblank.saturating_sub(self.lead())));
-        Frame {
+        let mut frame = Frame {
             requested,
-            start,
-            target,
-            was_delayed: start > now,
+            start: now,
+            ..Frame::default()
+        };
+        let mut vblank = self.next_vblank(now);
+        if let Some(flip) = &self.flip {
+            vblank = vblank.max(flip.expected) + self.period;
         }
-    }
-
-    /// Whether the kernel has a flip that it has not completed.
-    pub fn is_flipping(&self) -> bool {
-        matches!(self.stage, Stage::Flipping { .. })
-    }
-
-    /// Starts the wait for the pending flip afresh. Some drivers hold flips back during a modeset.
-    pub fn wait_longer(&mut self, now: Duration) {
-        if let Stage::Flipping { since, .. } = &mut self.stage {
-            *since = now;
+        if self.can_predict_vblanks(now) && now + self.lead.least() <= vblank {
+            frame.target = Some(vblank);
+            frame.start = now.max(vblank.saturating_sub(self.lead.total()));
+            frame.was_delayed = frame.start > now;
         }
+        frame
     }
 
     /// When [`poll`](Self::poll) next has something. `None` while the output is idle.
     pub fn deadline(&self, may_draw: bool) -> Option<Duration> {
-        if let Stage::Flipping { since, .. } = self.stage {
-            return Some(since + self.patience + self.period);
+        let draw = self.draw_time().filter(|_| may_draw);
+        let others = match &self.flip {
+            Some(flip) => earliest(flip.lost_at, flip.delayed_at),
+            None => earliest(self.empty_frame, self.rest_time()),
+        };
+        earliest(draw, others)
+    }
+
+    fn draw_time(&self) -> Option<Duration> {
+        if self.is_queued || (self.flip.is_some() && !self.overlaps_frames()) {
+            return None;
         }
-        let start = self
-            .wanted
-            .map(|frame| frame.start)
-            .into_iter()
-            .chain(self.postponed)
-            .min();
-        let start = start
-            .filter(|_| may_draw)
-            .map(|start| start.max(self.not_before));
-        start.into_iter().chain(self.empty_frame).min()
+        let start = earliest(self.wanted.map(|frame| frame.start), self.postponed)?;
+        Some(start.max(self.not_before))
+    }
+
+    fn rest_time(&self) -> Option<Duration> {
+        self.overlaps_frames()
+            .then(|| self.last_shown + self.period * PHASE_LIFETIME)
     }
 
     /// What is due at `now`.
     pub fn poll(&mut self, now: Duration, may_draw: bool) -> Option<Due> {
-        self.deadline(may_draw)
-            .filter(|deadline| *deadline <= now)?;
-        if self.is_flipping() {
-            self.stage = Stage::Ready;
-            return Some(Due::FlipLost);
-        }
-        if self.empty_frame.take_if(|time| *time <= now).is_some() {
+        let has_come = |time: Option<Duration>| time.is_some_and(|time| time <= now);
+        if let Some(flip) = &mut self.flip {
+            if has_come(flip.lost_at) {
+                self.flip = None;
+                self.is_queued = false;
+                return Some(Due::FlipLost);
+            }
+            if has_come(flip.delayed_at) {
+                flip.delayed_at = None;
+                return Some(Due::FrameDelayed);
+            }
+        } else if has_come(self.empty_frame) {
+            self.empty_frame = None;
             return Some(Due::EmptyFrame);
+        } else if has_come(self.rest_time()) {
+            self.lead.end_overlap();
+            return Some(Due::Rest);
         }
-        self.postponed = None;
-        self.in_hand = self.wanted.take().unwrap_or_default();
-        self.in_hand
-            .target
-            .take_if(|target| *target + self.period < now);
-        if self.in_hand.target.is_none() {
-            // A timer that fires late must not lower the rate.
-            self.in_hand.start = if now < self.not_before + self.period {
-                self.not_before
-            } else {
-                now
-            };
+        if !may_draw || !has_come(self.draw_time()) {
+            return None;
         }
+        self.start_frame(now);
         Some(Due::Draw)
     }
 
-    /// The kernel took the flip that carries `token`. One that `is_torn` waits for no vblank.
-    pub fn submitted(&mut self, token: u64, now: Duration, is_torn: bool) {
-        self.stage = Stage::Flipping {
-            token,
-            since: now,
-            is_torn,
-        };
-        self.empty_frame = None;
-        let cost = self
-            .in_hand
-            .target
-            .map_or(Duration::ZERO, |_| now.saturating_sub(self.in_hand.start));
-        self.cost = cost.min(self.period / 2).max(self.cost - self.cost / 32);
+    fn start_frame(&mut self, now: Duration) {
+        let mut frame = self.wanted.take().unwrap_or_default();
+        frame.target.take_if(|target| *target + self.period < now);
+        if frame.target.is_none() || !frame.was_delayed {
+            frame.start = now;
+        }
+        // A timer that fires late must not lower the rate.
+        let is_on_time = now < self.not_before + self.period;
+        frame.slot = if is_on_time { self.not_before } else { now };
+        self.postponed = None;
+        self.in_hand = frame;
     }
 
-    /// The picture was the same, so nothing was flipped.
+    /// The frame in hand needs a flip. [`submitted`](Self::submitted) follows once no other is pending.
+    pub fn drawn(&mut self, now: Duration) {
+        self.in_hand.drawn = now;
+        self.in_hand.was_queued = self.flip.is_some();
+        self.is_queued = true;
+        self.empty_frame = None;
+    }
+
+    /// The picture was the same, so nothing is flipped.
     pub fn unchanged(&mut self, now: Duration) {
-        self.empty_frame = self.empty_frame.or(Some(self.next_vblank(now)));
+        if self.flip.is_none() && self.empty_frame.is_none() {
+            self.empty_frame = Some(self.next_vblank(now));
+        }
     }
 
     /// If the last frame is less than `gap` old, puts the one in hand off until then, or until the
     /// next request. Returns whether it did.
     pub fn postpone(&mut self, now: Duration, gap: Duration) -> bool {
-        self.postponed = Some(self.last_shown.saturating_add(gap)).filter(|time| *time > now);
-        self.postponed.inspect(|_| self.unchanged(now)).is_some()
+        let time = self.last_shown.saturating_add(gap);
+        if time <= now {
+            return false;
+        }
+        self.postponed = Some(time);
+        self.unchanged(now);
+        true
     }
 
-    /// The CRTC was busy. Tries again shortly, or returns `false` if this has lasted too long.
-    /// Time during which the card has an `excuse`, such as a modeset, does not count.
+    /// The drawn frame is on its way to the kernel. [`accepted`](Self::accepted) or
+    /// [`refused`](Self::refused) follows.
+    pub fn submitted(&mut self, token: u64, now: Duration) {
+        let frame = self.in_hand;
+        let ready = now.max(frame.drawn + self.lead.last_gpu_time());
+        self.flip = Some(PendingFlip {
+            token,
+            frame,
+            expected: self.next_vblank(ready + self.lead.blanking()),
+            accepted: None,
+            lost_at: None,
+            delayed_at: self.delay_notice(frame, ready, now),
+            is_torn: false,
+        });
+        self.is_queued = false;
+        if !self.knows_the_phase && self.overlaps_frames() {
+            self.not_before = frame.slot + self.period;
+        }
+    }
+
+    /// Clients draw when a frame is shown. If that takes more than one refresh, they must not wait for it.
+    fn delay_notice(&self, frame: Frame, ready: Duration, now: Duration) -> Option<Duration> {
+        if !self.can_predict_vblanks(now) {
+            return self.overlaps_frames().then(|| frame.slot + self.period);
+        }
+        let first_chance = self.next_vblank(frame.requested.unwrap_or(now));
+        // A little after the vblank, so that its event has time to come.
+        self.lead
+            .may_miss(ready, first_chance)
+            .then(|| first_chance + self.period / 16)
+    }
+
+    /// The kernel took the flip that carries `token`. One that `is_torn` waits for no vblank.
+    pub fn accepted(&mut self, token: u64, now: Duration, is_torn: bool) {
+        self.busy_since = None;
+        if let Some(flip) = self.flip.as_mut().filter(|flip| flip.token == token) {
+            flip.accepted = Some(now);
+            flip.lost_at = Some(now + self.patience + self.period);
+            flip.is_torn = is_torn;
+        }
+    }
+
+    /// The kernel did not take the flip. Its frame is made again, at once.
+    pub fn refused(&mut self) {
+        if let Some(flip) = self.flip.take() {
+            self.in_hand = flip.frame;
+        }
+        self.retry();
+    }
+
+    /// The frame in hand is given up, and made again as soon as possible.
+    pub fn retry(&mut self) {
+        self.is_queued = false;
+        self.wanted = Some(self.in_hand);
+    }
+
+    /// The refusal was for a busy CRTC. Tries again shortly, or returns `false` if this has lasted too
+    /// long. Time during which the card has an `excuse`, such as a modeset, does not count.
     pub fn busy(&mut self, now: Duration, excuse: bool) -> bool {
-        let since = match self.stage {
-            Stage::Busy { since } if !excuse && now < self.not_before + PATIENCE / 2 => since,
-            _ => now,
-        };
-        self.stage = Stage::Busy { since };
+        let goes_on = !excuse && now < self.not_before + PATIENCE / 2;
+        let since = self.busy_since.filter(|_| goes_on).unwrap_or(now);
+        self.busy_since = Some(since);
         self.wanted = Some(Frame {
             requested: self.in_hand.requested,
             ..Frame::default()
@@ -257,222 +411,95 @@ impl Pacer {
         now < since + self.patience
     }
 
-    /// A flip event came. Returns `None` unless it is the one that is awaited.
-    pub fn completed(
-        &mut self,
-        token: u64,
-        sequence: u32,
-        stamp: Duration,
-        now: Duration,
-    ) -> Option<Shown> {
-        let Stage::Flipping {
-            token: awaited,
-            since,
-            is_torn,
-        } = self.stage
-        else {
-            return None;
-        };
-        if token != awaited {
-            return None;
+    /// Starts the wait for the pending flip afresh. Some drivers hold flips back during a modeset.
+    pub fn wait_longer(&mut self, now: Duration) {
+        if let Some(PendingFlip {
+            lost_at: Some(time),
+            ..
+        }) = &mut self.flip
+        {
+            *time = now + self.patience + self.period;
         }
-        // A stamp marks the start of scanout, which can lie just after the event.
-        let plausible = since.saturating_sub(self.period)..=now + self.period / 4;
-        let is_new = sequence != self.last_sequence
-            && plausible.contains(&stamp)
-            && stamp >= self.last_shown;
-        // After an estimate, the next vblank may come at any time.
-        let from_vblank = !is_torn
-            && is_new
-            && (!self.knows_the_phase || stamp >= self.last_shown + self.period / 2);
+    }
+
+    /// A flip event came. Returns `None` unless it is the one that is awaited.
+    pub fn completed(&mut self, event: Completion, now: Duration) -> Option<Shown> {
+        let flip = self.flip.take_if(|flip| flip.token == event.token)?;
+        let frame = flip.frame;
+        let accepted = flip.accepted.unwrap_or(frame.drawn);
+        let ready = accepted.max(event.gpu_done.unwrap_or_default().min(now));
+
+        let from_vblank = !flip.is_torn && self.is_vblank(&event, accepted, ready, now);
         let time = if from_vblank {
-            stamp
+            event.stamp
         } else {
             now.max(self.last_shown)
         };
-        let Frame {
-            requested,
-            start,
-            target,
-            was_delayed,
-        } = self.in_hand;
-        self.not_before = if from_vblank || is_torn {
+        self.not_before = if from_vblank || flip.is_torn {
             now
+        } else if self.vblanks.take_nudge() {
+            frame.start + self.period * 3 / 2
         } else {
-            start + self.period
+            frame.slot + self.period
         };
-        (self.stage, self.last_shown, self.last_sequence) = (Stage::Ready, time, sequence);
+        self.last_shown = time;
         self.knows_the_phase = from_vblank;
 
-        let missed = from_vblank && target.is_some_and(|target| time > target + self.period / 2);
-        self.margin = match missed && was_delayed {
-            true => (self.margin * 2).min(self.period),
-            false => self.margin - self.margin / 512,
+        let target = frame.target.filter(|_| from_vblank);
+        let missed = target.is_some_and(|target| time > target + self.period / 2);
+        let cpu_done = if frame.was_queued {
+            frame.drawn
+        } else {
+            accepted
+        };
+        let gpu_done = event.gpu_done.unwrap_or_default().min(now);
+        self.lead.note_cost(
+            cpu_done.saturating_sub(frame.start),
+            gpu_done.saturating_sub(cpu_done),
+        );
+        if let Some(target) = target.filter(|_| !frame.was_queued) {
+            self.lead
+                .note_outcome(ready, target, missed, frame.was_delayed);
         }
-        .max(LEAST_MARGIN);
-        self.wanted = self.wanted.map(|frame| self.plan(frame.requested, now));
+        self.early_start.frame_shown();
+        if !self.is_queued {
+            self.wanted = self.wanted.map(|frame| self.plan(frame.requested, now));
+        }
         Some(Shown {
             time,
             from_vblank,
-            latency: time.saturating_sub(requested.unwrap_or(time)),
+            latency: time.saturating_sub(frame.requested.unwrap_or(time)),
+            wait: time.saturating_sub(accepted),
             missed,
         })
     }
+
+    fn is_vblank(
+        &mut self,
+        event: &Completion,
+        accepted: Duration,
+        ready: Duration,
+        now: Duration,
+    ) -> bool {
+        // A stamp marks the start of scanout, which can lie just after the event.
+        let plausible = accepted.saturating_sub(self.period)..=now + self.period / 4;
+        let is_counted = self.vblanks.counts(event.sequence);
+        if !plausible.contains(&event.stamp) || event.stamp < self.last_shown {
+            return false;
+        }
+        let is_regular = is_counted
+            || (event.sequence == 0
+                && self
+                    .vblanks
+                    .is_regular(event.stamp, ready, self.is_variable));
+        // After an estimate, the next vblank may come at any time.
+        is_regular && (!self.knows_the_phase || event.stamp >= self.last_shown + self.period / 2)
+    }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const PERIOD: Duration = Duration::from_millis(10);
-    const START: Duration = Duration::from_secs(100);
-
-    /// Animates for a second on a driver that answers a flip with (arrival, sequence, stamp).
-    fn animate(driver: impl Fn(Duration, u32) -> (Duration, u32, Duration)) -> Vec<Shown> {
-        let (mut pacer, mut now, mut frames) = (Pacer::new(PERIOD), START, Vec::new());
-        while now < START + Duration::from_secs(1) {
-            now = now.max(pacer.deadline(true).unwrap()) + Duration::from_millis(1);
-            assert_eq!(pacer.poll(now, true), Some(Due::Draw));
-            pacer.submitted(1, now, false);
-            pacer.request(now);
-            let (arrival, sequence, stamp) = driver(now, frames.len() as u32 + 1);
-            now = arrival;
-            frames.extend(pacer.completed(1, sequence, stamp, now));
-        }
-        assert!(
-            (99..=101).contains(&frames.len()),
-            "{} frames",
-            frames.len()
-        );
-        assert!(frames.is_sorted_by_key(|frame| frame.time));
-        frames
-    }
-
-    fn next_vblank(now: Duration) -> Duration {
-        PERIOD * (now.as_millis() as u32 / 10 + 1)
-    }
-
-    #[test]
-    fn a_real_vblank_is_trusted() {
-        let frames = animate(|now, count| (next_vblank(now), count, next_vblank(now)));
-        assert!(frames.iter().all(|frame| frame.from_vblank));
-    }
-
-    #[test]
-    fn a_driver_with_no_vblank_is_paced_by_the_clock() {
-        assert!(
-            animate(|now, _| (now, 0, now))
-                .iter()
-                .all(|frame| !frame.from_vblank)
-        );
-    }
-
-    #[test]
-    fn bad_stamps_are_replaced() {
-        for stamp in [Duration::ZERO, START - PERIOD, START * 2] {
-            let frames = animate(|now, count| (next_vblank(now), count, stamp));
-            assert!(
-                frames
-                    .iter()
-                    .all(|frame| !frame.from_vblank && frame.time < START + Duration::from_secs(2))
-            );
-        }
-    }
-
-    /// A client that commits 1 ms after each frame. Drawing takes `cpu`, and the GPU then `gpu` more.
-    fn serve_a_client(
-        frames: u32,
-        cost: impl Fn(u32) -> (u64, u64),
-    ) -> (Pacer, Vec<(Duration, Shown)>) {
-        let (mut pacer, mut now, mut log) = (Pacer::new(PERIOD), START, Vec::new());
-        for frame in 1..=frames {
-            now += Duration::from_millis(1);
-            pacer.request(now);
-            let (start, (cpu, gpu)) = (now.max(pacer.deadline(true).unwrap()), cost(frame));
-            assert_eq!(pacer.poll(start, true), Some(Due::Draw));
-            pacer.submitted(1, start + Duration::from_millis(cpu), false);
-            now = next_vblank(start + Duration::from_millis(cpu + gpu));
-            log.push((now - start, pacer.completed(1, frame, now, now).unwrap()));
-        }
-        (pacer, log)
-    }
-
-    fn misses(log: &[(Duration, Shown)]) -> usize {
-        log.iter().filter(|(_, shown)| shown.missed).count()
-    }
-
-    #[test]
-    fn a_frame_starts_as_late_as_its_cost_allows_and_makes_the_next_vblank() {
-        for cpu in [0, 1, 2] {
-            let (_, log) = serve_a_client(1000, |_| (cpu, 0));
-            assert_eq!(log[999].0, Duration::from_millis(cpu) + LEAST_MARGIN);
-            assert!(
-                log[1..]
-                    .iter()
-                    .all(|(_, shown)| shown.latency == Duration::from_millis(9))
-            );
-        }
-    }
-
-    #[test]
-    fn a_miss_backs_off_and_good_frames_win_the_time_back() {
-        let (pacer, log) = serve_a_client(3000, |frame| {
-            (1, if (1000..1500).contains(&frame) { 5 } else { 0 })
-        });
-        assert!((1..=4).contains(&misses(&log)), "{}", misses(&log));
-        assert!(log[1010].0 > Duration::from_millis(6));
-        assert_eq!(pacer.lead(), Duration::from_millis(1) + LEAST_MARGIN);
-    }
-
-    #[test]
-    fn a_lasting_hidden_cost_loses_under_one_frame_in_a_hundred() {
-        assert!(misses(&serve_a_client(10_000, |_| (1, 4)).1) < 100);
-    }
-
-    #[test]
-    fn after_a_rest_or_with_a_variable_refresh_or_a_tear_a_frame_starts_at_once() {
-        let waits = |prepare: fn(&mut Pacer, Duration), after: Duration| {
-            let (mut pacer, log) = serve_a_client(10, |_| (1, 0));
-            prepare(&mut pacer, log[9].1.time);
-            pacer.request(log[9].1.time + after);
-            pacer.deadline(true).unwrap() > log[9].1.time + after
-        };
-        let tear = |pacer: &mut Pacer, now| {
-            pacer.submitted(2, now, true);
-            pacer.completed(2, 10, now, now);
-        };
-        assert!(waits(|_, _| {}, Duration::ZERO) && !waits(|_, _| {}, PERIOD * 20));
-        assert!(
-            !waits(|pacer, _| pacer.set_variable(true), Duration::ZERO)
-                && !waits(tear, Duration::ZERO)
-        );
-    }
-
-    #[test]
-    fn an_unchanged_picture_ends_in_one_empty_frame_and_then_sleep() {
-        let mut pacer = Pacer::new(PERIOD);
-        assert_eq!(pacer.poll(START, true), Some(Due::Draw));
-        pacer.unchanged(START);
-        assert_eq!(pacer.poll(START, true), None);
-        assert_eq!(pacer.poll(START + PERIOD, true), Some(Due::EmptyFrame));
-        assert_eq!(pacer.deadline(true), None);
-    }
-
-    #[test]
-    fn two_busy_spells_do_not_add_up() {
-        let mut pacer = Pacer::new(PERIOD);
-        assert!(pacer.busy(START, false) && pacer.busy(START * 2, false));
-        assert!((1..=200).any(|tries| !pacer.busy(START * 2 + PERIOD / 2 * tries, false)));
-    }
-
-    #[test]
-    fn a_lost_flip_times_out_and_its_late_event_is_ignored() {
-        let mut pacer = Pacer::new(PERIOD);
-        pacer.submitted(1, START, false);
-        let late = pacer.deadline(true).unwrap();
-        assert_eq!(pacer.poll(late, true), Some(Due::FlipLost));
-        pacer.submitted(2, late, false);
-        assert_eq!(pacer.completed(1, 1, late, late), None);
-        assert!(pacer.is_flipping());
+fn earliest(a: Option<Duration>, b: Option<Duration>) -> Option<Duration> {
+    match (a, b) {
+        (Some(a), Some(b)) => Some(a.min(b)),
+        _ => a.or(b),
     }
 }

@@ -1,12 +1,19 @@
 //! Clients with dmabufs. Mesa's own fall back to shared memory here.
 
 use crate::connect;
+use headway_backend::sim::PortReport;
 use headway_tests::{
     client::{Client, Window},
-    rig::{driver::parse_report, foreign::ForeignMaster},
+    rig::{
+        driver::{self, parse_report},
+        foreign::ForeignMaster,
+    },
     wait_until,
 };
-use smithay::reexports::drm::{buffer::DrmFourcc, control::Device};
+use smithay::reexports::drm::{
+    buffer::{DrmFourcc, DrmModifier},
+    control::Device,
+};
 use std::{
     fs,
     os::fd::{AsFd, BorrowedFd},
@@ -39,10 +46,21 @@ fn import(
     (width, height): (i32, i32),
     pitch: u32,
 ) -> Option<WlBuffer> {
+    import_as(client, file, (width, height), pitch, DrmModifier::Linear)
+}
+
+fn import_as(
+    client: &mut Client,
+    file: BorrowedFd<'_>,
+    (width, height): (i32, i32),
+    pitch: u32,
+    modifier: DrmModifier,
+) -> Option<WlBuffer> {
+    let modifier = u64::from(modifier);
     let request = client
         .bind::<ZwpLinuxDmabufV1>()
         .create_params(&client.queue, ());
-    request.add(file, 0, 0, pitch, 0, 0);
+    request.add(file, 0, 0, pitch, (modifier >> 32) as u32, modifier as u32);
     request.create(
         width,
         height,
@@ -134,6 +152,69 @@ fn is_on_a_plane(start: &str) -> bool {
         .contains(start)
 }
 
+fn panel() -> PortReport {
+    let json = fs::read("/sys/kernel/debug/headway/report0").unwrap();
+    let mut report = parse_report(&serde_json::from_slice(&json).unwrap());
+    report.ports.remove(&0).unwrap()
+}
+
+/// Shows buffers with an implicit modifier from the card that has the monitor, and from a second one.
+pub fn check_implicit_modifiers() {
+    let mut client = connect();
+    let window = client.fullscreen_window();
+    let other_card = ForeignMaster::open(Path::new("/dev/dri/card1"));
+    for (card, colour, is_own) in [(card(), MAGENTA, true), (other_card, 0x00ffff, false)] {
+        let exported = card.export(SCREEN, colour);
+        let file = exported.file.as_fd();
+        let wrong = DrmModifier::I915_x_tiled;
+        assert_eq!(
+            import_as(&mut client, file, SCREEN, exported.pitch, wrong),
+            None
+        );
+
+        let buffer = import_as(
+            &mut client,
+            file,
+            SCREEN,
+            exported.pitch,
+            DrmModifier::Invalid,
+        );
+        let buffer = buffer.expect("the renderer reads it");
+        for _ in 0..5 {
+            draw_a_frame(&mut client, &window, &buffer);
+        }
+        wait_until("it is shown", || panel().centre == colour);
+        let state = fs::read_to_string("/sys/kernel/debug/dri/0/state").unwrap();
+        assert!(!state.contains("imported=yes"), "{state}");
+        assert!(!is_own || state.contains(&exported.start), "{state}");
+    }
+}
+
+/// Commits a buffer whose implicit fence signals only when the driver is told to.
+pub fn check_a_stuck_fence() {
+    let mut client = connect();
+    let window = client.fullscreen_window();
+    let (first, _) = dmabuf(&mut client, SCREEN);
+    draw_a_frame(&mut client, &window, &first);
+
+    driver::command("knob 0 1000000 0 0 render_ms");
+    let (stuck, stuck_start) = dmabuf(&mut client, SCREEN);
+    client.show(&window.surface, &stuck);
+    let mut other = connect();
+    let bystander = other.window((50, 50), 0);
+    let (buffer, _) = other.buffer((50, 50), 0xff);
+    let flips = panel().flips;
+    for _ in 0..10 {
+        draw_a_frame(&mut other, &bystander, &buffer);
+    }
+    assert!(panel().flips >= flips + 5);
+    bystander.role.destroy();
+    assert!(other.is_served() && !is_on_a_plane(&stuck_start));
+
+    driver::command("knob 0 0 0 0 render_ms");
+    wait_until("it shows", || is_on_a_plane(&stuck_start));
+}
+
 /// Follows one fullscreen window through the kernel's state, on the test driver.
 pub fn check_scanout() {
     let mut client = connect();
@@ -176,14 +257,7 @@ pub fn check_scanout() {
     let control = client
         .bind::<WpTearingControlManagerV1>()
         .get_tearing_control(&window.surface, &client.queue, ());
-    let torn = || {
-        parse_report(
-            &serde_json::from_slice(&fs::read("/sys/kernel/debug/headway/report0").unwrap())
-                .unwrap(),
-        )
-        .ports[&0]
-            .torn_flips
-    };
+
     control.set_presentation_hint(PresentationHint::Async);
     [&second, &first]
         .into_iter()
@@ -192,7 +266,7 @@ pub fn check_scanout() {
     [&second, &first]
         .into_iter()
         .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
-    assert_eq!(torn(), 2);
+    assert_eq!(panel().torn_flips, 2);
 
     check_explicit_sync(
         &mut client,

@@ -25,6 +25,8 @@ fn main() {
             headway_tests::rig::driver::hex(&scenarios::monitor(2))
         ),
         ["dmabuf"] => buffers::show_a_window(),
+        ["implicit"] => buffers::check_implicit_modifiers(),
+        ["stuck-fence"] => buffers::check_a_stuck_fence(),
         ["scanout"] => buffers::check_scanout(),
         ["animate", kind] => buffers::animate(kind == "dmabuf"),
         ["windows", count] => buffers::open_windows(count.parse().unwrap()),
@@ -50,7 +52,11 @@ fn scenario(wanted: &str, renderer: RendererKind) {
 
 fn connect() -> Client {
     let socket = Path::new("/run/user/0").join(std::env::var("WAYLAND_DISPLAY").unwrap());
-    while !socket.exists() {
+    // More often than other waits, since a benchmark times the start.
+    for _ in 0..9000 {
+        if socket.exists() {
+            break;
+        }
         std::thread::sleep(std::time::Duration::from_millis(10));
     }
     Client::connect(&socket)

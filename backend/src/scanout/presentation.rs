@@ -1,0 +1,55 @@
+//! Answers clients' presentation feedback when the frame that holds their commit is shown.
+
+use crate::card::FlipEvent;
+use headway_output_manager::internal::Shown;
+use smithay::{
+    desktop::utils::OutputPresentationFeedback,
+    reexports::wayland_protocols::wp::presentation_time::server::wp_presentation_feedback::Kind,
+    utils::{Monotonic, Time},
+    wayland::presentation::Refresh,
+};
+use std::time::Duration;
+
+#[derive(Debug, Default)]
+pub(super) struct Presentation {
+    /// The token of the frame that was drawn last. Tokens only grow.
+    latest_frame: u64,
+    /// Each with the first frame that holds its commits.
+    waiting: Vec<(u64, OutputPresentationFeedback)>,
+}
+
+impl Presentation {
+    pub fn frame_drawn(&mut self, token: u64) {
+        self.latest_frame = token;
+    }
+
+    pub fn add(&mut self, feedback: OutputPresentationFeedback) {
+        self.waiting.push((self.latest_frame, feedback));
+    }
+
+    pub fn discard(&mut self) {
+        self.waiting.clear();
+    }
+
+    pub fn frame_shown(&mut self, event: &FlipEvent, shown: &Shown, refresh: Refresh) {
+        let (sequence, flags) = if shown.from_vblank {
+            let flags = Kind::Vsync | Kind::HwClock | Kind::HwCompletion;
+            (event.sequence.into(), flags)
+        } else {
+            (0, Kind::empty())
+        };
+        let due = self
+            .waiting
+            .extract_if(.., |(frame, _)| *frame <= event.token);
+        for (_, mut feedback) in due {
+            feedback.presented::<_, Monotonic>(Time::from(shown.time), refresh, sequence, flags);
+        }
+    }
+
+    /// A refresh has gone by with the picture unchanged.
+    pub fn empty_frame(&mut self, time: Duration, refresh: Refresh) {
+        for (_, mut feedback) in self.waiting.drain(..) {
+            feedback.presented::<_, Monotonic>(Time::from(time), refresh, 0, Kind::empty());
+        }
+    }
+}
