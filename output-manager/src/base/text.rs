@@ -16,26 +16,20 @@ pub fn decode_text(bytes: &[u8]) -> Option<String> {
 
 /// Mostly ASCII text has a zero in most of its high bytes, which gives the order away.
 fn unmarked_utf16(bytes: &[u8]) -> Option<String> {
-    let zeros = |first| {
-        bytes
-            .iter()
-            .skip(first)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
-    };
-    let (even, odd) = (zeros(0), zeros(1));
-    if even.max(odd) <= bytes.len() / 4 {
+    let even_zeros = count_zeros(bytes.iter().step_by(2));
+    let odd_zeros = count_zeros(bytes.iter().skip(1).step_by(2));
+    if even_zeros.max(odd_zeros) <= bytes.len() / 4 {
         return None;
     }
-    utf16(
-        bytes,
-        if odd > even {
-            u16::from_le_bytes
-        } else {
-            u16::from_be_bytes
-        },
-    )
+    if odd_zeros > even_zeros {
+        utf16(bytes, u16::from_le_bytes)
+    } else {
+        utf16(bytes, u16::from_be_bytes)
+    }
+}
+
+fn count_zeros<'a>(bytes: impl Iterator<Item = &'a u8>) -> usize {
+    bytes.filter(|&&byte| byte == 0).count()
 }
 
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {

@@ -135,13 +135,18 @@ impl Connector {
     /// A name for the port that outlives the connector. An MST connector's id and number change
     /// at each replug, so it gets its parent's name and the MST port numbers.
     pub fn port(&self, name_of: impl Fn(ConnectorId) -> Option<String>) -> String {
-        let mst_port = || {
-            let (parent, ports) = self.path.as_ref()?.strip_prefix("mst:")?.split_once('-')?;
-            Some(format!(
-                "{}/{ports}",
-                name_of(ConnectorId(parent.parse().ok()?))?
-            ))
-        };
-        mst_port().unwrap_or_else(|| self.name())
+        if let Some((parent, ports)) = self.mst_path()
+            && let Some(parent_name) = name_of(parent)
+        {
+            return format!("{parent_name}/{ports}");
+        }
+        self.name()
+    }
+
+    /// The parent connector and the port numbers in `PATH`.
+    fn mst_path(&self) -> Option<(ConnectorId, &str)> {
+        let path = self.path.as_ref()?.strip_prefix("mst:")?;
+        let (parent, ports) = path.split_once('-')?;
+        Some((ConnectorId(parent.parse().ok()?), ports))
     }
 }

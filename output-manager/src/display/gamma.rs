@@ -12,7 +12,11 @@ pub struct Gamma(Arc<[[u16; 3]]>);
 impl Gamma {
     /// A table of these entries, darkest first. `None` with fewer than two.
     pub fn new(entries: impl IntoIterator<Item = [u16; 3]>) -> Option<Gamma> {
-        Some(Gamma(entries.into_iter().collect())).filter(|gamma| gamma.0.len() >= 2)
+        let entries: Arc<[[u16; 3]]> = entries.into_iter().collect();
+        if entries.len() < 2 {
+            return None;
+        }
+        Some(Gamma(entries))
     }
 
     /// The same curve in `size` entries. CRTCs differ in that, and an output can move between them.
@@ -20,14 +24,18 @@ impl Gamma {
         let last = self.0.len() - 1;
         (0..size).map(move |index| {
             let place = (index * last) as f64 / (size.max(2) - 1) as f64;
-            let (below, above) = (
-                self.0[place as usize],
-                self.0[(place as usize + 1).min(last)],
-            );
-            let mix = |from: f64, to: f64| (from + (to - from) * place.fract()).round() as u16;
-            [0, 1, 2].map(|colour| mix(below[colour].into(), above[colour].into()))
+            let below = self.0[place as usize];
+            let above = self.0[(place as usize + 1).min(last)];
+            std::array::from_fn(|channel| {
+                interpolate(below[channel], above[channel], place.fract())
+            })
         })
     }
+}
+
+fn interpolate(from: u16, to: u16, fraction: f64) -> u16 {
+    let distance = f64::from(to) - f64::from(from);
+    (f64::from(from) + distance * fraction).round() as u16
 }
 
 #[cfg(test)]

@@ -35,12 +35,11 @@ pub struct HeadState {
 impl HeadState {
     /// A mode at the origin, with nothing else set.
     pub fn new(mode: Mode) -> HeadState {
-        let (position, scale, transform) = Default::default();
         HeadState {
             mode,
-            position,
-            scale,
-            transform,
+            position: Position::default(),
+            scale: Scale::default(),
+            transform: Transform::default(),
             vrr: false,
             is_asleep: false,
             mirror: None,
@@ -50,7 +49,8 @@ impl HeadState {
     /// Width and height in the layout.
     pub fn logical_size(&self) -> (i32, i32) {
         let (width, height) = self.mode.size();
-        let (width, height) = (self.scale.to_logical(width), self.scale.to_logical(height));
+        let width = self.scale.to_logical(width);
+        let height = self.scale.to_logical(height);
         if self.transform.swaps_axes() {
             (height, width)
         } else {
@@ -72,11 +72,11 @@ pub struct Head {
     pub port: String,
     /// The type of that port.
     pub kind: ConnectorKind,
-    /// Whether the port is sure of the monitor.
+    /// The connector's status.
     pub status: Status,
     /// Who the monitor is.
     pub monitor: Monitor,
-    /// Its EDID, for [`Edid::parse`](crate::edid::Edid::parse); empty if it has none.
+    /// Its EDID, for [`Edid::parse`]; empty if it has none.
     pub edid: Arc<[u8]>,
     /// The connector's properties, as the kernel has them.
     pub properties: Properties,
@@ -138,12 +138,13 @@ impl Head {
         }
     }
 
-    /// Takes over what a probe found.
+    /// Copies what a probe found out about the connector.
     #[doc(hidden)]
     pub fn refresh(&mut self, connector: &Connector) {
         self.monitor = Monitor::from_edid(&connector.edid);
-        (self.kind, self.status, self.edid) =
-            (connector.kind, connector.status, connector.edid[..].into());
+        self.kind = connector.kind;
+        self.status = connector.status;
+        self.edid = connector.edid.as_slice().into();
         self.properties.clone_from(&connector.properties);
         self.physical_size = connector.physical_size;
         self.subpixel = connector.subpixel;
@@ -160,12 +161,15 @@ impl Head {
             return Some(meant);
         }
         let edid = Edid::parse(&self.edid);
-        let is_ordinary = |mode: &Mode| mode.is_progressive() && !edid.is_420_only(mode);
-        let ordinary: Vec<Mode> = self.modes.iter().copied().filter(is_ordinary).collect();
-        let other = request
-            .resolve(&ordinary, self.preferred)
-            .filter(|mode| ordinary.contains(mode));
-        other.filter(|_| edid.is_420_only(&meant)).or(Some(meant))
+        if !edid.is_420_only(&meant) {
+            return Some(meant);
+        }
+        let mut ordinary = self.modes.clone();
+        ordinary.retain(|mode| mode.is_progressive() && !edid.is_420_only(mode));
+        match request.resolve(&ordinary, self.preferred) {
+            Some(mode) if ordinary.contains(&mode) => Some(mode),
+            _ => Some(meant),
+        }
     }
 
     /// The make, or `Unknown`.

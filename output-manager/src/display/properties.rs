@@ -67,7 +67,7 @@ pub struct PrivacyScreen {
 
 /// The kernel's name for the HDCP property, whose value `Enabled` only the kernel may write.
 pub const CONTENT_PROTECTION: &str = "Content Protection";
-/// Its name for the property that a hotkey can change too.
+/// The kernel's name for the privacy screen's switch, which a hotkey can change too.
 pub const PRIVACY_SWITCH: &str = "privacy-screen sw-state";
 pub(crate) const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
 
@@ -128,10 +128,8 @@ impl Properties {
     /// Changes the value of a property that is there, and returns the old one.
     #[doc(hidden)]
     pub fn replace(&mut self, property: &str, value: u64) -> Option<u64> {
-        Some(std::mem::replace(
-            &mut self.0.get_mut(property)?.value,
-            value,
-        ))
+        let property = self.0.get_mut(property)?;
+        Some(std::mem::replace(&mut property.value, value))
     }
 
     /// A property's value.
@@ -141,80 +139,84 @@ impl Properties {
 
     /// The name of a property's value.
     pub fn name(&self, property: &str) -> Option<&str> {
-        let Property {
-            value,
-            domain: PropertyValues::Names(names),
-        } = self.0.get(property)?
-        else {
+        let property = self.0.get(property)?;
+        let PropertyValues::Names(names) = &property.domain else {
             return None;
         };
-        names
-            .iter()
-            .find(|(number, _)| number == value)
-            .map(|(_, name)| name.as_str())
+        let (_, name) = names.iter().find(|(number, _)| *number == property.value)?;
+        Some(name)
     }
 
     /// The property behind a key, if the connector has it.
-    fn of(&self, key: Key) -> Option<(&'static str, &Property, Spellings)> {
+    fn for_key(&self, key: Key) -> Option<(&'static str, &Property, Spellings)> {
         let (names, spellings) = kernel_form(key)?;
-        names
-            .iter()
-            .find_map(|name| Some((*name, self.0.get(*name)?, spellings)))
+        for &name in names {
+            if let Some(property) = self.0.get(name) {
+                return Some((name, property, spellings));
+            }
+        }
+        None
     }
 
     /// The value that the kernel has for a key, in Headway's words where it has one.
     pub fn text(&self, key: Key) -> Option<String> {
-        let (property, Property { value, .. }, spellings) = self.of(key)?;
-        Some(match self.name(property) {
-            Some(name) => {
-                word_for(name, spellings).map_or_else(|| name.to_lowercase(), str::to_owned)
-            }
-            None if key == Key::Hdr => (*value != 0).write(),
-            None => value.to_string(),
-        })
+        let (name, property, spellings) = self.for_key(key)?;
+        let text = match self.name(name) {
+            Some(value_name) => match word_for(value_name, spellings) {
+                Some(word) => word.to_owned(),
+                None => value_name.to_lowercase(),
+            },
+            None if key == Key::Hdr => (property.value != 0).write(),
+            None => property.value.to_string(),
+        };
+        Some(text)
     }
 
     /// The values that the connector takes for a key, in words. `None` if it lacks the key.
     pub fn takes(&self, key: Key) -> Option<String> {
-        let (_, property, spellings) = self.of(key)?;
-        Some(match &property.domain {
-            _ if key == Key::Hdr => key.words().join(", "),
-            PropertyValues::Range(least, greatest) => format!("{least} to {greatest}"),
-            PropertyValues::Names(names) => names
-                .iter()
-                .filter_map(|(_, name)| word_for(name, spellings))
-                .collect::<Vec<_>>()
-                .join(", "),
-        })
+        let (_, property, spellings) = self.for_key(key)?;
+        if key == Key::Hdr {
+            return Some(key.words().join(", "));
+        }
+        match &property.domain {
+            PropertyValues::Range(least, greatest) => Some(format!("{least} to {greatest}")),
+            PropertyValues::Names(names) => {
+                let words: Vec<&str> = names
+                    .iter()
+                    .filter_map(|(_, name)| word_for(name, spellings))
+                    .collect();
+                Some(words.join(", "))
+            }
+        }
     }
 
     /// The property and its number for a value in normal form, if the connector takes that.
     pub(crate) fn encode(&self, key: Key, text: &str) -> Option<(&'static str, u64)> {
-        let (name, property, spellings) = self.of(key)?;
-        let number = match &property.domain {
-            PropertyValues::Range(least, greatest) => text
-                .parse()
-                .ok()
-                .filter(|n| (least..=greatest).contains(&n))?,
-            PropertyValues::Names(names) => {
-                names
-                    .iter()
-                    .find(|(_, name)| word_for(name, spellings) == Some(text))?
-                    .0
+        let (name, property, spellings) = self.for_key(key)?;
+        match &property.domain {
+            PropertyValues::Range(least, greatest) => {
+                let number = text.parse().ok()?;
+                (*least..=*greatest)
+                    .contains(&number)
+                    .then_some((name, number))
             }
-        };
-        Some((name, number))
+            PropertyValues::Names(names) => {
+                let (number, _) = names
+                    .iter()
+                    .find(|(_, name)| word_for(name, spellings) == Some(text))?;
+                Some((name, *number))
+            }
+        }
     }
 
     /// The values that the kernel has, as settings.
     pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
-        for (key, text) in Key::ALL
-            .iter()
-            .filter_map(|&key| Some((key, self.text(key)?)))
-        {
-            // A driver's own value has no place in the settings.
-            let _ = settings.set(key, &text);
+        for &key in Key::ALL {
+            if let Some(text) = self.text(key) {
+                // A driver-specific value that Headway has no word for is left out.
+                let _ = settings.set(key, &text);
+            }
         }
         if self.protection() == Some(Protection::Enabled) {
             settings.content_protection = Some(ContentProtection::Desired);
@@ -262,12 +264,11 @@ impl Properties {
 
     /// Where a virtual machine's host would have the output.
     pub fn suggested_position(&self) -> Option<Position> {
-        let axis = |name: &str| i32::try_from(self.number(name)?).ok();
-        Some(Position {
-            x: axis("suggested X")?,
-            y: axis("suggested Y")?,
-        })
-        .filter(|hint| hint.is_in_range())
+        let position = Position {
+            x: i32::try_from(self.number("suggested X")?).ok()?,
+            y: i32::try_from(self.number("suggested Y")?).ok()?,
+        };
+        position.is_in_range().then_some(position)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::mode::Mode;
 #[error("{}; {}", self.cause(), self.remedy())]
 #[non_exhaustive]
 pub enum Reason {
-    /// It has not had its turn yet.
+    /// No modeset has been planned for it yet.
     Pending,
     /// The user turned it off.
     Disabled,
@@ -55,7 +55,7 @@ pub enum Reason {
         /// The chosen mode.
         wanted: Mode,
     },
-    /// The kernel takes the mode, but not with the connector settings or the adaptive sync that are wished.
+    /// The kernel takes the mode, but not with the connector settings or the adaptive sync that are wanted.
     SettingsRefused(Errno),
     /// It is a tiled monitor, and this many of its cables are not plugged into the card.
     TilesMissing(usize),

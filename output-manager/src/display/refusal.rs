@@ -1,6 +1,6 @@
 //! Why a request was refused.
 
-use crate::base::Errno;
+use crate::base::{Errno, quote};
 use crate::display::Reason;
 use crate::mode::Mode;
 use crate::settings::{Key, Position, Scale};
@@ -61,7 +61,7 @@ pub enum Refusal {
         head: String,
     },
     /// The connector lacks a setting, or cannot take that value.
-    #[error("{head} cannot take {key}={value}: {}", takes.as_ref().map_or("its connector has no such setting".into(), |takes| format!("it takes {takes}")))]
+    #[error("{head} cannot take {key}={value}: {}", what_it_takes(takes.as_deref()))]
     #[non_exhaustive]
     NotOffered {
         /// The head's name.
@@ -96,6 +96,13 @@ pub enum Refusal {
     CardFailed(Errno),
 }
 
+fn what_it_takes(takes: Option<&str>) -> String {
+    match takes {
+        Some(takes) => format!("it takes {takes}"),
+        None => "its connector has no such setting".into(),
+    }
+}
+
 /// For Headway's own crates, which cannot name all of a variant's fields.
 #[doc(hidden)]
 impl Refusal {
@@ -119,7 +126,7 @@ impl Refusal {
 #[non_exhaustive]
 pub enum BadMirror {
     /// No output has the name.
-    #[error("there is no output {}; there are {}", crate::base::quote(name), outputs.join(", "))]
+    #[error("there is no output {}; there are {}", quote(name), outputs.join(", "))]
     #[non_exhaustive]
     Unknown {
         /// The name that was asked for.

@@ -2,9 +2,12 @@
 
 use crate::display::{Connector, ConnectorId, Status};
 use crate::mode::{Mode, Timing};
+use std::cmp::Reverse;
 
 /// The most tiles of a monitor. No card has more CRTCs.
-const MAX_TILES: u32 = 32;
+const MAX_TILES: u16 = 32;
+/// The modes of two tiles match if their rates differ by less than this.
+const RATE_TOLERANCE_MHZ: u32 = 100;
 
 /// A connector's part of a tiled monitor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,28 +27,41 @@ impl Tile {
     /// Reads the kernel's `TILE` property. `None` if it is nonsense, or a grid of one.
     #[doc(hidden)]
     pub fn parse(text: &str) -> Option<Tile> {
-        let numbers = text
-            .trim_end_matches('\0')
-            .split(':')
-            .map(|number| number.parse().ok());
-        let [group, _, rest @ ..] =
-            <[u32; 8]>::try_from(numbers.collect::<Option<Vec<u32>>>()?).ok()?;
-        let [across, down, column, row, width, height] =
-            rest.map(|number| number.min(u16::MAX.into()));
-        let fits =
-            |count: u32, pixels: u32| (1..=Mode::MAX_SIZE.into()).contains(&(count * pixels));
-        let pair = |a: u32, b: u32| (a as u16, b as u16);
-        ((2..=MAX_TILES).contains(&(across * down))
+        let mut numbers: Vec<u32> = Vec::new();
+        for field in text.trim_end_matches('\0').split(':') {
+            numbers.push(field.parse().ok()?);
+        }
+        let [group, _, across, down, column, row, width, height] = numbers[..] else {
+            return None;
+        };
+        let tile = Tile {
+            group,
+            grid: (across.try_into().ok()?, down.try_into().ok()?),
+            place: (column.try_into().ok()?, row.try_into().ok()?),
+            size: (width.try_into().ok()?, height.try_into().ok()?),
+        };
+        tile.is_valid().then_some(tile)
+    }
+
+    fn is_valid(&self) -> bool {
+        let (across, down) = self.grid;
+        let (column, row) = self.place;
+        let (width, height) = self.size;
+        let sizes = 1..=Mode::MAX_SIZE;
+        (2..=MAX_TILES).contains(&self.count())
             && column < across
             && row < down
-            && fits(across, width)
-            && fits(down, height))
-        .then(|| Tile {
-            group,
-            grid: pair(across, down),
-            place: pair(column, row),
-            size: pair(width, height),
-        })
+            && sizes.contains(&across.saturating_mul(width))
+            && sizes.contains(&down.saturating_mul(height))
+    }
+
+    /// Whether both can be parts of one monitor. Identical monitors with the same serial number
+    /// share a group, so a place that is already taken means a second monitor.
+    fn is_sibling_of(&self, other: &Tile) -> bool {
+        self.group == other.group
+            && self.grid == other.grid
+            && self.size == other.size
+            && self.place != other.place
     }
 
     /// Where it starts in the whole picture.
@@ -62,21 +78,10 @@ impl Tile {
 
     /// The mode that stands for all tiles in `mode`, at the same rate.
     fn whole(&self, mode: Mode) -> Option<Mode> {
-        let times = |axis: Timing, count: u16| {
-            let [active, sync_start, sync_end, total] =
-                [axis.active, axis.sync_start, axis.sync_end, axis.total]
-                    .map(|length| length.checked_mul(count));
-            Some(Timing {
-                active: active?,
-                sync_start: sync_start?,
-                sync_end: sync_end?,
-                total: total?,
-            })
-        };
         Some(Mode {
             clock_khz: mode.clock_khz.checked_mul(self.count().into())?,
-            horizontal: times(mode.horizontal, self.grid.0)?,
-            vertical: times(mode.vertical, self.grid.1)?,
+            horizontal: multiply(mode.horizontal, self.grid.0)?,
+            vertical: multiply(mode.vertical, self.grid.1)?,
             ..mode
         })
     }
@@ -93,27 +98,22 @@ pub struct Tiling {
 }
 
 impl Tiling {
-    /// The tiled monitors among a card's connectors. The result owes nothing to the order of plugging.
+    /// The tiled monitors among a card's connectors, whatever the order in which they were plugged.
     #[doc(hidden)]
     pub fn find<'a>(connectors: impl IntoIterator<Item = &'a Connector>) -> Vec<Tiling> {
         let mut monitors: Vec<Vec<(&Connector, Tile)>> = Vec::new();
-        let plugged = connectors
-            .into_iter()
-            .filter(|connector| connector.status != Status::Disconnected);
-        for (connector, tile) in plugged.filter_map(|connector| Some((connector, connector.tile?)))
-        {
-            // Twins with one serial number share a group, and so each place comes twice.
-            let has_room = |monitor: &&mut Vec<(&Connector, Tile)>| {
-                monitor.iter().all(|(_, other)| {
-                    other.place != tile.place
-                        && Tile {
-                            place: tile.place,
-                            ..*other
-                        } == tile
-                })
+        for connector in connectors {
+            let Some(tile) = connector.tile else {
+                continue;
             };
-            match monitors.iter_mut().find(has_room) {
-                Some(monitor) => monitor.push((connector, tile)),
+            if connector.status == Status::Disconnected {
+                continue;
+            }
+            let monitor = monitors
+                .iter_mut()
+                .find(|members| members.iter().all(|(_, other)| tile.is_sibling_of(other)));
+            match monitor {
+                Some(members) => members.push((connector, tile)),
                 None => monitors.push(vec![(connector, tile)]),
             }
         }
@@ -121,35 +121,14 @@ impl Tiling {
     }
 
     fn new(mut members: Vec<(&Connector, Tile)>) -> Tiling {
+        // The connector with the largest mode of its own stands for the monitor.
         members.sort_by_key(|(connector, tile)| {
             let largest = standalone(connector, tile).map(|mode| mode.area()).max();
-            (std::cmp::Reverse(largest), tile.place.1, tile.place.0)
+            let (column, row) = tile.place;
+            (Reverse(largest), row, column)
         });
-        let (first, tile) = members[0];
-        let on_each_tile = |mode: &Mode| {
-            let alike = |(connector, _): &(&Connector, Tile)| {
-                let distance = |other: &&Mode| other.refresh_mhz().abs_diff(mode.refresh_mhz());
-                let candidates = connector
-                    .modes
-                    .iter()
-                    .filter(|other| other.size() == tile.size && distance(other) < 100);
-                candidates
-                    .min_by_key(|other| (*other != mode, distance(other)))
-                    .copied()
-            };
-            Some((
-                tile.whole(*mode)?,
-                members.iter().map(alike).collect::<Option<Vec<Mode>>>()?,
-            ))
-        };
-        let is_complete = members.len() == usize::from(tile.count());
-        let modes = first
-            .modes
-            .iter()
-            .filter(|mode| is_complete && mode.size() == tile.size)
-            .filter_map(on_each_tile);
         Tiling {
-            modes: modes.collect(),
+            modes: whole_modes(&members),
             tiles: members
                 .iter()
                 .map(|(connector, tile)| (connector.id, *tile))
@@ -159,9 +138,10 @@ impl Tiling {
 
     /// How many cables are not plugged into this card.
     pub fn missing(&self) -> usize {
-        self.tiles.first().map_or(0, |(_, tile)| {
-            usize::from(tile.count()).saturating_sub(self.tiles.len())
-        })
+        let Some((_, tile)) = self.tiles.first() else {
+            return 0;
+        };
+        usize::from(tile.count()).saturating_sub(self.tiles.len())
     }
 
     /// What each tile shows for a mode of the whole monitor. `None` for any other mode.
@@ -176,15 +156,16 @@ impl Tiling {
     /// The first connector as if it were the whole monitor. It offers no mode that fills one tile.
     #[doc(hidden)]
     pub fn merge(&self, first: &Connector) -> Connector {
-        let (tile, whole) = (self.tiles[0].1, self.modes.iter().map(|(whole, _)| *whole));
-        let modes: Vec<Mode> = whole.clone().chain(standalone(first, &tile)).collect();
-        let liked = first
-            .preferred
-            .and_then(|mode| tile.whole(mode))
-            .filter(|mode| modes.contains(mode));
-        let preferred = liked
-            .or_else(|| whole.max_by_key(Mode::refresh_mhz))
-            .or_else(|| first.preferred.filter(|mode| modes.contains(mode)));
+        let (_, tile) = self.tiles[0];
+        let mut modes: Vec<Mode> = self.modes.iter().map(|(whole, _)| *whole).collect();
+        let fastest_whole = modes.iter().copied().max_by_key(Mode::refresh_mhz);
+        modes.extend(standalone(first, &tile));
+
+        let preferred_whole = first.preferred.and_then(|mode| tile.whole(mode));
+        let preferred = [preferred_whole, fastest_whole, first.preferred]
+            .into_iter()
+            .flatten()
+            .find(|mode| modes.contains(mode));
         Connector {
             modes,
             preferred,
@@ -193,6 +174,53 @@ impl Tiling {
     }
 }
 
+/// Each mode of the whole monitor, with the mode of each member. None while a tile is missing.
+fn whole_modes(members: &[(&Connector, Tile)]) -> Vec<(Mode, Vec<Mode>)> {
+    let Some((first, tile)) = members.first() else {
+        return Vec::new();
+    };
+    if members.len() != usize::from(tile.count()) {
+        return Vec::new();
+    }
+    let mut modes = Vec::new();
+    for &mode in &first.modes {
+        if mode.size() != tile.size {
+            continue;
+        }
+        let parts: Option<Vec<Mode>> = members
+            .iter()
+            .map(|(connector, _)| matching_mode(connector, mode))
+            .collect();
+        if let Some(whole) = tile.whole(mode)
+            && let Some(parts) = parts
+        {
+            modes.push((whole, parts));
+        }
+    }
+    modes
+}
+
+/// `mode` if the connector lists it, or else its mode of that size with the nearest rate.
+fn matching_mode(connector: &Connector, mode: Mode) -> Option<Mode> {
+    let distance = |other: &Mode| other.refresh_mhz().abs_diff(mode.refresh_mhz());
+    connector
+        .modes
+        .iter()
+        .copied()
+        .filter(|other| other.size() == mode.size() && distance(other) < RATE_TOLERANCE_MHZ)
+        .min_by_key(|other| (*other != mode, distance(other)))
+}
+
+fn multiply(axis: Timing, count: u16) -> Option<Timing> {
+    Some(Timing {
+        active: axis.active.checked_mul(count)?,
+        sync_start: axis.sync_start.checked_mul(count)?,
+        sync_end: axis.sync_end.checked_mul(count)?,
+        total: axis.total.checked_mul(count)?,
+    })
+}
+
+/// The modes that a connector shows on the whole monitor without the other tiles.
 fn standalone<'a>(connector: &'a Connector, tile: &'a Tile) -> impl Iterator<Item = Mode> + 'a {
     connector
         .modes

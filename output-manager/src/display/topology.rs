@@ -42,44 +42,47 @@ pub struct Topology {
 impl Topology {
     /// Every way to a connector that has these encoders.
     pub fn routes_to(&self, encoders: &[EncoderId]) -> Vec<Route> {
-        let usable = self
-            .encoders
-            .iter()
-            .filter(|encoder| encoders.contains(&encoder.id));
-        usable
-            .flat_map(|encoder| {
-                (0..u32::BITS)
-                    .zip(&self.crtcs)
-                    .filter(|(bit, _)| encoder.possible_crtcs >> bit & 1 == 1)
-                    .map(|(_, &crtc)| Route {
-                        encoder: encoder.id,
-                        crtc,
-                    })
-            })
-            .collect()
+        let mut routes = Vec::new();
+        for encoder in &self.encoders {
+            if !encoders.contains(&encoder.id) {
+                continue;
+            }
+            for &crtc in selected_by(encoder.possible_crtcs, &self.crtcs) {
+                routes.push(Route {
+                    encoder: encoder.id,
+                    crtc,
+                });
+            }
+        }
+        routes
     }
 
     /// Whether two encoders can be fed by one CRTC.
     pub fn can_clone(&self, first: EncoderId, second: EncoderId) -> bool {
-        let allows = |from: EncoderId, to: EncoderId| {
-            let mask = self
-                .encoders
-                .iter()
-                .find(|encoder| encoder.id == from)
-                .map_or(0, |from| from.possible_clones);
-            (0..u32::BITS)
-                .zip(&self.encoders)
-                .any(|(bit, encoder)| encoder.id == to && mask >> bit & 1 == 1)
+        first != second && self.lists_as_clone(first, second) && self.lists_as_clone(second, first)
+    }
+
+    fn lists_as_clone(&self, id: EncoderId, clone: EncoderId) -> bool {
+        let Some(encoder) = self.encoders.iter().find(|encoder| encoder.id == id) else {
+            return false;
         };
-        first != second && allows(first, second) && allows(second, first)
+        selected_by(encoder.possible_clones, &self.encoders).any(|other| other.id == clone)
     }
 }
 
 /// The way from a CRTC to a connector.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Route {
-    /// The encoder. The kernel has the last word on it; this one is known to be free.
+    /// An encoder that is known to be free. The kernel makes the final choice.
     pub encoder: EncoderId,
     /// The CRTC.
     pub crtc: CrtcId,
+}
+
+/// The items whose bit is set in `mask`.
+fn selected_by<T>(mask: u32, items: &[T]) -> impl Iterator<Item = &T> {
+    (0..u32::BITS)
+        .zip(items)
+        .filter(move |(bit, _)| mask & (1 << bit) != 0)
+        .map(|(_, item)| item)
 }

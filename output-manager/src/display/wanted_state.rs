@@ -35,7 +35,7 @@ pub struct WantedState {
     pub settings: Settings,
     /// Where each of them comes from.
     pub sources: BTreeMap<Key, Source>,
-    /// Its turn among the heads that have no position.
+    /// Its place, from left to right, among the heads that have no position.
     #[doc(hidden)]
     pub turn: usize,
     /// Whether its position was meant for another set of monitors, so that gaps may be closed.
@@ -50,17 +50,18 @@ impl WantedState {
     pub(crate) fn overlay(&mut self, settings: &Settings, source: Source) {
         self.settings.overlay(settings);
         self.settings.reset.clear();
-        self.sources
-            .extend(settings.keys().map(|key| (key, source)));
+        for key in settings.keys() {
+            self.sources.insert(key, source);
+        }
         self.sources.retain(|key, _| self.settings.has(*key));
     }
 
-    /// The wished mode, unless the monitor has stopped listing it.
+    /// The wanted mode, unless the monitor has stopped listing it.
     pub fn mode(&self, head: &Head) -> Option<Mode> {
         head.resolve(self.settings.mode?)
     }
 
-    /// Whether this wishes to mirror the head with that name.
+    /// Whether it is to mirror the head with that name.
     pub fn mirrors(&self, name: &str) -> bool {
         self.settings
             .mirror

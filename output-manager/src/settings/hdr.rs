@@ -1,7 +1,7 @@
 //! What a monitor is told about HDR content.
 
-use super::Value;
-use crate::base::{fold, quote};
+use super::values::{Value, refuse};
+use crate::base::fold;
 use crate::edid::Edid;
 
 /// The primaries and the white point of BT.2020, for a monitor that states none.
@@ -11,6 +11,12 @@ const BT2020: [(f32, f32); 4] = [
     (0.131, 0.046),
     (0.3127, 0.3290),
 ];
+
+/// The size of the kernel's `struct hdr_output_metadata`.
+const BLOB_SIZE: usize = 32;
+/// CTA-861's codes for the transfer functions.
+const EOTF_PQ: u8 = 2;
+const EOTF_HLG: u8 = 3;
 
 /// Whether HDR metadata is sent.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,32 +70,28 @@ impl HdrMetadata {
     pub(crate) fn to_blob(self, edid: &Edid) -> Option<Vec<u8>> {
         let sink = edid.hdr.as_ref()?;
         let eotf = match self.transfer {
-            TransferFunction::Pq => sink.pq.then_some(2),
-            TransferFunction::Hlg => sink.hlg.then_some(3),
-        }?;
-        let max = self.max_luminance.or(sink.max_luminance);
-        let min = self
-            .min_luminance
-            .or(sink.min_luminance)
-            .map(|min| min * 10_000.0);
-        let luminances = [
-            max,
-            min,
-            self.max_cll.or(max),
-            self.max_fall.or(sink.max_frame_average),
-        ];
-        let colours = edid
-            .chromaticity
-            .unwrap_or(BT2020)
-            .into_iter()
-            .flat_map(|(x, y)| [x, y]);
-        let numbers = colours
-            .map(|part| part * 50_000.0)
-            .chain(luminances.map(Option::unwrap_or_default));
+            TransferFunction::Pq if sink.pq => EOTF_PQ,
+            TransferFunction::Hlg if sink.hlg => EOTF_HLG,
+            _ => return None,
+        };
+        let max = self.max_luminance.or(sink.max_luminance).unwrap_or(0.0);
+        let min = self.min_luminance.or(sink.min_luminance).unwrap_or(0.0);
+        let max_cll = self.max_cll.unwrap_or(max);
+        let max_fall = self.max_fall.or(sink.max_frame_average).unwrap_or(0.0);
+
+        // Colours are in units of 0.00002, and the least luminance in units of 0.0001 cd/m².
+        let mut fields = Vec::new();
+        for (x, y) in edid.chromaticity.unwrap_or(BT2020) {
+            fields.push(x * 50_000.0);
+            fields.push(y * 50_000.0);
+        }
+        fields.extend([max, min * 10_000.0, max_cll, max_fall]);
 
         let mut blob = vec![0, 0, 0, 0, eotf, 0];
-        blob.extend(numbers.flat_map(|number| (number.round() as u16).to_ne_bytes()));
-        blob.resize(32, 0);
+        for field in fields {
+            blob.extend((field.round() as u16).to_ne_bytes());
+        }
+        blob.resize(BLOB_SIZE, 0);
         Some(blob)
     }
 }
@@ -98,29 +100,32 @@ impl Value for Hdr {
     const WORDS: &'static [&'static str] = &["on", "off", "hlg"];
 
     fn read(text: &str) -> Result<Hdr, String> {
-        let refuse = || format!("{} is not {}", quote(text), Self::takes());
         let mut words = text.split([' ', ',']).filter(|word| !word.is_empty());
-        let transfer = match words.next().map(fold).unwrap_or_default().as_str() {
+        let first = fold(words.next().unwrap_or_default());
+        let transfer = match first.as_str() {
             "pq" | "hdr10" => TransferFunction::Pq,
             "hlg" => TransferFunction::Hlg,
             word if bool::read(word)? => TransferFunction::Pq,
-            _ => return words.next().map_or(Ok(Hdr::Off), |_| Err(refuse())),
+            // What is left means "off", which takes no luminances.
+            _ if words.next().is_some() => return Err(refuse::<Self>(text)),
+            _ => return Ok(Hdr::Off),
         };
         let mut metadata = HdrMetadata {
             transfer,
             ..HdrMetadata::default()
         };
         for word in words {
-            let (name, number) = word.split_once('=').ok_or_else(refuse)?;
+            let Some((name, number)) = word.split_once('=') else {
+                return Err(refuse::<Self>(text));
+            };
             let mut fields = metadata.luminances().into_iter();
-            let (_, limit, field) = fields
-                .find(|(known, ..)| *known == fold(name))
-                .ok_or_else(refuse)?;
-            let number = number
-                .parse()
-                .ok()
-                .filter(|number| (0.0..=limit).contains(number));
-            *field = Some(number.ok_or_else(|| format!("{name} is a number from 0 to {limit}"))?);
+            let Some((_, limit, field)) = fields.find(|(known, ..)| *known == fold(name)) else {
+                return Err(refuse::<Self>(text));
+            };
+            match number.parse() {
+                Ok(number) if (0.0..=limit).contains(&number) => *field = Some(number),
+                _ => return Err(format!("{name} is a number from 0 to {limit}")),
+            }
         }
         Ok(Hdr::On(metadata))
     }
@@ -129,21 +134,18 @@ impl Value for Hdr {
         let Hdr::On(mut metadata) = *self else {
             return "off".into();
         };
-        let start = if metadata.transfer == TransferFunction::Hlg {
-            "hlg"
-        } else {
-            "on"
-        };
-        let given = metadata
-            .luminances()
-            .into_iter()
-            .filter_map(|(name, limit, field)| {
-                Some(format!(
-                    " {name}={}",
-                    field.filter(|number| !number.is_nan())?.clamp(0.0, limit)
-                ))
-            });
-        given.fold(start.into(), |text, part| text + &part)
+        let mut text = String::from(match metadata.transfer {
+            TransferFunction::Pq => "on",
+            TransferFunction::Hlg => "hlg",
+        });
+        for (name, limit, field) in metadata.luminances() {
+            if let Some(number) = *field
+                && !number.is_nan()
+            {
+                text += &format!(" {name}={}", number.clamp(0.0, limit));
+            }
+        }
+        text
     }
 
     fn takes() -> String {

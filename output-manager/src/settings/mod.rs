@@ -1,4 +1,4 @@
-//! What can be set on an output. Requests, the configuration file and the memory share these keys.
+//! What can be set on an output. Requests, the configuration and stored layouts share these keys.
 //!
 //! Uses `edid`, `mode` and `base`.
 
@@ -68,7 +68,7 @@ macro_rules! settings {
                 match key { $(Key::$key => self.$field.is_some(),)+ }
             }
 
-            /// Takes over one value of `other`, or its absence.
+            /// Copies one value from `other`, even if it is `None`.
             pub(crate) fn copy(&mut self, key: Key, other: &Settings) {
                 match key { $(Key::$key => self.$field.clone_from(&other.$field),)+ }
             }
@@ -189,7 +189,16 @@ impl Key {
         self.names()[0]
     }
 
-    /// Whether it says how to talk to a monitor, and so holds whatever else is plugged in.
+    /// The key that has this name or alias, in any spelling.
+    fn from_name(name: &str) -> Option<Key> {
+        let name = fold(name);
+        Key::ALL
+            .iter()
+            .copied()
+            .find(|key| key.names().iter().any(|known| fold(known) == name))
+    }
+
+    /// Whether it stays with a monitor in every layout, whatever else is plugged in.
     #[doc(hidden)]
     pub fn belongs_to_the_monitor(self) -> bool {
         self >= Key::MaxBpc
@@ -213,20 +222,14 @@ impl FromStr for Key {
     type Err = BadSetting;
 
     fn from_str(text: &str) -> Result<Key, BadSetting> {
-        let named = |name: &str| {
-            let name = fold(name);
-            Key::ALL
-                .iter()
-                .copied()
-                .find(|key| key.names().iter().any(|known| fold(known) == name))
-        };
-        named(text).ok_or_else(|| {
-            let names = Key::ALL.iter().flat_map(|key| key.names()).copied();
-            let guess = nearest(text, names).and_then(named).unwrap_or(Key::Mode);
-            BadSetting::Key {
-                typed: text.into(),
-                nearest: guess,
-            }
+        if let Some(key) = Key::from_name(text) {
+            return Ok(key);
+        }
+        let names = Key::ALL.iter().flat_map(|key| key.names()).copied();
+        let guess = nearest(text, names).and_then(Key::from_name);
+        Err(BadSetting::Key {
+            typed: text.into(),
+            nearest: guess.unwrap_or(Key::Mode),
         })
     }
 }
@@ -237,21 +240,24 @@ impl Settings {
     /// # Errors
     /// If the key does not take the value. Nothing is changed then.
     pub fn set(&mut self, key: Key, text: &str) -> Result<(), BadSetting> {
-        let (text, mut part) = (text.trim(), Settings::default());
+        let text = text.trim();
         let means_default = match fold(text).as_str() {
             "default" => key != Key::Colorspace,
             "auto" => matches!(key, Key::Mode | Key::Position | Key::Scale | Key::Transform),
             "none" | "off" | "false" => key == Key::Mirror,
             _ => false,
         };
-        match key {
-            _ if means_default => part.reset.extend([key]),
-            Key::Mode => part.read_video(text)?,
-            _ => part
+        let mut parsed = Settings::default();
+        if means_default {
+            parsed.reset.insert(key);
+        } else if key == Key::Mode {
+            parsed.read_video(text)?;
+        } else {
+            parsed
                 .read(key, text)
-                .map_err(|why| BadSetting::Value { key, why })?,
+                .map_err(|why| BadSetting::Value { key, why })?;
         }
-        self.overlay(&part);
+        self.overlay(&parsed);
         Ok(())
     }
 
@@ -259,9 +265,10 @@ impl Settings {
     fn read_video(&mut self, text: &str) -> Result<(), BadSetting> {
         let (mode, options) = parse_video_options(text)?;
         self.mode = Some(mode);
-        options
-            .iter()
-            .try_for_each(|(key, value)| self.set(key.parse()?, value))
+        for (key, value) in &options {
+            self.set(key.parse()?, value)?;
+        }
+        Ok(())
     }
 
     /// The keys that have a value.
@@ -271,13 +278,11 @@ impl Settings {
 
     /// Each value as text, and `default` for each key that is taken back.
     pub fn entries(&self) -> impl Iterator<Item = (Key, String)> {
-        let text = |key: Key| {
-            self.text(key)
-                .or_else(|| self.reset.contains(&key).then(|| "default".into()))
-        };
-        Key::ALL
-            .iter()
-            .filter_map(move |&key| Some((key, text(key)?)))
+        Key::ALL.iter().filter_map(|&key| match self.text(key) {
+            Some(text) => Some((key, text)),
+            None if self.reset.contains(&key) => Some((key, "default".into())),
+            None => None,
+        })
     }
 
     /// Whether it neither sets nor takes back anything.
@@ -290,7 +295,7 @@ impl Settings {
         self.copy(key, &Settings::default());
     }
 
-    /// Lets `above` win wherever it has something to say.
+    /// Applies each value and each reset of `above` on top of these settings.
     pub fn overlay(&mut self, above: &Settings) {
         for key in above.keys().chain(above.reset.iter().copied()) {
             self.copy(key, above);

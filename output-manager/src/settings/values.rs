@@ -1,20 +1,22 @@
 //! Reads and writes the values of settings.
 
-use super::Percent;
 use crate::base::{fold, nearest, quote};
 use crate::mode::ModeRequest;
-use crate::settings::{Position, Scale};
+use crate::settings::{Percent, Position, Scale};
 
 const MAX_NAME: usize = 64;
 
+/// The type of a setting's value, as text.
 pub(crate) trait Value: Sized {
     /// Every value in normal form, if they are words.
     const WORDS: &'static [&'static str] = &[];
 
     fn read(text: &str) -> Result<Self, String>;
 
+    /// The normal form, which `read` takes.
     fn write(&self) -> String;
 
+    /// The values that `read` takes, in words.
     fn takes() -> String {
         Self::WORDS.join(", ")
     }
@@ -23,20 +25,21 @@ pub(crate) trait Value: Sized {
 /// Finds a value by any of its spellings.
 pub(super) fn choose<T: Value + Copy>(text: &str, spellings: &[(T, &[&str])]) -> Result<T, String> {
     let typed = fold(text);
-    let found = spellings
-        .iter()
-        .find(|(_, words)| words.iter().any(|word| fold(word) == typed));
-    found.map(|(value, _)| *value).ok_or_else(|| {
-        let guess = nearest(text, T::WORDS.iter().copied()).unwrap_or_default();
-        format!(
-            "{} is not one of {}; did you mean \"{guess}\"?",
-            quote(text),
-            T::takes()
-        )
-    })
+    for (value, words) in spellings {
+        if words.iter().any(|word| fold(word) == typed) {
+            return Ok(*value);
+        }
+    }
+    let guess = nearest(text, T::WORDS.iter().copied()).unwrap_or_default();
+    Err(format!(
+        "{} is not one of {}; did you mean \"{guess}\"?",
+        quote(text),
+        T::takes()
+    ))
 }
 
-fn refuse<T: Value>(text: &str) -> String {
+/// The message for a text that is no value of type `T`.
+pub(super) fn refuse<T: Value>(text: &str) -> String {
     format!("{} is not {}", quote(text), T::takes())
 }
 
@@ -45,17 +48,13 @@ impl Value for bool {
 
     fn read(text: &str) -> Result<bool, String> {
         let on = ["on", "true", "yes", "1", "enabled", "enable"];
-        choose(
-            text,
-            &[
-                (true, &on),
-                (false, &["off", "false", "no", "0", "disabled", "disable"]),
-            ],
-        )
+        let off = ["off", "false", "no", "0", "disabled", "disable"];
+        choose(text, &[(true, &on), (false, &off)])
     }
 
     fn write(&self) -> String {
-        Self::WORDS[usize::from(!self)].into()
+        let word = if *self { "on" } else { "off" };
+        word.into()
     }
 }
 
@@ -63,7 +62,8 @@ macro_rules! whole_numbers {
     ($($type:ty),+) => {$(
         impl Value for $type {
             fn read(text: &str) -> Result<Self, String> {
-                text.strip_suffix(".0").unwrap_or(text).parse().map_err(|_| refuse::<Self>(text))
+                let digits = text.strip_suffix(".0").unwrap_or(text);
+                digits.parse().map_err(|_| refuse::<Self>(text))
             }
 
             fn write(&self) -> String {
@@ -98,9 +98,10 @@ impl Value for Percent {
 
 impl Value for f64 {
     fn read(text: &str) -> Result<f64, String> {
-        let (number, unit) = text
-            .strip_suffix('%')
-            .map_or((text, 1.0), |number| (number, 100.0));
+        let (number, unit) = match text.strip_suffix('%') {
+            Some(number) => (number, 100.0),
+            None => (text, 1.0),
+        };
         let number = number.trim_end_matches(['x', 'X']).trim();
         // Three digits after a comma could be thousands.
         let has_decimal_comma = number
@@ -111,10 +112,10 @@ impl Value for f64 {
         } else {
             number.into()
         };
-        let factor = number.parse::<f64>().ok().map(|number| number / unit);
-        factor
-            .filter(|factor| Scale::new(*factor).is_some())
-            .ok_or_else(|| refuse::<Self>(text))
+        match number.parse::<f64>() {
+            Ok(number) if Scale::new(number / unit).is_some() => Ok(number / unit),
+            _ => Err(refuse::<Self>(text)),
+        }
     }
 
     fn write(&self) -> String {
@@ -129,8 +130,8 @@ impl Value for f64 {
 impl Value for Position {
     fn read(text: &str) -> Result<Position, String> {
         let plain = text.replace('−', "-");
-        let numbers = plain.split(|sign: char| sign.is_whitespace() || ",;xX×()".contains(sign));
-        let numbers: Vec<_> = numbers
+        let numbers: Vec<_> = plain
+            .split(|sign: char| sign.is_whitespace() || ",;xX×()".contains(sign))
             .filter(|number| !number.is_empty())
             .map(str::parse)
             .collect();
