@@ -3,8 +3,9 @@
 //! Uses `settings`, `edid` and `base`.
 
 mod file;
+mod layout;
 mod stored_layouts;
 
 pub use file::{Config, ConfigError, MAX_CONFIG_BYTES};
-pub(crate) use stored_layouts::{Entry, Identity, Layout};
+pub(crate) use layout::{Entry, Identity, Layout};
 pub use stored_layouts::{MAX_MEMORY_BYTES, StoredLayouts, UnreadableMemory};

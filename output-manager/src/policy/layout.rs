@@ -3,145 +3,199 @@
 use crate::display::{Head, HeadState, WantedState};
 use crate::mode::Mode;
 use crate::settings::{Position, Scale};
+use std::ops::Range;
 
 /// Pixels an inch at which a scale of 1 looks right. A built-in panel is nearer to the eye.
 const DESKTOP_DENSITY: f64 = 110.0;
 const BUILT_IN_DENSITY: f64 = 135.0;
-/// A default scale leaves at least this much room, the longer side first.
-const LEAST_ROOM: (f64, f64) = (800.0, 480.0);
+/// A default scale leaves at least this many logical pixels on the longer and the shorter side.
+const MIN_LONG_SIDE: f64 = 800.0;
+const MIN_SHORT_SIDE: f64 = 480.0;
 
 /// The scale for a head that nobody has given one: in quarters, from its pixel density.
 pub fn default_scale(head: &Head, mode: Mode) -> Scale {
-    // A virtual machine's monitor keeps its size in millimetres whatever mode it is given.
-    let native = head
-        .preferred
-        .filter(|preferred| preferred.area() < mode.area())
-        .unwrap_or(mode);
-    let sides = |a: f64, b: f64| (a.max(b), a.min(b));
-    let (long, short) = sides(native.size().0.into(), native.size().1.into());
-    let (long_mm, short_mm) = head
-        .physical_size
-        .map_or((0.0, 0.0), |(w, h)| sides(w.into(), h.into()));
+    let Some((width_mm, height_mm)) = head.physical_size else {
+        return Scale::default();
+    };
+    let long_mm = width_mm.max(height_mm);
+    let short_mm = width_mm.min(height_mm);
     // Projectors and TVs put their aspect ratio where the size belongs.
-    let is_a_ratio = [(160.0, 90.0), (160.0, 100.0), (160.0, 120.0)].contains(&(long_mm, short_mm));
-    if short_mm < 40.0 || is_a_ratio {
+    let is_a_ratio = long_mm == 160 && matches!(short_mm, 90 | 100 | 120);
+    if short_mm < 40 || is_a_ratio {
         return Scale::default();
     }
-    let density = long.hypot(short) / long_mm.hypot(short_mm) * 25.4;
-    let wanted = density
-        / if head.kind.is_built_in() {
-            BUILT_IN_DENSITY
-        } else {
-            DESKTOP_DENSITY
-        };
-    let most = (long / LEAST_ROOM.0).min(short / LEAST_ROOM.1);
-    Scale::new(((wanted * 4.0).round().min((most * 4.0).floor()) / 4.0).clamp(1.0, 4.0))
-        .unwrap_or_default()
+
+    // A virtual machine's monitor keeps its size in millimetres whatever mode it is given.
+    let (width, height) = match head.preferred {
+        Some(preferred) if preferred.area() < mode.area() => preferred.size(),
+        _ => mode.size(),
+    };
+    let long = f64::from(width.max(height));
+    let short = f64::from(width.min(height));
+    let density = long.hypot(short) / f64::from(long_mm).hypot(f64::from(short_mm)) * 25.4;
+    let normal_density = if head.kind.is_built_in() {
+        BUILT_IN_DENSITY
+    } else {
+        DESKTOP_DENSITY
+    };
+
+    let ideal = density / normal_density;
+    let largest = (long / MIN_LONG_SIDE).min(short / MIN_SHORT_SIDE);
+    let quarters = (ideal * 4.0).round().min((largest * 4.0).floor());
+    Scale::new((quarters / 4.0).clamp(1.0, 4.0)).unwrap_or_default()
 }
 
-/// Places heads that show these modes. Each goes where it is wished, or else where a virtual
-/// machine's host suggests, or else to the right of the others, in its turn.
+/// Places heads that show these modes. Each goes to its wanted position, or else where a virtual
+/// machine's host suggests, or else to the right of the others.
 pub fn arrange(heads: &[(&Head, Mode, &WantedState)]) -> Vec<HeadState> {
-    let source_of = |wish: &WantedState| {
-        heads
-            .iter()
-            .position(|(other, ..)| wish.mirrors(&other.name))
-    };
-    let sources: Vec<Option<usize>> = heads
-        .iter()
-        .map(|(_, _, wish)| source_of(wish).filter(|&source| source_of(heads[source].2).is_none()))
-        .collect();
-    let mut layout: Vec<HeadState> = heads
-        .iter()
-        .map(|&(head, mode, wish)| unplaced(head, mode, wish))
-        .collect();
+    let mut layout = Vec::new();
+    let mut mirrors = Vec::new();
+    let mut order = Vec::new();
+    for (index, &(head, mode, wanted)) in heads.iter().enumerate() {
+        layout.push(initial_state(head, mode, wanted));
+        match mirror_source(heads, wanted) {
+            Some(source) => mirrors.push((index, source)),
+            None => order.push((index, head, wanted)),
+        }
+    }
+    order.sort_by_key(|(_, _, wanted)| wanted.turn);
 
-    let mut order: Vec<usize> = (0..heads.len())
-        .filter(|&index| sources[index].is_none())
-        .collect();
-    order.sort_by_key(|&index| heads[index].2.turn);
-    let (mut placed, mut waiting): (Vec<usize>, Vec<usize>) = order
-        .into_iter()
-        .partition(|&index| heads[index].2.settings.position.is_some());
-    if placed.iter().all(|&index| heads[index].2.is_placed_loosely) {
+    let mut placed = Vec::new();
+    let mut unplaced = Vec::new();
+    let mut may_close_gaps = true;
+    for (index, head, wanted) in order {
+        if wanted.settings.position.is_some() {
+            placed.push(index);
+            may_close_gaps &= wanted.is_placed_loosely;
+        } else {
+            unplaced.push((index, head));
+        }
+    }
+    if may_close_gaps {
         close_gaps(&mut layout, &placed);
     }
-    // Drivers suggest 0,0 for every output until their host says more.
-    waiting.retain(|&index| {
-        let hinted = heads[index]
-            .0
-            .properties
-            .suggested_position()
-            .map(|position| HeadState {
-                position,
-                ..layout[index]
-            });
-        let free =
-            hinted.filter(|hinted| placed.iter().all(|&other| !overlap(hinted, &layout[other])));
-        free.inspect(|hinted| layout[index] = *hinted)
-            .inspect(|_| placed.push(index))
-            .is_none()
-    });
-    for index in waiting {
-        let beside = |&other: &usize| Position {
-            x: span(&layout[other], 0).1,
-            y: layout[other].position.y,
-        };
-        layout[index].position = placed
-            .iter()
-            .map(beside)
-            .max_by_key(|position| position.x)
-            .unwrap_or_default();
+
+    let mut remaining = Vec::new();
+    for (index, head) in unplaced {
+        if let Some(position) = free_suggestion(head, layout[index], &layout, &placed) {
+            layout[index].position = position;
+            placed.push(index);
+        } else {
+            remaining.push(index);
+        }
+    }
+    for index in remaining {
+        layout[index].position = right_of_all(&layout, &placed);
         placed.push(index);
     }
-    for (index, source) in sources.into_iter().enumerate() {
-        if let Some(source) = source {
-            (layout[index].position, layout[index].mirror) =
-                (layout[source].position, Some(heads[source].0.id));
-        }
+    for (index, source) in mirrors {
+        let (source_head, ..) = heads[source];
+        layout[index].position = layout[source].position;
+        layout[index].mirror = Some(source_head.id);
     }
     layout
 }
 
-fn unplaced(head: &Head, mode: Mode, wish: &WantedState) -> HeadState {
+/// The index of the head that `wanted` mirrors, unless that is absent or a mirror itself.
+fn mirror_source(heads: &[(&Head, Mode, &WantedState)], wanted: &WantedState) -> Option<usize> {
+    let source = heads
+        .iter()
+        .position(|(head, ..)| wanted.mirrors(&head.name))?;
+    let (.., source_wanted) = heads[source];
+    if heads
+        .iter()
+        .any(|(head, ..)| source_wanted.mirrors(&head.name))
+    {
+        return None;
+    }
+    Some(source)
+}
+
+/// What a head's own settings and defaults say, before the other heads are considered.
+fn initial_state(head: &Head, mode: Mode, wanted: &WantedState) -> HeadState {
+    let settings = &wanted.settings;
+    let scale = settings.scale.and_then(Scale::new);
     HeadState {
-        position: wish.settings.position.unwrap_or_default(),
-        scale: wish
-            .settings
-            .scale
-            .and_then(Scale::new)
-            .unwrap_or_else(|| default_scale(head, mode)),
-        transform: wish
-            .settings
+        position: settings.position.unwrap_or_default(),
+        scale: scale.unwrap_or_else(|| default_scale(head, mode)),
+        transform: settings
             .transform
             .unwrap_or_else(|| head.properties.panel_orientation()),
         ..HeadState::new(mode)
     }
 }
 
+/// The position that a virtual machine's host suggests, unless it would overlap a placed head.
+/// Drivers suggest 0,0 for every output until their host says more.
+fn free_suggestion(
+    head: &Head,
+    state: HeadState,
+    layout: &[HeadState],
+    placed: &[usize],
+) -> Option<Position> {
+    let position = head.properties.suggested_position()?;
+    let moved = HeadState { position, ..state };
+    if placed.iter().any(|&other| overlap(&moved, &layout[other])) {
+        return None;
+    }
+    Some(position)
+}
+
+/// The top right corner of the placed head that reaches furthest to the right.
+fn right_of_all(layout: &[HeadState], placed: &[usize]) -> Position {
+    placed
+        .iter()
+        .map(|&index| Position {
+            x: span(&layout[index], Axis::X).end,
+            y: layout[index].position.y,
+        })
+        .max_by_key(|position| position.x)
+        .unwrap_or_default()
+}
+
+#[derive(Clone, Copy)]
+enum Axis {
+    X,
+    Y,
+}
+
 /// From where to where an output reaches on an axis.
-fn span(lit: &HeadState, axis: usize) -> (i32, i32) {
-    let (width, height) = lit.logical_size();
-    let (start, length) = [(lit.position.x, width), (lit.position.y, height)][axis];
-    (start, start.saturating_add(length))
+fn span(state: &HeadState, axis: Axis) -> Range<i32> {
+    let Position { x, y } = state.position;
+    let (width, height) = state.logical_size();
+    match axis {
+        Axis::X => x..x.saturating_add(width),
+        Axis::Y => y..y.saturating_add(height),
+    }
 }
 
 fn overlap(a: &HeadState, b: &HeadState) -> bool {
-    (0..2).all(|axis| span(a, axis).0 < span(b, axis).1 && span(b, axis).0 < span(a, axis).1)
+    [Axis::X, Axis::Y].into_iter().all(|axis| {
+        let a = span(a, axis);
+        let b = span(b, axis);
+        a.start < b.end && b.start < a.end
+    })
 }
 
 /// Moves outputs together over the room that absent ones leave, so that a pointer can cross.
 fn close_gaps(layout: &mut [HeadState], placed: &[usize]) {
-    for axis in 0..2 {
+    for axis in [Axis::X, Axis::Y] {
         let mut order = placed.to_vec();
-        order.sort_by_key(|&index| span(&layout[index], axis).0);
-        let (mut reach, mut shift) = (None, 0);
+        order.sort_by_key(|&index| span(&layout[index], axis).start);
+        // How far the outputs so far reached before they were moved.
+        let mut reach: Option<i32> = None;
+        let mut shift = 0;
         for index in order {
-            let (start, end) = span(&layout[index], axis);
-            shift += reach.map_or(start, |reach: i32| (start - reach).max(0));
+            let Range { start, end } = span(&layout[index], axis);
+            shift += match reach {
+                Some(reach) => (start - reach).max(0),
+                None => start,
+            };
             reach = reach.max(Some(end));
-            let Position { x, y } = &mut layout[index].position;
-            *[x, y][axis] -= shift;
+            match axis {
+                Axis::X => layout[index].position.x -= shift,
+                Axis::Y => layout[index].position.y -= shift,
+            }
         }
     }
 }
@@ -154,9 +208,9 @@ mod tests {
 
     fn wish(settings: &[(Key, &str)]) -> WantedState {
         let mut wish = WantedState::default();
-        settings
-            .iter()
-            .for_each(|(key, value)| wish.settings.set(*key, value).unwrap());
+        for (key, value) in settings {
+            wish.settings.set(*key, value).unwrap();
+        }
         wish
     }
 
@@ -225,12 +279,9 @@ mod tests {
                 value,
                 domain: PropertyValues::Range(0, u32::MAX.into()),
             };
-            head.properties.0.extend(
-                ["suggested X", "suggested Y"]
-                    .map(String::from)
-                    .into_iter()
-                    .zip(hint.map(property)),
-            );
+            let [x, y] = hint;
+            head.properties.0.insert("suggested X".into(), property(x));
+            head.properties.0.insert("suggested Y".into(), property(y));
         }
         assert_eq!(
             corners(heads, Default::default()),
@@ -255,8 +306,8 @@ mod tests {
             ("HDMI-A", (3840, 2160), None, 1.0),
         ] {
             let mut head = Head::new(HeadId(1), kind);
-            (head.kind, head.physical_size) =
-                (ConnectorKind::from_name(kind).unwrap(), millimetres);
+            head.kind = ConnectorKind::from_name(kind).unwrap();
+            head.physical_size = millimetres;
             let scale = default_scale(&head, Mode::cvt(pixels.0, pixels.1, 60_000).unwrap());
             assert_eq!(
                 scale.factor(),

@@ -1,6 +1,6 @@
 //! Reads a configuration, and says where its first mistake is.
 
-use super::{Config, Profile, Section, tidy};
+use super::{Config, Profile, Section, collapse_spaces};
 use crate::base::{decode_text, fold, nearest, printable, quote};
 use crate::settings::{Key, Settings};
 use std::io;
@@ -40,6 +40,16 @@ impl ConfigError {
         }
     }
 
+    /// A mistake in the line of `bytes` that holds `offset`.
+    fn at_offset(file: &str, bytes: &[u8], offset: usize, cause: &str) -> ConfigError {
+        let before = bytes.iter().take(offset);
+        let line = before.filter(|&&byte| byte == b'\n').count() + 1;
+        ConfigError {
+            line: Some(line),
+            ..ConfigError::new(file, cause)
+        }
+    }
+
     #[doc(hidden)]
     pub fn unreadable(file: &str, error: &io::Error) -> ConfigError {
         ConfigError {
@@ -49,14 +59,23 @@ impl ConfigError {
     }
 }
 
-/// An offset into the text, and a cause.
-type Mistake = (usize, String);
+struct Mistake {
+    /// Where it is in the text, in bytes.
+    offset: usize,
+    cause: String,
+}
+
+impl Mistake {
+    fn at<T>(place: &Spanned<T>, cause: impl ToString) -> Mistake {
+        Mistake {
+            offset: place.span().start,
+            cause: cause.to_string(),
+        }
+    }
+}
+
 type Name<'a> = Spanned<DeString<'a>>;
 type Item<'a> = Spanned<DeValue<'a>>;
-
-fn at<T>(place: &Spanned<T>, cause: impl ToString) -> Mistake {
-    (place.span().start, cause.to_string())
-}
 
 impl Config {
     /// Reads the contents of a file: UTF-8 or UTF-16, with any line ends. `file` is for messages.
@@ -65,45 +84,37 @@ impl Config {
     /// The first mistake.
     pub fn parse(bytes: &[u8], file: &str) -> Result<Config, ConfigError> {
         if bytes.len() > MAX_CONFIG_BYTES {
-            return Err(ConfigError::new(
-                file,
-                "it is larger than 1 MiB, so it is no configuration",
-            ));
+            let cause = "it is larger than 1 MiB, so it is no configuration";
+            return Err(ConfigError::new(file, cause));
         }
-        let text = decode_text(bytes).ok_or_else(|| {
-            let valid = str::from_utf8(bytes).map_or_else(|error| error.valid_up_to(), str::len);
-            let line = Some(bytes[..valid].split(|byte| *byte == b'\n').count());
-            ConfigError {
-                line,
-                ..ConfigError::new(file, "it is neither UTF-8 nor UTF-16; save it as UTF-8")
-            }
-        })?;
+        let Some(text) = decode_text(bytes) else {
+            let offset = match str::from_utf8(bytes) {
+                Ok(_) => bytes.len(),
+                Err(error) => error.valid_up_to(),
+            };
+            let cause = "it is neither UTF-8 nor UTF-16; save it as UTF-8";
+            return Err(ConfigError::at_offset(file, bytes, offset, cause));
+        };
         let text = text.replace("\r\n", "\n").replace('\r', "\n");
-        read(&text).map_err(|(offset, cause)| ConfigError {
-            line: Some(
-                text.bytes()
-                    .take(offset)
-                    .filter(|byte| *byte == b'\n')
-                    .count()
-                    + 1,
-            ),
-            ..ConfigError::new(file, cause)
+        read_config(&text).map_err(|mistake| {
+            ConfigError::at_offset(file, text.as_bytes(), mistake.offset, &mistake.cause)
         })
     }
 }
 
-fn read(text: &str) -> Result<Config, Mistake> {
+fn read_config(text: &str) -> Result<Config, Mistake> {
     let root = DeTable::parse(text).map_err(|error| syntax_mistake(text, &error))?;
     let mut config = Config::default();
-    for (name, item) in in_order(root.get_ref()) {
-        match field(name, &["lid", "output", "profile"])? {
+    for (name, item) in in_file_order(root.get_ref()) {
+        match read_field_name(name, &["lid", "output", "profile"])? {
             "lid" => {
-                config.ignores_the_lid = word(item, "lid", &["panel-off", "ignore"])? == "ignore"
+                let word = read_word(item, "lid", &["panel-off", "ignore"])?;
+                config.ignores_the_lid = word == "ignore";
             }
-            "output" => config.outputs.extend(sections(item, MAX_SECTIONS)?),
+            "output" => config.outputs.extend(read_sections(item, MAX_SECTIONS)?),
             _ => {
-                for (name, item) in table(item, "[profile.NAME]", MAX_SECTIONS)? {
-                    config.profiles.push(profile(name, item)?);
+                for (name, item) in read_table(item, "[profile.NAME]", MAX_SECTIONS)? {
+                    config.profiles.push(read_profile(name, item)?);
                 }
             }
         }
@@ -113,197 +124,203 @@ fn read(text: &str) -> Result<Config, Mistake> {
 
 fn syntax_mistake(text: &str, error: &toml::de::Error) -> Mistake {
     let offset = error.span().map_or(0, |span| span.start);
-    let start = text
-        .get(..offset)
-        .and_then(|before| before.rfind('\n'))
-        .map_or(0, |end| end + 1);
-    let line = text[start..]
-        .lines()
-        .next()
-        .unwrap_or_default()
-        .split('#')
-        .next()
-        .unwrap_or_default()
-        .trim();
-    let cure = match line
-        .split_once('=')
-        .map(|(key, value)| (key.trim(), value.trim()))
+    let mut cause = error.message().trim().replace('\n', "; ");
+    if !cause.contains("duplicate")
+        && let Some(hint) = syntax_hint(line_at(text, offset))
     {
-        _ if error.message().contains("duplicate") => String::new(),
-        _ if line.contains(['“', '”', '‘', '’']) => "; use plain quotes".into(),
-        _ if line.contains(|sign: char| sign.is_whitespace() && !sign.is_ascii()) => {
-            "; the line holds a no-break space or the like: type a plain one".into()
-        }
-        _ if line.starts_with('[') => "; a heading looks like [output.\"Dell Inc. U2720Q\"]".into(),
-        Some((key, value)) if !value.is_empty() && !value.contains(['"', '\'', '[', '{']) => {
-            format!(
-                "; put the value in quotes: {} = {}",
-                quote(key).trim_matches('"'),
-                quote(value)
-            )
-        }
-        _ => String::new(),
-    };
-    (
-        offset,
-        format!("{}{cure}", error.message().trim().replace('\n', "; ")),
-    )
+        cause = format!("{cause}; {hint}");
+    }
+    Mistake { offset, cause }
 }
 
-fn in_order<'t, 'a>(table: &'t DeTable<'a>) -> Vec<(&'t Name<'a>, &'t Item<'a>)> {
+/// The line that holds `offset`, trimmed and without its comment.
+fn line_at(text: &str, offset: usize) -> &str {
+    let before = text.get(..offset).unwrap_or_default();
+    let start = before.rfind('\n').map_or(0, |newline| newline + 1);
+    let line = text[start..].split(['\n', '#']).next().unwrap_or_default();
+    line.trim()
+}
+
+/// The likely cure for a line that is not valid TOML.
+fn syntax_hint(line: &str) -> Option<String> {
+    if line.contains(['“', '”', '‘', '’']) {
+        return Some("use plain quotes".into());
+    }
+    if line.contains(|sign: char| sign.is_whitespace() && !sign.is_ascii()) {
+        return Some("the line holds a no-break space or the like: type a plain one".into());
+    }
+    if line.starts_with('[') {
+        return Some("a heading looks like [output.\"Dell Inc. U2720Q\"]".into());
+    }
+    let (key, value) = line.split_once('=')?;
+    let value = value.trim();
+    if value.is_empty() || value.contains(['"', '\'', '[', '{']) {
+        return None;
+    }
+    Some(format!(
+        "put the value in quotes: {} = {}",
+        quote(key.trim()).trim_matches('"'),
+        quote(value)
+    ))
+}
+
+fn in_file_order<'t, 'a>(table: &'t DeTable<'a>) -> Vec<(&'t Name<'a>, &'t Item<'a>)> {
     let mut entries: Vec<_> = table.iter().collect();
     entries.sort_by_key(|(name, _)| name.span().start);
     entries
 }
 
-fn table<'t, 'a>(
+/// The entries of a table that may have `limit` of them. `shape` is its heading, for messages.
+fn read_table<'t, 'a>(
     item: &'t Item<'a>,
     shape: &str,
     limit: usize,
 ) -> Result<Vec<(&'t Name<'a>, &'t Item<'a>)>, Mistake> {
-    match item.get_ref() {
-        DeValue::Table(table) if table.len() > limit => {
-            Err(at(item, format!("there are more than {limit} of {shape}")))
-        }
-        DeValue::Table(table) => Ok(in_order(table)),
-        _ => Err(at(item, format!("this must be a section such as {shape}"))),
+    let DeValue::Table(table) = item.get_ref() else {
+        let cause = format!("this must be a section such as {shape}");
+        return Err(Mistake::at(item, cause));
+    };
+    if table.len() > limit {
+        let cause = format!("there are more than {limit} of {shape}");
+        return Err(Mistake::at(item, cause));
     }
+    Ok(in_file_order(table))
 }
 
-/// Which of the `known` names this is.
-fn field(name: &Name<'_>, known: &[&'static str]) -> Result<&'static str, Mistake> {
+/// Which of the `known` names this is. A plural is taken too.
+fn read_field_name(name: &Name<'_>, known: &[&'static str]) -> Result<&'static str, Mistake> {
     let typed = fold(name.get_ref());
-    known
-        .iter()
-        .copied()
-        .find(|known| *known == typed.strip_suffix('s').unwrap_or(&typed))
-        .ok_or_else(|| {
-            let guess = nearest(&typed, known.iter().copied()).unwrap_or_default();
-            match name.get_ref().parse::<Key>() {
-                Ok(key) => at(
-                    name,
-                    format!("{key} belongs in the section of an output, such as [output.eDP-1]"),
-                ),
-                Err(_) => at(
-                    name,
-                    format!(
-                        "there is no key {} here; did you mean \"{guess}\"?",
-                        quote(name.get_ref())
-                    ),
-                ),
-            }
-        })
+    let singular = typed.strip_suffix('s').unwrap_or(&typed);
+    if let Some(field) = known.iter().find(|field| **field == singular) {
+        return Ok(field);
+    }
+    if let Ok(key) = name.get_ref().parse::<Key>() {
+        let cause = format!("{key} belongs in the section of an output, such as [output.eDP-1]");
+        return Err(Mistake::at(name, cause));
+    }
+    let guess = nearest(&typed, known.iter().copied()).unwrap_or_default();
+    let cause = format!(
+        "there is no key {} here; did you mean \"{guess}\"?",
+        quote(name.get_ref())
+    );
+    Err(Mistake::at(name, cause))
 }
 
-fn word(item: &Item<'_>, key: &str, words: &[&'static str]) -> Result<&'static str, Mistake> {
-    let typed = scalar(item).unwrap_or_default();
-    words
-        .iter()
-        .copied()
-        .find(|word| fold(word) == fold(&typed))
-        .ok_or_else(|| {
-            let guess = nearest(&typed, words.iter().copied()).unwrap_or_default();
-            at(
-                item,
-                format!(
-                    "{key}: {} is not one of {}; did you mean \"{guess}\"?",
-                    quote(&typed),
-                    words.join(", ")
-                ),
-            )
-        })
+/// Which of `words` the value of `key` is.
+fn read_word(item: &Item<'_>, key: &str, words: &[&'static str]) -> Result<&'static str, Mistake> {
+    let typed = scalar_text(item).unwrap_or_default();
+    if let Some(word) = words.iter().find(|word| fold(word) == fold(&typed)) {
+        return Ok(word);
+    }
+    let guess = nearest(&typed, words.iter().copied()).unwrap_or_default();
+    let cause = format!(
+        "{key}: {} is not one of {}; did you mean \"{guess}\"?",
+        quote(&typed),
+        words.join(", ")
+    );
+    Err(Mistake::at(item, cause))
 }
 
-fn scalar(item: &Item<'_>) -> Option<String> {
+fn scalar_text(item: &Item<'_>) -> Option<String> {
     match item.get_ref() {
         DeValue::String(text) => Some(text.to_string()),
-        DeValue::Integer(number) => Some(
-            i64::from_str_radix(number.as_str(), number.radix())
-                .map_or(number.to_string(), |n| n.to_string()),
-        ),
+        DeValue::Integer(number) => match i64::from_str_radix(number.as_str(), number.radix()) {
+            Ok(value) => Some(value.to_string()),
+            Err(_) => Some(number.to_string()),
+        },
         DeValue::Float(number) => Some(number.as_str().into()),
         DeValue::Boolean(flag) => Some(flag.to_string()),
         _ => None,
     }
 }
 
-fn title(name: &Name<'_>) -> Result<String, Mistake> {
-    let is_fit =
-        |text: &String| (1..=MAX_NAME).contains(&text.len()) && !text.contains(char::is_control);
-    let cause = || format!("a name is 1 to {MAX_NAME} bytes of printable text");
-    Some(tidy(name.get_ref()))
-        .filter(is_fit)
-        .ok_or_else(|| at(name, cause()))
+/// The name of a profile, or the pattern of a section.
+fn read_title(name: &Name<'_>) -> Result<String, Mistake> {
+    let title = collapse_spaces(name.get_ref());
+    if !(1..=MAX_NAME).contains(&title.len()) || title.contains(char::is_control) {
+        let cause = format!("a name is 1 to {MAX_NAME} bytes of printable text");
+        return Err(Mistake::at(name, cause));
+    }
+    Ok(title)
 }
 
-fn profile(name: &Name<'_>, item: &Item<'_>) -> Result<Profile, Mistake> {
+fn read_profile(name: &Name<'_>, item: &Item<'_>) -> Result<Profile, Mistake> {
     let mut profile = Profile {
-        name: title(name)?,
+        name: read_title(name)?,
         lid_is_closed: None,
         outputs: Vec::new(),
     };
-    for (name, item) in table(item, "[profile.NAME]", MAX_SECTIONS)? {
-        match field(name, &["lid", "output"])? {
-            "lid" => {
-                profile.lid_is_closed = Some(word(item, "lid", &["open", "closed"])? == "closed")
-            }
-            _ => profile.outputs.extend(sections(
-                item,
-                MAX_OUTPUTS_IN_A_PROFILE - profile.outputs.len(),
-            )?),
+    for (name, item) in read_table(item, "[profile.NAME]", MAX_SECTIONS)? {
+        if read_field_name(name, &["lid", "output"])? == "lid" {
+            let word = read_word(item, "lid", &["open", "closed"])?;
+            profile.lid_is_closed = Some(word == "closed");
+        } else {
+            let limit = MAX_OUTPUTS_IN_A_PROFILE - profile.outputs.len();
+            profile.outputs.extend(read_sections(item, limit)?);
         }
     }
     if profile.outputs.is_empty() {
-        let cure = format!(
-            "add a section such as [profile.{}.output.eDP-1]",
+        let cause = format!(
+            "this profile lists no output; add a section such as [profile.{}.output.eDP-1]",
             quote(&profile.name)
         );
-        return Err(at(name, format!("this profile lists no output; {cure}")));
+        return Err(Mistake::at(name, cause));
     }
     Ok(profile)
 }
 
-fn sections(item: &Item<'_>, limit: usize) -> Result<Vec<Section>, Mistake> {
-    let section = |(name, item): (&Name<'_>, &Item<'_>)| {
-        Ok(Section {
-            pattern: title(name)?,
-            settings: settings(item)?,
-        })
-    };
-    table(item, "[output.NAME]", limit)?
-        .into_iter()
-        .map(section)
-        .collect()
+fn read_sections(item: &Item<'_>, limit: usize) -> Result<Vec<Section>, Mistake> {
+    let mut sections = Vec::new();
+    for (name, item) in read_table(item, "[output.NAME]", limit)? {
+        sections.push(Section {
+            pattern: read_title(name)?,
+            settings: read_settings(item)?,
+        });
+    }
+    Ok(sections)
 }
 
-fn settings(item: &Item<'_>) -> Result<Settings, Mistake> {
-    let (mut settings, mut seen) = (Settings::default(), Vec::new());
-    for (name, item) in table(item, "[output.NAME]", MAX_SECTIONS)? {
-        let key: Key = name
-            .get_ref()
-            .parse()
-            .map_err(|error| match item.get_ref() {
-                DeValue::Table(_) => at(
-                    name,
-                    format!("{error} If it is part of a name with a dot, put the name in quotes"),
-                ),
-                _ => at(name, error),
-            })?;
+fn read_settings(item: &Item<'_>) -> Result<Settings, Mistake> {
+    let mut settings = Settings::default();
+    let mut seen = Vec::new();
+    for (name, item) in read_table(item, "[output.NAME]", MAX_SECTIONS)? {
+        let key = read_key(name, item)?;
         if seen.contains(&key) {
-            return Err(at(name, format!("{key} is set twice in this section")));
+            let cause = format!("{key} is set twice in this section");
+            return Err(Mistake::at(name, cause));
         }
         seen.push(key);
-        let text = match item.get_ref() {
-            DeValue::Array(parts) if key == Key::Position => parts
-                .iter()
-                .map(scalar)
-                .collect::<Option<Vec<_>>>()
-                .map(|parts| parts.join(",")),
-            _ => scalar(item),
+        let Some(text) = value_text(key, item) else {
+            let cause = format!("{key} takes one value: {}", key.takes());
+            return Err(Mistake::at(item, cause));
         };
-        let text =
-            text.ok_or_else(|| at(item, format!("{key} takes one value: {}", key.takes())))?;
-        settings.set(key, &text).map_err(|error| at(item, error))?;
+        settings
+            .set(key, &text)
+            .map_err(|error| Mistake::at(item, error))?;
     }
     Ok(settings)
+}
+
+fn read_key(name: &Name<'_>, item: &Item<'_>) -> Result<Key, Mistake> {
+    match name.get_ref().parse() {
+        Ok(key) => Ok(key),
+        // TOML reads an unquoted name with a dot as a table within a table.
+        Err(error) if matches!(item.get_ref(), DeValue::Table(_)) => {
+            let cause =
+                format!("{error} If it is part of a name with a dot, put the name in quotes");
+            Err(Mistake::at(name, cause))
+        }
+        Err(error) => Err(Mistake::at(name, error)),
+    }
+}
+
+/// A value as [`Settings::set`] takes it. Only a position can be an array.
+fn value_text(key: Key, item: &Item<'_>) -> Option<String> {
+    if key == Key::Position
+        && let DeValue::Array(parts) = item.get_ref()
+    {
+        let parts: Vec<String> = parts.iter().map(scalar_text).collect::<Option<_>>()?;
+        return Some(parts.join(","));
+    }
+    scalar_text(item)
 }

@@ -1,10 +1,11 @@
 //! The file that holds the remembered layouts. A change of its structure needs a new version. A new
 //! key does not: a release that lacks the key sets the file aside whole.
 
-use super::{Entry, Identity, Layout, MAX_LAYOUTS, StoredLayouts};
+use super::{MAX_LAYOUTS, StoredLayouts};
 use crate::base::{decode_text, printable};
+use crate::config::{Entry, Identity, Layout};
 use crate::edid::Monitor;
-use crate::settings::Settings;
+use crate::settings::{BadSetting, Settings};
 use serde::{Deserialize, Serialize};
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -63,118 +64,101 @@ impl StoredLayouts {
     /// # Errors
     /// If any part of it cannot be read.
     pub fn from_file(bytes: &[u8]) -> Result<StoredLayouts, UnreadableMemory> {
-        let damaged = |why: &str| UnreadableMemory::Damaged(printable(why.trim()));
         if bytes.len() > MAX_MEMORY_BYTES {
             return Err(damaged("it is larger than 4 MiB"));
         }
         let text = decode_text(bytes).ok_or_else(|| damaged("it is not text"))?;
-        match toml::from_str::<Header>(&text)
-            .map_err(|error| damaged(error.message()))?
-            .version
-        {
-            VERSION => {}
-            version if version > VERSION => return Err(UnreadableMemory::Newer(version)),
-            _ => return Err(damaged("its version is below 1")),
+        let header: Header = toml::from_str(&text).map_err(|error| damaged(error.message()))?;
+        if header.version > VERSION {
+            return Err(UnreadableMemory::Newer(header.version));
+        }
+        if header.version < VERSION {
+            return Err(damaged("its version is below 1"));
         }
         let file: File = toml::from_str(&text).map_err(|error| damaged(error.message()))?;
-        if file.layout.len() > MAX_LAYOUTS
-            || file
-                .layout
-                .iter()
-                .any(|set| set.output.len() > MAX_MONITORS)
-        {
+        let has_too_many_monitors = file
+            .layout
+            .iter()
+            .any(|set| set.output.len() > MAX_MONITORS);
+        if file.layout.len() > MAX_LAYOUTS || has_too_many_monitors {
             return Err(damaged("it has too many layouts or monitors"));
         }
-        let layout = |stored: StoredLayout| {
-            let entries = stored
-                .output
-                .into_iter()
-                .map(read_entry)
-                .collect::<Result<_, _>>()?;
-            Ok(Arc::new(Layout {
-                entries,
-                is_borrowed: false,
-            }))
-        };
-        let layouts = file
-            .layout
-            .into_iter()
-            .map(layout)
-            .collect::<Result<_, crate::settings::BadSetting>>();
-        Ok(StoredLayouts {
-            oldest_first: layouts.map_err(|error| damaged(&error.to_string()))?,
-        })
+        let mut oldest_first = Vec::new();
+        for stored in file.layout {
+            let layout = read_layout(stored).map_err(|error| damaged(&error.to_string()))?;
+            oldest_first.push(Arc::new(layout));
+        }
+        Ok(StoredLayouts { oldest_first })
     }
 
     /// The contents of the file.
     pub fn to_file(&self) -> String {
         let mut layouts = &self.oldest_first[..];
         loop {
-            let stored = |layout: &Arc<Layout>| StoredLayout {
-                output: layout.entries.iter().map(write_entry).collect(),
-            };
             let file = File {
                 version: VERSION,
-                layout: layouts.iter().map(stored).collect(),
+                layout: layouts.iter().map(|layout| write_layout(layout)).collect(),
             };
             let text = HEADING.to_owned() + &toml::to_string(&file).unwrap_or_default();
             if text.len() <= MAX_MEMORY_BYTES {
                 return text;
             }
+            // Too large: try again without the oldest quarter.
             layouts = &layouts[layouts.len().div_ceil(4)..];
         }
     }
 }
 
-fn read_entry(stored: StoredOutput) -> Result<Entry, crate::settings::BadSetting> {
-    let StoredOutput {
-        make,
-        model,
-        serial,
-        port,
-        name,
-        settings: texts,
-    } = stored;
+fn damaged(why: &str) -> UnreadableMemory {
+    UnreadableMemory::Damaged(printable(why.trim()))
+}
+
+fn read_layout(stored: StoredLayout) -> Result<Layout, BadSetting> {
+    let mut layout = Layout::default();
+    for output in stored.output {
+        layout.entries.push(read_entry(output)?);
+    }
+    Ok(layout)
+}
+
+fn read_entry(stored: StoredOutput) -> Result<Entry, BadSetting> {
     let mut settings = Settings::default();
-    texts
-        .iter()
-        .try_for_each(|(key, value)| settings.set(key.parse()?, value))?;
+    for (key, value) in &stored.settings {
+        settings.set(key.parse()?, value)?;
+    }
     settings.reset.clear();
+    let identity = Identity {
+        monitor: Monitor {
+            make: stored.make,
+            model: stored.model,
+            serial: stored.serial,
+        },
+        port: stored.port,
+    };
     Ok(Entry {
         settings,
-        ..Entry::new(
-            Identity {
-                monitor: Monitor {
-                    make,
-                    model,
-                    serial,
-                },
-                port,
-            },
-            name,
-        )
+        ..Entry::new(identity, stored.name)
     })
 }
 
+fn write_layout(layout: &Layout) -> StoredLayout {
+    StoredLayout {
+        output: layout.entries.iter().map(write_entry).collect(),
+    }
+}
+
 fn write_entry(entry: &Entry) -> StoredOutput {
-    let Identity {
-        monitor: Monitor {
-            make,
-            model,
-            serial,
-        },
-        port,
-    } = entry.identity.clone();
+    let monitor = &entry.identity.monitor;
     let settings = entry
         .settings
         .entries()
         .map(|(key, value)| (key.to_string(), value))
         .collect();
     StoredOutput {
-        make,
-        model,
-        serial,
-        port,
+        make: monitor.make.clone(),
+        model: monitor.model.clone(),
+        serial: monitor.serial.clone(),
+        port: entry.identity.port.clone(),
         name: entry.name.clone(),
         settings,
     }

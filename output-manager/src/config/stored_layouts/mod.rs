@@ -1,70 +1,21 @@
 //! Remembers how each set of monitors was last arranged.
 
 mod format;
+mod pairing;
 
 pub use format::{MAX_MEMORY_BYTES, UnreadableMemory};
 
-use crate::edid::Monitor;
-use crate::settings::{Key, Settings};
-use std::{collections::BTreeSet, sync::Arc};
+use crate::config::{Entry, Layout};
+use pairing::Pairing;
+use std::sync::Arc;
 
-/// A flaky cable can invent identities without end.
+/// A flaky cable can garble an EDID in endless ways, and each looks like a new monitor.
 const MAX_LAYOUTS: usize = 256;
-
-/// One monitor among others, twins included.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Identity {
-    pub monitor: Monitor,
-    /// See [`Head::port`](crate::display::Head::port).
-    pub port: String,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Entry {
-    pub identity: Identity,
-    /// The output's name at the time, which is what a mirror names.
-    pub name: String,
-    pub settings: Settings,
-    /// The keys that were requested since the configuration was last read. They are not stored.
-    pub requested: BTreeSet<Key>,
-}
-
-impl Entry {
-    pub fn new(identity: Identity, name: String) -> Entry {
-        Entry {
-            identity,
-            name,
-            settings: Settings::default(),
-            requested: BTreeSet::new(),
-        }
-    }
-}
-
-/// The arrangement of a set of monitors. Those with no position stand in this order.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Layout {
-    pub entries: Vec<Entry>,
-    /// Whether it is put together from the layouts of other sets.
-    pub is_borrowed: bool,
-}
 
 /// The layouts of the sets of monitors that were arranged.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct StoredLayouts {
     oldest_first: Vec<Arc<Layout>>,
-}
-
-/// For each monitor of a set, its entry in a stored layout.
-struct Pairing(Vec<Option<usize>>);
-
-impl Pairing {
-    fn count(&self) -> usize {
-        self.0.iter().flatten().count()
-    }
-
-    fn is_whole(&self, layout: &Layout) -> bool {
-        self.count() == self.0.len() && self.count() == layout.entries.len()
-    }
 }
 
 impl StoredLayouts {
@@ -75,154 +26,131 @@ impl StoredLayouts {
 
     /// Adds the layouts of `newer`, each in place of the one for the same set.
     pub fn absorb(&mut self, newer: &StoredLayouts) {
-        newer
-            .oldest_first
-            .iter()
-            .for_each(|layout| self.store(layout));
+        for layout in &newer.oldest_first {
+            self.store(layout);
+        }
     }
 
-    /// Pairs `set` with each layout. A monitor is known by its EDID on any port, unless it has none
-    /// or has been seen beside a twin on the port in question.
-    fn pairings(&self, set: &[Entry]) -> Vec<Pairing> {
-        let ports_of_twins = |identity: &Identity| -> BTreeSet<&str> {
-            let seen = self.oldest_first.iter().map(|layout| &layout.entries);
-            let beside = seen
-                .filter(|entries| entries.iter().any(|entry| entry.identity == *identity))
-                .flatten();
-            let twins = beside.filter(|entry| entry.identity.monitor == identity.monitor);
-            twins.map(|entry| entry.identity.port.as_str()).collect()
-        };
-        let twins: Vec<BTreeSet<&str>> = set
-            .iter()
-            .map(|entry| ports_of_twins(&entry.identity))
-            .collect();
-        let mut by_port: Vec<usize> = (0..set.len()).collect();
-        by_port.sort_by_key(|&index| &set[index].identity.port);
-
-        let pair = |layout: &Arc<Layout>| {
-            let mut pairing = vec![None; set.len()];
-            for may_have_moved in [false, true] {
-                for &index in &by_port {
-                    let Identity { monitor, port } = &set[index].identity;
-                    let has_moved_from =
-                        |old: &str| *monitor != Monitor::default() && !twins[index].contains(old);
-                    let candidates = layout.entries.iter().enumerate().filter(|(place, entry)| {
-                        let old = &entry.identity;
-                        !pairing.contains(&Some(*place))
-                            && old.monitor == *monitor
-                            && (old.port == *port || (may_have_moved && has_moved_from(&old.port)))
-                    });
-                    let found = candidates.min_by_key(|(_, entry)| &entry.identity.port);
-                    pairing[index] = pairing[index].or(found.map(|(place, _)| place));
-                }
-            }
-            Pairing(pairing)
-        };
-        self.oldest_first.iter().map(pair).collect()
-    }
-
+    /// Replaces the layout for the same set. Other layouts that hold one of its monitors get that
+    /// monitor's own settings.
     pub(crate) fn store(&mut self, layout: &Layout) {
-        let mut pairings = self.pairings(&layout.entries).into_iter();
-        self.oldest_first.retain_mut(|old| {
-            let Some(pairing) = pairings.next().filter(|pairing| !pairing.is_whole(old)) else {
-                return false;
-            };
-            for (entry, place) in layout.entries.iter().zip(pairing.0) {
-                if let Some(place) = place {
-                    share_monitor_settings(entry, &mut Arc::make_mut(old).entries[place]);
+        let pairings = Pairing::with_each(&self.oldest_first, &layout.entries);
+        let old_layouts = std::mem::take(&mut self.oldest_first);
+        for (mut old, pairing) in old_layouts.into_iter().zip(pairings) {
+            if pairing.is_exact(&old) {
+                continue;
+            }
+            for (monitor, entry) in layout.entries.iter().enumerate() {
+                if let Some(place) = pairing.entry_of(monitor) {
+                    Arc::make_mut(&mut old).entries[place].copy_monitor_settings(entry);
                 }
             }
-            true
-        });
+            self.oldest_first.push(old);
+        }
         self.oldest_first.push(Arc::new(Layout {
             is_borrowed: false,
             ..layout.clone()
         }));
-        self.oldest_first
-            .drain(..self.oldest_first.len().saturating_sub(MAX_LAYOUTS));
+        let excess = self.oldest_first.len().saturating_sub(MAX_LAYOUTS);
+        self.oldest_first.drain(..excess);
     }
 
     /// The layout of a set, which comes as empty entries. A set that was never arranged borrows from
     /// the layout that is most like it, and other monitors bring what they last had.
-    pub(crate) fn recall(&mut self, mut set: Vec<Entry>) -> Layout {
-        let pairings = self.pairings(&set);
-        let known = || self.oldest_first.iter().zip(&pairings).enumerate();
-        let closest = known()
-            .max_by_key(|(_, (layout, pairing))| (pairing.is_whole(layout), pairing.count()));
-        let Some((age, (closest, pairing))) =
-            closest.filter(|(_, (_, pairing))| pairing.count() > 0)
-        else {
+    pub(crate) fn recall(&mut self, set: Vec<Entry>) -> Layout {
+        let pairings = Pairing::with_each(&self.oldest_first, &set);
+        let Some(closest_index) = self.closest(&pairings) else {
             return Layout {
                 entries: set,
                 is_borrowed: false,
             };
         };
-        let is_borrowed = !pairing.is_whole(closest);
-        // What was off or a mirror stays so while monitors only come, or only go.
-        let is_related = pairing.count() == closest.entries.len().min(set.len());
-        let names: Vec<String> = set.iter().map(|entry| entry.name.clone()).collect();
-        let renamed = |name: String| {
-            let place = closest
-                .entries
-                .iter()
-                .position(|entry| entry.name.eq_ignore_ascii_case(&name))?;
-            Some(names[pairing.0.iter().position(|other| *other == Some(place))?].clone())
-        };
+        let closest = &self.oldest_first[closest_index];
+        let pairing = &pairings[closest_index];
+        let is_borrowed = !pairing.is_exact(closest);
+        // What was off or a mirror stays so if monitors have only been added, or only removed.
+        let keeps_roles = pairing.count() == closest.entries.len().min(set.len());
 
-        for (index, entry) in set.iter_mut().enumerate() {
-            let latest = || {
-                known()
-                    .rev()
-                    .find_map(|(_, (old, pairing))| Some(&old.entries[pairing.0[index]?]))
+        let mut entries = Vec::new();
+        for (monitor, empty) in set.iter().enumerate() {
+            let mut entry = empty.clone();
+            let place = pairing.entry_of(monitor);
+            let stored = match place {
+                Some(place) => Some(&closest.entries[place]),
+                None => self.latest_entry(&pairings, monitor),
             };
-            let place = pairing.0[index];
-            let Some(old) = place.map(|place| &closest.entries[place]).or_else(latest) else {
-                continue;
-            };
-            (entry.settings, entry.requested) = (old.settings.clone(), old.requested.clone());
-            entry
-                .requested
-                .retain(|key| !is_borrowed || key.belongs_to_the_monitor());
-            let Settings {
-                enabled,
-                mirror,
-                position,
-                ..
-            } = &mut entry.settings;
-            let keeps_its_role = place.is_some() && is_related;
-            *enabled = enabled.filter(|_| keeps_its_role);
-            *mirror = mirror.take().filter(|_| keeps_its_role).and_then(renamed);
-            *position = position.filter(|_| place.is_some());
+            if let Some(stored) = stored {
+                entry.settings = stored.settings.clone();
+                entry.requested = stored.requested.clone();
+            }
+            if is_borrowed {
+                entry.requested.retain(|key| key.belongs_to_the_monitor());
+            }
+            if place.is_none() {
+                entry.settings.position = None;
+            }
+            if place.is_none() || !keeps_roles {
+                entry.settings.enabled = None;
+                entry.settings.mirror = None;
+            }
+            if let Some(source) = &entry.settings.mirror {
+                entry.settings.mirror = current_name(source, closest, pairing, &set);
+            }
+            entries.push((place, entry));
         }
-        let mut ordered: Vec<_> = pairing
-            .0
-            .iter()
-            .map(|place| place.unwrap_or(usize::MAX))
-            .zip(set)
-            .collect();
-        ordered.sort_by_key(|(place, _)| *place);
+        // The stored order is kept, and monitors that are new to the layout go last.
+        entries.sort_by_key(|(place, _)| place.unwrap_or(usize::MAX));
 
-        self.oldest_first[age..].rotate_left(1);
+        // The layout that was used becomes the newest.
+        self.oldest_first[closest_index..].rotate_left(1);
         Layout {
-            entries: ordered.into_iter().map(|(_, entry)| entry).collect(),
+            entries: entries.into_iter().map(|(_, entry)| entry).collect(),
             is_borrowed,
         }
     }
 
-    /// Lets the configuration file win over all that was requested so far.
-    pub(crate) fn age(&mut self) {
-        let entries = self
+    /// The index of the layout for exactly this set, or else of the newest among those that have
+    /// the most of its monitors.
+    fn closest(&self, pairings: &[Pairing]) -> Option<usize> {
+        let (index, _) = self
             .oldest_first
-            .iter_mut()
-            .flat_map(|layout| &mut Arc::make_mut(layout).entries);
-        entries.for_each(|entry| entry.requested.clear());
+            .iter()
+            .zip(pairings)
+            .enumerate()
+            .filter(|(_, (_, pairing))| pairing.count() > 0)
+            .max_by_key(|(_, (layout, pairing))| (pairing.is_exact(layout), pairing.count()))?;
+        Some(index)
+    }
+
+    /// A monitor's entry in the newest layout that has it.
+    fn latest_entry(&self, pairings: &[Pairing], monitor: usize) -> Option<&Entry> {
+        for (layout, pairing) in self.oldest_first.iter().zip(pairings).rev() {
+            if let Some(place) = pairing.entry_of(monitor) {
+                return layout.entries.get(place);
+            }
+        }
+        None
+    }
+
+    /// Lets the configuration file win over all that was requested so far.
+    pub(crate) fn demote_requests(&mut self) {
+        for layout in &mut self.oldest_first {
+            Arc::make_mut(layout).demote_requests();
+        }
     }
 }
 
-fn share_monitor_settings(from: &Entry, to: &mut Entry) {
-    for &key in Key::ALL.iter().filter(|key| key.belongs_to_the_monitor()) {
-        to.settings.copy(key, &from.settings);
-        to.requested.remove(&key);
-        to.requested.extend(from.requested.get(&key));
-    }
+/// What the monitor that `layout` calls `stored_name` is called in `set`, if it is there.
+fn current_name(
+    stored_name: &str,
+    layout: &Layout,
+    pairing: &Pairing,
+    set: &[Entry],
+) -> Option<String> {
+    let place = layout
+        .entries
+        .iter()
+        .position(|entry| entry.name.eq_ignore_ascii_case(stored_name))?;
+    let monitor = pairing.monitor_of(place)?;
+    Some(set.get(monitor)?.name.clone())
 }

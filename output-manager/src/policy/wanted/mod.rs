@@ -1,10 +1,14 @@
-//! Works out what is wanted for each monitor, from requests, the file, the memory and the lid.
+//! Works out what is wanted for each monitor, from requests, the configuration file, the stored
+//! layouts and the lid.
 
+mod check;
+mod power;
 mod request;
 
 use crate::config::{Config, Entry, Identity, Layout, StoredLayouts};
 use crate::display::{Head, HeadId, Source, Status, WantedState};
 use crate::settings::{Key, Settings};
+use power::PowerRequests;
 use std::{collections::BTreeMap, sync::Arc};
 
 const MAX_MONITORS_SEEN: usize = 256;
@@ -18,24 +22,39 @@ struct Member {
     is_connected: bool,
 }
 
-/// The one place where settings meet. For each key, a request beats the configuration file, which
-/// beats the memory, which beats the default.
+impl Member {
+    fn new(head: &Head) -> Member {
+        Member {
+            identity: identity(head),
+            name: head.name.clone(),
+            is_built_in: head.kind.is_built_in(),
+            is_connected: head.status == Status::Connected,
+        }
+    }
+
+    fn empty_entry(&self) -> Entry {
+        Entry::new(self.identity.clone(), self.name.clone())
+    }
+}
+
+/// Merges the settings from all sources. For each key, a request beats the configuration file,
+/// which beats a stored layout, which beats the default.
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
     config: Arc<Config>,
-    memory: StoredLayouts,
+    stored: StoredLayouts,
     /// The layouts that changed since they were last taken to be stored.
     unsaved: StoredLayouts,
+    /// Whether only the current layout is kept.
     forgets: bool,
     members: Vec<Member>,
-    /// That of the members, less a panel under a closed lid.
+    /// The layout of the members, without a panel under a closed lid.
     layout: Layout,
     profile: Option<String>,
     lid_is_closed: bool,
     /// Whether a request has enabled the panel since the lid was closed.
     lid_is_overruled: bool,
-    /// What requests have said about power. A sleeper stays here while it is off its cable.
-    power: Vec<(Identity, bool)>,
+    power: PowerRequests,
     /// In the order of their first arrival, so that a monitor returns to the same side.
     seen: Vec<Identity>,
 }
@@ -49,9 +68,9 @@ fn identity(head: &Head) -> Identity {
 
 impl Policy {
     /// A policy that starts from these layouts, and adds to them.
-    pub fn remembering(memory: StoredLayouts) -> Policy {
+    pub fn remembering(stored: StoredLayouts) -> Policy {
         Policy {
-            memory,
+            stored,
             ..Policy::default()
         }
     }
@@ -66,20 +85,20 @@ impl Policy {
 
     /// Replaces the configuration. If it differs, it wins over all that was requested before.
     pub fn set_config(&mut self, config: Config) {
-        if *self.config != config {
-            self.config = Arc::new(config);
-            self.memory.age();
-            self.layout
-                .entries
-                .iter_mut()
-                .for_each(|entry| entry.requested.clear());
-            self.power.retain(|(_, is_on)| !is_on);
+        if *self.config == config {
+            return;
         }
+        self.config = Arc::new(config);
+        self.stored.demote_requests();
+        self.layout.demote_requests();
+        self.power.keep_only_sleepers();
     }
 
     /// Notes the position of the lid.
     pub fn set_lid_closed(&mut self, is_closed: bool) {
-        self.lid_is_overruled &= self.lid_is_closed == is_closed;
+        if self.lid_is_closed != is_closed {
+            self.lid_is_overruled = false;
+        }
         self.lid_is_closed = is_closed;
     }
 
@@ -88,7 +107,7 @@ impl Policy {
         self.lid_is_closed
     }
 
-    /// The name of the profile that the latest wishes follow.
+    /// The name of the profile that the latest call of [`wishes`](Self::wishes) applied.
     pub fn profile(&self) -> Option<&str> {
         self.profile.as_deref()
     }
@@ -98,89 +117,63 @@ impl Policy {
         std::mem::take(&mut self.unsaved)
     }
 
-    /// Lets the sleepers that are off their cables wake when they return. Returns whether there were any.
+    /// Lets the monitors that disconnected in their sleep wake when they return. Returns whether
+    /// there were any.
     pub fn forget_absent_sleepers(&mut self, heads: &[&Head]) -> bool {
-        let before = self.power.len();
         self.power
-            .retain(|(sleeper, _)| heads.iter().any(|head| identity(head) == *sleeper));
-        self.power.len() < before
+            .forget_absent(|monitor| heads.iter().any(|head| identity(head) == *monitor))
     }
 
     /// What is wanted for each of the heads that are there now.
     pub fn wishes(&mut self, heads: &[&Head]) -> BTreeMap<HeadId, WantedState> {
         self.follow(heads);
-        let entry = |member: &Member| Entry::new(member.identity.clone(), member.name.clone());
         let mut members = self.members.clone();
         members.sort_by(|a, b| a.identity.port.cmp(&b.identity.port));
+        let set: Vec<Entry> = members.iter().map(Member::empty_entry).collect();
         let is_optional: Vec<bool> = members
             .iter()
             .map(|member| self.is_under_the_lid(member) || !member.is_connected)
             .collect();
-        let file = self.config.apply(
-            &members.iter().map(entry).collect::<Vec<_>>(),
-            &is_optional,
-            self.lid_is_closed,
-        );
+        let file = self.config.apply(&set, &is_optional, self.lid_is_closed);
         self.profile = file.profile;
 
-        let wish = |head: &&Head| {
-            let place = members
+        let mut states = BTreeMap::new();
+        for head in heads {
+            let identity = identity(head);
+            let wanted = match members
                 .iter()
-                .position(|member| member.identity == identity(head));
-            let wish = place.map(|place| self.wish(&members[place], &file.settings[place]));
-            (head.id, wish.unwrap_or_default())
-        };
-        let mut wishes: BTreeMap<HeadId, WantedState> = heads.iter().map(wish).collect();
-
-        // A mirror has no output through which a client could power it off.
-        for source in heads {
-            if let Some(wish) = wishes
-                .get(&source.id)
-                .filter(|wish| wish.settings.power == Some(false))
+                .position(|member| member.identity == identity)
             {
-                let asleep = Settings {
-                    power: Some(false),
-                    ..Settings::default()
-                };
-                let origin = wish
-                    .sources
-                    .get(&Key::Power)
-                    .copied()
-                    .unwrap_or(Source::Request);
-                let mirrors = wishes
-                    .values_mut()
-                    .filter(|wish| wish.mirrors(&source.name));
-                mirrors.for_each(|wish| wish.overlay(&asleep, origin));
-            }
+                Some(index) => self.wanted_state(&members[index], &file.settings[index]),
+                None => WantedState::default(),
+            };
+            states.insert(head.id, wanted);
         }
-        wishes
+        power_off_mirrors(heads, &mut states);
+        states
     }
 
-    fn wish(&self, member: &Member, file: &Settings) -> WantedState {
-        let mut wish = WantedState {
+    /// Merges a member's stored settings, those of the `file` and those that were requested.
+    fn wanted_state(&self, member: &Member, file: &Settings) -> WantedState {
+        let mut wanted = WantedState {
             is_under_the_lid: self.is_under_the_lid(member),
             ..WantedState::default()
         };
         let mut requested = Settings::default();
         let mut entries = self.layout.entries.iter().enumerate();
         if let Some((turn, entry)) = entries.find(|(_, entry)| entry.identity == member.identity) {
-            wish.turn = turn;
-            wish.overlay(&entry.settings, Source::Memory);
-            entry
-                .requested
-                .iter()
-                .for_each(|key| requested.copy(*key, &entry.settings));
+            wanted.turn = turn;
+            wanted.overlay(&entry.settings, Source::Memory);
+            for &key in &entry.requested {
+                requested.copy(key, &entry.settings);
+            }
         }
-        requested.power = self
-            .power
-            .iter()
-            .find(|(who, _)| *who == member.identity)
-            .map(|(_, is_on)| *is_on);
-        wish.overlay(file, Source::File);
-        wish.overlay(&requested, Source::Request);
-        wish.is_placed_loosely =
-            self.layout.is_borrowed && wish.sources.get(&Key::Position) == Some(&Source::Memory);
-        wish
+        requested.power = self.power.get(&member.identity);
+        wanted.overlay(file, Source::File);
+        wanted.overlay(&requested, Source::Request);
+        wanted.is_placed_loosely =
+            self.layout.is_borrowed && wanted.sources.get(&Key::Position) == Some(&Source::Memory);
+        wanted
     }
 
     fn is_under_the_lid(&self, member: &Member) -> bool {
@@ -196,84 +189,112 @@ impl Policy {
 
     /// Keeps the members and their layout in step with the heads.
     fn follow(&mut self, heads: &[&Head]) {
-        let member = |head: &&Head| Member {
-            identity: identity(head),
-            name: head.name.clone(),
-            is_built_in: head.kind.is_built_in(),
-            is_connected: head.status == Status::Connected,
-        };
+        self.update_members(heads);
+        self.update_seen();
+        self.update_layout();
+    }
+
+    fn update_members(&mut self, heads: &[&Head]) {
         let mut members: Vec<Member> = heads
             .iter()
             .filter(|head| !head.non_desktop)
-            .map(member)
+            .map(|head| Member::new(head))
             .collect();
-        let is_here =
+        let is_present =
             |identity: &Identity| members.iter().any(|member| member.identity == *identity);
-        self.power.retain(|(who, is_on)| !is_on || is_here(who));
-        self.power
-            .drain(..self.power.len().saturating_sub(MAX_MONITORS_SEEN));
+        self.power.prune(is_present);
 
-        // Sleeping monitors drop off their cables. While all sleep, that must not light another.
-        let is_dark = heads
+        // A monitor can disconnect while it sleeps. As long as nothing is awake it stays a member,
+        // because the layout of the smaller set could light another monitor.
+        let none_is_awake = heads
             .iter()
-            .all(|head| head.lit.is_none_or(|lit| lit.is_asleep));
-        let is_sleeper = |old: &&Member| self.power.iter().any(|(who, _)| *who == old.identity);
-        let away: Vec<Member> = self
-            .members
-            .iter()
-            .filter(|old| is_dark && !is_here(&old.identity))
-            .filter(is_sleeper)
-            .cloned()
-            .collect();
-        members.extend(away);
+            .all(|head| head.lit.is_none_or(|state| state.is_asleep));
+        if none_is_awake {
+            let mut sleepers = std::mem::take(&mut self.members);
+            sleepers.retain(|old| {
+                !is_present(&old.identity) && self.power.get(&old.identity).is_some()
+            });
+            members.append(&mut sleepers);
+        }
         self.members = members;
-        for Member { identity, .. } in &self.members {
-            if !self.seen.contains(identity) {
-                self.seen.push(identity.clone());
+    }
+
+    fn update_seen(&mut self) {
+        for member in &self.members {
+            if !self.seen.contains(&member.identity) {
+                self.seen.push(member.identity.clone());
             }
         }
-        self.seen
-            .drain(..self.seen.len().saturating_sub(MAX_MONITORS_SEEN));
+        let excess = self.seen.len().saturating_sub(MAX_MONITORS_SEEN);
+        self.seen.drain(..excess);
+    }
 
+    /// Recalls the layout for the members, if they have changed.
+    fn update_layout(&mut self) {
         let mut set: Vec<&Member> = self
             .members
             .iter()
             .filter(|member| !self.is_under_the_lid(member))
             .collect();
         set.sort_by_key(|member| self.seen.iter().position(|seen| *seen == member.identity));
-        let is_in_the_layout = |member: &&Member| {
-            self.layout
-                .entries
-                .iter()
-                .any(|entry| (&entry.identity, &entry.name) == (&member.identity, &member.name))
-        };
-        if set.len() == self.layout.entries.len() && set.iter().all(is_in_the_layout) {
+        if is_layout_of(&self.layout, &set) {
             return;
         }
-        self.layout = self.memory.recall(
-            set.iter()
-                .map(|member| Entry::new(member.identity.clone(), member.name.clone()))
-                .collect(),
-        );
+        let entries = set.iter().map(|member| member.empty_entry()).collect();
+        self.layout = self.stored.recall(entries);
+        enable_if_all_dark(&mut self.layout, &set);
+        if self.forgets {
+            self.stored = StoredLayouts::default();
+            self.stored.store(&self.layout);
+        }
+    }
+}
 
-        // No set comes back all dark, or nobody could see to mend it.
-        let is_connected = |entry: &Entry| {
-            set.iter()
-                .any(|member| member.identity == entry.identity && member.is_connected)
-        };
-        if self
-            .layout
+fn is_layout_of(layout: &Layout, set: &[&Member]) -> bool {
+    let has_entry = |member: &&Member| {
+        layout
             .entries
             .iter()
-            .all(|entry| entry.settings.enabled == Some(false) || !is_connected(entry))
-        {
-            for entry in &mut self.layout.entries {
-                entry.settings.enabled.take_if(|is_on| !*is_on);
-            }
+            .any(|entry| entry.identity == member.identity && entry.name == member.name)
+    };
+    set.len() == layout.entries.len() && set.iter().all(has_entry)
+}
+
+/// A layout is never restored with every monitor disabled: the user could not see to undo that.
+fn enable_if_all_dark(layout: &mut Layout, set: &[&Member]) {
+    for entry in &layout.entries {
+        let is_connected = set
+            .iter()
+            .any(|member| member.identity == entry.identity && member.is_connected);
+        if is_connected && entry.settings.enabled != Some(false) {
+            return;
         }
-        if self.forgets {
-            self.memory = StoredLayouts::default();
-            self.memory.store(&self.layout);
+    }
+    for entry in &mut layout.entries {
+        if entry.settings.enabled == Some(false) {
+            entry.settings.enabled = None;
+        }
+    }
+}
+
+/// A mirror sleeps with its source, as it has no output through which a client could power it off.
+fn power_off_mirrors(heads: &[&Head], states: &mut BTreeMap<HeadId, WantedState>) {
+    let asleep = Settings {
+        power: Some(false),
+        ..Settings::default()
+    };
+    for head in heads {
+        let Some(wanted) = states.get(&head.id) else {
+            continue;
+        };
+        if wanted.settings.power != Some(false) {
+            continue;
+        }
+        let source = *wanted.sources.get(&Key::Power).unwrap_or(&Source::Request);
+        for other in states.values_mut() {
+            if other.mirrors(&head.name) {
+                other.overlay(&asleep, source);
+            }
         }
     }
 }

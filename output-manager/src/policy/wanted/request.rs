@@ -1,11 +1,10 @@
-//! Checks a request against the heads, and makes it part of the layout.
+//! Makes a request part of the layout.
 
+use super::check::{check_change, check_mirrors};
 use super::{Policy, identity};
-use crate::display::{BadMirror, Head, Reason, Refusal};
-use crate::mode::ModeRequest;
-use crate::modeset::OutputProperties;
+use crate::display::{Head, Reason, Refusal};
 use crate::policy::Change;
-use crate::settings::{Key, Scale, Settings};
+use crate::settings::{Key, Settings};
 
 impl Policy {
     /// Takes in a request. Try it on a clone first, and keep that only if the cards agree.
@@ -15,191 +14,93 @@ impl Policy {
     pub fn record(&mut self, heads: &[&Head], changes: &[Change]) -> Result<(), Refusal> {
         let mut checked = Vec::new();
         for change in changes {
-            let head = *heads
-                .iter()
-                .find(|head| head.id == change.head)
-                .ok_or(Refusal::Stale)?;
-            checked.push((head, check(&change.settings, head, heads)?));
+            checked.push(check_change(change, heads)?);
         }
+
         let before = self.wishes(heads);
-        let is_covered = |head: &Head| {
-            before
-                .get(&head.id)
-                .is_some_and(|wish| wish.is_under_the_lid)
-        };
-        self.lid_is_overruled |= checked
+        for change in &checked {
+            let wanted = before.get(&change.head.id);
+            let is_under_the_lid = wanted.is_some_and(|wanted| wanted.is_under_the_lid);
+            if is_under_the_lid && change.settings.enabled == Some(true) {
+                self.lid_is_overruled = true;
+            }
+        }
+        if checked
             .iter()
-            .any(|(head, asked)| is_covered(head) && asked.enabled == Some(true));
-        if checked.iter().any(|(_, asked)| asked.power == Some(true)) {
+            .any(|change| change.settings.power == Some(true))
+        {
             self.forget_absent_sleepers(heads);
         }
         self.follow(heads);
-        checked
-            .iter_mut()
-            .for_each(|(head, asked)| self.record_power(head, asked));
-        checked.retain(|(_, asked)| !asked.is_empty());
+
+        for change in &mut checked {
+            self.record_power(change.head, &mut change.settings);
+        }
+        checked.retain(|change| !change.settings.is_empty());
         if checked.is_empty() {
             return Ok(());
         }
 
         // Whoever places one head has looked at the others, and expects them to stay.
-        let places_a_head = checked.iter().any(|(_, asked)| asked.position.is_some());
+        let places_a_head = checked
+            .iter()
+            .any(|change| change.settings.position.is_some());
         for head in heads {
-            let position = head
-                .lit
-                .filter(|lit| lit.mirror.is_none())
-                .map(|lit| lit.position);
-            if position.is_some()
-                && (places_a_head
-                    || before
-                        .get(&head.id)
-                        .is_some_and(|wish| wish.is_placed_loosely))
-            {
-                self.amend(
-                    head,
-                    &Settings {
-                        position,
-                        ..Settings::default()
-                    },
-                );
+            let wanted = before.get(&head.id);
+            if places_a_head || wanted.is_some_and(|wanted| wanted.is_placed_loosely) {
+                self.pin_position(head);
             }
         }
-        for (head, asked) in &checked {
-            let only_disables = asked.enabled == Some(false) && asked.entries().count() == 1;
-            if !self.amend(head, asked) && !only_disables {
-                return Err(Refusal::CannotLight {
-                    head: head.name.clone(),
-                    reason: Reason::LidClosed,
-                });
+        for change in &checked {
+            let settings = &change.settings;
+            let is_in_the_layout = self.amend(change.head, settings);
+            let only_disables = settings.enabled == Some(false) && settings.entries().count() == 1;
+            if !is_in_the_layout && !only_disables {
+                return Err(Refusal::cannot_light(&change.head.name, Reason::LidClosed));
             }
         }
-        self.check_mirrors(heads, &checked)?;
+        check_mirrors(&checked, heads, &self.wishes(heads))?;
+
         self.layout.is_borrowed = false;
-        self.memory.store(&self.layout);
+        self.stored.store(&self.layout);
         self.unsaved.store(&self.layout);
         Ok(())
     }
 
-    /// Power is no part of a layout, so it is taken out of `asked`.
-    fn record_power(&mut self, head: &Head, asked: &mut Settings) {
+    /// Power is no part of a layout, so it is taken out of `settings`.
+    fn record_power(&mut self, head: &Head, settings: &mut Settings) {
+        let power = settings.power.take();
+        let is_reset = settings.reset.remove(&Key::Power);
         // Turning an output off and on again must light it.
-        let starts_afresh =
-            asked.reset.remove(&Key::Power) || (asked.enabled.is_some() && head.lit.is_none());
-        if starts_afresh || asked.power.is_some() {
-            self.power.retain(|(who, _)| *who != identity(head));
-            self.power
-                .extend(asked.power.take().map(|is_on| (identity(head), is_on)));
+        let starts_afresh = settings.enabled.is_some() && head.lit.is_none();
+        if power.is_some() || is_reset || starts_afresh {
+            self.power.set(identity(head), power);
         }
     }
 
-    /// Returns whether the head is part of the layout.
-    fn amend(&mut self, head: &Head, asked: &Settings) -> bool {
-        let Some(entry) = self
-            .layout
-            .entries
-            .iter_mut()
-            .find(|entry| entry.identity == identity(head))
-        else {
+    /// Keeps a lit head where it is now, as if that had been requested.
+    fn pin_position(&mut self, head: &Head) {
+        if let Some(state) = head.lit
+            && state.mirror.is_none()
+        {
+            let settings = Settings {
+                position: Some(state.position),
+                ..Settings::default()
+            };
+            self.amend(head, &settings);
+        }
+    }
+
+    /// Writes requested settings into the head's entry. Returns whether the layout has one.
+    fn amend(&mut self, head: &Head, settings: &Settings) -> bool {
+        let identity = identity(head);
+        let mut entries = self.layout.entries.iter_mut();
+        let Some(entry) = entries.find(|entry| entry.identity == identity) else {
             return false;
         };
-        entry.settings.overlay(asked);
+        entry.settings.overlay(settings);
         entry.settings.reset.clear();
-        entry.requested.extend(asked.keys());
+        entry.requested.extend(settings.keys());
         true
     }
-
-    fn check_mirrors(
-        &mut self,
-        heads: &[&Head],
-        checked: &[(&Head, Settings)],
-    ) -> Result<(), Refusal> {
-        let wishes = self.wishes(heads);
-        let mirrors = |head: &Head, source: &Head| {
-            wishes
-                .get(&head.id)
-                .is_some_and(|wish| wish.mirrors(&source.name))
-        };
-        for (head, _) in checked.iter().filter(|(_, asked)| asked.mirror.is_some()) {
-            let Some(source) = heads.iter().find(|source| mirrors(head, source)) else {
-                continue;
-            };
-            let is_enabled = checked
-                .iter()
-                .rfind(|(other, asked)| other.id == source.id && asked.enabled.is_some());
-            let why = if source.id == head.id {
-                BadMirror::Itself
-            } else if let Some(origin) = heads.iter().find(|origin| mirrors(source, origin)) {
-                BadMirror::OfAMirror {
-                    mirror: source.name.clone(),
-                    origin: origin.name.clone(),
-                }
-            } else if let Some(follower) = heads.iter().find(|follower| mirrors(follower, head)) {
-                BadMirror::MirroredBy(follower.name.clone())
-            } else if !is_enabled
-                .and_then(|(_, asked)| asked.enabled)
-                .unwrap_or(source.lit.is_some())
-            {
-                BadMirror::OfADarkOutput(source.name.clone())
-            } else {
-                continue;
-            };
-            return Err(Refusal::CannotMirror {
-                head: head.name.clone(),
-                why,
-            });
-        }
-        Ok(())
-    }
-}
-
-/// The settings as they are to be remembered, or why `head` cannot have them.
-fn check(asked: &Settings, head: &Head, heads: &[&Head]) -> Result<Settings, Refusal> {
-    let (mut asked, name) = (asked.clone(), head.name.clone());
-    if head.non_desktop && !asked.is_empty() {
-        return Err(Refusal::CannotLight {
-            head: name,
-            reason: Reason::NonDesktop,
-        });
-    }
-    if let Some(request) = asked.mode {
-        let mode = head.resolve(request).filter(|mode| mode.is_sane());
-        let mode = mode.ok_or_else(|| Refusal::ImpossibleMode { head: name.clone() })?;
-        asked.mode = Some(match request {
-            ModeRequest::Preferred => request,
-            _ if head.modes.contains(&mode) => ModeRequest::Listed(mode),
-            _ => ModeRequest::Exact(mode),
-        });
-    }
-    if let Some(scale) = asked.scale.filter(|scale| Scale::new(*scale).is_none()) {
-        return Err(Refusal::ScaleOutOfRange { head: name, scale });
-    }
-    if asked
-        .position
-        .is_some_and(|position| !position.is_in_range())
-    {
-        return Err(Refusal::PositionOutOfRange { head: name });
-    }
-    if let Some(source) = &mut asked.mirror {
-        let names = || {
-            heads
-                .iter()
-                .filter(|head| !head.non_desktop)
-                .map(|head| head.name.as_str())
-        };
-        let found = names()
-            .find(|name| name.eq_ignore_ascii_case(source))
-            .ok_or_else(|| {
-                let why = BadMirror::Unknown {
-                    name: source.clone(),
-                    outputs: names().map(String::from).collect(),
-                };
-                Refusal::CannotMirror { head: name, why }
-            })?;
-        *source = found.into();
-    }
-    OutputProperties::new(&asked, head)
-        .1
-        .into_values()
-        .next()
-        .map_or(Ok(asked), Err)
 }
