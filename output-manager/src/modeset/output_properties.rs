@@ -1,8 +1,8 @@
-//! The state of an output that is not its mode or its route, in the kernel's terms.
+//! The values of an output's connector and CRTC properties, other than its mode and its route.
 
 use crate::display::{Connector, Gamma, HDR_METADATA, Head, Refusal};
 use crate::edid::Edid;
-use crate::settings::{Colorspace, Hdr, Key, Settings, Value};
+use crate::settings::{Colorspace, Hdr, HdrMetadata, Key, Settings, Value};
 use std::collections::BTreeMap;
 
 /// What is written to an output's connector and CRTC beside its mode.
@@ -11,10 +11,10 @@ use std::collections::BTreeMap;
 pub struct OutputProperties {
     /// Values for the connector's properties, by the kernel's names. Others are left alone.
     pub properties: BTreeMap<&'static str, u64>,
-    /// The driver's own values for properties that were set before. `properties` goes over them.
+    /// The driver's own values for properties that were set before. `properties` overrides them.
     pub defaults: BTreeMap<&'static str, u64>,
-    /// Whether the privacy screen was last seen as it is wished. Any other state is then a hotkey's
-    /// doing, whose event is on its way, and must not be undone.
+    /// Whether the privacy screen was last seen in the wanted state. Any other state then comes from
+    /// a hotkey, whose event is on its way, and must not be undone.
     pub spares_the_privacy_screen: bool,
     /// The ceiling for `max bpc`, which the fallback may lower.
     pub max_bpc: Option<u8>,
@@ -29,63 +29,61 @@ pub struct OutputProperties {
 }
 
 impl OutputProperties {
-    /// The tuning for `settings`, and for each one that the head cannot take, why it is left out.
+    /// The properties for `settings`, and for each one that the head cannot take, why it is left out.
     pub fn new(settings: &Settings, head: &Head) -> (OutputProperties, BTreeMap<Key, Refusal>) {
-        let mut tuning = OutputProperties {
+        let mut output = OutputProperties {
             is_asleep: settings.power == Some(false),
             ..OutputProperties::default()
         };
         let mut left_out = BTreeMap::new();
         for key in settings.keys().filter(|key| key.is_a_kms_property()) {
-            if let Err(takes) = tuning.add(key, settings, head) {
-                let value = settings.text(key).unwrap_or_default();
-                left_out.insert(
+            if let Err(takes) = output.add(key, settings, head) {
+                let refusal = Refusal::NotOffered {
+                    head: head.name.clone(),
                     key,
-                    Refusal::NotOffered {
-                        head: head.name.clone(),
-                        key,
-                        value,
-                        takes,
-                    },
-                );
+                    value: settings.text(key).unwrap_or_default(),
+                    takes,
+                };
+                left_out.insert(key, refusal);
             }
         }
-        let wide = head
-            .properties
-            .encode(Key::Colorspace, &Colorspace::Bt2020Rgb.write());
-        tuning
-            .properties
-            .extend(wide.filter(|_| tuning.hdr.is_some() && settings.colorspace.is_none()));
-        (tuning, left_out)
+        // HDR implies BT.2020, unless a colour space is set.
+        if output.hdr.is_some() && settings.colorspace.is_none() {
+            let bt2020 = Colorspace::Bt2020Rgb.write();
+            if let Some((name, value)) = head.properties.encode(Key::Colorspace, &bt2020) {
+                output.properties.insert(name, value);
+            }
+        }
+        (output, left_out)
     }
 
-    /// Fails with what the head takes instead, if anything.
+    /// Adds one setting. The error says what the head takes instead, if it has the setting at all.
     fn add(&mut self, key: Key, settings: &Settings, head: &Head) -> Result<(), Option<String>> {
-        let only_off = |because: &str| Some(format!("only off, because {because}"));
-        match (key, settings.hdr) {
-            (Key::Vrr, _) if settings.vrr == Some(true) && !head.properties.is_vrr_capable() => {
-                return Err(only_off(
-                    "the card, the link or the monitor has no adaptive sync",
-                ));
+        match key {
+            Key::Vrr => {
+                let is_on = settings.vrr == Some(true);
+                if is_on && !head.properties.is_vrr_capable() {
+                    let because = "the card, the link or the monitor has no adaptive sync";
+                    return Err(Some(only_off(because)));
+                }
+                self.vrr = is_on;
             }
-            (Key::Vrr, _) => self.vrr = settings.vrr == Some(true),
-            (Key::Hdr, Some(Hdr::On(metadata))) => {
-                head.properties
-                    .number(HDR_METADATA)
-                    .ok_or_else(|| only_off("the port sends no HDR metadata"))?;
-                let blob = metadata.to_blob(&Edid::parse(&head.edid));
-                self.hdr =
-                    Some(blob.ok_or_else(|| only_off("the monitor's EDID lists no such HDR"))?);
+            Key::Hdr => {
+                if let Some(Hdr::On(metadata)) = settings.hdr {
+                    self.hdr = Some(hdr_blob(metadata, head).map_err(Some)?);
+                }
             }
-            (Key::Hdr, _) => {}
             _ => {
                 let encoded = settings
                     .text(key)
                     .and_then(|text| head.properties.encode(key, &text));
-                let (name, value) = encoded.ok_or_else(|| head.properties.takes(key))?;
-                match key {
-                    Key::MaxBpc => self.max_bpc = settings.max_bpc,
-                    _ => drop(self.properties.insert(name, value)),
+                let Some((name, value)) = encoded else {
+                    return Err(head.properties.takes(key));
+                };
+                if key == Key::MaxBpc {
+                    self.max_bpc = settings.max_bpc;
+                } else {
+                    self.properties.insert(name, value);
                 }
             }
         }
@@ -94,11 +92,14 @@ impl OutputProperties {
 
     /// The best value for `max bpc`. An earlier master may have left 8, in which HDR shows bands.
     pub fn depth(&self, connector: &Connector) -> Option<u8> {
-        let needs_ten =
-            self.hdr.is_some() && connector.properties.encode(Key::MaxBpc, "10").is_some();
-        self.max_bpc.or(connector
-            .max_bpc
-            .map(|depth| if needs_ten { depth.max(10) } else { depth }))
+        if self.max_bpc.is_some() {
+            return self.max_bpc;
+        }
+        let depth = connector.max_bpc?;
+        if self.hdr.is_some() && connector.properties.encode(Key::MaxBpc, "10").is_some() {
+            return Some(depth.max(10));
+        }
+        Some(depth)
     }
 
     /// Whether it holds anything, gamma aside, that a driver could refuse.
@@ -108,25 +109,46 @@ impl OutputProperties {
 
     /// What to try if the kernel refuses this: without its gamma table, then without its settings.
     pub fn fallbacks(&self) -> Vec<OutputProperties> {
-        let no_gamma = OutputProperties {
+        let mut fallbacks = Vec::new();
+        if self.gamma.is_some() {
+            fallbacks.push(self.without_gamma());
+        }
+        if self.has_settings() {
+            fallbacks.push(self.without_settings());
+        }
+        if self.gamma.is_some() && self.has_settings() {
+            fallbacks.push(self.without_settings().without_gamma());
+        }
+        fallbacks
+    }
+
+    fn without_gamma(&self) -> OutputProperties {
+        OutputProperties {
             gamma: None,
             ..self.clone()
-        };
-        let plain = OutputProperties {
+        }
+    }
+
+    fn without_settings(&self) -> OutputProperties {
+        OutputProperties {
             properties: BTreeMap::new(),
             hdr: None,
             vrr: false,
             ..self.clone()
-        };
-        let neither = OutputProperties {
-            gamma: None,
-            ..plain.clone()
-        };
-        match (self.gamma.is_some(), self.has_settings()) {
-            (true, true) => vec![no_gamma, plain, neither],
-            (true, false) => vec![no_gamma],
-            (false, true) => vec![plain],
-            (false, false) => Vec::new(),
         }
     }
+}
+
+/// The value of `HDR_OUTPUT_METADATA`. The error says what the head takes instead.
+fn hdr_blob(metadata: HdrMetadata, head: &Head) -> Result<Vec<u8>, String> {
+    if head.properties.number(HDR_METADATA).is_none() {
+        return Err(only_off("the port sends no HDR metadata"));
+    }
+    metadata
+        .to_blob(&Edid::parse(&head.edid))
+        .ok_or_else(|| only_off("the monitor's EDID lists no such HDR"))
+}
+
+fn only_off(because: &str) -> String {
+    format!("only off, because {because}")
 }

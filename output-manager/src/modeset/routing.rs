@@ -12,39 +12,57 @@ pub struct RouteRequest<'a> {
     pub options: &'a [Route],
     /// The route that it has, and keeps if it can.
     pub current: Option<Route>,
-    /// Whether later requests go first when this one would move a lit monitor.
+    /// Whether it lets later requests go first when routing it would move a lit monitor.
     pub polite: bool,
 }
 
 /// Gives a route to as many requests as possible. Where not all can have one, earlier ones win.
 pub fn route(requests: &[RouteRequest<'_>]) -> Vec<Option<Route>> {
-    // An encoder's edges serve all of its connectors, so one may be sent where only another can go.
-    // That one then keeps the encoder, which loses the CRTCs that do not suit it.
-    let mut reserved = Vec::new();
+    // All connectors of an encoder share its edges, so the flow can give a connector a CRTC that
+    // only another may use. The encoder is then reserved for it, and the flow is solved again.
+    let mut reservations = Vec::new();
     loop {
-        let routes = solve(requests, &reserved);
-        let stray = |(index, route): (usize, &Option<Route>)| {
-            route
-                .filter(|route| !requests[index].options.contains(route))
-                .map(|route| (index, route.encoder))
-        };
-        match routes.iter().enumerate().find_map(stray) {
-            Some(reservation) => reserved.push(reservation),
+        let routes = solve(requests, &reservations);
+        match find_disallowed(requests, &routes) {
+            Some(reservation) => reservations.push(reservation),
             None => return routes,
         }
     }
 }
 
-fn solve(requests: &[RouteRequest<'_>], reserved: &[(usize, EncoderId)]) -> Vec<Option<Route>> {
-    let mut network = Network::new(requests, reserved);
+/// Ties a request to one encoder, and limits that encoder to the CRTCs that the request allows.
+struct Reservation {
+    request: usize,
+    encoder: EncoderId,
+}
+
+/// The reservation for the first request that got a route outside its options.
+fn find_disallowed(requests: &[RouteRequest<'_>], routes: &[Option<Route>]) -> Option<Reservation> {
+    for (index, (request, route)) in requests.iter().zip(routes).enumerate() {
+        if let Some(route) = route
+            && !request.options.contains(route)
+        {
+            return Some(Reservation {
+                request: index,
+                encoder: route.encoder,
+            });
+        }
+    }
+    None
+}
+
+fn solve(requests: &[RouteRequest<'_>], reservations: &[Reservation]) -> Vec<Option<Route>> {
+    let mut network = Network::new(requests, reservations);
     let mut waiting = Vec::new();
     for (index, request) in requests.iter().enumerate() {
-        if !network.admit(index, if request.polite { 0 } else { UNREACHED - 1 }) {
+        // A path that costs more than 0 moves a lit monitor.
+        let max_cost = if request.polite { 0 } else { ANY_COST };
+        if !network.augment(index, max_cost) {
             waiting.push(index);
         }
     }
     for index in waiting {
-        network.admit(index, UNREACHED - 1);
+        network.augment(index, ANY_COST);
     }
     (0..requests.len())
         .map(|request| network.route_of(request))
@@ -52,12 +70,20 @@ fn solve(requests: &[RouteRequest<'_>], reserved: &[(usize, EncoderId)]) -> Vec<
 }
 
 const UNREACHED: i32 = i32::MAX;
+const ANY_COST: i32 = UNREACHED - 1;
 
 struct Edge {
     from: usize,
     to: usize,
     cost: i32,
     used: bool,
+}
+
+/// The cheapest way to each node from one request.
+struct Paths {
+    cost: Vec<i32>,
+    /// The last edge of the way, and the node before it.
+    reached_by: Vec<Option<(usize, usize)>>,
 }
 
 /// The nodes are the requests, then an entry and an exit for each encoder, then the CRTCs.
@@ -70,81 +96,111 @@ struct Network {
 }
 
 impl Network {
-    fn new(requests: &[RouteRequest<'_>], reserved: &[(usize, EncoderId)]) -> Network {
+    fn new(requests: &[RouteRequest<'_>], reservations: &[Reservation]) -> Network {
         let routes = sorted_set(requests.iter().flat_map(|request| request.options).copied());
-        let encoders = sorted_set(routes.iter().map(|route| route.encoder));
-        let crtcs = sorted_set(routes.iter().map(|route| route.crtc));
-        let lit = sorted_set(requests.iter().filter_map(|request| request.current));
-        let entry =
-            |id: EncoderId| requests.len() + 2 * encoders.partition_point(|other| *other < id);
-        let first_crtc = requests.len() + 2 * encoders.len();
-
-        let mut edges = Vec::new();
-        let mut link = |from: usize, to: usize, is_lit: bool| {
-            edges.push(Edge {
-                from,
-                to,
-                cost: -i32::from(is_lit),
-                used: false,
-            });
+        let mut network = Network {
+            requests: requests.len(),
+            encoders: sorted_set(routes.iter().map(|route| route.encoder)),
+            crtcs: sorted_set(routes.iter().map(|route| route.crtc)),
+            edges: Vec::new(),
+            free_crtcs: Vec::new(),
         };
+        network.free_crtcs = (network.first_crtc_node()..network.node_count()).collect();
+
         for (node, request) in requests.iter().enumerate() {
-            let may_use = |encoder: &EncoderId| {
-                reserved
+            for encoder in sorted_set(request.options.iter().map(|route| route.encoder)) {
+                let is_tied_to_another = reservations
                     .iter()
-                    .all(|(owner, own)| *owner != node || own == encoder)
-            };
-            for encoder in sorted_set(
-                request
-                    .options
-                    .iter()
-                    .map(|route| route.encoder)
-                    .filter(may_use),
-            ) {
-                link(
-                    node,
-                    entry(encoder),
-                    request.current.is_some_and(|lit| lit.encoder == encoder),
-                );
+                    .any(|reserved| reserved.request == node && reserved.encoder != encoder);
+                if !is_tied_to_another {
+                    let is_lit = request.current.is_some_and(|lit| lit.encoder == encoder);
+                    network.link(node, network.entry_node(encoder), is_lit);
+                }
             }
         }
-        for &encoder in &encoders {
-            link(entry(encoder), entry(encoder) + 1, false);
+        // One edge from its entry to its exit limits each encoder to one connector.
+        for entry in (network.requests..network.first_crtc_node()).step_by(2) {
+            network.link(entry, entry + 1, false);
         }
-        let suits_its_owner = |route: &&Route| {
-            reserved.iter().all(|&(owner, encoder)| {
-                encoder != route.encoder || requests[owner].options.contains(route)
-            })
-        };
-        for route in routes.iter().filter(suits_its_owner) {
-            let crtc = first_crtc + crtcs.partition_point(|other| *other < route.crtc);
-            link(entry(route.encoder) + 1, crtc, lit.contains(route));
+        for route in routes {
+            let is_ruled_out = reservations.iter().any(|reserved| {
+                reserved.encoder == route.encoder
+                    && !requests[reserved.request].options.contains(&route)
+            });
+            if !is_ruled_out {
+                let is_lit = requests
+                    .iter()
+                    .any(|request| request.current == Some(route));
+                let exit = network.entry_node(route.encoder) + 1;
+                network.link(exit, network.crtc_node(route.crtc), is_lit);
+            }
         }
-        let free_crtcs = (first_crtc..first_crtc + crtcs.len()).collect();
-        Network {
-            requests: requests.len(),
-            encoders,
-            crtcs,
-            edges,
-            free_crtcs,
-        }
+        network
     }
 
-    /// Sends one more unit along the cheapest path, which may run backwards over used edges.
-    fn admit(&mut self, request: usize, max_cost: i32) -> bool {
+    fn entry_node(&self, encoder: EncoderId) -> usize {
+        self.requests + 2 * self.encoders.partition_point(|other| *other < encoder)
+    }
+
+    fn first_crtc_node(&self) -> usize {
+        self.requests + 2 * self.encoders.len()
+    }
+
+    fn crtc_node(&self, crtc: CrtcId) -> usize {
+        self.first_crtc_node() + self.crtcs.partition_point(|other| *other < crtc)
+    }
+
+    fn node_count(&self) -> usize {
+        self.first_crtc_node() + self.crtcs.len()
+    }
+
+    fn link(&mut self, from: usize, to: usize, is_lit: bool) {
+        self.edges.push(Edge {
+            from,
+            to,
+            cost: if is_lit { -1 } else { 0 },
+            used: false,
+        });
+    }
+
+    /// Sends one more unit along the cheapest path to a free CRTC. Returns whether there is one
+    /// that costs at most `max_cost`.
+    fn augment(&mut self, request: usize, max_cost: i32) -> bool {
         if self.free_crtcs.is_empty() {
             return false;
         }
-        let nodes = self.requests + 2 * self.encoders.len() + self.crtcs.len();
+        let mut paths = self.cheapest_paths(request);
+        let cheapest_crtc = self
+            .free_crtcs
+            .iter()
+            .copied()
+            .filter(|&crtc| paths.cost[crtc] <= max_cost)
+            .min_by_key(|&crtc| paths.cost[crtc]);
+        let Some(mut node) = cheapest_crtc else {
+            return false;
+        };
+        self.free_crtcs.retain(|&crtc| crtc != node);
+        while let Some((index, previous)) = paths.reached_by[node].take() {
+            let edge = &mut self.edges[index];
+            edge.used = !edge.used;
+            node = previous;
+        }
+        true
+    }
+
+    /// Bellman-Ford. A path runs backwards over a used edge, which moves that edge's monitor.
+    fn cheapest_paths(&self, request: usize) -> Paths {
+        let nodes = self.node_count();
         let mut cost = vec![UNREACHED; nodes];
         let mut reached_by = vec![None; nodes];
         cost[request] = 0;
         for _ in 0..nodes {
             let mut improved = false;
             for (index, edge) in self.edges.iter().enumerate() {
-                let (from, to, step) = match edge.used {
-                    false => (edge.from, edge.to, edge.cost),
-                    true => (edge.to, edge.from, -edge.cost),
+                let (from, to, step) = if edge.used {
+                    (edge.to, edge.from, -edge.cost)
+                } else {
+                    (edge.from, edge.to, edge.cost)
                 };
                 if cost[from] != UNREACHED && cost[from] + step < cost[to] {
                     cost[to] = cost[from] + step;
@@ -156,37 +212,25 @@ impl Network {
                 break;
             }
         }
-        let reachable = self
-            .free_crtcs
-            .iter()
-            .copied()
-            .filter(|&crtc| cost[crtc] <= max_cost);
-        let Some(mut node) = reachable.min_by_key(|&crtc| cost[crtc]) else {
-            return false;
-        };
-        self.free_crtcs.retain(|&crtc| crtc != node);
-        while let Some((edge, previous)) = reached_by[node].take() {
-            self.edges[edge].used ^= true;
-            node = previous;
-        }
-        true
+        Paths { cost, reached_by }
     }
 
     fn route_of(&self, request: usize) -> Option<Route> {
-        let next = |node: usize| {
-            Some(
-                self.edges
-                    .iter()
-                    .find(|edge| edge.used && edge.from == node)?
-                    .to,
-            )
-        };
-        let entry = next(request)?;
-        let crtc = next(entry + 1)?;
+        let entry = self.next_node(request)?;
+        let crtc = self.next_node(entry + 1)?;
         Some(Route {
             encoder: self.encoders[(entry - self.requests) / 2],
-            crtc: self.crtcs[crtc - self.requests - 2 * self.encoders.len()],
+            crtc: self.crtcs[crtc - self.first_crtc_node()],
         })
+    }
+
+    /// Where the flow goes from `node`.
+    fn next_node(&self, node: usize) -> Option<usize> {
+        let edge = self
+            .edges
+            .iter()
+            .find(|edge| edge.used && edge.from == node)?;
+        Some(edge.to)
     }
 }
 

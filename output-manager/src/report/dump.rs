@@ -1,7 +1,8 @@
 //! The file for bug reports, which a simulated card can replay.
 
 use crate::edid::{Mask, Monitor};
-use crate::report::{Report, hex};
+use crate::report::Report;
+use crate::report::output::hex;
 use serde::{Deserialize, Serialize};
 
 /// A report, as `headwayctl dump` writes it in JSON.
@@ -37,22 +38,30 @@ impl Dump {
     /// Replaces each serial number by a small number, so that twins stay twins and others differ.
     /// The configuration's folder goes too, as it names its user.
     pub fn mask_serials(&mut self) {
-        let (mut mask, report) = (Mask::default(), &mut self.report);
-        for output in &mut report.outputs {
+        let mut mask = Mask::default();
+        for output in &mut self.report.outputs {
             let edid = mask.apply(&output.edid());
-            (output.serial, output.edid_hex) = (Monitor::from_edid(&edid).serial, hex(&edid));
+            output.serial = Monitor::from_edid(&edid).serial;
+            output.edid_hex = hex(&edid);
         }
-        let Some(folder) = report
-            .config
-            .as_ref()
-            .and_then(|path| Some(path.get(..=path.rfind('/')?)?.to_owned()))
-        else {
+        self.remove_config_folder();
+    }
+
+    fn remove_config_folder(&mut self) {
+        let report = &mut self.report;
+        let Some(path) = &mut report.config else {
             return;
         };
-        let texts = report.events.iter_mut().map(|past| &mut past.news.text);
-        texts
-            .chain(&mut report.config)
-            .chain(&mut report.config_error)
-            .for_each(|text| *text = text.replace(&folder, ""));
+        let Some((folder, _)) = path.rsplit_once('/') else {
+            return;
+        };
+        let folder = format!("{folder}/");
+        *path = path.replace(&folder, "");
+        if let Some(error) = &mut report.config_error {
+            *error = error.replace(&folder, "");
+        }
+        for event in &mut report.events {
+            event.news.text = event.news.text.replace(&folder, "");
+        }
     }
 }

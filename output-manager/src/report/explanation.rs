@@ -37,7 +37,7 @@ impl Explanation {
             "if a monitor is there and switched on, run as root: headwayctl force {name} on"
         );
         why.add(
-            "the kernel sees no monitor on it".into(),
+            "the kernel sees no monitor on it",
             format!("check the cable; {force}"),
         );
         why
@@ -67,85 +67,92 @@ impl Explanation {
 
     /// For one of `heads`. `is_paused` says whether another session has the seat.
     pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Explanation {
-        let (mut why, edid) = (Explanation::default(), Edid::parse(&head.edid));
         let best = head.resolve(ModeRequest::Preferred);
-        why.wanted = wanted(head, best);
-        why.tried = tried(head);
+        let mut why = Explanation {
+            wanted: wanted(head, best),
+            tried: tried(head),
+            ..Explanation::default()
+        };
         if is_paused {
-            why.add(
-                "another session has the card".into(),
-                "switch back to this VT".into(),
-            );
+            why.add("another session has the card", "switch back to this VT");
         }
-        match (&head.reason, head.wish.sources.get(&Key::Enabled)) {
-            (Some(Reason::Disabled), Some(source)) => {
-                why.add(
-                    format!("it was turned off by {source}"),
-                    undo(head, Key::Enabled, "on"),
-                );
-            }
-            (Some(reason), _) => why.add(reason.cause(), reason.remedy()),
-            (None, _) => {}
-        }
+        why.explain_reason(head);
         if let Some(lit) = head.lit {
-            why.look_at_the_picture(head, lit, best, &edid);
-            why.look_at_the_settings(head, lit, &edid);
-            why.look_at_the_planes(head);
+            let edid = Edid::parse(&head.edid);
+            why.explain_power(head, lit);
+            why.explain_lower_mode(head, lit, best);
+            why.explain_missing_modes(head, &edid);
+            why.explain_settings(head, lit, &edid);
+            why.explain_protection(head);
+            why.explain_planes(head);
         }
-        why.state = format!(
-            "{} {}",
-            head.name,
-            state(head, heads, best, why.refused.is_empty())
-        );
+        let state = state(head, heads, best, why.refused.is_empty());
+        why.state = format!("{} {state}", head.name);
         why
     }
 
-    fn add(&mut self, cause: String, remedy: String) {
-        self.refused.push(cause);
-        self.help.push(remedy);
+    fn add(&mut self, cause: impl Into<String>, remedy: impl Into<String>) {
+        self.refused.push(cause.into());
+        self.help.push(remedy.into());
     }
 
-    fn look_at_the_picture(
-        &mut self,
-        head: &Head,
-        lit: HeadState,
-        best: Option<Mode>,
-        edid: &Edid,
-    ) {
-        if lit.is_asleep {
-            let source = head
-                .wish
-                .sources
-                .get(&Key::Power)
-                .unwrap_or(&Source::Request);
-            self.add(
-                format!("it was powered off by {source}"),
-                undo(head, Key::Power, "on"),
-            );
-        }
-        if let Some(best) = best.filter(|best| head.reason.is_none() && is_below(lit.mode, *best)) {
-            match head.wish.sources.get(&Key::Mode) {
-                Some(source) => self.add(
-                    format!("nothing refused {best}: {source} chose a lower mode"),
-                    undo(head, Key::Mode, "preferred"),
-                ),
-                None => self.add(
-                    "it shares a CRTC, and so a mode, with the output that it mirrors".into(),
-                    undo(head, Key::Mode, "preferred"),
-                ),
-            }
-        }
-        let native = edid.preferred_mode().filter(|_| head.tiling.is_none());
-        if let Some(native) =
-            native.filter(|native| head.modes.iter().all(|mode| is_below(*mode, *native)))
+    fn explain_reason(&mut self, head: &Head) {
+        let Some(reason) = &head.reason else {
+            return;
+        };
+        if *reason == Reason::Disabled
+            && let Some(source) = head.wish.sources.get(&Key::Enabled)
         {
             self.add(
-                format!("the monitor prefers {native}, but the driver does not list it: the port, a bridge or the link cannot carry it"),
-                "try another port, cable or adapter".into(),
+                format!("it was turned off by {source}"),
+                how_to_set(head, Key::Enabled, "on"),
             );
+        } else {
+            self.add(reason.cause(), reason.remedy());
+        }
+    }
+
+    fn explain_power(&mut self, head: &Head, lit: HeadState) {
+        if !lit.is_asleep {
+            return;
+        }
+        let sources = &head.wish.sources;
+        let source = sources.get(&Key::Power).unwrap_or(&Source::Request);
+        self.add(
+            format!("it was powered off by {source}"),
+            how_to_set(head, Key::Power, "on"),
+        );
+    }
+
+    /// For a mode below the best, where the kernel refused nothing.
+    fn explain_lower_mode(&mut self, head: &Head, lit: HeadState, best: Option<Mode>) {
+        let Some(best) = best else {
+            return;
+        };
+        if head.reason.is_some() || !is_below(lit.mode, best) {
+            return;
+        }
+        let cause = match head.wish.sources.get(&Key::Mode) {
+            Some(source) => format!("nothing refused {best}: {source} chose a lower mode"),
+            None => "it shares a CRTC, and so a mode, with the output that it mirrors".into(),
+        };
+        self.add(cause, how_to_set(head, Key::Mode, "preferred"));
+    }
+
+    /// For a monitor whose best mode the kernel does not list.
+    fn explain_missing_modes(&mut self, head: &Head, edid: &Edid) {
+        if head.tiling.is_none()
+            && let Some(native) = edid.preferred_mode()
+            && head.modes.iter().all(|mode| is_below(*mode, native))
+        {
+            let cause = format!(
+                "the monitor prefers {native}, but the driver does not list it: \
+                 the port, a bridge or the link cannot carry it"
+            );
+            self.add(cause, "try another port, cable or adapter");
         } else if head.edid.is_empty() && head.preferred.is_none() {
             self.add(
-                "the monitor sends no EDID, so the kernel lists only safe modes".into(),
+                "the monitor sends no EDID, so the kernel lists only safe modes",
                 format!(
                     "check the cable, or ask for its mode: headwayctl set {} mode=1920x1080@60",
                     head.name
@@ -154,7 +161,7 @@ impl Explanation {
         }
     }
 
-    fn look_at_the_planes(&mut self, head: &Head) {
+    fn explain_planes(&mut self, head: &Head) {
         for (plane_use, why) in &head.planes_off {
             let key = plane_use.key();
             let remedy = match why {
@@ -164,7 +171,7 @@ impl Explanation {
                     format!("to try it, run: headwayctl set {} {key}=on", head.name)
                 }
                 PlaneOff::Refused(_) => "headwayctl stats says which surface it was".into(),
-                PlaneOff::SlowUnderVrr => undo(head, Key::Vrr, "off"),
+                PlaneOff::SlowUnderVrr => how_to_set(head, Key::Vrr, "off"),
             };
             self.add(
                 format!("it composes in place of {plane_use}: {why}"),
@@ -173,61 +180,73 @@ impl Explanation {
         }
     }
 
-    fn look_at_the_settings(&mut self, head: &Head, lit: HeadState, edid: &Edid) {
-        let (settings, properties) = (&head.wish.settings, &head.properties);
-        for (key, refusal) in OutputProperties::new(settings, head).1 {
-            self.add(refusal.to_string(), undo(head, key, "default"));
+    fn explain_settings(&mut self, head: &Head, lit: HeadState, edid: &Edid) {
+        let settings = &head.wish.settings;
+        let (_, left_out) = OutputProperties::new(settings, head);
+        for (key, refusal) in left_out {
+            self.add(refusal.to_string(), how_to_set(head, key, "default"));
         }
-        let depth = properties.settings().max_bpc;
-        if let Some((depth, ceiling)) = depth
-            .zip(head.best_depth)
-            .filter(|(depth, ceiling)| depth < ceiling)
+        if let Some(depth) = head.properties.settings().max_bpc
+            && let Some(ceiling) = head.best_depth
+            && depth < ceiling
         {
+            let cause = format!(
+                "the kernel refused up to {ceiling} bits a colour in this layout, \
+                 so it gets at most {depth}"
+            );
             self.add(
-                format!("the kernel refused up to {ceiling} bits a colour in this layout, so it gets at most {depth}"),
-                "lower a mode, or turn off another output of the card".into(),
+                cause,
+                "lower a mode, or turn off another output of the card",
             );
         }
-        if let Some(source) = settings.mirror.as_ref().filter(|_| lit.mirror.is_none()) {
-            let cause =
-                format!("it is to mirror {source}, which is dark, absent or a mirror itself");
-            self.add(cause, undo(head, Key::Mirror, "none"));
+        if let Some(source) = &settings.mirror
+            && lit.mirror.is_none()
+        {
+            self.add(
+                format!("it is to mirror {source}, which is dark, absent or a mirror itself"),
+                how_to_set(head, Key::Mirror, "none"),
+            );
         }
         let is_bt2020 = matches!(
             settings.colorspace,
             Some(Colorspace::Bt2020Rgb | Colorspace::Bt2020Ycc | Colorspace::Bt2020Cycc)
         );
         if is_bt2020 && !edid.supports_bt2020() {
-            let cause = "the monitor's EDID does not list BT.2020, so colours may be wrong";
-            self.add(cause.into(), undo(head, Key::Colorspace, "default"));
-        }
-        if properties.protection() == Some(Protection::Desired) {
-            let remedy =
-                "wait a moment; if it stays so, the monitor or an adapter lacks this kind of HDCP";
             self.add(
-                "HDCP is desired, but the link is not protected".into(),
-                remedy.into(),
+                "the monitor's EDID does not list BT.2020, so colours may be wrong",
+                how_to_set(head, Key::Colorspace, "default"),
             );
         }
-        if properties.privacy_screen().is_some_and(|screen| {
-            screen.is_locked && settings.privacy_screen == Some(!screen.is_on)
-        }) {
-            let remedy = "release it, and the setting applies";
+    }
+
+    /// For HDCP and the privacy screen, whose real state can differ from what is set.
+    fn explain_protection(&mut self, head: &Head) {
+        if head.properties.protection() == Some(Protection::Desired) {
             self.add(
-                "a switch or the firmware has locked the privacy screen".into(),
-                remedy.into(),
+                "HDCP is desired, but the link is not protected",
+                "wait a moment; if it stays so, the monitor or an adapter lacks this kind of HDCP",
+            );
+        }
+        if let Some(screen) = head.properties.privacy_screen()
+            && screen.is_locked
+            && head.wish.settings.privacy_screen == Some(!screen.is_on)
+        {
+            self.add(
+                "a switch or the firmware has locked the privacy screen",
+                "release it, and the setting applies",
             );
         }
     }
 }
 
+/// Whether `mode` is smaller than `other`, or has its size and is more than 1 Hz slower.
 fn is_below(mode: Mode, other: Mode) -> bool {
     mode.area() < other.area()
         || (mode.size() == other.size() && mode.refresh_mhz() + 1000 < other.refresh_mhz())
 }
 
 /// How to change a setting, wherever it comes from.
-fn undo(head: &Head, key: Key, value: &str) -> String {
+fn how_to_set(head: &Head, key: Key, value: &str) -> String {
     let command = format!("run: headwayctl set {} {key}={value}", head.name);
     match head.wish.sources.get(&key) {
         Some(Source::File) if value == "default" || value == "none" => {
@@ -239,54 +258,63 @@ fn undo(head: &Head, key: Key, value: &str) -> String {
 }
 
 fn wanted(head: &Head, best: Option<Mode>) -> Vec<String> {
-    let wish = &head.wish;
-    let default = best
-        .filter(|_| !wish.settings.has(Key::Mode))
-        .map(|mode| format!("mode={mode}, the monitor's best"));
-    let asked = wish.sources.iter().filter_map(|(&key, source)| {
-        let value = match wish.settings.mode.filter(|_| key == Key::Mode) {
-            Some(ModeRequest::Exact(mode) | ModeRequest::Listed(mode)) => mode.to_string(),
-            _ => wish.settings.text(key)?,
+    let settings = &head.wish.settings;
+    let mut lines = Vec::new();
+    if let Some(mode) = best
+        && !settings.has(Key::Mode)
+    {
+        lines.push(format!("mode={mode}, the monitor's best"));
+    }
+    for (&key, source) in &head.wish.sources {
+        let value = match settings.mode {
+            // The mode's name reads better than its modeline.
+            Some(ModeRequest::Exact(mode) | ModeRequest::Listed(mode)) if key == Key::Mode => {
+                Some(mode.to_string())
+            }
+            _ => settings.text(key),
         };
-        Some(format!("{key}={value}, from {source}"))
-    });
-    default.into_iter().chain(asked).collect()
+        if let Some(value) = value {
+            lines.push(format!("{key}={value}, from {source}"));
+        }
+    }
+    lines
 }
 
 fn tried(head: &Head) -> Vec<String> {
-    let modes = &head.refused_modes;
-    let named = modes
-        .iter()
-        .take(MAX_MODES_NAMED)
-        .map(|mode| format!("{mode}: refused"));
-    let more = modes
-        .len()
-        .checked_sub(MAX_MODES_NAMED)
-        .filter(|count| *count > 0);
-    let accepted = head
-        .lit
-        .filter(|_| !modes.is_empty())
-        .map(|lit| format!("{}: accepted", lit.mode));
-    named
-        .chain(more.map(|count| format!("{count} more modes: refused")))
-        .chain(accepted)
-        .collect()
+    let refused = &head.refused_modes;
+    let mut lines = Vec::new();
+    for mode in refused.iter().take(MAX_MODES_NAMED) {
+        lines.push(format!("{mode}: refused"));
+    }
+    let more = refused.len().saturating_sub(MAX_MODES_NAMED);
+    if more > 0 {
+        lines.push(format!("{more} more modes: refused"));
+    }
+    if let Some(lit) = head.lit
+        && !refused.is_empty()
+    {
+        lines.push(format!("{}: accepted", lit.mode));
+    }
+    lines
 }
 
 fn state(head: &Head, heads: &[Head], best: Option<Mode>, is_fine: bool) -> String {
     let Some(lit) = head.lit else {
         return "is dark".into();
     };
-    let source = heads.iter().find(|other| Some(other.id) == lit.mirror);
-    let mirror = source.map_or(String::new(), |source| {
-        format!(", as a mirror of {}", source.name)
-    });
-    match best {
-        _ if lit.is_asleep => "is asleep".into(),
-        Some(best) if is_below(lit.mode, best) => {
-            format!("is lit at {}{mirror}, below its best, {best}", lit.mode)
-        }
-        _ if is_fine => format!("is lit at {}{mirror}, and nothing holds it back", lit.mode),
-        _ => format!("is lit at {}{mirror}", lit.mode),
+    if lit.is_asleep {
+        return "is asleep".into();
     }
+    let mut state = format!("is lit at {}", lit.mode);
+    if let Some(source) = heads.iter().find(|other| Some(other.id) == lit.mirror) {
+        state += &format!(", as a mirror of {}", source.name);
+    }
+    if let Some(best) = best
+        && is_below(lit.mode, best)
+    {
+        state += &format!(", below its best, {best}");
+    } else if is_fine {
+        state += ", and nothing holds it back";
+    }
+    state
 }

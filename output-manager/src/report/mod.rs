@@ -7,12 +7,9 @@
 pub(crate) mod dump;
 mod event_record;
 pub(crate) mod explanation;
+mod output;
 
-use crate::display::{Connector, Head, Status};
-use crate::edid::Edid;
-use crate::mode::Mode;
 use crate::report::explanation::Explanation;
-use crate::settings::Key;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
@@ -123,7 +120,7 @@ records! {
         kind: String,
         /// `connected`, `disconnected` or `unknown`.
         status: String,
-        /// See [`Head::port`].
+        /// See [`Head::port`](crate::Head::port).
         port: String,
         /// The kernel's `PATH`, for a DisplayPort MST connector.
         mst_path: Option<String>,
@@ -288,114 +285,3 @@ records! {
 // Aliases that stay for the sake of existing callers.
 #[doc(hidden)]
 pub use self::{EventRecord as News, PastEvent as Past};
-
-pub(crate) fn mirrored<'a>(head: &Head, heads: &'a [Head]) -> Option<&'a str> {
-    heads
-        .iter()
-        .find(|other| head.lit.is_some_and(|lit| lit.mirror == Some(other.id)))
-        .map(|other| other.name.as_str())
-}
-
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
-}
-
-pub(crate) fn privacy_screen(head: &Head) -> Option<String> {
-    let screen = head.properties.privacy_screen()?;
-    Some(format!(
-        "{}{}",
-        if screen.is_on { "on" } else { "off" },
-        if screen.is_locked { ", locked" } else { "" }
-    ))
-}
-
-impl Output {
-    /// The bytes of [`edid_hex`](Self::edid_hex).
-    pub fn edid(&self) -> Vec<u8> {
-        let byte = |pair: &[u8]| u8::from_str_radix(str::from_utf8(pair).ok()?, 16).ok();
-        self.edid_hex
-            .as_bytes()
-            .chunks_exact(2)
-            .map_while(byte)
-            .collect()
-    }
-
-    /// What a head says about itself and its port. What only the card knows is left empty.
-    pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Output {
-        let (lit, properties, edid) = (head.lit, &head.properties, Edid::parse(&head.edid));
-        let mode = |mode: &Mode| ModeInfo {
-            name: mode.to_string(),
-            width: mode.size().0,
-            height: mode.size().1,
-            refresh: f64::from(mode.refresh_mhz()) / 1000.0,
-            modeline: mode.modeline(),
-            preferred: head.preferred == Some(*mode),
-            current: lit.is_some_and(|lit| lit.mode == *mode),
-            only_420: edid.is_420_only(mode),
-        };
-        let setting = |&key: &Key| {
-            Some((
-                key.to_string(),
-                Setting {
-                    value: properties.text(key)?,
-                    takes: properties.takes(key)?,
-                },
-            ))
-        };
-        Output {
-            name: head.name.clone(),
-            kind: head.kind.name().into(),
-            status: match head.status {
-                Status::Connected => "connected",
-                Status::Disconnected => "disconnected",
-                Status::Unknown => "unknown",
-            }
-            .into(),
-            port: head.port.clone(),
-            subconnector: properties.subconnector().map(String::from),
-            make: head.monitor.make.clone(),
-            model: head.monitor.model.clone(),
-            serial: head.monitor.serial.clone(),
-            physical_size: head.physical_size,
-            edid_hex: hex(&head.edid),
-            non_desktop: head.non_desktop,
-            enabled: lit.is_some(),
-            power: lit.is_some_and(|lit| !lit.is_asleep),
-            mode: lit.map(|lit| mode(&lit.mode)),
-            position: lit.map(|lit| (lit.position.x, lit.position.y)),
-            logical_size: lit.map(|lit| lit.logical_size()),
-            scale: lit.map(|lit| lit.scale.factor()),
-            transform: lit.map(|lit| lit.transform.to_string()),
-            panel_orientation: properties.panel_orientation().to_string(),
-            mirror: mirrored(head, heads).map(String::from),
-            vrr: lit.is_some_and(|lit| lit.vrr),
-            vrr_capable: properties.is_vrr_capable(),
-            gamma_size: head.gamma_size,
-            privacy_screen: privacy_screen(head),
-            modes: head.modes.iter().map(mode).collect(),
-            settings: Key::ALL.iter().filter_map(setting).collect(),
-            why: match head.status {
-                Status::Disconnected => Explanation::of_an_empty_port(&head.name),
-                _ => Explanation::new(head, heads, is_paused),
-            },
-            ..Output::default()
-        }
-    }
-}
-
-impl Raw {
-    #[doc(hidden)]
-    pub fn of(connector: &Connector) -> Raw {
-        Raw {
-            modelines: connector.modes.iter().map(Mode::modeline).collect(),
-            preferred: connector.preferred.as_ref().map(Mode::modeline),
-            physical_size: connector.physical_size,
-            properties: connector
-                .properties
-                .0
-                .iter()
-                .map(|(name, property)| (name.clone(), property.value))
-                .collect(),
-        }
-    }
-}

@@ -7,18 +7,26 @@ use std::time::Duration;
 
 /// Faults further apart than this are unrelated.
 const FORGET_AFTER: Duration = Duration::from_secs(15);
-/// Flips that still work this long after a repair have mended.
+/// If flips still work this long after a repair, the fault counts as cured.
 const PROBATION: Duration = Duration::from_secs(1);
 const STRIKES_BEFORE_LOWERING: u32 = 4;
 const STRIKES_BEFORE_CHEAPEST: u32 = 7;
 const STRIKES_BEFORE_GIVING_UP: u32 = 8;
 
+#[derive(Clone, Copy, Debug)]
+struct LastFault {
+    kind: FaultKind,
+    /// When it happened, or when it was last repaired.
+    time: Duration,
+}
+
 /// The record of one monitor's faults. First the same mode is retried, then lower ones, and after
 /// eight faults in a row the monitor is left dark.
 #[derive(Clone, Debug, Default)]
 pub struct FaultHistory {
+    /// The number of faults in a row.
     strikes: u32,
-    last: Option<(FaultKind, Duration)>,
+    last: Option<LastFault>,
     /// Only modes with a lower clock are tried.
     ceiling: Option<u32>,
     /// The ceiling to return to if one more try without it fails.
@@ -31,8 +39,12 @@ impl FaultHistory {
         if self.is_forgotten(now) {
             self.strikes = 0;
         }
-        self.last = Some((fault, now));
+        self.last = Some(LastFault {
+            kind: fault,
+            time: now,
+        });
         if self.lifted.is_some() && self.ceiling.is_none() {
+            // The one try without the ceiling has failed.
             self.ceiling = self.lifted;
             return Duration::ZERO;
         }
@@ -51,55 +63,69 @@ impl FaultHistory {
 
     /// Notes a commit that lit the monitor. Returns `true` if a better mode deserves another try.
     pub fn committed(&mut self, now: Duration) -> bool {
-        // A repair can take long on a hung CRTC, and that time says nothing good about it.
-        let Some((fault, time)) = self
-            .last
-            .as_mut()
-            .filter(|_| self.strikes > 0 || self.lifted.is_some())
-        else {
+        if self.strikes == 0 && self.lifted.is_none() {
+            return false;
+        }
+        let Some(last) = &mut self.last else {
             return false;
         };
-        *time = now;
-        matches!(fault, FaultKind::CommitFailed(_)) && self.acquit()
+        // A repair can take long on a hung CRTC, and that time must not count as free of faults.
+        last.time = now;
+        if !matches!(last.kind, FaultKind::CommitFailed(_)) {
+            return false;
+        }
+        self.recover()
     }
 
     /// Notes a frame that reached the screen. Returns `true` if a better mode deserves another try.
     pub fn flipped(&mut self, now: Duration) -> bool {
-        let has_mended = |(fault, time): (FaultKind, Duration)| {
-            matches!(
-                fault,
-                FaultKind::FlipLost | FaultKind::FlipFailed(_) | FaultKind::DrawFailed
-            ) && now >= time + PROBATION
+        let Some(last) = self.last else {
+            return false;
         };
-        let deserves_a_try = self.last.is_some_and(has_mended) && self.acquit();
-        if let Some((_, time)) = self.last.as_mut().filter(|_| deserves_a_try) {
-            *time = now;
+        let is_frame_fault = matches!(
+            last.kind,
+            FaultKind::FlipLost | FaultKind::FlipFailed(_) | FaultKind::DrawFailed
+        );
+        if !is_frame_fault || now < last.time + PROBATION {
+            return false;
+        }
+        let deserves_a_try = self.recover();
+        if deserves_a_try {
+            self.last = Some(LastFault { time: now, ..last });
         }
         deserves_a_try
     }
 
-    /// The fault may have passed by itself, so the modes that it cost are tried once more.
-    fn acquit(&mut self) -> bool {
+    /// Notes that the fault is gone. It may have passed by itself, so the ceiling is lifted, but
+    /// only once. Returns whether that has happened now.
+    fn recover(&mut self) -> bool {
         self.strikes = 0;
-        match (self.ceiling, self.lifted) {
-            (Some(_), None) => self.lifted = self.ceiling.take(),
-            (None, _) => *self = FaultHistory::default(),
-            (Some(_), Some(_)) => return false,
+        if self.ceiling.is_none() {
+            *self = FaultHistory::default();
+            return false;
         }
-        self.lifted.is_some()
+        if self.lifted.is_some() {
+            return false;
+        }
+        self.lifted = self.ceiling.take();
+        true
     }
 
     /// Notes a hotplug event, after which old limits may be gone. A failing link sends such events
     /// itself, so it is forgiven only after a quiet time.
     pub fn hotplug(&mut self, now: Duration) {
-        if self.is_forgotten(now) || !matches!(self.last, Some((FaultKind::BadLink, _))) {
+        if self.is_forgotten(now) || self.last_kind() != Some(FaultKind::BadLink) {
             *self = FaultHistory::default();
         }
     }
 
+    fn last_kind(&self) -> Option<FaultKind> {
+        self.last.map(|last| last.kind)
+    }
+
     fn is_forgotten(&self, now: Duration) -> bool {
         self.last
-            .is_none_or(|(_, time)| now.saturating_sub(time) > FORGET_AFTER)
+            .is_none_or(|last| now.saturating_sub(last.time) > FORGET_AFTER)
     }
 
     /// The number of faults in a row.
@@ -109,29 +135,32 @@ impl FaultHistory {
 
     /// Whether flips have failed again after a repair, so that the CRTC is turned off and on.
     pub fn needs_power_cycle(&self) -> bool {
-        self.strikes >= 2
-            && matches!(
-                self.last,
-                Some((FaultKind::FlipLost | FaultKind::FlipFailed(_), _))
-            )
+        let is_flip_fault = matches!(
+            self.last_kind(),
+            Some(FaultKind::FlipLost | FaultKind::FlipFailed(_))
+        );
+        is_flip_fault && self.strikes >= 2
     }
 
     /// The fault because of which the monitor is left dark.
     pub fn given_up(&self) -> Option<FaultKind> {
-        self.last
-            .filter(|_| self.strikes >= STRIKES_BEFORE_GIVING_UP)
-            .map(|(fault, _)| fault)
+        if self.strikes < STRIKES_BEFORE_GIVING_UP {
+            return None;
+        }
+        self.last_kind()
     }
 
     /// Removes the modes that keep failing, but never the cheapest. Returns the fault if that
     /// removes the first.
     pub fn limit(&self, modes: &mut Vec<Mode>) -> Option<FaultKind> {
-        let (ceiling, best) = (self.ceiling?, *modes.first()?);
+        let ceiling = self.ceiling?;
+        let best = *modes.first()?;
         let cheapest = modes.iter().map(|mode| mode.clock_khz).min();
         modes.retain(|mode| mode.clock_khz < ceiling || Some(mode.clock_khz) == cheapest);
-        self.last
-            .filter(|_| modes.first() != Some(&best))
-            .map(|(fault, _)| fault)
+        if modes.first() == Some(&best) {
+            return None;
+        }
+        self.last_kind()
     }
 }
 
@@ -189,7 +218,8 @@ mod tests {
 
     #[test]
     fn neither_a_slow_repair_nor_one_good_flip_clears_the_record() {
-        let (mut history, mut now) = (FaultHistory::default(), Duration::ZERO);
+        let mut history = FaultHistory::default();
+        let mut now = Duration::ZERO;
         for _ in 0..STRIKES_BEFORE_GIVING_UP {
             history.strike(FaultKind::FlipLost, widest(&history), now);
             now += 2 * FORGET_AFTER;

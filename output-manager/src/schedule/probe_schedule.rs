@@ -1,4 +1,6 @@
 //! When a card is next reconciled, and which connectors are probed first.
+//!
+//! To reconcile a card is to probe its connectors, plan a modeset and commit it.
 
 use crate::display::ConnectorId;
 use std::{collections::BTreeMap, time::Duration};
@@ -10,10 +12,11 @@ const MAX_REPROBES: u32 = 5;
 
 /// How long to wait after the `attempt`-th failure in a row: 50 ms, doubling up to 2 s.
 pub fn backoff(attempt: u32) -> Duration {
-    Duration::from_millis(50 << attempt.saturating_sub(1).min(6)).min(Duration::from_secs(2))
+    let doublings = attempt.saturating_sub(1).min(6);
+    Duration::from_millis(50 << doublings).min(Duration::from_secs(2))
 }
 
-/// How closely a connector is looked at.
+/// How a connector is probed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ProbeKind {
     /// Read what the kernel already knows.
@@ -22,7 +25,7 @@ pub enum ProbeKind {
     Probe,
 }
 
-/// The connectors to look at. New ones are always probed.
+/// The connectors to probe. New ones are always probed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ProbeSet {
     all: bool,
@@ -38,7 +41,7 @@ impl ProbeSet {
         }
     }
 
-    /// Looks at these connectors.
+    /// Probes these connectors.
     pub fn of(connectors: impl IntoIterator<Item = ConnectorId>, kind: ProbeKind) -> ProbeSet {
         ProbeSet {
             all: false,
@@ -64,7 +67,7 @@ impl ProbeSet {
     }
 }
 
-/// The reconciliation that a card is owed. Retries are bounded, and each outside event renews them.
+/// A card's next reconciliation. Retries are bounded, and each outside event resets their count.
 #[derive(Debug, Default)]
 pub struct ProbeSchedule {
     probes: ProbeSet,
@@ -94,9 +97,11 @@ impl ProbeSchedule {
 
     /// The probes to start with, if a reconciliation is due.
     pub fn take(&mut self, now: Duration) -> Option<ProbeSet> {
-        self.due
-            .take_if(|due| *due <= now)
-            .map(|_| std::mem::take(&mut self.probes))
+        if self.due? > now {
+            return None;
+        }
+        self.due = None;
+        Some(std::mem::take(&mut self.probes))
     }
 
     /// How many reconciliations in a row have failed.
@@ -112,12 +117,13 @@ impl ProbeSchedule {
     /// Schedules a retry. Returns `false` once the retries are used up.
     pub fn failed(&mut self, probes: ProbeSet, now: Duration) -> bool {
         self.failures = self.failures.saturating_add(1);
-        let retry = self.failures <= MAX_FAILURES;
-        match retry {
-            true => self.schedule(probes, now + backoff(self.failures)),
-            false => self.probes.merge(probes),
+        if self.failures > MAX_FAILURES {
+            // The probes wait for the next event.
+            self.probes.merge(probes);
+            return false;
         }
-        retry
+        self.schedule(probes, now + backoff(self.failures));
+        true
     }
 
     /// Whether another [`look_again`](Self::look_again) would be granted.
@@ -125,7 +131,8 @@ impl ProbeSchedule {
         self.reprobes < MAX_REPROBES
     }
 
-    /// Looks again later at what may mend with no event: 0.2 s, doubling, five times.
+    /// Schedules another probe, for what may recover with no hotplug event. The delay starts at
+    /// 0.2 s and doubles, five times at most.
     pub fn look_again(&mut self, probes: ProbeSet, now: Duration) {
         if self.may_look_again() {
             self.reprobes += 1;
@@ -141,7 +148,8 @@ mod tests {
     #[test]
     fn a_burst_becomes_one_scan_that_it_cannot_delay() {
         let mut schedule = ProbeSchedule::default();
-        let (first, second) = (ConnectorId(1), ConnectorId(2));
+        let first = ConnectorId(1);
+        let second = ConnectorId(2);
         schedule.event(ProbeSet::of([first], ProbeKind::Probe), Duration::ZERO);
         schedule.event(ProbeSet::of([first, second], ProbeKind::Reread), BURST / 2);
         assert_eq!(schedule.take(BURST / 2), None);

@@ -1,8 +1,13 @@
 //! Finds the best state that a whole card accepts.
 //!
-//! Bridges, links and shared budgets are invisible from userspace, so each candidate is put to the
-//! kernel. Things are given up in this order: the best buffers, colour depth, a CRTC, refresh rate,
-//! size, and only then an output. Whatever then turns out to fit is taken back.
+//! Bridges, links and shared budgets are invisible from userspace, so each candidate gets a test
+//! commit. While the kernel refuses, the planner falls back in this order: cheaper buffers, less
+//! colour depth, another CRTC, a lower refresh rate, a smaller size, and only then fewer outputs.
+//! Once a candidate passes, it raises each output again as far as test commits allow: first its
+//! size, then its rate, its depth and its buffers.
+//!
+//! `search` drives this, `selection` chooses the outputs when not all fit, and `test_cache` keeps
+//! the kernel's answers.
 
 mod search;
 mod selection;
@@ -46,7 +51,7 @@ pub struct PlannerInput {
     pub modes: Vec<Mode>,
     /// Whether the user chose the first mode. It is then not lowered for another monitor's sake.
     pub pinned: bool,
-    /// Whether it gets its route and its share before those that are not required.
+    /// Whether it gets a CRTC and bandwidth before those that are not required.
     pub required: bool,
     /// Whether it is part of the desktop, even if another master has turned it off. It then does
     /// not lose its place to a monitor that was waiting.

@@ -1,25 +1,43 @@
 //! Steps a set of monitors down until the card takes them, then up again as far as it can.
 
-use super::{
-    Pipelines, Plan, PlannerInput, Verdict,
-    test_cache::{Choice, TestCache},
-};
+use super::test_cache::{Choice, TestCache};
+use super::{Pipelines, Plan, PlannerInput, Verdict};
 use crate::base::Errno;
 use crate::display::{Reason, Route, Topology};
 use crate::mode::Mode;
 use std::cmp::Reverse;
 
-/// What the search knows about one input.
+/// What limits the search for one monitor.
 pub(super) struct Constraints {
     /// The routes that the masks allow and the kernel has not ruled out.
     pub options: Vec<Route>,
+    /// Whether its first mode may not be lowered for another monitor's sake.
     pub pinned: bool,
     /// Why the kernel keeps it dark.
     pub rejected: Option<Reason>,
 }
 
+impl Constraints {
+    fn new(topology: &Topology, input: &PlannerInput) -> Constraints {
+        let options = topology.routes_to(&input.encoders);
+        let rejected = if input.modes.is_empty() {
+            Some(Reason::NoModes)
+        } else if options.is_empty() {
+            Some(Reason::NoRoute)
+        } else {
+            None
+        };
+        Constraints {
+            options,
+            pinned: input.pinned,
+            rejected,
+        }
+    }
+}
+
 pub(super) struct Search<'a> {
     pub inputs: &'a [PlannerInput],
+    /// One for each input.
     pub constraints: Vec<Constraints>,
     pub tests: TestCache<'a>,
 }
@@ -30,22 +48,12 @@ impl<'a> Search<'a> {
         inputs: &'a [PlannerInput],
         test: &'a mut dyn FnMut(&Pipelines) -> Verdict,
     ) -> Self {
-        let constraints = |input: &PlannerInput| {
-            let options = topology.routes_to(&input.encoders);
-            let rejected = match (input.modes.is_empty(), options.is_empty()) {
-                (true, _) => Some(Reason::NoModes),
-                (_, true) => Some(Reason::NoRoute),
-                _ => None,
-            };
-            Constraints {
-                options,
-                pinned: input.pinned,
-                rejected,
-            }
-        };
         Search {
             inputs,
-            constraints: inputs.iter().map(constraints).collect(),
+            constraints: inputs
+                .iter()
+                .map(|input| Constraints::new(topology, input))
+                .collect(),
             tests: TestCache::new(inputs, test),
         }
     }
@@ -54,172 +62,218 @@ impl<'a> Search<'a> {
         let routed = self.route(&self.by_priority());
         let ideal: Vec<Choice> = routed
             .iter()
-            .map(|&(input, route)| self.tests.best(input, route))
+            .map(|&(input, route)| self.tests.best_choice(input, route))
             .collect();
         if ideal.is_empty() || self.tests.fits(&ideal)? {
-            return self.explain(&ideal);
+            return self.into_plan(&ideal);
         }
         let mut choices = self.step_down(&ideal)?;
         self.step_up(&mut choices)?;
 
         // A driver that refuses every test must not cost the monitors that already work.
         let working = self.working();
-        if working.len() > choices.len() && self.tests.ask(&working)?.is_none() {
+        if working.len() > choices.len() && self.tests.fits_uncached(&working)? {
             choices = working;
         }
         // Nor should one stray refusal cost a mode.
-        if self.tests.ask(&ideal)?.is_none() {
+        if self.tests.fits_uncached(&ideal)? {
             choices = ideal;
         }
-        self.explain(&choices)
+        self.into_plan(&choices)
     }
 
     pub fn mode(&self, choice: &Choice) -> Mode {
         self.inputs[choice.input].modes[choice.mode_index]
     }
 
+    /// What the monitors show now, as far as it is known to work and its mode is still wanted.
     fn working(&self) -> Vec<Choice> {
-        let choice = |(input, PlannerInput { working, modes, .. }): (usize, &PlannerInput)| {
-            let shown = (*working)?;
-            let mode_index = modes.iter().position(|mode| *mode == shown.mode)?;
-            Some(Choice {
-                input,
-                route: shown.route,
-                mode_index,
-                buffers: shown.buffers,
-                max_bpc: shown.max_bpc,
-            })
-        };
-        self.inputs.iter().enumerate().filter_map(choice).collect()
+        let mut choices = Vec::new();
+        for (index, input) in self.inputs.iter().enumerate() {
+            if let Some(shown) = input.working
+                && let Some(mode_index) = input.modes.iter().position(|mode| *mode == shown.mode)
+            {
+                choices.push(Choice {
+                    input: index,
+                    route: shown.route,
+                    mode_index,
+                    buffers: shown.buffers,
+                    max_bpc: shown.max_bpc,
+                });
+            }
+        }
+        choices
     }
 
+    /// Falls back from `ideal`, one step after another, until the kernel accepts.
     fn step_down(&mut self, ideal: &[Choice]) -> Result<Vec<Choice>, Errno> {
         let mut choices = ideal.to_vec();
-        let cheapest_buffers = self.inputs.iter().map(|input| input.cheapest_buffers).max();
-        for buffers in 1..=cheapest_buffers.unwrap_or(0) {
-            for choice in &mut choices {
-                choice.buffers = buffers.min(self.inputs[choice.input].cheapest_buffers);
-            }
-            if self.tests.fits(&choices)? {
-                return Ok(choices);
-            }
-        }
-        for choice in &mut choices {
-            *choice = self.tests.cheapest(choice.input, choice.route, 0);
-        }
-        if self.tests.fits(&choices)? || self.move_one(&mut choices)? {
+        if self.try_cheaper_buffers(&mut choices)?
+            || self.try_least_depth(&mut choices)?
+            || self.try_another_crtc(&mut choices)?
+        {
             return Ok(choices);
         }
+        let baseline = self.select()?;
+        Ok(self.try_lower_modes(&baseline)?.unwrap_or(baseline))
+    }
 
-        let floor = self.select()?;
-        let mut choices = floor.clone();
-        for choice in &mut choices {
-            *choice = self
-                .tests
-                .first_alone(choice.input, choice.route, 0..choice.mode_index)?
-                .unwrap_or(*choice);
-        }
-        if !choices.is_empty() && !self.tests.fits(&choices)? {
-            self.move_one(&mut choices)?;
-        }
-        while !choices.is_empty() && !self.tests.fits(&choices)? {
-            if !self.lower_one_mode(&mut choices)? {
-                return Ok(floor);
+    /// Gives all monitors each cheaper kind of buffer in turn. Returns whether that made them fit.
+    fn try_cheaper_buffers(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+        let cheapest = self.inputs.iter().map(|input| input.cheapest_buffers).max();
+        for buffers in 1..=cheapest.unwrap_or(0) {
+            for choice in choices.iter_mut() {
+                choice.buffers = buffers.min(self.inputs[choice.input].cheapest_buffers);
+            }
+            if self.tests.fits(choices)? {
+                return Ok(true);
             }
         }
-        Ok(choices)
+        Ok(false)
+    }
+
+    /// Gives all monitors their least depth. Returns whether that made them fit.
+    fn try_least_depth(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+        for choice in choices.iter_mut() {
+            *choice = self.tests.cheap_choice(choice.input, choice.route, 0);
+        }
+        self.tests.fits(choices)
     }
 
     /// A large mode can take the next CRTC too, unseen, as with Intel's joiner. Tries each monitor on
-    /// each unused CRTC, the latest first. Returns whether that made them fit.
-    fn move_one(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+    /// each unused CRTC, the last monitor first. Returns whether that made them fit.
+    fn try_another_crtc(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+        if choices.len() < 2 {
+            return Ok(false);
+        }
         for choice in choices.iter() {
-            if choices.len() < 2
-                || !self
-                    .tests
-                    .fits_alone(choice.input, choice.route, choice.mode_index)?
+            if !self
+                .tests
+                .fits_alone(choice.input, choice.route, choice.mode_index)?
             {
                 return Ok(false);
             }
         }
         for index in (0..choices.len()).rev() {
-            let now = choices[index];
-            let mut free = self.constraints[now.input].options.clone();
-            free.retain(|route| {
-                choices.iter().all(|other| {
-                    other.route.crtc != route.crtc
-                        && (other.route.encoder != route.encoder || *other == now)
-                })
-            });
-            free.sort_by_key(|route| route.crtc);
-            free.dedup_by_key(|route| route.crtc);
-            for route in free {
+            let current = choices[index];
+            for route in self.free_routes(current, choices) {
                 choices[index].route = route;
                 if self.tests.fits(choices)? {
                     return Ok(true);
                 }
             }
-            choices[index] = now;
+            choices[index] = current;
         }
         Ok(false)
     }
 
-    /// Lowers the costliest rate, or the costliest size once no rate is left to lower.
+    /// One route for each unused CRTC to which `moving` could go.
+    fn free_routes(&self, moving: Choice, choices: &[Choice]) -> Vec<Route> {
+        let mut routes = self.constraints[moving.input].options.clone();
+        for other in choices {
+            routes.retain(|route| route.crtc != other.route.crtc);
+            if *other != moving {
+                routes.retain(|route| route.encoder != other.route.encoder);
+            }
+        }
+        routes.sort_by_key(|route| route.crtc);
+        routes.dedup_by_key(|route| route.crtc);
+        routes
+    }
+
+    /// Starts each monitor of `baseline` in the best mode that works alone, and lowers one mode at
+    /// a time until they fit together. `None` if they never do.
+    fn try_lower_modes(&mut self, baseline: &[Choice]) -> Result<Option<Vec<Choice>>, Errno> {
+        let mut choices = Vec::new();
+        for choice in baseline {
+            let better_modes = 0..choice.mode_index;
+            let better = self
+                .tests
+                .first_alone(choice.input, choice.route, better_modes)?;
+            choices.push(better.unwrap_or(*choice));
+        }
+        if choices.is_empty()
+            || self.tests.fits(&choices)?
+            || self.try_another_crtc(&mut choices)?
+        {
+            return Ok(Some(choices));
+        }
+        while !self.tests.fits(&choices)? {
+            if !self.lower_one_mode(&mut choices)? {
+                return Ok(None);
+            }
+        }
+        Ok(Some(choices))
+    }
+
+    /// Lowers the costliest rate, or the costliest size once no rate is left to lower. Returns
+    /// whether any mode could be lowered.
     fn lower_one_mode(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
         let mut steps = Vec::new();
         for (index, choice) in choices.iter().enumerate() {
             if self.constraints[choice.input].pinned {
                 continue;
             }
-            let (modes, now) = (&self.inputs[choice.input].modes, self.mode(choice));
+            let modes = &self.inputs[choice.input].modes;
+            let current = self.mode(choice);
             let cheaper = (choice.mode_index + 1..modes.len())
-                .filter(|&mode_index| modes[mode_index].clock_khz < now.clock_khz);
+                .filter(|&mode_index| modes[mode_index].clock_khz < current.clock_khz);
             if let Some(lower) = self
                 .tests
                 .first_alone(choice.input, choice.route, cheaper)?
             {
-                steps.push((
-                    self.mode(&lower).size() == now.size(),
-                    now.clock_khz,
-                    choice.input,
-                    index,
-                    lower,
-                ));
+                let keeps_size = self.mode(&lower).size() == current.size();
+                let priority = (keeps_size, current.clock_khz, choice.input);
+                steps.push((priority, index, lower));
             }
         }
-        let step = steps.into_iter().max();
-        if let Some((.., index, lower)) = step {
-            choices[index] = lower;
-        }
-        Ok(step.is_some())
+        let Some((_, index, lower)) = steps.into_iter().max() else {
+            return Ok(false);
+        };
+        choices[index] = lower;
+        Ok(true)
     }
 
-    /// Takes back what fits, dearest first: sizes, rates, depth, buffers.
+    /// Raises the monitors again as far as they fit: sizes first, then rates, depths and buffers.
     fn step_up(&mut self, choices: &mut [Choice]) -> Result<(), Errno> {
         choices.sort_by_key(|choice| (Reverse(self.inputs[choice.input].required), choice.input));
-        for sizes_only in [true, false] {
-            self.improve(choices, |search, now| {
-                let better = (0..now.mode_index).map(|mode_index| Choice { mode_index, ..now });
-                better
-                    .filter(|other| {
-                        !sizes_only || search.mode(other).size() != search.mode(&now).size()
-                    })
-                    .collect()
-            })?;
+        self.improve(choices, Self::better_sizes)?;
+        self.improve(choices, Self::better_modes)?;
+        self.improve(choices, Self::better_depths)?;
+        self.improve(choices, Self::better_buffers)
+    }
+
+    fn better_sizes(&self, current: Choice) -> Vec<Choice> {
+        let size = self.mode(&current).size();
+        let mut better = self.better_modes(current);
+        better.retain(|other| self.mode(other).size() != size);
+        better
+    }
+
+    fn better_modes(&self, current: Choice) -> Vec<Choice> {
+        (0..current.mode_index)
+            .map(|mode_index| Choice {
+                mode_index,
+                ..current
+            })
+            .collect()
+    }
+
+    fn better_depths(&self, current: Choice) -> Vec<Choice> {
+        let mut better = Vec::new();
+        for depth in self.tests.depths(current.input) {
+            let max_bpc = Some(depth);
+            if max_bpc > current.max_bpc {
+                better.push(Choice { max_bpc, ..current });
+            }
         }
-        self.improve(choices, |search, now| {
-            let deeper = search
-                .tests
-                .depths(now.input)
-                .map(Some)
-                .filter(|depth| *depth > now.max_bpc);
-            deeper.map(|max_bpc| Choice { max_bpc, ..now }).collect()
-        })?;
-        self.improve(choices, |_, now| {
-            (0..now.buffers)
-                .map(|buffers| Choice { buffers, ..now })
-                .collect()
-        })
+        better
+    }
+
+    fn better_buffers(&self, current: Choice) -> Vec<Choice> {
+        (0..current.buffers)
+            .map(|buffers| Choice { buffers, ..current })
+            .collect()
     }
 
     /// Gives each monitor in turn the first of its `alternatives` that fits.
@@ -229,57 +283,72 @@ impl<'a> Search<'a> {
         alternatives: impl Fn(&Self, Choice) -> Vec<Choice>,
     ) -> Result<(), Errno> {
         for index in 0..choices.len() {
-            let now = choices[index];
-            for alternative in alternatives(self, now) {
+            let current = choices[index];
+            for alternative in alternatives(self, current) {
                 choices[index] = alternative;
                 if self.tests.fits(choices)? {
                     break;
                 }
-                choices[index] = now;
+                choices[index] = current;
             }
         }
         Ok(())
     }
 
-    fn explain(&mut self, choices: &[Choice]) -> Result<Plan, Errno> {
+    fn into_plan(mut self, choices: &[Choice]) -> Result<Plan, Errno> {
         let mut plan = Plan {
             pipelines: self.tests.pipelines(choices),
             ..Plan::default()
         };
-        let inputs = self.inputs;
-        for (index, input) in inputs.iter().enumerate() {
-            let others = || {
-                let others = choices.iter().filter(|choice| choice.input != index);
-                others
-                    .map(|choice| inputs[choice.input].name.clone())
-                    .collect()
-            };
+        for (index, input) in self.inputs.iter().enumerate() {
             let reason = match choices.iter().find(|choice| choice.input == index) {
                 Some(choice) if choice.mode_index == 0 => continue,
-                Some(choice) => {
-                    let works_alone = self.tests.fits_alone(index, choice.route, 0)?;
-                    let (wanted, errno) = (input.modes[0], self.tests.last_error);
-                    match works_alone {
-                        true => Reason::OverBudget {
-                            wanted,
-                            sharing: others(),
-                            errno,
-                        },
-                        false => Reason::Refused { wanted, errno },
-                    }
-                }
-                None => match self.constraints[index].rejected.take() {
-                    Some(Reason::OverBudget { wanted, errno, .. }) => Reason::OverBudget {
-                        wanted,
-                        sharing: others(),
-                        errno,
-                    },
-                    Some(reason) => reason,
-                    None => Reason::NoFreeCrtc { holders: others() },
-                },
+                Some(choice) => self.why_lowered(choice, choices)?,
+                None => self.why_dark(index, choices),
             };
             plan.reasons.insert(input.connector, reason);
         }
         Ok(plan)
+    }
+
+    fn why_lowered(&mut self, choice: &Choice, choices: &[Choice]) -> Result<Reason, Errno> {
+        if !self.tests.fits_alone(choice.input, choice.route, 0)? {
+            return Ok(self.refused(choice.input));
+        }
+        Ok(Reason::OverBudget {
+            wanted: self.inputs[choice.input].modes[0],
+            sharing: self.other_names(choice.input, choices),
+            errno: self.tests.last_error(),
+        })
+    }
+
+    fn why_dark(&self, input: usize, choices: &[Choice]) -> Reason {
+        let others = self.other_names(input, choices);
+        match self.constraints[input].rejected.clone() {
+            Some(Reason::OverBudget { wanted, errno, .. }) => Reason::OverBudget {
+                wanted,
+                sharing: others,
+                errno,
+            },
+            Some(reason) => reason,
+            None => Reason::NoFreeCrtc { holders: others },
+        }
+    }
+
+    /// The reason for a monitor that the kernel has just refused with every other one off.
+    pub fn refused(&self, input: usize) -> Reason {
+        Reason::Refused {
+            wanted: self.inputs[input].modes[0],
+            errno: self.tests.last_error(),
+        }
+    }
+
+    /// The names of the lit monitors other than `input`.
+    fn other_names(&self, input: usize, choices: &[Choice]) -> Vec<String> {
+        choices
+            .iter()
+            .filter(|choice| choice.input != input)
+            .map(|choice| self.inputs[choice.input].name.clone())
+            .collect()
     }
 }

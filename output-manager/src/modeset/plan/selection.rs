@@ -1,14 +1,20 @@
 //! Decides which monitors are lit at all, and on which routes.
+//!
+//! The result is a baseline: each monitor that can be lit, in its cheapest mode that works.
 
-use super::{search::Search, test_cache::Choice};
+use super::search::Search;
+use super::test_cache::Choice;
 use crate::base::Errno;
 use crate::display::{Reason, Route};
-use crate::modeset::{RouteRequest, route};
+use crate::modeset::routing::{RouteRequest, route};
+
+/// A monitor's routes are narrowed once for its best mode, and once for any mode.
+const MAX_NARROWINGS: u32 = 2;
 
 /// The monitors that a selection lights at their cheapest, and why the others stay dark.
 #[derive(Default)]
 struct Selection {
-    floor: Vec<Choice>,
+    baseline: Vec<Choice>,
     rejected: Vec<(usize, Reason)>,
 }
 
@@ -32,31 +38,30 @@ impl Search<'_> {
 
     /// Routes as many of `order` as possible.
     pub fn route(&self, order: &[usize]) -> Vec<(usize, Route)> {
-        let request = |&index: &usize| {
+        let mut requests = Vec::new();
+        for &index in order {
             let input = &self.inputs[index];
-            let polite = !input.required && !input.was_lit && input.route.is_none();
-            RouteRequest {
+            requests.push(RouteRequest {
                 options: &self.constraints[index].options,
                 current: input.route,
-                polite,
-            }
-        };
-        let routes = route(&order.iter().map(request).collect::<Vec<_>>());
+                polite: !input.required && !input.was_lit && input.route.is_none(),
+            });
+        }
         order
             .iter()
-            .zip(routes)
+            .zip(route(&requests))
             .filter_map(|(&input, route)| Some((input, route?)))
             .collect()
     }
 
     /// The largest set that the card takes, each monitor in its cheapest mode.
     pub fn select(&mut self) -> Result<Vec<Choice>, Errno> {
-        let routed = self.survey()?;
+        let routed = self.route_usable()?;
         self.release_clashing_pins(&routed)?;
-        if let Some(floor) = self.floor(&routed)?
-            && (floor.is_empty() || self.tests.fits(&floor)?)
+        if let Some(baseline) = self.baseline(&routed)?
+            && (baseline.is_empty() || self.tests.fits(&baseline)?)
         {
-            return Ok(floor);
+            return Ok(baseline);
         }
 
         let mut order = self.by_priority();
@@ -66,67 +71,85 @@ impl Search<'_> {
                 !self.constraints[input].pinned,
             )
         });
-        let mut best = self.admit_in_turn(&order)?;
-        // Cheapest first lights the most. It unseats a lit monitor only if it does light more.
-        let mut costs = Vec::new();
-        for input in order {
-            let route = self.route(&[input]);
-            let cheapest = self
-                .floor(&route)?
-                .and_then(|floor| Some(self.mode(floor.first()?).clock_khz));
-            costs.push((!self.inputs[input].required, cheapest, input));
-        }
-        costs.sort_unstable();
-        let thrifty = self.admit_in_turn(
-            &costs
-                .into_iter()
-                .map(|(.., input)| input)
-                .collect::<Vec<_>>(),
-        )?;
-        if thrifty.floor.len() > best.floor.len() {
-            best = thrifty;
+        let mut best = self.admit_in_order(&order)?;
+
+        // Taking the cheapest first lights the most, but can turn a lit monitor off. That order is
+        // used only if it does light more.
+        let order = self.by_cost(&order)?;
+        let cheapest_first = self.admit_in_order(&order)?;
+        if cheapest_first.baseline.len() > best.baseline.len() {
+            best = cheapest_first;
         }
         for (input, reason) in best.rejected {
             self.constraints[input].rejected = Some(reason);
         }
-        Ok(best.floor)
+        Ok(best.baseline)
     }
 
-    /// Tries each routed monitor alone, and routes again whenever that rules a route out.
-    fn survey(&mut self) -> Result<Vec<(usize, Route)>, Errno> {
-        let mut narrowed = vec![0; self.inputs.len()];
-        'again: loop {
+    /// `inputs` by the pixel clock of their cheapest working mode, required ones first.
+    fn by_cost(&mut self, inputs: &[usize]) -> Result<Vec<usize>, Errno> {
+        let mut costs = Vec::new();
+        for &input in inputs {
+            let mut clock_khz = None;
+            if let Some(&(_, route)) = self.route(&[input]).first()
+                && let Some(choice) = self.cheapest_alone(input, route)?
+            {
+                clock_khz = Some(self.mode(&choice).clock_khz);
+            }
+            costs.push((!self.inputs[input].required, clock_khz, input));
+        }
+        costs.sort_unstable();
+        Ok(costs.into_iter().map(|(.., input)| input).collect())
+    }
+
+    /// Tests each routed monitor alone, and routes again whenever that rules out a route or a
+    /// monitor.
+    fn route_usable(&mut self) -> Result<Vec<(usize, Route)>, Errno> {
+        let mut narrowings = vec![0; self.inputs.len()];
+        'reroute: loop {
             let routed = self.route(&self.by_priority());
             for &(input, route) in &routed {
-                // Twice is enough: once for its best mode, once for any mode.
-                if narrowed[input] < 2 && self.narrow_routes(input, route, routed.len())? {
-                    narrowed[input] += 1;
-                    continue 'again;
+                if narrowings[input] < MAX_NARROWINGS
+                    && self.narrow_routes(input, route, routed.len())?
+                {
+                    narrowings[input] += 1;
+                    continue 'reroute;
                 }
-                if self.cheapest(input, route)?.is_none() {
+                if self.cheapest_alone(input, route)?.is_none() {
                     self.constraints[input].rejected = Some(self.refused(input));
-                    continue 'again;
+                    continue 'reroute;
                 }
             }
             return Ok(routed);
         }
     }
 
-    /// CRTCs differ in ways that no mask shows. Moves a monitor off `route` if others suit it better.
-    fn narrow_routes(&mut self, input: usize, route: Route, routed: usize) -> Result<bool, Errno> {
+    /// CRTCs differ in ways that no mask shows. If others suit a monitor better than `route`, limits
+    /// it to those and returns `true`.
+    fn narrow_routes(
+        &mut self,
+        input: usize,
+        route: Route,
+        routed_count: usize,
+    ) -> Result<bool, Errno> {
         if self.tests.fits_alone(input, route, 0)? {
             return Ok(false);
         }
+
+        // Prefer the CRTCs that carry its best mode, unless another monitor would lose its route.
         let better = self.routes_that_carry(input, 0)?;
         let all = std::mem::replace(&mut self.constraints[input].options, better.clone());
-        if !better.is_empty() && self.route(&self.by_priority()).len() == routed {
+        if !better.is_empty() && self.route(&self.by_priority()).len() == routed_count {
             return Ok(true);
         }
         self.constraints[input].options = all;
-        if self.cheapest(input, route)?.is_some() {
+        if self.cheapest_alone(input, route)?.is_some() {
             return Ok(false);
         }
-        let mut usable = self.routes_that_carry(input, self.modes_by_cost(input)[0])?;
+
+        // No mode works on this CRTC, so any other that carries one will do.
+        let cheapest_mode = self.modes_by_cost(input)[0];
+        let mut usable = self.routes_that_carry(input, cheapest_mode)?;
         usable.extend(better);
         if usable.is_empty() {
             return Ok(false);
@@ -138,7 +161,7 @@ impl Search<'_> {
     fn routes_that_carry(&mut self, input: usize, mode_index: usize) -> Result<Vec<Route>, Errno> {
         let mut carrying: Vec<Route> = Vec::new();
         let mut options = self.constraints[input].options.clone();
-        // The kernel picks the encoder itself, so one test speaks for a CRTC.
+        // The kernel picks the encoder itself, so one test for each CRTC is enough.
         options.sort_by_key(|route| route.crtc);
         for same_crtc in options.chunk_by(|a, b| a.crtc == b.crtc) {
             if self.tests.fits_alone(input, same_crtc[0], mode_index)? {
@@ -148,84 +171,88 @@ impl Search<'_> {
         Ok(carrying)
     }
 
-    /// A chosen mode yields only if the card cannot show it beside the other chosen ones.
+    /// Unpins each mode that the user chose but the card cannot show beside the other chosen ones.
     fn release_clashing_pins(&mut self, routed: &[(usize, Route)]) -> Result<(), Errno> {
         let mut kept = Vec::new();
         for &(input, route) in routed {
-            if self.constraints[input].pinned {
-                let before = kept.len();
-                kept.extend(self.tests.first_alone(input, route, [0])?);
-                if kept.len() == before || !self.tests.fits(&kept)? {
-                    kept.truncate(before);
-                    self.constraints[input].pinned = false;
-                }
+            if !self.constraints[input].pinned {
+                continue;
+            }
+            let Some(choice) = self.tests.first_alone(input, route, [0])? else {
+                self.constraints[input].pinned = false;
+                continue;
+            };
+            kept.push(choice);
+            if !self.tests.fits(&kept)? {
+                kept.pop();
+                self.constraints[input].pinned = false;
             }
         }
         Ok(())
     }
 
-    fn admit_in_turn(&mut self, order: &[usize]) -> Result<Selection, Errno> {
+    /// Adds one monitor after another, and keeps each that fits beside those before it.
+    fn admit_in_order(&mut self, order: &[usize]) -> Result<Selection, Errno> {
         let mut selection = Selection::default();
         for &input in order {
-            let wanted: Vec<usize> = selection
-                .floor
+            let mut inputs: Vec<usize> = selection
+                .baseline
                 .iter()
                 .map(|choice| choice.input)
-                .chain([input])
                 .collect();
-            let routed = self.route(&wanted);
-            if routed.len() < wanted.len() {
+            inputs.push(input);
+            let routed = self.route(&inputs);
+            if routed.len() < inputs.len() {
                 continue;
             }
-            match self.floor(&routed)? {
-                Some(floor) if self.tests.fits(&floor)? => selection.floor = floor,
-                Some(floor) if floor.len() > 1 => {
-                    let wanted = self.mode(&floor[floor.len() - 1]);
-                    let errno = self.tests.last_error;
-                    selection.rejected.push((
-                        input,
-                        Reason::OverBudget {
-                            wanted,
-                            sharing: Vec::new(),
-                            errno,
-                        },
-                    ));
-                }
-                _ => selection.rejected.push((input, self.refused(input))),
+            let Some(baseline) = self.baseline(&routed)? else {
+                selection.rejected.push((input, self.refused(input)));
+                continue;
+            };
+            if self.tests.fits(&baseline)? {
+                selection.baseline = baseline;
+                continue;
             }
+            let reason = match &baseline[..] {
+                // The names of the others are filled in once the plan is final.
+                [_, .., added] => Reason::OverBudget {
+                    wanted: self.mode(added),
+                    sharing: Vec::new(),
+                    errno: self.tests.last_error(),
+                },
+                _ => self.refused(input),
+            };
+            selection.rejected.push((input, reason));
         }
         Ok(selection)
     }
 
     /// Each monitor at its cheapest, or `None` if one of them works in no mode.
-    fn floor(&mut self, routed: &[(usize, Route)]) -> Result<Option<Vec<Choice>>, Errno> {
-        let mut floor = Vec::new();
+    fn baseline(&mut self, routed: &[(usize, Route)]) -> Result<Option<Vec<Choice>>, Errno> {
+        let mut baseline = Vec::new();
         for &(input, route) in routed {
-            let Some(choice) = self.cheapest(input, route)? else {
+            let Some(choice) = self.cheapest_alone(input, route)? else {
                 return Ok(None);
             };
-            floor.push(choice);
+            baseline.push(choice);
         }
-        Ok(Some(floor))
+        Ok(Some(baseline))
     }
 
-    fn cheapest(&mut self, input: usize, route: Route) -> Result<Option<Choice>, Errno> {
-        let pin = self.constraints[input].pinned.then_some(0);
-        let mode_indices = pin.into_iter().chain(self.modes_by_cost(input));
+    /// A monitor's pinned mode if that works alone, or else the cheapest mode that does.
+    fn cheapest_alone(&mut self, input: usize, route: Route) -> Result<Option<Choice>, Errno> {
+        let mut mode_indices = self.modes_by_cost(input);
+        if self.constraints[input].pinned {
+            mode_indices.insert(0, 0);
+        }
         self.tests.first_alone(input, route, mode_indices)
     }
 
+    /// The indices of a monitor's modes, lowest pixel clock first.
     fn modes_by_cost(&self, input: usize) -> Vec<usize> {
         let modes = &self.inputs[input].modes;
-        let mut mode_indices: Vec<usize> = (0..modes.len()).collect();
-        mode_indices.sort_by_key(|&mode_index| modes[mode_index].clock_khz);
-        mode_indices
-    }
-
-    fn refused(&self, input: usize) -> Reason {
-        Reason::Refused {
-            wanted: self.inputs[input].modes[0],
-            errno: self.tests.last_error,
-        }
+        let mut indices: Vec<usize> = (0..modes.len()).collect();
+        indices.sort_by_key(|&index| modes[index].clock_khz);
+        indices
     }
 }

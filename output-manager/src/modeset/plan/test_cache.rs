@@ -1,4 +1,4 @@
-//! Puts candidates to the kernel, each only once.
+//! Makes test commits, and remembers the answers so that no candidate is tested twice.
 
 use super::{MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, PlannerInput, Verdict};
 use crate::base::Errno;
@@ -8,26 +8,27 @@ use std::collections::BTreeMap;
 /// The depths that `max bpc` steps through below the driver's own value.
 const DEPTHS: [u8; 2] = [10, 8];
 
-/// One input's part of a candidate.
+/// One monitor's part of a candidate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Choice {
     /// An index into the inputs.
     pub input: usize,
     pub route: Route,
-    /// An index into the input's modes.
+    /// An index into the input's modes. 0 is the best.
     pub mode_index: usize,
     pub buffers: u8,
     pub max_bpc: Option<u8>,
 }
 
+/// The test commits of one plan. Each `Err` is that of a [`Verdict::Unanswered`].
 pub(super) struct TestCache<'a> {
     inputs: &'a [PlannerInput],
     test: &'a mut dyn FnMut(&Pipelines) -> Verdict,
-    refusals: BTreeMap<Vec<Choice>, Option<Errno>>,
+    /// For each candidate that was tested, the error if it was refused.
+    answers: BTreeMap<Vec<Choice>, Option<Errno>>,
     /// Past this many, an unknown candidate counts as refused.
     max_tests: usize,
-    /// The error of the latest refusal.
-    pub last_error: Errno,
+    last_error: Errno,
 }
 
 impl<'a> TestCache<'a> {
@@ -35,13 +36,19 @@ impl<'a> TestCache<'a> {
         TestCache {
             inputs,
             test,
-            refusals: BTreeMap::new(),
+            answers: BTreeMap::new(),
             max_tests: MAX_TESTS_PER_MONITOR * inputs.len(),
             last_error: Errno(0),
         }
     }
 
-    pub fn best(&self, input: usize, route: Route) -> Choice {
+    /// The error of the latest refusal.
+    pub fn last_error(&self) -> Errno {
+        self.last_error
+    }
+
+    /// The best mode, buffers and depth.
+    pub fn best_choice(&self, input: usize, route: Route) -> Choice {
         Choice {
             input,
             route,
@@ -52,73 +59,70 @@ impl<'a> TestCache<'a> {
     }
 
     /// A mode with the cheapest buffers and the least depth.
-    pub fn cheapest(&self, input: usize, route: Route, mode_index: usize) -> Choice {
-        let buffers = self.inputs[input].cheapest_buffers;
+    pub fn cheap_choice(&self, input: usize, route: Route, mode_index: usize) -> Choice {
         Choice {
             input,
             route,
             mode_index,
-            buffers,
-            max_bpc: self.depths(input).last(),
+            buffers: self.inputs[input].cheapest_buffers,
+            max_bpc: self.depths(input).last().copied(),
         }
     }
 
     /// The values for `max bpc`, best first.
-    pub fn depths(&self, input: usize) -> impl Iterator<Item = u8> + use<> {
-        let PlannerInput {
-            max_bpc: best,
-            pins_depth,
-            ..
-        } = self.inputs[input];
-        best.into_iter().chain(
-            DEPTHS
-                .into_iter()
-                .filter(move |&depth| Some(depth) < best && !pins_depth),
-        )
+    pub fn depths(&self, input: usize) -> Vec<u8> {
+        let input = &self.inputs[input];
+        let Some(best) = input.max_bpc else {
+            return Vec::new();
+        };
+        let mut depths = vec![best];
+        if !input.pins_depth {
+            depths.extend(DEPTHS.into_iter().filter(|&depth| depth < best));
+        }
+        depths
     }
 
     pub fn pipelines(&self, choices: &[Choice]) -> Pipelines {
-        let entry = |&Choice {
-                         input,
-                         route,
-                         mode_index,
-                         buffers,
-                         max_bpc,
-                     }: &Choice| {
-            let PlannerInput {
-                connector, modes, ..
-            } = &self.inputs[input];
-            (
-                *connector,
-                Pipeline {
-                    route,
-                    mode: modes[mode_index],
-                    buffers,
-                    max_bpc,
-                },
-            )
-        };
-        choices.iter().map(entry).collect()
+        let mut pipelines = Pipelines::new();
+        for choice in choices {
+            let input = &self.inputs[choice.input];
+            let pipeline = Pipeline {
+                route: choice.route,
+                mode: input.modes[choice.mode_index],
+                buffers: choice.buffers,
+                max_bpc: choice.max_bpc,
+            };
+            pipelines.insert(input.connector, pipeline);
+        }
+        pipelines
     }
 
+    /// Whether the kernel accepts these monitors together, with every other one off.
     pub fn fits(&mut self, choices: &[Choice]) -> Result<bool, Errno> {
         let mut key = choices.to_vec();
         key.sort_unstable();
-        let refusal = match self.refusals.get(&key) {
+        let refusal = match self.answers.get(&key) {
             Some(known) => *known,
-            None if self.refusals.len() >= self.max_tests => Some(self.last_error),
+            None if self.answers.len() >= self.max_tests => return Ok(false),
             None => {
-                let refusal = self.ask(choices)?;
-                self.refusals.insert(key, refusal);
+                let refusal = self.test_commit(choices)?;
+                self.answers.insert(key, refusal);
                 refusal
             }
         };
-        self.last_error = refusal.unwrap_or(self.last_error);
+        if let Some(errno) = refusal {
+            self.last_error = errno;
+        }
         Ok(refusal.is_none())
     }
 
-    /// Asks the kernel even if it has answered before.
-    pub fn ask(&mut self, choices: &[Choice]) -> Result<Option<Errno>, Errno> {
+    /// As `fits`, but asks the kernel even if it has answered before.
+    pub fn fits_uncached(&mut self, choices: &[Choice]) -> Result<bool, Errno> {
+        Ok(self.test_commit(choices)?.is_none())
+    }
+
+    /// The kernel's error, if it refuses.
+    fn test_commit(&mut self, choices: &[Choice]) -> Result<Option<Errno>, Errno> {
         let pipelines = self.pipelines(choices);
         match (self.test)(&pipelines) {
             Verdict::Accepted => Ok(None),
@@ -137,7 +141,7 @@ impl<'a> TestCache<'a> {
         Ok(self.first_alone(input, route, [mode_index])?.is_some())
     }
 
-    /// The first of `mode_indices` that works alone, as cheaply as it does.
+    /// The first of these modes that works alone, with the cheapest buffers and depth that do.
     pub fn first_alone(
         &mut self,
         input: usize,
@@ -145,15 +149,13 @@ impl<'a> TestCache<'a> {
         mode_indices: impl IntoIterator<Item = usize>,
     ) -> Result<Option<Choice>, Errno> {
         for mode_index in mode_indices {
-            let cheapest = self.cheapest(input, route, mode_index);
+            let cheap = self.cheap_choice(input, route, mode_index);
             // Linear buffers cost least, but some planes take them only up to a certain width.
-            for choice in [
-                cheapest,
-                Choice {
-                    buffers: 0,
-                    ..cheapest
-                },
-            ] {
+            let with_best_buffers = Choice {
+                buffers: 0,
+                ..cheap
+            };
+            for choice in [cheap, with_best_buffers] {
                 if self.fits(&[choice])? {
                     return Ok(Some(choice));
                 }
