@@ -158,7 +158,7 @@ proptest! {
     }
 
     #[test]
-    fn the_ladder_lights_all_it_can_in_any_plug_order(
+    fn the_fallback_lights_all_it_can_in_any_plug_order(
         crtcs in 1..5u32,
         monitors in prop::collection::vec((prop::collection::vec((4..25u32, 3..13u32), 1..6), 10_000..500_000u32), 1..6),
         budget in 20_000..900_000u32,

@@ -55,7 +55,7 @@ pub enum Reason {
         /// The chosen mode.
         wanted: Mode,
     },
-    /// The kernel takes the mode, but not with the connector settings or the adaptive sync that are wanted.
+    /// The kernel takes the mode, but not with the wanted connector settings or adaptive sync.
     SettingsRefused(Errno),
     /// It is a tiled monitor, and this many of its cables are not plugged into the card.
     TilesMissing(usize),

@@ -4,7 +4,7 @@ use crate::mode::Mode;
 use std::cmp::Reverse;
 
 /// The most modes that are tried for one monitor. It bounds the number of test commits.
-pub(crate) const MAX_RUNGS: usize = 32;
+pub(crate) const MAX_FALLBACKS: usize = 32;
 
 /// The modes to try, best first: `best`, its size at lower rates, smaller sizes, and last the
 /// modes that are interlaced or exceed `best`. With no `best`, the kernel's first ordinary mode
@@ -14,8 +14,8 @@ pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
     let Some(best) = best.or_else(|| flat().min_by_key(|mode| !mode.is_ordinary())) else {
         return Vec::new();
     };
-    let mut rungs: Vec<Mode> = flat().filter(|mode| *mode != best).collect();
-    rungs.sort_by_key(|mode| {
+    let mut fallbacks: Vec<Mode> = flat().filter(|mode| *mode != best).collect();
+    fallbacks.sort_by_key(|mode| {
         let exceeds = mode.area() > best.area() || mode.clock_khz > best.clock_khz;
         (
             exceeds || !mode.is_progressive(),
@@ -25,10 +25,10 @@ pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
             mode.aspect_ratio().is_some(),
         )
     });
-    rungs.insert(0, best);
+    fallbacks.insert(0, best);
     // Modes that differ only in their aspect ratio or sync polarity pass or fail a test commit
     // together.
-    rungs.dedup_by_key(|mode| {
+    fallbacks.dedup_by_key(|mode| {
         (
             mode.clock_khz,
             mode.horizontal,
@@ -36,26 +36,26 @@ pub fn fallback_modes(modes: &[Mode], best: Option<Mode>) -> Vec<Mode> {
             mode.stereo_bits(),
         )
     });
-    thin(&mut rungs);
-    rungs
+    thin(&mut fallbacks);
+    fallbacks
 }
 
 /// Shortens the list to the limit, by dropping the modes that are closest to a better one. The best
 /// mode stays, and so does the one with the lowest clock.
-fn thin(rungs: &mut Vec<Mode>) {
-    let cheapest = rungs.iter().copied().min_by_key(|mode| mode.clock_khz);
-    while rungs.len() > MAX_RUNGS {
-        let spare = (1..rungs.len())
-            .filter(|&index| Some(rungs[index]) != cheapest)
+fn thin(fallbacks: &mut Vec<Mode>) {
+    let cheapest = fallbacks.iter().copied().min_by_key(|mode| mode.clock_khz);
+    while fallbacks.len() > MAX_FALLBACKS {
+        let spare = (1..fallbacks.len())
+            .filter(|&index| Some(fallbacks[index]) != cheapest)
             .min_by_key(|&index| {
-                let above = rungs[index - 1];
-                let mode = rungs[index];
+                let above = fallbacks[index - 1];
+                let mode = fallbacks[index];
                 (
                     above.size() != mode.size(),
                     above.clock_khz.abs_diff(mode.clock_khz),
                 )
             });
-        rungs.remove(spare.unwrap_or(rungs.len() - 1));
+        fallbacks.remove(spare.unwrap_or(fallbacks.len() - 1));
     }
 }
 
@@ -110,10 +110,10 @@ mod tests {
     #[test]
     fn a_long_list_keeps_its_best_and_its_cheapest() {
         let listed: Vec<Mode> = (40..240).rev().map(|step| mode(step * 16, 60)).collect();
-        let rungs = fallback_modes(&listed, None);
-        assert_eq!(rungs.len(), MAX_RUNGS);
+        let fallbacks = fallback_modes(&listed, None);
+        assert_eq!(fallbacks.len(), MAX_FALLBACKS);
         assert_eq!(
-            (rungs.first(), rungs.last()),
+            (fallbacks.first(), fallbacks.last()),
             (listed.first(), listed.last())
         );
     }
