@@ -139,6 +139,7 @@ impl Device {
             .pipelines
             .get(&connector.id)
             .map(|pipeline| pipeline.route)
+            .filter(|_| !matches!(head.reason, Some(Reason::CardFailed(_))))
             .or(leased);
         (output.encoder, output.crtc) = (
             route.map(|route| route.encoder.0),
