@@ -7,7 +7,7 @@ use crate::{
     first_frames, frames,
     host::HostEvent,
 };
-use headway_output_manager::internal::Scan;
+use headway_output_manager::internal::ProbeSet;
 use smithay::reexports::calloop::{
     EventSource, Idle, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
 };
@@ -235,7 +235,7 @@ impl<D: BackendHandler> Backend<D> {
                 .values()
                 .any(|port| port.certainty != Certainty::Connected)
             {
-                device.agenda.schedule(Scan::default(), self.shared.now);
+                device.agenda.schedule(ProbeSet::default(), self.shared.now);
             }
         }
     }

@@ -10,7 +10,7 @@ use crate::{
     outputs::screen_of,
     render::{DrawError, Paint, View, with_renderer},
 };
-use headway_output_manager::{ConnectorId, Lit};
+use headway_output_manager::{ConnectorId, HeadState};
 use smithay::output::Output;
 
 pub(crate) fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) {
@@ -64,7 +64,7 @@ fn draw<D: BackendHandler, R: Paint>(
     id: DeviceId,
     connector: ConnectorId,
     output: &Output,
-    lit: &Lit,
+    lit: &HeadState,
 ) -> Result<(), DrawError> {
     let elements = frames::elements(state, renderer, output);
     let view = View::of(output).ok_or("the output has no mode")?;

@@ -1,7 +1,7 @@
 //! What the backend tells a compositor, and what it asks of it.
 
 use crate::{Backend, Error, Renderer};
-use headway_output_manager::{ConfigError, Errno, HeadId, Refusal, Symptom};
+use headway_output_manager::{ConfigError, Errno, FaultKind, HeadId, Refusal};
 use smithay::{
     backend::{
         input::InputEvent,
@@ -119,7 +119,7 @@ pub enum Event {
         /// Its name, since it may have gone.
         name: String,
         /// What happened.
-        symptom: Symptom,
+        symptom: FaultKind,
     },
     /// A card could not be probed or set up.
     #[non_exhaustive]

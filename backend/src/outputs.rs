@@ -5,7 +5,7 @@ use crate::{
     device::{Device, DeviceId, Notice, Port, Shared},
     render::Screen,
 };
-use headway_output_manager::{self as model, Head, HeadId, Lit, Reason, internal::arrange};
+use headway_output_manager::{self as model, Head, HeadId, HeadState, Reason, internal::arrange};
 use smithay::{
     output::{Mode, Output, PhysicalProperties, Scale, Subpixel},
     reexports::wayland_server::{DisplayHandle, backend::GlobalId},
@@ -28,7 +28,7 @@ pub(crate) struct Outputs {
     /// The heads whose output is there for its first frame, and has no global yet.
     early: BTreeSet<HeadId>,
     /// For as long as there are any, the layout that they light in.
-    preview: BTreeMap<HeadId, Lit>,
+    preview: BTreeMap<HeadId, HeadState>,
     lingering: Vec<(Duration, GlobalId)>,
 }
 
@@ -182,7 +182,7 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     /// What each head will show once the commits in hand are done.
-    pub(crate) fn planned_layout(&self) -> BTreeMap<HeadId, Lit> {
+    pub(crate) fn planned_layout(&self) -> BTreeMap<HeadId, HeadState> {
         let asked = self
             .transaction
             .as_ref()
@@ -207,7 +207,7 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     /// Gives the compositor the outputs that a card is about to light, and moves the others to make room.
-    pub(crate) fn announce_early(&mut self, id: DeviceId, layout: &BTreeMap<HeadId, Lit>) {
+    pub(crate) fn announce_early(&mut self, id: DeviceId, layout: &BTreeMap<HeadId, HeadState>) {
         let Some(device) = self.devices.get_mut(&id) else {
             return;
         };
@@ -277,7 +277,7 @@ impl<D: BackendHandler> Backend<D> {
 }
 
 /// What a head's `wl_output` says, if it has one.
-fn place_of(head: &Head) -> Option<Lit> {
+fn place_of(head: &Head) -> Option<HeadState> {
     let mut lit = head.lit.filter(|lit| lit.mirror.is_none())?;
     (lit.vrr, lit.is_asleep) = (false, false);
     Some(lit)
@@ -309,7 +309,7 @@ fn attach_surfaces(device: &mut Device, outputs: &Outputs, changed: &[HeadId], n
     }
 }
 
-pub(crate) fn screen_of(lit: &Lit) -> Screen {
+pub(crate) fn screen_of(lit: &HeadState) -> Screen {
     Screen {
         size: to_mode(&lit.mode).size,
         transform: to_transform(lit.transform),
@@ -373,7 +373,7 @@ fn to_transform(transform: model::Transform) -> Transform {
     }
 }
 
-fn configure(output: &Output, head: &Head, lit: Lit, shown: Option<Lit>) {
+fn configure(output: &Output, head: &Head, lit: HeadState, shown: Option<HeadState>) {
     let modes: Vec<Mode> = head.modes.iter().chain([&lit.mode]).map(to_mode).collect();
     modes.iter().for_each(|mode| output.add_mode(*mode));
     head.preferred

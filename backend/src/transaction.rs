@@ -4,7 +4,7 @@ use crate::{
     Backend, BackendHandler,
     device::{Asked, Device, DeviceId, heads_of},
 };
-use headway_output_manager::{Change, Key, Refusal, Settings, internal::Scan};
+use headway_output_manager::{Change, Key, Refusal, Settings, internal::ProbeSet};
 
 const MAX_WAITING: usize = 256;
 
@@ -111,7 +111,7 @@ impl<D: BackendHandler> Backend<D> {
             }
             // The wishes are untouched, so a reconciliation takes back what some cards have done.
             if result.is_err() && transaction.is_committing {
-                device.agenda.schedule(Scan::default(), self.shared.now);
+                device.agenda.schedule(ProbeSet::default(), self.shared.now);
             }
         }
         if is_over {
@@ -216,7 +216,7 @@ impl<D: BackendHandler> Backend<D> {
                     port.forgive();
                     // The card shows the right thing already, but the head's reason is out of date.
                     if port.head.reason.is_some() && !took_part {
-                        device.agenda.schedule(Scan::default(), self.shared.now);
+                        device.agenda.schedule(ProbeSet::default(), self.shared.now);
                     }
                 }
             }

@@ -10,7 +10,7 @@ use crate::{
         headway_reply_v1::{Event as Reply, HeadwayReplyV1},
     },
 };
-use headway_output_manager::report::{News, Report};
+use headway_output_manager::report::{EventRecord, Report};
 use std::{collections::VecDeque, fs::File, mem, time::Duration};
 use wayland_client::{
     Connection, Dispatch, EventQueue, Proxy, QueueHandle, delegate_noop,
@@ -42,7 +42,7 @@ pub struct Inbox {
     globals: Vec<Global>,
     is_synced: bool,
     reply: Option<Reply>,
-    news: VecDeque<News>,
+    news: VecDeque<EventRecord>,
 }
 
 struct Global {
@@ -152,7 +152,7 @@ impl Compositor {
     }
 
     /// Waits for the next event of a `watch`, however long it takes.
-    pub fn next_event(&mut self) -> Outcome<News> {
+    pub fn next_event(&mut self) -> Outcome<EventRecord> {
         connection::wait(&mut self.queue, &mut self.inbox, None, |inbox| {
             inbox.news.pop_front()
         })
@@ -224,7 +224,7 @@ impl Dispatch<HeadwayControlV1, ()> for Inbox {
         } = event;
         inbox
             .news
-            .push_back(News::new(&event, output.as_deref(), text));
+            .push_back(EventRecord::new(&event, output.as_deref(), text));
     }
 }
 

@@ -5,7 +5,7 @@ use crate::{
     failure::{Failure, Outcome},
     terminal,
 };
-use headway_output_manager::report::News;
+use headway_output_manager::report::EventRecord;
 
 pub fn run(as_json: bool) -> Outcome {
     let mut compositor = Compositor::connect()?;
@@ -20,7 +20,7 @@ pub fn run(as_json: bool) -> Outcome {
     }
 }
 
-fn line(news: &News) -> String {
+fn line(news: &EventRecord) -> String {
     let mut line = news.event.clone();
     if let Some(output) = &news.output {
         line += &format!(" {output}");
@@ -38,10 +38,13 @@ mod tests {
     #[test]
     fn a_line_leaves_out_what_the_news_lacks() {
         assert_eq!(
-            line(&News::new("changed", Some("DP-1"), "scale=2")),
+            line(&EventRecord::new("changed", Some("DP-1"), "scale=2")),
             "changed DP-1: scale=2"
         );
-        assert_eq!(line(&News::new("lid", None, "closed")), "lid: closed");
-        assert_eq!(line(&News::new("paused", None, "")), "paused");
+        assert_eq!(
+            line(&EventRecord::new("lid", None, "closed")),
+            "lid: closed"
+        );
+        assert_eq!(line(&EventRecord::new("paused", None, "")), "paused");
     }
 }

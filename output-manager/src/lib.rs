@@ -86,14 +86,4 @@ pub mod internal {
         Completion, Due, FaultHistory, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown,
         SlowCursor, backoff, patience,
     };
-
-    // Aliases for the other crates.
-    pub use crate::{
-        config::StoredLayouts as Memory,
-        mode::fallback_modes as ladder,
-        modeset::{OutputProperties as Tuning, PlannerInput as Demand},
-        schedule::{
-            FaultHistory as Health, ProbeKind as Look, ProbeSchedule as Agenda, ProbeSet as Scan,
-        },
-    };
 }

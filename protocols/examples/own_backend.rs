@@ -6,7 +6,7 @@
 
 use headway_protocols::{
     delegate_output_management,
-    model::{Head, HeadId, Lit, Mode, Scale, Settings},
+    model::{Head, HeadId, HeadState, Mode, Scale, Settings},
     output_management::{Configuration, OutputManagementHandler, OutputManagementState},
 };
 use smithay::{
@@ -25,7 +25,7 @@ struct Remote {
 
 impl Remote {
     /// The state that these settings would give the screen, or `None` if it cannot have them.
-    fn resolve(&self, settings: &Settings) -> Option<Lit> {
+    fn resolve(&self, settings: &Settings) -> Option<HeadState> {
         // The only screen cannot be turned off, and has no variable refresh rate.
         if settings.enabled == Some(false) || settings.vrr == Some(true) {
             return None;
@@ -85,7 +85,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut screen = Head::new(HeadId(1), "Remote-1");
     screen.modes = vec![mode];
     screen.preferred = Some(mode);
-    screen.lit = Some(Lit::new(mode));
+    screen.lit = Some(HeadState::new(mode));
 
     let mut remote = Remote {
         screen,

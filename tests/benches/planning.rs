@@ -25,7 +25,7 @@ fn main() {
     let modes = modes();
     let cheapest = modes.iter().map(|mode| mode.clock_khz).min().unwrap();
     println!(
-        "| Connectors | CRTCs | The card | Lit | Test commits | Median | Slowest of {ROUNDS} |\n|---|---|---|---|---|---|---|"
+        "| Connectors | CRTCs | The card | HeadState | Test commits | Median | Slowest of {ROUNDS} |\n|---|---|---|---|---|---|---|"
     );
     for (connectors, crtcs) in [(4, 4), (40, 8)] {
         let encoders = (0..connectors).map(|id| Encoder::new(EncoderId(id), u32::MAX));
@@ -33,13 +33,13 @@ fn main() {
             crtcs: (0..crtcs).map(CrtcId).collect(),
             encoders: encoders.collect(),
         };
-        let demands = || -> Vec<Demand> {
+        let demands = || -> Vec<PlannerInput> {
             let demand = |id: u32| {
-                let mut demand = Demand::new(
+                let mut demand = PlannerInput::new(
                     ConnectorId(id),
                     format!("DP-{id}"),
                     vec![EncoderId(id)],
-                    ladder(&modes, None),
+                    fallback_modes(&modes, None),
                 );
                 (demand.cheapest_buffers, demand.max_bpc) = (2, Some(12));
                 demand

@@ -7,8 +7,8 @@ use super::{
 use crate::{Error, NotACard};
 use drm_ffi::{self as ffi, mode};
 use headway_output_manager::{
-    ConnectorId, ConnectorKind, Domain, Status, Subpixel,
-    internal::{CrtcId, Encoder, EncoderId, Look},
+    ConnectorId, ConnectorKind, PropertyValues, Status, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
 };
 use rustix::{
     fs::{OFlags, fcntl_setfl},
@@ -106,9 +106,9 @@ impl KernelCard {
             retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut names)))?;
         let domain = match values[..] {
             [least, greatest] if info.flags & ffi::DRM_MODE_PROP_RANGE != 0 => {
-                Some(Domain::Range(least, greatest))
+                Some(PropertyValues::Range(least, greatest))
             }
-            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => Some(Domain::Names(
+            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => Some(PropertyValues::Names(
                 names
                     .iter()
                     .map(|entry| (entry.value, text(&entry.name)))
@@ -169,12 +169,12 @@ impl Card for KernelCard {
         ffi::get_capability(self.as_fd(), capability.into()).map_or(0, |answer| answer.value)
     }
 
-    fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector> {
+    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector> {
         let ioctl::Connector {
             info,
             encoders,
             modes,
-        } = ioctl::connector(self.as_fd(), connector.0, look == Look::Probe)?;
+        } = ioctl::connector(self.as_fd(), connector.0, look == ProbeKind::Probe)?;
         Ok(RawConnector {
             kind: ConnectorKind(info.connector_type),
             index: info.connector_type_id,

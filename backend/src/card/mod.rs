@@ -15,8 +15,8 @@ pub(crate) use origin::open_as_a_guest;
 pub(crate) use sync_file::SyncFile;
 
 use headway_output_manager::{
-    self as model, ConnectorId, ConnectorKind, Domain, Mode, Status, Subpixel,
-    internal::{CrtcId, Encoder, EncoderId, Look},
+    self as model, ConnectorId, ConnectorKind, Mode, PropertyValues, Status, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
 };
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::{Fourcc, Modifier};
@@ -34,7 +34,7 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     fn encoder(&self, encoder: EncoderId) -> Result<Encoder>;
     /// The mask of its possible CRTCs, and the codes of its formats.
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)>;
-    fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector>;
+    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector>;
     fn properties(&self, object: u32) -> Result<Properties>;
 
     fn is_master(&self) -> bool;
@@ -114,13 +114,13 @@ pub(crate) struct Property {
     pub name: Arc<str>,
     pub value: u64,
     /// `None` for a blob, an object and the like.
-    pub domain: Option<Arc<Domain>>,
+    pub domain: Option<Arc<PropertyValues>>,
 }
 
 impl Property {
     /// The number behind one of its names.
     pub fn number_of(&self, name: &str) -> Option<u64> {
-        let Domain::Names(names) = &**self.domain.as_ref()? else {
+        let PropertyValues::Names(names) = &**self.domain.as_ref()? else {
             return None;
         };
         names
@@ -132,7 +132,7 @@ impl Property {
     /// The least and the greatest value, if it takes a range.
     pub fn range(&self) -> Option<(u64, u64)> {
         match **self.domain.as_ref()? {
-            Domain::Range(least, greatest) => Some((least, greatest)),
+            PropertyValues::Range(least, greatest) => Some((least, greatest)),
             _ => None,
         }
     }

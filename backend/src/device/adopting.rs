@@ -7,7 +7,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, Reason,
-    internal::{Look, PRIVACY_SWITCH, Scan, Tuning},
+    internal::{OutputProperties, PRIVACY_SWITCH, ProbeKind, ProbeSet},
 };
 use std::{collections::BTreeMap, time::Duration};
 
@@ -84,7 +84,7 @@ impl Device {
         (self.stage, self.lags_behind_wishes, shared.heads_changed) = (Stage::Idle, false, true);
         self.agenda.succeeded();
         match is_unfinished {
-            true => self.agenda.schedule(Scan::default(), shared.now),
+            true => self.agenda.schedule(ProbeSet::default(), shared.now),
             false => self.look_again_at_the_dark(shared.now),
         }
     }
@@ -95,7 +95,7 @@ impl Device {
         id: ConnectorId,
         name: &'static str,
         value: u64,
-        tunings: &BTreeMap<ConnectorId, Tuning>,
+        tunings: &BTreeMap<ConnectorId, OutputProperties>,
         now: Duration,
     ) {
         let Some(connector) = self.connectors.get_mut(&id) else {
@@ -118,11 +118,16 @@ impl Device {
             .and_modify(|port| port.head.properties.clone_from(&connector.properties));
         // The hardware's state follows with no event.
         if name == PRIVACY_SWITCH {
-            self.agenda.schedule(Scan::of([id], Look::Reread), now);
+            self.agenda
+                .schedule(ProbeSet::of([id], ProbeKind::Reread), now);
         }
     }
 
-    fn update_heads(&mut self, outcome: &Outcome, mut tunings: BTreeMap<ConnectorId, Tuning>) {
+    fn update_heads(
+        &mut self,
+        outcome: &Outcome,
+        mut tunings: BTreeMap<ConnectorId, OutputProperties>,
+    ) {
         let hardware = self.hardware.clone().unwrap_or_default();
         for (id, port) in &mut self.ports {
             port.describe_plan(*id, outcome, &hardware);
@@ -160,7 +165,7 @@ impl Device {
                 .is_some_and(|hardware| hardware.is_partial)
         {
             self.agenda
-                .look_again(Scan::of(connectors, Look::Probe), now);
+                .look_again(ProbeSet::of(connectors, ProbeKind::Probe), now);
         }
     }
 }

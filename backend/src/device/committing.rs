@@ -9,7 +9,7 @@ use crate::{
     scanout::Surface,
 };
 use headway_output_manager::{
-    ConnectorId, HeadId, Lit, Mode, Symptom,
+    ConnectorId, FaultKind, HeadId, HeadState, Mode,
     internal::{CrtcId, patience},
 };
 use rustix::io::{Errno, Result};
@@ -164,7 +164,7 @@ impl Device {
 
     /// Marks the dark monitors that the commit lights with a picture of their own, and gives their
     /// heads what the plan says of them. Returns whether there are any.
-    pub fn mark_newcomers(&mut self, layout: &BTreeMap<HeadId, Lit>) -> bool {
+    pub fn mark_newcomers(&mut self, layout: &BTreeMap<HeadId, HeadState>) -> bool {
         let (Stage::Draining(transition), Some(hardware)) = (&self.stage, &self.hardware) else {
             return false;
         };
@@ -300,7 +300,7 @@ impl Device {
                         .any(|part| transition.awaited.contains(&part.crtc()))
                 });
                 for port in silent.filter_map(|fresh| self.ports.get(&fresh.connector)) {
-                    port.report(Symptom::FlipLost, shared);
+                    port.report(FaultKind::FlipLost, shared);
                 }
                 self.finish_commit(transition.prepared, shared);
                 for (connector, spare) in transition.spares {

@@ -3,8 +3,8 @@
 use super::{Device, Shared};
 use crate::{Event, card::to_model, kms::Prepared};
 use headway_output_manager::{
-    ConnectorId, Mode, Reason, Refusal, Symptom,
-    internal::{Demand, Scan},
+    ConnectorId, FaultKind, Mode, Reason, Refusal,
+    internal::{PlannerInput, ProbeSet},
 };
 use rustix::io::Errno;
 use std::time::Duration;
@@ -14,7 +14,7 @@ const FAILURES_BEFORE_SUSPICION: u32 = 2;
 
 impl Device {
     /// While there are suspects, one of them is the only dark monitor that the plan may light.
-    pub(super) fn admit_one_suspect(&mut self, demands: &mut Vec<Demand>) {
+    pub(super) fn admit_one_suspect(&mut self, demands: &mut Vec<PlannerInput>) {
         let dark: Vec<ConnectorId> = demands
             .iter()
             .map(|demand| demand.connector)
@@ -34,7 +34,7 @@ impl Device {
     }
 
     /// A failure for which no one output is to blame.
-    pub(super) fn failed(&mut self, errno: Errno, scan: Scan, shared: &mut Shared) {
+    pub(super) fn failed(&mut self, errno: Errno, scan: ProbeSet, shared: &mut Shared) {
         // A hub was pulled out between the probe and the plan, which is nobody's fault.
         let is_race = errno == Errno::NOENT && self.agenda.failures() == 0;
         let (is_shut_out, errno) = (errno == Errno::ACCESS, to_model(errno));
@@ -108,13 +108,13 @@ impl Device {
         {
             let time = self.note_fault(
                 connector,
-                Symptom::CommitFailed(to_model(errno)),
+                FaultKind::CommitFailed(to_model(errno)),
                 mode,
                 shared,
             );
-            return self.agenda.schedule(Scan::default(), time);
+            return self.agenda.schedule(ProbeSet::default(), time);
         }
-        self.failed(errno, Scan::default(), shared);
+        self.failed(errno, ProbeSet::default(), shared);
         if may_blame && self.agenda.failures() >= FAILURES_BEFORE_SUSPICION {
             self.suspects.extend(suspects.into_iter().map(|(id, _)| id));
         }
@@ -124,7 +124,7 @@ impl Device {
     pub(super) fn strike(
         &mut self,
         id: ConnectorId,
-        symptom: Symptom,
+        symptom: FaultKind,
         shared: &mut Shared,
     ) -> Duration {
         if let Some(surface) = self.surface_of(id) {
@@ -139,7 +139,7 @@ impl Device {
     fn note_fault(
         &mut self,
         id: ConnectorId,
-        symptom: Symptom,
+        symptom: FaultKind,
         mode: Mode,
         shared: &mut Shared,
     ) -> Duration {

@@ -7,8 +7,8 @@ use crate::{
     scanout::{FlipAnswer, FlipFailure, FlipReport, Surface},
 };
 use headway_output_manager::{
-    ConnectorId, PlaneSwitches, Settings, Symptom,
-    internal::{CrtcId, Due, PlaneUse, Scan},
+    ConnectorId, FaultKind, PlaneSwitches, Settings,
+    internal::{CrtcId, Due, PlaneUse, ProbeSet},
 };
 use rustix::io::Errno;
 use smithay::output::Output;
@@ -89,7 +89,7 @@ impl Device {
                 Due::FlipLost => {
                     let connector = surface.connector();
                     let suspects = surface.suspects_of_a_lost_flip();
-                    self.repair(connector, Symptom::FlipLost, &suspects, shared);
+                    self.repair(connector, FaultKind::FlipLost, &suspects, shared);
                 }
             }
         }
@@ -186,7 +186,7 @@ impl Device {
         // Some drivers need a modeset to leave the format of another master's picture.
         if errno == Errno::INVAL && surface.shows_an_inherited_picture() && self.has_had_its_turn {
             surface.retire();
-            return self.agenda.schedule(Scan::default(), shared.now);
+            return self.agenda.schedule(ProbeSet::default(), shared.now);
         }
         // The seat takes the card away just before it says so.
         if matches!(errno, Errno::BUSY | Errno::ACCESS)
@@ -198,14 +198,14 @@ impl Device {
             suspects.clear();
         }
         let connector = surface.connector();
-        let symptom = Symptom::FlipFailed(to_model(errno));
+        let symptom = FaultKind::FlipFailed(to_model(errno));
         self.repair(connector, symptom, &suspects, shared);
     }
 
     pub fn draw_failed(&mut self, crtc: CrtcId, error: DrawError, shared: &mut Shared) {
         tracing::warn!("cannot draw on {}: {error}", self.path.display());
         if let Some(connector) = self.surfaces.get(&crtc).map(Surface::connector) {
-            self.repair(connector, Symptom::DrawFailed, &[], shared);
+            self.repair(connector, FaultKind::DrawFailed, &[], shared);
         }
     }
 
@@ -213,13 +213,13 @@ impl Device {
     fn repair(
         &mut self,
         connector: ConnectorId,
-        symptom: Symptom,
+        symptom: FaultKind,
         suspects: &[PlaneUse],
         shared: &mut Shared,
     ) {
         let Some(culprit) = self.plane_trust.blame(suspects, symptom) else {
             let time = self.strike(connector, symptom, shared);
-            return self.agenda.schedule(Scan::default(), time);
+            return self.agenda.schedule(ProbeSet::default(), time);
         };
         if let Some(port) = self.ports.get(&connector) {
             port.report(symptom, shared);
@@ -229,7 +229,7 @@ impl Device {
             surface.retire();
         }
         self.update_planes_off(shared.now);
-        self.agenda.schedule(Scan::default(), shared.now);
+        self.agenda.schedule(ProbeSet::default(), shared.now);
     }
 
     pub fn set_plane_switches(&mut self, switches: PlaneSwitches, now: Duration) {
@@ -281,7 +281,7 @@ impl Device {
         if let Some(port) = self.ports.get_mut(&surface.connector())
             && port.health.flipped(shared.now)
         {
-            self.agenda.schedule(Scan::default(), shared.now);
+            self.agenda.schedule(ProbeSet::default(), shared.now);
         }
         if surface.avoids_the_cursor_plane() && surface.allows(PlaneUse::Cursor) {
             self.update_planes_off(shared.now);

@@ -3,7 +3,7 @@
 use super::Device;
 use headway_output_manager::{
     ConnectorId,
-    internal::{Route, Scan},
+    internal::{ProbeSet, Route},
 };
 use std::{collections::BTreeMap, time::Duration};
 
@@ -113,7 +113,7 @@ impl Device {
             .filter(|lease| !lease.has_ended && ends(lease))
         {
             lease.has_ended = true;
-            self.agenda.schedule(Scan::default(), now);
+            self.agenda.schedule(ProbeSet::default(), now);
         }
     }
 

@@ -26,7 +26,7 @@ use crate::{
 };
 use headway_output_manager::{
     Change, ConnectorId, Head, HeadId, PlaneSwitches, Refusal,
-    internal::{Agenda, Connector, CrtcId, PlaneTrust, Scan},
+    internal::{Connector, CrtcId, PlaneTrust, ProbeSchedule, ProbeSet},
 };
 use smithay::output::Output;
 use std::{
@@ -92,7 +92,7 @@ struct Transition {
 enum Stage {
     #[default]
     Idle,
-    Probing(Scan),
+    Probing(ProbeSet),
     /// The probe is done. The plan waits only for the backend's view of the other cards.
     Probed,
     Planning,
@@ -111,7 +111,7 @@ enum Stage {
 #[derive(Debug)]
 pub(crate) struct Device {
     pub path: PathBuf,
-    pub agenda: Agenda,
+    pub agenda: ProbeSchedule,
     pub ports: BTreeMap<ConnectorId, Port>,
     /// By their first CRTC.
     pub surfaces: BTreeMap<CrtcId, Surface>,
@@ -166,8 +166,8 @@ impl Device {
         clock: Arc<dyn Clock>,
         now: Duration,
     ) -> Device {
-        let mut agenda = Agenda::default();
-        agenda.schedule(Scan::all(), now);
+        let mut agenda = ProbeSchedule::default();
+        agenda.schedule(ProbeSet::all(), now);
         Device {
             path,
             agenda,
@@ -216,7 +216,7 @@ impl Device {
     pub fn replace_workshop(&mut self, workshop: Workshop, now: Duration) {
         self.workshop = workshop;
         self.surfaces.values_mut().for_each(Surface::retire);
-        self.agenda.schedule(Scan::default(), now);
+        self.agenda.schedule(ProbeSet::default(), now);
     }
 
     /// Stops using the card, which another master may now change in any way.
@@ -245,9 +245,9 @@ impl Device {
         self.ports.values_mut().for_each(Port::forgive);
         self.hardware = None;
         self.suspects.clear();
-        self.agenda.event(Scan::all(), now);
+        self.agenda.event(ProbeSet::all(), now);
         // At once, so that it comes before any request.
-        self.agenda.schedule(Scan::default(), now);
+        self.agenda.schedule(ProbeSet::default(), now);
     }
 
     /// The surface that is drawing for a connector.

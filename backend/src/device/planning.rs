@@ -7,8 +7,8 @@ use crate::{
     render::Buffer,
 };
 use headway_output_manager::{
-    ConnectorId, HeadId, Key, Reason, Refusal, Settings, Wish,
-    internal::{Demand, PRIVACY_SWITCH, Scan, Tuning},
+    ConnectorId, HeadId, Key, Reason, Refusal, Settings, WantedState,
+    internal::{OutputProperties, PRIVACY_SWITCH, PlannerInput, ProbeSet},
 };
 use rustix::io::{Errno, Result};
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,7 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 const DOUBTS: u32 = 3;
 
 /// For each head, what a request names and what is wished if it succeeds.
-pub(crate) type Asked = BTreeMap<HeadId, (Settings, Wish)>;
+pub(crate) type Asked = BTreeMap<HeadId, (Settings, WantedState)>;
 
 /// A card's part in a request.
 #[derive(Debug, Default)]
@@ -53,7 +53,7 @@ impl Device {
             (Stage::Probing(scan), Report::Probed(Err(errno))) => self.failed(errno, scan, shared),
             (Stage::Planning, Report::Planned(Ok(prepared))) => self.planned(*prepared, shared),
             (Stage::Planning, Report::Planned(Err(errno))) => {
-                self.failed(errno, Scan::default(), shared)
+                self.failed(errno, ProbeSet::default(), shared)
             }
             (Stage::Committing(transition), Report::Committed(result)) => {
                 self.committed(transition, result, shared)
@@ -125,7 +125,7 @@ impl Device {
     }
 
     /// Takes the wishes for its heads, and sees to it that the card follows.
-    pub fn set_wishes(&mut self, wishes: &mut BTreeMap<HeadId, Wish>, shared: &mut Shared) {
+    pub fn set_wishes(&mut self, wishes: &mut BTreeMap<HeadId, WantedState>, shared: &mut Shared) {
         let ignored = self.keys_of_no_concern();
         for port in self.ports.values_mut() {
             let Some(wish) = wishes
@@ -137,7 +137,7 @@ impl Device {
             if port.differs_beyond(&wish, ignored) {
                 self.lags_behind_wishes = true;
                 if !matches!(self.stage, Stage::Probed) {
-                    self.agenda.schedule(Scan::default(), shared.now);
+                    self.agenda.schedule(ProbeSet::default(), shared.now);
                 }
             }
             (port.head.wish, shared.heads_changed) = (wish, true);
@@ -165,7 +165,7 @@ impl Device {
         }
     }
 
-    fn demands(&mut self, surest: Certainty) -> Vec<Demand> {
+    fn demands(&mut self, surest: Certainty) -> Vec<PlannerInput> {
         let ports = self.ports.iter_mut();
         let mut demands = ports
             .filter_map(|(id, port)| port.demand(self.connectors.get(id)?, surest))
@@ -208,7 +208,7 @@ impl Device {
         self.plan(demands, asked, false);
     }
 
-    fn plan(&mut self, mut demands: Vec<Demand>, asked: &Asked, keeps_the_layout: bool) {
+    fn plan(&mut self, mut demands: Vec<PlannerInput>, asked: &Asked, keeps_the_layout: bool) {
         self.gamma_is_stale &= self.request.is_some();
         let Some(hardware) = self.hardware.clone() else {
             self.stage = Stage::Idle;
@@ -229,7 +229,7 @@ impl Device {
                 .map(|port| (!port.head.kind.is_built_in(), port.head.port.clone()))
         });
 
-        let wishes: BTreeMap<ConnectorId, (&Port, &Wish)> = demands
+        let wishes: BTreeMap<ConnectorId, (&Port, &WantedState)> = demands
             .iter()
             .filter_map(|demand| self.ports.get_key_value(&demand.connector))
             .map(|(id, port)| {
@@ -244,7 +244,7 @@ impl Device {
                 )
             })
             .collect();
-        let tunings: BTreeMap<ConnectorId, Tuning> = wishes
+        let tunings: BTreeMap<ConnectorId, OutputProperties> = wishes
             .iter()
             .map(|(id, (port, wish))| (*id, self.tuning(*id, port, wish)))
             .collect();
@@ -304,7 +304,7 @@ impl Device {
     }
 
     /// What was set for an earlier wish or an earlier monitor goes back to the driver's value.
-    fn tuning(&self, id: ConnectorId, port: &Port, wish: &Wish) -> Tuning {
+    fn tuning(&self, id: ConnectorId, port: &Port, wish: &WantedState) -> OutputProperties {
         let mut tuning = port.tuning_for(wish);
         tuning.defaults = self.originals.get(&id).cloned().unwrap_or_default();
         let wished = tuning.properties.get(PRIVACY_SWITCH).copied();
@@ -343,7 +343,7 @@ impl Device {
             _ => None,
         });
         match lost.filter(|_| self.agenda.failures() < DOUBTS) {
-            Some(errno) => self.failed(from_model(errno), Scan::default(), shared),
+            Some(errno) => self.failed(from_model(errno), ProbeSet::default(), shared),
             None => self.begin_commit(prepared, shared),
         }
     }
@@ -392,8 +392,8 @@ impl Device {
 
 /// The mirrors that need nothing from a CRTC that their source does not.
 fn mirrors(
-    wishes: &BTreeMap<ConnectorId, (&Port, &Wish)>,
-    tunings: &BTreeMap<ConnectorId, Tuning>,
+    wishes: &BTreeMap<ConnectorId, (&Port, &WantedState)>,
+    tunings: &BTreeMap<ConnectorId, OutputProperties>,
 ) -> Vec<Mirror> {
     let needs = |id: &ConnectorId| {
         let ((port, wish), tuning) = (wishes.get(id)?, tunings.get(id)?);
@@ -404,8 +404,8 @@ fn mirrors(
             tuning.is_asleep,
         ))
     };
-    let mirror = |(id, (port, wish)): (&ConnectorId, &(&Port, &Wish))| {
-        let is_source = |(other, theirs): &(&Port, &Wish)| {
+    let mirror = |(id, (port, wish)): (&ConnectorId, &(&Port, &WantedState))| {
+        let is_source = |(other, theirs): &(&Port, &WantedState)| {
             wish.mirrors(&other.head.name) && theirs.settings.mirror.is_none()
         };
         let (source, _) = wishes

@@ -6,8 +6,9 @@ use crate::{
     kms::{Hardware, Outcome},
 };
 use headway_output_manager::{
-    ConnectorId, Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status, Symptom, Wish,
-    internal::{Connector, Demand, Health, Tuning, ladder},
+    ConnectorId, FaultKind, Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status,
+    WantedState,
+    internal::{Connector, FaultHistory, OutputProperties, PlannerInput, fallback_modes},
 };
 
 /// How sure it is that a port leads to a monitor of its own. Only the surest ports are lit unasked.
@@ -23,18 +24,18 @@ pub(crate) struct Port {
     /// Its `lit` is as it was last published.
     pub head: Head,
     /// The wish by which it is placed. That waits while a new monitor is being set up.
-    pub placed: Wish,
+    pub placed: WantedState,
     /// The mode that the card shows.
     pub mode: Option<Mode>,
     /// Whether the compositor has its output already, for the first frame, while the card shows nothing.
     pub announced_early: bool,
     /// What the card took beside the mode.
-    pub tuning: Tuning,
+    pub tuning: OutputProperties,
     pub gamma: Option<Gamma>,
     /// Whether the kernel has refused that table.
     pub gamma_is_refused: bool,
     pub certainty: Certainty,
-    pub(super) health: Health,
+    pub(super) health: FaultHistory,
     /// Whether the monitor, or its place on a virtual machine's host, has changed since it was set up.
     pub(super) needs_a_restart: bool,
     /// What the plan in hand is not told: why the port is left out, or offers less than is wished.
@@ -51,7 +52,7 @@ impl Certainty {
     }
 }
 
-fn is_off(wish: &Wish) -> bool {
+fn is_off(wish: &WantedState) -> bool {
     wish.settings.enabled == Some(false) || wish.is_under_the_lid
 }
 
@@ -59,14 +60,14 @@ impl Port {
     pub(super) fn new(head: Head, needs_a_restart: bool) -> Port {
         Port {
             head,
-            placed: Wish::default(),
+            placed: WantedState::default(),
             mode: None,
             announced_early: false,
-            tuning: Tuning::default(),
+            tuning: OutputProperties::default(),
             gamma: None,
             gamma_is_refused: false,
             certainty: Certainty::Connected,
-            health: Health::default(),
+            health: FaultHistory::default(),
             needs_a_restart,
             excuse: None,
         }
@@ -100,10 +101,10 @@ impl Port {
     }
 
     pub fn forgive(&mut self) {
-        self.health = Health::default();
+        self.health = FaultHistory::default();
     }
 
-    pub(super) fn report(&self, symptom: Symptom, shared: &mut Shared) {
+    pub(super) fn report(&self, symptom: FaultKind, shared: &mut Shared) {
         tracing::warn!("{}: {symptom}", self.head.name);
         shared.tell(Event::OutputFault {
             head: self.head.id,
@@ -112,15 +113,15 @@ impl Port {
         });
     }
 
-    pub(super) fn tuning_for(&self, wish: &Wish) -> Tuning {
-        let mut tuning = Tuning::new(&wish.settings, &self.head).0;
+    pub(super) fn tuning_for(&self, wish: &WantedState) -> OutputProperties {
+        let mut tuning = OutputProperties::new(&wish.settings, &self.head).0;
         tuning.gamma = self.gamma.clone().filter(|_| !self.gamma_is_refused);
         tuning
     }
 
     /// Whether a wish differs from the present one in more than the keys named.
-    pub fn differs_beyond(&self, wish: &Wish, keys: &[Key]) -> bool {
-        let rest = |wish: &Wish| {
+    pub fn differs_beyond(&self, wish: &WantedState, keys: &[Key]) -> bool {
+        let rest = |wish: &WantedState| {
             let mut settings = wish.settings.clone();
             keys.iter().for_each(|key| settings.clear(*key));
             (settings, wish.is_under_the_lid)
@@ -129,7 +130,7 @@ impl Port {
     }
 
     /// Whether a request cannot be judged without the kernel.
-    pub fn needs_the_card(&self, asked: &Settings, wish: &Wish) -> bool {
+    pub fn needs_the_card(&self, asked: &Settings, wish: &WantedState) -> bool {
         let old = &self.head.wish;
         let Some(shown) = self.mode else {
             return !is_off(wish)
@@ -144,7 +145,11 @@ impl Port {
     }
 
     /// What a reconciliation asks for, if anything.
-    pub(super) fn demand(&mut self, connector: &Connector, surest: Certainty) -> Option<Demand> {
+    pub(super) fn demand(
+        &mut self,
+        connector: &Connector,
+        surest: Certainty,
+    ) -> Option<PlannerInput> {
         let (wish, health) = (self.head.wish.clone(), self.health.clone());
         self.demand_for(connector, &wish, &health, surest)
     }
@@ -154,12 +159,12 @@ impl Port {
         &mut self,
         connector: &Connector,
         asked: &Settings,
-        wish: &Wish,
+        wish: &WantedState,
         surest: Certainty,
-    ) -> Option<Demand> {
+    ) -> Option<PlannerInput> {
         let is_named = asked.mode.is_some() || (asked.enabled == Some(true) && self.mode.is_none());
         let health = if is_named {
-            Health::default()
+            FaultHistory::default()
         } else {
             self.health.clone()
         };
@@ -184,10 +189,10 @@ impl Port {
     fn demand_for(
         &mut self,
         connector: &Connector,
-        wish: &Wish,
-        health: &Health,
+        wish: &WantedState,
+        health: &FaultHistory,
         surest: Certainty,
-    ) -> Option<Demand> {
+    ) -> Option<PlannerInput> {
         let is_doubtful = self.certainty < surest && wish.settings.enabled.is_none();
         let missing = self
             .head
@@ -211,7 +216,7 @@ impl Port {
             return None;
         }
 
-        let mut modes = ladder(
+        let mut modes = fallback_modes(
             &self.head.modes,
             chosen.or_else(|| self.head.resolve(ModeRequest::Preferred)),
         );
@@ -227,7 +232,7 @@ impl Port {
             .or(missing.map(Reason::TilesMissing))
             .or(gone);
 
-        let mut demand = Demand::new(
+        let mut demand = PlannerInput::new(
             connector.id,
             &self.head.name,
             connector.encoders.clone(),

@@ -6,14 +6,14 @@ use crate::{
     scanout::Surface,
 };
 use headway_output_manager::{
-    Change, ConnectorId, Head, HeadId, Key, Reason, Status, Symptom, Tiling,
-    internal::{Connector, Scan},
+    Change, ConnectorId, FaultKind, Head, HeadId, Key, Reason, Status, Tiling,
+    internal::{Connector, ProbeSet},
 };
 use std::sync::Arc;
 
 impl Device {
     /// Notes a hotplug event.
-    pub fn hotplug(&mut self, scan: Scan, shared: &Shared) {
+    pub fn hotplug(&mut self, scan: ProbeSet, shared: &Shared) {
         for (_, port) in self
             .ports
             .iter_mut()
@@ -109,7 +109,7 @@ impl Device {
                 .filter(|_| connector.status != Status::Disconnected)
             {
                 // The repair is the commit that follows.
-                self.strike(owner, Symptom::BadLink, shared);
+                self.strike(owner, FaultKind::BadLink, shared);
             }
         }
         shared.heads_changed = true;

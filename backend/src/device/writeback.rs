@@ -5,7 +5,7 @@ use crate::{
     card::to_model,
     kms::{Job, Role, WritebackJob},
 };
-use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::Scan};
+use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::ProbeSet};
 
 impl Device {
     /// Only while the card is idle. Returns the size of the picture.
@@ -61,7 +61,7 @@ impl Device {
     pub(super) fn written_back(&mut self, result: rustix::io::Result<Vec<u8>>, shared: &Shared) {
         if result.is_err() {
             // The connector may still hang on the CRTC.
-            self.agenda.schedule(Scan::default(), shared.now);
+            self.agenda.schedule(ProbeSet::default(), shared.now);
         }
         self.written_back = Some(result.map_err(|errno| Refusal::CardFailed(to_model(errno))));
     }

@@ -7,7 +7,7 @@ mod watcher;
 use crate::{Error, Options, Remember, clock::Work};
 use headway_output_manager::{
     Config, ConfigError,
-    internal::{Memory, Policy},
+    internal::{Policy, StoredLayouts},
 };
 use rustix::fs::OFlags;
 use smithay::reexports::calloop::channel::Sender;
@@ -68,7 +68,7 @@ impl Files {
         ))
     }
 
-    pub fn remember(&mut self, layouts: Memory, work: Work) {
+    pub fn remember(&mut self, layouts: StoredLayouts, work: Work) {
         if let Some(store) = self.store.as_mut().filter(|_| !layouts.is_empty()) {
             store.save(&layouts, work);
         }

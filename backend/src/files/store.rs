@@ -4,7 +4,7 @@ use super::{FileNews, MAX_LINKS, read_bounded};
 use crate::{Error, clock::Work};
 use headway_output_manager::{
     UnreadableMemory,
-    internal::{MAX_MEMORY_BYTES, Memory},
+    internal::{MAX_MEMORY_BYTES, StoredLayouts},
 };
 use rustix::fs::{FlockOperation, flock};
 use smithay::reexports::calloop::channel::Sender;
@@ -29,7 +29,7 @@ pub(super) struct Store {
 struct LayoutFile {
     path: PathBuf,
     /// What a failed write leaves here goes with the next one.
-    unsaved: Mutex<Memory>,
+    unsaved: Mutex<StoredLayouts>,
     news: Mutex<Sender<FileNews>>,
 }
 
@@ -51,7 +51,7 @@ impl Store {
         }
     }
 
-    pub fn load(&self) -> Memory {
+    pub fn load(&self) -> StoredLayouts {
         let complain = |source| {
             self.file.tell(Error::MemoryUnread {
                 path: self.file.path.clone(),
@@ -61,7 +61,7 @@ impl Store {
         self.file.read().map_err(complain).unwrap_or_default()
     }
 
-    pub fn save(&mut self, layouts: &Memory, work: Work) {
+    pub fn save(&mut self, layouts: &StoredLayouts, work: Work) {
         self.file
             .unsaved
             .lock()
@@ -122,13 +122,15 @@ impl LayoutFile {
     }
 
     /// A file that cannot be understood is set aside. If that fails, so does this.
-    fn read(&self) -> io::Result<Memory> {
+    fn read(&self) -> io::Result<StoredLayouts> {
         let why = match read_bounded(&self.path, MAX_MEMORY_BYTES)
-            .map(|bytes| Memory::from_file(&bytes))
+            .map(|bytes| StoredLayouts::from_file(&bytes))
         {
             Ok(Ok(memory)) => return Ok(memory),
             Ok(Err(why)) => why,
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Memory::default()),
+            Err(error) if error.kind() == ErrorKind::NotFound => {
+                return Ok(StoredLayouts::default());
+            }
             Err(error) => return Err(error),
         };
         if !self.path.metadata()?.is_file() {
@@ -150,7 +152,7 @@ impl LayoutFile {
             aside,
             source: why,
         });
-        Ok(Memory::default())
+        Ok(StoredLayouts::default())
     }
 
     fn flush(&self) {
@@ -167,7 +169,7 @@ impl LayoutFile {
     }
 
     /// The old file stays whole until the new one is on the disk.
-    fn write(&self, layouts: &Memory) -> io::Result<()> {
+    fn write(&self, layouts: &StoredLayouts) -> io::Result<()> {
         let folder = self.path.parent().ok_or(ErrorKind::InvalidFilename)?;
         DirBuilder::new()
             .recursive(true)

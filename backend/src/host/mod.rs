@@ -12,7 +12,7 @@ pub use udev::has_cards;
 pub(crate) use udev::render_nodes;
 
 use crate::{Error, card::Card};
-use headway_output_manager::{Errno, internal::Scan};
+use headway_output_manager::{Errno, internal::ProbeSet};
 use smithay::backend::drm::{DrmNode, NodeType};
 use std::{
     fmt::Debug,
@@ -47,7 +47,7 @@ pub(crate) trait Host: Debug {
 pub(crate) enum HostEvent {
     CardAdded(PathBuf),
     CardRemoved(PathBuf),
-    Hotplug(PathBuf, Scan),
+    Hotplug(PathBuf, ProbeSet),
     Paused,
     Resumed,
     SeatLost(Errno),

@@ -3,7 +3,7 @@
 use super::HostEvent;
 use headway_output_manager::{
     ConnectorId,
-    internal::{Look, Scan},
+    internal::{ProbeKind, ProbeSet},
 };
 use smithay::reexports::udev::{
     Device, Enumerator, Event, EventType, MonitorBuilder, MonitorSocket,
@@ -81,13 +81,13 @@ pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
     match event.event_type() {
         EventType::Add if is_on_seat(event, seat) => vec![HostEvent::CardAdded(card)],
         EventType::Remove => vec![HostEvent::CardRemoved(card)],
-        EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, Scan::default())],
+        EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, ProbeSet::default())],
         // `loginctl attach` moves a card between seats with a bare change.
         EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => {
             match is_on_seat(event, seat) {
                 true => vec![
                     HostEvent::CardAdded(card.clone()),
-                    HostEvent::Hotplug(card, Scan::all()),
+                    HostEvent::Hotplug(card, ProbeSet::all()),
                 ],
                 false => vec![HostEvent::CardRemoved(card)],
             }
@@ -97,11 +97,12 @@ pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
                 .property_value("CONNECTOR")
                 .and_then(|id| id.to_str()?.parse().ok());
             let look = if has("PROPERTY") {
-                Look::Reread
+                ProbeKind::Reread
             } else {
-                Look::Probe
+                ProbeKind::Probe
             };
-            let scan = connector.map_or_else(Scan::all, |id| Scan::of([ConnectorId(id)], look));
+            let scan =
+                connector.map_or_else(ProbeSet::all, |id| ProbeSet::of([ConnectorId(id)], look));
             vec![HostEvent::Hotplug(card, scan)]
         }
         _ => Vec::new(),

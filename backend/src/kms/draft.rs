@@ -10,7 +10,7 @@ use super::{
 use crate::card::{Blob, Card, Request, mode_to_blob};
 use headway_output_manager::{
     ConnectorId, Mode,
-    internal::{CrtcId, Pipeline, Pipelines, Tuning},
+    internal::{CrtcId, OutputProperties, Pipeline, Pipelines},
 };
 use rustix::io::{Errno, Result};
 use std::{
@@ -96,7 +96,7 @@ pub(super) struct Drafter<'a> {
     /// The outputs that work as they are.
     pub working: Pipelines,
     pub roles: BTreeMap<ConnectorId, Role>,
-    pub tunings: BTreeMap<ConnectorId, Tuning>,
+    pub tunings: BTreeMap<ConnectorId, OutputProperties>,
     pub allocate: &'a mut Allocate<'a>,
     pub blobs: BTreeMap<Vec<u8>, Arc<Blob>>,
 }

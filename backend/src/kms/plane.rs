@@ -310,12 +310,15 @@ fn formats_in(blob: &[u8]) -> Option<Vec<Format>> {
 mod tests {
     use super::*;
     use crate::card::Property;
-    use headway_output_manager::Domain;
+    use headway_output_manager::PropertyValues;
 
     fn stacked(ranges: [(u64, u64); 3]) -> [Option<u64>; 3] {
         let kinds = [PlaneKind::Primary, PlaneKind::Overlay, PlaneKind::Cursor];
         let mut planes = [0, 1, 2].map(|index| {
-            let domain = Some(Arc::new(Domain::Range(ranges[index].0, ranges[index].1)));
+            let domain = Some(Arc::new(PropertyValues::Range(
+                ranges[index].0,
+                ranges[index].1,
+            )));
             let properties = Properties(vec![Property {
                 id: 1,
                 name: "zpos".into(),

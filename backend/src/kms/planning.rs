@@ -9,7 +9,7 @@ use super::{
 use crate::card::{Card, Commit, Request, from_model, is_a_refusal, to_model};
 use headway_output_manager::{
     self as model, ConnectorId, Mode, Reason, Tiling,
-    internal::{Demand, Pipelines, Plan, Route, Topology, Tuning, Verdict},
+    internal::{OutputProperties, Pipelines, Plan, PlannerInput, Route, Topology, Verdict},
 };
 use rustix::io::{Errno, Result};
 use std::{
@@ -31,8 +31,8 @@ pub(crate) struct PlanJob {
     /// Those of them that still work.
     pub working: Pipelines,
     /// One for each output. That of a tiled monitor has the modes of the whole.
-    pub demands: Vec<Demand>,
-    pub tunings: BTreeMap<ConnectorId, Tuning>,
+    pub demands: Vec<PlannerInput>,
+    pub tunings: BTreeMap<ConnectorId, OutputProperties>,
     pub tilings: BTreeMap<ConnectorId, Tiling>,
     /// The mirrors that may share their source's CRTC.
     pub mirrors: Vec<Mirror>,
@@ -76,7 +76,7 @@ impl Outcome {
 pub(crate) struct Prepared {
     pub outcome: Outcome,
     /// As asked, less what the kernel refused.
-    pub tunings: BTreeMap<ConnectorId, Tuning>,
+    pub tunings: BTreeMap<ConnectorId, OutputProperties>,
     pub refused_gamma: Vec<ConnectorId>,
     pub draft: Draft,
     /// To be committed first.
@@ -330,14 +330,14 @@ impl Planner<'_> {
     }
 
     /// Plans for demands that each take a CRTC.
-    pub fn plan_crtcs(&mut self, mut demands: Vec<Demand>) -> Result<Plan> {
+    pub fn plan_crtcs(&mut self, mut demands: Vec<PlannerInput>) -> Result<Plan> {
         for demand in &mut demands {
             demand.working = self.job.working.get(&demand.connector).copied();
             demand.route = demand.working.map(|shown| shown.route);
         }
         // The others keep the route that they have, whoever set it.
         for index in 0..demands.len() {
-            let Demand {
+            let PlannerInput {
                 connector,
                 encoders,
                 route,

@@ -3,8 +3,8 @@
 use super::Hardware;
 use crate::card::{self, Card};
 use headway_output_manager::{
-    ConnectorId, Domain, Mode, Properties, Property, Status, Tile,
-    internal::{Connector, Look, Scan},
+    ConnectorId, Mode, Properties, Property, PropertyValues, Status, Tile,
+    internal::{Connector, ProbeKind, ProbeSet},
 };
 use rustix::io::Result;
 use std::collections::{BTreeSet, HashSet};
@@ -14,7 +14,7 @@ const MAX_SIZE_MM: u32 = 100_000;
 
 #[derive(Debug)]
 pub(crate) struct ProbeJob {
-    pub scan: Scan,
+    pub scan: ProbeSet,
     pub known: BTreeSet<ConnectorId>,
     pub read_hardware: bool,
 }
@@ -38,7 +38,7 @@ impl ProbeJob {
             let look = if self.known.contains(&id) {
                 self.scan.look_at(id)
             } else {
-                Some(Look::Probe)
+                Some(ProbeKind::Probe)
             };
             match look.map(|look| read_connector(card, id, look)) {
                 Some(Ok(connector)) => read.push(connector),
@@ -58,7 +58,7 @@ impl ProbeJob {
     }
 }
 
-fn read_connector(card: &dyn Card, id: ConnectorId, look: Look) -> Result<Connector> {
+fn read_connector(card: &dyn Card, id: ConnectorId, look: ProbeKind) -> Result<Connector> {
     let mut raw = card.connector(id, look)?;
     let properties = card.properties(id.0)?;
     let blob = |name: &str| {
@@ -122,8 +122,11 @@ fn to_model(properties: &card::Properties) -> Properties {
     let convert = |property: &card::Property| {
         let (value, domain) = match &*property.name {
             "DPMS" | "link-status" => return None,
-            "HDR_OUTPUT_METADATA" => (property.value.min(1), Domain::Range(0, 1)),
-            _ => (property.value, Domain::clone(property.domain.as_ref()?)),
+            "HDR_OUTPUT_METADATA" => (property.value.min(1), PropertyValues::Range(0, 1)),
+            _ => (
+                property.value,
+                PropertyValues::clone(property.domain.as_ref()?),
+            ),
         };
         Some((property.name.to_string(), Property::new(value, domain)))
     };

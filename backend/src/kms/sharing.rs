@@ -8,7 +8,7 @@ use super::{
 use crate::card::from_model;
 use headway_output_manager::{
     ConnectorId, Mode, Reason,
-    internal::{Demand, Pipeline, Plan, Verdict},
+    internal::{Pipeline, Plan, PlannerInput, Verdict},
 };
 use rustix::io::Result;
 use std::collections::BTreeMap;
@@ -23,7 +23,7 @@ pub(crate) struct Mirror {
 }
 
 pub(super) struct Sharing {
-    demands: Vec<Demand>,
+    demands: Vec<PlannerInput>,
     clones: Vec<Mirror>,
     /// Why tiled monitors lost their best mode.
     reasons: BTreeMap<ConnectorId, Reason>,
@@ -70,7 +70,7 @@ impl Sharing {
     }
 
     /// A demand for each CRTC that is needed.
-    fn split(&self, job: &PlanJob) -> (Vec<Demand>, BTreeMap<ConnectorId, Role>) {
+    fn split(&self, job: &PlanJob) -> (Vec<PlannerInput>, BTreeMap<ConnectorId, Role>) {
         let (mut demands, mut roles) = (Vec::new(), BTreeMap::new());
         for demand in self.demands.iter().filter(|demand| {
             self.clones

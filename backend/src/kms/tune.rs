@@ -7,7 +7,9 @@ use super::{
 use crate::card::Properties;
 use headway_output_manager::{
     ConnectorId,
-    internal::{CONTENT_PROTECTION, CrtcId, MAX_GAMMA_SIZE, PRIVACY_SWITCH, Pipeline, Tuning},
+    internal::{
+        CONTENT_PROTECTION, CrtcId, MAX_GAMMA_SIZE, OutputProperties, PRIVACY_SWITCH, Pipeline,
+    },
 };
 use rustix::io::{Errno, Result};
 
@@ -28,7 +30,7 @@ impl Drafter<'_> {
         draft: &mut Draft,
         id: ConnectorId,
         pipeline: &Pipeline,
-        tuning: &Tuning,
+        tuning: &OutputProperties,
     ) -> Result<()> {
         let crtc = pipeline.route.crtc;
         let Some(properties) = self.snapshot.connectors.get(&id) else {
@@ -81,7 +83,7 @@ impl Drafter<'_> {
         &mut self,
         draft: &mut Draft,
         id: CrtcId,
-        tuning: &Tuning,
+        tuning: &OutputProperties,
     ) -> Result<()> {
         let properties = &self.snapshot.crtc(id)?.properties;
         let is_modeset = write(

@@ -1,7 +1,7 @@
 //! Turns the configurations of wlr-output-management into requests.
 
 use crate::{Backend, BackendHandler, Event, transaction::Request};
-use headway_output_manager::{Change, Head, Lit, Refusal, Scale, Settings};
+use headway_output_manager::{Change, Head, HeadState, Refusal, Scale, Settings};
 use headway_protocols::output_management::Configuration;
 
 const MAX_WAITING_PER_CLIENT: usize = 16;
@@ -67,7 +67,7 @@ fn wishes_in(changes: &[Change], heads: &[Head]) -> Vec<Change> {
     }
 }
 
-fn drop_echoes(settings: &mut Settings, head: &Head, lit: Lit) {
+fn drop_echoes(settings: &mut Settings, head: &Head, lit: HeadState) {
     settings
         .mode
         .take_if(|mode| head.resolve(*mode) == Some(lit.mode));

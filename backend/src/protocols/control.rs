@@ -6,8 +6,8 @@ use crate::{
 };
 use headway_output_manager::{
     Change, ConnectorId, HeadId, Settings,
-    internal::{Look, Scan, nearest},
-    report::News,
+    internal::{ProbeKind, ProbeSet, nearest},
+    report::EventRecord,
 };
 use headway_protocols::control::{Query, Reply};
 use std::time::Duration;
@@ -124,7 +124,10 @@ impl<D: BackendHandler> Backend<D> {
         match plugged {
             Ok((path, connector)) => {
                 // The card's own uevent comes later, and the answer must not come before it.
-                self.host_event(HostEvent::Hotplug(path, Scan::of([connector], Look::Probe)));
+                self.host_event(HostEvent::Hotplug(
+                    path,
+                    ProbeSet::of([connector], ProbeKind::Probe),
+                ));
                 self.protocols
                     .settling
                     .push((self.shared.now + TIME_TO_SETTLE, reply));
@@ -151,31 +154,31 @@ impl<D: BackendHandler> Backend<D> {
 }
 
 /// What `headwayctl watch` says of an event. Changes of the heads are told apart from these.
-pub(super) fn news_of(event: &Event) -> Option<News> {
+pub(super) fn news_of(event: &Event) -> Option<EventRecord> {
     Some(match event {
-        Event::Paused => News::new("paused", None, "another session has the seat"),
-        Event::Resumed => News::new("resumed", None, "the seat is back"),
-        Event::OutputFault { name, symptom, .. } => News::new("fault", Some(name), symptom),
-        Event::GammaRefused(output) => News::new(
+        Event::Paused => EventRecord::new("paused", None, "another session has the seat"),
+        Event::Resumed => EventRecord::new("resumed", None, "the seat is back"),
+        Event::OutputFault { name, symptom, .. } => EventRecord::new("fault", Some(name), symptom),
+        Event::GammaRefused(output) => EventRecord::new(
             "refused",
             Some(&output.name()),
             "the card takes no such gamma table",
         ),
         Event::CardFault { card, errno, .. } => {
-            News::new("card-fault", None, format!("{}: {errno}", card.display()))
+            EventRecord::new("card-fault", None, format!("{}: {errno}", card.display()))
         }
-        Event::CardUnusable(error) => News::new("card-fault", None, error),
-        Event::ClientRefused(refusal) => News::new("refused", None, refusal),
+        Event::CardUnusable(error) => EventRecord::new("card-fault", None, error),
+        Event::ClientRefused(refusal) => EventRecord::new("refused", None, refusal),
         Event::Lid { is_closed } => {
-            News::new("lid", None, if *is_closed { "closed" } else { "open" })
+            EventRecord::new("lid", None, if *is_closed { "closed" } else { "open" })
         }
-        Event::ConfigLoaded => News::new("config", None, "the file was read again"),
-        Event::ConfigRejected(error) => News::new("config-error", None, error),
-        Event::MemoryFault(error) => News::new("memory-error", None, error),
+        Event::ConfigLoaded => EventRecord::new("config", None, "the file was read again"),
+        Event::ConfigRejected(error) => EventRecord::new("config-error", None, error),
+        Event::MemoryFault(error) => EventRecord::new("memory-error", None, error),
         Event::ProfileChanged(name) => {
-            News::new("profile", None, name.as_deref().unwrap_or("none"))
+            EventRecord::new("profile", None, name.as_deref().unwrap_or("none"))
         }
-        Event::Lease { name, is_held, .. } => News::new(
+        Event::Lease { name, is_held, .. } => EventRecord::new(
             "lease",
             Some(name),
             if *is_held { "granted" } else { "ended" },

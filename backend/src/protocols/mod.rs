@@ -12,7 +12,7 @@ pub use access::{Access, Privilege};
 use crate::{Backend, BackendHandler, Event, device::Notice};
 use headway_output_manager::{
     Head,
-    report::{News, Past},
+    report::{EventRecord, PastEvent},
 };
 use headway_protocols::{
     capture::{CaptureHandler, CaptureState},
@@ -70,7 +70,7 @@ pub struct Protocols {
     access: Access,
     /// The heads as clients know them.
     announced: Vec<Head>,
-    history: VecDeque<(Duration, News)>,
+    history: VecDeque<(Duration, EventRecord)>,
     describing: Vec<Reply>,
     /// Simulated plugs that wait for the outputs, each until a time.
     settling: Vec<(Duration, Reply)>,
@@ -123,16 +123,16 @@ impl Protocols {
         times.filter(|time| *time > now).min()
     }
 
-    fn tell(&mut self, news: News, now: Duration) {
+    fn tell(&mut self, news: EventRecord, now: Duration) {
         self.control.tell(&news);
         self.history
             .drain(..self.history.len().saturating_sub(MAX_HISTORY - 1));
         self.history.push_back((now, news));
     }
 
-    pub(crate) fn history(&self, now: Duration) -> Vec<Past> {
-        let past = |(time, news): &(Duration, News)| {
-            let mut past = Past::default();
+    pub(crate) fn history(&self, now: Duration) -> Vec<PastEvent> {
+        let past = |(time, news): &(Duration, EventRecord)| {
+            let mut past = PastEvent::default();
             (past.age, past.news) = (now.saturating_sub(*time).as_secs_f64(), news.clone());
             past
         };
@@ -193,7 +193,7 @@ impl<D: BackendHandler> Backend<D> {
         protocols
             .power
             .update(|output| outputs.head(output)?.lit.map(|lit| !lit.is_asleep));
-        for news in News::between(&protocols.announced, &heads) {
+        for news in EventRecord::between(&protocols.announced, &heads) {
             protocols.tell(news, self.shared.now);
         }
         protocols.announced = heads;

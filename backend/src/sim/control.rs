@@ -11,7 +11,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, ConnectorKind, Mode,
-    internal::{Look, Scan},
+    internal::{ProbeKind, ProbeSet},
 };
 use std::{
     path::PathBuf,
@@ -53,7 +53,9 @@ impl SimCard {
     }
 
     pub(super) fn announce(&self, connector: Option<u32>) {
-        let scan = connector.map_or_else(Scan::all, |id| Scan::of([ConnectorId(id)], Look::Probe));
+        let scan = connector.map_or_else(ProbeSet::all, |id| {
+            ProbeSet::of([ConnectorId(id)], ProbeKind::Probe)
+        });
         self.world.announce(HostEvent::Hotplug(self.path(), scan));
     }
 
@@ -119,7 +121,7 @@ impl SimCard {
             }
             self.world.announce(HostEvent::Hotplug(
                 self.path(),
-                Scan::of([ConnectorId(id)], Look::Reread),
+                ProbeSet::of([ConnectorId(id)], ProbeKind::Reread),
             ));
         }
     }

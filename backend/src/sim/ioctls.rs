@@ -16,7 +16,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, Subpixel,
-    internal::{CrtcId, Encoder, EncoderId, Look},
+    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
 };
 use rustix::io::{Errno, Result};
 use std::{
@@ -151,10 +151,10 @@ impl Card for Descriptor {
         }
     }
 
-    fn connector(&self, connector: ConnectorId, look: Look) -> Result<RawConnector> {
+    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector> {
         let mut state = self.read()?;
         // Only the master can force a probe.
-        if look == Look::Probe && state.is_master {
+        if look == ProbeKind::Probe && state.is_master {
             let time = state.port_by_id(connector.0)?.faults.probe_time;
             state.slow_until = state.slow_until.max(self.now() + time);
             drop(state);

@@ -1,6 +1,6 @@
 //! The properties of a simulated card, with the kernel's names and numbers.
 
-use headway_output_manager::{ConnectorKind, Domain};
+use headway_output_manager::{ConnectorKind, PropertyValues};
 
 pub(super) enum Takes {
     Blob,
@@ -82,12 +82,12 @@ pub(super) const DEFINITIONS: &[Definition] = &[
 ];
 
 impl Definition {
-    pub fn domain(&self) -> Option<Domain> {
+    pub fn domain(&self) -> Option<PropertyValues> {
         match self.takes {
-            Range(least, greatest) => Some(Domain::Range(least, greatest)),
+            Range(least, greatest) => Some(PropertyValues::Range(least, greatest)),
             Names(names) => {
                 let offered = (0..).zip(names).filter(|(_, name)| !name.is_empty());
-                Some(Domain::Names(
+                Some(PropertyValues::Names(
                     offered
                         .map(|(number, name)| (number, (*name).into()))
                         .collect(),

@@ -10,7 +10,7 @@ use crate::{
     wire::{is_in_memory, line},
 };
 use generated::{headway_configuration_v1 as configuration, headway_control_v1::Request};
-use headway_output_manager::{Refusal, Settings, internal::MAX_EDID_BYTES, report::News};
+use headway_output_manager::{Refusal, Settings, internal::MAX_EDID_BYTES, report::EventRecord};
 use objects::*;
 use smithay::reexports::wayland_server::{
     Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId,
@@ -126,7 +126,7 @@ impl ControlState {
     }
 
     /// Sends an event to the clients that watch.
-    pub fn tell(&self, news: &News) {
+    pub fn tell(&self, news: &EventRecord) {
         for (watcher, _) in &self.watchers {
             watcher.news(
                 line(&news.event),

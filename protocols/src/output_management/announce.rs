@@ -2,7 +2,7 @@
 
 use super::OutputManagementHandler;
 use crate::{quota::Ticket, wire::line};
-use headway_output_manager::{Head, HeadId, Lit, Mode};
+use headway_output_manager::{Head, HeadId, HeadState, Mode};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_head_v1::{self, AdaptiveSyncState, ZwlrOutputHeadV1},
@@ -26,7 +26,7 @@ struct KnownHead {
     resource: ZwlrOutputHeadV1,
     modes: Vec<KnownMode>,
     /// The state last sent: `None` before the first, and `Some(None)` for a disabled head.
-    state: Option<Option<Lit>>,
+    state: Option<Option<HeadState>>,
 }
 
 #[derive(Debug)]
@@ -177,12 +177,12 @@ impl KnownHead {
         current_is_new
     }
 
-    fn update_state(&mut self, state: Option<Lit>, current_is_new: bool) {
+    fn update_state(&mut self, state: Option<HeadState>, current_is_new: bool) {
         let known = self.state.replace(state);
         if known.map(|lit| lit.is_some()) != Some(state.is_some()) {
             self.resource.enabled(state.is_some().into());
         }
-        let has_vrr = |state: Option<Lit>| state.is_some_and(|lit| lit.vrr);
+        let has_vrr = |state: Option<HeadState>| state.is_some_and(|lit| lit.vrr);
         if known.map(has_vrr) != Some(has_vrr(state))
             && self.resource.version() >= zwlr_output_head_v1::EVT_ADAPTIVE_SYNC_SINCE
         {
@@ -199,7 +199,7 @@ impl KnownHead {
     }
 
     /// Sends the changes to the properties that only an enabled head has.
-    fn update_enabled_state(&self, lit: Lit, old: Option<Lit>, current_is_new: bool) {
+    fn update_enabled_state(&self, lit: HeadState, old: Option<HeadState>, current_is_new: bool) {
         if (current_is_new || old.is_none_or(|old| old.mode != lit.mode))
             && let Some(mode) = self
                 .modes

@@ -65,7 +65,7 @@ pub fn a_lost_flip_event_is_recovered_from(rig: &mut Rig) {
     for (lost, in_all, enables) in [(1, 1, 1), (2, 3, 2)] {
         card.set_faults(|faults| faults.lost_events = lost);
         rig.until("it is reported", |rig| {
-            faults_seen(rig, |symptom| *symptom == Symptom::FlipLost) == in_all
+            faults_seen(rig, |symptom| *symptom == FaultKind::FlipLost) == in_all
         });
         rig.expect_flips(&card, 0);
         assert_eq!(card.port(0).enables, enables);
@@ -109,7 +109,7 @@ pub fn a_busy_crtc_is_tried_again(rig: &mut Rig) {
 
     card.set_faults(|faults| faults.flips = fail(u32::MAX, Errno::BUSY));
     rig.until("it is reported", |rig| {
-        faults_seen(rig, |symptom| matches!(symptom, Symptom::FlipFailed(_))) > 0
+        faults_seen(rig, |symptom| matches!(symptom, FaultKind::FlipFailed(_))) > 0
     });
     card.set_faults(|faults| faults.flips = Injection::default());
     rig.expect_flips(&card, 0);
@@ -133,7 +133,7 @@ pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
     rig.expect(&card, &[]);
     assert!(matches!(
         rig.head("eDP-1").reason,
-        Some(Reason::Faulty(Symptom::FlipFailed(_)))
+        Some(Reason::Faulty(FaultKind::FlipFailed(_)))
     ));
     assert_eq!(faults_seen(rig, |_| true), 8);
 

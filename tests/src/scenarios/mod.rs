@@ -24,7 +24,7 @@ use headway_backend::{
     Event,
     sim::{CardSpec, Injection, Monitor},
 };
-use headway_output_manager::{Mode, ModeRequest, Symptom};
+use headway_output_manager::{FaultKind, Mode, ModeRequest};
 use rustix::io::Errno;
 use std::time::Duration;
 
@@ -250,6 +250,6 @@ pub fn millis(count: u64) -> Duration {
     Duration::from_millis(count)
 }
 
-pub fn faults_seen(rig: &mut Rig, wanted: impl Fn(&Symptom) -> bool) -> usize {
+pub fn faults_seen(rig: &mut Rig, wanted: impl Fn(&FaultKind) -> bool) -> usize {
     rig.saw(|event| matches!(event, Event::OutputFault { symptom, .. } if wanted(symptom)))
 }

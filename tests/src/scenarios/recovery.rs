@@ -13,7 +13,7 @@ pub fn a_bad_link_is_trained_again(rig: &mut Rig) {
     rig.expect(&card, &all_at(best(), 2));
     assert_eq!(
         (
-            faults_seen(rig, |symptom| *symptom == Symptom::BadLink),
+            faults_seen(rig, |symptom| *symptom == FaultKind::BadLink),
             rig.changes()
         ),
         (1, vec![])
@@ -33,7 +33,7 @@ pub fn a_weak_link_gets_a_mode_that_it_carries(rig: &mut Rig) {
     rig.settle();
     assert_eq!(
         (card.port(1).link_is_bad, rig.head("HDMI-A-1").reason),
-        (false, Some(Reason::Faulty(Symptom::BadLink)))
+        (false, Some(Reason::Faulty(FaultKind::BadLink)))
     );
 }
 
@@ -46,7 +46,7 @@ pub fn a_dead_link_is_given_up_until_the_next_plug(rig: &mut Rig) {
     rig.settle();
     assert_eq!(
         (card.port(1).enables, rig.head("HDMI-A-1").reason),
-        (8, Some(Reason::Faulty(Symptom::BadLink)))
+        (8, Some(Reason::Faulty(FaultKind::BadLink)))
     );
 
     card.set_port_faults(1, |faults| faults.trained_khz = None);
@@ -69,7 +69,7 @@ pub fn a_commit_that_fails_after_its_test_is_retried(rig: &mut Rig) {
         rig.expect(&card, &[(0, best())]);
     }
     assert_eq!(
-        faults_seen(rig, |symptom| matches!(symptom, Symptom::CommitFailed(_))),
+        faults_seen(rig, |symptom| matches!(symptom, FaultKind::CommitFailed(_))),
         6
     );
     assert_eq!(card.port(0).enables, 1);
@@ -86,7 +86,7 @@ pub fn a_port_that_fails_its_commits_costs_only_itself(rig: &mut Rig) {
     rig.until("it is given up", |rig| {
         matches!(
             rig.head("eDP-1").reason,
-            Some(Reason::Faulty(Symptom::CommitFailed(_)))
+            Some(Reason::Faulty(FaultKind::CommitFailed(_)))
         )
     });
     rig.stay_quiet_for(millis(2500));
