@@ -1,16 +1,15 @@
 //! The backend as a compositor sees it.
 
 use crate::{
-    BackendHandler, Cards, Error, Options, RendererKind,
+    BackendHandler, Cards, Options,
+    base::{Clock, Error, Monotonic, RendererKind, Sources, Timer},
     buffers::Buffers,
     cards::Opening,
-    clock::{Alarm, Clock, Monotonic},
-    device::{Certainty, Device, DeviceId, Shared},
-    drive::{self, Sources},
-    files::Files,
-    host::{Host, System},
-    kms::Envelope,
+    device::{Certainty, Device, DeviceId, Envelope, Message, Shared},
+    drive::{self},
     outputs::Outputs,
+    session::{Host, System},
+    storage::Files,
     transaction::{Answer, Request, Transaction},
     writeback::Writeback,
 };
@@ -62,7 +61,7 @@ pub struct Backend<D: 'static> {
     /// The outputs that clients or input have asked frames for in this turn of the loop.
     pub(crate) redraws: Vec<Output>,
     pub(crate) clock: Arc<dyn Clock>,
-    alarm: Arc<dyn Alarm>,
+    timer: Arc<dyn Timer>,
     /// The time to which it is set.
     pub(crate) armed: Option<Duration>,
     /// Whether the backend is running, so that there is no need to wake it.
@@ -103,11 +102,11 @@ impl<D: BackendHandler> Backend<D> {
             ),
         };
 
-        let alarm: Arc<dyn Alarm> = clock
-            .alarm()
+        let timer: Arc<dyn Timer> = clock
+            .timer()
             .map_err(Error::system("create a timer"))?
             .into();
-        sources.watch(alarm.clone(), |_, state| {
+        sources.watch(timer.clone(), |_, state| {
             drive::run_frames(state, |_| {});
             PostAction::Continue
         })?;
@@ -115,13 +114,18 @@ impl<D: BackendHandler> Backend<D> {
         sources.insert(inbox, |event, (), state: &mut D| {
             if let channel::Event::Msg(Envelope {
                 device,
-                report,
+                message,
                 work: _work,
             }) = event
             {
                 drive::run(state, |backend| {
                     if let Some(device) = backend.devices.get_mut(&device) {
-                        device.report(report, &mut backend.shared);
+                        match message {
+                            Message::Worker(report) => device.report(report, &mut backend.shared),
+                            Message::Flip(report) => {
+                                device.flip_reported(report, &mut backend.shared)
+                            }
+                        }
                     }
                 });
             }
@@ -133,7 +137,7 @@ impl<D: BackendHandler> Backend<D> {
                 drive::run(state, |backend| backend.file_news(news));
             }
         })?;
-        let (files, policy) = Files::open(&options, &file_news)?;
+        let (files, policy) = Files::open(options.files(), &file_news)?;
 
         let mut backend = Backend {
             shared: Shared::default(),
@@ -166,7 +170,7 @@ impl<D: BackendHandler> Backend<D> {
             redraws: Vec::new(),
             armed: None,
             clock,
-            alarm,
+            timer,
             is_awake: false,
             reports,
             sources,
@@ -281,7 +285,7 @@ impl<D: BackendHandler> Backend<D> {
 
     pub(crate) fn arm(&mut self, time: Option<Duration>) {
         self.armed = time;
-        self.alarm.set(time);
+        self.timer.set(time);
     }
 }
 

@@ -1,13 +1,14 @@
 //! Cards coming and going, and the session that they belong to.
 
 use crate::{
-    Backend, BackendHandler, Error, Event,
-    device::{Device, DeviceId},
+    Backend, BackendHandler,
+    base::{Error, Event, Work},
+    device::{Device, DeviceId, Envelope, Message},
     drive,
-    host::{HostEvent, render_node},
-    kms::{Envelope, Report, Worker},
-    render::Workshop,
+    modeset::Worker,
+    render::CardRenderer,
     scanout::FlipThreads,
+    session::{HostEvent, render_node},
 };
 use headway_output_manager::internal::backoff;
 use smithay::reexports::calloop::PostAction;
@@ -134,32 +135,33 @@ impl<D: BackendHandler> Backend<D> {
 
     fn open(&mut self, path: &Path) -> Result<(), Error> {
         let open = self.host.open(path)?;
-        let workshop = Workshop::new(
+        let renderer = CardRenderer::new(
             self.renderer,
             &open,
             path,
-            self.lender().map(|device| &device.workshop),
+            self.lender().map(|device| &device.renderer),
         )?;
         let id = DeviceId(self.shared.next_number());
+        let reports = self.reports.clone();
+        let send = move |message: Message, work: Work| {
+            // Nobody listens once the backend is gone.
+            let _ = reports.send(Envelope {
+                device: id,
+                message,
+                work,
+            });
+        };
+        let send_report = send.clone();
         let worker = Worker::spawn(
-            id,
             open.card.clone(),
             self.clock.clone(),
-            self.reports.clone(),
+            move |report, work| send_report(Message::Worker(report), work),
         )
         .map_err(Error::system("start a thread"))?;
-        let reports = self.reports.clone();
         let flip_threads = FlipThreads::new(
             open.card.clone(),
             self.clock.clone(),
-            move |report, work| {
-                // Nobody listens once the backend is gone.
-                let _ = reports.send(Envelope {
-                    device: id,
-                    report: Report::Flipped(report),
-                    work,
-                });
-            },
+            move |report, work| send(Message::Flip(report), work),
         );
         let source = self.sources.watch(open.card.clone(), move |card, state| {
             let events = card.read_events();
@@ -178,14 +180,14 @@ impl<D: BackendHandler> Backend<D> {
                 PostAction::Disable
             }
         })?;
-        let lender = self.lender().filter(|_| workshop.is_borrowed());
+        let lender = self.lender().filter(|_| renderer.is_borrowed());
         let place = lender.map_or(String::new(), |lender| {
             format!(" of {}", lender.path.display())
         });
         tracing::info!(
             "driving {} with the {} renderer{place}",
             path.display(),
-            workshop.kind
+            renderer.kind
         );
         self.card_sources.insert(id, source);
         self.devices.insert(
@@ -193,7 +195,7 @@ impl<D: BackendHandler> Backend<D> {
             Device::new(
                 path.to_owned(),
                 open,
-                workshop,
+                renderer,
                 worker,
                 flip_threads,
                 self.clock.clone(),
@@ -208,7 +210,7 @@ impl<D: BackendHandler> Backend<D> {
     pub(crate) fn lender(&self) -> Option<&Device> {
         self.devices
             .values()
-            .find(|device| device.workshop.can_lend())
+            .find(|device| device.renderer.can_lend())
     }
 
     /// The first card that can takes the place of a GPU that has gone.
@@ -216,21 +218,21 @@ impl<D: BackendHandler> Backend<D> {
         let orphans = self
             .devices
             .iter()
-            .filter(|(_, device)| device.workshop.is_borrowed());
+            .filter(|(_, device)| device.renderer.is_borrowed());
         for id in orphans.map(|(id, _)| *id).collect::<Vec<DeviceId>>() {
             let Some(Device { open, path, .. }) = self.devices.get(&id) else {
                 continue;
             };
-            match Workshop::new(
+            match CardRenderer::new(
                 self.renderer,
                 open,
                 path,
-                self.lender().map(|device| &device.workshop),
+                self.lender().map(|device| &device.renderer),
             ) {
-                Ok(workshop) => drop(
+                Ok(renderer) => drop(
                     self.devices
                         .entry(id)
-                        .and_modify(|device| device.replace_workshop(workshop, self.shared.now)),
+                        .and_modify(|device| device.replace_renderer(renderer, self.shared.now)),
                 ),
                 Err(error) => self.report_unusable(error),
             }
@@ -268,7 +270,7 @@ impl<D: BackendHandler> Backend<D> {
                 .remove(&id)
                 .into_iter()
                 .for_each(|source| self.sources.remove(source));
-            if device.workshop.can_lend() {
+            if device.renderer.can_lend() {
                 self.find_another_lender();
             }
             self.cards_changed();

@@ -1,90 +1,42 @@
 //! Runs the backend on the event loop. Every source ends in [`run`], which does whatever is due and
-//! sets the one alarm. The compositor is called only from there, and never while the backend is borrowed.
+//! sets the one timer. The compositor is called only from there, and never while the backend is borrowed.
 
 use crate::{
-    Backend, BackendHandler, Error, Event,
+    Backend, BackendHandler,
+    base::{Event, Sources},
     device::{Certainty, Device, DeviceId, Notice},
     first_frames, frames,
-    host::HostEvent,
+    session::{HostEvent, SessionHandler},
 };
 use headway_output_manager::internal::ProbeSet;
-use smithay::reexports::calloop::{
-    EventSource, Idle, Interest, LoopHandle, Mode, PostAction, RegistrationToken, generic::Generic,
-};
-use std::{os::fd::AsFd, time::Duration};
+use smithay::backend::{input::InputEvent, libinput::LibinputInputBackend};
+use std::time::Duration;
 
-/// The backend's event sources, which leave the loop when it is dropped.
-pub(crate) struct Sources<D: 'static> {
-    handle: LoopHandle<'static, D>,
-    tokens: Vec<RegistrationToken>,
-    idle: Option<Idle<'static>>,
-}
-
-impl<D> Sources<D> {
-    pub fn new(handle: LoopHandle<'static, D>) -> Self {
-        Sources {
-            handle,
-            tokens: Vec::new(),
-            idle: None,
-        }
+impl<D: BackendHandler> SessionHandler for D {
+    fn host_event(&mut self, event: HostEvent) {
+        run(self, |backend| backend.host_event(event));
     }
 
-    pub fn insert<S: EventSource + 'static>(
-        &mut self,
-        source: S,
-        callback: impl FnMut(S::Event, &mut S::Metadata, &mut D) -> S::Ret + 'static,
-    ) -> Result<RegistrationToken, Error> {
-        let token = self
-            .handle
-            .insert_source(source, callback)
-            .map_err(|failure| failure.error);
-        token
-            .inspect(|token| self.tokens.push(*token))
-            .map_err(Error::system("add to the event loop"))
+    fn is_paused(&mut self) -> bool {
+        self.backend().is_paused
     }
 
-    /// Calls back while a descriptor is readable.
-    pub fn watch<F: AsFd + 'static>(
-        &mut self,
-        fd: F,
-        mut callback: impl FnMut(&F, &mut D) -> PostAction + 'static,
-    ) -> Result<RegistrationToken, Error> {
-        self.insert(
-            Generic::new(fd, Interest::READ, Mode::Level),
-            move |_, fd, state| Ok(callback(fd, state)),
-        )
+    fn notice_input(&mut self, event: &InputEvent<LibinputInputBackend>) {
+        self.backend().notice_input(event);
     }
 
-    /// Calls back once the events in hand are dealt with, before the loop sleeps.
-    pub fn after_this_turn(&mut self, callback: fn(&mut D)) {
-        self.idle = Some(self.handle.insert_idle(callback));
+    fn forward_input(&mut self, event: InputEvent<LibinputInputBackend>) {
+        self.input(event);
     }
 
-    pub fn remove(&mut self, token: RegistrationToken) {
-        self.tokens.retain(|other| *other != token);
-        self.handle.remove(token);
+    fn sources(&mut self) -> &mut Sources<D> {
+        &mut self.backend().sources
     }
-}
-
-impl<D> Drop for Sources<D> {
-    fn drop(&mut self) {
-        if let Some(idle) = self.idle.take() {
-            idle.cancel();
-        }
-        self.tokens
-            .drain(..)
-            .for_each(|token| self.handle.remove(token));
-    }
-}
-
-pub(crate) fn host_event<D: BackendHandler>(state: &mut D, event: HostEvent) {
-    run(state, |backend| backend.host_event(event));
 }
 
 /// Starts the frames that need not wait for their deadline.
 pub(crate) fn requests_ended<D: BackendHandler>(state: &mut D) {
-    // A callback cannot be cancelled while it runs.
-    state.backend().sources.idle = None;
+    state.backend().sources.turn_ended();
     run_frames(state, |backend| {
         for device in backend.devices.values_mut() {
             for surface in device.surfaces.values_mut() {
@@ -106,7 +58,7 @@ pub(crate) fn run<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Back
     run_frames(state, input);
 }
 
-/// As [`run`], for what mostly concerns frames alone: flip events and the alarm.
+/// As [`run`], for what mostly concerns frames alone: flip events and the timer.
 pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&mut Backend<D>)) {
     let backend = state.backend();
     backend.is_awake = true;
@@ -145,7 +97,7 @@ pub(crate) fn run_frames<D: BackendHandler>(state: &mut D, input: impl FnOnce(&m
     backend.is_awake = false;
     let frames = backend.devices.values().filter_map(Device::frame_deadline);
     let deadline = frames.chain(backend.deadline()).min();
-    // An alarm whose time has come rings until it is set again.
+    // A timer whose time has come rings until it is set again.
     if deadline != backend.armed || deadline.is_some_and(|time| time <= backend.shared.now) {
         backend.arm(deadline);
     }

@@ -8,7 +8,7 @@ use crate::{
     device::DeviceId,
     drive, frames,
     outputs::screen_of,
-    render::{DrawError, Paint, View, with_renderer},
+    render::{DrawError, ScanoutRenderer, View, with_renderer},
 };
 use headway_output_manager::{ConnectorId, HeadState};
 use smithay::output::Output;
@@ -21,7 +21,7 @@ pub(crate) fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) {
     let Some(first_frames) = device.ready_to_commit() else {
         return;
     };
-    let painter = device.workshop.painter.clone();
+    let any = device.renderer.shared.clone();
     let layout = backend.planned_layout();
     backend.announce_early(id, &layout);
     drive::deliver(state);
@@ -33,7 +33,7 @@ pub(crate) fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) {
         let output = source.and_then(|head| backend.outputs.get(head)).cloned();
         let result = match (output, lit) {
             (Some(output), Some(lit)) => {
-                with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(
+                with_renderer!(&mut *any.borrow_mut(), |renderer| draw(
                     state,
                     renderer,
                     id,
@@ -58,7 +58,7 @@ pub(crate) fn commit_if_ready<D: BackendHandler>(state: &mut D, id: DeviceId) {
 }
 
 /// Draws `output` for the head that is about to show `lit`.
-fn draw<D: BackendHandler, R: Paint>(
+fn draw<D: BackendHandler, R: ScanoutRenderer>(
     state: &mut D,
     renderer: &mut R,
     id: DeviceId,

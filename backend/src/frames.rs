@@ -3,13 +3,13 @@
 use crate::{
     Backend, BackendHandler,
     device::DeviceId,
-    render::{DrawError, Paint, Tolerant, with_renderer},
+    render::{DrawError, ScanoutRenderer, Tolerant, with_renderer},
     scanout::{Drawn, FrameContext},
 };
 use headway_output_manager::internal::CrtcId;
 use smithay::output::Output;
 
-pub(crate) fn elements<D: BackendHandler, R: Paint>(
+pub(crate) fn elements<D: BackendHandler, R: ScanoutRenderer>(
     state: &mut D,
     renderer: &mut R,
     output: &Output,
@@ -28,9 +28,9 @@ pub(crate) fn draw_due<D: BackendHandler>(state: &mut D, id: DeviceId) {
     if due.is_empty() {
         return;
     }
-    let painter = device.workshop.painter.clone();
+    let any = device.renderer.shared.clone();
     for (crtc, output) in due {
-        let drawn = with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(
+        let drawn = with_renderer!(&mut *any.borrow_mut(), |renderer| draw(
             state, renderer, id, crtc, &output
         ));
         let Some(drawn) = submit(state.backend(), id, crtc, drawn) else {
@@ -72,7 +72,7 @@ fn submit<D>(
     Some(drawn)
 }
 
-fn draw<D: BackendHandler, R: Paint>(
+fn draw<D: BackendHandler, R: ScanoutRenderer>(
     state: &mut D,
     renderer: &mut R,
     id: DeviceId,

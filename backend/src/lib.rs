@@ -63,19 +63,16 @@
 //! ```
 
 mod backend;
+mod base;
 mod buffers;
-mod card;
 mod cards;
-mod clock;
 mod device;
 mod drive;
-mod error;
-mod files;
+mod drm;
 mod first_frames;
 mod frames;
 mod handler;
-mod host;
-mod kms;
+mod modeset;
 mod options;
 mod outputs;
 #[cfg(feature = "protocols")]
@@ -83,23 +80,26 @@ mod protocols;
 mod render;
 mod report;
 mod scanout;
+mod session;
 #[cfg(feature = "sim")]
 pub mod sim;
+mod storage;
 mod surfaces;
 mod transaction;
 mod wishes;
 mod writeback;
 
 pub use backend::Backend;
-pub use error::{Error, NotACard};
-pub use files::read_config;
-pub use handler::{BackendHandler, Event, Globals};
+#[doc(hidden)]
+pub use base::CapturedImage as Picture;
+pub use base::{CapturedImage, Error, Event, NotACard, RendererKind};
+pub use handler::{BackendHandler, Globals};
 pub use headway_output_manager as model;
-pub use host::has_cards;
-pub use options::{Cards, Options, Remember, RendererKind, VrrCursor};
+pub use options::{Cards, Options, Remember, VrrCursor};
 pub use render::Renderer;
+pub use session::has_cards;
 pub use smithay;
-pub use writeback::Picture;
+pub use storage::read_config;
 #[cfg(feature = "protocols")]
 pub use {
     headway_protocols::security_context::Sandbox,

@@ -1,7 +1,8 @@
 //! What a backend drives, how it draws, and what it keeps.
 
+use crate::{base::RendererKind, storage::FileOptions};
 use headway_output_manager::PlaneSwitches;
-use std::{env, fmt, path::PathBuf, time::Duration};
+use std::{env, path::PathBuf, time::Duration};
 
 /// Which cards to drive.
 #[derive(Clone, Debug, Default)]
@@ -15,29 +16,6 @@ pub enum Cards {
     /// The cards of a simulation, which needs no seat.
     #[cfg(feature = "sim")]
     Simulated(crate::sim::Simulation),
-}
-
-/// How frames are drawn. With GLES one GPU renders for all cards.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum RendererKind {
-    /// GLES where a GPU provides it, else pixman, which beats GLES in software.
-    #[default]
-    Auto,
-    /// GLES, into GBM buffers.
-    Gles,
-    /// pixman, into dumb buffers.
-    Pixman,
-}
-
-impl fmt::Display for RendererKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            RendererKind::Auto => "auto",
-            RendererKind::Gles => "gles",
-            RendererKind::Pixman => "pixman",
-        })
-    }
 }
 
 /// When the cursor moves over a fullscreen client on an output with a variable refresh.
@@ -116,7 +94,15 @@ impl Options {
         }
     }
 
-    pub(crate) fn layout_file(&self) -> Option<PathBuf> {
+    pub(crate) fn files(&self) -> FileOptions {
+        FileOptions {
+            layouts: self.layout_file(),
+            forgets: self.remember == Remember::Never,
+            config: self.config.clone(),
+        }
+    }
+
+    fn layout_file(&self) -> Option<PathBuf> {
         let folder = |name: &str| {
             env::var_os(name)
                 .map(PathBuf::from)

@@ -1,7 +1,8 @@
 //! Tells the compositor and its clients what the cards show.
 
 use crate::{
-    Backend, BackendHandler, Event,
+    Backend, BackendHandler,
+    base::Event,
     device::{Device, DeviceId, Notice, Port, Shared},
     render::Screen,
 };

@@ -1,6 +1,8 @@
 //! Feeds the policy, and hands what it wants to the cards.
 
-use crate::{Backend, BackendHandler, Event, device::heads_of, files::FileNews, host::lid_state};
+use crate::{
+    Backend, BackendHandler, base::Event, device::heads_of, session::lid_state, storage::FileNews,
+};
 use headway_output_manager::{Change, Config, Gamma, HeadId};
 use smithay::{
     backend::{input::InputEvent, libinput::LibinputInputBackend},

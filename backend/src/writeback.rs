@@ -1,25 +1,15 @@
 //! Captures what a card itself composes, one request at a time.
 
-use crate::{Backend, BackendHandler, device::DeviceId, transaction::Done};
+use crate::{Backend, BackendHandler, base::CapturedImage, device::DeviceId, transaction::Done};
 use headway_output_manager::{HeadId, Refusal};
 
 const MAX_WAITING: usize = 64;
-
-/// A picture as the monitor is sent it.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Picture {
-    /// Width and height.
-    pub size: (u16, u16),
-    /// XRGB8888, top row first, with no padding.
-    pub pixels: Vec<u8>,
-}
 
 pub(crate) struct Writeback<D> {
     head: HeadId,
     /// The card that is at it, and the size of its picture.
     started: Option<(DeviceId, (u16, u16))>,
-    done: Done<D, Picture>,
+    done: Done<D, CapturedImage>,
 }
 
 impl<D: BackendHandler> Backend<D> {
@@ -29,7 +19,7 @@ impl<D: BackendHandler> Backend<D> {
     pub fn write_back(
         &mut self,
         head: HeadId,
-        done: impl FnOnce(&mut D, Result<Picture, Refusal>) + 'static,
+        done: impl FnOnce(&mut D, Result<CapturedImage, Refusal>) + 'static,
     ) {
         match self.writebacks.len() < MAX_WAITING {
             true => self.writebacks.push_back(Writeback {
@@ -55,7 +45,7 @@ impl<D: BackendHandler> Backend<D> {
         }
     }
 
-    fn advance_first_writeback(&mut self) -> Option<Result<Picture, Refusal>> {
+    fn advance_first_writeback(&mut self) -> Option<Result<CapturedImage, Refusal>> {
         let writeback = self.writebacks.front_mut()?;
         if self.is_paused {
             return Some(Err(Refusal::Paused));
@@ -73,7 +63,7 @@ impl<D: BackendHandler> Backend<D> {
                 device
                     .written_back
                     .take()?
-                    .map(|pixels| Picture { size, pixels }),
+                    .map(|pixels| CapturedImage { size, pixels }),
             );
         }
         if device.is_idle() && self.transaction.is_none() && self.requests.is_empty() {

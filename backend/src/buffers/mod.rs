@@ -4,8 +4,8 @@ mod fences;
 
 use crate::{
     Backend, BackendHandler,
-    card::open_as_a_guest,
     device::{Device, DeviceId},
+    drm::open_as_a_guest,
 };
 use headway_output_manager::internal::{CrtcId, PlaneUse};
 use smithay::{
@@ -99,7 +99,7 @@ impl<D: BackendHandler> Backend<D> {
             );
             let formats = backend
                 .main_card()
-                .map(|card| card.workshop.formats.clone())
+                .map(|card| card.renderer.formats.clone())
                 .unwrap_or_default();
             let Buffers {
                 display,
@@ -140,7 +140,7 @@ impl<D: BackendHandler> Backend<D> {
             .iter()
             .filter(|(_, device)| device.open.gpu.is_some());
         let main = real
-            .min_by_key(|(_, device)| !device.workshop.can_lend())
+            .min_by_key(|(_, device)| !device.renderer.can_lend())
             .map(|(id, _)| *id);
         self.buffers.scanout.clear();
         if std::mem::replace(&mut self.buffers.main, main) != main {
@@ -187,14 +187,14 @@ impl<D: BackendHandler> Backend<D> {
                 .is_none_or(|codes| codes.contains(&format.code))
         };
         let formats: Vec<Format> = main
-            .workshop
+            .renderer
             .formats
             .iter()
             .copied()
             .filter(is_known)
             .collect();
         let mut feedback = DmabufFeedbackBuilder::new(
-            main.workshop.render_node.or(main.open.node())?.dev_id(),
+            main.renderer.render_node.or(main.open.node())?.dev_id(),
             formats.clone(),
         );
         if let Some((device, crtc)) =
@@ -224,7 +224,7 @@ impl<D: BackendHandler> Backend<D> {
         is_well_formed(dmabuf)
             && self
                 .main_card()
-                .is_some_and(|card| card.workshop.can_read(dmabuf))
+                .is_some_and(|card| card.renderer.can_read(dmabuf))
     }
 
     #[doc(hidden)]
@@ -253,7 +253,7 @@ impl<D: BackendHandler> Backend<D> {
 fn timeline_device(device: &Device) -> Option<DrmDeviceFd> {
     let file = open_as_a_guest(
         &device
-            .workshop
+            .renderer
             .render_node
             .and_then(|node| node.dev_path())
             .unwrap_or_else(|| device.path.clone()),

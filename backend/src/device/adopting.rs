@@ -2,7 +2,7 @@
 
 use super::{Device, Shared, Stage};
 use crate::{
-    kms::{Outcome, Prepared},
+    modeset::{Outcome, TestedPlan},
     scanout::Surface,
 };
 use headway_output_manager::{
@@ -12,42 +12,42 @@ use headway_output_manager::{
 use std::{collections::BTreeMap, time::Duration};
 
 impl Device {
-    pub(super) fn adopt(&mut self, prepared: Prepared, shared: &mut Shared) {
-        let Prepared {
+    pub(super) fn adopt(&mut self, tested: TestedPlan, shared: &mut Shared) {
+        let TestedPlan {
             outcome,
             tunings,
             refused_gamma,
-            draft,
+            modeset,
             ..
-        } = prepared;
+        } = tested;
         self.surfaces.retain(|_, surface| {
             surface
                 .parts()
                 .iter()
                 .all(|part| outcome.plan.pipelines.get(&part.connector) == Some(&part.pipeline))
-                && draft
-                    .fresh
+                && modeset
+                    .setups
                     .iter()
-                    .all(|fresh| fresh.connector != surface.connector())
+                    .all(|setup| setup.connector != surface.connector())
         });
         // Where all heads share one picture, as on qxl, a modeset on one wipes the others.
-        if draft.is_modeset {
+        if modeset.is_modeset {
             self.surfaces
                 .values_mut()
                 .for_each(|surface| surface.redraw_everything(shared.now));
         }
         let mut is_unfinished = false;
-        for fresh in draft.fresh {
-            let Some((_, buffer)) = self.staged.remove(&fresh.connector) else {
+        for setup in modeset.setups {
+            let Some((_, buffer)) = self.staged.remove(&setup.connector) else {
                 continue;
             };
-            if let Some(port) = self.ports.get_mut(&fresh.connector) {
+            if let Some(port) = self.ports.get_mut(&setup.connector) {
                 port.needs_a_restart = false;
                 is_unfinished |= port.health.committed(shared.now);
             }
-            let (crtc, importer) = (fresh.buffer.crtc, self.workshop.importer.clone());
+            let (crtc, importer) = (setup.buffer.crtc, self.renderer.importer.clone());
             let surface = Surface::new(
-                fresh,
+                setup,
                 buffer,
                 &self.open.card,
                 &self.hardware.clone().unwrap_or_default(),
@@ -62,7 +62,7 @@ impl Device {
                 .pacer
                 .set_variable(tuning.is_some_and(|tuning| tuning.vrr));
         }
-        draft.tuned.into_iter().for_each(|(id, name, value)| {
+        modeset.tuned.into_iter().for_each(|(id, name, value)| {
             self.note_property(id, name, value, &tunings, shared.now)
         });
         self.update_heads(&outcome, tunings);

@@ -2,9 +2,9 @@
 
 use super::{Device, Shared, Stage, Transition};
 use crate::{
-    RendererKind,
-    card::{Commit, Request},
-    kms::{CommitJob, Job, Prepared, Spares},
+    base::RendererKind,
+    drm::{AtomicRequest, Commit},
+    modeset::{CommitJob, Job, Spares, TestedPlan},
     render::{Buffer, DrawError},
     scanout::Surface,
 };
@@ -30,28 +30,28 @@ impl Transition {
     /// EBUSY: the driver drew in a CRTC that is flipping, or an earlier commit is unfinished. EINVAL:
     /// a CRTC in self-refresh reads as on but is off, so the kernel has no event for turning it off.
     fn may_pass_blocking(&self, errno: Errno) -> bool {
-        let darkens = self.prepared.draft.darkens || self.prepared.powers_off();
+        let darkens = self.tested.modeset.darkens || self.tested.powers_off();
         !self.is_blocking && (errno == Errno::BUSY || (errno == Errno::INVAL && darkens))
     }
 }
 
 impl Device {
-    pub(super) fn begin_commit(&mut self, prepared: Prepared, shared: &mut Shared) {
-        if prepared.draft.request.values.is_empty() {
-            return self.adopt(prepared, shared);
+    pub(super) fn begin_commit(&mut self, tested: TestedPlan, shared: &mut Shared) {
+        if tested.modeset.request.values.is_empty() {
+            return self.adopt(tested, shared);
         }
-        let (token, is_blocking) = (shared.next_number(), prepared.draft.is_silent);
-        let awaited = match prepared.powers_off() {
-            true => prepared
+        let (token, is_blocking) = (shared.next_number(), tested.modeset.is_silent);
+        let awaited = match tested.powers_off() {
+            true => tested
                 .power_off
                 .values
                 .keys()
                 .map(|(crtc, _)| CrtcId(*crtc))
                 .collect(),
-            false => prepared.draft.touched.clone(),
+            false => tested.modeset.touched.clone(),
         };
         self.stage = Stage::Draining(Transition {
-            prepared,
+            tested,
             is_blocking,
             token,
             awaited,
@@ -67,17 +67,17 @@ impl Device {
     }
 
     /// One commit is done. After a power-off, the real one follows.
-    fn finish_commit(&mut self, mut prepared: Prepared, shared: &mut Shared) {
-        if prepared.is_modeset() {
+    fn finish_commit(&mut self, mut tested: TestedPlan, shared: &mut Shared) {
+        if tested.is_modeset() {
             self.surfaces
                 .values_mut()
                 .for_each(|surface| surface.pacer.wait_longer(shared.now));
         }
-        if !prepared.powers_off() {
-            return self.adopt(prepared, shared);
+        if !tested.powers_off() {
+            return self.adopt(tested, shared);
         }
-        prepared.power_off = Request::default();
-        self.begin_commit(prepared, shared);
+        tested.power_off = AtomicRequest::default();
+        self.begin_commit(tested, shared);
     }
 
     /// A modeset was tested without them.
@@ -85,7 +85,7 @@ impl Device {
         match &self.stage {
             Stage::Draining(transition)
             | Stage::Committing(transition)
-            | Stage::Settling(transition, _) => !transition.prepared.draft.is_modeset,
+            | Stage::Settling(transition, _) => !transition.tested.modeset.is_modeset,
             _ => true,
         }
     }
@@ -105,15 +105,15 @@ impl Device {
             | Stage::Committing(transition)
             | Stage::Settling(transition, _) => {
                 let Transition {
-                    prepared,
+                    tested,
                     is_blocking,
                     ..
                 } = transition;
-                (*is_blocking && prepared.is_modeset())
+                (*is_blocking && tested.is_modeset())
                     || surface
                         .parts()
                         .iter()
-                        .any(|part| prepared.draft.touched.contains(&part.crtc()))
+                        .any(|part| tested.modeset.touched.contains(&part.crtc()))
             }
             Stage::WritingBack => true,
             _ => false,
@@ -132,20 +132,20 @@ impl Device {
         if !is_drained {
             return None;
         }
-        let prepared = &transition.prepared;
+        let tested = &transition.tested;
         let mut first_frames = Vec::new();
-        for fresh in prepared
-            .draft
-            .fresh
+        for setup in tested
+            .modeset
+            .setups
             .iter()
-            .filter(|fresh| !fresh.inherits_picture)
+            .filter(|setup| !setup.inherits_picture)
         {
-            let port = self.ports.get(&fresh.connector);
+            let port = self.ports.get(&setup.connector);
 
             first_frames.push(FirstFrame {
-                connector: fresh.connector,
+                connector: setup.connector,
                 head: port
-                    .filter(|_| !prepared.is_asleep(fresh.connector))
+                    .filter(|_| !tested.is_asleep(setup.connector))
                     .map(|port| port.head.id),
             });
         }
@@ -157,7 +157,7 @@ impl Device {
         match &self.stage {
             Stage::Draining(transition)
             | Stage::Committing(transition)
-            | Stage::Settling(transition, _) => transition.prepared.outcome.mode(connector),
+            | Stage::Settling(transition, _) => transition.tested.outcome.mode(connector),
             _ => self.ports.get(&connector)?.mode,
         }
     }
@@ -168,10 +168,10 @@ impl Device {
         let (Stage::Draining(transition), Some(hardware)) = (&self.stage, &self.hardware) else {
             return false;
         };
-        let prepared = &transition.prepared;
+        let tested = &transition.tested;
         let mut has_newcomers = false;
-        for fresh in &prepared.draft.fresh {
-            let Some(port) = self.ports.get_mut(&fresh.connector) else {
+        for setup in &tested.modeset.setups {
+            let Some(port) = self.ports.get_mut(&setup.connector) else {
                 continue;
             };
             let has_own_picture = layout
@@ -179,11 +179,11 @@ impl Device {
                 .is_some_and(|lit| lit.mirror.is_none());
             if port.mode.is_none()
                 && has_own_picture
-                && !fresh.inherits_picture
-                && !prepared.is_asleep(fresh.connector)
+                && !setup.inherits_picture
+                && !tested.is_asleep(setup.connector)
             {
                 port.announced_early = true;
-                port.describe_plan(fresh.connector, &prepared.outcome, hardware);
+                port.describe_plan(setup.connector, &tested.outcome, hardware);
                 has_newcomers = true;
             }
         }
@@ -199,7 +199,7 @@ impl Device {
         connector: ConnectorId,
     ) -> std::result::Result<(), DrawError> {
         match self.staged.get_mut(&connector) {
-            Some((spec, buffer)) => self.workshop.blank(buffer, spec.size),
+            Some((spec, buffer)) => self.renderer.blank(buffer, spec.size),
             None => Ok(()),
         }
     }
@@ -213,15 +213,15 @@ impl Device {
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Draining(transition) => {
                 let Transition {
-                    prepared,
+                    tested,
                     is_blocking,
                     token,
                     ..
                 } = &transition;
-                let request = if prepared.powers_off() {
-                    &prepared.power_off
+                let request = if tested.powers_off() {
+                    &tested.power_off
                 } else {
-                    &prepared.draft.request
+                    &tested.modeset.request
                 };
                 let commit = if *is_blocking {
                     Commit::BlockingModeset
@@ -244,18 +244,18 @@ impl Device {
     fn spares_for(
         &self,
         Transition {
-            prepared,
+            tested,
             is_blocking,
             ..
         }: &Transition,
     ) -> Vec<(ConnectorId, (u16, u16))> {
         let is_wanted =
-            self.workshop.kind == RendererKind::Pixman && !is_blocking && !prepared.powers_off();
-        let fresh = prepared.draft.fresh.iter().filter(|fresh| {
-            is_wanted && !fresh.inherits_picture && !prepared.is_asleep(fresh.connector)
+            self.renderer.kind == RendererKind::Pixman && !is_blocking && !tested.powers_off();
+        let setup = tested.modeset.setups.iter().filter(|setup| {
+            is_wanted && !setup.inherits_picture && !tested.is_asleep(setup.connector)
         });
-        fresh
-            .map(|fresh| (fresh.connector, fresh.buffer.size))
+        setup
+            .map(|setup| (setup.connector, setup.buffer.size))
             .collect()
     }
 
@@ -266,11 +266,11 @@ impl Device {
         shared: &mut Shared,
     ) {
         match result.map(|spares| transition.spares = spares) {
-            Ok(()) if transition.is_blocking => self.finish_commit(transition.prepared, shared),
+            Ok(()) if transition.is_blocking => self.finish_commit(transition.tested, shared),
             Ok(()) => {
-                let fresh = transition.prepared.draft.fresh.iter();
-                let time = fresh
-                    .map(|fresh| patience(fresh.mode))
+                let setup = transition.tested.modeset.setups.iter();
+                let time = setup
+                    .map(|setup| patience(setup.mode))
                     .fold(MODESET_TIME, Duration::max);
                 self.stage = Stage::Settling(transition, shared.now + time);
             }
@@ -279,10 +279,10 @@ impl Device {
                 self.stage = Stage::Draining(transition);
             }
             // If the CRTC will not go off, the real commit may still help.
-            Err(_) if transition.prepared.powers_off() => {
-                self.finish_commit(transition.prepared, shared)
+            Err(_) if transition.tested.powers_off() => {
+                self.finish_commit(transition.tested, shared)
             }
-            Err(errno) => self.commit_failed(&transition.prepared, errno, shared),
+            Err(errno) => self.commit_failed(&transition.tested, errno, shared),
         }
     }
 
@@ -293,16 +293,16 @@ impl Device {
             Stage::Settling(transition, deadline)
                 if transition.awaited.is_empty() || deadline <= shared.now =>
             {
-                let silent = transition.prepared.draft.fresh.iter().filter(|fresh| {
-                    fresh
+                let silent = transition.tested.modeset.setups.iter().filter(|setup| {
+                    setup
                         .parts
                         .iter()
                         .any(|part| transition.awaited.contains(&part.crtc()))
                 });
-                for port in silent.filter_map(|fresh| self.ports.get(&fresh.connector)) {
+                for port in silent.filter_map(|setup| self.ports.get(&setup.connector)) {
                     port.report(FaultKind::FlipLost, shared);
                 }
-                self.finish_commit(transition.prepared, shared);
+                self.finish_commit(transition.tested, shared);
                 for (connector, spare) in transition.spares {
                     if let Some(surface) = self.surface_of(connector) {
                         surface.set_spare(spare);

@@ -1,7 +1,7 @@
 //! A card's part of the report.
 
 use super::Device;
-use crate::kms::Role;
+use crate::modeset::Role;
 use headway_output_manager::{
     ConnectorId, Explanation, Head, HeadId, Reason,
     internal::Connector,
@@ -124,8 +124,8 @@ impl Device {
 
         if let Some(surface) = surface {
             let mut stats = surface.stats();
-            stats.renderer = self.workshop.kind.to_string();
-            stats.high_priority = self.workshop.has_high_priority();
+            stats.renderer = self.renderer.kind.to_string();
+            stats.high_priority = self.renderer.has_high_priority();
             output.stats = Some(stats);
         }
 

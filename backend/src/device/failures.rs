@@ -1,7 +1,7 @@
 //! What follows when a card or one of its outputs fails.
 
 use super::{Device, Shared};
-use crate::{Event, card::to_model, kms::Prepared};
+use crate::{base::Event, drm::to_model, modeset::TestedPlan};
 use headway_output_manager::{
     ConnectorId, FaultKind, Mode, Reason, Refusal,
     internal::{PlannerInput, ProbeSet},
@@ -88,12 +88,12 @@ impl Device {
         std::mem::take(&mut self.is_shut_out) && !self.open.card.is_master()
     }
 
-    pub(super) fn commit_failed(&mut self, prepared: &Prepared, errno: Errno, shared: &mut Shared) {
-        let changed = prepared
-            .draft
-            .fresh
+    pub(super) fn commit_failed(&mut self, tested: &TestedPlan, errno: Errno, shared: &mut Shared) {
+        let changed = tested
+            .modeset
+            .setups
             .iter()
-            .map(|fresh| (fresh.connector, fresh.mode));
+            .map(|setup| (setup.connector, setup.mode));
         let (newcomers, others): (Vec<(ConnectorId, Mode)>, Vec<_>) =
             changed.partition(|(id, _)| !self.is_working(*id));
         let suspects = if newcomers.is_empty() {
@@ -101,7 +101,7 @@ impl Device {
         } else {
             newcomers
         };
-        self.workshop.distrusts_imports |= errno != Errno::ACCESS;
+        self.renderer.distrusts_imports |= errno != Errno::ACCESS;
         let may_blame = errno != Errno::ACCESS && self.request.is_none();
         if let [(connector, mode)] = suspects[..]
             && may_blame

@@ -2,7 +2,7 @@
 
 use super::{Device, Notice, Shared, Stage};
 use crate::{
-    card::{FlipEvent, to_model},
+    drm::{FlipEvent, to_model},
     render::DrawError,
     scanout::{FlipAnswer, FlipFailure, FlipReport, Surface},
 };
@@ -20,7 +20,7 @@ impl Device {
     }
 
     fn is_modesetting(&self) -> bool {
-        matches!(&self.stage, Stage::Committing(transition) | Stage::Settling(transition, _) if transition.prepared.is_modeset())
+        matches!(&self.stage, Stage::Committing(transition) | Stage::Settling(transition, _) if transition.tested.is_modeset())
     }
 
     pub fn frame_deadline(&self) -> Option<Duration> {

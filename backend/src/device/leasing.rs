@@ -96,7 +96,7 @@ impl Device {
             .open
             .card
             .create_lease(&objects)
-            .map_err(|errno| Refusal::CardFailed(crate::card::to_model(errno)))?;
+            .map_err(|errno| Refusal::CardFailed(crate::drm::to_model(errno)))?;
         self.leases.push(Lease {
             lessee,
             routes,

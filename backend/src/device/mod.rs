@@ -17,12 +17,12 @@ pub(crate) use planning::Asked;
 pub(crate) use port::{Certainty, Port};
 
 use crate::{
-    Event,
-    clock::Clock,
-    host::OpenCard,
-    kms::{BufferSpec, Hardware, Job, Outcome, Prepared, Spares, Worker},
-    render::{Buffer, Workshop},
-    scanout::{FlipThreads, Surface},
+    base::{Clock, Event, Work},
+    drm::Hardware,
+    modeset::{Job, Outcome, Report, Spares, TestedPlan, Worker},
+    render::{Buffer, CardRenderer},
+    scanout::{BufferSpec, FlipReport, FlipThreads, Surface},
+    session::OpenCard,
 };
 use headway_output_manager::{
     Change, ConnectorId, Head, HeadId, PlaneSwitches, Refusal,
@@ -39,6 +39,20 @@ use std::{
 /// Never reused, so that a late report cannot reach a card that took the place of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct DeviceId(pub u64);
+
+/// What one of a card's threads sends to the event loop.
+#[derive(Debug)]
+pub(crate) enum Message {
+    Worker(Report),
+    Flip(FlipReport),
+}
+
+#[derive(Debug)]
+pub(crate) struct Envelope {
+    pub device: DeviceId,
+    pub message: Message,
+    pub work: Work,
+}
 
 /// Something to tell the compositor, once the backend is not borrowed.
 #[derive(Debug)]
@@ -79,7 +93,7 @@ impl Shared {
 /// A tested change on its way to the card.
 #[derive(Debug)]
 struct Transition {
-    prepared: Prepared,
+    tested: TestedPlan,
     /// A blocking modeset may hold any lock, so no output of the card flips meanwhile.
     is_blocking: bool,
     token: u64,
@@ -96,8 +110,8 @@ enum Stage {
     /// The probe is done. The plan waits only for the backend's view of the other cards.
     Probed,
     Planning,
-    /// Part of a request, waiting until every card has passed its test.
-    Tested(Box<Prepared>),
+    /// CrtcPart of a request, waiting until every card has passed its test.
+    Tested(Box<TestedPlan>),
     /// Waiting for the last flips of the CRTCs that change.
     Draining(Transition),
     Committing(Transition),
@@ -117,7 +131,7 @@ pub(crate) struct Device {
     pub surfaces: BTreeMap<CrtcId, Surface>,
     /// The buffers that the plan in hand was tested with.
     staged: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
-    pub workshop: Workshop,
+    pub renderer: CardRenderer,
     worker: Worker,
     flip_threads: FlipThreads,
     clock: Arc<dyn Clock>,
@@ -160,7 +174,7 @@ impl Device {
     pub fn new(
         path: PathBuf,
         open: OpenCard,
-        workshop: Workshop,
+        renderer: CardRenderer,
         worker: Worker,
         flip_threads: FlipThreads,
         clock: Arc<dyn Clock>,
@@ -174,7 +188,7 @@ impl Device {
             ports: BTreeMap::new(),
             surfaces: BTreeMap::new(),
             staged: BTreeMap::new(),
-            workshop,
+            renderer,
             worker,
             flip_threads,
             clock,
@@ -213,8 +227,8 @@ impl Device {
     }
 
     /// Takes another renderer, and sets every output up again.
-    pub fn replace_workshop(&mut self, workshop: Workshop, now: Duration) {
-        self.workshop = workshop;
+    pub fn replace_renderer(&mut self, renderer: CardRenderer, now: Duration) {
+        self.renderer = renderer;
         self.surfaces.values_mut().for_each(Surface::retire);
         self.agenda.schedule(ProbeSet::default(), now);
     }

@@ -2,9 +2,10 @@
 
 use super::{Certainty, Device, Port, Shared, Stage, port::tunes};
 use crate::{
-    card::{DumbBuffer, from_model},
-    kms::{BufferSpec, Job, Mirror, PlanJob, Plane, Prepared, Report},
+    drm::{DumbBuffer, Plane, from_model},
+    modeset::{Job, Mirror, PlanJob, Report, TestedPlan},
     render::Buffer,
+    scanout::BufferSpec,
 };
 use headway_output_manager::{
     ConnectorId, HeadId, Key, Reason, Refusal, Settings, WantedState,
@@ -42,16 +43,14 @@ impl Device {
             let _ = answer.send(self.stage_buffer(connector, spec, &plane, memory));
             return;
         }
-        if let Report::Flipped(report) = report {
-            return self.flip_reported(report, shared);
-        }
+
         match (std::mem::take(&mut self.stage), report) {
             (Stage::Probing(_), Report::Probed(Ok(probed))) => {
                 self.merge(*probed, shared);
                 self.stage = Stage::Probed;
             }
             (Stage::Probing(scan), Report::Probed(Err(errno))) => self.failed(errno, scan, shared),
-            (Stage::Planning, Report::Planned(Ok(prepared))) => self.planned(*prepared, shared),
+            (Stage::Planning, Report::Planned(Ok(tested))) => self.planned(*tested, shared),
             (Stage::Planning, Report::Planned(Err(errno))) => {
                 self.failed(errno, ProbeSet::default(), shared)
             }
@@ -85,14 +84,14 @@ impl Device {
         spare: Option<DumbBuffer>,
     ) -> Result<Buffer> {
         let kinds = self
-            .workshop
+            .renderer
             .kinds(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
         let kind = *kinds
             .get(usize::from(spec.kind))
             .or(kinds.last())
             .ok_or(Errno::INVAL)?;
         let buffer = self
-            .workshop
+            .renderer
             .allocate(&self.open.card, plane, spec.size, kind, spare);
         buffer
             .inspect_err(|errno| tracing::debug!("no {kind:?} buffer of {:?}: {errno}", spec.size))
@@ -214,7 +213,7 @@ impl Device {
             self.stage = Stage::Idle;
             return self.refuse(Refusal::Paused);
         };
-        let kinds = self.workshop.kinds(&hardware).len();
+        let kinds = self.renderer.kinds(&hardware).len();
         for demand in &mut demands {
             demand.was_lit = self
                 .ports
@@ -290,13 +289,13 @@ impl Device {
                 .flat_map(|lease| lease.routes.clone())
                 .collect(),
             settled: keeps_the_layout.then(|| self.outcome.clone()),
-            heirs: ports(&|port| {
+            takeovers: ports(&|port| {
                 !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0
             }),
             power_cycle: ports(&|port| port.needs_a_restart || port.health.needs_power_cycle()),
             demands,
             tunings,
-            uses_dumb_buffers: self.workshop.kind == crate::RendererKind::Pixman,
+            uses_dumb_buffers: self.renderer.kind == crate::RendererKind::Pixman,
             failures,
         };
         self.worker.start(Job::Plan(Box::new(job)));
@@ -314,8 +313,8 @@ impl Device {
         tuning
     }
 
-    fn planned(&mut self, prepared: Prepared, shared: &mut Shared) {
-        let plan = &prepared.outcome.plan;
+    fn planned(&mut self, tested: TestedPlan, shared: &mut Shared) {
+        let plan = &tested.outcome.plan;
         let is_dark = |id: &ConnectorId| !plan.pipelines.contains_key(id);
         if let Some(share) = &self.request {
             let unmet = plan.reasons.iter().find(|(id, reason)| match reason {
@@ -331,7 +330,7 @@ impl Device {
                         .unwrap_or_default();
                     self.refuse(Refusal::cannot_light(&head, reason.clone()));
                 }
-                None => self.stage = Stage::Tested(Box::new(prepared)),
+                None => self.stage = Stage::Tested(Box::new(tested)),
             }
             return;
         }
@@ -344,7 +343,7 @@ impl Device {
         });
         match lost.filter(|_| self.agenda.failures() < DOUBTS) {
             Some(errno) => self.failed(from_model(errno), ProbeSet::default(), shared),
-            None => self.begin_commit(prepared, shared),
+            None => self.begin_commit(tested, shared),
         }
     }
 
@@ -361,8 +360,8 @@ impl Device {
     }
 
     pub fn commit_request(&mut self, shared: &mut Shared) {
-        if let Stage::Tested(prepared) = std::mem::take(&mut self.stage) {
-            self.begin_commit(*prepared, shared);
+        if let Stage::Tested(tested) = std::mem::take(&mut self.stage) {
+            self.begin_commit(*tested, shared);
         }
     }
 

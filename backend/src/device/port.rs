@@ -1,10 +1,7 @@
 //! A connector with a monitor on it, and what is asked of the planner for it.
 
 use super::Shared;
-use crate::{
-    Event,
-    kms::{Hardware, Outcome},
-};
+use crate::{base::Event, drm::Hardware, modeset::Outcome};
 use headway_output_manager::{
     ConnectorId, FaultKind, Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status,
     WantedState,

@@ -2,7 +2,7 @@
 
 use super::{Certainty, Device, Port, Shared, Stage};
 use crate::{
-    kms::{Job, ProbeJob, Probed},
+    modeset::{Job, ProbeJob, Probed},
     scanout::Surface,
 };
 use headway_output_manager::{

@@ -2,8 +2,8 @@
 
 use super::{Device, Shared, Stage};
 use crate::{
-    card::to_model,
-    kms::{Job, Role, WritebackJob},
+    drm::to_model,
+    modeset::{Job, Role, WritebackJob},
 };
 use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::ProbeSet};
 

@@ -2,7 +2,7 @@
 
 use crate::{
     BackendHandler,
-    render::{DrawError, Paint, View, with_renderer},
+    render::{DrawError, ScanoutRenderer, View, with_renderer},
 };
 use smithay::{
     backend::renderer::element::{Element, Kind},
@@ -42,8 +42,8 @@ fn capture<D: BackendHandler>(
         .devices
         .values()
         .find(|device| device.connector_of(head).is_some())?;
-    let painter = device.workshop.painter.clone();
-    let pixels = with_renderer!(&mut *painter.borrow_mut(), |renderer| draw(
+    let any = device.renderer.shared.clone();
+    let pixels = with_renderer!(&mut *any.borrow_mut(), |renderer| draw(
         state,
         renderer,
         output,
@@ -54,7 +54,7 @@ fn capture<D: BackendHandler>(
         .ok()
 }
 
-fn draw<D: BackendHandler, R: Paint>(
+fn draw<D: BackendHandler, R: ScanoutRenderer>(
     state: &mut D,
     renderer: &mut R,
     output: &Output,

@@ -1,6 +1,6 @@
 //! Turns the configurations of wlr-output-management into requests.
 
-use crate::{Backend, BackendHandler, Event, transaction::Request};
+use crate::{Backend, BackendHandler, base::Event, transaction::Request};
 use headway_output_manager::{Change, Head, HeadState, Refusal, Scale, Settings};
 use headway_protocols::output_management::Configuration;
 

@@ -2,7 +2,8 @@
 
 use super::Privilege;
 use crate::{
-    Backend, BackendHandler, Event, device::DeviceId, host::HostEvent, transaction::Request,
+    Backend, BackendHandler, base::Event, device::DeviceId, session::HostEvent,
+    transaction::Request,
 };
 use headway_output_manager::{
     Change, ConnectorId, HeadId, Settings,

@@ -1,9 +1,10 @@
 //! Offers headsets through wp-drm-lease.
 
 use crate::{
-    Backend, BackendHandler, Event,
-    card::open_as_a_guest,
+    Backend, BackendHandler,
+    base::Event,
     device::{Device, DeviceId},
+    drm::open_as_a_guest,
 };
 use headway_output_manager::HeadId;
 use headway_protocols::lease::{CardId, Lease, LeaseRequest, Offer};

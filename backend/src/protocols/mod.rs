@@ -9,7 +9,7 @@ mod leases;
 
 pub use access::{Access, Privilege};
 
-use crate::{Backend, BackendHandler, Event, device::Notice};
+use crate::{Backend, BackendHandler, base::Event, device::Notice};
 use headway_output_manager::{
     Head,
     report::{EventRecord, PastEvent},

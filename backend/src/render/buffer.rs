@@ -1,7 +1,7 @@
 //! A buffer that a renderer draws into and a plane scans out.
 
 use super::{Damage, DrawError, Rendering};
-use crate::card::Framebuffer;
+use crate::drm::Framebuffer;
 use smithay::{
     backend::renderer::sync::SyncPoint,
     utils::{Physical, Rectangle},
@@ -65,7 +65,7 @@ pub(super) enum Memory {
     #[cfg(feature = "gles")]
     Gbm(super::gles::Memory),
     #[cfg(feature = "pixman")]
-    Dumb(super::software::Memory),
+    Dumb(super::pixman::Memory),
 }
 
 impl Buffer {

@@ -2,7 +2,7 @@
 
 #![cfg_attr(not(feature = "gles"), allow(dead_code))]
 
-use crate::card::DumbBuffer;
+use crate::drm::DumbBuffer;
 use smithay::{
     backend::allocator::{
         Buffer as _,

@@ -1,10 +1,9 @@
 //! GLES, drawing into GBM buffers that go to the plane as they are.
 
-use super::{Buffer, BufferKind, DrawError, Paint, buffer};
+use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, buffer};
 use crate::{
-    card::{BufferLayout, Card, Framebuffer},
-    host::{OpenCard, render_nodes},
-    kms::Plane,
+    drm::{BufferLayout, Card, Framebuffer, Plane},
+    session::{OpenCard, render_nodes},
 };
 use rustix::io::Errno;
 use smithay::{
@@ -282,7 +281,7 @@ impl super::Renderer for GlesRenderer {
     }
 }
 
-impl Paint for GlesRenderer {
+impl ScanoutRenderer for GlesRenderer {
     fn read_back(
         &mut self,
         buffer: &mut Buffer,

@@ -1,23 +1,23 @@
 //! The two renderers, their buffers, and drawing what has changed.
 
 mod buffer;
+mod card_renderer;
 mod compose;
 mod cpu_copy;
 #[cfg(feature = "gles")]
 mod gles;
 mod mirror;
-mod painter;
-mod rendering;
 #[cfg(feature = "pixman")]
-mod software;
+mod pixman;
+mod rendering;
 mod tolerant;
 #[cfg(feature = "gles")]
 mod transfer;
 
 pub(crate) use buffer::{Buffer, BufferKind};
+pub(crate) use card_renderer::{AnyRenderer, CardRenderer, Importer, with_renderer};
 pub(crate) use compose::{Damage, View};
 pub(crate) use mirror::Screen;
-pub(crate) use painter::{Importer, Painter, Workshop, with_renderer};
 pub(crate) use rendering::Rendering;
 pub(crate) use tolerant::Tolerant;
 
@@ -68,7 +68,7 @@ const BACKGROUND: Color32F = Color32F::BLACK;
 pub(crate) type DrawError = Box<dyn std::error::Error>;
 
 /// What the backend needs from a renderer.
-pub(crate) trait Paint: Renderer + Sized {
+pub(crate) trait ScanoutRenderer: Renderer + Sized {
     fn bind_buffer<'a>(
         &mut self,
         buffer: &'a mut Buffer,

@@ -1,7 +1,7 @@
 //! What has yet to happen before a drawn buffer holds its picture.
 
 use super::cpu_copy::CpuCopy;
-use crate::card::SyncFile;
+use crate::drm::SyncFile;
 use smithay::backend::renderer::sync::SyncPoint;
 use std::{
     os::fd::{AsFd, BorrowedFd},

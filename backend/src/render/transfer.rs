@@ -6,10 +6,7 @@ use super::{
     cpu_copy::CpuCopy,
     gles::{self, FORMAT, Gles},
 };
-use crate::{
-    card::{BufferLayout, Card, DumbBuffer, Framebuffer},
-    kms::Plane,
-};
+use crate::drm::{BufferLayout, Card, DumbBuffer, Framebuffer, Plane};
 use rustix::io::{Errno, Result};
 use smithay::{
     backend::{

@@ -1,8 +1,7 @@
 //! Tells the kernel which parts of a new framebuffer differ from the last one.
 
 use crate::{
-    card::{Blob, Card, Request},
-    kms::Plane,
+    drm::{AtomicRequest, Blob, Card, Plane},
     render::{Damage, View},
 };
 use std::{collections::VecDeque, sync::Arc};
@@ -26,7 +25,13 @@ impl DamageClips {
     }
 
     /// No clips mean that all has changed, so a failure only costs time.
-    pub fn write(&mut self, request: &mut Request, plane: &Plane, view: View, damage: &Damage) {
+    pub fn write(
+        &mut self,
+        request: &mut AtomicRequest,
+        plane: &Plane,
+        view: View,
+        damage: &Damage,
+    ) {
         let areas = damage.within(view.area());
         if areas.is_empty() || areas == [view.area()] || plane.properties.get(PROPERTY).is_none() {
             return;

@@ -2,7 +2,7 @@
 
 use super::why_composed::WhyComposed;
 use crate::{
-    card::{BufferLayout, Card, DumbBuffer, Framebuffer},
+    drm::{BufferLayout, Card, DumbBuffer, Framebuffer},
     render::View,
 };
 use smithay::{
@@ -224,7 +224,7 @@ impl Image {
 #[cfg(all(test, feature = "pixman", feature = "protocols"))]
 mod tests {
     use super::*;
-    use crate::render::Paint;
+    use crate::render::ScanoutRenderer;
     use smithay::backend::renderer::{
         element::{Kind, memory::*},
         pixman::PixmanRenderer,

@@ -1,8 +1,7 @@
 //! Keeps a flip from showing a picture that the GPU is still drawing.
 
 use crate::{
-    card::{Card, Commit, Request},
-    kms::Plane,
+    drm::{AtomicRequest, Card, Commit, Plane},
     render::Rendering,
 };
 use rustix::io::{Errno, Result};
@@ -38,7 +37,7 @@ impl Fencing {
     pub fn commit(
         &mut self,
         card: &dyn Card,
-        request: Request,
+        request: AtomicRequest,
         commit: Commit,
         planes: &[Arc<Plane>],
         rendering: Rendering,
@@ -76,8 +75,8 @@ impl Fencing {
 mod tests {
     use super::*;
     use crate::{
-        host::Host,
-        kms::Hardware,
+        drm::Hardware,
+        session::Host,
         sim::{CardSpec, Injection, Simulation},
     };
     use headway_output_manager::Mode;
@@ -128,7 +127,7 @@ mod tests {
         let fence = Unfinished::default();
         // Gives the result, the fences that the card got, and the waits so far.
         let flip = |fencing: &mut Fencing| {
-            let mut request = Request::default();
+            let mut request = AtomicRequest::default();
             request
                 .set(
                     plane.id,

@@ -6,8 +6,8 @@
 
 use super::page_flip::{FlipAnswer, PageFlip};
 use crate::{
-    card::Card,
-    clock::{Clock, Work},
+    base::{Clock, Work},
+    drm::Card,
 };
 use headway_output_manager::internal::CrtcId;
 use std::{

@@ -7,9 +7,9 @@ use super::{
     surface::Surface,
 };
 use crate::{
-    card::{FlipEvent, SyncFile, is_a_refusal},
-    kms::{Part, Placement, PlaneKind},
+    drm::{FlipEvent, Placement, PlaneKind, SyncFile, is_a_refusal},
     render::Damage,
+    scanout::CrtcPart,
 };
 use headway_output_manager::internal::{Completion, CrtcId, PlaneUse, Shown};
 use rustix::io::Errno;
@@ -84,7 +84,7 @@ impl Surface {
         let changes_shape = changes_shape(&self.shown, &planes);
         self.pending = Some(PendingFlip {
             token,
-            crtcs: self.parts.iter().map(Part::crtc).collect(),
+            crtcs: self.parts.iter().map(CrtcPart::crtc).collect(),
             damage,
             gpu_fence: rendering
                 .as_ref()

@@ -8,10 +8,9 @@ use super::{
     why_composed::WhyComposed,
 };
 use crate::{
-    card::Request,
-    clock::Clock,
-    kms::PlaneKind,
-    render::{BufferKind, Damage, DrawError, Paint, View},
+    base::Clock,
+    drm::{AtomicRequest, PlaneKind},
+    render::{BufferKind, Damage, DrawError, ScanoutRenderer, View},
 };
 use smithay::{
     backend::renderer::{
@@ -55,7 +54,7 @@ pub(super) struct Frame {
     pub token: u64,
     /// Front to back, so the primary plane is last.
     pub planes: Vec<PlaneState>,
-    pub request: Request,
+    pub request: AtomicRequest,
     /// What differs on the primary plane from the frame before.
     pub damage: Damage,
     /// Whether the client on the primary plane has asked for tearing.
@@ -66,7 +65,7 @@ pub(super) struct Frame {
 
 impl Surface {
     /// Returns `None` if the frame is put off.
-    pub fn draw<R: Paint, E: RenderElement<R>>(
+    pub fn draw<R: ScanoutRenderer, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],
@@ -124,7 +123,7 @@ impl Surface {
     }
 
     /// Under a variable refresh, a flip for the cursor alone would upset a fullscreen client's pace.
-    fn waits_for_the_client<R: Paint, E: RenderElement<R>>(
+    fn waits_for_the_client<R: ScanoutRenderer, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],
@@ -152,7 +151,7 @@ impl Surface {
 
     /// Tracks the damage on the primary plane. Unless a client's buffer is on that, draws a buffer of
     /// our own and adds it to `planes`.
-    fn compose<R: Paint, E: RenderElement<R>>(
+    fn compose<R: ScanoutRenderer, E: RenderElement<R>>(
         &mut self,
         renderer: &mut R,
         elements: &[E],

@@ -2,8 +2,7 @@
 
 use super::why_composed::WhyComposed;
 use crate::{
-    card::{Card, Framebuffer},
-    kms::Plane,
+    drm::{Card, Framebuffer, Plane},
     render::Importer,
 };
 use smithay::backend::allocator::{

@@ -2,8 +2,7 @@
 
 use super::fencing::Fencing;
 use crate::{
-    card::{Card, Commit, Request},
-    kms::Plane,
+    drm::{AtomicRequest, Card, Commit, Plane},
     render::Rendering,
 };
 use rustix::io::{Errno, Result};
@@ -12,7 +11,7 @@ use std::sync::Arc;
 #[derive(Debug)]
 pub(crate) struct PageFlip {
     pub(super) token: u64,
-    pub(super) request: Request,
+    pub(super) request: AtomicRequest,
     pub(super) may_tear: bool,
     pub(super) changes_shape: bool,
     /// The drawing of our own buffer, and the planes that must wait for it.

@@ -12,8 +12,7 @@ use super::{
     why_composed::WhyComposed,
 };
 use crate::{
-    card::Card,
-    kms::{Extras, Placement, Plane, PlaneKind},
+    drm::{Card, ExtraPlanes, Placement, Plane, PlaneKind},
     render::{Importer, Renderer, View},
 };
 use headway_output_manager::internal::{CrtcId, PlaneOff, PlaneUse, PlanesOff};
@@ -78,7 +77,7 @@ struct Candidate<'a, E> {
 pub(super) struct PlaneAssigner {
     crtc: CrtcId,
     primary: Arc<Plane>,
-    extras: Extras,
+    extras: ExtraPlanes,
     off: PlanesOff,
     /// `None` if another card's GPU renders.
     framebuffers: Option<ClientFramebuffers>,
@@ -107,7 +106,7 @@ impl PlaneAssigner {
         card: &Arc<dyn Card>,
         crtc: CrtcId,
         primary: Arc<Plane>,
-        extras: Extras,
+        extras: ExtraPlanes,
         importer: Option<Importer>,
     ) -> PlaneAssigner {
         PlaneAssigner {

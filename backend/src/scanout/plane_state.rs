@@ -1,9 +1,6 @@
 //! What one plane shows, and the smallest atomic request that gets from one such state to the next.
 
-use crate::{
-    card::{Framebuffer, Request},
-    kms::{Placement, Plane, PlaneKind},
-};
+use crate::drm::{AtomicRequest, Framebuffer, Placement, Plane, PlaneKind};
 use headway_output_manager::internal::{CrtcId, PlaneUse};
 use rustix::io::Result;
 use smithay::{
@@ -113,7 +110,7 @@ impl PlaneState {
         is_same_commit && Arc::ptr_eq(&self.framebuffer, &other.framebuffer)
     }
 
-    fn write(&self, before: Option<&PlaneState>, request: &mut Request) -> Result<()> {
+    fn write(&self, before: Option<&PlaneState>, request: &mut AtomicRequest) -> Result<()> {
         let Plane { id, properties, .. } = &*self.plane;
         if let Some(hotspot) = self.hotspot
             && before.is_none_or(|before| before.hotspot != self.hotspot)
@@ -142,8 +139,8 @@ impl PlaneState {
 }
 
 /// Empty if nothing changes. It names no connector, whose lock a probe holds.
-pub(super) fn difference(before: &[PlaneState], after: &[PlaneState]) -> Result<Request> {
-    let mut request = Request::default();
+pub(super) fn difference(before: &[PlaneState], after: &[PlaneState]) -> Result<AtomicRequest> {
+    let mut request = AtomicRequest::default();
     for state in after {
         state.write(state.among(before), &mut request)?;
     }

@@ -1,6 +1,6 @@
 //! Answers clients' presentation feedback when the frame that holds their commit is shown.
 
-use crate::card::FlipEvent;
+use crate::drm::FlipEvent;
 use headway_output_manager::internal::Shown;
 use smithay::{
     desktop::utils::OutputPresentationFeedback,

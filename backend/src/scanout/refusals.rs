@@ -1,7 +1,7 @@
 //! The plane assignments that the kernel has lately refused.
 
 use super::plane_state::{PlaneState, Shape};
-use crate::card::to_model;
+use crate::drm::to_model;
 use headway_output_manager::internal::{PlaneOff, PlaneUse};
 use rustix::io::Errno;
 use std::time::Duration;

@@ -6,9 +6,9 @@ use super::{
     presentation::Presentation, swapchain::Swapchain,
 };
 use crate::{
-    card::{Card, DumbBuffer, Framebuffer},
-    kms::{BufferSpec, Fresh, Hardware, Part, PlaneKind},
+    drm::{Card, DumbBuffer, Framebuffer, Hardware, PlaneKind},
     render::{Buffer, Damage, Importer, Screen, View},
+    scanout::{BufferSpec, CrtcPart, SurfaceSetup},
 };
 use headway_output_manager::{
     ConnectorId, Mode,
@@ -42,7 +42,7 @@ pub(crate) struct Surface {
     connector: ConnectorId,
     pub(super) mode: Mode,
     pub(super) spec: BufferSpec,
-    pub(super) parts: Vec<Part>,
+    pub(super) parts: Vec<CrtcPart>,
     pub pacer: Pacer,
     is_asleep: bool,
     /// It flips no more, and keeps its buffers untouched until a commit replaces it.
@@ -73,25 +73,25 @@ pub(crate) struct Surface {
 impl Surface {
     /// `buffer` is the one that the modeset was tested with.
     pub fn new(
-        fresh: Fresh,
+        setup: SurfaceSetup,
         buffer: Buffer,
         card: &Arc<dyn Card>,
         hardware: &Hardware,
         importer: Option<Importer>,
     ) -> Option<Surface> {
-        let crtc = fresh.buffer.crtc;
-        let primary = fresh.parts.first()?.plane.clone();
+        let crtc = setup.buffer.crtc;
+        let primary = setup.parts.first()?.plane.clone();
         let extras = hardware.extras.get(&crtc).cloned().unwrap_or_default();
         let mut shown = Vec::new();
-        if !fresh.inherits_picture {
-            shown.extend(own_planes(&fresh.parts, &buffer));
+        if !setup.inherits_picture {
+            shown.extend(own_planes(&setup.parts, &buffer));
         }
         Some(Surface {
-            connector: fresh.connector,
-            mode: fresh.mode,
-            spec: fresh.buffer,
-            parts: fresh.parts,
-            pacer: Pacer::new(fresh.mode),
+            connector: setup.connector,
+            mode: setup.mode,
+            spec: setup.buffer,
+            parts: setup.parts,
+            pacer: Pacer::new(setup.mode),
             is_asleep: false,
             is_retired: false,
             source: None,
@@ -115,7 +115,7 @@ impl Surface {
         self.connector
     }
 
-    pub fn parts(&self) -> &[Part] {
+    pub fn parts(&self) -> &[CrtcPart] {
         &self.parts
     }
 
@@ -309,7 +309,7 @@ impl Surface {
 }
 
 /// The primary planes' states that show a buffer of the swapchain.
-pub(super) fn own_planes(parts: &[Part], buffer: &Buffer) -> impl Iterator<Item = PlaneState> {
+pub(super) fn own_planes(parts: &[CrtcPart], buffer: &Buffer) -> impl Iterator<Item = PlaneState> {
     parts.iter().map(|part| {
         let framebuffer = buffer.framebuffer.clone();
         PlaneState::new(&part.plane, part.crtc(), framebuffer, part.placement())

@@ -1,7 +1,7 @@
 //! The buffers that an output's frames are composed in: two, and a third while frames overlap.
 
 use crate::{
-    card::{DumbBuffer, Framebuffer},
+    drm::{DumbBuffer, Framebuffer},
     render::{Buffer, BufferKind, Damage},
 };
 use smithay::utils::{Physical, Rectangle};

@@ -5,7 +5,7 @@ use super::{
     properties::{DEFINITIONS, Definition, Takes},
     state::{NO_FENCE, Port, State, Values},
 };
-use crate::card::{Commit, FlipEvent, Request, mode_from_blob};
+use crate::drm::{AtomicRequest, Commit, FlipEvent, mode_from_blob};
 use headway_output_manager::{Mode, internal::CrtcId};
 use rustix::io::{Errno, Result};
 use std::{collections::BTreeSet, time::Duration};
@@ -41,7 +41,7 @@ impl State {
 
     pub fn commit(
         &mut self,
-        request: &Request,
+        request: &AtomicRequest,
         commit: Commit,
         now: Duration,
     ) -> Result<Aftermath> {
@@ -155,7 +155,7 @@ impl State {
             crtc.busy_until = crtc.busy_until.max(aftermath.done);
         }
         self.collect_garbage();
-        self.set_alarm();
+        self.set_timer();
         Ok(aftermath)
     }
 
@@ -173,7 +173,7 @@ impl State {
     }
 
     /// See [`Faults::flips_wait`](super::Faults::flips_wait).
-    pub fn flip_would_wait(&self, request: &Request, now: Duration) -> bool {
+    pub fn flip_would_wait(&self, request: &AtomicRequest, now: Duration) -> bool {
         if !self.faults.flips_wait {
             return false;
         }
@@ -252,7 +252,7 @@ impl State {
     }
 
     /// The values after a request, and the CRTCs that it draws in.
-    fn with(&self, request: &Request) -> Result<(Values, BTreeSet<u32>)> {
+    fn with(&self, request: &AtomicRequest) -> Result<(Values, BTreeSet<u32>)> {
         let (mut next, mut touched) = (self.values.clone(), BTreeSet::new());
         for (&(object, property), &value) in &request.values {
             let Definition {

@@ -6,8 +6,8 @@ use super::{
     state::{Framebuffer, Held, Port, State},
 };
 use crate::{
-    card::{Mapping, mode_to_blob},
-    host::HostEvent,
+    drm::{Mapping, mode_to_blob},
+    session::HostEvent,
 };
 use headway_output_manager::{
     ConnectorId, ConnectorKind, Mode,

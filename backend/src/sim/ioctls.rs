@@ -6,13 +6,12 @@ use super::{
     state::{CURSOR_SIDES, FORMATS, Framebuffer, Held, State},
 };
 use crate::{
-    Error,
-    card::{
-        BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property, RawConnector,
-        RawDumb, Request, Resources,
+    base::{Error, Timer},
+    drm::{
+        AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
+        RawConnector, RawDumb, Resources,
     },
-    clock::Alarm,
-    host::OpenCard,
+    session::OpenCard,
 };
 use headway_output_manager::{
     ConnectorId, Subpixel,
@@ -29,27 +28,27 @@ use std::{
 #[derive(Debug)]
 struct Descriptor {
     card: SimCard,
-    alarm: Arc<dyn Alarm>,
+    timer: Arc<dyn Timer>,
     /// The thread of the event loop.
     opener: ThreadId,
 }
 
 pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
     let mut state = card.state();
-    if state.faults.busy_opens > 0 || state.alarm.is_some() {
+    if state.faults.busy_opens > 0 || state.timer.is_some() {
         state.faults.busy_opens = state.faults.busy_opens.saturating_sub(1);
         return Err(Error::Busy { path: card.path() });
     }
-    let alarm: Arc<dyn Alarm> = card
+    let timer: Arc<dyn Timer> = card
         .world()
         .clock()
-        .alarm()
+        .timer()
         .map_err(Error::system("create a timer"))?
         .into();
-    (state.alarm, state.is_master) = (Some(alarm.clone()), true);
+    (state.timer, state.is_master) = (Some(timer.clone()), true);
     let descriptor = Descriptor {
         card: card.clone(),
-        alarm,
+        timer,
         opener: thread::current().id(),
     };
     Ok(OpenCard {
@@ -68,7 +67,7 @@ impl Drop for Descriptor {
     fn drop(&mut self) {
         let mut state = self.card.state();
         state.events.clear();
-        state.alarm = None;
+        state.timer = None;
     }
 }
 
@@ -98,7 +97,7 @@ impl Descriptor {
 
 impl AsFd for Descriptor {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.alarm.as_fd()
+        self.timer.as_fd()
     }
 }
 
@@ -318,7 +317,7 @@ impl Card for Descriptor {
         self.close_framebuffer(framebuffer);
     }
 
-    fn commit(&self, request: &Request, commit: Commit) -> Result<()> {
+    fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()> {
         let mut state = self.state()?;
         let names_a_connector = request
             .values
@@ -352,7 +351,7 @@ impl Card for Descriptor {
             .extract_if(.., |(time, _)| *time <= now)
             .map(|(_, event)| event)
             .collect();
-        state.set_alarm();
+        state.set_timer();
         Ok(events)
     }
 }

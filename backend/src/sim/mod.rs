@@ -86,10 +86,8 @@ pub use report::{CardReport, PortReport};
 pub use spec::{BreakingPlanes, CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
 
 use crate::{
-    BackendHandler, Error, NotACard,
-    clock::{Clock, Monotonic, Work},
-    drive::{self, Sources},
-    host::{Host, HostEvent, OpenCard},
+    base::{Clock, Error, Monotonic, NotACard, Sources, Work},
+    session::{Host, HostEvent, OpenCard, SessionHandler},
 };
 use smithay::reexports::calloop::{self, EventLoop, channel};
 use std::{
@@ -260,14 +258,14 @@ impl Simulation {
         }
     }
 
-    pub(crate) fn start<D: BackendHandler>(
+    pub(crate) fn start<D: SessionHandler>(
         &self,
         sources: &mut Sources<D>,
     ) -> Result<Arc<dyn Clock>, Error> {
         let (listener, events) = channel::channel();
         sources.insert(events, |event, (), state: &mut D| {
             if let channel::Event::Msg((event, _work)) = event {
-                drive::host_event(state, event);
+                state.host_event(event);
             }
         })?;
         *lock(&self.world.listener) = Some(listener);

@@ -4,7 +4,7 @@ use super::{
     SimCard,
     state::{Port, State},
 };
-use crate::Picture;
+use crate::base::CapturedImage;
 use std::{collections::BTreeMap, time::Duration};
 
 /// What a card shows and has counted, by its own account.
@@ -106,7 +106,7 @@ pub struct PortReport {
 
 impl SimCard {
     /// What a port's primary plane holds, if the port is lit.
-    pub fn picture(&self, port: usize) -> Option<Picture> {
+    pub fn picture(&self, port: usize) -> Option<CapturedImage> {
         let state = self.state();
         let framebuffer = state.picture_of(&state.values, state.ports.get(&port)?)?;
         let pixels = framebuffer
@@ -115,7 +115,7 @@ impl SimCard {
             .into_iter()
             .flat_map(u32::to_le_bytes)
             .collect();
-        Some(Picture {
+        Some(CapturedImage {
             size: framebuffer.size,
             pixels,
         })
@@ -146,7 +146,7 @@ impl SimCard {
                 .filter(|framebuffer| framebuffer.is_open)
                 .count()
             + state.dumbs.len()
-            + usize::from(state.alarm.is_some());
+            + usize::from(state.timer.is_some());
         CardReport {
             ports: state
                 .ports

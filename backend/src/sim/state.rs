@@ -5,8 +5,8 @@ use super::{
     properties::{self, DEFINITIONS, Takes},
 };
 use crate::{
-    card::{FlipEvent, Mapping},
-    clock::Alarm,
+    base::Timer,
+    drm::{FlipEvent, Mapping},
 };
 use headway_output_manager::{
     ConnectorKind, Mode, Status,
@@ -120,7 +120,7 @@ pub(super) struct State {
     pub imported: BTreeSet<u32>,
     pub events: Vec<(Duration, FlipEvent)>,
     /// That of the descriptor through which the card is open.
-    pub alarm: Option<Arc<dyn Alarm>>,
+    pub timer: Option<Arc<dyn Timer>>,
     pub faults: Faults,
     pub has_vblank: bool,
     pub is_firmware: bool,
@@ -370,12 +370,12 @@ impl State {
     pub fn unplug(&mut self) {
         self.is_unplugged = true;
         self.events.clear();
-        self.set_alarm();
+        self.set_timer();
     }
 
-    pub fn set_alarm(&self) {
-        if let Some(alarm) = &self.alarm {
-            alarm.set(self.events.iter().map(|(time, _)| *time).min());
+    pub fn set_timer(&self) {
+        if let Some(timer) = &self.timer {
+            timer.set(self.events.iter().map(|(time, _)| *time).min());
         }
     }
 }

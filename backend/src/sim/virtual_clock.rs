@@ -1,7 +1,7 @@
 //! A clock that jumps from deadline to deadline, and stands still while any thread has work.
 
 use super::lock;
-use crate::clock::{Alarm, Clock, Work};
+use crate::base::{Clock, Timer, Work};
 use rustix::event::{EventfdFlags, eventfd};
 use std::{
     collections::BTreeMap,
@@ -100,9 +100,9 @@ impl Clock for VirtualClock {
         lock(&self.0.0).now
     }
 
-    fn alarm(&self) -> io::Result<Box<dyn Alarm>> {
+    fn timer(&self) -> io::Result<Box<dyn Timer>> {
         let fd = Arc::new(eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?);
-        Ok(Box::new(VirtualAlarm {
+        Ok(Box::new(VirtualTimer {
             clock: self.clone(),
             fd,
         }))
@@ -124,18 +124,18 @@ impl Drop for Unfinished {
 }
 
 #[derive(Debug)]
-struct VirtualAlarm {
+struct VirtualTimer {
     clock: VirtualClock,
     fd: Arc<OwnedFd>,
 }
 
-impl AsFd for VirtualAlarm {
+impl AsFd for VirtualTimer {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.fd.as_fd()
     }
 }
 
-impl Alarm for VirtualAlarm {
+impl Timer for VirtualTimer {
     fn set(&self, time: Option<Duration>) {
         let mut timeline = lock(&self.clock.0.0);
         let _ = rustix::io::read(&self.fd, &mut [0; 8]);
@@ -151,7 +151,7 @@ impl Alarm for VirtualAlarm {
     }
 }
 
-impl Drop for VirtualAlarm {
+impl Drop for VirtualTimer {
     fn drop(&mut self) {
         self.set(None);
     }

@@ -103,7 +103,7 @@ pub(super) fn cards(json: Value) -> Result<Vec<CardSpec>, String> {
             .collect();
         spec.is_firmware = card.driver["name"]
             .as_str()
-            .is_some_and(crate::host::is_firmware);
+            .is_some_and(crate::session::is_firmware);
         for connector in card
             .connectors
             .iter()

@@ -36,7 +36,7 @@ pub(super) fn cards(json: Value) -> Result<Vec<CardSpec>, String> {
             .iter()
             .map(|encoder| mask(encoders(), &encoder.possible_clones))
             .collect();
-        spec.is_firmware = crate::host::is_firmware(&card.driver);
+        spec.is_firmware = crate::session::is_firmware(&card.driver);
         let outputs = report
             .outputs
             .iter()

@@ -1,0 +1,72 @@
+//! What the backend tells a compositor beside its outputs and frames.
+
+use super::Error;
+use headway_output_manager::{ConfigError, Errno, FaultKind, HeadId, Refusal};
+use smithay::output::Output;
+use std::path::PathBuf;
+
+/// Something that has happened. Only [`SeatLost`](Event::SeatLost) needs an answer.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// The monitors that were there at the start have had their turn. Sent once.
+    Ready,
+    /// [`Backend::heads`](crate::Backend::heads) has changed.
+    HeadsChanged,
+    /// Another session has the seat. The outputs stay, but show no frames.
+    Paused,
+    /// The seat is back, and the outputs are being restored.
+    Resumed,
+    /// The seat's manager has gone, and with it the cards and the input devices. Exit.
+    SeatLost(Errno),
+    /// An output had a fault, and is being repaired. If repairs fail, its head gets a reason.
+    #[non_exhaustive]
+    OutputFault {
+        /// The head.
+        head: HeadId,
+        /// Its name, since it may have gone.
+        name: String,
+        /// What happened.
+        symptom: FaultKind,
+    },
+    /// A card could not be probed or set up.
+    #[non_exhaustive]
+    CardFault {
+        /// The card.
+        card: PathBuf,
+        /// What the kernel said.
+        errno: Errno,
+        /// Whether another attempt follows. If not, the next hotplug or resume starts one.
+        retrying: bool,
+    },
+    /// A card of the seat cannot be used. The others carry on.
+    CardUnusable(Error),
+    /// A client's configuration or lease was refused. The protocol has no way to tell it why.
+    ClientRefused(Refusal),
+    /// The configuration file changed, and is in use.
+    ConfigLoaded,
+    /// The configuration file has a mistake. The last good one stays in use.
+    ConfigRejected(ConfigError),
+    /// Another profile of the configuration applies, or none.
+    ProfileChanged(Option<String>),
+    /// The file of remembered layouts could not be used.
+    MemoryFault(Error),
+    /// The lid was opened or closed.
+    #[non_exhaustive]
+    Lid {
+        /// Whether it is closed now.
+        is_closed: bool,
+    },
+    /// The card did not take an output's gamma table. The output stays lit, without one.
+    GammaRefused(Output),
+    /// A headset was leased to a client, or taken back.
+    #[non_exhaustive]
+    Lease {
+        /// The head.
+        head: HeadId,
+        /// Its name, since it may have gone.
+        name: String,
+        /// Whether the client has it now.
+        is_held: bool,
+    },
+}

@@ -1,0 +1,15 @@
+//! What every other module needs: errors, events, the clock and the event loop's sources.
+
+mod clock;
+mod error;
+mod event;
+mod image;
+mod renderer_kind;
+mod sources;
+
+pub(crate) use clock::{Clock, Monotonic, Timer, Work};
+pub use error::{Error, NotACard};
+pub use event::Event;
+pub use image::CapturedImage;
+pub use renderer_kind::RendererKind;
+pub(crate) use sources::Sources;

@@ -1,0 +1,426 @@
+//! A card of the running kernel.
+
+use super::{
+    AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
+    RawConnector, RawDumb, Resources, ioctl, mode_from_blob, origin::OriginProbe,
+};
+use crate::base::{Error, NotACard};
+use drm_ffi::{self as ffi, mode};
+use headway_output_manager::{
+    ConnectorId, ConnectorKind, PropertyValues, Status, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
+};
+use rustix::{
+    fs::{OFlags, fcntl_setfl},
+    io::{Errno, Result, retry_on_intr},
+};
+use std::{
+    collections::{HashMap, hash_map::Entry},
+    ffi::c_char,
+    io,
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+    path::Path,
+    sync::{Arc, Mutex, OnceLock, PoisonError},
+    time::Duration,
+};
+
+#[derive(Debug)]
+pub(crate) struct KernelCard {
+    pub fd: Arc<OwnedFd>,
+    pub driver: String,
+    /// A property's name and range never change.
+    known: Mutex<HashMap<u32, Property>>,
+    /// Opened when it is first needed.
+    origin_probe: OnceLock<Option<OriginProbe>>,
+}
+
+fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> Result<T> {
+    retry_on_intr(|| call().map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO)))
+}
+
+fn text(characters: &[c_char]) -> String {
+    let bytes = characters
+        .iter()
+        .flat_map(|character| character.to_ne_bytes());
+    String::from_utf8_lossy(&bytes.take_while(|byte| *byte != 0).collect::<Vec<u8>>()).into_owned()
+}
+
+/// Only the master gets as far as being told that token 0 is invalid.
+fn is_master(card: BorrowedFd<'_>) -> bool {
+    retry(|| ffi::auth::auth_magic_token(card, 0)).err() != Some(Errno::ACCESS)
+}
+
+impl KernelCard {
+    /// Checks that this is an atomic card, and that we are its master. Changes nothing on screen.
+    pub fn new(fd: OwnedFd, path: &Path) -> std::result::Result<KernelCard, Error> {
+        let (card, path) = (fd.as_fd(), path.to_owned());
+        let mut name = Vec::new();
+        match retry(|| ffi::get_version(card, Some(&mut name), None, None))
+            .and_then(|_| ioctl::resources(card))
+        {
+            Ok([crtcs, ..]) if !crtcs.is_empty() => {}
+            Ok(_) | Err(Errno::OPNOTSUPP) => {
+                return Err(Error::NotACard {
+                    path,
+                    why: NotACard::OnlyRenders,
+                });
+            }
+            Err(errno) => {
+                return Err(Error::Open {
+                    path,
+                    source: errno.into(),
+                });
+            }
+        }
+        let driver = text(&name);
+        if ffi::set_capability(card, ffi::DRM_CLIENT_CAP_ATOMIC.into(), true).is_err() {
+            return Err(Error::NotAtomic { path, driver });
+        }
+        // Without these, some planes, connectors and modes are hidden, and what another master left on them stays.
+        for capability in [
+            ffi::DRM_CLIENT_CAP_CURSOR_PLANE_HOTSPOT,
+            ffi::DRM_CLIENT_CAP_WRITEBACK_CONNECTORS,
+            ffi::DRM_CLIENT_CAP_STEREO_3D,
+        ] {
+            let _ = ffi::set_capability(card, capability.into(), true);
+        }
+
+        if !is_master(card) && ffi::auth::acquire_master(card).is_err() {
+            return Err(Error::Busy { path });
+        }
+        fcntl_setfl(card, OFlags::NONBLOCK).map_err(|errno| Error::Open {
+            path,
+            source: errno.into(),
+        })?;
+        Ok(KernelCard {
+            fd: Arc::new(fd),
+            driver,
+            known: Mutex::default(),
+            origin_probe: OnceLock::new(),
+        })
+    }
+
+    fn describe(&self, id: u32) -> Result<Property> {
+        let (mut values, mut names) = (Vec::new(), Vec::new());
+        let info =
+            retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut names)))?;
+        let domain = match values[..] {
+            [least, greatest] if info.flags & ffi::DRM_MODE_PROP_RANGE != 0 => {
+                Some(PropertyValues::Range(least, greatest))
+            }
+            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => Some(PropertyValues::Names(
+                names
+                    .iter()
+                    .map(|entry| (entry.value, text(&entry.name)))
+                    .collect(),
+            )),
+            _ => None,
+        };
+        Ok(Property {
+            id,
+            name: text(&info.name).into(),
+            value: 0,
+            domain: domain.map(Arc::new),
+        })
+    }
+}
+
+impl AsFd for KernelCard {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.fd.as_fd()
+    }
+}
+
+impl Card for KernelCard {
+    fn resources(&self) -> Result<Resources> {
+        let [crtcs, encoders, connectors] = ioctl::resources(self.as_fd())?;
+        let mut planes = Vec::new();
+        retry(|| mode::get_plane_resources(self.as_fd(), Some(&mut planes)))?;
+        Ok(Resources {
+            crtcs: crtcs.into_iter().map(CrtcId).collect(),
+            encoders: encoders.into_iter().map(EncoderId).collect(),
+            connectors: connectors.into_iter().map(ConnectorId).collect(),
+            planes,
+        })
+    }
+
+    fn encoder(&self, id: EncoderId) -> Result<Encoder> {
+        let info = retry(|| mode::get_encoder(self.as_fd(), id.0))?;
+        Ok(Encoder {
+            id,
+            possible_crtcs: info.possible_crtcs,
+            possible_clones: info.possible_clones,
+        })
+    }
+
+    fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
+        let mut formats = Vec::new();
+        Ok((
+            retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?.possible_crtcs,
+            formats,
+        ))
+    }
+
+    fn is_master(&self) -> bool {
+        is_master(self.as_fd())
+    }
+
+    fn capability(&self, capability: u32) -> u64 {
+        ffi::get_capability(self.as_fd(), capability.into()).map_or(0, |answer| answer.value)
+    }
+
+    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector> {
+        let ioctl::Connector {
+            info,
+            encoders,
+            modes,
+        } = ioctl::connector(self.as_fd(), connector.0, look == ProbeKind::Probe)?;
+        Ok(RawConnector {
+            kind: ConnectorKind(info.connector_type),
+            index: info.connector_type_id,
+            status: match info.connection {
+                1 => Status::Connected,
+                2 => Status::Disconnected,
+                _ => Status::Unknown,
+            },
+            encoders: encoders.into_iter().map(EncoderId).collect(),
+            modes: modes
+                .iter()
+                .filter_map(|mode| mode_from_blob(mode))
+                .collect(),
+            size_mm: (info.mm_width, info.mm_height),
+            // The kernel's numbers, which libdrm shifts by one.
+            subpixel: match info.subpixel {
+                1 => Subpixel::HorizontalRgb,
+                2 => Subpixel::HorizontalBgr,
+                3 => Subpixel::VerticalRgb,
+                4 => Subpixel::VerticalBgr,
+                5 => Subpixel::None,
+                _ => Subpixel::Unknown,
+            },
+        })
+    }
+
+    fn properties(&self, object: u32) -> Result<Properties> {
+        let (mut ids, mut values) = (Vec::new(), Vec::new());
+        retry(|| {
+            mode::get_properties(
+                self.as_fd(),
+                object,
+                ffi::DRM_MODE_OBJECT_ANY,
+                Some(&mut ids),
+                Some(&mut values),
+            )
+        })?;
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        let property = |(id, value): (u32, u64)| {
+            let description = match known.entry(id) {
+                Entry::Occupied(entry) => entry.into_mut(),
+                Entry::Vacant(entry) => entry.insert(self.describe(id)?),
+            };
+            Ok(Property {
+                value,
+                ..description.clone()
+            })
+        };
+        ids.into_iter()
+            .zip(values)
+            .map(property)
+            .collect::<Result<_>>()
+            .map(Properties)
+    }
+
+    fn blob(&self, blob: u32) -> Result<Vec<u8>> {
+        ioctl::blob(self.as_fd(), blob)
+    }
+
+    fn create_blob(&self, data: &[u8]) -> Result<u32> {
+        Ok(retry(|| mode::create_property_blob(self.as_fd(), &mut data.to_vec()))?.blob_id)
+    }
+
+    fn destroy_blob(&self, blob: u32) {
+        let _ = retry(|| mode::destroy_property_blob(self.as_fd(), blob));
+    }
+
+    fn create_dumb(&self, (width, height): (u16, u16)) -> Result<RawDumb> {
+        let dumb =
+            retry(|| mode::dumbbuffer::create(self.as_fd(), width.into(), height.into(), 32, 0))?;
+        let mapping = retry(|| mode::dumbbuffer::map(self.as_fd(), dumb.handle, 0, 0))
+            .and_then(|map| Mapping::of_file(self.as_fd(), map.offset, dumb.size as usize))
+            .inspect_err(|_| self.close_handle(dumb.handle))?;
+        Ok(RawDumb {
+            handle: dumb.handle,
+            pitch: dumb.pitch,
+            mapping: Arc::new(mapping),
+        })
+    }
+
+    fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32> {
+        Ok(retry(|| ffi::gem::fd_to_handle(self.as_fd(), dmabuf))?.handle)
+    }
+
+    fn has_allocated(&self, dmabuf: BorrowedFd<'_>) -> bool {
+        let probe = self
+            .origin_probe
+            .get_or_init(|| OriginProbe::open(self.as_fd()));
+        probe.as_ref().is_some_and(|probe| probe.is_own(dmabuf))
+    }
+
+    fn close_handle(&self, handle: u32) {
+        let _ = retry(|| ffi::gem::close(self.as_fd(), handle));
+    }
+
+    fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
+        let BufferLayout {
+            size,
+            format,
+            modifier,
+            handles,
+            pitches,
+            offsets,
+        } = layout;
+        let (width, height, format) = (size.0.into(), size.1.into(), *format as u32);
+        let modifiers = handles.map(|handle| modifier.filter(|_| handle != 0).map_or(0, u64::from));
+        let flags = if modifier.is_some() {
+            ffi::DRM_MODE_FB_MODIFIERS
+        } else {
+            0
+        };
+        let added = retry(|| {
+            mode::add_fb2(
+                self.as_fd(),
+                width,
+                height,
+                format,
+                handles,
+                pitches,
+                offsets,
+                &modifiers,
+                flags,
+            )
+        });
+        Ok(added?.fb_id)
+    }
+
+    fn close_framebuffer(&self, framebuffer: u32) {
+        // CLOSEFB came with Linux 6.8.
+        if ioctl::close_framebuffer(self.as_fd(), framebuffer).is_err() {
+            self.remove_framebuffer(framebuffer);
+        }
+    }
+
+    fn remove_framebuffer(&self, framebuffer: u32) {
+        let _ = retry(|| mode::rm_fb(self.as_fd(), framebuffer));
+    }
+
+    fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()> {
+        const WITH_EVENT: u32 = ffi::DRM_MODE_ATOMIC_NONBLOCK | ffi::DRM_MODE_PAGE_FLIP_EVENT;
+        const MODESET: u32 = ffi::DRM_MODE_ATOMIC_ALLOW_MODESET;
+        let (flags, token) = match commit {
+            Commit::Test => (MODESET | ffi::DRM_MODE_ATOMIC_TEST_ONLY, 0),
+            Commit::Flip {
+                token,
+                tears: false,
+            } => (WITH_EVENT, token),
+            Commit::Flip { token, tears: true } => {
+                (WITH_EVENT | ffi::DRM_MODE_PAGE_FLIP_ASYNC, token)
+            }
+            Commit::Modeset { token } => (MODESET | WITH_EVENT, token),
+            Commit::BlockingModeset => (MODESET, 0),
+        };
+        ioctl::atomic(self.as_fd(), request, flags, token)
+    }
+
+    fn read_events(&self) -> Result<Vec<FlipEvent>> {
+        let mut buffer = [0; 1024];
+        match retry_on_intr(|| rustix::io::read(self.as_fd(), &mut buffer)) {
+            Ok(length) => Ok(parse_events(&buffer[..length])),
+            Err(Errno::AGAIN) => Ok(Vec::new()),
+            Err(errno) => Err(errno),
+        }
+    }
+
+    fn commit_with_fence(&self, request: &AtomicRequest, property: (u32, u32)) -> Result<OwnedFd> {
+        ioctl::atomic_with_fence(self.as_fd(), request, property)
+    }
+
+    #[cfg(feature = "protocols")]
+    fn create_lease(&self, objects: &[u32]) -> Result<(u32, OwnedFd)> {
+        let lease = retry(|| mode::create_lease(self.as_fd(), objects, OFlags::CLOEXEC.bits()))?;
+        // SAFETY: the kernel has just opened this descriptor for us.
+        Ok((lease.lessee_id, unsafe {
+            std::os::fd::FromRawFd::from_raw_fd(lease.fd as i32)
+        }))
+    }
+
+    fn revoke_lease(&self, lessee: u32) -> Result<()> {
+        retry(|| mode::revoke_lease(self.as_fd(), lessee))
+    }
+
+    fn lessees(&self) -> Result<Vec<u32>> {
+        ioctl::lessees(self.as_fd())
+    }
+}
+
+/// Picks the `drm_event_vblank`s of flips out of a run of events.
+fn parse_events(mut bytes: &[u8]) -> Vec<FlipEvent> {
+    let word = |event: &[u8], index: usize| {
+        Some(u32::from_ne_bytes(*event.get(index * 4..)?.first_chunk()?))
+    };
+    let flip = |event: &[u8]| {
+        word(event, 0).filter(|kind| *kind == ffi::DRM_EVENT_FLIP_COMPLETE)?;
+        Some(FlipEvent {
+            token: u64::from_ne_bytes(*event.get(8..)?.first_chunk()?),
+            time: Duration::from_secs(word(event, 4)?.into())
+                + Duration::from_micros(word(event, 5)?.into()),
+            sequence: word(event, 6)?,
+            crtc: CrtcId(word(event, 7)?),
+        })
+    };
+    let mut events = Vec::new();
+    while let Some((event, rest)) =
+        word(bytes, 1).and_then(|length| bytes.split_at_checked(length.max(8) as usize))
+    {
+        events.extend(flip(event));
+        bytes = rest;
+    }
+    events
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn odd_events_are_skipped() {
+        let flip = [ffi::DRM_EVENT_FLIP_COMPLETE, 32, 7, 7, 1, 500_000, 9, 40];
+        let words = [
+            &[0x8000_0000, 12, 0][..],
+            &[ffi::DRM_EVENT_FLIP_COMPLETE, 0],
+            &flip,
+            &flip[..5],
+        ]
+        .concat();
+        let events = parse_events(
+            &words
+                .into_iter()
+                .flat_map(u32::to_ne_bytes)
+                .collect::<Vec<_>>(),
+        );
+        let [
+            FlipEvent {
+                crtc,
+                token,
+                sequence,
+                time,
+            },
+        ] = events[..]
+        else {
+            panic!("{events:?}")
+        };
+        assert_eq!(
+            (crtc, token, sequence, time),
+            (CrtcId(40), 7 << 32 | 7, 9, Duration::from_millis(1500))
+        );
+    }
+}

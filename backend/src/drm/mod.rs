@@ -1,0 +1,240 @@
+//! A card, at the level of its ioctls. All logic sits above this trait, and is the same for the
+//! kernel's cards and the simulated one.
+
+mod hardware;
+mod ioctl;
+mod kernel;
+mod modeinfo;
+mod objects;
+mod origin;
+mod plane;
+mod sync_file;
+
+pub(crate) use hardware::{Hardware, gamma_size};
+pub(crate) use kernel::KernelCard;
+pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};
+pub(crate) use objects::{AtomicRequest, Blob, DumbBuffer, Framebuffer, Mapping};
+pub(crate) use origin::open_as_a_guest;
+pub(crate) use plane::{ExtraPlanes, Placement, Plane, PlaneKind};
+pub(crate) use sync_file::SyncFile;
+
+use headway_output_manager::{
+    self as model, ConnectorId, ConnectorKind, Mode, PropertyValues, Status, Subpixel,
+    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
+};
+use rustix::io::{Errno, Result};
+use smithay::backend::allocator::{Fourcc, Modifier};
+use std::{
+    fmt::Debug,
+    os::fd::{AsFd, BorrowedFd, OwnedFd},
+    sync::Arc,
+    time::Duration,
+};
+
+/// Its descriptor becomes readable when there are events.
+pub(crate) trait Card: AsFd + Debug + Send + Sync {
+    // These can wait for a probe or a modeset, so only the card's worker calls them.
+    fn resources(&self) -> Result<Resources>;
+    fn encoder(&self, encoder: EncoderId) -> Result<Encoder>;
+    /// The mask of its possible CRTCs, and the codes of its formats.
+    fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)>;
+    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector>;
+    fn properties(&self, object: u32) -> Result<Properties>;
+
+    fn is_master(&self) -> bool;
+    /// The value of a `DRM_CAP_*`, or 0.
+    fn capability(&self, capability: u32) -> u64;
+    fn blob(&self, blob: u32) -> Result<Vec<u8>>;
+    fn create_blob(&self, data: &[u8]) -> Result<u32>;
+    fn destroy_blob(&self, blob: u32);
+
+    /// A zeroed and mapped buffer with 32 bits a pixel.
+    fn create_dumb(&self, size: (u16, u16)) -> Result<RawDumb>;
+    /// Returns a handle for a dmabuf. The kernel does not count them: one buffer has one handle.
+    fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32>;
+    fn close_handle(&self, handle: u32);
+    /// Whether the card's own driver allocated a dmabuf, and so knows its implicit layout.
+    fn has_allocated(&self, _dmabuf: BorrowedFd<'_>) -> bool {
+        false
+    }
+
+    fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32>;
+    /// Where the kernel can, this leaves a plane that shows the framebuffer on.
+    fn close_framebuffer(&self, framebuffer: u32);
+    /// This turns such a plane off and waits for that. It needs no master.
+    fn remove_framebuffer(&self, framebuffer: u32);
+
+    /// Only a [`Commit::Flip`] on an idle card, in which no plane changes shape, is sure not to wait.
+    fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()>;
+    /// Never waits.
+    fn read_events(&self) -> Result<Vec<FlipEvent>>;
+
+    fn can_tear(&self) -> bool {
+        self.capability(drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP) != 0
+    }
+
+    // Only a kernel's card has writeback and leases.
+
+    /// A blocking modeset that also returns the out-fence of one object's property.
+    fn commit_with_fence(
+        &self,
+        _request: &AtomicRequest,
+        _property: (u32, u32),
+    ) -> Result<OwnedFd> {
+        Err(Errno::OPNOTSUPP)
+    }
+    /// Returns the lessee's id and its descriptor.
+    #[cfg(feature = "protocols")]
+    fn create_lease(&self, _objects: &[u32]) -> Result<(u32, OwnedFd)> {
+        Err(Errno::OPNOTSUPP)
+    }
+    fn revoke_lease(&self, _lessee: u32) -> Result<()> {
+        Err(Errno::OPNOTSUPP)
+    }
+    fn lessees(&self) -> Result<Vec<u32>> {
+        Err(Errno::OPNOTSUPP)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Resources {
+    pub crtcs: Vec<CrtcId>,
+    pub encoders: Vec<EncoderId>,
+    pub connectors: Vec<ConnectorId>,
+    pub planes: Vec<u32>,
+}
+
+#[derive(Debug)]
+pub(crate) struct RawConnector {
+    pub kind: ConnectorKind,
+    pub index: u32,
+    pub status: Status,
+    pub encoders: Vec<EncoderId>,
+    /// Each mode, and whether it is preferred.
+    pub modes: Vec<(Mode, bool)>,
+    pub size_mm: (u32, u32),
+    pub subpixel: Subpixel,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Property {
+    pub id: u32,
+    pub name: Arc<str>,
+    pub value: u64,
+    /// `None` for a blob, an object and the like.
+    pub domain: Option<Arc<PropertyValues>>,
+}
+
+impl Property {
+    /// The number behind one of its names.
+    pub fn number_of(&self, name: &str) -> Option<u64> {
+        let PropertyValues::Names(names) = &**self.domain.as_ref()? else {
+            return None;
+        };
+        names
+            .iter()
+            .find(|(_, known)| known == name)
+            .map(|(number, _)| *number)
+    }
+
+    /// The least and the greatest value, if it takes a range.
+    pub fn range(&self) -> Option<(u64, u64)> {
+        match **self.domain.as_ref()? {
+            PropertyValues::Range(least, greatest) => Some((least, greatest)),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Properties(pub Vec<Property>);
+
+impl Properties {
+    pub fn get(&self, name: &str) -> Option<&Property> {
+        self.0.iter().find(|property| *property.name == *name)
+    }
+
+    /// The value, or 0 if there is no such property.
+    pub fn value(&self, name: &str) -> u64 {
+        self.get(name).map_or(0, |property| property.value)
+    }
+
+    /// The object or blob that a property names.
+    pub fn object(&self, name: &str) -> Option<u32> {
+        Some(self.value(name) as u32).filter(|id| *id != 0)
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct RawDumb {
+    pub handle: u32,
+    pub pitch: u32,
+    pub mapping: Arc<Mapping>,
+}
+
+#[derive(Debug)]
+pub(crate) struct BufferLayout {
+    pub size: (u16, u16),
+    pub format: Fourcc,
+    /// `None` leaves it to the driver.
+    pub modifier: Option<Modifier>,
+    pub handles: [u32; 4],
+    pub pitches: [u32; 4],
+    pub offsets: [u32; 4],
+}
+
+impl BufferLayout {
+    pub fn of_dumb(dumb: &RawDumb, size: (u16, u16), format: Fourcc) -> BufferLayout {
+        let (handles, pitches) = ([dumb.handle, 0, 0, 0], [dumb.pitch, 0, 0, 0]);
+        BufferLayout {
+            size,
+            format,
+            modifier: None,
+            handles,
+            pitches,
+            offsets: [0; 4],
+        }
+    }
+}
+
+/// How a request is made. A token comes back in the event of each CRTC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Commit {
+    /// Would this work as a modeset?
+    Test,
+    /// One that `tears` waits for no vblank.
+    Flip { token: u64, tears: bool },
+    /// Holds no lock while the hardware works, so that flips elsewhere never queue behind it.
+    Modeset { token: u64 },
+    /// Waits for earlier commits and for the hardware, and sends no event.
+    BlockingModeset,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FlipEvent {
+    pub crtc: CrtcId,
+    pub token: u64,
+    pub sequence: u32,
+    pub time: Duration,
+}
+
+/// Whether the kernel says that the card cannot do what a commit asks, as opposed to a fault.
+pub(crate) fn is_a_refusal(errno: Errno) -> bool {
+    matches!(
+        errno,
+        Errno::INVAL
+            | Errno::RANGE
+            | Errno::NOSPC
+            | Errno::TOOBIG
+            | Errno::NOMEM
+            | Errno::OPNOTSUPP
+    )
+}
+
+pub(crate) fn to_model(errno: Errno) -> model::Errno {
+    model::Errno(errno.raw_os_error())
+}
+
+pub(crate) fn from_model(errno: model::Errno) -> Errno {
+    Errno::from_raw_os_error(errno.0)
+}

@@ -1,0 +1,289 @@
+//! Which renderer draws for a card, and where its buffers come from.
+
+use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, Tolerant, View};
+#[cfg(feature = "gles")]
+use super::{gles::Gles, transfer};
+use crate::{
+    base::{Error, RendererKind},
+    drm::{Card, DumbBuffer, Framebuffer, Hardware, Plane},
+    session::OpenCard,
+};
+use rustix::io::{Errno, Result};
+use smithay::{
+    backend::{
+        allocator::{Buffer as _, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
+        drm::DrmNode,
+        renderer::{ImportDma, Renderer, element::solid::SolidColorRenderElement},
+    },
+    utils::Transform,
+};
+use std::{cell::RefCell, path::Path, rc::Rc, sync::Arc};
+
+#[derive(Debug)]
+pub(crate) enum AnyRenderer {
+    #[cfg(feature = "gles")]
+    Gles(Box<Gles>),
+    #[cfg(feature = "pixman")]
+    Pixman(smithay::backend::renderer::pixman::PixmanRenderer),
+}
+
+/// Evaluates `$body` with whichever renderer the painter has.
+macro_rules! with_renderer {
+    ($painter:expr, |$renderer:ident| $body:expr) => {
+        match $painter {
+            #[cfg(feature = "gles")]
+            $crate::render::AnyRenderer::Gles(gles) => {
+                let $renderer = &mut gles.renderer;
+                $body
+            }
+            #[cfg(feature = "pixman")]
+            $crate::render::AnyRenderer::Pixman($renderer) => $body,
+        }
+    };
+}
+pub(crate) use with_renderer;
+
+/// Makes framebuffers of clients' buffers.
+#[derive(Clone, Debug)]
+pub(crate) enum Importer {
+    #[cfg(feature = "pixman")]
+    Kernel,
+    /// Mesa shares the card's handles, so it has to count them.
+    #[cfg(feature = "gles")]
+    Mesa(super::gles::Allocator),
+}
+
+impl Importer {
+    pub fn import(
+        &self,
+        card: &Arc<dyn Card>,
+        dmabuf: &Dmabuf,
+        format: Fourcc,
+        modifier: Option<Modifier>,
+    ) -> Result<Framebuffer> {
+        match self {
+            #[cfg(feature = "pixman")]
+            Importer::Kernel => Framebuffer::import(card, dmabuf, format, modifier),
+            #[cfg(feature = "gles")]
+            Importer::Mesa(gbm) => super::gles::import(gbm, card, dmabuf, format, modifier),
+        }
+    }
+}
+
+/// A card's means to make pictures.
+#[derive(Debug)]
+pub(crate) struct CardRenderer {
+    /// Shared so that it can be lent to the compositor, which owns the backend, and to other cards.
+    pub shared: Rc<RefCell<AnyRenderer>>,
+    pub kind: RendererKind,
+    /// What the renderer can read.
+    pub formats: FormatSet,
+    /// The render node on which clients should draw.
+    pub render_node: Option<DrmNode>,
+    /// `None` if the painter is another card's.
+    pub importer: Option<Importer>,
+    /// The card's own GPU, if the painter is another card's.
+    #[cfg(feature = "gles")]
+    copier: Option<Rc<RefCell<Gles>>>,
+    /// Set once an imported buffer has passed its test and then failed.
+    pub distrusts_imports: bool,
+}
+
+impl CardRenderer {
+    /// `lender` is that of the card that renders for all, if there is one yet.
+    pub fn new(
+        kind: RendererKind,
+        card: &OpenCard,
+        path: &Path,
+        _lender: Option<&CardRenderer>,
+    ) -> std::result::Result<CardRenderer, Error> {
+        #[cfg(feature = "gles")]
+        if kind != RendererKind::Pixman {
+            let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
+            if let Some(lender) = _lender.filter(|_| card.gpu.is_some()) {
+                let own = card
+                    .render_node()
+                    .and_then(|_| Gles::start(card, takes_software).ok());
+                let copier = own.map(|gles| Rc::new(RefCell::new(gles)));
+                let painter = lender.shared.clone();
+                return Ok(CardRenderer {
+                    shared: painter,
+                    kind: lender.kind,
+                    formats: lender.formats.clone(),
+                    render_node: card.render_node(),
+                    importer: None,
+                    copier,
+                    distrusts_imports: false,
+                });
+            }
+            match Gles::start(card, takes_software) {
+                Ok(gles) => {
+                    let importer = Importer::Mesa(gles.gbm.clone());
+                    let node = card.render_node().or_else(|| gles.render_node());
+                    return Ok(CardRenderer::own(
+                        AnyRenderer::Gles(Box::new(gles)),
+                        RendererKind::Gles,
+                        importer,
+                        node,
+                    ));
+                }
+                Err(why) if takes_software => {
+                    return Err(Error::NoGles {
+                        path: path.into(),
+                        source: why,
+                    });
+                }
+                Err(why) => tracing::debug!("no GLES on {}: {why}", path.display()),
+            }
+        }
+        #[cfg(feature = "pixman")]
+        if kind != RendererKind::Gles {
+            let renderer = smithay::backend::renderer::pixman::PixmanRenderer::new()
+                .map_err(std::io::Error::other);
+            let painter = AnyRenderer::Pixman(renderer.map_err(Error::system("start pixman"))?);
+            return Ok(CardRenderer::own(
+                painter,
+                RendererKind::Pixman,
+                Importer::Kernel,
+                card.render_node(),
+            ));
+        }
+        tracing::debug!("no {kind} for {} ({})", path.display(), card.driver);
+        Err(Error::RendererLeftOut(kind))
+    }
+
+    fn own(
+        mut painter: AnyRenderer,
+        kind: RendererKind,
+        importer: Importer,
+        render_node: Option<DrmNode>,
+    ) -> CardRenderer {
+        CardRenderer {
+            formats: with_renderer!(&mut painter, |renderer| renderer.dmabuf_formats()),
+            render_node,
+            shared: Rc::new(RefCell::new(painter)),
+            kind,
+            importer: Some(importer),
+            #[cfg(feature = "gles")]
+            copier: None,
+            distrusts_imports: false,
+        }
+    }
+
+    pub fn has_high_priority(&self) -> bool {
+        match self.shared.try_borrow().as_deref() {
+            #[cfg(feature = "gles")]
+            Ok(AnyRenderer::Gles(gles)) => gles.has_high_priority(),
+            _ => false,
+        }
+    }
+
+    /// Whether other cards can have their pictures from this one.
+    pub fn can_lend(&self) -> bool {
+        self.kind == RendererKind::Gles && !self.is_borrowed()
+    }
+
+    pub fn is_borrowed(&self) -> bool {
+        self.importer.is_none()
+    }
+
+    /// The kinds of buffer that are worth trying, best first. `BufferSpec::kind` indexes this.
+    pub fn kinds(&self, hardware: &Hardware) -> &'static [BufferKind] {
+        use BufferKind::*;
+        #[cfg(feature = "gles")]
+        if self.is_borrowed() {
+            let kinds: &[BufferKind] = if self.copier.is_some() {
+                &[Imported, GpuCopy, CpuCopy, ReadBack]
+            } else {
+                &[Imported, CpuCopy, ReadBack]
+            };
+            return &kinds[usize::from(self.distrusts_imports)..];
+        }
+        let is_drawable = |modifier: &Modifier| match self.shared.try_borrow().as_deref() {
+            #[cfg(feature = "gles")]
+            Ok(AnyRenderer::Gles(gles)) => gles.can_draw_into(*modifier),
+            _ => *modifier == Modifier::Linear,
+        };
+        let mut shared = hardware
+            .primaries
+            .values()
+            .flat_map(|plane| plane.modifiers())
+            .filter(is_drawable)
+            .peekable();
+        if shared.peek().is_none() {
+            &[Implicit]
+        } else if shared.all(|modifier| modifier == Modifier::Linear) {
+            &[Negotiated, Implicit]
+        } else {
+            &[Negotiated, Implicit, Linear]
+        }
+    }
+
+    /// What a new buffer holds is undefined until [`blank`](Self::blank) or a frame.
+    pub fn allocate(
+        &self,
+        card: &Arc<dyn Card>,
+        _plane: &Plane,
+        size: (u16, u16),
+        kind: BufferKind,
+        _spare: Option<DumbBuffer>,
+    ) -> Result<Buffer> {
+        match &mut *self.shared.try_borrow_mut().map_err(|_| Errno::BUSY)? {
+            #[cfg(feature = "gles")]
+            AnyRenderer::Gles(gles) if self.is_borrowed() => {
+                transfer::allocate(gles, self.copier.as_ref(), card, _plane, size, kind)
+            }
+            #[cfg(feature = "gles")]
+            AnyRenderer::Gles(gles) => {
+                let (memory, layout) = gles.allocate(size, kind, Some(_plane))?;
+                Ok(Buffer::new(
+                    Framebuffer::new(card, &layout)?,
+                    kind,
+                    super::buffer::Memory::Gbm(memory),
+                ))
+            }
+            #[cfg(feature = "pixman")]
+            AnyRenderer::Pixman(_) => super::pixman::allocate(card, size, kind, _spare),
+        }
+    }
+
+    /// Whether the renderer can read a client's buffer.
+    pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
+        // A driver that knows no modifiers ignores one, and would draw the buffer as garbage.
+        if !self.formats.contains(&dmabuf.format()) {
+            return false;
+        }
+        let Ok(mut painter) = self.shared.try_borrow_mut() else {
+            return false;
+        };
+        // With no frames, nothing else would let go of the buffers that clients have destroyed.
+        with_renderer!(&mut *painter, |renderer| drop(
+            renderer.cleanup_texture_cache()
+        ));
+        match &mut *painter {
+            #[cfg(feature = "gles")]
+            AnyRenderer::Gles(gles) => gles.import(dmabuf).is_some(),
+            #[cfg(feature = "pixman")]
+            AnyRenderer::Pixman(renderer) => renderer.import_dmabuf(dmabuf, None).is_ok(),
+        }
+    }
+
+    /// Makes a new buffer black. Dumb buffers start that way.
+    pub fn blank(
+        &self,
+        buffer: &mut Buffer,
+        size: (u16, u16),
+    ) -> std::result::Result<(), DrawError> {
+        if self.kind == RendererKind::Pixman {
+            return Ok(());
+        }
+        let view = View {
+            size: (size.0.into(), size.1.into()).into(),
+            scale: 1.0.into(),
+            transform: Transform::Normal,
+        };
+        let nothing: [&Tolerant<SolidColorRenderElement>; 0] = [];
+        with_renderer!(&mut *self.shared.try_borrow_mut()?, |renderer| renderer
+            .update(buffer, view, nothing))
+    }
+}

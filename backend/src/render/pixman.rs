@@ -1,0 +1,81 @@
+//! pixman, drawing straight into mapped dumb buffers.
+
+use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, buffer};
+use crate::drm::{BufferLayout, Card, DumbBuffer, Framebuffer};
+use rustix::io::Errno;
+use smithay::{
+    backend::{
+        allocator::{Fourcc, Modifier},
+        renderer::{Bind, pixman::PixmanRenderer},
+    },
+    reexports::pixman::{FormatCode, Image},
+};
+use std::sync::Arc;
+
+#[derive(Debug)]
+pub(super) struct Memory {
+    // Declared first, so that it goes before the mapping that it points into.
+    image: Image<'static, 'static>,
+    _dumb: DumbBuffer,
+}
+
+pub(super) fn allocate(
+    card: &Arc<dyn Card>,
+    size: (u16, u16),
+    kind: BufferKind,
+    spare: Option<DumbBuffer>,
+) -> Result<Buffer, Errno> {
+    let dumb = spare
+        .filter(|spare| spare.size == size)
+        .map_or_else(|| DumbBuffer::new(card, size), Ok)?;
+    let (pitch, pixels) = (dumb.raw.pitch, dumb.raw.mapping.pixels());
+    // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
+    let image = unsafe {
+        Image::from_raw_mut(
+            FormatCode::X8R8G8B8,
+            size.0.into(),
+            size.1.into(),
+            pixels,
+            pitch as usize,
+            false,
+        )
+    };
+    let layout = BufferLayout {
+        modifier: (kind == BufferKind::Negotiated).then_some(Modifier::Linear),
+        ..BufferLayout::of_dumb(&dumb.raw, size, Fourcc::Xrgb8888)
+    };
+    let memory = Memory {
+        image: image.map_err(|_| Errno::INVAL)?,
+        _dumb: dumb,
+    };
+    Ok(Buffer::new(
+        Framebuffer::new(card, &layout)?,
+        kind,
+        buffer::Memory::Dumb(memory),
+    ))
+}
+
+impl super::sealed::Sealed for PixmanRenderer {}
+impl super::Renderer for PixmanRenderer {}
+
+impl ScanoutRenderer for PixmanRenderer {
+    fn bind_buffer<'a>(
+        &mut self,
+        buffer: &'a mut Buffer,
+    ) -> Result<Self::Framebuffer<'a>, DrawError> {
+        match &mut buffer.memory {
+            buffer::Memory::Dumb(memory) => Ok(self.bind(&mut memory.image)?),
+            #[cfg(feature = "gles")]
+            buffer::Memory::Gbm(_) => Err("pixman cannot draw into a GBM buffer".into()),
+        }
+    }
+
+    #[cfg(feature = "protocols")]
+    fn capture<E: super::RenderElement<Self>>(
+        &mut self,
+        view: super::View,
+        elements: &[E],
+    ) -> Result<Vec<u8>, DrawError> {
+        super::capture_in::<Image<'static, 'static>, _, _>(self, Fourcc::Xrgb8888, view, elements)
+    }
+}

@@ -1,0 +1,111 @@
+//! Where cards come from: a seat, or a simulation.
+
+mod input;
+mod seat;
+mod system;
+mod udev;
+
+pub(crate) use input::lid_state;
+pub(crate) use system::System;
+pub use udev::has_cards;
+#[cfg(feature = "gles")]
+pub(crate) use udev::render_nodes;
+
+use crate::{
+    base::{Error, Sources},
+    drm::Card,
+};
+use headway_output_manager::{Errno, internal::ProbeSet};
+use smithay::backend::{
+    drm::{DrmNode, NodeType},
+    input::InputEvent,
+    libinput::LibinputInputBackend,
+};
+use std::{
+    fmt::Debug,
+    os::fd::OwnedFd,
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+/// The event loop's state, as the seat, udev and libinput call into it.
+pub(crate) trait SessionHandler: Sized + 'static {
+    fn host_event(&mut self, event: HostEvent);
+    fn is_paused(&mut self) -> bool;
+    /// Lets the backend see an input event, for the lid and for waking monitors.
+    fn notice_input(&mut self, event: &InputEvent<LibinputInputBackend>);
+    /// Hands it to the compositor.
+    fn forward_input(&mut self, event: InputEvent<LibinputInputBackend>);
+    fn sources(&mut self) -> &mut Sources<Self>;
+}
+
+pub(crate) trait Host: Debug {
+    /// The cards that are there now, the one that the firmware used first.
+    fn cards(&self) -> Vec<PathBuf>;
+    fn open(&self, path: &Path) -> Result<OpenCard, Error>;
+    fn seat_name(&self) -> String;
+    fn switch_vt(&self, vt: i32) -> Result<(), Error>;
+
+    /// Plugs in a monitor with this EDID, or a plain one if it is empty. `None` unplugs.
+    #[cfg(feature = "protocols")]
+    fn simulate_cable(
+        &self,
+        card: &Path,
+        _connector: headway_output_manager::ConnectorId,
+        _edid: Option<&[u8]>,
+    ) -> Result<(), String> {
+        Err(format!(
+            "{} is a real card; start the compositor on a simulated one, or use headwayctl force",
+            card.display()
+        ))
+    }
+}
+
+#[derive(Debug)]
+pub(crate) enum HostEvent {
+    CardAdded(PathBuf),
+    CardRemoved(PathBuf),
+    Hotplug(PathBuf, ProbeSet),
+    Paused,
+    Resumed,
+    SeatLost(Errno),
+}
+
+#[derive(Debug)]
+pub(crate) struct OpenCard {
+    pub card: Arc<dyn Card>,
+    pub driver: String,
+    /// Where the card is plugged in. Unlike its number, that outlives a reboot.
+    pub bus: String,
+    /// The descriptor for GBM. A simulated card has none.
+    pub gpu: Option<Arc<OwnedFd>>,
+    /// Whether this is only the framebuffer that the firmware set up.
+    pub is_firmware: bool,
+    /// Whether we may open it without the seat, as its lessees need.
+    #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
+    pub admits_guests: bool,
+    /// Returns the card to the seat when dropped.
+    pub _loan: Option<Box<dyn Debug>>,
+}
+
+impl OpenCard {
+    pub fn node(&self) -> Option<DrmNode> {
+        DrmNode::from_file(self.gpu.as_ref()?).ok()
+    }
+
+    pub fn render_node(&self) -> Option<DrmNode> {
+        self.node()?.node_with_type(NodeType::Render)?.ok()
+    }
+}
+
+pub(crate) fn render_node(card: &Path) -> Option<DrmNode> {
+    DrmNode::from_path(card)
+        .ok()?
+        .node_with_type(NodeType::Render)?
+        .ok()
+}
+
+/// Whether a driver is one for a framebuffer that the firmware set up. No capability marks them.
+pub(crate) fn is_firmware(driver: &str) -> bool {
+    ["simpledrm", "efidrm", "vesadrm", "ofdrm"].contains(&driver)
+}

@@ -1,0 +1,139 @@
+//! The seat, through libseat. Smithay's wrapper is not used: it panics when seatd goes away.
+
+use super::HostEvent;
+use crate::base::Error;
+use libseat::SeatEvent;
+use rustix::{
+    event::{PollFd, PollFlags, Timespec, poll},
+    io::Errno,
+};
+use smithay::reexports::calloop::ping::Ping;
+use std::{
+    cell::RefCell,
+    io,
+    os::fd::{AsFd, AsRawFd, FromRawFd, OwnedFd},
+    path::Path,
+    rc::Rc,
+    time::{Duration, Instant},
+};
+
+const TIME_TO_ACTIVATE: Duration = Duration::from_secs(3);
+
+#[derive(Debug)]
+pub(super) struct Seat {
+    seat: RefCell<libseat::Seat>,
+    events: Rc<RefCell<Vec<HostEvent>>>,
+    ping: Ping,
+    pub name: String,
+}
+
+/// A device that the seat has opened for us, until this is dropped.
+#[derive(Debug)]
+pub(super) struct Loan {
+    seat: Rc<Seat>,
+    device: Option<libseat::Device>,
+    /// logind knows the device by this descriptor, so it stays open until the device is given back.
+    file: OwnedFd,
+}
+
+impl Drop for Loan {
+    fn drop(&mut self) {
+        if let Some(device) = self.device.take() {
+            let _ = self.seat.seat.borrow_mut().close_device(device);
+        }
+    }
+}
+
+impl Seat {
+    /// Opens the seat, and waits until it is ours. Any call into libseat can bring an event, without
+    /// its descriptor becoming readable, so each one sounds `ping`.
+    pub fn open(ping: Ping) -> Result<Rc<Seat>, Error> {
+        libseat::set_log_level(libseat::LogLevel::Silent);
+        // Before 0.9, libseat asks logind for the VT, and then misses that it has come.
+        match Seat::open_within(TIME_TO_ACTIVATE, ping.clone()) {
+            Err(Error::SeatInactive) => Seat::open_within(TIME_TO_ACTIVATE / 6, ping),
+            result => result,
+        }
+    }
+
+    fn open_within(time: Duration, ping: Ping) -> Result<Rc<Seat>, Error> {
+        let events: Rc<RefCell<Vec<HostEvent>>> = Rc::default();
+        let (queue, bell) = (events.clone(), ping.clone());
+        let mut seat = libseat::Seat::open(move |_, event| {
+            queue.borrow_mut().push(match event {
+                SeatEvent::Enable => HostEvent::Resumed,
+                SeatEvent::Disable => HostEvent::Paused,
+            });
+            bell.ping();
+        })
+        .map_err(|errno| Error::NoSeat(errno.into()))?;
+        let deadline = Instant::now() + time;
+        // logind starts a session that is not yet active with a pause.
+        while !matches!(events.borrow().last(), Some(HostEvent::Resumed)) {
+            if Instant::now() > deadline {
+                return Err(Error::SeatInactive);
+            }
+            // Some of libseat's backends wait out the whole timeout even when they have an event.
+            seat.dispatch(5)
+                .map_err(|errno| Error::NoSeat(errno.into()))?;
+        }
+        events.borrow_mut().clear();
+        Ok(Rc::new(Seat {
+            name: seat.name().to_owned(),
+            seat: RefCell::new(seat),
+            events,
+            ping,
+        }))
+    }
+
+    /// A descriptor that becomes readable when there are events.
+    pub fn watch(&self) -> io::Result<OwnedFd> {
+        self.seat.borrow_mut().get_fd()?.try_clone_to_owned()
+    }
+
+    /// Reads the descriptor. Returns `false` if the seat's manager has gone.
+    pub fn dispatch(&self, socket: &OwnedFd) -> bool {
+        let mut result = self.seat.borrow_mut().dispatch(0).map_err(|errno| errno.0);
+        // libseat does not notice here that D-Bus has hung up.
+        let mut socket = [PollFd::new(socket, PollFlags::empty())];
+        if poll(&mut socket, Some(&Timespec::default())) == Ok(1) {
+            result = result.and(Err(Errno::PIPE.raw_os_error()));
+        }
+        if let Err(errno) = result {
+            self.events
+                .borrow_mut()
+                .push(HostEvent::SeatLost(headway_output_manager::Errno(errno)));
+            self.ping.ping();
+        }
+        result.is_ok()
+    }
+
+    pub fn take_events(&self) -> Vec<HostEvent> {
+        self.events.take()
+    }
+
+    /// Tells the seat that we have stopped using its devices.
+    pub fn acknowledge_pause(&self) {
+        let _ = self.seat.borrow_mut().disable();
+    }
+
+    pub fn open_device(self: &Rc<Self>, path: &Path) -> io::Result<(OwnedFd, Loan)> {
+        // The bindings panic on any other path.
+        path.to_str()
+            .filter(|text| !text.contains('\0'))
+            .ok_or(io::ErrorKind::InvalidFilename)?;
+        let device = self.seat.borrow_mut().open_device(&path)?;
+        // SAFETY: libseat hands the descriptor over, and `close_device` does not close it.
+        let file = unsafe { OwnedFd::from_raw_fd(device.as_fd().as_raw_fd()) };
+        let loan = Loan {
+            seat: self.clone(),
+            device: Some(device),
+            file,
+        };
+        Ok((loan.file.try_clone()?, loan))
+    }
+
+    pub fn switch_vt(&self, vt: i32) -> io::Result<()> {
+        Ok(self.seat.borrow_mut().switch_session(vt)?)
+    }
+}
