@@ -95,6 +95,13 @@ impl Descriptor {
     }
 }
 
+fn inject_panic(times: &mut u32) {
+    if let Some(left) = times.checked_sub(1) {
+        *times = left;
+        panic!("a simulated\npanic");
+    }
+}
+
 impl AsFd for Descriptor {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.timer.as_fd()
@@ -151,6 +158,7 @@ impl Card for Descriptor {
     }
 
     fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector> {
+        inject_panic(&mut self.card.state().faults.panicking_probes);
         let mut state = self.read()?;
         // Only the master can force a probe.
         if look == ProbeKind::Probe && state.is_master {
@@ -319,6 +327,11 @@ impl Card for Descriptor {
 
     fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()> {
         let mut state = self.state()?;
+        match commit {
+            Commit::Test => inject_panic(&mut state.faults.panicking_tests),
+            Commit::Flip { .. } => {}
+            _ => inject_panic(&mut state.faults.panicking_commits),
+        }
         let names_a_connector = request
             .values
             .keys()

@@ -226,6 +226,15 @@ pub struct Faults {
     pub slow_vrr_cursor: bool,
     /// The uses of planes with which flips go wrong.
     pub breaking_planes: BreakingPlanes,
+    /// This many reads of a connector panic, as a bug in Headway's worker would.
+    #[doc(hidden)]
+    pub panicking_probes: u32,
+    /// The same for test commits.
+    #[doc(hidden)]
+    pub panicking_tests: u32,
+    /// The same for the commits that may modeset.
+    #[doc(hidden)]
+    pub panicking_commits: u32,
 }
 
 /// Limits and faults of one connector and its bridges.
