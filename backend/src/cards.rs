@@ -134,7 +134,7 @@ impl<D: BackendHandler> Backend<D> {
     }
 
     fn open(&mut self, path: &Path) -> Result<(), Error> {
-        let open = self.host.open(path)?;
+        let open = self.host.open(path)?.traced(path, &self.clock);
         let renderer = CardRenderer::new(
             self.renderer,
             &open,

@@ -39,6 +39,12 @@ fn report_json(report: &Report) -> serde_json::Result<Value> {
         .iter()
         .map(output_json)
         .collect::<Result<_, _>>()?;
+    // The commits are long, and only of use in a dump.
+    if let Some(cards) = json["cards"].as_array_mut() {
+        for card in cards.iter_mut().filter_map(Value::as_object_mut) {
+            card.remove("commits");
+        }
+    }
     Ok(json)
 }
 

@@ -21,6 +21,7 @@ impl Device {
     pub fn describe_card(&self) -> Card {
         let mut card = Card::default();
         (card.path, card.driver) = (self.path.display().to_string(), self.open.driver.clone());
+        card.commits = self.open.card.recent_commits();
         let Some(hardware) = &self.hardware else {
             return card;
         };

@@ -8,7 +8,7 @@ use crate::base::{Error, NotACard};
 use drm_ffi::{self as ffi, mode};
 use headway_output_manager::{
     ConnectorId, ConnectorKind, PropertyValues, Status, Subpixel,
-    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
+    internal::{CrtcId, Encoder, EncoderId, ProbeKind, printable},
 };
 use rustix::{
     fs::{OFlags, fcntl_setfl},
@@ -38,11 +38,14 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> Result<T> {
     retry_on_intr(|| call().map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO)))
 }
 
+/// A name from the driver. It gets into logs and refusals, so it must stay on one line.
 fn text(characters: &[c_char]) -> String {
-    let bytes = characters
+    let bytes: Vec<u8> = characters
         .iter()
-        .flat_map(|character| character.to_ne_bytes());
-    String::from_utf8_lossy(&bytes.take_while(|byte| *byte != 0).collect::<Vec<u8>>()).into_owned()
+        .flat_map(|character| character.to_ne_bytes())
+        .take_while(|byte| *byte != 0)
+        .collect();
+    printable(&String::from_utf8_lossy(&bytes))
 }
 
 /// Only the master gets as far as being told that token 0 is invalid.
@@ -314,21 +317,7 @@ impl Card for KernelCard {
     }
 
     fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()> {
-        const WITH_EVENT: u32 = ffi::DRM_MODE_ATOMIC_NONBLOCK | ffi::DRM_MODE_PAGE_FLIP_EVENT;
-        const MODESET: u32 = ffi::DRM_MODE_ATOMIC_ALLOW_MODESET;
-        let (flags, token) = match commit {
-            Commit::Test => (MODESET | ffi::DRM_MODE_ATOMIC_TEST_ONLY, 0),
-            Commit::Flip {
-                token,
-                tears: false,
-            } => (WITH_EVENT, token),
-            Commit::Flip { token, tears: true } => {
-                (WITH_EVENT | ffi::DRM_MODE_PAGE_FLIP_ASYNC, token)
-            }
-            Commit::Modeset { token } => (MODESET | WITH_EVENT, token),
-            Commit::BlockingModeset => (MODESET, 0),
-        };
-        ioctl::atomic(self.as_fd(), request, flags, token)
+        ioctl::atomic(self.as_fd(), request, commit.flags(), commit.token())
     }
 
     fn read_events(&self) -> Result<Vec<FlipEvent>> {
@@ -390,6 +379,11 @@ fn parse_events(mut bytes: &[u8]) -> Vec<FlipEvent> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_drivers_text_stays_on_one_line() {
+        assert_eq!(text(&b"a\nb\0c".map(|byte| byte as c_char)), "a?b");
+    }
 
     #[test]
     fn odd_events_are_skipped() {

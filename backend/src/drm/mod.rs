@@ -9,6 +9,7 @@ mod objects;
 mod origin;
 mod plane;
 mod sync_file;
+mod trace;
 
 pub(crate) use hardware::{Hardware, gamma_size};
 pub(crate) use kernel::KernelCard;
@@ -17,10 +18,12 @@ pub(crate) use objects::{AtomicRequest, Blob, DumbBuffer, Framebuffer, Mapping};
 pub(crate) use origin::open_as_a_guest;
 pub(crate) use plane::{ExtraPlanes, Placement, Plane, PlaneKind};
 pub(crate) use sync_file::SyncFile;
+pub(crate) use trace::TracedCard;
 
 use headway_output_manager::{
     self as model, ConnectorId, ConnectorKind, Mode, PropertyValues, Status, Subpixel,
     internal::{CrtcId, Encoder, EncoderId, ProbeKind},
+    report::CommitRecord,
 };
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::{Fourcc, Modifier};
@@ -71,6 +74,11 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
 
     fn can_tear(&self) -> bool {
         self.capability(drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP) != 0
+    }
+
+    /// The latest modesets and failed commits, oldest first. Only a [`TracedCard`] keeps any.
+    fn recent_commits(&self) -> Vec<CommitRecord> {
+        Vec::new()
     }
 
     // Only a kernel's card has writeback and leases.
@@ -208,6 +216,30 @@ pub(crate) enum Commit {
     Modeset { token: u64 },
     /// Waits for earlier commits and for the hardware, and sends no event.
     BlockingModeset,
+}
+
+impl Commit {
+    /// The flags of `DRM_IOCTL_MODE_ATOMIC`.
+    fn flags(self) -> u32 {
+        const MODESET: u32 = drm_ffi::DRM_MODE_ATOMIC_ALLOW_MODESET;
+        const WITH_EVENT: u32 =
+            drm_ffi::DRM_MODE_ATOMIC_NONBLOCK | drm_ffi::DRM_MODE_PAGE_FLIP_EVENT;
+        match self {
+            Commit::Test => MODESET | drm_ffi::DRM_MODE_ATOMIC_TEST_ONLY,
+            Commit::Flip { tears: false, .. } => WITH_EVENT,
+            Commit::Flip { tears: true, .. } => WITH_EVENT | drm_ffi::DRM_MODE_PAGE_FLIP_ASYNC,
+            Commit::Modeset { .. } => MODESET | WITH_EVENT,
+            Commit::BlockingModeset => MODESET,
+        }
+    }
+
+    /// The ioctl's `user_data`.
+    fn token(self) -> u64 {
+        match self {
+            Commit::Flip { token, .. } | Commit::Modeset { token } => token,
+            Commit::Test | Commit::BlockingModeset => 0,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

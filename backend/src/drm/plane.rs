@@ -19,6 +19,14 @@ pub(crate) enum PlaneKind {
 }
 
 impl PlaneKind {
+    pub(super) fn of(plane: &Properties) -> PlaneKind {
+        match plane.value("type") as u32 {
+            drm_ffi::DRM_PLANE_TYPE_PRIMARY => PlaneKind::Primary,
+            drm_ffi::DRM_PLANE_TYPE_CURSOR => PlaneKind::Cursor,
+            _ => PlaneKind::Overlay,
+        }
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             PlaneKind::Primary => "primary",
@@ -121,11 +129,7 @@ impl Placement {
 impl Plane {
     pub(super) fn read(card: &dyn Card, id: u32) -> Result<Plane> {
         let (properties, (possible_crtcs, codes)) = (card.properties(id)?, card.plane(id)?);
-        let kind = match properties.value("type") as u32 {
-            drm_ffi::DRM_PLANE_TYPE_PRIMARY => PlaneKind::Primary,
-            drm_ffi::DRM_PLANE_TYPE_CURSOR => PlaneKind::Cursor,
-            _ => PlaneKind::Overlay,
-        };
+        let kind = PlaneKind::of(&properties);
         let blob = properties
             .object("IN_FORMATS")
             .map(|blob| card.blob(blob))

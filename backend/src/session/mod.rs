@@ -12,8 +12,8 @@ pub use udev::has_cards;
 pub(crate) use udev::render_nodes;
 
 use crate::{
-    base::{Error, Sources},
-    drm::Card,
+    base::{Clock, Error, Sources},
+    drm::{Card, TracedCard},
 };
 use headway_output_manager::{Errno, internal::ProbeSet};
 use smithay::backend::{
@@ -89,6 +89,12 @@ pub(crate) struct OpenCard {
 }
 
 impl OpenCard {
+    /// Has the card's commits logged, and the notable ones kept for a dump.
+    pub fn traced(mut self, path: &Path, clock: &Arc<dyn Clock>) -> OpenCard {
+        self.card = Arc::new(TracedCard::new(self.card, path, clock.clone()));
+        self
+    }
+
     pub fn node(&self) -> Option<DrmNode> {
         DrmNode::from_file(self.gpu.as_ref()?).ok()
     }

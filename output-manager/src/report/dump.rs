@@ -17,7 +17,7 @@ pub struct Dump {
     /// The kernel's release.
     #[serde(default)]
     pub kernel: String,
-    /// The cards, their connectors and the latest events.
+    /// The cards, their connectors, and the latest events and commits.
     pub report: Report,
 }
 

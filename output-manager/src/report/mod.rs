@@ -78,6 +78,22 @@ records! {
         crtcs: Vec<u32>,
         /// Its encoders, in the kernel's order.
         encoders: Vec<Encoder>,
+        /// Its latest modesets and failed commits, oldest first.
+        commits: Vec<CommitRecord>,
+    }
+
+    /// An atomic commit, and the kernel's answer.
+    CommitRecord {
+        /// How many seconds ago.
+        age: f64,
+        /// Its flags by the kernel's names, such as `TEST_ONLY`.
+        flags: Vec<String>,
+        /// `ok`, or the error's name, such as `EINVAL`.
+        result: String,
+        /// The error's number, if it failed.
+        errno: Option<i32>,
+        /// One line for each connector, CRTC and plane, with the properties that were set.
+        objects: Vec<String>,
     }
 
     /// A plane.

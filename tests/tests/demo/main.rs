@@ -15,6 +15,7 @@ mod output_management_on_a_rig;
 mod power_and_gamma;
 mod screencopy;
 mod shell;
+mod tracing;
 
 /// Two small monitors, side by side.
 const TWO_MONITORS: &str = r#"

@@ -8,6 +8,7 @@ mod bare_frames;
 mod bare_gpu;
 mod bare_scenarios;
 mod bare_slow_port;
+mod bare_tracing;
 mod bare_vkms;
 mod bochs;
 mod virgl;
