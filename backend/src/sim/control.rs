@@ -1,9 +1,9 @@
 //! A simulated card as a test sees it: cables to plug and faults to set.
 
 use super::{
-    CardSpec, Faults, LONGEST_TIME, Monitor, PortFaults, World, lock,
-    properties::DEFINITIONS,
-    state::{Framebuffer, Held, Port, State},
+    CardSpec, ConnectorFaults, ConnectorSpec, Faults, LONGEST_TIME, Machine, Monitor, lock,
+    properties::{Definition, FIRST_LOCKED_PRIVACY_STATE, LINK_BAD, ROTATE_180},
+    state::{Connector, Framebuffer, State},
 };
 use crate::{
     drm::{Mapping, mode_to_blob},
@@ -20,12 +20,14 @@ use std::{
 };
 
 const DISPLAY_PORT: ConnectorKind = ConnectorKind(10);
+/// The value `BT2020_RGB` of `Colorspace`.
+const BT2020_RGB: u32 = 9;
 
-/// A handle to a simulated card. Ports are named by index; one that does not exist is ignored.
+/// A handle to a simulated card. Connectors are named by index; one that does not exist is ignored.
 #[derive(Clone, Debug)]
 pub struct SimCard {
     path: PathBuf,
-    world: Arc<World>,
+    machine: Arc<Machine>,
     state: Arc<Mutex<State>>,
 }
 
@@ -36,10 +38,10 @@ impl PartialEq for SimCard {
 }
 
 impl SimCard {
-    pub(super) fn new(path: PathBuf, spec: &CardSpec, world: Arc<World>) -> SimCard {
+    pub(super) fn new(path: PathBuf, spec: &CardSpec, machine: Arc<Machine>) -> SimCard {
         SimCard {
             path,
-            world,
+            machine,
             state: Arc::new(Mutex::new(State::new(spec))),
         }
     }
@@ -48,26 +50,34 @@ impl SimCard {
         lock(&self.state)
     }
 
-    pub(super) fn world(&self) -> &World {
-        &self.world
+    pub(super) fn machine(&self) -> &Machine {
+        &self.machine
     }
 
-    pub(super) fn announce(&self, connector: Option<u32>) {
-        let scan = connector.map_or_else(ProbeSet::all, |id| {
-            ProbeSet::of([ConnectorId(id)], ProbeKind::Probe)
-        });
-        self.world.announce(HostEvent::Hotplug(self.path(), scan));
+    /// Sends a uevent for the connector with this id, or for the whole card.
+    pub(super) fn send_uevent(&self, connector_id: Option<u32>) {
+        let probes = match connector_id {
+            Some(id) => ProbeSet::of([ConnectorId(id)], ProbeKind::Probe),
+            None => ProbeSet::all(),
+        };
+        self.machine
+            .send_event(HostEvent::Hotplug(self.path(), probes));
     }
 
-    /// Changes a port, and sends its uevent unless it is silent.
-    fn hotplug(&self, port: usize, change: impl FnOnce(&mut Port)) {
-        let changed = self.state().ports.get_mut(&port).map(|port| {
-            change(port);
-            (port.id, port.faults.is_silent)
-        });
-        if let Some((id, false)) = changed {
-            self.announce(Some(id));
+    /// Changes what is plugged into a connector, and sends its uevent unless it is silent.
+    fn hotplug(&self, index: usize, monitor: Option<Monitor>) {
+        let mut state = self.state();
+        let Some(connector) = state.connectors.get_mut(&index) else {
+            return;
+        };
+        connector.monitor = monitor;
+        if !connector.faults.is_silent {
+            self.send_uevent(Some(connector.id));
         }
+    }
+
+    fn connector_id(&self, index: usize) -> Option<u32> {
+        Some(self.state().connectors.get(&index)?.id)
     }
 
     /// The name that the backend knows it by.
@@ -76,85 +86,86 @@ impl SimCard {
     }
 
     /// Plugs in a monitor, or swaps the one that is there.
-    pub fn plug(&self, port: usize, monitor: &Monitor) {
-        self.hotplug(port, |port| port.monitor = Some(monitor.clone()));
+    pub fn plug(&self, connector: usize, monitor: &Monitor) {
+        self.hotplug(connector, Some(monitor.clone()));
     }
 
     /// Unplugs a monitor.
-    pub fn unplug(&self, port: usize) {
-        self.hotplug(port, |port| port.monitor = None);
+    pub fn unplug(&self, connector: usize) {
+        self.hotplug(connector, None);
     }
 
-    /// Sends a uevent for one port, or for the whole card.
-    pub fn uevent(&self, port: Option<usize>) {
-        let id = port.and_then(|port| Some(self.state().ports.get(&port)?.id));
-        self.announce(id);
+    /// Sends a uevent for one connector, or for the whole card.
+    pub fn uevent(&self, connector: Option<usize>) {
+        let id = connector.and_then(|index| self.connector_id(index));
+        self.send_uevent(id);
     }
 
     /// Sets `link-status` to bad.
-    pub fn fail_link(&self, port: usize) {
+    pub fn fail_link(&self, connector: usize) {
         let mut state = self.state();
-        if let Some(id) = state.ports.get(&port).map(|port| port.id) {
-            state.values.set(id, "link-status", 1u32);
-            self.announce(Some(id));
-        }
+        let Some(&Connector { id, .. }) = state.connectors.get(&connector) else {
+            return;
+        };
+        state.values.set(id, "link-status", LINK_BAD);
+        self.send_uevent(Some(id));
     }
 
     /// Changes a connector's property as a driver would, by the kernel's name and number, and sends
     /// its uevent. One that the connector lacks is ignored.
-    pub fn set_property(&self, port: usize, name: &str, value: u64) {
+    pub fn set_property(&self, connector: usize, name: &str, value: u64) {
         let mut state = self.state();
-        let known = DEFINITIONS.iter().find(|known| known.name == name);
-        let Some((id, known)) = state.ports.get(&port).map(|port| port.id).zip(known) else {
+        let Some(&Connector { id, .. }) = state.connectors.get(&connector) else {
             return;
         };
-        if state
-            .values
-            .0
-            .get(&id)
-            .is_some_and(|values| values.contains_key(name))
-        {
-            state.values.set(id, known.name, value);
-            // A hotkey changes both states; a lock only that of the hardware.
-            if name == "privacy-screen hw-state" && value < 2 {
-                state.values.set(id, "privacy-screen sw-state", value);
-            }
-            self.world.announce(HostEvent::Hotplug(
-                self.path(),
-                ProbeSet::of([ConnectorId(id)], ProbeKind::Reread),
-            ));
+        let Some(property) = Definition::named(name) else {
+            return;
+        };
+        if !state.values.has(id, name) {
+            return;
         }
+        state.values.set(id, property.name, value);
+        // A hotkey changes both states; a lock only that of the hardware.
+        if name == "privacy-screen hw-state" && value < FIRST_LOCKED_PRIVACY_STATE {
+            state.values.set(id, "privacy-screen sw-state", value);
+        }
+        let probes = ProbeSet::of([ConnectorId(id)], ProbeKind::Reread);
+        self.machine
+            .send_event(HostEvent::Hotplug(self.path(), probes));
     }
 
-    /// Creates a connector for a socket of a DisplayPort hub on `parent`, and returns its index.
-    pub fn add_hub_port(
+    /// Creates the connector for port number `mst_port` of a DisplayPort MST hub that is plugged
+    /// into `parent`, and returns its index.
+    pub fn add_mst_connector(
         &self,
         parent: usize,
-        socket: u32,
+        mst_port: u32,
         encoders: u32,
         monitor: &Monitor,
     ) -> usize {
+        let parent_id = self.connector_id(parent).unwrap_or(0);
+        let path = format!("mst:{parent_id}-{mst_port}\0");
+        let mut spec = ConnectorSpec::new(DISPLAY_PORT, encoders);
+        spec.monitor = Some(monitor.clone());
+
         let mut state = self.state();
-        let path = format!(
-            "mst:{}-{socket}\0",
-            state.ports.get(&parent).map_or(0, |port| port.id)
-        );
-        let (index, id) = state.add_port(DISPLAY_PORT, encoders, Some(monitor.clone()));
+        let (index, id) = state.add_connector(&spec);
         let path = state.add_blob(path.into_bytes(), false);
         state.values.set(id, "PATH", path);
-        self.announce(None);
+        self.send_uevent(None);
         index
     }
 
-    /// Destroys a connector. A dark one vanishes without ever reading as disconnected.
-    pub fn remove_hub_port(&self, port: usize) {
+    /// Destroys a connector, as unplugging its MST hub does. One with no CRTC vanishes without ever
+    /// reading as disconnected.
+    pub fn remove_mst_connector(&self, connector: usize) {
         let mut state = self.state();
-        state
-            .ports
-            .entry(port)
-            .and_modify(|port| (port.is_destroyed, port.monitor) = (true, None));
+        if let Some(connector) = state.connectors.get_mut(&connector) {
+            connector.is_destroyed = true;
+            connector.monitor = None;
+        }
         state.collect_garbage();
-        self.announce(None);
+        self.send_uevent(None);
     }
 
     /// Changes the card's limits and faults. No uevent follows.
@@ -167,39 +178,36 @@ impl SimCard {
         self.state().faults = faults;
     }
 
-    /// Changes a port's limits and faults. No uevent follows.
-    pub fn set_port_faults(&self, port: usize, change: impl FnOnce(&mut PortFaults)) {
-        let Some(mut faults) = self
-            .state()
-            .ports
-            .get(&port)
-            .map(|port| port.faults.clone())
-        else {
-            return;
+    /// Changes a connector's limits and faults. No uevent follows.
+    pub fn set_connector_faults(
+        &self,
+        connector: usize,
+        change: impl FnOnce(&mut ConnectorFaults),
+    ) {
+        let mut faults = match self.state().connectors.get(&connector) {
+            Some(connector) => connector.faults.clone(),
+            None => return,
         };
         change(&mut faults);
-        for time in [&mut faults.probe_time, &mut faults.enable_time] {
-            *time = LONGEST_TIME.min(*time);
+        faults.probe_time = faults.probe_time.min(LONGEST_TIME);
+        faults.enable_time = faults.enable_time.min(LONGEST_TIME);
+        if let Some(connector) = self.state().connectors.get_mut(&connector) {
+            connector.faults = faults;
         }
-        self.state()
-            .ports
-            .entry(port)
-            .and_modify(|port| port.faults = faults);
     }
 
-    /// Plays another master: turns everything off, and lights these ports, each on a CRTC and in a
-    /// mode, all white. If `untidy`, it also leaves planes, a rotation and colour state behind.
+    /// Acts as another DRM master: turns everything off, then lights each connector on a CRTC and
+    /// in a mode, all white. If `untidy`, it also leaves planes, a rotation and colour state behind.
     #[doc(hidden)]
     pub fn show_foreign(&self, outputs: &[(usize, usize, Mode)], untidy: bool) {
         let mut state = self.state();
-        for values in state.values.0.values_mut() {
-            let routing = values
-                .iter_mut()
-                .filter(|(name, _)| ["CRTC_ID", "FB_ID", "ACTIVE", "MODE_ID"].contains(name));
-            routing.for_each(|(_, value)| *value = 0);
+        for (name, value) in state.values.0.values_mut().flatten() {
+            if matches!(*name, "CRTC_ID" | "FB_ID" | "ACTIVE" | "MODE_ID") {
+                *value = 0;
+            }
         }
-        for &(port, crtc, mode) in outputs {
-            light_foreign(&mut state, port, crtc, mode, untidy);
+        for &(connector, crtc, mode) in outputs {
+            light_foreign(&mut state, connector, crtc, mode, untidy);
         }
         state.collect_garbage();
     }
@@ -207,79 +215,91 @@ impl SimCard {
     /// Starts measuring the gaps between flips afresh.
     #[doc(hidden)]
     pub fn forget_gaps(&self) {
-        self.state().ports.values_mut().for_each(|port| {
-            port.last_flip = None;
-            port.longest_gap = Duration::ZERO;
-            port.skipped_vblanks = 0;
-        });
+        for connector in self.state().connectors.values_mut() {
+            connector.counters.last_flip = None;
+            connector.counters.longest_gap = Duration::ZERO;
+            connector.counters.skipped_vblanks = 0;
+        }
     }
 }
 
-fn light_foreign(
-    state: &mut State,
-    port: usize,
-    crtc: usize,
-    mode: Mode,
-    untidy: bool,
-) -> Option<()> {
-    let port = state.ports.get_mut(&port)?;
-    port.enables += 1;
-    let connector = port.id;
-    let (crtc, planes) = state.crtcs.get(crtc).map(|crtc| (crtc.id, crtc.planes))?;
-    let (width, height) = (u32::from(mode.size().0), u32::from(mode.size().1));
-    let length = width as usize * height as usize * 4;
+// Other names under which releases have these methods.
+impl SimCard {
+    #[doc(hidden)]
+    pub fn add_hub_port(
+        &self,
+        parent: usize,
+        mst_port: u32,
+        encoders: u32,
+        monitor: &Monitor,
+    ) -> usize {
+        self.add_mst_connector(parent, mst_port, encoders, monitor)
+    }
+
+    #[doc(hidden)]
+    pub fn remove_hub_port(&self, connector: usize) {
+        self.remove_mst_connector(connector);
+    }
+
+    #[doc(hidden)]
+    pub fn set_port_faults(&self, connector: usize, change: impl FnOnce(&mut ConnectorFaults)) {
+        self.set_connector_faults(connector, change);
+    }
+}
+
+/// Lights one output of [`SimCard::show_foreign`].
+fn light_foreign(state: &mut State, connector: usize, crtc: usize, mode: Mode, untidy: bool) {
+    let Some(connector) = state.connectors.get_mut(&connector) else {
+        return;
+    };
+    connector.counters.enables += 1;
+    let connector = connector.id;
+    let Some(crtc) = state.crtcs.get(crtc) else {
+        return;
+    };
+    let [primary, overlay, cursor] = crtc.planes();
+    let crtc = crtc.id;
+    let Some(framebuffer) = white_framebuffer(mode.size()) else {
+        return;
+    };
+    let framebuffer = state.add_framebuffer(framebuffer, false);
+    let mode_blob = state.add_blob(mode_to_blob(&mode), false);
+
+    state.values.set(connector, "CRTC_ID", crtc);
+    state.values.set(crtc, "ACTIVE", true);
+    state.values.set(crtc, "MODE_ID", mode_blob);
+    fill_plane(state, primary, crtc, framebuffer, mode);
+    if untidy {
+        fill_plane(state, overlay, crtc, framebuffer, mode);
+        fill_plane(state, cursor, crtc, framebuffer, mode);
+        let junk = state.add_blob(vec![0xff; 32], false);
+        state.values.set(crtc, "GAMMA_LUT", junk);
+        state.values.set(crtc, "CTM", junk);
+        state.values.set(primary, "rotation", ROTATE_180);
+        state.values.set(connector, "HDR_OUTPUT_METADATA", junk);
+        state.values.set(connector, "Colorspace", BT2020_RGB);
+    }
+}
+
+fn fill_plane(state: &mut State, plane: u32, crtc: u32, framebuffer: u32, mode: Mode) {
+    let (width, height) = mode.size();
+    state.values.set(plane, "CRTC_ID", crtc);
+    state.values.set(plane, "FB_ID", framebuffer);
+    state.values.set(plane, "CRTC_W", width);
+    state.values.set(plane, "CRTC_H", height);
+    state.values.set(plane, "SRC_W", u32::from(width) << 16);
+    state.values.set(plane, "SRC_H", u32::from(height) << 16);
+}
+
+fn white_framebuffer(size: (u16, u16)) -> Option<Framebuffer> {
+    let length = usize::from(size.0) * usize::from(size.1) * 4;
     let pixels = Arc::new(Mapping::anonymous(length).ok()?);
     // SAFETY: the mapping is new, and this long.
     unsafe { pixels.pixels().cast::<u8>().write_bytes(0xff, length) };
-    let (framebuffer, value) = (
-        state.next_id(),
-        Framebuffer {
-            size: mode.size(),
-            has_modifier: false,
-            is_imported: false,
-            pixels,
-        },
-    );
-    state.framebuffers.insert(
-        framebuffer,
-        Held {
-            is_open: false,
-            value,
-        },
-    );
-    let blob = state.add_blob(mode_to_blob(&mode), false);
-
-    let mut values = vec![
-        (connector, "CRTC_ID", crtc),
-        (crtc, "ACTIVE", 1),
-        (crtc, "MODE_ID", blob),
-    ];
-    for &plane in &planes[..if untidy { 3 } else { 1 }] {
-        values.extend([
-            (plane, "CRTC_ID", crtc),
-            (plane, "FB_ID", framebuffer),
-            (plane, "CRTC_W", width),
-        ]);
-        values.extend([
-            (plane, "CRTC_H", height),
-            (plane, "SRC_W", width << 16),
-            (plane, "SRC_H", height << 16),
-        ]);
-    }
-    if untidy {
-        let junk = state.add_blob(vec![0xff; 32], false);
-        values.extend([
-            (crtc, "GAMMA_LUT", junk),
-            (crtc, "CTM", junk),
-            (planes[0], "rotation", 4),
-        ]);
-        values.extend([
-            (connector, "HDR_OUTPUT_METADATA", junk),
-            (connector, "Colorspace", 9),
-        ]);
-    }
-    values
-        .into_iter()
-        .for_each(|(object, name, value)| state.values.set(object, name, value));
-    Some(())
+    Some(Framebuffer {
+        size,
+        has_modifier: false,
+        is_imported: false,
+        pixels,
+    })
 }

@@ -2,8 +2,8 @@
 
 use super::{
     SimCard,
-    properties::{DEFINITIONS, Definition},
-    state::{CURSOR_SIDES, FORMATS, Framebuffer, Held, State},
+    properties::DEFINITIONS,
+    state::{CURSOR_SIZES, FORMATS, Framebuffer, State},
 };
 use crate::{
     base::{Error, Timer},
@@ -28,6 +28,7 @@ use std::{
 #[derive(Debug)]
 struct Descriptor {
     card: SimCard,
+    /// Stands in for the card's file descriptor: it is readable when a flip event is due.
     timer: Arc<dyn Timer>,
     /// The thread of the event loop.
     opener: ThreadId,
@@ -40,12 +41,13 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
         return Err(Error::Busy { path: card.path() });
     }
     let timer: Arc<dyn Timer> = card
-        .world()
+        .machine()
         .clock()
         .timer()
         .map_err(Error::system("create a timer"))?
         .into();
-    (state.timer, state.is_master) = (Some(timer.clone()), true);
+    state.timer = Some(timer.clone());
+    state.is_master = true;
     let descriptor = Descriptor {
         card: card.clone(),
         timer,
@@ -72,26 +74,33 @@ impl Drop for Descriptor {
 }
 
 impl Descriptor {
+    /// The state, unless the card has been unplugged.
     fn state(&self) -> Result<MutexGuard<'_, State>> {
-        Some(self.card.state())
-            .filter(|state| !state.is_unplugged)
-            .ok_or(Errno::NODEV)
-    }
-
-    /// The state, for a call that takes the kernel's modeset locks.
-    fn locked_state(&self) -> Result<MutexGuard<'_, State>> {
-        let mut state = self.state()?;
-        state.waits_on_the_loop += u32::from(thread::current().id() == self.opener);
+        let state = self.card.state();
+        if state.is_unplugged {
+            return Err(Errno::NODEV);
+        }
         Ok(state)
     }
 
+    /// The state, for a call that takes the kernel's modeset locks and so could wait for hardware.
+    fn locked_state(&self) -> Result<MutexGuard<'_, State>> {
+        let mut state = self.state()?;
+        if thread::current().id() == self.opener {
+            state.waits_on_the_loop += 1;
+        }
+        Ok(state)
+    }
+
+    /// The state, for a call that [`Faults::reads`](super::Faults::reads) can fail.
     fn read(&self) -> Result<MutexGuard<'_, State>> {
         let mut state = self.locked_state()?;
-        state.faults.reads.fire().map(|()| state)
+        state.faults.reads.fire()?;
+        Ok(state)
     }
 
     fn now(&self) -> Duration {
-        self.card.world().clock().now()
+        self.card.machine().clock().now()
     }
 }
 
@@ -115,12 +124,12 @@ impl Card for Descriptor {
             crtcs: state.crtcs.iter().map(|crtc| CrtcId(crtc.id)).collect(),
             encoders: state.encoders.iter().map(|encoder| encoder.id).collect(),
             connectors: state
-                .ports
+                .connectors
                 .values()
-                .filter(|port| !(port.is_destroyed && state.faults.hides_destroyed))
-                .map(|port| ConnectorId(port.id))
+                .filter(|connector| !(connector.is_destroyed && state.faults.hides_destroyed))
+                .map(|connector| ConnectorId(connector.id))
                 .collect(),
-            planes: state.crtcs.iter().flat_map(|crtc| crtc.planes).collect(),
+            planes: state.planes().collect(),
         })
     }
 
@@ -138,7 +147,7 @@ impl Card for Descriptor {
             .read()?
             .crtcs
             .iter()
-            .position(|crtc| crtc.planes.contains(&plane))
+            .position(|crtc| crtc.planes().contains(&plane))
             .ok_or(Errno::NOENT)?;
         Ok((1 << crtc, FORMATS.map(|code| code as u32).into()))
     }
@@ -150,38 +159,40 @@ impl Card for Descriptor {
     fn capability(&self, capability: u32) -> u64 {
         match capability {
             drm_ffi::DRM_CAP_CURSOR_WIDTH | drm_ffi::DRM_CAP_CURSOR_HEIGHT => {
-                CURSOR_SIDES[2].into()
+                CURSOR_SIZES[2].into()
             }
             drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP => self.card.state().has_vblank.into(),
             _ => 0,
         }
     }
 
-    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector> {
+    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector> {
         inject_panic(&mut self.card.state().faults.panicking_probes);
         let mut state = self.read()?;
         // Only the master can force a probe.
-        if look == ProbeKind::Probe && state.is_master {
-            let time = state.port_by_id(connector.0)?.faults.probe_time;
+        if probe == ProbeKind::Probe && state.is_master {
+            let time = state.connector_by_id(connector.0)?.faults.probe_time;
             state.slow_until = state.slow_until.max(self.now() + time);
             drop(state);
-            self.card.world().sleep(time);
+            self.card.machine().sleep(time);
             state = self.state()?;
             state.probe(connector.0)?;
         }
         let encoders = state.encoders.clone();
-        let port = state.port_by_id(connector.0)?;
-        let usable = (0..)
-            .zip(encoders)
-            .filter(|(bit, _): &(u32, _)| port.encoders >> bit & 1 == 1);
-        let (status, modes, size_mm) = port.probed.clone();
+        let connector = state.connector_by_id(connector.0)?;
+        let mut possible_encoders = Vec::new();
+        for (index, encoder) in encoders.iter().enumerate() {
+            if connector.encoders & (1 << index) != 0 {
+                possible_encoders.push(encoder.id);
+            }
+        }
         Ok(RawConnector {
-            kind: port.kind,
-            index: port.index,
-            status,
-            encoders: usable.map(|(_, encoder)| encoder.id).collect(),
-            modes,
-            size_mm,
+            kind: connector.kind,
+            index: connector.type_id,
+            status: connector.probed.status,
+            encoders: possible_encoders,
+            modes: connector.probed.modes.clone(),
+            size_mm: connector.probed.size_mm,
             subpixel: Subpixel::HorizontalRgb,
         })
     }
@@ -189,27 +200,25 @@ impl Card for Descriptor {
     fn properties(&self, object: u32) -> Result<Properties> {
         let state = self.read()?;
         let is_unreadable = state
-            .ports
+            .connectors
             .values()
-            .any(|port| port.id == object && port.faults.is_unreadable);
-        let values = state
-            .values
-            .0
-            .get(&object)
-            .filter(|_| !is_unreadable)
-            .ok_or(Errno::NOENT)?;
-        let property = |(id, known): (u32, &Definition)| {
-            let value = *values.get(known.name)?;
-            Some(Property {
-                id,
-                name: known.name.into(),
-                value,
-                domain: known.domain().map(Arc::new),
-            })
-        };
-        Ok(Properties(
-            (1..).zip(DEFINITIONS).filter_map(property).collect(),
-        ))
+            .any(|connector| connector.id == object && connector.faults.is_unreadable);
+        if is_unreadable {
+            return Err(Errno::NOENT);
+        }
+        let values = state.values.0.get(&object).ok_or(Errno::NOENT)?;
+        let mut properties = Vec::new();
+        for (id, definition) in (1..).zip(DEFINITIONS) {
+            if let Some(&value) = values.get(definition.name) {
+                properties.push(Property {
+                    id,
+                    name: definition.name.into(),
+                    value,
+                    domain: definition.values().map(Arc::new),
+                });
+            }
+        }
+        Ok(Properties(properties))
     }
 
     fn blob(&self, blob: u32) -> Result<Vec<u8>> {
@@ -228,19 +237,19 @@ impl Card for Descriptor {
 
     fn destroy_blob(&self, blob: u32) {
         let mut state = self.card.state();
-        state
-            .blobs
-            .entry(blob)
-            .and_modify(|blob| blob.is_open = false);
+        if let Some(blob) = state.blobs.get_mut(&blob) {
+            blob.is_open = false;
+        }
         state.collect_garbage();
     }
 
     fn create_dumb(&self, (width, height): (u16, u16)) -> Result<RawDumb> {
         let mut state = self.state()?;
         state.faults.allocations.fire()?;
-        let (handle, pitch) = (state.next_id(), u32::from(width) * 4);
+        let handle = state.next_id();
+        let pitch = u32::from(width) * 4;
         let mapping = Arc::new(Mapping::anonymous(pitch as usize * usize::from(height))?);
-        state.dumbs.insert(handle, mapping.clone());
+        state.buffers.insert(handle, mapping.clone());
         Ok(RawDumb {
             handle,
             pitch,
@@ -251,76 +260,58 @@ impl Card for Descriptor {
     /// Any file that can be mapped passes for a dmabuf.
     fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32> {
         let mut state = self.state()?;
-        let length = usize::try_from(rustix::fs::fstat(dmabuf)?.st_size)
-            .ok()
-            .filter(|_| !state.faults.refuses_imports);
-        let (mapping, handle) = (
-            Mapping::of_file(dmabuf, 0, length.ok_or(Errno::INVAL)?)?,
-            state.next_id(),
-        );
-        state.dumbs.insert(handle, Arc::new(mapping));
+        let size = rustix::fs::fstat(dmabuf)?.st_size;
+        let length = usize::try_from(size).map_err(|_| Errno::INVAL)?;
+        if state.faults.refuses_imports {
+            return Err(Errno::INVAL);
+        }
+        let mapping = Mapping::of_file(dmabuf, 0, length)?;
+        let handle = state.next_id();
+        state.buffers.insert(handle, Arc::new(mapping));
         state.imported.insert(handle);
         Ok(handle)
     }
 
     fn close_handle(&self, handle: u32) {
         let mut state = self.card.state();
-        state.dumbs.remove(&handle);
+        state.buffers.remove(&handle);
         state.imported.remove(&handle);
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
         let mut state = self.state()?;
-        let pixels = state
-            .dumbs
-            .get(&layout.handles[0])
-            .ok_or(Errno::NOENT)?
-            .clone();
-        let (width, height) = (usize::from(layout.size.0), usize::from(layout.size.1));
-        if !FORMATS.contains(&layout.format)
-            || pixels.pixel((width * height).wrapping_sub(1)).is_none()
-        {
+        let handle = layout.handles[0];
+        let pixels = state.buffers.get(&handle).ok_or(Errno::NOENT)?.clone();
+        let (width, height) = layout.size;
+        let last_pixel = (usize::from(width) * usize::from(height)).wrapping_sub(1);
+        if !FORMATS.contains(&layout.format) || pixels.pixel(last_pixel).is_none() {
             return Err(Errno::INVAL);
         }
         state.creations += 1;
-        let (id, value) = (
-            state.next_id(),
-            Framebuffer {
-                size: layout.size,
-                has_modifier: layout.modifier.is_some(),
-                is_imported: state.imported.contains(&layout.handles[0]),
-                pixels,
-            },
-        );
-        state.framebuffers.insert(
-            id,
-            Held {
-                is_open: true,
-                value,
-            },
-        );
-        Ok(id)
+        let framebuffer = Framebuffer {
+            size: layout.size,
+            has_modifier: layout.modifier.is_some(),
+            is_imported: state.imported.contains(&handle),
+            pixels,
+        };
+        Ok(state.add_framebuffer(framebuffer, true))
     }
 
     fn close_framebuffer(&self, framebuffer: u32) {
         let mut state = self.card.state();
-        state
-            .framebuffers
-            .entry(framebuffer)
-            .and_modify(|framebuffer| framebuffer.is_open = false);
+        if let Some(framebuffer) = state.framebuffers.get_mut(&framebuffer) {
+            framebuffer.is_open = false;
+        }
         state.collect_garbage();
     }
 
     fn remove_framebuffer(&self, framebuffer: u32) {
-        for values in self
-            .card
-            .state()
-            .values
-            .0
-            .values_mut()
-            .filter(|values| values.get("FB_ID") == Some(&framebuffer.into()))
-        {
-            values.extend([("FB_ID", 0), ("CRTC_ID", 0)]);
+        // Unlike closing, removing turns off the planes that show it.
+        for values in self.card.state().values.0.values_mut() {
+            if values.get("FB_ID") == Some(&framebuffer.into()) {
+                values.insert("FB_ID", 0);
+                values.insert("CRTC_ID", 0);
+            }
         }
         self.close_framebuffer(framebuffer);
     }
@@ -332,33 +323,36 @@ impl Card for Descriptor {
             Commit::Flip { .. } => {}
             _ => inject_panic(&mut state.faults.panicking_commits),
         }
-        let names_a_connector = request
-            .values
-            .keys()
-            .any(|(object, _)| state.ports.values().any(|port| port.id == *object));
-        let waits =
-            matches!(commit, Commit::Flip { .. }) && state.flip_would_wait(request, self.now());
-        state.waits += u32::from(waits);
-        if waits || names_a_connector || !matches!(commit, Commit::Flip { .. }) {
+        let is_flip = matches!(commit, Commit::Flip { .. });
+        let waits = is_flip && state.flip_would_wait(request, self.now());
+        if waits {
+            state.waits += 1;
+        }
+        let names_a_connector = request.values.keys().any(|&(object, _)| {
+            let mut connectors = state.connectors.values();
+            connectors.any(|connector| connector.id == object)
+        });
+        // Only a flip that leaves the connectors alone is sure not to wait for the modeset locks.
+        if !is_flip || waits || names_a_connector {
             drop(state);
             state = self.locked_state()?;
         }
-        let aftermath = state.commit(request, commit, self.now())?;
+        let outcome = state.commit(request, commit, self.now())?;
         drop(state);
-        aftermath
-            .bad_links
-            .into_iter()
-            .for_each(|connector| self.card.announce(Some(connector)));
+
+        for connector in outcome.bad_links {
+            self.card.send_uevent(Some(connector));
+        }
         if commit == Commit::BlockingModeset {
-            self.card
-                .world()
-                .sleep(aftermath.done.saturating_sub(self.now()));
+            let remaining = outcome.done.saturating_sub(self.now());
+            self.card.machine().sleep(remaining);
         }
         Ok(())
     }
 
     fn read_events(&self) -> Result<Vec<FlipEvent>> {
-        let (mut state, now) = (self.card.state(), self.now());
+        let mut state = self.card.state();
+        let now = self.now();
         let events = state
             .events
             .extract_if(.., |(time, _)| *time <= now)

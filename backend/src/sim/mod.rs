@@ -53,14 +53,15 @@
 //!
 //! let simulation = Simulation::with_virtual_clock();
 //! let card = simulation.add_card(&CardSpec::laptop());
-//! let (mut event_loop, display) = (EventLoop::try_new()?, Display::<Compositor>::new()?);
+//! let mut event_loop = EventLoop::try_new()?;
+//! let display = Display::<Compositor>::new()?;
 //! let options = Options::new(Cards::Simulated(simulation.clone()), RendererKind::Pixman);
 //! let backend = Backend::new(event_loop.handle(), display.handle(), options)?;
 //! let mut compositor = Compositor { backend, workspaces: Vec::new() };
 //! simulation.run_for(&mut event_loop, &mut compositor, Duration::from_secs(1))?;
 //! assert_eq!(compositor.workspaces, ["eDP-1", "HDMI-A-1"]);
 //!
-//! // Ports are named by their index: 1 is HDMI-A-1, and 2 is DP-1.
+//! // Connectors are named by their index: 1 is HDMI-A-1, and 2 is DP-1.
 //! card.unplug(1);
 //! card.plug(2, &Monitor::new("HDW", "Projector", 7, &[Mode::cvt(1280, 720, 60_000).unwrap()]));
 //! simulation.run_for(&mut event_loop, &mut compositor, Duration::from_secs(1))?;
@@ -68,11 +69,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+// This folder owns the simulated machine: its cards, its seat and its clock. It uses `base`, `drm`
+// and `session`. A card's `state` is reached by the backend through `ioctls`, and by a test through
+// `control` and `report`.
+
 mod atomic;
 mod control;
 mod file;
 mod ioctls;
 mod monitor;
+mod probe;
 mod properties;
 mod report;
 mod spec;
@@ -82,8 +88,17 @@ mod virtual_clock;
 pub use control::SimCard;
 pub use file::SpecError;
 pub use monitor::Monitor;
-pub use report::{CardReport, PortReport};
-pub use spec::{BreakingPlanes, CardSpec, Faults, Injection, PortFaults, PortSpec, Stamps};
+pub use report::{CardReport, ConnectorReport};
+pub use spec::{
+    BreakingPlanes, CardSpec, ConnectorFaults, ConnectorSpec, Faults, FlipTimestamps, Injection,
+};
+
+// Other names under which releases have these types.
+#[doc(hidden)]
+pub use {
+    report::ConnectorReport as PortReport,
+    spec::{ConnectorFaults as PortFaults, ConnectorSpec as PortSpec, FlipTimestamps as Stamps},
+};
 
 use crate::{
     base::{Clock, Error, Monotonic, NotACard, Sources, Work},
@@ -97,25 +112,26 @@ use std::{
 };
 use virtual_clock::VirtualClock;
 
-/// Longer times are cut to this year, so that no sum of them overflows.
+/// Longer times are cut to one year, so that no sum of them overflows.
 const LONGEST_TIME: Duration = Duration::from_secs(365 * 24 * 3600);
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The time, and the way to the backend that listens for uevents.
+/// What a machine's cards share: the clock, and the channel that takes uevents to the backend.
 #[derive(Debug, Default)]
-struct World {
+struct Machine {
     virtual_clock: Option<VirtualClock>,
     listener: Mutex<Option<channel::Sender<(HostEvent, Work)>>>,
 }
 
-impl World {
+impl Machine {
     fn clock(&self) -> &dyn Clock {
-        self.virtual_clock
-            .as_ref()
-            .map_or(&Monotonic, |clock| clock)
+        match &self.virtual_clock {
+            Some(clock) => clock,
+            None => &Monotonic,
+        }
     }
 
     fn sleep(&self, time: Duration) {
@@ -125,7 +141,7 @@ impl World {
         }
     }
 
-    fn announce(&self, event: HostEvent) {
+    fn send_event(&self, event: HostEvent) {
         if let Some(listener) = &*lock(&self.listener) {
             let _ = listener.send((event, self.clock().work()));
         }
@@ -141,7 +157,7 @@ struct Seat {
 /// A machine with simulated cards and a simulated seat. Clones are handles to the same machine.
 #[derive(Clone, Debug, Default)]
 pub struct Simulation {
-    world: Arc<World>,
+    machine: Arc<Machine>,
     seat: Arc<Mutex<Seat>>,
 }
 
@@ -153,19 +169,19 @@ impl Simulation {
 
     /// A machine with no card, whose time passes only in [`run_for`](Self::run_for).
     pub fn with_virtual_clock() -> Simulation {
-        let world = World {
+        let machine = Machine {
             virtual_clock: Some(VirtualClock::new()),
-            ..World::default()
+            ..Machine::default()
         };
         Simulation {
-            world: Arc::new(world),
+            machine: Arc::new(machine),
             seat: Arc::default(),
         }
     }
 
     /// The machine's monotonic time.
     pub fn now(&self) -> Duration {
-        self.world.clock().now()
+        self.machine.clock().now()
     }
 
     /// Plugs in a card.
@@ -176,24 +192,23 @@ impl Simulation {
             .map(|index| PathBuf::from(format!("sim{index}")))
             .find(is_free)
             .unwrap_or_default();
-        let card = SimCard::new(path.clone(), spec, self.world.clone());
+        let card = SimCard::new(path.clone(), spec, self.machine.clone());
         card.state().is_master = !seat.is_paused;
         seat.cards.push(card.clone());
-        self.world.announce(HostEvent::CardAdded(path));
+        self.machine.send_event(HostEvent::CardAdded(path));
         card
     }
 
     /// Pulls out a card. Every call on it gives ENODEV from now on.
     pub fn remove_card(&self, card: &SimCard) {
-        if lock(&self.seat)
-            .cards
-            .extract_if(.., |other| other == card)
-            .count()
-            > 0
-        {
-            card.state().unplug();
-            self.world.announce(HostEvent::CardRemoved(card.path()));
-        }
+        let mut seat = lock(&self.seat);
+        let Some(index) = seat.cards.iter().position(|other| other == card) else {
+            return;
+        };
+        seat.cards.remove(index);
+        drop(seat);
+        card.state().unplug();
+        self.machine.send_event(HostEvent::CardRemoved(card.path()));
     }
 
     /// Gives the seat to another session, as a VT switch does.
@@ -208,12 +223,20 @@ impl Simulation {
 
     fn set_paused(&self, is_paused: bool, event: HostEvent) {
         let mut seat = lock(&self.seat);
-        if std::mem::replace(&mut seat.is_paused, is_paused) != is_paused {
-            for mut card in seat.cards.iter().map(SimCard::state) {
-                card.is_master = !is_paused && card.faults.busy_opens == 0;
-            }
-            self.world.announce(event);
+        if seat.is_paused == is_paused {
+            return;
         }
+        seat.is_paused = is_paused;
+        for card in &seat.cards {
+            let mut state = card.state();
+            state.is_master = !is_paused && state.faults.busy_opens == 0;
+        }
+        self.machine.send_event(event);
+    }
+
+    fn card_at(&self, path: &Path) -> Option<SimCard> {
+        let seat = lock(&self.seat);
+        seat.cards.iter().find(|card| card.path() == path).cloned()
     }
 
     /// Runs the event loop until `time` has passed on the machine's clock. The virtual clock jumps
@@ -228,21 +251,20 @@ impl Simulation {
         time: Duration,
     ) -> calloop::Result<()> {
         let end = self.now() + time.min(LONGEST_TIME);
-        let Some(clock) = &self.world.virtual_clock else {
+        let Some(clock) = &self.machine.virtual_clock else {
             while let Some(left) = end.checked_sub(self.now()) {
                 event_loop.dispatch(left, state)?;
             }
             return Ok(());
         };
         loop {
-            event_loop.dispatch(
-                if clock.is_idle() {
-                    Duration::ZERO
-                } else {
-                    Duration::from_millis(1)
-                },
-                state,
-            )?;
+            // While a worker is busy, wait for it in real time.
+            let timeout = if clock.is_idle() {
+                Duration::ZERO
+            } else {
+                Duration::from_millis(1)
+            };
+            event_loop.dispatch(timeout, state)?;
             if clock.is_idle() && !clock.step_towards(end) {
                 return Ok(());
             }
@@ -252,7 +274,7 @@ impl Simulation {
     /// Lets `time` pass while the event loop does not run, as in a compositor that has stalled.
     pub fn stall(&self, time: Duration) {
         let time = time.min(LONGEST_TIME);
-        match &self.world.virtual_clock {
+        match &self.machine.virtual_clock {
             Some(clock) => clock.skip(time),
             None => std::thread::sleep(time),
         }
@@ -268,8 +290,8 @@ impl Simulation {
                 state.host_event(event);
             }
         })?;
-        *lock(&self.world.listener) = Some(listener);
-        Ok(match &self.world.virtual_clock {
+        *lock(&self.machine.listener) = Some(listener);
+        Ok(match &self.machine.virtual_clock {
             Some(clock) => Arc::new(clock.clone()),
             None => Arc::new(Monotonic),
         })
@@ -282,16 +304,13 @@ impl Host for Simulation {
     }
 
     fn open(&self, path: &Path) -> Result<OpenCard, Error> {
-        let card = lock(&self.seat)
-            .cards
-            .iter()
-            .find(|card| card.path() == path)
-            .cloned();
-        let missing = || Error::NotACard {
-            path: path.to_owned(),
-            why: NotACard::Unreachable(std::io::ErrorKind::NotFound.into()),
+        let Some(card) = self.card_at(path) else {
+            return Err(Error::NotACard {
+                path: path.to_owned(),
+                why: NotACard::Unreachable(std::io::ErrorKind::NotFound.into()),
+            });
         };
-        ioctls::open(card.ok_or_else(missing)?)
+        ioctls::open(card)
     }
 
     fn seat_name(&self) -> String {
@@ -299,9 +318,8 @@ impl Host for Simulation {
     }
 
     fn switch_vt(&self, _: i32) -> Result<(), Error> {
-        Err(Error::system("switch VT")(std::io::Error::other(
-            "a simulated seat has no VTs",
-        )))
+        let cause = std::io::Error::other("a simulated seat has no VTs");
+        Err(Error::system("switch VT")(cause))
     }
 
     #[cfg(feature = "protocols")]
@@ -311,23 +329,16 @@ impl Host for Simulation {
         connector: headway_output_manager::ConnectorId,
         edid: Option<&[u8]>,
     ) -> Result<(), String> {
-        let card = lock(&self.seat)
-            .cards
-            .iter()
-            .find(|card| card.path() == path)
-            .cloned()
-            .ok_or("the card has gone")?;
+        let card = self.card_at(path).ok_or("the card has gone")?;
         let mut state = card.state();
-        let port = state
-            .port_by_id(connector.0)
+        let connector = state
+            .connector_by_id(connector.0)
             .map_err(|_| "the connector has gone")?;
-        port.monitor = edid.map(|edid| {
-            if edid.is_empty() {
-                Monitor::plain(connector.0)
-            } else {
-                Monitor::from_edid(edid)
-            }
-        });
+        connector.monitor = match edid {
+            None => None,
+            Some([]) => Some(Monitor::generic(connector.id)),
+            Some(edid) => Some(Monitor::from_edid(edid)),
+        };
         Ok(())
     }
 }

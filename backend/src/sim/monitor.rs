@@ -1,6 +1,6 @@
 //! A simulated monitor, and the EDID that it sends.
 
-use headway_output_manager::{Edid, Mode};
+use headway_output_manager::{Edid, Mode, Timing};
 
 /// Makers whose every product the kernel marks `non-desktop`: Oculus, HTC and Valve.
 const HEADSET_VENDORS: [&str; 3] = ["OVR", "HVR", "VLV"];
@@ -41,23 +41,19 @@ impl Monitor {
     /// The monitor that sends this EDID, with its detailed timings and CTA video codes as modes.
     pub fn from_edid(bytes: &[u8]) -> Monitor {
         let edid = Edid::parse(bytes);
-        let timings = edid
-            .detailed_timings
-            .iter()
-            .chain(edid.display_id.iter().flat_map(|block| &block.timings));
-        let coded = edid
-            .vics
-            .iter()
-            .chain(&edid.ycbcr420_only_vics)
-            .filter_map(|&code| Mode::from_vic(code));
+        let mut modes = Vec::new();
+        if let Some(preferred) = edid.preferred_mode() {
+            modes.push(preferred);
+        }
+        modes.extend(edid.detailed_timings.iter().map(|timing| timing.mode));
+        if let Some(display_id) = &edid.display_id {
+            modes.extend(display_id.timings.iter().map(|timing| timing.mode));
+        }
+        let vics = edid.vics.iter().chain(&edid.ycbcr420_only_vics);
+        modes.extend(vics.filter_map(|&vic| Mode::from_vic(vic)));
         Monitor {
             edid: bytes.to_vec(),
-            modes: edid
-                .preferred_mode()
-                .into_iter()
-                .chain(timings.map(|timing| timing.mode))
-                .chain(coded)
-                .collect(),
+            modes,
             size_mm: edid.size_mm.unwrap_or_default(),
             non_desktop: edid
                 .vendor_code
@@ -66,106 +62,115 @@ impl Monitor {
         }
     }
 
+    /// The monitor that `headwayctl sim plug` plugs in when it is given no EDID.
     #[cfg(feature = "protocols")]
-    pub(super) fn plain(serial: u32) -> Monitor {
-        let modes = [(1920, 1080), (1280, 720), (1024, 768)]
-            .map(|(width, height)| Mode::cvt(width, height, 60_000));
-        Monitor::new(
-            "HDW",
-            "Sim Display",
-            serial,
-            &modes.into_iter().flatten().collect::<Vec<Mode>>(),
-        )
+    pub(super) fn generic(serial: u32) -> Monitor {
+        let modes = cvt_modes(&[(1920, 1080, 60), (1280, 720, 60), (1024, 768, 60)]);
+        Monitor::new("HDW", "Sim Display", serial, &modes)
     }
 
-    /// What its tiles have in common, and the kernel's `TILE` without the number of the group.
+    /// If it is a tile: a key for its tile group, and the kernel's `TILE` without the group's id.
     pub(super) fn tile(&self) -> Option<(String, String)> {
         let tile = Edid::parse(&self.edid).display_id?.tile?;
-        let numbers = [tile.grid, tile.location]
-            .map(|(across, down)| format!("{across}:{down}"))
-            .join(":");
-        Some((
-            format!("{:?}", tile.group),
-            format!("1:{numbers}:{}:{}", tile.size.0, tile.size.1),
-        ))
+        let (columns, rows) = tile.grid;
+        let (column, row) = tile.location;
+        let (width, height) = tile.size;
+        let geometry = format!("1:{columns}:{rows}:{column}:{row}:{width}:{height}");
+        Some((format!("{:?}", tile.group), geometry))
     }
+}
+
+/// A CVT mode for each width, height and refresh rate in Hz.
+pub(super) fn cvt_modes(sizes: &[(u32, u32, u32)]) -> Vec<Mode> {
+    sizes
+        .iter()
+        .filter_map(|&(width, height, hertz)| Mode::cvt(width, height, hertz * 1000))
+        .collect()
 }
 
 /// An EDID 1.4 that a kernel accepts, with each mode as a detailed timing.
 fn edid(vendor: &str, model: &str, serial: u32, modes: &[Mode], size_mm: (u32, u32)) -> Vec<u8> {
-    let letters = vendor.bytes().take(3).fold(0u16, |packed, letter| {
-        packed << 5 | u16::from(letter & 0x1f)
-    });
-    let mut base = vec![0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
-    base.extend(letters.to_be_bytes());
-    base.extend(1u16.to_le_bytes());
-    base.extend(serial.to_le_bytes());
-    // Made in 2020, version 1.4, digital with 8 bits, the size, gamma 2.2, first timing preferred.
-    base.extend([
-        1,
-        30,
-        1,
-        4,
-        0xa0,
-        (size_mm.0 / 10) as u8,
-        (size_mm.1 / 10) as u8,
-        120,
-        2,
-    ]);
-    base.resize(38, 0);
-    // No standard timings.
-    base.resize(54, 1);
-
     let timings: Vec<[u8; DESCRIPTOR]> = modes
         .iter()
         .map(|mode| detailed_timing(mode, size_mm))
         .collect();
     let (in_base, rest) = timings.split_at(timings.len().min(3));
-    base.extend(in_base.concat());
-    base.extend([0, 0, 0, 0xfc, 0]);
-    base.extend(
-        model
-            .bytes()
-            .chain([b'\n'])
-            .chain(std::iter::repeat(b' '))
-            .take(13),
-    );
-    while base.len() < BLOCK - 2 {
-        base.extend(
-            [0, 0, 0, 0x10]
-                .into_iter()
-                .chain(std::iter::repeat(0))
-                .take(DESCRIPTOR),
-        );
-    }
     let extensions = rest.chunks(TIMINGS_IN_AN_EXTENSION).take(255);
+
+    let mut base = base_header(vendor, serial, size_mm);
+    base.extend(in_base.concat());
+    base.extend(name_descriptor(model));
+    while base.len() < BLOCK - 2 {
+        base.extend(dummy_descriptor());
+    }
     base.push(extensions.len() as u8);
 
-    let extensions = extensions.map(|timings| [&[2, 3, 4, 0], &timings.concat()[..]].concat());
-    std::iter::once(base)
-        .chain(extensions)
-        .flat_map(seal)
-        .collect()
+    let mut edid = with_checksum(base);
+    for timings in extensions {
+        // CTA-861, revision 3, with no data blocks before the timings.
+        let mut block = vec![2, 3, 4, 0];
+        block.extend(timings.concat());
+        edid.extend(with_checksum(block));
+    }
+    edid
 }
 
-fn seal(mut block: Vec<u8>) -> Vec<u8> {
+/// The base block up to its descriptors.
+fn base_header(vendor: &str, serial: u32, size_mm: (u32, u32)) -> Vec<u8> {
+    let mut letters = 0u16;
+    for letter in vendor.bytes().take(3) {
+        letters = (letters << 5) | u16::from(letter & 0x1f);
+    }
+    let mut base = vec![0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
+    base.extend(letters.to_be_bytes());
+    // The product code.
+    base.extend(1u16.to_le_bytes());
+    base.extend(serial.to_le_bytes());
+    // Made in week 1 of 2020, version 1.4, digital with 8 bits.
+    base.extend([1, 30, 1, 4, 0xa0]);
+    base.extend([(size_mm.0 / 10) as u8, (size_mm.1 / 10) as u8]);
+    // Gamma 2.2, and the first timing is the preferred one.
+    base.extend([120, 2]);
+    // No chromaticities and no established timings.
+    base.resize(38, 0);
+    // No standard timings.
+    base.resize(54, 1);
+    base
+}
+
+fn name_descriptor(model: &str) -> Vec<u8> {
+    let mut descriptor = vec![0, 0, 0, 0xfc, 0];
+    descriptor.extend(model.bytes());
+    descriptor.push(b'\n');
+    descriptor.resize(DESCRIPTOR, b' ');
+    descriptor
+}
+
+fn dummy_descriptor() -> Vec<u8> {
+    let mut descriptor = vec![0, 0, 0, 0x10];
+    descriptor.resize(DESCRIPTOR, 0);
+    descriptor
+}
+
+/// Pads a block to its full length, and ends it with its checksum.
+fn with_checksum(mut block: Vec<u8>) -> Vec<u8> {
     block.resize(BLOCK - 1, 0);
-    block.push(block.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte)));
+    let checksum = block.iter().fold(0u8, |sum, byte| sum.wrapping_sub(*byte));
+    block.push(checksum);
     block
 }
 
+/// The lengths of the active part, the blanking, the front porch and the sync pulse.
+fn lengths(axis: Timing) -> [u32; 4] {
+    let blanking = axis.total.saturating_sub(axis.active);
+    let front_porch = axis.sync_start.saturating_sub(axis.active);
+    let sync = axis.sync_end.saturating_sub(axis.sync_start);
+    [axis.active, blanking, front_porch, sync].map(u32::from)
+}
+
 fn detailed_timing(mode: &Mode, size_mm: (u32, u32)) -> [u8; DESCRIPTOR] {
-    let parts = |axis: headway_output_manager::Timing| {
-        let spans = [
-            (0, axis.active),
-            (axis.active, axis.total),
-            (axis.active, axis.sync_start),
-            (axis.sync_start, axis.sync_end),
-        ];
-        spans.map(|(from, to)| u32::from(to.saturating_sub(from)))
-    };
-    let ([width, hblank, hporch, hsync], [height, vblank, vporch, vsync]) =
-        (parts(mode.horizontal), parts(mode.vertical));
+    let [width, hblank, hporch, hsync] = lengths(mode.horizontal);
+    let [height, vblank, vporch, vsync] = lengths(mode.vertical);
     let high_nibbles = |first: u32, second: u32| (first >> 8) << 4 | second >> 8 & 0xf;
     let clock = mode.clock_khz / 10;
     // Separate sync, with the polarities of the kernel's flags.

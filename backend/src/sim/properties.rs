@@ -1,41 +1,65 @@
 //! The properties of a simulated card, with the kernel's names and numbers.
 
+use ValueType::{Any, Blob, Enum, Object, Range};
 use headway_output_manager::{ConnectorKind, PropertyValues};
 
-pub(super) enum Takes {
+/// The value `Bad` of `link-status`.
+pub(super) const LINK_BAD: u64 = 1;
+/// From this value on, `privacy-screen hw-state` is locked.
+pub(super) const FIRST_LOCKED_PRIVACY_STATE: u64 = 2;
+/// Values of `rotation`.
+pub(super) const ROTATE_0: u32 = 1;
+pub(super) const ROTATE_180: u32 = 4;
+
+/// The properties of a CRTC that start at zero.
+pub(super) const OF_A_CRTC: &[&str] = &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"];
+/// The properties of a plane that start at zero.
+pub(super) const OF_A_PLANE: &[&str] = &[
+    "CRTC_ID",
+    "FB_ID",
+    "SRC_X",
+    "SRC_Y",
+    "SRC_W",
+    "SRC_H",
+    "CRTC_X",
+    "CRTC_Y",
+    "CRTC_W",
+    "CRTC_H",
+    "FB_DAMAGE_CLIPS",
+];
+
+pub(super) enum ValueType {
     Blob,
     Object,
     Any,
     Range(u64, u64),
     /// A name's index is its number. An empty one is not offered.
-    Names(&'static [&'static str]),
+    Enum(&'static [&'static str]),
 }
 
 pub(super) struct Definition {
     pub name: &'static str,
-    pub takes: Takes,
+    pub value_type: ValueType,
     pub is_immutable: bool,
 }
 
-const fn fixed(name: &'static str, takes: Takes) -> Definition {
+const fn immutable(name: &'static str, value_type: ValueType) -> Definition {
     Definition {
         name,
-        takes,
+        value_type,
         is_immutable: true,
     }
 }
 
-const fn open(name: &'static str, takes: Takes) -> Definition {
+const fn mutable(name: &'static str, value_type: ValueType) -> Definition {
     Definition {
         name,
-        takes,
+        value_type,
         is_immutable: false,
     }
 }
 
-use Takes::{Any, Blob, Names, Object, Range};
-
-const PERCENT: Takes = Range(0, 100);
+const PERCENT: ValueType = Range(0, 100);
 const MARGINS: [&str; 4] = ["left margin", "right margin", "top margin", "bottom margin"];
 const PICTURE_CONTROLS: [&str; 6] = [
     "brightness",
@@ -49,56 +73,101 @@ const PICTURE_CONTROLS: [&str; 6] = [
 /// A property's id is its index here, plus one.
 #[rustfmt::skip]
 pub(super) const DEFINITIONS: &[Definition] = &[
-    fixed("type", Any), fixed("IN_FORMATS", Blob), fixed("SIZE_HINTS", Blob), open("CRTC_ID", Object), open("FB_ID", Object), open("rotation", Any),
-    open("SRC_X", Any), open("SRC_Y", Any), open("SRC_W", Any), open("SRC_H", Any),
-    open("CRTC_X", Any), open("CRTC_Y", Any), open("CRTC_W", Any), open("CRTC_H", Any),
-    open("FB_DAMAGE_CLIPS", Blob), open("IN_FENCE_FD", Any),
-    open("ACTIVE", Range(0, 1)), open("MODE_ID", Blob), open("VRR_ENABLED", Range(0, 1)),
-    open("GAMMA_LUT", Blob), fixed("GAMMA_LUT_SIZE", Any), open("CTM", Blob),
-    fixed("EDID", Blob), fixed("PATH", Blob), fixed("TILE", Blob),
-    fixed("non-desktop", Range(0, 1)), fixed("vrr_capable", Range(0, 1)),
-    open("link-status", Names(&["Good", "Bad"])),
-    open("max bpc", Range(8, 12)),
-    open("HDR_OUTPUT_METADATA", Blob),
-    open("Colorspace", Names(&[
+    // Planes. Connectors have `CRTC_ID` too.
+    immutable("type", Any),
+    immutable("IN_FORMATS", Blob),
+    immutable("SIZE_HINTS", Blob),
+    mutable("CRTC_ID", Object),
+    mutable("FB_ID", Object),
+    mutable("rotation", Any),
+    mutable("SRC_X", Any),
+    mutable("SRC_Y", Any),
+    mutable("SRC_W", Any),
+    mutable("SRC_H", Any),
+    mutable("CRTC_X", Any),
+    mutable("CRTC_Y", Any),
+    mutable("CRTC_W", Any),
+    mutable("CRTC_H", Any),
+    mutable("FB_DAMAGE_CLIPS", Blob),
+    mutable("IN_FENCE_FD", Any),
+    // CRTCs.
+    mutable("ACTIVE", Range(0, 1)),
+    mutable("MODE_ID", Blob),
+    mutable("VRR_ENABLED", Range(0, 1)),
+    mutable("GAMMA_LUT", Blob),
+    immutable("GAMMA_LUT_SIZE", Any),
+    mutable("CTM", Blob),
+    // Connectors.
+    immutable("EDID", Blob),
+    immutable("PATH", Blob),
+    immutable("TILE", Blob),
+    immutable("non-desktop", Range(0, 1)),
+    immutable("vrr_capable", Range(0, 1)),
+    mutable("link-status", Enum(&["Good", "Bad"])),
+    mutable("max bpc", Range(8, 12)),
+    mutable("HDR_OUTPUT_METADATA", Blob),
+    mutable("Colorspace", Enum(&[
         "Default", "", "BT709_YCC", "XVYCC_601", "XVYCC_709", "SYCC_601", "opYCC_601", "opRGB",
         "BT2020_CYCC", "BT2020_RGB", "BT2020_YCC", "DCI-P3_RGB_D65",
     ])),
-    open("Broadcast RGB", Names(&["Automatic", "Full", "Limited 16:235"])),
-    open("scaling mode", Names(&["None", "Full", "Center", "Full aspect"])),
-    open("aspect ratio", Names(&["Automatic", "4:3", "16:9"])),
-    open("content type", Names(&["No Data", "Graphics", "Photo", "Cinema", "Game"])),
-    open("Content Protection", Names(&["Undesired", "Desired", "Enabled"])),
-    open("HDCP Content Type", Names(&["HDCP Type0", "HDCP Type1"])),
-    open("privacy-screen sw-state", Names(&["Disabled", "Enabled"])),
-    fixed("privacy-screen hw-state", Names(&["Disabled", "Enabled", "Disabled-locked", "Enabled-locked"])),
-    fixed("panel orientation", Names(&["Normal", "Upside Down", "Left Side Up", "Right Side Up"])),
-    fixed("suggested X", Range(0, u32::MAX as u64)), fixed("suggested Y", Range(0, u32::MAX as u64)),
-    open("TV mode", Names(&["NTSC", "NTSC-443", "NTSC-J", "PAL", "PAL-M", "PAL-N", "SECAM"])),
-    open("select subconnector", Names(&["Automatic", "", "", "", "", "Composite", "SVIDEO", "", "Component", "SCART"])),
-    open(MARGINS[0], PERCENT), open(MARGINS[1], PERCENT), open(MARGINS[2], PERCENT), open(MARGINS[3], PERCENT),
-    open(PICTURE_CONTROLS[0], PERCENT), open(PICTURE_CONTROLS[1], PERCENT), open(PICTURE_CONTROLS[2], PERCENT),
-    open(PICTURE_CONTROLS[3], PERCENT), open(PICTURE_CONTROLS[4], PERCENT), open(PICTURE_CONTROLS[5], PERCENT),
+    mutable("Broadcast RGB", Enum(&["Automatic", "Full", "Limited 16:235"])),
+    mutable("scaling mode", Enum(&["None", "Full", "Center", "Full aspect"])),
+    mutable("aspect ratio", Enum(&["Automatic", "4:3", "16:9"])),
+    mutable("content type", Enum(&["No Data", "Graphics", "Photo", "Cinema", "Game"])),
+    mutable("Content Protection", Enum(&["Undesired", "Desired", "Enabled"])),
+    mutable("HDCP Content Type", Enum(&["HDCP Type0", "HDCP Type1"])),
+    mutable("privacy-screen sw-state", Enum(&["Disabled", "Enabled"])),
+    immutable("privacy-screen hw-state", Enum(&["Disabled", "Enabled", "Disabled-locked", "Enabled-locked"])),
+    immutable("panel orientation", Enum(&["Normal", "Upside Down", "Left Side Up", "Right Side Up"])),
+    immutable("suggested X", Range(0, u32::MAX as u64)),
+    immutable("suggested Y", Range(0, u32::MAX as u64)),
+    mutable("TV mode", Enum(&["NTSC", "NTSC-443", "NTSC-J", "PAL", "PAL-M", "PAL-N", "SECAM"])),
+    mutable("select subconnector", Enum(&["Automatic", "", "", "", "", "Composite", "SVIDEO", "", "Component", "SCART"])),
+    mutable(MARGINS[0], PERCENT),
+    mutable(MARGINS[1], PERCENT),
+    mutable(MARGINS[2], PERCENT),
+    mutable(MARGINS[3], PERCENT),
+    mutable(PICTURE_CONTROLS[0], PERCENT),
+    mutable(PICTURE_CONTROLS[1], PERCENT),
+    mutable(PICTURE_CONTROLS[2], PERCENT),
+    mutable(PICTURE_CONTROLS[3], PERCENT),
+    mutable(PICTURE_CONTROLS[4], PERCENT),
+    mutable(PICTURE_CONTROLS[5], PERCENT),
 ];
 
 impl Definition {
-    pub fn domain(&self) -> Option<PropertyValues> {
-        match self.takes {
+    pub fn named(name: &str) -> Option<&'static Definition> {
+        DEFINITIONS.iter().find(|known| known.name == name)
+    }
+
+    /// The values of a range or an enum.
+    pub fn values(&self) -> Option<PropertyValues> {
+        match self.value_type {
             Range(least, greatest) => Some(PropertyValues::Range(least, greatest)),
-            Names(names) => {
-                let offered = (0..).zip(names).filter(|(_, name)| !name.is_empty());
-                Some(PropertyValues::Names(
-                    offered
-                        .map(|(number, name)| (number, (*name).into()))
-                        .collect(),
-                ))
+            Enum(names) => {
+                let offered = (0..)
+                    .zip(names)
+                    .filter(|(_, name)| !name.is_empty())
+                    .map(|(number, &name)| (number, name.into()));
+                Some(PropertyValues::Names(offered.collect()))
             }
             Blob | Object | Any => None,
         }
     }
+
+    /// Whether it is a range or an enum that has this value.
+    pub fn offers(&self, value: u64) -> bool {
+        match self.value_type {
+            Range(least, greatest) => (least..=greatest).contains(&value),
+            Enum(names) => names
+                .get(value as usize)
+                .is_some_and(|name| !name.is_empty()),
+            Blob | Object | Any => false,
+        }
+    }
 }
 
-/// The properties that a type of connector has, and their first values.
+/// The properties that a type of connector has, and their initial values.
 pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
     const ALL: [&str; 8] = [
         "EDID",
@@ -124,35 +193,34 @@ pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
         "privacy-screen hw-state",
         "panel orientation",
     ];
-    let (zeroed, halfway): (Vec<&str>, &[&str]) = match kind.name() {
-        "DP" | "HDMI-A" => (DIGITAL.into(), &[]),
-        "eDP" => ([&DIGITAL[..], &PANEL].concat(), &[]),
-        "DSI" | "LVDS" => (vec!["scaling mode", "panel orientation"], &[]),
-        "Composite" | "SVIDEO" | "Component" | "TV" => (
-            [&["TV mode", "select subconnector"], &MARGINS[..]].concat(),
-            &PICTURE_CONTROLS,
-        ),
-        "Virtual" => (vec!["suggested X", "suggested Y"], &[]),
-        _ => (Vec::new(), &[]),
-    };
-    let zeroed = ALL.into_iter().chain(zeroed).map(|name| (name, 0));
-    zeroed
-        .chain(halfway.iter().map(|name| (*name, 50)))
-        .chain([("max bpc", 12)])
-        .collect()
+
+    let zeroed = |name| (name, 0);
+    let mut properties = vec![("max bpc", 12)];
+    properties.extend(ALL.map(zeroed));
+    match kind.name() {
+        "DP" | "HDMI-A" => properties.extend(DIGITAL.map(zeroed)),
+        "eDP" => {
+            properties.extend(DIGITAL.map(zeroed));
+            properties.extend(PANEL.map(zeroed));
+        }
+        "DSI" | "LVDS" => properties.extend([("scaling mode", 0), ("panel orientation", 0)]),
+        "Composite" | "SVIDEO" | "Component" | "TV" => {
+            properties.extend([("TV mode", 0), ("select subconnector", 0)]);
+            properties.extend(MARGINS.map(zeroed));
+            properties.extend(PICTURE_CONTROLS.map(|name| (name, 50)));
+        }
+        "Virtual" => properties.extend([("suggested X", 0), ("suggested Y", 0)]),
+        _ => {}
+    }
+    properties
 }
 
-/// The property of that name, if it is a plain one of a connector and can take the value.
-pub(super) fn of_a_monitor(name: &str, value: u64) -> Option<&'static str> {
-    let known = DEFINITIONS.iter().find(|known| {
-        known.name == name && !["ACTIVE", "VRR_ENABLED", "link-status"].contains(&name)
-    })?;
-    match known.takes {
-        Range(least, greatest) => (least..=greatest).contains(&value),
-        Names(names) => names
-            .get(value as usize)
-            .is_some_and(|name| !name.is_empty()),
-        Blob | Object | Any => false,
+/// The property's name, if a [`ConnectorSpec`](super::ConnectorSpec) may give it this value. It
+/// must be a range or an enum of a connector, and every link starts good.
+pub(super) fn settable_in_spec(name: &str, value: u64) -> Option<&'static str> {
+    if matches!(name, "ACTIVE" | "VRR_ENABLED" | "link-status") {
+        return None;
     }
-    .then_some(known.name)
+    let known = Definition::named(name)?;
+    known.offers(value).then_some(known.name)
 }

@@ -2,7 +2,8 @@
 
 use super::{
     SimCard,
-    state::{Port, State},
+    properties::ROTATE_0,
+    state::{Connector, RGB_MASK, State, Values},
 };
 use crate::base::CapturedImage;
 use std::{collections::BTreeMap, time::Duration};
@@ -11,13 +12,13 @@ use std::{collections::BTreeMap, time::Duration};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct CardReport {
-    /// The ports, by index.
-    pub ports: BTreeMap<usize, PortReport>,
+    /// The connectors, by index.
+    pub ports: BTreeMap<usize, ConnectorReport>,
     /// Test commits.
     pub tests: u32,
     /// Commits that went through, flips aside.
     pub commits: u32,
-    /// Flips that were taken while a port was being probed or powered up.
+    /// Flips that were taken while a connector was being probed or powered up.
     #[doc(hidden)]
     pub flips_while_slow: u32,
     /// Flips that waited inside their ioctl.
@@ -46,10 +47,10 @@ pub struct CardReport {
     pub open_objects: u32,
 }
 
-/// What one port shows and has counted.
+/// What one connector shows and has counted.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
-pub struct PortReport {
+pub struct ConnectorReport {
     /// The connector's name.
     pub name: String,
     /// Width, height and pixel clock in kHz, if it is lit.
@@ -99,60 +100,38 @@ pub struct PortReport {
     /// The longest time between two flips since [`SimCard::forget_gaps`].
     #[doc(hidden)]
     pub longest_gap: Duration,
-    /// The vblanks in that time between two flips.
+    /// The vblanks since then that passed between two flips, with no flip of their own.
     #[doc(hidden)]
     pub skipped_vblanks: u32,
 }
 
 impl SimCard {
-    /// What a port's primary plane holds, if the port is lit.
-    pub fn picture(&self, port: usize) -> Option<CapturedImage> {
+    /// What a connector's primary plane holds, if the connector is lit.
+    pub fn picture(&self, connector: usize) -> Option<CapturedImage> {
         let state = self.state();
-        let framebuffer = state.picture_of(&state.values, state.ports.get(&port)?)?;
-        let pixels = framebuffer
-            .pixels
-            .to_pixels()
-            .into_iter()
-            .flat_map(u32::to_le_bytes)
-            .collect();
+        let connector = state.connectors.get(&connector)?;
+        let crtc = state.crtc_of(&state.values, connector)?;
+        let framebuffer = state.framebuffer_on(&state.values, crtc.primary)?;
+        let pixels = framebuffer.pixels.to_pixels();
         Some(CapturedImage {
             size: framebuffer.size,
-            pixels,
+            pixels: pixels.into_iter().flat_map(u32::to_le_bytes).collect(),
         })
     }
 
     /// The card's own account of itself.
     pub fn report(&self) -> CardReport {
         let state = self.state();
-        let values = &state.values;
-        let is_odd = |(name, value): (&&str, &u64)| match *name {
-            "GAMMA_LUT" | "CTM" | "Colorspace" | "HDR_OUTPUT_METADATA" => *value != 0,
-            "rotation" => *value != 1,
-            _ => false,
-        };
-        let in_use = values
-            .0
-            .iter()
-            .filter(|(id, _)| values.get(**id, "CRTC_ID") | values.get(**id, "ACTIVE") != 0);
-        let extra_planes = state
+        let mut connectors = BTreeMap::new();
+        for (&index, connector) in &state.connectors {
+            connectors.insert(index, connector_report(&state, connector));
+        }
+        let bound_crtcs = state
             .crtcs
             .iter()
-            .flat_map(|crtc| &crtc.planes[1..])
-            .filter(|plane| values.get(**plane, "FB_ID") != 0);
-        let open = state.blobs.values().filter(|blob| blob.is_open).count()
-            + state
-                .framebuffers
-                .values()
-                .filter(|framebuffer| framebuffer.is_open)
-                .count()
-            + state.dumbs.len()
-            + usize::from(state.timer.is_some());
+            .filter(|crtc| state.values.get(crtc.id, "MODE_ID") != 0);
         CardReport {
-            ports: state
-                .ports
-                .iter()
-                .map(|(index, port)| (*index, port_report(&state, port)))
-                .collect(),
+            ports: connectors,
             tests: state.tests,
             commits: state.commits,
             creations: state.creations,
@@ -160,91 +139,134 @@ impl SimCard {
             flips_while_slow: state.flips_while_slow,
             waits: state.waits,
             waits_on_the_loop: state.waits_on_the_loop,
-            bound_crtcs: state
-                .crtcs
-                .iter()
-                .filter(|crtc| values.get(crtc.id, "MODE_ID") != 0)
-                .count() as u32,
-            leftovers: (in_use
-                .flat_map(|(_, values)| values)
-                .filter(|value| is_odd(*value))
-                .count()
-                + extra_planes.count()) as u32,
+            bound_crtcs: bound_crtcs.count() as u32,
+            leftovers: count_leftovers(&state),
             framebuffers: state.framebuffers.len() as u32,
             blobs: state.blobs.len() as u32,
-            open_objects: open as u32,
+            open_objects: count_open_objects(&state),
         }
     }
 }
 
-fn port_report(state: &State, port: &Port) -> PortReport {
-    let (values, crtc) = (&state.values, state.values.id(port.id, "CRTC_ID"));
-    let mode = state
-        .mode(values, crtc)
-        .filter(|_| values.get(crtc, "ACTIVE") != 0);
-    let picture = state.picture_of(values, port);
-    let plane = state
-        .crtcs
-        .iter()
-        .find(|other| other.id == crtc)
-        .map_or(0, |crtc| crtc.planes[0]);
-    let source = (
-        values.id(plane, "SRC_X") >> 16,
-        values.id(plane, "SRC_Y") >> 16,
-    );
-    let pixel = |x: u32, y: u32| {
-        let index =
-            |width: u16| (source.1 + y) as usize * usize::from(width) + (source.0 + x) as usize;
-        picture
-            .and_then(|framebuffer| framebuffer.pixels.pixel(index(framebuffer.size.0)))
-            .unwrap_or(0)
-            & 0xff_ffff
-    };
-    let planes = state
-        .crtcs
-        .iter()
-        .find(|other| other.id == crtc)
-        .map(|crtc| crtc.planes);
-    let cursor = planes
-        .map(|planes| planes[2])
-        .filter(|&plane| values.get(plane, "FB_ID") != 0);
-    let brightest = state
-        .blobs
-        .get(&values.id(crtc, "GAMMA_LUT"))
-        .and_then(|table| table.value.last_chunk::<8>());
-    PortReport {
-        name: format!("{}-{}", port.kind.name(), port.index),
-        mode: mode.map(|mode| (mode.size().0, mode.size().1, mode.clock_khz)),
-        crtc: state.crtcs.iter().position(|other| other.id == crtc),
-        max_bpc: values.id(port.id, "max bpc"),
-        has_modifier: picture.is_some_and(|framebuffer| framebuffer.has_modifier),
-        corner: pixel(0, 0),
-        centre: mode.map_or(0, |mode| {
-            pixel(u32::from(mode.size().0) / 2, u32::from(mode.size().1) / 2)
-        }),
-        source,
-        vrr: values.get(crtc, "VRR_ENABLED") != 0,
-        gamma: brightest
-            .map(|entry| [0, 2, 4].map(|at| u16::from_ne_bytes([entry[at], entry[at + 1]]))),
-        properties: values
-            .0
-            .get(&port.id)
-            .into_iter()
-            .flatten()
-            .map(|(name, value)| ((*name).into(), *value))
-            .collect(),
-        joint_flips: port.joint_flips,
-        torn_flips: port.torn_flips,
-        overlay: state.corner_of(values, port, 1),
-        cursor: state.corner_of(values, port, 2),
-        cursor_width: cursor.map_or(0, |plane| values.id(plane, "CRTC_W")),
-        first_corner: port.first_corner,
-        skipped_vblanks: port.skipped_vblanks,
-        damage: port.damage,
-        link_is_bad: values.get(port.id, "link-status") != 0,
-        probes: port.probes,
-        enables: port.enables,
-        flips: port.flips,
-        longest_gap: port.longest_gap,
+fn count_leftovers(state: &State) -> u32 {
+    let values = &state.values;
+    let mut count = 0;
+    for (&object, properties) in &values.0 {
+        let is_in_use = values.get(object, "CRTC_ID") != 0 || values.is_active(object);
+        if !is_in_use {
+            continue;
+        }
+        for (&name, &value) in properties {
+            let default = match name {
+                "GAMMA_LUT" | "CTM" | "Colorspace" | "HDR_OUTPUT_METADATA" => 0,
+                "rotation" => u64::from(ROTATE_0),
+                _ => continue,
+            };
+            if value != default {
+                count += 1;
+            }
+        }
     }
+    for crtc in &state.crtcs {
+        for plane in [crtc.overlay, crtc.cursor] {
+            if values.get(plane, "FB_ID") != 0 {
+                count += 1;
+            }
+        }
+    }
+    count
+}
+
+fn count_open_objects(state: &State) -> u32 {
+    let blobs = state.blobs.values().filter(|blob| blob.is_open);
+    let framebuffers = state
+        .framebuffers
+        .values()
+        .filter(|framebuffer| framebuffer.is_open);
+    let descriptors = usize::from(state.timer.is_some());
+    (blobs.count() + framebuffers.count() + state.buffers.len() + descriptors) as u32
+}
+
+fn connector_report(state: &State, connector: &Connector) -> ConnectorReport {
+    let values = &state.values;
+    let counters = &connector.counters;
+    let mut report = ConnectorReport {
+        name: format!("{}-{}", connector.kind.name(), connector.type_id),
+        max_bpc: values.id(connector.id, "max bpc"),
+        link_is_bad: values.get(connector.id, "link-status") != 0,
+        first_corner: connector.first_corner,
+        damage: connector.damage,
+        probes: counters.probes,
+        enables: counters.enables,
+        flips: counters.flips,
+        joint_flips: counters.joint_flips,
+        torn_flips: counters.torn_flips,
+        skipped_vblanks: counters.skipped_vblanks,
+        longest_gap: counters.longest_gap,
+        ..ConnectorReport::default()
+    };
+    if let Some(properties) = values.0.get(&connector.id) {
+        for (&name, &value) in properties {
+            report.properties.insert(name.into(), value);
+        }
+    }
+
+    let Some(crtc) = state.crtc_of(values, connector) else {
+        return report;
+    };
+    report.crtc = state.crtcs.iter().position(|other| other.id == crtc.id);
+    report.vrr = values.get(crtc.id, "VRR_ENABLED") != 0;
+    report.gamma = last_gamma_entry(state, crtc.id);
+    report.has_modifier = state
+        .framebuffer_on(values, crtc.primary)
+        .is_some_and(|framebuffer| framebuffer.has_modifier);
+    report.source = source_position(values, crtc.primary);
+    report.corner = pixel_at(state, crtc.primary, 0, 0);
+    if let Some(mode) = state.active_mode(values, crtc.id) {
+        let (width, height) = mode.size();
+        report.mode = Some((width, height, mode.clock_khz));
+        report.centre = pixel_at(state, crtc.primary, width / 2, height / 2);
+    }
+    report.overlay = plane_position(values, crtc.overlay);
+    report.cursor = plane_position(values, crtc.cursor);
+    if report.cursor.is_some() {
+        report.cursor_width = values.id(crtc.cursor, "CRTC_W");
+    }
+    report
+}
+
+/// Where a plane is on its CRTC, if it is on.
+fn plane_position(values: &Values, plane: u32) -> Option<(i32, i32)> {
+    if values.get(plane, "FB_ID") == 0 {
+        return None;
+    }
+    let x = values.get(plane, "CRTC_X") as i32;
+    let y = values.get(plane, "CRTC_Y") as i32;
+    Some((x, y))
+}
+
+/// Where a plane's source rectangle starts in its framebuffer, in whole pixels.
+fn source_position(values: &Values, plane: u32) -> (u32, u32) {
+    let x = values.id(plane, "SRC_X") >> 16;
+    let y = values.id(plane, "SRC_Y") >> 16;
+    (x, y)
+}
+
+/// The colour that a plane shows at a point, or black if it shows none.
+fn pixel_at(state: &State, plane: u32, x: u16, y: u16) -> u32 {
+    let Some(framebuffer) = state.framebuffer_on(&state.values, plane) else {
+        return 0;
+    };
+    let (left, top) = source_position(&state.values, plane);
+    let column = left as usize + usize::from(x);
+    let row = top as usize + usize::from(y);
+    let index = row * usize::from(framebuffer.size.0) + column;
+    framebuffer.pixels.pixel(index).unwrap_or(0) & RGB_MASK
+}
+
+fn last_gamma_entry(state: &State, crtc: u32) -> Option<[u16; 3]> {
+    let table = state.blobs.get(&state.values.id(crtc, "GAMMA_LUT"))?;
+    // A `drm_color_lut` is red, green, blue and padding, of 16 bits each.
+    let (channels, _) = table.value.last_chunk::<8>()?.as_chunks::<2>();
+    Some(channels.first_chunk::<3>()?.map(u16::from_ne_bytes))
 }

@@ -1,13 +1,14 @@
 //! What a simulated card is made of, and how it can misbehave.
 
-use super::Monitor;
-use headway_output_manager::{ConnectorKind, Mode};
+use super::{Monitor, monitor::cvt_modes};
+use headway_output_manager::ConnectorKind;
+use rustix::io::Errno;
 use std::{collections::BTreeMap, time::Duration};
 
 /// A connector of a simulated card.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct PortSpec {
+pub struct ConnectorSpec {
     /// Its type.
     pub kind: ConnectorKind,
     /// Bit `n` is set if encoder `n` can feed it.
@@ -18,14 +19,14 @@ pub struct PortSpec {
     pub index: Option<u32>,
     /// Values of properties, by the kernel's names. Those that the simulation lacks are ignored.
     pub properties: BTreeMap<String, u64>,
-    /// See [`PortFaults::cannot_detect`].
+    /// See [`ConnectorFaults::cannot_detect`].
     pub cannot_detect: bool,
 }
 
-impl PortSpec {
+impl ConnectorSpec {
     /// An empty connector.
-    pub fn new(kind: ConnectorKind, encoders: u32) -> PortSpec {
-        PortSpec {
+    pub fn new(kind: ConnectorKind, encoders: u32) -> ConnectorSpec {
+        ConnectorSpec {
             kind,
             encoders,
             monitor: None,
@@ -47,7 +48,7 @@ pub struct CardSpec {
     /// For each encoder, the mask of those with which it can share a CRTC. Missing ones share with none.
     pub clones: Vec<u32>,
     /// The connectors. The methods of [`SimCard`](super::SimCard) name them by index.
-    pub ports: Vec<PortSpec>,
+    pub ports: Vec<ConnectorSpec>,
     /// Without a vblank, a flip completes at once, as in a virtual machine.
     pub has_vblank: bool,
     /// Whether it stands for the framebuffer that the firmware set up.
@@ -71,43 +72,37 @@ impl CardSpec {
     }
 
     /// Adds a connector. `kind` is a kernel name such as `HDMI-A`; any other gives `Unknown`.
-    pub fn port(mut self, kind: &str, encoders: u32, monitor: Option<Monitor>) -> CardSpec {
+    pub fn connector(mut self, kind: &str, encoders: u32, monitor: Option<Monitor>) -> CardSpec {
         let kind = ConnectorKind::from_name(kind).unwrap_or(ConnectorKind(0));
-        self.ports.push(PortSpec {
+        self.ports.push(ConnectorSpec {
             monitor,
-            ..PortSpec::new(kind, encoders)
+            ..ConnectorSpec::new(kind, encoders)
         });
         self
     }
 
+    /// Another name for [`connector`](Self::connector).
+    #[doc(hidden)]
+    pub fn port(self, kind: &str, encoders: u32, monitor: Option<Monitor>) -> CardSpec {
+        self.connector(kind, encoders, monitor)
+    }
+
     /// Three CRTCs, a panel on `eDP-1`, a monitor on `HDMI-A-1`, and `DP-1` and `DP-2` free.
     pub fn laptop() -> CardSpec {
-        let modes = |sizes: &[(u32, u32, u32)]| -> Vec<Mode> {
-            sizes
-                .iter()
-                .filter_map(|&(width, height, hertz)| Mode::cvt(width, height, hertz * 1000))
-                .collect()
-        };
-        let panel = modes(&[(1920, 1200, 60), (1280, 800, 60)]);
-        let monitor = modes(&[
+        let panel_modes = cvt_modes(&[(1920, 1200, 60), (1280, 800, 60)]);
+        let panel = Monitor::new("HDW", "Sim Panel", 0, &panel_modes);
+        let monitor_modes = cvt_modes(&[
             (1920, 1080, 60),
             (1920, 1080, 50),
             (1280, 720, 60),
             (1024, 768, 60),
         ]);
+        let monitor = Monitor::new("HDW", "Sim Monitor", 1, &monitor_modes);
         CardSpec::new(3, &[0b111; 4])
-            .port(
-                "eDP",
-                0b0001,
-                Some(Monitor::new("HDW", "Sim Panel", 0, &panel)),
-            )
-            .port(
-                "HDMI-A",
-                0b0010,
-                Some(Monitor::new("HDW", "Sim Monitor", 1, &monitor)),
-            )
-            .port("DP", 0b0100, None)
-            .port("DP", 0b1000, None)
+            .connector("eDP", 0b0001, Some(panel))
+            .connector("HDMI-A", 0b0010, Some(monitor))
+            .connector("DP", 0b0100, None)
+            .connector("DP", 0b1000, None)
     }
 }
 
@@ -127,21 +122,20 @@ impl Injection {
         Injection { times, errno }
     }
 
+    /// Fails this call, if any are still to fail.
     pub(super) fn fire(&mut self) -> rustix::io::Result<()> {
         let Some(left) = self.times.checked_sub(1) else {
             return Ok(());
         };
         self.times = left;
-        Err(rustix::io::Errno::from_raw_os_error(
-            self.errno.clamp(1, 4095),
-        ))
+        Err(Errno::from_raw_os_error(self.errno.clamp(1, 4095)))
     }
 }
 
 /// The timestamps of flip events.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Stamps {
+pub enum FlipTimestamps {
     /// The time of the vblank.
     #[default]
     True,
@@ -153,7 +147,7 @@ pub enum Stamps {
     Future,
 }
 
-/// Uses of planes that pass the kernel's check, and with which a flip then goes wrong.
+/// Uses of planes that pass a test commit, and with which a flip then goes wrong.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct BreakingPlanes {
@@ -176,10 +170,10 @@ pub struct Faults {
     pub budget_khz: Option<u32>,
     /// Refuses to light anything while an unplugged connector keeps its CRTC.
     pub jams_on_unplug: bool,
-    /// A modeset draws in every lit CRTC, as with drivers that share one clock among them.
+    /// A modeset adds every active CRTC to its commit, as with drivers that share one clock among them.
     pub modesets_all: bool,
-    /// A destroyed connector leaves the card's list even while it has a CRTC. Linux 6.12 lists it
-    /// until then.
+    /// A destroyed MST connector leaves the card's list even while it has a CRTC. Linux 6.12
+    /// lists it for as long as it has one.
     pub hides_destroyed: bool,
     /// Refuses two connectors on one CRTC, whatever the encoders' masks say.
     pub refuses_clones: bool,
@@ -193,7 +187,7 @@ pub struct Faults {
     pub refuses_fences: bool,
     /// A lit CRTC is in self-refresh, so the kernel has no event for turning it off.
     pub self_refreshes: bool,
-    /// Takes flips while another port powers up, but finishes them only afterwards.
+    /// Takes flips while another connector powers up, but finishes them only afterwards.
     pub holds_flips: bool,
     /// Opening the card gives EBUSY this many times. Until then, a resume does not make us its master.
     pub busy_opens: u32,
@@ -214,13 +208,13 @@ pub struct Faults {
     /// Follows each flip event with a repeat, and with one for a CRTC that does not exist.
     pub stray_events: bool,
     /// The timestamps of flip events.
-    pub stamps: Stamps,
+    pub stamps: FlipTimestamps,
     /// Every flip event has the sequence number 0, as with nvidia-drm.
     pub zero_sequence: bool,
-    /// A flip makes a vblank only if it comes this long before.
+    /// A flip is shown at a vblank only if it comes at least this long before it.
     pub flip_lead: Duration,
-    /// A flip's ioctl waits while a port powers up, as with nvidia-drm, and for other CRTCs' flips if
-    /// a plane changes shape, as with amdgpu. The simulation only counts such waits.
+    /// A flip's ioctl waits while a connector powers up, as with nvidia-drm, and for other CRTCs'
+    /// flips if a plane changes shape, as with amdgpu. The simulation only counts such waits.
     pub flips_wait: bool,
     /// With adaptive sync on, a flip that keeps the primary plane's buffer takes two more refreshes.
     pub slow_vrr_cursor: bool,
@@ -240,7 +234,7 @@ pub struct Faults {
 /// Limits and faults of one connector and its bridges.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub struct PortFaults {
+pub struct ConnectorFaults {
     /// Faster modes are not listed, as by a bridge's `mode_valid`.
     pub listed_khz: Option<u32>,
     /// Faster modes are listed but refused, as by a bridge's `mode_fixup`.

@@ -19,12 +19,18 @@ struct Timeline {
     now: Duration,
     /// Pieces of work that are under way, sleeping ones included.
     work: usize,
+    /// When each sleeping thread wakes.
     sleepers: Vec<Duration>,
-    alarms: BTreeMap<RawFd, (Duration, Arc<OwnedFd>)>,
+    /// The timers that are set: the deadline of each, and its eventfd.
+    timers: BTreeMap<RawFd, (Duration, Arc<OwnedFd>)>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct VirtualClock(Arc<(Mutex<Timeline>, Condvar)>);
+pub(super) struct VirtualClock {
+    timeline: Arc<Mutex<Timeline>>,
+    /// Signalled when time passes, for the sleeping threads.
+    advanced: Arc<Condvar>,
+}
 
 impl VirtualClock {
     pub fn new() -> VirtualClock {
@@ -32,72 +38,76 @@ impl VirtualClock {
             now: EPOCH,
             work: 0,
             sleepers: Vec::new(),
-            alarms: BTreeMap::new(),
+            timers: BTreeMap::new(),
         };
-        VirtualClock(Arc::new((Mutex::new(timeline), Condvar::new())))
+        VirtualClock {
+            timeline: Arc::new(Mutex::new(timeline)),
+            advanced: Arc::default(),
+        }
     }
 
     /// Whether nothing can happen until time passes.
     pub fn is_idle(&self) -> bool {
-        let timeline = lock(&self.0.0);
+        let timeline = lock(&self.timeline);
         timeline.work <= timeline.sleepers.len()
             && timeline
-                .alarms
+                .timers
                 .values()
                 .all(|(time, _)| *time > timeline.now)
     }
 
     /// Jumps to the next deadline, or to `end`. Returns `false` if it is there already.
     pub fn step_towards(&self, end: Duration) -> bool {
-        let mut timeline = lock(&self.0.0);
-        let deadlines = timeline
-            .alarms
-            .values()
-            .map(|(time, _)| time)
-            .chain(&timeline.sleepers);
-        let now = deadlines
+        let mut timeline = lock(&self.timeline);
+        let timers = timeline.timers.values().map(|(time, _)| time);
+        let next = timers
+            .chain(&timeline.sleepers)
             .copied()
-            .fold(end, Duration::min)
-            .max(timeline.now);
-        timeline
-            .alarms
-            .values()
-            .filter(|(time, _)| *time <= now)
-            .for_each(|(_, fd)| ring(fd));
+            .fold(end, Duration::min);
+        let before = timeline.now;
+        let now = next.max(before);
+        timeline.now = now;
+        for (time, fd) in timeline.timers.values() {
+            if *time <= now {
+                wake(fd);
+            }
+        }
         timeline.sleepers.retain(|time| *time > now);
-        self.0.1.notify_all();
-        std::mem::replace(&mut timeline.now, now) < end
+        self.advanced.notify_all();
+        before < end
     }
 
     /// Jumps past any deadlines on the way.
     pub fn skip(&self, time: Duration) {
-        lock(&self.0.0).now += time;
+        lock(&self.timeline).now += time;
         self.step_towards(self.now());
     }
 
-    /// For a thread that holds a piece of [`Work`].
+    /// Blocks until `time` has passed on this clock. The thread must hold a piece of [`Work`].
     pub fn sleep(&self, time: Duration) {
-        let mut timeline = lock(&self.0.0);
+        if time.is_zero() {
+            return;
+        }
+        let mut timeline = lock(&self.timeline);
         let end = timeline.now + time;
-        if !time.is_zero() {
-            timeline.sleepers.push(end);
-            drop(
-                self.0
-                    .1
-                    .wait_while(timeline, |timeline| timeline.now < end)
-                    .unwrap_or_else(PoisonError::into_inner),
-            );
+        timeline.sleepers.push(end);
+        while timeline.now < end {
+            timeline = self
+                .advanced
+                .wait(timeline)
+                .unwrap_or_else(PoisonError::into_inner);
         }
     }
 }
 
-fn ring(fd: &OwnedFd) {
+/// Makes a timer's eventfd readable.
+fn wake(fd: &OwnedFd) {
     let _ = rustix::io::write(fd, &1u64.to_ne_bytes());
 }
 
 impl Clock for VirtualClock {
     fn now(&self) -> Duration {
-        lock(&self.0.0).now
+        lock(&self.timeline).now
     }
 
     fn timer(&self) -> io::Result<Box<dyn Timer>> {
@@ -109,17 +119,18 @@ impl Clock for VirtualClock {
     }
 
     fn work(&self) -> Work {
-        lock(&self.0.0).work += 1;
-        Some(Box::new(Unfinished(self.clone())))
+        lock(&self.timeline).work += 1;
+        Some(Box::new(WorkGuard(self.clone())))
     }
 }
 
+/// Keeps the clock still until it is dropped.
 #[derive(Debug)]
-struct Unfinished(VirtualClock);
+struct WorkGuard(VirtualClock);
 
-impl Drop for Unfinished {
+impl Drop for WorkGuard {
     fn drop(&mut self) {
-        lock(&self.0.0.0).work -= 1;
+        lock(&self.0.timeline).work -= 1;
     }
 }
 
@@ -137,15 +148,16 @@ impl AsFd for VirtualTimer {
 
 impl Timer for VirtualTimer {
     fn set(&self, time: Option<Duration>) {
-        let mut timeline = lock(&self.clock.0.0);
+        let mut timeline = lock(&self.clock.timeline);
+        // Forget an earlier expiry.
         let _ = rustix::io::read(&self.fd, &mut [0; 8]);
-        timeline.alarms.remove(&self.fd.as_raw_fd());
+        timeline.timers.remove(&self.fd.as_raw_fd());
         if let Some(time) = time {
             timeline
-                .alarms
+                .timers
                 .insert(self.fd.as_raw_fd(), (time, self.fd.clone()));
             if time <= timeline.now {
-                ring(&self.fd);
+                wake(&self.fd);
             }
         }
     }

@@ -1,6 +1,6 @@
 //! A card that someone has described in TOML.
 
-use super::{MAX_PARTS, mode};
+use super::{MAX_PARTS, parse_mode};
 use crate::sim::{CardSpec, Monitor};
 use headway_output_manager::{ConnectorKind, Mode};
 use serde::{Deserialize, Deserializer, de::Error as _};
@@ -14,6 +14,7 @@ struct CardFile {
     port: Vec<PortFile>,
 }
 
+/// A `[[port]]` table, which describes a connector.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct PortFile {
@@ -27,37 +28,37 @@ struct PortFile {
 
 fn kind<'de, D: Deserializer<'de>>(input: D) -> Result<ConnectorKind, D::Error> {
     let name = String::deserialize(input)?;
-    let unknown = || {
-        D::Error::custom(format!(
-            "{name:?} is no connector type; try eDP, DP, HDMI-A or VGA"
-        ))
-    };
-    ConnectorKind::from_name(name.trim()).ok_or_else(unknown)
+    ConnectorKind::from_name(name.trim()).ok_or_else(|| {
+        let why = format!("{name:?} is no connector type; try eDP, DP, HDMI-A or VGA");
+        D::Error::custom(why)
+    })
 }
 
 fn modes<'de, D: Deserializer<'de>>(input: D) -> Result<Vec<Mode>, D::Error> {
-    let parse = |text: String| {
-        mode(&text)
-            .ok_or_else(|| D::Error::custom(format!("{text:?} is no mode; write 1920x1080@60")))
-    };
-    Vec::<String>::deserialize(input)?
-        .into_iter()
-        .map(parse)
-        .collect()
+    let mut modes = Vec::new();
+    for text in Vec::<String>::deserialize(input)? {
+        let Some(mode) = parse_mode(&text) else {
+            let why = format!("{text:?} is no mode; write 1920x1080@60");
+            return Err(D::Error::custom(why));
+        };
+        modes.push(mode);
+    }
+    Ok(modes)
+}
+
+/// A TOML error as one line, with the number of the line at fault.
+fn describe_error(text: &str, error: &toml::de::Error) -> String {
+    let before = error
+        .span()
+        .and_then(|span| text.get(..span.start))
+        .unwrap_or_default();
+    let line = before.matches('\n').count() + 1;
+    let message = error.message().trim().replace('\n', "; ");
+    format!("line {line}: {message}")
 }
 
 pub(super) fn parse(text: &str) -> Result<CardSpec, String> {
-    let file: CardFile = toml::from_str(text).map_err(|error| {
-        let before = error
-            .span()
-            .and_then(|span| text.get(..span.start))
-            .unwrap_or_default();
-        format!(
-            "line {}: {}",
-            before.matches('\n').count() + 1,
-            error.message().trim().replace('\n', "; ")
-        )
-    })?;
+    let file: CardFile = toml::from_str(text).map_err(|error| describe_error(text, &error))?;
     if !(1..=MAX_PARTS).contains(&(file.crtcs as usize)) || file.port.len() > MAX_PARTS {
         return Err(format!(
             "a card has 1 to {MAX_PARTS} CRTCs, and at most {MAX_PARTS} ports"
@@ -65,21 +66,27 @@ pub(super) fn parse(text: &str) -> Result<CardSpec, String> {
     }
     let mut spec = CardSpec::new(file.crtcs, &[]);
     spec.has_vblank = file.vblank.unwrap_or(true);
-    for (index, port) in (0..).zip(file.port) {
-        let crtcs = port.crtcs.unwrap_or_else(|| (0..file.crtcs).collect());
-        if let Some(crtc) = crtcs.iter().find(|crtc| **crtc >= file.crtcs) {
-            return Err(format!(
-                "port {} names CRTC {crtc}, but they run from 0 to {}",
-                index + 1,
-                file.crtcs - 1
-            ));
+    for (index, connector) in (0..).zip(file.port) {
+        let number = index + 1;
+        let mut possible_crtcs = 0;
+        for crtc in connector.crtcs.unwrap_or_else(|| (0..file.crtcs).collect()) {
+            if crtc >= file.crtcs {
+                let last = file.crtcs - 1;
+                return Err(format!(
+                    "port {number} names CRTC {crtc}, but they run from 0 to {last}"
+                ));
+            }
+            possible_crtcs |= 1 << crtc;
         }
-        spec.encoders
-            .push(crtcs.iter().fold(0, |mask, crtc| mask | 1 << crtc));
-        let model = port.model.as_deref().unwrap_or("Sim Monitor");
-        let monitor =
-            (!port.modes.is_empty()).then(|| Monitor::new("HDW", model, index + 1, &port.modes));
-        spec = spec.port(port.kind.name(), 1 << index, monitor);
+        spec.encoders.push(possible_crtcs);
+
+        let monitor = if connector.modes.is_empty() {
+            None
+        } else {
+            let model = connector.model.as_deref().unwrap_or("Sim Monitor");
+            Some(Monitor::new("HDW", model, number, &connector.modes))
+        };
+        spec = spec.connector(connector.kind.name(), 1 << index, monitor);
     }
     Ok(spec)
 }

@@ -1,12 +1,16 @@
 //! The cards in the output of `drm_info -j`. It has no EDIDs, so its monitors have no names or tiles.
 
 use super::{mask, monitor};
-use crate::sim::{CardSpec, PortSpec};
+use crate::{
+    session::is_firmware,
+    sim::{CardSpec, ConnectorSpec},
+};
 use headway_output_manager::{ConnectorKind, Mode, Timing};
 use serde::{Deserialize, de::IgnoredAny};
 use serde_json::Value;
 use std::collections::BTreeMap;
 
+// Values of the kernel's `drm_connector_status`.
 const CONNECTED: u32 = 1;
 const UNKNOWN: u32 = 3;
 
@@ -89,71 +93,56 @@ pub(super) fn cards(json: Value) -> Result<Vec<CardSpec>, String> {
         .map_err(|error| format!("it is not what drm_info -j writes: {error}"))?;
     // The kernel numbers the connectors of a type across all cards.
     let mut counts: BTreeMap<u32, u32> = BTreeMap::new();
-    let card = |card: Card| {
-        let masks: Vec<u32> = card
-            .encoders
-            .iter()
-            .map(|encoder| encoder.possible_crtcs)
-            .collect();
-        let mut spec = CardSpec::new(card.crtcs.len() as u32, &masks);
-        spec.clones = card
-            .encoders
-            .iter()
-            .map(|encoder| encoder.possible_clones)
-            .collect();
-        spec.is_firmware = card.driver["name"]
-            .as_str()
-            .is_some_and(crate::session::is_firmware);
-        for connector in card
-            .connectors
-            .iter()
-            .filter(|connector| !ConnectorKind(connector.kind).is_writeback())
-        {
-            let mut port = port(
-                connector,
-                mask(
-                    card.encoders.iter().map(|encoder| encoder.id),
-                    &connector.encoders,
-                ),
-            );
-            port.index = Some(
-                *counts
-                    .entry(connector.kind)
-                    .and_modify(|count| *count += 1)
-                    .or_insert(1),
-            );
-            spec.ports.push(port);
+    let mut cards = Vec::new();
+    for card in nodes.values() {
+        if !card.crtcs.is_empty() {
+            cards.push(card_spec(card, &mut counts));
         }
-        spec
-    };
-    Ok(nodes
-        .into_values()
-        .filter(|card| !card.crtcs.is_empty())
-        .map(card)
-        .collect())
+    }
+    Ok(cards)
 }
 
-fn port(connector: &Connector, encoders: u32) -> PortSpec {
-    let mut port = PortSpec::new(ConnectorKind(connector.kind), encoders);
-    let value =
-        |(name, property): (&String, &Value)| Some((name.clone(), property["raw_value"].as_u64()?));
-    port.properties = connector
-        .properties
-        .iter()
-        .flatten()
-        .filter_map(value)
-        .collect();
-    port.cannot_detect = connector.status == UNKNOWN;
-    let preferred = connector
-        .modes
-        .iter()
-        .find(|mode| mode.kind & drm_ffi::DRM_MODE_TYPE_PREFERRED != 0)
-        .map(ModeInfo::mode);
-    let (modes, size) = (
-        connector.modes.iter().map(ModeInfo::mode).collect(),
-        (connector.phy_width, connector.phy_height),
-    );
-    port.monitor =
-        (connector.status == CONNECTED).then(|| monitor(Vec::new(), modes, preferred, size, &port));
-    port
+/// `counts` has the number of connectors of each type so far.
+fn card_spec(card: &Card, counts: &mut BTreeMap<u32, u32>) -> CardSpec {
+    let mut spec = CardSpec::new(card.crtcs.len() as u32, &[]);
+    spec.is_firmware = card.driver["name"].as_str().is_some_and(is_firmware);
+    for encoder in &card.encoders {
+        spec.encoders.push(encoder.possible_crtcs);
+        spec.clones.push(encoder.possible_clones);
+    }
+    let encoder_ids: Vec<u32> = card.encoders.iter().map(|encoder| encoder.id).collect();
+    for connector in &card.connectors {
+        if ConnectorKind(connector.kind).is_writeback() {
+            continue;
+        }
+        let count = counts.entry(connector.kind).or_default();
+        *count += 1;
+        let encoders = mask(&encoder_ids, &connector.encoders);
+        spec.ports.push(connector_spec(connector, *count, encoders));
+    }
+    spec
+}
+
+fn connector_spec(connector: &Connector, index: u32, encoders: u32) -> ConnectorSpec {
+    let mut spec = ConnectorSpec::new(ConnectorKind(connector.kind), encoders);
+    spec.index = Some(index);
+    spec.cannot_detect = connector.status == UNKNOWN;
+    if let Some(properties) = &connector.properties {
+        for (name, property) in properties {
+            if let Some(value) = property["raw_value"].as_u64() {
+                spec.properties.insert(name.clone(), value);
+            }
+        }
+    }
+    if connector.status == CONNECTED {
+        let modes = connector.modes.iter().map(ModeInfo::mode).collect();
+        let preferred = connector
+            .modes
+            .iter()
+            .find(|mode| mode.kind & drm_ffi::DRM_MODE_TYPE_PREFERRED != 0)
+            .map(ModeInfo::mode);
+        let size_mm = (connector.phy_width, connector.phy_height);
+        spec.monitor = Some(monitor(Vec::new(), modes, preferred, size_mm, &spec));
+    }
+    spec
 }

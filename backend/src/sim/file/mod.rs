@@ -4,7 +4,7 @@ mod described;
 mod drm_info;
 mod dumped;
 
-use super::{CardSpec, Monitor, PortSpec};
+use super::{CardSpec, ConnectorSpec, Monitor};
 use headway_output_manager::{
     Mode, ModeRequest,
     internal::{decode_text, printable},
@@ -50,7 +50,7 @@ pub enum SpecError {
 
 impl CardSpec {
     /// Reads the cards in a file from `headwayctl dump` or `drm_info -j`, which may have other text
-    /// around it. Or reads one card from TOML, in which each port has an encoder of its own:
+    /// around it. Or reads one card from TOML, in which each connector has an encoder of its own:
     ///
     /// ```toml
     /// crtcs = 2
@@ -59,16 +59,13 @@ impl CardSpec {
     /// type = "HDMI-A"
     /// crtcs = [0]                 # optional; by default any
     /// model = "Projector"         # optional
-    /// modes = ["1280x720@60"]     # the first is preferred; with none, the port is empty
+    /// modes = ["1280x720@60"]     # the first is preferred; with none, it is disconnected
     /// ```
     ///
     /// # Errors
     /// If the file cannot be read, holds a mistake, is larger than 16 MiB or nests over 128 levels deep.
     pub fn from_file(path: &Path) -> Result<Vec<CardSpec>, SpecError> {
-        let mut bytes = Vec::new();
-        let read = std::fs::File::open(path)
-            .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes));
-        read.map_err(|source| SpecError::Unreadable {
+        let bytes = read(path).map_err(|source| SpecError::Unreadable {
             path: path.into(),
             source,
         })?;
@@ -79,31 +76,57 @@ impl CardSpec {
     }
 }
 
+/// Reads at most one byte more than the limit, which is enough to see that a file is too large.
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let file = std::fs::File::open(path)?;
+    file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
 fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
     if bytes.len() > MAX_BYTES {
         return Err("it is larger than 16 MiB, so it is no description of a card".into());
     }
     let text = decode_text(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned());
-    let starts = text.split_inclusive('\n').scan(0, |offset, line| {
-        Some((std::mem::replace(offset, *offset + line.len()), line))
-    });
-    let mut starts = starts
-        .filter(|(_, line)| line.trim_start().starts_with('{'))
-        .map(|(offset, _)| offset)
-        .peekable();
-    if starts.peek().is_none() {
-        return described::parse(&text).map(|card| vec![card]);
+    let starts = json_starts(&text);
+    if starts.is_empty() {
+        return Ok(vec![described::parse(&text)?]);
     }
-    let mut best = (0, String::new());
-    for start in starts.take(MAX_FALSE_STARTS) {
+    let cards = parse_json(&text, &starts)?;
+    if !(1..=MAX_CARDS).contains(&cards.len()) || !cards.iter().all(is_within_limits) {
+        return Err(format!(
+            "it must have 1 to {MAX_CARDS} cards, each with 1 to {MAX_PARTS} CRTCs and at most {MAX_PARTS} encoders and {MAX_CONNECTORS} connectors of {MAX_MODES} modes"
+        ));
+    }
+    Ok(cards)
+}
+
+/// The offsets of the first few lines that begin with a brace.
+fn json_starts(text: &str) -> Vec<usize> {
+    let mut starts = Vec::new();
+    let mut offset = 0;
+    for line in text.split_inclusive('\n') {
+        if line.trim_start().starts_with('{') {
+            starts.push(offset);
+        }
+        if starts.len() == MAX_FALSE_STARTS {
+            break;
+        }
+        offset += line.len();
+    }
+    starts
+}
+
+/// Reads the first JSON value, at one of these offsets, that is a dump or comes from `drm_info`.
+fn parse_json(text: &str, starts: &[usize]) -> Result<Vec<CardSpec>, String> {
+    // If there is none, the attempt that read the most lines says why.
+    let mut furthest = (0, String::new());
+    for &start in starts {
         let mut values = serde_json::Deserializer::from_str(&text[start..]).into_iter::<Value>();
-        let (length, why) = match values.next() {
-            Some(Ok(json)) if json.get("headway_dump").is_some() => {
-                return dumped::cards(json).and_then(check);
-            }
-            Some(Ok(json)) if drm_info::is_its_output(&json) => {
-                return drm_info::cards(json).and_then(check);
-            }
+        let failure = match values.next() {
+            Some(Ok(json)) if json.get("headway_dump").is_some() => return dumped::cards(json),
+            Some(Ok(json)) if drm_info::is_its_output(&json) => return drm_info::cards(json),
             Some(Err(error)) if error.is_eof() => {
                 return Err("it is cut short; save the whole dump again".into());
             }
@@ -112,56 +135,45 @@ fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
             }
             Some(Err(error)) => {
                 let line = text[..start].matches('\n').count() + error.line();
-                (
-                    error.line(),
-                    format!(
-                        "line {line} is not JSON, so the dump is damaged or cut short; save it again"
-                    ),
-                )
+                let why = format!(
+                    "line {line} is not JSON, so the dump is damaged or cut short; save it again"
+                );
+                (error.line(), why)
             }
-            _ => (
-                0,
-                "its JSON is from neither headwayctl dump nor drm_info -j".into(),
-            ),
+            Some(Ok(_)) | None => {
+                let why = "its JSON is from neither headwayctl dump nor drm_info -j";
+                (0, why.into())
+            }
         };
-        best = best.max((length, why));
+        furthest = furthest.max(failure);
     }
-    Err(best.1)
+    Err(furthest.1)
 }
 
-fn check(cards: Vec<CardSpec>) -> Result<Vec<CardSpec>, String> {
-    let is_sane = |card: &CardSpec| {
-        let few_modes = |port: &PortSpec| {
-            port.monitor
-                .as_ref()
-                .is_none_or(|monitor| monitor.modes.len() <= MAX_MODES)
-        };
-        (1..=MAX_PARTS).contains(&(card.crtcs as usize))
-            && card.encoders.len() <= MAX_PARTS
-            && card.ports.len() <= MAX_CONNECTORS
-            && card.ports.iter().all(few_modes)
-    };
-    let limits = || {
-        format!(
-            "it must have 1 to {MAX_CARDS} cards, each with 1 to {MAX_PARTS} CRTCs and at most {MAX_PARTS} encoders and {MAX_CONNECTORS} connectors of {MAX_MODES} modes"
-        )
-    };
-    Some(cards)
-        .filter(|cards| (1..=MAX_CARDS).contains(&cards.len()) && cards.iter().all(is_sane))
-        .ok_or_else(limits)
+fn is_within_limits(card: &CardSpec) -> bool {
+    let mut monitors = card
+        .ports
+        .iter()
+        .filter_map(|connector| connector.monitor.as_ref());
+    (1..=MAX_PARTS).contains(&(card.crtcs as usize))
+        && card.encoders.len() <= MAX_PARTS
+        && card.ports.len() <= MAX_CONNECTORS
+        && monitors.all(|monitor| monitor.modes.len() <= MAX_MODES)
 }
 
-fn mode(text: &str) -> Option<Mode> {
+fn parse_mode(text: &str) -> Option<Mode> {
     text.parse::<ModeRequest>().ok()?.resolve(&[], None)
 }
 
-/// The bits of `all` that are among the `chosen`.
-fn mask(all: impl IntoIterator<Item = u32>, chosen: &[u32]) -> u32 {
-    (0..u32::BITS)
-        .zip(all)
-        .filter(|(_, id)| chosen.contains(id))
-        .map(|(bit, _)| 1 << bit)
-        .sum()
+/// A mask with bit `n` set if `all[n]` is among the `chosen`.
+fn mask(all: &[u32], chosen: &[u32]) -> u32 {
+    let mut mask = 0;
+    for (bit, id) in (0..u32::BITS).zip(all) {
+        if chosen.contains(id) {
+            mask |= 1 << bit;
+        }
+    }
+    mask
 }
 
 /// A monitor that lists exactly these modes.
@@ -170,10 +182,11 @@ fn monitor(
     mut modes: Vec<Mode>,
     preferred: Option<Mode>,
     size_mm: (u32, u32),
-    port: &PortSpec,
+    connector: &ConnectorSpec,
 ) -> Monitor {
+    // A simulated monitor prefers its first mode.
     modes.sort_by_key(|mode| Some(*mode) != preferred);
-    let non_desktop = port.properties.get("non-desktop") == Some(&1);
+    let non_desktop = connector.properties.get("non-desktop") == Some(&1);
     Monitor {
         edid,
         modes,
