@@ -33,9 +33,9 @@ mod settings;
 pub use base::Errno;
 pub use config::{Config, ConfigError, UnreadableMemory};
 pub use display::{
-    BadMirror, ConnectorId, ConnectorKind, FaultKind, Gamma, Head, HeadId, HeadState, NoWriteback,
-    PrivacyScreen, Properties, Property, PropertyValues, Protection, Reason, Refusal, Source,
-    Status, Subpixel, Tile, Tiling, WantedState,
+    BadMirror, ConnectorId, ConnectorKind, FaultKind, Gamma, Head, HeadId, HeadState, NoBuffer,
+    NoWriteback, OwnFailure, PrivacyScreen, Properties, Property, PropertyValues, Protection,
+    Reason, Refusal, Source, Status, Subpixel, Tile, Tiling, WantedState,
 };
 pub use edid::{
     AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile,
@@ -70,20 +70,22 @@ pub mod internal {
     pub use crate::base::{decode_text, nearest, printable};
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{
-        CONTENT_PROTECTION, Connector, CrtcId, Encoder, EncoderId, MAX_GAMMA_SIZE, PRIVACY_SWITCH,
-        PlaneOff, PlaneUse, PlanesOff, Route, Topology,
+        CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId, FailureClass,
+        MAX_GAMMA_SIZE, PRIVACY_SWITCH, PlaneOff, PlaneUse, PlanesOff, Route, Topology,
     };
     pub use crate::edid::{
         MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents,
     };
     pub use crate::mode::{fallback_modes, parse_video_options};
     pub use crate::modeset::{
-        MAX_TESTS_PER_MONITOR, OutputProperties, Pipeline, Pipelines, Plan, PlannerInput,
-        RouteRequest, Verdict, plan, route,
+        AcceptedPlan, Candidate, CardInput, CardPlan, CardRoutes, MAX_TESTS_PER_MONITOR, Mirror,
+        MirrorInput, OutputProperties, Pipeline, Pipelines, Plan, PlannerInput, Role, RouteRequest,
+        Verdict, cloneable_mirrors, plan, plan_card, route,
     };
     pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
     pub use crate::schedule::{
-        Completion, Due, FaultHistory, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown,
-        SlowCursor, backoff, patience,
+        Blame, ChangedOutput, Completion, Due, FailedCommit, FaultHistory, Pacer, ProbeKind,
+        ProbeSchedule, ProbeSet, Shown, SlowCursor, Suspects, backoff, doubtful_refusal,
+        is_unplug_race, patience,
     };
 }

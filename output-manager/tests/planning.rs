@@ -95,7 +95,7 @@ fn solve(
         if accepts(layout) {
             Verdict::Accepted
         } else {
-            Verdict::Refused(EINVAL)
+            Verdict::Refused(EINVAL.into())
         }
     });
     (plan.unwrap(), tests)
@@ -355,7 +355,7 @@ fn one_stray_refusal_costs_nothing() {
 #[test]
 fn an_unanswered_test_ends_the_search() {
     let result = plan(&topology(1, &[1]), &[monitor(0)], |_| {
-        Verdict::Unanswered(Errno(13))
+        Verdict::Unanswered(Errno(13).into())
     });
-    assert_eq!(result, Err(Errno(13)));
+    assert_eq!(result, Err(Errno(13).into()));
 }

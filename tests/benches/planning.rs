@@ -73,7 +73,7 @@ fn main() {
                     if fits {
                         Verdict::Accepted
                     } else {
-                        Verdict::Refused(Errno(22))
+                        Verdict::Refused(Errno(22).into())
                     }
                 });
                 lit = plan.unwrap().pipelines.len();

@@ -1,7 +1,7 @@
 //! What the backend tells a compositor beside its outputs and frames.
 
 use super::Error;
-use headway_output_manager::{ConfigError, Errno, FaultKind, HeadId, Refusal};
+use headway_output_manager::{ConfigError, Errno, FaultKind, HeadId, OwnFailure, Refusal};
 use smithay::output::Output;
 use std::path::PathBuf;
 
@@ -38,6 +38,25 @@ pub enum Event {
         errno: Errno,
         /// Whether another attempt follows. If not, the next hotplug or resume starts one.
         retrying: bool,
+    },
+    /// A card could not be probed or set up, because Headway itself failed.
+    #[non_exhaustive]
+    BackendFault {
+        /// The card.
+        card: PathBuf,
+        /// What failed.
+        failure: OwnFailure,
+        /// Whether another attempt follows. If not, the next hotplug or resume starts one.
+        retrying: bool,
+    },
+    /// A card's worker thread panicked, which is a bug. Its job counts as failed, and it carries on
+    /// with the next.
+    #[non_exhaustive]
+    WorkerPanicked {
+        /// The card.
+        card: PathBuf,
+        /// The panic's message, as one line.
+        message: String,
     },
     /// A card of the seat cannot be used. The others carry on.
     CardUnusable(Error),

@@ -3,6 +3,7 @@
 mod clock;
 mod error;
 mod event;
+mod failure;
 mod image;
 mod renderer_kind;
 mod sources;
@@ -10,6 +11,7 @@ mod sources;
 pub(crate) use clock::{Clock, Monotonic, Timer, Work};
 pub use error::{Error, NotACard};
 pub use event::Event;
+pub(crate) use failure::Failure;
 pub use image::CapturedImage;
 pub use renderer_kind::RendererKind;
 pub(crate) use sources::Sources;

@@ -1,21 +1,18 @@
 //! Brings our own state in line with a plan that the card now shows.
 
 use super::{Device, Shared, Stage};
-use crate::{
-    modeset::{Outcome, TestedPlan},
-    scanout::Surface,
-};
+use crate::{modeset::TestedPlan, scanout::Surface};
 use headway_output_manager::{
     ConnectorId, Reason,
-    internal::{OutputProperties, PRIVACY_SWITCH, ProbeKind, ProbeSet},
+    internal::{CardPlan, OutputProperties, PRIVACY_SWITCH, ProbeKind, ProbeSet},
 };
 use std::{collections::BTreeMap, time::Duration};
 
 impl Device {
     pub(super) fn adopt(&mut self, tested: TestedPlan, shared: &mut Shared) {
         let TestedPlan {
-            outcome,
-            tunings,
+            plan: outcome,
+            properties: tunings,
             refused_gamma,
             modeset,
             ..
@@ -24,7 +21,7 @@ impl Device {
             surface
                 .parts()
                 .iter()
-                .all(|part| outcome.plan.pipelines.get(&part.connector) == Some(&part.pipeline))
+                .all(|part| outcome.pipelines.get(&part.connector) == Some(&part.pipeline))
                 && modeset
                     .setups
                     .iter()
@@ -62,9 +59,12 @@ impl Device {
                 .pacer
                 .set_variable(tuning.is_some_and(|tuning| tuning.vrr));
         }
-        modeset.tuned.into_iter().for_each(|(id, name, value)| {
-            self.note_property(id, name, value, &tunings, shared.now)
-        });
+        modeset
+            .connector_changes
+            .into_iter()
+            .for_each(|(id, name, value)| {
+                self.note_property(id, name, value, &tunings, shared.now)
+            });
         self.update_heads(&outcome, tunings);
         for id in refused_gamma {
             self.ports
@@ -79,7 +79,7 @@ impl Device {
                 .is_some_and(|port| port.head.reason == Some(Reason::Pending))
         };
         is_unfinished |= self.ports.keys().any(is_pending);
-        self.suspects.retain(is_pending);
+        self.suspects.committed(is_pending);
         self.has_had_its_turn |= !is_unfinished;
         (self.stage, self.lags_behind_wishes, shared.heads_changed) = (Stage::Idle, false, true);
         self.agenda.succeeded();
@@ -125,7 +125,7 @@ impl Device {
 
     fn update_heads(
         &mut self,
-        outcome: &Outcome,
+        outcome: &CardPlan,
         mut tunings: BTreeMap<ConnectorId, OutputProperties>,
     ) {
         let hardware = self.hardware.clone().unwrap_or_default();
@@ -150,7 +150,7 @@ impl Device {
             port.mode.is_none()
                 && matches!(
                     port.head.reason,
-                    Some(Reason::NoModes | Reason::Refused { .. })
+                    Some(Reason::NoModes | Reason::Refused { .. } | Reason::SetupFailed { .. })
                 )
         });
         let connectors: Vec<ConnectorId> = may_mend

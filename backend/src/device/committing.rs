@@ -2,7 +2,7 @@
 
 use super::{Device, Shared, Stage, Transition};
 use crate::{
-    base::RendererKind,
+    base::{Failure, RendererKind},
     drm::{AtomicRequest, Commit},
     modeset::{CommitJob, Job, Spares, TestedPlan},
     render::{Buffer, DrawError},
@@ -12,7 +12,7 @@ use headway_output_manager::{
     ConnectorId, FaultKind, HeadId, HeadState, Mode,
     internal::{CrtcId, patience},
 };
-use rustix::io::{Errno, Result};
+use rustix::io::Errno;
 use std::{collections::BTreeMap, time::Duration};
 
 /// How long the hardware may take over a modeset before its events count as lost.
@@ -157,7 +157,7 @@ impl Device {
         match &self.stage {
             Stage::Draining(transition)
             | Stage::Committing(transition)
-            | Stage::Settling(transition, _) => transition.tested.outcome.mode(connector),
+            | Stage::Settling(transition, _) => transition.tested.plan.mode(connector),
             _ => self.ports.get(&connector)?.mode,
         }
     }
@@ -183,7 +183,7 @@ impl Device {
                 && !tested.is_asleep(setup.connector)
             {
                 port.announced_early = true;
-                port.describe_plan(setup.connector, &tested.outcome, hardware);
+                port.describe_plan(setup.connector, &tested.plan, hardware);
                 has_newcomers = true;
             }
         }
@@ -194,10 +194,7 @@ impl Device {
         self.staged.get_mut(&connector).map(|(_, buffer)| buffer)
     }
 
-    pub fn blank_first_frame(
-        &mut self,
-        connector: ConnectorId,
-    ) -> std::result::Result<(), DrawError> {
+    pub fn blank_first_frame(&mut self, connector: ConnectorId) -> Result<(), DrawError> {
         match self.staged.get_mut(&connector) {
             Some((spec, buffer)) => self.renderer.blank(buffer, spec.size),
             None => Ok(()),
@@ -262,7 +259,7 @@ impl Device {
     pub(super) fn committed(
         &mut self,
         mut transition: Transition,
-        result: Result<Spares>,
+        result: Result<Spares, Failure>,
         shared: &mut Shared,
     ) {
         match result.map(|spares| transition.spares = spares) {
@@ -274,7 +271,7 @@ impl Device {
                     .fold(MODESET_TIME, Duration::max);
                 self.stage = Stage::Settling(transition, shared.now + time);
             }
-            Err(errno) if transition.may_pass_blocking(errno) => {
+            Err(Failure::Kernel(errno)) if transition.may_pass_blocking(errno) => {
                 transition.is_blocking = true;
                 self.stage = Stage::Draining(transition);
             }
@@ -282,7 +279,7 @@ impl Device {
             Err(_) if transition.tested.powers_off() => {
                 self.finish_commit(transition.tested, shared)
             }
-            Err(errno) => self.commit_failed(&transition.tested, errno, shared),
+            Err(failure) => self.commit_failed(&transition.tested, failure.into(), shared),
         }
     }
 

@@ -1,10 +1,9 @@
 //! A card's part of the report.
 
 use super::Device;
-use crate::modeset::Role;
 use headway_output_manager::{
     ConnectorId, Explanation, Head, HeadId, Reason,
-    internal::Connector,
+    internal::{Connector, Role},
     report::{Card, Encoder, Output, Plane, Raw},
 };
 
@@ -136,11 +135,10 @@ impl Device {
             .find_map(|lease| lease.routes.get(&connector.id).copied());
         let route = self
             .outcome
-            .plan
             .pipelines
             .get(&connector.id)
             .map(|pipeline| pipeline.route)
-            .filter(|_| !matches!(head.reason, Some(Reason::CardFailed(_))))
+            .filter(|_| !head.reason.as_ref().is_some_and(Reason::is_card_given_up))
             .or(leased);
         (output.encoder, output.crtc) = (
             route.map(|route| route.encoder.0),

@@ -4,13 +4,10 @@ use super::{Device, Shared};
 use crate::{base::Event, drm::to_model, modeset::TestedPlan};
 use headway_output_manager::{
     ConnectorId, FaultKind, Mode, Reason, Refusal,
-    internal::{PlannerInput, ProbeSet},
+    internal::{Blame, Cause, ChangedOutput, FailedCommit, PlannerInput, ProbeSet, is_unplug_race},
 };
 use rustix::io::Errno;
 use std::time::Duration;
-
-/// After this many failures, monitors are lit one at a time.
-const FAILURES_BEFORE_SUSPICION: u32 = 2;
 
 impl Device {
     /// While there are suspects, one of them is the only dark monitor that the plan may light.
@@ -20,12 +17,8 @@ impl Device {
             .map(|demand| demand.connector)
             .filter(|&id| self.owner_of(id).is_none())
             .collect();
-        self.suspects.retain(|id| dark.contains(id));
-        let strikes = |id: &ConnectorId| self.ports.get(id).map(|port| port.health.strikes());
-        let Some(admitted) = self.suspects.iter().copied().min_by_key(strikes) else {
-            return;
-        };
-        for id in dark.into_iter().filter(|id| *id != admitted) {
+        let strikes = |id| self.ports.get(&id).map_or(0, |port| port.health.strikes());
+        for id in self.suspects.hold_back(dark, strikes) {
             demands.retain(|demand| demand.connector != id);
             self.ports
                 .entry(id)
@@ -34,19 +27,17 @@ impl Device {
     }
 
     /// A failure for which no one output is to blame.
-    pub(super) fn failed(&mut self, errno: Errno, scan: ProbeSet, shared: &mut Shared) {
-        // A hub was pulled out between the probe and the plan, which is nobody's fault.
-        let is_race = errno == Errno::NOENT && self.agenda.failures() == 0;
-        let (is_shut_out, errno) = (errno == Errno::ACCESS, to_model(errno));
+    pub(super) fn failed(&mut self, cause: Cause, scan: ProbeSet, shared: &mut Shared) {
+        let is_race = is_unplug_race(cause, self.agenda.failures());
         if self.request.is_some() {
-            return self.refuse(Refusal::CardFailed(errno));
+            return self.refuse(Refusal::failed(cause));
         }
         let retrying = self.agenda.failed(scan, shared.now);
         if is_race {
             return;
         }
         if !retrying {
-            self.is_shut_out = is_shut_out;
+            self.is_shut_out = cause == Cause::Kernel(to_model(Errno::ACCESS));
             for id in self
                 .ports
                 .keys()
@@ -60,7 +51,7 @@ impl Device {
                         || was_announced
                         || port.head.reason == Some(Reason::Pending)
                     {
-                        port.head.reason = Some(Reason::CardFailed(errno));
+                        port.head.reason = Some(Reason::card_given_up(cause));
                     }
                 });
             }
@@ -75,11 +66,19 @@ impl Device {
         } else {
             "giving up until the next hotplug or resume"
         };
-        tracing::warn!("{}: {errno}; {next}", self.path.display());
-        shared.tell(Event::CardFault {
-            card: self.path.clone(),
-            errno,
-            retrying,
+        tracing::warn!("{}: {cause}; {next}", self.path.display());
+        let card = self.path.clone();
+        shared.tell(match cause {
+            Cause::Kernel(errno) => Event::CardFault {
+                card,
+                errno,
+                retrying,
+            },
+            Cause::Own(failure) => Event::BackendFault {
+                card,
+                failure,
+                retrying,
+            },
         });
     }
 
@@ -88,35 +87,27 @@ impl Device {
         std::mem::take(&mut self.is_shut_out) && !self.open.card.is_master()
     }
 
-    pub(super) fn commit_failed(&mut self, tested: &TestedPlan, errno: Errno, shared: &mut Shared) {
-        let changed = tested
-            .modeset
-            .setups
-            .iter()
-            .map(|setup| (setup.connector, setup.mode));
-        let (newcomers, others): (Vec<(ConnectorId, Mode)>, Vec<_>) =
-            changed.partition(|(id, _)| !self.is_working(*id));
-        let suspects = if newcomers.is_empty() {
-            others
-        } else {
-            newcomers
+    pub(super) fn commit_failed(&mut self, tested: &TestedPlan, cause: Cause, shared: &mut Shared) {
+        let outputs = tested.modeset.setups.iter().map(|setup| ChangedOutput {
+            connector: setup.connector,
+            mode: setup.mode,
+            was_working: self.is_working(setup.connector),
+        });
+        let commit = FailedCommit {
+            cause,
+            outputs: outputs.collect(),
+            is_request: self.request.is_some(),
         };
-        self.renderer.distrusts_imports |= errno != Errno::ACCESS;
-        let may_blame = errno != Errno::ACCESS && self.request.is_none();
-        if let [(connector, mode)] = suspects[..]
-            && may_blame
-        {
-            let time = self.note_fault(
-                connector,
-                FaultKind::CommitFailed(to_model(errno)),
-                mode,
-                shared,
-            );
-            return self.agenda.schedule(ProbeSet::default(), time);
-        }
-        self.failed(errno, ProbeSet::default(), shared);
-        if may_blame && self.agenda.failures() >= FAILURES_BEFORE_SUSPICION {
-            self.suspects.extend(suspects.into_iter().map(|(id, _)| id));
+        self.renderer.distrusts_imports |= commit.discredits_imports();
+        match commit.blame() {
+            Blame::Output(output, fault) => {
+                let time = self.note_fault(output.connector, fault, output.mode, shared);
+                self.agenda.schedule(ProbeSet::default(), time);
+            }
+            Blame::Card(suspects) => {
+                self.failed(cause, ProbeSet::default(), shared);
+                self.suspects.add(suspects, self.agenda.failures());
+            }
         }
     }
 

@@ -2,12 +2,13 @@
 
 use super::{Device, Notice, Shared, Stage};
 use crate::{
+    base::Failure,
     drm::{FlipEvent, to_model},
     render::DrawError,
     scanout::{FlipAnswer, FlipFailure, FlipReport, Surface},
 };
 use headway_output_manager::{
-    ConnectorId, FaultKind, PlaneSwitches, Settings,
+    ConnectorId, FaultKind, OwnFailure, PlaneSwitches, Settings,
     internal::{CrtcId, Due, PlaneUse, ProbeSet},
 };
 use rustix::io::Errno;
@@ -120,7 +121,8 @@ impl Device {
             }
             // It was to be the third, which only makes frames smoother.
             Err(_) if surface.pacer.is_flipping() => surface.pacer.forbid_overlap(),
-            Err(error) => self.draw_failed(crtc, error.into(), shared),
+            Err(Failure::Own(failure)) => self.draw_failed(crtc, failure.into(), shared),
+            Err(Failure::Kernel(error)) => self.draw_failed(crtc, error.into(), shared),
         }
         false
     }
@@ -205,7 +207,11 @@ impl Device {
     pub fn draw_failed(&mut self, crtc: CrtcId, error: DrawError, shared: &mut Shared) {
         tracing::warn!("cannot draw on {}: {error}", self.path.display());
         if let Some(connector) = self.surfaces.get(&crtc).map(Surface::connector) {
-            self.repair(connector, FaultKind::DrawFailed, &[], shared);
+            let fault = match error.downcast_ref::<OwnFailure>() {
+                Some(failure) => FaultKind::BackendFailed(*failure),
+                None => FaultKind::DrawFailed,
+            };
+            self.repair(connector, fault, &[], shared);
         }
     }
 

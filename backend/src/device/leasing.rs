@@ -36,7 +36,6 @@ impl Device {
         let hardware = self.hardware.as_ref().ok_or(Refusal::Paused)?;
         let lit = self
             .outcome
-            .plan
             .pipelines
             .values()
             .map(|pipeline| pipeline.route);

@@ -19,14 +19,14 @@ pub(crate) use port::{Certainty, Port};
 use crate::{
     base::{Clock, Event, Work},
     drm::Hardware,
-    modeset::{Job, Outcome, Report, Spares, TestedPlan, Worker},
+    modeset::{Job, Report, Spares, TestedPlan, Worker},
     render::{Buffer, CardRenderer},
     scanout::{BufferSpec, FlipReport, FlipThreads, Surface},
     session::OpenCard,
 };
 use headway_output_manager::{
     Change, ConnectorId, Head, HeadId, PlaneSwitches, Refusal,
-    internal::{Connector, CrtcId, PlaneTrust, ProbeSchedule, ProbeSet},
+    internal::{CardPlan, Connector, CrtcId, PlaneTrust, ProbeSchedule, ProbeSet, Suspects},
 };
 use smithay::output::Output;
 use std::{
@@ -144,7 +144,7 @@ pub(crate) struct Device {
     unreadable: Vec<ConnectorId>,
     stage: Stage,
     /// What the card shows.
-    outcome: Outcome,
+    outcome: CardPlan,
     /// The driver's own values of the connector properties that we have set.
     originals: BTreeMap<ConnectorId, BTreeMap<&'static str, u64>>,
     pub leases: Vec<leasing::Lease>,
@@ -154,8 +154,7 @@ pub(crate) struct Device {
     lags_behind_wishes: bool,
     pub written_back: Option<Result<Vec<u8>, Refusal>>,
     request: Option<planning::Share>,
-    /// Monitors that failed a commit together. They are lit one at a time, to find the one at fault.
-    suspects: BTreeSet<ConnectorId>,
+    suspects: Suspects,
     pub has_had_its_turn: bool,
     /// Whether it was just given up for EACCES.
     is_shut_out: bool,
@@ -200,13 +199,13 @@ impl Device {
             unreadable: Vec::new(),
             stage: Stage::Idle,
             request: None,
-            outcome: Outcome::default(),
+            outcome: CardPlan::default(),
             originals: BTreeMap::new(),
             leases: Vec::new(),
             gamma_is_stale: false,
             lags_behind_wishes: false,
             written_back: None,
-            suspects: BTreeSet::new(),
+            suspects: Suspects::default(),
             has_had_its_turn: false,
             is_shut_out: false,
         }

@@ -2,20 +2,20 @@
 
 use super::{Certainty, Device, Port, Shared, Stage, port::tunes};
 use crate::{
-    drm::{DumbBuffer, Plane, from_model},
-    modeset::{Job, Mirror, PlanJob, Report, TestedPlan},
-    render::Buffer,
+    base::{Event, Failure},
+    drm::{DumbBuffer, Plane},
+    modeset::{Job, PlanJob, Report, TestedPlan},
+    render::{Buffer, BufferKind},
     scanout::BufferSpec,
 };
 use headway_output_manager::{
-    ConnectorId, HeadId, Key, Reason, Refusal, Settings, WantedState,
-    internal::{OutputProperties, PRIVACY_SWITCH, PlannerInput, ProbeSet},
+    ConnectorId, HeadId, Key, OwnFailure, Reason, Refusal, Settings, WantedState,
+    internal::{
+        CardInput, MirrorInput, OutputProperties, PRIVACY_SWITCH, PlannerInput, ProbeSet,
+        cloneable_mirrors, doubtful_refusal,
+    },
 };
-use rustix::io::{Errno, Result};
 use std::collections::{BTreeMap, BTreeSet};
-
-/// How often a plan is made again before a refusal may take an output from the compositor.
-const DOUBTS: u32 = 3;
 
 /// For each head, what a request names and what is wished if it succeeds.
 pub(crate) type Asked = BTreeMap<HeadId, (Settings, WantedState)>;
@@ -43,16 +43,22 @@ impl Device {
             let _ = answer.send(self.stage_buffer(connector, spec, &plane, memory));
             return;
         }
+        if let Report::Panicked(message) = report {
+            let card = self.path.clone();
+            return shared.tell(Event::WorkerPanicked { card, message });
+        }
 
         match (std::mem::take(&mut self.stage), report) {
             (Stage::Probing(_), Report::Probed(Ok(probed))) => {
                 self.merge(*probed, shared);
                 self.stage = Stage::Probed;
             }
-            (Stage::Probing(scan), Report::Probed(Err(errno))) => self.failed(errno, scan, shared),
+            (Stage::Probing(scan), Report::Probed(Err(failure))) => {
+                self.failed(failure.into(), scan, shared)
+            }
             (Stage::Planning, Report::Planned(Ok(tested))) => self.planned(*tested, shared),
-            (Stage::Planning, Report::Planned(Err(errno))) => {
-                self.failed(errno, ProbeSet::default(), shared)
+            (Stage::Planning, Report::Planned(Err(failure))) => {
+                self.failed(failure.into(), ProbeSet::default(), shared)
             }
             (Stage::Committing(transition), Report::Committed(result)) => {
                 self.committed(transition, result, shared)
@@ -68,7 +74,7 @@ impl Device {
         spec: BufferSpec,
         plane: &Plane,
         memory: Option<DumbBuffer>,
-    ) -> Result<u32> {
+    ) -> Result<u32, Failure> {
         // The old one goes first: on small devices there may not be memory for both.
         self.staged.remove(&connector);
         let buffer = self.allocate(plane, spec, memory)?;
@@ -82,19 +88,18 @@ impl Device {
         plane: &Plane,
         spec: BufferSpec,
         spare: Option<DumbBuffer>,
-    ) -> Result<Buffer> {
+    ) -> Result<Buffer, Failure> {
         let kinds = self
             .renderer
-            .kinds(self.hardware.as_ref().ok_or(Errno::ACCESS)?);
-        let kind = *kinds
-            .get(usize::from(spec.kind))
-            .or(kinds.last())
-            .ok_or(Errno::INVAL)?;
+            .kinds(self.hardware.as_ref().ok_or(OwnFailure::Interrupted)?);
+        // The list is never empty.
+        let kind = kinds.get(usize::from(spec.kind)).or(kinds.last());
+        let kind = kind.copied().unwrap_or(BufferKind::Implicit);
         let buffer = self
             .renderer
             .allocate(&self.open.card, plane, spec.size, kind, spare);
         buffer
-            .inspect_err(|errno| tracing::debug!("no {kind:?} buffer of {:?}: {errno}", spec.size))
+            .inspect_err(|error| tracing::debug!("no {kind:?} buffer of {:?}: {error}", spec.size))
     }
 
     /// The keys whose change the card need not hear of.
@@ -266,14 +271,22 @@ impl Device {
                 .map(|(id, _)| *id)
                 .collect()
         };
-        let job = PlanJob {
-            hardware,
+        let mut outputs = Vec::new();
+        for ((id, (port, wish)), properties) in wishes.iter().zip(tunings.values()) {
+            outputs.push(MirrorInput {
+                connector: *id,
+                head: &port.head,
+                wanted: wish,
+                properties,
+                has_faults: port.health.strikes() > 0,
+            });
+        }
+        let input = CardInput {
             encoders: self
                 .connectors
                 .iter()
                 .map(|(id, connector)| (*id, connector.encoders.clone()))
                 .collect(),
-            lit: self.outcome.plan.pipelines.keys().copied().collect(),
             working: working
                 .flat_map(|surface| surface.parts())
                 .map(|part| (part.connector, part.pipeline))
@@ -282,21 +295,26 @@ impl Device {
                 .iter()
                 .filter_map(|(id, (port, _))| Some((*id, port.head.tiling.clone()?)))
                 .collect(),
-            mirrors: mirrors(&wishes, &tunings),
+            mirrors: cloneable_mirrors(&outputs),
+            previous: keeps_the_layout.then(|| self.outcome.clone()),
+            outputs: demands,
+            properties: tunings,
+            failures,
+        };
+        let job = PlanJob {
+            hardware,
+            input,
+            lit: self.outcome.pipelines.keys().copied().collect(),
             leased: self
                 .leases
                 .iter()
                 .flat_map(|lease| lease.routes.clone())
                 .collect(),
-            settled: keeps_the_layout.then(|| self.outcome.clone()),
             takeovers: ports(&|port| {
                 !self.has_had_its_turn && failures == 0 && port.health.strikes() == 0
             }),
             power_cycle: ports(&|port| port.needs_a_restart || port.health.needs_power_cycle()),
-            demands,
-            tunings,
             uses_dumb_buffers: self.renderer.kind == crate::RendererKind::Pixman,
-            failures,
         };
         self.worker.start(Job::Plan(Box::new(job)));
         self.stage = Stage::Planning;
@@ -314,11 +332,11 @@ impl Device {
     }
 
     fn planned(&mut self, tested: TestedPlan, shared: &mut Shared) {
-        let plan = &tested.outcome.plan;
+        let plan = &tested.plan;
         let is_dark = |id: &ConnectorId| !plan.pipelines.contains_key(id);
         if let Some(share) = &self.request {
             let unmet = plan.reasons.iter().find(|(id, reason)| match reason {
-                Reason::SettingsRefused(_) => share.tuned.contains(id),
+                Reason::SettingsRefused(_) | Reason::SettingsFailed(_) => share.tuned.contains(id),
                 _ => is_dark(id) && share.required.contains(id),
             });
             match unmet {
@@ -334,15 +352,9 @@ impl Device {
             }
             return;
         }
-        // Just after a resume, a driver may refuse everything for a moment.
-        let lost = plan.reasons.iter().find_map(|(id, reason)| match reason {
-            Reason::Refused { errno, .. } if is_dark(id) && self.ports.get(id)?.mode.is_some() => {
-                Some(*errno)
-            }
-            _ => None,
-        });
-        match lost.filter(|_| self.agenda.failures() < DOUBTS) {
-            Some(errno) => self.failed(from_model(errno), ProbeSet::default(), shared),
+        let is_lit = |id| self.ports.get(&id).is_some_and(|port| port.mode.is_some());
+        match doubtful_refusal(plan, self.agenda.failures(), is_lit) {
+            Some(cause) => self.failed(cause, ProbeSet::default(), shared),
             None => self.begin_commit(tested, shared),
         }
     }
@@ -387,39 +399,4 @@ impl Device {
             share.refusal.get_or_insert(refusal);
         }
     }
-}
-
-/// The mirrors that need nothing from a CRTC that their source does not.
-fn mirrors(
-    wishes: &BTreeMap<ConnectorId, (&Port, &WantedState)>,
-    tunings: &BTreeMap<ConnectorId, OutputProperties>,
-) -> Vec<Mirror> {
-    let needs = |id: &ConnectorId| {
-        let ((port, wish), tuning) = (wishes.get(id)?, tunings.get(id)?);
-        Some((
-            wish.settings
-                .transform
-                .unwrap_or(port.head.properties.panel_orientation()),
-            tuning.is_asleep,
-        ))
-    };
-    let mirror = |(id, (port, wish)): (&ConnectorId, &(&Port, &WantedState))| {
-        let is_source = |(other, theirs): &(&Port, &WantedState)| {
-            wish.mirrors(&other.head.name) && theirs.settings.mirror.is_none()
-        };
-        let (source, _) = wishes
-            .iter()
-            .find(|(source, entry)| is_source(entry) && needs(source) == needs(id))?;
-        let modes = wish
-            .mode(&port.head)
-            .map_or_else(|| port.head.modes.clone(), |mode| vec![mode]);
-        let is_plain =
-            port.health.strikes() == 0 && tunings.get(id).is_some_and(|tuning| !tuning.vrr);
-        is_plain.then_some(Mirror {
-            connector: *id,
-            source: *source,
-            modes,
-        })
-    };
-    wishes.iter().filter_map(mirror).collect()
 }

@@ -1,11 +1,11 @@
 //! A connector with a monitor on it, and what is asked of the planner for it.
 
 use super::Shared;
-use crate::{base::Event, drm::Hardware, modeset::Outcome};
+use crate::{base::Event, drm::Hardware};
 use headway_output_manager::{
     ConnectorId, FaultKind, Gamma, Head, Key, Mode, ModeRequest, Reason, Settings, Status,
     WantedState,
-    internal::{Connector, FaultHistory, OutputProperties, PlannerInput, fallback_modes},
+    internal::{CardPlan, Connector, FaultHistory, OutputProperties, PlannerInput, fallback_modes},
 };
 
 /// How sure it is that a port leads to a monitor of its own. Only the surest ports are lit unasked.
@@ -74,19 +74,15 @@ impl Port {
     pub(super) fn describe_plan(
         &mut self,
         connector: ConnectorId,
-        outcome: &Outcome,
+        outcome: &CardPlan,
         hardware: &Hardware,
     ) {
-        let reason = outcome
-            .plan
-            .reasons
-            .get(&connector)
-            .or(self.excuse.as_ref());
+        let reason = outcome.reasons.get(&connector).or(self.excuse.as_ref());
         self.head.reason = reason.cloned();
         if self.head.reason == Some(Reason::Pending) {
             return;
         }
-        let pipeline = outcome.plan.pipelines.get(&connector);
+        let pipeline = outcome.pipelines.get(&connector);
         let gamma_size =
             pipeline.and_then(|pipeline| hardware.gamma_sizes.get(&pipeline.route.crtc));
         self.head.gamma_size = gamma_size.copied().unwrap_or(0);
@@ -138,7 +134,12 @@ impl Port {
             || (names_a_mode && wish.mode(&self.head).or(self.head.preferred) != Some(shown))
             || wish.settings.mirror != old.settings.mirror
             || self.tuning_for(wish) != self.tuning_for(old)
-            || (tunes(asked) && matches!(self.head.reason, Some(Reason::SettingsRefused(_))))
+            || (tunes(asked)
+                && self
+                    .head
+                    .reason
+                    .as_ref()
+                    .is_some_and(Reason::drops_settings))
     }
 
     /// What a reconciliation asks for, if anything.

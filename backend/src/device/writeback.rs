@@ -2,10 +2,13 @@
 
 use super::{Device, Shared, Stage};
 use crate::{
-    drm::to_model,
-    modeset::{Job, Role, WritebackJob},
+    base::Failure,
+    modeset::{Job, WritebackJob},
 };
-use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::ProbeSet};
+use headway_output_manager::{
+    HeadId, NoWriteback, Refusal,
+    internal::{ProbeSet, Role},
+};
 
 impl Device {
     /// Only while the card is idle. Returns the size of the picture.
@@ -18,7 +21,6 @@ impl Device {
         let refuse = |why: NoWriteback| Refusal::no_writeback(&port.head.name, why);
         let pipeline = self
             .outcome
-            .plan
             .pipelines
             .get(id)
             .filter(|_| port.mode.is_some() && !port.tuning.is_asleep);
@@ -44,7 +46,7 @@ impl Device {
                 Some((connector.id, route.encoder))
             })
             .ok_or_else(|| refuse(NoWriteback::NoConnector))?;
-        let in_the_way = self.outcome.plan.pipelines.iter().filter(|(_, other)| {
+        let in_the_way = self.outcome.pipelines.iter().filter(|(_, other)| {
             other.route.crtc == crtc && !hardware.topology.can_clone(encoder, other.route.encoder)
         });
         let displaced = in_the_way.map(|(id, _)| *id).collect();
@@ -58,11 +60,11 @@ impl Device {
         Ok(size)
     }
 
-    pub(super) fn written_back(&mut self, result: rustix::io::Result<Vec<u8>>, shared: &Shared) {
+    pub(super) fn written_back(&mut self, result: Result<Vec<u8>, Failure>, shared: &Shared) {
         if result.is_err() {
             // The connector may still hang on the CRTC.
             self.agenda.schedule(ProbeSet::default(), shared.now);
         }
-        self.written_back = Some(result.map_err(|errno| Refusal::CardFailed(to_model(errno))));
+        self.written_back = Some(result.map_err(|failure| Refusal::failed(failure.into())));
     }
 }

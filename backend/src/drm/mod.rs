@@ -266,7 +266,3 @@ pub(crate) fn is_a_refusal(errno: Errno) -> bool {
 pub(crate) fn to_model(errno: Errno) -> model::Errno {
     model::Errno(errno.raw_os_error())
 }
-
-pub(crate) fn from_model(errno: model::Errno) -> Errno {
-    Errno::from_raw_os_error(errno.0)
-}

@@ -1,8 +1,10 @@
 //! Kernel objects that free themselves, and the atomic request that names them.
 
 use super::{BufferLayout, Card, Properties, RawDumb};
+use crate::base::Failure;
+use headway_output_manager::{NoBuffer, OwnFailure};
 use rustix::{
-    io::{Errno, Result},
+    io::Errno,
     mm::{self, MapFlags, ProtFlags},
 };
 use smithay::backend::allocator::{Buffer, Fourcc, Modifier, dmabuf::Dmabuf};
@@ -24,7 +26,7 @@ pub(crate) struct Blob {
 }
 
 impl Blob {
-    pub fn new(card: &Arc<dyn Card>, data: &[u8]) -> Result<Blob> {
+    pub fn new(card: &Arc<dyn Card>, data: &[u8]) -> Result<Blob, Errno> {
         Ok(Blob {
             id: card.create_blob(data)?,
             card: card.clone(),
@@ -46,7 +48,7 @@ pub(crate) struct Framebuffer {
 }
 
 impl Framebuffer {
-    pub fn new(card: &Arc<dyn Card>, layout: &BufferLayout) -> Result<Framebuffer> {
+    pub fn new(card: &Arc<dyn Card>, layout: &BufferLayout) -> Result<Framebuffer, Errno> {
         Ok(Framebuffer {
             id: card.add_framebuffer(layout)?,
             card: card.clone(),
@@ -60,36 +62,30 @@ impl Framebuffer {
         dmabuf: &Dmabuf,
         format: Fourcc,
         modifier: Option<Modifier>,
-    ) -> Result<Framebuffer> {
-        let side = |pixels: u32| u16::try_from(pixels).map_err(|_| Errno::INVAL);
-        let size = (side(dmabuf.width())?, side(dmabuf.height())?);
+    ) -> Result<Framebuffer, Failure> {
+        let (Ok(width), Ok(height)) = (dmabuf.width().try_into(), dmabuf.height().try_into())
+        else {
+            return Err(OwnFailure::NoImport(NoBuffer::TooLarge).into());
+        };
         let mut layout = BufferLayout {
-            size,
+            size: (width, height),
             format,
             modifier,
             handles: [0; 4],
             pitches: [0; 4],
             offsets: [0; 4],
         };
-        let mut planes = (0..4).zip(dmabuf.handles().zip(dmabuf.strides().zip(dmabuf.offsets())));
-        let imported = planes.try_for_each(|(index, (file, (pitch, offset)))| {
-            (
-                layout.handles[index],
-                layout.pitches[index],
-                layout.offsets[index],
-            ) = (card.import(file)?, pitch, offset);
-            Ok(())
-        });
-        let framebuffer = imported.and_then(|()| Framebuffer::new(card, &layout));
-        let handles: BTreeSet<u32> = layout
-            .handles
-            .into_iter()
-            .filter(|handle| *handle != 0)
-            .collect();
-        handles
-            .into_iter()
-            .for_each(|handle| card.close_handle(handle));
-        framebuffer
+        let framebuffer = match import_planes(&**card, dmabuf, &mut layout) {
+            Ok(()) => Framebuffer::new(card, &layout),
+            Err(errno) => Err(errno),
+        };
+        // The framebuffer has its own reference. Planes may share a handle, which is closed once.
+        for handle in BTreeSet::from(layout.handles) {
+            if handle != 0 {
+                card.close_handle(handle);
+            }
+        }
+        Ok(framebuffer?)
     }
 
     /// Takes it off the screen, which can wait for a vblank.
@@ -98,6 +94,20 @@ impl Framebuffer {
             self.card.remove_framebuffer(self.id);
         }
     }
+}
+
+/// Fills in the layout's planes. After an error, it holds the handles that were opened until then.
+fn import_planes(card: &dyn Card, dmabuf: &Dmabuf, layout: &mut BufferLayout) -> Result<(), Errno> {
+    for (handle, file) in layout.handles.iter_mut().zip(dmabuf.handles()) {
+        *handle = card.import(file)?;
+    }
+    for (pitch, stride) in layout.pitches.iter_mut().zip(dmabuf.strides()) {
+        *pitch = stride;
+    }
+    for (slot, offset) in layout.offsets.iter_mut().zip(dmabuf.offsets()) {
+        *slot = offset;
+    }
+    Ok(())
 }
 
 impl Drop for Framebuffer {
@@ -117,7 +127,7 @@ pub(crate) struct DumbBuffer {
 
 impl DumbBuffer {
     /// A buffer whose mapping is known to hold every row.
-    pub fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> Result<DumbBuffer> {
+    pub fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> Result<DumbBuffer, Failure> {
         let buffer = DumbBuffer {
             raw: card.create_dumb(size)?,
             size,
@@ -126,7 +136,10 @@ impl DumbBuffer {
         let pitch = buffer.raw.pitch as usize;
         let fits = pitch >= usize::from(size.0) * 4
             && buffer.raw.mapping.length >= pitch * usize::from(size.1);
-        fits.then_some(buffer).ok_or(Errno::INVAL)
+        if !fits {
+            return Err(OwnFailure::no_buffer(size, NoBuffer::DumbBufferTooSmall).into());
+        }
+        Ok(buffer)
     }
 
     /// Writes into a row, from a column on. What would leave the buffer is dropped whole.
@@ -167,7 +180,7 @@ unsafe impl Sync for Mapping {}
 impl Mapping {
     const ACCESS: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
 
-    pub fn of_file(file: BorrowedFd<'_>, offset: u64, length: usize) -> Result<Mapping> {
+    pub fn of_file(file: BorrowedFd<'_>, offset: u64, length: usize) -> Result<Mapping, Errno> {
         // SAFETY: with no address given, the kernel picks one that nothing else uses.
         let start = unsafe {
             mm::mmap(
@@ -183,7 +196,7 @@ impl Mapping {
     }
 
     #[cfg(feature = "sim")]
-    pub fn anonymous(length: usize) -> Result<Mapping> {
+    pub fn anonymous(length: usize) -> Result<Mapping, Errno> {
         // SAFETY: with no address given, the kernel picks one that nothing else uses.
         let start = unsafe {
             mm::mmap_anonymous(ptr::null_mut(), length, Self::ACCESS, MapFlags::PRIVATE)
@@ -196,7 +209,7 @@ impl Mapping {
         (index < self.length / 4).then(|| unsafe { self.pixels().add(index).read_volatile() })
     }
 
-    /// Takes now the page faults that the first drawing would.
+    /// Touches every page, so that the first drawing takes no page faults.
     pub fn fault_in(&self) {
         for byte in (0..self.length).step_by(rustix::param::page_size()) {
             self.pixel(byte / 4);
@@ -230,22 +243,28 @@ pub(crate) struct AtomicRequest {
 }
 
 impl AtomicRequest {
-    /// Fails as the kernel would if the object lacks the property.
+    /// Fails if the object lacks the property.
     pub fn set(
         &mut self,
         object: u32,
         properties: &Properties,
-        name: &str,
+        name: &'static str,
         value: impl Into<u64>,
-    ) -> Result<()> {
-        self.values.insert(
-            (object, properties.get(name).ok_or(Errno::NOENT)?.id),
-            value.into(),
-        );
+    ) -> Result<(), OwnFailure> {
+        let Some(property) = properties.get(name) else {
+            return Err(OwnFailure::missing_property(object, name));
+        };
+        self.values.insert((object, property.id), value.into());
         Ok(())
     }
 
-    pub fn set_if_present(&mut self, object: u32, properties: &Properties, name: &str, value: u64) {
+    pub fn set_if_present(
+        &mut self,
+        object: u32,
+        properties: &Properties,
+        name: &'static str,
+        value: u64,
+    ) {
         let _ = self.set(object, properties, name, value);
     }
 
@@ -253,9 +272,9 @@ impl AtomicRequest {
         &mut self,
         object: u32,
         properties: &Properties,
-        name: &str,
+        name: &'static str,
         blob: Arc<Blob>,
-    ) -> Result<()> {
+    ) -> Result<(), OwnFailure> {
         self.set(object, properties, name, blob.id)?;
         self.blobs.push(blob);
         Ok(())

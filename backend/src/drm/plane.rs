@@ -1,8 +1,8 @@
 //! A plane, and which ones each CRTC gets beside its primary.
 
 use super::{AtomicRequest, Card, Properties};
-use headway_output_manager::internal::CrtcId;
-use rustix::io::Result;
+use headway_output_manager::{OwnFailure, internal::CrtcId};
+use rustix::io::Errno;
 use smithay::{
     backend::allocator::{Format, Fourcc, Modifier},
     utils::{Buffer, Physical, Rectangle, Size},
@@ -127,7 +127,7 @@ impl Placement {
 }
 
 impl Plane {
-    pub(super) fn read(card: &dyn Card, id: u32) -> Result<Plane> {
+    pub(super) fn read(card: &dyn Card, id: u32) -> Result<Plane, Errno> {
         let (properties, (possible_crtcs, codes)) = (card.properties(id)?, card.plane(id)?);
         let kind = PlaneKind::of(&properties);
         let blob = properties
@@ -233,7 +233,7 @@ impl Plane {
         crtc: CrtcId,
         framebuffer: u32,
         placement: &Placement,
-    ) -> Result<()> {
+    ) -> Result<(), OwnFailure> {
         let Plane { id, properties, .. } = self;
         for (name, value) in placement
             .values()
@@ -271,7 +271,7 @@ impl Plane {
         Ok(())
     }
 
-    pub fn switch_off(&self, request: &mut AtomicRequest) -> Result<()> {
+    pub fn switch_off(&self, request: &mut AtomicRequest) -> Result<(), OwnFailure> {
         ["CRTC_ID", "FB_ID"]
             .into_iter()
             .try_for_each(|name| request.set(self.id, &self.properties, name, 0u32))

@@ -4,14 +4,11 @@ mod planning;
 mod probe;
 mod properties;
 mod request;
-mod sharing;
 mod snapshot;
 mod worker;
 mod writeback;
 
-pub(crate) use planning::{Outcome, PlanJob, TestedPlan};
+pub(crate) use planning::{PlanJob, TestedPlan};
 pub(crate) use probe::{ProbeJob, Probed};
-pub(crate) use request::Role;
-pub(crate) use sharing::Mirror;
 pub(crate) use worker::{CommitJob, Job, Report, Spares, Worker};
 pub(crate) use writeback::WritebackJob;

@@ -1,143 +1,164 @@
-//! The part of a modeset that is not modes or planes. Only what differs from the kernel's state is written.
+//! The connector and CRTC properties of a modeset. Only what differs from the kernel's state is written.
 
 use super::{
     request::{Modeset, ModesetBuilder},
     snapshot::crtc_of,
 };
-use crate::drm::{Properties, gamma_size};
+use crate::{
+    base::Failure,
+    drm::{AtomicRequest, Properties, gamma_size},
+};
 use headway_output_manager::{
-    ConnectorId,
+    ConnectorId, Gamma, OwnFailure,
     internal::{CONTENT_PROTECTION, CrtcId, OutputProperties, PRIVACY_SWITCH, Pipeline},
 };
-use rustix::io::{Errno, Result};
+use std::collections::BTreeMap;
 
 const HDCP_DESIRED: u64 = 1;
 const HDCP_ENABLED: u64 = 2;
+const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
 
 impl ModesetBuilder<'_> {
-    pub(super) fn tune_connector(
+    pub(super) fn set_connector_properties(
         &mut self,
         modeset: &mut Modeset,
         id: ConnectorId,
         pipeline: &Pipeline,
-        tuning: &OutputProperties,
-    ) -> Result<()> {
-        let crtc = pipeline.route.crtc;
-        let Some(properties) = self.snapshot.connectors.get(&id) else {
-            // One that works is left as it is for as long as it cannot be read.
-            return (self.working.get(&id) == Some(pipeline))
-                .then_some(())
-                .ok_or(Errno::NOENT);
+        wanted: &OutputProperties,
+    ) -> Result<(), Failure> {
+        let Some(current) = self.snapshot.connectors.get(&id) else {
+            // A connector that works is left as it is for as long as it cannot be read.
+            if self.is_working(id, pipeline) {
+                return Ok(());
+            }
+            return Err(OwnFailure::MissingConnector(id.0).into());
         };
-        // Colour state that an earlier master left is reset. All else stays as the driver has it.
-        let mut wanted = tuning.defaults.clone();
-        wanted
-            .entry(CONTENT_PROTECTION)
-            .and_modify(|state| *state = HDCP_DESIRED.min(*state));
-        wanted.insert("Colorspace", 0);
-        wanted.extend(&tuning.properties);
-        wanted.retain(|name, _| *name != PRIVACY_SWITCH || !tuning.spares_the_privacy_screen);
-        wanted.extend(pipeline.max_bpc.map(|depth| ("max bpc", depth.into())));
-        wanted.insert("CRTC_ID", crtc.0.into());
-        wanted.insert("link-status", 0);
 
-        let before = modeset.tuned.len();
-        for (name, value) in wanted {
+        let request = &mut modeset.request;
+        let mut changes = Vec::new();
+        for (name, value) in connector_values(pipeline, wanted) {
+            // The driver itself moves HDCP from desired to enabled.
             let is_granted = name == CONTENT_PROTECTION
-                && (value, properties.value(name)) == (HDCP_DESIRED, HDCP_ENABLED);
-            if !is_granted && write(modeset, id.0, properties, name, value) {
-                modeset.tuned.push((id, name, value));
+                && value == HDCP_DESIRED
+                && current.value(name) == HDCP_ENABLED;
+            if !is_granted && set_if_changed(request, id.0, current, name, value) {
+                changes.push((id, name, value));
             }
         }
-        if self.write_blob(
-            modeset,
-            id.0,
-            properties,
-            "HDR_OUTPUT_METADATA",
-            tuning.hdr.clone(),
-        )? {
-            modeset
-                .tuned
-                .push((id, "HDR_OUTPUT_METADATA", tuning.hdr.is_some().into()));
+        if self.set_blob_if_changed(request, id.0, current, HDR_METADATA, wanted.hdr.clone())? {
+            changes.push((id, HDR_METADATA, wanted.hdr.is_some().into()));
         }
-        if modeset.tuned.len() > before {
-            modeset
-                .touched
-                .extend(crtc_of(properties).into_iter().chain([crtc]));
-            modeset.is_modeset = true;
+        if changes.is_empty() {
+            return Ok(());
+        }
+
+        modeset.connector_changes.extend(changes);
+        modeset.is_modeset = true;
+        modeset.touched.insert(pipeline.route.crtc);
+        if let Some(old_crtc) = crtc_of(current) {
+            modeset.touched.insert(old_crtc);
         }
         Ok(())
     }
 
-    pub(super) fn tune_crtc(
+    pub(super) fn set_crtc_properties(
         &mut self,
         modeset: &mut Modeset,
         id: CrtcId,
-        tuning: &OutputProperties,
-    ) -> Result<()> {
-        let properties = &self.snapshot.crtc(id)?.properties;
-        let is_modeset = write(
-            modeset,
-            id.0,
-            properties,
-            "ACTIVE",
-            (!tuning.is_asleep).into(),
-        ) | write(modeset, id.0, properties, "VRR_ENABLED", tuning.vrr.into());
+        wanted: &OutputProperties,
+    ) -> Result<(), Failure> {
+        let current = &self.snapshot.crtc(id)?.properties;
+        let request = &mut modeset.request;
+        let is_active = !wanted.is_asleep;
+        let mut is_modeset = set_if_changed(request, id.0, current, "ACTIVE", is_active.into());
+        is_modeset |= set_if_changed(request, id.0, current, "VRR_ENABLED", wanted.vrr.into());
+
         let mut has_changed = is_modeset;
-        if !tuning.is_asleep {
-            let size = gamma_size(properties) as usize;
-            let entry = |[red, green, blue]: [u16; 3]| [red, green, blue, 0].map(u16::to_ne_bytes);
-            let table = tuning.gamma.as_ref().filter(|_| size > 0).map(|gamma| {
-                gamma
-                    .resampled(size)
-                    .flat_map(entry)
-                    .collect::<Vec<[u8; 2]>>()
-                    .into_flattened()
-            });
-            has_changed |= self.write_blob(modeset, id.0, properties, "GAMMA_LUT", table)?
-                | write(modeset, id.0, properties, "DEGAMMA_LUT", 0)
-                | write(modeset, id.0, properties, "CTM", 0);
+        if is_active {
+            let size = gamma_size(current) as usize;
+            let gamma = wanted.gamma.as_ref().filter(|_| size > 0);
+            let table = gamma.map(|gamma| gamma_lut(gamma, size));
+            has_changed |= self.set_blob_if_changed(request, id.0, current, "GAMMA_LUT", table)?;
+            has_changed |= set_if_changed(request, id.0, current, "DEGAMMA_LUT", 0);
+            has_changed |= set_if_changed(request, id.0, current, "CTM", 0);
         }
         modeset.is_modeset |= is_modeset;
-        modeset.touched.extend(has_changed.then_some(id));
+        if has_changed {
+            modeset.touched.insert(id);
+        }
         Ok(())
     }
 
-    fn write_blob(
+    /// As [`set_if_changed`], comparing the blobs' contents. `None` clears the property.
+    fn set_blob_if_changed(
         &mut self,
-        modeset: &mut Modeset,
+        request: &mut AtomicRequest,
         object: u32,
-        properties: &Properties,
-        name: &str,
+        current: &Properties,
+        name: &'static str,
         data: Option<Vec<u8>>,
-    ) -> Result<bool> {
-        let Some(data) = data.filter(|_| properties.get(name).is_some()) else {
-            return Ok(write(modeset, object, properties, name, 0));
+    ) -> Result<bool, Failure> {
+        if current.get(name).is_none() {
+            return Ok(false);
+        }
+        let Some(data) = data else {
+            return Ok(set_if_changed(request, object, current, name, 0));
         };
-        if properties
-            .object(name)
-            .and_then(|blob| self.snapshot.blobs.get(&blob))
-            == Some(&data)
+        if let Some(blob) = current.object(name)
+            && self.snapshot.blobs.get(&blob) == Some(&data)
         {
             return Ok(false);
         }
-        modeset
-            .request
-            .set_blob(object, properties, name, self.blob(data)?)
-            .map(|()| true)
+        request.set_blob(object, current, name, self.blob(data)?)?;
+        Ok(true)
     }
 }
 
-/// Returns whether the object has the property, with another value.
-fn write(
-    modeset: &mut Modeset,
+/// The values that a lit connector is to have. Any other property stays as the driver has it.
+fn connector_values(pipeline: &Pipeline, wanted: &OutputProperties) -> BTreeMap<&'static str, u64> {
+    let mut values = wanted.defaults.clone();
+    // Only the driver may set HDCP to enabled.
+    if let Some(state) = values.get_mut(CONTENT_PROTECTION) {
+        *state = HDCP_DESIRED.min(*state);
+    }
+    // A colour space that an earlier master left is reset.
+    values.insert("Colorspace", 0);
+    values.extend(&wanted.properties);
+    if wanted.spares_the_privacy_screen {
+        values.remove(PRIVACY_SWITCH);
+    }
+    if let Some(depth) = pipeline.max_bpc {
+        values.insert("max bpc", depth.into());
+    }
+    values.insert("CRTC_ID", pipeline.route.crtc.0.into());
+    values.insert("link-status", 0);
+    values
+}
+
+/// An array of `size` times `struct drm_color_lut`.
+fn gamma_lut(gamma: &Gamma, size: usize) -> Vec<u8> {
+    let mut table = Vec::new();
+    for [red, green, blue] in gamma.resampled(size) {
+        for channel in [red, green, blue, 0] {
+            table.extend(channel.to_ne_bytes());
+        }
+    }
+    table
+}
+
+/// Sets a property if the object has it with another value, and returns whether it did.
+fn set_if_changed(
+    request: &mut AtomicRequest,
     object: u32,
-    properties: &Properties,
-    name: &str,
+    current: &Properties,
+    name: &'static str,
     value: u64,
 ) -> bool {
-    properties
+    let differs = current
         .get(name)
-        .is_some_and(|property| property.value != value)
-        && modeset.request.set(object, properties, name, value).is_ok()
+        .is_some_and(|property| property.value != value);
+    if differs {
+        request.set_if_present(object, current, name, value);
+    }
+    differs
 }

@@ -1,37 +1,28 @@
 //! Turns a state of the whole card into the atomic request that gets there.
 //!
-//! Tests and commits are built by the same code. An output that stays as it is goes unnamed, so
-//! it keeps flipping.
+//! Test commits and real ones are built by the same code. The request leaves out every output that
+//! does not change, so those keep flipping.
 
 use super::snapshot::{Snapshot, crtc_of};
-use crate::drm::{AtomicRequest, Blob, Card, ExtraPlanes, Hardware, Plane, mode_to_blob};
-use crate::scanout::{BufferSpec, CrtcPart, SurfaceSetup};
-use headway_output_manager::{
-    ConnectorId, Mode,
-    internal::{CrtcId, OutputProperties, Pipeline, Pipelines},
+use crate::{
+    base::Failure,
+    drm::{AtomicRequest, Blob, Card, Commit, Hardware, Plane, mode_to_blob},
+    scanout::{BufferSpec, CrtcPart, SurfaceSetup},
 };
-use rustix::io::{Errno, Result};
+use headway_output_manager::{
+    ConnectorId, OwnFailure,
+    internal::{Candidate, CrtcId, Pipeline, Pipelines, Role},
+};
 use std::{
-    collections::{BTreeMap, BTreeSet, btree_map::Entry},
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
 };
 
 /// Makes a buffer for the output on a connector, and returns its framebuffer.
-pub(super) type Allocate<'a> = dyn FnMut(ConnectorId, BufferSpec, &Arc<Plane>) -> Result<u32> + 'a;
+pub(super) type Allocate<'a> =
+    dyn FnMut(ConnectorId, BufferSpec, &Arc<Plane>) -> Result<u32, Failure> + 'a;
 
-/// How a connector shares its picture with others.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
-    /// It shows the part at `offset` of the picture of the monitor for which `first` stands.
-    Tile {
-        first: ConnectorId,
-        offset: (u16, u16),
-        whole: Mode,
-    },
-    /// It hangs on the CRTC of the output that it mirrors.
-    Clone,
-}
-
+/// An atomic request for the whole card, and what committing it does.
 #[derive(Debug, Default)]
 pub(crate) struct Modeset {
     pub request: AtomicRequest,
@@ -39,7 +30,7 @@ pub(crate) struct Modeset {
     /// The CRTCs that take part, and so send an event.
     pub touched: BTreeSet<CrtcId>,
     /// The connectors' properties that change, and their new values.
-    pub tuned: Vec<(ConnectorId, &'static str, u64)>,
+    pub connector_changes: Vec<(ConnectorId, &'static str, u64)>,
     /// Whether one of the CRTCs is off before and after, for which the kernel refuses an event.
     pub is_silent: bool,
     /// Whether one of them ends up off.
@@ -59,52 +50,87 @@ pub(super) enum Purpose<'a> {
     },
 }
 
+/// Builds the modesets of one plan, all from the same snapshot.
 pub(super) struct ModesetBuilder<'a> {
-    pub card: &'a Arc<dyn Card>,
-    pub hardware: &'a Hardware,
+    card: &'a Arc<dyn Card>,
+    hardware: &'a Hardware,
     pub snapshot: &'a Snapshot,
-    /// The outputs that work as they are.
-    pub working: Pipelines,
-    pub roles: BTreeMap<ConnectorId, Role>,
-    pub tunings: BTreeMap<ConnectorId, OutputProperties>,
-    pub allocate: &'a mut Allocate<'a>,
-    pub blobs: BTreeMap<Vec<u8>, Arc<Blob>>,
+    /// The connectors that work as they are.
+    working: &'a Pipelines,
+    allocate: &'a mut Allocate<'a>,
+    /// By their contents, so that all test commits share them.
+    blobs: BTreeMap<Vec<u8>, Arc<Blob>>,
 }
 
-impl ModesetBuilder<'_> {
-    pub fn build(&mut self, target: &Pipelines, purpose: Purpose<'_>) -> Result<Modeset> {
-        let mut modeset = Modeset::default();
-        self.clear_the_rest(&mut modeset, target)?;
-        let mut outputs: BTreeMap<ConnectorId, Vec<(ConnectorId, Pipeline)>> = BTreeMap::new();
-        let mut active = BTreeSet::new();
-        for (&connector, pipeline) in target {
-            let owner = self.owner(connector);
-            let mut tuning = self.tunings.get(&owner).cloned().unwrap_or_default();
-            tuning.is_asleep &= matches!(purpose, Purpose::Commit { .. });
-            self.tune_connector(&mut modeset, connector, pipeline, &tuning)?;
-            if self.roles.get(&connector) != Some(&Role::Clone) {
-                self.tune_crtc(&mut modeset, pipeline.route.crtc, &tuning)?;
-                active.extend((!tuning.is_asleep).then_some(pipeline.route.crtc));
-                outputs
-                    .entry(owner)
-                    .or_default()
-                    .push((connector, *pipeline));
-            }
+impl<'a> ModesetBuilder<'a> {
+    pub fn new(
+        card: &'a Arc<dyn Card>,
+        hardware: &'a Hardware,
+        snapshot: &'a Snapshot,
+        working: &'a Pipelines,
+        allocate: &'a mut Allocate<'a>,
+    ) -> Self {
+        ModesetBuilder {
+            card,
+            hardware,
+            snapshot,
+            working,
+            allocate,
+            blobs: BTreeMap::new(),
         }
+    }
+
+    /// Makes a `TEST_ONLY` commit, unless the card shows `target` already.
+    pub fn test(&mut self, target: Candidate<'_>) -> Result<(), Failure> {
+        let request = self.build(target, Purpose::Test)?.request;
+        if !request.values.is_empty() {
+            self.card.commit(&request, Commit::Test)?;
+        }
+        Ok(())
+    }
+
+    pub fn build(
+        &mut self,
+        target: Candidate<'_>,
+        purpose: Purpose<'_>,
+    ) -> Result<Modeset, Failure> {
+        let mut modeset = Modeset::default();
+        self.disable_unused(&mut modeset, target.pipelines)?;
+
+        // The connectors of each output: more than one for a tiled monitor.
+        let mut outputs: BTreeMap<ConnectorId, Pipelines> = BTreeMap::new();
+        let mut active = BTreeSet::new();
+        for (&connector, pipeline) in target.pipelines {
+            let owner = target.owner(connector);
+            let mut wanted = target.properties.get(&owner).cloned().unwrap_or_default();
+            wanted.is_asleep &= matches!(purpose, Purpose::Commit { .. });
+            self.set_connector_properties(&mut modeset, connector, pipeline, &wanted)?;
+            if target.is_clone(connector) {
+                continue;
+            }
+            self.set_crtc_properties(&mut modeset, pipeline.route.crtc, &wanted)?;
+            if !wanted.is_asleep {
+                active.insert(pipeline.route.crtc);
+            }
+            outputs
+                .entry(owner)
+                .or_default()
+                .insert(connector, *pipeline);
+        }
+
         for (owner, members) in outputs {
             if members
                 .iter()
-                .any(|(connector, pipeline)| self.working.get(connector) != Some(pipeline))
+                .all(|(id, pipeline)| self.is_working(*id, pipeline))
             {
-                let takes_over = matches!(purpose, Purpose::Commit { takeovers } if takeovers.contains(&owner))
-                    && members
-                        .iter()
-                        .all(|(_, pipeline)| active.contains(&pipeline.route.crtc));
-                self.light(&mut modeset, owner, &members, takes_over)?;
+                continue;
             }
+            let takes_over = purpose.takes_over(owner) && crtcs_of(&members).is_subset(&active);
+            self.set_up_output(&mut modeset, target, owner, &members, takes_over)?;
         }
-        self.clear_planes(&mut modeset, target, purpose)?;
-        self.unbind_the_unreadable(&mut modeset, target)?;
+        self.disable_planes(&mut modeset, target.pipelines, purpose)?;
+        self.unbind_unreadable_connectors(&mut modeset, target.pipelines)?;
+
         let is_ever_on = |crtc: &CrtcId| {
             active.contains(crtc) || self.snapshot.crtc(*crtc).is_ok_and(|state| state.is_active)
         };
@@ -113,192 +139,153 @@ impl ModesetBuilder<'_> {
         Ok(modeset)
     }
 
-    /// The connector that stands for the output of which this one is a part.
-    pub fn owner(&self, connector: ConnectorId) -> ConnectorId {
-        match self.roles.get(&connector) {
-            Some(Role::Tile { first, .. }) => *first,
-            _ => connector,
-        }
+    pub fn is_working(&self, connector: ConnectorId, pipeline: &Pipeline) -> bool {
+        self.working.get(&connector) == Some(pipeline)
     }
 
-    pub fn blob(&mut self, data: Vec<u8>) -> Result<Arc<Blob>> {
-        Ok(match self.blobs.entry(data) {
-            Entry::Occupied(entry) => entry.get().clone(),
-            Entry::Vacant(entry) => {
-                let blob = Arc::new(Blob::new(self.card, entry.key())?);
-                entry.insert(blob).clone()
-            }
-        })
+    pub fn blob(&mut self, data: Vec<u8>) -> Result<Arc<Blob>, Failure> {
+        if let Some(blob) = self.blobs.get(&data) {
+            return Ok(blob.clone());
+        }
+        let blob = Arc::new(Blob::new(self.card, &data)?);
+        self.blobs.insert(data, blob.clone());
+        Ok(blob)
     }
 
-    fn clear_the_rest(&self, modeset: &mut Modeset, target: &Pipelines) -> Result<()> {
-        let lit: BTreeSet<CrtcId> = target
-            .values()
-            .map(|pipeline| pipeline.route.crtc)
-            .collect();
-        for (&id, crtc) in self
-            .snapshot
-            .crtcs
-            .iter()
-            .filter(|(id, crtc)| crtc.mode.is_some() && !lit.contains(id))
-        {
-            modeset
-                .request
-                .set(id.0, &crtc.properties, "ACTIVE", false)?;
-            modeset
-                .request
-                .set(id.0, &crtc.properties, "MODE_ID", 0u32)?;
-            modeset.touched.insert(id);
-            modeset.is_modeset = true;
-        }
-        for (id, connector) in self
-            .snapshot
-            .connectors
-            .iter()
-            .filter(|(id, _)| !target.contains_key(id))
-        {
-            if let Some(crtc) = crtc_of(connector) {
-                modeset.request.set(id.0, connector, "CRTC_ID", 0u32)?;
+    /// Turns off the CRTCs and connectors that `target` does not use.
+    fn disable_unused(&self, modeset: &mut Modeset, target: &Pipelines) -> Result<(), Failure> {
+        let lit = crtcs_of(target);
+        for (&id, crtc) in &self.snapshot.crtcs {
+            if crtc.mode.is_some() && !lit.contains(&id) {
+                let properties = &crtc.properties;
+                modeset.request.set(id.0, properties, "ACTIVE", false)?;
+                modeset.request.set(id.0, properties, "MODE_ID", 0u32)?;
+                modeset.touched.insert(id);
                 modeset.is_modeset = true;
+            }
+        }
+        for (id, connector) in &self.snapshot.connectors {
+            if !target.contains_key(id)
+                && let Some(crtc) = crtc_of(connector)
+            {
+                modeset.request.set(id.0, connector, "CRTC_ID", 0u32)?;
                 modeset.touched.insert(crtc);
+                modeset.is_modeset = true;
             }
         }
         Ok(())
     }
 
-    /// An output that stays as it is keeps its planes, which it changes with any flip. Overlays give
-    /// way to a modeset, so that they never cost a monitor its mode.
-    fn clear_planes(
+    /// Turns off every plane but the primary planes of lit CRTCs. An output that does not change keeps
+    /// its cursor and overlays too, which belong to its flips. A modeset is tested without overlays, so
+    /// that they never cost a monitor its mode.
+    fn disable_planes(
         &self,
         modeset: &mut Modeset,
         target: &Pipelines,
         purpose: Purpose<'_>,
-    ) -> Result<()> {
-        let setup: BTreeSet<CrtcId> = modeset
-            .setups
-            .iter()
-            .flat_map(|setup| &setup.parts)
-            .map(CrtcPart::crtc)
-            .collect();
-        let lit: BTreeSet<CrtcId> = target
-            .values()
-            .map(|pipeline| pipeline.route.crtc)
-            .collect();
-        let extras = |crtc: &CrtcId| self.hardware.extras.get(crtc).into_iter();
-        let mut kept: BTreeSet<u32> = lit
-            .iter()
-            .filter_map(|crtc| Some(self.hardware.primaries.get(crtc)?.id))
-            .collect();
-        let overlays_yield = modeset.is_modeset && matches!(purpose, Purpose::Test);
-        for extras in lit.difference(&setup).flat_map(extras) {
-            let overlays = extras.overlays.iter().filter(|_| !overlays_yield);
-            kept.extend(extras.cursor.iter().chain(overlays).map(|plane| plane.id));
+    ) -> Result<(), Failure> {
+        let mut unchanged = crtcs_of(target);
+        let mut kept = BTreeSet::new();
+        for crtc in &unchanged {
+            if let Some(primary) = self.hardware.primaries.get(crtc) {
+                kept.insert(primary.id);
+            }
         }
-        for (&id, plane) in self
-            .snapshot
-            .planes
-            .iter()
-            .filter(|(id, _)| !kept.contains(id))
-        {
-            if let Some(crtc) = crtc_of(plane) {
+        for part in modeset.setups.iter().flat_map(|setup| &setup.parts) {
+            unchanged.remove(&part.crtc());
+        }
+        let drops_overlays = modeset.is_modeset && matches!(purpose, Purpose::Test);
+        for crtc in &unchanged {
+            let Some(extras) = self.hardware.extras.get(crtc) else {
+                continue;
+            };
+            if let Some(cursor) = &extras.cursor {
+                kept.insert(cursor.id);
+            }
+            if !drops_overlays {
+                kept.extend(extras.overlays.iter().map(|plane| plane.id));
+            }
+        }
+
+        for (&id, plane) in &self.snapshot.planes {
+            if !kept.contains(&id)
+                && let Some(crtc) = crtc_of(plane)
+            {
                 modeset.request.set(id, plane, "CRTC_ID", 0u32)?;
                 modeset.request.set(id, plane, "FB_ID", 0u32)?;
                 modeset.touched.insert(crtc);
             }
         }
-        // A flip since the snapshot may have switched one on.
-        let ending = modeset
-            .touched
-            .iter()
-            .filter(|crtc| setup.contains(crtc) || !lit.contains(crtc));
-        let planes = ending
-            .flat_map(extras)
-            .flat_map(ExtraPlanes::planes)
-            .filter(|plane| self.snapshot.planes.contains_key(&plane.id));
-        planes
-            .into_iter()
-            .try_for_each(|plane| plane.switch_off(&mut modeset.request))
+        // A flip since the snapshot may have turned a cursor or an overlay on.
+        for crtc in modeset.touched.difference(&unchanged) {
+            let Some(extras) = self.hardware.extras.get(crtc) else {
+                continue;
+            };
+            for plane in extras.planes() {
+                if self.snapshot.planes.contains_key(&plane.id) {
+                    plane.switch_off(&mut modeset.request)?;
+                }
+            }
+        }
+        Ok(())
     }
 
-    /// A CRTC that changes must shed its connector. If no readable one is on it, it is one of the others.
-    fn unbind_the_unreadable(&self, modeset: &mut Modeset, target: &Pipelines) -> Result<()> {
-        let Snapshot {
-            crtcs,
-            connectors,
-            planes,
-            unreadable,
-            ..
-        } = self.snapshot;
-        let has_hidden_connector = |crtc: &CrtcId| {
-            crtcs.get(crtc).is_some_and(|state| state.mode.is_some())
-                && connectors
-                    .values()
-                    .all(|connector| crtc_of(connector) != Some(*crtc))
+    /// A CRTC that changes must lose its old connector. If no readable connector is bound to it, an
+    /// unreadable one is, so all of those are unbound.
+    fn unbind_unreadable_connectors(
+        &self,
+        modeset: &mut Modeset,
+        target: &Pipelines,
+    ) -> Result<(), Failure> {
+        let snapshot = self.snapshot;
+        let has_unreadable_connector = |&crtc: &CrtcId| {
+            snapshot.crtc(crtc).is_ok_and(|state| state.mode.is_some())
+                && !snapshot.has_connector_on(crtc)
         };
-        // Planes and connectors share the property `CRTC_ID`.
-        if let Some(properties) = planes
-            .values()
-            .next()
-            .filter(|_| modeset.touched.iter().any(has_hidden_connector))
-        {
-            for id in unreadable.iter().filter(|id| !target.contains_key(id)) {
+        if !modeset.touched.iter().any(has_unreadable_connector) {
+            return Ok(());
+        }
+        // Planes and connectors share the property `CRTC_ID`, so any plane gives its id.
+        let Some(properties) = snapshot.planes.values().next() else {
+            return Ok(());
+        };
+        for id in &snapshot.unreadable {
+            if !target.contains_key(id) {
                 modeset.request.set(id.0, properties, "CRTC_ID", 0u32)?;
             }
         }
         Ok(())
     }
 
-    fn light(
+    /// Gives the CRTCs of one output their modes, and their primary planes a new buffer.
+    fn set_up_output(
         &mut self,
         modeset: &mut Modeset,
+        target: Candidate<'_>,
         owner: ConnectorId,
-        members: &[(ConnectorId, Pipeline)],
+        members: &Pipelines,
         takes_over: bool,
-    ) -> Result<()> {
-        let (mut parts, mut whole) = (Vec::new(), None);
-        for &(connector, pipeline) in members {
-            let crtc = pipeline.route.crtc;
-            let mode = self.blob(mode_to_blob(&pipeline.mode))?;
-            modeset.request.set_blob(
-                crtc.0,
-                &self.snapshot.crtc(crtc)?.properties,
-                "MODE_ID",
-                mode,
-            )?;
-            modeset.touched.insert(crtc);
-            let mut offset = (0, 0);
-            if let Some(&Role::Tile {
-                offset: start,
-                whole: mode,
-                ..
-            }) = self.roles.get(&connector)
-            {
-                (offset, whole) = (start, Some(mode));
+    ) -> Result<(), Failure> {
+        let mut parts = Vec::new();
+        let mut tiled_mode = None;
+        for (&connector, pipeline) in members {
+            let mut part = self.set_mode(modeset, connector, pipeline)?;
+            if let Some(&Role::Tile { offset, whole, .. }) = target.roles.get(&connector) {
+                part.offset = offset;
+                tiled_mode = Some(whole);
             }
-            let plane = self
-                .hardware
-                .primaries
-                .get(&crtc)
-                .ok_or(Errno::NOENT)?
-                .clone();
-            parts.push(CrtcPart {
-                connector,
-                pipeline,
-                plane,
-                offset,
-            });
+            parts.push(part);
         }
-        let first = parts.first().ok_or(Errno::INVAL)?;
-        let mode = whole.unwrap_or(first.pipeline.mode);
-        let kind = parts
-            .iter()
-            .map(|part| part.pipeline.buffers)
-            .max()
-            .unwrap_or(0);
+        let Some(first) = parts.first() else {
+            return Ok(());
+        };
+        let mode = tiled_mode.unwrap_or(first.pipeline.mode);
+        let cheapest_kind = parts.iter().map(|part| part.pipeline.buffers).max();
         let buffer = BufferSpec {
             size: mode.size(),
-            kind,
-            crtc: first.pipeline.route.crtc,
+            kind: cheapest_kind.unwrap_or(0),
+            crtc: first.crtc(),
         };
         let framebuffer = (self.allocate)(owner, buffer, &first.plane)?;
 
@@ -310,12 +297,9 @@ impl ModesetBuilder<'_> {
         let inherits_picture = takes_over && is_shown;
         if !inherits_picture {
             for part in &parts {
-                part.plane.switch_on(
-                    &mut modeset.request,
-                    part.crtc(),
-                    framebuffer,
-                    &part.placement(),
-                )?;
+                let request = &mut modeset.request;
+                part.plane
+                    .switch_on(request, part.crtc(), framebuffer, &part.placement())?;
             }
         }
         modeset.setups.push(SurfaceSetup {
@@ -327,4 +311,44 @@ impl ModesetBuilder<'_> {
         });
         Ok(())
     }
+
+    fn set_mode(
+        &mut self,
+        modeset: &mut Modeset,
+        connector: ConnectorId,
+        pipeline: &Pipeline,
+    ) -> Result<CrtcPart, Failure> {
+        let crtc = pipeline.route.crtc;
+        let mode = self.blob(mode_to_blob(&pipeline.mode))?;
+        let properties = &self.snapshot.crtc(crtc)?.properties;
+        modeset
+            .request
+            .set_blob(crtc.0, properties, "MODE_ID", mode)?;
+        modeset.touched.insert(crtc);
+        let Some(plane) = self.hardware.primaries.get(&crtc) else {
+            return Err(OwnFailure::MissingPrimaryPlane(crtc.0).into());
+        };
+        Ok(CrtcPart {
+            connector,
+            pipeline: *pipeline,
+            plane: plane.clone(),
+            offset: (0, 0),
+        })
+    }
+}
+
+impl Purpose<'_> {
+    fn takes_over(self, output: ConnectorId) -> bool {
+        match self {
+            Purpose::Test => false,
+            Purpose::Commit { takeovers } => takeovers.contains(&output),
+        }
+    }
+}
+
+fn crtcs_of(pipelines: &Pipelines) -> BTreeSet<CrtcId> {
+    pipelines
+        .values()
+        .map(|pipeline| pipeline.route.crtc)
+        .collect()
 }

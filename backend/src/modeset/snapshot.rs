@@ -1,11 +1,11 @@
-//! What the card shows now, by the kernel's account. Each commit is a difference from this.
+//! The card's present state, read from the kernel. A modeset holds only what differs from it.
 
 use crate::drm::{Card, Hardware, Properties, mode_from_blob};
 use headway_output_manager::{
-    ConnectorId, Mode,
+    ConnectorId, Mode, OwnFailure,
     internal::{CrtcId, Pipeline, Route},
 };
-use rustix::io::{Errno, Result};
+use rustix::io::Errno;
 use std::collections::BTreeMap;
 
 #[derive(Debug)]
@@ -39,50 +39,46 @@ impl Snapshot {
         hardware: &Hardware,
         lit: &[ConnectorId],
         strict: bool,
-    ) -> Result<Snapshot> {
-        fn tolerate<T>(result: Result<T>, strict: bool) -> Result<Option<T>> {
-            if strict {
-                result.map(Some)
-            } else {
-                Ok(result.ok())
-            }
-        }
+    ) -> Result<Snapshot, Errno> {
         let mut snapshot = Snapshot::default();
         for &id in &hardware.topology.crtcs {
-            snapshot
-                .crtcs
-                .extend(tolerate(read_crtc(card, id), strict)?.map(|crtc| (id, crtc)));
-        }
-        for &id in &hardware.planes {
-            snapshot
-                .planes
-                .extend(tolerate(card.properties(id), strict)?.map(|plane| (id, plane)));
-        }
-        let listed = card.resources()?.connectors;
-        for &id in listed
-            .iter()
-            .chain(lit.iter().filter(|id| !listed.contains(id)))
-        {
-            match card.properties(id.0) {
-                Ok(properties) => drop(snapshot.connectors.insert(id, properties)),
-                Err(_) => snapshot
-                    .unreadable
-                    .extend(listed.contains(&id).then_some(id)),
+            if let Some(crtc) = tolerate(read_crtc(card, id), strict)? {
+                snapshot.crtcs.insert(id, crtc);
             }
         }
-        let tables = snapshot
-            .crtcs
-            .values()
-            .filter_map(|crtc| crtc.properties.object("GAMMA_LUT"));
-        let metadata = snapshot
-            .connectors
-            .values()
-            .filter_map(|connector| connector.object("HDR_OUTPUT_METADATA"));
-        snapshot.blobs = tables
-            .chain(metadata)
-            .filter_map(|id| Some((id, card.blob(id).ok()?)))
-            .collect();
+        for &id in &hardware.planes {
+            if let Some(plane) = tolerate(card.properties(id), strict)? {
+                snapshot.planes.insert(id, plane);
+            }
+        }
+        snapshot.read_connectors(card, lit)?;
+        snapshot.read_blobs(card);
         Ok(snapshot)
+    }
+
+    fn read_connectors(&mut self, card: &dyn Card, lit: &[ConnectorId]) -> Result<(), Errno> {
+        let listed = card.resources()?.connectors;
+        let unlisted = lit.iter().filter(|id| !listed.contains(id));
+        for &id in listed.iter().chain(unlisted) {
+            if let Ok(properties) = card.properties(id.0) {
+                self.connectors.insert(id, properties);
+            } else if listed.contains(&id) {
+                self.unreadable.push(id);
+            }
+        }
+        Ok(())
+    }
+
+    fn read_blobs(&mut self, card: &dyn Card) {
+        let crtcs = self.crtcs.values();
+        let gamma = crtcs.filter_map(|crtc| crtc.properties.object("GAMMA_LUT"));
+        let connectors = self.connectors.values();
+        let hdr = connectors.filter_map(|connector| connector.object("HDR_OUTPUT_METADATA"));
+        for id in gamma.chain(hdr) {
+            if let Ok(data) = card.blob(id) {
+                self.blobs.insert(id, data);
+            }
+        }
     }
 
     /// Forgets what lessees have, so that no modeset touches it.
@@ -95,8 +91,22 @@ impl Snapshot {
         }
     }
 
-    pub fn crtc(&self, id: CrtcId) -> Result<&Crtc> {
-        self.crtcs.get(&id).ok_or(Errno::NOENT)
+    pub fn crtc(&self, id: CrtcId) -> Result<&Crtc, OwnFailure> {
+        self.crtcs.get(&id).ok_or(OwnFailure::MissingCrtc(id.0))
+    }
+
+    /// The CRTC of each readable connector that has one.
+    pub fn bound_crtcs(&self) -> BTreeMap<ConnectorId, CrtcId> {
+        self.connectors
+            .iter()
+            .filter_map(|(id, connector)| Some((*id, crtc_of(connector)?)))
+            .collect()
+    }
+
+    /// Whether one of the readable connectors is bound to the CRTC.
+    pub fn has_connector_on(&self, crtc: CrtcId) -> bool {
+        let mut connectors = self.connectors.values();
+        connectors.any(|connector| crtc_of(connector) == Some(crtc))
     }
 
     /// Whether the pipeline's CRTC sends its mode to this connector, from this plane.
@@ -108,28 +118,35 @@ impl Snapshot {
         may_sleep: bool,
     ) -> bool {
         let crtc = pipeline.route.crtc;
-        self.crtcs.get(&crtc).is_some_and(|state| {
-            (state.is_active || may_sleep) && state.mode == Some(pipeline.mode)
-        }) && self.planes.get(&plane).and_then(crtc_of) == Some(crtc)
-            && match self.connectors.get(&connector) {
-                Some(state) => crtc_of(state) == Some(crtc),
-                None => self
-                    .connectors
-                    .values()
-                    .all(|other| crtc_of(other) != Some(crtc)),
-            }
+        let Some(state) = self.crtcs.get(&crtc) else {
+            return false;
+        };
+        let has_the_mode = (state.is_active || may_sleep) && state.mode == Some(pipeline.mode);
+        let has_the_plane = self.planes.get(&plane).and_then(crtc_of) == Some(crtc);
+        let has_the_connector = match self.connectors.get(&connector) {
+            Some(properties) => crtc_of(properties) == Some(crtc),
+            // An unreadable connector is taken to be there, unless another one is.
+            None => !self.has_connector_on(crtc),
+        };
+        has_the_mode && has_the_plane && has_the_connector
     }
 }
 
-fn read_crtc(card: &dyn Card, id: CrtcId) -> Result<Crtc> {
+/// Unless `strict`, an error becomes `None`.
+fn tolerate<T>(result: Result<T, Errno>, strict: bool) -> Result<Option<T>, Errno> {
+    if strict {
+        result.map(Some)
+    } else {
+        Ok(result.ok())
+    }
+}
+
+fn read_crtc(card: &dyn Card, id: CrtcId) -> Result<Crtc, Errno> {
     let properties = card.properties(id.0)?;
-    let blob = properties
-        .object("MODE_ID")
-        .map(|blob| card.blob(blob))
-        .transpose()?;
-    let mode = blob
-        .and_then(|blob| mode_from_blob(&blob))
-        .map(|(mode, _)| mode);
+    let mut mode = None;
+    if let Some(blob) = properties.object("MODE_ID") {
+        mode = mode_from_blob(&card.blob(blob)?).map(|(mode, _)| mode);
+    }
     Ok(Crtc {
         is_active: properties.value("ACTIVE") != 0,
         mode,

@@ -1,15 +1,19 @@
 //! Has the card write what a CRTC composes to memory.
 
-use crate::drm::{AtomicRequest, BufferLayout, Card, Commit, DumbBuffer, Framebuffer};
-use headway_output_manager::{ConnectorId, internal::CrtcId};
+use crate::{
+    base::Failure,
+    drm::{AtomicRequest, BufferLayout, Card, Commit, DumbBuffer, Framebuffer, Properties},
+};
+use headway_output_manager::{ConnectorId, OwnFailure, internal::CrtcId};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
-    io::{Errno, Result, retry_on_intr},
+    io::retry_on_intr,
 };
 use smithay::backend::allocator::Fourcc;
 use std::sync::Arc;
 
-const PATIENCE: Timespec = Timespec {
+const OUT_FENCE: &str = "WRITEBACK_OUT_FENCE_PTR";
+const TIMEOUT: Timespec = Timespec {
     tv_sec: 10,
     tv_nsec: 0,
 };
@@ -26,27 +30,16 @@ pub(crate) struct WritebackJob {
 
 impl WritebackJob {
     /// Returns XRGB8888 pixels with no padding.
-    pub fn run(&self, card: &Arc<dyn Card>) -> Result<Vec<u8>> {
-        let (id, properties) = (self.connector.0, card.properties(self.connector.0)?);
-        let formats = card.blob(
-            properties
-                .object("WRITEBACK_PIXEL_FORMATS")
-                .ok_or(Errno::OPNOTSUPP)?,
-        )?;
-        let is_offered = |format: &Fourcc| {
-            formats
-                .chunks_exact(4)
-                .any(|code| code == (*format as u32).to_ne_bytes())
-        };
-        let format = [Fourcc::Xrgb8888, Fourcc::Argb8888]
-            .into_iter()
-            .find(is_offered)
-            .ok_or(Errno::OPNOTSUPP)?;
+    pub fn run(&self, card: &Arc<dyn Card>) -> Result<Vec<u8>, Failure> {
+        let id = self.connector.0;
+        let properties = card.properties(id)?;
+        let format = choose_format(&**card, &properties)?;
         let buffer = DumbBuffer::new(card, self.size)?;
-        let framebuffer =
-            Framebuffer::new(card, &BufferLayout::of_dumb(&buffer.raw, self.size, format))?;
+        let layout = BufferLayout::of_dumb(&buffer.raw, self.size, format);
+        let framebuffer = Framebuffer::new(card, &layout)?;
 
-        let (mut attach, mut detach) = (AtomicRequest::default(), AtomicRequest::default());
+        let mut attach = AtomicRequest::default();
+        let mut detach = AtomicRequest::default();
         attach.set(id, &properties, "CRTC_ID", self.crtc.0)?;
         attach.set(id, &properties, "WRITEBACK_FB_ID", framebuffer.id)?;
         detach.set(id, &properties, "CRTC_ID", 0u32)?;
@@ -54,29 +47,46 @@ impl WritebackJob {
             attach.set(other.0, &properties, "CRTC_ID", 0u32)?;
             detach.set(other.0, &properties, "CRTC_ID", self.crtc.0)?;
         }
-        let fence = card.commit_with_fence(
-            &attach,
-            (
-                id,
-                properties
-                    .get("WRITEBACK_OUT_FENCE_PTR")
-                    .ok_or(Errno::NOENT)?
-                    .id,
-            ),
-        )?;
+        let Some(out_fence) = properties.get(OUT_FENCE) else {
+            return Err(OwnFailure::missing_property(id, OUT_FENCE).into());
+        };
+
+        let fence = card.commit_with_fence(&attach, (id, out_fence.id))?;
         let signalled =
-            retry_on_intr(|| poll(&mut [PollFd::new(&fence, PollFlags::IN)], Some(&PATIENCE)));
+            retry_on_intr(|| poll(&mut [PollFd::new(&fence, PollFlags::IN)], Some(&TIMEOUT)));
         card.commit(&detach, Commit::BlockingModeset)?;
         if signalled? == 0 {
-            return Err(Errno::TIMEDOUT);
+            return Err(OwnFailure::WritebackTimedOut.into());
         }
-        let rows = buffer.raw.mapping.to_pixels();
-        let rows = rows
-            .chunks(buffer.raw.pitch as usize / 4)
-            .take(self.size.1.into());
-        Ok(rows
-            .flat_map(|row| row.iter().take(self.size.0.into()))
-            .flat_map(|pixel| pixel.to_le_bytes())
-            .collect())
+        Ok(unpadded_pixels(&buffer))
     }
+}
+
+fn choose_format(card: &dyn Card, connector: &Properties) -> Result<Fourcc, Failure> {
+    let Some(blob) = connector.object("WRITEBACK_PIXEL_FORMATS") else {
+        return Err(OwnFailure::NoWritebackFormat.into());
+    };
+    let offered = card.blob(blob)?;
+    for format in [Fourcc::Xrgb8888, Fourcc::Argb8888] {
+        let code = (format as u32).to_ne_bytes();
+        if offered.chunks_exact(4).any(|other| other == code) {
+            return Ok(format);
+        }
+    }
+    Err(OwnFailure::NoWritebackFormat.into())
+}
+
+fn unpadded_pixels(buffer: &DumbBuffer) -> Vec<u8> {
+    let (width, height) = buffer.size;
+    let padded = buffer.raw.mapping.to_pixels();
+    let mut bytes = Vec::new();
+    for row in padded
+        .chunks(buffer.raw.pitch as usize / 4)
+        .take(height.into())
+    {
+        for pixel in row.iter().take(width.into()) {
+            bytes.extend(pixel.to_le_bytes());
+        }
+    }
+    bytes
 }

@@ -168,6 +168,13 @@ pub(super) fn news_of(event: &Event) -> Option<EventRecord> {
         Event::CardFault { card, errno, .. } => {
             EventRecord::new("card-fault", None, format!("{}: {errno}", card.display()))
         }
+        Event::BackendFault { card, failure, .. } => {
+            EventRecord::new("card-fault", None, format!("{}: {failure}", card.display()))
+        }
+        Event::WorkerPanicked { card, message } => {
+            let text = format!("{}: Headway's worker panicked: {message}", card.display());
+            EventRecord::new("card-fault", None, text)
+        }
         Event::CardUnusable(error) => EventRecord::new("card-fault", None, error),
         Event::ClientRefused(refusal) => EventRecord::new("refused", None, refusal),
         Event::Lid { is_closed } => {

@@ -4,11 +4,11 @@ use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, Tolerant, View};
 #[cfg(feature = "gles")]
 use super::{gles::Gles, transfer};
 use crate::{
-    base::{Error, RendererKind},
+    base::{Error, Failure, RendererKind},
     drm::{Card, DumbBuffer, Framebuffer, Hardware, Plane},
     session::OpenCard,
 };
-use rustix::io::{Errno, Result};
+use headway_output_manager::OwnFailure;
 use smithay::{
     backend::{
         allocator::{Buffer as _, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
@@ -60,7 +60,7 @@ impl Importer {
         dmabuf: &Dmabuf,
         format: Fourcc,
         modifier: Option<Modifier>,
-    ) -> Result<Framebuffer> {
+    ) -> Result<Framebuffer, Failure> {
         match self {
             #[cfg(feature = "pixman")]
             Importer::Kernel => Framebuffer::import(card, dmabuf, format, modifier),
@@ -96,7 +96,7 @@ impl CardRenderer {
         card: &OpenCard,
         path: &Path,
         _lender: Option<&CardRenderer>,
-    ) -> std::result::Result<CardRenderer, Error> {
+    ) -> Result<CardRenderer, Error> {
         #[cfg(feature = "gles")]
         if kind != RendererKind::Pixman {
             let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
@@ -227,8 +227,11 @@ impl CardRenderer {
         size: (u16, u16),
         kind: BufferKind,
         _spare: Option<DumbBuffer>,
-    ) -> Result<Buffer> {
-        match &mut *self.shared.try_borrow_mut().map_err(|_| Errno::BUSY)? {
+    ) -> Result<Buffer, Failure> {
+        let Ok(mut renderer) = self.shared.try_borrow_mut() else {
+            return Err(OwnFailure::RendererInUse.into());
+        };
+        match &mut *renderer {
             #[cfg(feature = "gles")]
             AnyRenderer::Gles(gles) if self.is_borrowed() => {
                 transfer::allocate(gles, self.copier.as_ref(), card, _plane, size, kind)
@@ -269,11 +272,7 @@ impl CardRenderer {
     }
 
     /// Makes a new buffer black. Dumb buffers start that way.
-    pub fn blank(
-        &self,
-        buffer: &mut Buffer,
-        size: (u16, u16),
-    ) -> std::result::Result<(), DrawError> {
+    pub fn blank(&self, buffer: &mut Buffer, size: (u16, u16)) -> Result<(), DrawError> {
         if self.kind == RendererKind::Pixman {
             return Ok(());
         }

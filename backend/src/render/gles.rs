@@ -2,10 +2,11 @@
 
 use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, buffer};
 use crate::{
+    base::Failure,
     drm::{BufferLayout, Card, Framebuffer, Plane},
     session::{OpenCard, render_nodes},
 };
-use rustix::io::Errno;
+use headway_output_manager::{NoBuffer, OwnFailure};
 use smithay::{
     backend::{
         allocator::{
@@ -156,23 +157,45 @@ impl Gles {
             })
     }
 
-    /// With no plane, it is for another card.
+    /// With no plane, the buffer is for another card.
     pub(super) fn allocate(
         &mut self,
         size: (u16, u16),
         kind: BufferKind,
         plane: Option<&Plane>,
-    ) -> Result<(Memory, BufferLayout), Errno> {
-        let (width, height) = (size.0.into(), size.1.into());
+    ) -> Result<(Memory, BufferLayout), OwnFailure> {
+        let failed = |why| OwnFailure::no_buffer(size, why);
+        let buffer = self.create_buffer(size, kind, plane).map_err(failed)?;
+        let layout = layout_of(&buffer, FORMAT, PlanarBuffer::modifier(&buffer)).map_err(failed)?;
+        let dmabuf = buffer.export().map_err(|_| failed(NoBuffer::NotExported))?;
+        let memory = Memory {
+            dmabuf,
+            _buffer: buffer,
+            gbm: self.gbm.clone(),
+            is_drawn_by_the_cpu: self.is_software,
+        };
+        Ok((memory, layout))
+    }
+
+    fn create_buffer(
+        &self,
+        size: (u16, u16),
+        kind: BufferKind,
+        plane: Option<&Plane>,
+    ) -> Result<GbmBuffer, NoBuffer> {
+        let width = size.0.into();
+        let height = size.1.into();
         let mut usage = GbmBufferFlags::RENDERING;
         usage.set(GbmBufferFlags::SCANOUT, plane.is_some());
         let object = match kind {
             BufferKind::Negotiated => {
+                let plane = plane.ok_or(NoBuffer::NoSharedModifier)?;
                 let shared = plane
-                    .ok_or(Errno::INVAL)?
                     .modifiers()
                     .filter(|&modifier| self.can_draw_into(modifier));
-                shared.clone().next().ok_or(Errno::INVAL)?;
+                if shared.clone().next().is_none() {
+                    return Err(NoBuffer::NoSharedModifier);
+                }
                 self.gbm
                     .create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
             }
@@ -184,27 +207,14 @@ impl Gles {
                     .create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR)
             }
         };
-        // GBM leaves errno unset as often as not, and every failure means "try something cheaper".
-        let object = object.map_err(|_| Errno::NOMEM)?;
+        // GBM often leaves errno unset, so its error says nothing.
+        let object = object.map_err(|_| NoBuffer::GbmRefused)?;
         if kind == BufferKind::Linear
             && !matches!(object.modifier(), Modifier::Linear | Modifier::Invalid)
         {
-            return Err(Errno::INVAL);
+            return Err(NoBuffer::NotLinear);
         }
-        let buffer = GbmBuffer::from_bo(object, kind != BufferKind::Negotiated);
-        let (layout, dmabuf) = (
-            layout_of(&buffer, FORMAT, PlanarBuffer::modifier(&buffer))?,
-            buffer.export().map_err(|_| Errno::INVAL)?,
-        );
-        Ok((
-            Memory {
-                dmabuf,
-                _buffer: buffer,
-                gbm: self.gbm.clone(),
-                is_drawn_by_the_cpu: self.is_software,
-            },
-            layout,
-        ))
+        Ok(GbmBuffer::from_bo(object, kind != BufferKind::Negotiated))
     }
 }
 
@@ -212,15 +222,13 @@ fn layout_of(
     buffer: &GbmBuffer,
     format: Fourcc,
     modifier: Option<Modifier>,
-) -> Result<BufferLayout, Errno> {
+) -> Result<BufferLayout, NoBuffer> {
     let (width, height) = PlanarBuffer::size(buffer);
-    let size = u16::try_from(width)
-        .ok()
-        .zip(u16::try_from(height).ok())
-        .ok_or(Errno::INVAL)?;
+    let width = u16::try_from(width).map_err(|_| NoBuffer::TooLarge)?;
+    let height = u16::try_from(height).map_err(|_| NoBuffer::TooLarge)?;
     let handles = buffer.handles().map(|handle| handle.map_or(0, u32::from));
     Ok(BufferLayout {
-        size,
+        size: (width, height),
         format,
         modifier,
         handles,
@@ -235,23 +243,19 @@ pub(super) fn import(
     dmabuf: &Dmabuf,
     format: Fourcc,
     modifier: Option<Modifier>,
-) -> Result<Framebuffer, Errno> {
+) -> Result<Framebuffer, Failure> {
     let buffer = dmabuf
         .import_to(gbm, GbmBufferFlags::SCANOUT)
-        .map_err(|_| Errno::INVAL)?;
-    let mut layout = layout_of(&buffer, format, modifier)?;
+        .map_err(|_| OwnFailure::NoImport(NoBuffer::GbmRefused))?;
+    let mut layout = layout_of(&buffer, format, modifier).map_err(OwnFailure::NoImport)?;
     // Not every driver of GBM gives these back as they were.
-    layout
-        .pitches
-        .iter_mut()
-        .zip(dmabuf.strides())
-        .for_each(|(pitch, stride)| *pitch = stride);
-    layout
-        .offsets
-        .iter_mut()
-        .zip(dmabuf.offsets())
-        .for_each(|(slot, offset)| *slot = offset);
-    Framebuffer::new(card, &layout)
+    for (pitch, stride) in layout.pitches.iter_mut().zip(dmabuf.strides()) {
+        *pitch = stride;
+    }
+    for (slot, offset) in layout.offsets.iter_mut().zip(dmabuf.offsets()) {
+        *slot = offset;
+    }
+    Ok(Framebuffer::new(card, &layout)?)
 }
 
 impl Memory {

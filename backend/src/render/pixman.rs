@@ -1,8 +1,11 @@
 //! pixman, drawing straight into mapped dumb buffers.
 
 use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, buffer};
-use crate::drm::{BufferLayout, Card, DumbBuffer, Framebuffer};
-use rustix::io::Errno;
+use crate::{
+    base::Failure,
+    drm::{BufferLayout, Card, DumbBuffer, Framebuffer},
+};
+use headway_output_manager::{NoBuffer, OwnFailure};
 use smithay::{
     backend::{
         allocator::{Fourcc, Modifier},
@@ -24,11 +27,13 @@ pub(super) fn allocate(
     size: (u16, u16),
     kind: BufferKind,
     spare: Option<DumbBuffer>,
-) -> Result<Buffer, Errno> {
-    let dumb = spare
-        .filter(|spare| spare.size == size)
-        .map_or_else(|| DumbBuffer::new(card, size), Ok)?;
-    let (pitch, pixels) = (dumb.raw.pitch, dumb.raw.mapping.pixels());
+) -> Result<Buffer, Failure> {
+    let dumb = match spare.filter(|spare| spare.size == size) {
+        Some(spare) => spare,
+        None => DumbBuffer::new(card, size)?,
+    };
+    let pitch = dumb.raw.pitch;
+    let pixels = dumb.raw.mapping.pixels();
     // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
     let image = unsafe {
         Image::from_raw_mut(
@@ -45,7 +50,7 @@ pub(super) fn allocate(
         ..BufferLayout::of_dumb(&dumb.raw, size, Fourcc::Xrgb8888)
     };
     let memory = Memory {
-        image: image.map_err(|_| Errno::INVAL)?,
+        image: image.map_err(|_| OwnFailure::no_buffer(size, NoBuffer::PixmanRefused))?,
         _dumb: dumb,
     };
     Ok(Buffer::new(

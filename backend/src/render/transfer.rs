@@ -6,8 +6,11 @@ use super::{
     cpu_copy::CpuCopy,
     gles::{self, FORMAT, Gles},
 };
-use crate::drm::{BufferLayout, Card, DumbBuffer, Framebuffer, Plane};
-use rustix::io::{Errno, Result};
+use crate::{
+    base::Failure,
+    drm::{BufferLayout, Card, DumbBuffer, Framebuffer, Plane},
+};
+use headway_output_manager::{NoBuffer, OwnFailure};
 use smithay::{
     backend::{
         allocator::{
@@ -44,54 +47,55 @@ pub(super) fn allocate(
     plane: &Plane,
     size: (u16, u16),
     kind: BufferKind,
-) -> Result<Buffer> {
+) -> Result<Buffer, Failure> {
+    let failed = |why| OwnFailure::no_buffer(size, why);
     if kind == BufferKind::ReadBack {
-        let ((memory, _), target) = (
-            renderer.allocate(size, kind, None)?,
-            DumbBuffer::new(card, size)?,
-        );
-        let framebuffer =
-            Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
+        let (memory, _) = renderer.allocate(size, kind, None)?;
+        let (target, framebuffer) = dumb_target(card, size)?;
         let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
         buffer.transfer = Some(Transfer::ReadBack(target));
         return Ok(buffer);
     }
+
     let (memory, _) = renderer.allocate(size, BufferKind::Linear, None)?;
-    let source = marked_linear(&memory.dmabuf).ok_or(Errno::INVAL)?;
-    let (framebuffer, transfer) = match (kind, copier) {
-        (BufferKind::Imported, _) => (
-            Framebuffer::import(
-                card,
-                &source,
-                FORMAT,
-                plane.knows_modifiers.then_some(Modifier::Linear),
-            )?,
-            None,
-        ),
-        (BufferKind::GpuCopy, Some(copier)) => {
-            let mut gles = copier.borrow_mut();
-            let texture = gles.import(&source).ok_or(Errno::INVAL)?;
-            let (target, layout) = gles.allocate(size, BufferKind::Implicit, Some(plane))?;
-            (
-                Framebuffer::new(card, &layout)?,
-                Some(Transfer::Gpu {
-                    copier: copier.clone(),
-                    source: (source, texture),
-                    target,
-                }),
-            )
-        }
-        _ => {
-            let target = DumbBuffer::new(card, size)?;
-            let framebuffer =
-                Framebuffer::new(card, &BufferLayout::of_dumb(&target.raw, size, FORMAT))?;
-            let copy = CpuCopy::new(source, target).ok_or(Errno::INVAL)?;
-            (framebuffer, Some(Transfer::Cpu(copy)))
-        }
+    let source = marked_linear(&memory.dmabuf).ok_or(failed(NoBuffer::NotExported))?;
+    if kind == BufferKind::Imported {
+        let modifier = plane.knows_modifiers.then_some(Modifier::Linear);
+        let framebuffer = Framebuffer::import(card, &source, FORMAT, modifier)?;
+        return Ok(Buffer::new(framebuffer, kind, Memory::Gbm(memory)));
+    }
+
+    let (framebuffer, transfer) = if let (BufferKind::GpuCopy, Some(copier)) = (kind, copier) {
+        let mut gles = copier
+            .try_borrow_mut()
+            .map_err(|_| OwnFailure::RendererInUse)?;
+        let texture = gles.import(&source).ok_or(failed(NoBuffer::EglRefused))?;
+        let (target, layout) = gles.allocate(size, BufferKind::Implicit, Some(plane))?;
+        let transfer = Transfer::Gpu {
+            copier: copier.clone(),
+            source: (source, texture),
+            target,
+        };
+        (Framebuffer::new(card, &layout)?, transfer)
+    } else {
+        let (target, framebuffer) = dumb_target(card, size)?;
+        let copy = CpuCopy::new(source, target).ok_or(failed(NoBuffer::NotMapped))?;
+        (framebuffer, Transfer::Cpu(copy))
     };
     let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
-    buffer.transfer = transfer;
+    buffer.transfer = Some(transfer);
     Ok(buffer)
+}
+
+/// A dumb buffer to copy into, and its framebuffer.
+fn dumb_target(
+    card: &Arc<dyn Card>,
+    size: (u16, u16),
+) -> Result<(DumbBuffer, Framebuffer), Failure> {
+    let target = DumbBuffer::new(card, size)?;
+    let layout = BufferLayout::of_dumb(&target.raw, size, FORMAT);
+    let framebuffer = Framebuffer::new(card, &layout)?;
+    Ok((target, framebuffer))
 }
 
 /// An implicit layout means nothing to another driver.
@@ -116,7 +120,7 @@ fn read_pixels(
     source: &mut gles::Memory,
     damage: &[Area],
     target: &DumbBuffer,
-) -> std::result::Result<(), DrawError> {
+) -> Result<(), DrawError> {
     let Some(Area { loc, size }) = damage.iter().copied().reduce(Area::merge) else {
         return Ok(());
     };
@@ -138,7 +142,7 @@ impl Transfer {
         renderer: &mut GlesRenderer,
         source: &mut gles::Memory,
         damage: &[Area],
-    ) -> std::result::Result<(), DrawError> {
+    ) -> Result<(), DrawError> {
         match self {
             Transfer::ReadBack(target) => read_pixels(renderer, source, damage, target),
             _ => Ok(()),
@@ -150,7 +154,7 @@ impl Transfer {
         &mut self,
         drawn: &SyncPoint,
         damage: Vec<Area>,
-    ) -> std::result::Result<SyncPoint, DrawError> {
+    ) -> Result<SyncPoint, DrawError> {
         match self {
             Transfer::Gpu {
                 copier,

@@ -2,6 +2,7 @@
 
 use super::why_composed::WhyComposed;
 use crate::{
+    base::Failure,
     drm::{BufferLayout, Card, DumbBuffer, Framebuffer},
     render::View,
 };
@@ -103,7 +104,7 @@ impl CursorImages {
 }
 
 impl Slot {
-    fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> rustix::io::Result<Slot> {
+    fn new(card: &Arc<dyn Card>, size: (u16, u16)) -> Result<Slot, Failure> {
         let memory = DumbBuffer::new(card, size)?;
         let layout = BufferLayout::of_dumb(&memory.raw, size, Fourcc::Argb8888);
         Ok(Slot {

@@ -49,7 +49,7 @@ impl Fencing {
             let mut fenced = request.clone();
             for plane in planes {
                 let fence = fence.as_raw_fd() as u64;
-                fenced.set(plane.id, &plane.properties, PROPERTY, fence)?;
+                fenced.set_if_present(plane.id, &plane.properties, PROPERTY, fence);
             }
             let result = card.commit(&fenced, commit);
             if result.is_ok() {

@@ -1,8 +1,10 @@
 //! What one plane shows, and the smallest atomic request that gets from one such state to the next.
 
 use crate::drm::{AtomicRequest, Framebuffer, Placement, Plane, PlaneKind};
-use headway_output_manager::internal::{CrtcId, PlaneUse};
-use rustix::io::Result;
+use headway_output_manager::{
+    OwnFailure,
+    internal::{CrtcId, PlaneUse},
+};
 use smithay::{
     backend::{
         allocator::Format,
@@ -110,7 +112,11 @@ impl PlaneState {
         is_same_commit && Arc::ptr_eq(&self.framebuffer, &other.framebuffer)
     }
 
-    fn write(&self, before: Option<&PlaneState>, request: &mut AtomicRequest) -> Result<()> {
+    fn write(
+        &self,
+        before: Option<&PlaneState>,
+        request: &mut AtomicRequest,
+    ) -> Result<(), OwnFailure> {
         let Plane { id, properties, .. } = &*self.plane;
         if let Some(hotspot) = self.hotspot
             && before.is_none_or(|before| before.hotspot != self.hotspot)
@@ -139,7 +145,10 @@ impl PlaneState {
 }
 
 /// Empty if nothing changes. It names no connector, whose lock a probe holds.
-pub(super) fn difference(before: &[PlaneState], after: &[PlaneState]) -> Result<AtomicRequest> {
+pub(super) fn difference(
+    before: &[PlaneState],
+    after: &[PlaneState],
+) -> Result<AtomicRequest, OwnFailure> {
     let mut request = AtomicRequest::default();
     for state in after {
         state.write(state.among(before), &mut request)?;

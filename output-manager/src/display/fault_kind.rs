@@ -1,6 +1,7 @@
 //! What can go wrong with an output that is lit.
 
 use crate::base::Errno;
+use crate::display::failure::OwnFailure;
 
 /// A fault of one output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -21,4 +22,7 @@ pub enum FaultKind {
     /// A frame could not be allocated or drawn.
     #[error("a frame could not be drawn")]
     DrawFailed,
+    /// Headway itself could not allocate a frame's buffer or build its atomic request.
+    #[error("{0}")]
+    BackendFailed(OwnFailure),
 }

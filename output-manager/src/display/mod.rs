@@ -4,6 +4,7 @@
 //! Uses `settings`, `edid`, `mode` and `base`.
 
 mod connector;
+mod failure;
 mod fault_kind;
 mod gamma;
 mod head;
@@ -16,6 +17,7 @@ mod topology;
 mod wanted_state;
 
 pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
+pub use failure::{Cause, FailureClass, NoBuffer, OwnFailure};
 pub use fault_kind::FaultKind;
 pub use gamma::{Gamma, MAX_GAMMA_SIZE};
 pub use head::{Head, HeadId, HeadState};

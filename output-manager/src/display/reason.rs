@@ -2,6 +2,7 @@
 
 use crate::base::Errno;
 use crate::display::FaultKind;
+use crate::display::failure::{Cause, OwnFailure};
 use crate::mode::Mode;
 
 /// Why a head is dark, or lit below what is wanted. The text gives the cause and what would help.
@@ -63,6 +64,28 @@ pub enum Reason {
     Faulty(FaultKind),
     /// The whole card does not answer.
     CardFailed(Errno),
+    /// Headway itself cannot set the mode up, even with every other monitor off.
+    #[non_exhaustive]
+    SetupFailed {
+        /// The best mode that was tried.
+        wanted: Mode,
+        /// What failed.
+        failure: OwnFailure,
+    },
+    /// Headway can set the mode up alone, but not beside the other monitors.
+    #[non_exhaustive]
+    SetupFailedBeside {
+        /// The mode that does not fit.
+        wanted: Mode,
+        /// The heads that share the card.
+        sharing: Vec<String>,
+        /// What failed.
+        failure: OwnFailure,
+    },
+    /// Headway could set the mode up only without the wanted connector settings or adaptive sync.
+    SettingsFailed(OwnFailure),
+    /// Headway itself fails each time that it sets the card up.
+    BackendFailed(OwnFailure),
 }
 
 /// For Headway's own crates, which cannot name all of a variant's fields.
@@ -72,8 +95,74 @@ impl Reason {
         Reason::NoFreeCrtc { holders }
     }
 
-    pub fn refused(wanted: Mode, errno: Errno) -> Reason {
-        Reason::Refused { wanted, errno }
+    pub fn refused(wanted: Mode, cause: impl Into<Cause>) -> Reason {
+        match cause.into() {
+            Cause::Kernel(errno) => Reason::Refused { wanted, errno },
+            Cause::Own(failure) => Reason::SetupFailed { wanted, failure },
+        }
+    }
+
+    pub fn over_budget(wanted: Mode, sharing: Vec<String>, cause: Cause) -> Reason {
+        match cause {
+            Cause::Kernel(errno) => Reason::OverBudget {
+                wanted,
+                sharing,
+                errno,
+            },
+            Cause::Own(failure) => Reason::SetupFailedBeside {
+                wanted,
+                sharing,
+                failure,
+            },
+        }
+    }
+
+    pub fn without_settings(cause: Cause) -> Reason {
+        match cause {
+            Cause::Kernel(errno) => Reason::SettingsRefused(errno),
+            Cause::Own(failure) => Reason::SettingsFailed(failure),
+        }
+    }
+
+    pub fn card_given_up(cause: Cause) -> Reason {
+        match cause {
+            Cause::Kernel(errno) => Reason::CardFailed(errno),
+            Cause::Own(failure) => Reason::BackendFailed(failure),
+        }
+    }
+
+    /// The cause, if the mode fails even with every other monitor off.
+    pub fn failure_alone(&self) -> Option<Cause> {
+        match *self {
+            Reason::Refused { errno, .. } => Some(errno.into()),
+            Reason::SetupFailed { failure, .. } => Some(failure.into()),
+            _ => None,
+        }
+    }
+
+    /// The mode, the other monitors and the cause, if the mode fails only beside them.
+    pub fn failure_beside(&self) -> Option<(Mode, &[String], Cause)> {
+        match self {
+            Reason::OverBudget {
+                wanted,
+                sharing,
+                errno,
+            } => Some((*wanted, sharing, Cause::Kernel(*errno))),
+            Reason::SetupFailedBeside {
+                wanted,
+                sharing,
+                failure,
+            } => Some((*wanted, sharing, Cause::Own(*failure))),
+            _ => None,
+        }
+    }
+
+    pub fn drops_settings(&self) -> bool {
+        matches!(self, Reason::SettingsRefused(_) | Reason::SettingsFailed(_))
+    }
+
+    pub fn is_card_given_up(&self) -> bool {
+        matches!(self, Reason::CardFailed(_) | Reason::BackendFailed(_))
     }
 
     pub fn mode_gone(wanted: Mode) -> Reason {
@@ -118,6 +207,16 @@ impl Reason {
             }
             Self::Faulty(fault) => format!("{fault}, time after time"),
             Self::CardFailed(errno) => format!("the card keeps failing: {errno}"),
+            Self::SetupFailed { failure, .. } => failure.to_string(),
+            Self::SetupFailedBeside {
+                wanted,
+                sharing,
+                failure,
+            } => {
+                format!("with {wanted} beside {}, {failure}", sharing.join(", "))
+            }
+            Self::SettingsFailed(failure) => format!("with these settings, {failure}"),
+            Self::BackendFailed(failure) => format!("{failure}, time after time"),
         }
     }
 
@@ -141,12 +240,19 @@ impl Reason {
                 return format!("turn off one of {}", holders.join(", "));
             }
             Self::Refused { .. } => "try a lower mode, or another port or cable",
-            Self::OverBudget { .. } => "turn one of them off or lower its mode",
+            Self::SetupFailed { .. } => "try a lower mode, or another renderer",
+            Self::OverBudget { .. } | Self::SetupFailedBeside { .. } => {
+                "turn one of them off or lower its mode"
+            }
             Self::ModeGone { .. } => "check the cable, or choose another mode",
-            Self::SettingsRefused(_) => "set them back to default, or try a lower mode",
+            Self::SettingsRefused(_) | Self::SettingsFailed(_) => {
+                "set them back to default, or try a lower mode"
+            }
             Self::TilesMissing(_) => "plug all of its cables into the same card",
             Self::Faulty(_) => "plug the monitor in again or enable it to retry",
-            Self::CardFailed(_) => "switch to another VT and back to retry",
+            Self::CardFailed(_) | Self::BackendFailed(_) => {
+                "switch to another VT and back to retry"
+            }
         }
         .into()
     }

@@ -2,6 +2,7 @@
 
 use crate::base::{Errno, quote};
 use crate::display::Reason;
+use crate::display::failure::{Cause, OwnFailure};
 use crate::mode::Mode;
 use crate::settings::{Key, Position, Scale};
 
@@ -94,6 +95,9 @@ pub enum Refusal {
     /// The card failed the test or the commit without judging the layout.
     #[error("the card failed: {0}; try again")]
     CardFailed(Errno),
+    /// Headway itself failed before the card could answer.
+    #[error("{0}; try again")]
+    BackendFailed(OwnFailure),
 }
 
 fn what_it_takes(takes: Option<&str>) -> String {
@@ -106,6 +110,13 @@ fn what_it_takes(takes: Option<&str>) -> String {
 /// For Headway's own crates, which cannot name all of a variant's fields.
 #[doc(hidden)]
 impl Refusal {
+    pub fn failed(cause: Cause) -> Refusal {
+        match cause {
+            Cause::Kernel(errno) => Refusal::CardFailed(errno),
+            Cause::Own(failure) => Refusal::BackendFailed(failure),
+        }
+    }
+
     pub fn cannot_light(head: &str, reason: Reason) -> Refusal {
         Refusal::CannotLight {
             head: head.into(),

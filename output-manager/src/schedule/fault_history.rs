@@ -84,7 +84,10 @@ impl FaultHistory {
         };
         let is_frame_fault = matches!(
             last.kind,
-            FaultKind::FlipLost | FaultKind::FlipFailed(_) | FaultKind::DrawFailed
+            FaultKind::FlipLost
+                | FaultKind::FlipFailed(_)
+                | FaultKind::DrawFailed
+                | FaultKind::BackendFailed(_)
         );
         if !is_frame_fault || now < last.time + PROBATION {
             return false;

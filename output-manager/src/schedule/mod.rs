@@ -1,12 +1,14 @@
 //! Decides when things happen: probes, retries after faults, and frames. The caller gives the time.
 //!
-//! Uses `display` and `mode`.
+//! Uses `modeset`, `display`, `base` and `mode`.
 
+mod blame;
 mod fault_history;
 mod pacer;
 mod probe_schedule;
 mod slow_cursor;
 
+pub use blame::{Blame, ChangedOutput, FailedCommit, Suspects, doubtful_refusal, is_unplug_race};
 pub use fault_history::FaultHistory;
 pub use pacer::{Completion, Due, Pacer, Shown, patience};
 pub use probe_schedule::{ProbeKind, ProbeSchedule, ProbeSet, backoff};

@@ -13,8 +13,7 @@ mod search;
 mod selection;
 mod test_cache;
 
-use crate::base::Errno;
-use crate::display::{ConnectorId, EncoderId, Reason, Route, Topology};
+use crate::display::{Cause, ConnectorId, EncoderId, Reason, Route, Topology};
 use crate::mode::Mode;
 use std::collections::BTreeMap;
 
@@ -93,15 +92,15 @@ impl PlannerInput {
     }
 }
 
-/// The kernel's answer to a test.
+/// The result of a test commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     /// It would work.
     Accepted,
     /// It would not; something cheaper might.
-    Refused(Errno),
+    Refused(Cause),
     /// The test failed for a cause that no other layout would cure. This ends the search.
-    Unanswered(Errno),
+    Unanswered(Cause),
 }
 
 /// The state to commit.
@@ -123,6 +122,6 @@ pub fn plan(
     topology: &Topology,
     inputs: &[PlannerInput],
     mut test: impl FnMut(&Pipelines) -> Verdict,
-) -> Result<Plan, Errno> {
+) -> Result<Plan, Cause> {
     search::Search::new(topology, inputs, &mut test).run()
 }

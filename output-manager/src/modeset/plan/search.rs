@@ -2,8 +2,7 @@
 
 use super::test_cache::{Choice, TestCache};
 use super::{Pipelines, Plan, PlannerInput, Verdict};
-use crate::base::Errno;
-use crate::display::{Reason, Route, Topology};
+use crate::display::{Cause, Reason, Route, Topology};
 use crate::mode::Mode;
 use std::cmp::Reverse;
 
@@ -58,7 +57,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    pub fn run(mut self) -> Result<Plan, Errno> {
+    pub fn run(mut self) -> Result<Plan, Cause> {
         let routed = self.route(&self.by_priority());
         let ideal: Vec<Choice> = routed
             .iter()
@@ -106,7 +105,7 @@ impl<'a> Search<'a> {
     }
 
     /// Falls back from `ideal`, one step after another, until the kernel accepts.
-    fn step_down(&mut self, ideal: &[Choice]) -> Result<Vec<Choice>, Errno> {
+    fn step_down(&mut self, ideal: &[Choice]) -> Result<Vec<Choice>, Cause> {
         let mut choices = ideal.to_vec();
         if self.try_cheaper_buffers(&mut choices)?
             || self.try_least_depth(&mut choices)?
@@ -119,7 +118,7 @@ impl<'a> Search<'a> {
     }
 
     /// Gives all monitors each cheaper kind of buffer in turn. Returns whether that made them fit.
-    fn try_cheaper_buffers(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+    fn try_cheaper_buffers(&mut self, choices: &mut [Choice]) -> Result<bool, Cause> {
         let cheapest = self.inputs.iter().map(|input| input.cheapest_buffers).max();
         for buffers in 1..=cheapest.unwrap_or(0) {
             for choice in choices.iter_mut() {
@@ -133,7 +132,7 @@ impl<'a> Search<'a> {
     }
 
     /// Gives all monitors their least depth. Returns whether that made them fit.
-    fn try_least_depth(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+    fn try_least_depth(&mut self, choices: &mut [Choice]) -> Result<bool, Cause> {
         for choice in choices.iter_mut() {
             *choice = self.tests.cheap_choice(choice.input, choice.route, 0);
         }
@@ -142,7 +141,7 @@ impl<'a> Search<'a> {
 
     /// A large mode can take the next CRTC too, unseen, as with Intel's joiner. Tries each monitor on
     /// each unused CRTC, the last monitor first. Returns whether that made them fit.
-    fn try_another_crtc(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+    fn try_another_crtc(&mut self, choices: &mut [Choice]) -> Result<bool, Cause> {
         if choices.len() < 2 {
             return Ok(false);
         }
@@ -183,7 +182,7 @@ impl<'a> Search<'a> {
 
     /// Starts each monitor of `baseline` in the best mode that works alone, and lowers one mode at
     /// a time until they fit together. `None` if they never do.
-    fn try_lower_modes(&mut self, baseline: &[Choice]) -> Result<Option<Vec<Choice>>, Errno> {
+    fn try_lower_modes(&mut self, baseline: &[Choice]) -> Result<Option<Vec<Choice>>, Cause> {
         let mut choices = Vec::new();
         for choice in baseline {
             let better_modes = 0..choice.mode_index;
@@ -208,7 +207,7 @@ impl<'a> Search<'a> {
 
     /// Lowers the costliest rate, or the costliest size once no rate is left to lower. Returns
     /// whether any mode could be lowered.
-    fn lower_one_mode(&mut self, choices: &mut [Choice]) -> Result<bool, Errno> {
+    fn lower_one_mode(&mut self, choices: &mut [Choice]) -> Result<bool, Cause> {
         let mut steps = Vec::new();
         for (index, choice) in choices.iter().enumerate() {
             if self.constraints[choice.input].pinned {
@@ -235,7 +234,7 @@ impl<'a> Search<'a> {
     }
 
     /// Raises the monitors again as far as they fit: sizes first, then rates, depths and buffers.
-    fn step_up(&mut self, choices: &mut [Choice]) -> Result<(), Errno> {
+    fn step_up(&mut self, choices: &mut [Choice]) -> Result<(), Cause> {
         choices.sort_by_key(|choice| (Reverse(self.inputs[choice.input].required), choice.input));
         self.improve(choices, Self::better_sizes)?;
         self.improve(choices, Self::better_modes)?;
@@ -281,7 +280,7 @@ impl<'a> Search<'a> {
         &mut self,
         choices: &mut [Choice],
         alternatives: impl Fn(&Self, Choice) -> Vec<Choice>,
-    ) -> Result<(), Errno> {
+    ) -> Result<(), Cause> {
         for index in 0..choices.len() {
             let current = choices[index];
             for alternative in alternatives(self, current) {
@@ -295,7 +294,7 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    fn into_plan(mut self, choices: &[Choice]) -> Result<Plan, Errno> {
+    fn into_plan(mut self, choices: &[Choice]) -> Result<Plan, Cause> {
         let mut plan = Plan {
             pipelines: self.tests.pipelines(choices),
             ..Plan::default()
@@ -311,36 +310,29 @@ impl<'a> Search<'a> {
         Ok(plan)
     }
 
-    fn why_lowered(&mut self, choice: &Choice, choices: &[Choice]) -> Result<Reason, Errno> {
+    fn why_lowered(&mut self, choice: &Choice, choices: &[Choice]) -> Result<Reason, Cause> {
         if !self.tests.fits_alone(choice.input, choice.route, 0)? {
             return Ok(self.refused(choice.input));
         }
-        Ok(Reason::OverBudget {
-            wanted: self.inputs[choice.input].modes[0],
-            sharing: self.other_names(choice.input, choices),
-            errno: self.tests.last_error(),
-        })
+        let wanted = self.inputs[choice.input].modes[0];
+        let others = self.other_names(choice.input, choices);
+        Ok(Reason::over_budget(wanted, others, self.tests.last_error()))
     }
 
     fn why_dark(&self, input: usize, choices: &[Choice]) -> Reason {
         let others = self.other_names(input, choices);
-        match self.constraints[input].rejected.clone() {
-            Some(Reason::OverBudget { wanted, errno, .. }) => Reason::OverBudget {
-                wanted,
-                sharing: others,
-                errno,
-            },
-            Some(reason) => reason,
-            None => Reason::NoFreeCrtc { holders: others },
+        let Some(reason) = &self.constraints[input].rejected else {
+            return Reason::no_free_crtc(others);
+        };
+        match reason.failure_beside() {
+            Some((wanted, _, cause)) => Reason::over_budget(wanted, others, cause),
+            None => reason.clone(),
         }
     }
 
-    /// The reason for a monitor that the kernel has just refused with every other one off.
+    /// The reason for a monitor whose test has just failed with every other one off.
     pub fn refused(&self, input: usize) -> Reason {
-        Reason::Refused {
-            wanted: self.inputs[input].modes[0],
-            errno: self.tests.last_error(),
-        }
+        Reason::refused(self.inputs[input].modes[0], self.tests.last_error())
     }
 
     /// The names of the lit monitors other than `input`.

@@ -4,8 +4,7 @@
 
 use super::search::Search;
 use super::test_cache::Choice;
-use crate::base::Errno;
-use crate::display::{Reason, Route};
+use crate::display::{Cause, Reason, Route};
 use crate::modeset::routing::{RouteRequest, route};
 
 /// A monitor's routes are narrowed once for its best mode, and once for any mode.
@@ -55,7 +54,7 @@ impl Search<'_> {
     }
 
     /// The largest set that the card takes, each monitor in its cheapest mode.
-    pub fn select(&mut self) -> Result<Vec<Choice>, Errno> {
+    pub fn select(&mut self) -> Result<Vec<Choice>, Cause> {
         let routed = self.route_usable()?;
         self.release_clashing_pins(&routed)?;
         if let Some(baseline) = self.baseline(&routed)?
@@ -87,7 +86,7 @@ impl Search<'_> {
     }
 
     /// `inputs` by the pixel clock of their cheapest working mode, required ones first.
-    fn by_cost(&mut self, inputs: &[usize]) -> Result<Vec<usize>, Errno> {
+    fn by_cost(&mut self, inputs: &[usize]) -> Result<Vec<usize>, Cause> {
         let mut costs = Vec::new();
         for &input in inputs {
             let mut clock_khz = None;
@@ -104,7 +103,7 @@ impl Search<'_> {
 
     /// Tests each routed monitor alone, and routes again whenever that rules out a route or a
     /// monitor.
-    fn route_usable(&mut self) -> Result<Vec<(usize, Route)>, Errno> {
+    fn route_usable(&mut self) -> Result<Vec<(usize, Route)>, Cause> {
         let mut narrowings = vec![0; self.inputs.len()];
         'reroute: loop {
             let routed = self.route(&self.by_priority());
@@ -131,7 +130,7 @@ impl Search<'_> {
         input: usize,
         route: Route,
         routed_count: usize,
-    ) -> Result<bool, Errno> {
+    ) -> Result<bool, Cause> {
         if self.tests.fits_alone(input, route, 0)? {
             return Ok(false);
         }
@@ -158,7 +157,7 @@ impl Search<'_> {
         Ok(true)
     }
 
-    fn routes_that_carry(&mut self, input: usize, mode_index: usize) -> Result<Vec<Route>, Errno> {
+    fn routes_that_carry(&mut self, input: usize, mode_index: usize) -> Result<Vec<Route>, Cause> {
         let mut carrying: Vec<Route> = Vec::new();
         let mut options = self.constraints[input].options.clone();
         // The kernel picks the encoder itself, so one test for each CRTC is enough.
@@ -172,7 +171,7 @@ impl Search<'_> {
     }
 
     /// Unpins each mode that the user chose but the card cannot show beside the other chosen ones.
-    fn release_clashing_pins(&mut self, routed: &[(usize, Route)]) -> Result<(), Errno> {
+    fn release_clashing_pins(&mut self, routed: &[(usize, Route)]) -> Result<(), Cause> {
         let mut kept = Vec::new();
         for &(input, route) in routed {
             if !self.constraints[input].pinned {
@@ -192,7 +191,7 @@ impl Search<'_> {
     }
 
     /// Adds one monitor after another, and keeps each that fits beside those before it.
-    fn admit_in_order(&mut self, order: &[usize]) -> Result<Selection, Errno> {
+    fn admit_in_order(&mut self, order: &[usize]) -> Result<Selection, Cause> {
         let mut selection = Selection::default();
         for &input in order {
             let mut inputs: Vec<usize> = selection
@@ -215,11 +214,9 @@ impl Search<'_> {
             }
             let reason = match &baseline[..] {
                 // The names of the others are filled in once the plan is final.
-                [_, .., added] => Reason::OverBudget {
-                    wanted: self.mode(added),
-                    sharing: Vec::new(),
-                    errno: self.tests.last_error(),
-                },
+                [_, .., added] => {
+                    Reason::over_budget(self.mode(added), Vec::new(), self.tests.last_error())
+                }
                 _ => self.refused(input),
             };
             selection.rejected.push((input, reason));
@@ -228,7 +225,7 @@ impl Search<'_> {
     }
 
     /// Each monitor at its cheapest, or `None` if one of them works in no mode.
-    fn baseline(&mut self, routed: &[(usize, Route)]) -> Result<Option<Vec<Choice>>, Errno> {
+    fn baseline(&mut self, routed: &[(usize, Route)]) -> Result<Option<Vec<Choice>>, Cause> {
         let mut baseline = Vec::new();
         for &(input, route) in routed {
             let Some(choice) = self.cheapest_alone(input, route)? else {
@@ -240,7 +237,7 @@ impl Search<'_> {
     }
 
     /// A monitor's pinned mode if that works alone, or else the cheapest mode that does.
-    fn cheapest_alone(&mut self, input: usize, route: Route) -> Result<Option<Choice>, Errno> {
+    fn cheapest_alone(&mut self, input: usize, route: Route) -> Result<Option<Choice>, Cause> {
         let mut mode_indices = self.modes_by_cost(input);
         if self.constraints[input].pinned {
             mode_indices.insert(0, 0);

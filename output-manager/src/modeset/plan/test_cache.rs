@@ -2,7 +2,7 @@
 
 use super::{MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, PlannerInput, Verdict};
 use crate::base::Errno;
-use crate::display::Route;
+use crate::display::{Cause, Route};
 use std::collections::BTreeMap;
 
 /// The depths that `max bpc` steps through below the driver's own value.
@@ -25,10 +25,10 @@ pub(super) struct TestCache<'a> {
     inputs: &'a [PlannerInput],
     test: &'a mut dyn FnMut(&Pipelines) -> Verdict,
     /// For each candidate that was tested, the error if it was refused.
-    answers: BTreeMap<Vec<Choice>, Option<Errno>>,
+    answers: BTreeMap<Vec<Choice>, Option<Cause>>,
     /// Past this many, an unknown candidate counts as refused.
     max_tests: usize,
-    last_error: Errno,
+    last_error: Cause,
 }
 
 impl<'a> TestCache<'a> {
@@ -38,12 +38,12 @@ impl<'a> TestCache<'a> {
             test,
             answers: BTreeMap::new(),
             max_tests: MAX_TESTS_PER_MONITOR * inputs.len(),
-            last_error: Errno(0),
+            last_error: Cause::Kernel(Errno(0)),
         }
     }
 
     /// The error of the latest refusal.
-    pub fn last_error(&self) -> Errno {
+    pub fn last_error(&self) -> Cause {
         self.last_error
     }
 
@@ -98,7 +98,7 @@ impl<'a> TestCache<'a> {
     }
 
     /// Whether the kernel accepts these monitors together, with every other one off.
-    pub fn fits(&mut self, choices: &[Choice]) -> Result<bool, Errno> {
+    pub fn fits(&mut self, choices: &[Choice]) -> Result<bool, Cause> {
         let mut key = choices.to_vec();
         key.sort_unstable();
         let refusal = match self.answers.get(&key) {
@@ -110,24 +110,24 @@ impl<'a> TestCache<'a> {
                 refusal
             }
         };
-        if let Some(errno) = refusal {
-            self.last_error = errno;
+        if let Some(cause) = refusal {
+            self.last_error = cause;
         }
         Ok(refusal.is_none())
     }
 
     /// As `fits`, but asks the kernel even if it has answered before.
-    pub fn fits_uncached(&mut self, choices: &[Choice]) -> Result<bool, Errno> {
+    pub fn fits_uncached(&mut self, choices: &[Choice]) -> Result<bool, Cause> {
         Ok(self.test_commit(choices)?.is_none())
     }
 
-    /// The kernel's error, if it refuses.
-    fn test_commit(&mut self, choices: &[Choice]) -> Result<Option<Errno>, Errno> {
+    /// The cause, if the candidate is refused.
+    fn test_commit(&mut self, choices: &[Choice]) -> Result<Option<Cause>, Cause> {
         let pipelines = self.pipelines(choices);
         match (self.test)(&pipelines) {
             Verdict::Accepted => Ok(None),
-            Verdict::Refused(errno) => Ok(Some(errno)),
-            Verdict::Unanswered(errno) => Err(errno),
+            Verdict::Refused(cause) => Ok(Some(cause)),
+            Verdict::Unanswered(cause) => Err(cause),
         }
     }
 
@@ -137,7 +137,7 @@ impl<'a> TestCache<'a> {
         input: usize,
         route: Route,
         mode_index: usize,
-    ) -> Result<bool, Errno> {
+    ) -> Result<bool, Cause> {
         Ok(self.first_alone(input, route, [mode_index])?.is_some())
     }
 
@@ -147,7 +147,7 @@ impl<'a> TestCache<'a> {
         input: usize,
         route: Route,
         mode_indices: impl IntoIterator<Item = usize>,
-    ) -> Result<Option<Choice>, Errno> {
+    ) -> Result<Option<Choice>, Cause> {
         for mode_index in mode_indices {
             let cheap = self.cheap_choice(input, route, mode_index);
             // Linear buffers cost least, but some planes take them only up to a certain width.
@@ -155,10 +155,16 @@ impl<'a> TestCache<'a> {
                 buffers: 0,
                 ..cheap
             };
-            for choice in [cheap, with_best_buffers] {
-                if self.fits(&[choice])? {
-                    return Ok(Some(choice));
-                }
+            if self.fits(&[cheap])? {
+                return Ok(Some(cheap));
+            }
+            let first_error = self.last_error;
+            if self.fits(&[with_best_buffers])? {
+                return Ok(Some(with_best_buffers));
+            }
+            // The kernel's answer says more about the mode than a buffer that could not be made.
+            if matches!(self.last_error, Cause::Own(_)) {
+                self.last_error = first_error;
             }
         }
         Ok(None)
