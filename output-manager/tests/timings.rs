@@ -17,15 +17,18 @@ const RATES: [f64; 14] = [
 ];
 
 fn run(command: &str) -> String {
-    let mut words = command.split(' ');
-    let output = Command::new(words.next().unwrap())
-        .args(words)
+    let output = Command::new("timeout")
+        .arg("90")
+        .args(command.split(' '))
         .output()
-        .unwrap_or_else(|error| {
-            panic!(
-                "cannot run `{command}`: {error}; install xcvt, xserver-xorg-core and edid-decode"
-            )
-        });
+        .unwrap();
+    match output.status.code() {
+        Some(124) => panic!("`{command}` timed out"),
+        Some(126 | 127) => {
+            panic!("cannot run `{command}`; install xcvt, xserver-xorg-core and edid-decode")
+        }
+        _ => {}
+    }
     String::from_utf8(output.stdout).unwrap()
 }
 

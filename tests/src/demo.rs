@@ -1,13 +1,19 @@
 //! `headway-demo` on the simulated card, as a process on this machine.
 
-use crate::{client::Client, picture::Picture, wait_until};
+use crate::{client::Client, picture::Picture, process, wait_until};
 use std::{
     fs::{self, File},
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
     sync::OnceLock,
+    time::Duration,
 };
 use tempfile::TempDir;
+
+/// Enough for a build from nothing on a slow machine.
+const BUILD_LIMIT: Duration = Duration::from_secs(3600);
+/// How long the demo may take to end after SIGTERM.
+const EXIT_LIMIT: Duration = Duration::from_secs(60);
 
 /// The colour of the demo's empty desktop, give or take rounding.
 pub fn is_background(pixel: u32) -> bool {
@@ -48,7 +54,9 @@ pub fn program(name: &str) -> PathBuf {
         {
             cargo.env_remove(name);
         }
-        assert!(cargo.current_dir(workspace()).status().unwrap().success());
+        let mut build = cargo.current_dir(workspace()).spawn().unwrap();
+        let status = process::wait_or_kill(&mut build, BUILD_LIMIT).expect("the build timed out");
+        assert!(status.success());
         folder
     });
     folder.join(name)
@@ -120,7 +128,7 @@ impl Demo {
     /// Ends the demo, lets `meanwhile` change its folder, and starts it again.
     pub fn restart(&mut self, meanwhile: impl FnOnce(&Path)) {
         self.signal(rustix::process::Signal::TERM);
-        self.process.wait().unwrap();
+        process::wait(&mut self.process);
         meanwhile(self.folder.path());
         self.process = launch(self.folder.path(), self.card);
     }
@@ -163,11 +171,9 @@ impl Demo {
                 std::env::var("PATH").unwrap()
             ),
         );
-        let output = shell
-            .env("XDG_RUNTIME_DIR", self.folder.path())
-            .env("WAYLAND_DISPLAY", "demo")
-            .output()
-            .unwrap();
+        shell.env("XDG_RUNTIME_DIR", self.folder.path());
+        shell.env("WAYLAND_DISPLAY", "demo");
+        let output = process::output(&mut shell);
         assert_ne!(
             output.status.code(),
             Some(127),
@@ -209,7 +215,11 @@ impl Drop for Demo {
             );
             let _ = self.process.kill();
         }
-        let _ = self.process.wait();
+        let status = process::wait_or_kill(&mut self.process, EXIT_LIMIT);
+        assert!(
+            status.is_some() || std::thread::panicking(),
+            "the demo did not end"
+        );
     }
 }
 

@@ -6,6 +6,7 @@ pub mod bench;
 pub mod client;
 pub mod demo;
 pub mod picture;
+pub mod process;
 pub mod rig;
 pub mod scenarios;
 pub mod vm;

@@ -116,15 +116,21 @@ pub fn all() -> Vec<(String, Vec<u8>)> {
 
 /// What `command` prints for `input`.
 pub fn run(command: &str, input: &[u8]) -> String {
-    let mut words = command.split(' ');
-    let mut child = Command::new(words.next().unwrap())
-        .args(words)
+    let mut child = Command::new("timeout")
+        .arg("90")
+        .args(command.split(' '))
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .spawn()
-        .unwrap_or_else(|error| {
-            panic!("cannot run `{command}`: {error}; install edid-decode, xxd and bsdextrautils")
-        });
-    child.stdin.take().unwrap().write_all(input).unwrap();
-    String::from_utf8_lossy(&child.wait_with_output().unwrap().stdout).into_owned()
+        .unwrap();
+    let written = child.stdin.take().unwrap().write_all(input);
+    let output = child.wait_with_output().unwrap();
+    match output.status.code() {
+        Some(124) => panic!("`{command}` timed out"),
+        Some(126 | 127) => {
+            panic!("cannot run `{command}`; install edid-decode, xxd and bsdextrautils")
+        }
+        _ => written.unwrap(),
+    }
+    String::from_utf8_lossy(&output.stdout).into_owned()
 }

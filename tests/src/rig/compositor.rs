@@ -12,7 +12,7 @@ use smithay::{
         },
     },
 };
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 /// The colour of the top left corner of every output.
 pub const COLOUR: u32 = 0x00_ff_00;
@@ -28,6 +28,16 @@ pub struct Compositor {
     /// Front to back, over the square in the corner.
     pub sprites: Vec<Sprite>,
     square: Sprite,
+    /// By the output's name.
+    progress: BTreeMap<String, Progress>,
+}
+
+/// How far the latest [`Compositor::redraw`] has come on an output.
+#[derive(Clone, Copy, PartialEq)]
+enum Progress {
+    Requested,
+    Drawn,
+    Shown,
 }
 
 impl Compositor {
@@ -41,6 +51,30 @@ impl Compositor {
             is_animating: false,
             sprites: Vec::new(),
             square: Sprite::new((0, 0), (16, 16), COLOUR),
+            progress: BTreeMap::new(),
+        }
+    }
+
+    /// Asks for a frame on every output.
+    pub(super) fn redraw(&mut self) {
+        for output in &self.outputs {
+            self.progress.insert(output.name(), Progress::Requested);
+            self.backend.schedule_redraw(output);
+        }
+    }
+
+    /// Whether an output shows that frame. A flip that was already pending does not count.
+    pub(super) fn is_up_to_date(&self, name: &str) -> bool {
+        self.progress
+            .get(name)
+            .is_none_or(|progress| *progress == Progress::Shown)
+    }
+
+    fn advance(&mut self, output: &Output, from: Progress, to: Progress) {
+        if let Some(progress) = self.progress.get_mut(&output.name())
+            && *progress == from
+        {
+            *progress = to;
         }
     }
 }
@@ -70,9 +104,11 @@ impl BackendHandler for Compositor {
     fn output_removed(&mut self, output: &Output) {
         self.changes.push(format!("-{}", output.name()));
         self.outputs.retain(|other| other != output);
+        self.progress.remove(&output.name());
     }
 
-    fn elements<R: Renderer>(&mut self, _: &mut R, _: &Output) -> Vec<Sprite> {
+    fn elements<R: Renderer>(&mut self, _: &mut R, output: &Output) -> Vec<Sprite> {
+        self.advance(output, Progress::Requested, Progress::Drawn);
         self.square.commit += usize::from(self.is_animating);
         for sprite in &mut self.sprites {
             sprite.commit += usize::from(self.is_animating && sprite.buffer.is_some());
@@ -81,6 +117,7 @@ impl BackendHandler for Compositor {
     }
 
     fn frame_shown(&mut self, output: &Output, time: Duration) {
+        self.advance(output, Progress::Drawn, Progress::Shown);
         if self.is_animating {
             self.frames.push((output.name(), time));
             self.backend.schedule_redraw(output);

@@ -11,6 +11,7 @@ use std::{
     collections::BTreeMap,
     fs,
     path::PathBuf,
+    process::Command,
     time::Duration,
 };
 
@@ -115,11 +116,7 @@ impl DriverCard {
 
     /// Only for the ports that the card was made with.
     pub fn properties(&self, port: usize) -> BTreeMap<String, u64> {
-        let output = std::process::Command::new("drm_info")
-            .arg("-j")
-            .arg(self.node())
-            .output()
-            .unwrap();
+        let output = crate::process::output(Command::new("drm_info").arg("-j").arg(self.node()));
         let json: Value = serde_json::from_slice(&output.stdout).unwrap();
         let properties = &json[self.node().to_str().unwrap()]["connectors"][port]["properties"];
         let value = |(name, property): (&String, &Value)| {

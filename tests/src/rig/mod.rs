@@ -6,6 +6,7 @@ pub mod driver;
 pub mod foreign;
 mod serving;
 mod sprite;
+mod waiting;
 
 pub use card::Card;
 pub use compositor::{COLOUR, Compositor};
@@ -14,23 +15,14 @@ pub use sprite::{Lender, Sprite};
 use driver::DriverCard;
 use headway_backend::{
     Backend, Cards, Error, Event, Options, Remember, RendererKind,
-    sim::{CardReport, CardSpec, PortReport, Simulation},
+    sim::{CardSpec, Simulation},
 };
 use headway_output_manager::{Change, Head, Key, Mode, Refusal, Settings, report::Stats};
 use smithay::reexports::{
     calloop::EventLoop,
     wayland_server::{Display, Resource},
 };
-use std::{
-    cell::RefCell,
-    collections::BTreeMap,
-    process::Command,
-    rc::Rc,
-    time::{Duration, Instant},
-};
-
-const PATIENCE: Duration = Duration::from_secs(60);
-const STEP: Duration = Duration::from_millis(10);
+use std::{cell::RefCell, process::Command, rc::Rc, time::Instant};
 
 pub struct Rig {
     compositor: Option<Compositor>,
@@ -47,12 +39,9 @@ pub struct Rig {
 }
 
 fn run_program(program: &str, arguments: &[&str]) {
+    let mut child = Command::new(program).args(arguments).spawn().unwrap();
     assert!(
-        Command::new(program)
-            .args(arguments)
-            .status()
-            .unwrap()
-            .success(),
+        crate::process::wait(&mut child).success(),
         "{program} failed"
     );
 }
@@ -176,191 +165,6 @@ impl Rig {
         self.compositor.as_mut().expect("the rig is started")
     }
 
-    pub fn now(&self) -> Duration {
-        self.simulation
-            .as_ref()
-            .map_or_else(|| self.born.elapsed(), Simulation::now)
-    }
-
-    pub fn run(&mut self, time: Duration) {
-        let (end, compositor) = (
-            self.now() + time,
-            self.compositor.as_mut().expect("the rig is started"),
-        );
-        match &self.simulation {
-            Some(simulation) => simulation
-                .run_for(&mut self.event_loop, compositor, time)
-                .unwrap(),
-            None => {
-                while let Some(left) = end.checked_sub(self.born.elapsed()) {
-                    self.event_loop.dispatch(left, compositor).unwrap();
-                }
-            }
-        }
-    }
-
-    /// Lets time pass with the event loop at a standstill.
-    pub fn stall(&self, time: Duration) {
-        self.simulation.as_ref().map_or_else(
-            || std::thread::sleep(time),
-            |simulation| simulation.stall(time),
-        );
-    }
-
-    #[track_caller]
-    pub fn until(&mut self, what: &str, mut condition: impl FnMut(&mut Rig) -> bool) {
-        let deadline = self.now() + PATIENCE;
-        while !condition(self) {
-            assert!(
-                self.now() < deadline,
-                "timed out waiting until {what}\n{}",
-                self.describe()
-            );
-            self.run(STEP);
-        }
-    }
-
-    /// Runs until the cards have been left alone for a while, flips aside.
-    #[track_caller]
-    pub fn settle(&mut self) {
-        self.stay_quiet_for(Duration::from_millis(300));
-    }
-
-    #[track_caller]
-    pub fn stay_quiet_for(&mut self, time: Duration) {
-        let activity = |report: CardReport| {
-            report.tests
-                + report.commits
-                + report.ports.values().map(|port| port.probes).sum::<u32>()
-        };
-        let mut last = (Vec::new(), self.now());
-        self.until("the cards are left alone", |rig| {
-            let now: Vec<u32> = rig.cards.iter().map(Card::report).map(activity).collect();
-            if now != last.0 {
-                last = (now, rig.now());
-            }
-            rig.now() >= last.1 + time
-        });
-    }
-
-    /// Waits until exactly these ports are lit, in these modes, and the compositor knows.
-    #[track_caller]
-    pub fn expect(&mut self, card: &Card, lit: &[(usize, Mode)]) {
-        let wanted: BTreeMap<usize, _> = lit
-            .iter()
-            .map(|&(port, mode)| (port, on_the_wire(mode)))
-            .collect();
-        self.until(&format!("the card shows {wanted:?}"), |rig| {
-            let report = card.report();
-            let shown: BTreeMap<usize, _> = report
-                .ports
-                .iter()
-                .filter_map(|(index, port)| Some((*index, port.mode?)))
-                .collect();
-            shown == wanted && report.bound_crtcs as usize == wanted.len() && rig.tells_the_truth()
-        });
-    }
-
-    /// Whether heads, outputs and cards agree, each lit port shows our picture, and each dark head has a reason.
-    pub fn tells_the_truth(&mut self) -> bool {
-        let ports: Vec<_> = self
-            .cards
-            .iter()
-            .flat_map(|card| card.report().ports.into_values())
-            .collect();
-        if !self.has_followed(&ports) {
-            return false;
-        }
-        let Compositor {
-            backend, outputs, ..
-        } = self.compositor();
-        let mut shown: Vec<_> = ports.iter().filter_map(|port| port.mode).collect();
-        let (mut told, mut painted) = (Vec::new(), 0);
-        for head in backend.heads() {
-            let output = outputs.iter().find(|output| output.name() == head.name);
-            let size = output
-                .and_then(|output| output.current_mode())
-                .map(|mode| (mode.size.w as u16, mode.size.h as u16));
-            let own = head.lit.filter(|lit| lit.mirror.is_none());
-            if size != own.map(|lit| lit.mode.size())
-                || (head.lit.is_none() && head.reason.is_none())
-            {
-                return false;
-            }
-            if let Some(lit) = head.lit.filter(|lit| !lit.is_asleep) {
-                let tiles = head
-                    .tiling
-                    .as_ref()
-                    .and_then(|tiling| tiling.split(lit.mode));
-                told.extend(
-                    tiles
-                        .unwrap_or(&[lit.mode])
-                        .iter()
-                        .copied()
-                        .map(on_the_wire),
-                );
-                painted += usize::from(own.is_some() && lit.transform == Default::default());
-            }
-        }
-        shown.sort_unstable();
-        told.sort_unstable();
-        let own = backend
-            .heads()
-            .iter()
-            .filter(|head| head.lit.is_some_and(|lit| lit.mirror.is_none()));
-        shown == told
-            && outputs.len() == own.count()
-            && ports
-                .iter()
-                .filter(|port| port.mode.is_some() && port.corner == COLOUR)
-                .count()
-                >= painted
-    }
-
-    /// The kernel shows a commit before Headway has its event. Until then, Headway has other routes.
-    fn has_followed(&mut self, ports: &[PortReport]) -> bool {
-        let outputs = self.compositor().backend.report().outputs;
-        let routed = outputs.iter().filter(|output| output.crtc.is_some());
-        let mut known: Vec<&str> = routed.map(|output| output.connector.as_str()).collect();
-        let bound = ports.iter().filter(|port| port.crtc.is_some());
-        let mut real: Vec<&str> = bound.map(|port| port.name.as_str()).collect();
-        known.sort_unstable();
-        real.sort_unstable();
-        known == real
-    }
-
-    pub fn describe(&mut self) -> String {
-        let cards: Vec<CardReport> = self.cards.iter().map(Card::report).collect();
-        let Compositor {
-            backend,
-            events,
-            changes,
-            ..
-        } = self.compositor();
-        let heads = backend.heads().iter().map(|head| {
-            (
-                &head.name,
-                head.lit.map(|lit| lit.mode.to_string()),
-                &head.reason,
-            )
-        });
-        format!(
-            "cards: {cards:?}\nheads: {:?}\nchanges: {changes:?}\nevents: {events:?}",
-            heads.collect::<Vec<_>>()
-        )
-    }
-
-    #[track_caller]
-    pub fn head(&mut self, name: &str) -> Head {
-        self.until(&format!("there is a head {name}"), |rig| {
-            rig.heads().iter().any(|head| head.name == name)
-        });
-        self.heads()
-            .into_iter()
-            .find(|head| head.name == name)
-            .unwrap()
-    }
-
     pub fn heads(&mut self) -> Vec<Head> {
         self.compositor().backend.heads().to_vec()
     }
@@ -412,16 +216,8 @@ impl Rig {
     }
 
     pub fn animate(&mut self) {
-        let Compositor {
-            backend,
-            outputs,
-            is_animating,
-            ..
-        } = self.compositor();
-        *is_animating = true;
-        outputs
-            .iter()
-            .for_each(|output| backend.schedule_redraw(output));
+        self.compositor().is_animating = true;
+        self.compositor().redraw();
     }
 
     pub fn lender(&self) -> Lender {
@@ -453,16 +249,8 @@ impl Rig {
 
     /// Changes the sprites, and asks for a frame.
     pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Sprite>)) {
-        let Compositor {
-            backend,
-            outputs,
-            sprites,
-            ..
-        } = self.compositor();
-        change(sprites);
-        outputs
-            .iter()
-            .for_each(|output| backend.schedule_redraw(output));
+        change(&mut self.compositor().sprites);
+        self.compositor().redraw();
     }
 
     /// The same, and waits until the first output shows it.
@@ -470,7 +258,10 @@ impl Rig {
     pub fn show(&mut self, change: impl FnOnce(&mut Vec<Sprite>)) {
         let before = self.stats().frames;
         self.edit(change);
-        self.until("the frame is shown", |rig| rig.stats().frames > before);
+        let name = self.compositor().backend.report().outputs.remove(0).name;
+        self.until("the frame is shown", |rig| {
+            rig.stats().frames > before && rig.compositor().is_up_to_date(&name)
+        });
     }
 
     /// Those of the first output.
@@ -484,35 +275,31 @@ impl Rig {
             .unwrap_or_default()
     }
 
-    /// Waits for ten more flips on a port.
-    #[track_caller]
-    pub fn expect_flips(&mut self, card: &Card, port: usize) {
-        let (mut last, mut seen) = (card.port(port).flips, 0);
-        self.until("the port flips", |_| {
-            let now = card.port(port).flips;
-            seen += now.saturating_sub(std::mem::replace(&mut last, now));
-            seen >= 10
-        });
-    }
-
     /// Switches to another VT.
     pub fn pause(&mut self) {
-        self.switch(true, |event| matches!(event, Event::Paused));
+        let is_pause = |event: &Event| matches!(event, Event::Paused);
+        let before = self.saw(is_pause);
+        match &self.simulation {
+            Some(simulation) => simulation.pause(),
+            None => self.compositor().backend.switch_vt(2).unwrap(),
+        }
+        self.until("the session is paused", |rig| rig.saw(is_pause) > before);
+        // The kernel switches only once the seat has let go.
+        if !self.is_simulated() {
+            self.until("the VT has changed", |_| {
+                std::fs::read_to_string("/sys/class/tty/tty0/active").unwrap() == "tty2\n"
+            });
+        }
     }
 
     pub fn resume(&mut self) {
-        self.switch(false, |event| matches!(event, Event::Resumed));
-    }
-
-    fn switch(&mut self, away: bool, news: fn(&Event) -> bool) {
-        let before = self.saw(news);
-        match (&self.simulation, away) {
-            (Some(simulation), true) => simulation.pause(),
-            (Some(simulation), false) => simulation.resume(),
-            (None, true) => self.compositor().backend.switch_vt(2).unwrap(),
-            (None, false) => run_program("busybox", &["chvt", "1"]),
+        let is_resume = |event: &Event| matches!(event, Event::Resumed);
+        let before = self.saw(is_resume);
+        match &self.simulation {
+            Some(simulation) => simulation.resume(),
+            None => run_program("busybox", &["chvt", "1"]),
         }
-        self.until("the session has switched", |rig| rig.saw(news) > before);
+        self.until("the session is back", |rig| rig.saw(is_resume) > before);
     }
 
     /// Checks what must hold after every scenario: the truth is told, and nothing is left behind.

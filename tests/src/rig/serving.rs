@@ -2,7 +2,16 @@
 
 use super::Rig;
 use smithay::reexports::wayland_server::{Client, DisplayHandle};
-use std::{os::unix::net::UnixListener, path::Path, sync::Arc, thread, time::Duration};
+use std::{
+    os::unix::net::UnixListener,
+    path::Path,
+    sync::Arc,
+    thread,
+    time::{Duration, Instant},
+};
+
+/// In real time, since the job runs in real time.
+const LIMIT: Duration = Duration::from_secs(300);
 
 impl Rig {
     /// Runs `job` on a thread, with the path of a socket, and serves its clients until it ends.
@@ -17,9 +26,12 @@ impl Rig {
         let socket = folder.path().join("rig");
         let (listener, mut display) = (UnixListener::bind(&socket).unwrap(), self.display.handle());
         listener.set_nonblocking(true).unwrap();
+        let deadline = Instant::now() + LIMIT;
         thread::scope(|scope| {
             let job = scope.spawn(|| job(&socket));
             while !job.is_finished() {
+                // The scope still joins the job, whose own waits time out once nobody serves it.
+                assert!(Instant::now() < deadline, "timed out serving clients");
                 if let Ok((stream, _)) = listener.accept() {
                     let client = display.insert_client(stream, Arc::new(())).unwrap();
                     welcome(&display, &client);

@@ -73,7 +73,7 @@ pub fn the_firmwares_card_yields_to_a_real_one(rig: &mut Rig) {
     let real = rig.add_card(&card(1, 1));
     rig.expect(&real, &[(0, best())]);
     rig.expect(&firmware, &[]);
-    assert_eq!(rig.head("Unknown-1").reason, Some(Reason::FirmwareCard));
+    rig.expect_reason("Unknown-1", |reason| *reason == Reason::FirmwareCard);
 
     rig.remove_card(&firmware);
     rig.until("one head is left", |rig| rig.heads().len() == 1);

@@ -78,6 +78,7 @@ pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
     rig.until("the other monitor is lit", |rig| {
         rig.head("HDMI-A-1").edid[..] == monitor(9).edid
     });
+    rig.expect(&card, &all_at(best(), 3));
     let properties = card.properties(1);
     assert_eq!(
         [

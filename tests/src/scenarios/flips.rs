@@ -2,11 +2,12 @@
 
 use super::{cards::dongle, *};
 use crate::rig::Card;
-use headway_backend::sim::Stamps;
+use headway_backend::sim::{PortFaults, Stamps};
 use headway_output_manager::Reason;
 
 pub fn an_idle_desktop_flips_nothing(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
+    rig.expect_first_flips();
     let before = card.report();
     for _ in 0..10 {
         let output = rig.compositor().outputs[0].clone();
@@ -21,6 +22,8 @@ fn expect_a_steady_pace(rig: &mut Rig, card: &Card) {
     rig.expect_flips(card, 0);
     let (start, flips) = (rig.now(), card.port(0).flips);
     rig.run(millis(1000));
+    // One flip at each end of the interval is not counted.
+    rig.until("two flips have come", |_| card.port(0).flips >= flips + 2);
     let rate = f64::from(card.port(0).flips - flips - 2) / (rig.now() - start).as_secs_f64();
     assert!(
         rate <= 60.0 && (rate >= 57.0 || !rig.is_simulated()),
@@ -69,7 +72,9 @@ pub fn a_lost_flip_event_is_recovered_from(rig: &mut Rig) {
         });
         rig.expect_flips(&card, 0);
         assert_eq!(card.port(0).enables, enables);
+        // Good frames for over a second, so that the faults do not add up.
         rig.run(millis(1500));
+        rig.expect_flips(&card, 0);
     }
     assert_eq!(rig.changes(), [""; 0]);
 }
@@ -131,10 +136,9 @@ pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
     card.set_faults(|faults| faults.flips = fail(u32::MAX, Errno::INVAL));
     rig.animate();
     rig.expect(&card, &[]);
-    assert!(matches!(
-        rig.head("eDP-1").reason,
-        Some(Reason::Faulty(FaultKind::FlipFailed(_)))
-    ));
+    rig.expect_reason("eDP-1", |reason| {
+        matches!(reason, Reason::Faulty(FaultKind::FlipFailed(_)))
+    });
     assert_eq!(faults_seen(rig, |_| true), 8);
 
     card.set_faults(|faults| faults.flips = Injection::default());
@@ -157,16 +161,46 @@ pub fn plug_a_slow_port(rig: &mut Rig, card: &Card, probe: Duration, enable: Dur
     rig.expect_flips(card, 0);
 }
 
+/// Plugs `monitor` into port 1, and waits for three flips while that port is slow. `stage` picks
+/// which of its times is long.
+fn expect_flips_while_slow(
+    rig: &mut Rig,
+    card: &Card,
+    monitor: &Monitor,
+    stage: fn(&mut PortFaults) -> &mut Duration,
+) {
+    // A busy machine may need any time for three flips, so the driver stays slow until it is told.
+    let time = if rig.is_simulated() {
+        millis(400)
+    } else {
+        millis(200_000)
+    };
+    card.set_port_faults(1, |faults| *stage(faults) = time);
+    let before = card.report().flips_while_slow;
+    card.plug(1, monitor);
+    rig.until("another port flips meanwhile", |_| {
+        card.report().flips_while_slow >= before + 3
+    });
+    card.set_port_faults(1, |faults| *stage(faults) = Duration::ZERO);
+}
+
+fn probing(faults: &mut PortFaults) -> &mut Duration {
+    &mut faults.probe_time
+}
+
+fn enabling(faults: &mut PortFaults) -> &mut Duration {
+    &mut faults.enable_time
+}
+
 pub fn a_slow_port_stalls_no_other(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 1));
-    for (probe, enable) in [(400, 0), (0, 400)] {
-        let before = card.report().flips_while_slow;
-        plug_a_slow_port(rig, &card, millis(probe), millis(enable));
-        assert!(
-            card.report().flips_while_slow >= before + 3,
-            "{:?}",
-            card.report()
-        );
+    rig.animate();
+    for stage in [probing, enabling] {
+        rig.expect_flips(&card, 0);
+        card.forget_gaps();
+        expect_flips_while_slow(rig, &card, &monitor(2), stage);
+        rig.expect(&card, &all_at(best(), 2));
+        rig.expect_flips(&card, 0);
         assert!(card.port(0).longest_gap <= best().period() || !rig.is_simulated());
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);
@@ -175,14 +209,12 @@ pub fn a_slow_port_stalls_no_other(rig: &mut Rig) {
 
 pub fn a_swap_on_a_slow_port_stalls_no_other(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
-    card.set_port_faults(1, |faults| faults.enable_time = millis(400));
     rig.animate();
-    card.plug(1, &monitor(77));
+    expect_flips_while_slow(rig, &card, &monitor(77), enabling);
     rig.until("the port is powered up again", |_| {
         card.port(1).enables == 2
     });
     rig.expect_flips(&card, 1);
-    assert!(card.report().flips_while_slow >= 3, "{:?}", card.report());
 }
 
 pub fn a_modeset_that_draws_in_every_crtc_goes_through(rig: &mut Rig) {

@@ -75,7 +75,9 @@ pub fn having_no_monitor_is_normal(rig: &mut Rig) {
         card.unplug(1);
         rig.expect(&card, &[]);
         rig.settle();
-        assert_eq!(card.report().framebuffers, 0);
+        rig.until("no framebuffer is left", |_| {
+            card.report().framebuffers == 0
+        });
     }
 }
 
@@ -87,7 +89,7 @@ pub fn a_disabled_panel_can_take_over_from_the_last_output(rig: &mut Rig) {
     rig.expect(&card, &[(0, best())]);
     card.plug(1, &monitor(2));
     rig.expect(&card, &[(1, best())]);
-    assert_eq!(rig.head("eDP-1").reason, Some(Reason::Disabled));
+    rig.expect_reason("eDP-1", |reason| *reason == Reason::Disabled);
 }
 
 pub fn a_swap_with_no_disconnect_is_noticed(rig: &mut Rig) {
@@ -125,7 +127,7 @@ pub fn a_port_of_unknown_status_lights_only_alone(rig: &mut Rig) {
 
     card.plug(1, &monitor(2));
     rig.expect(&card, &[(1, best())]);
-    assert_eq!(rig.head("VGA-1").reason, Some(Reason::StatusUnknown));
+    rig.expect_reason("VGA-1", |reason| *reason == Reason::StatusUnknown);
     card.unplug(1);
     rig.expect(&card, &[(0, guessed)]);
 
@@ -159,6 +161,7 @@ pub fn modes_that_never_come_end_the_probing(rig: &mut Rig) {
     let card = rig.add_card(&card(2, 2));
     card.set_port_faults(1, |faults| faults.listed_khz = Some(1));
     rig.start();
+    rig.until("the last probe is made", |_| card.port(1).probes >= 6);
     rig.stay_quiet_for(millis(2500));
     assert_eq!((card.port(1).probes, card.port(0).probes), (6, 1));
     assert_eq!(rig.head("HDMI-A-1").reason, Some(Reason::NoModes));

@@ -37,7 +37,9 @@ pub fn twins_behind_a_dock_keep_their_settings(rig: &mut Rig) {
 
     card.remove_hub_port(right);
     rig.expect(&card, &[(0, best())]);
-    assert_eq!((card.report().ports.len(), rig.heads().len()), (4, 1));
+    rig.until("both connectors and their heads have gone", |rig| {
+        card.report().ports.len() == 4 && rig.heads().len() == 1
+    });
 
     let [right, left] = dock(&card, [2, 1]);
     rig.expect(&card, &[(0, best()), (left, best()), (right, modes()[2])]);
@@ -48,9 +50,45 @@ pub fn a_dark_hub_port_vanishes_without_a_disconnect(rig: &mut Rig) {
     let [lit, waiting] = dock(&card, [1, 2]);
     rig.until("both have a head", |rig| rig.heads().len() == 3);
     card.remove_hub_port(waiting);
-    assert!(!card.report().ports.contains_key(&waiting));
+    // With the event loop at a standstill: the kernel needs nothing from Headway for this.
+    crate::wait_until("the connector has gone", || {
+        !card.report().ports.contains_key(&waiting)
+    });
     rig.until("its head has gone", |rig| rig.heads().len() == 2);
     rig.expect(&card, &[(0, best()), (lit, best())]);
+}
+
+/// What could leak. Simulated scenarios share their process, so there its figures are zero.
+#[derive(Clone, Copy, Debug, Default)]
+struct Usage {
+    framebuffers: u32,
+    blobs: u32,
+    open_objects: u32,
+    descriptors: usize,
+    resident_kib: u64,
+}
+
+impl Usage {
+    fn measure(rig: &Rig, card: &Card) -> Usage {
+        let report = card.report();
+        let mut usage = Usage {
+            framebuffers: report.framebuffers,
+            blobs: report.blobs,
+            open_objects: report.open_objects,
+            ..Usage::default()
+        };
+        if !rig.is_simulated() {
+            usage.descriptors = descriptors();
+            usage.resident_kib = resident_kib();
+        }
+        usage
+    }
+
+    fn has_the_objects_of(&self, other: &Usage) -> bool {
+        self.framebuffers == other.framebuffers && self.open_objects == other.open_objects && self.descriptors == other.descriptors
+// The kernel frees a destroyed connector's blobs in its own time.
+&& self.blobs.abs_diff(other.blobs) <= 2
+    }
 }
 
 pub fn a_hundred_dock_cycles_leak_nothing(rig: &mut Rig) {
@@ -68,14 +106,11 @@ pub fn a_hundred_dock_cycles_leak_nothing(rig: &mut Rig) {
                 .into_iter()
                 .for_each(|port| rig.expect_flips(&card, port));
             rig.settle();
-            let report = card.report();
-            let process = (!rig.is_simulated()).then(|| (descriptors(), resident_kib()));
-            usage.push((
-                (report.framebuffers, report.blobs, report.open_objects),
-                process.unwrap_or_default(),
-            ));
+            usage.push(Usage::measure(rig, &card));
             let compositor = rig.compositor();
-            (compositor.frames, compositor.events, compositor.changes) = Default::default();
+            compositor.frames = Vec::new();
+            compositor.events = Vec::new();
+            compositor.changes = Vec::new();
         }
         if cycle < 100 {
             // From before the debounce to after the commit.
@@ -86,15 +121,13 @@ pub fn a_hundred_dock_cycles_leak_nothing(rig: &mut Rig) {
             rig.run(millis(cycle * 53 % 90));
         }
     }
-    let ((objects, (descriptors, memory)), (objects_after, (descriptors_after, memory_after))) =
-        (usage[1], usage[10]);
-    println!("framebuffers, blobs and open objects, then descriptors and KiB: {usage:?}");
-    assert_eq!(
-        (objects_after.0, objects_after.2, descriptors_after),
-        (objects.0, objects.2, descriptors)
+    println!("{usage:?}");
+    assert!(
+        usage[10].resident_kib <= usage[1].resident_kib + 256,
+        "{usage:?}"
     );
-    // The kernel frees a destroyed connector's blobs in its own time.
-    assert!(objects_after.1.abs_diff(objects.1) <= 2, "{usage:?}");
-    assert!(memory_after <= memory + 256, "{usage:?}");
+    rig.until("as much is held as after ten cycles", |rig| {
+        Usage::measure(rig, &card).has_the_objects_of(&usage[1])
+    });
     assert_eq!(card.port(0).enables, 1);
 }

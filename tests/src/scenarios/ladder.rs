@@ -85,7 +85,7 @@ pub fn a_budget_takes_depth_then_rate_then_size_then_an_output(rig: &mut Rig) {
         for order in [[0, 1], [1, 0]] {
             card.plug(order[0], &monitor(1));
             rig.until("the first is lit", |rig| {
-                !rig.compositor().outputs.is_empty()
+                !rig.compositor().outputs.is_empty() && rig.tells_the_truth()
             });
             card.plug(order[1], &monitor(2));
             rig.expect(&card, &[(0, expected[0]), (1, expected[1])]);

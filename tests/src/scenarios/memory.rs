@@ -4,9 +4,13 @@ use super::*;
 use headway_backend::Remember;
 use headway_output_manager::{Config, Reason};
 
-fn place(rig: &mut Rig, name: &str) -> (i32, i32, f64) {
-    let lit = rig.head(name).lit.unwrap();
-    (lit.position.x, lit.position.y, lit.scale.factor())
+/// Waits until an output has this position and scale.
+#[track_caller]
+fn expect_place(rig: &mut Rig, name: &str, place: (i32, i32, f64)) {
+    rig.until(&format!("{name} is at {place:?}"), |rig| {
+        let lit = rig.head(name).lit.unwrap();
+        (lit.position.x, lit.position.y, lit.scale.factor()) == place
+    });
 }
 
 pub fn each_set_returns_as_it_was_on_any_port_and_after_a_restart(rig: &mut Rig) {
@@ -20,7 +24,7 @@ pub fn each_set_returns_as_it_was_on_any_port_and_after_a_restart(rig: &mut Rig)
 
     card.unplug(1);
     rig.expect(&card, &[(0, best())]);
-    assert_eq!(place(rig, "eDP-1"), (0, 0, 2.0));
+    expect_place(rig, "eDP-1", (0, 0, 2.0));
     rig.changes();
     card.plug(3, &monitor(2));
     rig.expect(&card, &[(0, best()), (3, modes()[2])]);
@@ -32,10 +36,8 @@ pub fn each_set_returns_as_it_was_on_any_port_and_after_a_restart(rig: &mut Rig)
     let commits = card.report().commits;
     rig.restart();
     rig.expect(&card, &[(0, best()), (3, modes()[2])]);
-    assert_eq!(
-        (place(rig, "eDP-1"), place(rig, "DP-2")),
-        ((0, 600, 1.0), (0, 0, 1.0))
-    );
+    expect_place(rig, "eDP-1", (0, 600, 1.0));
+    expect_place(rig, "DP-2", (0, 0, 1.0));
     assert!(card.report().commits <= commits + 1);
 
     rig.options.remember = Remember::Never;
@@ -60,7 +62,7 @@ pub fn the_file_and_the_lid_choose_a_profile(rig: &mut Rig) {
     rig.expect(&card, &[(0, modes()[2])]);
     card.plug(2, &monitor(2));
     rig.expect(&card, &[(0, modes()[2]), (2, modes()[3])]);
-    assert_eq!(place(rig, "eDP-1"), (0, 600, 1.0));
+    expect_place(rig, "eDP-1", (0, 600, 1.0));
     assert_eq!(
         rig.saw(|event| matches!(event, Event::ProfileChanged(Some(name)) if name == "desk")),
         1

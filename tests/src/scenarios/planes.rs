@@ -145,6 +145,7 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
 
 pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig) {
     let (card, client) = (rig.start_with(&card(1, 1)), rig.lender());
+    rig.expect_first_flips();
     card.set_faults(|faults| faults.refuses_overlays = true);
     for (size, held, format, why) in [
         ((320, 200), (320, 200), Xrgb8888, "kernel refused"),

@@ -60,6 +60,9 @@ pub fn a_sleeper_that_drops_off_its_cable_stays_asleep(rig: &mut Rig) {
     assert!(rig.head("HDMI-A-1").lit.unwrap().is_asleep);
     rig.pause();
     rig.resume();
+    rig.until("both sleep again", |rig| {
+        card.port(0).mode.is_none() && card.port(1).mode.is_none() && rig.tells_the_truth()
+    });
     rig.settle();
     assert!(card.report().ports.values().all(|port| port.mode.is_none()));
     // On a kernel, the console lights them while we are away.

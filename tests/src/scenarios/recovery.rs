@@ -3,6 +3,10 @@
 use super::*;
 use headway_output_manager::Reason;
 
+fn is_a_bad_link(reason: &Reason) -> bool {
+    *reason == Reason::Faulty(FaultKind::BadLink)
+}
+
 pub fn a_bad_link_is_trained_again(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.changes();
@@ -30,6 +34,8 @@ pub fn a_weak_link_gets_a_mode_that_it_carries(rig: &mut Rig) {
     card.set_port_faults(1, |faults| faults.trained_khz = Some(modes()[2].clock_khz));
     card.plug(1, &monitor(2));
     rig.expect(&card, &[(0, best()), (1, modes()[2])]);
+    rig.until("the link is good", |_| !card.port(1).link_is_bad);
+    rig.expect_reason("HDMI-A-1", is_a_bad_link);
     rig.settle();
     assert_eq!(
         (card.port(1).link_is_bad, rig.head("HDMI-A-1").reason),
@@ -42,6 +48,7 @@ pub fn a_dead_link_is_given_up_until_the_next_plug(rig: &mut Rig) {
     card.set_port_faults(1, |faults| faults.trained_khz = Some(1));
     card.plug(1, &monitor(2));
     rig.until("it is given up", |rig| rig.head("HDMI-A-1").lit.is_none());
+    rig.expect_reason("HDMI-A-1", is_a_bad_link);
     rig.expect(&card, &[(0, best())]);
     rig.settle();
     assert_eq!(
@@ -83,11 +90,8 @@ pub fn a_port_that_fails_its_commits_costs_only_itself(rig: &mut Rig) {
     });
     rig.start();
     rig.expect(&card, &[(1, best()), (2, modes()[1]), (3, best())]);
-    rig.until("it is given up", |rig| {
-        matches!(
-            rig.head("eDP-1").reason,
-            Some(Reason::Faulty(FaultKind::CommitFailed(_)))
-        )
+    rig.expect_reason("eDP-1", |reason| {
+        matches!(reason, Reason::Faulty(FaultKind::CommitFailed(_)))
     });
     rig.stay_quiet_for(millis(2500));
     rig.expect(&card, &[(1, best()), (2, modes()[1]), (3, best())]);
@@ -122,6 +126,7 @@ pub fn any_call_may_fail_with_any_error(rig: &mut Rig) {
         (0..2).for_each(|port| rig.expect_flips(&card, port));
         // Good frames for a second, so that the faults do not add up.
         rig.run(millis(1100));
+        rig.expect_flips(&card, 0);
         card.unplug(1);
         rig.expect(&card, &[(0, best())]);
     }

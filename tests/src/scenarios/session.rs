@@ -165,10 +165,7 @@ pub fn a_resume_that_keeps_failing_is_reported(rig: &mut Rig) {
         }) == 1
     });
     rig.expect(&card, &[]);
-    assert!(matches!(
-        rig.head("eDP-1").reason,
-        Some(Reason::CardFailed(_))
-    ));
+    rig.expect_reason("eDP-1", |reason| matches!(reason, Reason::CardFailed(_)));
     assert_eq!(rig.saw(|event| matches!(event, Event::CardFault { .. })), 9);
 
     card.set_faults(|faults| faults.tests = Injection::default());
@@ -211,6 +208,7 @@ pub fn a_card_that_another_master_holds_at_the_resume_is_won_back(rig: &mut Rig)
     rig.until("the cause is reported", |rig| {
         rig.saw(|event| matches!(event, Event::CardUnusable(Error::Busy { .. }))) == 1
     });
+    rig.until("its head has gone", |rig| rig.heads().is_empty());
     rig.run(millis(4000));
     assert!(rig.heads().is_empty());
     drop(squatter);

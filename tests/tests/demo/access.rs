@@ -4,6 +4,7 @@ use headway_backend::{Access, Privilege, Sandbox};
 use headway_tests::{
     client::Client,
     demo::{Demo, program},
+    process,
     rig::Rig,
     scenarios::card,
     wait_until,
@@ -125,7 +126,7 @@ fn the_embedders_rule_decides() {
     let output = rig.serve(
         |_, _| {},
         |_| {},
-        |socket| writeback.env("WAYLAND_DISPLAY", socket).output().unwrap(),
+        |socket| process::output(writeback.env("WAYLAND_DISPLAY", socket)),
     );
     let message = String::from_utf8(output.stderr).unwrap();
     assert!(

@@ -1,14 +1,16 @@
 //! Starting, failing to start, and ending.
 
-use headway_tests::demo::{self, Demo};
+use headway_tests::{
+    demo::{self, Demo},
+    process,
+};
 use rustix::process::Signal;
 use std::process::Command;
 
 fn run(prepare: impl FnOnce(&mut Command) -> &mut Command) -> (Option<i32>, String) {
     let folder = tempfile::tempdir().unwrap();
-    let output = prepare(demo::command(folder.path()).current_dir(folder.path()))
-        .output()
-        .unwrap();
+    let mut command = demo::command(folder.path());
+    let output = process::output(prepare(command.current_dir(folder.path())));
     (
         output.status.code(),
         String::from_utf8(output.stderr).unwrap(),
@@ -53,7 +55,7 @@ fn signals_end_it_cleanly() {
     for signal in [Signal::INT, Signal::TERM] {
         let mut demo = Demo::laptop();
         demo.signal(signal);
-        assert_eq!(demo.process.wait().unwrap().code(), Some(0));
+        assert_eq!(process::wait(&mut demo.process).code(), Some(0));
         assert!(!demo.folder.path().join("demo").exists());
     }
 }

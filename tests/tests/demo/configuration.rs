@@ -3,7 +3,7 @@
 use crate::examples;
 use headway_tests::{
     demo::{Demo, command, workspace},
-    wait_until,
+    process, wait_until,
 };
 use serde_json::json;
 use std::fs;
@@ -111,11 +111,9 @@ fn a_named_file_that_is_wrong_stops_the_start_with_one_line() {
         text.iter()
             .for_each(|text: &String| fs::write(folder.path().join("x.toml"), text).unwrap());
         let mut demo = command(folder.path());
-        let output = demo
-            .current_dir(&folder)
-            .args(["--card", "sim", "--config", "x.toml", "--", "true"])
-            .output()
-            .unwrap();
+        demo.current_dir(&folder);
+        demo.args(["--card", "sim", "--config", "x.toml", "--", "true"]);
+        let output = process::output(&mut demo);
         let message = String::from_utf8(output.stderr).unwrap();
         assert!(
             output.status.code() == Some(1)
@@ -138,13 +136,9 @@ fn the_examples_are_right_and_do_what_they_say() {
     wait_until("the profile applies", || {
         demo.info("eDP-1")["position"] == json!([0, 720])
     });
-    assert_eq!(
-        [
-            &demo.info("eDP-1")["scale"],
-            &demo.info("HDMI-A-1")["mode"]["width"]
-        ],
-        [&json!(1.5), &json!(1280)]
-    );
+    wait_until("its scale and its mode apply", || {
+        demo.info("eDP-1")["scale"] == 1.5 && demo.info("HDMI-A-1")["mode"]["width"] == 1280
+    });
     examples("configuration.md", "sh")
         .iter()
         .for_each(|script| drop(demo.run(&format!("set -e\n{script}")).unwrap()));

@@ -4,6 +4,7 @@ use headway_backend::sim::CardSpec;
 use headway_tests::{
     demo::{Demo, outputs_and_modes},
     scenarios::{monitor, tile},
+    wait_until,
 };
 use serde_json::Value;
 
@@ -27,8 +28,12 @@ fn a_dump_has_no_serial_number_and_replays_tiles_too() {
         demo.run(&format!("headwayctl sim plug {port} --edid edid"))
             .unwrap();
     }
-    let [masked, whole] = ["", "--keep-serials"]
-        .map(|option| demo.run(&format!("headwayctl dump {option}")).unwrap());
+    wait_until("the tiles are lit, and the new monitor is known", || {
+        demo.info("DP-1")["mode"]["width"] == 1280
+            && demo.info("HDMI-A-1")["model"] == "Test Monitor"
+    });
+    let masked = demo.run("headwayctl dump").unwrap();
+    let whole = demo.run("headwayctl dump --keep-serials").unwrap();
     for secret in ["76543210", "10325476", demo.folder.path().to_str().unwrap()] {
         assert!(
             whole.contains(secret) && !masked.contains(secret),

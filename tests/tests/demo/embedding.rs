@@ -1,7 +1,7 @@
 //! The examples for embedders.
 
-use headway_tests::{demo::program, wait_until};
-use std::process::Command;
+use headway_tests::{demo::program, process, wait_until};
+use std::{os::unix::net::UnixStream, process::Command};
 
 #[test]
 fn the_protocols_alone_answer_wlr_randr() {
@@ -10,14 +10,16 @@ fn the_protocols_alone_answer_wlr_randr() {
         .env("XDG_RUNTIME_DIR", folder.path())
         .spawn()
         .unwrap();
-    wait_until("it listens", || folder.path().join("remote").exists());
+    wait_until("it listens", || {
+        UnixStream::connect(folder.path().join("remote")).is_ok()
+    });
     let randr = |arguments: &str| {
-        let output = Command::new("wlr-randr")
+        let mut command = Command::new("wlr-randr");
+        command
             .args(arguments.split_whitespace())
             .env("XDG_RUNTIME_DIR", folder.path())
-            .env("WAYLAND_DISPLAY", "remote")
-            .output()
-            .unwrap();
+            .env("WAYLAND_DISPLAY", "remote");
+        let output = process::output(&mut command);
         output
             .status
             .success()
@@ -29,7 +31,8 @@ fn the_protocols_alone_answer_wlr_randr() {
         "",
     ]
     .map(randr);
-    server.kill().and_then(|()| server.wait()).unwrap();
+    server.kill().unwrap();
+    process::wait(&mut server);
     let [Some(_), None, Some(listing)] = &answers else {
         panic!("{answers:?}")
     };

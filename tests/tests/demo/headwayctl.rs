@@ -112,5 +112,7 @@ fn text_from_a_monitor_stays_text() {
 
     demo.restart(|_| {});
     demo.run("headwayctl sim plug DP-2 --edid odd.bin").unwrap();
-    assert_eq!(demo.info("DP-2")["scale"], 2.0);
+    wait_until("its scale is remembered", || {
+        demo.info("DP-2")["scale"] == 2.0
+    });
 }

@@ -47,12 +47,8 @@ fn a_damaged_or_newer_file_is_set_aside() {
     ] {
         let mut demo = started_from(contents);
         demo.run("headwayctl set eDP-1 scale=2").unwrap();
-        assert!(
-            demo.log()
-                .contains(&format!("is kept as {}", demo.folder.path().display())),
-            "{}",
-            demo.log()
-        );
+        let message = format!("is kept as {}", demo.folder.path().display());
+        wait_until("the log says where it is", || demo.log().contains(&message));
         demo.restart(|folder| {
             assert_eq!(
                 fs::read(folder.join(format!("{FILE}.{suffix}-1"))).unwrap(),

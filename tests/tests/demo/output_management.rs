@@ -1,7 +1,7 @@
 //! wlr-output-management: stock wlr-randr, and the protocol's edges.
 
 use crate::{TWO_MONITORS, manager::Manager};
-use headway_tests::demo::Demo;
+use headway_tests::{demo::Demo, wait_until};
 use std::collections::BTreeSet;
 use wayland_client::{Proxy, WEnum, protocol::wl_output::Transform};
 use wayland_protocols_wlr::output_management::v1::client::{
@@ -34,10 +34,10 @@ fn wlr_randr_lists_the_laptop_and_rearranges_it() {
 
     demo.run("wlr-randr --output HDMI-A-1 --custom-mode 20000x100")
         .unwrap_err();
-    assert!(
+    wait_until("the log says why", || {
         demo.log()
             .contains("HDMI-A-1: no mode has that size and rate")
-    );
+    });
     demo.run("wlr-randr --output eDP-1 --off").unwrap();
     assert_eq!(demo.grim("").size(), (720, 1280));
 }
@@ -318,7 +318,7 @@ fn a_client_may_let_go_of_anything_at_any_time_at_each_version() {
         manager.manager.stop();
         assert!(manager.client.is_served());
         drop(manager);
-        headway_tests::wait_until("it is applied", || {
+        wait_until("it is applied", || {
             demo.info("eDP-1")["mode"]["width"] == 600 + version * 8
         });
     }

@@ -95,7 +95,7 @@ fn a_full_disk_loses_no_layout() {
     with_driver(|vm| {
         vm.run("headway-guest add-card; udevadm settle; mkdir -p /tmp/small; mount -t tmpfs -o size=16k tmpfs /tmp/small");
         vm.start_demo("XDG_STATE_HOME=/tmp/small headway-demo --renderer pixman");
-        vm.run("headwayctl set eDP-1 mode=800x600; await '[ -e /tmp/small/headway/layouts.toml ]'");
+        vm.run("headwayctl set eDP-1 mode=800x600; await 'grep -qs 800 /tmp/small/headway/layouts.toml'");
         let stored =
             vm.run("cat /dev/zero >/tmp/small/filler 2>/dev/null || cat /tmp/small/headway/*");
         vm.run("headwayctl set eDP-1 mode=640x480");

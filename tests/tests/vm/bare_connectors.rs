@@ -1,6 +1,6 @@
 //! The demo and `headwayctl` with what only a kernel has: leases, forcing, bridges, switches and touch.
 
-use crate::{add_input_device, tap, with_driver, with_laptop};
+use crate::{add_input_device, switch_vt, tap, with_driver, with_laptop};
 use headway_backend::sim::Monitor;
 use headway_tests::{
     demo::is_background,
@@ -29,7 +29,9 @@ fn a_real_5k_monitor_is_one_output() {
         });
         let ports = vm.report().ports;
         assert_eq!((ports[&3].source, ports[&2].source), ((0, 0), (2560, 0)));
-        assert_eq!(vm.run("wayland-info | grep -c \"'wl_output'\""), "2\n");
+        wait_until("there are two outputs", || {
+            vm.run("wayland-info").matches("'wl_output'").count() == 2
+        });
     });
 }
 
@@ -46,10 +48,10 @@ fn a_lease_lights_a_headset_and_ends_in_every_way() {
         vm.plug(2, &headset());
         lease(vm);
         assert!(!vm.run("wlr-randr").contains("Headset"));
-        assert!(
+        wait_until("it says why", || {
             vm.run("headwayctl why DP-1")
                 .contains("is leased to a client")
-        );
+        });
         // The desktop changes around the lease.
         vm.plug(1, &monitor(2));
         vm.expect_sizes(&[PANEL, (1, (1024, 768)), (2, (800, 600))]);
@@ -66,9 +68,9 @@ fn a_lease_lights_a_headset_and_ends_in_every_way() {
 
         vm.plug(2, &headset());
         lease(vm);
-        vm.run("busybox chvt 2");
+        switch_vt(vm, 2);
         assert_eq!(vm.status_of("lease"), 0, "{}", vm.file("lease"));
-        vm.run("busybox chvt 1");
+        switch_vt(vm, 1);
         vm.expect_sizes(&[PANEL]);
         lease(vm);
     });
@@ -154,7 +156,9 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
         vm.start_demo("headway-demo");
         vm.expect_sizes(&[(1, (1024, 768))]);
         // A VT switch is no move of the lid, and so does not undo a request.
-        vm.run("headwayctl set eDP-1 enabled=on; busybox chvt 2; sleep 1; busybox chvt 1");
+        vm.run("headwayctl set eDP-1 enabled=on");
+        switch_vt(vm, 2);
+        switch_vt(vm, 1);
         wait_until("the session is back", || {
             vm.run("headwayctl dump").contains("resumed")
         });
@@ -163,9 +167,9 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
         close(vm, 0);
         close(vm, 1);
         vm.expect_sizes(&[(1, (1024, 768))]);
-        vm.run("busybox chvt 2; sleep 1");
+        switch_vt(vm, 2);
         close(vm, 0);
-        vm.run("busybox chvt 1");
+        switch_vt(vm, 1);
         vm.expect_sizes(&[PANEL, (1, (1024, 768))]);
         wait_until("clients are told", || vm.info("eDP-1")["enabled"] == true);
         vm.run("pkill evemu-device");

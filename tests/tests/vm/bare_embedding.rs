@@ -36,6 +36,13 @@ fn the_minimal_example_shows_a_client_follows_hotplug_and_answers_wlr_randr() {
         vm.expect_sizes(&[(1, BEST)]);
         shows_the_client(vm, 1);
 
+        // A configuration is cancelled if the heads change under it.
+        wait_until("clients see one head", || {
+            vm.run("WAYLAND_DISPLAY=wayland-1 wlr-randr")
+                .matches("Enabled:")
+                .count()
+                == 1
+        });
         let randr = "WAYLAND_DISPLAY=wayland-1 wlr-randr --output HDMI-A-1";
         vm.run(&format!(
             "{randr} --mode 800x600 --transform 180; {randr} --dryrun --mode 640x480"
@@ -72,7 +79,7 @@ fn an_ordinary_user_runs_the_demo_through_seatd() {
             vm.run("cat /sys/class/tty/tty0/active") == "tty2\n"
         });
         vm.plug(1, &monitor(2));
-        vm.run("busybox chvt 1");
+        vm.run("timeout 90 busybox chvt 1");
         vm.expect_sizes(&[(0, (800, 600)), (1, BEST)]);
         vm.qmp.press("ctrl+alt+backspace");
         assert_eq!(vm.status_of("demo"), 0);

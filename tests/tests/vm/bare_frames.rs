@@ -14,12 +14,22 @@ fn stats(vm: &mut Vm) -> Value {
     serde_json::from_str(&vm.run("headwayctl stats --json")).unwrap()
 }
 
+/// The card shows an output's first picture before Headway has stats for it.
+#[track_caller]
+fn expect_path(vm: &mut Vm, name: &str, path: &str) {
+    wait_until(&format!("the path of {name} is {path}"), || {
+        stats(vm)[name]["path"] == path
+    });
+}
+
 fn a_clients_own_buffer_is_on_the_plane(renderer: &str) {
     with_driver(|vm| {
         vm.run("headway-guest add-card; udevadm settle");
         vm.start_demo(&format!("headway-demo --renderer {renderer}"));
         vm.run("headway-guest scanout");
-        assert!(stats(vm)["eDP-1"]["direct"].as_u64() > Some(5));
+        wait_until("direct scanout is counted", || {
+            stats(vm)["eDP-1"]["direct"].as_u64() > Some(5)
+        });
         assert!(!vm.file("demo").contains("flip"), "{}", vm.file("demo"));
     });
 }
@@ -70,7 +80,7 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
             }
             wait_until("the desktop shows", || is_background(port(vm, slot).centre));
             let name = port(vm, slot).name;
-            assert_eq!(stats(vm)[&name]["path"], path);
+            expect_path(vm, &name, path);
             vm.run(&format!(
                 "headwayctl set {name} position=0,0 eDP-1 position=0,0"
             ));
@@ -100,7 +110,7 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         ]);
         vm.run(&format!("headwayctl set {name} enabled=on"));
         all_show_the_window(vm);
-        assert_eq!(stats(vm)[&name]["path"], "read-back");
+        expect_path(vm, &name, "read-back");
 
         // The GPU that renders is pulled out.
         vm.run("pkill -x headway-guest");

@@ -10,8 +10,9 @@ use std::collections::HashSet;
 /// How many different checksums the next 30 frames have.
 fn pictures(vm: &mut Vm) -> usize {
     let lines = vm.run(
-        "cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; dd if=data bs=64 count=30 status=none | tr -d '\\0'",
+        "cd /sys/kernel/debug/dri/0/crtc-0/crc; echo auto >control; timeout 90 dd if=data bs=64 count=30 status=none >/tmp/crc; tr -d '\\0' </tmp/crc",
     );
+
     lines
         .lines()
         .map(|line| line.split(' ').nth(1).unwrap().to_owned())
@@ -46,7 +47,7 @@ fn frames_follow_the_client(renderer: &str) {
             vm.file("presentation").lines().count() > 10
         });
         wait_until("the checksums change", || pictures(vm) > 2);
-        assert!(activity(vm).0 > 5);
+        wait_until("the kernel logs commits", || activity(vm).0 > 5);
         // The flags of vsync, the hardware's clock and the hardware's completion.
         assert!(
             vm.file("presentation").contains("[sce_]"),

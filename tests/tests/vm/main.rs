@@ -20,6 +20,7 @@ mod virtio_wdisplays;
 use headway_tests::{
     picture::{Area, Picture},
     vm::{Machine, Vm, with_vm},
+    wait_until,
 };
 
 const RED: u32 = 0xc00000;
@@ -67,18 +68,34 @@ fn with_laptop(test: impl FnOnce(&mut Vm)) {
     });
 }
 
-/// Creates an input device from its description for evemu, and returns its node.
+/// Gives the running demo an input device, from its description for evemu. Returns its node.
 fn add_input_device(vm: &mut Vm, description: &str) -> String {
     std::fs::write(vm.share.join("device"), description).unwrap();
     vm.spawn("stdbuf -oL evemu-device /share/device", "evemu");
     vm.wait_for_text("evemu", "/dev/input/event");
     vm.run("udevadm settle");
-    vm.file("evemu")
+    let node = vm
+        .file("evemu")
         .rsplit(' ')
         .next()
         .unwrap()
         .trim()
-        .to_owned()
+        .to_owned();
+    // What is sent before the demo has opened the device is lost.
+    vm.run(&format!(
+        "await 'ls -l /proc/$(pgrep -nx headway-demo)/fd | grep -q {node}$'"
+    ));
+    node
+}
+
+/// Switches to a VT, and waits until the demo on VT 1 has paused or resumed.
+fn switch_vt(vm: &mut Vm, number: u8) {
+    vm.run(&format!("timeout 90 busybox chvt {number}"));
+    wait_until("the demo has followed the VT", || {
+        let report: serde_json::Value =
+            serde_json::from_str(&vm.run("headwayctl info --json")).unwrap();
+        report["paused"] == (number != 1)
+    });
 }
 
 fn tap(vm: &mut Vm, touchscreen: &str, (x, y): (usize, usize)) {

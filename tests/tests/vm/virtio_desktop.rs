@@ -64,10 +64,7 @@ fn typing_reaches_foot(renderer: &str) {
         .unwrap();
         vm.run("rm -f /share/typed");
         vm.start_demo(&format!("headway-demo --renderer {renderer}"));
-        assert!(
-            vm.file("demo")
-                .contains(&format!("with the {renderer} renderer"))
-        );
+        vm.wait_for_text("demo", &format!("with the {renderer} renderer"));
         wait_for_an_empty_desktop(vm);
 
         vm.qmp.press("meta_l+ret");
@@ -176,12 +173,10 @@ fn the_cursor_comes_from_the_theme() {
                 vm.run("cat /sys/kernel/debug/dri/0/state")
                     .contains("crtc-pos=64x64+")
             });
-            assert!(
-                [vm.grim(""), vm.screendump()]
-                    .into_iter()
-                    .flat_map(|picture| picture.pixels)
-                    .all(is_background)
-            );
+            assert!(vm.grim("").pixels.into_iter().all(is_background));
+            wait_until("the primary plane has no cursor", || {
+                vm.screendump().pixels.into_iter().all(is_background)
+            });
             picture = Some(screen.crop(area));
         });
         picture.unwrap()
@@ -273,8 +268,9 @@ fn the_clipboard_passes_text_between_clients() {
     with_desktop(|vm| {
         vm.run("wl-copy 'from one client' >/dev/null 2>&1");
         open_terminal(vm, "sh -c 'head -n 1 >/share/pasted'");
-        still_picture(vm);
+        let before = still_picture(vm);
         vm.qmp.press("ctrl+shift+v");
+        wait_until("the text is echoed", || vm.screendump() != before);
         still_picture(vm);
         vm.qmp.press("ret");
         vm.wait_for_text("pasted", "from one client\n");

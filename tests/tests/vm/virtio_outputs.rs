@@ -155,13 +155,15 @@ fn a_connector_forced_off_goes_and_comes_back() {
         vm.is_spent = true;
         vm.run(&force("off"));
         wait_until("the CRTC is off", || vm.kernel_state().0.is_empty());
-        assert_eq!(listed(vm), json!([]));
-        assert!(!vm.run("wayland-info").contains("'wl_output'"));
+        wait_until("the head has gone", || listed(vm) == json!([]));
+        wait_until("the output has gone", || {
+            !vm.run("wayland-info").contains("'wl_output'")
+        });
 
         vm.run(&force("detect"));
         vm.see("the window is back", |picture| {
             (*picture == before).then_some(())
         });
-        assert_eq!(listed(vm)[0]["enabled"], true);
+        wait_until("clients are told", || listed(vm)[0]["enabled"] == true);
     });
 }

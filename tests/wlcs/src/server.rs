@@ -2,7 +2,7 @@
 
 use crate::{Fatal, children::Children, socket, state::Demo};
 use headway_backend::{
-    Backend, Cards, Options, RendererKind,
+    Backend, BackendHandler, Cards, Options, RendererKind,
     model::Mode,
     sim::{CardSpec, Monitor, Simulation},
 };
@@ -14,13 +14,16 @@ use std::{
     process::ExitCode,
     sync::mpsc,
     thread::{self, JoinHandle},
+    time::{Duration, Instant},
 };
+
+const LIMIT: Duration = Duration::from_secs(90);
 
 type Job = Box<dyn FnOnce(&mut Demo) + Send>;
 
 pub struct Server {
     jobs: channel::Sender<Job>,
-    thread: Option<JoinHandle<()>>,
+    thread: JoinHandle<()>,
 }
 
 impl Server {
@@ -28,24 +31,31 @@ impl Server {
         let (jobs, queue) = channel::channel();
         Server {
             jobs,
-            thread: Some(thread::spawn(|| serve(queue).unwrap())),
+            thread: thread::spawn(|| serve(queue).unwrap()),
         }
     }
 
     /// Runs a job on the demo's thread, and waits for it.
     pub fn ask<T: Send + 'static>(&self, job: impl FnOnce(&mut Demo) -> T + Send + 'static) -> T {
         let (answer, answered) = mpsc::channel();
-        self.jobs
-            .send(Box::new(move |demo| drop(answer.send(job(demo)))))
-            .unwrap();
-        answered.recv().expect("the demo has died")
+        let job = move |demo: &mut Demo| {
+            let _ = answer.send(job(demo));
+        };
+        self.jobs.send(Box::new(job)).unwrap();
+        answered
+            .recv_timeout(LIMIT)
+            .expect("the demo has died or hangs")
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
         self.ask(|demo| demo.end(Ok(ExitCode::SUCCESS)));
-        self.thread.take().map(JoinHandle::join);
+        let deadline = Instant::now() + LIMIT;
+        while !self.thread.is_finished() {
+            assert!(Instant::now() < deadline, "the demo did not end");
+            thread::sleep(Duration::from_millis(1));
+        }
     }
 }
 
@@ -68,7 +78,14 @@ fn serve(queue: channel::Channel<Job>) -> Result<(), Fatal> {
         Children::new(String::new(), Vec::new()),
     )?;
     socket::serve(display, &event_loop.handle())?;
-    while demo.space.outputs().next().is_none() {
+    // The demo has the output before its modeset, but clients see it only afterwards.
+    while !demo
+        .backend()
+        .report()
+        .outputs
+        .iter()
+        .any(|output| output.enabled)
+    {
         event_loop.dispatch(None, &mut demo)?;
     }
     let run = |event: channel::Event<Job>, (): &mut (), demo: &mut Demo| {
