@@ -49,7 +49,8 @@ fn base_fields(edid: &Edid, fields: &mut Fields) {
             .map(|&(x, y)| format!("{} {}", cut(x), cut(y))),
     );
     if let Some(limits) = edid.range_limits {
-        let (vertical, horizontal) = (limits.vertical_hz, limits.horizontal_khz);
+        let vertical = limits.vertical_hz;
+        let horizontal = limits.horizontal_khz;
         fields.add(
             "range",
             [vertical.0, vertical.1, horizontal.0, horizontal.1],
@@ -221,7 +222,9 @@ const DIFFERENCES: &[(&str, &str, &str)] = &[
 #[test]
 fn every_field_agrees() {
     let edids = edids::all();
-    let (mut kinds, mut values, mut wrong) = (BTreeSet::new(), 0, Vec::new());
+    let mut kinds = BTreeSet::new();
+    let mut values = 0;
+    let mut wrong = Vec::new();
     for (name, bytes) in &edids {
         let edid = Edid::parse(bytes);
         let mut ours = Fields::default();
@@ -230,7 +233,8 @@ fn every_field_agrees() {
         display_id_fields(&edid, &mut ours);
         let theirs = report::fields(&edids::run("edid-decode --skip-hex-dump", bytes));
         for field in BTreeSet::from_iter(ours.names().chain(theirs.names())) {
-            let (ours, theirs) = (ours.get(field), theirs.get(field));
+            let ours = ours.get(field);
+            let theirs = theirs.get(field);
             kinds.insert(field.to_owned());
             values += theirs.len();
             let is_excused = DIFFERENCES

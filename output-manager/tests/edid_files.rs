@@ -144,7 +144,8 @@ fn a_cut_or_damaged_edid_is_found_as_it_is() {
 
 #[test]
 fn what_is_not_one_edid_is_refused() {
-    let (one, mut other) = (built(), built());
+    let one = built();
+    let mut other = built();
     other[12] = 8;
     let dump = run("xxd", &one);
     let gap: Vec<&str> = dump
@@ -317,7 +318,8 @@ fn a_dump_hides_serial_numbers_and_nothing_else() {
         dump.report.outputs[0].edid()
     };
     for (name, edid) in edids::all() {
-        let (before, after) = (Edid::parse(&edid), Edid::parse(&masked(&edid)));
+        let before = Edid::parse(&edid);
+        let after = Edid::parse(&masked(&edid));
         let rest = |edid: &Edid| {
             format!(
                 "{:?}",
@@ -343,6 +345,8 @@ fn a_dump_hides_serial_numbers_and_nothing_else() {
         {
             assert!(!format!("{after:?}").contains(&serial), "{name}");
         }
-        (0..edid.len()).for_each(|length| assert_eq!(masked(&edid[..length]).len(), length));
+        for length in 0..edid.len() {
+            assert_eq!(masked(&edid[..length]).len(), length);
+        }
     }
 }

@@ -150,7 +150,10 @@ proptest! {
     fn an_erratic_driver_gets_a_bounded_number_of_tests(monitors in 1..7u32, salt: u64, odds in 2..200u64) {
         let modes: Vec<Mode> = (4..44).map(|size| mode(size * 80, 60)).collect();
         let mut inputs: Vec<PlannerInput> = (0..monitors).map(|index| input(index, &modes)).collect();
-        inputs.iter_mut().for_each(|input| (input.cheapest_buffers, input.max_bpc) = (2, Some(12)));
+        for input in &mut inputs {
+            input.cheapest_buffers = 2;
+            input.max_bpc = Some(12);
+        }
         let dice = |lit: &Pipeline| BuildHasherDefault::<DefaultHasher>::default().hash_one((salt, lit.route, lit.mode));
         let accepts = |layout: &Pipelines| layout.values().map(dice).fold(0, u64::wrapping_add) % odds == 0;
         let (plan, tests) = solve(4, &inputs, accepts);
@@ -207,7 +210,8 @@ fn a_layout_that_fits_takes_one_test() {
 #[test]
 fn buffers_go_first_then_depth_then_rate_then_size() {
     let mut only = monitor(0);
-    (only.cheapest_buffers, only.max_bpc) = (1, Some(12));
+    only.cheapest_buffers = 1;
+    only.max_bpc = Some(12);
     let cost = |lit: &Pipeline| {
         lit.mode.clock_khz * u32::from(lit.max_bpc.unwrap()) * (3 - u32::from(lit.buffers))
     };
@@ -332,9 +336,9 @@ fn a_driver_that_takes_only_the_best_buffers_still_gets_a_lower_mode() {
 #[test]
 fn a_driver_that_refuses_every_change_keeps_what_works() {
     let mut inputs = [monitor(0), monitor(1), monitor(2)];
-    inputs
-        .iter_mut()
-        .for_each(|input| input.cheapest_buffers = 1);
+    for input in &mut inputs {
+        input.cheapest_buffers = 1;
+    }
     let (before, _) = solve(3, &inputs[..2], |_| true);
     adopt(&mut inputs, &before);
     let (after, _) = solve(3, &inputs, |layout| *layout == before.pipelines);

@@ -66,7 +66,8 @@ fn compare(
                 }
             }
             if ours != theirs {
-                let [ours, theirs] = [ours, theirs].map(|mode| mode.map(|mode| mode.modeline()));
+                let ours = ours.map(|mode| mode.modeline());
+                let theirs = theirs.map(|mode| mode.modeline());
                 differences.push(format!("{command}\n  ours   {ours:?}\n  theirs {theirs:?}"));
             }
         }

@@ -31,35 +31,30 @@ pub fn workspace() -> &'static Path {
 /// A program of the workspace, freshly built in this process's profile.
 pub fn program(name: &str) -> PathBuf {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
-    let folder = FOLDER.get_or_init(|| {
-        let folder = std::env::current_exe()
-            .unwrap()
-            .ancestors()
-            .nth(2)
-            .unwrap()
-            .to_owned();
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo
-            .args(["build", "--quiet", "--workspace", "--bins"])
-            .args(
-                (!folder.ends_with("release"))
-                    .then_some(["--examples", "--lib"])
-                    .into_iter()
-                    .flatten(),
-            )
-            .args(folder.ends_with("release").then_some("--release"));
-        // Build scripts watch some of the variables that cargo sets for a test.
-        for (name, _) in std::env::vars()
-            .filter(|(name, _)| name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST"))
-        {
+    FOLDER.get_or_init(build_programs).join(name)
+}
+
+/// Returns the folder that they are in.
+fn build_programs() -> PathBuf {
+    let this_program = std::env::current_exe().unwrap();
+    let folder = this_program.ancestors().nth(2).unwrap();
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--quiet", "--workspace", "--bins"]);
+    if folder.ends_with("release") {
+        cargo.arg("--release");
+    } else {
+        cargo.args(["--examples", "--lib"]);
+    }
+    // Build scripts watch some of the variables that cargo sets for a test.
+    for (name, _) in std::env::vars() {
+        if name.starts_with("CARGO_PKG") || name.starts_with("CARGO_MANIFEST") {
             cargo.env_remove(name);
         }
-        let mut build = cargo.current_dir(workspace()).spawn().unwrap();
-        let status = process::wait_or_kill(&mut build, BUILD_LIMIT).expect("the build timed out");
-        assert!(status.success());
-        folder
-    });
-    folder.join(name)
+    }
+    let mut build = cargo.current_dir(workspace()).spawn().unwrap();
+    let status = process::wait_or_kill(&mut build, BUILD_LIMIT).expect("the build timed out");
+    assert!(status.success());
+    folder.to_owned()
 }
 
 /// The demo's command, with nothing of the surrounding desktop in its environment.
@@ -85,12 +80,13 @@ pub struct Demo {
 }
 
 fn launch(folder: &Path, card: &str) -> Child {
-    let (mut command, lit) = (command(folder), folder.join("lit"));
+    let mut command = command(folder);
+    let lit = folder.join("lit");
     let _ = fs::remove_file(&lit);
     command
         .current_dir(folder)
         .stderr(File::create(folder.join("log")).unwrap());
-    // It must not outlive a demo that is killed.
+    // This client must not outlive a demo that is killed.
     let client = "touch lit && exec tail -f --pid=$PPID /dev/null";
     command.args(["--card", card, "--socket", "demo", "--", "sh", "-c", client]);
     let mut process = command.spawn().unwrap();
@@ -206,13 +202,9 @@ impl Drop for Demo {
         }
         if std::thread::panicking() {
             let log = self.log();
-            eprintln!(
-                "the end of the demo's log:\n{}",
-                log.lines()
-                    .rev()
-                    .take(12)
-                    .fold(String::new(), |rest, line| format!("{line}\n{rest}"))
-            );
+            let lines: Vec<&str> = log.lines().collect();
+            let end = &lines[lines.len().saturating_sub(12)..];
+            eprintln!("the end of the demo's log:\n{}", end.join("\n"));
             let _ = self.process.kill();
         }
         let status = process::wait_or_kill(&mut self.process, EXIT_LIMIT);

@@ -16,7 +16,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-/// Polls until `probe` gives a value. Emulated time is noisy, so tests wait for conditions.
+/// Polls until `probe` gives a value, for up to 90 seconds.
 #[track_caller]
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + Duration::from_secs(90);

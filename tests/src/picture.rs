@@ -20,17 +20,13 @@ pub type Area = (usize, usize, usize, usize);
 impl Picture {
     pub fn from_ppm(path: &Path) -> Picture {
         let bytes = fs::read(path).unwrap();
-        let mut parts = bytes.splitn(5, u8::is_ascii_whitespace);
-        let mut number = |skip| {
-            str::from_utf8(parts.nth(skip).unwrap())
-                .unwrap()
-                .parse::<usize>()
-                .unwrap()
+        let parts: Vec<&[u8]> = bytes.splitn(5, u8::is_ascii_whitespace).collect();
+        let [_magic, width, height, _maximum, data] = parts[..] else {
+            panic!("{} is no PPM file", path.display());
         };
-        let (width, height) = (number(1), number(0));
-        let pixels = parts
-            .nth(1)
-            .unwrap()
+        let width = str::from_utf8(width).unwrap().parse().unwrap();
+        let height = str::from_utf8(height).unwrap().parse().unwrap();
+        let pixels = data
             .chunks_exact(3)
             .map(|rgb| u32::from_be_bytes([0, rgb[0], rgb[1], rgb[2]]));
         Picture {
@@ -103,16 +99,17 @@ impl Picture {
 
     /// The smallest rectangle that holds every pixel that is `wanted`.
     pub fn area_where(&self, wanted: impl Fn(usize, u32) -> bool) -> Option<Area> {
-        let found = self
-            .pixels
-            .iter()
-            .enumerate()
-            .filter(|(index, pixel)| wanted(*index, **pixel));
-        let corners = found
-            .map(|(index, _)| (index % self.width, index / self.width))
-            .map(|(x, y)| (x, y, x, y));
-        let (left, top, right, bottom) =
-            corners.reduce(|a, b| (a.0.min(b.0), a.1.min(b.1), a.2.max(b.2), a.3.max(b.3)))?;
+        let mut edges = None;
+        for (index, pixel) in self.pixels.iter().enumerate() {
+            if !wanted(index, *pixel) {
+                continue;
+            }
+            let x = index % self.width;
+            let y = index / self.width;
+            let (left, top, right, bottom) = edges.unwrap_or((x, y, x, y));
+            edges = Some((left.min(x), top.min(y), right.max(x), bottom.max(y)));
+        }
+        let (left, top, right, bottom) = edges?;
         Some((left, top, right - left + 1, bottom - top + 1))
     }
 
@@ -125,13 +122,17 @@ impl Picture {
         (width, height): (usize, usize),
         source: impl Fn(usize, usize) -> (usize, usize),
     ) -> Picture {
-        let pixels = (0..width * height)
-            .map(|index| source(index % width, index / width))
-            .map(|(x, y)| self.at(x, y));
+        let mut pixels = Vec::with_capacity(width * height);
+        for y in 0..height {
+            for x in 0..width {
+                let (from_x, from_y) = source(x, y);
+                pixels.push(self.at(from_x, from_y));
+            }
+        }
         Picture {
             width,
             height,
-            pixels: pixels.collect(),
+            pixels,
         }
     }
 
@@ -142,19 +143,15 @@ impl Picture {
     /// What an output with this `wl_output.transform` scans out for this picture: a flip from left
     /// to right for 4 to 7, then quarter turns counter-clockwise.
     pub fn transformed(&self, transform: u32) -> Picture {
-        let start = self.remap(self.size(), |x, y| {
-            (
-                if transform >= 4 {
-                    self.width - 1 - x
-                } else {
-                    x
-                },
-                y,
-            )
-        });
-        (0..transform % 4).fold(start, |old, _| {
-            old.remap((old.height, old.width), |x, y| (old.width - 1 - y, x))
-        })
+        let mut picture = self.clone();
+        if transform >= 4 {
+            picture = self.remap(self.size(), |x, y| (self.width - 1 - x, y));
+        }
+        for _ in 0..transform % 4 {
+            let (width, height) = picture.size();
+            picture = picture.remap((height, width), |x, y| (width - 1 - y, x));
+        }
+        picture
     }
 }
 

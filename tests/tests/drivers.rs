@@ -56,11 +56,9 @@ fn a_panel_with_no_timings_lights_and_is_remembered() {
         vscan: 0,
         flags: 0,
     };
-    let (mut rig, mut panel, folder) = (
-        Rig::simulated(),
-        Monitor::default(),
-        tempfile::tempdir().unwrap(),
-    );
+    let mut rig = Rig::simulated();
+    let mut panel = Monitor::default();
+    let folder = tempfile::tempdir().unwrap();
     panel.modes = vec![mode];
     rig.options.remember = Remember::InFile(folder.path().join("layouts.toml"));
     let card = rig.add_card(&CardSpec::new(1, &[1]).port("SPI", 1, Some(panel)));
@@ -93,10 +91,8 @@ fn a_gamma_table_of_ice_lakes_size_is_taken() {
 
 #[test]
 fn hdr_gets_ten_bits_after_a_master_that_left_eight() {
-    let (mut rig, mut spec) = (
-        Rig::simulated(),
-        CardSpec::new(1, &[1]).port("DP", 1, Some(hdr_monitor(1))),
-    );
+    let mut rig = Rig::simulated();
+    let mut spec = CardSpec::new(1, &[1]).port("DP", 1, Some(hdr_monitor(1)));
     spec.ports[0].properties.insert("max bpc".into(), 8);
     let card = rig.start_with(&spec);
     for (words, depth) in [("hdr=on", 10), ("hdr=off", 8), ("hdr=on max-bpc=8", 8)] {
@@ -136,17 +132,14 @@ fn a_monitor_with_a_damaged_edid_lights() {
 #[test]
 fn a_window_whose_size_is_its_serial_number_stays_one_monitor() {
     let window = |mode: Mode| {
-        Monitor::new(
-            "VBX",
-            "VBOX monitor",
-            u32::from(mode.size().1) << 16 | u32::from(mode.size().0),
-            &[mode],
-        )
-    };
-    let [large, small] = [best(), modes()[2]].map(window).map(|mut window| {
+        let (width, height) = mode.size();
+        let serial = u32::from(height) << 16 | u32::from(width);
+        let mut window = Monitor::new("VBX", "VBOX monitor", serial, &[mode]);
         window.size_mm = (0, 0);
         window
-    });
+    };
+    let large = window(best());
+    let small = window(modes()[2]);
     let mut rig = Rig::simulated();
     let card = rig.start_with(&CardSpec::new(1, &[1]).port("VGA", 1, Some(large)));
     rig.set("VGA-1", "scale=2").unwrap();

@@ -13,16 +13,13 @@ fn edids() -> Vec<(String, Vec<u8>)> {
             .unwrap();
         return edids;
     };
-    let paths = fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let files = paths.filter(|path| path.extension().is_some_and(|extension| extension == "bin"));
-    edids.extend(files.map(|path| {
-        (
-            path.file_name().unwrap().to_string_lossy().into_owned(),
-            fs::read(path).unwrap(),
-        )
-    }));
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|extension| extension == "bin") {
+            let name = path.file_name().unwrap().to_string_lossy().into_owned();
+            edids.push((name, fs::read(path).unwrap()));
+        }
+    }
     assert!(edids.len() > 1, "HEADWAY_EDID_DIR holds no .bin file");
     edids
 }

@@ -1,6 +1,6 @@
 //! What only the simulated card can stage: long random histories, and faults that no driver can cause.
 
-use headway_backend::sim::{CardSpec, Faults, Monitor, PortFaults};
+use headway_backend::sim::{CardSpec, Monitor, PortFaults};
 use headway_output_manager::{Change, Config, Gamma, Mode, Reason, Refusal, Settings, Transform};
 use headway_tests::{
     rig::{Card, Rig},
@@ -79,27 +79,27 @@ impl History {
                 HUB_ENCODERS,
                 &monitor(0),
             )),
-            Step::Undock => self
-                .docked
-                .drain(..)
-                .for_each(|port| card.remove_hub_port(port)),
+            Step::Undock => {
+                for port in self.docked.drain(..) {
+                    card.remove_hub_port(port);
+                }
+            }
             Step::FailLink(port) => card.fail_link(port),
             Step::SlowPort(port, probe, enable) => {
                 card.set_port_faults(port, |faults: &mut PortFaults| {
-                    (faults.probe_time, faults.enable_time) = (millis(probe), millis(enable))
+                    faults.probe_time = millis(probe);
+                    faults.enable_time = millis(enable);
                 });
             }
             Step::Fail(call, times, errno) => card.set_faults(|faults| {
-                let Faults {
-                    tests,
-                    commits,
-                    flips,
-                    allocations,
-                    reads,
-                    ..
-                } = faults;
-                *[tests, commits, flips, allocations, reads][usize::from(call)] =
-                    fail(times, Errno::from_raw_os_error(errno));
+                let injection = match call {
+                    0 => &mut faults.tests,
+                    1 => &mut faults.commits,
+                    2 => &mut faults.flips,
+                    3 => &mut faults.allocations,
+                    _ => &mut faults.reads,
+                };
+                *injection = fail(times, Errno::from_raw_os_error(errno));
             }),
             Step::LoseEvents(count) => card.set_faults(|faults| faults.lost_events = count),
             Step::SwitchVt => self.switch_vt(rig, card),
@@ -129,7 +129,8 @@ impl History {
         let Some(head) = heads.get(head % heads.len().max(1)) else {
             return;
         };
-        let (change, answered) = (Change::with(head.id, edit), self.answered.clone());
+        let change = Change::with(head.id, edit);
+        let answered = self.answered.clone();
         self.asked += 1;
         rig.compositor()
             .backend
@@ -154,7 +155,10 @@ proptest! {
         let mut rig = Rig::simulated();
         let card = rig.start_with(&card(crtcs, 0));
         card.set_faults(|faults| {
-            [faults.jams_on_unplug, faults.modesets_all, faults.hides_destroyed, faults.stray_events] = quirks;
+            faults.jams_on_unplug = quirks[0];
+            faults.modesets_all = quirks[1];
+            faults.hides_destroyed = quirks[2];
+            faults.stray_events = quirks[3];
         });
         rig.animate();
         let mut history = History::default();
@@ -199,7 +203,10 @@ fn a_lit_connector_that_leaves_the_list_gives_up_its_crtc() {
 fn a_crtc_that_hangs_in_the_kernel_stalls_no_other() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(2, 2));
-    card.set_faults(|faults| (faults.lost_events, faults.hang_time) = (1, millis(10_000)));
+    card.set_faults(|faults| {
+        faults.lost_events = 1;
+        faults.hang_time = millis(10_000);
+    });
     card.forget_gaps();
     rig.animate();
     rig.expect_flips(&card, 0);
@@ -266,10 +273,8 @@ fn the_card_holds_the_pixels_that_were_drawn() {
 fn naming_an_output_that_has_gone_is_refused_or_does_nothing() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(2, 2));
-    let (output, change) = (
-        rig.compositor().outputs[1].clone(),
-        rig.change("HDMI-A-1", |settings| settings.scale = Some(2.0)),
-    );
+    let output = rig.compositor().outputs[1].clone();
+    let change = rig.change("HDMI-A-1", |settings| settings.scale = Some(2.0));
     card.unplug(1);
     rig.expect(&card, &[(0, best())]);
     rig.settle();
@@ -327,11 +332,14 @@ fn the_simulation_survives_odd_use() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(2, 1));
     card.set_port_faults(1, |faults| {
-        (faults.probe_time, faults.enable_time) = (Duration::MAX, Duration::MAX)
+        faults.probe_time = Duration::MAX;
+        faults.enable_time = Duration::MAX;
     });
     card.set_faults(|faults| faults.busy_opens = card.report().bound_crtcs - 1);
     card.plug(1, &monitor(2));
-    (0..3).for_each(|_| rig.run(Duration::MAX / 2));
+    for _ in 0..3 {
+        rig.run(Duration::MAX / 2);
+    }
     rig.expect(&card, &all_at(best(), 2));
     rig.finish();
 }

@@ -25,17 +25,14 @@ fn says_now(rig: &mut Rig, name: &str, expected: &[&str]) {
         .why;
     let state = vec![why.state.clone()];
     for (label, text) in expected.iter().map(|line| line.split_once(": ").unwrap()) {
-        let labels = [
-            ("state", &state),
-            ("wanted", &why.wanted),
-            ("tried", &why.tried),
-            ("refused", &why.refused),
-            ("help", &why.help),
-        ];
-        let (_, lines) = labels
-            .into_iter()
-            .find(|(known, _)| *known == label)
-            .unwrap();
+        let lines = match label {
+            "state" => &state,
+            "wanted" => &why.wanted,
+            "tried" => &why.tried,
+            "refused" => &why.refused,
+            "help" => &why.help,
+            _ => panic!("there is no label {label}"),
+        };
         assert!(
             lines.iter().any(|line| line.contains(text)),
             "no {label}: {text} in {why:#?}"
@@ -158,7 +155,9 @@ fn limits_of_a_port() {
     card.set_port_faults(1, |faults| faults.listed_khz = limit);
     card.set_port_faults(2, |faults| faults.listed_khz = Some(1));
     card.set_port_faults(3, |faults| faults.accepted_khz = Some(1));
-    (0..4).for_each(|port| card.plug(port, &monitor(port as u32)));
+    for port in 0..4 {
+        card.plug(port, &monitor(port as u32));
+    }
     let refused = [
         "wanted: mode=1024x768",
         "tried: 1024x768@59.92",
@@ -245,7 +244,8 @@ fn monitors() {
 
 #[test]
 fn a_shared_crtc_and_a_locked_privacy_screen() {
-    let (mut rig, mut spec) = (Rig::simulated(), card(1, 2));
+    let mut rig = Rig::simulated();
+    let mut spec = card(1, 2);
     spec.clones = vec![0b11, 0b11];
     let card = rig.start_with(&spec);
     rig.set("eDP-1", "mode=800x600").unwrap();

@@ -104,9 +104,12 @@ pub fn mode(lines: &[&str]) -> Option<Mode> {
 
 pub fn fields(report: &str) -> Fields {
     let lines: Vec<&str> = report.lines().collect();
-    let (mut fields, mut block, mut section) = (Fields::default(), "", "");
+    let mut fields = Fields::default();
+    let mut block = "";
+    let mut section = "";
     for (index, line) in lines.iter().enumerate() {
-        let (depth, line) = (line.len() - line.trim_start().len(), line.trim());
+        let depth = line.len() - line.trim_start().len();
+        let line = line.trim();
         let (key, value) = line
             .split_once(':')
             .map_or((line, ""), |(key, value)| (key.trim(), value.trim()));

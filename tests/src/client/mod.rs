@@ -8,7 +8,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use std::{
     any::Any,
     fs::File,
-    io::Write,
+    io::{ErrorKind, Write},
     os::{fd::AsFd, unix::net::UnixStream},
     path::Path,
     sync::Arc,
@@ -16,7 +16,7 @@ use std::{
 };
 use wayland_client::{
     Connection, Dispatch, EventQueue, Proxy, QueueHandle,
-    backend::{ObjectData, ObjectId},
+    backend::{ObjectData, ObjectId, WaylandError},
     protocol::{
         wl_buffer::WlBuffer,
         wl_data_offer::WlDataOffer,
@@ -79,7 +79,8 @@ impl Client {
         });
         let connection = Connection::from_socket(stream).unwrap();
         let events = connection.new_event_queue();
-        let (queue, inbox) = (events.handle(), Inbox::default());
+        let queue = events.handle();
+        let inbox = Inbox::default();
         let registry = connection.display().get_registry(&queue, ());
         let mut client = Client {
             connection,
@@ -136,7 +137,7 @@ impl Client {
         self.try_wait(&callback, Some).is_some()
     }
 
-    /// The interface and the code of the error that the requests so far have earned.
+    /// The interface and the code of the protocol error, if the requests so far have caused one.
     pub fn error(&mut self) -> Option<(String, u32)> {
         self.is_served();
         self.connection
@@ -178,7 +179,8 @@ impl Client {
         loop {
             self.events.dispatch_pending(&mut self.inbox).ok()?;
             while let Some(index) = self.inbox.0.iter().position(|(id, _)| *id == proxy.id()) {
-                if let Some(picked) = pick(*self.inbox.0.remove(index).1.downcast().unwrap()) {
+                let (_, event) = self.inbox.0.remove(index);
+                if let Some(picked) = pick(*event.downcast().unwrap()) {
                     return Some(picked);
                 }
             }
@@ -187,31 +189,34 @@ impl Client {
                 "timed out waiting for an event of {}",
                 proxy.id()
             );
-            // If the server has hung up, its last words are still to be read.
-            let _ = self.events.flush();
-            let Some(reading) = self.events.prepare_read() else {
-                continue;
-            };
-            let mut socket = [PollFd::from_borrowed_fd(
-                reading.connection_fd(),
-                PollFlags::IN,
-            )];
-            if poll(
-                &mut socket,
-                Some(&Timespec {
-                    tv_sec: 1,
-                    tv_nsec: 0,
-                }),
-            )
-            .unwrap()
-                > 0
-            {
-                match reading.read() {
-                    Err(wayland_client::backend::WaylandError::Io(error))
-                        if error.kind() == std::io::ErrorKind::WouldBlock => {}
-                    result => drop(result.ok()?),
-                }
+            if !self.read_events() {
+                return None;
             }
+        }
+    }
+
+    /// Waits up to a second for events. Returns whether the connection is still there.
+    fn read_events(&mut self) -> bool {
+        // If the server has hung up, its error is still to be read.
+        let _ = self.events.flush();
+        let Some(reading) = self.events.prepare_read() else {
+            return true;
+        };
+        let mut socket = [PollFd::from_borrowed_fd(
+            reading.connection_fd(),
+            PollFlags::IN,
+        )];
+        let second = Timespec {
+            tv_sec: 1,
+            tv_nsec: 0,
+        };
+        if poll(&mut socket, Some(&second)).unwrap() == 0 {
+            return true;
+        }
+        match reading.read() {
+            Ok(_) => true,
+            Err(WaylandError::Io(error)) => error.kind() == ErrorKind::WouldBlock,
+            Err(WaylandError::Protocol(_)) => false,
         }
     }
 
@@ -223,17 +228,9 @@ impl Client {
         let pool =
             self.bind::<WlShm>()
                 .create_pool(file.as_fd(), width * height * 4, &self.queue, ());
-        (
-            pool.create_buffer(
-                0,
-                width,
-                height,
-                width * 4,
-                Format::Xrgb8888,
-                &self.queue,
-                (),
-            ),
-            file,
-        )
+        let stride = width * 4;
+        let buffer =
+            pool.create_buffer(0, width, height, stride, Format::Xrgb8888, &self.queue, ());
+        (buffer, file)
     }
 }

@@ -113,15 +113,11 @@ impl<Role> Window<Role> {
                 None
             }
         };
-        let first = client.wait(&self.xdg, serial);
-        self.xdg.ack_configure(
-            client
-                .take(&self.xdg)
-                .into_iter()
-                .filter_map(serial)
-                .next_back()
-                .unwrap_or(first),
-        );
+        let mut latest = client.wait(&self.xdg, serial);
+        for event in client.take(&self.xdg) {
+            latest = serial(event).unwrap_or(latest);
+        }
+        self.xdg.ack_configure(latest);
     }
 
     pub fn paint(&self, client: &mut Client, size: (i32, i32), colour: u32) {
@@ -135,15 +131,14 @@ impl Window {
     pub fn obey(&self, client: &mut Client, colour: u32) -> (i32, i32) {
         assert!(client.is_served());
         self.acknowledge(client);
-        let size = client
-            .take(&self.role)
-            .into_iter()
-            .rev()
-            .find_map(|event| match event {
-                xdg_toplevel::Event::Configure { width, height, .. } => Some((width, height)),
-                _ => None,
-            });
-        self.paint(client, size.unwrap(), colour);
-        size.unwrap()
+        let mut size = None;
+        for event in client.take(&self.role) {
+            if let xdg_toplevel::Event::Configure { width, height, .. } = event {
+                size = Some((width, height));
+            }
+        }
+        let size = size.expect("the toplevel is configured");
+        self.paint(client, size, colour);
+        size
     }
 }

@@ -33,10 +33,11 @@ pub struct DriverCard {
 
 /// An EDID as the driver's commands take it.
 pub fn hex(monitor: &Monitor) -> String {
-    monitor
-        .edid
-        .iter()
-        .fold("x".into(), |text, byte| text + &format!("{byte:02x}"))
+    let mut text = String::from("x");
+    for byte in &monitor.edid {
+        text += &format!("{byte:02x}");
+    }
+    text
 }
 
 /// The driver's number for a kind of card.
@@ -75,9 +76,9 @@ impl DriverCard {
         }
         for (index, port) in spec.ports.iter().enumerate() {
             card.send("port", format!("{} {}", port.kind.0, port.encoders));
-            port.monitor
-                .iter()
-                .for_each(|monitor| card.plug(index, monitor));
+            if let Some(monitor) = &port.monitor {
+                card.plug(index, monitor);
+            }
         }
         card.send("register", "");
         card
@@ -119,10 +120,11 @@ impl DriverCard {
         let output = crate::process::output(Command::new("drm_info").arg("-j").arg(self.node()));
         let json: Value = serde_json::from_slice(&output.stdout).unwrap();
         let properties = &json[self.node().to_str().unwrap()]["connectors"][port]["properties"];
-        let value = |(name, property): (&String, &Value)| {
-            (name.clone(), property["raw_value"].as_u64().unwrap())
-        };
-        properties.as_object().unwrap().iter().map(value).collect()
+        let mut values = BTreeMap::new();
+        for (name, property) in properties.as_object().unwrap() {
+            values.insert(name.clone(), property["raw_value"].as_u64().unwrap());
+        }
+        values
     }
 
     pub fn fail_link(&self, port: usize) {
@@ -159,27 +161,27 @@ impl DriverCard {
                 || faults.holds_flips)
             && faults.hang_time.is_zero();
         assert!(supported, "no driver can stage {faults:?}");
-        let turn = |name: &str, value: u32| self.send("knob", format!("{value} 0 0 {name}"));
-        turn("budget_khz", faults.budget_khz.unwrap_or(0));
-        turn("jams_on_unplug", faults.jams_on_unplug.into());
-        turn("modesets_all", faults.modesets_all.into());
-        turn("refuses_clones", faults.refuses_clones.into());
-        turn("refuses_gamma", faults.refuses_gamma.into());
-        turn("refuses_overlays", faults.refuses_overlays.into());
-        turn("refuses_imports", faults.refuses_imports.into());
-        turn("stray_events", faults.stray_events.into());
-        turn("stamps", faults.stamps as u32);
-        turn("zero_sequence", faults.zero_sequence.into());
-        turn("flip_lead_us", faults.flip_lead.as_micros() as u32);
-        turn("flips_wait", faults.flips_wait.into());
-        turn("slow_vrr_cursor", faults.slow_vrr_cursor.into());
+        let set_knob = |name: &str, value: u32| self.send("knob", format!("{value} 0 0 {name}"));
+        set_knob("budget_khz", faults.budget_khz.unwrap_or(0));
+        set_knob("jams_on_unplug", faults.jams_on_unplug.into());
+        set_knob("modesets_all", faults.modesets_all.into());
+        set_knob("refuses_clones", faults.refuses_clones.into());
+        set_knob("refuses_gamma", faults.refuses_gamma.into());
+        set_knob("refuses_overlays", faults.refuses_overlays.into());
+        set_knob("refuses_imports", faults.refuses_imports.into());
+        set_knob("stray_events", faults.stray_events.into());
+        set_knob("stamps", faults.stamps as u32);
+        set_knob("zero_sequence", faults.zero_sequence.into());
+        set_knob("flip_lead_us", faults.flip_lead.as_micros() as u32);
+        set_knob("flips_wait", faults.flips_wait.into());
+        set_knob("slow_vrr_cursor", faults.slow_vrr_cursor.into());
         let planes = faults.breaking_planes;
         let uses = u32::from(planes.client_buffer)
             | u32::from(planes.overlay) << 1
             | u32::from(planes.cursor) << 2;
-        turn("breaking_errno", planes.errno.unwrap_or(0) as u32);
-        turn("breaking_uses", uses);
-        turn("lost_events", std::mem::take(&mut faults.lost_events));
+        set_knob("breaking_errno", planes.errno.unwrap_or(0) as u32);
+        set_knob("breaking_uses", uses);
+        set_knob("lost_events", std::mem::take(&mut faults.lost_events));
         let Faults {
             tests,
             commits,
@@ -195,9 +197,9 @@ impl DriverCard {
         ] {
             let Injection { times, errno, .. } = std::mem::take(injection);
             if times > 0 {
-                turn(&format!("{name}.errno"), errno as u32);
+                set_knob(&format!("{name}.errno"), errno as u32);
             }
-            turn(&format!("{name}.times"), times);
+            set_knob(&format!("{name}.times"), times);
         }
     }
 
@@ -239,10 +241,8 @@ impl DriverCard {
     }
 
     fn json(&self) -> Option<Value> {
-        Some(
-            serde_json::from_slice(&fs::read(format!("{FOLDER}/report{}", self.slot)).ok()?)
-                .unwrap(),
-        )
+        let bytes = fs::read(format!("{FOLDER}/report{}", self.slot)).ok()?;
+        Some(serde_json::from_slice(&bytes).unwrap())
     }
 
     /// Empty once the card is removed.
@@ -251,8 +251,11 @@ impl DriverCard {
     }
 }
 
+fn number(value: &Value) -> u32 {
+    value.as_u64().expect("a number") as u32
+}
+
 pub fn parse_report(json: &Value) -> CardReport {
-    let number = |value: &Value| value.as_u64().expect("a number") as u32;
     let mut report = CardReport::default();
     report.tests = number(&json["tests"]);
     report.commits = number(&json["commits"]);
@@ -265,38 +268,44 @@ pub fn parse_report(json: &Value) -> CardReport {
     report.creations = number(&json["creations"]);
     report.blobs = number(&json["blobs"]);
     report.open_objects = number(&json["files"]);
-    for json in json["ports"].as_array().unwrap() {
-        let mut port = PortReport::default();
-        port.name = json["name"].as_str().unwrap().into();
-        let mode = (
-            number(&json["width"]) as u16,
-            number(&json["height"]) as u16,
-            number(&json["clock"]),
-        );
-        port.mode = (mode.2 != 0).then_some(mode);
-        port.crtc = json["crtc"].as_u64().map(|index| index as usize);
-        port.max_bpc = number(&json["max_bpc"]);
-        port.has_modifier = json["has_modifier"] == 1;
-        port.corner = number(&json["corner"]);
-        port.first_corner = number(&json["first_corner"]);
-        port.cursor_width = number(&json["cursor_width"]);
-        port.skipped_vblanks = number(&json["skipped_vblanks"]);
-        port.centre = number(&json["centre"]);
-        port.source = (number(&json["src_x"]), number(&json["src_y"]));
-        port.vrr = json["vrr"] == 1;
-        port.gamma = (json["gamma_size"] != 0)
-            .then(|| [0, 1, 2].map(|colour| number(&json["gamma"][colour]) as u16));
-        port.joint_flips = number(&json["joint_flips"]);
-        port.torn_flips = number(&json["torn_flips"]);
-        [port.overlay, port.cursor] =
-            ["overlay", "cursor"].map(|plane| serde_json::from_value(json[plane].clone()).unwrap());
-        port.damage = serde_json::from_value(json["damage"].clone()).unwrap();
-        port.link_is_bad = json["link_is_bad"] == 1;
-        port.probes = number(&json["probes"]);
-        port.enables = number(&json["enables"]);
-        port.flips = number(&json["flips"]);
-        port.longest_gap = Duration::from_nanos(json["gap_ns"].as_u64().unwrap());
-        report.ports.insert(number(&json["index"]) as usize, port);
+    for port in json["ports"].as_array().unwrap() {
+        report
+            .ports
+            .insert(number(&port["index"]) as usize, parse_port(port));
     }
     report
+}
+
+fn parse_port(json: &Value) -> PortReport {
+    let mut port = PortReport::default();
+    port.name = json["name"].as_str().unwrap().into();
+    let mode = (
+        number(&json["width"]) as u16,
+        number(&json["height"]) as u16,
+        number(&json["clock"]),
+    );
+    port.mode = (mode.2 != 0).then_some(mode);
+    port.crtc = json["crtc"].as_u64().map(|index| index as usize);
+    port.max_bpc = number(&json["max_bpc"]);
+    port.has_modifier = json["has_modifier"] == 1;
+    port.corner = number(&json["corner"]);
+    port.first_corner = number(&json["first_corner"]);
+    port.cursor_width = number(&json["cursor_width"]);
+    port.skipped_vblanks = number(&json["skipped_vblanks"]);
+    port.centre = number(&json["centre"]);
+    port.source = (number(&json["src_x"]), number(&json["src_y"]));
+    port.vrr = json["vrr"] == 1;
+    port.gamma = (json["gamma_size"] != 0)
+        .then(|| [0, 1, 2].map(|colour| number(&json["gamma"][colour]) as u16));
+    port.joint_flips = number(&json["joint_flips"]);
+    port.torn_flips = number(&json["torn_flips"]);
+    port.overlay = serde_json::from_value(json["overlay"].clone()).unwrap();
+    port.cursor = serde_json::from_value(json["cursor"].clone()).unwrap();
+    port.damage = serde_json::from_value(json["damage"].clone()).unwrap();
+    port.link_is_bad = json["link_is_bad"] == 1;
+    port.probes = number(&json["probes"]);
+    port.enables = number(&json["enables"]);
+    port.flips = number(&json["flips"]);
+    port.longest_gap = Duration::from_nanos(json["gap_ns"].as_u64().unwrap());
+    port
 }

@@ -5,8 +5,8 @@ use smithay::reexports::drm::{
     self, ClientCapability, Device as _,
     buffer::{Buffer, DrmFourcc},
     control::{
-        AtomicCommitFlags, Device as _, RawResourceHandle, ResourceHandle, atomic::AtomicModeReq,
-        dumbbuffer::DumbBuffer,
+        AtomicCommitFlags, Device as _, ResourceHandle, atomic::AtomicModeReq, connector, crtc,
+        dumbbuffer::DumbBuffer, plane,
     },
 };
 use std::{
@@ -108,83 +108,101 @@ impl ForeignMaster {
         u64::from(self.create_property_blob(data).unwrap()) as u32
     }
 
-    /// Does what `SimCard::show_foreign` plays.
+    /// As `SimCard::show_foreign`: lights each port on a CRTC in a mode, and turns off all else.
     pub fn show(&self, outputs: &[(usize, usize, Mode)], untidy: bool) {
-        let (resources, planes) = (
-            self.resource_handles().unwrap(),
-            self.plane_handles().unwrap(),
-        );
+        let resources = self.resource_handles().unwrap();
+        let planes = self.plane_handles().unwrap();
         let mut request = AtomicModeReq::new();
-        resources
-            .connectors()
-            .iter()
-            .for_each(|id| self.set(&mut request, *id, &[("CRTC_ID", 0)]));
-        resources
-            .crtcs()
-            .iter()
-            .for_each(|id| self.set(&mut request, *id, &[("ACTIVE", 0), ("MODE_ID", 0)]));
-        planes
-            .iter()
-            .for_each(|id| self.set(&mut request, *id, &[("CRTC_ID", 0), ("FB_ID", 0)]));
+        for connector in resources.connectors() {
+            self.set(&mut request, *connector, &[("CRTC_ID", 0)]);
+        }
+        for crtc in resources.crtcs() {
+            self.set(&mut request, *crtc, &[("ACTIVE", 0), ("MODE_ID", 0)]);
+        }
+        for plane in &planes {
+            self.set(&mut request, *plane, &[("CRTC_ID", 0), ("FB_ID", 0)]);
+        }
 
         for &(port, index, mode) in outputs {
-            let (connector, crtc) = (resources.connectors()[port], resources.crtcs()[index]);
-            let listed = self.get_connector(connector, true).unwrap();
-            let timings = listed
-                .modes()
-                .iter()
-                .find(|listed| listed.clock() == mode.clock_khz)
-                .unwrap();
-            let crtc_id = RawResourceHandle::from(crtc).get();
-            self.set(&mut request, connector, &[("CRTC_ID", crtc_id)]);
-            self.set(
-                &mut request,
-                crtc,
-                &[("ACTIVE", 1), ("MODE_ID", self.blob(timings))],
-            );
-
-            let (width, height) = (mode.size().0.into(), mode.size().1.into());
-            let picture = self
-                .add_framebuffer(&self.filled_buffer((width, height), 0xff_ffff), 24, 32)
-                .unwrap();
-            for &plane in &planes[index * 3..][..if untidy { 3 } else { 1 }] {
-                self.set(
-                    &mut request,
-                    plane,
-                    &[("CRTC_ID", crtc_id), ("FB_ID", picture.into())],
-                );
-                self.set(
-                    &mut request,
-                    plane,
-                    &[("CRTC_W", width), ("CRTC_H", height)],
-                );
-                self.set(
-                    &mut request,
-                    plane,
-                    &[("SRC_W", width << 16), ("SRC_H", height << 16)],
-                );
-            }
+            let connector = resources.connectors()[port];
+            let crtc = resources.crtcs()[index];
+            self.set_mode(&mut request, connector, crtc, mode);
+            // Each CRTC has three planes, the primary first.
+            let own = &planes[index * 3..];
             if untidy {
-                self.set(&mut request, planes[index * 3], &[("rotation", 4)]);
-                self.set(
-                    &mut request,
-                    crtc,
-                    &[
-                        ("GAMMA_LUT", self.blob(&[0u64; 256])),
-                        ("CTM", self.blob(&[0u64; 9])),
-                    ],
-                );
-                self.set(
-                    &mut request,
-                    connector,
-                    &[
-                        ("HDR_OUTPUT_METADATA", self.blob(&[0u32; 8])),
-                        ("Colorspace", 9),
-                    ],
-                );
+                self.fill_planes(&mut request, &own[..3], crtc, mode);
+                self.set_leftovers(&mut request, connector, crtc, own[0]);
+            } else {
+                self.fill_planes(&mut request, &own[..1], crtc, mode);
             }
         }
         self.atomic_commit(AtomicCommitFlags::ALLOW_MODESET, request)
             .unwrap();
+    }
+
+    fn set_mode(
+        &self,
+        request: &mut AtomicModeReq,
+        connector: connector::Handle,
+        crtc: crtc::Handle,
+        mode: Mode,
+    ) {
+        let info = self.get_connector(connector, true).unwrap();
+        let timings = info
+            .modes()
+            .iter()
+            .find(|listed| listed.clock() == mode.clock_khz)
+            .unwrap();
+        self.set(request, connector, &[("CRTC_ID", crtc.into())]);
+        self.set(
+            request,
+            crtc,
+            &[("ACTIVE", 1), ("MODE_ID", self.blob(timings))],
+        );
+    }
+
+    /// Puts one white framebuffer on all of `planes`.
+    fn fill_planes(
+        &self,
+        request: &mut AtomicModeReq,
+        planes: &[plane::Handle],
+        crtc: crtc::Handle,
+        mode: Mode,
+    ) {
+        let width = u32::from(mode.size().0);
+        let height = u32::from(mode.size().1);
+        let buffer = self.filled_buffer((width, height), 0xff_ffff);
+        let framebuffer = self.add_framebuffer(&buffer, 24, 32).unwrap();
+        let values = [
+            ("CRTC_ID", crtc.into()),
+            ("FB_ID", framebuffer.into()),
+            ("CRTC_W", width),
+            ("CRTC_H", height),
+            ("SRC_W", width << 16),
+            ("SRC_H", height << 16),
+        ];
+        for plane in planes {
+            self.set(request, *plane, &values);
+        }
+    }
+
+    /// Sets properties that the next master has to reset.
+    fn set_leftovers(
+        &self,
+        request: &mut AtomicModeReq,
+        connector: connector::Handle,
+        crtc: crtc::Handle,
+        primary: plane::Handle,
+    ) {
+        self.set(request, primary, &[("rotation", 4)]);
+        let gamma = self.blob(&[0u64; 256]);
+        let matrix = self.blob(&[0u64; 9]);
+        self.set(request, crtc, &[("GAMMA_LUT", gamma), ("CTM", matrix)]);
+        let metadata = self.blob(&[0u32; 8]);
+        self.set(
+            request,
+            connector,
+            &[("HDR_OUTPUT_METADATA", metadata), ("Colorspace", 9)],
+        );
     }
 }

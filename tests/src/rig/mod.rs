@@ -50,6 +50,7 @@ pub fn descriptors() -> usize {
     std::fs::read_dir("/proc/self/fd").unwrap().count()
 }
 
+/// A mode as a card reports it: width, height and clock.
 pub fn on_the_wire(mode: Mode) -> (u16, u16, u32) {
     (mode.size().0, mode.size().1, mode.clock_khz)
 }
@@ -61,15 +62,20 @@ impl Rig {
 
     /// Only inside the guest.
     pub fn on_the_driver(renderer: RendererKind) -> Rig {
-        (0..driver::SLOTS).for_each(|slot| driver::command(&format!("remove {slot}")));
+        for slot in 0..driver::SLOTS {
+            driver::command(&format!("remove {slot}"));
+        }
         Rig::new(None, renderer)
     }
 
     fn new(simulation: Option<Simulation>, renderer: RendererKind) -> Rig {
-        let (event_loop, display) = (EventLoop::try_new().unwrap(), Display::new().unwrap());
+        let event_loop = EventLoop::try_new().unwrap();
+        let display = Display::new().unwrap();
         let mut options = Options::default();
-        (options.renderer, options.remember) = (renderer, Remember::UntilExit);
-        let (born, descriptors) = (Instant::now(), descriptors());
+        options.renderer = renderer;
+        options.remember = Remember::UntilExit;
+        let born = Instant::now();
+        let descriptors = descriptors();
         Rig {
             compositor: None,
             simulation,
@@ -87,21 +93,21 @@ impl Rig {
     }
 
     pub fn add_card(&mut self, spec: &CardSpec) -> Card {
-        let is_free = |slot: &usize| {
-            !self
-                .cards
-                .iter()
-                .any(|card| matches!(card, Card::Driver(card) if card.slot == *slot))
-        };
         let card = match &self.simulation {
             Some(simulation) => Card::Sim(simulation.add_card(spec)),
-            None => Card::Driver(Rc::new(DriverCard::new(
-                (0..driver::SLOTS).find(is_free).unwrap(),
-                spec,
-            ))),
+            None => Card::Driver(Rc::new(DriverCard::new(self.free_slot(), spec))),
         };
         self.cards.push(card.clone());
         card
+    }
+
+    fn free_slot(&self) -> usize {
+        let is_taken = |slot: usize| {
+            self.cards
+                .iter()
+                .any(|card| matches!(card, Card::Driver(card) if card.slot == slot))
+        };
+        (0..driver::SLOTS).find(|slot| !is_taken(*slot)).unwrap()
     }
 
     pub fn remove_card(&mut self, gone: &Card) {
@@ -117,14 +123,13 @@ impl Rig {
     }
 
     pub fn try_start(&mut self) -> Result<(), Error> {
-        self.options.cards = self
-            .simulation
-            .clone()
-            .map(Cards::Simulated)
-            .unwrap_or_else(|| {
+        self.options.cards = match &self.simulation {
+            Some(simulation) => Cards::Simulated(simulation.clone()),
+            None => {
                 run_program("udevadm", &["settle"]);
                 Cards::Seat
-            });
+            }
+        };
         let backend = Backend::new(
             self.event_loop.handle(),
             self.display.handle(),
@@ -190,10 +195,15 @@ impl Rig {
     pub fn request(&mut self, changes: &[Change], is_test: bool) -> Result<(), Refusal> {
         let answer = Rc::new(RefCell::new(None));
         let inbox = answer.clone();
-        let done = move |_: &mut Compositor, result| assert!(inbox.replace(Some(result)).is_none());
-        match is_test {
-            true => self.compositor().backend.test(changes.to_vec(), done),
-            false => self.compositor().backend.apply(changes.to_vec(), done),
+        let done = move |_: &mut Compositor, result| {
+            let earlier = inbox.replace(Some(result));
+            assert!(earlier.is_none(), "the request was answered twice");
+        };
+        let backend = &mut self.compositor().backend;
+        if is_test {
+            backend.test(changes.to_vec(), done);
+        } else {
+            backend.apply(changes.to_vec(), done);
         }
         self.until("the request is answered", |_| answer.borrow().is_some());
         answer.take().unwrap()
@@ -253,7 +263,7 @@ impl Rig {
         self.compositor().redraw();
     }
 
-    /// The same, and waits until the first output shows it.
+    /// Changes the sprites, and waits until the first output shows that.
     #[track_caller]
     pub fn show(&mut self, change: impl FnOnce(&mut Vec<Sprite>)) {
         let before = self.stats().frames;
@@ -264,7 +274,7 @@ impl Rig {
         });
     }
 
-    /// Those of the first output.
+    /// The stats of the first output.
     pub fn stats(&mut self) -> Stats {
         self.compositor()
             .backend
@@ -302,7 +312,7 @@ impl Rig {
         self.until("the session is back", |rig| rig.saw(is_resume) > before);
     }
 
-    /// Checks what must hold after every scenario: the truth is told, and nothing is left behind.
+    /// Checks what must hold after every scenario: the heads agree with the cards, and nothing leaks.
     pub fn finish(mut self) {
         if self.compositor.is_some() {
             self.edit(Vec::clear);

@@ -24,7 +24,8 @@ impl Rig {
     ) -> T {
         let folder = tempfile::tempdir().unwrap();
         let socket = folder.path().join("rig");
-        let (listener, mut display) = (UnixListener::bind(&socket).unwrap(), self.display.handle());
+        let listener = UnixListener::bind(&socket).unwrap();
+        let mut display = self.display.handle();
         listener.set_nonblocking(true).unwrap();
         let deadline = Instant::now() + LIMIT;
         thread::scope(|scope| {

@@ -60,10 +60,8 @@ impl Sprite {
     }
 
     pub fn attach(&mut self, buffer: &WlBuffer) {
-        (self.buffer, self.commit) = (
-            Some(utils::Buffer::with_implicit(buffer.clone())),
-            self.commit + 1,
-        );
+        self.buffer = Some(utils::Buffer::with_implicit(buffer.clone()));
+        self.commit += 1;
     }
 }
 

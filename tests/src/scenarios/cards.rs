@@ -54,7 +54,8 @@ pub fn a_card_goes_in_the_middle_of_a_probe_or_a_modeset(rig: &mut Rig) {
         let second = rig.add_card(&CardSpec::new(1, &[1]).port("DVI-I", 1, None));
         rig.settle();
         second.set_port_faults(0, |faults| {
-            (faults.probe_time, faults.enable_time) = (millis(300), millis(300))
+            faults.probe_time = millis(300);
+            faults.enable_time = millis(300);
         });
         second.plug(0, &monitor(9));
         rig.run(millis(delay));

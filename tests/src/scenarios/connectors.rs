@@ -61,9 +61,9 @@ pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
     let check = |when: &str| {
         for (port, rows) in ROWS.into_iter().enumerate() {
             let properties = card.properties(port);
-            rows.iter().for_each(|(_, name, value)| {
-                assert_eq!(properties[*name], *value, "{name} {when}")
-            });
+            for (_, name, value) in rows {
+                assert_eq!(properties[*name], *value, "{name} {when}");
+            }
             assert_eq!(
                 (properties["HDR_OUTPUT_METADATA"] != 0, card.port(port).vrr),
                 (port == 1, port == 1),
@@ -73,7 +73,7 @@ pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
     };
     check("at first");
 
-    // The monitor that comes between gets none of it.
+    // Another monitor on the same port gets none of these settings.
     card.plug(1, &monitor(9));
     rig.until("the other monitor is lit", |rig| {
         rig.head("HDMI-A-1").edid[..] == monitor(9).edid
@@ -111,7 +111,8 @@ pub fn each_property_is_set_by_name_and_outlives_everything(rig: &mut Rig) {
 pub fn a_value_that_is_not_offered_or_is_refused_changes_nothing(rig: &mut Rig) {
     let card = rig.start_with(&three_kinds());
     card.set_port_faults(1, |faults| faults.refuses_colour = true);
-    let (heads, commits) = (rig.heads(), card.report().commits);
+    let heads = rig.heads();
+    let commits = card.report().commits;
     for (name, words, expected) in [
         ("HDMI-A-1", "scale=2 max-bpc=16", "it takes 8 to 12"),
         (
@@ -168,10 +169,8 @@ pub fn what_the_kernel_changes_by_itself_is_followed(rig: &mut Rig) {
             .map(|screen| (screen.is_on, screen.is_locked))
     };
     rig.until("the screen is on", |rig| screen(rig) == Some((true, false)));
-    let (before, events) = (
-        card.report(),
-        rig.saw(|event| matches!(event, Event::HeadsChanged)),
-    );
+    let before = card.report();
+    let events = rig.saw(|event| matches!(event, Event::HeadsChanged));
 
     card.set_property(1, "Content Protection", 2);
     rig.until("the link is protected", |rig| {

@@ -20,7 +20,8 @@ pub fn an_idle_desktop_flips_nothing(rig: &mut Rig) {
 /// Checks that frames come, no faster than the refresh rate, with times that never go back.
 fn expect_a_steady_pace(rig: &mut Rig, card: &Card) {
     rig.expect_flips(card, 0);
-    let (start, flips) = (rig.now(), card.port(0).flips);
+    let start = rig.now();
+    let flips = card.port(0).flips;
     rig.run(millis(1000));
     // One flip at each end of the interval is not counted.
     rig.until("two flips have come", |_| card.port(0).flips >= flips + 2);
@@ -54,7 +55,10 @@ pub fn bad_stamps_and_stray_events_are_harmless(rig: &mut Rig) {
     let card = rig.start_with(&card(1, 1));
     rig.animate();
     for stamps in [Stamps::Zero, Stamps::Future, Stamps::Repeated, Stamps::True] {
-        card.set_faults(|faults| (faults.stamps, faults.stray_events) = (stamps, true));
+        card.set_faults(|faults| {
+            faults.stamps = stamps;
+            faults.stray_events = true;
+        });
         expect_a_steady_pace(rig, &card);
     }
     assert_eq!((faults_seen(rig, |_| true), card.report().commits), (0, 1));
@@ -84,10 +88,8 @@ pub fn a_stalled_compositor_blames_no_card(rig: &mut Rig) {
     rig.start();
     rig.settle();
     let counts = |count: fn(&Card) -> u32| cards.each_ref().map(count);
-    let (commits, flips) = (
-        counts(|card| card.report().commits),
-        counts(|card| card.port(0).flips),
-    );
+    let commits = counts(|card| card.report().commits);
+    let flips = counts(|card| card.port(0).flips);
     rig.animate();
     rig.until("both cards have flipped", |_| {
         let now = counts(|card| card.port(0).flips);
@@ -95,7 +97,9 @@ pub fn a_stalled_compositor_blames_no_card(rig: &mut Rig) {
     });
     // Both events wait to be read, and whichever comes first finds the other overdue.
     rig.stall(millis(1500));
-    cards.iter().for_each(|card| rig.expect_flips(card, 0));
+    for card in &cards {
+        rig.expect_flips(card, 0);
+    }
     assert_eq!(
         (
             faults_seen(rig, |_| true),
@@ -151,7 +155,8 @@ pub fn flips_that_always_fail_end_with_a_reason(rig: &mut Rig) {
 /// Plugs in a monitor whose port takes `probe` to probe and `enable` to power up, beside one that animates.
 pub fn plug_a_slow_port(rig: &mut Rig, card: &Card, probe: Duration, enable: Duration) {
     card.set_port_faults(1, |faults| {
-        (faults.probe_time, faults.enable_time) = (probe, enable)
+        faults.probe_time = probe;
+        faults.enable_time = enable;
     });
     rig.animate();
     rig.expect_flips(card, 0);

@@ -41,7 +41,8 @@ pub fn a_plug_probes_one_port_and_blanks_no_other(rig: &mut Rig) {
     rig.expect(&card, &[(0, best())]);
     rig.expect_flips(&card, 0);
     for port in [0, 1, 3] {
-        let (before, now) = (&before.ports[&port], card.port(port));
+        let before = &before.ports[&port];
+        let now = card.port(port);
         assert_eq!((now.probes, now.enables), (before.probes, before.enables));
     }
     assert_eq!(rig.changes(), ["+eDP-1", "+DP-1", "-DP-1"]);
@@ -94,7 +95,8 @@ pub fn a_disabled_panel_can_take_over_from_the_last_output(rig: &mut Rig) {
 
 pub fn a_swap_with_no_disconnect_is_noticed(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
-    let (first, enables) = (rig.head("HDMI-A-1"), card.port(1).enables);
+    let first = rig.head("HDMI-A-1");
+    let enables = card.port(1).enables;
     rig.changes();
     card.plug(1, &monitor(77));
     rig.until("the head is another", |rig| {

@@ -4,12 +4,12 @@
 
 pub mod cards;
 pub mod connectors;
+pub mod fallback;
 pub mod first_frames;
 pub mod flips;
 pub mod hotplug;
-pub mod hubs;
-pub mod ladder;
 pub mod memory;
+pub mod mst;
 pub mod plane_faults;
 pub mod planes;
 pub mod power;
@@ -43,6 +43,12 @@ macro_rules! for_each_scenario {
                 a_value_that_is_not_offered_or_is_refused_changes_nothing,
                 what_the_kernel_changes_by_itself_is_followed,
                 orientation_and_hints_give_the_defaults;
+            fallback:
+                a_bridge_lowers_the_rate_then_the_size,
+                a_third_output_fits_with_cheaper_buffers_for_all,
+                a_budget_takes_depth_then_rate_then_size_then_an_output,
+                a_chosen_mode_is_met_or_refused_and_never_bent,
+                a_fallback_never_overwrites_a_wish;
             first_frames:
                 a_monitor_lights_with_the_desktop_whatever_lights_it,
                 a_new_output_outlasts_a_failed_commit_but_not_a_refused_request;
@@ -72,19 +78,13 @@ macro_rules! for_each_scenario {
                 an_unplugged_monitor_gives_up_its_crtc,
                 a_monitor_returns_as_it_was_left,
                 odd_monitors_and_ports_cost_only_themselves;
-            hubs:
-                twins_behind_a_dock_keep_their_settings,
-                a_dark_hub_port_vanishes_without_a_disconnect,
-                a_hundred_dock_cycles_leak_nothing;
-            ladder:
-                a_bridge_lowers_the_rate_then_the_size,
-                a_third_output_fits_with_cheaper_buffers_for_all,
-                a_budget_takes_depth_then_rate_then_size_then_an_output,
-                a_chosen_mode_is_met_or_refused_and_never_bent,
-                a_fallback_never_overwrites_a_wish;
             memory:
                 each_set_returns_as_it_was_on_any_port_and_after_a_restart,
                 the_file_and_the_lid_choose_a_profile;
+            mst:
+                twins_behind_a_dock_keep_their_settings,
+                a_dark_hub_port_vanishes_without_a_disconnect,
+                a_hundred_dock_cycles_leak_nothing;
             plane_faults:
                 an_overlay_that_loses_flips_is_dropped_for_good,
                 a_clients_buffer_and_a_cursor_that_lose_flips_are_dropped_in_turn,
@@ -172,7 +172,8 @@ pub fn monitor(serial: u32) -> Monitor {
 /// A monitor with one more extension block, given without its padding and its checksum.
 pub fn extended(monitor: &Monitor, extension: &[u8]) -> Monitor {
     let mut edid = monitor.edid.clone();
-    (edid[126], edid[127]) = (edid[126] + 1, edid[127].wrapping_sub(1));
+    edid[126] += 1;
+    edid[127] = edid[127].wrapping_sub(1);
     edid.extend(extension);
     edid.resize(monitor.edid.len() + 127, 0);
     edid.push(checksum(extension));
@@ -197,9 +198,11 @@ pub fn tile_mode() -> Mode {
 
 /// One cable of a monitor with two tiles side by side. The left one also has a mode of its own.
 pub fn tile(column: u8) -> Monitor {
-    let (modes, (width, height)) = ([tile_mode(), modes()[3]], tile_mode().size());
+    let modes = [tile_mode(), modes()[3]];
+    let (width, height) = tile_mode().size();
     let mut section = vec![0x13, 25, 0, 0, 0x12, 0, 22, 0x82, 0x10, column << 4, 0];
-    section.extend([width - 1, height - 1].map(u16::to_le_bytes).concat());
+    section.extend((width - 1).to_le_bytes());
+    section.extend((height - 1).to_le_bytes());
     section.extend([0, 0, 0, 0, 0, b'D', b'E', b'L', 1, 0, 7, 0, 0, 0]);
     section.push(checksum(&section));
     section.insert(0, 0x70);
@@ -215,23 +218,21 @@ pub fn headset() -> Monitor {
 }
 
 /// `eDP-1`, `HDMI-A-1`, `DP-1` and `DP-2`, each with an encoder of its own, with monitors on the
-/// first `plugged`. More encoders are for hub ports.
+/// first `plugged`. More encoders are for MST connectors.
 pub fn card(crtcs: u32, plugged: usize) -> CardSpec {
-    let kinds = ["eDP", "HDMI-A", "DP", "DP"].into_iter().enumerate();
-    let encoders: Vec<u32> = [u32::MAX; 4]
-        .into_iter()
-        .chain((0..crtcs.min(3)).map(|crtc| 1 << crtc))
-        .collect();
-    kinds.fold(CardSpec::new(crtcs, &encoders), |spec, (index, kind)| {
-        spec.port(
-            kind,
-            1 << index,
-            (index < plugged).then(|| monitor(index as u32 + 1)),
-        )
-    })
+    let mut encoders = vec![u32::MAX; 4];
+    for crtc in 0..crtcs.min(3) {
+        encoders.push(1 << crtc);
+    }
+    let mut spec = CardSpec::new(crtcs, &encoders);
+    for (index, kind) in ["eDP", "HDMI-A", "DP", "DP"].into_iter().enumerate() {
+        let monitor = (index < plugged).then(|| monitor(index as u32 + 1));
+        spec = spec.port(kind, 1 << index, monitor);
+    }
+    spec
 }
 
-/// As with real hubs, there is one encoder for each CRTC, and every hub port can use them all.
+/// As in real MST drivers, there is one encoder for each CRTC, and every MST connector can use them all.
 pub const HUB_ENCODERS: u32 = 0b111_0000;
 
 pub fn all_at(mode: Mode, ports: usize) -> Vec<(usize, Mode)> {

@@ -10,15 +10,17 @@ pub const OWN: [u32; 2] = [0xff0000, 0xffff00];
 pub const SCREEN: (i32, i32) = (1024, 768);
 
 pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Rig) {
-    let (card, mut client) = (rig.start_with(&card(1, 1)), rig.lender());
+    let card = rig.start_with(&card(1, 1));
+    let mut client = rig.lender();
     let buffers = OWN.map(|colour| client.buffer(&card, SCREEN, colour, Xrgb8888));
     rig.show(|sprites| sprites.push(Sprite::new((0, 0), SCREEN, COMPOSED)));
-    buffers
-        .iter()
-        .for_each(|buffer| rig.show(|sprites| sprites[0].attach(buffer)));
+    for buffer in &buffers {
+        rig.show(|sprites| sprites[0].attach(buffer));
+    }
     client.released();
 
-    let (before, rendered) = (card.report(), rig.stats().rendered);
+    let before = card.report();
+    let rendered = rig.stats().rendered;
     for turn in [0, 1, 0, 1] {
         rig.edit(|sprites| sprites[0].attach(&buffers[turn]));
         assert_eq!(
@@ -63,8 +65,12 @@ pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Ri
             .unwrap()
             .contains("lies over it")
     );
-    rig.show(|sprites| drop(sprites.remove(0)));
-    buffers.into_iter().for_each(|buffer| rig.destroy(&buffer));
+    rig.show(|sprites| {
+        sprites.remove(0);
+    });
+    for buffer in buffers {
+        rig.destroy(&buffer);
+    }
     rig.show(|sprites| sprites.insert(0, Sprite::cursor((5, 5))));
     assert_eq!(card.port(0).corner, OWN[1]);
     rig.show(Vec::clear);
@@ -75,11 +81,9 @@ pub fn a_fullscreen_buffer_is_scanned_out_until_something_covers_it(rig: &mut Ri
 
 /// As at a fractional scale, where the logical size is rounded up.
 pub fn a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out(rig: &mut Rig) {
-    let (card, client, size) = (
-        rig.start_with(&card(1, 1)),
-        rig.lender(),
-        (SCREEN.0 + 1, SCREEN.1 + 1),
-    );
+    let card = rig.start_with(&card(1, 1));
+    let client = rig.lender();
+    let size = (SCREEN.0 + 1, SCREEN.1 + 1);
     let buffer = client.buffer(&card, size, OWN[0], Xrgb8888);
     for corner in [0, -1] {
         rig.show(|sprites| {
@@ -94,7 +98,8 @@ pub fn a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out(rig: &mut Ri
 }
 
 pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
-    let (card, client) = (rig.start_with(&card(1, 1)), rig.lender());
+    let card = rig.start_with(&card(1, 1));
+    let client = rig.lender();
     let buffers = OWN.map(|colour| client.buffer(&card, (320, 200), colour, Argb8888));
     rig.show(|sprites| {
         sprites.extend([
@@ -103,7 +108,7 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
         ]);
         sprites[1].attach(&buffers[0]);
     });
-    // Only what keeps its shape gets an overlay.
+    // A surface gets an overlay only once its geometry is the same in two frames.
     assert_eq!(card.port(0).overlay, None);
     rig.show(|sprites| sprites[1].attach(&buffers[1]));
     let rendered = rig.stats().rendered;
@@ -125,10 +130,8 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
 
     let planes_are = |rig: &mut Rig, on: bool| {
         rig.until("the planes follow", |_| {
-            [
-                card.port(0).cursor.is_some(),
-                card.port(0).overlay.is_some(),
-            ] == [on; 2]
+            let port = card.port(0);
+            port.cursor.is_some() == on && port.overlay.is_some() == on
         });
     };
     rig.pause();
@@ -144,7 +147,8 @@ pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {
 }
 
 pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig) {
-    let (card, client) = (rig.start_with(&card(1, 1)), rig.lender());
+    let card = rig.start_with(&card(1, 1));
+    let client = rig.lender();
     rig.expect_first_flips();
     card.set_faults(|faults| faults.refuses_overlays = true);
     for (size, held, format, why) in [
@@ -152,10 +156,8 @@ pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig)
         (SCREEN, SCREEN, Xbgr2101010, "format"),
         (SCREEN, (1024, 700), Xrgb8888, "kernel refused"),
     ] {
-        let (buffer, flips) = (
-            client.buffer(&card, held, OWN[0], format),
-            card.port(0).flips,
-        );
+        let buffer = client.buffer(&card, held, OWN[0], format);
+        let flips = card.port(0).flips;
         rig.show(|sprites| {
             *sprites = vec![
                 Sprite::cursor((9, 9)),
@@ -164,7 +166,8 @@ pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig)
             sprites[1].attach(&buffer);
         });
         rig.show(|sprites| sprites[1].attach(&buffer));
-        let (port, stats) = (card.port(0), rig.stats());
+        let port = card.port(0);
+        let stats = rig.stats();
         assert_eq!(
             (port.centre, port.overlay, port.cursor, port.flips),
             (COMPOSED, None, Some((9, 9)), flips + 2)
@@ -180,7 +183,8 @@ pub fn a_buffer_that_no_plane_takes_is_composed_in_the_same_frame(rig: &mut Rig)
 }
 
 pub fn an_overlay_gives_way_to_a_monitor(rig: &mut Rig) {
-    let (card, client) = (rig.start_with(&card(2, 1)), rig.lender());
+    let card = rig.start_with(&card(2, 1));
+    let client = rig.lender();
     let buffer = client.buffer(&card, (320, 200), OWN[0], Xrgb8888);
     rig.show(|sprites| {
         sprites.push(Sprite::new((400, 300), (320, 200), COMPOSED));
@@ -218,7 +222,9 @@ pub fn damage_clips_and_the_cursor_follow_every_transform(rig: &mut Rig) {
     for (number, transform) in (0..8).zip(headway_output_manager::Transform::ALL).rev() {
         rig.apply("eDP-1", |settings| settings.transform = Some(transform))
             .unwrap();
-        (0..3).for_each(|_| rig.show(|sprites| sprites[1].commit += 1));
+        for _ in 0..3 {
+            rig.show(|sprites| sprites[1].commit += 1);
+        }
         let creations = card.report().creations;
         rig.show(|sprites| sprites[1].commit += 1);
 
@@ -236,8 +242,8 @@ pub fn damage_clips_and_the_cursor_follow_every_transform(rig: &mut Rig) {
             upright.pixels[y * width + x] = mark;
         }
         let scanned = upright.transformed(number);
-        let ((x, y, width, height), cursor) =
-            (scanned.area_of(1).unwrap(), scanned.area_of(2).unwrap());
+        let (x, y, width, height) = scanned.area_of(1).unwrap();
+        let cursor = scanned.area_of(2).unwrap();
         assert_eq!(
             card.port(0).damage,
             Some([x, y, x + width, y + height].map(|edge| edge as i32)),

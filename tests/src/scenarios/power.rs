@@ -41,9 +41,9 @@ pub fn a_sleeper_that_drops_off_its_cable_stays_asleep(rig: &mut Rig) {
     let card = rig.start_with(&card(2, 2));
     rig.animate();
     rig.changes();
-    ["eDP-1", "HDMI-A-1"]
-        .into_iter()
-        .for_each(|name| set_power(rig, name, false));
+    for name in ["eDP-1", "HDMI-A-1"] {
+        set_power(rig, name, false);
+    }
     rig.until("both sleep", |rig| {
         card.port(0).mode.or(card.port(1).mode).is_none() && rig.tells_the_truth()
     });
@@ -73,9 +73,9 @@ pub fn a_sleeper_that_drops_off_its_cable_stays_asleep(rig: &mut Rig) {
         );
     }
 
-    ["eDP-1", "HDMI-A-1"]
-        .into_iter()
-        .for_each(|name| set_power(rig, name, true));
+    for name in ["eDP-1", "HDMI-A-1"] {
+        set_power(rig, name, true);
+    }
     rig.expect(&card, &all_at(best(), 2));
     rig.expect_flips(&card, 1);
 }

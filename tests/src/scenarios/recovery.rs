@@ -114,16 +114,16 @@ pub fn any_call_may_fail_with_any_error(rig: &mut Rig) {
     for errno in errors.into_iter().chain([Errno::from_raw_os_error(524)]) {
         let two = fail(2, errno);
         card.set_faults(|faults| {
-            (
-                faults.tests,
-                faults.commits,
-                faults.flips,
-                faults.allocations,
-            ) = (two, two, two, two)
+            faults.tests = two;
+            faults.commits = two;
+            faults.flips = two;
+            faults.allocations = two;
         });
         card.plug(1, &monitor(2));
         rig.expect(&card, &all_at(best(), 2));
-        (0..2).for_each(|port| rig.expect_flips(&card, port));
+        for port in 0..2 {
+            rig.expect_flips(&card, port);
+        }
         // Good frames for a second, so that the faults do not add up.
         rig.run(millis(1100));
         rig.expect_flips(&card, 0);

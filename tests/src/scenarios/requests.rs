@@ -25,10 +25,8 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
     })
     .unwrap();
 
-    let (output, lit) = (
-        rig.compositor().outputs[0].clone(),
-        rig.head("eDP-1").lit.unwrap(),
-    );
+    let output = rig.compositor().outputs[0].clone();
+    let lit = rig.head("eDP-1").lit.unwrap();
     assert_eq!(
         (
             output.current_location().y,
@@ -38,8 +36,9 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
     );
     rig.changes();
     let same = |change: &mut headway_output_manager::Settings| {
-        (change.enabled, change.mode, change.scale) =
-            (Some(true), exactly(lit.mode), Some(lit.scale.factor()));
+        change.enabled = Some(true);
+        change.mode = exactly(lit.mode);
+        change.scale = Some(lit.scale.factor());
     };
     rig.apply("eDP-1", same).unwrap();
     rig.settle();
@@ -78,10 +77,12 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
     let second = rig.add_card(&CardSpec::new(1, &[1]).port("VGA", 1, Some(monitor(9))));
     second.set_port_faults(0, |faults| faults.accepted_khz = Some(modes()[1].clock_khz));
     rig.start();
-    let (heads, commits) = (rig.heads(), first.report().commits);
+    let heads = rig.heads();
+    let commits = first.report().commits;
     let changes = [
         rig.change("eDP-1", |change| {
-            (change.mode, change.scale) = (exactly(modes()[2]), Some(2.0))
+            change.mode = exactly(modes()[2]);
+            change.scale = Some(2.0);
         }),
         rig.change("VGA-1", |change| change.mode = exactly(best())),
     ];
@@ -96,7 +97,7 @@ pub fn one_refused_head_leaves_all_as_they_were(rig: &mut Rig) {
 
     // This time the second card fails only the commit, after the first has gone ahead.
     second.set_port_faults(0, |faults| {
-        (faults.accepted_khz, faults.committed_khz) = (None, faults.accepted_khz)
+        faults.committed_khz = faults.accepted_khz.take();
     });
     assert!(matches!(
         rig.request(&changes, false),
@@ -130,10 +131,8 @@ pub fn nonsense_and_stale_requests_are_refused(rig: &mut Rig) {
     });
     assert!(matches!(refusal, Err(Refusal::PositionOutOfRange { .. })));
 
-    let (late, gone) = (
-        rig.change("HDMI-A-1", |change| change.scale = Some(2.0)),
-        rig.compositor().outputs[1].clone(),
-    );
+    let late = rig.change("HDMI-A-1", |change| change.scale = Some(2.0));
+    let gone = rig.compositor().outputs[1].clone();
     card.unplug(1);
     rig.expect(&card, &[(0, best())]);
     assert_eq!(rig.request(&[late], false), Err(Refusal::Stale));

@@ -72,7 +72,9 @@ pub fn monitors_that_changed_while_paused_are_found(rig: &mut Rig) {
     let card = rig.start_with(&card(4, 3));
     rig.changes();
     rig.pause();
-    (1..4).for_each(|port| card.set_port_faults(port, |faults| faults.is_silent = true));
+    for port in 1..4 {
+        card.set_port_faults(port, |faults| faults.is_silent = true);
+    }
     card.plug(1, &monitor(77));
     card.unplug(2);
     card.plug(3, &monitor(4));
@@ -130,11 +132,11 @@ pub fn a_failed_resume_is_retried(rig: &mut Rig) {
         rig.pause();
         card.show_foreign(&[], false);
         card.set_faults(|faults| {
-            *if in_the_test {
-                &mut faults.tests
+            if in_the_test {
+                faults.tests = fail(3, errno);
             } else {
-                &mut faults.commits
-            } = fail(3, errno)
+                faults.commits = fail(3, errno);
+            }
         });
         rig.resume();
         rig.expect(&card, &all_at(best(), 2));
@@ -173,7 +175,7 @@ pub fn a_resume_that_keeps_failing_is_reported(rig: &mut Rig) {
     rig.expect(&card, &all_at(best(), 2));
 }
 
-/// Keeps the driver's card from us while the result lives, and a simulated one for about `time`.
+/// Makes a card busy: the driver's until the result is dropped, and a simulated one for about `time`.
 fn occupy(card: &Card, time: Duration) -> Option<ForeignMaster> {
     let Card::Driver(card) = card else {
         // The attempts are 50 ms apart, then twice that each time.

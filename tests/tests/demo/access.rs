@@ -23,11 +23,10 @@ use wayland_protocols_wlr::screencopy::v1::client::zwlr_screencopy_manager_v1::Z
 #[test]
 fn a_sandboxed_client_can_neither_control_nor_capture() {
     let demo = Demo::laptop();
-    let (mut engine, socket) = (demo.connect(), demo.folder.path().join("sandbox"));
-    let (listener, (hangup, _alive)) = (
-        UnixListener::bind(&socket).unwrap(),
-        std::io::pipe().unwrap(),
-    );
+    let mut engine = demo.connect();
+    let socket = demo.folder.path().join("sandbox");
+    let listener = UnixListener::bind(&socket).unwrap();
+    let (hangup, _alive) = std::io::pipe().unwrap();
     let manager: WpSecurityContextManagerV1 = engine.bind();
     let context = manager.create_listener(listener.as_fd(), hangup.as_fd(), &engine.queue, ());
     context.set_app_id("org.example.App".into());
@@ -70,11 +69,10 @@ fn a_sandboxed_client_can_neither_control_nor_capture() {
 #[test]
 fn a_sandbox_cannot_block_the_loop_and_ends_only_by_hanging_up() {
     let demo = Demo::laptop();
-    let (mut engine, socket) = (demo.connect(), demo.folder.path().join("sandbox"));
-    let (listener, (hangup, mut alive)) = (
-        UnixListener::bind(&socket).unwrap(),
-        UnixStream::pair().unwrap(),
-    );
+    let mut engine = demo.connect();
+    let socket = demo.folder.path().join("sandbox");
+    let listener = UnixListener::bind(&socket).unwrap();
+    let (hangup, mut alive) = UnixStream::pair().unwrap();
     let manager: WpSecurityContextManagerV1 = engine.bind();
     manager
         .create_listener(listener.as_fd(), hangup.as_fd(), &engine.queue, ())
@@ -98,8 +96,10 @@ fn the_embedders_rule_decides() {
         }
         None => privilege != Privilege::Capture,
     });
-    let (mut rig, mut recorder) = (Rig::simulated(), Sandbox::default());
-    (rig.options.access, recorder.app_id) = (access.clone(), Some("recorder".into()));
+    let mut rig = Rig::simulated();
+    let mut recorder = Sandbox::default();
+    rig.options.access = access.clone();
+    recorder.app_id = Some("recorder".into());
     rig.start_with(&card(1, 1));
     let sees = |socket: &std::path::Path| {
         let globals = Client::connect(socket).globals;
@@ -116,10 +116,8 @@ fn the_embedders_rule_decides() {
         [false, true]
     );
 
-    let (mut writeback, folder) = (
-        Command::new(program("headwayctl")),
-        tempfile::tempdir().unwrap(),
-    );
+    let mut writeback = Command::new(program("headwayctl"));
+    let folder = tempfile::tempdir().unwrap();
     writeback
         .args(["capture", "eDP-1", "out.png", "--writeback"])
         .current_dir(&folder);

@@ -73,10 +73,8 @@ fn a_request_beats_the_file_which_beats_the_memory() {
 
 #[test]
 fn it_reads_the_same_however_it_was_saved_or_spelled() {
-    let (demo, clean) = (
-        Demo::laptop(),
-        "[output.DP-1]\nmode = '1920x1080@60'\nenabled = 'on'\n",
-    );
+    let demo = Demo::laptop();
+    let clean = "[output.DP-1]\nmode = '1920x1080@60'\nenabled = 'on'\n";
     let typed = "\u{feff}[Output.DP-1]\r\nMode = '1920X1080 @ 60Hz'\r\nENABLED = true\r\n";
     let wide =
         |bytes: fn(u16) -> [u8; 2]| typed.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
@@ -97,7 +95,7 @@ fn a_named_file_that_is_wrong_stops_the_start_with_one_line() {
     for (text, cause) in [
         (None, "No such file"),
         (
-            Some("[output.DP-1]\n\nmode = 1920x1080".into()),
+            Some("[output.DP-1]\n\nmode = 1920x1080".to_owned()),
             "x.toml:3: ",
         ),
         (Some("[output.DP-1]\nmode = '99999x1'".into()), "16384"),
@@ -108,8 +106,9 @@ fn a_named_file_that_is_wrong_stops_the_start_with_one_line() {
         (Some("#".repeat(2 << 20)), "larger than 1 MiB"),
         (Some(format!("lid = {}", "[".repeat(100_000))), "x.toml:1: "),
     ] {
-        text.iter()
-            .for_each(|text: &String| fs::write(folder.path().join("x.toml"), text).unwrap());
+        if let Some(text) = text {
+            fs::write(folder.path().join("x.toml"), text).unwrap();
+        }
         let mut demo = command(folder.path());
         demo.current_dir(&folder);
         demo.args(["--card", "sim", "--config", "x.toml", "--", "true"]);
@@ -139,12 +138,12 @@ fn the_examples_are_right_and_do_what_they_say() {
     wait_until("its scale and its mode apply", || {
         demo.info("eDP-1")["scale"] == 1.5 && demo.info("HDMI-A-1")["mode"]["width"] == 1280
     });
-    examples("configuration.md", "sh")
-        .iter()
-        .for_each(|script| drop(demo.run(&format!("set -e\n{script}")).unwrap()));
+    for script in examples("configuration.md", "sh") {
+        demo.run(&format!("set -e\n{script}")).unwrap();
+    }
 
     let page = fs::read_to_string(workspace().join("docs/configuration.md")).unwrap();
-    headway_output_manager::Key::ALL
-        .iter()
-        .for_each(|key| assert!(page.contains(&format!("`{key}`")), "{key}"));
+    for key in headway_output_manager::Key::ALL {
+        assert!(page.contains(&format!("`{key}`")), "{key}");
+    }
 }

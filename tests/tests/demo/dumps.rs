@@ -43,8 +43,8 @@ fn a_dump_has_no_serial_number_and_replays_tiles_too() {
     assert!(masked.contains("\"event\": \"disconnected\""));
 
     let replay = Demo::on(&masked);
-    let [real, replayed] = [&demo, &replay]
-        .map(|demo| outputs_and_modes(&demo.run("headwayctl info --json").unwrap()));
+    let real = outputs_and_modes(&demo.run("headwayctl info --json").unwrap());
+    let replayed = outputs_and_modes(&replay.run("headwayctl info --json").unwrap());
     assert_eq!(replayed, real);
     assert_eq!(
         [

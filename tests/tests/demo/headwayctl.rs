@@ -9,9 +9,9 @@ use std::fs;
 #[test]
 fn the_examples_in_the_docs_run() {
     let demo = Demo::laptop();
-    examples("headwayctl.md", "sh")
-        .iter()
-        .for_each(|script| drop(demo.run(&format!("set -e\n{script}")).unwrap()));
+    for script in examples("headwayctl.md", "sh") {
+        demo.run(&format!("set -e\n{script}")).unwrap();
+    }
     assert_eq!(demo.info("eDP-1")["position"], json!([0, 720]));
     demo.run("test -s screen.png && test -s outputs.svg && bash -n headwayctl.bash")
         .unwrap();

@@ -56,7 +56,8 @@ fn garbage_and_a_shrunken_pool_harm_nobody_else() {
     expect_no_harm(&mut demo, &mut bystander, "garbage");
 
     let mut client = demo.connect();
-    let (window, (buffer, file)) = (client.empty_window(), client.buffer((300, 300), 0xff0000));
+    let window = client.empty_window();
+    let (buffer, file) = client.buffer((300, 300), 0xff0000);
     file.set_len(0).unwrap();
     window.surface.attach(Some(&buffer), 0, 0);
     window.surface.commit();
@@ -96,22 +97,18 @@ fn requests_that_would_bring_smithay_down_are_errors() {
                 .resize(0);
         },
         |client| {
-            let (child, nester) = (
-                client.surface(),
-                client.bind::<wl_subcompositor::WlSubcompositor>(),
-            );
+            let child = client.surface();
+            let nester = client.bind::<wl_subcompositor::WlSubcompositor>();
             nester
                 .get_subsurface(&child, &client.surface(), &client.queue, ())
                 .place_above(&child);
         },
         |client| {
-            let (surfaces, nester) = (
-                [(); 100].map(|()| client.surface()),
-                client.bind::<wl_subcompositor::WlSubcompositor>(),
-            );
-            surfaces.windows(2).for_each(|pair| {
-                drop(nester.get_subsurface(&pair[0], &pair[1], &client.queue, ()))
-            });
+            let surfaces = [(); 100].map(|()| client.surface());
+            let nester = client.bind::<wl_subcompositor::WlSubcompositor>();
+            for pair in surfaces.windows(2) {
+                nester.get_subsurface(&pair[0], &pair[1], &client.queue, ());
+            }
         },
         |client| {
             let shell: xdg_wm_base::XdgWmBase = client.bind();
@@ -179,7 +176,8 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         wp_cursor_shape_manager_v1::WpCursorShapeManagerV1,
         zwp_primary_selection_device_manager_v1::ZwpPrimarySelectionDeviceManagerV1
     ];
-    let (control, deaf) = (HeadwayControlV1::interface(), Some(Arc::new(Deaf) as _));
+    let control = HeadwayControlV1::interface();
+    let deaf = Some(Arc::new(Deaf) as _);
     let name = client
         .globals
         .iter()
@@ -242,10 +240,8 @@ fn send_anything(
         &objects[..]
     };
     let sender = pick(random, candidates)?;
-    let (version, requests) = (
-        backend.info(sender.clone()).ok()?.version,
-        sender.interface().requests,
-    );
+    let version = backend.info(sender.clone()).ok()?.version;
+    let requests = sender.interface().requests;
     let opcode = random.next_u32() as usize % requests.len().max(1);
     let request = requests.get(opcode).filter(|request| {
         request.since <= version && (!request.is_destructor || random.random_ratio(1, 4))
@@ -279,7 +275,9 @@ fn send_anything(
                     .filter(|object| object.interface().name == wanted)
                     .cloned()
                     .collect();
-                fitting.extend(matches!(may_be_null, AllowNull::Yes).then(ObjectId::null));
+                if matches!(may_be_null, AllowNull::Yes) {
+                    fitting.push(ObjectId::null());
+                }
                 Argument::Object(pick(random, &fitting)?)
             }
         });
@@ -305,7 +303,9 @@ fn send_anything(
             None,
         )
         .ok()?;
-    objects.extend(Some(child).filter(|child| !child.is_null()));
+    if !child.is_null() {
+        objects.push(child);
+    }
     Some(words)
 }
 
@@ -313,10 +313,9 @@ fn send_anything(
 #[test]
 fn random_requests_harm_nobody_else() {
     let seeds = std::env::var("HEADWAY_FUZZ_SEEDS").unwrap_or_else(|_| "0..1000".into());
-    let (from, to) = seeds
-        .split_once("..")
-        .map(|(from, to)| (from.parse::<u64>().unwrap(), to.parse().unwrap()))
-        .unwrap();
+    let (from, to) = seeds.split_once("..").unwrap();
+    let from: u64 = from.parse().unwrap();
+    let to: u64 = to.parse().unwrap();
     let mut demo = Demo::on(TWO_MONITORS);
     let mut bystander = demo.connect();
     bystander.window((700, 500), BYSTANDER);
@@ -326,7 +325,8 @@ fn random_requests_harm_nobody_else() {
     for seed in from..to {
         let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &seed.to_le_bytes().repeat(4));
         let mut client = demo.connect();
-        let (mut objects, mut sent) = (furnish(&mut client, &file), Vec::new());
+        let mut objects = furnish(&mut client, &file);
+        let mut sent = Vec::new();
         for _ in 0..400 {
             let request = send_anything(
                 seed,
@@ -335,20 +335,23 @@ fn random_requests_harm_nobody_else() {
                 &mut objects,
                 &file,
             );
-            sent.extend(request.clone());
-            if request.is_some() && !client.is_served() {
+            let Some(request) = request else {
+                continue;
+            };
+            sent.push(request);
+            if !client.is_served() {
                 break;
             }
         }
         drop(client);
         // Twice, so that the demo has cleaned up after the client.
-        (0..2).for_each(|_| {
+        for _ in 0..2 {
             expect_no_harm(
                 &mut demo,
                 &mut bystander,
                 &format!("seed {seed}:\n{}", sent.join("\n")),
-            )
-        });
+            );
+        }
     }
     demo.run("headwayctl set eDP-1 power=on").unwrap();
     headway_tests::wait_until("only the bystander is left", || {

@@ -62,10 +62,8 @@ fn a_capture_is_upright_and_equals_grims() {
 fn a_session_follows_its_output_to_the_end() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (session, (large, _file)) = (
-        open(&client, Options::empty()),
-        client.buffer((800, 600), 0),
-    );
+    let session = open(&client, Options::empty());
+    let (large, _file) = client.buffer((800, 600), 0);
     assert_eq!(
         client.next(&session),
         "BufferSize { width: 800, height: 600 }"
@@ -103,18 +101,18 @@ fn a_frame_that_fails_on_a_mode_change_does_not_hold_back_the_next() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
     let session = open(&client, Options::empty());
-    let [(large, _file), (small, _other)] =
-        [(800, 600), (640, 480)].map(|size| client.buffer(size, 0));
+    let (large, _file) = client.buffer((800, 600), 0);
+    let (small, _other) = client.buffer((640, 480), 0);
     let waiting = headway_tests::eventually("a frame waits for damage", || {
         let frame = capture(&client, &session, &large);
         assert!(client.is_served());
         demo.grim("-o DP-1");
         assert!(client.is_served());
-        client
-            .take(&frame)
-            .is_empty()
-            .then(|| frame.clone())
-            .or_else(|| (frame.destroy(), None).1)
+        if client.take(&frame).is_empty() {
+            return Some(frame);
+        }
+        frame.destroy();
+        None
     });
     demo.run("headwayctl set eDP-1 mode=640x480").unwrap();
     assert!(outcome(&mut client, waiting).contains("BufferConstraints"));
@@ -127,10 +125,12 @@ fn each_protocol_error_is_raised() {
     type Mistake = fn(&Client, &Session);
     let mistakes: [(&str, u32, Mistake); 5] = [
         (Manager::interface().name, 1, |client, _| {
-            drop(open(client, Options::from_bits_retain(2)))
+            open(client, Options::from_bits_retain(2));
         }),
         (Session::interface().name, 1, |client, session| {
-            (0..2).for_each(|_| drop(session.create_frame(&client.queue, ())))
+            for _ in 0..2 {
+                session.create_frame(&client.queue, ());
+            }
         }),
         (Frame::interface().name, 1, |client, session| {
             session.create_frame(&client.queue, ()).capture()

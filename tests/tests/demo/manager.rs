@@ -22,10 +22,8 @@ impl Manager {
     }
 
     pub fn of(mut client: Client, version: u32) -> Manager {
-        let (manager, mut heads) = (
-            client.bind_nth::<ZwlrOutputManagerV1>(0, version),
-            Vec::new(),
-        );
+        let manager = client.bind_nth::<ZwlrOutputManagerV1>(0, version);
+        let mut heads = Vec::new();
         let serial = client.wait(&manager, |event| match event {
             manager::Event::Head { head } => {
                 heads.push(head);

@@ -19,7 +19,8 @@ fn started_from(contents: &[u8]) -> Demo {
 
 #[track_caller]
 fn expect_the_stored_layout(demo: &Demo) {
-    let (panel, monitor) = (demo.info("eDP-1"), demo.info("HDMI-A-1"));
+    let panel = demo.info("eDP-1");
+    let monitor = demo.info("HDMI-A-1");
     assert_eq!(
         json!([
             panel["position"],

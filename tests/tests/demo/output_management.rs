@@ -58,20 +58,18 @@ fn each_version_gets_its_own_events_and_then_only_differences() {
     for (version, manager) in (1..).zip(&mut managers) {
         let news = manager.news(0);
         let has = |name: &str| news.iter().any(|event| event == name);
-        assert!(
-            [
-                "Name",
-                "Description",
-                "PhysicalSize",
-                "Mode",
-                "Enabled",
-                "CurrentMode",
-                "Position",
-                "Scale"
-            ]
-            .map(has)
-                == [true; 8]
-        );
+        for name in [
+            "Name",
+            "Description",
+            "PhysicalSize",
+            "Mode",
+            "Enabled",
+            "CurrentMode",
+            "Position",
+            "Scale",
+        ] {
+            assert!(has(name), "{name}");
+        }
         assert_eq!(
             (has("Make"), has("SerialNumber"), has("AdaptiveSync")),
             (version >= 2, version >= 2, version >= 4)
@@ -135,7 +133,9 @@ fn every_configuration_gets_exactly_one_answer_at_each_version() {
         let mut manager = Manager::new(&demo, version);
         let flood: Vec<_> = (0..300).map(|_| manager.configure().0).collect();
         assert!(manager.client.is_served());
-        flood.iter().for_each(|configuration| configuration.test());
+        for configuration in &flood {
+            configuration.test();
+        }
         let answers: BTreeSet<String> = flood
             .iter()
             .map(|configuration| manager.answer(configuration))
@@ -159,7 +159,9 @@ fn binding_and_stopping_without_end_is_told_that_it_holds_too_much() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
     // Few enough for one write, so that the disconnect cannot fail a second.
-    (0..70).for_each(|_| client.bind::<ZwlrOutputManagerV1>().stop());
+    for _ in 0..70 {
+        client.bind::<ZwlrOutputManagerV1>().stop();
+    }
     assert_eq!(client.error(), Some(("wl_display".into(), 2)));
 }
 
@@ -183,10 +185,14 @@ fn each_protocol_error_is_raised() {
                 .apply();
         }),
         (whole(Whole::AlreadyUsed), |_, whole, _| {
-            (0..2).for_each(|_| whole.test())
+            for _ in 0..2 {
+                whole.test();
+            }
         }),
         (part(Part::AlreadySet), |_, _, part| {
-            (0..2).for_each(|_| part.set_transform(Transform::_90))
+            for _ in 0..2 {
+                part.set_transform(Transform::_90);
+            }
         }),
         (whole(Whole::AlreadyUsed), |manager, whole, _| {
             whole.apply();
@@ -240,7 +246,8 @@ fn a_head_or_a_mode_that_has_just_gone_cancels_at_each_version() {
     let demo = Demo::on(TWO_MONITORS);
     for version in 1..=4 {
         let mut manager = Manager::new(&demo, version);
-        let (mode, (before, _)) = (manager.first_mode(1), manager.configure());
+        let mode = manager.first_mode(1);
+        let (before, _) = manager.configure();
         demo.run("headwayctl sim unplug DP-1").unwrap();
         before.apply();
         assert_eq!(manager.answer(&before), "Cancelled");
@@ -307,7 +314,8 @@ fn a_client_may_let_go_of_anything_at_any_time_at_each_version() {
     let demo = Demo::on(TWO_MONITORS);
     for version in 1..=4 {
         let mut manager = Manager::new(&demo, version);
-        let ((whole, part), mode) = (manager.configure(), manager.first_mode(0));
+        let (whole, part) = manager.configure();
+        let mode = manager.first_mode(0);
         part.set_custom_mode(600 + version as i32 * 8, 400, 0);
         whole.apply();
         whole.destroy();

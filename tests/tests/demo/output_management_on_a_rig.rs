@@ -71,7 +71,9 @@ fn a_monitor_that_flaps_under_a_profile_daemon_settles_at_each_version() {
     for version in 1..=4 {
         let mut rig = Rig::simulated();
         let card = rig.start_with(&card(2, 2));
-        let (mut turn, requests, is_over) = (0, AtomicUsize::new(0), AtomicBool::new(false));
+        let mut turn = 0;
+        let requests = AtomicUsize::new(0);
+        let is_over = AtomicBool::new(false);
         let flap = |_: &mut Rig| {
             turn += 1;
             match turn {
@@ -86,9 +88,10 @@ fn a_monitor_that_flaps_under_a_profile_daemon_settles_at_each_version() {
             |_, _| {},
             flap,
             |socket| {
-                let (mut daemon, mut answers) =
-                    (Manager::of(Client::connect(socket), version), Vec::new());
-                let (mut answered, mut is_last) = (None, false);
+                let mut daemon = Manager::of(Client::connect(socket), version);
+                let mut answers = Vec::new();
+                let mut answered = None;
+                let mut is_last = false;
                 while !is_last {
                     is_last = is_over.load(Relaxed);
                     assert!(daemon.client.is_served());
@@ -105,13 +108,11 @@ fn a_monitor_that_flaps_under_a_profile_daemon_settles_at_each_version() {
                     if daemon.heads.len() > 1 && daemon.news(1).contains(&"Finished".into()) {
                         daemon.heads.pop();
                     }
-                    if answered.replace(daemon.serial) != Some(daemon.serial) {
+                    if answered != Some(daemon.serial) {
+                        answered = Some(daemon.serial);
                         let (whole, part) = daemon.configure();
-                        part.set_custom_mode(
-                            [640, 800][daemon.heads.len() - 1],
-                            [480, 600][daemon.heads.len() - 1],
-                            0,
-                        );
+                        let (width, height) = [(640, 480), (800, 600)][daemon.heads.len() - 1];
+                        part.set_custom_mode(width, height, 0);
                         whole.apply();
                         answers.push(daemon.answer(&whole));
                         is_last = false;

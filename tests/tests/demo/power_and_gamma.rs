@@ -33,9 +33,9 @@ fn every_client_hears_of_power_whoever_changes_it() {
     let controls = [(); 2].map(|()| manager.get_output_power(&client.bind(), &client.queue, ()));
     manager.destroy();
     let mut hear = |word: &str| {
-        controls
-            .iter()
-            .for_each(|control| assert!(client.next(control).contains(word)))
+        for control in &controls {
+            assert!(client.next(control).contains(word));
+        }
     };
     hear("On");
     controls[0].set_mode(Mode::Off);
@@ -84,7 +84,8 @@ fn one_client_at_a_time_has_the_gamma_of_an_output() {
 fn a_table_of_the_wrong_length_is_an_error() {
     let demo = Demo::on(TWO_MONITORS);
     for length in [0, TABLE_BYTES - 1, TABLE_BYTES + 1, 1 << 36] {
-        let (mut client, file) = (demo.connect(), tempfile::tempfile().unwrap());
+        let mut client = demo.connect();
+        let file = tempfile::tempfile().unwrap();
         file.set_len(length as u64).unwrap();
         gamma_control(&mut client).0.set_gamma(file.as_fd());
         let error = headway_tests::eventually("the error comes", || client.error());
@@ -102,8 +103,8 @@ fn a_table_of_the_wrong_length_is_an_error() {
 fn a_descriptor_that_never_delivers_costs_only_its_control() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let ((control, _), (reader, mut writer)) =
-        (gamma_control(&mut client), std::io::pipe().unwrap());
+    let (control, _) = gamma_control(&mut client);
+    let (reader, mut writer) = std::io::pipe().unwrap();
     writer.write_all(&[0; 10]).unwrap();
     for _ in 0..500 {
         control.set_gamma(reader.as_fd());

@@ -31,7 +31,8 @@ fn is_ready(client: &mut Client, frame: &ZwlrScreencopyFrameV1) -> bool {
 fn a_region_is_found_under_every_transform() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (manager, output): (ZwlrScreencopyManagerV1, WlOutput) = (client.bind(), client.bind());
+    let manager: ZwlrScreencopyManagerV1 = client.bind();
+    let output: WlOutput = client.bind();
     let window = client.window((60, 40), 0xff0000);
     client.popup(&window.xdg, (-200, -150), (30, 10), 0x00ff00);
     for transform in [
@@ -87,7 +88,8 @@ fn a_region_is_found_under_every_transform() {
 fn a_copy_with_damage_waits_for_a_change_or_for_the_end() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (manager, output): (ZwlrScreencopyManagerV1, WlOutput) = (client.bind(), client.bind());
+    let manager: ZwlrScreencopyManagerV1 = client.bind();
+    let output: WlOutput = client.bind();
     let (buffer, _file) = client.buffer((800, 600), 0);
     let copy = |client: &mut Client| {
         let frame = manager.capture_output(0, &output, &client.queue, ());
@@ -133,7 +135,9 @@ fn a_wrong_or_a_second_buffer_is_an_error() {
             &client.queue,
             (),
         );
-        (0..copies).for_each(|_| frame.copy(&client.buffer(size, 0).0));
+        for _ in 0..copies {
+            frame.copy(&client.buffer(size, 0).0);
+        }
         assert_eq!(
             client.error(),
             Some(("zwlr_screencopy_frame_v1".into(), error as u32))
@@ -145,7 +149,8 @@ fn a_wrong_or_a_second_buffer_is_an_error() {
 fn copies_of_a_still_picture_keep_to_the_refresh_rate() {
     let demo = Demo::on(&TWO_MONITORS.replace("800x600@60", "800x600@10"));
     let mut client = demo.connect();
-    let (manager, output): (ZwlrScreencopyManagerV1, WlOutput) = (client.bind(), client.bind());
+    let manager: ZwlrScreencopyManagerV1 = client.bind();
+    let output: WlOutput = client.bind();
     let (buffer, _file) = client.buffer((800, 600), 0);
     let times = [(); 8].map(|()| {
         let frame = manager.capture_output(0, &output, &client.queue, ());

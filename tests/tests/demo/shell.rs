@@ -59,7 +59,8 @@ fn map_panel(client: &mut Client, surface: &WlSurface, panel: &ZwlrLayerSurfaceV
 fn a_panel_can_hide_return_and_give_up_its_role() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (surface, window) = (client.surface(), client.window((200, 100), RED));
+    let surface = client.surface();
+    let window = client.window((200, 100), RED);
     let panel = panel_on(&mut client, &surface, Layer::Bottom);
     window.role.set_maximized();
     assert_eq!(window.obey(&mut client, RED), (800, 570));
@@ -86,10 +87,8 @@ fn a_panel_can_hide_return_and_give_up_its_role() {
 fn a_dialog_stays_above_its_parent() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (parent, dialog) = (
-        client.window((400, 300), RED),
-        client.window((50, 50), GREEN),
-    );
+    let parent = client.window((400, 300), RED);
+    let dialog = client.window((50, 50), GREEN);
     dialog.role.set_parent(Some(&parent.role));
     parent.role.set_maximized();
     parent.obey(&mut client, RED);
@@ -100,9 +99,11 @@ fn a_dialog_stays_above_its_parent() {
 fn maximized_windows_respect_panels_and_fullscreen_ones_cover_them() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (_, window) = (panel(&mut client), client.window((200, 100), RED));
+    let _ = panel(&mut client);
+    let window = client.window((200, 100), RED);
     let areas = || [RED, GREEN].map(|colour| demo.grim("").area_of(colour));
-    let (floating, panel) = (Some((300, 265, 200, 100)), Some((0, 0, 800, 30)));
+    let floating = Some((300, 265, 200, 100));
+    let panel = Some((0, 0, 800, 30));
     assert_eq!(areas(), [floating, panel]);
 
     window.role.set_maximized();
@@ -127,7 +128,8 @@ fn maximized_windows_respect_panels_and_fullscreen_ones_cover_them() {
 fn windows_move_with_their_output_and_leave_one_that_goes() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (panel, _window) = (panel(&mut client), client.window((400, 300), RED));
+    let panel = panel(&mut client);
+    let _window = client.window((400, 300), RED);
     let before = demo.grim("-o eDP-1");
     demo.run("wlr-randr --output eDP-1 --pos 3000,100").unwrap();
     assert!(demo.grim("-o eDP-1") == before);
@@ -181,10 +183,8 @@ fn a_client_can_follow_a_fractional_scale_pixel_for_pixel() {
 fn each_frame_is_presented_at_a_later_vblank() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let (window, presentation) = (
-        client.window((50, 50), RED),
-        client.bind::<WpPresentation>(),
-    );
+    let window = client.window((50, 50), RED);
+    let presentation = client.bind::<WpPresentation>();
     let frames = [GREEN, RED, GREEN].map(|colour| {
         let request = presentation.feedback(&window.surface, &client.queue, ());
         let callback = window.surface.frame(&client.queue, ());

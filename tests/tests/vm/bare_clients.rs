@@ -38,9 +38,9 @@ fn kanshi_follows_a_dock_again_and_again() {
             wait_until("it has its place", || {
                 vm.info(&name)["position"] == json!([640, 0])
             });
-            ports
-                .iter()
-                .for_each(|port| vm.control(&format!("unhub 0 {port}")));
+            for port in &ports {
+                vm.control(&format!("unhub 0 {port}"));
+            }
             // Memory alone would bring the same layouts back, so give kanshi something to correct.
             vm.expect_sizes(&[(0, (800, 600))]);
             vm.run("headwayctl set eDP-1 mode=640x480");

@@ -150,7 +150,7 @@ fn a_closed_lid_turns_the_panel_off_beside_another_monitor() {
         wait_until("it says why", || {
             vm.run("headwayctl why eDP-1").contains("lid")
         });
-        // No device stirs after this start, or while the session is away.
+        // The lid sends no event after this start, so the demo has to read its state.
         vm.run("pkill -x headway-demo");
         vm.status_of("demo");
         vm.start_demo("headway-demo");

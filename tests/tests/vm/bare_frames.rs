@@ -63,11 +63,9 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
                 .unwrap()
         };
         for (slot, renders, refuses, path) in CARDS {
-            let (kind, refuses, edid) = (
-                u8::from(renders) * 2,
-                u8::from(refuses),
-                hex(&monitor(slot.into())),
-            );
+            let kind = u8::from(renders) * 2;
+            let refuses = u8::from(refuses);
+            let edid = hex(&monitor(slot.into()));
             vm.control(&format!("card {slot} 1 1 {kind}"));
             for command in [
                 format!("encoder {slot} 1 0"),

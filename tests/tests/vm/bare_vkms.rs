@@ -99,8 +99,8 @@ fn a_writeback_of_all_planes_matches_a_screencopy() {
             });
             wait_until("the card's picture is the compositor's", || {
                 vm.run("headwayctl capture Virtual-1 /share/card.png --writeback");
-                let (written, composed) =
-                    (Picture::from_png(&vm.share.join("card.png")), vm.grim("-c"));
+                let written = Picture::from_png(&vm.share.join("card.png"));
+                let composed = vm.grim("-c");
                 // The two round the cursor's translucent rim differently.
                 let is_near = |(a, b): (&u32, &u32)| {
                     a.to_be_bytes()

@@ -14,7 +14,8 @@ fn windows_outlive_their_card() {
         let before = still_picture(vm);
         let device = vm.run("basename $(realpath /sys/class/drm/card0/device)");
         let driver = vm.run("realpath /sys/class/drm/card0/device/driver");
-        let (device, driver) = (device.trim(), driver.trim());
+        let device = device.trim();
+        let driver = driver.trim();
 
         vm.run(&format!("echo {device} >{driver}/unbind"));
         wait_until("the output has gone", || vm.run("wlr-randr").is_empty());

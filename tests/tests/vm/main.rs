@@ -22,6 +22,7 @@ use headway_tests::{
     vm::{Machine, Vm, with_vm},
     wait_until,
 };
+use std::time::Instant;
 
 const RED: u32 = 0xc00000;
 
@@ -50,12 +51,14 @@ fn open_terminal(vm: &mut Vm, command: &str) -> Area {
 
 /// Waits until the screen holds still, and returns it.
 fn still_picture(vm: &mut Vm) -> Picture {
-    let mut last = (vm.screendump(), std::time::Instant::now());
+    let mut last = vm.screendump();
+    let mut since = Instant::now();
     vm.see("the screen holds still", |picture| {
-        if *picture != last.0 {
-            last = (picture.clone(), std::time::Instant::now());
+        if *picture != last {
+            last = picture.clone();
+            since = Instant::now();
         }
-        (last.1.elapsed().as_millis() > 1500).then(|| picture.clone())
+        (since.elapsed().as_millis() > 1500).then(|| picture.clone())
     })
 }
 

@@ -118,7 +118,8 @@ fn windows_move_resize_maximize_and_fill_the_screen() {
         drag(vm, "left", (x + 100, y - 12), (x - 50, y - 112), |area| {
             area == (x - 150, y - 100, width, height)
         });
-        let (x, y) = (x - 150, y - 100);
+        let x = x - 150;
+        let y = y - 100;
         let wider = drag(vm, "left", (x - 2, y + 100), (x - 102, y + 100), |area| {
             area.2 > width + 80 && area.0 + area.2 == x + width
         });
@@ -181,10 +182,8 @@ fn the_cursor_comes_from_the_theme() {
         });
         picture.unwrap()
     };
-    let (white, black) = (
-        cursor("XCURSOR_THEME=DMZ-White"),
-        cursor("XCURSOR_THEME=DMZ-Black XCURSOR_SIZE=48"),
-    );
+    let white = cursor("XCURSOR_THEME=DMZ-White");
+    let black = cursor("XCURSOR_THEME=DMZ-Black XCURSOR_SIZE=48");
     let bright_share = |picture: &Picture| {
         picture
             .pixels
@@ -249,9 +248,10 @@ fn a_click_outside_a_menu_or_a_new_window_dismisses_it() {
                 (x + 150, y + 150, 100, 100)
             );
             vm.qmp.point_at(10, 10);
-            match by_click {
-                true => vm.qmp.click("left"),
-                false => drop(open_terminal(vm, "sh -c 'head -n 1 >/share/after-menu'")),
+            if by_click {
+                vm.qmp.click("left");
+            } else {
+                open_terminal(vm, "sh -c 'head -n 1 >/share/after-menu'");
             }
             assert_eq!(vm.status_of("popup"), 0);
             vm.see("the window has gone", |picture| {

@@ -102,7 +102,8 @@ fn grim_matches_the_screendump(renderer: &str, cases: &[(u32, f64)]) {
             wait_until(
                 &format!("grim and QEMU agree at {name} and {scale}"),
                 || {
-                    let (screen, upright) = (still_picture(vm), vm.grim(""));
+                    let screen = still_picture(vm);
+                    let upright = vm.grim("");
                     // foot's title bar is above its text, and its width follows the scale.
                     let is_upright = |(x, y, width, _): (usize, usize, usize, usize)| {
                         upright.at(x + 8, y - 4) >> 8 & 0xff > 0x80

@@ -28,10 +28,8 @@ fn wdisplays_changes_the_mode() {
         vm.qmp.type_text("600");
         vm.qmp.press("tab");
         vm.see("it offers to apply", |picture| {
-            (picture
-                .crop((235, 146, 554, 46))
-                .area_where(|_, pixel| pixel & 0xff > 0xd0 && pixel >> 16 < 0x50))
-            .map(drop)
+            let header = picture.crop((235, 146, 554, 46));
+            header.area_where(|_, pixel| pixel & 0xff > 0xd0 && pixel >> 16 < 0x50)
         });
         vm.qmp.press("alt+a");
         wait_until("the kernel has the mode", || {

@@ -178,16 +178,16 @@ impl DisplayServer {
                 // Only its client can move a layer surface, so do as it would.
                 None => with_states(&surface, |states| {
                     let mut layer = states.cached_state.get::<LayerSurfaceCachedState>();
-                    let place = (
-                        Anchor::TOP | Anchor::LEFT,
-                        Margins {
-                            top: y,
-                            left: x,
-                            ..Margins::default()
-                        },
-                    );
-                    (layer.pending().anchor, layer.pending().margin) = place;
-                    (layer.current().anchor, layer.current().margin) = place;
+                    let anchor = Anchor::TOP | Anchor::LEFT;
+                    let margin = Margins {
+                        top: y,
+                        left: x,
+                        ..Margins::default()
+                    };
+                    layer.pending().anchor = anchor;
+                    layer.pending().margin = margin;
+                    layer.current().anchor = anchor;
+                    layer.current().margin = margin;
                 }),
             }
             demo.surface_committed(&surface);

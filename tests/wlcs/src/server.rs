@@ -69,7 +69,8 @@ fn serve(queue: channel::Channel<Job>) -> Result<(), Fatal> {
     );
     let simulation = Simulation::new();
     simulation.add_card(&CardSpec::new(1, &[1]).port("DP", 1, Some(monitor)));
-    let (mut event_loop, display) = (EventLoop::<Demo>::try_new()?, Display::<Demo>::new()?);
+    let mut event_loop = EventLoop::<Demo>::try_new()?;
+    let display = Display::<Demo>::new()?;
     let options = Options::new(Cards::Simulated(simulation), RendererKind::Pixman);
     let backend = Backend::new(event_loop.handle(), display.handle(), options)?;
     let mut demo = Demo::new(

@@ -1,4 +1,4 @@
-//! Stepping down when the card refuses, and up again when it relents.
+//! Fallback to cheaper settings when the card refuses the best, and the return once it accepts them.
 
 use super::*;
 use crate::rig::Card;
@@ -66,7 +66,9 @@ pub fn a_third_output_fits_with_cheaper_buffers_for_all(rig: &mut Rig) {
         rig.until("the buffers are the best again", |_| {
             card.port(order[0]).has_modifier
         });
-        order.into_iter().for_each(|port| card.unplug(port));
+        for port in order {
+            card.unplug(port);
+        }
         rig.expect(&card, &[]);
     }
 }
@@ -90,7 +92,9 @@ pub fn a_budget_takes_depth_then_rate_then_size_then_an_output(rig: &mut Rig) {
             card.plug(order[1], &monitor(2));
             rig.expect(&card, &[(0, expected[0]), (1, expected[1])]);
             assert_eq!(buffers_and_depth(&card, 2), [(false, 8); 2]);
-            order.into_iter().for_each(|port| card.unplug(port));
+            for port in order {
+                card.unplug(port);
+            }
             rig.expect(&card, &[]);
         }
     }

@@ -1,4 +1,4 @@
-//! Docks, whose connectors are created and destroyed at run time.
+//! MST docks, whose connectors are created and destroyed at run time.
 
 use super::*;
 use crate::rig::{Card, descriptors};
@@ -9,15 +9,8 @@ fn dock(card: &Card, sockets: [u32; 2]) -> [usize; 2] {
 
 fn resident_kib() -> u64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    status
-        .split("RssAnon:")
-        .nth(1)
-        .unwrap()
-        .split_whitespace()
-        .next()
-        .unwrap()
-        .parse()
-        .unwrap()
+    let (_, rest) = status.split_once("RssAnon:").unwrap();
+    rest.split_whitespace().next().unwrap().parse().unwrap()
 }
 
 pub fn twins_behind_a_dock_keep_their_settings(rig: &mut Rig) {
@@ -102,9 +95,9 @@ pub fn a_hundred_dock_cycles_leak_nothing(rig: &mut Rig) {
                 &card,
                 &[(0, best()), (ports[0], best()), (ports[1], best())],
             );
-            ports
-                .into_iter()
-                .for_each(|port| rig.expect_flips(&card, port));
+            for port in ports {
+                rig.expect_flips(&card, port);
+            }
             rig.settle();
             usage.push(Usage::measure(rig, &card));
             let compositor = rig.compositor();
@@ -115,9 +108,9 @@ pub fn a_hundred_dock_cycles_leak_nothing(rig: &mut Rig) {
         if cycle < 100 {
             // From before the debounce to after the commit.
             rig.run(millis(cycle * 37 % 160));
-            ports
-                .into_iter()
-                .for_each(|port| card.remove_hub_port(port));
+            for port in ports {
+                card.remove_hub_port(port);
+            }
             rig.run(millis(cycle * 53 % 90));
         }
     }
