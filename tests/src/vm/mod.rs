@@ -151,6 +151,10 @@ impl Vm {
         vm.answer().map(|_| vm)
     }
 
+    pub fn machine(&self) -> Machine {
+        self.machine
+    }
+
     fn answer(&mut self) -> Option<String> {
         let mut line = String::new();
         self.agent
