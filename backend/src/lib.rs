@@ -62,40 +62,36 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod backend;
-mod base;
-mod buffers;
-mod cards;
+// The floors, from the top. Each imports only from those after it; `docs/architecture.md` has the map.
+mod api;
+
+mod runtime;
+
+mod wayland;
+
 mod device;
-mod drive;
-mod drm;
-mod first_frames;
-mod frames;
-mod handler;
+
 mod modeset;
-mod options;
-mod outputs;
-#[cfg(feature = "protocols")]
-mod protocols;
-mod render;
-mod report;
+
 mod scanout;
-mod session;
+
+mod render;
+
 #[cfg(feature = "sim")]
 pub mod sim;
-mod storage;
-mod surfaces;
-mod transaction;
-mod wishes;
-mod writeback;
 
-pub use backend::Backend;
+mod session;
+mod storage;
+
+mod drm;
+
+mod base;
+
+pub use api::{Backend, BackendHandler, Cards, Globals, Options, Remember, VrrCursor};
 #[doc(hidden)]
 pub use base::CapturedImage as Picture;
 pub use base::{CapturedImage, Error, Event, NotACard, RendererKind};
-pub use handler::{BackendHandler, Globals};
 pub use headway_output_manager as model;
-pub use options::{Cards, Options, Remember, VrrCursor};
 pub use render::Renderer;
 pub use session::has_cards;
 pub use smithay;
@@ -103,7 +99,7 @@ pub use storage::read_config;
 #[cfg(feature = "protocols")]
 pub use {
     headway_protocols::security_context::Sandbox,
-    protocols::{Access, Privilege},
+    wayland::protocols::{Access, Privilege},
 };
 
 #[cfg(feature = "protocols")]

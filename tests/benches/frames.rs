@@ -80,7 +80,11 @@ impl Usage {
             panic!("{text}");
         };
         let number = |line: &str, column: usize| -> f64 {
-            line.split_whitespace().nth(column).unwrap().parse().unwrap()
+            line.split_whitespace()
+                .nth(column)
+                .unwrap()
+                .parse()
+                .unwrap()
         };
         let sum = |column: usize| -> f64 { threads.lines().map(|line| number(line, column)).sum() };
         let mut usage = Usage {
@@ -144,8 +148,10 @@ impl Session<'_> {
             .run("rm -f /run/user/0/wayland-*; headway-guest add-card; udevadm settle");
         self.spawn_client(&format!("headway-guest animate {buffers}"));
         let forget = "echo forget 0 >/sys/kernel/debug/headway/control";
-        self.vm
-            .spawn(&format!("{forget}; env -u WAYLAND_DISPLAY {command}"), "demo");
+        self.vm.spawn(
+            &format!("{forget}; env -u WAYLAND_DISPLAY {command}"),
+            "demo",
+        );
         // Polling would take the emulated CPU from the compositor.
         sleep(WARM_UP * 2);
         wait_until("the client shows", || {
@@ -213,7 +219,10 @@ impl Session<'_> {
             "awk '/^VmRSS/ {{ print $2 }}' /proc/$(pgrep -x {})/status",
             self.compositor.process
         ));
-        self.note("Shared memory, pixman: CPU per frame, ms", usage.cpu_per_frame());
+        self.note(
+            "Shared memory, pixman: CPU per frame, ms",
+            usage.cpu_per_frame(),
+        );
         self.note_rate("The same: frames a second", &usage);
         self.note("Commit to present, ms", latency);
         let memory = kibibytes.trim().parse::<f64>().unwrap() / 1024.0;
@@ -257,8 +266,14 @@ impl Session<'_> {
     fn dmabuf(&mut self) {
         self.start(self.compositor.with_gles, "dmabuf");
         let usage = self.measure();
-        self.note("Fullscreen dmabuf client: CPU per frame, ms", usage.cpu_per_frame());
-        self.note("That client: atomic ioctls per frame", usage.atomics / usage.frames);
+        self.note(
+            "Fullscreen dmabuf client: CPU per frame, ms",
+            usage.cpu_per_frame(),
+        );
+        self.note(
+            "That client: atomic ioctls per frame",
+            usage.atomics / usage.frames,
+        );
         self.note_rate("That client: frames a second", &usage);
         self.stop();
     }
@@ -279,7 +294,10 @@ impl Session<'_> {
                 WINDOW_FOR_SKIPS.as_secs()
             ));
             let report: Value = serde_json::from_str(&report).unwrap();
-            self.note(figure, report["ports"][0]["skipped_vblanks"].as_f64().unwrap());
+            self.note(
+                figure,
+                report["ports"][0]["skipped_vblanks"].as_f64().unwrap(),
+            );
             self.stop();
         }
     }

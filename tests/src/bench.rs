@@ -86,7 +86,11 @@ impl Row {
         } else {
             "-".into()
         };
-        let are_counts = self.values.iter().flatten().all(|value| value.fract() == 0.0);
+        let are_counts = self
+            .values
+            .iter()
+            .flatten()
+            .all(|value| value.fract() == 0.0);
         let decimals = match own {
             _ if are_counts => 0,
             ..10.0 => 2,

@@ -1,40 +1,51 @@
 //! One card under the backend's control.
 //!
-//! Start, hotplug, a request, resume and recovery are all one reconciliation: probe, plan, commit.
+//! Start, hotplug, a request, resume and recovery are all one *reconciliation*: probe the connectors,
+//! plan a modeset with test commits, and commit it. A [`Device`] is the [`Reconciler`], which is that
+//! state machine, and the [`CardState`] that it works on. `flips.rs` has what happens between
+//! reconciliations: frames, their events, and the repair of an output whose flips fail.
 
-mod adopting;
-mod committing;
-mod describing;
-mod failures;
-mod frames;
-mod leasing;
-mod planning;
-mod port;
-mod scanning;
+mod card_state;
+mod connectors;
+mod devices;
+mod flips;
+mod leases;
+mod pending_commit;
+mod plan_job;
+mod plugged;
+mod reconciler;
+mod report;
+mod request;
+mod resources;
+mod shared;
+mod staged_buffers;
+mod surfaces;
 mod writeback;
 
-pub(crate) use planning::Asked;
-pub(crate) use port::{Certainty, Port};
+pub(crate) use connectors::Connectors;
+pub(crate) use devices::Devices;
+pub(crate) use pending_commit::FirstFrame;
+pub(crate) use plugged::{Certainty, PluggedConnector};
+pub(crate) use request::{HeadRequest, Requested};
+pub(crate) use shared::{Notice, Shared};
+pub(crate) use surfaces::Surfaces;
 
 use crate::{
-    base::{Clock, Event, Work},
-    drm::Hardware,
-    modeset::{Job, Report, Spares, TestedPlan, Worker},
-    render::{Buffer, CardRenderer},
-    scanout::{BufferSpec, FlipReport, FlipThreads, Surface},
+    base::{Error, Work},
+    modeset::{Report, Worker},
+    render::{Buffer, CardRenderer, DrawError},
+    scanout::{FlipReport, FlipThreads, Surface},
     session::OpenCard,
 };
+use card_state::CardState;
 use headway_output_manager::{
-    Change, ConnectorId, Head, HeadId, PlaneSwitches, Refusal,
-    internal::{CardPlan, Connector, CrtcId, PlaneTrust, ProbeSchedule, ProbeSet, Suspects},
+    Change, ConnectorId, Gamma, Head, HeadId, HeadState, Mode, PlaneSwitches, Refusal, WantedState,
+    internal::{CrtcId, ProbeSet},
 };
-use smithay::output::Output;
-use std::{
-    collections::{BTreeMap, BTreeSet, VecDeque},
-    path::PathBuf,
-    sync::Arc,
-    time::Duration,
-};
+use reconciler::Reconciler;
+use resources::Resources;
+use smithay::reexports::calloop::channel;
+use std::{collections::BTreeMap, path::Path, time::Duration};
 
 /// Never reused, so that a late report cannot reach a card that took the place of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,247 +65,300 @@ pub(crate) struct Envelope {
     pub work: Work,
 }
 
-/// Something to tell the compositor, once the backend is not borrowed.
-#[derive(Debug)]
-pub(crate) enum Notice {
-    Added(Output),
-    Changed(Output),
-    Removed(Output),
-    Shown(Output, Duration),
-    Delayed(Output, Duration),
-    Event(Event),
-}
-
-/// What the cards of a backend have in common.
-#[derive(Debug, Default)]
-pub(crate) struct Shared {
-    pub now: Duration,
-    pub notices: VecDeque<Notice>,
-    /// Whether the heads may differ from what the compositor was told.
-    pub heads_changed: bool,
-    /// Changes that need no test, and wait for the policy.
-    pub changes: Vec<Change>,
-    pub names: BTreeSet<String>,
-    last_number: u64,
-}
-
-impl Shared {
-    /// A number that was never given out before, for ids and flip tokens.
-    pub fn next_number(&mut self) -> u64 {
-        self.last_number += 1;
-        self.last_number
-    }
-
-    pub fn tell(&mut self, event: Event) {
-        self.notices.push_back(Notice::Event(event));
-    }
-}
-
-/// A tested change on its way to the card.
-#[derive(Debug)]
-struct Transition {
-    tested: TestedPlan,
-    /// A blocking modeset may hold any lock, so no output of the card flips meanwhile.
-    is_blocking: bool,
-    token: u64,
-    /// The CRTCs whose event has yet to come.
-    awaited: BTreeSet<CrtcId>,
-    spares: Spares,
-}
-
-#[derive(Debug, Default)]
-enum Stage {
-    #[default]
-    Idle,
-    Probing(ProbeSet),
-    /// The probe is done. The plan waits only for the backend's view of the other cards.
-    Probed,
-    Planning,
-    /// CrtcPart of a request, waiting until every card has passed its test.
-    Tested(Box<TestedPlan>),
-    /// Waiting for the last flips of the CRTCs that change.
-    Draining(Transition),
-    Committing(Transition),
-    /// The kernel took the commit, and the hardware has until this time to finish.
-    Settling(Transition, Duration),
-    WritingBack,
-    /// The session was paused during a job, whose result is of no use.
-    Abandoned,
-}
-
 #[derive(Debug)]
 pub(crate) struct Device {
-    pub path: PathBuf,
-    pub agenda: ProbeSchedule,
-    pub ports: BTreeMap<ConnectorId, Port>,
-    /// By their first CRTC.
-    pub surfaces: BTreeMap<CrtcId, Surface>,
-    /// The buffers that the plan in hand was tested with.
-    staged: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
-    pub renderer: CardRenderer,
-    worker: Worker,
-    flip_threads: FlipThreads,
-    clock: Arc<dyn Clock>,
-    plane_trust: PlaneTrust,
-    plane_switches: PlaneSwitches,
-    pub open: OpenCard,
-    hardware: Option<Arc<Hardware>>,
-    /// Every connector, empty ones too.
-    connectors: BTreeMap<ConnectorId, Connector>,
-    unreadable: Vec<ConnectorId>,
-    stage: Stage,
-    /// What the card shows.
-    outcome: CardPlan,
-    /// The driver's own values of the connector properties that we have set.
-    originals: BTreeMap<ConnectorId, BTreeMap<&'static str, u64>>,
-    pub leases: Vec<leasing::Lease>,
-    /// Whether a port has a gamma table that no plan has seen.
-    pub gamma_is_stale: bool,
-    /// Whether the card has yet to follow a change in the wishes.
-    lags_behind_wishes: bool,
-    pub written_back: Option<Result<Vec<u8>, Refusal>>,
-    request: Option<planning::Share>,
-    suspects: Suspects,
-    pub has_had_its_turn: bool,
-    /// Whether it was just given up for EACCES.
-    is_shut_out: bool,
+    reconciler: Reconciler,
+    state: CardState,
 }
 
-/// The heads of all cards, as they are and not as they were last published.
-pub(crate) fn heads_of(devices: &BTreeMap<DeviceId, Device>) -> Vec<&Head> {
-    devices
-        .values()
-        .flat_map(|device| device.ports.values())
-        .map(|port| &port.head)
-        .collect()
-}
-
+/// The card and its parts.
 impl Device {
+    /// Starts the card's threads, which report to `mailbox`. Its first reconciliation is due at once.
     pub fn new(
-        path: PathBuf,
+        id: DeviceId,
+        path: &Path,
         open: OpenCard,
         renderer: CardRenderer,
-        worker: Worker,
-        flip_threads: FlipThreads,
-        clock: Arc<dyn Clock>,
-        now: Duration,
-    ) -> Device {
-        let mut agenda = ProbeSchedule::default();
-        agenda.schedule(ProbeSet::all(), now);
-        Device {
-            path,
-            agenda,
-            ports: BTreeMap::new(),
-            surfaces: BTreeMap::new(),
-            staged: BTreeMap::new(),
-            renderer,
-            worker,
-            flip_threads,
-            clock,
-            plane_trust: PlaneTrust::new(&open.driver),
-            plane_switches: PlaneSwitches::default(),
-            open,
-            hardware: None,
-            connectors: BTreeMap::new(),
-            unreadable: Vec::new(),
-            stage: Stage::Idle,
-            request: None,
-            outcome: CardPlan::default(),
-            originals: BTreeMap::new(),
-            leases: Vec::new(),
-            gamma_is_stale: false,
-            lags_behind_wishes: false,
-            written_back: None,
-            suspects: Suspects::default(),
-            has_had_its_turn: false,
-            is_shut_out: false,
-        }
+        mailbox: channel::Sender<Envelope>,
+        shared: &Shared,
+    ) -> Result<Device, Error> {
+        let send = move |message: Message, work: Work| {
+            // Nobody listens once the backend is gone.
+            let _ = mailbox.send(Envelope {
+                device: id,
+                message,
+                work,
+            });
+        };
+        let send_flip = send.clone();
+        let clock = shared.clock_for_a_thread();
+        let worker = Worker::spawn(open.card.clone(), clock.clone(), move |report, work| {
+            send(Message::Worker(report), work);
+        });
+        let worker = worker.map_err(Error::system("start a thread"))?;
+        let flip_threads = FlipThreads::new(open.card.clone(), clock, move |report, work| {
+            send_flip(Message::Flip(report), work);
+        });
+
+        let surfaces = Surfaces::new(flip_threads, &open.driver);
+        let resources = Resources::new(path.to_owned(), open, renderer);
+        Ok(Device {
+            reconciler: Reconciler::new(worker),
+            state: CardState::new(resources, surfaces, shared.now()),
+        })
+    }
+
+    pub fn path(&self) -> &Path {
+        self.state.resources.path()
+    }
+
+    pub fn open_card(&self) -> &OpenCard {
+        self.state.resources.open_card()
+    }
+
+    pub fn renderer(&self) -> &CardRenderer {
+        self.state.resources.renderer()
+    }
+
+    pub fn connectors(&self) -> &Connectors {
+        &self.state.connectors
+    }
+
+    pub fn surfaces(&self) -> &Surfaces {
+        &self.state.surfaces
+    }
+
+    pub fn surface_mut(&mut self, crtc: CrtcId) -> Option<&mut Surface> {
+        self.state.surfaces.get_mut(crtc)
+    }
+
+    /// Each surface that is in service, with its head.
+    pub fn working_surfaces_mut(&mut self) -> impl Iterator<Item = (&Head, &mut Surface)> {
+        let connectors = &self.state.connectors;
+        let surfaces = self.state.surfaces.values_mut();
+        surfaces.filter_map(move |surface| {
+            let plugged = connectors.get_plugged(surface.connector())?;
+            (!surface.is_retired()).then_some((plugged.head(), surface))
+        })
     }
 
     pub fn is_idle(&self) -> bool {
-        matches!(self.stage, Stage::Idle)
+        self.reconciler.is_idle()
     }
 
-    /// When something other than a frame is next due. `may_start` says whether a reconciliation could begin.
-    pub fn deadline(&self, may_start: bool) -> Option<Duration> {
-        match &self.stage {
-            Stage::Idle => self.agenda.due().filter(|_| may_start),
-            Stage::Settling(transition, _) if transition.awaited.is_empty() => Some(Duration::ZERO),
-            Stage::Settling(_, deadline) => Some(*deadline),
-            _ => None,
+    /// Until its first probe, the card may have any.
+    fn surest_connector(&self) -> Option<Certainty> {
+        if self.state.connectors.is_empty() && !self.reconciler.has_reconciled_once() {
+            return Some(Certainty::of_connected(self.open_card().is_firmware));
         }
+        self.state.connectors.surest()
+    }
+}
+
+/// What happens to the card.
+impl Device {
+    pub fn hotplug(&mut self, probes: ProbeSet, now: Duration) {
+        self.state.hotplug(probes, now);
     }
 
-    /// Takes another renderer, and sets every output up again.
-    pub fn replace_renderer(&mut self, renderer: CardRenderer, now: Duration) {
-        self.renderer = renderer;
-        self.surfaces.values_mut().for_each(Surface::retire);
-        self.agenda.schedule(ProbeSet::default(), now);
+    pub fn receive(&mut self, message: Message, shared: &mut Shared) {
+        match message {
+            Message::Worker(report) => self.reconciler.receive(report, &mut self.state, shared),
+            Message::Flip(report) => self.flip_reported(report, shared),
+        }
     }
 
     /// Stops using the card, which another master may now change in any way.
     pub fn pause(&mut self) {
-        self.worker.start(Job::Remove(
-            self.surfaces
-                .values()
-                .flat_map(Surface::extra_framebuffers)
-                .collect(),
-        ));
-        self.surfaces.values_mut().for_each(Surface::retire);
-        self.refuse(Refusal::Paused);
-        self.end_leases(|_| true, Duration::ZERO);
-        self.lags_behind_wishes = false;
-        self.stage = match self.stage {
-            Stage::Probing(_)
-            | Stage::Planning
-            | Stage::Committing(_)
-            | Stage::WritingBack
-            | Stage::Abandoned => Stage::Abandoned,
-            _ => Stage::Idle,
-        };
+        self.reconciler.pause(&self.state);
+        self.state.pause();
     }
 
     pub fn resume(&mut self, now: Duration) {
-        self.ports.values_mut().for_each(Port::forgive);
-        self.hardware = None;
-        self.suspects.clear();
-        self.agenda.event(ProbeSet::all(), now);
-        // At once, so that it comes before any request.
-        self.agenda.schedule(ProbeSet::default(), now);
+        self.reconciler.resume();
+        self.state.resume(now);
     }
 
-    /// The surface that is drawing for a connector.
-    pub fn surface_of(&mut self, connector: ConnectorId) -> Option<&mut Surface> {
-        self.surfaces
-            .values_mut()
-            .find(|surface| surface.connector() == connector && !surface.is_retired())
+    /// Takes another renderer, and sets every output up again.
+    pub fn replace_renderer(&mut self, renderer: CardRenderer, now: Duration) {
+        self.state.resources.replace_renderer(renderer);
+        self.state.surfaces.retire_all();
+        self.state.reconcile_at(now);
     }
 
-    fn is_working(&self, connector: ConnectorId) -> bool {
-        self.surfaces
-            .values()
-            .any(|surface| surface.connector() == connector && !surface.is_retired())
+    /// Unplugs every monitor, as the card goes.
+    pub fn unplug_all(&mut self, shared: &mut Shared) {
+        let state = &mut self.state;
+        state.connectors.unplug_all(&mut state.surfaces, shared);
     }
 
-    pub fn connector_of(&self, head: HeadId) -> Option<ConnectorId> {
-        self.ports
-            .iter()
-            .find(|(_, port)| port.head.id == head)
-            .map(|(id, _)| *id)
-    }
-
-    /// Whether its outputs are about to change, so that it is too early to move any.
-    pub fn is_in_flux(&self) -> bool {
-        self.lags_behind_wishes && (!self.is_idle() || self.agenda.due().is_some())
+    /// True once, after the card has been given up because another program was its master.
+    pub fn has_lost_its_master(&mut self) -> bool {
+        self.reconciler.take_shut_out() && !self.open_card().card.is_master()
     }
 }
 
-/// The last picture may stay for the next master, but not the cursor over it.
-impl Drop for Device {
-    fn drop(&mut self) {
-        self.surfaces
-            .values()
-            .flat_map(Surface::extra_framebuffers)
-            .for_each(|framebuffer| framebuffer.remove());
+/// What is wanted of the card.
+impl Device {
+    /// Takes the states of its own heads out of `wanted`, and sees to it that the card follows.
+    pub fn set_wanted(&mut self, wanted: &mut BTreeMap<HeadId, WantedState>, shared: &mut Shared) {
+        if self.state.connectors.set_wanted(wanted, shared) {
+            self.reconciler.fall_behind(&mut self.state, shared.now());
+        }
+    }
+
+    /// Returns the heads that can take no table, or whose table the kernel has refused.
+    pub fn set_gamma(&mut self, tables: &BTreeMap<HeadId, Gamma>) -> Vec<HeadId> {
+        self.state.connectors.set_gamma(tables)
+    }
+
+    pub fn set_plane_switches(&mut self, switches: PlaneSwitches, now: Duration) {
+        let state = &mut self.state;
+        state.surfaces.set_plane_switches(switches);
+        state.surfaces.update_planes_off(&state.connectors, now);
+    }
+
+    /// The settings that the user has changed with the hardware's own keys.
+    pub fn take_hotkey_changes(&mut self) -> Vec<Change> {
+        self.state.connectors.take_hotkey_changes()
+    }
+}
+
+/// The steps of a reconciliation that the runtime takes.
+impl Device {
+    pub fn reconcile_at(&mut self, time: Duration) {
+        self.state.reconcile_at(time);
+    }
+
+    pub fn probe_if_due(&mut self, now: Duration) {
+        self.reconciler.probe_if_due(&mut self.state, now);
+    }
+
+    /// The pictures to draw, once the commit can go ahead.
+    pub fn ready_to_commit(&self) -> Option<Vec<FirstFrame>> {
+        self.reconciler.ready_to_commit(&self.state)
+    }
+
+    /// The mode that a connector will show once the commit in hand, if any, is done.
+    pub fn planned_mode(&self, connector: ConnectorId) -> Option<Mode> {
+        match self.reconciler.pending_commit() {
+            Some(commit) => commit.tested().plan.mode(connector),
+            None => self.state.connectors.get_plugged(connector)?.mode(),
+        }
+    }
+
+    /// Marks the dark monitors that the commit lights with a picture of their own. Returns whether
+    /// there are any.
+    pub fn mark_newcomers(&mut self, layout: &BTreeMap<HeadId, HeadState>) -> bool {
+        let commit = self.reconciler.pending_commit();
+        commit.is_some_and(|commit| self.state.mark_newcomers(commit.tested(), layout))
+    }
+
+    pub fn staged_buffer(&mut self, connector: ConnectorId) -> Option<&mut Buffer> {
+        self.state.staged.get_mut(connector)
+    }
+
+    pub fn blank_first_frame(&mut self, connector: ConnectorId) -> Result<(), DrawError> {
+        let state = &mut self.state;
+        state.staged.blank(connector, state.resources.renderer())
+    }
+
+    pub fn commit(&mut self) {
+        self.reconciler.commit(&mut self.state);
+    }
+
+    /// Ends a commit whose events have all come, or never will.
+    pub fn settle(&mut self, shared: &mut Shared) {
+        self.read_overdue_events(shared);
+        self.reconciler.settle(&mut self.state, shared);
+    }
+}
+
+/// The card's part in a request.
+impl Device {
+    /// The card then waits for [`commit_request`](Self::commit_request) or
+    /// [`end_request`](Self::end_request).
+    pub fn test_request(&mut self, requested: &Requested, surest: Certainty) {
+        self.reconciler
+            .test_request(&mut self.state, requested, surest);
+    }
+
+    /// Whether its part is tested, committed or refused.
+    pub fn has_answered_the_request(&self) -> bool {
+        self.reconciler.has_answered_the_request()
+    }
+
+    pub fn refusal(&self) -> Option<Refusal> {
+        self.reconciler.refusal()
+    }
+
+    pub fn commit_request(&mut self, shared: &mut Shared) {
+        self.reconciler.commit_request(&mut self.state, shared);
+    }
+
+    /// Every card has met a request, and this one by a commit if it `took_part`.
+    pub fn keep_request(&mut self, requested: &Requested, took_part: bool, now: Duration) {
+        self.state.keep_request(requested, took_part, now);
+    }
+
+    pub fn end_request(&mut self) {
+        self.reconciler.end_request(&mut self.state);
+    }
+}
+
+/// Writeback, and leases. Each starts only while the card is idle.
+impl Device {
+    /// Returns the size of the picture.
+    pub fn start_writeback(&mut self, head: HeadId) -> Result<(u16, u16), Refusal> {
+        let job = writeback::job_for(head, &self.state)?;
+        let size = job.size;
+        self.reconciler.start_writeback(job);
+        Ok(size)
+    }
+
+    pub fn take_writeback(&mut self) -> Option<Result<Vec<u8>, Refusal>> {
+        self.reconciler.take_writeback()
+    }
+
+    /// Whether it is idle, with no reconciliation scheduled.
+    #[cfg(feature = "protocols")]
+    pub fn is_at_rest(&self) -> bool {
+        self.reconciler.is_at_rest(&self.state)
+    }
+
+    #[cfg(feature = "protocols")]
+    pub fn leases(&self) -> &leases::Leases {
+        &self.state.leases
+    }
+
+    /// Returns the lessee's id and its descriptor.
+    #[cfg(feature = "protocols")]
+    pub fn lease(&mut self, heads: &[HeadId]) -> Result<(u32, std::os::fd::OwnedFd), Refusal> {
+        let state = &mut self.state;
+        state
+            .leases
+            .grant(heads, &state.connectors, &state.shown, &state.resources)
+    }
+
+    #[cfg(feature = "protocols")]
+    pub fn end_lease(&mut self, lessee: u32, now: Duration) {
+        if self.state.leases.end_by_lessee(lessee) {
+            self.state.reconcile_at(now);
+        }
+    }
+
+    pub fn describe_card(&self) -> headway_output_manager::report::Card {
+        report::describe_card(&self.state)
+    }
+
+    /// `heads` are those of all cards.
+    pub fn describe_output(
+        &self,
+        name: &str,
+        connector: &headway_output_manager::internal::Connector,
+        heads: &[Head],
+        is_paused: bool,
+    ) -> headway_output_manager::report::Output {
+        report::describe_output(&self.state, name, connector, heads, is_paused)
     }
 }

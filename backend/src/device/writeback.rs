@@ -1,70 +1,43 @@
-//! A card's part in a writeback.
+//! Finds the writeback connector that can capture a head.
 
-use super::{Device, Shared, Stage};
-use crate::{
-    base::Failure,
-    modeset::{Job, WritebackJob},
-};
-use headway_output_manager::{
-    HeadId, NoWriteback, Refusal,
-    internal::{ProbeSet, Role},
-};
+use super::CardState;
+use crate::modeset::WritebackJob;
+use headway_output_manager::{HeadId, NoWriteback, Refusal, internal::Role};
 
-impl Device {
-    /// Only while the card is idle. Returns the size of the picture.
-    pub fn start_writeback(&mut self, head: HeadId) -> Result<(u16, u16), Refusal> {
-        let (id, port) = self
-            .ports
-            .iter()
-            .find(|(_, port)| port.head.id == head)
-            .ok_or(Refusal::Stale)?;
-        let refuse = |why: NoWriteback| Refusal::no_writeback(&port.head.name, why);
-        let pipeline = self
-            .outcome
-            .pipelines
-            .get(id)
-            .filter(|_| port.mode.is_some() && !port.tuning.is_asleep);
-        let pipeline = pipeline.ok_or_else(|| refuse(NoWriteback::Dark))?;
-        if matches!(self.outcome.roles.get(id), Some(Role::Tile { .. })) {
-            return Err(refuse(NoWriteback::Tiled));
+pub(super) fn job_for(head: HeadId, state: &CardState) -> Result<WritebackJob, Refusal> {
+    let (id, plugged) = state.connectors.find_head(head).ok_or(Refusal::Stale)?;
+    let refusal = |why: NoWriteback| Refusal::no_writeback(&plugged.head().name, why);
+    let is_lit = plugged.mode().is_some() && !plugged.properties().is_asleep;
+    let Some(pipeline) = state.shown.pipelines.get(&id).filter(|_| is_lit) else {
+        return Err(refusal(NoWriteback::Dark));
+    };
+    if matches!(state.shown.roles.get(&id), Some(Role::Tile { .. })) {
+        return Err(refusal(NoWriteback::Tiled));
+    }
+
+    let crtc = pipeline.route.crtc;
+    let topology = &state.resources.hardware().ok_or(Refusal::Paused)?.topology;
+    for connector in state.connectors.all() {
+        if !connector.kind.is_writeback() {
+            continue;
         }
-        let (crtc, size, hardware) = (
-            pipeline.route.crtc,
-            pipeline.mode.size(),
-            self.hardware.as_ref().ok_or(Refusal::Paused)?,
-        );
-        let (connector, encoder) = self
-            .connectors
-            .values()
-            .filter(|connector| connector.kind.is_writeback())
-            .find_map(|connector| {
-                let route = hardware
-                    .topology
-                    .routes_to(&connector.encoders)
-                    .into_iter()
-                    .find(|route| route.crtc == crtc)?;
-                Some((connector.id, route.encoder))
-            })
-            .ok_or_else(|| refuse(NoWriteback::NoConnector))?;
-        let in_the_way = self.outcome.pipelines.iter().filter(|(_, other)| {
-            other.route.crtc == crtc && !hardware.topology.can_clone(encoder, other.route.encoder)
-        });
-        let displaced = in_the_way.map(|(id, _)| *id).collect();
-        self.worker.start(Job::WriteBack(WritebackJob {
-            connector,
+        let routes = topology.routes_to(&connector.encoders);
+        let Some(route) = routes.iter().find(|route| route.crtc == crtc) else {
+            continue;
+        };
+        // Those whose encoder cannot share the CRTC go dark meanwhile.
+        let mut displaced = Vec::new();
+        for (id, other) in &state.shown.pipelines {
+            if other.route.crtc == crtc && !topology.can_clone(route.encoder, other.route.encoder) {
+                displaced.push(*id);
+            }
+        }
+        return Ok(WritebackJob {
+            connector: connector.id,
             crtc,
-            size,
+            size: pipeline.mode.size(),
             displaced,
-        }));
-        (self.stage, self.written_back) = (Stage::WritingBack, None);
-        Ok(size)
+        });
     }
-
-    pub(super) fn written_back(&mut self, result: Result<Vec<u8>, Failure>, shared: &Shared) {
-        if result.is_err() {
-            // The connector may still hang on the CRTC.
-            self.agenda.schedule(ProbeSet::default(), shared.now);
-        }
-        self.written_back = Some(result.map_err(|failure| Refusal::failed(failure.into())));
-    }
+    Err(refusal(NoWriteback::NoConnector))
 }

@@ -1,0 +1,146 @@
+//! What the backend tells a compositor, and what it asks of it.
+
+use super::Backend;
+use crate::{
+    base::Event,
+    device::Notice,
+    render::Renderer,
+    runtime::{Compositor, Runtime},
+};
+use smithay::{
+    backend::{
+        input::InputEvent,
+        libinput::LibinputInputBackend,
+        renderer::element::{RenderElement, RenderElementStates},
+    },
+    desktop::utils::OutputPresentationFeedback,
+    output::Output,
+    reexports::wayland_server::{
+        GlobalDispatch,
+        protocol::{wl_output::WlOutput, wl_surface::WlSurface},
+    },
+    utils::{Logical, Point},
+    wayland::output::WlOutputData,
+};
+use std::time::Duration;
+
+#[cfg(feature = "protocols")]
+use crate::wayland::protocols::Handlers;
+#[cfg(not(feature = "protocols"))]
+use std::any::Any as Handlers;
+
+/// The globals that the backend creates. [`delegate_backend!`](crate::delegate_backend) and
+/// Smithay's `delegate_output!` together provide this.
+pub trait Globals: GlobalDispatch<WlOutput, WlOutputData> + Handlers {}
+
+impl<D: GlobalDispatch<WlOutput, WlOutputData> + Handlers> Globals for D {}
+
+/// A compositor that runs on the backend. Every method may call back into the backend, but
+/// [`Backend::import_dmabuf`] needs the renderer, and so fails inside [`elements`](Self::elements).
+pub trait BackendHandler: Globals + Sized + 'static {
+    /// What the compositor draws.
+    type Element<R: Renderer>: RenderElement<R>;
+
+    /// The backend.
+    fn backend(&mut self) -> &mut Backend<Self>;
+
+    /// A monitor is being lit. [`elements`](Self::elements) follows at once, for the picture that it
+    /// lights with, and its `wl_output` global once it is lit. The output has its mode and place.
+    /// They are the backend's: change them with [`Backend::apply`].
+    fn output_added(&mut self, output: &Output);
+
+    /// An output's mode, position, scale or transform changed.
+    fn output_changed(&mut self, output: &Output);
+
+    /// A monitor was unplugged, went dark or became a mirror. If it returns, it is a new output.
+    fn output_removed(&mut self, output: &Output);
+
+    /// What the output shows, front to back. Captures leave out elements of `Kind::Cursor` on request.
+    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output)
+    -> Vec<Self::Element<R>>;
+
+    /// The root of every surface tree that may be on an output, popups and the cursor included. The
+    /// backend sends them frame callbacks, presentation and dmabuf feedback, and their preferred scale.
+    fn surfaces(&mut self, _output: &Output) -> Vec<WlSurface> {
+        Vec::new()
+    }
+
+    /// Where the pointer is in the layout. Without it, a virtual machine's cursor plane goes unused.
+    fn pointer(&mut self) -> Option<Point<f64, Logical>> {
+        None
+    }
+
+    /// The elements were drawn, or found unchanged. Returns the feedback that the frame is to answer.
+    /// The default serves the [`surfaces`](Self::surfaces).
+    fn frame_drawn(
+        &mut self,
+        output: &Output,
+        states: &RenderElementStates,
+    ) -> Option<OutputPresentationFeedback> {
+        let roots = self.surfaces(output);
+        Some(self.backend().surfaces_drawn(output, &roots, states))
+    }
+
+    /// The frame is on the screen. The default sends the [`surfaces`](Self::surfaces) their frame callbacks.
+    fn frame_shown(&mut self, output: &Output, time: Duration) {
+        let roots = self.surfaces(output);
+        self.backend().surfaces_shown(output, &roots, time);
+    }
+
+    /// A refresh has passed, and the frame that was drawn is still on its way to the screen. To hold
+    /// the rate, the next one has to be begun now. The default sends the [`surfaces`](Self::surfaces)
+    /// their frame callbacks; a compositor that animates by itself schedules a redraw too.
+    fn frame_delayed(&mut self, output: &Output, time: Duration) {
+        let roots = self.surfaces(output);
+        self.backend().surfaces_shown(output, &roots, time);
+    }
+
+    /// An input device of the seat did something.
+    fn input(&mut self, _event: InputEvent<LibinputInputBackend>) {}
+
+    /// Something else happened.
+    fn event(&mut self, _event: Event) {}
+}
+
+impl<D: BackendHandler> Compositor for D {
+    type Element<R: Renderer> = <D as BackendHandler>::Element<R>;
+
+    fn runtime(&mut self) -> &mut Runtime<D> {
+        self.backend().runtime()
+    }
+
+    fn notify(&mut self, notice: Notice) {
+        match notice {
+            Notice::Added(output) => self.output_added(&output),
+            Notice::Changed(output) => self.output_changed(&output),
+            Notice::Removed(output) => self.output_removed(&output),
+            Notice::Shown(output, time) => self.frame_shown(&output, time),
+            Notice::Delayed(output, time) => self.frame_delayed(&output, time),
+            Notice::Event(event) => self.event(event),
+        }
+    }
+
+    fn elements<R: Renderer>(
+        &mut self,
+        renderer: &mut R,
+        output: &Output,
+    ) -> Vec<<D as BackendHandler>::Element<R>> {
+        BackendHandler::elements(self, renderer, output)
+    }
+
+    fn pointer(&mut self) -> Option<Point<f64, Logical>> {
+        BackendHandler::pointer(self)
+    }
+
+    fn frame_drawn(
+        &mut self,
+        output: &Output,
+        states: &RenderElementStates,
+    ) -> Option<OutputPresentationFeedback> {
+        BackendHandler::frame_drawn(self, output, states)
+    }
+
+    fn input(&mut self, event: InputEvent<LibinputInputBackend>) {
+        BackendHandler::input(self, event);
+    }
+}

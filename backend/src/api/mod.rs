@@ -1,0 +1,13 @@
+//! What a compositor is written against: [`Backend`], [`BackendHandler`], [`Options`] and the
+//! delegate macros. The work is done below, in `runtime`.
+
+mod backend;
+mod delegate_buffers;
+#[cfg(feature = "protocols")]
+mod delegate_protocols;
+mod handler;
+mod options;
+
+pub use backend::Backend;
+pub use handler::{BackendHandler, Globals};
+pub use options::{Cards, Options, Remember, VrrCursor};

@@ -1,0 +1,139 @@
+//! What a backend drives, how it draws, and what it keeps.
+
+use crate::{
+    base::RendererKind,
+    runtime::{FrameSettings, SessionOptions},
+    storage::FileOptions,
+};
+use headway_output_manager::PlaneSwitches;
+use std::{env, path::PathBuf, time::Duration};
+
+/// Which cards to drive.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub enum Cards {
+    /// Every card of the seat, those that come later too.
+    #[default]
+    Seat,
+    /// One card of the seat.
+    Path(PathBuf),
+    /// The cards of a simulation, which needs no seat.
+    #[cfg(feature = "sim")]
+    Simulated(crate::sim::Simulation),
+}
+
+/// When the cursor moves over a fullscreen client on an output with a variable refresh.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum VrrCursor {
+    /// With the client's frames, and at this many hertz if the client is slower. The default is 30.
+    FollowsTheClient(u16),
+    /// At once, which takes the refresh rate from the client.
+    Immediate,
+}
+
+impl Default for VrrCursor {
+    fn default() -> VrrCursor {
+        VrrCursor::FollowsTheClient(30)
+    }
+}
+
+impl VrrCursor {
+    fn longest_wait(self) -> Duration {
+        match self {
+            VrrCursor::FollowsTheClient(hertz) => Duration::from_secs(1) / u32::from(hertz.max(1)),
+            VrrCursor::Immediate => Duration::ZERO,
+        }
+    }
+}
+
+/// Where the layout of each set of monitors is remembered.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remember {
+    /// As `InStateHome` with real cards. Simulated ones leave the user's layouts alone, as `UntilExit`.
+    #[default]
+    Auto,
+    /// In `headway/layouts.toml` under `XDG_STATE_HOME`, or else under `~/.local/state`.
+    InStateHome,
+    /// In this file.
+    InFile(PathBuf),
+    /// In memory alone.
+    UntilExit,
+    /// A monitor is forgotten when it is unplugged.
+    Never,
+}
+
+/// The settings for [`Backend::new`](crate::Backend::new).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Which cards to drive.
+    pub cards: Cards,
+    /// How to draw.
+    pub renderer: RendererKind,
+    /// The card whose GPU renders for all, if it is there at the start. By default, the first that
+    /// has one, beginning with the card that the firmware used.
+    pub render_card: Option<PathBuf>,
+    /// How the cursor moves under a variable refresh.
+    pub vrr_cursor: VrrCursor,
+    /// Which uses of planes are allowed where an output's settings do not say.
+    pub planes: PlaneSwitches,
+    /// Where layouts are remembered.
+    pub remember: Remember,
+    /// A configuration file, which is read again whenever it changes. It need not exist.
+    pub config: Option<PathBuf>,
+    /// Which clients may control and capture the outputs.
+    #[cfg(feature = "protocols")]
+    pub access: crate::Access,
+}
+
+impl Options {
+    /// Options for these cards and this renderer.
+    pub fn new(cards: Cards, renderer: RendererKind) -> Options {
+        Options {
+            cards,
+            renderer,
+            ..Options::default()
+        }
+    }
+
+    pub(super) fn session(&self) -> SessionOptions {
+        let canonical = |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.clone());
+        SessionOptions {
+            takes_any_card: matches!(self.cards, Cards::Seat),
+            renderer: self.renderer,
+            render_card: self.render_card.as_ref().map(canonical),
+        }
+    }
+
+    pub(super) fn frames(&self) -> FrameSettings {
+        FrameSettings::new(self.vrr_cursor.longest_wait(), self.planes)
+    }
+
+    pub(super) fn files(&self) -> FileOptions {
+        FileOptions {
+            layouts: self.layout_file(),
+            forgets: self.remember == Remember::Never,
+            config: self.config.clone(),
+        }
+    }
+
+    fn layout_file(&self) -> Option<PathBuf> {
+        let folder = |name: &str| {
+            env::var_os(name)
+                .map(PathBuf::from)
+                .filter(|path| path.is_absolute())
+        };
+        match &self.remember {
+            Remember::Auto if !matches!(self.cards, Cards::Seat | Cards::Path(_)) => None,
+            Remember::Auto | Remember::InStateHome => {
+                let home = folder("XDG_STATE_HOME")
+                    .or_else(|| Some(folder("HOME")?.join(".local/state")))?;
+                Some(home.join("headway/layouts.toml"))
+            }
+            Remember::InFile(path) => Some(path.clone()),
+            Remember::UntilExit | Remember::Never => None,
+        }
+    }
+}

@@ -1,0 +1,455 @@
+//! A connector with a monitor on it: what it shows, and what is asked of the planner for it.
+
+use super::{HeadRequest, Shared};
+use crate::{base::Event, drm::Hardware};
+use headway_output_manager::{
+    ConnectorId, FaultKind, Gamma, Head, HeadState, Key, Mode, ModeRequest, Reason, Status, Tiling,
+    WantedState,
+    internal::{
+        CardPlan, Cause, Connector, FaultHistory, OutputProperties, PlannerInput, fallback_modes,
+    },
+};
+use std::time::Duration;
+
+/// How sure it is that a connector leads to a monitor of its own. Only the surest are lit unasked.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Certainty {
+    UnknownStatus,
+    Firmware,
+    #[default]
+    Connected,
+}
+
+impl Certainty {
+    pub(super) fn of_connected(is_firmware: bool) -> Certainty {
+        if is_firmware {
+            Certainty::Firmware
+        } else {
+            Certainty::Connected
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct PluggedConnector {
+    /// Its `lit` is as it was last published.
+    head: Head,
+    certainty: Certainty,
+    /// The wanted state by which it is placed. That waits while a new monitor is being set up.
+    placement: WantedState,
+    /// The mode that the card shows.
+    mode: Option<Mode>,
+    /// What the card took beside the mode.
+    properties: OutputProperties,
+    /// Whether the compositor has its output already, for the first frame, while the card shows nothing.
+    is_announced_early: bool,
+    gamma: Option<Gamma>,
+    is_gamma_refused: bool,
+    faults: FaultHistory,
+    /// Whether the monitor, or its place on a virtual machine's host, has changed since it was set up.
+    needs_a_restart: bool,
+    /// What the plan in hand is not told: why it is left out, or offers less than is wanted.
+    own_reason: Option<Reason>,
+}
+
+fn is_off(wanted: &WantedState) -> bool {
+    wanted.settings.enabled == Some(false) || wanted.is_under_the_lid
+}
+
+/// What it shows.
+impl PluggedConnector {
+    pub(super) fn new(mut head: Head, needs_a_restart: bool) -> PluggedConnector {
+        head.reason = Some(Reason::Pending);
+        PluggedConnector {
+            head,
+            certainty: Certainty::Connected,
+            placement: WantedState::default(),
+            mode: None,
+            properties: OutputProperties::default(),
+            is_announced_early: false,
+            gamma: None,
+            is_gamma_refused: false,
+            faults: FaultHistory::default(),
+            needs_a_restart,
+            own_reason: None,
+        }
+    }
+
+    pub fn head(&self) -> &Head {
+        &self.head
+    }
+
+    pub fn mode(&self) -> Option<Mode> {
+        self.mode
+    }
+
+    pub(super) fn properties(&self) -> &OutputProperties {
+        &self.properties
+    }
+
+    pub(super) fn certainty(&self) -> Certainty {
+        self.certainty
+    }
+
+    /// Whether it waits for a reconciliation.
+    pub fn is_pending(&self) -> bool {
+        self.head.reason == Some(Reason::Pending)
+    }
+
+    /// Takes what a probe has found.
+    pub(super) fn refresh(
+        &mut self,
+        connector: &Connector,
+        tiling: Option<Tiling>,
+        is_firmware: bool,
+    ) {
+        self.head.tiling = tiling;
+        match &self.head.tiling {
+            Some(tiling) => self.head.refresh(&tiling.merge(connector)),
+            None => self.head.refresh(connector),
+        }
+        self.certainty = match connector.status {
+            Status::Connected => Certainty::of_connected(is_firmware),
+            _ => Certainty::UnknownStatus,
+        };
+    }
+
+    /// A commit has written one of the connector's properties.
+    pub(super) fn refresh_properties(&mut self, connector: &Connector) {
+        self.head.properties.clone_from(&connector.properties);
+    }
+
+    /// Takes what the card shows after a commit.
+    pub(super) fn adopt(
+        &mut self,
+        connector: &Connector,
+        plan: &CardPlan,
+        properties: OutputProperties,
+        hardware: &Hardware,
+    ) {
+        self.describe_plan(connector.id, plan, hardware);
+        self.own_reason = None;
+        // One that waits for its turn keeps its output, and so its windows.
+        if self.is_pending() {
+            return;
+        }
+        self.is_announced_early = false;
+        self.mode = plan.mode(connector.id);
+        self.head.best_depth = properties.depth(connector);
+        self.properties = properties;
+    }
+
+    /// Gives the head the reason, the refused modes and the gamma size that follow from a plan.
+    fn describe_plan(&mut self, connector: ConnectorId, plan: &CardPlan, hardware: &Hardware) {
+        let reason = plan.reasons.get(&connector).or(self.own_reason.as_ref());
+        self.head.reason = reason.cloned();
+        if self.is_pending() {
+            return;
+        }
+        let pipeline = plan.pipelines.get(&connector);
+        let gamma_size =
+            pipeline.and_then(|pipeline| hardware.gamma_sizes.get(&pipeline.route.crtc));
+        self.head.gamma_size = gamma_size.copied().unwrap_or(0);
+        let refused_modes = plan.refused_modes.get(&connector);
+        self.head.refused_modes = refused_modes.cloned().unwrap_or_default();
+    }
+
+    /// Takes a dark monitor from the compositor, as its card is given up.
+    pub(super) fn give_up(&mut self, cause: Cause) {
+        if self.mode.is_some() || self.is_announced_early || self.is_pending() {
+            self.head.reason = Some(Reason::card_given_up(cause));
+        }
+        self.mode = None;
+        self.is_announced_early = false;
+    }
+
+    /// Whether it is dark for a cause that can pass with no hotplug event.
+    pub(super) fn may_recover_unasked(&self) -> bool {
+        self.mode.is_none()
+            && matches!(
+                self.head.reason,
+                Some(Reason::NoModes | Reason::Refused { .. } | Reason::SetupFailed { .. })
+            )
+    }
+}
+
+/// Its place in the layout.
+impl PluggedConnector {
+    pub fn placement(&self) -> &WantedState {
+        &self.placement
+    }
+
+    pub fn place_as_wanted(&mut self) {
+        self.placement.clone_from(&self.head.wish);
+    }
+
+    pub fn set_state(&mut self, mut state: Option<HeadState>) {
+        if let Some(state) = &mut state {
+            state.vrr = self.properties.vrr;
+            state.is_asleep = self.properties.is_asleep;
+        }
+        self.head.lit = state;
+    }
+
+    pub fn is_announced_early(&self) -> bool {
+        self.is_announced_early
+    }
+
+    /// Whether the compositor may see this state ahead of the commit. An output that changes its mode
+    /// or goes dark does so once the card has.
+    pub fn may_preview(&self, state: &HeadState) -> bool {
+        self.is_announced_early || self.mode == Some(state.mode)
+    }
+
+    pub(super) fn announce_early(
+        &mut self,
+        connector: ConnectorId,
+        plan: &CardPlan,
+        hardware: &Hardware,
+    ) {
+        self.is_announced_early = true;
+        self.describe_plan(connector, plan, hardware);
+    }
+
+    pub(super) fn take_back_early_announcement(&mut self) {
+        if self.is_announced_early {
+            self.is_announced_early = false;
+            self.head.reason = Some(Reason::Pending);
+        }
+    }
+}
+
+/// Its faults.
+impl PluggedConnector {
+    pub(super) fn faults(&self) -> &FaultHistory {
+        &self.faults
+    }
+
+    pub(super) fn faults_mut(&mut self) -> &mut FaultHistory {
+        &mut self.faults
+    }
+
+    pub(super) fn forgive(&mut self) {
+        self.faults = FaultHistory::default();
+    }
+
+    pub(super) fn report(&self, fault: FaultKind, shared: &mut Shared) {
+        tracing::warn!("{}: {fault}", self.head.name);
+        shared.tell(Event::OutputFault {
+            head: self.head.id,
+            name: self.head.name.clone(),
+            symptom: fault,
+        });
+    }
+
+    pub(super) fn ask_for_a_restart(&mut self) {
+        self.needs_a_restart = true;
+    }
+
+    pub(super) fn needs_a_power_cycle(&self) -> bool {
+        self.needs_a_restart || self.faults.needs_power_cycle()
+    }
+
+    /// A commit has set it up anew. Returns whether another reconciliation has to follow.
+    pub(super) fn restarted(&mut self, now: Duration) -> bool {
+        self.needs_a_restart = false;
+        self.faults.committed(now)
+    }
+}
+
+/// What is wanted of it.
+impl PluggedConnector {
+    pub(super) fn set_wanted(&mut self, wanted: WantedState) {
+        self.head.wish = wanted;
+    }
+
+    /// Whether a state differs from the one now wanted in more than the keys named.
+    pub(super) fn differs_beyond(&self, wanted: &WantedState, keys: &[Key]) -> bool {
+        let rest = |wanted: &WantedState| {
+            let mut settings = wanted.settings.clone();
+            for key in keys {
+                settings.clear(*key);
+            }
+            (settings, wanted.is_under_the_lid)
+        };
+        rest(wanted) != rest(&self.head.wish)
+    }
+
+    /// Returns whether the table is new.
+    pub(super) fn set_gamma(&mut self, gamma: Option<&Gamma>) -> bool {
+        if self.gamma.as_ref() == gamma {
+            return false;
+        }
+        self.gamma = gamma.cloned();
+        self.is_gamma_refused = false;
+        true
+    }
+
+    pub(super) fn gamma_refused(&mut self) {
+        self.is_gamma_refused = true;
+    }
+
+    pub(super) fn takes_its_gamma(&self) -> bool {
+        !self.is_gamma_refused && self.head.gamma_size > 0
+    }
+
+    pub(super) fn properties_for(&self, wanted: &WantedState) -> OutputProperties {
+        let (mut properties, _) = OutputProperties::new(&wanted.settings, &self.head);
+        if !self.is_gamma_refused {
+            properties.gamma.clone_from(&self.gamma);
+        }
+        properties
+    }
+
+    /// Whether a request cannot be judged without the kernel.
+    pub fn needs_the_card(&self, request: &HeadRequest) -> bool {
+        let HeadRequest { named, wanted } = request;
+        let old = &self.head.wish;
+        let Some(shown) = self.mode else {
+            return !is_off(wanted)
+                && (named.enabled == Some(true) || named.mode.is_some() || is_off(old));
+        };
+        let names_a_mode = named.mode.is_some() || wanted.settings.mode != old.settings.mode;
+        let reason = self.head.reason.as_ref();
+        is_off(wanted)
+            || (names_a_mode && wanted.mode(&self.head).or(self.head.preferred) != Some(shown))
+            || wanted.settings.mirror != old.settings.mirror
+            || self.properties_for(wanted) != self.properties_for(old)
+            || (request.names_a_property() && reason.is_some_and(Reason::drops_settings))
+    }
+
+    /// Power can wait while the session is paused, and a wake that is refused would be lost.
+    pub fn can_wait_for_the_resume(&self, request: &HeadRequest) -> bool {
+        let can_wait = [Key::Power, Key::Position, Key::Scale, Key::Transform];
+        !request.names_mode_or_enabled() && !self.differs_beyond(&request.wanted, &can_wait)
+    }
+
+    /// Every card has met a request.
+    pub(super) fn keep_request(&mut self, request: &HeadRequest, card_took_part: bool) {
+        self.placement = request.wanted.clone();
+        if card_took_part {
+            self.head.wish = request.wanted.clone();
+        }
+        if request.names_mode_or_enabled() {
+            self.forgive();
+        }
+    }
+}
+
+/// What is asked of the planner for it.
+impl PluggedConnector {
+    /// In a reconciliation. `None` if it is to stay dark.
+    pub(super) fn planner_input(
+        &mut self,
+        connector: &Connector,
+        surest: Certainty,
+    ) -> Option<PlannerInput> {
+        let wanted = self.head.wish.clone();
+        let faults = self.faults.clone();
+        self.input_for(connector, &wanted, &faults, surest)
+    }
+
+    /// In a request, which gets the mode that it names or nothing, and lowers no other.
+    pub(super) fn planner_input_in_request(
+        &mut self,
+        connector: &Connector,
+        request: &HeadRequest,
+        surest: Certainty,
+    ) -> Option<PlannerInput> {
+        let HeadRequest { named, wanted } = request;
+        let is_named = named.mode.is_some() || (named.enabled == Some(true) && self.mode.is_none());
+        let faults = if is_named {
+            FaultHistory::default()
+        } else {
+            self.faults.clone()
+        };
+        let mut input = self.input_for(connector, wanted, &faults, surest)?;
+        input.required = is_named || self.mode.is_some();
+        input.pins_depth = named.max_bpc.is_some();
+        if named.mode.is_some() {
+            input.modes.truncate(1);
+        } else if let Some(shown) = self.mode
+            && wanted.settings.mode == self.head.wish.settings.mode
+        {
+            match input.modes.iter().position(|mode| *mode == shown) {
+                Some(index) => input.modes.truncate(index + 1),
+                None => input.modes = vec![shown],
+            }
+            input.pinned = false;
+        }
+        Some(input)
+    }
+
+    /// Why the last of those two left it out, or offered less than is wanted.
+    pub(super) fn own_reason(&self) -> Option<&Reason> {
+        self.own_reason.as_ref()
+    }
+
+    /// Leaves it for the next reconciliation.
+    pub(super) fn hold_back(&mut self) {
+        self.own_reason = Some(Reason::Pending);
+    }
+
+    fn input_for(
+        &mut self,
+        connector: &Connector,
+        wanted: &WantedState,
+        faults: &FaultHistory,
+        surest: Certainty,
+    ) -> Option<PlannerInput> {
+        self.own_reason = self.reason_to_stay_dark(wanted, faults, surest);
+        if self.own_reason.is_some() {
+            return None;
+        }
+
+        let chosen = wanted.mode(&self.head);
+        let first = chosen.or_else(|| self.head.resolve(ModeRequest::Preferred));
+        let mut modes = fallback_modes(&self.head.modes, first);
+        if let Some(fault) = faults.limit(&mut modes) {
+            self.own_reason = Some(Reason::Faulty(fault));
+        } else if let Some(missing) = self.missing_tiles() {
+            self.own_reason = Some(missing);
+        } else if let (Some(ModeRequest::Listed(mode)), None) = (wanted.settings.mode, chosen) {
+            self.own_reason = Some(Reason::mode_gone(mode));
+        }
+
+        let encoders = connector.encoders.clone();
+        let mut input = PlannerInput::new(connector.id, &self.head.name, encoders, modes);
+        input.pinned = chosen.is_some() && input.modes.first() == chosen.as_ref();
+        input.max_bpc = self.properties_for(wanted).depth(connector);
+        input.was_lit = self.mode.is_some();
+        Some(input)
+    }
+
+    fn reason_to_stay_dark(
+        &self,
+        wanted: &WantedState,
+        faults: &FaultHistory,
+        surest: Certainty,
+    ) -> Option<Reason> {
+        if self.head.non_desktop {
+            return Some(Reason::NonDesktop);
+        }
+        if wanted.is_under_the_lid {
+            return Some(Reason::LidClosed);
+        }
+        if is_off(wanted) {
+            return Some(Reason::Disabled);
+        }
+        let has_no_mode = self.head.modes.is_empty() && wanted.mode(&self.head).is_none();
+        if has_no_mode && let Some(missing) = self.missing_tiles() {
+            return Some(missing);
+        }
+        let is_doubtful = self.certainty < surest && wanted.settings.enabled.is_none();
+        match self.certainty {
+            Certainty::UnknownStatus if is_doubtful => Some(Reason::StatusUnknown),
+            Certainty::Firmware if is_doubtful => Some(Reason::FirmwareCard),
+            _ => faults.given_up().map(Reason::Faulty),
+        }
+    }
+
+    fn missing_tiles(&self) -> Option<Reason> {
+        let count = self.head.tiling.as_ref()?.missing();
+        (count > 0).then_some(Reason::TilesMissing(count))
+    }
+}

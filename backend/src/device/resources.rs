@@ -1,0 +1,96 @@
+//! An open card with its renderer, and the buffers that they make together.
+
+use crate::{
+    base::Failure,
+    drm::{Card, DumbBuffer, Hardware, Plane},
+    render::{Buffer, BufferKind, CardRenderer},
+    scanout::BufferSpec,
+    session::OpenCard,
+};
+use headway_output_manager::OwnFailure;
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
+
+#[derive(Debug)]
+pub(super) struct Resources {
+    path: PathBuf,
+    renderer: CardRenderer,
+    /// The CRTCs, encoders and planes. `None` until a probe has read them, and again after a resume.
+    hardware: Option<Arc<Hardware>>,
+    open: OpenCard,
+}
+
+impl Resources {
+    pub fn new(path: PathBuf, open: OpenCard, renderer: CardRenderer) -> Resources {
+        Resources {
+            path,
+            renderer,
+            hardware: None,
+            open,
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn open_card(&self) -> &OpenCard {
+        &self.open
+    }
+
+    pub fn card(&self) -> &Arc<dyn Card> {
+        &self.open.card
+    }
+
+    pub fn renderer(&self) -> &CardRenderer {
+        &self.renderer
+    }
+
+    pub fn replace_renderer(&mut self, renderer: CardRenderer) {
+        self.renderer = renderer;
+    }
+
+    /// From now on, what another card's GPU renders is copied to this one.
+    pub fn distrust_imports(&mut self) {
+        self.renderer.distrusts_imports = true;
+    }
+
+    pub fn hardware(&self) -> Option<&Arc<Hardware>> {
+        self.hardware.as_ref()
+    }
+
+    pub fn set_hardware(&mut self, hardware: Hardware) {
+        self.hardware = Some(Arc::new(hardware));
+    }
+
+    pub fn forget_hardware(&mut self) {
+        self.hardware = None;
+    }
+
+    pub fn is_hardware_partial(&self) -> bool {
+        self.hardware().is_some_and(|hardware| hardware.is_partial)
+    }
+
+    /// `memory` is for a dumb buffer, if the worker has made it already.
+    pub fn allocate(
+        &self,
+        plane: &Plane,
+        spec: BufferSpec,
+        memory: Option<DumbBuffer>,
+    ) -> Result<Buffer, Failure> {
+        let hardware = self.hardware().ok_or(OwnFailure::Interrupted)?;
+        let kinds = self.renderer.kinds(hardware);
+        // The list is never empty.
+        let kind = kinds.get(usize::from(spec.kind)).or(kinds.last());
+        let kind = kind.copied().unwrap_or(BufferKind::Implicit);
+        let buffer = self
+            .renderer
+            .allocate(self.card(), plane, spec.size, kind, memory);
+        if let Err(error) = &buffer {
+            tracing::debug!("no {kind:?} buffer of {:?}: {error}", spec.size);
+        }
+        buffer
+    }
+}

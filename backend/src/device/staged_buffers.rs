@@ -1,0 +1,64 @@
+//! The buffers that the plan in hand is tested with. Each then holds its output's first frame.
+
+use super::Resources;
+use crate::{
+    base::Failure,
+    drm::{DumbBuffer, Plane},
+    render::{Buffer, CardRenderer, DrawError, Rendering},
+    scanout::BufferSpec,
+};
+use headway_output_manager::ConnectorId;
+use std::collections::BTreeMap;
+
+#[derive(Debug, Default)]
+pub(super) struct StagedBuffers {
+    buffers: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
+}
+
+impl StagedBuffers {
+    /// Replaces an output's buffer. Returns the id of the new framebuffer.
+    pub fn stage(
+        &mut self,
+        connector: ConnectorId,
+        spec: BufferSpec,
+        plane: &Plane,
+        memory: Option<DumbBuffer>,
+        resources: &Resources,
+    ) -> Result<u32, Failure> {
+        // The old one goes first: on small devices there may not be memory for both.
+        self.buffers.remove(&connector);
+        let buffer = resources.allocate(plane, spec, memory)?;
+        let framebuffer = buffer.framebuffer.id;
+        self.buffers.insert(connector, (spec, buffer));
+        Ok(framebuffer)
+    }
+
+    pub fn get_mut(&mut self, connector: ConnectorId) -> Option<&mut Buffer> {
+        self.buffers.get_mut(&connector).map(|(_, buffer)| buffer)
+    }
+
+    pub fn blank(
+        &mut self,
+        connector: ConnectorId,
+        renderer: &CardRenderer,
+    ) -> Result<(), DrawError> {
+        match self.buffers.get_mut(&connector) {
+            Some((spec, buffer)) => renderer.blank(buffer, spec.size),
+            None => Ok(()),
+        }
+    }
+
+    /// The drawing that the commit has to wait for.
+    pub fn take_renderings(&mut self) -> Vec<Rendering> {
+        let buffers = self.buffers.values_mut();
+        buffers.map(|(_, buffer)| buffer.take_rendering()).collect()
+    }
+
+    pub fn take(&mut self, connector: ConnectorId) -> Option<Buffer> {
+        self.buffers.remove(&connector).map(|(_, buffer)| buffer)
+    }
+
+    pub fn clear(&mut self) {
+        self.buffers.clear();
+    }
+}

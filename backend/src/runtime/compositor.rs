@@ -1,0 +1,46 @@
+//! The compositor, as the runtime calls it.
+
+use super::Runtime;
+use crate::{device::Notice, render::Renderer};
+use smithay::{
+    backend::{
+        input::InputEvent,
+        libinput::LibinputInputBackend,
+        renderer::element::{RenderElement, RenderElementStates},
+    },
+    desktop::utils::OutputPresentationFeedback,
+    output::Output,
+    reexports::wayland_server::{GlobalDispatch, protocol::wl_output::WlOutput},
+    utils::{Logical, Point},
+    wayland::output::WlOutputData,
+};
+
+#[cfg(feature = "protocols")]
+use crate::wayland::protocols::Handlers;
+#[cfg(not(feature = "protocols"))]
+use std::any::Any as Handlers;
+
+/// Implemented for every [`BackendHandler`](crate::BackendHandler), whose methods say more. Each
+/// method may call back into the runtime, which must therefore not be borrowed meanwhile.
+pub(crate) trait Compositor:
+    GlobalDispatch<WlOutput, WlOutputData> + Handlers + Sized + 'static
+{
+    type Element<R: Renderer>: RenderElement<R>;
+
+    fn runtime(&mut self) -> &mut Runtime<Self>;
+
+    fn notify(&mut self, notice: Notice);
+
+    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output)
+    -> Vec<Self::Element<R>>;
+
+    fn pointer(&mut self) -> Option<Point<f64, Logical>>;
+
+    fn frame_drawn(
+        &mut self,
+        output: &Output,
+        states: &RenderElementStates,
+    ) -> Option<OutputPresentationFeedback>;
+
+    fn input(&mut self, event: InputEvent<LibinputInputBackend>);
+}

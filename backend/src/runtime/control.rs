@@ -1,0 +1,178 @@
+//! Answers `headwayctl`.
+
+use super::{Compositor, Request, Runtime, report};
+use crate::{
+    device::{DeviceId, Devices},
+    session::HostEvent,
+    wayland::protocols::Privilege,
+};
+use headway_output_manager::{
+    Change, ConnectorId, HeadId, Settings,
+    internal::{ProbeKind, ProbeSet, nearest},
+};
+use headway_protocols::control::{Query, Reply};
+use std::time::Duration;
+
+/// How long a simulated plug waits for the outputs to come to rest.
+const TIME_TO_SETTLE: Duration = Duration::from_secs(1);
+
+/// The queries that are answered at the end of a turn.
+#[derive(Debug, Default)]
+pub(super) struct Queries {
+    reports: Vec<Reply>,
+    /// Simulated plugs that wait for the outputs, each until a time.
+    settling: Vec<(Duration, Reply)>,
+}
+
+impl Queries {
+    pub fn deadline(&self, now: Duration) -> Option<Duration> {
+        let times = self.settling.iter().map(|(time, _)| *time);
+        times.filter(|time| *time > now).min()
+    }
+
+    fn answer_the_settled(&mut self, devices: &Devices, is_paused: bool, now: Duration) {
+        let is_at_rest = devices.values().all(|device| device.is_at_rest());
+        let is_idle = is_paused || devices.are_idle();
+        let has_settled =
+            |(time, _): &mut (Duration, Reply)| is_at_rest || (is_idle && *time <= now);
+        for (_, reply) in self.settling.extract_if(.., has_settled) {
+            reply.done();
+        }
+    }
+}
+
+pub(crate) fn query<D: Compositor>(runtime: &mut Runtime<D>, query: Query, reply: Reply) {
+    match query {
+        Query::Describe => runtime.queries.reports.push(reply),
+        Query::Configure { outputs, is_test } => configure(runtime, outputs, is_test, reply),
+        Query::Plug { connector, edid } => simulate_cable(runtime, &connector, Some(&edid), reply),
+        Query::Unplug(connector) => simulate_cable(runtime, &connector, None, reply),
+        Query::WriteBack(name) => write_back(runtime, &name, reply),
+        _ => {}
+    }
+    runtime.wake();
+}
+
+pub(super) fn answer_queries<D>(runtime: &mut Runtime<D>) {
+    let replies = std::mem::take(&mut runtime.queries.reports);
+    if !replies.is_empty() {
+        Reply::describe(replies, &report(runtime));
+    }
+    let is_paused = runtime.session.is_paused();
+    runtime
+        .queries
+        .answer_the_settled(&runtime.devices, is_paused, runtime.shared.now());
+}
+
+fn configure<D>(
+    runtime: &mut Runtime<D>,
+    outputs: Vec<(String, Settings)>,
+    is_test: bool,
+    reply: Reply,
+) {
+    let mut changes = Vec::new();
+    for (name, settings) in outputs {
+        match head_named(runtime, &name) {
+            Ok(head) => changes.push(Change::with(head, |own| *own = settings)),
+            Err(reason) => return reply.refused(reason),
+        }
+    }
+    runtime.enqueue(Request::new(changes, is_test, |_, result| match result {
+        Ok(()) => reply.done(),
+        Err(refusal) => reply.refused(refusal),
+    }));
+}
+
+fn write_back<D: Compositor>(runtime: &mut Runtime<D>, name: &str, reply: Reply) {
+    let client = reply.client();
+    if !client.is_some_and(|client| runtime.protocols.allows(&client, Privilege::Capture)) {
+        return reply.refused("the compositor does not let this client capture the screen");
+    }
+    let id = match head_named(runtime, name) {
+        Ok(id) => id,
+        Err(reason) => return reply.refused(reason),
+    };
+    runtime.write_back(
+        id,
+        Box::new(move |state: &mut D, result| {
+            let heads = state.runtime().outputs.heads();
+            let head = heads.iter().find(|head| head.id == id);
+            let transform = head.and_then(|head| Some(head.lit?.transform));
+            match result {
+                Ok(image) => {
+                    reply.picture(&image.pixels, image.size, transform.unwrap_or_default())
+                }
+                Err(refusal) => reply.refused(refusal),
+            }
+        }),
+    );
+}
+
+fn simulate_cable<D: Compositor>(
+    runtime: &mut Runtime<D>,
+    name: &str,
+    edid: Option<&[u8]>,
+    reply: Reply,
+) {
+    let (card, connector, _) = match connector_named(runtime, name) {
+        Ok(found) => found,
+        Err(reason) => return reply.refused(reason),
+    };
+    let Some(device) = runtime.devices.get(card) else {
+        return;
+    };
+    let path = device.path().to_owned();
+    let result = runtime
+        .session
+        .host()
+        .simulate_cable(&path, connector, edid);
+    if let Err(reason) = result {
+        return reply.refused(reason);
+    }
+    // The card's own uevent comes later, and the answer must not come before it.
+    runtime.shared.read_clock();
+    let probes = ProbeSet::of([connector], ProbeKind::Probe);
+    runtime.host_event(HostEvent::Hotplug(path, probes));
+    let deadline = runtime.shared.now() + TIME_TO_SETTLE;
+    runtime.queries.settling.push((deadline, reply));
+}
+
+/// Also returns the name as it is properly spelled.
+fn connector_named<D>(
+    runtime: &Runtime<D>,
+    name: &str,
+) -> Result<(DeviceId, ConnectorId, String), String> {
+    let known = runtime.devices.named_connectors(&runtime.shared);
+    for (card, known_name, connector) in &known {
+        if known_name.eq_ignore_ascii_case(name.trim()) {
+            return Ok((*card, connector.id, known_name.clone()));
+        }
+    }
+    let names: Vec<&str> = known.iter().map(|(_, name, _)| name.as_str()).collect();
+    let guess = match nearest(name, names.iter().copied()) {
+        Some(guess) => format!("; did you mean {guess}?"),
+        None => String::new(),
+    };
+    let quoted = format!("{name:?}");
+    let names = names.join(", ");
+    Err(format!(
+        "there is no output {quoted:.60}{guess} There are: {names}"
+    ))
+}
+
+fn head_named<D>(runtime: &Runtime<D>, name: &str) -> Result<HeadId, String> {
+    let (card, connector, name) = connector_named(runtime, name)?;
+    if let Some(device) = runtime.devices.get(card)
+        && let Some(plugged) = device.connectors().get_plugged(connector)
+    {
+        return Ok(plugged.head().id);
+    }
+    let outputs = report(runtime).outputs;
+    let output = outputs.into_iter().find(|output| output.name == name);
+    Err(match output.and_then(|output| output.tile_of) {
+        Some(whole) => format!("{name} is one cable of the tiled monitor {whole}; name that"),
+        None => format!(
+            "no monitor is plugged into {name}; plug one in, or put its settings in the configuration file"
+        ),
+    })
+}

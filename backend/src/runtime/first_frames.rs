@@ -1,0 +1,83 @@
+//! Draws the pictures that a modeset puts on the screen, so that a monitor lights with the desktop.
+//!
+//! The compositor can draw only for an output that it knows. So it gets a new output just before the
+//! commit, and clients hear of it afterwards.
+
+use super::{Compositor, dispatch, frames};
+use crate::{
+    device::{DeviceId, FirstFrame},
+    render::{DrawError, ScanoutRenderer, View, with_renderer},
+    wayland::{Layout, planned_layout, screen_of},
+};
+use headway_output_manager::{ConnectorId, HeadState};
+use smithay::output::Output;
+
+pub(super) fn commit_if_ready<D: Compositor>(state: &mut D, id: DeviceId) {
+    let runtime = state.runtime();
+    let device = runtime.devices.get(id);
+    let Some(first_frames) = device.and_then(|device| device.ready_to_commit()) else {
+        return;
+    };
+    let layout = planned_layout(&runtime.devices, runtime.requests.requested());
+    runtime.announce_early(id, &layout);
+    dispatch::deliver_notices(state);
+
+    for first_frame in first_frames {
+        // If drawing is broken for good, the first flip finds out and reports it.
+        if let Err(error) = draw_or_blank(state, id, first_frame, &layout) {
+            tracing::debug!("cannot draw a first frame: {error}");
+        }
+    }
+    if let Some(device) = state.runtime().devices.get_mut(id) {
+        device.commit();
+    }
+}
+
+fn draw_or_blank<D: Compositor>(
+    state: &mut D,
+    id: DeviceId,
+    FirstFrame { connector, head }: FirstFrame,
+    layout: &Layout,
+) -> Result<(), DrawError> {
+    let runtime = state.runtime();
+    let Some(device) = runtime.devices.get_mut(id) else {
+        return Ok(());
+    };
+    if let Some(head) = head
+        && let Some(planned) = layout.get(&head)
+        && let Some(output) = runtime.outputs.output_of(planned.mirror.unwrap_or(head))
+    {
+        let output = output.clone();
+        let any_renderer = device.renderer().shared.clone();
+        return with_renderer!(&mut *any_renderer.borrow_mut(), |renderer| {
+            draw(state, renderer, id, connector, &output, planned)
+        });
+    }
+    device.blank_first_frame(connector)
+}
+
+/// Draws `output` for the head that is about to be in the state `planned`.
+fn draw<D: Compositor, R: ScanoutRenderer>(
+    state: &mut D,
+    renderer: &mut R,
+    id: DeviceId,
+    connector: ConnectorId,
+    output: &Output,
+    planned: &HeadState,
+) -> Result<(), DrawError> {
+    let elements = frames::elements(state, renderer, output);
+    let view = View::of(output).ok_or("the output has no mode")?;
+    let device = state.runtime().devices.get_mut(id);
+    let Some(buffer) = device.and_then(|device| device.staged_buffer(connector)) else {
+        return Ok(());
+    };
+    let screen = screen_of(planned);
+    if planned.mirror.is_some() {
+        renderer.update(buffer, screen.view(view), &screen.fit(output, elements))
+    } else if screen.view(view) == view {
+        renderer.update(buffer, view, &elements)
+    } else {
+        // The output takes its new mode only once the card has.
+        renderer.update(buffer, screen.view(view), &screen.fill(output, elements))
+    }
+}

@@ -1,0 +1,222 @@
+//! Runs the cards on the compositor's event loop.
+//!
+//! Every event source ends in `dispatch::run`, which does whatever is due and sets the one timer.
+//! [`Runtime`] only holds the parts together, and `advance.rs` has the order in which they move.
+//!
+//! | Part | Owns |
+//! |---|---|
+//! | [`Devices`] | The cards that are driven |
+//! | [`Session`] | The seat, whether it is paused, and the cards that are yet to be opened |
+//! | [`Wanted`] | The policy with its files, and the gamma tables: what the outputs should show |
+//! | [`Requests`] | The requests to change that, of which one at a time is tested and committed |
+//! | [`Writebacks`] | The captures that wait for a writeback connector |
+//! | [`FrameSettings`] | What the compositor has said about tearing, planes and the cursor |
+//! | [`Wakeup`] | The timer |
+
+mod advance;
+#[cfg(feature = "protocols")]
+mod capture;
+mod compositor;
+#[cfg(feature = "protocols")]
+mod control;
+mod dispatch;
+mod first_frames;
+mod frames;
+mod open_queue;
+#[cfg(feature = "protocols")]
+mod output_management;
+mod report;
+mod requests;
+mod session;
+mod wakeup;
+mod wanted;
+mod writebacks;
+
+pub(crate) use compositor::Compositor;
+#[cfg(feature = "protocols")]
+pub(crate) use control::query;
+pub(crate) use frames::FrameSettings;
+#[cfg(feature = "protocols")]
+pub(crate) use output_management::configure;
+pub(crate) use report::report;
+pub(crate) use requests::Request;
+pub(crate) use session::{Session, SessionOptions};
+
+#[cfg(feature = "protocols")]
+use crate::wayland::protocols::{Access, Protocols};
+use crate::{
+    base::{CapturedImage, Error},
+    device::{Devices, Shared},
+    storage::{FileOptions, Files},
+    wayland::{Buffers, FenceWaits, Outputs},
+};
+use headway_output_manager::{Config, Gamma, HeadId, Refusal};
+use requests::Requests;
+use smithay::{
+    output::Output,
+    reexports::{
+        calloop::{LoopHandle, PostAction, channel},
+        wayland_server::DisplayHandle,
+    },
+};
+use wakeup::Wakeup;
+use wanted::Wanted;
+use writebacks::Writebacks;
+
+/// A callback of the compositor's, which waits until the runtime is not borrowed.
+type Answer<D> = Box<dyn FnOnce(&mut D)>;
+type Done<D, T> = Box<dyn FnOnce(&mut D, Result<T, Refusal>)>;
+
+pub(crate) struct Runtime<D: 'static> {
+    shared: Shared,
+    devices: Devices,
+    wanted: Wanted,
+    requests: Requests<D>,
+    writebacks: Writebacks<D>,
+    frames: FrameSettings,
+    wakeup: Wakeup,
+    outputs: Outputs,
+    buffers: Buffers,
+    fence_waits: FenceWaits<D>,
+    /// After `devices`, so that the cards are closed while the seat is still there.
+    session: Session<D>,
+    #[cfg(feature = "protocols")]
+    protocols: Protocols,
+    #[cfg(feature = "protocols")]
+    queries: control::Queries,
+}
+
+impl<D: Compositor> Runtime<D> {
+    /// Opens the session's cards. They are probed once the event loop runs.
+    pub fn start(
+        event_loop: LoopHandle<'static, D>,
+        display: DisplayHandle,
+        mut session: Session<D>,
+        files: FileOptions,
+        frames: FrameSettings,
+        #[cfg(feature = "protocols")] access: Access,
+    ) -> Result<Runtime<D>, Error> {
+        let clock = session.clock();
+        let wakeup = Wakeup::new(&*clock)?;
+        session.sources().watch(wakeup.timer(), |_, state| {
+            dispatch::run_frames(state, |_| {});
+            PostAction::Continue
+        })?;
+
+        let (file_events, inbox) = channel::channel();
+        session.sources().insert(inbox, |event, (), state| {
+            if let channel::Event::Msg(event) = event {
+                dispatch::run(state, |runtime| {
+                    runtime.wanted.file_event(event, &mut runtime.shared);
+                });
+            }
+        })?;
+        let (files, policy) = Files::open(files, &file_events)?;
+
+        let mut runtime = Runtime {
+            shared: Shared::new(clock),
+            devices: Devices::default(),
+            wanted: Wanted::new(policy, files),
+            requests: Requests::new(),
+            writebacks: Writebacks::new(),
+            frames,
+            wakeup,
+            #[cfg(feature = "protocols")]
+            protocols: Protocols::new(&display, &event_loop, access),
+            #[cfg(feature = "protocols")]
+            queries: control::Queries::default(),
+            outputs: Outputs::new(display.clone()),
+            buffers: Buffers::new(display.clone()),
+            fence_waits: FenceWaits::new(display, event_loop),
+            session,
+        };
+        runtime
+            .session
+            .open_first_cards(&mut runtime.devices, &mut runtime.shared)?;
+        runtime.follow_cards();
+        runtime.wakeup.wake();
+        Ok(runtime)
+    }
+
+    /// Asks for a frame on each surface that shows an output.
+    pub fn schedule_redraw(&mut self, output: &Output) {
+        let now = self.shared.clock().now();
+        for surface in self.devices.surfaces_mut() {
+            if surface.output() == Some(output) {
+                surface.pacer.request(now);
+            }
+        }
+        // What a handler asks for is an animation of the compositor's own, which gains from a late start.
+        if !self.wakeup.is_awake() && self.frames.note_redraw(output) {
+            let sources = self.session.sources();
+            sources.after_this_turn(dispatch::redraws_ended);
+        }
+        if let Some(time) = self.devices.frame_deadline() {
+            self.wakeup.ring_by(time);
+        }
+    }
+}
+
+impl<D> Runtime<D> {
+    pub fn outputs(&self) -> &Outputs {
+        &self.outputs
+    }
+
+    pub fn devices(&self) -> &Devices {
+        &self.devices
+    }
+
+    pub fn session(&self) -> &Session<D> {
+        &self.session
+    }
+
+    /// With the cards that they are for.
+    pub fn buffers(&mut self) -> (&mut Buffers, &Devices) {
+        (&mut self.buffers, &self.devices)
+    }
+
+    pub fn frame_settings(&mut self) -> &mut FrameSettings {
+        &mut self.frames
+    }
+
+    #[cfg(feature = "protocols")]
+    pub fn protocols(&mut self) -> &mut Protocols {
+        &mut self.protocols
+    }
+
+    /// Has every part look for work, in the next turn of the event loop.
+    pub fn wake(&mut self) {
+        self.wakeup.wake();
+    }
+
+    pub fn enqueue(&mut self, request: Request<D>) {
+        self.requests.enqueue(request);
+        self.wake();
+    }
+
+    pub fn write_back(&mut self, head: HeadId, done: Done<D, CapturedImage>) {
+        self.writebacks.enqueue(head, done);
+        self.wake();
+    }
+
+    pub fn set_power(&mut self, head: HeadId, is_on: bool) {
+        self.wanted.set_power(head, is_on);
+        self.wake();
+    }
+
+    pub fn set_gamma(&mut self, head: HeadId, gamma: Option<Gamma>) {
+        self.wanted.set_gamma(head, gamma);
+        self.wake();
+    }
+
+    pub fn set_config(&mut self, config: Config) {
+        self.wanted.set_config(config, &mut self.shared);
+        self.wake();
+    }
+
+    pub fn set_lid_closed(&mut self, is_closed: bool) {
+        if self.wanted.set_lid_closed(is_closed, &mut self.shared) {
+            self.wake();
+        }
+    }
+}

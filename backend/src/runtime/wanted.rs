@@ -1,0 +1,175 @@
+//! What the outputs should show: feeds the policy, and hands what it wants to the cards.
+
+use crate::{
+    base::Event,
+    device::{Devices, HeadRequest, Requested, Shared},
+    storage::{FileNews, Files},
+    wayland::Outputs,
+};
+use headway_output_manager::{
+    Change, Config, ConfigError, Gamma, HeadId, Refusal, Settings, internal::Policy, report::Report,
+};
+use std::collections::BTreeMap;
+
+#[derive(Debug)]
+pub(super) struct Wanted {
+    policy: Policy,
+    files: Files,
+    /// Why the configuration file's latest version is not in use.
+    config_error: Option<ConfigError>,
+    /// Changes that need no test, and wait for the request in hand to end.
+    untested_changes: Vec<Change>,
+    gamma: BTreeMap<HeadId, Gamma>,
+}
+
+impl Wanted {
+    pub fn new(policy: Policy, files: Files) -> Wanted {
+        Wanted {
+            policy,
+            files,
+            config_error: None,
+            untested_changes: Vec::new(),
+            gamma: BTreeMap::new(),
+        }
+    }
+
+    pub fn set_power(&mut self, head: HeadId, is_on: bool) {
+        self.untested_changes
+            .retain(|change| change.head != head || change.settings.power.is_none());
+        let change = Change::with(head, |settings| settings.power = Some(is_on));
+        self.untested_changes.push(change);
+    }
+
+    pub fn set_gamma(&mut self, head: HeadId, gamma: Option<Gamma>) {
+        match gamma {
+            Some(gamma) => self.gamma.insert(head, gamma),
+            None => self.gamma.remove(&head),
+        };
+    }
+
+    pub fn set_config(&mut self, config: Config, shared: &mut Shared) {
+        self.policy.set_config(config);
+        shared.mark_heads_changed();
+    }
+
+    /// Returns whether the lid has moved.
+    pub fn set_lid_closed(&mut self, is_closed: bool, shared: &mut Shared) -> bool {
+        if self.policy.lid_is_closed() == is_closed {
+            return false;
+        }
+        self.policy.set_lid_closed(is_closed);
+        shared.tell(Event::Lid { is_closed });
+        shared.mark_heads_changed();
+        true
+    }
+
+    /// Returns whether any monitor was put to sleep and has gone since.
+    pub fn forget_absent_sleepers(&mut self, devices: &Devices) -> bool {
+        self.policy.forget_absent_sleepers(&devices.heads())
+    }
+
+    pub fn file_event(&mut self, event: FileNews, shared: &mut Shared) {
+        match event {
+            FileNews::Config(Ok(config)) => {
+                tracing::info!("the configuration was read again");
+                self.config_error = None;
+                self.set_config(config, shared);
+                shared.tell(Event::ConfigLoaded);
+            }
+            FileNews::Config(Err(error)) => {
+                tracing::warn!("{error}");
+                self.config_error = Some(error.clone());
+                shared.tell(Event::ConfigRejected(error));
+            }
+            FileNews::Memory(error) => {
+                tracing::warn!("{error}");
+                shared.tell(Event::MemoryFault(error));
+            }
+        }
+    }
+
+    /// Derives the wanted state of every head again, if anything has changed, and stores the layout.
+    pub fn update(&mut self, devices: &mut Devices, shared: &mut Shared) {
+        for device in devices.values_mut() {
+            self.untested_changes.extend(device.take_hotkey_changes());
+        }
+        if !shared.have_heads_changed() && self.untested_changes.is_empty() {
+            return;
+        }
+        let heads = devices.heads();
+        let old_profile = self.profile();
+        for change in self.untested_changes.drain(..) {
+            // It fails only for a head that has gone.
+            let _ = self.policy.record(&heads, &[change]);
+        }
+        let mut states = self.policy.wishes(&heads);
+        for device in devices.values_mut() {
+            device.set_wanted(&mut states, shared);
+        }
+        if self.profile() != old_profile {
+            shared.tell(Event::ProfileChanged(self.profile()));
+        }
+        self.files
+            .remember(self.policy.take_unsaved(), shared.clock().work());
+    }
+
+    fn profile(&self) -> Option<String> {
+        self.policy.profile().map(String::from)
+    }
+
+    /// What would be wanted after a request. Nothing changes.
+    pub fn preview(&self, changes: &[Change], devices: &Devices) -> Result<Requested, Refusal> {
+        let heads = devices.heads();
+        let mut policy = self.policy.clone();
+        policy.record(&heads, changes)?;
+        let mut requested = Requested::new();
+        for (head, wanted) in policy.wishes(&heads) {
+            let mut named = Settings::default();
+            for change in changes.iter().filter(|change| change.head == head) {
+                named.overlay(&change.settings);
+            }
+            requested.insert(head, HeadRequest { named, wanted });
+        }
+        Ok(requested)
+    }
+
+    /// Makes a request that the cards have met part of what is wanted.
+    pub fn record(&mut self, changes: &[Change], devices: &Devices) -> Result<(), Refusal> {
+        self.policy.record(&devices.heads(), changes)
+    }
+
+    /// Gives each connector the table of its output, or of the output that it mirrors.
+    pub fn hand_out_gamma(
+        &mut self,
+        devices: &mut Devices,
+        outputs: &Outputs,
+        shared: &mut Shared,
+    ) {
+        self.gamma
+            .retain(|head, _| outputs.output_of(*head).is_some());
+        let mut refusing = Vec::new();
+        for device in devices.values_mut() {
+            refusing.extend(device.set_gamma(&self.gamma));
+        }
+        for head in refusing {
+            if self.gamma.remove(&head).is_some()
+                && let Some(output) = outputs.output_of(head)
+            {
+                tracing::warn!("{}: the card takes no such gamma table", output.name());
+                shared.tell(Event::GammaRefused(output.clone()));
+                shared.mark_heads_changed();
+            }
+        }
+    }
+
+    pub fn describe(&self, report: &mut Report) {
+        report.lid_closed = self.policy.lid_is_closed();
+        report.config = self
+            .files
+            .config
+            .as_ref()
+            .map(|path| path.display().to_string());
+        report.config_error = self.config_error.as_ref().map(ToString::to_string);
+        report.profile = self.profile();
+    }
+}

@@ -1,0 +1,106 @@
+//! dmabuf feedback: the device and the formats that clients are steered to.
+
+use crate::{
+    device::{Device, DeviceId, Devices},
+    scanout::Surface,
+};
+use headway_output_manager::internal::{CrtcId, PlaneUse};
+use smithay::{
+    backend::allocator::{Format, Fourcc, format::get_opaque},
+    output::Output,
+    reexports::wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_feedback_v1::TrancheFlags,
+    wayland::dmabuf::{DmabufFeedback, DmabufFeedbackBuilder},
+};
+use std::collections::{BTreeMap, HashSet};
+
+/// A CRTC, and whether it allows each use of a plane.
+type ScanoutKey = (DeviceId, CrtcId, [bool; 3]);
+
+#[derive(Default)]
+pub(super) struct Feedback {
+    /// The card that clients were told to use.
+    main_card: Option<DeviceId>,
+    /// The formats that the global began with. Smithay disconnects a client that uses any other.
+    frozen_formats: Option<HashSet<Fourcc>>,
+    for_rendering: Option<DmabufFeedback>,
+    for_scanout: BTreeMap<ScanoutKey, Option<DmabufFeedback>>,
+}
+
+impl Feedback {
+    /// Returns whether clients are to use another card now.
+    pub fn follow_cards(&mut self, devices: &Devices) -> bool {
+        self.for_scanout.clear();
+        let main_card = devices.main_card().map(|(id, _)| id);
+        if main_card == self.main_card {
+            return false;
+        }
+        self.main_card = main_card;
+        self.for_rendering = None;
+        true
+    }
+
+    pub fn freeze_formats(&mut self, devices: &Devices) {
+        if let Some((_, main_card)) = devices.main_card() {
+            let formats = main_card.renderer().formats.iter();
+            self.frozen_formats = Some(formats.map(|format| format.code).collect());
+        }
+    }
+
+    pub fn for_rendering(&mut self, devices: &Devices) -> Option<DmabufFeedback> {
+        if self.for_rendering.is_none() {
+            self.for_rendering = self.build(devices, None);
+        }
+        self.for_rendering.clone()
+    }
+
+    /// Led by the formats that the output's planes take.
+    pub fn for_scanout(&mut self, output: &Output, devices: &Devices) -> Option<DmabufFeedback> {
+        for (id, device) in devices.iter() {
+            for (crtc, surface) in device.surfaces().iter() {
+                if surface.own_output() != Some(output) {
+                    continue;
+                }
+                let key = (id, crtc, PlaneUse::ALL.map(|kind| surface.allows(kind)));
+                if !self.for_scanout.contains_key(&key) {
+                    let feedback = self.build(devices, Some((device, surface)));
+                    self.for_scanout.insert(key, feedback);
+                }
+                return self.for_scanout.get(&key)?.clone();
+            }
+        }
+        None
+    }
+
+    fn build(
+        &self,
+        devices: &Devices,
+        scanout: Option<(&Device, &Surface)>,
+    ) -> Option<DmabufFeedback> {
+        let (_, main_card) = devices.main_card()?;
+        let renderer = main_card.renderer();
+        let mut formats: Vec<Format> = renderer.formats.iter().copied().collect();
+        if let Some(frozen) = &self.frozen_formats {
+            formats.retain(|format| frozen.contains(&format.code));
+        }
+        let main_node = renderer.render_node.or(main_card.open_card().node())?;
+        let mut builder = DmabufFeedbackBuilder::new(main_node.dev_id(), formats.clone());
+
+        if let Some((device, surface)) = scanout {
+            let on_planes = surface.scanout_formats();
+            formats.retain(|format| {
+                let opaque = get_opaque(format.code).map(|code| Format { code, ..*format });
+                on_planes.contains(format) || opaque.is_some_and(|it| on_planes.contains(&it))
+            });
+            let node = device.open_card().node()?;
+            let flags = Some(TrancheFlags::Scanout);
+            builder = builder.add_preference_tranche(node.dev_id(), flags, formats);
+        }
+        match builder.build() {
+            Ok(feedback) => Some(feedback),
+            Err(error) => {
+                tracing::warn!("cannot make dmabuf feedback: {error}");
+                None
+            }
+        }
+    }
+}

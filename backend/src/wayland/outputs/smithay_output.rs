@@ -1,0 +1,82 @@
+//! A head as a Smithay `Output`.
+
+use crate::render::Screen;
+use headway_output_manager::{self as model, Head, HeadState};
+use smithay::{
+    output::{Mode, Output, PhysicalProperties, Scale, Subpixel},
+    utils::Transform,
+};
+
+pub(super) fn create(head: &Head) -> Output {
+    let (width, height) = head.physical_size.unwrap_or_default();
+    let properties = PhysicalProperties {
+        size: (width as i32, height as i32).into(),
+        subpixel: to_subpixel(head.subpixel),
+        make: head.make().into(),
+        model: head.model().into(),
+    };
+    Output::new(head.name.clone(), properties)
+}
+
+pub(super) fn update(output: &Output, head: &Head, state: HeadState, before: Option<HeadState>) {
+    let mut modes: Vec<Mode> = head.modes.iter().map(to_mode).collect();
+    modes.push(to_mode(&state.mode));
+    for mode in &modes {
+        output.add_mode(*mode);
+    }
+    if let Some(preferred) = &head.preferred {
+        output.set_preferred(to_mode(preferred));
+    }
+    if before != Some(state) {
+        output.change_current_state(
+            Some(to_mode(&state.mode)),
+            Some(to_transform(state.transform)),
+            Some(Scale::Fractional(state.scale.factor())),
+            Some((state.position.x, state.position.y).into()),
+        );
+    }
+    for mode in output.modes() {
+        if !modes.contains(&mode) {
+            output.delete_mode(mode);
+        }
+    }
+}
+
+pub(crate) fn screen_of(state: &HeadState) -> Screen {
+    Screen {
+        size: to_mode(&state.mode).size,
+        transform: to_transform(state.transform),
+    }
+}
+
+fn to_mode(mode: &model::Mode) -> Mode {
+    let (width, height) = mode.size();
+    Mode {
+        size: (i32::from(width), i32::from(height)).into(),
+        refresh: mode.refresh_mhz() as i32,
+    }
+}
+
+fn to_subpixel(subpixel: model::Subpixel) -> Subpixel {
+    match subpixel {
+        model::Subpixel::Unknown => Subpixel::Unknown,
+        model::Subpixel::HorizontalRgb => Subpixel::HorizontalRgb,
+        model::Subpixel::HorizontalBgr => Subpixel::HorizontalBgr,
+        model::Subpixel::VerticalRgb => Subpixel::VerticalRgb,
+        model::Subpixel::VerticalBgr => Subpixel::VerticalBgr,
+        model::Subpixel::None => Subpixel::None,
+    }
+}
+
+fn to_transform(transform: model::Transform) -> Transform {
+    match transform {
+        model::Transform::Normal => Transform::Normal,
+        model::Transform::Rotate90 => Transform::_90,
+        model::Transform::Rotate180 => Transform::_180,
+        model::Transform::Rotate270 => Transform::_270,
+        model::Transform::Flipped => Transform::Flipped,
+        model::Transform::Flipped90 => Transform::Flipped90,
+        model::Transform::Flipped180 => Transform::Flipped180,
+        model::Transform::Flipped270 => Transform::Flipped270,
+    }
+}

@@ -1,0 +1,189 @@
+//! The servers of `headway-protocols`, and what their clients have been told.
+
+mod access;
+mod echoes;
+mod event_log;
+mod leases;
+
+pub use access::{Access, Privilege};
+pub(crate) use echoes::without_echoes;
+
+use super::Outputs;
+use crate::{
+    base::Event,
+    device::{Devices, Notice, Shared},
+};
+use event_log::{EventLog, record_of};
+use headway_output_manager::{
+    Head,
+    report::{EventRecord, PastEvent},
+};
+use headway_protocols::{
+    capture::{CaptureHandler, CaptureState},
+    control::{ControlHandler, ControlState},
+    gamma_control::{GammaControlHandler, GammaControlState},
+    lease::{LeaseHandler, LeaseRequest, LeaseState},
+    output_management::{OutputManagementHandler, OutputManagementState},
+    output_power::{OutputPowerHandler, OutputPowerState},
+    security_context::{SecurityContextHandler, SecurityContextState},
+    tearing::{TearingHandler, TearingState},
+};
+use leases::ClientLeases;
+use smithay::reexports::{
+    calloop::LoopHandle,
+    wayland_server::{Client, DisplayHandle},
+};
+use std::time::Duration;
+
+/// The handlers that [`delegate_backend!`](crate::delegate_backend) implements.
+pub trait Handlers:
+    OutputManagementHandler
+    + OutputPowerHandler
+    + GammaControlHandler
+    + CaptureHandler
+    + ControlHandler
+    + LeaseHandler
+    + SecurityContextHandler
+    + TearingHandler
+{
+}
+
+impl<D> Handlers for D where
+    D: OutputManagementHandler
+        + OutputPowerHandler
+        + GammaControlHandler
+        + CaptureHandler
+        + ControlHandler
+        + LeaseHandler
+        + SecurityContextHandler
+        + TearingHandler
+{
+}
+
+/// The servers' states. The public fields are for [`delegate_backend!`](crate::delegate_backend).
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Protocols {
+    pub output_management: OutputManagementState,
+    pub power: OutputPowerState,
+    pub gamma: GammaControlState,
+    pub capture: CaptureState,
+    pub control: ControlState,
+    pub leases: LeaseState,
+    pub security_context: Option<SecurityContextState>,
+    tearing: TearingState,
+    access: Access,
+    /// The heads as clients know them.
+    announced: Vec<Head>,
+    event_log: EventLog,
+    client_leases: ClientLeases,
+}
+
+impl Protocols {
+    pub(crate) fn new<D: Handlers + 'static>(
+        display: &DisplayHandle,
+        event_loop: &LoopHandle<'static, D>,
+        access: Access,
+    ) -> Protocols {
+        let security_context = access.serve_security_context(display, event_loop);
+        let may = |privilege: Privilege| access.filter(privilege);
+        Protocols {
+            output_management: OutputManagementState::new::<D>(display, may(Privilege::Configure)),
+            power: OutputPowerState::new::<D>(display, may(Privilege::Power)),
+            gamma: GammaControlState::new(display, event_loop, may(Privilege::Gamma)),
+            capture: CaptureState::new::<D>(display, may(Privilege::Capture)),
+            control: ControlState::new::<D>(display, may(Privilege::Configure)),
+            leases: LeaseState::new(display, may(Privilege::Lease)),
+            security_context,
+            tearing: TearingState::new(display),
+            access,
+            announced: Vec::new(),
+            event_log: EventLog::default(),
+            client_leases: ClientLeases::default(),
+        }
+    }
+
+    pub(crate) fn allows(&self, client: &Client, privilege: Privilege) -> bool {
+        self.access.allows(client, privilege)
+    }
+
+    /// A card has come or gone.
+    pub(crate) fn follow_cards<D: Handlers + 'static>(&mut self, devices: &Devices) {
+        if devices
+            .values()
+            .any(|device| device.open_card().card.can_tear())
+        {
+            self.tearing.offer::<D>();
+        }
+    }
+
+    /// Tells clients of the heads. They hear of no layout before the card shows it.
+    pub(crate) fn announce<D: Handlers + 'static>(&mut self, outputs: &Outputs, now: Duration) {
+        let mut heads = Vec::new();
+        for head in outputs.heads() {
+            if !outputs.is_previewed(head.id) {
+                heads.push(head.clone());
+            } else if let Some(old) = self.announced.iter().find(|old| old.id == head.id) {
+                heads.push(old.clone());
+            }
+        }
+        self.output_management.update::<D>(&heads);
+        self.power
+            .update(|output| Some(!outputs.head_of(output)?.lit?.is_asleep));
+        for record in EventRecord::between(&self.announced, &heads) {
+            self.log(record, now);
+        }
+        self.announced = heads;
+    }
+
+    /// Tells clients what the compositor is about to be told.
+    pub(crate) fn notice(&mut self, notice: &Notice, now: Duration) {
+        match notice {
+            Notice::Changed(output) => self.capture.output_changed(output),
+            Notice::Removed(output) => {
+                self.capture.output_removed(output);
+                self.gamma.fail(output);
+            }
+            Notice::Event(event) => {
+                if let Event::GammaRefused(output) = event {
+                    self.gamma.fail(output);
+                }
+                if let Some(record) = record_of(event) {
+                    self.log(record, now);
+                }
+            }
+            Notice::Added(_) | Notice::Shown(..) | Notice::Delayed(..) => {}
+        }
+    }
+
+    fn log(&mut self, record: EventRecord, now: Duration) {
+        self.control.tell(&record);
+        self.event_log.push(record, now);
+    }
+
+    pub(crate) fn past_events(&self, now: Duration) -> Vec<PastEvent> {
+        self.event_log.past_events(now)
+    }
+
+    pub(crate) fn queue_lease_request(&mut self, request: LeaseRequest) {
+        self.client_leases.queue(request);
+    }
+
+    /// Ends the leases that are over, grants those that wait, and offers what is left. With
+    /// `may_grant` unset, the requests go on waiting.
+    pub(crate) fn advance_leases<D: Handlers + 'static>(
+        &mut self,
+        devices: &mut Devices,
+        is_paused: bool,
+        may_grant: bool,
+        shared: &mut Shared,
+    ) {
+        self.client_leases.end_finished(devices, shared);
+        if is_paused {
+            self.client_leases.refuse_waiting();
+        } else if may_grant {
+            self.client_leases.grant_waiting(devices, shared);
+        }
+        leases::update_offers::<D>(&mut self.leases, devices, is_paused);
+    }
+}

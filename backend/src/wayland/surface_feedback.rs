@@ -1,0 +1,100 @@
+//! What clients' surfaces are told about each frame.
+
+use super::Buffers;
+use crate::device::Devices;
+use smithay::{
+    backend::renderer::element::{
+        RenderElementStates, default_primary_scanout_output_compare, utils::select_dmabuf_feedback,
+    },
+    desktop::utils::{
+        OutputPresentationFeedback, send_frames_surface_tree,
+        surface_presentation_feedback_flags_from_states, surface_primary_scanout_output,
+        take_presentation_feedback_surface_tree, update_surface_primary_scanout_output,
+        with_surfaces_surface_tree,
+    },
+    output::Output,
+    reexports::wayland_server::protocol::wl_surface::WlSurface,
+    utils::Transform,
+    wayland::{
+        compositor::{SurfaceData, send_surface_state},
+        dmabuf::SurfaceDmabufFeedbackState,
+        fractional_scale::with_fractional_scale,
+    },
+};
+use std::time::Duration;
+
+/// Surfaces that nobody can see get a frame callback this often at most.
+const HIDDEN_SURFACE_PERIOD: Duration = Duration::from_secs(1);
+
+/// Sends each surface the scale and the dmabuf feedback of the output that shows most of it.
+/// Returns the presentation feedback that the frame is to answer.
+pub(crate) fn surfaces_drawn(
+    output: &Output,
+    roots: &[WlSurface],
+    states: &RenderElementStates,
+    buffers: &mut Buffers,
+    devices: &Devices,
+) -> OutputPresentationFeedback {
+    let mut feedback = OutputPresentationFeedback::new(output);
+    let scale = output.current_scale();
+    for root in roots {
+        with_surfaces_surface_tree(root, |surface, data| {
+            if !is_mainly_on(output, surface, data, states, devices) {
+                return;
+            }
+            with_fractional_scale(data, |state| {
+                state.set_preferred_scale(scale.fractional_scale());
+            });
+            send_surface_state(surface, data, scale.integer_scale(), Transform::Normal);
+            if let Some(listeners) = SurfaceDmabufFeedbackState::from_states(data)
+                && let Some(render) = buffers.render_feedback(devices)
+                && let Some(scanout) = buffers.scanout_feedback(output, devices)
+            {
+                listeners.set_feedback(select_dmabuf_feedback(surface, states, &render, &scanout));
+            }
+        });
+        take_presentation_feedback_surface_tree(
+            root,
+            &mut feedback,
+            surface_primary_scanout_output,
+            |surface, _| surface_presentation_feedback_flags_from_states(surface, states),
+        );
+    }
+    feedback
+}
+
+fn is_mainly_on(
+    output: &Output,
+    surface: &WlSurface,
+    data: &SurfaceData,
+    states: &RenderElementStates,
+    devices: &Devices,
+) -> bool {
+    let main = update_surface_primary_scanout_output(
+        surface,
+        output,
+        data,
+        states,
+        |old, on_old, new, on_new| {
+            // An output that has gone or sleeps draws no frame in which to give the surface up.
+            if devices.is_drawing(old) {
+                default_primary_scanout_output_compare(old, on_old, new, on_new)
+            } else {
+                new
+            }
+        },
+    );
+    main.as_ref() == Some(output)
+}
+
+pub(crate) fn send_frame_callbacks(output: &Output, roots: &[WlSurface], time: Duration) {
+    for root in roots {
+        send_frames_surface_tree(
+            root,
+            output,
+            time,
+            Some(HIDDEN_SURFACE_PERIOD),
+            surface_primary_scanout_output,
+        );
+    }
+}
