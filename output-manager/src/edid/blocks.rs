@@ -2,11 +2,10 @@
 
 use super::{
     Edid, base,
-    bytes::{array, byte, sum},
+    bytes::{HEADER, array, byte, sum},
     cta, displayid,
 };
 
-pub(super) const HEADER: [u8; 8] = [0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
 pub(super) const BLOCK: usize = 128;
 
 /// The size of the largest EDID, which has 256 blocks.

@@ -1,5 +1,8 @@
 //! Reads fields that may lie past the end of their block.
 
+/// The bytes with which every EDID starts.
+pub(super) const HEADER: [u8; 8] = [0, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0];
+
 /// The byte at `index`. Past the end it is 0, which in an EDID means "not supported".
 pub(super) fn byte(data: &[u8], index: usize) -> u8 {
     data.get(index).copied().unwrap_or(0)

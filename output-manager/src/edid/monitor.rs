@@ -1,8 +1,7 @@
 //! Who a monitor is, from the base block of its EDID.
 
 use super::{
-    blocks::HEADER,
-    bytes::{array, printable},
+    bytes::{HEADER, array, printable},
     timing::twelve_bit_pair,
 };
 

@@ -4,7 +4,7 @@
 //! followed where it departs from the standard. That includes times in single precision.
 
 use crate::mode::Mode;
-use crate::mode::formula::{CELL, Raster};
+use crate::mode::raster::{CELL, Raster};
 
 const FRONT_PORCH_LINES: u32 = 3;
 const MIN_SYNC_AND_BACK_PORCH_US: f64 = 550.0;

@@ -1,7 +1,7 @@
 //! VESA's Generalized Timing Formula with its default curve, rounded as X.org's `gtf` rounds it.
 
 use crate::mode::Mode;
-use crate::mode::formula::{CELL, Raster};
+use crate::mode::raster::{CELL, Raster};
 
 const FRONT_PORCH_LINES: u32 = 1;
 const SYNC_LINES: u32 = 3;

@@ -7,6 +7,7 @@ mod fallback;
 mod formula;
 mod gtf;
 mod picture;
+mod raster;
 mod request;
 mod timing;
 

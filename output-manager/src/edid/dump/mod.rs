@@ -3,7 +3,8 @@
 mod plain;
 mod table;
 
-use super::blocks::{BLOCK, HEADER, MAX_EDID_BYTES, announced, header_score, is_edid};
+use super::blocks::{BLOCK, MAX_EDID_BYTES, announced, header_score, is_edid};
+use super::bytes::HEADER;
 
 /// The size of the largest file that is searched for an EDID.
 pub const MAX_EDID_FILE_BYTES: usize = 4 << 20;

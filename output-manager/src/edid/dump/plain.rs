@@ -1,7 +1,8 @@
 //! Dumps without offsets: bare hex, C arrays, and hex behind the prefixes of a log.
 
 use super::{Dump, NotAnEdid, may_start};
-use crate::edid::blocks::{BLOCK, HEADER, announced};
+use crate::edid::blocks::{BLOCK, announced};
+use crate::edid::bytes::HEADER;
 
 /// Headings and other messages of a log may interrupt a dump for this many lines.
 const MAX_INTERRUPTION: usize = 4;
