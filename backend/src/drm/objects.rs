@@ -280,3 +280,17 @@ impl AtomicRequest {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_missing_property_is_named() {
+        let result = AtomicRequest::default().set(7, &Properties::default(), "ACTIVE", true);
+        assert_eq!(
+            result.unwrap_err().to_string(),
+            "Headway found no property ACTIVE on KMS object 7"
+        );
+    }
+}

@@ -133,3 +133,51 @@ impl Suspects {
         self.connectors.clear();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::display::OwnFailure;
+
+    fn commit(cause: impl Into<Cause>, working: &[bool]) -> FailedCommit {
+        let outputs = (0..).zip(working).map(|(id, &was_working)| ChangedOutput {
+            connector: ConnectorId(id),
+            mode: Mode::cvt(640, 480, 60_000).unwrap(),
+            was_working,
+        });
+        FailedCommit {
+            cause: cause.into(),
+            outputs: outputs.collect(),
+            is_request: false,
+        }
+    }
+
+    #[test]
+    fn the_only_new_output_is_blamed() {
+        let blame = commit(Errno::INVAL, &[true, false]).blame();
+        assert!(matches!(blame, Blame::Output(output, _) if output.connector == ConnectorId(1)));
+    }
+
+    #[test]
+    fn no_output_is_blamed_for_a_lost_master_or_for_headway() {
+        for cause in [
+            Cause::Kernel(Errno::ACCESS),
+            Cause::Own(OwnFailure::WorkerPanicked),
+        ] {
+            let commit = commit(cause, &[false]);
+            assert!(matches!(commit.blame(), Blame::Card(suspects) if suspects.is_empty()));
+            assert!(!commit.discredits_imports());
+        }
+    }
+
+    #[test]
+    fn monitors_that_fail_together_twice_are_lit_one_at_a_time() {
+        let dark = vec![ConnectorId(0), ConnectorId(1)];
+        let strikes = |id| u32::from(id == ConnectorId(0));
+        let mut suspects = Suspects::default();
+        suspects.add(dark.clone(), 1);
+        assert_eq!(suspects.hold_back(dark.clone(), strikes), []);
+        suspects.add(dark.clone(), 2);
+        assert_eq!(suspects.hold_back(dark, strikes), [ConnectorId(0)]);
+    }
+}

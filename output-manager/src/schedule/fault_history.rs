@@ -171,6 +171,7 @@ impl FaultHistory {
 mod tests {
     use super::*;
     use crate::base::Errno;
+    use crate::display::{NoBuffer, OwnFailure, Reason};
 
     const FAILED: FaultKind = FaultKind::CommitFailed(Errno(5));
 
@@ -230,6 +231,25 @@ mod tests {
             history.flipped(now);
         }
         assert_eq!(history.given_up(), Some(FaultKind::FlipLost));
+    }
+
+    #[test]
+    fn a_failed_allocation_is_named_and_is_cured_by_good_flips() {
+        let failure = OwnFailure::no_buffer((3840, 2160), NoBuffer::GbmRefused);
+        let mut history = FaultHistory::default();
+        strike(&mut history, FaultKind::BackendFailed(failure), 2);
+        history.flipped(PROBATION);
+        assert_eq!(history.strikes(), 0);
+
+        strike(
+            &mut history,
+            FaultKind::BackendFailed(failure),
+            STRIKES_BEFORE_GIVING_UP,
+        );
+        assert_eq!(
+            Reason::Faulty(history.given_up().unwrap()).cause(),
+            "Headway could not allocate a buffer for 3840x2160: GBM refused it, time after time"
+        );
     }
 
     #[test]
