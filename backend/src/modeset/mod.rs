@@ -1,4 +1,10 @@
-//! The work that can wait for hardware, and the thread that does it.
+//! The work on a card that can wait for hardware, and the worker thread that does it: probes, test
+//! commits, modesets and writeback.
+//!
+//! It reads the card's state, builds atomic requests and makes the ioctls. What to try, and what to
+//! give up after a refusal, is decided by the output manager's `plan_card`.
+//!
+//! Uses `scanout`, `render`, `drm` and `base`.
 
 mod planning;
 mod probe;

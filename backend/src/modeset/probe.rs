@@ -14,7 +14,9 @@ const MAX_SIZE_MM: u32 = 100_000;
 #[derive(Debug)]
 pub(crate) struct ProbeJob {
     pub scan: ProbeSet,
+    /// The connectors that an earlier probe has read.
     pub known: BTreeSet<ConnectorId>,
+    /// Whether to read the CRTCs, encoders and planes too.
     pub read_hardware: bool,
 }
 
@@ -31,103 +33,125 @@ pub(crate) struct Probed {
 impl ProbeJob {
     pub fn run(&self, card: &dyn Card) -> Result<Probed> {
         let resources = card.resources()?;
-        let hardware = self.read_hardware.then(|| Hardware::read(card, &resources));
-        let (mut read, mut unreadable) = (Vec::new(), Vec::new());
-        for &id in &resources.connectors {
-            let look = if self.known.contains(&id) {
-                self.scan.look_at(id)
-            } else {
-                Some(ProbeKind::Probe)
+        let mut probed = Probed {
+            hardware: None,
+            listed: resources.connectors.clone(),
+            read: Vec::new(),
+            unreadable: Vec::new(),
+        };
+        if self.read_hardware {
+            probed.hardware = Some(Hardware::read(card, &resources));
+        }
+        for id in resources.connectors {
+            let Some(kind) = self.probe_kind(id) else {
+                continue;
             };
-            match look.map(|look| read_connector(card, id, look)) {
-                Some(Ok(connector)) => read.push(connector),
-                Some(Err(errno)) => {
+            match read_connector(card, id, kind) {
+                Ok(connector) => probed.read.push(connector),
+                Err(errno) => {
                     tracing::debug!("cannot read connector {}: {errno}", id.0);
-                    unreadable.push(id);
+                    probed.unreadable.push(id);
                 }
-                None => {}
             }
         }
-        Ok(Probed {
-            hardware,
-            listed: resources.connectors,
-            read,
-            unreadable,
-        })
+        Ok(probed)
+    }
+
+    /// A new connector is always probed. `None` if a known one need not be read.
+    fn probe_kind(&self, id: ConnectorId) -> Option<ProbeKind> {
+        if self.known.contains(&id) {
+            self.scan.look_at(id)
+        } else {
+            Some(ProbeKind::Probe)
+        }
     }
 }
 
-fn read_connector(card: &dyn Card, id: ConnectorId, look: ProbeKind) -> Result<Connector> {
-    let mut raw = card.connector(id, look)?;
+fn read_connector(card: &dyn Card, id: ConnectorId, kind: ProbeKind) -> Result<Connector> {
+    let mut raw = card.connector(id, kind)?;
     let properties = card.properties(id.0)?;
-    let blob = |name: &str| {
-        properties
-            .object(name)
-            .map(|blob| card.blob(blob))
-            .transpose()
-    };
-
     if raw.kind.is_writeback() {
         raw.status = Status::Disconnected;
     }
     raw.modes.retain(|(mode, _)| mode.is_sane());
-    let mut seen: HashSet<Mode> = HashSet::new();
-    let sizes = 1..=MAX_SIZE_MM;
-    let max_bpc = properties.get("max bpc").filter(|depth| {
-        depth
-            .range()
-            .is_some_and(|(least, greatest)| least <= 8 && (8..=greatest).contains(&depth.value))
-    });
+    let preferred = raw.modes.iter().find(|(_, is_preferred)| *is_preferred);
+
+    let mut edid = Vec::new();
+    if raw.status != Status::Disconnected {
+        edid = read_blob(card, &properties, "EDID")?.unwrap_or_default();
+    }
+    let path = read_text(card, &properties, "PATH")?;
+    let tile = read_text(card, &properties, "TILE")?;
     Ok(Connector {
         id,
         kind: raw.kind,
         index: raw.index,
         status: raw.status,
         encoders: raw.encoders,
-        modes: raw
-            .modes
-            .iter()
-            .map(|(mode, _)| *mode)
-            .filter(|mode| seen.insert(*mode))
-            .collect(),
-        preferred: raw
-            .modes
-            .iter()
-            .find(|(_, preferred)| *preferred)
-            .map(|(mode, _)| *mode),
-        physical_size: Some(raw.size_mm)
-            .filter(|(width, height)| sizes.contains(width) && sizes.contains(height)),
+        modes: distinct_modes(&raw.modes),
+        preferred: preferred.map(|(mode, _)| *mode),
+        physical_size: plausible_size(raw.size_mm),
         subpixel: raw.subpixel,
-        edid: if raw.status == Status::Disconnected {
-            Vec::new()
-        } else {
-            blob("EDID")?.unwrap_or_default()
-        },
-        path: blob("PATH")?.map(|path| {
-            String::from_utf8_lossy(&path)
-                .trim_end_matches('\0')
-                .to_owned()
-        }),
+        edid,
+        path: path.map(|path| path.trim_end_matches('\0').to_owned()),
         non_desktop: properties.value("non-desktop") != 0,
         link_is_bad: properties.value("link-status") != 0,
-        max_bpc: max_bpc.and_then(|depth| depth.value.try_into().ok()),
-        tile: blob("TILE")?.and_then(|tile| Tile::parse(&String::from_utf8_lossy(&tile))),
+        max_bpc: max_bpc(&properties),
+        tile: tile.and_then(|tile| Tile::parse(&tile)),
         properties: to_model(&properties),
     })
 }
 
-/// Leaves out what follows from being lit.
+fn read_blob(card: &dyn Card, properties: &drm::Properties, name: &str) -> Result<Option<Vec<u8>>> {
+    match properties.object(name) {
+        Some(blob) => Ok(Some(card.blob(blob)?)),
+        None => Ok(None),
+    }
+}
+
+fn read_text(card: &dyn Card, properties: &drm::Properties, name: &str) -> Result<Option<String>> {
+    let blob = read_blob(card, properties, name)?;
+    Ok(blob.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
+}
+
+fn distinct_modes(listed: &[(Mode, bool)]) -> Vec<Mode> {
+    let mut seen = HashSet::new();
+    let mut modes = Vec::new();
+    for &(mode, _) in listed {
+        if seen.insert(mode) {
+            modes.push(mode);
+        }
+    }
+    modes
+}
+
+fn plausible_size((width, height): (u32, u32)) -> Option<(u32, u32)> {
+    let sides = 1..=MAX_SIZE_MM;
+    let is_plausible = sides.contains(&width) && sides.contains(&height);
+    is_plausible.then_some((width, height))
+}
+
+/// The value of `max bpc`, if the fallback can lower it from there to 8.
+fn max_bpc(properties: &drm::Properties) -> Option<u8> {
+    let property = properties.get("max bpc")?;
+    let (least, greatest) = property.range()?;
+    if least > 8 || !(8..=greatest).contains(&property.value) {
+        return None;
+    }
+    property.value.try_into().ok()
+}
+
+/// The properties that hold a number. `DPMS` and `link-status` change with each modeset and are no
+/// settings, so they are left out. Of the HDR metadata, only its presence is kept.
 fn to_model(properties: &drm::Properties) -> Properties {
-    let convert = |property: &drm::Property| {
-        let (value, domain) = match &*property.name {
-            "DPMS" | "link-status" => return None,
-            "HDR_OUTPUT_METADATA" => (property.value.min(1), PropertyValues::Range(0, 1)),
-            _ => (
-                property.value,
-                PropertyValues::clone(property.domain.as_ref()?),
-            ),
-        };
-        Some((property.name.to_string(), Property::new(value, domain)))
+    properties.0.iter().filter_map(property_to_model).collect()
+}
+
+fn property_to_model(property: &drm::Property) -> Option<(String, Property)> {
+    let converted = match &*property.name {
+        "DPMS" | "link-status" => return None,
+        "HDR_OUTPUT_METADATA" => Property::new(property.value.min(1), PropertyValues::Range(0, 1)),
+        _ => Property::new(property.value, property.domain.as_deref()?.clone()),
     };
-    properties.0.iter().filter_map(convert).collect()
+    Some((property.name.to_string(), converted))
 }

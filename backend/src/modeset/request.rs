@@ -26,6 +26,7 @@ pub(super) type Allocate<'a> =
 #[derive(Debug, Default)]
 pub(crate) struct Modeset {
     pub request: AtomicRequest,
+    /// The outputs that get a new mode or a new buffer.
     pub setups: Vec<SurfaceSetup>,
     /// The CRTCs that take part, and so send an event.
     pub touched: BTreeSet<CrtcId>,
@@ -33,16 +34,16 @@ pub(crate) struct Modeset {
     pub connector_changes: Vec<(ConnectorId, &'static str, u64)>,
     /// Whether one of the CRTCs is off before and after, for which the kernel refuses an event.
     pub is_silent: bool,
-    /// Whether one of them ends up off.
+    /// Whether one of the CRTCs ends up off.
     pub darkens: bool,
-    /// Whether it changes a mode, a route or a link, for which a driver may draw in other CRTCs.
+    /// Whether it changes a mode, a route or a link. A driver may then add other CRTCs to the commit.
     pub is_modeset: bool,
 }
 
 /// What a modeset is for.
 #[derive(Clone, Copy)]
 pub(super) enum Purpose<'a> {
-    /// Sleeping outputs count as awake, so that there is always room to wake them.
+    /// Sleeping outputs are tested as awake, so that the card can always wake them.
     Test,
     /// The `takeovers` keep the picture that they show, if no modeset is needed.
     Commit {

@@ -33,7 +33,7 @@ pub(crate) enum Job {
 pub(crate) struct CommitJob {
     pub request: AtomicRequest,
     pub commit: Commit,
-    /// The commit carries no fence, so these are finished first.
+    /// The commit carries no fence, so the worker waits for these frames before it.
     pub first_frames: Vec<Rendering>,
     /// The sizes of the [`Spares`] to make while the hardware powers up.
     pub spare_sizes: Vec<(ConnectorId, (u16, u16))>,

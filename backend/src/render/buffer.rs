@@ -8,7 +8,7 @@ use smithay::{
 };
 use std::sync::Arc;
 
-/// Where a buffer lives and how it is laid out. When the kernel refuses one kind, the next is tried.
+/// Where a buffer lives and how it is laid out. When one kind fails, the next is tried.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(not(feature = "gles"), allow(dead_code))]
 pub(crate) enum BufferKind {
@@ -19,11 +19,11 @@ pub(crate) enum BufferKind {
     Linear,
     /// Linear, on the GPU that renders, and scanned out by another card as it is.
     Imported,
-    /// The same, but that card's own GPU copies it.
+    /// Linear, on the GPU that renders, and copied by the other card's GPU.
     GpuCopy,
-    /// The same, but a thread copies it into a dumb buffer.
+    /// Linear, on the GPU that renders, and copied into a dumb buffer by a thread.
     CpuCopy,
-    /// In any layout, and read back by the renderer, as for a GPU that draws into no linear buffer.
+    /// In any layout, and read back into a dumb buffer. For a GPU that cannot draw into linear ones.
     ReadBack,
 }
 
@@ -35,6 +35,7 @@ impl BufferKind {
         )
     }
 
+    /// The name of the way to the screen, for statistics.
     pub fn path(self) -> &'static str {
         match self {
             BufferKind::Negotiated | BufferKind::Implicit | BufferKind::Linear => "local",
@@ -48,12 +49,12 @@ impl BufferKind {
 
 #[derive(Debug)]
 pub(crate) struct Buffer {
-    // Declared first, so that it goes before its memory does.
+    // Declared first, so that it is dropped before its memory.
     pub framebuffer: Arc<Framebuffer>,
     pub kind: BufferKind,
     /// What has changed since it was last drawn.
     pub damage: Damage,
-    /// When that drawing is done.
+    /// Signals when its last drawing is done.
     ready: SyncPoint,
     pub(super) memory: Memory,
     #[cfg(feature = "gles")]
@@ -86,7 +87,7 @@ impl Buffer {
         self.ready.is_reached()
     }
 
-    /// What is left of its last drawing, for the commit that shows it.
+    /// The unfinished work of its last drawing, which the commit that shows it must wait for.
     pub fn take_rendering(&mut self) -> Rendering {
         #[cfg(feature = "gles")]
         let copy = self
@@ -104,7 +105,7 @@ impl Buffer {
         Rendering::new(self.ready.clone(), dmabuf, copy)
     }
 
-    /// `_damage` is in the buffer's own pixels.
+    /// Notes a drawing, and starts its copy to another card. `_damage` is in buffer coordinates.
     pub(super) fn drawn(
         &mut self,
         ready: SyncPoint,
@@ -113,7 +114,7 @@ impl Buffer {
         self.ready = ready;
         #[cfg(feature = "gles")]
         if let Some(transfer) = &mut self.transfer {
-            self.ready = transfer.follow(&self.ready, _damage)?;
+            self.ready = transfer.start_copy(&self.ready, _damage)?;
         }
         self.damage = Damage::default();
         Ok(())

@@ -9,6 +9,8 @@ use crate::{
     session::OpenCard,
 };
 use headway_output_manager::OwnFailure;
+#[cfg(feature = "pixman")]
+use smithay::backend::renderer::pixman::PixmanRenderer;
 use smithay::{
     backend::{
         allocator::{Buffer as _, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
@@ -24,13 +26,13 @@ pub(crate) enum AnyRenderer {
     #[cfg(feature = "gles")]
     Gles(Box<Gles>),
     #[cfg(feature = "pixman")]
-    Pixman(smithay::backend::renderer::pixman::PixmanRenderer),
+    Pixman(PixmanRenderer),
 }
 
-/// Evaluates `$body` with whichever renderer the painter has.
+/// Evaluates `$body` with the renderer inside an [`AnyRenderer`].
 macro_rules! with_renderer {
-    ($painter:expr, |$renderer:ident| $body:expr) => {
-        match $painter {
+    ($any:expr, |$renderer:ident| $body:expr) => {
+        match $any {
             #[cfg(feature = "gles")]
             $crate::render::AnyRenderer::Gles(gles) => {
                 let $renderer = &mut gles.renderer;
@@ -48,7 +50,7 @@ pub(crate) use with_renderer;
 pub(crate) enum Importer {
     #[cfg(feature = "pixman")]
     Kernel,
-    /// Mesa shares the card's handles, so it has to count them.
+    /// Mesa shares the card's GEM handles, which the kernel does not count, so imports go through GBM.
     #[cfg(feature = "gles")]
     Mesa(super::gles::Allocator),
 }
@@ -70,7 +72,7 @@ impl Importer {
     }
 }
 
-/// A card's means to make pictures.
+/// The renderer that draws for a card, and the allocator of the card's buffers.
 #[derive(Debug)]
 pub(crate) struct CardRenderer {
     /// Shared so that it can be lent to the compositor, which owns the backend, and to other cards.
@@ -80,17 +82,17 @@ pub(crate) struct CardRenderer {
     pub formats: FormatSet,
     /// The render node on which clients should draw.
     pub render_node: Option<DrmNode>,
-    /// `None` if the painter is another card's.
+    /// `None` if the renderer is another card's.
     pub importer: Option<Importer>,
-    /// The card's own GPU, if the painter is another card's.
+    /// The card's own GPU, for copies, if the renderer is another card's.
     #[cfg(feature = "gles")]
     copier: Option<Rc<RefCell<Gles>>>,
-    /// Set once an imported buffer has passed its test and then failed.
+    /// Set once a commit has failed after its test. Another GPU's buffers are then always copied.
     pub distrusts_imports: bool,
 }
 
 impl CardRenderer {
-    /// `lender` is that of the card that renders for all, if there is one yet.
+    /// `_lender` is that of the card that renders for all, if there is one yet.
     pub fn new(
         kind: RendererKind,
         card: &OpenCard,
@@ -100,33 +102,13 @@ impl CardRenderer {
         #[cfg(feature = "gles")]
         if kind != RendererKind::Pixman {
             let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
-            if let Some(lender) = _lender.filter(|_| card.gpu.is_some()) {
-                let own = card
-                    .render_node()
-                    .and_then(|_| Gles::start(card, takes_software).ok());
-                let copier = own.map(|gles| Rc::new(RefCell::new(gles)));
-                let painter = lender.shared.clone();
-                return Ok(CardRenderer {
-                    shared: painter,
-                    kind: lender.kind,
-                    formats: lender.formats.clone(),
-                    render_node: card.render_node(),
-                    importer: None,
-                    copier,
-                    distrusts_imports: false,
-                });
+            if let Some(lender) = _lender
+                && card.gpu.is_some()
+            {
+                return Ok(CardRenderer::borrowed(lender, card, takes_software));
             }
             match Gles::start(card, takes_software) {
-                Ok(gles) => {
-                    let importer = Importer::Mesa(gles.gbm.clone());
-                    let node = card.render_node().or_else(|| gles.render_node());
-                    return Ok(CardRenderer::own(
-                        AnyRenderer::Gles(Box::new(gles)),
-                        RendererKind::Gles,
-                        importer,
-                        node,
-                    ));
-                }
+                Ok(gles) => return Ok(CardRenderer::with_gles(gles, card)),
                 Err(why) if takes_software => {
                     return Err(Error::NoGles {
                         path: path.into(),
@@ -138,30 +120,65 @@ impl CardRenderer {
         }
         #[cfg(feature = "pixman")]
         if kind != RendererKind::Gles {
-            let renderer = smithay::backend::renderer::pixman::PixmanRenderer::new()
-                .map_err(std::io::Error::other);
-            let painter = AnyRenderer::Pixman(renderer.map_err(Error::system("start pixman"))?);
-            return Ok(CardRenderer::own(
-                painter,
-                RendererKind::Pixman,
-                Importer::Kernel,
-                card.render_node(),
-            ));
+            return CardRenderer::with_pixman(card);
         }
         tracing::debug!("no {kind} for {} ({})", path.display(), card.driver);
         Err(Error::RendererLeftOut(kind))
     }
 
+    /// For a card whose pictures another card's GPU draws.
+    #[cfg(feature = "gles")]
+    fn borrowed(lender: &CardRenderer, card: &OpenCard, takes_software: bool) -> CardRenderer {
+        let render_node = card.render_node();
+        let mut copier = None;
+        if render_node.is_some()
+            && let Ok(gles) = Gles::start(card, takes_software)
+        {
+            copier = Some(Rc::new(RefCell::new(gles)));
+        }
+        CardRenderer {
+            shared: lender.shared.clone(),
+            kind: lender.kind,
+            formats: lender.formats.clone(),
+            render_node,
+            importer: None,
+            copier,
+            distrusts_imports: false,
+        }
+    }
+
+    #[cfg(feature = "gles")]
+    fn with_gles(gles: Gles, card: &OpenCard) -> CardRenderer {
+        let importer = Importer::Mesa(gles.gbm.clone());
+        let render_node = card.render_node().or_else(|| gles.render_node());
+        let renderer = AnyRenderer::Gles(Box::new(gles));
+        CardRenderer::own(renderer, RendererKind::Gles, importer, render_node)
+    }
+
+    #[cfg(feature = "pixman")]
+    fn with_pixman(card: &OpenCard) -> Result<CardRenderer, Error> {
+        let pixman = PixmanRenderer::new()
+            .map_err(std::io::Error::other)
+            .map_err(Error::system("start pixman"))?;
+        let renderer = AnyRenderer::Pixman(pixman);
+        Ok(CardRenderer::own(
+            renderer,
+            RendererKind::Pixman,
+            Importer::Kernel,
+            card.render_node(),
+        ))
+    }
+
     fn own(
-        mut painter: AnyRenderer,
+        mut renderer: AnyRenderer,
         kind: RendererKind,
         importer: Importer,
         render_node: Option<DrmNode>,
     ) -> CardRenderer {
         CardRenderer {
-            formats: with_renderer!(&mut painter, |renderer| renderer.dmabuf_formats()),
+            formats: with_renderer!(&mut renderer, |renderer| renderer.dmabuf_formats()),
             render_node,
-            shared: Rc::new(RefCell::new(painter)),
+            shared: Rc::new(RefCell::new(renderer)),
             kind,
             importer: Some(importer),
             #[cfg(feature = "gles")]
@@ -199,23 +216,26 @@ impl CardRenderer {
             };
             return &kinds[usize::from(self.distrusts_imports)..];
         }
-        let is_drawable = |modifier: &Modifier| match self.shared.try_borrow().as_deref() {
-            #[cfg(feature = "gles")]
-            Ok(AnyRenderer::Gles(gles)) => gles.can_draw_into(*modifier),
-            _ => *modifier == Modifier::Linear,
-        };
-        let mut shared = hardware
+        let mut modifiers = hardware
             .primaries
             .values()
             .flat_map(|plane| plane.modifiers())
-            .filter(is_drawable)
+            .filter(|modifier| self.can_draw_into(*modifier))
             .peekable();
-        if shared.peek().is_none() {
+        if modifiers.peek().is_none() {
             &[Implicit]
-        } else if shared.all(|modifier| modifier == Modifier::Linear) {
+        } else if modifiers.all(|modifier| modifier == Modifier::Linear) {
             &[Negotiated, Implicit]
         } else {
             &[Negotiated, Implicit, Linear]
+        }
+    }
+
+    fn can_draw_into(&self, modifier: Modifier) -> bool {
+        match self.shared.try_borrow().as_deref() {
+            #[cfg(feature = "gles")]
+            Ok(AnyRenderer::Gles(gles)) => gles.can_draw_into(modifier),
+            _ => modifier == Modifier::Linear,
         }
     }
 
@@ -239,8 +259,9 @@ impl CardRenderer {
             #[cfg(feature = "gles")]
             AnyRenderer::Gles(gles) => {
                 let (memory, layout) = gles.allocate(size, kind, Some(_plane))?;
+                let framebuffer = Framebuffer::new(card, &layout)?;
                 Ok(Buffer::new(
-                    Framebuffer::new(card, &layout)?,
+                    framebuffer,
                     kind,
                     super::buffer::Memory::Gbm(memory),
                 ))
@@ -256,14 +277,14 @@ impl CardRenderer {
         if !self.formats.contains(&dmabuf.format()) {
             return false;
         }
-        let Ok(mut painter) = self.shared.try_borrow_mut() else {
+        let Ok(mut any_renderer) = self.shared.try_borrow_mut() else {
             return false;
         };
         // With no frames, nothing else would let go of the buffers that clients have destroyed.
-        with_renderer!(&mut *painter, |renderer| drop(
-            renderer.cleanup_texture_cache()
-        ));
-        match &mut *painter {
+        with_renderer!(&mut *any_renderer, |renderer| {
+            let _ = renderer.cleanup_texture_cache();
+        });
+        match &mut *any_renderer {
             #[cfg(feature = "gles")]
             AnyRenderer::Gles(gles) => gles.import(dmabuf).is_some(),
             #[cfg(feature = "pixman")]
@@ -282,7 +303,9 @@ impl CardRenderer {
             transform: Transform::Normal,
         };
         let nothing: [&Tolerant<SolidColorRenderElement>; 0] = [];
-        with_renderer!(&mut *self.shared.try_borrow_mut()?, |renderer| renderer
-            .update(buffer, view, nothing))
+        let mut any_renderer = self.shared.try_borrow_mut()?;
+        with_renderer!(&mut *any_renderer, |renderer| {
+            renderer.update(buffer, view, nothing)
+        })
     }
 }

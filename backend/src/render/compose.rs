@@ -12,10 +12,11 @@ const MAX_RECTANGLES: usize = 32;
 
 type Area = Rectangle<i32, Physical>;
 
-/// How elements map to the pixels of a buffer. Elements and damage are upright; the buffer is turned.
+/// How elements map to the pixels of a buffer. Elements and damage are in output
+/// coordinates, before the transform.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct View {
-    /// That of the buffer.
+    /// The buffer's size.
     pub size: Size<i32, Physical>,
     pub scale: Scale<f64>,
     pub transform: Transform,
@@ -37,18 +38,15 @@ impl Damage {
     pub fn add(&mut self, areas: impl IntoIterator<Item = Area>) {
         for area in areas {
             self.0.retain(|old| !area.contains_rect(*old));
-            match self.0.iter().any(|old| old.overlaps(area)) {
-                true => self.0.extend(area.subtract_rects(self.0.clone())),
-                false => self.0.push(area),
+            if self.0.iter().any(|old| old.overlaps(area)) {
+                self.0.extend(area.subtract_rects(self.0.clone()));
+            } else {
+                self.0.push(area);
             }
-            if self.0.len() > MAX_RECTANGLES {
-                self.0 = self
-                    .0
-                    .iter()
-                    .copied()
-                    .reduce(Area::merge)
-                    .into_iter()
-                    .collect();
+            if self.0.len() > MAX_RECTANGLES
+                && let Some(bounding_box) = self.0.drain(..).reduce(Area::merge)
+            {
+                self.0.push(bounding_box);
             }
         }
     }
@@ -75,7 +73,7 @@ impl View {
         })
     }
 
-    /// The whole picture, upright.
+    /// The whole picture, in output coordinates.
     pub fn area(&self) -> Area {
         Rectangle::from_size(self.transform.transform_size(self.size))
     }
@@ -86,40 +84,43 @@ impl View {
             .transform_rect_in(area, &self.area().size)
     }
 
-    /// Takes the elements front to back, and stops at those that hide the last of the damage.
+    /// Draws the damage in `uncovered`. `elements` run front to back, and those behind opaque ones
+    /// are skipped.
     pub(super) fn paint<'e, R: Renderer, E: RenderElement<R> + 'e>(
         &self,
         renderer: &mut R,
         target: &mut R::Framebuffer<'_>,
-        mut bare: Vec<Area>,
+        mut uncovered: Vec<Area>,
         elements: impl IntoIterator<Item = &'e E>,
     ) -> Result<SyncPoint, DrawError> {
-        let mut strokes = Vec::new();
+        let mut visible = Vec::new();
         for element in elements {
-            let place = element.geometry(self.scale);
-            let inside = bare.iter().filter_map(|area| area.intersection(place));
+            let geometry = element.geometry(self.scale);
+            let inside = uncovered
+                .iter()
+                .filter_map(|area| area.intersection(geometry));
             let damage: Vec<Area> = inside
-                .map(|area| Area::new(area.loc - place.loc, area.size))
+                .map(|area| Area::new(area.loc - geometry.loc, area.size))
                 .collect();
             if damage.is_empty() {
                 continue;
             }
             let opaque = element.opaque_regions(self.scale);
-            let hidden = opaque
-                .iter()
-                .filter_map(|area| Area::new(area.loc + place.loc, area.size).intersection(place));
-            bare = Area::subtract_rects_many_in_place(bare, hidden);
-            strokes.push((element, place, damage, opaque));
-            if bare.is_empty() {
+            let hidden = opaque.iter().filter_map(|area| {
+                Area::new(area.loc + geometry.loc, area.size).intersection(geometry)
+            });
+            uncovered = Area::subtract_rects_many_in_place(uncovered, hidden);
+            visible.push((element, geometry, damage, opaque));
+            if uncovered.is_empty() {
                 break;
             }
         }
         let mut frame = renderer.render(target, self.size, self.transform.invert())?;
-        if !bare.is_empty() {
-            frame.clear(BACKGROUND, &bare)?;
+        if !uncovered.is_empty() {
+            frame.clear(BACKGROUND, &uncovered)?;
         }
-        for (element, place, damage, opaque) in strokes.into_iter().rev() {
-            element.draw(&mut frame, element.src(), place, &damage, &opaque)?;
+        for (element, geometry, damage, opaque) in visible.into_iter().rev() {
+            element.draw(&mut frame, element.src(), geometry, &damage, &opaque)?;
         }
         Ok(frame.finish()?)
     }

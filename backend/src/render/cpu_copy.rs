@@ -73,11 +73,10 @@ impl CpuCopy {
         } = &*self.buffers;
         let whole = Area::from_size((source.size().w, source.size().h).into());
         let _ = source.sync_plane(0, DmabufSyncFlags::START | DmabufSyncFlags::READ);
-        for area in self
-            .damage
-            .iter()
-            .filter_map(|area| area.intersection(whole))
-        {
+        for area in &self.damage {
+            let Some(area) = area.intersection(whole) else {
+                continue;
+            };
             let column = area.loc.x as usize;
             let length = area.size.w as usize * 4;
             for row in (area.loc.y as usize..).take(area.size.h as usize) {

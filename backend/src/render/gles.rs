@@ -46,21 +46,22 @@ pub(crate) struct Gles {
 pub(crate) struct Memory {
     pub(super) dmabuf: Dmabuf,
     _buffer: GbmBuffer,
-    /// The buffer's handles are closed through the card's descriptor.
+    /// Keeps the card's descriptor open until the buffer's handles are closed.
     gbm: Allocator,
     is_drawn_by_the_cpu: bool,
 }
 
 impl Gles {
     pub fn start(card: &OpenCard, takes_software: bool) -> Result<Gles, StartError> {
-        // Loading Mesa only to find that out costs 100 MB and much of the start.
+        // Loading Mesa only to learn that there is no GPU costs 100 MB and much of the startup time.
         if !takes_software && render_nodes().is_empty() {
             return Err("the machine has no GPU".into());
         }
         let gles = Gles::new(card.gpu.clone().ok_or("a simulated card has no GPU")?)?;
-        (takes_software || !gles.is_software)
-            .then_some(gles)
-            .ok_or("it has only a software renderer".into())
+        if gles.is_software && !takes_software {
+            return Err("it has only a software renderer".into());
+        }
+        Ok(gles)
     }
 
     fn new(card: Arc<OwnedFd>) -> Result<Gles, StartError> {
@@ -77,17 +78,14 @@ impl Gles {
         // SAFETY: the context is new, and current on no other thread.
         let mut renderer = unsafe { GlesRenderer::new(context) }?;
         let is_software = renderer.with_context(|gl| {
-            // SAFETY: the context is current, and the answer is null or a string that it owns.
-            let name = unsafe {
-                gl.GetString(ffi::RENDERER)
-                    .as_ref()
-                    .map(|name| CStr::from_ptr(std::ptr::from_ref(name).cast()))
-            };
-            name.is_some_and(|name| {
-                ["llvmpipe", "softpipe"]
-                    .iter()
-                    .any(|known| name.to_string_lossy().contains(known))
-            })
+            // SAFETY: the context is current.
+            let name = unsafe { gl.GetString(ffi::RENDERER) };
+            if name.is_null() {
+                return false;
+            }
+            // SAFETY: it is a C string that the context owns.
+            let name = unsafe { CStr::from_ptr(name.cast()) }.to_string_lossy();
+            name.contains("llvmpipe") || name.contains("softpipe")
         })?;
         Ok(Gles {
             renderer,
@@ -123,21 +121,24 @@ impl Gles {
     /// The render node of the GPU. On most ARM boards that is another device than the card, and
     /// older Mesa does not name it.
     pub fn render_node(&self) -> Option<DrmNode> {
-        let device = EGLDevice::device_for_display(self.renderer.egl_context().display()).ok();
-        let named = device.and_then(|device| device.try_get_render_node().ok()?);
-        let only = || {
-            <[DrmNode; 1]>::try_from(render_nodes())
-                .ok()
-                .map(|[node]| node)
-        };
-        named
-            .filter(|node| node.ty() == NodeType::Render)
-            .or_else(only)
-            .filter(|_| !self.is_software)
+        if self.is_software {
+            return None;
+        }
+        let display = self.renderer.egl_context().display();
+        if let Ok(device) = EGLDevice::device_for_display(display)
+            && let Ok(Some(node)) = device.try_get_render_node()
+            && node.ty() == NodeType::Render
+        {
+            return Some(node);
+        }
+        match render_nodes()[..] {
+            [only] => Some(only),
+            _ => None,
+        }
     }
 
-    /// llvmpipe takes another device's buffer, and then crashes if its card will not map that.
     pub fn import(&mut self, dmabuf: &Dmabuf) -> Option<GlesTexture> {
+        // llvmpipe imports another device's buffer, and crashes later if the card cannot map it.
         if self.is_software {
             let buffer = dmabuf.import_to(&self.gbm, GbmBufferFlags::empty()).ok()?;
             for handle in buffer.handles().into_iter().flatten() {

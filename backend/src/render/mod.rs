@@ -1,4 +1,6 @@
-//! The two renderers, their buffers, and drawing what has changed.
+//! The GLES and pixman renderers, the buffers that they draw into, and copies to other cards.
+//!
+//! Uses `session`, `drm` and `base`.
 
 mod buffer;
 mod card_renderer;
@@ -91,7 +93,7 @@ pub(crate) trait ScanoutRenderer: Renderer + Sized {
         Ok(())
     }
 
-    /// Draws what a buffer lacks.
+    /// Redraws a buffer's damage.
     fn update<'e, E: RenderElement<Self> + 'e>(
         &mut self,
         buffer: &mut Buffer,

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 #[derive(Debug)]
 pub(super) struct Memory {
-    // Declared first, so that it goes before the mapping that it points into.
+    // Declared first, so that it is dropped before the mapping that it points into.
     image: Image<'static, 'static>,
     _dumb: DumbBuffer,
 }

@@ -46,10 +46,11 @@ impl Rendering {
         }
     }
 
-    /// Tells later when the GPU was done.
+    /// A fence whose signal time says when the GPU was done.
     pub fn gpu_fence(&self) -> Option<Arc<SyncFile>> {
-        let (Gpu::Done(fence) | Gpu::Drawing(_, fence)) = &self.gpu;
-        fence.clone()
+        match &self.gpu {
+            Gpu::Done(fence) | Gpu::Drawing(_, fence) => fence.clone(),
+        }
     }
 
     /// Waits for the GPU, and makes the copy.

@@ -29,6 +29,7 @@ use std::{cell::RefCell, rc::Rc, sync::Arc};
 
 type Area = Rectangle<i32, Physical>;
 
+/// How a picture is copied into the buffer that the other card scans out.
 #[derive(Debug)]
 pub(crate) enum Transfer {
     Gpu {
@@ -98,7 +99,7 @@ fn dumb_target(
     Ok((target, framebuffer))
 }
 
-/// An implicit layout means nothing to another driver.
+/// The same buffer with the explicit linear modifier. An implicit one means nothing to another driver.
 fn marked_linear(dmabuf: &Dmabuf) -> Option<Dmabuf> {
     let mut linear = Dmabuf::builder(
         dmabuf.size(),
@@ -130,13 +131,14 @@ fn read_pixels(
     let rows = renderer
         .map_texture(&mapping)?
         .chunks_exact(size.w.max(1) as usize * 4);
-    rows.zip(loc.y as usize..)
-        .for_each(|(bytes, row)| target.write((loc.x as usize, row), bytes));
+    for (bytes, row) in rows.zip(loc.y as usize..) {
+        target.write((loc.x as usize, row), bytes);
+    }
     Ok(())
 }
 
 impl Transfer {
-    /// Has the renderer copy what was just drawn, where nothing else can.
+    /// For [`BufferKind::ReadBack`], has the renderer copy what was just drawn.
     pub(super) fn read_back(
         &mut self,
         renderer: &mut GlesRenderer,
@@ -149,8 +151,9 @@ impl Transfer {
         }
     }
 
-    /// Passes on what was just drawn. Returns when that is done, as far as it is done before the flip.
-    pub(super) fn follow(
+    /// Starts to copy what was just drawn, and returns what the flip must wait for. A copy by the CPU
+    /// is only noted here, and made just before the flip.
+    pub(super) fn start_copy(
         &mut self,
         drawn: &SyncPoint,
         damage: Vec<Area>,
@@ -161,11 +164,10 @@ impl Transfer {
                 source: (dmabuf, texture),
                 target,
             } => {
-                let (renderer, size) = (&mut copier.try_borrow_mut()?.renderer, dmabuf.size());
-                let (mut target, whole) = (
-                    target.bind(renderer)?,
-                    Area::from_size((size.w, size.h).into()),
-                );
+                let renderer = &mut copier.try_borrow_mut()?.renderer;
+                let size = dmabuf.size();
+                let whole = Area::from_size((size.w, size.h).into());
+                let mut target = target.bind(renderer)?;
                 let mut frame = renderer.render(&mut target, whole.size, Transform::Normal)?;
                 frame.wait(drawn)?;
                 let source = Rectangle::from_size(size).to_f64();
