@@ -4,12 +4,11 @@ use super::{Card, ExtraPlanes, Plane, PlaneKind, Properties, Resources};
 use headway_output_manager::internal::{
     CrtcId, Encoder, EncoderId, MAX_GAMMA_SIZE, Route, RouteRequest, Topology, route,
 };
-use rustix::io::Result;
 use std::{collections::BTreeMap, sync::Arc};
 
-/// Each one more that the kernel refuses costs a frame one more try.
+/// For each CRTC. Each overlay that the kernel refuses costs a frame one more commit.
 const MAX_OVERLAYS: usize = 3;
-/// The CPU fills the whole buffer for each new image.
+/// The CPU fills the whole cursor buffer for each new image, so it must stay small.
 const MAX_CURSOR_SIDE: u16 = 512;
 
 #[derive(Debug, Default)]
@@ -17,63 +16,59 @@ pub(crate) struct Hardware {
     /// Its masks leave out the CRTCs that have no primary plane.
     pub topology: Topology,
     pub planes: Vec<u32>,
-    /// Those of the planes that could be read.
+    /// The planes that could be read.
     pub all_planes: Vec<Arc<Plane>>,
     pub gamma_sizes: BTreeMap<CrtcId, u32>,
     pub primaries: BTreeMap<CrtcId, Arc<Plane>>,
     pub extras: BTreeMap<CrtcId, ExtraPlanes>,
-    /// Whether a part could not be read, and is left out.
+    /// Whether a plane, an encoder or a CRTC could not be read.
     pub is_partial: bool,
 }
 
 impl Hardware {
     pub fn read(card: &dyn Card, resources: &Resources) -> Hardware {
-        let planes: Vec<_> = resources
-            .planes
-            .iter()
-            .map(|&id| Plane::read(card, id))
-            .collect();
-        let encoders: Vec<_> = resources
-            .encoders
-            .iter()
-            .map(|&id| card.encoder(id))
-            .collect();
-        let read_gamma_size =
-            |&crtc: &CrtcId| Some((crtc, gamma_size(&card.properties(crtc.0).ok()?)));
-        let gamma_sizes: BTreeMap<CrtcId, u32> =
-            resources.crtcs.iter().filter_map(read_gamma_size).collect();
-        let is_partial = planes.iter().any(Result::is_err)
-            || encoders.iter().any(Result::is_err)
-            || gamma_sizes.len() < resources.crtcs.len();
+        let mut is_partial = false;
 
-        let mut planes: Vec<Plane> = planes.into_iter().flatten().collect();
+        let mut planes = Vec::new();
+        for &id in &resources.planes {
+            match Plane::read(card, id) {
+                Ok(plane) => planes.push(plane),
+                Err(_) => is_partial = true,
+            }
+        }
         Plane::stack(&mut planes);
         let all_planes: Vec<Arc<Plane>> = planes.into_iter().map(Arc::new).collect();
-        let candidates = all_planes
-            .iter()
-            .filter(|plane| plane.kind == PlaneKind::Primary);
-        let primaries = assign(&resources.crtcs, candidates.cloned().collect());
-        let usable = mask(&resources.crtcs, |crtc| primaries.contains_key(&crtc));
-        let encoder = |(&id, read): (&EncoderId, Result<Encoder>)| {
-            read.map_or(Encoder::new(id, 0), |read| Encoder {
-                possible_crtcs: read.possible_crtcs & usable,
-                ..read
-            })
-        };
-        let encoders = resources
-            .encoders
-            .iter()
-            .zip(encoders)
-            .map(encoder)
-            .collect();
-        let topology = Topology {
-            crtcs: resources.crtcs.clone(),
-            encoders,
-        };
+        let primaries = match_planes(&resources.crtcs, &all_planes, PlaneKind::Primary);
+
+        let usable = crtc_mask(&resources.crtcs, |crtc| primaries.contains_key(&crtc));
+        let mut encoders = Vec::new();
+        for &id in &resources.encoders {
+            if let Ok(mut encoder) = card.encoder(id) {
+                encoder.possible_crtcs &= usable;
+                encoders.push(encoder);
+            } else {
+                // It keeps its place, since `possible_clones` counts encoders by their index.
+                encoders.push(Encoder::new(id, 0));
+                is_partial = true;
+            }
+        }
+
+        let mut gamma_sizes = BTreeMap::new();
+        for &crtc in &resources.crtcs {
+            if let Ok(properties) = card.properties(crtc.0) {
+                gamma_sizes.insert(crtc, gamma_size(&properties));
+            } else {
+                is_partial = true;
+            }
+        }
+
         Hardware {
-            extras: share_out(card, &resources.crtcs, &all_planes, &primaries),
-            topology,
+            topology: Topology {
+                crtcs: resources.crtcs.clone(),
+                encoders,
+            },
             planes: resources.planes.clone(),
+            extras: extra_planes(card, &resources.crtcs, &all_planes, &primaries),
             all_planes,
             gamma_sizes,
             primaries,
@@ -81,61 +76,67 @@ impl Hardware {
         }
     }
 
-    /// What is left of the topology beside these routes.
+    /// The topology without the encoders and CRTCs of these routes.
     pub fn topology_without(&self, taken: impl Iterator<Item = Route>) -> Topology {
         let mut topology = self.topology.clone();
         for route in taken {
-            let others = mask(&topology.crtcs, |crtc| crtc != route.crtc);
+            let other_crtcs = crtc_mask(&topology.crtcs, |crtc| crtc != route.crtc);
             for encoder in &mut topology.encoders {
-                encoder.possible_crtcs &= if encoder.id == route.encoder {
-                    0
+                if encoder.id == route.encoder {
+                    encoder.possible_crtcs = 0;
                 } else {
-                    others
-                };
+                    encoder.possible_crtcs &= other_crtcs;
+                }
             }
         }
         topology
     }
 }
 
-/// 0 if the CRTC has no table, or claims one past all reason.
+/// 0 if the CRTC has no gamma table, or claims an absurdly large one.
 pub(crate) fn gamma_size(crtc: &Properties) -> u32 {
-    u32::try_from(crtc.value("GAMMA_LUT_SIZE"))
-        .ok()
-        .filter(|size| *size <= MAX_GAMMA_SIZE)
-        .unwrap_or(0)
+    match u32::try_from(crtc.value("GAMMA_LUT_SIZE")) {
+        Ok(size) if size <= MAX_GAMMA_SIZE => size,
+        _ => 0,
+    }
 }
 
-fn mask(crtcs: &[CrtcId], is_in: impl Fn(CrtcId) -> bool) -> u32 {
-    (0..u32::BITS)
-        .zip(crtcs)
-        .filter(|(_, crtc)| is_in(**crtc))
-        .map(|(bit, _)| 1 << bit)
-        .sum()
+/// A mask like `possible_crtcs`, with a bit for each CRTC that is included.
+fn crtc_mask(crtcs: &[CrtcId], includes: impl Fn(CrtcId) -> bool) -> u32 {
+    let mut mask = 0;
+    for (bit, &crtc) in (0..u32::BITS).zip(crtcs) {
+        if includes(crtc) {
+            mask |= 1 << bit;
+        }
+    }
+    mask
 }
 
-/// Matches planes with CRTCs as encoders are matched. A plane stays where it is, because no single
-/// commit can move it.
-fn assign(crtcs: &[CrtcId], planes: Vec<Arc<Plane>>) -> BTreeMap<CrtcId, Arc<Plane>> {
-    let link = |plane: &Arc<Plane>, crtc: CrtcId| Route {
-        encoder: EncoderId(plane.id),
-        crtc,
-    };
-    let candidates: Vec<(Vec<Route>, Option<Route>)> = (0..u32::BITS)
-        .zip(crtcs)
-        .map(|(bit, &crtc)| {
-            let able = planes
-                .iter()
-                .filter(|plane| plane.possible_crtcs >> bit & 1 == 1);
-            let bound = planes
-                .iter()
-                .find(|plane| plane.properties.object("CRTC_ID") == Some(crtc.0));
-            (
-                able.map(|plane| link(plane, crtc)).collect(),
-                bound.map(|plane| link(plane, crtc)),
-            )
-        })
-        .collect();
+/// Gives each CRTC one plane of a kind. It uses the search that routes connectors, with planes in
+/// the place of encoders. A plane that is on a CRTC stays there, since no single commit can move it.
+fn match_planes(
+    crtcs: &[CrtcId],
+    planes: &[Arc<Plane>],
+    kind: PlaneKind,
+) -> BTreeMap<CrtcId, Arc<Plane>> {
+    let mut candidates = Vec::new();
+    for (bit, &crtc) in (0..u32::BITS).zip(crtcs) {
+        let mut options = Vec::new();
+        let mut current = None;
+        for plane in planes.iter().filter(|plane| plane.kind == kind) {
+            let pair = Route {
+                encoder: EncoderId(plane.id),
+                crtc,
+            };
+            if plane.possible_crtcs >> bit & 1 == 1 {
+                options.push(pair);
+            }
+            if current.is_none() && plane.properties.object("CRTC_ID") == Some(crtc.0) {
+                current = Some(pair);
+            }
+        }
+        candidates.push((options, current));
+    }
     let requests: Vec<RouteRequest<'_>> = candidates
         .iter()
         .map(|(options, current)| RouteRequest {
@@ -144,20 +145,14 @@ fn assign(crtcs: &[CrtcId], planes: Vec<Arc<Plane>>) -> BTreeMap<CrtcId, Arc<Pla
             polite: false,
         })
         .collect();
-    let plane_of = |link: Route| {
-        Some((
-            link.crtc,
-            planes
-                .iter()
-                .find(|plane| plane.id == link.encoder.0)?
-                .clone(),
-        ))
-    };
-    route(&requests)
-        .into_iter()
-        .flatten()
-        .filter_map(plane_of)
-        .collect()
+
+    let mut matched = BTreeMap::new();
+    for pair in route(&requests).into_iter().flatten() {
+        if let Some(plane) = planes.iter().find(|plane| plane.id == pair.encoder.0) {
+            matched.insert(pair.crtc, plane.clone());
+        }
+    }
+    matched
 }
 
 fn cursor_sizes(card: &dyn Card, plane: &Plane) -> Vec<(u16, u16)> {
@@ -175,51 +170,58 @@ fn cursor_sizes(card: &dyn Card, plane: &Plane) -> Vec<(u16, u16)> {
     sizes
 }
 
-/// An overlay that several CRTCs could use goes to one of them for good, so that flips never compete.
-fn share_out(
+/// Gives each CRTC its cursor plane and its overlays. An overlay that several CRTCs could use goes
+/// for good to the one that has the fewest, so that flips never compete for it.
+fn extra_planes(
     card: &dyn Card,
     crtcs: &[CrtcId],
     planes: &[Arc<Plane>],
     primaries: &BTreeMap<CrtcId, Arc<Plane>>,
 ) -> BTreeMap<CrtcId, ExtraPlanes> {
-    let of_kind = |kind: PlaneKind| {
-        planes
-            .iter()
-            .filter(move |plane| plane.kind == kind)
-            .cloned()
-    };
-    let mut cursors = assign(crtcs, of_kind(PlaneKind::Cursor).collect());
+    let mut cursors = match_planes(crtcs, planes, PlaneKind::Cursor);
     let can_tear = card.can_tear();
     let mut all = BTreeMap::new();
-    for crtc in primaries.keys() {
-        let cursor = cursors.remove(crtc);
-        let extras = ExtraPlanes {
-            cursor_sizes: cursor
-                .as_ref()
-                .map(|plane| cursor_sizes(card, plane))
-                .unwrap_or_default(),
-            cursor,
-            overlays: Vec::new(),
+    for &crtc in primaries.keys() {
+        let mut extras = ExtraPlanes {
             can_tear,
+            ..ExtraPlanes::default()
         };
-        all.insert(*crtc, extras);
+        if let Some(cursor) = cursors.remove(&crtc) {
+            extras.cursor_sizes = cursor_sizes(card, &cursor);
+            extras.cursor = Some(cursor);
+        }
+        all.insert(crtc, extras);
     }
 
-    for overlay in of_kind(PlaneKind::Overlay) {
-        let able = all.iter_mut().filter(|(crtc, extras)| {
-            overlay.possible_crtcs & mask(crtcs, |other| other == **crtc) != 0
-                && extras.overlays.len() < MAX_OVERLAYS
-                && primaries
-                    .get(crtc)
-                    .is_some_and(|primary| primary.is_below(&overlay))
-                && extras
-                    .cursor
-                    .as_ref()
-                    .is_none_or(|cursor| overlay.is_below(cursor))
-        });
-        if let Some((_, extras)) = able.min_by_key(|(_, extras)| extras.overlays.len()) {
-            extras.overlays.push(overlay);
+    for overlay in planes
+        .iter()
+        .filter(|plane| plane.kind == PlaneKind::Overlay)
+    {
+        let mut takers = Vec::new();
+        for (crtc, extras) in &mut all {
+            let is_possible =
+                overlay.possible_crtcs & crtc_mask(crtcs, |other| other == *crtc) != 0;
+            if is_possible
+                && let Some(primary) = primaries.get(crtc)
+                && has_room_for(overlay, primary, extras)
+            {
+                takers.push(extras);
+            }
+        }
+        if let Some(extras) = takers
+            .into_iter()
+            .min_by_key(|extras| extras.overlays.len())
+        {
+            extras.overlays.push(overlay.clone());
         }
     }
     all
+}
+
+/// Whether a CRTC can take one more overlay, between its primary plane and its cursor.
+fn has_room_for(overlay: &Plane, primary: &Plane, extras: &ExtraPlanes) -> bool {
+    let cursor = extras.cursor.as_ref();
+    extras.overlays.len() < MAX_OVERLAYS
+        && primary.is_below(overlay)
+        && cursor.is_none_or(|cursor| overlay.is_below(cursor))
 }

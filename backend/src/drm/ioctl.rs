@@ -1,5 +1,6 @@
-//! The ioctls for which drm-ffi will not do: it has no CLOSEFB, passes no token with a commit,
-//! probes when it should not, and trusts that a list does not grow between two calls.
+//! The ioctls that drm-ffi does not make as we need them. It has no CLOSEFB, passes no user data
+//! with a commit, forces probes that we do not want, and assumes that a list does not grow between
+//! two calls.
 
 use super::{AtomicRequest, modeinfo};
 use drm_ffi::{
@@ -42,7 +43,9 @@ fn fit<T: Clone>(list: &mut Vec<T>, count: u32, blank: T) -> bool {
 
 /// The ids of the CRTCs, the encoders and the connectors.
 pub fn resources(card: BorrowedFd<'_>) -> Result<[Vec<u32>; 3]> {
-    let [mut crtcs, mut encoders, mut connectors] = [(); 3].map(|()| vec![0; 32]);
+    let mut crtcs = vec![0; 32];
+    let mut encoders = vec![0; 32];
+    let mut connectors = vec![0; 32];
     for _ in 0..ATTEMPTS {
         let argument = drm_mode_card_res {
             crtc_id_ptr: crtcs.as_mut_ptr() as u64,
@@ -55,10 +58,10 @@ pub fn resources(card: BorrowedFd<'_>) -> Result<[Vec<u32>; 3]> {
         };
         // SAFETY: each pointer comes with the length of its vector.
         let answer = unsafe { call::<GET_RESOURCES, _>(card, argument) }?;
-        if fit(&mut crtcs, answer.count_crtcs, 0)
-            & fit(&mut encoders, answer.count_encoders, 0)
-            & fit(&mut connectors, answer.count_connectors, 0)
-        {
+        let has_crtcs = fit(&mut crtcs, answer.count_crtcs, 0);
+        let has_encoders = fit(&mut encoders, answer.count_encoders, 0);
+        let has_connectors = fit(&mut connectors, answer.count_connectors, 0);
+        if has_crtcs && has_encoders && has_connectors {
             return Ok([crtcs, encoders, connectors]);
         }
     }
@@ -73,8 +76,9 @@ pub struct Connector {
 
 pub fn connector(card: BorrowedFd<'_>, connector_id: u32, probe: bool) -> Result<Connector> {
     const BLANK: [u8; modeinfo::SIZE] = [0; modeinfo::SIZE];
-    // The kernel probes exactly when it is given room for no mode.
-    let (mut encoders, mut modes) = (vec![0; 32], vec![BLANK; if probe { 0 } else { 64 }]);
+    let mut encoders = vec![0; 32];
+    // The kernel forces a probe if, and only if, `count_modes` is 0.
+    let mut modes = if probe { Vec::new() } else { vec![BLANK; 64] };
     for _ in 0..ATTEMPTS {
         let argument = drm_mode_get_connector {
             connector_id,
@@ -86,7 +90,9 @@ pub fn connector(card: BorrowedFd<'_>, connector_id: u32, probe: bool) -> Result
         };
         // SAFETY: each pointer comes with the length of its vector.
         let info = unsafe { call::<GET_CONNECTOR, _>(card, argument) }?;
-        if fit(&mut encoders, info.count_encoders, 0) & fit(&mut modes, info.count_modes, BLANK) {
+        let has_encoders = fit(&mut encoders, info.count_encoders, 0);
+        let has_modes = fit(&mut modes, info.count_modes, BLANK);
+        if has_encoders && has_modes {
             return Ok(Connector {
                 info,
                 encoders,
@@ -115,31 +121,82 @@ pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>> {
     Err(Errno::AGAIN)
 }
 
+/// The four arrays of `drm_mode_atomic`. They share one allocation, since each frame needs them.
+struct AtomicArrays {
+    /// The 64-bit values, the property ids, the object ids, and each object's count of properties.
+    words: Vec<u32>,
+    properties_start: usize,
+    objects_start: usize,
+    counts_start: usize,
+}
+
+impl AtomicArrays {
+    fn new(request: &AtomicRequest) -> AtomicArrays {
+        // A property takes three words, and two more if it is its object's first.
+        let mut words = Vec::with_capacity(request.values.len() * 5);
+        for value in request.values.values() {
+            let bytes = value.to_ne_bytes();
+            let (halves, _) = bytes.as_chunks();
+            words.extend(halves.iter().copied().map(u32::from_ne_bytes));
+        }
+
+        let properties_start = words.len();
+        words.extend(request.values.keys().map(|(_, property)| property));
+
+        let objects_start = words.len();
+        let mut previous = None;
+        for &(object, _) in request.values.keys() {
+            if previous != Some(object) {
+                words.push(object);
+            }
+            previous = Some(object);
+        }
+
+        let counts_start = words.len();
+        let mut previous = None;
+        for &(object, _) in request.values.keys() {
+            match words.last_mut() {
+                Some(count) if previous == Some(object) => *count += 1,
+                _ => words.push(1),
+            }
+            previous = Some(object);
+        }
+
+        AtomicArrays {
+            words,
+            properties_start,
+            objects_start,
+            counts_start,
+        }
+    }
+
+    fn address(&self, start: usize) -> u64 {
+        self.words.as_ptr().wrapping_add(start) as u64
+    }
+}
+
 pub fn atomic(
     card: BorrowedFd<'_>,
     request: &AtomicRequest,
     flags: u32,
     user_data: u64,
 ) -> Result<()> {
-    let (objects, properties): (Vec<u32>, Vec<u32>) = request.values.keys().copied().unzip();
-    let values: Vec<u64> = request.values.values().copied().collect();
-    let (objects, counts): (Vec<u32>, Vec<u32>) = objects
-        .chunk_by(|a, b| a == b)
-        .map(|run| (run[0], run.len() as u32))
-        .unzip();
+    let arrays = AtomicArrays::new(request);
     let argument = drm_mode_atomic {
         flags,
-        count_objs: objects.len() as u32,
-        objs_ptr: objects.as_ptr() as u64,
-        count_props_ptr: counts.as_ptr() as u64,
-        props_ptr: properties.as_ptr() as u64,
-        prop_values_ptr: values.as_ptr() as u64,
+        count_objs: (arrays.counts_start - arrays.objects_start) as u32,
+        objs_ptr: arrays.address(arrays.objects_start),
+        count_props_ptr: arrays.address(arrays.counts_start),
+        props_ptr: arrays.address(arrays.properties_start),
+        // The kernel reads these with `copy_from_user`, which needs no alignment.
+        prop_values_ptr: arrays.address(0),
         reserved: 0,
         user_data,
     };
     // SAFETY: there is a count for each object, and the counts add up to the length of the other
     // two lists. Only `atomic_with_fence` sets a property whose value is a pointer.
-    unsafe { call::<ATOMIC, _>(card, argument) }.map(drop)
+    unsafe { call::<ATOMIC, _>(card, argument) }?;
+    Ok(())
 }
 
 pub fn atomic_with_fence(
@@ -147,19 +204,20 @@ pub fn atomic_with_fence(
     request: &AtomicRequest,
     property: (u32, u32),
 ) -> Result<OwnedFd> {
-    let (mut fence, mut request): (RawFd, AtomicRequest) = (-1, request.clone());
-    request
-        .values
-        .insert(property, (&raw mut fence).expose_provenance() as u64);
+    let mut fence: RawFd = -1;
+    let fence_address = (&raw mut fence).expose_provenance() as u64;
+    let mut request = request.clone();
+    request.values.insert(property, fence_address);
     atomic(card, &request, drm_ffi::DRM_MODE_ATOMIC_ALLOW_MODESET, 0)?;
-    // SAFETY: if the kernel wrote a descriptor, it is new and ours.
-    (fence >= 0)
-        .then(|| unsafe { OwnedFd::from_raw_fd(fence) })
-        .ok_or(Errno::BADF)
+    if fence < 0 {
+        return Err(Errno::BADF);
+    }
+    // SAFETY: the kernel has just opened this descriptor for us.
+    Ok(unsafe { OwnedFd::from_raw_fd(fence) })
 }
 
 pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
-    // Each lessee holds a CRTC, and a card has no more than this.
+    // Each lessee holds a CRTC, and a card has at most 32.
     let mut ids = vec![0; 32];
     let argument = drm_mode_list_lessees {
         count_lessees: ids.len() as u32,
@@ -168,12 +226,35 @@ pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
     };
     // SAFETY: the pointer comes with the length of its vector.
     let count = unsafe { call::<LIST_LESSEES, _>(card, argument) }?.count_lessees;
-    fit(&mut ids, count, 0)
-        .then_some(ids)
-        .ok_or(Errno::OVERFLOW)
+    if !fit(&mut ids, count, 0) {
+        return Err(Errno::OVERFLOW);
+    }
+    Ok(ids)
 }
 
 pub fn close_framebuffer(card: BorrowedFd<'_>, fb_id: u32) -> Result<()> {
     // SAFETY: the argument holds no pointer.
-    unsafe { call::<CLOSE_FRAMEBUFFER, _>(card, drm_mode_closefb { fb_id, pad: 0 }) }.map(drop)
+    unsafe { call::<CLOSE_FRAMEBUFFER, _>(card, drm_mode_closefb { fb_id, pad: 0 }) }?;
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_is_grouped_by_object() {
+        let mut request = AtomicRequest::default();
+        request.values.insert((40, 2), 7);
+        request.values.insert((31, 9), u64::MAX - 1);
+        request.values.insert((40, 5), 1 << 32);
+        let arrays = AtomicArrays::new(&request);
+
+        let (values, ids) = arrays.words.split_at(arrays.properties_start);
+        let bytes: Vec<u8> = values.iter().flat_map(|word| word.to_ne_bytes()).collect();
+        let expected = [u64::MAX - 1, 7, 1 << 32].map(u64::to_ne_bytes);
+        assert_eq!(bytes, expected.concat());
+        assert_eq!(ids, [9, 2, 5, 31, 40, 1, 2]);
+        assert_eq!((arrays.objects_start, arrays.counts_start), (9, 11));
+    }
 }

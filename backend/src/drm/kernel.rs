@@ -2,7 +2,8 @@
 
 use super::{
     AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
-    RawConnector, RawDumb, Resources, ioctl, mode_from_blob, origin::OriginProbe,
+    RawConnector, RawDumb, Resources, events::parse_events, ioctl, mode_from_blob,
+    origin::OriginProbe,
 };
 use crate::base::{Error, NotACard};
 use drm_ffi::{self as ffi, mode};
@@ -21,15 +22,14 @@ use std::{
     os::fd::{AsFd, BorrowedFd, OwnedFd},
     path::Path,
     sync::{Arc, Mutex, OnceLock, PoisonError},
-    time::Duration,
 };
 
 #[derive(Debug)]
 pub(crate) struct KernelCard {
     pub fd: Arc<OwnedFd>,
     pub driver: String,
-    /// A property's name and range never change.
-    known: Mutex<HashMap<u32, Property>>,
+    /// By id. A property's name and range never change, so each is read once.
+    known_properties: Mutex<HashMap<u32, Property>>,
     /// Opened when it is first needed.
     origin_probe: OnceLock<Option<OriginProbe>>,
 }
@@ -48,38 +48,40 @@ fn text(characters: &[c_char]) -> String {
     printable(&String::from_utf8_lossy(&bytes))
 }
 
-/// Only the master gets as far as being told that token 0 is invalid.
+/// Authenticating the invalid token 0 gives EINVAL to the master, and EACCES to everyone else.
 fn is_master(card: BorrowedFd<'_>) -> bool {
     retry(|| ffi::auth::auth_magic_token(card, 0)).err() != Some(Errno::ACCESS)
+}
+
+/// Returns the driver's name, if the card has a CRTC.
+fn check_card(card: BorrowedFd<'_>, path: &Path) -> std::result::Result<String, Error> {
+    let mut name = Vec::new();
+    let resources = retry(|| ffi::get_version(card, Some(&mut name), None, None))
+        .and_then(|_| ioctl::resources(card));
+    match resources {
+        Ok([crtcs, ..]) if !crtcs.is_empty() => Ok(text(&name)),
+        Ok(_) | Err(Errno::OPNOTSUPP) => Err(Error::NotACard {
+            path: path.to_owned(),
+            why: NotACard::OnlyRenders,
+        }),
+        Err(errno) => Err(Error::Open {
+            path: path.to_owned(),
+            source: errno.into(),
+        }),
+    }
 }
 
 impl KernelCard {
     /// Checks that this is an atomic card, and that we are its master. Changes nothing on screen.
     pub fn new(fd: OwnedFd, path: &Path) -> std::result::Result<KernelCard, Error> {
-        let (card, path) = (fd.as_fd(), path.to_owned());
-        let mut name = Vec::new();
-        match retry(|| ffi::get_version(card, Some(&mut name), None, None))
-            .and_then(|_| ioctl::resources(card))
-        {
-            Ok([crtcs, ..]) if !crtcs.is_empty() => {}
-            Ok(_) | Err(Errno::OPNOTSUPP) => {
-                return Err(Error::NotACard {
-                    path,
-                    why: NotACard::OnlyRenders,
-                });
-            }
-            Err(errno) => {
-                return Err(Error::Open {
-                    path,
-                    source: errno.into(),
-                });
-            }
-        }
-        let driver = text(&name);
+        let card = fd.as_fd();
+        let driver = check_card(card, path)?;
+        let path = path.to_owned();
         if ffi::set_capability(card, ffi::DRM_CLIENT_CAP_ATOMIC.into(), true).is_err() {
             return Err(Error::NotAtomic { path, driver });
         }
-        // Without these, some planes, connectors and modes are hidden, and what another master left on them stays.
+        // Without these, the kernel hides some planes, connectors and modes, and we could not clear
+        // what another master left on them.
         for capability in [
             ffi::DRM_CLIENT_CAP_CURSOR_PLANE_HOTSPOT,
             ffi::DRM_CLIENT_CAP_WRITEBACK_CONNECTORS,
@@ -98,27 +100,26 @@ impl KernelCard {
         Ok(KernelCard {
             fd: Arc::new(fd),
             driver,
-            known: Mutex::default(),
+            known_properties: Mutex::default(),
             origin_probe: OnceLock::new(),
         })
     }
 
-    fn describe(&self, id: u32) -> Result<Property> {
-        let (mut values, mut names) = (Vec::new(), Vec::new());
+    /// A property's name and the values that it takes. Its own value is left at 0.
+    fn read_property(&self, id: u32) -> Result<Property> {
+        let mut values = Vec::new();
+        let mut names = Vec::new();
         let info =
             retry(|| mode::get_property(self.as_fd(), id, Some(&mut values), Some(&mut names)))?;
-        let domain = match values[..] {
-            [least, greatest] if info.flags & ffi::DRM_MODE_PROP_RANGE != 0 => {
-                Some(PropertyValues::Range(least, greatest))
-            }
-            _ if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 => Some(PropertyValues::Names(
-                names
-                    .iter()
-                    .map(|entry| (entry.value, text(&entry.name)))
-                    .collect(),
-            )),
-            _ => None,
-        };
+        let mut domain = None;
+        if info.flags & ffi::DRM_MODE_PROP_RANGE != 0
+            && let [least, greatest] = values[..]
+        {
+            domain = Some(PropertyValues::Range(least, greatest));
+        } else if info.flags & ffi::DRM_MODE_PROP_ENUM != 0 {
+            let entries = names.iter().map(|entry| (entry.value, text(&entry.name)));
+            domain = Some(PropertyValues::Names(entries.collect()));
+        }
         Ok(Property {
             id,
             name: text(&info.name).into(),
@@ -158,10 +159,8 @@ impl Card for KernelCard {
 
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
         let mut formats = Vec::new();
-        Ok((
-            retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?.possible_crtcs,
-            formats,
-        ))
+        let info = retry(|| mode::get_plane(self.as_fd(), plane, Some(&mut formats)))?;
+        Ok((info.possible_crtcs, formats))
     }
 
     fn is_master(&self) -> bool {
@@ -172,12 +171,12 @@ impl Card for KernelCard {
         ffi::get_capability(self.as_fd(), capability.into()).map_or(0, |answer| answer.value)
     }
 
-    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector> {
+    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector> {
         let ioctl::Connector {
             info,
             encoders,
             modes,
-        } = ioctl::connector(self.as_fd(), connector.0, look == ProbeKind::Probe)?;
+        } = ioctl::connector(self.as_fd(), connector.0, probe == ProbeKind::Probe)?;
         Ok(RawConnector {
             kind: ConnectorKind(info.connector_type),
             index: info.connector_type_id,
@@ -192,7 +191,7 @@ impl Card for KernelCard {
                 .filter_map(|mode| mode_from_blob(mode))
                 .collect(),
             size_mm: (info.mm_width, info.mm_height),
-            // The kernel's numbers, which libdrm shifts by one.
+            // These are the kernel's numbers. Those of libdrm are greater by one.
             subpixel: match info.subpixel {
                 1 => Subpixel::HorizontalRgb,
                 2 => Subpixel::HorizontalBgr,
@@ -205,7 +204,8 @@ impl Card for KernelCard {
     }
 
     fn properties(&self, object: u32) -> Result<Properties> {
-        let (mut ids, mut values) = (Vec::new(), Vec::new());
+        let mut ids = Vec::new();
+        let mut values = Vec::new();
         retry(|| {
             mode::get_properties(
                 self.as_fd(),
@@ -215,22 +215,22 @@ impl Card for KernelCard {
                 Some(&mut values),
             )
         })?;
-        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
-        let property = |(id, value): (u32, u64)| {
-            let description = match known.entry(id) {
+        let mut known = self
+            .known_properties
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let mut properties = Vec::with_capacity(ids.len());
+        for (id, value) in ids.into_iter().zip(values) {
+            let property = match known.entry(id) {
                 Entry::Occupied(entry) => entry.into_mut(),
-                Entry::Vacant(entry) => entry.insert(self.describe(id)?),
+                Entry::Vacant(entry) => entry.insert(self.read_property(id)?),
             };
-            Ok(Property {
+            properties.push(Property {
                 value,
-                ..description.clone()
-            })
-        };
-        ids.into_iter()
-            .zip(values)
-            .map(property)
-            .collect::<Result<_>>()
-            .map(Properties)
+                ..property.clone()
+            });
+        }
+        Ok(Properties(properties))
     }
 
     fn blob(&self, blob: u32) -> Result<Vec<u8>> {
@@ -248,9 +248,15 @@ impl Card for KernelCard {
     fn create_dumb(&self, (width, height): (u16, u16)) -> Result<RawDumb> {
         let dumb =
             retry(|| mode::dumbbuffer::create(self.as_fd(), width.into(), height.into(), 32, 0))?;
-        let mapping = retry(|| mode::dumbbuffer::map(self.as_fd(), dumb.handle, 0, 0))
-            .and_then(|map| Mapping::of_file(self.as_fd(), map.offset, dumb.size as usize))
-            .inspect_err(|_| self.close_handle(dumb.handle))?;
+        let mapped = retry(|| mode::dumbbuffer::map(self.as_fd(), dumb.handle, 0, 0))
+            .and_then(|map| Mapping::of_file(self.as_fd(), map.offset, dumb.size as usize));
+        let mapping = match mapped {
+            Ok(mapping) => mapping,
+            Err(errno) => {
+                self.close_handle(dumb.handle);
+                return Err(errno);
+            }
+        };
         Ok(RawDumb {
             handle: dumb.handle,
             pitch: dumb.pitch,
@@ -274,35 +280,32 @@ impl Card for KernelCard {
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32> {
-        let BufferLayout {
-            size,
-            format,
-            modifier,
-            handles,
-            pitches,
-            offsets,
-        } = layout;
-        let (width, height, format) = (size.0.into(), size.1.into(), *format as u32);
-        let modifiers = handles.map(|handle| modifier.filter(|_| handle != 0).map_or(0, u64::from));
-        let flags = if modifier.is_some() {
-            ffi::DRM_MODE_FB_MODIFIERS
-        } else {
-            0
-        };
+        let (width, height) = layout.size;
+        let mut modifiers = [0; 4];
+        let mut flags = 0;
+        if let Some(modifier) = layout.modifier {
+            flags = ffi::DRM_MODE_FB_MODIFIERS;
+            // The kernel wants 0 for each plane that the buffer does not have.
+            for (slot, handle) in modifiers.iter_mut().zip(layout.handles) {
+                if handle != 0 {
+                    *slot = modifier.into();
+                }
+            }
+        }
         let added = retry(|| {
             mode::add_fb2(
                 self.as_fd(),
-                width,
-                height,
-                format,
-                handles,
-                pitches,
-                offsets,
+                width.into(),
+                height.into(),
+                layout.format as u32,
+                &layout.handles,
+                &layout.pitches,
+                &layout.offsets,
                 &modifiers,
                 flags,
             )
-        });
-        Ok(added?.fb_id)
+        })?;
+        Ok(added.fb_id)
     }
 
     fn close_framebuffer(&self, framebuffer: u32) {
@@ -337,9 +340,8 @@ impl Card for KernelCard {
     fn create_lease(&self, objects: &[u32]) -> Result<(u32, OwnedFd)> {
         let lease = retry(|| mode::create_lease(self.as_fd(), objects, OFlags::CLOEXEC.bits()))?;
         // SAFETY: the kernel has just opened this descriptor for us.
-        Ok((lease.lessee_id, unsafe {
-            std::os::fd::FromRawFd::from_raw_fd(lease.fd as i32)
-        }))
+        let fd = unsafe { std::os::fd::FromRawFd::from_raw_fd(lease.fd as i32) };
+        Ok((lease.lessee_id, fd))
     }
 
     fn revoke_lease(&self, lessee: u32) -> Result<()> {
@@ -351,31 +353,6 @@ impl Card for KernelCard {
     }
 }
 
-/// Picks the `drm_event_vblank`s of flips out of a run of events.
-fn parse_events(mut bytes: &[u8]) -> Vec<FlipEvent> {
-    let word = |event: &[u8], index: usize| {
-        Some(u32::from_ne_bytes(*event.get(index * 4..)?.first_chunk()?))
-    };
-    let flip = |event: &[u8]| {
-        word(event, 0).filter(|kind| *kind == ffi::DRM_EVENT_FLIP_COMPLETE)?;
-        Some(FlipEvent {
-            token: u64::from_ne_bytes(*event.get(8..)?.first_chunk()?),
-            time: Duration::from_secs(word(event, 4)?.into())
-                + Duration::from_micros(word(event, 5)?.into()),
-            sequence: word(event, 6)?,
-            crtc: CrtcId(word(event, 7)?),
-        })
-    };
-    let mut events = Vec::new();
-    while let Some((event, rest)) =
-        word(bytes, 1).and_then(|length| bytes.split_at_checked(length.max(8) as usize))
-    {
-        events.extend(flip(event));
-        bytes = rest;
-    }
-    events
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -383,38 +360,5 @@ mod tests {
     #[test]
     fn a_drivers_text_stays_on_one_line() {
         assert_eq!(text(&b"a\nb\0c".map(|byte| byte as c_char)), "a?b");
-    }
-
-    #[test]
-    fn odd_events_are_skipped() {
-        let flip = [ffi::DRM_EVENT_FLIP_COMPLETE, 32, 7, 7, 1, 500_000, 9, 40];
-        let words = [
-            &[0x8000_0000, 12, 0][..],
-            &[ffi::DRM_EVENT_FLIP_COMPLETE, 0],
-            &flip,
-            &flip[..5],
-        ]
-        .concat();
-        let events = parse_events(
-            &words
-                .into_iter()
-                .flat_map(u32::to_ne_bytes)
-                .collect::<Vec<_>>(),
-        );
-        let [
-            FlipEvent {
-                crtc,
-                token,
-                sequence,
-                time,
-            },
-        ] = events[..]
-        else {
-            panic!("{events:?}")
-        };
-        assert_eq!(
-            (crtc, token, sequence, time),
-            (CrtcId(40), 7 << 32 | 7, 9, Duration::from_millis(1500))
-        );
     }
 }

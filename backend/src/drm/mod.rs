@@ -1,12 +1,23 @@
-//! A card, at the level of its ioctls. All logic sits above this trait, and is the same for the
-//! kernel's cards and the simulated one.
+//! A DRM card at the level of its ioctls, and the KMS objects that it has.
+//!
+//! All logic sits above the [`Card`] trait, and is the same for the kernel's cards and the
+//! simulated one. This folder uses only `base`.
+//!
+//! - `kernel`, `ioctl`, `events`: the kernel's card.
+//! - `trace`: a wrapper around any card, which logs its atomic commits.
+//! - `objects`: blobs, framebuffers, dumb buffers and the atomic request.
+//! - `hardware`, `plane`, `placement`, `formats`: CRTCs, encoders and planes.
+//! - `modeinfo`, `origin`, `sync_file`: mode blobs, a dmabuf's exporter, and fences.
 
+mod events;
+mod formats;
 mod hardware;
 mod ioctl;
 mod kernel;
 mod modeinfo;
 mod objects;
 mod origin;
+mod placement;
 mod plane;
 mod sync_file;
 mod trace;
@@ -16,7 +27,8 @@ pub(crate) use kernel::KernelCard;
 pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};
 pub(crate) use objects::{AtomicRequest, Blob, DumbBuffer, Framebuffer, Mapping};
 pub(crate) use origin::open_as_a_guest;
-pub(crate) use plane::{ExtraPlanes, Placement, Plane, PlaneKind};
+pub(crate) use placement::Placement;
+pub(crate) use plane::{ExtraPlanes, Plane, PlaneKind};
 pub(crate) use sync_file::SyncFile;
 pub(crate) use trace::TracedCard;
 
@@ -34,14 +46,14 @@ use std::{
     time::Duration,
 };
 
-/// Its descriptor becomes readable when there are events.
+/// An open DRM card. Its descriptor becomes readable when there are events.
 pub(crate) trait Card: AsFd + Debug + Send + Sync {
     // These can wait for a probe or a modeset, so only the card's worker calls them.
     fn resources(&self) -> Result<Resources>;
     fn encoder(&self, encoder: EncoderId) -> Result<Encoder>;
     /// The mask of its possible CRTCs, and the codes of its formats.
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)>;
-    fn connector(&self, connector: ConnectorId, look: ProbeKind) -> Result<RawConnector>;
+    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector>;
     fn properties(&self, object: u32) -> Result<Properties>;
 
     fn is_master(&self) -> bool;
@@ -53,7 +65,7 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
 
     /// A zeroed and mapped buffer with 32 bits a pixel.
     fn create_dumb(&self, size: (u16, u16)) -> Result<RawDumb>;
-    /// Returns a handle for a dmabuf. The kernel does not count them: one buffer has one handle.
+    /// Returns a GEM handle. Each import of one buffer gives the same handle, with no refcount.
     fn import(&self, dmabuf: BorrowedFd<'_>) -> Result<u32>;
     fn close_handle(&self, handle: u32);
     /// Whether the card's own driver allocated a dmabuf, and so knows its implicit layout.
@@ -62,12 +74,13 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     }
 
     fn add_framebuffer(&self, layout: &BufferLayout) -> Result<u32>;
-    /// Where the kernel can, this leaves a plane that shows the framebuffer on.
+    /// CLOSEFB: a plane that shows the framebuffer stays on. Older kernels get RMFB instead.
     fn close_framebuffer(&self, framebuffer: u32);
-    /// This turns such a plane off and waits for that. It needs no master.
+    /// RMFB: turns off a plane that shows the framebuffer, and waits for that. It needs no master.
     fn remove_framebuffer(&self, framebuffer: u32);
 
-    /// Only a [`Commit::Flip`] on an idle card, in which no plane changes shape, is sure not to wait.
+    /// An atomic commit. It can block, unless it is a [`Commit::Flip`] on an idle card in which no
+    /// plane changes shape.
     fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()>;
     /// Never waits.
     fn read_events(&self) -> Result<Vec<FlipEvent>>;
@@ -129,12 +142,12 @@ pub(crate) struct Property {
     pub id: u32,
     pub name: Arc<str>,
     pub value: u64,
-    /// `None` for a blob, an object and the like.
+    /// Its range or its enum entries. `None` for a blob, an object and the like.
     pub domain: Option<Arc<PropertyValues>>,
 }
 
 impl Property {
-    /// The number behind one of its names.
+    /// The value of the enum entry with this name.
     pub fn number_of(&self, name: &str) -> Option<u64> {
         let PropertyValues::Names(names) = &**self.domain.as_ref()? else {
             return None;
@@ -193,26 +206,26 @@ pub(crate) struct BufferLayout {
 
 impl BufferLayout {
     pub fn of_dumb(dumb: &RawDumb, size: (u16, u16), format: Fourcc) -> BufferLayout {
-        let (handles, pitches) = ([dumb.handle, 0, 0, 0], [dumb.pitch, 0, 0, 0]);
         BufferLayout {
             size,
             format,
             modifier: None,
-            handles,
-            pitches,
+            handles: [dumb.handle, 0, 0, 0],
+            pitches: [dumb.pitch, 0, 0, 0],
             offsets: [0; 4],
         }
     }
 }
 
-/// How a request is made. A token comes back in the event of each CRTC.
+/// How an atomic request is committed. A token comes back in the page flip event of each CRTC.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Commit {
-    /// Would this work as a modeset?
+    /// Asks whether the request would work as a modeset, and changes nothing.
     Test,
-    /// One that `tears` waits for no vblank.
+    /// A nonblocking page flip. One that `tears` does not wait for a vblank.
     Flip { token: u64, tears: bool },
-    /// Holds no lock while the hardware works, so that flips elsewhere never queue behind it.
+    /// A nonblocking modeset. The kernel holds no lock while the hardware works, so flips on other
+    /// CRTCs never queue behind it.
     Modeset { token: u64 },
     /// Waits for earlier commits and for the hardware, and sends no event.
     BlockingModeset,
@@ -265,4 +278,13 @@ pub(crate) fn is_a_refusal(errno: Errno) -> bool {
 
 pub(crate) fn to_model(errno: Errno) -> model::Errno {
     model::Errno(errno.raw_os_error())
+}
+
+/// A field of a kernel struct, unless the bytes end before it.
+fn u32_at(bytes: &[u8], offset: usize) -> Option<u32> {
+    Some(u32::from_ne_bytes(*bytes.get(offset..)?.first_chunk()?))
+}
+
+fn u64_at(bytes: &[u8], offset: usize) -> Option<u64> {
+    Some(u64::from_ne_bytes(*bytes.get(offset..)?.first_chunk()?))
 }

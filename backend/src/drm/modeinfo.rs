@@ -29,26 +29,19 @@ pub(crate) fn mode_from_blob(blob: &[u8]) -> Option<(Mode, bool)> {
 
 pub(crate) fn mode_to_blob(mode: &Mode) -> Vec<u8> {
     let mut blob = mode.clock_khz.to_ne_bytes().to_vec();
-    for (axis, extra) in [(mode.horizontal, mode.hskew), (mode.vertical, mode.vscan)] {
-        blob.extend(
-            [
-                axis.active,
-                axis.sync_start,
-                axis.sync_end,
-                axis.total,
-                extra,
-            ]
-            .map(u16::to_ne_bytes)
-            .concat(),
-        );
+    for (axis, skew_or_scan) in [(mode.horizontal, mode.hskew), (mode.vertical, mode.vscan)] {
+        blob.extend(axis.active.to_ne_bytes());
+        blob.extend(axis.sync_start.to_ne_bytes());
+        blob.extend(axis.sync_end.to_ne_bytes());
+        blob.extend(axis.total.to_ne_bytes());
+        blob.extend(skew_or_scan.to_ne_bytes());
     }
-    blob.extend(
-        [(mode.refresh_mhz() + 500) / 1000, mode.flags]
-            .map(u32::to_ne_bytes)
-            .concat(),
-    );
+    let vrefresh: u32 = mode.refresh_mhz().saturating_add(500) / 1000;
+    blob.extend(vrefresh.to_ne_bytes());
+    blob.extend(mode.flags.to_ne_bytes());
     blob.resize(NAME_OFFSET, 0);
-    blob.extend(format!("{}x{}", mode.size().0, mode.size().1).bytes());
+    let (width, height) = mode.size();
+    blob.extend(format!("{width}x{height}").bytes());
     blob.resize(SIZE, 0);
     blob
 }

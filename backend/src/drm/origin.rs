@@ -14,10 +14,10 @@ use std::{
     path::Path,
 };
 
-/// Opens a card past the seat, which hands out only masters.
+/// Opens a card without being its master. The seat cannot do that, so this opens the node directly.
 pub(crate) fn open_as_a_guest(node: &Path) -> Option<OwnedFd> {
     let file = rustix::fs::open(node, OFlags::RDWR | OFlags::CLOEXEC, Mode::empty()).ok()?;
-    // The first to open a card that has no master becomes it.
+    // Opening a card that has no master makes us the master.
     let _ = drm_ffi::auth::release_master(file.as_fd());
     Some(file)
 }
@@ -29,7 +29,7 @@ pub(super) struct OriginProbe {
     counter: OwnedFd,
 }
 
-/// A handle that is closed when dropped.
+/// A GEM handle that is closed when dropped.
 struct Import<'a> {
     file: BorrowedFd<'a>,
     handle: u32,
@@ -62,7 +62,7 @@ impl OriginProbe {
     }
 
     pub fn is_own(&self, dmabuf: BorrowedFd<'_>) -> bool {
-        // A second count differs if the client has opened or closed a descriptor meanwhile.
+        // The client can open or close a descriptor meanwhile. Then `after` differs, so count again.
         for _ in 0..3 {
             let Some([before, during, after]) = self.count_around_an_import(dmabuf) else {
                 return false;
