@@ -1,4 +1,4 @@
-//! The time and alarms, real or simulated.
+//! The clock and its timers, real or simulated.
 
 use rustix::time::{
     self, ClockId, Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, Timespec,
@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-/// Keeps simulated time still for as long as it lives.
+/// A guard that stops a simulated clock while a job is with another thread. `None` on a real clock.
 pub(crate) type Work = Option<Box<dyn Send + Debug>>;
 
 pub(crate) trait Clock: Debug + Send + Sync {
@@ -19,7 +19,7 @@ pub(crate) trait Clock: Debug + Send + Sync {
 
     fn timer(&self) -> io::Result<Box<dyn Timer>>;
 
-    /// Marks work that is on its way between threads.
+    /// Returns a guard to send along with a job or its result.
     fn work(&self) -> Work {
         None
     }
@@ -27,7 +27,7 @@ pub(crate) trait Clock: Debug + Send + Sync {
 
 /// A descriptor that becomes readable at a set time.
 pub(crate) trait Timer: AsFd + Debug + Send + Sync {
-    /// Replaces the time, and silences the timer if it has gone off.
+    /// Sets the deadline, or with `None` disarms the timer. An earlier expiry is cleared.
     fn set(&self, time: Option<Duration>);
 }
 
@@ -43,10 +43,8 @@ impl Clock for Monotonic {
 
     fn timer(&self) -> io::Result<Box<dyn Timer>> {
         let flags = TimerfdFlags::CLOEXEC | TimerfdFlags::NONBLOCK;
-        Ok(Box::new(TimerFd(time::timerfd_create(
-            TimerfdClockId::Monotonic,
-            flags,
-        )?)))
+        let fd = time::timerfd_create(TimerfdClockId::Monotonic, flags)?;
+        Ok(Box::new(TimerFd(fd)))
     }
 }
 

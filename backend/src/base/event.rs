@@ -9,7 +9,7 @@ use std::path::PathBuf;
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event {
-    /// The monitors that were there at the start have had their turn. Sent once.
+    /// Each monitor that was there at the start is lit, or has a reason why not. Sent once.
     Ready,
     /// [`Backend::heads`](crate::Backend::heads) has changed.
     HeadsChanged,

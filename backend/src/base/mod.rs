@@ -1,4 +1,6 @@
 //! What every other module needs: errors, events, the clock and the event loop's sources.
+//!
+//! This is the bottom floor. It uses no other module of the backend.
 
 mod clock;
 mod error;

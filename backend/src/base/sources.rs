@@ -30,10 +30,10 @@ impl<D> Sources<D> {
         let token = self
             .handle
             .insert_source(source, callback)
-            .map_err(|failure| failure.error);
-        token
-            .inspect(|token| self.tokens.push(*token))
-            .map_err(Error::system("add to the event loop"))
+            .map_err(|failure| failure.error)
+            .map_err(Error::system("add to the event loop"))?;
+        self.tokens.push(token);
+        Ok(token)
     }
 
     /// Calls back while a descriptor is readable.
@@ -48,12 +48,13 @@ impl<D> Sources<D> {
         )
     }
 
-    /// Calls back once the events in hand are dealt with, before the loop sleeps.
+    /// Adds an idle callback, which runs after the pending events and before the loop sleeps.
     pub fn after_this_turn(&mut self, callback: fn(&mut D)) {
         self.idle = Some(self.handle.insert_idle(callback));
     }
 
-    /// For that callback to call first, since it cannot be cancelled while it runs.
+    /// The idle callback must call this first. Otherwise `drop` could cancel it while it runs,
+    /// which calloop does not allow.
     pub fn turn_ended(&mut self) {
         self.idle = None;
     }
@@ -69,8 +70,8 @@ impl<D> Drop for Sources<D> {
         if let Some(idle) = self.idle.take() {
             idle.cancel();
         }
-        self.tokens
-            .drain(..)
-            .for_each(|token| self.handle.remove(token));
+        for token in self.tokens.drain(..) {
+            self.handle.remove(token);
+        }
     }
 }

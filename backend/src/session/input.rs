@@ -1,6 +1,6 @@
 //! libinput, with its devices opened through the seat.
 
-use super::seat::{Loan, Seat};
+use super::seat::{Seat, SeatDevice};
 use crate::base::Error;
 use rustix::io::Errno;
 use smithay::{
@@ -28,44 +28,52 @@ use std::{
 
 struct Opener {
     seat: Rc<Seat>,
-    loans: HashMap<RawFd, Loan>,
+    /// By the descriptor that libinput has.
+    devices: HashMap<RawFd, SeatDevice>,
 }
 
 impl LibinputInterface for Opener {
     fn open_restricted(&mut self, path: &Path, _flags: i32) -> Result<OwnedFd, i32> {
-        // libinput wants the error negated.
-        let errno = |error: io::Error| {
-            -Errno::from_io_error(&error)
-                .unwrap_or(Errno::IO)
-                .raw_os_error()
-        };
-        let (fd, loan) = self.seat.open_device(path).map_err(errno)?;
-        self.loans.insert(fd.as_raw_fd(), loan);
-        Ok(fd)
+        match self.seat.open_device(path) {
+            Ok((fd, device)) => {
+                self.devices.insert(fd.as_raw_fd(), device);
+                Ok(fd)
+            }
+            Err(error) => {
+                let errno = Errno::from_io_error(&error).unwrap_or(Errno::IO);
+                // libinput wants the error negated.
+                Err(-errno.raw_os_error())
+            }
+        }
     }
 
     fn close_restricted(&mut self, fd: OwnedFd) {
-        self.loans.remove(&fd.as_raw_fd());
+        self.devices.remove(&fd.as_raw_fd());
     }
 }
 
 pub(super) fn open(seat: &Rc<Seat>) -> Result<Libinput, Error> {
     let mut libinput = Libinput::new_with_udev(Opener {
         seat: seat.clone(),
-        loans: HashMap::new(),
+        devices: HashMap::new(),
     });
-    let assigned = libinput
-        .udev_assign_seat(&seat.name)
-        .map_err(|()| io::Error::other("libinput has no access to udev"));
-    assigned
-        .map(|()| libinput)
-        .map_err(Error::system("watch the input devices"))
+    if libinput.udev_assign_seat(&seat.name).is_err() {
+        return Err(Error::System {
+            action: "watch the input devices",
+            source: io::Error::other("libinput has no access to udev"),
+        });
+    }
+    Ok(libinput)
 }
 
-/// What libinput queues as it opens or closes devices, such as the lid's first state or the end
-/// of a gesture. That does not make its descriptor readable.
+/// The events that libinput queues as it opens or closes devices, such as the lid's first state or
+/// the end of a gesture. They do not make its descriptor readable, so Smithay would not see them.
 pub(super) fn queued(libinput: &mut Libinput) -> Vec<InputEvent<LibinputInputBackend>> {
-    let convert = |event: Event| match event {
+    libinput.filter_map(convert).collect()
+}
+
+fn convert(event: Event) -> Option<InputEvent<LibinputInputBackend>> {
+    match event {
         Event::Device(DeviceEvent::Added(event)) => Some(InputEvent::DeviceAdded {
             device: event.device(),
         }),
@@ -98,8 +106,7 @@ pub(super) fn queued(libinput: &mut Libinput) -> Vec<InputEvent<LibinputInputBac
             Some(InputEvent::TabletToolProximity { event })
         }
         _ => None,
-    };
-    libinput.filter_map(convert).collect()
+    }
 }
 
 /// Whether the lid is closed, if the event says.
@@ -110,7 +117,8 @@ pub(crate) fn lid_state(event: &InputEvent<LibinputInputBackend>) -> Option<bool
         {
             Some(event.state() == SwitchState::On)
         }
-        // After a resume too. If the lid is closed and its switch is reliable, libinput says so next.
+        // A lid that is added, as after each resume, counts as open. If it is closed and its switch
+        // is reliable, a toggle follows.
         InputEvent::DeviceAdded { device }
             if device.switch_has_switch(switch::Switch::Lid) == Ok(true) =>
         {

@@ -1,4 +1,7 @@
-//! Where cards come from: a seat, or a simulation.
+//! The session: the seat (libseat), hotplug uevents (udev) and input devices (libinput).
+//!
+//! Cards come from a [`Host`], which is the real [`System`] or a simulation. This folder uses
+//! `base` and `drm`.
 
 mod input;
 mod seat;
@@ -34,13 +37,14 @@ pub(crate) trait SessionHandler: Sized + 'static {
     fn is_paused(&mut self) -> bool;
     /// Lets the backend see an input event, for the lid and for waking monitors.
     fn notice_input(&mut self, event: &InputEvent<LibinputInputBackend>);
-    /// Hands it to the compositor.
+    /// Hands an input event to the compositor.
     fn forward_input(&mut self, event: InputEvent<LibinputInputBackend>);
     fn sources(&mut self) -> &mut Sources<Self>;
 }
 
+/// Where cards come from.
 pub(crate) trait Host: Debug {
-    /// The cards that are there now, the one that the firmware used first.
+    /// The cards that are there now, with the boot card first.
     fn cards(&self) -> Vec<PathBuf>;
     fn open(&self, path: &Path) -> Result<OpenCard, Error>;
     fn seat_name(&self) -> String;
@@ -75,13 +79,13 @@ pub(crate) enum HostEvent {
 pub(crate) struct OpenCard {
     pub card: Arc<dyn Card>,
     pub driver: String,
-    /// Where the card is plugged in. Unlike its number, that outlives a reboot.
+    /// The device's bus address. Unlike the card's number, it is the same after a reboot.
     pub bus: String,
     /// The descriptor for GBM. A simulated card has none.
     pub gpu: Option<Arc<OwnedFd>>,
     /// Whether this is only the framebuffer that the firmware set up.
     pub is_firmware: bool,
-    /// Whether we may open it without the seat, as its lessees need.
+    /// Whether we may open its node without the seat. Leasing needs such a non-master descriptor.
     #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
     pub admits_guests: bool,
     /// Returns the card to the seat when dropped.

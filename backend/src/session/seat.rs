@@ -29,14 +29,14 @@ pub(super) struct Seat {
 
 /// A device that the seat has opened for us, until this is dropped.
 #[derive(Debug)]
-pub(super) struct Loan {
+pub(super) struct SeatDevice {
     seat: Rc<Seat>,
     device: Option<libseat::Device>,
     /// logind knows the device by this descriptor, so it stays open until the device is given back.
     file: OwnedFd,
 }
 
-impl Drop for Loan {
+impl Drop for SeatDevice {
     fn drop(&mut self) {
         if let Some(device) = self.device.take() {
             let _ = self.seat.seat.borrow_mut().close_device(device);
@@ -45,11 +45,12 @@ impl Drop for Loan {
 }
 
 impl Seat {
-    /// Opens the seat, and waits until it is ours. Any call into libseat can bring an event, without
-    /// its descriptor becoming readable, so each one sounds `ping`.
+    /// Opens the seat, and waits until it is ours. Any call into libseat can deliver an event
+    /// without its descriptor becoming readable, so each event wakes the loop through `ping`.
     pub fn open(ping: Ping) -> Result<Rc<Seat>, Error> {
         libseat::set_log_level(libseat::LogLevel::Silent);
-        // Before 0.9, libseat asks logind for the VT, and then misses that it has come.
+        // Before 0.9, libseat asks logind to activate the session, and then misses the activation.
+        // A second attempt finds it active.
         match Seat::open_within(TIME_TO_ACTIVATE, ping.clone()) {
             Err(Error::SeatInactive) => Seat::open_within(TIME_TO_ACTIVATE / 6, ping),
             result => result,
@@ -58,17 +59,19 @@ impl Seat {
 
     fn open_within(time: Duration, ping: Ping) -> Result<Rc<Seat>, Error> {
         let events: Rc<RefCell<Vec<HostEvent>>> = Rc::default();
-        let (queue, bell) = (events.clone(), ping.clone());
+        let queue = events.clone();
+        let waker = ping.clone();
         let mut seat = libseat::Seat::open(move |_, event| {
-            queue.borrow_mut().push(match event {
+            let event = match event {
                 SeatEvent::Enable => HostEvent::Resumed,
                 SeatEvent::Disable => HostEvent::Paused,
-            });
-            bell.ping();
+            };
+            queue.borrow_mut().push(event);
+            waker.ping();
         })
         .map_err(|errno| Error::NoSeat(errno.into()))?;
         let deadline = Instant::now() + time;
-        // logind starts a session that is not yet active with a pause.
+        // If the session is not yet active, logind sends a pause first.
         while !matches!(events.borrow().last(), Some(HostEvent::Resumed)) {
             if Instant::now() > deadline {
                 return Err(Error::SeatInactive);
@@ -93,19 +96,17 @@ impl Seat {
 
     /// Reads the descriptor. Returns `false` if the seat's manager has gone.
     pub fn dispatch(&self, socket: &OwnedFd) -> bool {
-        let mut result = self.seat.borrow_mut().dispatch(0).map_err(|errno| errno.0);
-        // libseat does not notice here that D-Bus has hung up.
-        let mut socket = [PollFd::new(socket, PollFlags::empty())];
-        if poll(&mut socket, Some(&Timespec::default())) == Ok(1) {
-            result = result.and(Err(Errno::PIPE.raw_os_error()));
-        }
-        if let Err(errno) = result {
-            self.events
-                .borrow_mut()
-                .push(HostEvent::SeatLost(headway_output_manager::Errno(errno)));
-            self.ping.ping();
-        }
-        result.is_ok()
+        let result = self.seat.borrow_mut().dispatch(0);
+        let errno = match result {
+            Err(errno) => errno.0,
+            // libseat does not notice here that D-Bus has hung up.
+            Ok(_) if has_hung_up(socket) => Errno::PIPE.raw_os_error(),
+            Ok(_) => return true,
+        };
+        let event = HostEvent::SeatLost(headway_output_manager::Errno(errno));
+        self.events.borrow_mut().push(event);
+        self.ping.ping();
+        false
     }
 
     pub fn take_events(&self) -> Vec<HostEvent> {
@@ -117,23 +118,29 @@ impl Seat {
         let _ = self.seat.borrow_mut().disable();
     }
 
-    pub fn open_device(self: &Rc<Self>, path: &Path) -> io::Result<(OwnedFd, Loan)> {
-        // The bindings panic on any other path.
-        path.to_str()
-            .filter(|text| !text.contains('\0'))
-            .ok_or(io::ErrorKind::InvalidFilename)?;
+    pub fn open_device(self: &Rc<Self>, path: &Path) -> io::Result<(OwnedFd, SeatDevice)> {
+        // The bindings panic on a path that is not UTF-8 or holds a NUL.
+        if path.to_str().is_none_or(|text| text.contains('\0')) {
+            return Err(io::ErrorKind::InvalidFilename.into());
+        }
         let device = self.seat.borrow_mut().open_device(&path)?;
         // SAFETY: libseat hands the descriptor over, and `close_device` does not close it.
         let file = unsafe { OwnedFd::from_raw_fd(device.as_fd().as_raw_fd()) };
-        let loan = Loan {
+        let device = SeatDevice {
             seat: self.clone(),
             device: Some(device),
             file,
         };
-        Ok((loan.file.try_clone()?, loan))
+        Ok((device.file.try_clone()?, device))
     }
 
     pub fn switch_vt(&self, vt: i32) -> io::Result<()> {
         Ok(self.seat.borrow_mut().switch_session(vt)?)
     }
+}
+
+fn has_hung_up(socket: &OwnedFd) -> bool {
+    // `poll` reports a hangup or an error even when it is asked for nothing.
+    let mut sockets = [PollFd::new(socket, PollFlags::empty())];
+    poll(&mut sockets, Some(&Timespec::default())) == Ok(1)
 }

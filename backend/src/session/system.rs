@@ -2,12 +2,12 @@
 
 use super::{
     Host, HostEvent, OpenCard, SessionHandler, input, lid_state,
-    seat::{Loan, Seat},
+    seat::{Seat, SeatDevice},
     udev,
 };
 use crate::{
     base::{Error, NotACard, Sources},
-    drm::KernelCard,
+    drm::{KernelCard, open_as_a_guest},
 };
 use rustix::io::Errno;
 use smithay::{
@@ -19,7 +19,7 @@ use smithay::{
     reexports::{
         calloop::{
             PostAction,
-            ping::make_ping,
+            ping::{PingSource, make_ping},
             timer::{TimeoutAction, Timer},
         },
         input::Libinput,
@@ -27,6 +27,7 @@ use smithay::{
 };
 use std::{
     cell::RefCell,
+    io,
     path::{Path, PathBuf},
     rc::Rc,
     sync::Arc,
@@ -42,45 +43,30 @@ pub(crate) struct System {
     only: Option<PathBuf>,
 }
 
+/// Cards that were added while the session was paused, and are held open until it resumes.
+///
+/// Before 0.9, libseat hears of logind's resume only through an open card, and the one that we had
+/// may be removed during the pause.
+type HeldCards = Rc<RefCell<Vec<SeatDevice>>>;
+
 impl System {
     pub fn start<D: SessionHandler>(
         only: Option<&Path>,
         sources: &mut Sources<D>,
     ) -> Result<System, Error> {
-        only.map(check_path).transpose()?;
+        if let Some(path) = only {
+            check_path(path)?;
+        }
         let only = only.map(|path| std::path::absolute(path).unwrap_or_else(|_| path.into()));
         let (ping, pinged) = make_ping().map_err(Error::system("watch the seat"))?;
-        let seat = Seat::open(ping)?;
+        let system = System {
+            seat: Seat::open(ping)?,
+            only,
+        };
 
-        // Before 0.9, libseat hears of logind's resume only through a card. The one that we had may
-        // go during the pause, so each that comes is held until the resume.
-        let held: Rc<RefCell<Vec<Loan>>> = Rc::default();
-        let (session, wanted, holder) = (seat.clone(), only.clone(), held.clone());
-        let monitor = udev::monitor().map_err(Error::system("watch udev"))?;
-        sources.watch(monitor, move |monitor, state: &mut D| {
-            for event in monitor
-                .iter()
-                .flat_map(|event| udev::translate(&event, &session.name))
-            {
-                if let HostEvent::CardAdded(card) = &event {
-                    if wanted
-                        .as_ref()
-                        .is_some_and(|path| path.canonicalize().ok().as_ref() != Some(card))
-                    {
-                        continue;
-                    }
-                    if state.is_paused() {
-                        holder
-                            .borrow_mut()
-                            .extend(session.open_device(card).ok().map(|(_, loan)| loan));
-                    }
-                }
-                state.host_event(event);
-            }
-            PostAction::Continue
-        })?;
-
-        let mut libinput = input::open(&seat)?;
+        let held = HeldCards::default();
+        system.watch_udev(sources, held.clone())?;
+        let libinput = input::open(&system.seat)?;
         sources.insert(
             LibinputInputBackend::new(libinput.clone()),
             |event, (), state: &mut D| {
@@ -88,30 +74,69 @@ impl System {
                 state.forward_input(event);
             },
         )?;
+        system.watch_seat(sources, pinged, libinput, held)?;
+        Ok(system)
+    }
 
-        let session = seat.clone();
-        sources.watch(
-            seat.watch().map_err(Error::system("watch the seat"))?,
-            move |socket, _| {
-                if session.dispatch(socket) {
-                    PostAction::Continue
-                } else {
-                    PostAction::Disable
+    fn watch_udev<D: SessionHandler>(
+        &self,
+        sources: &mut Sources<D>,
+        held: HeldCards,
+    ) -> Result<(), Error> {
+        let seat = self.seat.clone();
+        let only = self.only.clone();
+        let monitor = udev::monitor().map_err(Error::system("watch udev"))?;
+        sources.watch(monitor, move |monitor, state: &mut D| {
+            let events = monitor
+                .iter()
+                .flat_map(|uevent| udev::translate(&uevent, &seat.name));
+            for event in events {
+                if let HostEvent::CardAdded(card) = &event {
+                    if !is_wanted(card, only.as_deref()) {
+                        continue;
+                    }
+                    if state.is_paused()
+                        && let Ok((_, device)) = seat.open_device(card)
+                    {
+                        held.borrow_mut().push(device);
+                    }
                 }
-            },
-        )?;
-        let session = seat.clone();
+                state.host_event(event);
+            }
+            PostAction::Continue
+        })?;
+        Ok(())
+    }
+
+    fn watch_seat<D: SessionHandler>(
+        &self,
+        sources: &mut Sources<D>,
+        pinged: PingSource,
+        mut libinput: Libinput,
+        held: HeldCards,
+    ) -> Result<(), Error> {
+        let seat = self.seat.clone();
+        let socket = seat.watch().map_err(Error::system("watch the seat"))?;
+        sources.watch(socket, move |socket, _| {
+            if seat.dispatch(socket) {
+                PostAction::Continue
+            } else {
+                PostAction::Disable
+            }
+        })?;
+
+        let seat = self.seat.clone();
         sources.insert(pinged, move |(), (), state: &mut D| {
-            for event in session.take_events() {
+            for event in seat.take_events() {
                 match event {
-                    // With logind this also waits until the cards are ours, so it comes first.
                     HostEvent::Resumed => {
+                        // With logind this also waits until the cards are ours, so it comes first.
                         resume_input(state, &mut libinput);
                         held.take();
                     }
                     HostEvent::Paused => {
                         libinput.suspend();
-                        session.acknowledge_pause();
+                        seat.acknowledge_pause();
                     }
                     _ => {}
                 }
@@ -119,8 +144,12 @@ impl System {
             }
             deliver_queued(state, &mut libinput);
         })?;
-        Ok(System { seat, only })
+        Ok(())
     }
+}
+
+fn is_wanted(card: &Path, only: Option<&Path>) -> bool {
+    only.is_none_or(|path| path.canonicalize().is_ok_and(|node| node == card))
 }
 
 /// Tries until it works, since without input not even a VT switch is possible.
@@ -144,10 +173,12 @@ fn resume_input<D: SessionHandler>(state: &mut D, libinput: &mut Libinput) {
 
 fn deliver_queued<D: SessionHandler>(state: &mut D, libinput: &mut Libinput) {
     let events = input::queued(libinput);
-    // A lid's device comes back as open, and then says that it is closed. It never moved.
-    let stays_closed = events.iter().any(|event| lid_state(event) == Some(true));
+    // After a resume a closed lid is added, which counts as open, and then reports that it is
+    // closed. The backend must not see it open in between.
+    let lid_stays_closed = events.iter().any(|event| lid_state(event) == Some(true));
     for event in events {
-        if !(stays_closed && matches!(event, InputEvent::DeviceAdded { .. })) {
+        let is_added = matches!(event, InputEvent::DeviceAdded { .. });
+        if !(lid_stays_closed && is_added) {
             state.notice_input(&event);
         }
         state.forward_input(event);
@@ -169,6 +200,18 @@ fn check_path(path: &Path) -> Result<(), Error> {
     }
 }
 
+/// Why the seat did not open a card.
+fn open_error(path: &Path, source: io::Error) -> Error {
+    let path = path.to_owned();
+    match Errno::from_io_error(&source) {
+        Some(Errno::ACCESS | Errno::PERM) => Error::NoPermission { path, source },
+        Some(Errno::BUSY) => Error::Busy { path },
+        // libseat drops logind's error, and leaves errno as it was.
+        Some(Errno::AGAIN) | None => Error::SeatRefused { path },
+        _ => Error::Open { path, source },
+    }
+}
+
 impl Host for System {
     fn cards(&self) -> Vec<PathBuf> {
         match &self.only {
@@ -178,18 +221,12 @@ impl Host for System {
     }
 
     fn open(&self, path: &Path) -> Result<OpenCard, Error> {
-        let (fd, loan) = self.seat.open_device(path).map_err(|source| {
-            let path = path.to_owned();
-            match Errno::from_io_error(&source) {
-                Some(Errno::ACCESS | Errno::PERM) => Error::NoPermission { path, source },
-                Some(Errno::BUSY) => Error::Busy { path },
-                // libseat drops logind's error, and leaves errno as it was.
-                Some(Errno::AGAIN) | None => Error::SeatRefused { path },
-                _ => Error::Open { path, source },
-            }
-        })?;
+        let (fd, device) = self
+            .seat
+            .open_device(path)
+            .map_err(|source| open_error(path, source))?;
         let card = KernelCard::new(fd, path)?;
-        let admits_guests = crate::drm::open_as_a_guest(path).is_some();
+        let admits_guests = open_as_a_guest(path).is_some();
         if !admits_guests {
             tracing::info!(
                 "no headset can be leased from {}; join its group for that",
@@ -203,7 +240,7 @@ impl Host for System {
             gpu: Some(card.fd.clone()),
             is_firmware: super::is_firmware(&card.driver),
             card: Arc::new(card),
-            _loan: Some(Box::new(loan)),
+            _loan: Some(Box::new(device)),
         })
     }
 

@@ -22,14 +22,19 @@ pub fn has_cards() -> bool {
     drm_devices().is_ok_and(|devices| devices.into_iter().any(is_connector))
 }
 
-/// Those of all the machine's GPUs, which need not be the cards that drive the monitors.
+/// The render nodes of all GPUs, also of those that drive no monitor.
 #[cfg(feature = "gles")]
 pub(crate) fn render_nodes() -> Vec<smithay::backend::drm::DrmNode> {
-    let devices = drm_devices().unwrap_or_default().into_iter();
-    let nodes = devices.filter(|device| device.sysname().to_string_lossy().starts_with("renderD"));
+    let mut nodes = Vec::new();
+    for device in drm_devices().unwrap_or_default() {
+        if device.sysname().to_string_lossy().starts_with("renderD")
+            && let Some(path) = device.devnode()
+            && let Ok(node) = smithay::backend::drm::DrmNode::from_path(path)
+        {
+            nodes.push(node);
+        }
+    }
     nodes
-        .filter_map(|device| smithay::backend::drm::DrmNode::from_path(device.devnode()?).ok())
-        .collect()
 }
 
 fn drm_devices() -> io::Result<Vec<Device>> {
@@ -38,34 +43,39 @@ fn drm_devices() -> io::Result<Vec<Device>> {
     Ok(enumerator.scan_devices()?.collect())
 }
 
-/// A container sees the host's sysfs, but not its devices.
+/// A card's node, if it exists. A container sees the host's sysfs, but not its device nodes.
 fn present_node(device: &Device) -> Option<PathBuf> {
     card_node(device).filter(|node| node.exists())
 }
 
-/// The cards of a seat, the one that the firmware used first.
+/// The cards of a seat, with the boot card first.
 pub(super) fn cards(seat: &str) -> io::Result<Vec<PathBuf>> {
-    let is_boot_card = |device: &Device| {
-        device.parent().is_some_and(|parent| {
-            parent
-                .attribute_value("boot_vga")
-                .is_some_and(|flag| flag == "1")
-        })
-    };
-    let on_seat = drm_devices()?
-        .into_iter()
-        .filter(|device| is_on_seat(device, seat));
-    let mut cards: Vec<(bool, PathBuf)> = on_seat
-        .filter_map(|device| Some((!is_boot_card(&device), present_node(&device)?)))
-        .collect();
+    let mut cards = Vec::new();
+    for device in drm_devices()? {
+        if is_on_seat(&device, seat)
+            && let Some(node) = present_node(&device)
+        {
+            cards.push((!is_boot_card(&device), node));
+        }
+    }
     cards.sort();
     Ok(cards.into_iter().map(|(_, node)| node).collect())
 }
 
+/// Whether the firmware used this card.
+fn is_boot_card(device: &Device) -> bool {
+    let Some(parent) = device.parent() else {
+        return false;
+    };
+    parent
+        .attribute_value("boot_vga")
+        .is_some_and(|flag| flag == "1")
+}
+
 /// The name of the device behind a card, such as its PCI address.
 pub(super) fn bus_of(card: &Path) -> Option<String> {
-    let device =
-        Device::from_subsystem_sysname("drm".into(), card.file_name()?.to_str()?.into()).ok()?;
+    let name = card.file_name()?.to_str()?;
+    let device = Device::from_subsystem_sysname("drm".into(), name.into()).ok()?;
     Some(device.parent()?.sysname().to_string_lossy().into_owned())
 }
 
@@ -82,40 +92,39 @@ pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
         EventType::Add if is_on_seat(event, seat) => vec![HostEvent::CardAdded(card)],
         EventType::Remove => vec![HostEvent::CardRemoved(card)],
         EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, ProbeSet::default())],
+        EventType::Change if has("HOTPLUG") || has("CONNECTOR") => {
+            vec![HostEvent::Hotplug(card, connectors_to_probe(event))]
+        }
         // `loginctl attach` moves a card between seats with a bare change.
-        EventType::Change if !has("HOTPLUG") && !has("CONNECTOR") => {
-            match is_on_seat(event, seat) {
-                true => vec![
-                    HostEvent::CardAdded(card.clone()),
-                    HostEvent::Hotplug(card, ProbeSet::all()),
-                ],
-                false => vec![HostEvent::CardRemoved(card)],
-            }
-        }
-        EventType::Change => {
-            let connector = event
-                .property_value("CONNECTOR")
-                .and_then(|id| id.to_str()?.parse().ok());
-            let look = if has("PROPERTY") {
-                ProbeKind::Reread
-            } else {
-                ProbeKind::Probe
-            };
-            let scan =
-                connector.map_or_else(ProbeSet::all, |id| ProbeSet::of([ConnectorId(id)], look));
-            vec![HostEvent::Hotplug(card, scan)]
-        }
+        EventType::Change if is_on_seat(event, seat) => vec![
+            HostEvent::CardAdded(card.clone()),
+            HostEvent::Hotplug(card, ProbeSet::all()),
+        ],
+        EventType::Change => vec![HostEvent::CardRemoved(card)],
         _ => Vec::new(),
     }
 }
 
+/// The connector that a hotplug uevent names, or else all of them.
+fn connectors_to_probe(event: &Event) -> ProbeSet {
+    let connector = event.property_value("CONNECTOR");
+    let Some(id) = connector.and_then(|id| id.to_str()?.parse().ok()) else {
+        return ProbeSet::all();
+    };
+    let kind = if event.property_value("PROPERTY").is_some() {
+        ProbeKind::Reread
+    } else {
+        ProbeKind::Probe
+    };
+    ProbeSet::of([ConnectorId(id)], kind)
+}
+
+/// The node of a device that is named `cardN`. A connector, such as `card0-DP-1`, has none.
 fn card_node(device: &Device) -> Option<PathBuf> {
-    device
-        .sysname()
-        .to_str()?
-        .strip_prefix("card")?
-        .parse::<u32>()
-        .ok()?;
+    let number = device.sysname().to_str()?.strip_prefix("card")?;
+    if number.parse::<u32>().is_err() {
+        return None;
+    }
     device.devnode().map(PathBuf::from)
 }
 

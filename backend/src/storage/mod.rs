@@ -1,5 +1,6 @@
-//! The configuration file and the file of remembered layouts. Once the event loop runs, only
-//! threads touch them.
+//! The configuration file (`watcher`) and the file of stored layouts (`store`).
+//!
+//! Once the event loop runs, only threads read and write them. This folder uses only `base`.
 
 mod store;
 mod watcher;
@@ -19,12 +20,15 @@ use std::{
 };
 pub use watcher::read_config;
 
-/// As the kernel's limit.
+/// How many symbolic links are followed. It is the kernel's limit too.
 const MAX_LINKS: usize = 40;
 
+/// What the threads send to the event loop.
 #[derive(Debug)]
 pub(crate) enum FileNews {
+    /// The configuration file has changed, or has a mistake.
     Config(Result<Config, ConfigError>),
+    /// The file of stored layouts could not be used.
     Memory(Error),
 }
 
@@ -39,7 +43,7 @@ pub(crate) struct Files {
 
 /// Which files to use.
 pub(crate) struct FileOptions {
-    /// That of the remembered layouts.
+    /// The file of stored layouts.
     pub layouts: Option<PathBuf>,
     /// Whether a monitor's layout is forgotten when it is unplugged.
     pub forgets: bool,
@@ -64,35 +68,37 @@ impl Files {
             watcher = Some(started);
             match first {
                 Ok(config) => policy.set_config(config),
-                error => drop(news.send(FileNews::Config(error))),
+                Err(error) => {
+                    let _ = news.send(FileNews::Config(Err(error)));
+                }
             }
         }
-        Ok((
-            Files {
-                config: options.config.clone(),
-                config_error: None,
-                store,
-                _watcher: watcher,
-            },
-            policy,
-        ))
+        let files = Files {
+            config: options.config,
+            config_error: None,
+            store,
+            _watcher: watcher,
+        };
+        Ok((files, policy))
     }
 
     pub fn remember(&mut self, layouts: StoredLayouts, work: Work) {
-        if let Some(store) = self.store.as_mut().filter(|_| !layouts.is_empty()) {
+        if let Some(store) = &mut self.store
+            && !layouts.is_empty()
+        {
             store.save(&layouts, work);
         }
     }
 }
 
-/// At most `limit` bytes and one more. A pipe with no writer reads as empty.
+/// Reads at most `limit` bytes and one more, which shows that the file is too long. A pipe with no
+/// writer reads as empty.
 pub(crate) fn read_bounded(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
     let file = File::options()
         .read(true)
         .custom_flags(OFlags::NONBLOCK.bits() as i32)
         .open(path)?;
-    file.take(limit as u64 + 1)
-        .read_to_end(&mut bytes)
-        .map(|_| bytes)
+    let mut bytes = Vec::new();
+    file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }

@@ -11,10 +11,9 @@ use smithay::reexports::calloop::channel::Sender;
 use std::{
     fs::{self, DirBuilder, File},
     io::{self, ErrorKind, Write},
-    iter::successors,
     os::unix::fs::{DirBuilderExt, OpenOptionsExt},
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, PoisonError, mpsc},
+    sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc},
     thread::{self, JoinHandle},
 };
 
@@ -22,28 +21,29 @@ use std::{
 #[derive(Debug)]
 pub(super) struct Store {
     file: Arc<LayoutFile>,
-    writer: Option<(mpsc::SyncSender<Work>, JoinHandle<()>)>,
+    /// Started by the first save.
+    writer: Option<Writer>,
+}
+
+#[derive(Debug)]
+struct Writer {
+    wake: mpsc::SyncSender<Work>,
+    thread: JoinHandle<()>,
 }
 
 #[derive(Debug)]
 struct LayoutFile {
     path: PathBuf,
-    /// What a failed write leaves here goes with the next one.
+    /// The layouts for the next write. A failed write puts its own back.
     unsaved: Mutex<StoredLayouts>,
     news: Mutex<Sender<FileNews>>,
 }
 
 impl Store {
     pub fn new(path: PathBuf, news: Sender<FileNews>) -> Store {
-        // A link stays a link, also while its target is missing.
-        let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
-        let path = successors(std::path::absolute(&path).ok(), follow)
-            .take(MAX_LINKS)
-            .last()
-            .unwrap_or(path);
         Store {
             file: Arc::new(LayoutFile {
-                path,
+                path: follow_links(path),
                 unsaved: Mutex::default(),
                 news: Mutex::new(news),
             }),
@@ -52,51 +52,73 @@ impl Store {
     }
 
     pub fn load(&self) -> StoredLayouts {
-        let complain = |source| {
-            self.file.tell(Error::MemoryUnread {
-                path: self.file.path.clone(),
-                source,
-            })
-        };
-        self.file.read().map_err(complain).unwrap_or_default()
+        match self.file.read() {
+            Ok(layouts) => layouts,
+            Err(source) => {
+                self.file.report(Error::MemoryUnread {
+                    path: self.file.path.clone(),
+                    source,
+                });
+                StoredLayouts::default()
+            }
+        }
     }
 
     pub fn save(&mut self, layouts: &StoredLayouts, work: Work) {
-        self.file
-            .unsaved
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .absorb(layouts);
+        self.file.unsaved().absorb(layouts);
         if self.writer.is_none() {
-            let ((wake, wakes), file) = (mpsc::sync_channel::<Work>(1), self.file.clone());
-            let write = move || {
-                wakes
-                    .into_iter()
-                    .chain([None])
-                    .for_each(|_work| file.flush())
-            };
-            let spawned = thread::Builder::new()
-                .name("headway-memory".into())
-                .spawn(write);
-            self.writer = spawned
-                .map(|thread| (wake, thread))
-                .map_err(|source| self.file.cannot_write(source))
-                .ok();
+            match Writer::spawn(self.file.clone()) {
+                Ok(writer) => self.writer = Some(writer),
+                Err(source) => self.file.report_unwritten(source),
+            }
         }
-        // If the queue is full, a write is due anyway.
-        self.writer
-            .as_ref()
-            .inspect(|(wake, _)| drop(wake.try_send(work)));
+        if let Some(writer) = &self.writer {
+            // If the queue is full, a write is due anyway.
+            let _ = writer.wake.try_send(work);
+        }
     }
 }
 
 impl Drop for Store {
     fn drop(&mut self) {
-        if let Some((wake, thread)) = self.writer.take() {
+        if let Some(Writer { wake, thread }) = self.writer.take() {
             drop(wake);
             let _ = thread.join();
         }
     }
+}
+
+impl Writer {
+    fn spawn(file: Arc<LayoutFile>) -> io::Result<Writer> {
+        let (wake, wakes) = mpsc::sync_channel::<Work>(1);
+        let thread = thread::Builder::new()
+            .name("headway-memory".into())
+            .spawn(move || {
+                for _work in wakes {
+                    file.flush();
+                }
+                // A last try for what a failed write has left.
+                file.flush();
+            })?;
+        Ok(Writer { wake, thread })
+    }
+}
+
+/// The end of a chain of symbolic links, which need not exist. A save replaces that and not a link.
+fn follow_links(path: PathBuf) -> PathBuf {
+    let Ok(mut path) = std::path::absolute(&path) else {
+        return path;
+    };
+    for _ in 1..MAX_LINKS {
+        let Ok(target) = path.read_link() else {
+            break;
+        };
+        let Some(folder) = path.parent() else {
+            break;
+        };
+        path = folder.join(target);
+    }
+    path
 }
 
 fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
@@ -106,33 +128,41 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 }
 
 impl LayoutFile {
-    fn tell(&self, error: Error) {
-        let _ = self
-            .news
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .send(FileNews::Memory(error));
+    fn unsaved(&self) -> MutexGuard<'_, StoredLayouts> {
+        self.unsaved.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn cannot_write(&self, source: io::Error) {
-        self.tell(Error::MemoryUnwritten {
+    fn report(&self, error: Error) {
+        let news = self.news.lock().unwrap_or_else(PoisonError::into_inner);
+        let _ = news.send(FileNews::Memory(error));
+    }
+
+    fn report_unwritten(&self, source: io::Error) {
+        self.report(Error::MemoryUnwritten {
             path: self.path.clone(),
             source,
         });
     }
 
-    /// A file that cannot be understood is set aside. If that fails, so does this.
+    /// A file that cannot be understood is renamed, and reads as empty. A failed rename is an error.
     fn read(&self) -> io::Result<StoredLayouts> {
-        let why = match read_bounded(&self.path, MAX_MEMORY_BYTES)
-            .map(|bytes| StoredLayouts::from_file(&bytes))
-        {
-            Ok(Ok(memory)) => return Ok(memory),
-            Ok(Err(why)) => why,
+        let bytes = match read_bounded(&self.path, MAX_MEMORY_BYTES) {
+            Ok(bytes) => bytes,
             Err(error) if error.kind() == ErrorKind::NotFound => {
                 return Ok(StoredLayouts::default());
             }
             Err(error) => return Err(error),
         };
+        match StoredLayouts::from_file(&bytes) {
+            Ok(layouts) => Ok(layouts),
+            Err(why) => {
+                self.set_aside(why)?;
+                Ok(StoredLayouts::default())
+            }
+        }
+    }
+
+    fn set_aside(&self, why: UnreadableMemory) -> io::Result<()> {
         if !self.path.metadata()?.is_file() {
             return Err(io::Error::other("it is no ordinary file"));
         }
@@ -147,28 +177,29 @@ impl LayoutFile {
             .find(|name| name.symlink_metadata().is_err())
             .ok_or(ErrorKind::AlreadyExists)?;
         fs::rename(&self.path, &aside)?;
-        self.tell(Error::MemorySetAside {
+        self.report(Error::MemorySetAside {
             path: self.path.clone(),
             aside,
             source: why,
         });
-        Ok(StoredLayouts::default())
+        Ok(())
     }
 
     fn flush(&self) {
-        let unsaved = || self.unsaved.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut layouts = std::mem::take(&mut *unsaved());
-        if !layouts.is_empty()
-            && let Err(source) = self.write(&layouts)
-        {
-            self.cannot_write(source);
-            let mut since = unsaved();
-            layouts.absorb(&since);
-            *since = layouts;
+        let mut layouts = std::mem::take(&mut *self.unsaved());
+        if layouts.is_empty() {
+            return;
+        }
+        if let Err(source) = self.write(&layouts) {
+            self.report_unwritten(source);
+            // What was saved during the write is newer, so it goes on top.
+            let mut unsaved = self.unsaved();
+            layouts.absorb(&unsaved);
+            *unsaved = layouts;
         }
     }
 
-    /// The old file stays whole until the new one is on the disk.
+    /// Merges the layouts into the file, which another compositor may have changed.
     fn write(&self, layouts: &StoredLayouts) -> io::Result<()> {
         let folder = self.path.parent().ok_or(ErrorKind::InvalidFilename)?;
         DirBuilder::new()
@@ -178,22 +209,28 @@ impl LayoutFile {
         let folder = File::open(folder)?;
         // Where the file system has no locks, only another compositor's latest change is at risk.
         let _ = flock(&folder, FlockOperation::LockExclusive);
-        let mut memory = self.read()?;
-        memory.absorb(layouts);
+        let mut merged = self.read()?;
+        merged.absorb(layouts);
+        self.replace(merged.to_file().as_bytes())?;
+        folder.sync_all()
+    }
 
-        let draft = with_suffix(&self.path, ".new");
-        let _ = fs::remove_file(&draft);
+    /// The old file stays whole until the new one is on the disk.
+    fn replace(&self, contents: &[u8]) -> io::Result<()> {
+        let temporary = with_suffix(&self.path, ".new");
+        let _ = fs::remove_file(&temporary);
         let mut file = File::options()
             .write(true)
             .create_new(true)
             .mode(0o600)
-            .open(&draft)?;
-        let written = file
-            .write_all(memory.to_file().as_bytes())
-            .and_then(|()| file.sync_all());
-        written
-            .and_then(|()| fs::rename(&draft, &self.path))
-            .inspect_err(|_| drop(fs::remove_file(&draft)))?;
-        folder.sync_all()
+            .open(&temporary)?;
+        let result = file
+            .write_all(contents)
+            .and_then(|()| file.sync_all())
+            .and_then(|()| fs::rename(&temporary, &self.path));
+        if result.is_err() {
+            let _ = fs::remove_file(&temporary);
+        }
+        result
     }
 }

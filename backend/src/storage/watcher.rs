@@ -1,4 +1,4 @@
-//! Reads the configuration file again whenever it changes, however an editor goes about that.
+//! Reads the configuration file again whenever it is written, replaced or relinked.
 
 use super::{FileNews, MAX_LINKS, read_bounded};
 use headway_output_manager::{Config, ConfigError, internal::MAX_CONFIG_BYTES};
@@ -9,7 +9,7 @@ use rustix::{
 };
 use smithay::reexports::calloop::channel::Sender;
 use std::{
-    ffi::OsString,
+    ffi::{CStr, OsString},
     io::{self, ErrorKind, PipeReader, PipeWriter},
     mem::MaybeUninit,
     os::{fd::OwnedFd, unix::ffi::OsStrExt},
@@ -40,13 +40,11 @@ pub fn read_config(path: &Path) -> Result<Config, ConfigError> {
 
 fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Contents {
     let name = path.display().to_string();
-    Config::parse(
-        &bytes.map_err(|error| ConfigError::unreadable(&name, &error))?,
-        &name,
-    )
+    let bytes = bytes.map_err(|error| ConfigError::unreadable(&name, &error))?;
+    Config::parse(&bytes, &name)
 }
 
-/// No file is no configuration.
+/// A missing file counts as an empty configuration.
 fn read_if_there(path: &Path) -> Contents {
     match read_bounded(path, MAX_CONFIG_BYTES) {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(Config::default()),
@@ -63,7 +61,8 @@ pub(super) struct Watcher {
 impl Watcher {
     /// Also returns what the file holds now.
     pub fn start(path: &Path, news: Sender<FileNews>) -> io::Result<(Watcher, Contents)> {
-        let ((ended, alive), path) = (io::pipe()?, path.to_owned());
+        let (ended, alive) = io::pipe()?;
+        let path = path.to_owned();
         let mut watch = Watch::new(&path);
         let first = read_if_there(&path);
         let mut last = first.clone();
@@ -74,7 +73,8 @@ impl Watcher {
                     // Folders and links may have come or gone.
                     watch = Watch::new(&path);
                     let contents = read_if_there(&path);
-                    if contents != std::mem::replace(&mut last, contents.clone()) {
+                    if contents != last {
+                        last = contents.clone();
                         let _ = news.send(FileNews::Config(contents));
                     }
                 }
@@ -83,15 +83,11 @@ impl Watcher {
     }
 }
 
-/// The same path, with one step of it replaced by that link's target.
-fn past_the_link(path: &Path, step: &Path) -> Option<PathBuf> {
-    let target = step.parent()?.join(step.read_link().ok()?);
-    Some(
-        target
-            .components()
-            .chain(path.strip_prefix(step).ok()?.components())
-            .collect(),
-    )
+/// `path` with `link`, which is it or one of its ancestors, replaced by the link's target.
+fn resolve_link(path: &Path, link: &Path) -> Option<PathBuf> {
+    let target = link.parent()?.join(link.read_link().ok()?);
+    let rest = path.strip_prefix(link).ok()?;
+    Some(target.components().chain(rest.components()).collect())
 }
 
 /// Watches each name on the way to the file that could be replaced.
@@ -106,39 +102,44 @@ impl Watch {
             inotify: inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok(),
             names: Vec::new(),
         };
-        let mut paths: Vec<PathBuf> = std::path::absolute(path).into_iter().collect();
+        let mut paths = Vec::new();
+        if let Ok(path) = std::path::absolute(path) {
+            paths.push(path);
+        }
         for _ in 0..MAX_LINKS {
             let Some(path) = paths.pop() else { break };
-            // The file, each link above it, and the first folder that is missing.
-            let may_change = |step: &&Path| *step == path || step.is_symlink() || !step.exists();
-            for step in path.ancestors().filter(may_change) {
-                watch.add(step);
-                paths.extend(past_the_link(&path, step));
+            for step in path.ancestors() {
+                // The file, each link above it, and the first folder that is missing.
+                if step == path || step.is_symlink() || !step.exists() {
+                    watch.add(step);
+                    if let Some(resolved) = resolve_link(&path, step) {
+                        paths.push(resolved);
+                    }
+                }
             }
         }
         watch
     }
 
+    /// Watches the folder that holds `step`, for events that name it.
     fn add(&mut self, step: &Path) {
+        let Some(inotify) = &self.inotify else {
+            return;
+        };
+        let (Some(folder), Some(name)) = (step.parent(), step.file_name()) else {
+            return;
+        };
         let changes = WatchFlags::CLOSE_WRITE
             | WatchFlags::MODIFY
             | WatchFlags::ATTRIB
             | WatchFlags::CREATE
             | WatchFlags::DELETE
-            | WatchFlags::MOVE;
-        let Some(((folder, name), inotify)) = step
-            .parent()
-            .zip(step.file_name())
-            .zip(self.inotify.as_ref())
-        else {
-            return;
-        };
-        match inotify::add_watch(
-            inotify,
-            folder,
-            changes | WatchFlags::DELETE_SELF | WatchFlags::MOVE_SELF,
-        ) {
+            | WatchFlags::MOVE
+            | WatchFlags::DELETE_SELF
+            | WatchFlags::MOVE_SELF;
+        match inotify::add_watch(inotify, folder, changes) {
             Ok(_) => self.names.push(name.to_owned()),
+            // The user has run out of watches, so fall back to polling.
             Err(rustix::io::Errno::NOSPC) => self.inotify = None,
             Err(_) => {}
         }
@@ -149,41 +150,48 @@ impl Watch {
         let mut timeout = self.inotify.is_none().then_some(&POLLING);
         loop {
             let mut files = vec![PollFd::new(ended, PollFlags::IN)];
-            files.extend(
-                self.inotify
-                    .iter()
-                    .map(|inotify| PollFd::new(inotify, PollFlags::IN)),
-            );
+            if let Some(inotify) = &self.inotify {
+                files.push(PollFd::new(inotify, PollFlags::IN));
+            }
             match retry_on_intr(|| poll(&mut files, timeout)) {
                 Ok(0) => return true,
-                Ok(_) if !files[0].revents().is_empty() => return false,
-                Ok(_) if self.has_news() => timeout = Some(&QUIET),
-                // Others' files in the same folder must not put the reading off for ever.
-                Ok(_) if timeout.is_some() => {
-                    thread::sleep(QUIET.try_into().unwrap_or_default());
-                    if !self.has_news() {
-                        return true;
-                    }
-                }
                 Ok(_) => {}
                 Err(_) => return false,
+            }
+            if !files[0].revents().is_empty() {
+                return false;
+            }
+            if self.drain_events() {
+                timeout = Some(&QUIET);
+            } else if timeout.is_some() {
+                // Events for other files in the folder must not restart the wait for ever.
+                thread::sleep(QUIET.try_into().unwrap_or_default());
+                if !self.drain_events() {
+                    return true;
+                }
             }
         }
     }
 
-    fn has_news(&self) -> bool {
+    /// Reads all pending events. Returns whether one may concern the file.
+    fn drain_events(&self) -> bool {
         let Some(inotify) = &self.inotify else {
             return false;
         };
         let mut buffer = [MaybeUninit::uninit(); 4096];
-        let (mut events, mut has_news) = (inotify::Reader::new(inotify, &mut buffer), false);
+        let mut events = inotify::Reader::new(inotify, &mut buffer);
+        let mut is_concerned = false;
         while let Ok(event) = events.next() {
-            has_news |= event.file_name().is_none_or(|name| {
-                self.names
-                    .iter()
-                    .any(|known| known.as_bytes() == name.to_bytes())
-            });
+            // An event with no name is about a watched folder itself, or an overflow.
+            if event.file_name().is_none_or(|name| self.watches(name)) {
+                is_concerned = true;
+            }
         }
-        has_news
+        is_concerned
+    }
+
+    fn watches(&self, name: &CStr) -> bool {
+        let name = name.to_bytes();
+        self.names.iter().any(|known| known.as_bytes() == name)
     }
 }
