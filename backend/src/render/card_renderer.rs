@@ -288,7 +288,7 @@ impl CardRenderer {
             #[cfg(feature = "gles")]
             AnyRenderer::Gles(gles) => gles.import(dmabuf).is_some(),
             #[cfg(feature = "pixman")]
-            AnyRenderer::Pixman(renderer) => renderer.import_dmabuf(dmabuf, None).is_ok(),
+            AnyRenderer::Pixman(_) => super::pixman::can_map(dmabuf),
         }
     }
 

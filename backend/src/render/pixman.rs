@@ -8,7 +8,10 @@ use crate::{
 use headway_output_manager::{NoBuffer, OwnFailure};
 use smithay::{
     backend::{
-        allocator::{Fourcc, Modifier},
+        allocator::{
+            Buffer as _, Fourcc, Modifier,
+            dmabuf::{Dmabuf, DmabufMappingMode},
+        },
         renderer::{Bind, pixman::PixmanRenderer},
     },
     reexports::pixman::{FormatCode, Image},
@@ -83,4 +86,17 @@ impl ScanoutRenderer for PixmanRenderer {
     ) -> Result<Vec<u8>, DrawError> {
         super::capture_in::<Image<'static, 'static>, _, _>(self, Fourcc::Xrgb8888, view, elements)
     }
+}
+
+/// Whether a linear buffer can be mapped whole, in rows that pixman takes. Importing it would tell
+/// the same, but waits for its fence, which a client can keep from ever signalling.
+pub(super) fn can_map(dmabuf: &Dmabuf) -> bool {
+    let (1, Some(stride)) = (dmabuf.num_planes(), dmabuf.strides().next()) else {
+        return false;
+    };
+    let Ok(mapping) = dmabuf.map_plane(0, DmabufMappingMode::READ) else {
+        return false;
+    };
+    let length = u64::from(stride) * u64::from(dmabuf.height());
+    stride.is_multiple_of(4) && mapping.length() as u64 >= length
 }

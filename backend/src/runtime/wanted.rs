@@ -3,7 +3,7 @@
 use crate::{
     base::Event,
     device::{Devices, HeadRequest, Requested, Shared},
-    storage::{FileNews, Files},
+    storage::{FileEvent, Files},
     wayland::Outputs,
 };
 use headway_output_manager::{
@@ -68,20 +68,20 @@ impl Wanted {
         self.policy.forget_absent_sleepers(&devices.heads())
     }
 
-    pub fn file_event(&mut self, event: FileNews, shared: &mut Shared) {
+    pub fn file_event(&mut self, event: FileEvent, shared: &mut Shared) {
         match event {
-            FileNews::Config(Ok(config)) => {
+            FileEvent::Config(Ok(config)) => {
                 tracing::info!("the configuration was read again");
                 self.config_error = None;
                 self.set_config(config, shared);
                 shared.tell(Event::ConfigLoaded);
             }
-            FileNews::Config(Err(error)) => {
+            FileEvent::Config(Err(error)) => {
                 tracing::warn!("{error}");
                 self.config_error = Some(error.clone());
                 shared.tell(Event::ConfigRejected(error));
             }
-            FileNews::Memory(error) => {
+            FileEvent::StoreFailed(error) => {
                 tracing::warn!("{error}");
                 shared.tell(Event::MemoryFault(error));
             }
@@ -164,11 +164,7 @@ impl Wanted {
 
     pub fn describe(&self, report: &mut Report) {
         report.lid_closed = self.policy.lid_is_closed();
-        report.config = self
-            .files
-            .config
-            .as_ref()
-            .map(|path| path.display().to_string());
+        report.config = self.files.config().map(|path| path.display().to_string());
         report.config_error = self.config_error.as_ref().map(ToString::to_string);
         report.profile = self.profile();
     }

@@ -25,18 +25,16 @@ const MAX_LINKS: usize = 40;
 
 /// What the threads send to the event loop.
 #[derive(Debug)]
-pub(crate) enum FileNews {
+pub(crate) enum FileEvent {
     /// The configuration file has changed, or has a mistake.
     Config(Result<Config, ConfigError>),
     /// The file of stored layouts could not be used.
-    Memory(Error),
+    StoreFailed(Error),
 }
 
 #[derive(Debug)]
 pub(crate) struct Files {
-    pub config: Option<PathBuf>,
-    /// Why the file's latest version is not in use.
-    pub config_error: Option<ConfigError>,
+    config: Option<PathBuf>,
     store: Option<store::Store>,
     _watcher: Option<watcher::Watcher>,
 }
@@ -51,11 +49,14 @@ pub(crate) struct FileOptions {
 }
 
 impl Files {
-    /// Reads both files. What is wrong with them goes to `news`, and stops nothing.
-    pub fn open(options: FileOptions, news: &Sender<FileNews>) -> Result<(Files, Policy), Error> {
+    /// Reads both files. What is wrong with them goes to `events`, and stops nothing.
+    pub fn open(
+        options: FileOptions,
+        events: &Sender<FileEvent>,
+    ) -> Result<(Files, Policy), Error> {
         let store = options
             .layouts
-            .map(|path| store::Store::new(path, news.clone()));
+            .map(|path| store::Store::new(path, events.clone()));
         let mut policy = if options.forgets {
             Policy::forgetting()
         } else {
@@ -63,23 +64,27 @@ impl Files {
         };
         let mut watcher = None;
         if let Some(path) = &options.config {
-            let (started, first) = watcher::Watcher::start(path, news.clone())
+            let (started, first) = watcher::Watcher::start(path, events.clone())
                 .map_err(Error::system("start a thread"))?;
             watcher = Some(started);
             match first {
                 Ok(config) => policy.set_config(config),
                 Err(error) => {
-                    let _ = news.send(FileNews::Config(Err(error)));
+                    let _ = events.send(FileEvent::Config(Err(error)));
                 }
             }
         }
         let files = Files {
             config: options.config,
-            config_error: None,
+
             store,
             _watcher: watcher,
         };
         Ok((files, policy))
+    }
+
+    pub fn config(&self) -> Option<&Path> {
+        self.config.as_deref()
     }
 
     pub fn remember(&mut self, layouts: StoredLayouts, work: Work) {

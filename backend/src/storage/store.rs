@@ -1,6 +1,6 @@
 //! Keeps the file of remembered layouts. Several compositors may share it.
 
-use super::{FileNews, MAX_LINKS, read_bounded};
+use super::{FileEvent, MAX_LINKS, read_bounded};
 use crate::base::{Error, Work};
 use headway_output_manager::{
     UnreadableMemory,
@@ -36,16 +36,16 @@ struct LayoutFile {
     path: PathBuf,
     /// The layouts for the next write. A failed write puts its own back.
     unsaved: Mutex<StoredLayouts>,
-    news: Mutex<Sender<FileNews>>,
+    events: Mutex<Sender<FileEvent>>,
 }
 
 impl Store {
-    pub fn new(path: PathBuf, news: Sender<FileNews>) -> Store {
+    pub fn new(path: PathBuf, events: Sender<FileEvent>) -> Store {
         Store {
             file: Arc::new(LayoutFile {
                 path: follow_links(path),
                 unsaved: Mutex::default(),
-                news: Mutex::new(news),
+                events: Mutex::new(events),
             }),
             writer: None,
         }
@@ -133,8 +133,8 @@ impl LayoutFile {
     }
 
     fn report(&self, error: Error) {
-        let news = self.news.lock().unwrap_or_else(PoisonError::into_inner);
-        let _ = news.send(FileNews::Memory(error));
+        let events = self.events.lock().unwrap_or_else(PoisonError::into_inner);
+        let _ = events.send(FileEvent::StoreFailed(error));
     }
 
     fn report_unwritten(&self, source: io::Error) {

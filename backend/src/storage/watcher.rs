@@ -1,6 +1,6 @@
 //! Reads the configuration file again whenever it is written, replaced or relinked.
 
-use super::{FileNews, MAX_LINKS, read_bounded};
+use super::{FileEvent, MAX_LINKS, read_bounded};
 use headway_output_manager::{Config, ConfigError, internal::MAX_CONFIG_BYTES};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
@@ -60,7 +60,7 @@ pub(super) struct Watcher {
 
 impl Watcher {
     /// Also returns what the file holds now.
-    pub fn start(path: &Path, news: Sender<FileNews>) -> io::Result<(Watcher, Contents)> {
+    pub fn start(path: &Path, events: Sender<FileEvent>) -> io::Result<(Watcher, Contents)> {
         let (ended, alive) = io::pipe()?;
         let path = path.to_owned();
         let mut watch = Watch::new(&path);
@@ -75,7 +75,7 @@ impl Watcher {
                     let contents = read_if_there(&path);
                     if contents != last {
                         last = contents.clone();
-                        let _ = news.send(FileNews::Config(contents));
+                        let _ = events.send(FileEvent::Config(contents));
                     }
                 }
             })?;

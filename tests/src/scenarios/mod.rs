@@ -89,9 +89,11 @@ macro_rules! for_each_scenario {
                 an_overlay_that_loses_flips_is_dropped_for_good,
                 a_clients_buffer_and_a_cursor_that_lose_flips_are_dropped_in_turn,
                 a_plane_with_which_flips_fail_is_dropped,
+                a_plane_with_which_the_crtc_stays_busy_is_dropped,
                 a_refused_overlay_is_named_and_costs_no_repair,
                 each_use_of_a_plane_has_a_switch,
-                a_driver_with_a_quirk_does_without_that_plane,
+                the_quirk_of_evdi_is_no_cursor_plane,
+                the_quirk_of_nvidia_is_no_overlay,
                 the_cursor_plane_takes_the_first_hinted_size_that_fits,
                 a_cursor_plane_that_is_slow_under_vrr_gives_way_to_composition,
                 flips_that_wait_in_their_ioctl_never_hold_the_event_loop;

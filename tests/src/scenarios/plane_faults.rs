@@ -105,21 +105,24 @@ pub fn a_clients_buffer_and_a_cursor_that_lose_flips_are_dropped_in_turn(rig: &m
     );
 }
 
+fn fail_flips_with_an_overlay(rig: &mut Rig, errno: Errno) {
+    let card = rig.start_with(&card(1, 1));
+    break_planes(&card, |planes| {
+        planes.overlay = true;
+        planes.errno = Some(errno.raw_os_error());
+    });
+    let _client = show_a_client(rig, &card, WINDOW);
+    assert!(wait_until_dropped(rig, "overlays").contains("a page flip failed"));
+    expect_peace(rig, &card, 1);
+    assert_eq!(card.port(0).cursor, Some((30, 30)));
+}
+
 pub fn a_plane_with_which_flips_fail_is_dropped(rig: &mut Rig) {
-    for errno in [Errno::IO, Errno::BUSY] {
-        let card = rig.start_with(&card(1, 1));
-        break_planes(&card, |planes| {
-            planes.overlay = true;
-            planes.errno = Some(errno.raw_os_error());
-        });
-        let _client = show_a_client(rig, &card, WINDOW);
-        assert!(wait_until_dropped(rig, "overlays").contains("a page flip failed"));
-        expect_peace(rig, &card, 1);
-        assert_eq!(card.port(0).cursor, Some((30, 30)));
-        rig.edit(Vec::clear);
-        rig.stop();
-        rig.remove_card(&card);
-    }
+    fail_flips_with_an_overlay(rig, Errno::IO);
+}
+
+pub fn a_plane_with_which_the_crtc_stays_busy_is_dropped(rig: &mut Rig) {
+    fail_flips_with_an_overlay(rig, Errno::BUSY);
 }
 
 pub fn a_refused_overlay_is_named_and_costs_no_repair(rig: &mut Rig) {
@@ -163,27 +166,28 @@ pub fn each_use_of_a_plane_has_a_switch(rig: &mut Rig) {
     assert_eq!(card.report().commits, commits);
 }
 
-pub fn a_driver_with_a_quirk_does_without_that_plane(rig: &mut Rig) {
-    for (driver, key) in [("evdi", "cursor-plane"), ("nvidia-drm", "overlays")] {
-        let mut spec = card(1, 1);
-        spec.driver = Some(driver.into());
-        let card = rig.start_with(&spec);
-        let planes = || {
-            [
-                card.port(0).cursor.is_some(),
-                card.port(0).overlay.is_some(),
-            ]
-        };
-        let _client = show_a_client(rig, &card, WINDOW);
-        rig.expect_flips(&card, 0);
-        assert_eq!(planes(), [key != "cursor-plane", key != "overlays"]);
-        assert!(why(rig).contains("on this driver"));
-        rig.set("eDP-1", &format!("{key}=on")).unwrap();
-        rig.until("both planes are on", |_| planes() == [true; 2]);
-        rig.edit(Vec::clear);
-        rig.stop();
-        rig.remove_card(&card);
-    }
+fn expect_a_quirk(rig: &mut Rig, driver: &str, key: &str) {
+    let mut spec = card(1, 1);
+    spec.driver = Some(driver.into());
+    let card = rig.start_with(&spec);
+    let planes = || {
+        let port = card.port(0);
+        [port.cursor.is_some(), port.overlay.is_some()]
+    };
+    let _client = show_a_client(rig, &card, WINDOW);
+    rig.expect_flips(&card, 0);
+    assert_eq!(planes(), [key != "cursor-plane", key != "overlays"]);
+    assert!(why(rig).contains("on this driver"));
+    rig.set("eDP-1", &format!("{key}=on")).unwrap();
+    rig.until("both planes are on", |_| planes() == [true; 2]);
+}
+
+pub fn the_quirk_of_evdi_is_no_cursor_plane(rig: &mut Rig) {
+    expect_a_quirk(rig, "evdi", "cursor-plane");
+}
+
+pub fn the_quirk_of_nvidia_is_no_overlay(rig: &mut Rig) {
+    expect_a_quirk(rig, "nvidia-drm", "overlays");
 }
 
 pub fn the_cursor_plane_takes_the_first_hinted_size_that_fits(rig: &mut Rig) {

@@ -11,6 +11,7 @@ use crate::{
     demo::{Demo, outputs_and_modes, program, workspace},
     eventually,
     picture::Picture,
+    process,
     rig::driver,
     wait_until,
 };
@@ -30,6 +31,8 @@ use std::{
 };
 
 const BOOT_ATTEMPTS: u32 = 5;
+/// For the guest's image, which is downloaded and built once.
+const BUILD_TIME: Duration = Duration::from_secs(3600);
 
 pub struct Vm {
     machine: Machine,
@@ -44,12 +47,15 @@ pub struct Vm {
 }
 
 fn script_output(name: &str) -> PathBuf {
-    let output = Command::new(workspace().join("tests/vm").join(name))
-        .stderr(Stdio::inherit())
-        .output()
-        .unwrap();
-    assert!(output.status.success(), "tests/vm/{name} failed");
-    String::from_utf8(output.stdout).unwrap().trim().into()
+    let stdout = tempfile::NamedTempFile::new().unwrap();
+    let mut script = Command::new(workspace().join("tests/vm").join(name));
+    script.stdout(stdout.reopen().unwrap());
+    let status = process::wait_or_kill(&mut script.spawn().unwrap(), BUILD_TIME);
+    assert!(
+        status.is_some_and(|status| status.success()),
+        "tests/vm/{name} failed"
+    );
+    fs::read_to_string(stdout.path()).unwrap().trim().into()
 }
 
 /// Runs a test in a guest of its own. A boot is slow, so the guest is kept for the next test unless
@@ -242,11 +248,11 @@ impl Vm {
 
     /// QEMU cannot dump a GL surface, so this reads its window from the X server.
     fn picture_on_xvfb(&self) -> Picture {
-        let moved = Command::new("xdotool")
-            .args(["search", "--name", "QEMU", "windowmove", "%@", "0", "0"])
-            .env("DISPLAY", format!(":{}", self.file("display").trim()))
-            .status();
-        assert!(moved.unwrap().success(), "QEMU has no window");
+        let mut xdotool = Command::new("xdotool");
+        xdotool.args(["search", "--name", "QEMU", "windowmove", "%@", "0", "0"]);
+        xdotool.env("DISPLAY", format!(":{}", self.file("display").trim()));
+        let moved = process::output(&mut xdotool).status;
+        assert!(moved.success(), "QEMU has no window");
         Picture::from_xwd(&self.share.join("Xvfb_screen0"))
     }
 

@@ -32,6 +32,8 @@ fn a_dump_has_no_serial_number_and_replays_tiles_too() {
         demo.info("DP-1")["mode"]["width"] == 1280
             && demo.info("HDMI-A-1")["model"] == "Test Monitor"
     });
+    let why = demo.info("HDMI-A-1")["why"].to_string();
+    assert_eq!(why.matches(", DP-1").count(), 1, "{why}");
     let masked = demo.run("headwayctl dump").unwrap();
     let whole = demo.run("headwayctl dump --keep-serials").unwrap();
     for secret in ["76543210", "10325476", demo.folder.path().to_str().unwrap()] {

@@ -337,10 +337,14 @@ impl<'a> Search<'a> {
 
     /// The names of the lit monitors other than `input`.
     fn other_names(&self, input: usize, choices: &[Choice]) -> Vec<String> {
-        choices
-            .iter()
-            .filter(|choice| choice.input != input)
-            .map(|choice| self.inputs[choice.input].name.clone())
-            .collect()
+        let mut names = Vec::new();
+        for choice in choices {
+            // The tiles of a monitor share its name.
+            let name = &self.inputs[choice.input].name;
+            if choice.input != input && !names.contains(name) {
+                names.push(name.clone());
+            }
+        }
+        names
     }
 }
