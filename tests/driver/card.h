@@ -108,7 +108,7 @@ struct test_card {
 	u32 refuses_clones, refuses_gamma, refuses_overlays, refuses_imports;
 	/* Flips with these USES_* fail with breaking_errno, or if that is 0, lose their event. */
 	u32 breaking_uses, breaking_errno;
-	u32 flip_lead_us, render_ms, flips_wait, zero_sequence, slow_vrr_cursor;
+	u32 flip_lead_us, render_ms, holds_fences, flips_wait, zero_sequence, slow_vrr_cursor;
 	struct injection tests, commits, flips, allocations;
 
 	/* Probes and power-ups that are under way. */

@@ -53,7 +53,7 @@ static const struct knob card_knobs[] = {
 	CARD_KNOB(refuses_clones), CARD_KNOB(refuses_gamma),
 	CARD_KNOB(refuses_overlays), CARD_KNOB(refuses_imports),
 	CARD_KNOB(breaking_uses), CARD_KNOB(breaking_errno), CARD_KNOB(flip_lead_us), CARD_KNOB(render_ms),
-	CARD_KNOB(flips_wait), CARD_KNOB(zero_sequence), CARD_KNOB(slow_vrr_cursor),
+	CARD_KNOB(holds_fences), CARD_KNOB(flips_wait), CARD_KNOB(zero_sequence), CARD_KNOB(slow_vrr_cursor),
 	CARD_KNOB(tests.times), CARD_KNOB(tests.errno), CARD_KNOB(commits.times), CARD_KNOB(commits.errno),
 	CARD_KNOB(flips.times), CARD_KNOB(flips.errno),
 	CARD_KNOB(allocations.times), CARD_KNOB(allocations.errno), {}

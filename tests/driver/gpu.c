@@ -30,14 +30,13 @@ static const struct dma_fence_ops fence_ops = {
 	.get_timeline_name = fence_name,
 };
 
-/* The knob is read again and again, so that a test can hold a fence and then let it go. */
 static void finish_rendering(struct work_struct *work)
 {
 	struct render_job *job = container_of(work, struct render_job, work.work);
 	struct drm_device *drm = &job->card->drm;
+	bool is_due = ktime_ms_delta(ktime_get(), job->start) >= READ_ONCE(job->card->render_ms);
 
-	if (!drm_dev_is_unplugged(drm) &&
-	    ktime_ms_delta(ktime_get(), job->start) < READ_ONCE(job->card->render_ms)) {
+	if (!drm_dev_is_unplugged(drm) && (!is_due || READ_ONCE(job->card->holds_fences))) {
 		schedule_delayed_work(&job->work, 1);
 		return;
 	}

@@ -104,7 +104,7 @@ impl CardState {
         for connector in changes.bad_links {
             // The repair is the commit that follows.
             if let Some(owner) = self.owner_of(connector) {
-                self.take_out_of_service(owner, FaultKind::BadLink, shared);
+                self.retire_after_fault(owner, FaultKind::BadLink, shared);
             }
         }
     }
@@ -123,7 +123,7 @@ impl CardState {
     }
 
     /// Retires an output's surface after a fault. Returns when to repair it.
-    pub fn take_out_of_service(
+    pub fn retire_after_fault(
         &mut self,
         connector: ConnectorId,
         fault: FaultKind,
@@ -154,7 +154,7 @@ impl CardState {
     }
 
     /// The retries are used up. The outputs that work go on.
-    pub fn give_up_the_dark(&mut self, cause: Cause) {
+    pub fn give_up_on_dark_heads(&mut self, cause: Cause) {
         let mut dark: Vec<ConnectorId> = self.connectors.plugged().map(|(id, _)| id).collect();
         dark.retain(|id| self.owner_of(*id).is_none());
         for id in dark {
@@ -235,7 +235,7 @@ impl CardState {
     }
 
     /// Schedules a probe of what may come right with no hotplug event.
-    pub fn probe_the_dark_later(&mut self, now: Duration) {
+    pub fn schedule_reprobe(&mut self, now: Duration) {
         let connectors = self.connectors.worth_another_probe();
         if !connectors.is_empty() || self.resources.is_hardware_partial() {
             let probes = ProbeSet::of(connectors, ProbeKind::Probe);

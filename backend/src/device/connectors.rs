@@ -1,6 +1,6 @@
 //! A card's connectors, kept in step with what probes find.
 
-use super::{Certainty, PluggedConnector, Shared, Surfaces};
+use super::{DetectionRank, PluggedConnector, Shared, Surfaces};
 use crate::{
     drm::Hardware,
     modeset::{Probed, TestedPlan},
@@ -84,13 +84,13 @@ impl Connectors {
 
     pub(super) fn has_doubtful(&self) -> bool {
         let mut plugged = self.plugged.values();
-        plugged.any(|plugged| plugged.certainty() != Certainty::Connected)
+        plugged.any(|plugged| plugged.rank() != DetectionRank::Connected)
     }
 
-    pub(super) fn surest(&self) -> Option<Certainty> {
+    pub(super) fn best_rank(&self) -> Option<DetectionRank> {
         let plugged = self.plugged.values();
         let desktop = plugged.filter(|plugged| !plugged.head().non_desktop);
-        desktop.map(PluggedConnector::certainty).max()
+        desktop.map(PluggedConnector::rank).max()
     }
 
     /// Some monitors need a moment, and send no event when they are ready.
@@ -113,6 +113,7 @@ impl Connectors {
 
 /// Following a probe.
 impl Connectors {
+    /// Adds and removes connectors, which come and go with an MST hub, and gives each monitor a head.
     /// An unreadable connector keeps its last known state for as long as it `may_be_read_again`.
     pub(super) fn merge(
         &mut self,

@@ -1,6 +1,6 @@
 //! All the cards that are driven, and the few rules that span them.
 
-use super::{Certainty, Device, DeviceId, PluggedConnector, Shared};
+use super::{DetectionRank, Device, DeviceId, PluggedConnector, Shared};
 use crate::scanout::Surface;
 use headway_output_manager::{Head, HeadId, internal::Connector};
 use smithay::output::Output;
@@ -10,7 +10,7 @@ use std::{collections::BTreeMap, path::Path, time::Duration};
 pub(crate) struct Devices {
     by_id: BTreeMap<DeviceId, Device>,
     /// That of the surest connector on any card.
-    surest: Certainty,
+    best_rank: DetectionRank,
     /// Whether each of the first cards has had its first reconciliation.
     is_ready: bool,
     have_cards_changed: bool,
@@ -131,7 +131,7 @@ impl Devices {
 
     pub fn is_drawing(&self, output: &Output) -> bool {
         let mut surfaces = self.values().flat_map(|device| device.surfaces().values());
-        surfaces.any(|surface| surface.output() == Some(output))
+        surfaces.any(|surface| surface.own_output() == Some(output) && !surface.is_asleep())
     }
 
     pub fn are_idle(&self) -> bool {
@@ -139,9 +139,9 @@ impl Devices {
     }
 
     /// Whether some outputs are about to change, so that it is too early to move any.
-    pub fn is_in_flux(&self) -> bool {
+    pub fn has_unapplied_changes(&self) -> bool {
         self.values()
-            .any(|device| device.reconciler.is_in_flux(&device.state))
+            .any(|device| device.reconciler.has_unapplied_changes(&device.state))
     }
 
     pub fn frame_deadline(&self) -> Option<Duration> {
@@ -155,18 +155,18 @@ impl Devices {
             .min()
     }
 
-    pub fn surest(&self) -> Certainty {
-        self.surest
+    pub fn best_rank(&self) -> DetectionRank {
+        self.best_rank
     }
 
     /// A doubtful connector lights only while no card has a surer one.
-    pub fn update_surest(&mut self, now: Duration) {
-        let surest = self.values().filter_map(Device::surest_connector).max();
-        let surest = surest.unwrap_or(Certainty::UnknownStatus);
-        if surest == self.surest {
+    pub fn update_best_rank(&mut self, now: Duration) {
+        let best_rank = self.values().filter_map(Device::best_rank).max();
+        let best_rank = best_rank.unwrap_or(DetectionRank::UnknownStatus);
+        if best_rank == self.best_rank {
             return;
         }
-        self.surest = surest;
+        self.best_rank = best_rank;
         for device in self.values_mut() {
             if device.connectors().has_doubtful() {
                 device.reconcile_at(now);
@@ -175,7 +175,7 @@ impl Devices {
     }
 
     /// Starts a plan on each card whose probe has just ended.
-    pub fn plan_the_probed(&mut self) {
+    pub fn plan_probed_cards(&mut self) {
         // At the start, which layout is wanted depends on the monitors of all cards.
         let is_in_first_probe =
             |device: &Device| device.reconciler.is_in_first_probe(&device.state);
@@ -183,13 +183,13 @@ impl Devices {
             return;
         }
         for Device { state, reconciler } in self.by_id.values_mut() {
-            reconciler.plan_if_probed(state, self.surest);
+            reconciler.plan_if_probed(state, self.best_rank);
         }
     }
 
     pub fn plan_gamma(&mut self) {
         for Device { state, reconciler } in self.by_id.values_mut() {
-            reconciler.plan_gamma_if_stale(state, self.surest);
+            reconciler.plan_gamma_if_stale(state, self.best_rank);
         }
     }
 

@@ -104,7 +104,7 @@ impl Device {
                 shared.notify(Notice::Shown(output, now));
             }
             Due::FrameDelayed if !is_mirror => shared.notify(Notice::Delayed(output, now)),
-            Due::Rest => surface.rest(),
+            Due::TrimSwapchain => surface.trim_swapchain(),
             Due::FlipLost => {
                 let connector = surface.connector();
                 let suspects = surface.suspects_of_a_lost_flip();
@@ -132,7 +132,7 @@ impl Device {
                 return true;
             }
             // It was to be the third, which only makes frames smoother.
-            Err(_) if surface.pacer.is_flipping() => surface.pacer.forbid_overlap(),
+            Err(_) if surface.pacer.is_flipping() => surface.pacer.forbid_triple_buffering(),
             Err(Failure::Own(failure)) => self.draw_failed(crtc, failure.into(), shared),
             Err(Failure::Kernel(error)) => self.draw_failed(crtc, error.into(), shared),
         }
@@ -268,7 +268,7 @@ impl Device {
     ) {
         let state = &mut self.state;
         let Some(culprit) = state.surfaces.blame_a_plane(suspects, fault) else {
-            let time = state.take_out_of_service(connector, fault, shared);
+            let time = state.retire_after_fault(connector, fault, shared);
             state.reconcile_at(time);
             return;
         };

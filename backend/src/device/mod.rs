@@ -25,7 +25,7 @@ mod writeback;
 pub(crate) use connectors::Connectors;
 pub(crate) use devices::Devices;
 pub(crate) use pending_commit::FirstFrame;
-pub(crate) use plugged::{Certainty, PluggedConnector};
+pub(crate) use plugged::{DetectionRank, PluggedConnector};
 pub(crate) use request::{HeadRequest, Requested};
 pub(crate) use shared::{Notice, Shared};
 pub(crate) use surfaces::Surfaces;
@@ -132,7 +132,7 @@ impl Device {
         self.state.surfaces.get_mut(crtc)
     }
 
-    /// Each surface that is in service, with its head.
+    /// Each surface that is not retired, with its head.
     pub fn working_surfaces_mut(&mut self) -> impl Iterator<Item = (&Head, &mut Surface)> {
         let connectors = &self.state.connectors;
         let surfaces = self.state.surfaces.values_mut();
@@ -146,12 +146,12 @@ impl Device {
         self.reconciler.is_idle()
     }
 
-    /// Until its first probe, the card may have any.
-    fn surest_connector(&self) -> Option<Certainty> {
+    /// Before the first probe, a monitor is assumed to be connected.
+    fn best_rank(&self) -> Option<DetectionRank> {
         if self.state.connectors.is_empty() && !self.reconciler.has_reconciled_once() {
-            return Some(Certainty::of_connected(self.open_card().is_firmware));
+            return Some(DetectionRank::of_connected(self.open_card().is_firmware));
         }
-        self.state.connectors.surest()
+        self.state.connectors.best_rank()
     }
 }
 
@@ -194,7 +194,7 @@ impl Device {
 
     /// True once, after the card has been given up because another program was its master.
     pub fn has_lost_its_master(&mut self) -> bool {
-        self.reconciler.take_shut_out() && !self.open_card().card.is_master()
+        self.reconciler.take_access_denied() && !self.open_card().card.is_master()
     }
 }
 
@@ -203,7 +203,8 @@ impl Device {
     /// Takes the states of its own heads out of `wanted`, and sees to it that the card follows.
     pub fn set_wanted(&mut self, wanted: &mut BTreeMap<HeadId, WantedState>, shared: &mut Shared) {
         if self.state.connectors.set_wanted(wanted, shared) {
-            self.reconciler.fall_behind(&mut self.state, shared.now());
+            self.reconciler
+                .wanted_changed(&mut self.state, shared.now());
         }
     }
 
@@ -278,9 +279,9 @@ impl Device {
 impl Device {
     /// The card then waits for [`commit_request`](Self::commit_request) or
     /// [`end_request`](Self::end_request).
-    pub fn test_request(&mut self, requested: &Requested, surest: Certainty) {
+    pub fn test_request(&mut self, requested: &Requested, best_rank: DetectionRank) {
         self.reconciler
-            .test_request(&mut self.state, requested, surest);
+            .test_request(&mut self.state, requested, best_rank);
     }
 
     /// Whether its part is tested, committed or refused.

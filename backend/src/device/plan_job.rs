@@ -1,6 +1,6 @@
 //! Gathers all that the worker needs to plan a modeset.
 
-use super::{CardState, Certainty, Requested};
+use super::{CardState, DetectionRank, Requested};
 use crate::{base::RendererKind, modeset::PlanJob};
 use headway_output_manager::{
     ConnectorId,
@@ -22,11 +22,11 @@ pub(super) enum Purpose<'a> {
 pub(super) fn planner_inputs(
     state: &mut CardState,
     suspects: &mut Suspects,
-    surest: Certainty,
+    best_rank: DetectionRank,
 ) -> Vec<PlannerInput> {
     let mut inputs = Vec::new();
     for (connector, plugged) in state.connectors.plugged_mut() {
-        inputs.extend(plugged.planner_input(connector, surest));
+        inputs.extend(plugged.planner_input(connector, best_rank));
     }
     let mut dark: Vec<ConnectorId> = inputs.iter().map(|input| input.connector).collect();
     dark.retain(|id| state.owner_of(*id).is_none());

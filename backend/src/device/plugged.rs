@@ -13,19 +13,19 @@ use std::time::Duration;
 
 /// How sure it is that a connector leads to a monitor of its own. Only the surest are lit unasked.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Certainty {
+pub(crate) enum DetectionRank {
     UnknownStatus,
     Firmware,
     #[default]
     Connected,
 }
 
-impl Certainty {
-    pub(super) fn of_connected(is_firmware: bool) -> Certainty {
+impl DetectionRank {
+    pub(super) fn of_connected(is_firmware: bool) -> DetectionRank {
         if is_firmware {
-            Certainty::Firmware
+            DetectionRank::Firmware
         } else {
-            Certainty::Connected
+            DetectionRank::Connected
         }
     }
 }
@@ -34,7 +34,7 @@ impl Certainty {
 pub(crate) struct PluggedConnector {
     /// Its `lit` is as it was last published.
     head: Head,
-    certainty: Certainty,
+    rank: DetectionRank,
     /// The wanted state by which it is placed. That waits while a new monitor is being set up.
     placement: WantedState,
     /// The mode that the card shows.
@@ -62,7 +62,7 @@ impl PluggedConnector {
         head.reason = Some(Reason::Pending);
         PluggedConnector {
             head,
-            certainty: Certainty::Connected,
+            rank: DetectionRank::Connected,
             placement: WantedState::default(),
             mode: None,
             properties: OutputProperties::default(),
@@ -87,8 +87,8 @@ impl PluggedConnector {
         &self.properties
     }
 
-    pub(super) fn certainty(&self) -> Certainty {
-        self.certainty
+    pub(super) fn rank(&self) -> DetectionRank {
+        self.rank
     }
 
     /// Whether it waits for a reconciliation.
@@ -108,9 +108,9 @@ impl PluggedConnector {
             Some(tiling) => self.head.refresh(&tiling.merge(connector)),
             None => self.head.refresh(connector),
         }
-        self.certainty = match connector.status {
-            Status::Connected => Certainty::of_connected(is_firmware),
-            _ => Certainty::UnknownStatus,
+        self.rank = match connector.status {
+            Status::Connected => DetectionRank::of_connected(is_firmware),
+            _ => DetectionRank::UnknownStatus,
         };
     }
 
@@ -342,11 +342,11 @@ impl PluggedConnector {
     pub(super) fn planner_input(
         &mut self,
         connector: &Connector,
-        surest: Certainty,
+        best_rank: DetectionRank,
     ) -> Option<PlannerInput> {
         let wanted = self.head.wish.clone();
         let faults = self.faults.clone();
-        self.input_for(connector, &wanted, &faults, surest)
+        self.input_for(connector, &wanted, &faults, best_rank)
     }
 
     /// In a request, which gets the mode that it names or nothing, and lowers no other.
@@ -354,7 +354,7 @@ impl PluggedConnector {
         &mut self,
         connector: &Connector,
         request: &HeadRequest,
-        surest: Certainty,
+        best_rank: DetectionRank,
     ) -> Option<PlannerInput> {
         let HeadRequest { named, wanted } = request;
         let is_named = named.mode.is_some() || (named.enabled == Some(true) && self.mode.is_none());
@@ -363,7 +363,7 @@ impl PluggedConnector {
         } else {
             self.faults.clone()
         };
-        let mut input = self.input_for(connector, wanted, &faults, surest)?;
+        let mut input = self.input_for(connector, wanted, &faults, best_rank)?;
         input.required = is_named || self.mode.is_some();
         input.pins_depth = named.max_bpc.is_some();
         if named.mode.is_some() {
@@ -395,9 +395,9 @@ impl PluggedConnector {
         connector: &Connector,
         wanted: &WantedState,
         faults: &FaultHistory,
-        surest: Certainty,
+        best_rank: DetectionRank,
     ) -> Option<PlannerInput> {
-        self.own_reason = self.reason_to_stay_dark(wanted, faults, surest);
+        self.own_reason = self.reason_to_stay_dark(wanted, faults, best_rank);
         if self.own_reason.is_some() {
             return None;
         }
@@ -425,7 +425,7 @@ impl PluggedConnector {
         &self,
         wanted: &WantedState,
         faults: &FaultHistory,
-        surest: Certainty,
+        best_rank: DetectionRank,
     ) -> Option<Reason> {
         if self.head.non_desktop {
             return Some(Reason::NonDesktop);
@@ -440,10 +440,10 @@ impl PluggedConnector {
         if has_no_mode && let Some(missing) = self.missing_tiles() {
             return Some(missing);
         }
-        let is_doubtful = self.certainty < surest && wanted.settings.enabled.is_none();
-        match self.certainty {
-            Certainty::UnknownStatus if is_doubtful => Some(Reason::StatusUnknown),
-            Certainty::Firmware if is_doubtful => Some(Reason::FirmwareCard),
+        let is_doubtful = self.rank < best_rank && wanted.settings.enabled.is_none();
+        match self.rank {
+            DetectionRank::UnknownStatus if is_doubtful => Some(Reason::StatusUnknown),
+            DetectionRank::Firmware if is_doubtful => Some(Reason::FirmwareCard),
             _ => faults.given_up().map(Reason::Faulty),
         }
     }

@@ -9,7 +9,7 @@
 //! A failure at any stage leads back to `Idle`, with a retry in the card's schedule.
 
 use super::{
-    CardState, Certainty, FirstFrame, Requested, Shared,
+    CardState, DetectionRank, FirstFrame, Requested, Shared,
     pending_commit::PendingCommit,
     plan_job::{Purpose, plan_job, planner_inputs},
     request::RequestPart,
@@ -66,7 +66,7 @@ pub(super) struct Reconciler {
     is_behind: bool,
     has_reconciled_once: bool,
     /// Whether the card was just given up for EACCES.
-    is_shut_out: bool,
+    was_denied_access: bool,
 }
 
 /// Where it stands.
@@ -80,7 +80,7 @@ impl Reconciler {
             written_back: None,
             is_behind: false,
             has_reconciled_once: false,
-            is_shut_out: false,
+            was_denied_access: false,
         }
     }
 
@@ -92,7 +92,7 @@ impl Reconciler {
         self.is_idle() && state.schedule.due().is_none()
     }
 
-    pub fn is_in_flux(&self, state: &CardState) -> bool {
+    pub fn has_unapplied_changes(&self, state: &CardState) -> bool {
         self.is_behind && !self.is_at_rest(state)
     }
 
@@ -106,8 +106,8 @@ impl Reconciler {
         self.has_reconciled_once
     }
 
-    pub fn take_shut_out(&mut self) -> bool {
-        std::mem::take(&mut self.is_shut_out)
+    pub fn take_access_denied(&mut self) -> bool {
+        std::mem::take(&mut self.was_denied_access)
     }
 
     pub fn pending_commit(&self) -> Option<&PendingCommit> {
@@ -151,7 +151,7 @@ impl Reconciler {
 /// Probing and planning.
 impl Reconciler {
     /// What is wanted has changed.
-    pub fn fall_behind(&mut self, state: &mut CardState, now: Duration) {
+    pub fn wanted_changed(&mut self, state: &mut CardState, now: Duration) {
         self.is_behind = true;
         // The plan that is about to be made takes the change along.
         if !matches!(self.stage, Stage::Probed) {
@@ -223,17 +223,17 @@ impl Reconciler {
         }
     }
 
-    pub fn plan_if_probed(&mut self, state: &mut CardState, surest: Certainty) {
+    pub fn plan_if_probed(&mut self, state: &mut CardState, best_rank: DetectionRank) {
         if matches!(self.stage, Stage::Probed) {
-            let inputs = planner_inputs(state, &mut self.suspects, surest);
+            let inputs = planner_inputs(state, &mut self.suspects, best_rank);
             self.plan(inputs, Purpose::Reconciliation, state);
         }
     }
 
     /// Takes new gamma tables to the card, if no reconciliation is about to.
-    pub fn plan_gamma_if_stale(&mut self, state: &mut CardState, surest: Certainty) {
+    pub fn plan_gamma_if_stale(&mut self, state: &mut CardState, best_rank: DetectionRank) {
         if state.connectors.has_new_gamma() && self.is_at_rest(state) {
-            let inputs = planner_inputs(state, &mut self.suspects, surest);
+            let inputs = planner_inputs(state, &mut self.suspects, best_rank);
             self.plan(inputs, Purpose::Gamma, state);
         }
     }
@@ -386,7 +386,7 @@ impl Reconciler {
             state.reconcile_at(shared.now());
         } else {
             self.has_reconciled_once = true;
-            state.probe_the_dark_later(shared.now());
+            state.schedule_reprobe(shared.now());
         }
     }
 }
@@ -448,8 +448,8 @@ impl Reconciler {
         } else {
             let next = "giving up until the next hotplug or resume";
             tracing::warn!("{}: {cause}; {next}", card.display());
-            state.give_up_the_dark(cause);
-            self.is_shut_out = cause == Cause::Kernel(to_model(Errno::ACCESS));
+            state.give_up_on_dark_heads(cause);
+            self.was_denied_access = cause == Cause::Kernel(to_model(Errno::ACCESS));
             self.has_reconciled_once = true;
             self.is_behind = false;
             shared.mark_heads_changed();
@@ -475,10 +475,10 @@ impl Reconciler {
         &mut self,
         state: &mut CardState,
         requested: &Requested,
-        surest: Certainty,
+        best_rank: DetectionRank,
     ) {
         let request = self.request.insert(RequestPart::default());
-        if let Some(inputs) = request.begin(requested, &mut state.connectors, surest) {
+        if let Some(inputs) = request.begin(requested, &mut state.connectors, best_rank) {
             self.plan(inputs, Purpose::Request(requested), state);
         }
     }

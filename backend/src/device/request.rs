@@ -1,6 +1,6 @@
 //! One card's part in a request to change the layout.
 
-use super::{Certainty, Connectors};
+use super::{Connectors, DetectionRank};
 use headway_output_manager::{
     ConnectorId, HeadId, Key, Reason, Refusal, Settings, WantedState,
     internal::{CardPlan, PlannerInput},
@@ -43,14 +43,14 @@ impl RequestPart {
         &mut self,
         requested: &Requested,
         connectors: &mut Connectors,
-        surest: Certainty,
+        best_rank: DetectionRank,
     ) -> Option<Vec<PlannerInput>> {
         let mut inputs = Vec::new();
         for (connector, plugged) in connectors.plugged_mut() {
             let Some(request) = requested.get(&plugged.head().id) else {
                 continue;
             };
-            if let Some(input) = plugged.planner_input_in_request(connector, request, surest) {
+            if let Some(input) = plugged.planner_input_in_request(connector, request, best_rank) {
                 if input.required {
                     self.must_be_lit.insert(connector.id);
                 }

@@ -58,7 +58,7 @@ impl Surfaces {
         None
     }
 
-    /// The surface that is in service for a connector.
+    /// A connector's surface, unless that is retired.
     pub(super) fn working(&self, connector: ConnectorId) -> Option<&Surface> {
         self.values()
             .find(|surface| surface.connector() == connector && !surface.is_retired())
@@ -73,7 +73,7 @@ impl Surfaces {
         self.working(connector).is_some()
     }
 
-    /// Takes an output out of service, so that the next reconciliation sets it up again.
+    /// Stops drawing on an output, so that the next reconciliation sets it up again.
     pub(super) fn retire(&mut self, connector: ConnectorId) {
         if let Some(surface) = self.working_mut(connector) {
             surface.retire();

@@ -2,13 +2,15 @@
 //! with a commit, forces probes that we do not want, and assumes that a list does not grow between
 //! two calls.
 
-use super::{AtomicRequest, modeinfo};
+use super::{AtomicRequest, Result, modeinfo};
+use crate::base::Failure;
 use drm_ffi::{
     drm_mode_atomic, drm_mode_card_res, drm_mode_closefb, drm_mode_get_blob,
     drm_mode_get_connector, drm_mode_list_lessees,
 };
+use headway_output_manager::OwnFailure;
 use rustix::{
-    io::{Errno, Result, retry_on_intr},
+    io::retry_on_intr,
     ioctl::{Opcode, Updater, ioctl, opcode::read_write},
 };
 use std::os::fd::{BorrowedFd, FromRawFd, OwnedFd, RawFd};
@@ -42,7 +44,7 @@ fn fit<T: Clone>(list: &mut Vec<T>, count: u32, blank: T) -> bool {
 }
 
 /// The ids of the CRTCs, the encoders and the connectors.
-pub fn resources(card: BorrowedFd<'_>) -> Result<[Vec<u32>; 3]> {
+pub fn resources(card: BorrowedFd<'_>) -> Result<[Vec<u32>; 3], Failure> {
     let mut crtcs = vec![0; 32];
     let mut encoders = vec![0; 32];
     let mut connectors = vec![0; 32];
@@ -65,7 +67,7 @@ pub fn resources(card: BorrowedFd<'_>) -> Result<[Vec<u32>; 3]> {
             return Ok([crtcs, encoders, connectors]);
         }
     }
-    Err(Errno::AGAIN)
+    Err(OwnFailure::KeptChanging.into())
 }
 
 pub struct Connector {
@@ -74,7 +76,11 @@ pub struct Connector {
     pub modes: Vec<[u8; modeinfo::SIZE]>,
 }
 
-pub fn connector(card: BorrowedFd<'_>, connector_id: u32, probe: bool) -> Result<Connector> {
+pub fn connector(
+    card: BorrowedFd<'_>,
+    connector_id: u32,
+    probe: bool,
+) -> Result<Connector, Failure> {
     const BLANK: [u8; modeinfo::SIZE] = [0; modeinfo::SIZE];
     let mut encoders = vec![0; 32];
     // The kernel forces a probe if, and only if, `count_modes` is 0.
@@ -100,10 +106,10 @@ pub fn connector(card: BorrowedFd<'_>, connector_id: u32, probe: bool) -> Result
             });
         }
     }
-    Err(Errno::AGAIN)
+    Err(OwnFailure::KeptChanging.into())
 }
 
-pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>> {
+pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>, Failure> {
     let mut data: Vec<u8> = Vec::new();
     for _ in 0..ATTEMPTS {
         let argument = drm_mode_get_blob {
@@ -118,7 +124,7 @@ pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>> {
         }
         data.resize(length, 0);
     }
-    Err(Errno::AGAIN)
+    Err(OwnFailure::KeptChanging.into())
 }
 
 /// The four arrays of `drm_mode_atomic`. They share one allocation, since each frame needs them.
@@ -203,17 +209,17 @@ pub fn atomic_with_fence(
     card: BorrowedFd<'_>,
     request: &AtomicRequest,
     property: (u32, u32),
-) -> Result<OwnedFd> {
+) -> Result<Option<OwnedFd>> {
     let mut fence: RawFd = -1;
     let fence_address = (&raw mut fence).expose_provenance() as u64;
     let mut request = request.clone();
     request.values.insert(property, fence_address);
     atomic(card, &request, drm_ffi::DRM_MODE_ATOMIC_ALLOW_MODESET, 0)?;
     if fence < 0 {
-        return Err(Errno::BADF);
+        return Ok(None);
     }
     // SAFETY: the kernel has just opened this descriptor for us.
-    Ok(unsafe { OwnedFd::from_raw_fd(fence) })
+    Ok(Some(unsafe { OwnedFd::from_raw_fd(fence) }))
 }
 
 pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
@@ -226,9 +232,7 @@ pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
     };
     // SAFETY: the pointer comes with the length of its vector.
     let count = unsafe { call::<LIST_LESSEES, _>(card, argument) }?.count_lessees;
-    if !fit(&mut ids, count, 0) {
-        return Err(Errno::OVERFLOW);
-    }
+    ids.truncate(count as usize);
     Ok(ids)
 }
 

@@ -2,10 +2,10 @@
 
 use super::{
     AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
-    RawConnector, RawDumb, Resources, events::parse_events, ioctl, mode_from_blob,
+    RawConnector, RawDumb, Resources, Result, events::parse_events, ioctl, mode_from_blob,
     origin::OriginProbe,
 };
-use crate::base::{Error, NotACard};
+use crate::base::{Error, Failure, NotACard};
 use drm_ffi::{self as ffi, mode};
 use headway_output_manager::{
     ConnectorId, ConnectorKind, PropertyValues, Status, Subpixel,
@@ -13,7 +13,7 @@ use headway_output_manager::{
 };
 use rustix::{
     fs::{OFlags, fcntl_setfl},
-    io::{Errno, Result, retry_on_intr},
+    io::{Errno, retry_on_intr},
 };
 use std::{
     collections::{HashMap, hash_map::Entry},
@@ -54,26 +54,30 @@ fn is_master(card: BorrowedFd<'_>) -> bool {
 }
 
 /// Returns the driver's name, if the card has a CRTC.
-fn check_card(card: BorrowedFd<'_>, path: &Path) -> std::result::Result<String, Error> {
+fn check_card(card: BorrowedFd<'_>, path: &Path) -> Result<String, Error> {
     let mut name = Vec::new();
     let resources = retry(|| ffi::get_version(card, Some(&mut name), None, None))
+        .map_err(Failure::Kernel)
         .and_then(|_| ioctl::resources(card));
     match resources {
         Ok([crtcs, ..]) if !crtcs.is_empty() => Ok(text(&name)),
-        Ok(_) | Err(Errno::OPNOTSUPP) => Err(Error::NotACard {
+        Ok(_) | Err(Failure::Kernel(Errno::OPNOTSUPP)) => Err(Error::NotACard {
             path: path.to_owned(),
             why: NotACard::OnlyRenders,
         }),
-        Err(errno) => Err(Error::Open {
+        Err(failure) => Err(Error::Open {
             path: path.to_owned(),
-            source: errno.into(),
+            source: match failure {
+                Failure::Kernel(errno) => errno.into(),
+                Failure::Own(failure) => io::Error::other(failure),
+            },
         }),
     }
 }
 
 impl KernelCard {
     /// Checks that this is an atomic card, and that we are its master. Changes nothing on screen.
-    pub fn new(fd: OwnedFd, path: &Path) -> std::result::Result<KernelCard, Error> {
+    pub fn new(fd: OwnedFd, path: &Path) -> Result<KernelCard, Error> {
         let card = fd.as_fd();
         let driver = check_card(card, path)?;
         let path = path.to_owned();
@@ -136,7 +140,7 @@ impl AsFd for KernelCard {
 }
 
 impl Card for KernelCard {
-    fn resources(&self) -> Result<Resources> {
+    fn resources(&self) -> Result<Resources, Failure> {
         let [crtcs, encoders, connectors] = ioctl::resources(self.as_fd())?;
         let mut planes = Vec::new();
         retry(|| mode::get_plane_resources(self.as_fd(), Some(&mut planes)))?;
@@ -171,7 +175,7 @@ impl Card for KernelCard {
         ffi::get_capability(self.as_fd(), capability.into()).map_or(0, |answer| answer.value)
     }
 
-    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector> {
+    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector, Failure> {
         let ioctl::Connector {
             info,
             encoders,
@@ -233,7 +237,7 @@ impl Card for KernelCard {
         Ok(Properties(properties))
     }
 
-    fn blob(&self, blob: u32) -> Result<Vec<u8>> {
+    fn blob(&self, blob: u32) -> Result<Vec<u8>, Failure> {
         ioctl::blob(self.as_fd(), blob)
     }
 
@@ -332,7 +336,11 @@ impl Card for KernelCard {
         }
     }
 
-    fn commit_with_fence(&self, request: &AtomicRequest, property: (u32, u32)) -> Result<OwnedFd> {
+    fn commit_with_fence(
+        &self,
+        request: &AtomicRequest,
+        property: (u32, u32),
+    ) -> Result<Option<OwnedFd>> {
         ioctl::atomic_with_fence(self.as_fd(), request, property)
     }
 

@@ -32,12 +32,13 @@ pub(crate) use plane::{ExtraPlanes, Plane, PlaneKind};
 pub(crate) use sync_file::SyncFile;
 pub(crate) use trace::TracedCard;
 
+use crate::base::Failure;
 use headway_output_manager::{
     self as model, ConnectorId, ConnectorKind, Mode, PropertyValues, Status, Subpixel,
-    internal::{CrtcId, Encoder, EncoderId, ProbeKind},
+    internal::{Cause, CrtcId, Encoder, EncoderId, FailureClass, ProbeKind},
     report::CommitRecord,
 };
-use rustix::io::{Errno, Result};
+use rustix::io::Errno;
 use smithay::backend::allocator::{Fourcc, Modifier};
 use std::{
     fmt::Debug,
@@ -46,20 +47,23 @@ use std::{
     time::Duration,
 };
 
+/// An ioctl fails with the kernel's errno. A call that makes several can also fail with a [`Failure`].
+pub(crate) type Result<T, E = Errno> = std::result::Result<T, E>;
+
 /// An open DRM card. Its descriptor becomes readable when there are events.
 pub(crate) trait Card: AsFd + Debug + Send + Sync {
     // These can wait for a probe or a modeset, so only the card's worker calls them.
-    fn resources(&self) -> Result<Resources>;
+    fn resources(&self) -> Result<Resources, Failure>;
     fn encoder(&self, encoder: EncoderId) -> Result<Encoder>;
     /// The mask of its possible CRTCs, and the codes of its formats.
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)>;
-    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector>;
+    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector, Failure>;
     fn properties(&self, object: u32) -> Result<Properties>;
 
     fn is_master(&self) -> bool;
     /// The value of a `DRM_CAP_*`, or 0.
     fn capability(&self, capability: u32) -> u64;
-    fn blob(&self, blob: u32) -> Result<Vec<u8>>;
+    fn blob(&self, blob: u32) -> Result<Vec<u8>, Failure>;
     fn create_blob(&self, data: &[u8]) -> Result<u32>;
     fn destroy_blob(&self, blob: u32);
 
@@ -101,7 +105,7 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
         &self,
         _request: &AtomicRequest,
         _property: (u32, u32),
-    ) -> Result<OwnedFd> {
+    ) -> Result<Option<OwnedFd>> {
         Err(Errno::OPNOTSUPP)
     }
     /// Returns the lessee's id and its descriptor.
@@ -265,15 +269,7 @@ pub(crate) struct FlipEvent {
 
 /// Whether the kernel says that the card cannot do what a commit asks, as opposed to a fault.
 pub(crate) fn is_a_refusal(errno: Errno) -> bool {
-    matches!(
-        errno,
-        Errno::INVAL
-            | Errno::RANGE
-            | Errno::NOSPC
-            | Errno::TOOBIG
-            | Errno::NOMEM
-            | Errno::OPNOTSUPP
-    )
+    Cause::Kernel(to_model(errno)).class() == FailureClass::Refusal
 }
 
 pub(crate) fn to_model(errno: Errno) -> model::Errno {

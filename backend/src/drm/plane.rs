@@ -1,8 +1,8 @@
 //! A plane: its formats, its place in the stack, and the properties that turn it on and off.
 
 use super::{AtomicRequest, Card, Placement, Properties, Property, formats::parse_in_formats};
+use crate::base::Failure;
 use headway_output_manager::{OwnFailure, internal::CrtcId};
-use rustix::io::Errno;
 use smithay::{
     backend::allocator::{Format, Fourcc, Modifier},
     utils::{Physical, Size},
@@ -73,7 +73,7 @@ impl ExtraPlanes {
 }
 
 impl Plane {
-    pub(super) fn read(card: &dyn Card, id: u32) -> Result<Plane, Errno> {
+    pub(super) fn read(card: &dyn Card, id: u32) -> Result<Plane, Failure> {
         let properties = card.properties(id)?;
         let (possible_crtcs, codes) = card.plane(id)?;
         let kind = PlaneKind::of(&properties);

@@ -1,11 +1,13 @@
 //! Finds out which connectors a card has, and what is plugged into them.
 
-use crate::drm::{self, Card, Hardware};
+use crate::{
+    base::Failure,
+    drm::{self, Card, Hardware},
+};
 use headway_output_manager::{
     ConnectorId, Mode, Properties, Property, PropertyValues, Status, Tile,
     internal::{Connector, ProbeKind, ProbeSet},
 };
-use rustix::io::Result;
 use std::collections::{BTreeSet, HashSet};
 
 /// No monitor is a hundred metres wide.
@@ -31,7 +33,7 @@ pub(crate) struct Probed {
 }
 
 impl ProbeJob {
-    pub fn run(&self, card: &dyn Card) -> Result<Probed> {
+    pub fn run(&self, card: &dyn Card) -> Result<Probed, Failure> {
         let resources = card.resources()?;
         let mut probed = Probed {
             hardware: None,
@@ -48,8 +50,8 @@ impl ProbeJob {
             };
             match read_connector(card, id, kind) {
                 Ok(connector) => probed.read.push(connector),
-                Err(errno) => {
-                    tracing::debug!("cannot read connector {}: {errno}", id.0);
+                Err(failure) => {
+                    tracing::debug!("cannot read connector {}: {failure}", id.0);
                     probed.unreadable.push(id);
                 }
             }
@@ -67,7 +69,7 @@ impl ProbeJob {
     }
 }
 
-fn read_connector(card: &dyn Card, id: ConnectorId, kind: ProbeKind) -> Result<Connector> {
+fn read_connector(card: &dyn Card, id: ConnectorId, kind: ProbeKind) -> Result<Connector, Failure> {
     let mut raw = card.connector(id, kind)?;
     let properties = card.properties(id.0)?;
     if raw.kind.is_writeback() {
@@ -102,14 +104,22 @@ fn read_connector(card: &dyn Card, id: ConnectorId, kind: ProbeKind) -> Result<C
     })
 }
 
-fn read_blob(card: &dyn Card, properties: &drm::Properties, name: &str) -> Result<Option<Vec<u8>>> {
+fn read_blob(
+    card: &dyn Card,
+    properties: &drm::Properties,
+    name: &str,
+) -> Result<Option<Vec<u8>>, Failure> {
     match properties.object(name) {
         Some(blob) => Ok(Some(card.blob(blob)?)),
         None => Ok(None),
     }
 }
 
-fn read_text(card: &dyn Card, properties: &drm::Properties, name: &str) -> Result<Option<String>> {
+fn read_text(
+    card: &dyn Card,
+    properties: &drm::Properties,
+    name: &str,
+) -> Result<Option<String>, Failure> {
     let blob = read_blob(card, properties, name)?;
     Ok(blob.map(|bytes| String::from_utf8_lossy(&bytes).into_owned()))
 }

@@ -1,11 +1,13 @@
 //! The card's present state, read from the kernel. A modeset holds only what differs from it.
 
-use crate::drm::{Card, Hardware, Properties, mode_from_blob};
+use crate::{
+    base::Failure,
+    drm::{Card, Hardware, Properties, mode_from_blob},
+};
 use headway_output_manager::{
     ConnectorId, Mode, OwnFailure,
     internal::{CrtcId, Pipeline, Route},
 };
-use rustix::io::Errno;
 use std::collections::BTreeMap;
 
 #[derive(Debug)]
@@ -39,7 +41,7 @@ impl Snapshot {
         hardware: &Hardware,
         lit: &[ConnectorId],
         strict: bool,
-    ) -> Result<Snapshot, Errno> {
+    ) -> Result<Snapshot, Failure> {
         let mut snapshot = Snapshot::default();
         for &id in &hardware.topology.crtcs {
             if let Some(crtc) = tolerate(read_crtc(card, id), strict)? {
@@ -56,7 +58,7 @@ impl Snapshot {
         Ok(snapshot)
     }
 
-    fn read_connectors(&mut self, card: &dyn Card, lit: &[ConnectorId]) -> Result<(), Errno> {
+    fn read_connectors(&mut self, card: &dyn Card, lit: &[ConnectorId]) -> Result<(), Failure> {
         let listed = card.resources()?.connectors;
         let unlisted = lit.iter().filter(|id| !listed.contains(id));
         for &id in listed.iter().chain(unlisted) {
@@ -133,7 +135,7 @@ impl Snapshot {
 }
 
 /// Unless `strict`, an error becomes `None`.
-fn tolerate<T>(result: Result<T, Errno>, strict: bool) -> Result<Option<T>, Errno> {
+fn tolerate<T, E>(result: Result<T, E>, strict: bool) -> Result<Option<T>, E> {
     if strict {
         result.map(Some)
     } else {
@@ -141,7 +143,7 @@ fn tolerate<T>(result: Result<T, Errno>, strict: bool) -> Result<Option<T>, Errn
     }
 }
 
-fn read_crtc(card: &dyn Card, id: CrtcId) -> Result<Crtc, Errno> {
+fn read_crtc(card: &dyn Card, id: CrtcId) -> Result<Crtc, Failure> {
     let properties = card.properties(id.0)?;
     let mut mode = None;
     if let Some(blob) = properties.object("MODE_ID") {

@@ -150,7 +150,7 @@ impl Job {
     fn run(self, card: &Arc<dyn Card>, send: &dyn Fn(Report)) -> Option<Report> {
         match self {
             Job::Probe(job) => {
-                let probed = job.run(&**card).map_err(Failure::Kernel);
+                let probed = job.run(&**card);
                 Some(Report::Probed(probed.map(Box::new)))
             }
             Job::Plan(job) => Some(Report::Planned(plan(*job, card, send).map(Box::new))),

@@ -10,7 +10,7 @@ use rustix::{
     io::retry_on_intr,
 };
 use smithay::backend::allocator::Fourcc;
-use std::sync::Arc;
+use std::{os::fd::OwnedFd, sync::Arc};
 
 const OUT_FENCE: &str = "WRITEBACK_OUT_FENCE_PTR";
 const TIMEOUT: Timespec = Timespec {
@@ -52,14 +52,20 @@ impl WritebackJob {
         };
 
         let fence = card.commit_with_fence(&attach, (id, out_fence.id))?;
-        let signalled =
-            retry_on_intr(|| poll(&mut [PollFd::new(&fence, PollFlags::IN)], Some(&TIMEOUT)));
+        let written = wait_for(fence);
         card.commit(&detach, Commit::BlockingModeset)?;
-        if signalled? == 0 {
-            return Err(OwnFailure::WritebackTimedOut.into());
-        }
+        written?;
         Ok(unpadded_pixels(&buffer))
     }
+}
+
+fn wait_for(fence: Option<OwnedFd>) -> Result<(), Failure> {
+    let fence = fence.ok_or(OwnFailure::NoWritebackFence)?;
+    let ready = retry_on_intr(|| poll(&mut [PollFd::new(&fence, PollFlags::IN)], Some(&TIMEOUT)))?;
+    if ready == 0 {
+        return Err(OwnFailure::WritebackTimedOut.into());
+    }
+    Ok(())
 }
 
 fn choose_format(card: &dyn Card, connector: &Properties) -> Result<Fourcc, Failure> {

@@ -34,9 +34,9 @@ impl<D: Compositor> Runtime<D> {
         for device in self.devices.values_mut() {
             device.settle(&mut self.shared);
         }
-        self.devices.update_surest(self.shared.now());
+        self.devices.update_best_rank(self.shared.now());
         self.update_wanted();
-        self.devices.plan_the_probed();
+        self.devices.plan_probed_cards();
         if self.may_start_probes() {
             for device in self.devices.values_mut() {
                 device.probe_if_due(self.shared.now());
@@ -65,7 +65,7 @@ impl<D: Compositor> Runtime<D> {
             &mut self.shared,
         );
         if was_kept {
-            self.outputs.end_preview_of_the_lit();
+            self.outputs.end_preview_of_lit_heads();
         }
     }
 
@@ -104,9 +104,10 @@ impl<D: Compositor> Runtime<D> {
 
     /// Someone has pressed something. If all is dark, the compositor has no output through which to
     /// wake a screen.
-    pub(super) fn notice_presence(&mut self) {
+    pub(super) fn wake_on_input(&mut self) {
         let mut states = self.outputs.heads().iter().filter_map(|head| head.lit);
-        if states.all(|state| state.is_asleep) && self.wanted.forget_absent_sleepers(&self.devices)
+        if states.all(|state| state.is_asleep)
+            && self.wanted.forget_unplugged_sleeping_heads(&self.devices)
         {
             self.shared.mark_heads_changed();
             self.wake();

@@ -44,3 +44,15 @@ pub(crate) trait Compositor:
 
     fn input(&mut self, event: InputEvent<LibinputInputBackend>);
 }
+
+pub(super) fn deliver_notices<D: Compositor>(state: &mut D) {
+    loop {
+        let runtime = state.runtime();
+        let Some(notice) = runtime.shared.next_notice() else {
+            return;
+        };
+        #[cfg(feature = "protocols")]
+        runtime.protocols.notice(&notice, runtime.shared.now());
+        state.notify(notice);
+    }
+}

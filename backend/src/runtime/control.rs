@@ -30,7 +30,10 @@ impl Queries {
         times.filter(|time| *time > now).min()
     }
 
-    fn answer_the_settled(&mut self, devices: &Devices, is_paused: bool, now: Duration) {
+    fn answer_settled_plugs(&mut self, devices: &Devices, is_paused: bool, now: Duration) {
+        if self.settling.is_empty() {
+            return;
+        }
         let is_at_rest = devices.values().all(|device| device.is_at_rest());
         let is_idle = is_paused || devices.are_idle();
         let has_settled =
@@ -61,7 +64,7 @@ pub(super) fn answer_queries<D>(runtime: &mut Runtime<D>) {
     let is_paused = runtime.session.is_paused();
     runtime
         .queries
-        .answer_the_settled(&runtime.devices, is_paused, runtime.shared.now());
+        .answer_settled_plugs(&runtime.devices, is_paused, runtime.shared.now());
 }
 
 fn configure<D>(

@@ -1,7 +1,7 @@
 //! One turn of the runtime: take an event, move the cards on, tell the compositor, draw what is due,
 //! and set the timer. The compositor is called only in a turn, and never while the runtime is borrowed.
 
-use super::{Compositor, Runtime, first_frames, frames};
+use super::{Compositor, Runtime, compositor::deliver_notices, first_frames, frames};
 use crate::{
     base::Sources,
     session::{HostEvent, SessionHandler, lid_state},
@@ -59,27 +59,13 @@ fn finish_turn<D: Compositor>(state: &mut D) {
     #[cfg(feature = "protocols")]
     {
         super::capture::serve(state);
-        if is_busy {
-            super::control::answer_queries(state.runtime());
-        }
+        super::control::answer_queries(state.runtime());
     }
 
     let runtime = state.runtime();
     let deadlines = [runtime.devices.frame_deadline(), runtime.deadline()];
     let deadline = deadlines.into_iter().flatten().min();
     runtime.wakeup.end_turn(deadline, runtime.shared.now());
-}
-
-pub(super) fn deliver_notices<D: Compositor>(state: &mut D) {
-    loop {
-        let runtime = state.runtime();
-        let Some(notice) = runtime.shared.next_notice() else {
-            return;
-        };
-        #[cfg(feature = "protocols")]
-        runtime.protocols.notice(&notice, runtime.shared.now());
-        state.notify(notice);
-    }
 }
 
 fn deliver_answers<D: Compositor>(state: &mut D) {
@@ -112,7 +98,7 @@ impl<D: Compositor> SessionHandler for D {
                 | InputEvent::TouchDown { .. }
         );
         if is_a_press {
-            runtime.notice_presence();
+            runtime.wake_on_input();
         }
     }
 

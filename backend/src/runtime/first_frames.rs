@@ -3,7 +3,7 @@
 //! The compositor can draw only for an output that it knows. So it gets a new output just before the
 //! commit, and clients hear of it afterwards.
 
-use super::{Compositor, dispatch, frames};
+use super::{Compositor, compositor::deliver_notices, frames};
 use crate::{
     device::{DeviceId, FirstFrame},
     render::{DrawError, ScanoutRenderer, View, with_renderer},
@@ -20,7 +20,7 @@ pub(super) fn commit_if_ready<D: Compositor>(state: &mut D, id: DeviceId) {
     };
     let layout = planned_layout(&runtime.devices, runtime.requests.requested());
     runtime.announce_early(id, &layout);
-    dispatch::deliver_notices(state);
+    deliver_notices(state);
 
     for first_frame in first_frames {
         // If drawing is broken for good, the first flip finds out and reports it.

@@ -205,9 +205,9 @@ impl<D: 'static> Requests<D> {
             cards,
             phase: Phase::Testing,
         };
-        let surest = devices.surest();
+        let best_rank = devices.best_rank();
         for device in transaction.members(devices) {
-            device.test_request(&transaction.requested, surest);
+            device.test_request(&transaction.requested, best_rank);
         }
         self.in_hand = Some(transaction);
     }
@@ -225,7 +225,7 @@ impl<D: 'static> Requests<D> {
         {
             return Err(Refusal::Stale);
         }
-        let requested = wanted.preview(&request.changes, devices)?;
+        let requested = wanted.resolve_request(&request.changes, devices)?;
         let mut cards = Vec::new();
         for (id, device) in devices.iter() {
             for (_, plugged) in device.connectors().plugged() {

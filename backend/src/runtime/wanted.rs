@@ -64,8 +64,9 @@ impl Wanted {
     }
 
     /// Returns whether any monitor was put to sleep and has gone since.
-    pub fn forget_absent_sleepers(&mut self, devices: &Devices) -> bool {
-        self.policy.forget_absent_sleepers(&devices.heads())
+    pub fn forget_unplugged_sleeping_heads(&mut self, devices: &Devices) -> bool {
+        self.policy
+            .forget_unplugged_sleeping_heads(&devices.heads())
     }
 
     pub fn file_event(&mut self, event: FileEvent, shared: &mut Shared) {
@@ -118,7 +119,11 @@ impl Wanted {
     }
 
     /// What would be wanted after a request. Nothing changes.
-    pub fn preview(&self, changes: &[Change], devices: &Devices) -> Result<Requested, Refusal> {
+    pub fn resolve_request(
+        &self,
+        changes: &[Change],
+        devices: &Devices,
+    ) -> Result<Requested, Refusal> {
         let heads = devices.heads();
         let mut policy = self.policy.clone();
         policy.record(&heads, changes)?;

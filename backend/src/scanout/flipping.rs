@@ -29,7 +29,7 @@ pub(super) struct PendingFlip {
     pub leaving: Vec<PlaneState>,
     damage: Damage,
     gpu_fence: Option<Arc<SyncFile>>,
-    _sampled: Vec<Buffer>,
+    sampled: Vec<Buffer>,
     is_composed: bool,
     is_for_the_cursor_alone: bool,
     is_torn: bool,
@@ -59,7 +59,7 @@ impl Surface {
         } = self.queued.take()?;
         let primary = planes.last()?;
         let is_new_picture = primary
-            .among(&self.shown)
+            .among(&self.submitted)
             .is_none_or(|old| !primary.shows_the_same_picture(old));
         // Nothing but the primary plane's buffer may change in a flip that tears.
         let may_tear = wants_to_tear
@@ -81,7 +81,7 @@ impl Surface {
             rendering = Some(buffer.take_rendering());
         }
 
-        let changes_shape = changes_shape(&self.shown, &planes);
+        let changes_shape = changes_shape(&self.submitted, &planes);
         self.pending = Some(PendingFlip {
             token,
             crtcs: self.parts.iter().map(CrtcPart::crtc).collect(),
@@ -89,11 +89,11 @@ impl Surface {
             gpu_fence: rendering
                 .as_ref()
                 .and_then(|rendering| rendering.gpu_fence()),
-            _sampled: sampled,
+            sampled,
             is_composed: rendering.is_some(),
-            is_for_the_cursor_alone: changes_only_the_cursor(&self.shown, &planes),
+            is_for_the_cursor_alone: changes_only_the_cursor(&self.submitted, &planes),
             is_torn: false,
-            leaving: std::mem::replace(&mut self.shown, planes),
+            leaving: std::mem::replace(&mut self.submitted, planes),
         });
         self.pacer.submitted(token, now);
         Some(PageFlip {
@@ -135,13 +135,19 @@ impl Surface {
         self.drop_queued_frame();
         self.pacer.refused();
         self.unsent.merge(failed.damage);
-        let tried = std::mem::replace(&mut self.shown, failed.leaving);
-        if is_a_refusal(errno) && self.planes.refusals.blame(&tried, &self.shown, errno, now) {
+        self.still_sampled.extend(failed.sampled);
+        let tried = std::mem::replace(&mut self.submitted, failed.leaving);
+        if is_a_refusal(errno)
+            && self
+                .planes
+                .refusals
+                .blame(&tried, &self.submitted, errno, now)
+        {
             return Ok(false);
         }
         Err(FlipFailure {
             errno,
-            suspects: suspects(&self.shown, &tried),
+            suspects: suspects(&self.submitted, &tried),
         })
     }
 
@@ -149,6 +155,7 @@ impl Surface {
     pub fn drop_queued_frame(&mut self) {
         if let Some(frame) = self.queued.take() {
             self.unsent.merge(frame.damage);
+            self.still_sampled.extend(frame.sampled);
             self.pacer.retry();
         }
     }
@@ -156,7 +163,7 @@ impl Surface {
     /// The uses of planes that may have cost the pending flip its event, the likeliest first.
     pub fn suspects_of_a_lost_flip(&self) -> Vec<PlaneUse> {
         match &self.pending {
-            Some(flip) => suspects(&flip.leaving, &self.shown),
+            Some(flip) => suspects(&flip.leaving, &self.submitted),
             None => Vec::new(),
         }
     }
@@ -188,7 +195,7 @@ impl Surface {
         }
         drop(flip);
         self.planes.forget_destroyed_buffers();
-        self.rest();
+        self.trim_swapchain();
         self.presentation.frame_shown(event, &shown, self.refresh());
         Some(shown.time)
     }
@@ -196,7 +203,7 @@ impl Surface {
     fn count(&mut self, flip: &PendingFlip, shown: &Shown) {
         let stats = &mut self.stats;
         let is_direct = self
-            .shown
+            .submitted
             .last()
             .is_some_and(|plane| plane.client.is_some());
         stats.frames += 1;

@@ -89,13 +89,13 @@ impl Surface {
         let scene = Scene {
             view,
             context,
-            shown: &self.shown,
+            shown: &self.submitted,
             has_planes,
         };
         let mut planes = self.planes.assign(renderer, elements, &scene);
-        let mut sampled = Vec::new();
+        let mut sampled = std::mem::take(&mut self.still_sampled);
         let states = self.compose(renderer, elements, &mut planes, &mut sampled)?;
-        let request = difference(&self.shown, &planes)?;
+        let request = difference(&self.submitted, &planes)?;
         let damage = std::mem::take(&mut self.unsent);
         let has_changed = !request.values.is_empty();
         if has_changed {

@@ -13,7 +13,7 @@ const MAX_KEPT: usize = 32;
 const MAX_IN_A_ROW: u32 = 6;
 
 #[derive(Debug)]
-struct Refusal {
+struct RefusedPlane {
     shape: Shape,
     plane_use: PlaneUse,
     errno: Errno,
@@ -23,7 +23,7 @@ struct Refusal {
 #[derive(Debug, Default)]
 pub(super) struct Refusals {
     /// The newest first.
-    recent: Vec<Refusal>,
+    recent: Vec<RefusedPlane>,
     in_a_row: u32,
     total: u64,
 }
@@ -50,7 +50,7 @@ impl Refusals {
         let Some((culprit, plane_use)) = culprit else {
             return false;
         };
-        let refusal = Refusal {
+        let refusal = RefusedPlane {
             shape: culprit.shape(),
             plane_use,
             errno,

@@ -18,7 +18,10 @@ use headway_output_manager::{
 use smithay::{
     backend::{
         allocator::Format,
-        renderer::{element::Id, utils::CommitCounter},
+        renderer::{
+            element::Id,
+            utils::{Buffer as ClientBuffer, CommitCounter},
+        },
     },
     desktop::utils::OutputPresentationFeedback,
     output::Output,
@@ -57,7 +60,9 @@ pub(crate) struct Surface {
     /// Drawn, and not yet submitted.
     pub(super) queued: Option<Frame>,
     /// What the kernel was last given.
-    pub(super) shown: Vec<PlaneState>,
+    pub(super) submitted: Vec<PlaneState>,
+    /// Clients' buffers that the GPU may still be reading for frames that were given up.
+    pub(super) still_sampled: Vec<ClientBuffer>,
     pub(super) pending: Option<PendingFlip>,
     /// What has changed on the primary plane since the last frame that is still to be shown.
     pub(super) unsent: Damage,
@@ -82,9 +87,9 @@ impl Surface {
         let crtc = setup.buffer.crtc;
         let primary = setup.parts.first()?.plane.clone();
         let extras = hardware.extras.get(&crtc).cloned().unwrap_or_default();
-        let mut shown = Vec::new();
+        let mut submitted = Vec::new();
         if !setup.inherits_picture {
-            shown.extend(own_planes(&setup.parts, &buffer));
+            submitted.extend(own_planes(&setup.parts, &buffer));
         }
         Some(Surface {
             connector: setup.connector,
@@ -100,7 +105,8 @@ impl Surface {
             clips: DamageClips::new(card),
             presentation: Presentation::default(),
             queued: None,
-            shown,
+            submitted,
+            still_sampled: Vec::new(),
             pending: None,
             unsent: Damage::everything(),
             fencing: Fencing::default(),
@@ -179,7 +185,7 @@ impl Surface {
     }
 
     pub fn shows_an_inherited_picture(&self) -> bool {
-        self.shown.is_empty()
+        self.submitted.is_empty()
     }
 
     pub fn crtc_fed_by(&self, plane: u32) -> Option<CrtcId> {
@@ -187,7 +193,7 @@ impl Surface {
             return Some(part.crtc());
         }
         Some(
-            self.shown
+            self.submitted
                 .iter()
                 .find(|state| state.plane.id == plane)?
                 .crtc,
@@ -198,7 +204,7 @@ impl Surface {
     fn plane_states(&self) -> impl Iterator<Item = &PlaneState> {
         let leaving = self.pending.iter().flat_map(|flip| &flip.leaving);
         let queued = self.queued.iter().flat_map(|frame| &frame.planes);
-        self.shown.iter().chain(leaving).chain(queued)
+        self.submitted.iter().chain(leaving).chain(queued)
     }
 
     pub fn has_overlays(&self) -> bool {
@@ -258,8 +264,8 @@ impl Surface {
     }
 
     /// Frees the third buffer, unless frames still overlap.
-    pub fn rest(&mut self) {
-        if !self.pacer.overlaps_frames() {
+    pub fn trim_swapchain(&mut self) {
+        if !self.pacer.is_triple_buffered() {
             self.swapchain.drop_the_third_buffer();
         }
     }
@@ -287,7 +293,7 @@ impl Surface {
         stats.buffers = self.swapchain.buffer_count() as u32;
         stats.path = self.swapchain.kind().path().into();
         stats.refusals = self.planes.refusals.total();
-        for state in self.shown.iter().rev() {
+        for state in self.submitted.iter().rev() {
             stats.planes.push(state.plane.kind.name().into());
         }
         for (plane_use, why) in self.planes_off() {

@@ -6,10 +6,10 @@ use super::{
     state::{CURSOR_SIZES, FORMATS, Framebuffer, State},
 };
 use crate::{
-    base::{Error, Timer},
+    base::{Error, Failure, Timer},
     drm::{
         AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
-        RawConnector, RawDumb, Resources,
+        RawConnector, RawDumb, Resources, Result,
     },
     session::OpenCard,
 };
@@ -17,7 +17,7 @@ use headway_output_manager::{
     ConnectorId, Subpixel,
     internal::{CrtcId, Encoder, EncoderId, ProbeKind},
 };
-use rustix::io::{Errno, Result};
+use rustix::io::Errno;
 use std::{
     os::fd::{AsFd, BorrowedFd},
     sync::{Arc, MutexGuard},
@@ -118,7 +118,7 @@ impl AsFd for Descriptor {
 }
 
 impl Card for Descriptor {
-    fn resources(&self) -> Result<Resources> {
+    fn resources(&self) -> Result<Resources, Failure> {
         let state = self.read()?;
         Ok(Resources {
             crtcs: state.crtcs.iter().map(|crtc| CrtcId(crtc.id)).collect(),
@@ -166,7 +166,7 @@ impl Card for Descriptor {
         }
     }
 
-    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector> {
+    fn connector(&self, connector: ConnectorId, probe: ProbeKind) -> Result<RawConnector, Failure> {
         inject_panic(&mut self.card.state().faults.panicking_probes);
         let mut state = self.read()?;
         // Only the master can force a probe.
@@ -221,12 +221,12 @@ impl Card for Descriptor {
         Ok(Properties(properties))
     }
 
-    fn blob(&self, blob: u32) -> Result<Vec<u8>> {
+    fn blob(&self, blob: u32) -> Result<Vec<u8>, Failure> {
         self.read()?
             .blobs
             .get(&blob)
             .map(|blob| blob.value.clone())
-            .ok_or(Errno::NOENT)
+            .ok_or(Errno::NOENT.into())
     }
 
     fn create_blob(&self, data: &[u8]) -> Result<u32> {

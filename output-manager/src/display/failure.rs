@@ -45,6 +45,12 @@ pub enum OwnFailure {
     /// The writeback connector offers no format that Headway reads.
     #[error("Headway found neither XRGB8888 nor ARGB8888 among the writeback formats")]
     NoWritebackFormat,
+    /// The kernel took a writeback, but returned no fence for it.
+    #[error("Headway got no fence for the writeback")]
+    NoWritebackFence,
+    /// A list of KMS objects, modes or bytes grew each time that it was read.
+    #[error("Headway could not read the card's state, which kept changing")]
+    KeptChanging,
     /// The writeback's fence did not signal in time.
     #[error("Headway gave up waiting for the writeback")]
     WritebackTimedOut,
@@ -154,12 +160,14 @@ fn class_of_own_failure(failure: OwnFailure) -> FailureClass {
         OwnFailure::NoBuffer { .. } | OwnFailure::NoImport(_) | OwnFailure::NoWritebackFormat => {
             FailureClass::Refusal
         }
-        OwnFailure::RendererInUse => FailureClass::Busy,
+        OwnFailure::RendererInUse | OwnFailure::KeptChanging => FailureClass::Busy,
         OwnFailure::Interrupted => FailureClass::NoAccess,
         OwnFailure::MissingProperty { .. }
         | OwnFailure::MissingConnector(_)
         | OwnFailure::MissingCrtc(_)
         | OwnFailure::MissingPrimaryPlane(_) => FailureClass::Missing,
-        OwnFailure::WritebackTimedOut | OwnFailure::WorkerPanicked => FailureClass::Unexpected,
+        OwnFailure::NoWritebackFence
+        | OwnFailure::WritebackTimedOut
+        | OwnFailure::WorkerPanicked => FailureClass::Unexpected,
     }
 }

@@ -180,6 +180,27 @@ fn a_client_can_follow_a_fractional_scale_pixel_for_pixel() {
 }
 
 #[test]
+fn a_window_on_two_outputs_follows_the_one_that_is_awake() {
+    let demo = Demo::on(TWO_MONITORS);
+    demo.run("headwayctl set DP-1 scale=1.25").unwrap();
+    let mut client = demo.connect();
+    let window = client.window((1000, 200), RED);
+    let scale = client
+        .bind::<WpFractionalScaleManagerV1>()
+        .get_fractional_scale(&window.surface, &client.queue, ());
+    let expect_scale = |client: &mut Client, wanted: u32| {
+        window.paint(client, (1000, 200), GREEN);
+        client.wait(&scale, |event| match event {
+            wp_fractional_scale_v1::Event::PreferredScale { scale } if scale == wanted => Some(()),
+            _ => None,
+        });
+    };
+    expect_scale(&mut client, 120);
+    demo.run("headwayctl set eDP-1 power=off").unwrap();
+    expect_scale(&mut client, 150);
+}
+
+#[test]
 fn each_frame_is_presented_at_a_later_vblank() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();

@@ -10,9 +10,9 @@ mod names;
 
 use super::{
     AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Properties, RawConnector, RawDumb,
-    Resources,
+    Resources, Result,
 };
-use crate::base::Clock;
+use crate::base::{Clock, Failure};
 use blobs::Blobs;
 use drm_ffi as ffi;
 use headway_output_manager::{
@@ -22,7 +22,7 @@ use headway_output_manager::{
 };
 use history::{Category, History};
 use names::Names;
-use rustix::io::{Errno, Result};
+use rustix::io::Errno;
 use std::{
     os::fd::{AsFd, BorrowedFd, OwnedFd},
     path::Path,
@@ -139,13 +139,13 @@ impl AsFd for TracedCard {
 // A method that is left to its default would never reach the wrapped card.
 #[deny(clippy::missing_trait_methods)]
 impl Card for TracedCard {
-    fn resources(&self) -> Result<Resources> {
+    fn resources(&self) -> Result<Resources, Failure> {
         let resources = self.card.resources()?;
         lock(&self.names).learn_resources(&resources);
         Ok(resources)
     }
 
-    fn connector(&self, id: ConnectorId, probe: ProbeKind) -> Result<RawConnector> {
+    fn connector(&self, id: ConnectorId, probe: ProbeKind) -> Result<RawConnector, Failure> {
         let connector = self.card.connector(id, probe)?;
         lock(&self.names).learn_connector(id, &connector);
         Ok(connector)
@@ -175,7 +175,11 @@ impl Card for TracedCard {
         result
     }
 
-    fn commit_with_fence(&self, request: &AtomicRequest, property: (u32, u32)) -> Result<OwnedFd> {
+    fn commit_with_fence(
+        &self,
+        request: &AtomicRequest,
+        property: (u32, u32),
+    ) -> Result<Option<OwnedFd>> {
         let result = self.card.commit_with_fence(request, property);
         // The card adds this property itself. Its value is an address, which is never shown.
         let mut sent = request.clone();
@@ -212,7 +216,7 @@ impl Card for TracedCard {
         self.card.can_tear()
     }
 
-    fn blob(&self, blob: u32) -> Result<Vec<u8>> {
+    fn blob(&self, blob: u32) -> Result<Vec<u8>, Failure> {
         self.card.blob(blob)
     }
 

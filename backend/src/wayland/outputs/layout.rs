@@ -34,7 +34,7 @@ pub(super) fn arrange_heads(
     is_paused: bool,
 ) -> Vec<Head> {
     // Outputs move once, when the modes of a new layout are set.
-    let is_in_flux = !is_paused && devices.is_in_flux();
+    let has_unapplied_changes = !is_paused && devices.has_unapplied_changes();
     let mut known: Vec<&mut PluggedConnector> = Vec::new();
     for plugged in devices.plugged_mut() {
         // A new monitor is announced once, in its final state, so that no daemon reacts to half of it.
@@ -42,7 +42,7 @@ pub(super) fn arrange_heads(
         if plugged.is_pending() && published.iter().all(|head| head.id != id) {
             continue;
         }
-        if !is_in_flux || plugged.head().lit.is_none() {
+        if !has_unapplied_changes || plugged.head().lit.is_none() {
             plugged.place_as_wanted();
         }
         known.push(plugged);

@@ -102,7 +102,7 @@ impl Outputs {
     }
 
     /// A request has placed the lit outputs anew.
-    pub fn end_preview_of_the_lit(&mut self) {
+    pub fn end_preview_of_lit_heads(&mut self) {
         self.preview.retain(|head, _| self.early.contains(head));
     }
 
@@ -133,17 +133,18 @@ impl Outputs {
     }
 
     fn remove_dark_outputs<D: 'static>(&mut self, shared: &mut Shared) {
-        let is_dark = |id: &HeadId, _: &mut LitOutput| {
+        self.lit.retain(|id, lit| {
             let head = self.heads.iter().find(|head| head.id == *id);
-            head.and_then(output_state).is_none()
-        };
-        for (_, lit) in self.lit.extract_if(.., is_dark) {
-            if let Some(global) = lit.global {
+            if head.and_then(output_state).is_some() {
+                return true;
+            }
+            if let Some(global) = lit.global.take() {
                 self.display.disable_global::<D>(global.clone());
                 self.lingering.push((shared.now() + GLOBAL_GRACE, global));
             }
-            shared.notify(Notice::Removed(lit.output));
-        }
+            shared.notify(Notice::Removed(lit.output.clone()));
+            false
+        });
     }
 
     /// Returns the heads whose picture has to be drawn again.

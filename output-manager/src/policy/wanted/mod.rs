@@ -119,7 +119,7 @@ impl Policy {
 
     /// Lets the monitors that disconnected in their sleep wake when they return. Returns whether
     /// there were any.
-    pub fn forget_absent_sleepers(&mut self, heads: &[&Head]) -> bool {
+    pub fn forget_unplugged_sleeping_heads(&mut self, heads: &[&Head]) -> bool {
         self.power
             .forget_absent(|monitor| heads.iter().any(|head| identity(head) == *monitor))
     }

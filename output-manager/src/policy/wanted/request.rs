@@ -29,7 +29,7 @@ impl Policy {
             .iter()
             .any(|change| change.settings.power == Some(true))
         {
-            self.forget_absent_sleepers(heads);
+            self.forget_unplugged_sleeping_heads(heads);
         }
         self.follow(heads);
 

@@ -13,10 +13,10 @@ const LEAST_MARGIN: Duration = Duration::from_micros(1500);
 const PEAK_FRAMES: u32 = 64;
 /// A raised margin is lowered by a step after this many frames with no miss.
 const FRAMES_BEFORE_A_LOWER_MARGIN: u32 = 10_000;
-const SLOW_FRAMES_BEFORE_OVERLAP: u32 = 4;
-const FAST_FRAMES_TO_END_OVERLAP: u32 = 30;
+const SLOW_FRAMES_BEFORE_A_THIRD_BUFFER: u32 = 4;
+const FAST_FRAMES_TO_FREE_IT: u32 = 30;
 /// For this many frames after a miss, another is expected.
-const WARY_FRAMES: u32 = 60;
+const FRAMES_AFTER_A_MISS: u32 = 60;
 
 /// The greatest of the latest samples.
 #[derive(Debug, Default)]
@@ -95,7 +95,7 @@ pub(super) struct Lead {
     /// The GPU's part of that.
     gpu_time: Peak,
     margin: Margin,
-    wary_frames: u32,
+    frames_after_a_miss: u32,
     buffering: Buffering,
 }
 
@@ -112,14 +112,14 @@ impl Lead {
                 proven: None,
                 good_frames: 0,
             },
-            wary_frames: 0,
+            frames_after_a_miss: 0,
             buffering: Buffering::Double { slow_frames: 0 },
         }
     }
 
     /// With which a frame is safe.
     pub fn total(&self) -> Duration {
-        let periods = if self.overlaps_frames() { 2 } else { 1 };
+        let periods = if self.is_triple_buffered() { 2 } else { 1 };
         (self.cost.get() + self.margin.value + self.blanking).min(self.period * periods)
     }
 
@@ -142,39 +142,41 @@ impl Lead {
 
     /// Whether a frame that is `ready` at that time might not be shown at `vblank`.
     pub fn may_miss(&self, ready: Duration, vblank: Duration) -> bool {
-        self.wary_frames > 0 || ready + self.margin.value + self.blanking > vblank
+        self.frames_after_a_miss > 0 || ready + self.margin.value + self.blanking > vblank
     }
 
-    pub fn overlaps_frames(&self) -> bool {
+    pub fn is_triple_buffered(&self) -> bool {
         matches!(self.buffering, Buffering::Triple { .. })
     }
 
-    pub fn end_overlap(&mut self) {
+    pub fn end_triple_buffering(&mut self) {
         self.buffering = Buffering::Double { slow_frames: 0 };
     }
 
-    pub fn forbid_overlap(&mut self) {
+    pub fn forbid_triple_buffering(&mut self) {
         self.buffering = Buffering::DoubleForGood;
     }
 
     pub fn note_cost(&mut self, cpu: Duration, gpu: Duration) {
         self.cost.add(cpu + gpu);
         self.gpu_time.add(gpu);
-        self.wary_frames = self.wary_frames.saturating_sub(1);
+        self.frames_after_a_miss = self.frames_after_a_miss.saturating_sub(1);
 
         // A margin that accidents have raised must not cost a buffer by itself.
         let margin = self.margin.value.min(self.period / 3);
         let is_slow = cpu + gpu + margin + self.blanking > self.period;
         self.buffering = match self.buffering {
             Buffering::Double { .. } if !is_slow => Buffering::Double { slow_frames: 0 },
-            Buffering::Double { slow_frames } if slow_frames + 1 < SLOW_FRAMES_BEFORE_OVERLAP => {
+            Buffering::Double { slow_frames }
+                if slow_frames + 1 < SLOW_FRAMES_BEFORE_A_THIRD_BUFFER =>
+            {
                 Buffering::Double {
                     slow_frames: slow_frames + 1,
                 }
             }
             Buffering::Double { .. } => Buffering::Triple { fast_frames: 0 },
             Buffering::Triple { .. } if is_slow => Buffering::Triple { fast_frames: 0 },
-            Buffering::Triple { fast_frames } if fast_frames + 1 < FAST_FRAMES_TO_END_OVERLAP => {
+            Buffering::Triple { fast_frames } if fast_frames + 1 < FAST_FRAMES_TO_FREE_IT => {
                 Buffering::Triple {
                     fast_frames: fast_frames + 1,
                 }
@@ -199,7 +201,7 @@ impl Lead {
             }
             return;
         }
-        self.wary_frames = WARY_FRAMES;
+        self.frames_after_a_miss = FRAMES_AFTER_A_MISS;
         let slack = target.saturating_sub(ready + self.blanking);
         let raised = (self.margin.value * 2)
             .max(self.period / 3)

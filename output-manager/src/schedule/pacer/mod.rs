@@ -41,7 +41,7 @@ pub enum Due {
     /// A refresh went by with the flip still pending; let clients draw the next frame meanwhile.
     FrameDelayed,
     /// The animation has ended, so a third buffer is not needed.
-    Rest,
+    TrimSwapchain,
     /// The pending flip will not complete.
     FlipLost,
 }
@@ -185,13 +185,13 @@ impl Pacer {
     }
 
     /// Whether a frame may be drawn while the last flip is pending, which takes a third buffer.
-    pub fn overlaps_frames(&self) -> bool {
-        self.lead.overlaps_frames()
+    pub fn is_triple_buffered(&self) -> bool {
+        self.lead.is_triple_buffered()
     }
 
     /// There is no memory for a third buffer. The frame in hand waits for the pending flip.
-    pub fn forbid_overlap(&mut self) {
-        self.lead.forbid_overlap();
+    pub fn forbid_triple_buffering(&mut self) {
+        self.lead.forbid_triple_buffering();
         self.retry();
     }
 
@@ -256,21 +256,21 @@ impl Pacer {
         let draw = self.draw_time().filter(|_| may_draw);
         let others = match &self.flip {
             Some(flip) => earliest(flip.lost_at, flip.delayed_at),
-            None => earliest(self.empty_frame, self.rest_time()),
+            None => earliest(self.empty_frame, self.trim_time()),
         };
         earliest(draw, others)
     }
 
     fn draw_time(&self) -> Option<Duration> {
-        if self.is_queued || (self.flip.is_some() && !self.overlaps_frames()) {
+        if self.is_queued || (self.flip.is_some() && !self.is_triple_buffered()) {
             return None;
         }
         let start = earliest(self.wanted.map(|frame| frame.start), self.postponed)?;
         Some(start.max(self.not_before))
     }
 
-    fn rest_time(&self) -> Option<Duration> {
-        self.overlaps_frames()
+    fn trim_time(&self) -> Option<Duration> {
+        self.is_triple_buffered()
             .then(|| self.last_shown + self.period * PHASE_LIFETIME)
     }
 
@@ -290,9 +290,9 @@ impl Pacer {
         } else if has_come(self.empty_frame) {
             self.empty_frame = None;
             return Some(Due::EmptyFrame);
-        } else if has_come(self.rest_time()) {
-            self.lead.end_overlap();
-            return Some(Due::Rest);
+        } else if has_come(self.trim_time()) {
+            self.lead.end_triple_buffering();
+            return Some(Due::TrimSwapchain);
         }
         if !may_draw || !has_come(self.draw_time()) {
             return None;
@@ -356,7 +356,7 @@ impl Pacer {
             is_torn: false,
         });
         self.is_queued = false;
-        if !self.knows_the_phase && self.overlaps_frames() {
+        if !self.knows_the_phase && self.is_triple_buffered() {
             self.not_before = frame.slot + self.period;
         }
     }
@@ -364,7 +364,7 @@ impl Pacer {
     /// Clients draw when a frame is shown. If that takes more than one refresh, they must not wait for it.
     fn delay_notice(&self, frame: Frame, ready: Duration, now: Duration) -> Option<Duration> {
         if !self.can_predict_vblanks(now) {
-            return self.overlaps_frames().then(|| frame.slot + self.period);
+            return self.is_triple_buffered().then(|| frame.slot + self.period);
         }
         let first_chance = self.next_vblank(frame.requested.unwrap_or(now));
         // A little after the vblank, so that its event has time to come.

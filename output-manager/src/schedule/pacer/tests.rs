@@ -288,9 +288,9 @@ fn frames_overlap_only_while_two_buffers_cannot_hold_the_rate() {
         };
         model.run(20, heavy);
         assert_eq!(skipped(&model.run(1000, heavy)), 0);
-        assert!(model.pacer.overlaps_frames());
+        assert!(model.pacer.is_triple_buffered());
         model.run(200, with_events(events));
-        assert!(!model.pacer.overlaps_frames());
+        assert!(!model.pacer.is_triple_buffered());
     }
 }
 
@@ -303,7 +303,7 @@ fn the_third_buffer_goes_when_the_animation_ends() {
     };
     model.run(4, heavy);
     let rest = model.pacer.deadline(false).unwrap();
-    assert_eq!(model.pacer.poll(rest, false), Some(Due::Rest));
+    assert_eq!(model.pacer.poll(rest, false), Some(Due::TrimSwapchain));
     assert_eq!(model.pacer.deadline(false), None);
 }
 
@@ -318,7 +318,7 @@ fn a_client_that_just_misses_each_deadline_keeps_the_rate() {
         let mut model = Model::new();
         model.run(20, load);
         assert_eq!(skipped(&model.run(1000, load)), 0, "{client}");
-        assert!(!model.pacer.overlaps_frames());
+        assert!(!model.pacer.is_triple_buffered());
     }
 }
 

@@ -197,8 +197,11 @@ pub fn check_a_stuck_fence() {
     let (first, _) = dmabuf(&mut client, SCREEN);
     draw_a_frame(&mut client, &window, &first);
 
-    driver::command("knob 0 1000000 0 0 render_ms");
+    driver::command("knob 0 1 0 0 holds_fences");
+    driver::command("knob 0 1 0 0 render_ms");
     let (stuck, stuck_start) = dmabuf(&mut client, SCREEN);
+    // The compositor's own buffers are to get no fence.
+    driver::command("knob 0 0 0 0 render_ms");
     client.show(&window.surface, &stuck);
     let mut other = connect();
     let bystander = other.window((50, 50), 0);
@@ -211,7 +214,7 @@ pub fn check_a_stuck_fence() {
     bystander.role.destroy();
     assert!(other.is_served() && !is_on_a_plane(&stuck_start));
 
-    driver::command("knob 0 0 0 0 render_ms");
+    driver::command("knob 0 0 0 0 holds_fences");
     wait_until("it shows", || is_on_a_plane(&stuck_start));
 }
 
