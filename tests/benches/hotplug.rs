@@ -60,7 +60,9 @@ fn main() {
             vm.spawn("WAYLAND_DISPLAY=wayland-1 weston-simple-shm", "client");
             wait_until("the client animates", || vm.report().ports[&0].flips > 200);
 
-            let (mut calm, mut slow, mut tests) = (Vec::new(), Vec::new(), Vec::new());
+            let mut calm = Vec::new();
+            let mut slow = Vec::new();
+            let mut tests = Vec::new();
             for _ in 0..rounds() {
                 calm.push(measure(vm, &[]).0);
                 tests.push(measure(vm, &[&plug]).1);

@@ -33,18 +33,19 @@ fn main() {
             crtcs: (0..crtcs).map(CrtcId).collect(),
             encoders: encoders.collect(),
         };
-        let demands = || -> Vec<PlannerInput> {
-            let demand = |id: u32| {
-                let mut demand = PlannerInput::new(
+        let inputs = || -> Vec<PlannerInput> {
+            let input = |id: u32| {
+                let mut input = PlannerInput::new(
                     ConnectorId(id),
                     format!("DP-{id}"),
                     vec![EncoderId(id)],
                     fallback_modes(&modes, None),
                 );
-                (demand.cheapest_buffers, demand.max_bpc) = (2, Some(12));
-                demand
+                input.cheapest_buffers = 2;
+                input.max_bpc = Some(12);
+                input
             };
-            (0..connectors).map(demand).collect()
+            (0..connectors).map(input).collect()
         };
         for (card, bridge, budget) in [
             ("takes everything", u32::MAX, u32::MAX),
@@ -61,11 +62,12 @@ fn main() {
             ),
             ("refuses everything", 0, 0),
         ] {
-            let (mut tests, mut lit) = (0, 0);
+            let mut tests = 0;
+            let mut lit = 0;
             let mut times = [(); ROUNDS].map(|()| {
                 tests = 0;
                 let start = Instant::now();
-                let plan = plan(&topology, &demands(), |layout| {
+                let plan = plan(&topology, &inputs(), |layout| {
                     tests += 1;
                     let clocks = || layout.values().map(|pipeline| pipeline.mode.clock_khz);
                     let fits =

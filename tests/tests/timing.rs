@@ -15,10 +15,8 @@ fn what_changes_late_in_a_refresh_still_makes_its_vblank() {
     rig.animate();
     rig.run(millis(20_000));
     for colour in 1..20 {
-        let (last, flips) = (
-            rig.compositor().frames.last().unwrap().1,
-            card.port(0).flips,
-        );
+        let last = rig.compositor().frames.last().unwrap().1;
+        let flips = card.port(0).flips;
         let until = |rig: &mut Rig, time: Duration| rig.run(time - rig.now());
         until(&mut rig, last + best().period() * 2 - millis(3));
         rig.edit(|sprites| *sprites = vec![Sprite::new((0, 0), SCREEN, colour)]);
@@ -34,7 +32,8 @@ fn what_changes_late_in_a_refresh_still_makes_its_vblank() {
 fn flips_under_a_variable_refresh(policy: VrrCursor, client_period: Option<i32>) -> u32 {
     let mut rig = Rig::simulated();
     rig.options.vrr_cursor = policy;
-    let (card, client) = (rig.start_with(&card(1, 1)), rig.lender());
+    let card = rig.start_with(&card(1, 1));
+    let client = rig.lender();
     card.set_property(0, "vrr_capable", 1);
     rig.settle();
     rig.set("eDP-1", "mode=1024x768@144 vrr=on").unwrap();

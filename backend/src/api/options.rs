@@ -85,7 +85,7 @@ pub struct Options {
     pub config: Option<PathBuf>,
     /// Which clients may control and capture the outputs.
     #[cfg(feature = "protocols")]
-    pub access: crate::Access,
+    pub access: crate::wayland::protocols::Access,
 }
 
 impl Options {

@@ -78,14 +78,15 @@ impl Devices {
 
     /// The card whose GPU renders for all.
     pub fn render_card(&self) -> Option<&Device> {
-        self.values().find(|device| device.renderer().can_lend())
+        self.values()
+            .find(|device| device.renderer().can_render_for_others())
     }
 
     /// The card that clients are told to use: the render card, or else the first real one.
     pub fn main_card(&self) -> Option<(DeviceId, &Device)> {
         self.iter()
             .filter(|(_, device)| device.open_card().gpu.is_some())
-            .min_by_key(|(_, device)| !device.renderer().can_lend())
+            .min_by_key(|(_, device)| !device.renderer().can_render_for_others())
     }
 
     pub fn plugged(&self) -> impl Iterator<Item = &PluggedConnector> {

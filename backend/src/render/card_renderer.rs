@@ -92,20 +92,20 @@ pub(crate) struct CardRenderer {
 }
 
 impl CardRenderer {
-    /// `_lender` is that of the card that renders for all, if there is one yet.
+    /// `_main` is that of the card that renders for all, if there is one yet.
     pub fn new(
         kind: RendererKind,
         card: &OpenCard,
         path: &Path,
-        _lender: Option<&CardRenderer>,
+        _main: Option<&CardRenderer>,
     ) -> Result<CardRenderer, Error> {
         #[cfg(feature = "gles")]
         if kind != RendererKind::Pixman {
             let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
-            if let Some(lender) = _lender
+            if let Some(main) = _main
                 && card.gpu.is_some()
             {
-                return Ok(CardRenderer::borrowed(lender, card, takes_software));
+                return Ok(CardRenderer::on_another_gpu(main, card, takes_software));
             }
             match Gles::start(card, takes_software) {
                 Ok(gles) => return Ok(CardRenderer::with_gles(gles, card)),
@@ -128,7 +128,7 @@ impl CardRenderer {
 
     /// For a card whose pictures another card's GPU draws.
     #[cfg(feature = "gles")]
-    fn borrowed(lender: &CardRenderer, card: &OpenCard, takes_software: bool) -> CardRenderer {
+    fn on_another_gpu(main: &CardRenderer, card: &OpenCard, takes_software: bool) -> CardRenderer {
         let render_node = card.render_node();
         let mut copier = None;
         if render_node.is_some()
@@ -137,9 +137,9 @@ impl CardRenderer {
             copier = Some(Rc::new(RefCell::new(gles)));
         }
         CardRenderer {
-            shared: lender.shared.clone(),
-            kind: lender.kind,
-            formats: lender.formats.clone(),
+            shared: main.shared.clone(),
+            kind: main.kind,
+            formats: main.formats.clone(),
             render_node,
             importer: None,
             copier,
@@ -196,11 +196,11 @@ impl CardRenderer {
     }
 
     /// Whether other cards can have their pictures from this one.
-    pub fn can_lend(&self) -> bool {
-        self.kind == RendererKind::Gles && !self.is_borrowed()
+    pub fn can_render_for_others(&self) -> bool {
+        self.kind == RendererKind::Gles && !self.is_on_another_gpu()
     }
 
-    pub fn is_borrowed(&self) -> bool {
+    pub fn is_on_another_gpu(&self) -> bool {
         self.importer.is_none()
     }
 
@@ -208,7 +208,7 @@ impl CardRenderer {
     pub fn kinds(&self, hardware: &Hardware) -> &'static [BufferKind] {
         use BufferKind::*;
         #[cfg(feature = "gles")]
-        if self.is_borrowed() {
+        if self.is_on_another_gpu() {
             let kinds: &[BufferKind] = if self.copier.is_some() {
                 &[Imported, GpuCopy, CpuCopy, ReadBack]
             } else {
@@ -253,7 +253,7 @@ impl CardRenderer {
         };
         match &mut *renderer {
             #[cfg(feature = "gles")]
-            AnyRenderer::Gles(gles) if self.is_borrowed() => {
+            AnyRenderer::Gles(gles) if self.is_on_another_gpu() => {
                 transfer::allocate(gles, self.copier.as_ref(), card, _plane, size, kind)
             }
             #[cfg(feature = "gles")]

@@ -196,7 +196,10 @@ impl<D: Compositor> Session<D> {
         let open = self.host.open(path)?.traced(path, &self.clock);
         let renderer = self.create_renderer(&open, path, devices)?;
         let mut description = format!("{} with the {} renderer", path.display(), renderer.kind);
-        if let Some(render_card) = devices.render_card().filter(|_| renderer.is_borrowed()) {
+        if let Some(render_card) = devices
+            .render_card()
+            .filter(|_| renderer.is_on_another_gpu())
+        {
             description += &format!(" of {}", render_card.path().display());
         }
 
@@ -242,7 +245,7 @@ impl<D: Compositor> Session<D> {
         if let Some(source) = self.flip_sources.remove(&id) {
             self.sources.remove(source);
         }
-        if device.renderer().can_lend() {
+        if device.renderer().can_render_for_others() {
             self.replace_the_render_card(devices, shared);
         }
     }
@@ -251,7 +254,7 @@ impl<D: Compositor> Session<D> {
     fn replace_the_render_card(&mut self, devices: &mut Devices, shared: &mut Shared) {
         let mut orphans = Vec::new();
         for (id, device) in devices.iter() {
-            if device.renderer().is_borrowed() {
+            if device.renderer().is_on_another_gpu() {
                 orphans.push(id);
             }
         }

@@ -103,7 +103,7 @@ impl Wanted {
             // It fails only for a head that has gone.
             let _ = self.policy.record(&heads, &[change]);
         }
-        let mut states = self.policy.wishes(&heads);
+        let mut states = self.policy.wanted_states(&heads);
         for device in devices.values_mut() {
             device.set_wanted(&mut states, shared);
         }
@@ -128,7 +128,7 @@ impl Wanted {
         let mut policy = self.policy.clone();
         policy.record(&heads, changes)?;
         let mut requested = Requested::new();
-        for (head, wanted) in policy.wishes(&heads) {
+        for (head, wanted) in policy.wanted_states(&heads) {
             let mut named = Settings::default();
             for change in changes.iter().filter(|change| change.head == head) {
                 named.overlay(&change.settings);

@@ -237,10 +237,8 @@ mod tests {
         let all = [
             Normal, _90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270,
         ];
-        let (mut renderer, bytes) = (
-            PixmanRenderer::new().unwrap(),
-            [10, 20, 30, 40].map(|blue| [blue, 0, 0, 255]).concat(),
-        );
+        let mut renderer = PixmanRenderer::new().unwrap();
+        let bytes = [10, 20, 30, 40].map(|blue| [blue, 0, 0, 255]).concat();
         for (own, transform) in all
             .into_iter()
             .flat_map(|own| all.map(|outputs| (own, outputs)))
@@ -256,14 +254,12 @@ mod tests {
                 None,
                 Kind::Cursor,
             );
-            let (element, view) = (
-                element.unwrap(),
-                View {
-                    size: (2, 2).into(),
-                    scale: 1.0.into(),
-                    transform,
-                },
-            );
+            let element = element.unwrap();
+            let view = View {
+                size: (2, 2).into(),
+                scale: 1.0.into(),
+                transform,
+            };
             let look = Appearance::of(&element, view);
             let image = Image {
                 bytes: bytes.clone(),

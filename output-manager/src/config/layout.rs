@@ -54,7 +54,7 @@ impl Entry {
 pub(crate) struct Layout {
     pub entries: Vec<Entry>,
     /// Whether it is put together from the layouts of other sets.
-    pub is_borrowed: bool,
+    pub is_on_another_gpu: bool,
 }
 
 impl Layout {

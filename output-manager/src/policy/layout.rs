@@ -206,21 +206,21 @@ mod tests {
     use crate::display::{ConnectorKind, HeadId, Property, PropertyValues};
     use crate::settings::Key;
 
-    fn wish(settings: &[(Key, &str)]) -> WantedState {
-        let mut wish = WantedState::default();
+    fn wanted(settings: &[(Key, &str)]) -> WantedState {
+        let mut wanted = WantedState::default();
         for (key, value) in settings {
-            wish.settings.set(*key, value).unwrap();
+            wanted.settings.set(*key, value).unwrap();
         }
-        wish
+        wanted
     }
 
     fn heads() -> [Head; 3] {
         [1, 2, 3].map(|id| Head::new(HeadId(id), format!("DP-{id}")))
     }
 
-    fn corners(heads: [Head; 3], wishes: [WantedState; 3]) -> Vec<(i32, i32)> {
+    fn corners(heads: [Head; 3], states: [WantedState; 3]) -> Vec<(i32, i32)> {
         let mode = Mode::cvt(1920, 1080, 60_000).unwrap();
-        let layout = arrange(&[0, 1, 2].map(|index| (&heads[index], mode, &wishes[index])));
+        let layout = arrange(&[0, 1, 2].map(|index| (&heads[index], mode, &states[index])));
         layout
             .iter()
             .map(|lit| (lit.position.x, lit.position.y))
@@ -229,19 +229,23 @@ mod tests {
 
     #[test]
     fn heads_touch_whatever_their_scale_and_transform() {
-        let wishes = [
-            wish(&[(Key::Scale, "2")]),
-            wish(&[(Key::Transform, "90")]),
-            wish(&[]),
+        let states = [
+            wanted(&[(Key::Scale, "2")]),
+            wanted(&[(Key::Transform, "90")]),
+            wanted(&[]),
         ];
-        assert_eq!(corners(heads(), wishes), [(0, 0), (960, 0), (2040, 0)]);
+        assert_eq!(corners(heads(), states), [(0, 0), (960, 0), (2040, 0)]);
     }
 
     #[test]
     fn unplaced_heads_go_beside_the_placed_ones() {
-        let wishes = [wish(&[]), wish(&[(Key::Position, "-100,50")]), wish(&[])];
+        let states = [
+            wanted(&[]),
+            wanted(&[(Key::Position, "-100,50")]),
+            wanted(&[]),
+        ];
         assert_eq!(
-            corners(heads(), wishes),
+            corners(heads(), states),
             [(1820, 50), (-100, 50), (3740, 50)]
         );
     }
@@ -250,7 +254,7 @@ mod tests {
     fn borrowed_places_close_up() {
         let loose = |place| WantedState {
             is_placed_loosely: true,
-            ..wish(&[(Key::Position, place)])
+            ..wanted(&[(Key::Position, place)])
         };
         assert_eq!(
             corners(heads(), ["1920,0", "5760,200", "1920,1080"].map(loose)),
@@ -260,9 +264,9 @@ mod tests {
 
     #[test]
     fn a_mirror_takes_no_room_and_a_circle_of_mirrors_is_none() {
-        let mirror = |source| wish(&[(Key::Mirror, source)]);
+        let mirror = |source| wanted(&[(Key::Mirror, source)]);
         assert_eq!(
-            corners(heads(), [wish(&[]), mirror("dp-3"), wish(&[])]),
+            corners(heads(), [wanted(&[]), mirror("dp-3"), wanted(&[])]),
             [(0, 0), (1920, 0), (1920, 0)]
         );
         assert_eq!(

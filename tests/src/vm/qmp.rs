@@ -47,10 +47,8 @@ impl Qmp {
 
     /// Presses keys together and releases them, as in `ctrl+alt+f2`. Nothing is held long enough to repeat.
     pub fn press(&mut self, chord: &str) {
-        let (down, up) = (
-            chord.split('+').map(|key| key_event(key, true)),
-            chord.rsplit('+').map(|key| key_event(key, false)),
-        );
+        let down = chord.split('+').map(|key| key_event(key, true));
+        let up = chord.rsplit('+').map(|key| key_event(key, false));
         self.input(down.chain(up).collect());
     }
 

@@ -51,10 +51,8 @@ impl KernelState {
                 .split(' ')
                 .map_while(|word| word.parse().ok())
                 .collect();
-            let (framebuffer, owner) = (
-                field(plane, "fb=")?.parse().ok()?,
-                field(plane, "allocated by = ")?,
-            );
+            let framebuffer = field(plane, "fb=")?.parse().ok()?;
+            let owner = field(plane, "allocated by = ")?;
             Some((
                 name.to_owned(),
                 KernelOutput {

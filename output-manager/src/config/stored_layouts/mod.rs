@@ -48,7 +48,7 @@ impl StoredLayouts {
             self.oldest_first.push(old);
         }
         self.oldest_first.push(Arc::new(Layout {
-            is_borrowed: false,
+            is_on_another_gpu: false,
             ..layout.clone()
         }));
         let excess = self.oldest_first.len().saturating_sub(MAX_LAYOUTS);
@@ -62,12 +62,12 @@ impl StoredLayouts {
         let Some(closest_index) = self.closest(&pairings) else {
             return Layout {
                 entries: set,
-                is_borrowed: false,
+                is_on_another_gpu: false,
             };
         };
         let closest = &self.oldest_first[closest_index];
         let pairing = &pairings[closest_index];
-        let is_borrowed = !pairing.is_exact(closest);
+        let is_on_another_gpu = !pairing.is_exact(closest);
         // What was off or a mirror stays so if monitors have only been added, or only removed.
         let keeps_roles = pairing.count() == closest.entries.len().min(set.len());
 
@@ -83,7 +83,7 @@ impl StoredLayouts {
                 entry.settings = stored.settings.clone();
                 entry.requested = stored.requested.clone();
             }
-            if is_borrowed {
+            if is_on_another_gpu {
                 entry.requested.retain(|key| key.belongs_to_the_monitor());
             }
             if place.is_none() {
@@ -105,7 +105,7 @@ impl StoredLayouts {
         self.oldest_first[closest_index..].rotate_left(1);
         Layout {
             entries: entries.into_iter().map(|(_, entry)| entry).collect(),
-            is_borrowed,
+            is_on_another_gpu,
         }
     }
 

@@ -107,7 +107,7 @@ impl Policy {
         self.lid_is_closed
     }
 
-    /// The name of the profile that the latest call of [`wishes`](Self::wishes) applied.
+    /// The name of the profile that the latest call of [`wanted_states`](Self::wanted_states) applied.
     pub fn profile(&self) -> Option<&str> {
         self.profile.as_deref()
     }
@@ -125,7 +125,7 @@ impl Policy {
     }
 
     /// What is wanted for each of the heads that are there now.
-    pub fn wishes(&mut self, heads: &[&Head]) -> BTreeMap<HeadId, WantedState> {
+    pub fn wanted_states(&mut self, heads: &[&Head]) -> BTreeMap<HeadId, WantedState> {
         self.follow(heads);
         let mut members = self.members.clone();
         members.sort_by(|a, b| a.identity.port.cmp(&b.identity.port));
@@ -171,8 +171,8 @@ impl Policy {
         requested.power = self.power.get(&member.identity);
         wanted.overlay(file, Source::File);
         wanted.overlay(&requested, Source::Request);
-        wanted.is_placed_loosely =
-            self.layout.is_borrowed && wanted.sources.get(&Key::Position) == Some(&Source::Memory);
+        wanted.is_placed_loosely = self.layout.is_on_another_gpu
+            && wanted.sources.get(&Key::Position) == Some(&Source::Memory);
         wanted
     }
 

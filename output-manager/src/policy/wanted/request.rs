@@ -17,7 +17,7 @@ impl Policy {
             checked.push(check_change(change, heads)?);
         }
 
-        let before = self.wishes(heads);
+        let before = self.wanted_states(heads);
         for change in &checked {
             let wanted = before.get(&change.head.id);
             let is_under_the_lid = wanted.is_some_and(|wanted| wanted.is_under_the_lid);
@@ -59,9 +59,9 @@ impl Policy {
                 return Err(Refusal::cannot_light(&change.head.name, Reason::LidClosed));
             }
         }
-        check_mirrors(&checked, heads, &self.wishes(heads))?;
+        check_mirrors(&checked, heads, &self.wanted_states(heads))?;
 
-        self.layout.is_borrowed = false;
+        self.layout.is_on_another_gpu = false;
         self.stored.store(&self.layout);
         self.unsaved.store(&self.layout);
         Ok(())

@@ -93,7 +93,8 @@ fn stay(client: &mut Client) {
 
 /// Shows 200x100 magenta pixels, after offering some buffers that are broken.
 pub fn show_a_window() {
-    let (mut client, size) = (connect(), (200, 100));
+    let mut client = connect();
+    let size = (200, 100);
     assert_eq!(
         import(&mut client, std::io::pipe().unwrap().0.as_fd(), size, 800),
         None
@@ -107,14 +108,17 @@ pub fn show_a_window() {
         ),
         None
     );
-    let (window, (buffer, _)) = (client.empty_window(), dmabuf(&mut client, size));
+    let window = client.empty_window();
+    let (buffer, _) = dmabuf(&mut client, size);
     client.show(&window.surface, &buffer);
     stay(&mut client);
 }
 
 pub fn open_windows(count: u32) {
     let mut client = connect();
-    (0..count).for_each(|index| drop(client.window((100, 100), index)));
+    for index in 0..count {
+        client.window((100, 100), index);
+    }
     println!("open");
     stay(&mut client);
 }
@@ -140,9 +144,9 @@ pub fn animate(uses_dmabufs: bool) {
         }
     });
     loop {
-        buffers
-            .iter()
-            .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
+        for buffer in &buffers {
+            draw_a_frame(&mut client, &window, buffer);
+        }
     }
 }
 
@@ -221,10 +225,9 @@ pub fn check_a_stuck_fence() {
 /// Follows one fullscreen window through the kernel's state, on the test driver.
 pub fn check_scanout() {
     let mut client = connect();
-    let (window, [(first, first_start), (second, second_start)]) = (
-        client.fullscreen_window(),
-        [(); 2].map(|()| dmabuf(&mut client, SCREEN)),
-    );
+    let window = client.fullscreen_window();
+    let [(first, first_start), (second, second_start)] =
+        [(); 2].map(|()| dmabuf(&mut client, SCREEN));
     let advice =
         client
             .bind::<ZwpLinuxDmabufV1>()
@@ -262,13 +265,13 @@ pub fn check_scanout() {
         .get_tearing_control(&window.surface, &client.queue, ());
 
     control.set_presentation_hint(PresentationHint::Async);
-    [&second, &first]
-        .into_iter()
-        .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
+    for buffer in [&second, &first] {
+        draw_a_frame(&mut client, &window, buffer);
+    }
     control.destroy();
-    [&second, &first]
-        .into_iter()
-        .for_each(|buffer| draw_a_frame(&mut client, &window, buffer));
+    for buffer in [&second, &first] {
+        draw_a_frame(&mut client, &window, buffer);
+    }
     assert_eq!(panel().torn_flips, 2);
 
     check_explicit_sync(
@@ -287,7 +290,8 @@ fn check_explicit_sync(
     window: &Window,
     [first, second]: [(&WlBuffer, &str); 2],
 ) {
-    let (card, manager) = (card(), client.bind::<WpLinuxDrmSyncobjManagerV1>());
+    let card = card();
+    let manager = client.bind::<WpLinuxDrmSyncobjManagerV1>();
     let fences = manager.get_surface(&window.surface, &client.queue, ());
     let [(acquired, acquire), (released, release)] = [(); 2].map(|()| {
         let handle = card.create_syncobj(false).unwrap();
@@ -316,8 +320,11 @@ fn check_explicit_sync(
     commit(second.0, 1);
     assert!(client.is_served());
     let mut other = connect();
-    let (bystander, buffer) = (other.window((50, 50), 0), other.buffer((50, 50), 0xff).0);
-    (0..5).for_each(|_| draw_a_frame(&mut other, &bystander, &buffer));
+    let bystander = other.window((50, 50), 0);
+    let buffer = other.buffer((50, 50), 0xff).0;
+    for _ in 0..5 {
+        draw_a_frame(&mut other, &bystander, &buffer);
+    }
     bystander.role.destroy();
     assert!(other.is_served());
     wait_until("the old buffer is still the window's", || {
@@ -334,7 +341,9 @@ fn check_explicit_sync(
     });
     assert!(is_on_a_plane(first.1) && !is_on_a_plane(second.1));
 
-    (3..100).for_each(|point| commit(second.0, point));
+    for point in 3..100 {
+        commit(second.0, point);
+    }
     assert!(
         !client.is_served(),
         "commits that wait for ever must not pile up"

@@ -68,10 +68,8 @@ fn open_a_menu() {
     use wayland_protocols::xdg::shell::client::xdg_popup;
     let mut client = connect();
     let seat: WlSeat = client.bind();
-    let (pointer, window) = (
-        seat.get_pointer(&client.queue, ()),
-        client.window((200, 200), 0xff0000),
-    );
+    let pointer = seat.get_pointer(&client.queue, ());
+    let window = client.window((200, 200), 0xff0000);
     let serial = client.wait(&pointer, |event| {
         if let wl_pointer::Event::Button { serial, .. } = event {
             Some(serial)
