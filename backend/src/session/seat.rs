@@ -135,7 +135,14 @@ impl Seat {
     }
 
     pub fn switch_vt(&self, vt: i32) -> io::Result<()> {
-        Ok(self.seat.borrow_mut().switch_session(vt)?)
+        match self.seat.borrow_mut().switch_session(vt) {
+            Ok(()) => Ok(()),
+            // When logind refuses, libseat leaves the errno of an earlier read.
+            Err(errno) if errno.0 == Errno::AGAIN.raw_os_error() => Err(io::Error::other(
+                "the seat refused; with logind, polkit must run and allow org.freedesktop.login1.chvt",
+            )),
+            Err(errno) => Err(errno.into()),
+        }
     }
 }
 
