@@ -315,6 +315,16 @@ impl Session<'_> {
         let usage = self.measure();
         self.note_rate("Fullscreen GL client on virgl: frames a second", &usage);
         self.note("The same: CPU per frame, ms", usage.cpu_per_frame());
+
+        // The card has no vblank, and sway does not keep to the mode's rate. weston has no protocol for this.
+        if self.compositor.process != "weston" {
+            self.vm.run(
+                "WAYLAND_DISPLAY=wayland-1 wlr-randr --output Virtual-1 --custom-mode 1280x800@240Hz",
+            );
+        }
+        let usage = self.measure();
+        self.note_rate("The same in a 240 Hz mode: frames a second", &usage);
+        self.note("In that mode: CPU per frame, ms", usage.cpu_per_frame());
         self.vm.run("pkill -f '^weston-simple-egl'");
         self.stop();
     }
