@@ -83,6 +83,10 @@ struct Minimal {
 // Start-up.
 
 fn main() -> Result<(), Box<dyn Error>> {
+    // Without this, logind takes a session from a TTY to be idle while it is in use.
+    // SAFETY: there is no other thread yet.
+    unsafe { std::env::set_var("XDG_SESSION_TYPE", "wayland") };
+
     let mut event_loop = EventLoop::<Minimal>::try_new()?;
     let display = Display::<Minimal>::new()?;
     let mut display_handle = display.handle();
