@@ -1,6 +1,7 @@
 //! The macro that connects a compositor to the globals for GPU buffers.
 
-/// Hands linux-dmabuf and linux-drm-syncobj to the backend. See [`Backend::serve_buffers`].
+/// Hands linux-dmabuf and linux-drm-syncobj to the backend. See
+/// [`Backend::serve_buffers`](crate::Backend::serve_buffers).
 #[macro_export]
 macro_rules! delegate_buffers {
     ($state:ty) => {
