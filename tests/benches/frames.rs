@@ -170,6 +170,8 @@ impl Session<'_> {
         let process = self.compositor.process;
         self.vm.run(&format!("pkill -x '{process}|headway-guest'"));
         self.vm.status_of("demo");
+        // Headway would start its next turn in the mode that this one left.
+        self.vm.run("rm -rf ~/.local/state");
         if self.has_test_driver() {
             self.vm.control("remove 0");
         }
