@@ -25,7 +25,7 @@ fn main() {
     let modes = modes();
     let cheapest = modes.iter().map(|mode| mode.clock_khz).min().unwrap();
     println!(
-        "| Connectors | CRTCs | The card | HeadState | Test commits | Median | Slowest of {ROUNDS} |\n|---|---|---|---|---|---|---|"
+        "| Connectors | CRTCs | The card | Lit | Test commits | Median | Slowest of {ROUNDS} |\n|---|---|---|---|---|---|---|"
     );
     for (connectors, crtcs) in [(4, 4), (40, 8)] {
         let encoders = (0..connectors).map(|id| Encoder::new(EncoderId(id), u32::MAX));
