@@ -15,10 +15,11 @@
 //!    `delegate_buffers!`.
 //!
 //! The file goes from start-up to Headway's handler, the window layout, and Smithay's handlers.
-//! It leaves out the pointer, popups, and guards against hostile clients; `headway-demo` has those.
+//! It leaves out the pointer and popups; `headway-demo` has those.
 
 use headway_backend::{
     Access, Backend, BackendHandler, Event, Options, Renderer, delegate_backend, delegate_buffers,
+    delegate_guarded,
 };
 use smithay::{
     backend::{
@@ -409,10 +410,10 @@ impl ClientDndGrabHandler for Minimal {}
 impl ServerDndGrabHandler for Minimal {}
 impl OutputHandler for Minimal {}
 
-smithay::delegate_compositor!(Minimal);
+// In place of Smithay's `delegate_compositor!`, `delegate_shm!` and `delegate_xdg_shell!`. It turns
+// the requests on which Smithay would panic or hang into protocol errors.
+delegate_guarded!(Minimal);
 smithay::delegate_data_device!(Minimal);
 // Headway's `wl_output` globals need this one.
 smithay::delegate_output!(Minimal);
 smithay::delegate_seat!(Minimal);
-smithay::delegate_shm!(Minimal);
-smithay::delegate_xdg_shell!(Minimal);

@@ -96,6 +96,8 @@ pub use render::Renderer;
 pub use session::has_cards;
 pub use smithay;
 pub use storage::read_config;
+#[doc(hidden)]
+pub use wayland::guards::admit as __admit;
 #[cfg(feature = "protocols")]
 pub use {
     headway_protocols::security_context::Sandbox,

@@ -1,6 +1,6 @@
 //! The Wayland globals that Smithay serves for us.
 
-use crate::{guards::allow_commits_after_layer_destroyed, socket::ClientState, state::Demo};
+use crate::{socket::ClientState, state::Demo};
 use smithay::{
     backend::renderer::utils::on_commit_buffer_handler,
     input::{Seat, SeatState},
@@ -79,7 +79,6 @@ impl CompositorHandler for Demo {
     }
 
     fn new_surface(&mut self, surface: &WlSurface) {
-        allow_commits_after_layer_destroyed(surface);
         self.backend.wait_for_fences(surface);
     }
 
@@ -149,6 +148,7 @@ impl ServerDndGrabHandler for Demo {}
 impl OutputHandler for Demo {}
 impl TabletSeatHandler for Demo {}
 
+headway_backend::delegate_guarded!(Demo);
 smithay::delegate_cursor_shape!(Demo);
 smithay::delegate_data_device!(Demo);
 smithay::delegate_fractional_scale!(Demo);

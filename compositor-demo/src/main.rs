@@ -4,7 +4,6 @@ mod children;
 mod cli;
 mod cursor;
 mod globals;
-mod guards;
 mod input;
 mod outputs;
 mod scene;

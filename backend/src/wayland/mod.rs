@@ -8,6 +8,7 @@
 //! | `Protocols` | The servers of `headway-protocols`, and the leases that they have granted |
 
 mod buffers;
+pub(crate) mod guards;
 mod outputs;
 #[cfg(feature = "protocols")]
 pub(crate) mod protocols;

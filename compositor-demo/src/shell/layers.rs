@@ -1,7 +1,7 @@
 //! wlr-layer-shell: panels, wallpapers and launchers.
 
 use super::{has_buffer, layer_map};
-use crate::{guards::set_pending_layer_size, state::Demo};
+use crate::state::Demo;
 use smithay::{
     desktop::LayerSurface,
     output::Output,
@@ -33,8 +33,6 @@ impl WlrLayerShellHandler for Demo {
             Some(output) => Output::from_resource(&output),
             None => self.current_output(),
         };
-        // A reused surface may still have the size from `allow_commits_after_layer_destroyed`.
-        set_pending_layer_size(surface.wl_surface(), 0);
         let layer = LayerSurface::new(surface.clone(), namespace);
         let output = output.filter(|output| self.space.output_geometry(output).is_some());
         match output {
@@ -163,4 +161,4 @@ fn reset_after_unmap(surface: &WlSurface) {
     });
 }
 
-smithay::delegate_layer_shell!(Demo);
+headway_backend::delegate_guarded!(Demo: layer_shell);

@@ -1,7 +1,7 @@
 //! xdg-shell's requests.
 
 use super::has_buffer;
-use crate::{guards::check_popup_ancestry, state::Demo};
+use crate::state::Demo;
 use smithay::{
     desktop::{PopupKind, Window, find_popup_root_surface, get_popup_toplevel_coords},
     output::Output,
@@ -72,9 +72,7 @@ impl XdgShellHandler for Demo {
     }
 
     fn new_popup(&mut self, popup: PopupSurface, _: PositionerState) {
-        if check_popup_ancestry(&popup) {
-            let _ = self.popups.track_popup(popup.into());
-        }
+        let _ = self.popups.track_popup(popup.into());
     }
 
     fn popup_destroyed(&mut self, _: PopupSurface) {

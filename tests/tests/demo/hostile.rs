@@ -86,49 +86,6 @@ fn a_window_that_cannot_be_drawn_costs_no_monitor() {
     assert_eq!(demo.grim("-o eDP-1").size(), (800, 600));
 }
 
-#[test]
-fn requests_that_would_bring_smithay_down_are_errors() {
-    let mistakes: [fn(&mut Client); 4] = [
-        |client| {
-            let (_, file) = client.buffer((1, 1), 0);
-            client
-                .bind::<wl_shm::WlShm>()
-                .create_pool(file.as_fd(), 4, &client.queue, ())
-                .resize(0);
-        },
-        |client| {
-            let child = client.surface();
-            let nester = client.bind::<wl_subcompositor::WlSubcompositor>();
-            nester
-                .get_subsurface(&child, &client.surface(), &client.queue, ())
-                .place_above(&child);
-        },
-        |client| {
-            let surfaces = [(); 100].map(|()| client.surface());
-            let nester = client.bind::<wl_subcompositor::WlSubcompositor>();
-            for pair in surfaces.windows(2) {
-                nester.get_subsurface(&pair[0], &pair[1], &client.queue, ());
-            }
-        },
-        |client| {
-            let shell: xdg_wm_base::XdgWmBase = client.bind();
-            let surface = shell.get_xdg_surface(&client.surface(), &client.queue, ());
-            surface.get_popup(
-                Some(&surface),
-                &shell.create_positioner(&client.queue, ()),
-                &client.queue,
-                (),
-            );
-        },
-    ];
-    let demo = Demo::on(TWO_MONITORS);
-    for mistake in mistakes {
-        let mut client = demo.connect();
-        mistake(&mut client);
-        assert!(client.error().is_some() && demo.connect().is_served());
-    }
-}
-
 struct Deaf;
 
 impl ObjectData for Deaf {

@@ -10,7 +10,6 @@ mod demo {
     pub mod children;
     pub mod cursor;
     pub mod globals;
-    pub mod guards;
     pub mod input;
     pub mod outputs;
     pub mod scene;
@@ -18,6 +17,6 @@ mod demo {
     pub mod socket;
     pub mod state;
 }
-use demo::{children, cursor, globals, guards, input, scene, shell, socket, state};
+use demo::{children, cursor, globals, input, scene, shell, socket, state};
 
 type Fatal = Box<dyn std::error::Error>;
