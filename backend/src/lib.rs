@@ -98,6 +98,7 @@ pub use smithay;
 pub use storage::read_config;
 #[doc(hidden)]
 pub use wayland::guards::admit as __admit;
+pub use wayland::guards::lock_of;
 #[cfg(feature = "protocols")]
 pub use {
     headway_protocols::security_context::Sandbox,

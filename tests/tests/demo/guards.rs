@@ -15,7 +15,10 @@ use wayland_protocols::xdg::shell::client::{
     xdg_wm_base::{self, XdgWmBase},
 };
 
-use wayland_protocols_wlr::layer_shell::v1::client::{zwlr_layer_shell_v1::{Layer, ZwlrLayerShellV1}, zwlr_layer_surface_v1};
+use wayland_protocols_wlr::layer_shell::v1::client::{
+    zwlr_layer_shell_v1::{Layer, ZwlrLayerShellV1},
+    zwlr_layer_surface_v1,
+};
 
 /// Makes a mistake as a new client, which must get this error and harm nobody else.
 #[track_caller]
@@ -169,7 +172,8 @@ fn a_surface_outlives_its_layer_surface_and_starts_afresh_with_the_next() {
         let surface = client.surface();
         let shell: ZwlrLayerShellV1 = client.bind();
         let queue = client.queue.clone();
-        let give_role = || shell.get_layer_surface(&surface, None, Layer::Top, "".into(), &queue, ());
+        let give_role =
+            || shell.get_layer_surface(&surface, None, Layer::Top, "".into(), &queue, ());
         give_role().destroy();
         surface.commit();
         assert!(client.is_served());

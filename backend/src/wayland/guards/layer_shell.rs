@@ -57,7 +57,7 @@ pub(super) fn watch_shell<D: 'static>(
 }
 
 fn has_lost_role_object(surface: &WlSurface) -> bool {
-    role_objects::of::<ZwlrLayerSurfaceV1>(surface).is_some_and(|alive| alive.is_empty())
+    role_objects::are_all_destroyed::<ZwlrLayerSurfaceV1>(surface)
 }
 
 /// Sets both the width and the height to `length`.

@@ -13,32 +13,35 @@ mod shm;
 mod subsurfaces;
 mod xdg_shell;
 
+pub use session_lock::lock_of;
+
 use smithay::reexports::wayland_server::{DataInit, Resource};
 use std::any::Any;
 
 /// How deeply subsurfaces and popups may nest. Smithay walks their trees by recursion.
 const MAX_DEPTH: usize = 64;
 
-/// A protocol error, for the object that the request was sent to.
-struct Violation {
-    code: u32,
-    message: &'static str,
+/// Why Smithay is not to see a request.
+enum Refusal {
+    /// A protocol error, for the object that the request was sent to.
+    Error { code: u32, message: &'static str },
+    /// The request is legal and has no effect. It must not be one that creates an object.
+    Ignored,
 }
 
-impl Violation {
-    fn new(code: impl Into<u32>, message: &'static str) -> Violation {
-        Violation {
+impl Refusal {
+    fn error(code: impl Into<u32>, message: &'static str) -> Refusal {
+        Refusal::Error {
             code: code.into(),
             message,
         }
     }
 }
 
-/// The request that Smithay is to handle, or why the client is disconnected.
-type Verdict<I> = Result<<I as Resource>::Request, Violation>;
+/// The request that Smithay is to handle, or why it must not.
+type Verdict<I> = Result<<I as Resource>::Request, Refusal>;
 
-/// Returns the request if Smithay may see it. If not, the client has been sent a protocol error.
-/// Requests of an interface with no guard all pass.
+/// Returns the request if Smithay may see it. Requests of an interface with no guard all pass.
 pub fn admit<I: Resource + 'static, D: 'static>(
     resource: &I,
     request: I::Request,
@@ -55,7 +58,8 @@ pub fn admit<I: Resource + 'static, D: 'static>(
     pending.guard(xdg_shell::check_xdg_surface);
     pending.guard(|shell, request| layer_shell::watch_shell(shell, request, init));
     pending.guard(layer_shell::watch_surface);
-    pending.guard(session_lock::check_lock);
+    pending.guard(|lock, request| session_lock::check_lock(lock, request, init));
+    pending.guard(session_lock::watch_surface);
     pending.request
 }
 
@@ -77,7 +81,8 @@ impl<I: Resource + 'static> Pending<'_, I> {
         {
             match guard(resource, request) {
                 Ok(request) => *slot = Some(request),
-                Err(violation) => resource.post_error(violation.code, violation.message),
+                Err(Refusal::Error { code, message }) => resource.post_error(code, message),
+                Err(Refusal::Ignored) => {}
             }
         }
     }

@@ -36,13 +36,23 @@ where
     New::wrap(object)
 }
 
-/// A surface's objects of one interface that are alive. `None` if it has never had one.
-pub(super) fn of<I: Resource + 'static>(surface: &WlSurface) -> Option<Vec<I>> {
+/// Whether `object` was created for `surface`.
+pub(super) fn belongs_to<I: Resource + 'static>(object: &I, surface: &WlSurface) -> bool {
+    check_record::<I>(surface, |objects| {
+        objects.iter().any(|other| other.id() == object.id())
+    })
+}
+
+/// Whether a surface has had an object of this interface, and has none now.
+pub(super) fn are_all_destroyed<I: Resource + 'static>(surface: &WlSurface) -> bool {
+    check_record::<I>(surface, |objects| !objects.iter().any(Weak::is_alive))
+}
+
+/// False for a surface that has never had such an object.
+fn check_record<I: 'static>(surface: &WlSurface, check: impl FnOnce(&[Weak<I>]) -> bool) -> bool {
     with_states(surface, |states| {
-        let record = states.data_map.get::<Record<I>>()?;
-        let objects = record.lock().unwrap_or_else(PoisonError::into_inner);
-        let alive = objects.iter().filter_map(|object| object.upgrade().ok());
-        Some(alive.collect())
+        let record = states.data_map.get::<Record<I>>();
+        record.is_some_and(|record| check(&record.lock().unwrap_or_else(PoisonError::into_inner)))
     })
 }
 

@@ -1,6 +1,6 @@
 //! Shared memory.
 
-use super::{Verdict, Violation};
+use super::{Refusal, Verdict};
 use smithay::reexports::wayland_server::protocol::{
     wl_shm::Error,
     wl_shm_pool::{Request, WlShmPool},
@@ -11,7 +11,7 @@ pub(super) fn check_pool(_: &WlShmPool, request: Request) -> Verdict<WlShmPool> 
     if let Request::Resize { size } = request
         && size <= 0
     {
-        return Err(Violation::new(Error::InvalidFd, "a pool cannot be empty"));
+        return Err(Refusal::error(Error::InvalidFd, "a pool cannot be empty"));
     }
     Ok(request)
 }

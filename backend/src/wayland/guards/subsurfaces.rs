@@ -1,6 +1,6 @@
 //! Trees of subsurfaces.
 
-use super::{MAX_DEPTH, Verdict, Violation};
+use super::{MAX_DEPTH, Refusal, Verdict};
 use smithay::{
     reexports::wayland_server::{
         Resource,
@@ -24,7 +24,7 @@ pub(super) fn check_subsurface(
         && let Some(data) = subsurface.data::<SubsurfaceUserData>()
         && sibling == data.surface()
     {
-        return Err(Violation::new(
+        return Err(Refusal::error(
             wl_subsurface::Error::BadSurface,
             "a surface is not its own sibling",
         ));
@@ -45,7 +45,7 @@ pub(super) fn check_subcompositor(
     };
     let ancestors: Vec<WlSurface> = successors(Some(parent.clone()), get_parent).collect();
     if ancestors.contains(surface) || ancestors.len() + tree_height(surface) > MAX_DEPTH {
-        return Err(Violation::new(
+        return Err(Refusal::error(
             wl_subcompositor::Error::BadParent,
             "subsurfaces nest in a circle, or too deeply",
         ));

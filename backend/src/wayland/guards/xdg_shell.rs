@@ -1,6 +1,6 @@
 //! xdg-shell: roles, and trees of popups.
 
-use super::{MAX_DEPTH, Verdict, Violation, role_objects};
+use super::{MAX_DEPTH, Refusal, Verdict, role_objects};
 use smithay::{
     backend::renderer::utils::with_renderer_surface_state,
     reexports::{
@@ -28,13 +28,13 @@ pub(super) fn check_wm_base<D: 'static>(
     };
     let role = get_role(&surface);
     if !matches!(role, None | Some(XDG_TOPLEVEL_ROLE | XDG_POPUP_ROLE)) {
-        return Err(Violation::new(
+        return Err(Refusal::error(
             xdg_wm_base::Error::Role,
             "the surface has another role",
         ));
     }
     if role.is_none() && (has_pending_buffer(&surface) || has_buffer(&surface)) {
-        return Err(Violation::new(
+        return Err(Refusal::error(
             xdg_wm_base::Error::InvalidSurfaceState,
             "the surface has a buffer already",
         ));
@@ -70,14 +70,14 @@ pub(super) fn check_xdg_surface(
         return Ok(request);
     };
     let (Some(popup), Some(parent)) = (wl_surface_of(xdg_surface), wl_surface_of(parent)) else {
-        return Err(Violation::new(
+        return Err(Refusal::error(
             xdg_surface::Error::NotConstructed,
             "the wl_surface of the popup or of its parent has been destroyed",
         ));
     };
     for (depth, ancestor) in successors(Some(parent), popup_parent).enumerate() {
         if ancestor == popup || depth == MAX_DEPTH {
-            return Err(Violation::new(
+            return Err(Refusal::error(
                 xdg_surface::Error::NotConstructed,
                 "popups nest in a circle, or too deeply",
             ));
@@ -96,8 +96,7 @@ fn wl_surface_of(xdg_surface: &XdgSurface) -> Option<WlSurface> {
     let display = DisplayHandle::from(handle);
     for object in objects {
         if let Ok(surface) = WlSurface::from_id(&display, object)
-            && let Some(xdg_surfaces) = role_objects::of::<XdgSurface>(&surface)
-            && xdg_surfaces.contains(xdg_surface)
+            && role_objects::belongs_to(xdg_surface, &surface)
         {
             return Some(surface);
         }
