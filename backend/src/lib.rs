@@ -11,6 +11,7 @@
 //! | `gles`, `pixman` | Yes | The renderers. At least one is needed. |
 //! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing, security contexts and `headwayctl` |
 //! | `sim` | No | Simulated cards |
+//! | `smithay-dev` | No | Fits Smithay's development branch in place of 0.7.0 |
 //!
 //! ```no_run
 //! use headway_backend::{Backend, BackendHandler, Options, Renderer, delegate_backend};

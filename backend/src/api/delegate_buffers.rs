@@ -2,6 +2,9 @@
 
 /// Hands linux-dmabuf and linux-drm-syncobj to the backend. See
 /// [`Backend::serve_buffers`](crate::Backend::serve_buffers).
+///
+/// With the feature `smithay-dev`, also call Smithay's `delegate_dispatch2!`, or on a revision that
+/// still has them, its `delegate_dmabuf!` and `delegate_drm_syncobj!`.
 #[macro_export]
 macro_rules! delegate_buffers {
     ($state:ty) => {
@@ -42,7 +45,6 @@ macro_rules! delegate_buffers {
                 }
             }
         };
-        $crate::smithay::delegate_dmabuf!($state);
-        $crate::smithay::delegate_drm_syncobj!($state);
+        $crate::__delegate_smithays_buffers!($state);
     };
 }

@@ -8,6 +8,7 @@ mod event;
 mod failure;
 mod image;
 mod renderer_kind;
+pub(crate) mod smithay_revision;
 mod sources;
 
 pub(crate) use clock::{Clock, Monotonic, Timer, Work};

@@ -1,8 +1,14 @@
 //! Draws the damaged parts of a picture.
 
-use super::{BACKGROUND, DrawError, Renderer};
+use super::{BACKGROUND, DrawError, EffectCaches, Renderer};
+use crate::base::smithay_revision::{ElementCall, is_framebuffer_effect};
 use smithay::{
-    backend::renderer::{Frame, element::RenderElement, sync::SyncPoint},
+    backend::renderer::{
+        Frame,
+        element::{Element, RenderElement},
+        sync::SyncPoint,
+        utils::OpaqueRegions,
+    },
     output::Output,
     utils::{Physical, Rectangle, Scale, Size, Transform},
 };
@@ -25,6 +31,15 @@ pub(crate) struct View {
 /// Rectangles that do not overlap, since what is translucent must be drawn only once.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Damage(Vec<Area>);
+
+/// One element's share of a drawing. The damage and the opaque regions are relative to the element.
+struct Layer {
+    /// Its index among the elements.
+    element: usize,
+    geometry: Area,
+    damage: Vec<Area>,
+    opaque: OpaqueRegions<i32, Physical>,
+}
 
 impl Damage {
     pub fn everything() -> Damage {
@@ -86,15 +101,79 @@ impl View {
 
     /// Draws the damage in `uncovered`. `elements` run front to back, and those behind opaque ones
     /// are skipped.
-    pub(super) fn paint<'e, R: Renderer, E: RenderElement<R> + 'e>(
+    pub fn paint<R: Renderer, E: RenderElement<R>>(
         &self,
         renderer: &mut R,
         target: &mut R::Framebuffer<'_>,
         mut uncovered: Vec<Area>,
-        elements: impl IntoIterator<Item = &'e E>,
+        elements: &[E],
+        effects: &mut EffectCaches,
     ) -> Result<SyncPoint, DrawError> {
-        let mut visible = Vec::new();
-        for element in elements {
+        let capturing = self.effects_to_capture(elements, effects);
+        let layers = self.layers(elements, &capturing, &mut uncovered);
+        let mut frame = renderer.render(target, self.size, self.transform.invert())?;
+        if !uncovered.is_empty() {
+            frame.clear(BACKGROUND, &uncovered)?;
+        }
+        for layer in layers.iter().rev() {
+            let element = &elements[layer.element];
+            let source = element.src();
+            let target = layer.geometry;
+            if capturing.contains(&layer.element) {
+                let cache = effects.refill(element.id());
+                let capture = ElementCall::CaptureFramebuffer {
+                    source,
+                    target,
+                    cache,
+                };
+                capture.make(element, &mut frame)?;
+            }
+            let draw = ElementCall::Draw {
+                source,
+                target,
+                damage: &layer.damage,
+                opaque: &layer.opaque,
+                cache: effects.get(element.id()),
+            };
+            draw.make(element, &mut frame)?;
+        }
+        Ok(frame.finish()?)
+    }
+
+    /// The indices of the framebuffer effects that show, and lack the picture behind them.
+    fn effects_to_capture<E: Element>(&self, elements: &[E], effects: &EffectCaches) -> Vec<usize> {
+        let mut capturing = Vec::new();
+        for (index, element) in elements.iter().enumerate() {
+            if !is_framebuffer_effect(element) || effects.is_current(element.id()) {
+                continue;
+            }
+            let mut visible = Vec::from_iter(self.part_in_view(element));
+            for above in &elements[..index] {
+                let opaque = above.opaque_regions(self.scale);
+                visible = subtract_opaque(visible, above.geometry(self.scale), &opaque);
+            }
+            if !visible.is_empty() {
+                capturing.push(index);
+            }
+        }
+        capturing
+    }
+
+    /// What each element has to draw of the damage in `uncovered`, front to back. That is left with
+    /// what shows the background.
+    fn layers<E: Element>(
+        &self,
+        elements: &[E],
+        capturing: &[usize],
+        uncovered: &mut Vec<Area>,
+    ) -> Vec<Layer> {
+        // An effect reads all that lies behind it. So that is drawn anew, even where it is hidden,
+        // and then so is all that lies in front.
+        for index in capturing {
+            include(uncovered, self.part_in_view(&elements[*index]));
+        }
+        let mut layers = Vec::new();
+        for (index, element) in elements.iter().enumerate() {
             let geometry = element.geometry(self.scale);
             let inside = uncovered
                 .iter()
@@ -106,29 +185,46 @@ impl View {
                 continue;
             }
             let opaque = element.opaque_regions(self.scale);
-            let hidden = opaque.iter().filter_map(|area| {
-                Area::new(area.loc + geometry.loc, area.size).intersection(geometry)
+            *uncovered = subtract_opaque(std::mem::take(uncovered), geometry, &opaque);
+            if capturing.contains(&index) {
+                include(uncovered, self.part_in_view(element));
+            }
+            layers.push(Layer {
+                element: index,
+                geometry,
+                damage,
+                opaque,
             });
-            uncovered = Area::subtract_rects_many_in_place(uncovered, hidden);
-            visible.push((element, geometry, damage, opaque));
             if uncovered.is_empty() {
                 break;
             }
         }
-        let mut frame = renderer.render(target, self.size, self.transform.invert())?;
-        if !uncovered.is_empty() {
-            frame.clear(BACKGROUND, &uncovered)?;
-        }
-        for (element, geometry, damage, opaque) in visible.into_iter().rev() {
-            element.draw(&mut frame, element.src(), geometry, &damage, &opaque)?;
-        }
-        Ok(frame.finish()?)
+        layers
     }
+
+    fn part_in_view(&self, element: &impl Element) -> Option<Area> {
+        element.geometry(self.scale).intersection(self.area())
+    }
+}
+
+/// What is left of `areas` behind an element at `geometry`.
+fn subtract_opaque(areas: Vec<Area>, geometry: Area, opaque: &[Area]) -> Vec<Area> {
+    let hidden = opaque
+        .iter()
+        .filter_map(|area| Area::new(area.loc + geometry.loc, area.size).intersection(geometry));
+    Area::subtract_rects_many_in_place(areas, hidden)
+}
+
+/// Adds an area to others that do not overlap, and keeps them so.
+fn include(areas: &mut Vec<Area>, area: Option<Area>) {
+    *areas = Area::subtract_rects_many_in_place(std::mem::take(areas), area);
+    areas.extend(area);
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use smithay::backend::renderer::element::{Id, Kind, solid::SolidColorRenderElement};
 
     #[test]
     fn damage_covers_each_pixel_once() {
@@ -146,5 +242,41 @@ mod tests {
                 );
             }
         }
+    }
+
+    fn solid(x: i32, width: i32, alpha: f32) -> SolidColorRenderElement {
+        let geometry = Area::new((x, 0).into(), (width, 1).into());
+        let color = [0.0, 0.0, 0.0, alpha];
+        SolidColorRenderElement::new(Id::new(), geometry, 0, color, Kind::Unspecified)
+    }
+
+    /// For each element, the pixels of a row that it draws when only pixel 9 is damaged.
+    fn drawn_pixels(elements: &[SolidColorRenderElement], capturing: &[usize]) -> Vec<Vec<i32>> {
+        let view = View {
+            size: (10, 1).into(),
+            scale: 1.0.into(),
+            transform: Transform::Normal,
+        };
+        let mut damage = vec![Area::new((9, 0).into(), (1, 1).into())];
+        let mut drawn = vec![Vec::new(); elements.len()];
+        for layer in view.layers(elements, capturing, &mut damage) {
+            for area in layer.damage {
+                let left = layer.geometry.loc.x + area.loc.x;
+                drawn[layer.element].extend(left..left + area.size.w);
+            }
+            drawn[layer.element].sort();
+        }
+        drawn
+    }
+
+    #[test]
+    fn all_behind_a_capturing_effect_is_drawn_once_even_where_it_is_hidden() {
+        let [window, effect, wallpaper] = [solid(0, 4, 1.0), solid(2, 4, 0.5), solid(0, 10, 1.0)];
+        let elements = [window, effect, wallpaper];
+        assert_eq!(drawn_pixels(&elements, &[]), [vec![], vec![], vec![9]]);
+        assert_eq!(
+            drawn_pixels(&elements, &[1]),
+            [vec![2, 3], vec![4, 5], vec![2, 3, 4, 5, 9]]
+        );
     }
 }

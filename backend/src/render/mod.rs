@@ -6,6 +6,7 @@ mod buffer;
 mod card_renderer;
 mod compose;
 mod cpu_copy;
+mod effects;
 #[cfg(feature = "gles")]
 mod gles;
 mod mirror;
@@ -19,6 +20,7 @@ mod transfer;
 pub(crate) use buffer::{Buffer, BufferKind};
 pub(crate) use card_renderer::{AnyRenderer, CardRenderer, Importer, with_renderer};
 pub(crate) use compose::{Damage, View};
+pub(crate) use effects::EffectCaches;
 pub(crate) use mirror::Screen;
 pub(crate) use rendering::Rendering;
 pub(crate) use tolerant::Tolerant;
@@ -93,17 +95,29 @@ pub(crate) trait ScanoutRenderer: Renderer + Sized {
         Ok(())
     }
 
-    /// Redraws a buffer's damage.
+    /// Redraws a buffer's damage, for a picture that is drawn only once.
     fn update<'e, E: RenderElement<Self> + 'e>(
         &mut self,
         buffer: &mut Buffer,
         view: View,
         elements: impl IntoIterator<Item = &'e E>,
     ) -> Result<(), DrawError> {
+        let elements: Vec<&E> = elements.into_iter().collect();
+        self.update_with_effects(buffer, view, &elements, &mut EffectCaches::default())
+    }
+
+    /// Redraws a buffer's damage.
+    fn update_with_effects<E: RenderElement<Self>>(
+        &mut self,
+        buffer: &mut Buffer,
+        view: View,
+        elements: &[&E],
+        effects: &mut EffectCaches,
+    ) -> Result<(), DrawError> {
         let damage = buffer.damage.within(view.area());
         if !damage.is_empty() {
             let mut target = self.bind_buffer(buffer)?;
-            let ready = view.paint(self, &mut target, damage.clone(), elements)?;
+            let ready = view.paint(self, &mut target, damage.clone(), elements, effects)?;
             drop(target);
             let damage: Vec<_> = damage
                 .into_iter()
@@ -127,7 +141,8 @@ fn capture_in<T, R: Renderer + renderer::Offscreen<T>, E: RenderElement<R>>(
     let whole = Rectangle::from_size((view.size.w, view.size.h).into());
     let mut picture = renderer.create_buffer(format, whole.size)?;
     let mut target = renderer.bind(&mut picture)?;
-    view.paint(renderer, &mut target, vec![view.area()], elements)?
+    let effects = &mut EffectCaches::default();
+    view.paint(renderer, &mut target, vec![view.area()], elements, effects)?
         .wait()?;
     let mapping = renderer.copy_framebuffer(&target, whole, Fourcc::Xrgb8888)?;
     Ok(renderer.map_texture(&mapping)?.to_vec())

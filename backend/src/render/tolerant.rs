@@ -1,5 +1,6 @@
 //! Keeps one element's failure from failing the frame.
 
+use crate::base::smithay_revision::{ElementCall, drawing_methods, forward_newer_methods};
 use smithay::{
     backend::renderer::{
         Renderer,
@@ -34,22 +35,27 @@ impl<E: Element> Element for Tolerant<E> {
         fn alpha() -> f32;
         fn kind() -> Kind;
     }
+    forward_newer_methods!(0);
 }
 
-impl<R: Renderer, E: RenderElement<R>> RenderElement<R> for Tolerant<E> {
-    fn draw(
+impl<E> Tolerant<E> {
+    fn call<R: Renderer>(
         &self,
         frame: &mut R::Frame<'_, '_>,
-        source: Rectangle<f64, Buffer>,
-        target: Rectangle<i32, Physical>,
-        damage: &[Rectangle<i32, Physical>],
-        opaque: &[Rectangle<i32, Physical>],
-    ) -> Result<(), R::Error> {
-        if let Err(error) = self.0.draw(frame, source, target, damage, opaque) {
+        call: ElementCall<'_>,
+    ) -> Result<(), R::Error>
+    where
+        E: RenderElement<R>,
+    {
+        if let Err(error) = call.make(&self.0, frame) {
             tracing::debug!("cannot draw an element: {error}");
         }
         Ok(())
     }
+}
+
+impl<R: Renderer, E: RenderElement<R>> RenderElement<R> for Tolerant<E> {
+    drawing_methods!(R, Self::call::<R>);
 
     fn underlying_storage(&self, renderer: &mut R) -> Option<UnderlyingStorage<'_>> {
         self.0.underlying_storage(renderer)

@@ -7,7 +7,7 @@ use super::{
     gles::{self, FORMAT, Gles},
 };
 use crate::{
-    base::Failure,
+    base::{Failure, smithay_revision::add_first_plane},
     drm::{BufferLayout, Card, DumbBuffer, Framebuffer, Plane},
 };
 use headway_output_manager::{NoBuffer, OwnFailure};
@@ -107,9 +107,9 @@ fn marked_linear(dmabuf: &Dmabuf) -> Option<Dmabuf> {
         Modifier::Linear,
         DmabufFlags::empty(),
     );
-    linear.add_plane(
+    add_first_plane(
+        &mut linear,
         dmabuf.handles().next()?.try_clone_to_owned().ok()?,
-        0,
         dmabuf.offsets().next()?,
         dmabuf.strides().next()?,
     );

@@ -1,12 +1,13 @@
 //! What has changed among the elements since the last frame.
 
-use crate::render::{DrawError, View};
+use crate::{
+    base::smithay_revision::{element_state, is_framebuffer_effect},
+    render::{DrawError, EffectCaches, View},
+};
 use smithay::{
     backend::renderer::{
         damage::OutputDamageTracker,
-        element::{
-            Element, Id, RenderElementPresentationState, RenderElementState, RenderElementStates,
-        },
+        element::{Element, Id, RenderElementPresentationState, RenderElementStates},
         utils::CommitCounter,
     },
     utils::{Buffer, Physical, Rectangle, Transform},
@@ -62,6 +63,7 @@ pub(super) struct DamageTracker {
     known: Option<Vec<Known>>,
     overrides: Vec<StateOverride>,
     states: Rc<RenderElementStates>,
+    effects: EffectCaches,
 }
 
 impl DamageTracker {
@@ -72,6 +74,7 @@ impl DamageTracker {
             known: None,
             overrides: Vec::new(),
             states: Rc::default(),
+            effects: EffectCaches::default(),
         }
     }
 
@@ -79,13 +82,20 @@ impl DamageTracker {
         self.states.clone()
     }
 
-    /// Returns the damage, and brings the states up to date.
+    pub fn effects(&mut self) -> &mut EffectCaches {
+        &mut self.effects
+    }
+
+    /// Returns the damage, and brings the states and the effects' caches up to date.
     pub fn update<E: Element>(
         &mut self,
         elements: &[&E],
         overrides: Vec<StateOverride>,
     ) -> Result<Vec<Area>, DrawError> {
-        if overrides == self.overrides
+        // An effect spreads the damage behind it, which only Smithay's tracker works out.
+        let has_effects = elements.iter().any(is_framebuffer_effect);
+        if !has_effects
+            && overrides == self.overrides
             && let Some(damage) = self.damage_if_nothing_moved(elements)
         {
             return Ok(damage);
@@ -98,12 +108,10 @@ impl DamageTracker {
             opaque: element.opaque_regions(self.view.scale).to_vec(),
             is_visible: states.element_was_presented(element.id().clone()),
         });
-        self.known = Some(known.collect());
+        self.known = (!has_effects).then(|| known.collect());
+        self.effects.update(&states);
         for entry in &overrides {
-            let state = RenderElementState {
-                visible_area: entry.visible_area,
-                presentation_state: entry.presentation,
-            };
+            let state = element_state(entry.visible_area, entry.presentation);
             states.states.insert(entry.id.clone(), state);
         }
         self.states = Rc::new(states);
@@ -138,5 +146,186 @@ impl DamageTracker {
             }
         }
         Some(damage)
+    }
+}
+
+/// Only Smithay's development branch has framebuffer effects. `docs/smithay.md` says how to run these.
+#[cfg(all(test, feature = "smithay-dev", feature = "pixman"))]
+mod tests {
+    use super::*;
+    use crate::render::{Damage, Tolerant};
+    use smithay::{
+        backend::renderer::{
+            Bind, Frame,
+            element::RenderElement,
+            pixman::{PixmanError, PixmanFrame, PixmanRenderer},
+            utils::OpaqueRegions,
+        },
+        reexports::pixman::{FormatCode, Image},
+        utils::{Scale, user_data::UserDataMap},
+    };
+    use std::cell::Cell;
+
+    const WIDTH: i32 = 8;
+    const RED: u32 = 0xff_0000;
+    const GREEN: u32 = 0xff00;
+    const BLUE: u32 = 0xff;
+
+    /// A row of pixels that an effect can read while pixman draws it.
+    type Row = Rc<[Cell<u32>; WIDTH as usize]>;
+
+    enum Look {
+        Solid(u32),
+        /// An effect that spreads the leftmost pixel behind it.
+        Smear(Row, Rc<Cell<usize>>),
+    }
+
+    struct Strip {
+        id: Id,
+        commit: usize,
+        place: Area,
+        look: Look,
+    }
+
+    impl Strip {
+        fn at(x: i32, width: i32, look: Look) -> Tolerant<Strip> {
+            let place = Area::new((x, 0).into(), (width, 1).into());
+            Tolerant(Strip {
+                id: Id::new(),
+                commit: 0,
+                place,
+                look,
+            })
+        }
+
+        fn repaint(&mut self, color: u32) {
+            self.look = Look::Solid(color);
+            self.commit += 1;
+        }
+    }
+
+    impl Element for Strip {
+        fn id(&self) -> &Id {
+            &self.id
+        }
+
+        fn current_commit(&self) -> CommitCounter {
+            self.commit.into()
+        }
+
+        fn src(&self) -> Rectangle<f64, Buffer> {
+            Rectangle::from_size((1.0, 1.0).into())
+        }
+
+        fn geometry(&self, _: Scale<f64>) -> Area {
+            self.place
+        }
+
+        fn opaque_regions(&self, _: Scale<f64>) -> OpaqueRegions<i32, Physical> {
+            match self.look {
+                Look::Solid(_) => OpaqueRegions::from_slice(&[Area::from_size(self.place.size)]),
+                Look::Smear(..) => OpaqueRegions::default(),
+            }
+        }
+
+        fn is_framebuffer_effect(&self) -> bool {
+            matches!(self.look, Look::Smear(..))
+        }
+    }
+
+    impl RenderElement<PixmanRenderer> for Strip {
+        fn draw(
+            &self,
+            frame: &mut PixmanFrame<'_, '_>,
+            _: Rectangle<f64, Buffer>,
+            target: Area,
+            damage: &[Area],
+            _: &[Area],
+            cache: Option<&UserDataMap>,
+        ) -> Result<(), PixmanError> {
+            let color = match self.look {
+                Look::Solid(color) => color,
+                Look::Smear(..) => cache.unwrap().get::<Cell<u32>>().unwrap().get(),
+            };
+            let [_, red, green, blue] = color.to_be_bytes().map(|part| f32::from(part) / 255.0);
+            frame.draw_solid(target, damage, [red, green, blue, 1.0].into())
+        }
+
+        fn capture_framebuffer(
+            &self,
+            _: &mut PixmanFrame<'_, '_>,
+            _: Rectangle<f64, Buffer>,
+            target: Area,
+            cache: &UserDataMap,
+        ) -> Result<(), PixmanError> {
+            let Look::Smear(row, captures) = &self.look else {
+                panic!("only an effect captures");
+            };
+            captures.set(captures.get() + 1);
+            let behind = row[target.loc.x as usize].get();
+            cache.get_or_insert(|| Cell::new(0_u32)).set(behind);
+            Ok(())
+        }
+    }
+
+    /// Draws what has changed, and returns the row.
+    fn frame(tracker: &mut DamageTracker, row: &Row, elements: &[&Tolerant<Strip>]) -> Vec<u32> {
+        let mut damage = Damage::default();
+        damage.add(tracker.update(elements, Vec::new()).unwrap());
+        let (format, width) = (FormatCode::X8R8G8B8, WIDTH as usize);
+        let pixels = row.as_ptr().cast_mut().cast();
+        // SAFETY: the row has that many pixels, in cells, and outlives the image.
+        let image = unsafe { Image::from_raw_mut(format, width, 1, pixels, width * 4, false) };
+        let mut image = image.unwrap();
+        let mut renderer = PixmanRenderer::new().unwrap();
+        let mut target = renderer.bind(&mut image).unwrap();
+        let view = tracker.view;
+        let damage = damage.within(view.area());
+        let drawn = view.paint(
+            &mut renderer,
+            &mut target,
+            damage,
+            elements,
+            tracker.effects(),
+        );
+        drawn.unwrap().wait().unwrap();
+        row.iter().map(|pixel| pixel.get() & 0xff_ffff).collect()
+    }
+
+    #[test]
+    fn an_effect_captures_when_the_picture_behind_it_changes_and_only_then() {
+        let row = Row::default();
+        let captures = Rc::new(Cell::new(0));
+        let mut tracker = DamageTracker::new(View {
+            size: (WIDTH, 1).into(),
+            scale: 1.0.into(),
+            transform: Transform::Normal,
+        });
+        // The window hides the pixel that the effect spreads.
+        let mut window = Strip::at(0, 3, Look::Solid(RED));
+        let smear = Strip::at(2, 4, Look::Smear(row.clone(), captures.clone()));
+        let mut stripe = Strip::at(2, 2, Look::Solid(GREEN));
+        let mut picture = |elements: &[&Tolerant<Strip>]| frame(&mut tracker, &row, elements);
+
+        let expected = [RED, RED, RED, GREEN, GREEN, GREEN, 0, 0];
+        assert_eq!(picture(&[&window, &smear, &stripe]), expected);
+        assert_eq!(picture(&[&window, &smear, &stripe]), expected);
+        assert_eq!(captures.get(), 1);
+
+        // Nothing moves, and the damage covers only a part of the effect.
+        stripe.0.repaint(BLUE);
+        let expected = [RED, RED, RED, BLUE, BLUE, BLUE, 0, 0];
+        assert_eq!(picture(&[&window, &smear, &stripe]), expected);
+        assert_eq!(captures.get(), 2);
+
+        window.0.repaint(GREEN);
+        let expected = [GREEN, GREEN, GREEN, BLUE, BLUE, BLUE, 0, 0];
+        assert_eq!(picture(&[&window, &smear, &stripe]), expected);
+        assert_eq!(captures.get(), 2);
+
+        // Its cache goes with it.
+        picture(&[&window, &stripe]);
+        assert_eq!(picture(&[&window, &smear, &stripe]), expected);
+        assert_eq!(captures.get(), 3);
     }
 }

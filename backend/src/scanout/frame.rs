@@ -179,7 +179,8 @@ impl Surface {
                 .swapchain
                 .acquire()
                 .ok_or("there is nothing to draw into")?;
-            renderer.update(buffer, source.view, on_primary.iter().copied())?;
+            let effects = source.damage.effects();
+            renderer.update_with_effects(buffer, source.view, &on_primary, effects)?;
             if !buffer.is_drawn() {
                 for element in on_primary {
                     if let Some(UnderlyingStorage::Wayland(read)) =

@@ -12,6 +12,7 @@ use super::{
     why_composed::WhyComposed,
 };
 use crate::{
+    base::smithay_revision::{is_framebuffer_effect, is_overlay_candidate},
     drm::{Card, ExtraPlanes, Placement, Plane, PlaneKind},
     render::{Importer, Renderer, View},
 };
@@ -211,6 +212,8 @@ impl PlaneAssigner {
                 let is_topmost = planes.is_empty() && above.is_empty();
                 let state = if !scene.has_planes {
                     Err(WhyComposed::NoPlanes)
+                } else if is_framebuffer_effect(element) {
+                    Err(WhyComposed::FramebufferEffect)
                 } else if element.alpha() < 1.0 {
                     Err(WhyComposed::Translucent)
                 } else if is_topmost && element.kind() == Kind::Cursor {
@@ -338,6 +341,9 @@ impl PlaneAssigner {
             return Err(WhyComposed::NoPlane);
         }
         self.require(PlaneUse::Overlay)?;
+        if !is_overlay_candidate(candidate.element) {
+            return Err(WhyComposed::NoCandidate);
+        }
         let mut why = WhyComposed::NoPlane;
         for plane in &self.extras.overlays {
             if self.wanted_overlays.iter().any(|shape| shape.is_on(plane)) {

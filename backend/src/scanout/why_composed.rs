@@ -10,6 +10,12 @@ pub(super) enum WhyComposed {
     Covered,
     #[error("it is drawn translucent")]
     Translucent,
+    #[error("it is a framebuffer effect")]
+    FramebufferEffect,
+    #[error(
+        "it is not opaque and fullscreen, and the compositor has not made it a scanout candidate"
+    )]
+    NoCandidate,
     #[error("its buffer is not turned as the output is")]
     Transform,
     #[error("it reaches past the edge of the output")]

@@ -1,16 +1,17 @@
 //! What clients' surfaces are told about each frame.
 
 use super::Buffers;
-use crate::device::Devices;
+use crate::{
+    base::smithay_revision::{presentation_flags, update_primary_scanout_output},
+    device::Devices,
+};
 use smithay::{
     backend::renderer::element::{
         RenderElementStates, default_primary_scanout_output_compare, utils::select_dmabuf_feedback,
     },
     desktop::utils::{
-        OutputPresentationFeedback, send_frames_surface_tree,
-        surface_presentation_feedback_flags_from_states, surface_primary_scanout_output,
-        take_presentation_feedback_surface_tree, update_surface_primary_scanout_output,
-        with_surfaces_surface_tree,
+        OutputPresentationFeedback, send_frames_surface_tree, surface_primary_scanout_output,
+        take_presentation_feedback_surface_tree, with_surfaces_surface_tree,
     },
     output::Output,
     reexports::wayland_server::protocol::wl_surface::WlSurface,
@@ -57,7 +58,7 @@ pub(crate) fn surfaces_drawn(
             root,
             &mut feedback,
             surface_primary_scanout_output,
-            |surface, _| surface_presentation_feedback_flags_from_states(surface, states),
+            |surface, _| presentation_flags(surface, states),
         );
     }
     feedback
@@ -70,20 +71,15 @@ fn is_mainly_on(
     states: &RenderElementStates,
     devices: &Devices,
 ) -> bool {
-    let main = update_surface_primary_scanout_output(
-        surface,
-        output,
-        data,
-        states,
-        |old, on_old, new, on_new| {
+    let main =
+        update_primary_scanout_output(surface, output, data, states, |old, on_old, new, on_new| {
             // An output that has gone or sleeps draws no frame in which to give the surface up.
             if devices.is_drawing(old) {
                 default_primary_scanout_output_compare(old, on_old, new, on_new)
             } else {
                 new
             }
-        },
-    );
+        });
     main.as_ref() == Some(output)
 }
 

@@ -1,6 +1,7 @@
 //! dmabuf feedback: the device and the formats that clients are steered to.
 
 use crate::{
+    base::smithay_revision::add_scanout_tranche,
     device::{Device, DeviceId, Devices},
     scanout::Surface,
 };
@@ -8,7 +9,6 @@ use headway_output_manager::internal::{CrtcId, PlaneUse};
 use smithay::{
     backend::allocator::{Format, Fourcc, format::get_opaque},
     output::Output,
-    reexports::wayland_protocols::wp::linux_dmabuf::zv1::server::zwp_linux_dmabuf_feedback_v1::TrancheFlags,
     wayland::dmabuf::{DmabufFeedback, DmabufFeedbackBuilder},
 };
 use std::collections::{BTreeMap, HashSet};
@@ -92,8 +92,7 @@ impl Feedback {
                 on_planes.contains(format) || opaque.is_some_and(|it| on_planes.contains(&it))
             });
             let node = device.open_card().node()?;
-            let flags = Some(TrancheFlags::Scanout);
-            builder = builder.add_preference_tranche(node.dev_id(), flags, formats);
+            builder = add_scanout_tranche(builder, node.dev_id(), formats);
         }
         match builder.build() {
             Ok(feedback) => Some(feedback),

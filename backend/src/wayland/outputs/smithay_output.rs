@@ -1,20 +1,21 @@
 //! A head as a Smithay `Output`.
 
-use crate::render::Screen;
+use crate::{base::smithay_revision::physical_properties, render::Screen};
 use headway_output_manager::{self as model, Head, HeadState};
 use smithay::{
-    output::{Mode, Output, PhysicalProperties, Scale, Subpixel},
+    output::{Mode, Output, Scale, Subpixel},
     utils::Transform,
 };
 
 pub(super) fn create(head: &Head) -> Output {
     let (width, height) = head.physical_size.unwrap_or_default();
-    let properties = PhysicalProperties {
-        size: (width as i32, height as i32).into(),
-        subpixel: to_subpixel(head.subpixel),
-        make: head.make().into(),
-        model: head.model().into(),
-    };
+    let properties = physical_properties(
+        (width as i32, height as i32).into(),
+        to_subpixel(head.subpixel),
+        head.make(),
+        head.model(),
+        head.monitor.serial.as_deref().unwrap_or("Unknown"),
+    );
     Output::new(head.name.clone(), properties)
 }
 
