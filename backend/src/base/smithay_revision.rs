@@ -34,9 +34,9 @@ type Area = Rectangle<i32, Physical>;
 /// Picks the expression for the Smithay in use. The other one is not compiled.
 macro_rules! by_revision {
     (release: $release:expr, development: $development:expr $(,)?) => {{
-        #[cfg(not(feature = "smithay-dev"))]
+        #[cfg(not(smithay_dev))]
         let value = $release;
-        #[cfg(feature = "smithay-dev")]
+        #[cfg(smithay_dev)]
         let value = $development;
         value
     }};
@@ -44,7 +44,7 @@ macro_rules! by_revision {
 
 /// One call to an element during a frame.
 #[derive(Clone, Copy)]
-#[cfg_attr(not(feature = "smithay-dev"), allow(dead_code))]
+#[cfg_attr(not(smithay_dev), allow(dead_code))]
 pub(crate) enum ElementCall<'a> {
     Draw {
         source: Rectangle<f64, Buffer>,
@@ -63,7 +63,7 @@ pub(crate) enum ElementCall<'a> {
 }
 
 impl ElementCall<'_> {
-    #[cfg_attr(not(feature = "smithay-dev"), allow(unused_variables))]
+    #[cfg_attr(not(smithay_dev), allow(unused_variables))]
     pub fn make<R: Renderer>(
         self,
         element: &impl RenderElement<R>,
@@ -103,9 +103,9 @@ macro_rules! drawing_methods {
             target: smithay::utils::Rectangle<i32, smithay::utils::Physical>,
             damage: &[smithay::utils::Rectangle<i32, smithay::utils::Physical>],
             opaque: &[smithay::utils::Rectangle<i32, smithay::utils::Physical>],
-            #[cfg(feature = "smithay-dev")] cache: Option<&smithay::utils::user_data::UserDataMap>,
+            #[cfg(smithay_dev)] cache: Option<&smithay::utils::user_data::UserDataMap>,
         ) -> Result<(), <$renderer as smithay::backend::renderer::RendererSuper>::Error> {
-            #[cfg(not(feature = "smithay-dev"))]
+            #[cfg(not(smithay_dev))]
             let cache = None;
             let call = $crate::base::smithay_revision::ElementCall::Draw {
                 source,
@@ -117,7 +117,7 @@ macro_rules! drawing_methods {
             $handle(self, frame, call)
         }
 
-        #[cfg(feature = "smithay-dev")]
+        #[cfg(smithay_dev)]
         fn capture_framebuffer(
             &self,
             frame: &mut <$renderer as smithay::backend::renderer::RendererSuper>::Frame<'_, '_>,
@@ -139,7 +139,7 @@ pub(crate) use drawing_methods;
 /// The methods of `Element` that only the development branch has, handed on to the field `$inner`.
 macro_rules! forward_newer_methods {
     ($inner:tt) => {
-        #[cfg(feature = "smithay-dev")]
+        #[cfg(smithay_dev)]
         fn is_framebuffer_effect(&self) -> bool {
             self.$inner.is_framebuffer_effect()
         }
@@ -181,7 +181,7 @@ pub(crate) fn element_state(
     RenderElementState {
         visible_area,
         presentation_state,
-        #[cfg(feature = "smithay-dev")]
+        #[cfg(smithay_dev)]
         needs_capture: false,
     }
 }
@@ -198,7 +198,7 @@ pub(crate) fn physical_properties(
         subpixel,
         make: make.into(),
         model: model.into(),
-        #[cfg(feature = "smithay-dev")]
+        #[cfg(smithay_dev)]
         serial_number: _serial_number.into(),
     }
 }
@@ -298,7 +298,7 @@ pub(crate) fn add_scanout_tranche(
 }
 
 /// Smithay's part of `delegate_buffers!`.
-#[cfg(not(feature = "smithay-dev"))]
+#[cfg(not(smithay_dev))]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __delegate_smithays_buffers {
@@ -310,7 +310,7 @@ macro_rules! __delegate_smithays_buffers {
 
 /// The branch has replaced its macros with `delegate_dispatch2!`, so the compositor calls whichever
 /// its revision has.
-#[cfg(feature = "smithay-dev")]
+#[cfg(smithay_dev)]
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __delegate_smithays_buffers {

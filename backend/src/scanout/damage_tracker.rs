@@ -150,7 +150,7 @@ impl DamageTracker {
 }
 
 /// Only Smithay's development branch has framebuffer effects. `docs/smithay.md` says how to run these.
-#[cfg(all(test, feature = "smithay-dev", feature = "pixman"))]
+#[cfg(all(test, smithay_dev, feature = "pixman"))]
 mod tests {
     use super::*;
     use crate::render::{Damage, Tolerant};
