@@ -9,7 +9,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `gles`, `pixman` | Yes | The renderers. At least one is needed. |
-//! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing, security contexts and `headwayctl` |
+//! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl` |
 //! | `sim` | No | Simulated cards |
 //! | `smithay-dev` | No | Fits Smithay's development branch in place of 0.7.0 |
 //!
@@ -88,22 +88,28 @@ mod drm;
 
 mod base;
 
-pub use api::{Backend, BackendHandler, Cards, Globals, Options, Remember, VrrCursor};
+pub use api::{
+    Backend, BackendHandler, Cards, Globals, Options, OutputHandle, Remember, VrrCursor,
+};
 #[doc(hidden)]
 pub use base::CapturedImage as Picture;
 pub use base::{CapturedImage, Error, Event, NotACard, RendererKind};
 pub use headway_output_manager as model;
+#[cfg(feature = "gles")]
+pub use render::OnGles;
 pub use render::Renderer;
+pub use runtime::DrawPurpose;
 pub use session::has_cards;
 pub use smithay;
 pub use storage::read_config;
 #[doc(hidden)]
 pub use wayland::guards::admit as __admit;
 pub use wayland::guards::lock_of;
+pub use wayland::{LayoutOwner, ToModel, ToSmithay};
 #[cfg(feature = "protocols")]
 pub use {
     headway_protocols::security_context::Sandbox,
-    wayland::protocols::{Access, Privilege},
+    wayland::protocols::{Access, Privilege, Protocol, ProtocolSet},
 };
 
 #[cfg(feature = "protocols")]

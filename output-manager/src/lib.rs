@@ -84,8 +84,8 @@ pub mod internal {
     };
     pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
     pub use crate::schedule::{
-        Blame, ChangedOutput, Completion, Due, FailedCommit, FaultHistory, Pacer, ProbeKind,
-        ProbeSchedule, ProbeSet, Shown, SlowCursor, Suspects, backoff, doubtful_refusal,
+        Blame, ChangedOutput, Completion, Due, EmptyFrameEnd, FailedCommit, FaultHistory, Pacer,
+        ProbeKind, ProbeSchedule, ProbeSet, Shown, SlowCursor, Suspects, backoff, doubtful_refusal,
         is_unplug_race, patience,
     };
 }

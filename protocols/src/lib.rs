@@ -42,6 +42,7 @@ pub mod gamma_control;
 pub mod lease;
 pub mod output_management;
 pub mod output_power;
+pub mod pacing;
 pub mod security_context;
 pub mod tearing;
 

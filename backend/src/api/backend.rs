@@ -1,9 +1,9 @@
 //! The backend as a compositor sees it.
 
-use super::{BackendHandler, Cards, Options};
+use super::{BackendHandler, Cards, Options, OutputHandle};
 use crate::{
     base::{CapturedImage, Clock, Error, Monotonic, Sources},
-    runtime::{self, Request, Runtime, Session},
+    runtime::{self, DrawPurpose, Request, Runtime, Session},
     session::{Host, System},
     wayland,
 };
@@ -13,7 +13,10 @@ use headway_output_manager::{
 use smithay::{
     backend::{
         allocator::dmabuf::Dmabuf,
-        renderer::element::{Id, RenderElementStates},
+        renderer::{
+            DebugFlags,
+            element::{Id, RenderElementStates},
+        },
     },
     desktop::utils::OutputPresentationFeedback,
     output::Output,
@@ -23,7 +26,10 @@ use smithay::{
             linux_dmabuf::zv1::server::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1,
             linux_drm_syncobj::v1::server::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1,
         },
-        wayland_server::{DisplayHandle, GlobalDispatch, protocol::wl_surface::WlSurface},
+        wayland_server::{
+            DisplayHandle, GlobalDispatch,
+            protocol::{wl_shm, wl_surface::WlSurface},
+        },
     },
     wayland::{
         compositor::CompositorHandler,
@@ -31,7 +37,12 @@ use smithay::{
         drm_syncobj::{DrmSyncobjGlobalData, DrmSyncobjState},
     },
 };
-use std::{fmt, sync::Arc, time::Duration};
+use std::{fmt, path::PathBuf, sync::Arc, time::Duration};
+#[cfg(feature = "gles")]
+use {
+    smithay::backend::{allocator::gbm::GbmDevice, renderer::gles::GlesRenderer},
+    std::os::fd::OwnedFd,
+};
 
 /// Drives the cards and the input devices of a seat, on a compositor's event loop.
 ///
@@ -45,7 +56,8 @@ impl<D: BackendHandler> Backend<D> {
     /// Takes the seat and its cards. Monitors are lit once the event loop runs.
     ///
     /// # Errors
-    /// If there is no seat, or no card can be used. A busy card is tried for three seconds.
+    /// If there is no seat, no card can be used, or [`Options::render_card`] does not exist. A busy
+    /// card is tried for three seconds.
     pub fn new(
         handle: LoopHandle<'static, D>,
         display: DisplayHandle,
@@ -54,11 +66,15 @@ impl<D: BackendHandler> Backend<D> {
         let mut sources = Sources::new(handle.clone());
         let (host, clock): (Box<dyn Host>, Arc<dyn Clock>) = match &options.cards {
             Cards::Seat => (
-                Box::new(System::start(None, &mut sources)?),
+                Box::new(System::start(None, options.libinput_setup(), &mut sources)?),
                 Arc::new(Monotonic),
             ),
             Cards::Path(path) => (
-                Box::new(System::start(Some(path), &mut sources)?),
+                Box::new(System::start(
+                    Some(path),
+                    options.libinput_setup(),
+                    &mut sources,
+                )?),
                 Arc::new(Monotonic),
             ),
             #[cfg(feature = "sim")]
@@ -74,8 +90,7 @@ impl<D: BackendHandler> Backend<D> {
             session,
             options.files(),
             options.frames(),
-            #[cfg(feature = "protocols")]
-            options.access,
+            options.wayland(),
         )?;
         Ok(Backend { runtime })
     }
@@ -90,6 +105,15 @@ impl<D: BackendHandler> Backend<D> {
     /// If the seat refuses.
     pub fn switch_vt(&mut self, vt: i32) -> Result<(), Error> {
         self.runtime.session().host().switch_vt(vt)
+    }
+
+    /// Replaces [`Options::ignored_cards`]. In the next turn of the event loop, those cards are closed
+    /// and all others opened.
+    ///
+    /// # Errors
+    /// If a path names no card. The list is in force all the same, since that card may come later.
+    pub fn set_ignored_cards(&mut self, cards: &[PathBuf]) -> Result<(), Error> {
+        self.runtime.set_ignored_cards(cards)
     }
 
     /// The seat's name, for `wl_seat`.
@@ -110,6 +134,14 @@ impl<D: BackendHandler> Backend<D> {
         self.runtime.outputs().head_of(output)
     }
 
+    /// What can be done to one output.
+    ///
+    /// # Errors
+    /// If the output has gone.
+    pub fn output(&mut self, output: &Output) -> Result<OutputHandle<'_, D>, Error> {
+        OutputHandle::new(&mut self.runtime, output)
+    }
+
     /// The output of a head, while it is lit and no mirror.
     pub fn output_of(&self, head: HeadId) -> Option<&Output> {
         self.runtime.outputs().output_of(head)
@@ -128,6 +160,16 @@ impl<D: BackendHandler> Backend<D> {
         done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static,
     ) {
         self.runtime.enqueue(Request::new(changes, false, done));
+    }
+
+    /// As [`apply`](Self::apply), for changes that depend on the present state, such as one more
+    /// quarter turn. `changes` gets the heads as all earlier requests have left them.
+    pub fn apply_with(
+        &mut self,
+        changes: impl FnOnce(&[Head]) -> Vec<Change> + 'static,
+        done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static,
+    ) {
+        self.runtime.enqueue(Request::relative(changes, done));
     }
 
     /// As [`apply`](Self::apply), but only asks the kernel, and changes nothing.
@@ -174,6 +216,19 @@ impl<D: BackendHandler> Backend<D> {
         self.runtime.schedule_redraw(output);
     }
 
+    /// Calls `done` once no monitor can show a frame that was begun before this call. That covers
+    /// mirrors, tiles and monitors that light meanwhile, and waits out failed flips and a switch to
+    /// another VT. A lock screen calls it as soon as [`elements`](BackendHandler::elements) hides the
+    /// desktop. `done` is called once, from the event loop.
+    pub fn when_shown(&mut self, done: impl FnOnce(&mut D) + 'static) {
+        self.runtime.when_shown(Box::new(done));
+    }
+
+    /// Inside [`elements`](BackendHandler::elements), what they are for.
+    pub fn purpose(&self) -> DrawPurpose {
+        self.runtime.purpose()
+    }
+
     /// Replaces [`Options::planes`], the uses of planes that are allowed where an output's settings
     /// do not say. To change one output, [`apply`](Self::apply) its settings.
     pub fn set_plane_switches(&mut self, switches: PlaneSwitches) {
@@ -204,6 +259,13 @@ impl<D: BackendHandler> Backend<D> {
         wayland::send_frame_callbacks(output, roots, time);
     }
 
+    /// What [`BackendHandler::frame_overdue`] does by default.
+    pub fn surfaces_overdue(&mut self, roots: &[WlSurface], time: Duration) {
+        if wayland::send_overdue_callbacks(roots, time, self.runtime.devices()) {
+            self.runtime.keep_ticking();
+        }
+    }
+
     /// Has the card write what it composes for a head to memory, planes included. That takes two
     /// modesets, for which the card's outputs pause; the monitor blinks if its encoder cannot share a
     /// CRTC with that of the writeback. `done` is called once, from the event loop.
@@ -213,6 +275,40 @@ impl<D: BackendHandler> Backend<D> {
         done: impl FnOnce(&mut D, Result<CapturedImage, Refusal>) + 'static,
     ) {
         self.runtime.write_back(head, Box::new(done));
+    }
+}
+
+/// The renderer, outside a frame.
+impl<D: BackendHandler> Backend<D> {
+    /// Lends the GLES renderer, for shaders, snapshots and screencasts. What is made with it lasts
+    /// until the next [`Event::RendererChanged`](crate::Event::RendererChanged).
+    ///
+    /// # Errors
+    /// If the frames are not drawn with GLES. Also inside [`elements`](BackendHandler::elements), which
+    /// has the renderer already.
+    #[cfg(feature = "gles")]
+    pub fn with_gles<T>(&self, borrower: impl FnOnce(&mut GlesRenderer) -> T) -> Result<T, Error> {
+        let renderer = self.runtime.devices().main_renderer();
+        renderer.ok_or(Error::NoCard)?.lend_gles(borrower)
+    }
+
+    /// The GBM device of the GLES renderer, for a screencast's buffers. `None` with pixman, and on a
+    /// simulated card.
+    #[cfg(feature = "gles")]
+    pub fn gbm_device(&self) -> Option<GbmDevice<Arc<OwnedFd>>> {
+        self.runtime.devices().main_renderer()?.gbm_device()
+    }
+
+    /// The `wl_shm` formats that the renderer can read.
+    pub fn shm_formats(&self) -> Vec<wl_shm::Format> {
+        let renderer = self.runtime.devices().main_renderer();
+        renderer.map_or_else(Vec::new, |renderer| renderer.shm_formats.clone())
+    }
+
+    /// Sets Smithay's debug flags for what is composed for the screen. With `DebugFlags::TINT`, a
+    /// window that keeps its colours is on a plane.
+    pub fn set_debug_flags(&mut self, flags: DebugFlags) {
+        self.runtime.set_debug_flags(flags);
     }
 }
 
@@ -296,6 +392,14 @@ impl<D: BackendHandler> Backend<D> {
         reply: headway_protocols::control::Reply,
     ) {
         runtime::query(&mut self.runtime, query, reply);
+    }
+
+    pub fn barrier_set(&mut self, barrier: headway_protocols::pacing::Hold) {
+        self.runtime.barrier_set(barrier);
+    }
+
+    pub fn commit_timed(&mut self, commit: headway_protocols::pacing::Hold, not_before: Duration) {
+        self.runtime.commit_timed(commit, not_before);
     }
 
     pub fn lease_requested(&mut self, request: headway_protocols::lease::LeaseRequest) {

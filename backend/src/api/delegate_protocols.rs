@@ -1,14 +1,14 @@
 //! The macro that connects a compositor to the servers.
 
 /// Connects a compositor's state to the backend's Wayland globals: output management, power, gamma,
-/// capture, leases, tearing, security contexts and `headwayctl`.
+/// capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl`.
 #[macro_export]
 macro_rules! delegate_backend {
     ($state:ty) => {
         const _: () = {
             use $crate::headway_protocols::{
                 capture, control, gamma_control as gamma, lease, output_management as management,
-                output_power as power, security_context as security,
+                output_power as power, pacing, security_context as security,
             };
             use $crate::{Backend, model::Gamma, smithay::output::Output};
 
@@ -100,6 +100,24 @@ macro_rules! delegate_backend {
                 }
             }
 
+            impl pacing::PacingHandler for $state {
+                fn pacing_state(&mut self) -> &mut pacing::PacingState {
+                    &mut backend(self).protocols().pacing
+                }
+
+                fn barrier_set(&mut self, barrier: pacing::Hold) {
+                    backend(self).barrier_set(barrier);
+                }
+
+                fn commit_timed(
+                    &mut self,
+                    commit: pacing::Hold,
+                    not_before: ::std::time::Duration,
+                ) {
+                    backend(self).commit_timed(commit, not_before);
+                }
+            }
+
             impl security::SecurityContextHandler for $state {
                 fn security_context_state(
                     &mut self,
@@ -116,5 +134,6 @@ macro_rules! delegate_backend {
         $crate::headway_protocols::delegate_lease!($state);
         $crate::headway_protocols::delegate_security_context!($state);
         $crate::headway_protocols::delegate_tearing!($state);
+        $crate::headway_protocols::delegate_pacing!($state);
     };
 }

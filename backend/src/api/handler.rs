@@ -35,8 +35,8 @@ pub trait Globals: GlobalDispatch<WlOutput, WlOutputData> + Handlers {}
 
 impl<D: GlobalDispatch<WlOutput, WlOutputData> + Handlers> Globals for D {}
 
-/// A compositor that runs on the backend. Every method may call back into the backend, but
-/// [`Backend::import_dmabuf`] needs the renderer, and so fails inside [`elements`](Self::elements).
+/// A compositor that runs on the backend. Every method may call back into the backend. What needs the
+/// renderer, as [`Backend::import_dmabuf`] does, fails inside [`elements`](Self::elements).
 pub trait BackendHandler: Globals + Sized + 'static {
     /// What the compositor draws.
     type Element<R: Renderer>: RenderElement<R>;
@@ -46,7 +46,7 @@ pub trait BackendHandler: Globals + Sized + 'static {
 
     /// A monitor is being lit. [`elements`](Self::elements) follows at once, for the picture that it
     /// lights with, and its `wl_output` global once it is lit. The output has its mode and place.
-    /// They are the backend's: change them with [`Backend::apply`].
+    /// Change them with [`Backend::apply`], or see [`LayoutOwner`](crate::LayoutOwner).
     fn output_added(&mut self, output: &Output);
 
     /// An output's mode, position, scale or transform changed.
@@ -54,6 +54,10 @@ pub trait BackendHandler: Globals + Sized + 'static {
 
     /// A monitor was unplugged, went dark or became a mirror. If it returns, it is a new output.
     fn output_removed(&mut self, output: &Output);
+
+    /// A frame is about to be drawn, and is expected on the screen at `time`, on the monotonic clock.
+    /// Move animations on to that time here. It never goes back for an output.
+    fn frame_due(&mut self, _output: &Output, _time: Duration) {}
 
     /// What the output shows, front to back. Captures leave out elements of `Kind::Cursor` on request.
     fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output)
@@ -81,7 +85,9 @@ pub trait BackendHandler: Globals + Sized + 'static {
         Some(self.backend().surfaces_drawn(output, &roots, states))
     }
 
-    /// The frame is on the screen. The default sends the [`surfaces`](Self::surfaces) their frame callbacks.
+    /// A frame is on the screen, or a refresh has passed with nothing new. The default sends the
+    /// [`surfaces`](Self::surfaces) their frame callbacks. It does not say which frame: a lock screen
+    /// uses [`Backend::when_shown`].
     fn frame_shown(&mut self, output: &Output, time: Duration) {
         let roots = self.surfaces(output);
         self.backend().surfaces_shown(output, &roots, time);
@@ -93,6 +99,13 @@ pub trait BackendHandler: Globals + Sized + 'static {
     fn frame_delayed(&mut self, output: &Output, time: Duration) {
         let roots = self.surfaces(output);
         self.backend().surfaces_shown(output, &roots, time);
+    }
+
+    /// Comes once a second while clients may be waiting, even if the output sleeps or draws nothing.
+    /// The default sends frame callbacks to those of the [`surfaces`](Self::surfaces) that no frame shows.
+    fn frame_overdue(&mut self, output: &Output, time: Duration) {
+        let roots = self.surfaces(output);
+        self.backend().surfaces_overdue(&roots, time);
     }
 
     /// An input device of the seat did something.
@@ -118,6 +131,14 @@ impl<D: BackendHandler> Compositor for D {
             Notice::Delayed(output, time) => self.frame_delayed(&output, time),
             Notice::Event(event) => self.event(event),
         }
+    }
+
+    fn frame_due(&mut self, output: &Output, time: Duration) {
+        BackendHandler::frame_due(self, output, time);
+    }
+
+    fn frame_overdue(&mut self, output: &Output, time: Duration) {
+        BackendHandler::frame_overdue(self, output, time);
     }
 
     fn elements<R: Renderer>(

@@ -7,7 +7,9 @@ mod delegate_buffers;
 mod delegate_protocols;
 mod handler;
 mod options;
+mod output_handle;
 
 pub use backend::Backend;
 pub use handler::{BackendHandler, Globals};
 pub use options::{Cards, Options, Remember, VrrCursor};
+pub use output_handle::OutputHandle;

@@ -2,11 +2,14 @@
 
 use crate::{
     base::RendererKind,
-    runtime::{FrameSettings, SessionOptions},
+    runtime::{CardChoice, FrameSettings, SessionOptions, WaylandOptions},
+    session::LibinputSetup,
     storage::FileOptions,
+    wayland::LayoutOwner,
 };
 use headway_output_manager::PlaneSwitches;
-use std::{env, path::PathBuf, time::Duration};
+use smithay::reexports::input::Libinput;
+use std::{env, path::PathBuf, sync::Arc, time::Duration};
 
 /// Which cards to drive.
 #[derive(Clone, Debug, Default)]
@@ -72,9 +75,14 @@ pub struct Options {
     pub cards: Cards,
     /// How to draw.
     pub renderer: RendererKind,
-    /// The card whose GPU renders for all, if it is there at the start. By default, the first that
-    /// has one, beginning with the card that the firmware used.
+    /// The card whose GPU renders for all, by its own path or that of its render node. It has to be
+    /// there at the start. By default, the first that has a GPU, beginning with the card that the
+    /// firmware used.
     pub render_card: Option<PathBuf>,
+    /// Cards that are not even opened, named in the same way.
+    pub ignored_cards: Vec<PathBuf>,
+    /// Who places the outputs.
+    pub layout: LayoutOwner,
     /// How the cursor moves under a variable refresh.
     pub vrr_cursor: VrrCursor,
     /// Which uses of planes are allowed where an output's settings do not say.
@@ -86,6 +94,10 @@ pub struct Options {
     /// Which clients may control and capture the outputs.
     #[cfg(feature = "protocols")]
     pub access: crate::wayland::protocols::Access,
+    /// Which protocols the backend serves. By default, all.
+    #[cfg(feature = "protocols")]
+    pub protocols: crate::wayland::protocols::ProtocolSet,
+    libinput_setup: Option<LibinputSetup>,
 }
 
 impl Options {
@@ -98,12 +110,31 @@ impl Options {
         }
     }
 
+    /// Has `setup` called with the libinput context before it gets its seat, which is the time to
+    /// load plugins. A simulation has no such context.
+    pub fn on_libinput(&mut self, setup: impl Fn(&mut Libinput) + Send + Sync + 'static) {
+        self.libinput_setup = Some(LibinputSetup(Arc::new(setup)));
+    }
+
+    pub(super) fn libinput_setup(&self) -> Option<&LibinputSetup> {
+        self.libinput_setup.as_ref()
+    }
+
     pub(super) fn session(&self) -> SessionOptions {
-        let canonical = |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.clone());
         SessionOptions {
             takes_any_card: matches!(self.cards, Cards::Seat),
             renderer: self.renderer,
-            render_card: self.render_card.as_ref().map(canonical),
+            choice: CardChoice::new(self.render_card.clone(), self.ignored_cards.clone()),
+        }
+    }
+
+    pub(super) fn wayland(&self) -> WaylandOptions {
+        WaylandOptions {
+            layout: self.layout,
+            #[cfg(feature = "protocols")]
+            access: self.access.clone(),
+            #[cfg(feature = "protocols")]
+            served: self.protocols,
         }
     }
 

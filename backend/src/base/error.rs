@@ -1,9 +1,10 @@
-//! Why the backend cannot start, take a card or use a file.
+//! Why the backend cannot start, take a card, use a file or do as it is asked.
 
 use super::RendererKind;
 use std::{io, path::PathBuf};
 
-/// Why the backend cannot start, take a card or use a file. Each text is one line with the cause and the cure.
+/// Why the backend cannot start, take a card, use a file or do as it is asked. Each text is
+/// one line with the cause and the cure.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -95,6 +96,43 @@ pub enum Error {
         "this build has no {0} renderer; turn on that feature of headway-backend, or use another renderer"
     )]
     RendererLeftOut(RendererKind),
+    /// A path names neither a card nor the render node of one.
+    #[error("there is no card {}; name a card or a render node in /dev/dri", path.display())]
+    #[non_exhaustive]
+    NoSuchCard {
+        /// The path.
+        path: PathBuf,
+    },
+    /// The seat has cards, and each is to be ignored.
+    #[error("every card of the seat is ignored; take one off the list of ignored cards")]
+    AllCardsIgnored,
+    /// The renderer that was asked for does not draw the frames.
+    #[error("the {0} renderer is not in use; choose it in the backend's options")]
+    RendererNotInUse(RendererKind),
+    /// The renderer was asked for while it draws.
+    #[error("the renderer is lent out already; inside `elements`, use the one that is passed in")]
+    RendererBusy,
+    /// The output was removed, or was never the backend's.
+    #[error("the output {output} has gone")]
+    #[non_exhaustive]
+    OutputGone {
+        /// Its name.
+        output: String,
+    },
+    /// The monitor, the cable or the card has no variable refresh.
+    #[error("{output} has no variable refresh; check the monitor's menu and the cable")]
+    #[non_exhaustive]
+    NoVrr {
+        /// The output's name.
+        output: String,
+    },
+    /// The monitor has a variable refresh, and the card would not turn it on.
+    #[error("the card refuses a variable refresh on {output} in its present mode")]
+    #[non_exhaustive]
+    VrrRefused {
+        /// The output's name.
+        output: String,
+    },
     /// The file of remembered layouts could not be read.
     #[error("cannot read the remembered layouts in {}: {source}", path.display())]
     #[non_exhaustive]

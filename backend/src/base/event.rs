@@ -1,6 +1,6 @@
 //! What the backend tells a compositor beside its outputs and frames.
 
-use super::Error;
+use super::{Error, RendererKind};
 use headway_output_manager::{ConfigError, Errno, FaultKind, HeadId, OwnFailure, Refusal};
 use smithay::output::Output;
 use std::path::PathBuf;
@@ -13,6 +13,13 @@ pub enum Event {
     Ready,
     /// [`Backend::heads`](crate::Backend::heads) has changed.
     HeadsChanged,
+    /// There is a new renderer: at the start, and when its card has gone. It comes before that
+    /// renderer's first frame. Shaders and textures of the old one are of no more use.
+    #[non_exhaustive]
+    RendererChanged {
+        /// GLES or pixman.
+        kind: RendererKind,
+    },
     /// Another session has the seat. The outputs stay, but show no frames.
     Paused,
     /// The seat is back, and the outputs are being restored.

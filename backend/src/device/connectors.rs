@@ -2,6 +2,7 @@
 
 use super::{DetectionRank, PluggedConnector, Shared, Surfaces};
 use crate::{
+    base::Error,
     drm::Hardware,
     modeset::{Probed, TestedPlan},
     session::OpenCard,
@@ -22,8 +23,8 @@ pub(crate) struct Connectors {
     plugged: BTreeMap<ConnectorId, PluggedConnector>,
     /// The driver's own values of the properties that we have set.
     driver_defaults: BTreeMap<ConnectorId, BTreeMap<&'static str, u64>>,
-    /// Whether there is a gamma table that no plan has seen.
-    has_new_gamma: bool,
+    /// Whether there is a gamma table or a demand for VRR that no plan has seen.
+    has_new_gamma_or_vrr: bool,
     hotkey_changes: Vec<Change>,
 }
 
@@ -281,7 +282,7 @@ impl Connectors {
         for plugged in self.plugged.values_mut() {
             let id = plugged.head().id;
             let source = plugged.head().lit.and_then(|state| state.mirror);
-            self.has_new_gamma |= plugged.set_gamma(tables.get(&source.unwrap_or(id)));
+            self.has_new_gamma_or_vrr |= plugged.set_gamma(tables.get(&source.unwrap_or(id)));
             if !plugged.takes_its_gamma() {
                 refusing.push(id);
             }
@@ -289,12 +290,23 @@ impl Connectors {
         refusing
     }
 
-    pub(super) fn has_new_gamma(&self) -> bool {
-        self.has_new_gamma
+    /// Returns whether the head is on this card, and the demand is new.
+    pub(super) fn set_vrr(&mut self, head: HeadId, is_on: Option<bool>) -> Result<bool, Error> {
+        let mut plugged = self.plugged.values_mut();
+        let Some(plugged) = plugged.find(|plugged| plugged.head().id == head) else {
+            return Ok(false);
+        };
+        let is_new = plugged.demand_vrr(is_on)?;
+        self.has_new_gamma_or_vrr |= is_new;
+        Ok(is_new)
     }
 
-    pub(super) fn gamma_planned(&mut self) {
-        self.has_new_gamma = false;
+    pub(super) fn has_new_gamma_or_vrr(&self) -> bool {
+        self.has_new_gamma_or_vrr
+    }
+
+    pub(super) fn gamma_and_vrr_planned(&mut self) {
+        self.has_new_gamma_or_vrr = false;
     }
 
     /// The properties for a wanted state. What was set for an earlier one, or for an earlier monitor,
@@ -332,6 +344,12 @@ impl Connectors {
             );
             if tested.refused_gamma.contains(&connector.id) {
                 plugged.gamma_refused();
+            }
+        }
+        // The planner drops a refused setting together with all the others, which have to come back.
+        if !self.has_new_gamma_or_vrr {
+            for plugged in self.plugged.values_mut() {
+                self.has_new_gamma_or_vrr |= plugged.drop_refused_vrr();
             }
         }
     }

@@ -1,7 +1,7 @@
 //! All the cards that are driven, and the few rules that span them.
 
 use super::{DetectionRank, Device, DeviceId, PluggedConnector, Shared};
-use crate::scanout::Surface;
+use crate::{render::CardRenderer, scanout::Surface};
 use headway_output_manager::{Head, HeadId, internal::Connector};
 use smithay::output::Output;
 use std::{collections::BTreeMap, path::Path, time::Duration};
@@ -82,6 +82,12 @@ impl Devices {
             .find(|device| device.renderer().can_render_for_others())
     }
 
+    /// The renderer that the compositor may borrow: the render card's, or else the first card's.
+    pub fn main_renderer(&self) -> Option<&CardRenderer> {
+        let device = self.render_card().or_else(|| self.values().next())?;
+        Some(device.renderer())
+    }
+
     /// The card that clients are told to use: the render card, or else the first real one.
     pub fn main_card(&self) -> Option<(DeviceId, &Device)> {
         self.iter()
@@ -130,9 +136,27 @@ impl Devices {
             .flat_map(|device| device.state.surfaces.values_mut())
     }
 
+    fn surfaces(&self) -> impl Iterator<Item = &Surface> {
+        self.values().flat_map(|device| device.surfaces().values())
+    }
+
+    /// The surface that draws an output's own frames, unless the output sleeps or is being set up.
+    pub fn drawing_surface(&self, output: &Output) -> Option<&Surface> {
+        self.surfaces()
+            .find(|surface| surface.own_output() == Some(output) && !surface.is_asleep())
+    }
+
     pub fn is_drawing(&self, output: &Output) -> bool {
-        let mut surfaces = self.values().flat_map(|device| device.surfaces().values());
-        surfaces.any(|surface| surface.own_output() == Some(output) && !surface.is_asleep())
+        self.drawing_surface(output).is_some()
+    }
+
+    /// Whether any monitor may still show a frame that was begun before this token was given out.
+    pub fn may_show_a_frame_before(&self, token: u64) -> bool {
+        self.values()
+            .any(|device| device.reconciler.may_show_a_first_frame())
+            || self
+                .surfaces()
+                .any(|surface| surface.may_show_a_frame_before(token))
     }
 
     pub fn are_idle(&self) -> bool {
@@ -188,9 +212,9 @@ impl Devices {
         }
     }
 
-    pub fn plan_gamma(&mut self) {
+    pub fn plan_gamma_and_vrr(&mut self) {
         for Device { state, reconciler } in self.by_id.values_mut() {
-            reconciler.plan_gamma_if_stale(state, self.best_rank);
+            reconciler.plan_gamma_and_vrr(state, self.best_rank);
         }
     }
 

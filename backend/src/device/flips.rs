@@ -93,15 +93,16 @@ impl Device {
     }
 
     fn timer_expired(&mut self, crtc: CrtcId, due: Due, output: Output, shared: &mut Shared) {
-        let Some(surface) = self.surface_mut(crtc) else {
+        let Some(surface) = self.state.surfaces.get_mut(crtc) else {
             return;
         };
         let now = shared.now();
         let is_mirror = surface.mirror().is_some();
         match due {
             Due::EmptyFrame if !is_mirror => {
-                surface.empty_frame(now);
-                shared.notify(Notice::Shown(output, now));
+                if let Some(time) = surface.empty_frame(&**self.state.resources.card(), now) {
+                    shared.notify(Notice::Shown(output, time));
+                }
             }
             Due::FrameDelayed if !is_mirror => shared.notify(Notice::Delayed(output, now)),
             Due::TrimSwapchain => surface.trim_swapchain(),

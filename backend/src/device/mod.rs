@@ -213,6 +213,11 @@ impl Device {
         self.state.connectors.set_gamma(tables)
     }
 
+    /// Returns whether the head is on this card, and the demand is new.
+    pub fn set_vrr(&mut self, head: HeadId, is_on: Option<bool>) -> Result<bool, Error> {
+        self.state.connectors.set_vrr(head, is_on)
+    }
+
     pub fn set_plane_switches(&mut self, switches: PlaneSwitches, now: Duration) {
         let state = &mut self.state;
         state.surfaces.set_plane_switches(switches);
@@ -256,7 +261,7 @@ impl Device {
     }
 
     pub fn staged_buffer(&mut self, connector: ConnectorId) -> Option<&mut Buffer> {
-        self.state.staged.get_mut(connector)
+        self.state.staged.for_drawing(connector)
     }
 
     pub fn blank_first_frame(&mut self, connector: ConnectorId) -> Result<(), DrawError> {

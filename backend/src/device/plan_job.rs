@@ -12,8 +12,8 @@ use std::collections::{BTreeMap, BTreeSet};
 #[derive(Clone, Copy)]
 pub(super) enum Purpose<'a> {
     Reconciliation,
-    /// New gamma tables. The layout stays as it is.
-    Gamma,
+    /// New gamma tables, or VRR on demand. The layout stays as it is.
+    GammaOrVrr,
     Request(&'a Requested),
 }
 
@@ -144,12 +144,12 @@ fn card_input(state: &CardState, outputs: Vec<PlannerInput>, purpose: Purpose<'_
         working,
         tilings,
         mirrors,
-        previous: matches!(purpose, Purpose::Gamma).then(|| state.shown.clone()),
+        previous: matches!(purpose, Purpose::GammaOrVrr).then(|| state.shown.clone()),
         outputs,
         properties,
         failures: match purpose {
             Purpose::Request(_) => 0,
-            Purpose::Reconciliation | Purpose::Gamma => state.schedule.failures(),
+            Purpose::Reconciliation | Purpose::GammaOrVrr => state.schedule.failures(),
         },
     }
 }

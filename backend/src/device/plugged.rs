@@ -1,7 +1,10 @@
 //! A connector with a monitor on it: what it shows, and what is asked of the planner for it.
 
 use super::{HeadRequest, Shared};
-use crate::{base::Event, drm::Hardware};
+use crate::{
+    base::{Error, Event},
+    drm::Hardware,
+};
 use headway_output_manager::{
     ConnectorId, FaultKind, Gamma, Head, HeadState, Key, Mode, ModeRequest, Reason, Status, Tiling,
     WantedState,
@@ -45,6 +48,10 @@ pub(crate) struct PluggedConnector {
     is_announced_early: bool,
     gamma: Option<Gamma>,
     is_gamma_refused: bool,
+    /// What the compositor demands for now, in place of the setting.
+    vrr_demand: Option<bool>,
+    /// The mode in which the card has refused that demand.
+    vrr_refused_in: Option<Mode>,
     faults: FaultHistory,
     /// Whether the monitor, or its place on a virtual machine's host, has changed since it was set up.
     needs_a_restart: bool,
@@ -69,6 +76,8 @@ impl PluggedConnector {
             is_announced_early: false,
             gamma: None,
             is_gamma_refused: false,
+            vrr_demand: None,
+            vrr_refused_in: None,
             faults: FaultHistory::default(),
             needs_a_restart,
             own_reason: None,
@@ -293,8 +302,36 @@ impl PluggedConnector {
         !self.is_gamma_refused && self.head.gamma_size > 0
     }
 
+    /// Returns whether the demand is new.
+    pub(super) fn demand_vrr(&mut self, is_on: Option<bool>) -> Result<bool, Error> {
+        if is_on == Some(true) {
+            let output = || self.head.name.clone();
+            if !self.head.properties.is_vrr_capable() {
+                return Err(Error::NoVrr { output: output() });
+            }
+            if self.vrr_refused_in.is_some() && self.vrr_refused_in == self.mode {
+                return Err(Error::VrrRefused { output: output() });
+            }
+        }
+        Ok(std::mem::replace(&mut self.vrr_demand, is_on) != is_on)
+    }
+
+    /// After a plan that has seen the demand. Returns whether the card has refused it.
+    pub(super) fn drop_refused_vrr(&mut self) -> bool {
+        let is_set_up = self.mode.is_some() && !self.is_pending() && !self.properties.is_asleep;
+        let is_refused = is_set_up && self.vrr_demand == Some(true) && !self.properties.vrr;
+        if is_refused {
+            self.vrr_demand = None;
+            self.vrr_refused_in = self.mode;
+        }
+        is_refused
+    }
+
     pub(super) fn properties_for(&self, wanted: &WantedState) -> OutputProperties {
         let (mut properties, _) = OutputProperties::new(&wanted.settings, &self.head);
+        if let Some(is_on) = self.vrr_demand {
+            properties.vrr = is_on && self.head.properties.is_vrr_capable();
+        }
         if !self.is_gamma_refused {
             properties.gamma.clone_from(&self.gamma);
         }

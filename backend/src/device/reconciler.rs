@@ -67,6 +67,8 @@ pub(super) struct Reconciler {
     has_reconciled_once: bool,
     /// Whether the card was just given up for EACCES.
     was_denied_access: bool,
+    /// Whether a pause has cut a commit short, whose first frames no surface answers for.
+    has_lost_a_commit: bool,
 }
 
 /// Where it stands.
@@ -81,6 +83,7 @@ impl Reconciler {
             is_behind: false,
             has_reconciled_once: false,
             was_denied_access: false,
+            has_lost_a_commit: false,
         }
     }
 
@@ -123,6 +126,11 @@ impl Reconciler {
             Stage::Committing(commit) | Stage::Settling(commit, _) => Some(commit),
             _ => None,
         }
+    }
+
+    /// Whether the card may show a picture that belongs to none of its surfaces.
+    pub fn may_show_a_first_frame(&self) -> bool {
+        self.has_lost_a_commit || self.submitted_commit().is_some()
     }
 
     /// Whether this surface may not flip for now.
@@ -230,18 +238,18 @@ impl Reconciler {
         }
     }
 
-    /// Takes new gamma tables to the card, if no reconciliation is about to.
-    pub fn plan_gamma_if_stale(&mut self, state: &mut CardState, best_rank: DetectionRank) {
-        if state.connectors.has_new_gamma() && self.is_at_rest(state) {
+    /// Takes new gamma tables and demands for VRR to the card, if no reconciliation is about to.
+    pub fn plan_gamma_and_vrr(&mut self, state: &mut CardState, best_rank: DetectionRank) {
+        if state.connectors.has_new_gamma_or_vrr() && self.is_at_rest(state) {
             let inputs = planner_inputs(state, &mut self.suspects, best_rank);
-            self.plan(inputs, Purpose::Gamma, state);
+            self.plan(inputs, Purpose::GammaOrVrr, state);
         }
     }
 
     fn plan(&mut self, inputs: Vec<PlannerInput>, purpose: Purpose<'_>, state: &mut CardState) {
         // A request may be only a test, or fail.
         if self.request.is_none() {
-            state.connectors.gamma_planned();
+            state.connectors.gamma_and_vrr_planned();
         }
         match plan_job(state, inputs, purpose, !self.has_reconciled_once) {
             Some(job) => {
@@ -380,6 +388,7 @@ impl Reconciler {
         });
         self.stage = Stage::Idle;
         self.is_behind = false;
+        self.has_lost_a_commit = false;
         shared.mark_heads_changed();
         state.schedule.succeeded();
         if is_unfinished {
@@ -533,6 +542,7 @@ impl Reconciler {
             .start(Job::Remove(state.surfaces.extra_framebuffers()));
         self.refuse(Refusal::Paused);
         self.is_behind = false;
+        self.has_lost_a_commit |= self.submitted_commit().is_some();
         self.stage = match self.stage {
             Stage::Probing(_)
             | Stage::Planning

@@ -4,7 +4,7 @@ use super::Resources;
 use crate::{
     base::Failure,
     drm::{DumbBuffer, Plane},
-    render::{Buffer, CardRenderer, DrawError, Rendering},
+    render::{Buffer, CardRenderer, Damage, DrawError, Rendering},
     scanout::BufferSpec,
 };
 use headway_output_manager::ConnectorId;
@@ -33,8 +33,11 @@ impl StagedBuffers {
         Ok(framebuffer)
     }
 
-    pub fn get_mut(&mut self, connector: ConnectorId) -> Option<&mut Buffer> {
-        self.buffers.get_mut(&connector).map(|(_, buffer)| buffer)
+    /// A commit that is tried again gets a new picture: the old one may be from before a lock.
+    pub fn for_drawing(&mut self, connector: ConnectorId) -> Option<&mut Buffer> {
+        let (_, buffer) = self.buffers.get_mut(&connector)?;
+        buffer.damage = Damage::everything();
+        Some(buffer)
     }
 
     pub fn blank(

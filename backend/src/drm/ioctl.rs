@@ -2,7 +2,7 @@
 //! with a commit, forces probes that we do not want, and assumes that a list does not grow between
 //! two calls.
 
-use super::{AtomicRequest, Result, modeinfo};
+use super::{AtomicRequest, Result, Vblank, modeinfo};
 use crate::base::Failure;
 use drm_ffi::{
     drm_mode_atomic, drm_mode_card_res, drm_mode_closefb, drm_mode_get_blob,
@@ -10,10 +10,13 @@ use drm_ffi::{
 };
 use headway_output_manager::OwnFailure;
 use rustix::{
-    io::retry_on_intr,
+    io::{Errno, retry_on_intr},
     ioctl::{Opcode, Updater, ioctl, opcode::read_write},
 };
-use std::os::fd::{BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::{
+    os::fd::{BorrowedFd, FromRawFd, OwnedFd, RawFd},
+    time::Duration,
+};
 
 const GET_RESOURCES: Opcode = read_write::<drm_mode_card_res>(b'd', 0xa0);
 const GET_CONNECTOR: Opcode = read_write::<drm_mode_get_connector>(b'd', 0xa7);
@@ -107,6 +110,21 @@ pub fn connector(
         }
     }
     Err(OwnFailure::KeptChanging.into())
+}
+
+/// Waits for no vblanks at all. `DRM_IOCTL_CRTC_GET_SEQUENCE` would say the same, but takes the CRTC's
+/// modeset lock.
+pub fn last_vblank(card: BorrowedFd<'_>, crtc_index: u32) -> Result<Vblank> {
+    let crtc = crtc_index << drm_ffi::_DRM_VBLANK_HIGH_CRTC_SHIFT;
+    let kind = drm_ffi::drm_vblank_seq_type::_DRM_VBLANK_RELATIVE | crtc;
+    let reply = drm_ffi::wait_vblank(card, kind, 0, 0)
+        .map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO))?;
+    let seconds = u64::try_from(reply.tval_sec).map_err(|_| Errno::RANGE)?;
+    let microseconds = u64::try_from(reply.tval_usec).map_err(|_| Errno::RANGE)?;
+    Ok(Vblank {
+        sequence: reply.sequence,
+        time: Duration::from_secs(seconds).saturating_add(Duration::from_micros(microseconds)),
+    })
 }
 
 pub fn blob(card: BorrowedFd<'_>, blob_id: u32) -> Result<Vec<u8>, Failure> {

@@ -2,7 +2,7 @@
 
 use super::{
     AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
-    RawConnector, RawDumb, Resources, Result, events::parse_events, ioctl, mode_from_blob,
+    RawConnector, RawDumb, Resources, Result, Vblank, events::parse_events, ioctl, mode_from_blob,
     origin::OriginProbe,
 };
 use crate::base::{Error, Failure, NotACard};
@@ -334,6 +334,10 @@ impl Card for KernelCard {
             Err(Errno::AGAIN) => Ok(Vec::new()),
             Err(errno) => Err(errno),
         }
+    }
+
+    fn last_vblank(&self, crtc_index: u32) -> Result<Vblank> {
+        ioctl::last_vblank(self.as_fd(), crtc_index)
     }
 
     fn commit_with_fence(

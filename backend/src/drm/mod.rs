@@ -89,6 +89,9 @@ pub(crate) trait Card: AsFd + Debug + Send + Sync {
     /// Never waits.
     fn read_events(&self) -> Result<Vec<FlipEvent>>;
 
+    /// The latest vblank of the CRTC at this place in the card's list. Never waits.
+    fn last_vblank(&self, crtc_index: u32) -> Result<Vblank>;
+
     fn can_tear(&self) -> bool {
         self.capability(drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP) != 0
     }
@@ -257,6 +260,12 @@ impl Commit {
             Commit::Test | Commit::BlockingModeset => 0,
         }
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Vblank {
+    pub sequence: u32,
+    pub time: Duration,
 }
 
 #[derive(Clone, Copy, Debug)]

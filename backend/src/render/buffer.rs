@@ -65,6 +65,8 @@ pub(crate) struct Buffer {
 pub(super) enum Memory {
     #[cfg(feature = "gles")]
     Gbm(super::gles::Memory),
+    #[cfg(feature = "gles")]
+    Texture(smithay::backend::renderer::gles::GlesTexture),
     #[cfg(feature = "pixman")]
     Dumb(super::pixman::Memory),
 }
@@ -99,8 +101,7 @@ impl Buffer {
         let dmabuf = match &self.memory {
             #[cfg(feature = "gles")]
             Memory::Gbm(memory) => memory.dmabuf.handles().next(),
-            #[cfg(feature = "pixman")]
-            Memory::Dumb(_) => None,
+            _ => None,
         };
         Rendering::new(self.ready.clone(), dmabuf, copy)
     }

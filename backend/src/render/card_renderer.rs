@@ -1,6 +1,6 @@
 //! Which renderer draws for a card, and where its buffers come from.
 
-use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, Tolerant, View};
+use super::{Buffer, BufferKind, Damage, DrawError, ScanoutRenderer, Tolerant, View};
 #[cfg(feature = "gles")]
 use super::{gles::Gles, transfer};
 use crate::{
@@ -9,17 +9,24 @@ use crate::{
     session::OpenCard,
 };
 use headway_output_manager::OwnFailure;
+#[cfg(feature = "gles")]
+use smithay::backend::renderer::gles::GlesRenderer;
 #[cfg(feature = "pixman")]
 use smithay::backend::renderer::pixman::PixmanRenderer;
 use smithay::{
     backend::{
         allocator::{Buffer as _, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
         drm::DrmNode,
-        renderer::{ImportDma, Renderer, element::solid::SolidColorRenderElement},
+        renderer::{ImportDma, ImportMemWl, Renderer, element::solid::SolidColorRenderElement},
     },
-    utils::Transform,
+    reexports::wayland_server::protocol::wl_shm,
 };
-use std::{cell::RefCell, path::Path, rc::Rc, sync::Arc};
+use std::{
+    cell::RefCell,
+    path::Path,
+    rc::{Rc, Weak},
+    sync::Arc,
+};
 
 #[derive(Debug)]
 pub(crate) enum AnyRenderer {
@@ -45,10 +52,19 @@ macro_rules! with_renderer {
 }
 pub(crate) use with_renderer;
 
+/// Tells one renderer from all others, past and future, without keeping it alive.
+#[derive(Debug, Default)]
+pub(crate) struct RendererId(Weak<RefCell<AnyRenderer>>);
+
+impl PartialEq for RendererId {
+    fn eq(&self, other: &RendererId) -> bool {
+        self.0.ptr_eq(&other.0)
+    }
+}
+
 /// Makes framebuffers of clients' buffers.
 #[derive(Clone, Debug)]
 pub(crate) enum Importer {
-    #[cfg(feature = "pixman")]
     Kernel,
     /// Mesa shares the card's GEM handles, which the kernel does not count, so imports go through GBM.
     #[cfg(feature = "gles")]
@@ -64,7 +80,6 @@ impl Importer {
         modifier: Option<Modifier>,
     ) -> Result<Framebuffer, Failure> {
         match self {
-            #[cfg(feature = "pixman")]
             Importer::Kernel => Framebuffer::import(card, dmabuf, format, modifier),
             #[cfg(feature = "gles")]
             Importer::Mesa(gbm) => super::gles::import(gbm, card, dmabuf, format, modifier),
@@ -80,6 +95,7 @@ pub(crate) struct CardRenderer {
     pub kind: RendererKind,
     /// What the renderer can read.
     pub formats: FormatSet,
+    pub shm_formats: Vec<wl_shm::Format>,
     /// The render node on which clients should draw.
     pub render_node: Option<DrmNode>,
     /// `None` if the renderer is another card's.
@@ -87,6 +103,9 @@ pub(crate) struct CardRenderer {
     /// The card's own GPU, for copies, if the renderer is another card's.
     #[cfg(feature = "gles")]
     copier: Option<Rc<RefCell<Gles>>>,
+    /// Whether GLES draws for a simulated card, which shares no memory with it.
+    #[cfg(feature = "gles")]
+    only_reads_back: bool,
     /// Set once a commit has failed after its test. Another GPU's buffers are then always copied.
     pub distrusts_imports: bool,
 }
@@ -102,9 +121,7 @@ impl CardRenderer {
         #[cfg(feature = "gles")]
         if kind != RendererKind::Pixman {
             let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
-            if let Some(main) = _main
-                && card.gpu.is_some()
-            {
+            if let Some(main) = _main {
                 return Ok(CardRenderer::on_another_gpu(main, card, takes_software));
             }
             match Gles::start(card, takes_software) {
@@ -140,19 +157,24 @@ impl CardRenderer {
             shared: main.shared.clone(),
             kind: main.kind,
             formats: main.formats.clone(),
+            shm_formats: main.shm_formats.clone(),
             render_node,
             importer: None,
             copier,
+            only_reads_back: card.gpu.is_none(),
             distrusts_imports: false,
         }
     }
 
     #[cfg(feature = "gles")]
     fn with_gles(gles: Gles, card: &OpenCard) -> CardRenderer {
-        let importer = Importer::Mesa(gles.gbm.clone());
+        let importer = gles.gbm.clone().map_or(Importer::Kernel, Importer::Mesa);
         let render_node = card.render_node().or_else(|| gles.render_node());
         let renderer = AnyRenderer::Gles(Box::new(gles));
-        CardRenderer::own(renderer, RendererKind::Gles, importer, render_node)
+        CardRenderer {
+            only_reads_back: card.gpu.is_none(),
+            ..CardRenderer::own(renderer, RendererKind::Gles, importer, render_node)
+        }
     }
 
     #[cfg(feature = "pixman")]
@@ -177,13 +199,40 @@ impl CardRenderer {
     ) -> CardRenderer {
         CardRenderer {
             formats: with_renderer!(&mut renderer, |renderer| renderer.dmabuf_formats()),
+            shm_formats: with_renderer!(&mut renderer, |renderer| renderer.shm_formats().collect()),
             render_node,
             shared: Rc::new(RefCell::new(renderer)),
             kind,
             importer: Some(importer),
             #[cfg(feature = "gles")]
             copier: None,
+            #[cfg(feature = "gles")]
+            only_reads_back: false,
             distrusts_imports: false,
+        }
+    }
+
+    pub fn id(&self) -> RendererId {
+        RendererId(Rc::downgrade(&self.shared))
+    }
+
+    /// Lends the GLES renderer, unless it is drawing.
+    #[cfg(feature = "gles")]
+    pub fn lend_gles<T>(&self, borrower: impl FnOnce(&mut GlesRenderer) -> T) -> Result<T, Error> {
+        if self.kind != RendererKind::Gles {
+            return Err(Error::RendererNotInUse(RendererKind::Gles));
+        }
+        match self.shared.try_borrow_mut().as_deref_mut() {
+            Ok(AnyRenderer::Gles(gles)) => Ok(borrower(&mut gles.renderer)),
+            _ => Err(Error::RendererBusy),
+        }
+    }
+
+    #[cfg(feature = "gles")]
+    pub fn gbm_device(&self) -> Option<super::gles::Allocator> {
+        match &self.importer {
+            Some(Importer::Mesa(gbm)) => Some(gbm.clone()),
+            _ => None,
         }
     }
 
@@ -207,6 +256,10 @@ impl CardRenderer {
     /// The kinds of buffer that are worth trying, best first. `BufferSpec::kind` indexes this.
     pub fn kinds(&self, hardware: &Hardware) -> &'static [BufferKind] {
         use BufferKind::*;
+        #[cfg(feature = "gles")]
+        if self.only_reads_back {
+            return &[ReadBack];
+        }
         #[cfg(feature = "gles")]
         if self.is_on_another_gpu() {
             let kinds: &[BufferKind] = if self.copier.is_some() {
@@ -253,7 +306,7 @@ impl CardRenderer {
         };
         match &mut *renderer {
             #[cfg(feature = "gles")]
-            AnyRenderer::Gles(gles) if self.is_on_another_gpu() => {
+            AnyRenderer::Gles(gles) if self.is_on_another_gpu() || self.only_reads_back => {
                 transfer::allocate(gles, self.copier.as_ref(), card, _plane, size, kind)
             }
             #[cfg(feature = "gles")]
@@ -297,11 +350,8 @@ impl CardRenderer {
         if self.kind == RendererKind::Pixman {
             return Ok(());
         }
-        let view = View {
-            size: (size.0.into(), size.1.into()).into(),
-            scale: 1.0.into(),
-            transform: Transform::Normal,
-        };
+        let view = View::upright((size.0.into(), size.1.into()).into());
+        buffer.damage = Damage::everything();
         let nothing: [&Tolerant<SolidColorRenderElement>; 0] = [];
         let mut any_renderer = self.shared.try_borrow_mut()?;
         with_renderer!(&mut *any_renderer, |renderer| {

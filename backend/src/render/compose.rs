@@ -1,10 +1,10 @@
 //! Draws the damaged parts of a picture.
 
-use super::{BACKGROUND, DrawError, EffectCaches, Renderer};
+use super::{DrawError, EffectCaches, Renderer, clear_color::clear_color};
 use crate::base::smithay_revision::{ElementCall, is_framebuffer_effect};
 use smithay::{
     backend::renderer::{
-        Frame,
+        Color32F, Frame,
         element::{Element, RenderElement},
         sync::SyncPoint,
         utils::OpaqueRegions,
@@ -26,6 +26,8 @@ pub(crate) struct View {
     pub size: Size<i32, Physical>,
     pub scale: Scale<f64>,
     pub transform: Transform,
+    /// What shows where no element does.
+    pub clear_color: Color32F,
 }
 
 /// Rectangles that do not overlap, since what is translucent must be drawn only once.
@@ -85,7 +87,18 @@ impl View {
             size: output.current_mode()?.size,
             scale,
             transform: output.current_transform(),
+            clear_color: clear_color(output),
         })
+    }
+
+    /// At scale 1, on black.
+    pub fn upright(size: Size<i32, Physical>) -> View {
+        View {
+            size,
+            scale: 1.0.into(),
+            transform: Transform::Normal,
+            clear_color: Color32F::BLACK,
+        }
     }
 
     /// The whole picture, in output coordinates.
@@ -113,7 +126,7 @@ impl View {
         let layers = self.layers(elements, &capturing, &mut uncovered);
         let mut frame = renderer.render(target, self.size, self.transform.invert())?;
         if !uncovered.is_empty() {
-            frame.clear(BACKGROUND, &uncovered)?;
+            frame.clear(self.clear_color, &uncovered)?;
         }
         for layer in layers.iter().rev() {
             let element = &elements[layer.element];
@@ -252,11 +265,7 @@ mod tests {
 
     /// For each element, the pixels of a row that it draws when only pixel 9 is damaged.
     fn drawn_pixels(elements: &[SolidColorRenderElement], capturing: &[usize]) -> Vec<Vec<i32>> {
-        let view = View {
-            size: (10, 1).into(),
-            scale: 1.0.into(),
-            transform: Transform::Normal,
-        };
+        let view = View::upright((10, 1).into());
         let mut damage = vec![Area::new((9, 0).into(), (1, 1).into())];
         let mut drawn = vec![Vec::new(); elements.len()];
         for layer in view.layers(elements, capturing, &mut damage) {

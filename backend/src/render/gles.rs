@@ -15,9 +15,12 @@ use smithay::{
             gbm::{GbmBuffer, GbmBufferFlags, GbmDevice},
         },
         drm::{DrmNode, NodeType},
-        egl::{EGLContext, EGLDevice, EGLDisplay, context::ContextPriority, ffi::egl},
+        egl::{
+            EGLContext, EGLDevice, EGLDisplay, context::ContextPriority, ffi::egl,
+            native::EGLSurfacelessDisplay,
+        },
         renderer::{
-            Bind, ImportDma,
+            Bind, ImportDma, Offscreen,
             gles::{GlesFrame, GlesRenderer, GlesTarget, GlesTexture, ffi},
         },
     },
@@ -38,7 +41,8 @@ pub(crate) type Allocator = GbmDevice<Arc<OwnedFd>>;
 #[derive(Debug)]
 pub(crate) struct Gles {
     pub renderer: GlesRenderer,
-    pub gbm: Allocator,
+    /// `None` for a simulated card, whose pictures are drawn into textures and read back.
+    pub gbm: Option<Allocator>,
     is_software: bool,
 }
 
@@ -57,21 +61,28 @@ impl Gles {
         if !takes_software && render_nodes().is_empty() {
             return Err("the machine has no GPU".into());
         }
-        let gles = Gles::new(card.gpu.clone().ok_or("a simulated card has no GPU")?)?;
+        if !takes_software && card.gpu.is_none() {
+            return Err("a simulated card has no GPU".into());
+        }
+        let gles = Gles::new(card.gpu.clone())?;
         if gles.is_software && !takes_software {
             return Err("it has only a software renderer".into());
         }
         Ok(gles)
     }
 
-    fn new(card: Arc<OwnedFd>) -> Result<Gles, StartError> {
+    fn new(card: Option<Arc<OwnedFd>>) -> Result<Gles, StartError> {
         // Smithay panics if the library is missing.
         // SAFETY: loading EGL runs nothing that Smithay would not run next.
         let _egl = unsafe { libloading::Library::new("libEGL.so.1") }?;
-        let gbm =
-            GbmDevice::new(card).map_err(|error| format!("GBM has no driver for it: {error}"))?;
-        // SAFETY: the display is made from our own GBM device, so nobody else terminates it.
-        let display = unsafe { EGLDisplay::new(gbm.clone()) }?;
+        let gbm = card.map(GbmDevice::new).transpose();
+        let gbm = gbm.map_err(|error| format!("GBM has no driver for it: {error}"))?;
+        let display = match &gbm {
+            // SAFETY: the display is made from our own GBM device, so nobody else terminates it.
+            Some(gbm) => unsafe { EGLDisplay::new(gbm.clone()) }?,
+            // SAFETY: a process has one such display, and Smithay counts its users.
+            None => unsafe { EGLDisplay::new(EGLSurfacelessDisplay) }?,
+        };
         // A frame must not queue behind a busy client. Drivers grant this to the DRM master, or not at all.
         let context = EGLContext::new_with_priority(&display, ContextPriority::High)
             .or_else(|_| EGLContext::new(&display))?;
@@ -140,9 +151,10 @@ impl Gles {
     pub fn import(&mut self, dmabuf: &Dmabuf) -> Option<GlesTexture> {
         // llvmpipe imports another device's buffer, and crashes later if the card cannot map it.
         if self.is_software {
-            let buffer = dmabuf.import_to(&self.gbm, GbmBufferFlags::empty()).ok()?;
+            let gbm = self.gbm.as_ref()?;
+            let buffer = dmabuf.import_to(gbm, GbmBufferFlags::empty()).ok()?;
             for handle in buffer.handles().into_iter().flatten() {
-                drm_ffi::mode::dumbbuffer::map(self.gbm.as_fd(), handle.into(), 0, 0).ok()?;
+                drm_ffi::mode::dumbbuffer::map(gbm.as_fd(), handle.into(), 0, 0).ok()?;
             }
         }
         self.renderer.import_dmabuf(dmabuf, None).ok()
@@ -166,20 +178,38 @@ impl Gles {
         plane: Option<&Plane>,
     ) -> Result<(Memory, BufferLayout), OwnFailure> {
         let failed = |why| OwnFailure::no_buffer(size, why);
-        let buffer = self.create_buffer(size, kind, plane).map_err(failed)?;
+        let gbm = self.gbm.as_ref().ok_or(failed(NoBuffer::GbmRefused))?;
+        let buffer = self.create_buffer(gbm, size, kind, plane).map_err(failed)?;
         let layout = layout_of(&buffer, FORMAT, PlanarBuffer::modifier(&buffer)).map_err(failed)?;
         let dmabuf = buffer.export().map_err(|_| failed(NoBuffer::NotExported))?;
         let memory = Memory {
             dmabuf,
             _buffer: buffer,
-            gbm: self.gbm.clone(),
+            gbm: gbm.clone(),
             is_drawn_by_the_cpu: self.is_software,
         };
         Ok((memory, layout))
     }
 
+    /// Memory that only the renderer has to read.
+    pub(super) fn allocate_for_read_back(
+        &mut self,
+        size: (u16, u16),
+    ) -> Result<buffer::Memory, OwnFailure> {
+        if self.gbm.is_some() {
+            let (memory, _) = self.allocate(size, BufferKind::ReadBack, None)?;
+            return Ok(buffer::Memory::Gbm(memory));
+        }
+        let texture_size = (i32::from(size.0), i32::from(size.1)).into();
+        match self.renderer.create_buffer(Fourcc::Abgr8888, texture_size) {
+            Ok(texture) => Ok(buffer::Memory::Texture(texture)),
+            Err(_) => Err(OwnFailure::no_buffer(size, NoBuffer::EglRefused)),
+        }
+    }
+
     fn create_buffer(
         &self,
+        gbm: &Allocator,
         size: (u16, u16),
         kind: BufferKind,
         plane: Option<&Plane>,
@@ -197,16 +227,12 @@ impl Gles {
                 if shared.clone().next().is_none() {
                     return Err(NoBuffer::NoSharedModifier);
                 }
-                self.gbm
-                    .create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
+                gbm.create_buffer_object_with_modifiers2(width, height, FORMAT, shared, usage)
             }
             BufferKind::Implicit | BufferKind::ReadBack => {
-                self.gbm.create_buffer_object(width, height, FORMAT, usage)
+                gbm.create_buffer_object(width, height, FORMAT, usage)
             }
-            _ => {
-                self.gbm
-                    .create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR)
-            }
+            _ => gbm.create_buffer_object(width, height, FORMAT, usage | GbmBufferFlags::LINEAR),
         };
         // GBM often leaves errno unset, so its error says nothing.
         let object = object.map_err(|_| NoBuffer::GbmRefused)?;
@@ -272,6 +298,18 @@ impl Memory {
     }
 }
 
+pub(super) fn bind<'a>(
+    renderer: &mut GlesRenderer,
+    memory: &'a mut buffer::Memory,
+) -> Result<GlesTarget<'a>, DrawError> {
+    match memory {
+        buffer::Memory::Gbm(memory) => memory.bind(renderer),
+        buffer::Memory::Texture(texture) => Ok(renderer.bind(texture)?),
+        #[cfg(feature = "pixman")]
+        buffer::Memory::Dumb(_) => Err("GLES cannot draw into a dumb buffer".into()),
+    }
+}
+
 impl super::sealed::Sealed for GlesRenderer {}
 
 impl super::Renderer for GlesRenderer {
@@ -292,11 +330,9 @@ impl ScanoutRenderer for GlesRenderer {
         buffer: &mut Buffer,
         damage: &[Rectangle<i32, Physical>],
     ) -> Result<(), DrawError> {
-        match (&mut buffer.transfer, &mut buffer.memory) {
-            (Some(transfer), buffer::Memory::Gbm(memory)) => {
-                transfer.read_back(self, memory, damage)
-            }
-            _ => Ok(()),
+        match &mut buffer.transfer {
+            Some(transfer) => transfer.read_back(self, &mut buffer.memory, damage),
+            None => Ok(()),
         }
     }
 
@@ -304,11 +340,7 @@ impl ScanoutRenderer for GlesRenderer {
         &mut self,
         buffer: &'a mut Buffer,
     ) -> Result<Self::Framebuffer<'a>, DrawError> {
-        match &mut buffer.memory {
-            buffer::Memory::Gbm(memory) => memory.bind(self),
-            #[cfg(feature = "pixman")]
-            buffer::Memory::Dumb(_) => Err("GLES cannot draw into a dumb buffer".into()),
-        }
+        bind(self, &mut buffer.memory)
     }
 
     #[cfg(feature = "protocols")]

@@ -4,33 +4,38 @@
 
 mod buffer;
 mod card_renderer;
+mod clear_color;
 mod compose;
 mod cpu_copy;
 mod effects;
 #[cfg(feature = "gles")]
 mod gles;
 mod mirror;
+#[cfg(feature = "gles")]
+mod on_gles;
 #[cfg(feature = "pixman")]
 mod pixman;
 mod rendering;
 mod tolerant;
 #[cfg(feature = "gles")]
 mod transfer;
+mod wrapper;
 
 pub(crate) use buffer::{Buffer, BufferKind};
-pub(crate) use card_renderer::{AnyRenderer, CardRenderer, Importer, with_renderer};
+pub(crate) use card_renderer::{AnyRenderer, CardRenderer, Importer, RendererId, with_renderer};
+pub(crate) use clear_color::set_clear_color;
 pub(crate) use compose::{Damage, View};
 pub(crate) use effects::EffectCaches;
 pub(crate) use mirror::Screen;
+#[cfg(feature = "gles")]
+pub use on_gles::OnGles;
 pub(crate) use rendering::Rendering;
 pub(crate) use tolerant::Tolerant;
 
 #[cfg(feature = "gles")]
 use smithay::backend::renderer::gles::{GlesFrame, GlesRenderer};
 use smithay::{
-    backend::renderer::{
-        self, Color32F, ExportMem, ImportAll, ImportDma, ImportMem, element::RenderElement,
-    },
+    backend::renderer::{self, ExportMem, ImportAll, ImportDma, ImportMem, element::RenderElement},
     utils::{Physical, Rectangle},
 };
 
@@ -65,8 +70,6 @@ pub trait Renderer:
 mod sealed {
     pub trait Sealed {}
 }
-
-const BACKGROUND: Color32F = Color32F::BLACK;
 
 /// A failure to allocate or draw, for the log.
 pub(crate) type DrawError = Box<dyn std::error::Error>;

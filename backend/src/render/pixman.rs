@@ -74,7 +74,7 @@ impl ScanoutRenderer for PixmanRenderer {
         match &mut buffer.memory {
             buffer::Memory::Dumb(memory) => Ok(self.bind(&mut memory.image)?),
             #[cfg(feature = "gles")]
-            buffer::Memory::Gbm(_) => Err("pixman cannot draw into a GBM buffer".into()),
+            _ => Err("pixman cannot draw into the memory of a GPU".into()),
         }
     }
 

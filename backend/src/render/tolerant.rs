@@ -1,13 +1,10 @@
 //! Keeps one element's failure from failing the frame.
 
-use crate::base::smithay_revision::{ElementCall, drawing_methods, forward_newer_methods};
-use smithay::{
-    backend::renderer::{
-        Renderer,
-        element::{Element, Id, Kind, RenderElement, UnderlyingStorage},
-        utils::{CommitCounter, DamageSet, OpaqueRegions},
-    },
-    utils::{Buffer, Physical, Rectangle, Scale, Transform},
+use super::wrapper::forward_element;
+use crate::base::smithay_revision::{ElementCall, drawing_methods};
+use smithay::backend::renderer::{
+    Renderer,
+    element::{RenderElement, UnderlyingStorage},
 };
 
 /// An element that is left out if it cannot be drawn. A client can cause that, with a truncated pool
@@ -15,28 +12,7 @@ use smithay::{
 #[derive(Debug)]
 pub(crate) struct Tolerant<E>(pub E);
 
-macro_rules! forward {
-    ($(fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {
-        $(fn $name(&self, $($argument: $type),*) -> $result {
-            self.0.$name($($argument),*)
-        })*
-    };
-}
-
-impl<E: Element> Element for Tolerant<E> {
-    forward! {
-        fn id() -> &Id;
-        fn current_commit() -> CommitCounter;
-        fn src() -> Rectangle<f64, Buffer>;
-        fn transform() -> Transform;
-        fn geometry(scale: Scale<f64>) -> Rectangle<i32, Physical>;
-        fn damage_since(scale: Scale<f64>, commit: Option<CommitCounter>) -> DamageSet<i32, Physical>;
-        fn opaque_regions(scale: Scale<f64>) -> OpaqueRegions<i32, Physical>;
-        fn alpha() -> f32;
-        fn kind() -> Kind;
-    }
-    forward_newer_methods!(0);
-}
+forward_element!(Tolerant);
 
 impl<E> Tolerant<E> {
     fn call<R: Renderer>(

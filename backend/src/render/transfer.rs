@@ -51,9 +51,9 @@ pub(super) fn allocate(
 ) -> Result<Buffer, Failure> {
     let failed = |why| OwnFailure::no_buffer(size, why);
     if kind == BufferKind::ReadBack {
-        let (memory, _) = renderer.allocate(size, kind, None)?;
+        let memory = renderer.allocate_for_read_back(size)?;
         let (target, framebuffer) = dumb_target(card, size)?;
-        let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
+        let mut buffer = Buffer::new(framebuffer, kind, memory);
         buffer.transfer = Some(Transfer::ReadBack(target));
         return Ok(buffer);
     }
@@ -118,14 +118,14 @@ fn marked_linear(dmabuf: &Dmabuf) -> Option<Dmabuf> {
 
 fn read_pixels(
     renderer: &mut GlesRenderer,
-    source: &mut gles::Memory,
+    source: &mut Memory,
     damage: &[Area],
     target: &DumbBuffer,
 ) -> Result<(), DrawError> {
     let Some(Area { loc, size }) = damage.iter().copied().reduce(Area::merge) else {
         return Ok(());
     };
-    let picture = source.bind(renderer)?;
+    let picture = gles::bind(renderer, source)?;
     let region = Rectangle::new((loc.x, loc.y).into(), (size.w, size.h).into());
     let mapping = renderer.copy_framebuffer(&picture, region, FORMAT)?;
     let rows = renderer
@@ -142,7 +142,7 @@ impl Transfer {
     pub(super) fn read_back(
         &mut self,
         renderer: &mut GlesRenderer,
-        source: &mut gles::Memory,
+        source: &mut Memory,
         damage: &[Area],
     ) -> Result<(), DrawError> {
         match self {

@@ -58,18 +58,19 @@ impl<D: Compositor> Runtime<D> {
         #[cfg(feature = "protocols")]
         self.requests
             .set_serial(self.protocols.output_management.serial());
-        let was_kept = self.requests.advance(
+        let applied = self.requests.advance(
+            self.outputs.heads(),
             &mut self.devices,
             &mut self.wanted,
             self.session.is_paused(),
             &mut self.shared,
         );
-        if was_kept {
-            self.outputs.end_preview_of_lit_heads();
+        if let Some(requested) = applied {
+            self.outputs.request_applied(&requested);
         }
     }
 
-    /// Writebacks, leases and gamma tables wait for probes and requests.
+    /// Writebacks, leases, gamma tables and VRR on demand wait for probes and requests.
     fn use_idle_cards(&mut self) {
         let is_paused = self.session.is_paused();
         let has_no_requests = self.requests.is_idle();
@@ -83,7 +84,7 @@ impl<D: Compositor> Runtime<D> {
             &mut self.shared,
         );
         if !is_paused && has_no_requests {
-            self.devices.plan_gamma();
+            self.devices.plan_gamma_and_vrr();
         }
     }
 
@@ -96,9 +97,20 @@ impl<D: Compositor> Runtime<D> {
     /// Updates the globals that depend on which cards there are.
     pub(super) fn follow_cards(&mut self) {
         if self.devices.take_cards_changed() {
+            self.announce_a_new_renderer();
             self.buffers.follow_cards(&self.devices);
             #[cfg(feature = "protocols")]
             self.protocols.follow_cards::<D>(&self.devices);
+        }
+    }
+
+    fn announce_a_new_renderer(&mut self) {
+        if let Some(renderer) = self.devices.main_renderer()
+            && renderer.id() != self.known_renderer
+        {
+            self.known_renderer = renderer.id();
+            let kind = renderer.kind;
+            self.shared.tell(Event::RendererChanged { kind });
         }
     }
 

@@ -1,6 +1,6 @@
 //! Draws the pictures that clients have asked for.
 
-use super::{Compositor, frames};
+use super::{Compositor, DrawPurpose, frames};
 use crate::{
     render::{DrawError, ScanoutRenderer, View, with_renderer},
     wayland::protocols::Protocols,
@@ -67,7 +67,9 @@ fn draw<D: Compositor, R: ScanoutRenderer>(
     output: &Output,
     with_cursor: bool,
 ) -> Result<Vec<u8>, DrawError> {
+    state.runtime().frames.set_purpose(DrawPurpose::Capture);
     let mut elements = frames::elements(state, renderer, output);
+    state.runtime().frames.set_purpose(DrawPurpose::Screen);
     elements.retain(|element| with_cursor || element.kind() != Kind::Cursor);
     let view = View::of(output).ok_or("the output has no mode")?;
     renderer.capture(view, &elements)

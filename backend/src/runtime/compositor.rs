@@ -14,6 +14,7 @@ use smithay::{
     utils::{Logical, Point},
     wayland::output::WlOutputData,
 };
+use std::time::Duration;
 
 #[cfg(feature = "protocols")]
 use crate::wayland::protocols::Handlers;
@@ -30,6 +31,10 @@ pub(crate) trait Compositor:
     fn runtime(&mut self) -> &mut Runtime<Self>;
 
     fn notify(&mut self, notice: Notice);
+
+    fn frame_due(&mut self, output: &Output, time: Duration);
+
+    fn frame_overdue(&mut self, output: &Output, time: Duration);
 
     fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output)
     -> Vec<Self::Element<R>>;

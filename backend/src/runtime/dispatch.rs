@@ -37,6 +37,9 @@ pub(super) fn redraws_ended<D: Compositor>(state: &mut D) {
 
 fn finish_turn<D: Compositor>(state: &mut D) {
     let runtime = state.runtime();
+    if runtime.outputs.has_the_compositor_moved_one() {
+        runtime.shared.mark_heads_changed();
+    }
     let now = runtime.shared.now();
     let is_busy = !runtime.devices.are_idle() || runtime.deadline().is_some_and(|time| time <= now);
     if is_busy {
@@ -44,6 +47,8 @@ fn finish_turn<D: Compositor>(state: &mut D) {
     }
     deliver_notices(state);
     deliver_answers(state);
+    #[cfg(feature = "protocols")]
+    super::pacing::release_due(state);
 
     let mut next = state.runtime().devices.id_after(None);
     while let Some(id) = next {
@@ -55,15 +60,22 @@ fn finish_turn<D: Compositor>(state: &mut D) {
         next = state.runtime().devices.id_after(Some(id));
     }
     deliver_notices(state);
+    tell_what_is_shown(state);
 
     #[cfg(feature = "protocols")]
     {
+        super::pacing::release_due(state);
         super::capture::serve(state);
         super::control::answer_queries(state.runtime());
     }
 
     let runtime = state.runtime();
-    let deadlines = [runtime.devices.frame_deadline(), runtime.deadline()];
+    let deadlines = [
+        runtime.devices.frame_deadline(),
+        runtime.deadline(),
+        #[cfg(feature = "protocols")]
+        runtime.next_timed_commit(),
+    ];
     let deadline = deadlines.into_iter().flatten().min();
     runtime.wakeup.end_turn(deadline, runtime.shared.now());
 }
@@ -73,6 +85,17 @@ fn deliver_answers<D: Compositor>(state: &mut D) {
     let mut answers = runtime.requests.take_answers();
     answers.append(&mut runtime.writebacks.take_answers());
     for answer in answers {
+        answer(state);
+    }
+}
+
+fn tell_what_is_shown<D: Compositor>(state: &mut D) {
+    let runtime = state.runtime();
+    let is_paused = runtime.session.is_paused();
+    for answer in runtime
+        .shown_waits
+        .take_answers(&runtime.devices, is_paused)
+    {
         answer(state);
     }
 }

@@ -7,7 +7,7 @@ use super::{Compositor, compositor::deliver_notices, frames};
 use crate::{
     device::{DeviceId, FirstFrame},
     render::{DrawError, ScanoutRenderer, View, with_renderer},
-    wayland::{Layout, planned_layout, screen_of},
+    wayland::{Layout, LayoutOwner, planned_layout, screen_of},
 };
 use headway_output_manager::{ConnectorId, HeadState};
 use smithay::output::Output;
@@ -49,6 +49,9 @@ fn draw_or_blank<D: Compositor>(
     {
         let output = output.clone();
         let any_renderer = device.renderer().shared.clone();
+        // How long the modeset will take is not known.
+        let time = runtime.shared.now() + planned.mode.period();
+        frames::announce(state, &output, time);
         return with_renderer!(&mut *any_renderer.borrow_mut(), |renderer| {
             draw(state, renderer, id, connector, &output, planned)
         });
@@ -67,11 +70,15 @@ fn draw<D: Compositor, R: ScanoutRenderer>(
 ) -> Result<(), DrawError> {
     let elements = frames::elements(state, renderer, output);
     let view = View::of(output).ok_or("the output has no mode")?;
-    let device = state.runtime().devices.get_mut(id);
+    let runtime = state.runtime();
+    let mut screen = screen_of(planned);
+    if planned.mirror.is_none() && runtime.outputs.owner() == LayoutOwner::Compositor {
+        screen.transform = view.transform;
+    }
+    let device = runtime.devices.get_mut(id);
     let Some(buffer) = device.and_then(|device| device.staged_buffer(connector)) else {
         return Ok(());
     };
-    let screen = screen_of(planned);
     if planned.mirror.is_some() {
         renderer.update(buffer, screen.view(view), &screen.fit(output, elements))
     } else if screen.view(view) == view {

@@ -2,71 +2,19 @@
 
 use super::{Compositor, Runtime};
 use crate::{
-    device::{DeviceId, Devices},
+    device::DeviceId,
     render::{DrawError, ScanoutRenderer, Tolerant, with_renderer},
     scanout::{Drawn, FrameContext},
 };
-use headway_output_manager::{PlaneSwitches, internal::CrtcId};
-use smithay::{backend::renderer::element::Id, output::Output};
-use std::{collections::HashSet, time::Duration};
+use headway_output_manager::internal::CrtcId;
+use smithay::output::Output;
+use std::time::Duration;
 
-/// What the compositor has said about its frames.
-#[derive(Debug)]
-pub(crate) struct FrameSettings {
-    may_tear: HashSet<Id>,
-    /// Under a variable refresh, how long the cursor may wait for a fullscreen client.
-    cursor_wait: Duration,
-    plane_switches: PlaneSwitches,
-    /// The outputs that clients or input have asked frames for in this turn of the event loop.
-    redraws: Vec<Output>,
-}
-
-impl FrameSettings {
-    pub fn new(cursor_wait: Duration, plane_switches: PlaneSwitches) -> FrameSettings {
-        FrameSettings {
-            may_tear: HashSet::new(),
-            cursor_wait,
-            plane_switches,
-            redraws: Vec::new(),
-        }
-    }
-
-    pub fn set_tearing(&mut self, element: Id, may_tear: bool) {
-        if may_tear {
-            self.may_tear.insert(element);
-        } else {
-            self.may_tear.remove(&element);
-        }
-    }
-
-    pub fn set_plane_switches(&mut self, switches: PlaneSwitches) {
-        self.plane_switches = switches;
-    }
-
-    pub(super) fn hand_out_plane_switches(&self, devices: &mut Devices, now: Duration) {
-        for device in devices.values_mut() {
-            device.set_plane_switches(self.plane_switches, now);
-        }
-    }
-
-    /// Returns whether it is the first redraw of this turn.
-    pub(super) fn note_redraw(&mut self, output: &Output) -> bool {
-        let is_first = self.redraws.is_empty();
-        if !self.redraws.contains(output) {
-            self.redraws.push(output.clone());
-        }
-        is_first
-    }
-
-    pub(super) fn end_redraws(&mut self, devices: &mut Devices, now: Duration) {
-        for surface in devices.surfaces_mut() {
-            let output = surface.output();
-            if output.is_some_and(|output| self.redraws.contains(output)) {
-                surface.pacer.requests_ended(now);
-            }
-        }
-        self.redraws.clear();
-    }
+/// Tells the compositor when an output's next frame will be shown.
+pub(super) fn announce<D: Compositor>(state: &mut D, output: &Output, time: Duration) {
+    // A mirror has vblanks of its own, and an animation must not step back for them.
+    let time = state.runtime().outputs.advance_frame_time(output, time);
+    state.frame_due(output, time);
 }
 
 /// The compositor's elements. One that fails to draw costs only itself.
@@ -91,8 +39,17 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
     }
     let any_renderer = device.renderer().shared.clone();
     for (crtc, output) in due {
+        let runtime = state.runtime();
+        let device = runtime.devices.get_mut(id);
+        let Some(surface) = device.and_then(|device| device.surface_mut(crtc)) else {
+            continue;
+        };
+        let time = surface.pacer.presentation_time(runtime.shared.now());
+        // Taken first, so that `when_shown` counts no frame that was begun before it was called.
+        let token = runtime.shared.next_number();
+        announce(state, &output, time);
         let drawn = with_renderer!(&mut *any_renderer.borrow_mut(), |renderer| {
-            draw(state, renderer, id, crtc, &output)
+            draw(state, renderer, id, crtc, &output, token)
         });
         let Some(drawn) = submit(state.runtime(), id, crtc, drawn) else {
             continue;
@@ -107,6 +64,8 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
         {
             surface.add_feedback(feedback);
         }
+        #[cfg(feature = "protocols")]
+        state.runtime().latch_barriers(&output, &drawn.states);
     }
 }
 
@@ -116,6 +75,7 @@ fn draw<D: Compositor, R: ScanoutRenderer>(
     id: DeviceId,
     crtc: CrtcId,
     output: &Output,
+    token: u64,
 ) -> Result<Option<Drawn>, DrawError> {
     let elements = elements(state, renderer, output);
     let pointer = state.pointer().map(|pointer| {
@@ -128,22 +88,27 @@ fn draw<D: Compositor, R: ScanoutRenderer>(
         return Ok(None);
     };
     let context = FrameContext {
-        token: runtime.shared.next_number(),
+        token,
         now: runtime.shared.now(),
         clock: runtime.shared.clock(),
         card_is_idle: device.is_idle(),
         allows_overlays: device.allows_overlays(),
         pointer,
-        may_tear: &runtime.frames.may_tear,
-        cursor_wait: runtime.frames.cursor_wait,
+        may_tear: runtime.frames.may_tear(),
+        cursor_wait: runtime.frames.cursor_wait(),
     };
     let Some(surface) = device.surface_mut(crtc) else {
         return Ok(None);
     };
-    match surface.mirror() {
+    // Only for the screen: captures and the compositor's own textures stay as they are.
+    let flags_before = renderer.debug_flags();
+    renderer.set_debug_flags(flags_before | runtime.frames.debug_flags());
+    let drawn = match surface.mirror() {
         Some(screen) => surface.draw(renderer, &screen.fit(output, elements), &context),
         None => surface.draw(renderer, &elements, &context),
-    }
+    };
+    renderer.set_debug_flags(flags_before);
+    drawn
 }
 
 /// Returns the frame if the compositor is to hear of it: not if it failed, or is a mirror's.

@@ -11,31 +11,41 @@
 //! | [`Requests`] | The requests to change that, of which one at a time is tested and committed |
 //! | [`Writebacks`] | The captures that wait for a writeback connector |
 //! | [`FrameSettings`] | What the compositor has said about tearing, planes and the cursor |
+//! | [`ShownWaits`] | The callbacks that wait until every monitor shows a new frame |
 //! | [`Wakeup`] | The timer |
+//! | [`SlowTick`] | A second timer, for the clients that no frame shows |
 
 mod advance;
 #[cfg(feature = "protocols")]
 mod capture;
+mod card_choice;
 mod compositor;
 #[cfg(feature = "protocols")]
 mod control;
 mod dispatch;
 mod first_frames;
+mod frame_settings;
 mod frames;
 mod open_queue;
 #[cfg(feature = "protocols")]
 mod output_management;
+#[cfg(feature = "protocols")]
+mod pacing;
 mod report;
 mod requests;
 mod session;
+mod shown;
+mod slow_tick;
 mod wakeup;
 mod wanted;
 mod writebacks;
 
+pub(crate) use card_choice::CardChoice;
 pub(crate) use compositor::Compositor;
 #[cfg(feature = "protocols")]
 pub(crate) use control::query;
-pub(crate) use frames::FrameSettings;
+pub use frame_settings::DrawPurpose;
+pub(crate) use frame_settings::FrameSettings;
 #[cfg(feature = "protocols")]
 pub(crate) use output_management::configure;
 pub(crate) use report::report;
@@ -43,22 +53,27 @@ pub(crate) use requests::Request;
 pub(crate) use session::{Session, SessionOptions};
 
 #[cfg(feature = "protocols")]
-use crate::wayland::protocols::{Access, Protocols};
+use crate::wayland::protocols::{Access, ProtocolSet, Protocols};
 use crate::{
     base::{CapturedImage, Error},
     device::{Devices, Shared},
+    render::RendererId,
     storage::{FileOptions, Files},
-    wayland::{Buffers, FenceWaits, Outputs},
+    wayland::{Buffers, FenceWaits, LayoutOwner, Outputs},
 };
 use headway_output_manager::{Config, Gamma, HeadId, Refusal};
 use requests::Requests;
+use shown::ShownWaits;
+use slow_tick::SlowTick;
 use smithay::{
+    backend::renderer::DebugFlags,
     output::Output,
     reexports::{
         calloop::{LoopHandle, PostAction, channel},
         wayland_server::DisplayHandle,
     },
 };
+use std::path::PathBuf;
 use wakeup::Wakeup;
 use wanted::Wanted;
 use writebacks::Writebacks;
@@ -67,6 +82,15 @@ use writebacks::Writebacks;
 type Answer<D> = Box<dyn FnOnce(&mut D)>;
 type Done<D, T> = Box<dyn FnOnce(&mut D, Result<T, Refusal>)>;
 
+/// What clients see of the backend.
+pub(crate) struct WaylandOptions {
+    pub layout: LayoutOwner,
+    #[cfg(feature = "protocols")]
+    pub access: Access,
+    #[cfg(feature = "protocols")]
+    pub served: ProtocolSet,
+}
+
 pub(crate) struct Runtime<D: 'static> {
     shared: Shared,
     devices: Devices,
@@ -74,7 +98,11 @@ pub(crate) struct Runtime<D: 'static> {
     requests: Requests<D>,
     writebacks: Writebacks<D>,
     frames: FrameSettings,
+    shown_waits: ShownWaits<D>,
+    /// The one that the compositor was last told of.
+    known_renderer: RendererId,
     wakeup: Wakeup,
+    slow_tick: SlowTick,
     outputs: Outputs,
     buffers: Buffers,
     fence_waits: FenceWaits<D>,
@@ -94,12 +122,18 @@ impl<D: Compositor> Runtime<D> {
         mut session: Session<D>,
         files: FileOptions,
         frames: FrameSettings,
-        #[cfg(feature = "protocols")] access: Access,
+        wayland: WaylandOptions,
     ) -> Result<Runtime<D>, Error> {
         let clock = session.clock();
         let wakeup = Wakeup::new(&*clock)?;
         session.sources().watch(wakeup.timer(), |_, state| {
             dispatch::run_frames(state, |_| {});
+            PostAction::Continue
+        })?;
+
+        let slow_tick = SlowTick::new(&*clock)?;
+        session.sources().watch(slow_tick.timer(), |_, state| {
+            slow_tick::ring(state);
             PostAction::Continue
         })?;
 
@@ -120,12 +154,15 @@ impl<D: Compositor> Runtime<D> {
             requests: Requests::new(),
             writebacks: Writebacks::new(),
             frames,
+            shown_waits: ShownWaits::new(),
+            known_renderer: RendererId::default(),
             wakeup,
+            slow_tick,
             #[cfg(feature = "protocols")]
-            protocols: Protocols::new(&display, &event_loop, access),
+            protocols: Protocols::new(&display, &event_loop, wayland.access, wayland.served),
             #[cfg(feature = "protocols")]
             queries: control::Queries::default(),
-            outputs: Outputs::new(display.clone()),
+            outputs: Outputs::new(display.clone(), wayland.layout),
             buffers: Buffers::new(display.clone()),
             fence_waits: FenceWaits::new(display, event_loop),
             session,
@@ -146,6 +183,7 @@ impl<D: Compositor> Runtime<D> {
                 surface.pacer.request(now);
             }
         }
+        self.slow_tick.start(now);
         // What a handler asks for is an animation of the compositor's own, which gains from a late start.
         if !self.wakeup.is_awake() && self.frames.note_redraw(output) {
             let sources = self.session.sources();
@@ -154,6 +192,30 @@ impl<D: Compositor> Runtime<D> {
         if let Some(time) = self.devices.frame_deadline() {
             self.wakeup.ring_by(time);
         }
+    }
+
+    /// As [`schedule_redraw`](Self::schedule_redraw), with nothing kept of the last frame.
+    pub fn redraw_everything(&mut self, output: &Output) {
+        let now = self.shared.clock().now();
+        for surface in self.devices.surfaces_mut() {
+            if surface.output() == Some(output) {
+                surface.redraw_everything(now);
+            }
+        }
+        self.schedule_redraw(output);
+    }
+
+    pub fn set_debug_flags(&mut self, flags: DebugFlags) {
+        if self.frames.set_debug_flags(flags) {
+            for output in self.outputs.lit_outputs() {
+                self.redraw_everything(&output);
+            }
+        }
+    }
+
+    pub fn set_ignored_cards(&mut self, names: &[PathBuf]) -> Result<(), Error> {
+        self.wake();
+        self.session.set_ignored_cards(names)
     }
 }
 
@@ -173,6 +235,10 @@ impl<D> Runtime<D> {
     /// With the cards that they are for.
     pub fn buffers(&mut self) -> (&mut Buffers, &Devices) {
         (&mut self.buffers, &self.devices)
+    }
+
+    pub fn purpose(&self) -> DrawPurpose {
+        self.frames.purpose()
     }
 
     pub fn frame_settings(&mut self) -> &mut FrameSettings {
@@ -197,6 +263,28 @@ impl<D> Runtime<D> {
     pub fn write_back(&mut self, head: HeadId, done: Done<D, CapturedImage>) {
         self.writebacks.enqueue(head, done);
         self.wake();
+    }
+
+    pub fn when_shown(&mut self, done: Answer<D>) {
+        self.shown_waits
+            .add(done, &mut self.devices, &mut self.shared);
+        self.wake();
+    }
+
+    /// Keeps the slow tick going for another period.
+    pub fn keep_ticking(&mut self) {
+        self.slow_tick.start(self.shared.clock().now());
+    }
+
+    pub fn set_vrr(&mut self, head: HeadId, is_on: Option<bool>) -> Result<(), Error> {
+        let mut has_changed = false;
+        for device in self.devices.values_mut() {
+            has_changed |= device.set_vrr(head, is_on)?;
+        }
+        if has_changed {
+            self.wake();
+        }
+        Ok(())
     }
 
     pub fn set_power(&mut self, head: HeadId, is_on: bool) {

@@ -2,7 +2,7 @@
 
 use super::{Answer, Done, wanted::Wanted};
 use crate::device::{Device, DeviceId, Devices, Requested, Shared};
-use headway_output_manager::{Change, Refusal};
+use headway_output_manager::{Change, Head, Refusal};
 use smithay::reexports::wayland_server::backend::ClientId;
 use std::collections::VecDeque;
 
@@ -10,8 +10,12 @@ const MAX_WAITING: usize = 256;
 #[cfg(feature = "protocols")]
 const MAX_WAITING_PER_CLIENT: usize = 16;
 
+type MakeChanges = Box<dyn FnOnce(&[Head]) -> Vec<Change>>;
+
 pub(crate) struct Request<D> {
     changes: Vec<Change>,
+    /// Makes the changes when the request's turn has come.
+    make_changes: Option<MakeChanges>,
     is_test: bool,
     /// For a client of wlr-output-management: who it is, and the serial of the state that it saw.
     client: Option<(ClientId, u32)>,
@@ -26,10 +30,20 @@ impl<D> Request<D> {
     ) -> Self {
         Request {
             changes,
+            make_changes: None,
             is_test,
             client: None,
             done: Box::new(done),
         }
+    }
+
+    pub fn relative(
+        make_changes: impl FnOnce(&[Head]) -> Vec<Change> + 'static,
+        done: impl FnOnce(&mut D, Result<(), Refusal>) + 'static,
+    ) -> Self {
+        let mut request = Request::new(Vec::new(), false, done);
+        request.make_changes = Some(Box::new(make_changes));
+        request
     }
 
     #[cfg(feature = "protocols")]
@@ -142,20 +156,21 @@ impl<D: 'static> Requests<D> {
         }
     }
 
-    /// Takes one step. Returns whether a request has just been applied.
+    /// Takes one step. Returns the request that has just been applied, if any.
     pub fn advance(
         &mut self,
+        published: &[Head],
         devices: &mut Devices,
         wanted: &mut Wanted,
         is_paused: bool,
         shared: &mut Shared,
-    ) -> bool {
+    ) -> Option<Requested> {
         if !self.can_advance(devices, is_paused) {
-            return false;
+            return None;
         }
         let Some(mut transaction) = self.in_hand.take() else {
-            self.begin_next(devices, wanted, is_paused);
-            return false;
+            self.begin_next(published, devices, wanted, is_paused);
+            return None;
         };
 
         let mut result = transaction.verdict(devices);
@@ -166,7 +181,7 @@ impl<D: 'static> Requests<D> {
             }
             transaction.phase = Phase::Committing;
             self.in_hand = Some(transaction);
-            return false;
+            return None;
         }
 
         if result.is_ok() && is_committed {
@@ -188,13 +203,22 @@ impl<D: 'static> Requests<D> {
         // The wanted states were not derived meanwhile, and a card may have gone.
         shared.mark_heads_changed();
         self.answer(transaction.request, result);
-        is_applied
+        is_applied.then_some(transaction.requested)
     }
 
-    fn begin_next(&mut self, devices: &mut Devices, wanted: &Wanted, is_paused: bool) {
-        let Some(request) = self.waiting.pop_front() else {
+    fn begin_next(
+        &mut self,
+        published: &[Head],
+        devices: &mut Devices,
+        wanted: &Wanted,
+        is_paused: bool,
+    ) {
+        let Some(mut request) = self.waiting.pop_front() else {
             return;
         };
+        if let Some(make_changes) = request.make_changes.take() {
+            request.changes = make_changes(published);
+        }
         let (requested, cards) = match self.check(&request, devices, wanted, is_paused) {
             Ok(checked) => checked,
             Err(refusal) => return self.answer(request, Err(refusal)),

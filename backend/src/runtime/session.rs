@@ -1,7 +1,7 @@
 //! Cards coming and going, and the seat that they belong to.
 
 use super::{
-    Compositor, dispatch,
+    CardChoice, Compositor, dispatch,
     open_queue::{OPEN_ATTEMPTS, OpenQueue},
 };
 use crate::{
@@ -24,14 +24,14 @@ pub(crate) struct SessionOptions {
     /// Whether every card of the seat is driven, so that one which only renders is passed over.
     pub takes_any_card: bool,
     pub renderer: RendererKind,
-    /// The card that should render for all.
-    pub render_card: Option<PathBuf>,
+    pub choice: CardChoice,
 }
 
 pub(crate) struct Session<D: 'static> {
     options: SessionOptions,
     is_paused: bool,
     to_open: OpenQueue,
+    has_new_ignored_cards: bool,
     /// The source of each card's flip events.
     flip_sources: BTreeMap<DeviceId, RegistrationToken>,
     /// Where the cards' threads report.
@@ -87,6 +87,7 @@ impl<D: Compositor> Session<D> {
             options,
             is_paused: false,
             to_open: OpenQueue::default(),
+            has_new_ignored_cards: false,
             flip_sources: BTreeMap::new(),
             mailbox,
             clock,
@@ -101,8 +102,18 @@ impl<D: Compositor> Session<D> {
         devices: &mut Devices,
         shared: &mut Shared,
     ) -> Result<(), Error> {
-        for path in self.list_first_cards() {
-            self.to_open.add(path, false);
+        let cards = self.list_first_cards();
+        let choice = &self.options.choice;
+        choice.check_render_card(&cards)?;
+        // A card that is to be ignored may come later.
+        if let Err(error) = choice.check_ignored(&cards) {
+            report_unusable(error, shared);
+        }
+        if !cards.is_empty() && cards.iter().all(|card| choice.ignores(card)) {
+            return Err(Error::AllCardsIgnored);
+        }
+        for path in cards {
+            self.add_card(path, devices);
         }
         let mut slept = Duration::ZERO;
         let mut errors = self.try_due_cards(slept, devices, shared);
@@ -137,7 +148,7 @@ impl<D: Compositor> Session<D> {
             }
         }
         cards.sort_by_key(|path| {
-            let is_chosen = self.options.render_card.as_ref() == Some(path);
+            let is_chosen = self.options.choice.renders(path);
             (!is_chosen, render_node(path).is_none())
         });
         cards
@@ -147,9 +158,29 @@ impl<D: Compositor> Session<D> {
         if self.is_paused {
             return;
         }
+        if std::mem::take(&mut self.has_new_ignored_cards) {
+            self.follow_ignored_cards(devices, shared);
+        }
         self.reopen_lost_cards(devices, shared);
         for error in self.try_due_cards(shared.now(), devices, shared) {
             report_unusable(error, shared);
+        }
+    }
+
+    /// Takes effect in the next turn, since the compositor may be drawing for one of the cards.
+    pub(super) fn set_ignored_cards(&mut self, names: &[PathBuf]) -> Result<(), Error> {
+        self.options.choice.set_ignored(names);
+        self.has_new_ignored_cards = true;
+        self.options.choice.check_ignored(&self.host.cards())
+    }
+
+    fn follow_ignored_cards(&mut self, devices: &mut Devices, shared: &mut Shared) {
+        for path in self.host.cards() {
+            if self.options.choice.ignores(&path) {
+                self.remove_card(&path, devices, shared);
+            } else {
+                self.add_card(path, devices);
+            }
         }
     }
 
@@ -227,7 +258,7 @@ impl<D: Compositor> Session<D> {
     }
 
     fn add_card(&mut self, path: PathBuf, devices: &Devices) {
-        if devices.card_at(&path).is_none() {
+        if devices.card_at(&path).is_none() && !self.options.choice.ignores(&path) {
             self.to_open.add(path, false);
         }
     }

@@ -256,9 +256,8 @@ mod tests {
             );
             let element = element.unwrap();
             let view = View {
-                size: (2, 2).into(),
-                scale: 1.0.into(),
                 transform,
+                ..View::upright((2, 2).into())
             };
             let look = Appearance::of(&element, view);
             let image = Image {

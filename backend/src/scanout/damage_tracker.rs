@@ -296,11 +296,7 @@ mod tests {
     fn an_effect_captures_when_the_picture_behind_it_changes_and_only_then() {
         let row = Row::default();
         let captures = Rc::new(Cell::new(0));
-        let mut tracker = DamageTracker::new(View {
-            size: (WIDTH, 1).into(),
-            scale: 1.0.into(),
-            transform: Transform::Normal,
-        });
+        let mut tracker = DamageTracker::new(View::upright((WIDTH, 1).into()));
         // The window hides the pixel that the effect spreads.
         let mut window = Strip::at(0, 3, Look::Solid(RED));
         let smear = Strip::at(2, 4, Look::Smear(row.clone(), captures.clone()));

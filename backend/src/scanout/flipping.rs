@@ -23,6 +23,8 @@ const REST_FROM_TEARING: Duration = Duration::from_secs(1);
 #[derive(Debug)]
 pub(super) struct PendingFlip {
     token: u64,
+    /// The token of the latest frame that has its picture.
+    pub picture: u64,
     /// Those that have yet to finish it.
     crtcs: Vec<CrtcId>,
     /// What is on the screen until then.
@@ -84,6 +86,7 @@ impl Surface {
         let changes_shape = changes_shape(&self.submitted, &planes);
         self.pending = Some(PendingFlip {
             token,
+            picture: token,
             crtcs: self.parts.iter().map(CrtcPart::crtc).collect(),
             damage,
             gpu_fence: rendering
@@ -189,6 +192,7 @@ impl Surface {
         };
         let shown = self.pacer.completed(completion, now)?;
         let flip = self.pending.take()?;
+        self.picture_on_screen = flip.picture;
         self.count(&flip, &shown);
         if flip.is_for_the_cursor_alone && self.pacer.is_variable() {
             self.slow_cursor.note(shown.wait, self.mode.period());

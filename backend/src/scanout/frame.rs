@@ -71,6 +71,7 @@ impl Surface {
         elements: &[E],
         context: &FrameContext<'_>,
     ) -> Result<Option<Drawn>, DrawError> {
+        self.follow_output();
         let source = self.source.as_ref().ok_or("there is nothing to show")?;
         let view = source.view;
         let has_planes = self.parts.len() == 1
@@ -115,6 +116,10 @@ impl Surface {
         } else {
             self.planes.refusals.end_run();
             self.pacer.unchanged(context.now);
+            match &mut self.pending {
+                Some(flip) => flip.picture = context.token,
+                None => self.picture_on_screen = context.token,
+            }
         }
         Ok(Some(Drawn {
             states,

@@ -32,12 +32,7 @@ impl Presentation {
     }
 
     pub fn frame_shown(&mut self, event: &FlipEvent, shown: &Shown, refresh: Refresh) {
-        let (sequence, flags) = if shown.from_vblank {
-            let flags = Kind::Vsync | Kind::HwClock | Kind::HwCompletion;
-            (event.sequence.into(), flags)
-        } else {
-            (0, Kind::empty())
-        };
+        let (sequence, flags) = sequence_and_flags(shown.from_vblank.then_some(event.sequence));
         let due = self
             .waiting
             .extract_if(.., |(frame, _)| *frame <= event.token);
@@ -46,10 +41,21 @@ impl Presentation {
         }
     }
 
-    /// A refresh has gone by with the picture unchanged.
-    pub fn empty_frame(&mut self, time: Duration, refresh: Refresh) {
+    /// A refresh has gone by with the picture unchanged. `vblank` is its number, if `time` is its stamp.
+    pub fn empty_frame(&mut self, time: Duration, vblank: Option<u32>, refresh: Refresh) {
+        let (sequence, flags) = sequence_and_flags(vblank);
         for (_, mut feedback) in self.waiting.drain(..) {
-            feedback.presented::<_, Monotonic>(Time::from(time), refresh, 0, Kind::empty());
+            feedback.presented::<_, Monotonic>(Time::from(time), refresh, sequence, flags);
         }
+    }
+}
+
+fn sequence_and_flags(vblank: Option<u32>) -> (u64, Kind) {
+    match vblank {
+        Some(sequence) => (
+            sequence.into(),
+            Kind::Vsync | Kind::HwClock | Kind::HwCompletion,
+        ),
+        None => (0, Kind::empty()),
     }
 }

@@ -12,7 +12,7 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, Mode,
-    internal::{CrtcId, Pacer, PlaneOff, PlaneUse, PlanesOff, SlowCursor},
+    internal::{CrtcId, EmptyFrameEnd, Pacer, PlaneOff, PlaneUse, PlanesOff, SlowCursor},
     report::{Stats, SurfaceStats},
 };
 use smithay::{
@@ -40,12 +40,31 @@ pub(super) struct Source {
     pub damage: DamageTracker,
 }
 
+impl Source {
+    fn new(output: &Output, mirror: Option<Screen>) -> Option<Source> {
+        let view = view_of(output, mirror)?;
+        Some(Source {
+            output: output.clone(),
+            mirror,
+            view,
+            damage: DamageTracker::new(view),
+        })
+    }
+}
+
+fn view_of(output: &Output, mirror: Option<Screen>) -> Option<View> {
+    let view = View::of(output)?;
+    Some(mirror.map_or(view, |screen| screen.view(view)))
+}
+
 #[derive(Debug)]
 pub(crate) struct Surface {
     connector: ConnectorId,
     pub(super) mode: Mode,
     pub(super) spec: BufferSpec,
     pub(super) parts: Vec<CrtcPart>,
+    /// The place of its first CRTC in the card's list.
+    crtc_index: Option<u32>,
     pub pacer: Pacer,
     is_asleep: bool,
     /// It flips no more, and keeps its buffers untouched until a commit replaces it.
@@ -64,6 +83,8 @@ pub(crate) struct Surface {
     /// Clients' buffers that the GPU may still be reading for frames that were given up.
     pub(super) still_sampled: Vec<ClientBuffer>,
     pub(super) pending: Option<PendingFlip>,
+    /// The token of the latest frame whose picture has reached the screen. 0 before the first flip.
+    pub(super) picture_on_screen: u64,
     /// What has changed on the primary plane since the last frame that is still to be shown.
     pub(super) unsent: Damage,
 
@@ -96,6 +117,10 @@ impl Surface {
             mode: setup.mode,
             spec: setup.buffer,
             parts: setup.parts,
+            crtc_index: (0..)
+                .zip(&hardware.topology.crtcs)
+                .find(|(_, id)| **id == crtc)
+                .map(|(index, _)| index),
             pacer: Pacer::new(setup.mode),
             is_asleep: false,
             is_retired: false,
@@ -108,6 +133,7 @@ impl Surface {
             submitted,
             still_sampled: Vec::new(),
             pending: None,
+            picture_on_screen: 0,
             unsent: Damage::everything(),
             fencing: Fencing::default(),
             slow_cursor: SlowCursor::default(),
@@ -164,15 +190,7 @@ impl Surface {
     /// Gives the surface its output, or notes that the output changed. Either way all is redrawn.
     pub fn attach(&mut self, output: &Output, mirror: Option<Screen>, now: Duration) {
         self.drop_queued_frame();
-        self.source = View::of(output).map(|view| {
-            let view = mirror.map_or(view, |screen| screen.view(view));
-            Source {
-                output: output.clone(),
-                mirror,
-                view,
-                damage: DamageTracker::new(view),
-            }
-        });
+        self.source = Source::new(output, mirror);
         self.fullscreen_client = None;
         self.pacer.request(now);
     }
@@ -182,6 +200,22 @@ impl Surface {
         if let Some(Source { output, mirror, .. }) = self.source.take() {
             self.attach(&output, mirror, now);
         }
+    }
+
+    /// Takes up what the compositor has set on its output since the last frame.
+    pub(super) fn follow_output(&mut self) {
+        if let Some(source) = &self.source
+            && let Some(view) = view_of(&source.output, source.mirror)
+            && view != source.view
+        {
+            self.source = Source::new(&source.output, source.mirror);
+            self.fullscreen_client = None;
+        }
+    }
+
+    /// Whether the screen may still show a frame that was begun before this token was given out.
+    pub fn may_show_a_frame_before(&self, token: u64) -> bool {
+        self.is_retired || (!self.is_asleep && self.picture_on_screen < token)
     }
 
     pub fn shows_an_inherited_picture(&self) -> bool {
@@ -274,8 +308,23 @@ impl Surface {
         self.presentation.add(feedback);
     }
 
-    pub fn empty_frame(&mut self, now: Duration) {
-        self.presentation.empty_frame(now, self.refresh());
+    /// Ends a refresh with nothing new. Returns when it was, unless its vblank is still to come.
+    pub fn empty_frame(&mut self, card: &dyn Card, now: Duration) -> Option<Duration> {
+        let mut vblank = None;
+        if self.pacer.knows_vblanks() && !self.is_asleep {
+            vblank = self
+                .crtc_index
+                .and_then(|index| card.last_vblank(index).ok());
+        }
+        let stamp = vblank.map(|vblank| vblank.time);
+        let (time, sequence) = match (self.pacer.end_empty_frame(stamp, now), vblank) {
+            (EmptyFrameEnd::NotYet, _) => return None,
+            (EmptyFrameEnd::AtVblank, Some(vblank)) => (vblank.time, Some(vblank.sequence)),
+            _ => (now, None),
+        };
+        self.presentation
+            .empty_frame(time, sequence, self.refresh());
+        Some(time)
     }
 
     pub(super) fn refresh(&self) -> Refresh {

@@ -20,10 +20,11 @@ use smithay::{
 };
 use std::{
     collections::HashMap,
-    io,
+    fmt, io,
     os::fd::{AsRawFd, OwnedFd, RawFd},
     path::Path,
     rc::Rc,
+    sync::Arc,
 };
 
 struct Opener {
@@ -52,11 +53,24 @@ impl LibinputInterface for Opener {
     }
 }
 
-pub(super) fn open(seat: &Rc<Seat>) -> Result<Libinput, Error> {
+/// What the compositor does to the libinput context before it has any device.
+#[derive(Clone)]
+pub(crate) struct LibinputSetup(pub Arc<dyn Fn(&mut Libinput) + Send + Sync>);
+
+impl fmt::Debug for LibinputSetup {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("LibinputSetup")
+    }
+}
+
+pub(super) fn open(seat: &Rc<Seat>, setup: Option<&LibinputSetup>) -> Result<Libinput, Error> {
     let mut libinput = Libinput::new_with_udev(Opener {
         seat: seat.clone(),
         devices: HashMap::new(),
     });
+    if let Some(LibinputSetup(setup)) = setup {
+        setup(&mut libinput);
+    }
     if libinput.udev_assign_seat(&seat.name).is_err() {
         return Err(Error::System {
             action: "watch the input devices",

@@ -8,7 +8,7 @@ mod seat;
 mod system;
 mod udev;
 
-pub(crate) use input::lid_state;
+pub(crate) use input::{LibinputSetup, lid_state};
 pub(crate) use system::System;
 pub use udev::has_cards;
 #[cfg(feature = "gles")]

@@ -1,7 +1,7 @@
 //! The real machine: libseat, udev and libinput on the compositor's event loop.
 
 use super::{
-    Host, HostEvent, OpenCard, SessionHandler, input, lid_state,
+    Host, HostEvent, LibinputSetup, OpenCard, SessionHandler, input, lid_state,
     seat::{Seat, SeatDevice},
     udev,
 };
@@ -52,6 +52,7 @@ type HeldCards = Rc<RefCell<Vec<SeatDevice>>>;
 impl System {
     pub fn start<D: SessionHandler>(
         only: Option<&Path>,
+        libinput_setup: Option<&LibinputSetup>,
         sources: &mut Sources<D>,
     ) -> Result<System, Error> {
         if let Some(path) = only {
@@ -66,7 +67,7 @@ impl System {
 
         let held = HeldCards::default();
         system.watch_udev(sources, held.clone())?;
-        let libinput = input::open(&system.seat)?;
+        let libinput = input::open(&system.seat, libinput_setup)?;
         sources.insert(
             LibinputInputBackend::new(libinput.clone()),
             |event, (), state: &mut D| {

@@ -9,7 +9,7 @@ use crate::{
     base::{Error, Failure, Timer},
     drm::{
         AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Mapping, Properties, Property,
-        RawConnector, RawDumb, Resources, Result,
+        RawConnector, RawDumb, Resources, Result, Vblank,
     },
     session::OpenCard,
 };
@@ -360,5 +360,9 @@ impl Card for Descriptor {
             .collect();
         state.set_timer();
         Ok(events)
+    }
+
+    fn last_vblank(&self, crtc_index: u32) -> Result<Vblank> {
+        self.state()?.last_vblank(crtc_index as usize, self.now())
     }
 }

@@ -8,6 +8,7 @@
 //! | `Protocols` | The servers of `headway-protocols`, and the leases that they have granted |
 
 mod buffers;
+mod frame_callbacks;
 pub(crate) mod guards;
 mod outputs;
 #[cfg(feature = "protocols")]
@@ -15,5 +16,9 @@ pub(crate) mod protocols;
 mod surface_feedback;
 
 pub(crate) use buffers::{Buffers, FenceWaits, WaitsForFences, can_import, wait_for_fences};
+#[cfg(feature = "protocols")]
+use frame_callbacks::HIDDEN_WAIT;
+pub(crate) use frame_callbacks::{send_frame_callbacks, send_overdue_callbacks};
 pub(crate) use outputs::{Layout, Outputs, planned_layout, screen_of};
-pub(crate) use surface_feedback::{send_frame_callbacks, surfaces_drawn};
+pub use outputs::{LayoutOwner, ToModel, ToSmithay};
+pub(crate) use surface_feedback::surfaces_drawn;

@@ -10,7 +10,7 @@ use smithay::{
         RenderElementStates, default_primary_scanout_output_compare, utils::select_dmabuf_feedback,
     },
     desktop::utils::{
-        OutputPresentationFeedback, send_frames_surface_tree, surface_primary_scanout_output,
+        OutputPresentationFeedback, surface_primary_scanout_output,
         take_presentation_feedback_surface_tree, with_surfaces_surface_tree,
     },
     output::Output,
@@ -22,10 +22,6 @@ use smithay::{
         fractional_scale::with_fractional_scale,
     },
 };
-use std::time::Duration;
-
-/// Surfaces that nobody can see get a frame callback this often at most.
-const HIDDEN_SURFACE_PERIOD: Duration = Duration::from_secs(1);
 
 /// Sends each surface the scale and the dmabuf feedback of the output that shows most of it.
 /// Returns the presentation feedback that the frame is to answer.
@@ -81,16 +77,4 @@ fn is_mainly_on(
             }
         });
     main.as_ref() == Some(output)
-}
-
-pub(crate) fn send_frame_callbacks(output: &Output, roots: &[WlSurface], time: Duration) {
-    for root in roots {
-        send_frames_surface_tree(
-            root,
-            output,
-            time,
-            Some(HIDDEN_SURFACE_PERIOD),
-            surface_primary_scanout_output,
-        );
-    }
 }

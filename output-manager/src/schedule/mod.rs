@@ -10,6 +10,6 @@ mod slow_cursor;
 
 pub use blame::{Blame, ChangedOutput, FailedCommit, Suspects, doubtful_refusal, is_unplug_race};
 pub use fault_history::FaultHistory;
-pub use pacer::{Completion, Due, Pacer, Shown, patience};
+pub use pacer::{Completion, Due, EmptyFrameEnd, Pacer, Shown, patience};
 pub use probe_schedule::{ProbeKind, ProbeSchedule, ProbeSet, backoff};
 pub use slow_cursor::SlowCursor;

@@ -112,11 +112,26 @@ impl CaptureState {
         display: &DisplayHandle,
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
-        let visibility = Visibility::new(filter);
+        let for_screencopy = Visibility::new(filter);
+        let for_image_copy = for_screencopy.clone();
+        CaptureState::with_filters::<D>(
+            display,
+            move |client| for_screencopy.allows(client),
+            move |client| for_image_copy.allows(client),
+        )
+    }
+
+    /// The same, with one filter for wlr-screencopy and one for ext-image-copy-capture.
+    pub fn with_filters<D: CaptureHandler>(
+        display: &DisplayHandle,
+        screencopy: impl Fn(&Client) -> bool + Send + Sync + 'static,
+        image_copy: impl Fn(&Client) -> bool + Send + Sync + 'static,
+    ) -> Self {
         display.create_global::<D, ZwlrScreencopyManagerV1, _>(
             screencopy::VERSION,
-            visibility.clone(),
+            Visibility::new(screencopy),
         );
+        let visibility = Visibility::new(image_copy);
         display.create_global::<D, ExtOutputImageCaptureSourceManagerV1, _>(1, visibility.clone());
         display.create_global::<D, ExtImageCopyCaptureManagerV1, _>(1, visibility);
         let quota = Quota::new(MAX_SESSIONS_PER_CLIENT);

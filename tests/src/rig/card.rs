@@ -3,7 +3,7 @@
 use super::driver::DriverCard;
 use headway_backend::sim::{CardReport, Faults, Monitor, PortFaults, PortReport, SimCard};
 use headway_output_manager::Mode;
-use std::{collections::BTreeMap, rc::Rc};
+use std::{collections::BTreeMap, path::PathBuf, rc::Rc};
 
 #[derive(Clone)]
 pub enum Card {
@@ -46,6 +46,13 @@ impl Card {
         match self {
             Card::Sim(_) => self.port(port).properties,
             Card::Driver(card) => card.properties(port),
+        }
+    }
+
+    pub fn path(&self) -> PathBuf {
+        match self {
+            Card::Sim(card) => card.path(),
+            Card::Driver(card) => card.node(),
         }
     }
 

@@ -27,6 +27,10 @@ pub struct Compositor {
     pub is_animating: bool,
     /// Front to back, over the square in the corner.
     pub sprites: Vec<Sprite>,
+    /// The output and the time of each `frame_due`.
+    pub frames_due: Vec<(String, Duration)>,
+    /// Runs at the start of each handler that is about an output, with the handler's name.
+    pub inside_handlers: fn(&mut Compositor, &Output, &str),
     square: Sprite,
     /// By the output's name.
     progress: BTreeMap<String, Progress>,
@@ -50,6 +54,8 @@ impl Compositor {
             frames: Vec::new(),
             is_animating: false,
             sprites: Vec::new(),
+            frames_due: Vec::new(),
+            inside_handlers: |_, _, _| {},
             square: Sprite::new((0, 0), (16, 16), COLOUR),
             progress: BTreeMap::new(),
         }
@@ -87,6 +93,7 @@ impl BackendHandler for Compositor {
     }
 
     fn output_added(&mut self, output: &Output) {
+        (self.inside_handlers)(self, output, "output_added");
         assert!(
             self.outputs
                 .iter()
@@ -98,16 +105,24 @@ impl BackendHandler for Compositor {
     }
 
     fn output_changed(&mut self, output: &Output) {
+        (self.inside_handlers)(self, output, "output_changed");
         self.changes.push(format!("~{}", output.name()));
     }
 
     fn output_removed(&mut self, output: &Output) {
+        (self.inside_handlers)(self, output, "output_removed");
         self.changes.push(format!("-{}", output.name()));
         self.outputs.retain(|other| other != output);
         self.progress.remove(&output.name());
     }
 
+    fn frame_due(&mut self, output: &Output, time: Duration) {
+        (self.inside_handlers)(self, output, "frame_due");
+        self.frames_due.push((output.name(), time));
+    }
+
     fn elements<R: Renderer>(&mut self, _: &mut R, output: &Output) -> Vec<Sprite> {
+        (self.inside_handlers)(self, output, "elements");
         self.advance(output, Progress::Requested, Progress::Drawn);
         self.square.commit += usize::from(self.is_animating);
         for sprite in &mut self.sprites {
@@ -117,6 +132,7 @@ impl BackendHandler for Compositor {
     }
 
     fn frame_shown(&mut self, output: &Output, time: Duration) {
+        (self.inside_handlers)(self, output, "frame_shown");
         self.advance(output, Progress::Drawn, Progress::Shown);
         if self.is_animating {
             self.frames.push((output.name(), time));

@@ -18,9 +18,12 @@ use headway_backend::{
     sim::{CardSpec, Simulation},
 };
 use headway_output_manager::{Change, Head, Key, Mode, Refusal, Settings, report::Stats};
-use smithay::reexports::{
-    calloop::EventLoop,
-    wayland_server::{Display, Resource},
+use smithay::{
+    output::Output,
+    reexports::{
+        calloop::EventLoop,
+        wayland_server::{Display, Resource},
+    },
 };
 use std::{cell::RefCell, process::Command, rc::Rc, time::Instant};
 
@@ -168,6 +171,15 @@ impl Rig {
 
     pub fn compositor(&mut self) -> &mut Compositor {
         self.compositor.as_mut().expect("the rig is started")
+    }
+
+    #[track_caller]
+    pub fn output(&mut self, name: &str) -> Output {
+        let mut outputs = self.compositor().outputs.iter();
+        outputs
+            .find(|output| output.name() == name)
+            .unwrap()
+            .clone()
     }
 
     pub fn heads(&mut self) -> Vec<Head> {

@@ -231,3 +231,37 @@ pub fn orientation_and_hints_give_the_defaults(rig: &mut Rig) {
         card.port(1).enables == enables + 1
     });
 }
+
+pub fn vrr_on_demand_overrides_the_setting_and_leaves_it_alone(rig: &mut Rig) {
+    let card = rig.start_with(&card(1, 1));
+    let output = rig.output("eDP-1");
+    let demand = |rig: &mut Rig, is_on: Option<bool>| {
+        let mut handle = rig.compositor().backend.output(&output).unwrap();
+        handle.set_vrr(is_on)
+    };
+    let error = demand(rig, Some(true)).unwrap_err().to_string();
+    assert!(
+        error.starts_with("eDP-1 has no variable refresh"),
+        "{error}"
+    );
+
+    card.set_property(0, "vrr_capable", 1);
+    rig.until("it is capable", |rig| {
+        rig.head("eDP-1").properties.is_vrr_capable()
+    });
+    rig.animate();
+    for (setting, is_on, outcome) in [
+        ("off", Some(true), true),
+        ("off", None, false),
+        ("on", Some(false), false),
+        ("on", None, true),
+    ] {
+        rig.set("eDP-1", &format!("vrr={setting}")).unwrap();
+        demand(rig, is_on).unwrap();
+        rig.until("the card follows", |rig| {
+            card.port(0).vrr == outcome && rig.head("eDP-1").lit.unwrap().vrr == outcome
+        });
+        assert_eq!(rig.head("eDP-1").wish.settings.vrr, Some(setting == "on"));
+    }
+    assert_eq!((card.port(0).enables, rig.changes().len()), (1, 1));
+}

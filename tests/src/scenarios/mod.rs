@@ -8,6 +8,7 @@ pub mod fallback;
 pub mod first_frames;
 pub mod flips;
 pub mod hotplug;
+pub mod lock;
 pub mod memory;
 pub mod mst;
 pub mod plane_faults;
@@ -41,6 +42,7 @@ macro_rules! for_each_scenario {
             connectors:
                 each_property_is_set_by_name_and_outlives_everything,
                 a_value_that_is_not_offered_or_is_refused_changes_nothing,
+                vrr_on_demand_overrides_the_setting_and_leaves_it_alone,
                 what_the_kernel_changes_by_itself_is_followed,
                 orientation_and_hints_give_the_defaults;
             fallback:
@@ -78,6 +80,9 @@ macro_rules! for_each_scenario {
                 an_unplugged_monitor_gives_up_its_crtc,
                 a_monitor_returns_as_it_was_left,
                 odd_monitors_and_ports_cost_only_themselves;
+            lock:
+                a_lock_waits_for_mirrors_tiles_and_failed_flips,
+                a_lock_waits_for_a_monitor_that_is_lighting_and_for_the_seat;
             memory:
                 each_set_returns_as_it_was_on_any_port_and_after_a_restart,
                 the_file_and_the_lid_choose_a_profile;

@@ -13,6 +13,7 @@ mod manager;
 mod memory;
 mod output_management;
 mod output_management_on_a_rig;
+mod pacing;
 mod power_and_gamma;
 mod screencopy;
 mod shell;

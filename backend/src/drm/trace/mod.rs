@@ -10,7 +10,7 @@ mod names;
 
 use super::{
     AtomicRequest, BufferLayout, Card, Commit, FlipEvent, Properties, RawConnector, RawDumb,
-    Resources, Result,
+    Resources, Result, Vblank,
 };
 use crate::base::{Clock, Failure};
 use blobs::Blobs;
@@ -250,6 +250,10 @@ impl Card for TracedCard {
 
     fn read_events(&self) -> Result<Vec<FlipEvent>> {
         self.card.read_events()
+    }
+
+    fn last_vblank(&self, crtc_index: u32) -> Result<Vblank> {
+        self.card.last_vblank(crtc_index)
     }
 
     #[cfg(feature = "protocols")]

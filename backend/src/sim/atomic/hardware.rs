@@ -3,7 +3,7 @@
 
 use super::{AtomicState, CommitOutcome, is_within};
 use crate::{
-    drm::{Commit, FlipEvent},
+    drm::{Commit, FlipEvent, Vblank},
     sim::{
         FlipTimestamps,
         properties::{FIRST_LOCKED_PRIVACY_STATE, LINK_BAD},
@@ -11,6 +11,7 @@ use crate::{
     },
 };
 use headway_output_manager::internal::CrtcId;
+use rustix::io::Errno;
 use std::{collections::BTreeSet, time::Duration};
 
 impl State {
@@ -194,6 +195,19 @@ impl State {
         } else if !self.has_breaking_plane(&self.values, self.crtcs[index].id) {
             self.queue_event(index, token);
         }
+    }
+
+    pub fn last_vblank(&self, index: usize, now: Duration) -> Result<Vblank, Errno> {
+        if !self.has_vblank || self.faults.zero_sequence {
+            return Err(Errno::OPNOTSUPP);
+        }
+        let crtc = self.crtcs.get(index).ok_or(Errno::INVAL)?;
+        let mode = self.active_mode(&self.values, crtc.id);
+        let period = mode.ok_or(Errno::INVAL)?.period().as_nanos().max(1);
+        let into_period = now.saturating_sub(crtc.vblank_origin).as_nanos() % period;
+        let time = now - Duration::from_nanos(into_period as u64);
+        let sequence = (time.as_nanos() / period) as u32;
+        Ok(Vblank { sequence, time })
     }
 
     fn queue_event(&mut self, index: usize, token: u64) {

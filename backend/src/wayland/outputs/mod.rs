@@ -1,16 +1,20 @@
 //! Tells the compositor and its clients what the cards show.
 
+mod convert;
 mod layout;
+mod owner;
 mod smithay_output;
 
+pub use convert::{ToModel, ToSmithay};
 pub(crate) use layout::{Layout, planned_layout};
+pub use owner::LayoutOwner;
 pub(crate) use smithay_output::screen_of;
 
 use crate::{
     base::Event,
-    device::{Devices, Notice, Shared},
+    device::{Devices, Notice, Requested, Shared},
 };
-use headway_output_manager::{Head, HeadId, HeadState};
+use headway_output_manager::{Head, HeadId, HeadState, Settings};
 use smithay::{
     output::Output,
     reexports::wayland_server::{
@@ -29,14 +33,21 @@ const GLOBAL_GRACE: Duration = Duration::from_secs(5);
 #[derive(Debug)]
 struct LitOutput {
     output: Output,
-    /// `None` while only the compositor knows the output, for its first frame.
+    /// Whether only the compositor knows the output, for its first frame.
+    is_early: bool,
+    /// `None` while it is early, and if the compositor owns the layout.
     global: Option<GlobalId>,
+    /// The latest time that the compositor was given for one of its frames.
+    frame_time: Duration,
 }
 
 /// The heads and outputs as they were last published.
 #[derive(Debug)]
 pub(crate) struct Outputs {
     display: DisplayHandle,
+    owner: LayoutOwner,
+    /// What the request that was just applied has named. It overrides a compositor's own layout.
+    named: BTreeMap<HeadId, Settings>,
     heads: Vec<Head>,
     lit: BTreeMap<HeadId, LitOutput>,
     /// The heads whose output is there for its first frame, ahead of the commit that lights it.
@@ -47,9 +58,11 @@ pub(crate) struct Outputs {
 }
 
 impl Outputs {
-    pub fn new(display: DisplayHandle) -> Outputs {
+    pub fn new(display: DisplayHandle, owner: LayoutOwner) -> Outputs {
         Outputs {
             display,
+            owner,
+            named: BTreeMap::new(),
             heads: Vec::new(),
             lit: BTreeMap::new(),
             early: BTreeSet::new(),
@@ -64,6 +77,19 @@ impl Outputs {
 
     pub fn output_of(&self, head: HeadId) -> Option<&Output> {
         self.lit.get(&head).map(|lit| &lit.output)
+    }
+
+    pub fn lit_outputs(&self) -> Vec<Output> {
+        self.lit.values().map(|lit| lit.output.clone()).collect()
+    }
+
+    /// Returns `time`, unless an earlier frame of the output was given a later one.
+    pub fn advance_frame_time(&mut self, output: &Output, time: Duration) -> Duration {
+        let Some(lit) = self.lit.values_mut().find(|lit| lit.output == *output) else {
+            return time;
+        };
+        lit.frame_time = lit.frame_time.max(time);
+        lit.frame_time
     }
 
     pub fn head_of(&self, output: &Output) -> Option<&Head> {
@@ -102,8 +128,13 @@ impl Outputs {
     }
 
     /// A request has placed the lit outputs anew.
-    pub fn end_preview_of_lit_heads(&mut self) {
+    pub fn request_applied(&mut self, requested: &Requested) {
         self.preview.retain(|head, _| self.early.contains(head));
+        if self.owner == LayoutOwner::Compositor {
+            for (head, request) in requested {
+                self.named.insert(*head, request.named.clone());
+            }
+        }
     }
 
     /// Brings the heads, the outputs and their globals in line with the cards, and queues the notices
@@ -122,7 +153,10 @@ impl Outputs {
             self.preview.clear();
         }
 
-        let heads = layout::arrange_heads(devices, &self.heads, &self.preview, is_paused);
+        let mut heads = layout::arrange_heads(devices, &self.heads, &self.preview, is_paused);
+        if self.owner == LayoutOwner::Compositor {
+            self.follow_the_compositor(&mut heads, devices);
+        }
         let before = std::mem::replace(&mut self.heads, heads);
         self.remove_dark_outputs::<D>(shared);
         let changed = self.update_lit_outputs::<D>(&before, shared);
@@ -158,7 +192,7 @@ impl Outputs {
             let is_early = self.early.contains(&head.id);
             if !is_early {
                 let lit = self.lit.get(&head.id);
-                let was_early = lit.is_some_and(|lit| lit.global.is_none());
+                let was_early = lit.is_some_and(|lit| lit.is_early);
                 log_change(before.filter(|_| !was_early), head);
             }
             let Some(state) = output_state(head) else {
@@ -169,10 +203,16 @@ impl Outputs {
                 shared.notify(Notice::Added(output.clone()));
                 LitOutput {
                     output,
+                    is_early,
                     global: None,
+                    frame_time: Duration::ZERO,
                 }
             });
-            let old_state = before.and_then(output_state);
+            let mut old_state = before.and_then(output_state);
+            // What the compositor has set itself is no news to it.
+            if self.owner == LayoutOwner::Compositor {
+                old_state = old_state.map(|old| owner::placed_as(&lit.output, old));
+            }
             if before != Some(head) {
                 smithay_output::update(&lit.output, head, state, old_state);
             }
@@ -180,7 +220,8 @@ impl Outputs {
                 shared.notify(Notice::Changed(lit.output.clone()));
                 changed.push(head.id);
             }
-            if lit.global.is_none() && !is_early {
+            lit.is_early = is_early;
+            if lit.global.is_none() && !is_early && self.owner == LayoutOwner::Backend {
                 lit.global = Some(lit.output.create_global::<D>(&self.display));
             }
         }

@@ -1,11 +1,9 @@
 //! A head as a Smithay `Output`.
 
+use super::ToSmithay;
 use crate::{base::smithay_revision::physical_properties, render::Screen};
 use headway_output_manager::{self as model, Head, HeadState};
-use smithay::{
-    output::{Mode, Output, Scale, Subpixel},
-    utils::Transform,
-};
+use smithay::output::{Mode, Output, Subpixel};
 
 pub(super) fn create(head: &Head) -> Output {
     let (width, height) = head.physical_size.unwrap_or_default();
@@ -29,10 +27,12 @@ pub(super) fn update(output: &Output, head: &Head, state: HeadState, before: Opt
         output.set_preferred(to_mode(preferred));
     }
     if before != Some(state) {
+        // A compositor's own scale may be finer than the model's.
+        let has_new_scale = before.is_none_or(|before| before.scale != state.scale);
         output.change_current_state(
             Some(to_mode(&state.mode)),
-            Some(to_transform(state.transform)),
-            Some(Scale::Fractional(state.scale.factor())),
+            Some(state.transform.to_smithay()),
+            has_new_scale.then(|| state.scale.to_smithay()),
             Some((state.position.x, state.position.y).into()),
         );
     }
@@ -46,7 +46,7 @@ pub(super) fn update(output: &Output, head: &Head, state: HeadState, before: Opt
 pub(crate) fn screen_of(state: &HeadState) -> Screen {
     Screen {
         size: to_mode(&state.mode).size,
-        transform: to_transform(state.transform),
+        transform: state.transform.to_smithay(),
     }
 }
 
@@ -66,18 +66,5 @@ fn to_subpixel(subpixel: model::Subpixel) -> Subpixel {
         model::Subpixel::VerticalRgb => Subpixel::VerticalRgb,
         model::Subpixel::VerticalBgr => Subpixel::VerticalBgr,
         model::Subpixel::None => Subpixel::None,
-    }
-}
-
-fn to_transform(transform: model::Transform) -> Transform {
-    match transform {
-        model::Transform::Normal => Transform::Normal,
-        model::Transform::Rotate90 => Transform::_90,
-        model::Transform::Rotate180 => Transform::_180,
-        model::Transform::Rotate270 => Transform::_270,
-        model::Transform::Flipped => Transform::Flipped,
-        model::Transform::Flipped90 => Transform::Flipped90,
-        model::Transform::Flipped180 => Transform::Flipped180,
-        model::Transform::Flipped270 => Transform::Flipped270,
     }
 }

@@ -68,6 +68,8 @@ pub(super) fn record_of(event: &Event) -> Option<EventRecord> {
             Some(name),
             if *is_held { "granted" } else { "ended" },
         ),
-        Event::Ready | Event::HeadsChanged | Event::SeatLost(_) => return None,
+        Event::Ready | Event::HeadsChanged | Event::RendererChanged { .. } | Event::SeatLost(_) => {
+            return None;
+        }
     })
 }

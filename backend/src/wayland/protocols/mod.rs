@@ -1,11 +1,14 @@
 //! The servers of `headway-protocols`, and what their clients have been told.
 
 mod access;
+mod choice;
 mod echoes;
 mod event_log;
+mod held_commits;
 mod leases;
 
 pub use access::{Access, Privilege};
+pub use choice::{Protocol, ProtocolSet};
 pub(crate) use echoes::without_echoes;
 
 use super::Outputs;
@@ -25,9 +28,12 @@ use headway_protocols::{
     lease::{LeaseHandler, LeaseRequest, LeaseState},
     output_management::{OutputManagementHandler, OutputManagementState},
     output_power::{OutputPowerHandler, OutputPowerState},
+    pacing::{PacingHandler, PacingState},
     security_context::{SecurityContextHandler, SecurityContextState},
     tearing::{TearingHandler, TearingState},
 };
+use held_commits::HeldCommits;
+pub(crate) use held_commits::Timing;
 use leases::ClientLeases;
 use smithay::reexports::{
     calloop::LoopHandle,
@@ -45,6 +51,7 @@ pub trait Handlers:
     + LeaseHandler
     + SecurityContextHandler
     + TearingHandler
+    + PacingHandler
 {
 }
 
@@ -57,6 +64,7 @@ impl<D> Handlers for D where
         + LeaseHandler
         + SecurityContextHandler
         + TearingHandler
+        + PacingHandler
 {
 }
 
@@ -71,7 +79,10 @@ pub struct Protocols {
     pub control: ControlState,
     pub leases: LeaseState,
     pub security_context: Option<SecurityContextState>,
+    pub pacing: PacingState,
+    pub(crate) held_commits: HeldCommits,
     tearing: TearingState,
+    served: ProtocolSet,
     access: Access,
     /// The heads as clients know them.
     announced: Vec<Head>,
@@ -84,18 +95,44 @@ impl Protocols {
         display: &DisplayHandle,
         event_loop: &LoopHandle<'static, D>,
         access: Access,
+        served: ProtocolSet,
     ) -> Protocols {
         let security_context = access.serve_security_context(display, event_loop);
-        let may = |privilege: Privilege| access.filter(privilege);
+        // A protocol that is left out has a global that no client sees.
+        let may = |protocol: Protocol, privilege: Privilege| {
+            let has_the_privilege = access.filter(privilege);
+            move |client: &Client| served.contains(protocol) && has_the_privilege(client)
+        };
+        let pacing = PacingState::default();
+        if served.contains(Protocol::Fifo) {
+            pacing.offer_fifo::<D>(display);
+        }
+        if served.contains(Protocol::CommitTiming) {
+            pacing.offer_commit_timing::<D>(display);
+        }
         Protocols {
-            output_management: OutputManagementState::new::<D>(display, may(Privilege::Configure)),
-            power: OutputPowerState::new::<D>(display, may(Privilege::Power)),
-            gamma: GammaControlState::new(display, event_loop, may(Privilege::Gamma)),
-            capture: CaptureState::new::<D>(display, may(Privilege::Capture)),
-            control: ControlState::new::<D>(display, may(Privilege::Configure)),
-            leases: LeaseState::new(display, may(Privilege::Lease)),
+            output_management: OutputManagementState::new::<D>(
+                display,
+                may(Protocol::OutputManagement, Privilege::Configure),
+            ),
+            power: OutputPowerState::new::<D>(display, may(Protocol::Power, Privilege::Power)),
+            gamma: GammaControlState::new(
+                display,
+                event_loop,
+                may(Protocol::Gamma, Privilege::Gamma),
+            ),
+            capture: CaptureState::with_filters::<D>(
+                display,
+                may(Protocol::Screencopy, Privilege::Capture),
+                may(Protocol::ImageCopyCapture, Privilege::Capture),
+            ),
+            control: ControlState::new::<D>(display, may(Protocol::Control, Privilege::Configure)),
+            leases: LeaseState::new(display, may(Protocol::Lease, Privilege::Lease)),
             security_context,
+            pacing,
+            held_commits: HeldCommits::new(display.clone()),
             tearing: TearingState::new(display),
+            served,
             access,
             announced: Vec::new(),
             event_log: EventLog::default(),
@@ -109,10 +146,8 @@ impl Protocols {
 
     /// A card has come or gone.
     pub(crate) fn follow_cards<D: Handlers + 'static>(&mut self, devices: &Devices) {
-        if devices
-            .values()
-            .any(|device| device.open_card().card.can_tear())
-        {
+        let mut cards = devices.values().map(|device| &device.open_card().card);
+        if self.served.contains(Protocol::Tearing) && cards.any(|card| card.can_tear()) {
             self.tearing.offer::<D>();
         }
     }
@@ -152,7 +187,10 @@ impl Protocols {
                     self.log(record, now);
                 }
             }
-            Notice::Added(_) | Notice::Shown(..) | Notice::Delayed(..) => {}
+            Notice::Shown(output, _) | Notice::Delayed(output, _) => {
+                self.held_commits.refresh_passed(output);
+            }
+            Notice::Added(_) => {}
         }
     }
 

@@ -21,6 +21,11 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const PATIENCE_WITH_NO_TIMINGS: Duration = Duration::from_secs(30);
 /// After this many idle refreshes the next vblank is a guess, so a frame starts at once.
 const PHASE_LIFETIME: u32 = 8;
+/// How far a vblank may lie from its prediction.
+const VBLANK_JITTER: Duration = Duration::from_micros(250);
+const MAX_EMPTY_FRAME_DELAYS: u32 = 16;
+/// For the timer to fire, and for the compositor to take a commit in.
+const TIME_TO_APPLY: Duration = Duration::from_millis(1);
 
 /// How long a flip may be pending, or the CRTC busy, before an output in this mode counts as stuck.
 pub fn patience(mode: Mode) -> Duration {
@@ -44,6 +49,17 @@ pub enum Due {
     TrimSwapchain,
     /// The pending flip will not complete.
     FlipLost,
+}
+
+/// When a refresh with nothing new counts as shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EmptyFrameEnd {
+    /// At the vblank that the card has named.
+    AtVblank,
+    /// Now, for want of a vblank.
+    Estimated,
+    /// Its vblank is late. [`Due::EmptyFrame`] comes again.
+    NotYet,
 }
 
 /// What is known of a flip once its event has come.
@@ -129,6 +145,9 @@ pub struct Pacer {
     busy_since: Option<Duration>,
     not_before: Duration,
     empty_frame: Option<Duration>,
+    /// When a frame was last found unchanged. Its vblank is the first after that.
+    unchanged_at: Duration,
+    empty_frame_delays: u32,
     postponed: Option<Duration>,
     last_shown: Duration,
     knows_the_phase: bool,
@@ -158,6 +177,8 @@ impl Pacer {
             busy_since: None,
             not_before: Duration::ZERO,
             empty_frame: None,
+            unchanged_at: Duration::ZERO,
+            empty_frame_delays: 0,
             postponed: None,
             last_shown: Duration::ZERO,
             knows_the_phase: false,
@@ -314,6 +335,34 @@ impl Pacer {
         self.in_hand = frame;
     }
 
+    /// When the frame in hand is expected on the screen.
+    pub fn presentation_time(&self, now: Duration) -> Duration {
+        if let Some(target) = self.in_hand.target.filter(|target| *target > now) {
+            return target;
+        }
+        let ready = now + self.lead.least();
+        let soonest = if self.knows_the_phase && !self.is_variable {
+            self.next_vblank(ready)
+        } else {
+            ready
+        };
+        match &self.flip {
+            Some(flip) => soonest.max(flip.expected + self.period),
+            None => soonest,
+        }
+    }
+
+    /// When a picture may be handed in, so that it makes the first vblank after `time` and none before.
+    pub fn release_time(&self, time: Duration, now: Duration) -> Duration {
+        if !self.can_predict_vblanks(now) || !self.can_predict_vblanks(time) {
+            return time;
+        }
+        let vblank = self.next_vblank(time + VBLANK_JITTER);
+        let after_the_one_before = vblank.saturating_sub(self.period) + VBLANK_JITTER;
+        let in_time = vblank.saturating_sub(self.lead.total() + TIME_TO_APPLY);
+        time.min(after_the_one_before.max(in_time))
+    }
+
     /// The frame in hand needs a flip. [`submitted`](Self::submitted) follows once no other is pending.
     pub fn drawn(&mut self, now: Duration) {
         self.in_hand.drawn = now;
@@ -326,7 +375,35 @@ impl Pacer {
     pub fn unchanged(&mut self, now: Duration) {
         if self.flip.is_none() && self.empty_frame.is_none() {
             self.empty_frame = Some(self.next_vblank(now));
+            self.empty_frame_delays = 0;
         }
+        self.unchanged_at = now;
+    }
+
+    /// Whether flip events mark vblanks, so that the card is worth asking for its latest one.
+    pub fn knows_vblanks(&self) -> bool {
+        self.knows_the_phase
+    }
+
+    /// Follows [`Due::EmptyFrame`], with the time of the card's latest vblank if that is known.
+    pub fn end_empty_frame(&mut self, vblank: Option<Duration>, now: Duration) -> EmptyFrameEnd {
+        let plausible = now.saturating_sub(self.period * 2)..=now + self.period / 4;
+        let Some(vblank) = vblank.filter(|time| plausible.contains(time)) else {
+            return EmptyFrameEnd::Estimated;
+        };
+        if vblank >= self.unchanged_at && vblank > self.last_shown {
+            // A variable refresh counts its waits from the last flip.
+            if !self.is_variable {
+                self.last_shown = vblank;
+            }
+            return EmptyFrameEnd::AtVblank;
+        }
+        if self.empty_frame_delays == MAX_EMPTY_FRAME_DELAYS {
+            return EmptyFrameEnd::Estimated;
+        }
+        self.empty_frame_delays += 1;
+        self.empty_frame = Some((vblank + self.period).max(now + self.period / 16));
+        EmptyFrameEnd::NotYet
     }
 
     /// If the last frame is less than `gap` old, puts the one in hand off until then, or until the
