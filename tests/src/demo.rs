@@ -113,6 +113,25 @@ impl Demo {
         Demo::start(folder, "sim:card.toml")
     }
 
+    /// Another compositor, which listens on `wayland-1`.
+    pub fn of_another_compositor(mut command: Command) -> Demo {
+        let folder = TempDir::new().unwrap();
+        std::os::unix::fs::symlink("wayland-1", folder.path().join("demo")).unwrap();
+        command
+            .env("XDG_RUNTIME_DIR", folder.path())
+            .stderr(File::create(folder.path().join("log")).unwrap());
+        let demo = Demo {
+            process: command.spawn().unwrap(),
+            folder,
+            card: "sim",
+        };
+        wait_until("an output is lit", || {
+            demo.run("wlr-randr")
+                .is_ok_and(|listing| listing.contains("Enabled: yes"))
+        });
+        demo
+    }
+
     fn start(folder: TempDir, card: &'static str) -> Demo {
         Demo {
             process: launch(folder.path(), card),
