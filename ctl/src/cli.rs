@@ -203,5 +203,7 @@ fn set_help() -> String {
             .map(|key| vec![format!("  {key}"), key.takes()]),
     )
     .join("\n");
-    format!("Keys (the value default takes a setting back):\n{keys}\n\n{SET_EXAMPLES}")
+    format!(
+        "Keys (default takes a request back; none or auto overrules the file too):\n{keys}\n\n{SET_EXAMPLES}"
+    )
 }

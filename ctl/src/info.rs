@@ -79,10 +79,26 @@ fn overview(report: &Report) -> Vec<String> {
     let mut rows = vec![heading.to_vec()];
     rows.extend(report.outputs.iter().map(overview_row));
     let mut lines = table(rows);
-    if !notes.is_empty() {
-        lines.push(String::new());
-        lines.extend(notes);
+    for paragraph in [notes, sections_and_warnings(report)] {
+        if !paragraph.is_empty() {
+            lines.push(String::new());
+            lines.extend(paragraph);
+        }
     }
+    lines
+}
+
+fn sections_and_warnings(report: &Report) -> Vec<String> {
+    let mut lines = Vec::new();
+    for Output { name, why, .. } in &report.outputs {
+        for section in &why.sections {
+            lines.push(format!("{name} takes {section}"));
+        }
+        for warning in &why.warnings {
+            lines.push(format!("{name}: {warning}"));
+        }
+    }
+    lines.extend(why::unmatched_lines(report));
     lines
 }
 
@@ -92,7 +108,7 @@ fn overview_row(output: &Output) -> Vec<String> {
         names::monitor(output),
         output.mode.as_ref().map(|mode| mode.name.clone()),
         output.position.map(|(x, y)| format!("{x},{y}")),
-        output.scale.map(|scale| scale.to_string()),
+        names::scale(output),
         output.transform.clone(),
         Some(names::state(output)),
     ];
@@ -135,6 +151,7 @@ fn details(report: &Report, output: &Output) -> Vec<String> {
         ("EDID", edid),
     ];
     let mut lines = why::lines(&output.why);
+    lines.extend(why::unmatched_lines(report));
     for (title, section) in sections {
         if section.is_empty() {
             continue;
@@ -237,7 +254,7 @@ fn display_state(output: &Output) -> Vec<String> {
                 .logical_size
                 .map(|(width, height)| format!("{width}x{height}")),
         ),
-        ("scale", output.scale.map(|scale| scale.to_string())),
+        ("scale", names::scale(output)),
         ("transform", output.transform.clone()),
         ("vrr", names::has_monitor(output).then(|| vrr.into())),
         (

@@ -2,7 +2,8 @@
 
 use crate::failure::{Failure, Outcome};
 use headway_output_manager::{
-    internal::nearest,
+    Scale,
+    internal::{did_you_mean, nearest},
     report::{Output, Report},
 };
 
@@ -18,15 +19,18 @@ pub fn find<'a>(report: &'a Report, name: &str) -> Outcome<&'a Output> {
 
 pub fn unknown(name: &str, names: Vec<&str>) -> Failure {
     let name: String = name.chars().take(60).collect();
-    Failure::new(match nearest(&name, names.iter().copied()) {
-        Some(guess) => {
-            format!(
-                "there is no output {name:?}; did you mean \"{guess}\"? The outputs are {}",
-                names.join(", ")
-            )
-        }
-        None => format!("there is no output {name:?}, nor any other; check that a card is present"),
-    })
+    if names.is_empty() {
+        return Failure::new(format!(
+            "there is no output {name:?}, nor any other; check that a card is present"
+        ));
+    }
+    let guess = nearest(&name, names.iter().copied());
+    let stop = if guess.is_some() { "" } else { "." };
+    Failure::new(format!(
+        "there is no output {name:?}{}{stop} The outputs are {}",
+        did_you_mean(guess),
+        names.join(", ")
+    ))
 }
 
 pub fn has_monitor(output: &Output) -> bool {
@@ -39,6 +43,10 @@ pub fn monitor(output: &Output) -> Option<String> {
         (Some(make), Some(model)) if !model.starts_with(make) => Some(format!("{make} {model}")),
         (make, model) => model.as_ref().or(make.as_ref()).cloned(),
     }
+}
+
+pub fn scale(output: &Output) -> Option<String> {
+    Some(Scale::new(output.scale?)?.to_string())
 }
 
 pub fn state(output: &Output) -> String {

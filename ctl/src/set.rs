@@ -2,10 +2,11 @@
 
 use crate::{
     compositor::{Compositor, MAX_WORD_BYTES},
+    edid,
     failure::{Failure, Outcome},
     names, terminal,
 };
-use headway_output_manager::{BadSetting, Key, Settings};
+use headway_output_manager::{BadSetting, Key, Mode, ModeRequest, Settings, report::Output};
 
 /// How many requests are sent between round trips. This many of the longest fit into the socket's
 /// buffer, whose overflow would end the connection.
@@ -18,8 +19,14 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
     let configuration = compositor
         .control
         .create_configuration(&compositor.handle, ());
+    let mut warnings = Vec::new();
     for (index, (output, key, value)) in settings.into_iter().enumerate() {
         let output = names::find(&report, output)?;
+        if key == Key::Mode
+            && let Some(warning) = range_warning(output, value)
+        {
+            warnings.push(format!("{}: {warning}", output.name));
+        }
         configuration.set(output.name.clone(), key.name().into(), value.into());
         if (index + 1) % BATCH == 0 {
             compositor.sync()?;
@@ -31,10 +38,30 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
         configuration.apply(&compositor.handle, ());
     }
     compositor.wait_for_done()?;
+    for warning in warnings {
+        terminal::warn(&warning);
+    }
     if is_test {
         terminal::print_lines(["it would work; nothing was changed"])?;
     }
     Ok(())
+}
+
+/// Worked out here, since the compositor's report knows nothing of a mode that is only tested.
+fn range_warning(output: &Output, value: &str) -> Option<String> {
+    let mut listed: Vec<Mode> = Vec::new();
+    for mode in &output.modes {
+        if let Ok(ModeRequest::Exact(mode)) = mode.modeline.parse() {
+            listed.push(mode);
+        }
+    }
+    let mut settings = Settings::default();
+    settings.set(Key::Mode, value).ok()?;
+    let mode = settings.mode?.resolve(&listed, None)?;
+    if listed.contains(&mode) {
+        return None;
+    }
+    edid::of(output)?.range_warning(&mode)
 }
 
 /// Each setting with its output.

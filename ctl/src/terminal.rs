@@ -20,6 +20,11 @@ pub fn print_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Outcome 
     print(safe_lines(lines))
 }
 
+/// Prints a warning on standard error. One that cannot be written fails nothing.
+pub fn warn(text: &str) {
+    let _ = writeln!(io::stderr(), "headwayctl: warning: {}", printable(text));
+}
+
 /// Prints groups of lines, with an empty line between them.
 pub fn print_paragraphs(paragraphs: impl IntoIterator<Item = Vec<String>>) -> Outcome {
     let paragraphs: Vec<String> = paragraphs.into_iter().map(safe_lines).collect();

@@ -22,9 +22,11 @@ fn base_fields(edid: &Edid, fields: &mut Fields) {
     fields.add("serial number", edid.serial_number);
     fields.add("date", edid.date);
     // Without a text, Headway falls back to the numbers, which are compared above.
-    let is_text = |text: &&String| !text.starts_with("0x");
-    fields.add("name", edid.model.iter().filter(is_text));
-    fields.add("serial", edid.serial.iter().filter(is_text));
+    // The report's texts are read without the spaces around them.
+    for (field, text) in [("name", &edid.model), ("serial", &edid.serial)] {
+        let text = text.as_deref().map(str::trim);
+        fields.add(field, text.filter(|text| !text.starts_with("0x")));
+    }
     fields.add("text", &edid.texts);
     fields.add("blocks", [edid.blocks.len()]);
     fields.add(

@@ -245,7 +245,7 @@ fn damage_costs_only_what_it_touches() {
     let mut bytes = built();
     bytes[77] = 0x1b;
     let edid = Edid::parse(&bytes);
-    assert_eq!(edid.model.as_deref(), Some("?uilt TV"));
+    assert_eq!(edid.model.as_deref(), Some(r"\x1built TV"));
     assert!(
         edid.warnings
             .iter()

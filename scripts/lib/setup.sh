@@ -3,7 +3,7 @@
 
 # shellcheck disable=SC2034 # the lists are used by the scripts that source this file
 BUILD_PACKAGES=(build-essential pkg-config libudev-dev libseat-dev libinput-dev libgbm-dev
-    libdrm-dev libxkbcommon-dev libpixman-1-dev xkb-data)
+    libdrm-dev libxkbcommon-dev libpixman-1-dev xkb-data hwdata)
 # shellcheck disable=SC2034
 DESKTOP_PACKAGES=(libegl1 libgles2 libgl1-mesa-dri foot fonts-dejavu-core dmz-cursor-theme grim wlr-randr)
 # shellcheck disable=SC2034

@@ -349,7 +349,7 @@ impl PluggedConnector {
         let names_a_mode = named.mode.is_some() || wanted.settings.mode != old.settings.mode;
         let reason = self.head.reason.as_ref();
         is_off(wanted)
-            || (names_a_mode && wanted.mode(&self.head).or(self.head.preferred) != Some(shown))
+            || (names_a_mode && wanted.mode(&self.head).or(self.head.default_mode()) != Some(shown))
             || wanted.settings.mirror != old.settings.mirror
             || self.properties_for(wanted) != self.properties_for(old)
             || (request.names_a_property() && reason.is_some_and(Reason::drops_settings))
@@ -440,7 +440,7 @@ impl PluggedConnector {
         }
 
         let chosen = wanted.mode(&self.head);
-        let first = chosen.or_else(|| self.head.resolve(ModeRequest::Preferred));
+        let first = chosen.or_else(|| self.head.default_mode());
         let mut modes = fallback_modes(&self.head.modes, first);
         if let Some(fault) = faults.limit(&mut modes) {
             self.own_reason = Some(Reason::Faulty(fault));

@@ -154,7 +154,7 @@ fn connector_named<D>(
     let names: Vec<&str> = known.iter().map(|(_, name, _)| name.as_str()).collect();
     let guess = match nearest(name, names.iter().copied()) {
         Some(guess) => format!("; did you mean {guess}?"),
-        None => String::new(),
+        None => ".".into(),
     };
     let quoted = format!("{name:?}");
     let names = names.join(", ");

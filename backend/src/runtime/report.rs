@@ -16,7 +16,7 @@ pub(crate) fn report<D>(runtime: &Runtime<D>) -> Report {
             report.outputs.push(output);
         }
     }
-    runtime.wanted.describe(&mut report);
+    runtime.wanted.describe(&mut report, &runtime.devices);
     #[cfg(feature = "protocols")]
     {
         report.events = runtime.protocols.past_events(runtime.shared.clock().now());

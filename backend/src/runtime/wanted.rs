@@ -7,7 +7,8 @@ use crate::{
     wayland::Outputs,
 };
 use headway_output_manager::{
-    Change, Config, ConfigError, Gamma, HeadId, Refusal, Settings, internal::Policy, report::Report,
+    Change, Config, ConfigError, Gamma, Head, HeadId, Refusal, Settings, WantedState,
+    internal::Policy, report::Report,
 };
 use std::collections::BTreeMap;
 
@@ -20,6 +21,8 @@ pub(super) struct Wanted {
     /// Changes that need no test, and wait for the request in hand to end.
     untested_changes: Vec<Change>,
     gamma: BTreeMap<HeadId, Gamma>,
+    /// The warnings about wanted modes that hold now, and have been logged.
+    range_warnings: Vec<String>,
 }
 
 impl Wanted {
@@ -30,6 +33,7 @@ impl Wanted {
             config_error: None,
             untested_changes: Vec::new(),
             gamma: BTreeMap::new(),
+            range_warnings: Vec::new(),
         }
     }
 
@@ -104,6 +108,7 @@ impl Wanted {
             let _ = self.policy.record(&heads, &[change]);
         }
         let mut states = self.policy.wanted_states(&heads);
+        self.warn_of_ranges(&heads, &states);
         for device in devices.values_mut() {
             device.set_wanted(&mut states, shared);
         }
@@ -112,6 +117,22 @@ impl Wanted {
         }
         self.files
             .remember(self.policy.take_unsaved(), shared.clock().work());
+    }
+
+    /// A monitor that gets such a mode may show nothing, and then the log is all that the user has.
+    fn warn_of_ranges(&mut self, heads: &[&Head], states: &BTreeMap<HeadId, WantedState>) {
+        let logged = std::mem::take(&mut self.range_warnings);
+        for head in heads {
+            let mode = states.get(&head.id).and_then(|wanted| wanted.mode(head));
+            let Some(warning) = mode.and_then(|mode| head.range_warning(mode)) else {
+                continue;
+            };
+            let warning = format!("{}: {warning}", head.name);
+            if !logged.contains(&warning) {
+                tracing::warn!("{warning}");
+            }
+            self.range_warnings.push(warning);
+        }
     }
 
     fn profile(&self) -> Option<String> {
@@ -167,7 +188,11 @@ impl Wanted {
         }
     }
 
-    pub fn describe(&self, report: &mut Report) {
+    pub fn describe(&self, report: &mut Report, devices: &Devices) {
+        report.unmatched_sections = self.policy.unmatched_sections(&devices.heads());
+        for output in &mut report.outputs {
+            output.why.sections = self.policy.sections_of(&output.name).to_vec();
+        }
         report.lid_closed = self.policy.lid_is_closed();
         report.config = self.files.config().map(|path| path.display().to_string());
         report.config_error = self.config_error.as_ref().map(ToString::to_string);

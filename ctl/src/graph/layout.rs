@@ -4,6 +4,7 @@ use super::{
     MARGIN, PADDING, WIDTH, colour, panel,
     svg::{INK, Label, MUTED, Rect, Svg},
 };
+use crate::names;
 use headway_output_manager::report::{Output, Report};
 
 /// From the top of the panel to the map.
@@ -129,8 +130,8 @@ fn summary(output: &Output) -> String {
     {
         parts.push(format!("{width}x{height} at {x},{y}"));
     }
-    if let Some(scale) = output.scale
-        && scale != 1.0
+    if let Some(scale) = names::scale(output)
+        && scale != "1"
     {
         parts.push(format!("scale {scale}"));
     }

@@ -7,6 +7,6 @@ mod spelling;
 mod text;
 
 pub use errno::Errno;
-pub(crate) use spelling::{fold, quote};
-pub use spelling::{nearest, printable};
+pub use spelling::{did_you_mean, nearest, printable};
+pub(crate) use spelling::{fold, is_word, quote};
 pub use text::decode_text;

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 /// Tells one monitor from all others, even from a twin with the same EDID.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Identity {
+    /// See [`Monitor::as_stored`].
     pub monitor: Monitor,
     /// See [`Head::port`](crate::Head::port).
     pub port: String,
@@ -20,6 +21,7 @@ pub(crate) struct Entry {
     pub name: String,
     pub settings: Settings,
     /// The keys that were requested since the configuration was last read. They are not stored.
+    /// One with no value was requested to have its default.
     pub requested: BTreeSet<Key>,
 }
 

@@ -172,6 +172,14 @@ impl Head {
         }
     }
 
+    /// A warning, if `mode` is one that the monitor does not list and is beyond its stated range.
+    pub fn range_warning(&self, mode: Mode) -> Option<String> {
+        if self.modes.contains(&mode) {
+            return None;
+        }
+        Edid::parse(&self.edid).range_warning(&mode)
+    }
+
     /// The make, or `Unknown`.
     pub fn make(&self) -> &str {
         self.monitor.make.as_deref().unwrap_or("Unknown")

@@ -4,6 +4,7 @@
 //! Uses `settings`, `edid`, `mode` and `base`.
 
 mod connector;
+mod default_mode;
 mod failure;
 mod fault_kind;
 mod gamma;

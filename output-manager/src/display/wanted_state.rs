@@ -3,7 +3,10 @@
 use crate::display::Head;
 use crate::mode::Mode;
 use crate::settings::{Key, Settings};
-use std::{collections::BTreeMap, fmt};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fmt,
+};
 
 /// Where a setting comes from. Later ones win.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -35,6 +38,9 @@ pub struct WantedState {
     pub settings: Settings,
     /// Where each of them comes from.
     pub sources: BTreeMap<Key, Source>,
+    /// The keys to which a request has given their default, though the file sets them.
+    #[doc(hidden)]
+    pub overruled: BTreeSet<Key>,
     /// Its place, from left to right, among the heads that have no position.
     #[doc(hidden)]
     pub turn: usize,
@@ -50,6 +56,7 @@ impl WantedState {
     pub(crate) fn overlay(&mut self, settings: &Settings, source: Source) {
         self.settings.overlay(settings);
         self.settings.reset.clear();
+        self.settings.automatic.clear();
         for key in settings.keys() {
             self.sources.insert(key, source);
         }

@@ -3,8 +3,8 @@
 use super::{
     Edid, Monitor,
     bytes::{array, bit, byte, chosen, merge, nonzero, printable},
-    monitor::{NAME_TAG, SERIAL_TAG, vendor_code},
-    timing,
+    monitor::{NAME_TAG, SERIAL_TAG},
+    timing, vendor,
 };
 use serde::Serialize;
 use std::fmt;
@@ -121,7 +121,8 @@ pub(super) fn read(block: &[u8], edid: &mut Edid) {
     edid.serial = monitor.serial;
     edid.vendor_code = array(block, 8)
         .map(u16::from_be_bytes)
-        .and_then(vendor_code);
+        .and_then(nonzero)
+        .map(vendor::code);
     edid.product_code = array(block, 10).map(u16::from_le_bytes);
     edid.serial_number = array(block, 12).map(u32::from_le_bytes).and_then(nonzero);
     edid.date = array(block, 16).map(|date| EdidDate::new(date, 1990));

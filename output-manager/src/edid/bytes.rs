@@ -52,7 +52,7 @@ pub(super) fn sum(data: &[u8]) -> u8 {
 }
 
 /// A text field ends at a line feed or a NUL.
-fn until_end(field: &[u8]) -> impl Iterator<Item = u8> {
+pub(super) fn until_end(field: &[u8]) -> impl Iterator<Item = u8> {
     field
         .iter()
         .copied()
@@ -78,6 +78,19 @@ pub(super) fn printable(field: &[u8]) -> Option<String> {
         return None;
     }
     Some(text.to_owned())
+}
+
+/// The bytes as libdisplay-info prints them, with `\xNN` for each that is not printable ASCII.
+pub(super) fn escaped(bytes: impl Iterator<Item = u8>) -> String {
+    let mut text = String::new();
+    for byte in bytes {
+        if is_printable(byte) {
+            text.push(char::from(byte));
+        } else {
+            text += &format!("\\x{byte:02x}");
+        }
+    }
+    text
 }
 
 /// Whether [`printable`] has to replace something.

@@ -35,6 +35,8 @@ pub struct DisplayId {
     pub product: Option<DisplayIdProduct>,
     /// Width and height of the panel in pixels.
     pub native_size: Option<(u16, u16)>,
+    /// Width and height of the picture in millimetres.
+    pub size_mm: Option<(u32, u32)>,
     /// The lowest and the highest refresh rate.
     pub refresh_hz: Option<(u16, u16)>,
     /// The sane detailed timings of types I and VII.
@@ -93,6 +95,7 @@ pub(super) fn read(block: &[u8], video: &mut cta::VideoCodes, edid: &mut Edid) {
         },
         product: None,
         native_size: None,
+        size_mm: None,
         refresh_hz: None,
         timings: Vec::new(),
         tile: None,
@@ -127,6 +130,10 @@ impl DisplayId {
                 let width = word(payload, 4);
                 let height = word(payload, 6);
                 self.native_size = (width != 0 && height != 0).then_some((width, height));
+                let is_in_millimetres = tag == PARAMETERS_V2 && bit(revision, 7);
+                let steps_per_mm = if is_in_millimetres { 1 } else { 10 };
+                let side = |at| nonzero(u32::from(word(payload, at)) / steps_per_mm);
+                self.size_mm = side(0).zip(side(2));
             }
             TYPE_I_TIMINGS => self.read_timings(payload, 0, 10, edid),
             TYPE_VII_TIMINGS => {

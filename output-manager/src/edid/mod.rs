@@ -2,6 +2,7 @@
 //!
 //! Uses `mode` and `base`.
 
+mod aliases;
 mod audio;
 mod base;
 mod blocks;
@@ -13,10 +14,13 @@ mod hdmi;
 mod hdr;
 mod mask;
 mod monitor;
+mod range;
 mod rows;
 mod timing;
+mod vendor;
 mod vic;
 
+pub(crate) use aliases::Aliases;
 pub use audio::AudioFormat;
 pub use base::{EdidDate, EdidVersion, RangeLimits, VideoInput};
 pub use blocks::MAX_EDID_BYTES;
@@ -36,7 +40,7 @@ use crate::mode::Mode;
 #[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Edid {
-    /// The vendor's name, or its three-letter code if that is not registered.
+    /// The vendor's name in hwdata, or else its three-letter code.
     pub make: Option<String>,
     /// The product's name, or its code in hexadecimal.
     pub model: Option<String>,
@@ -122,6 +126,11 @@ impl Edid {
         self.ycbcr420_only_vics
             .iter()
             .any(|&code| vic::matches(code, mode))
+    }
+
+    /// Whether `mode` is one of the television formats that the monitor lists by their codes.
+    pub(crate) fn lists_video_code_for(&self, mode: &Mode) -> bool {
+        self.vics.iter().any(|&code| vic::matches(code, mode))
     }
 
     /// Whether the monitor takes BT.2020 colours, in RGB or in YCbCr.

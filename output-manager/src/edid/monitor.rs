@@ -1,14 +1,15 @@
 //! Who a monitor is, from the base block of its EDID.
 
 use super::{
-    bytes::{HEADER, array, printable},
+    bytes::{HEADER, array, escaped, printable, until_end},
     timing::twelve_bit_pair,
+    vendor,
 };
 
 pub(super) const NAME_TAG: u8 = 0xfc;
 pub(super) const SERIAL_TAG: u8 = 0xff;
 
-/// A monitor's identity. All its text is printable ASCII or a vendor's registered name.
+/// A monitor's identity, as sway and niri print it. Its text has no control characters.
 #[derive(
     Clone,
     Debug,
@@ -23,7 +24,7 @@ pub(super) const SERIAL_TAG: u8 = 0xff;
 )]
 #[non_exhaustive]
 pub struct Monitor {
-    /// The vendor's name, or its three-letter code if that is not registered.
+    /// The vendor's name in hwdata, or else its three-letter code.
     pub make: Option<String>,
     /// The product's name, or its code in hexadecimal.
     pub model: Option<String>,
@@ -41,31 +42,76 @@ impl Monitor {
         }
     }
 
-    /// Reads the identity whatever state the header is in.
+    /// Reads the identity whatever state the header is in. Spaces are kept and bytes are escaped as
+    /// by libdisplay-info, since kanshi compares every character.
     pub(super) fn past_header(edid: &[u8]) -> Monitor {
-        let Some(id) = array::<8>(edid, HEADER.len()) else {
+        let Some(id) = ProductId::past_header(edid) else {
             return Monitor::default();
         };
-        let packed_vendor = u16::from_be_bytes([id[0], id[1]]);
-        let product = u16::from_le_bytes([id[2], id[3]]);
-        let serial_number = u32::from_le_bytes([id[4], id[5], id[6], id[7]]);
-
-        let model = text(edid, NAME_TAG).unwrap_or_else(|| format!("0x{product:04X}"));
-        let mut serial = text(edid, SERIAL_TAG);
-        if serial.is_none() && !is_filler(serial_number, edid) {
-            serial = Some(format!("0x{serial_number:08X}"));
-        }
+        let has_number = id.serial_number != 0 && !id.is_a_window_size(edid);
+        let number = has_number.then(|| id.serial_in_hex());
         Monitor {
-            make: vendor(packed_vendor),
-            model: Some(model),
-            serial,
+            make: Some(vendor::name(&vendor::code(id.vendor)).to_owned()),
+            model: text(edid, NAME_TAG).or_else(|| Some(id.product_in_hex())),
+            serial: Monitor::serial_text(edid).or(number),
         }
+    }
+
+    /// The identity by which stored layouts know the monitor. It must stay the same in every
+    /// release and with every hwdata, or layouts are lost.
+    pub(crate) fn as_stored(edid: &[u8]) -> Monitor {
+        let Some(id) = ProductId::of(edid) else {
+            return Monitor::default();
+        };
+        let code = vendor::code(id.vendor);
+        let cleaned = |tag| printable(text_fields(edid, tag).next()?);
+        let is_filler = matches!(id.serial_number, 0 | 0x0101_0101 | u32::MAX);
+        let has_number = !is_filler && !id.is_a_window_size(edid);
+        let number = has_number.then(|| id.serial_in_hex());
+        Monitor {
+            make: (id.vendor != 0).then(|| vendor::registered_name(&code).to_owned()),
+            model: cleaned(NAME_TAG).or_else(|| Some(id.product_in_hex())),
+            serial: cleaned(SERIAL_TAG).or(number),
+        }
+    }
+
+    pub(super) fn serial_text(edid: &[u8]) -> Option<String> {
+        text(edid, SERIAL_TAG)
     }
 }
 
-/// Vendors fill an unused serial number with zeros or ones, and VirtualBox with its window's size.
-fn is_filler(serial_number: u32, edid: &[u8]) -> bool {
-    matches!(serial_number, 0 | 0x0101_0101 | u32::MAX) || packed_size(edid) == Some(serial_number)
+/// The numbers that follow the header.
+pub(super) struct ProductId {
+    pub vendor: u16,
+    product: u16,
+    pub serial_number: u32,
+}
+
+impl ProductId {
+    pub fn of(edid: &[u8]) -> Option<ProductId> {
+        ProductId::past_header(edid).filter(|_| edid.starts_with(&HEADER))
+    }
+
+    fn past_header(edid: &[u8]) -> Option<ProductId> {
+        Some(ProductId {
+            vendor: u16::from_be_bytes(array(edid, 8)?),
+            product: u16::from_le_bytes(array(edid, 10)?),
+            serial_number: u32::from_le_bytes(array(edid, 12)?),
+        })
+    }
+
+    fn product_in_hex(&self) -> String {
+        format!("0x{:04X}", self.product)
+    }
+
+    fn serial_in_hex(&self) -> String {
+        format!("0x{:08X}", self.serial_number)
+    }
+
+    /// VirtualBox puts its window's size in the serial number. Each resize would be a new monitor.
+    fn is_a_window_size(&self, edid: &[u8]) -> bool {
+        packed_size(edid) == Some(self.serial_number)
+    }
 }
 
 /// The size of the first detailed timing, with the height in the upper 16 bits.
@@ -75,29 +121,19 @@ fn packed_size(edid: &[u8]) -> Option<u32> {
     Some((height << 16) | width)
 }
 
-/// Three letters of five bits each.
-pub(super) fn vendor_code(packed: u16) -> Option<String> {
-    if packed == 0 {
-        return None;
-    }
-    let mut code = String::new();
-    for shift in [10, 5, 0] {
-        let letter = ((packed >> shift) & 0x1f) as u8;
-        code.push(char::from(b'@' + letter));
-    }
-    Some(code)
+/// The text fields of the base block's descriptors that have this tag.
+fn text_fields(edid: &[u8], tag: u8) -> impl Iterator<Item = &[u8]> {
+    let descriptors = edid.get(54..).unwrap_or_default().chunks_exact(18).take(4);
+    descriptors
+        .filter(move |descriptor| descriptor.starts_with(&[0, 0, 0, tag]))
+        .map(|descriptor| &descriptor[5..])
 }
 
-fn vendor(packed: u16) -> Option<String> {
-    let code = vendor_code(packed)?;
-    let name = pnpid::company_from_pnp_id(&code).unwrap_or(&code);
-    Some(name.to_owned())
-}
-
+/// The first text with this tag that is not empty.
 fn text(edid: &[u8], tag: u8) -> Option<String> {
-    let mut descriptors = edid.get(54..)?.chunks_exact(18).take(4);
-    let descriptor = descriptors.find(|descriptor| descriptor.starts_with(&[0, 0, 0, tag]))?;
-    printable(&descriptor[5..])
+    text_fields(edid, tag)
+        .map(|field| escaped(until_end(field)))
+        .find(|text| !text.is_empty())
 }
 
 #[cfg(test)]
@@ -125,7 +161,10 @@ mod tests {
     #[test]
     fn damage_costs_only_what_it_touches() {
         let model = |edid: &[u8]| Monitor::from_edid(edid).model;
-        assert_eq!(model(&edid(b"A\x1b\xffB\0C")).as_deref(), Some("A??B"));
+        assert_eq!(
+            model(&edid(b"A\x1b\xffB\0C")).as_deref(),
+            Some(r"A\x1b\xffB")
+        );
         assert_eq!(model(&edid(b"P2415Q")[..60]).as_deref(), Some("0x1234"));
         assert_eq!(
             Monitor::from_edid(b"not an EDID at all"),

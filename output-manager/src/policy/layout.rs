@@ -1,49 +1,10 @@
 //! Gives each lit head its scale, its transform and its place.
 
+use super::{default_scale, seams::close_seams};
 use crate::display::{Head, HeadState, WantedState};
 use crate::mode::Mode;
 use crate::settings::{Position, Scale};
 use std::ops::Range;
-
-/// Pixels an inch at which a scale of 1 looks right. A built-in panel is nearer to the eye.
-const DESKTOP_DENSITY: f64 = 110.0;
-const BUILT_IN_DENSITY: f64 = 135.0;
-/// A default scale leaves at least this many logical pixels on the longer and the shorter side.
-const MIN_LONG_SIDE: f64 = 800.0;
-const MIN_SHORT_SIDE: f64 = 480.0;
-
-/// The scale for a head that nobody has given one: in quarters, from its pixel density.
-pub fn default_scale(head: &Head, mode: Mode) -> Scale {
-    let Some((width_mm, height_mm)) = head.physical_size else {
-        return Scale::default();
-    };
-    let long_mm = width_mm.max(height_mm);
-    let short_mm = width_mm.min(height_mm);
-    // Projectors and TVs put their aspect ratio where the size belongs.
-    let is_a_ratio = long_mm == 160 && matches!(short_mm, 90 | 100 | 120);
-    if short_mm < 40 || is_a_ratio {
-        return Scale::default();
-    }
-
-    // A virtual machine's monitor keeps its size in millimetres whatever mode it is given.
-    let (width, height) = match head.preferred {
-        Some(preferred) if preferred.area() < mode.area() => preferred.size(),
-        _ => mode.size(),
-    };
-    let long = f64::from(width.max(height));
-    let short = f64::from(width.min(height));
-    let density = long.hypot(short) / f64::from(long_mm).hypot(f64::from(short_mm)) * 25.4;
-    let normal_density = if head.kind.is_built_in() {
-        BUILT_IN_DENSITY
-    } else {
-        DESKTOP_DENSITY
-    };
-
-    let ideal = density / normal_density;
-    let largest = (long / MIN_LONG_SIDE).min(short / MIN_SHORT_SIDE);
-    let quarters = (ideal * 4.0).round().min((largest * 4.0).floor());
-    Scale::new((quarters / 4.0).clamp(1.0, 4.0)).unwrap_or_default()
-}
 
 /// Places heads that show these modes. Each goes to its wanted position, or else where a virtual
 /// machine's host suggests, or else to the right of the others.
@@ -71,6 +32,11 @@ pub fn arrange(heads: &[(&Head, Mode, &WantedState)]) -> Vec<HeadState> {
             unplaced.push((index, head));
         }
     }
+    let mut asked_scales = Vec::new();
+    for ((.., wanted), state) in heads.iter().zip(&layout) {
+        asked_scales.push(wanted.settings.scale.unwrap_or(state.scale.factor()));
+    }
+    close_seams(&mut layout, &asked_scales, &placed);
     if may_close_gaps {
         close_gaps(&mut layout, &placed);
     }
@@ -154,13 +120,30 @@ fn right_of_all(layout: &[HeadState], placed: &[usize]) -> Position {
 }
 
 #[derive(Clone, Copy)]
-enum Axis {
+pub(super) enum Axis {
     X,
     Y,
 }
 
+impl Axis {
+    pub fn other(self) -> Axis {
+        match self {
+            Axis::X => Axis::Y,
+            Axis::Y => Axis::X,
+        }
+    }
+
+    /// A position's coordinate on this axis.
+    pub fn of(self, position: &mut Position) -> &mut i32 {
+        match self {
+            Axis::X => &mut position.x,
+            Axis::Y => &mut position.y,
+        }
+    }
+}
+
 /// From where to where an output reaches on an axis.
-fn span(state: &HeadState, axis: Axis) -> Range<i32> {
+pub(super) fn span(state: &HeadState, axis: Axis) -> Range<i32> {
     let Position { x, y } = state.position;
     let (width, height) = state.logical_size();
     match axis {
@@ -192,10 +175,7 @@ fn close_gaps(layout: &mut [HeadState], placed: &[usize]) {
                 None => start,
             };
             reach = reach.max(Some(end));
-            match axis {
-                Axis::X => layout[index].position.x -= shift,
-                Axis::Y => layout[index].position.y -= shift,
-            }
+            *axis.of(&mut layout[index].position) -= shift;
         }
     }
 }
@@ -203,7 +183,7 @@ fn close_gaps(layout: &mut [HeadState], placed: &[usize]) {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::display::{ConnectorKind, HeadId, Property, PropertyValues};
+    use crate::display::{HeadId, Property, PropertyValues};
     use crate::settings::Key;
 
     fn wanted(settings: &[(Key, &str)]) -> WantedState {
@@ -291,33 +271,5 @@ mod tests {
             corners(heads, Default::default()),
             [(0, 1080), (0, 0), (1920, 0)]
         );
-    }
-
-    #[test]
-    fn the_default_scale_follows_the_density() {
-        for (kind, pixels, millimetres, expected) in [
-            ("DP", (1920, 1080), Some((527, 296)), 1.0),
-            ("DP", (2560, 1440), Some((597, 336)), 1.0),
-            ("DP", (3840, 2160), Some((597, 336)), 1.5),
-            ("DP", (5120, 2880), Some((597, 336)), 2.0),
-            ("eDP", (1920, 1080), Some((344, 194)), 1.0),
-            ("eDP", (2880, 1800), Some((302, 189)), 1.75),
-            ("eDP", (3840, 2400), Some((288, 180)), 2.5),
-            ("DSI", (720, 1280), Some((62, 110)), 1.5),
-            ("HDMI-A", (3840, 2160), Some((1210, 680)), 1.0),
-            ("HDMI-A", (3840, 2160), Some((160, 90)), 1.0),
-            ("HDMI-A", (3840, 2160), Some((16, 9)), 1.0),
-            ("HDMI-A", (3840, 2160), None, 1.0),
-        ] {
-            let mut head = Head::new(HeadId(1), kind);
-            head.kind = ConnectorKind::from_name(kind).unwrap();
-            head.physical_size = millimetres;
-            let scale = default_scale(&head, Mode::cvt(pixels.0, pixels.1, 60_000).unwrap());
-            assert_eq!(
-                scale.factor(),
-                expected,
-                "{kind} {pixels:?} {millimetres:?}"
-            );
-        }
     }
 }

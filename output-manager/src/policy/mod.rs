@@ -1,13 +1,16 @@
 //! Decides what is wanted: each head's settings, the layout, and which planes may be used.
 //!
-//! Uses `modeset`, `config`, `display`, `settings`, `mode` and `base`.
+//! Uses `modeset`, `config`, `display`, `settings`, `edid`, `mode` and `base`.
 
 mod change;
+mod default_scale;
 mod layout;
 mod plane_use;
+mod seams;
 mod wanted;
 
 pub use change::Change;
-pub use layout::{arrange, default_scale};
+pub use default_scale::default_scale;
+pub use layout::arrange;
 pub use plane_use::{PlaneSwitches, PlaneTrust};
 pub use wanted::Policy;

@@ -36,14 +36,17 @@ impl Dump {
     }
 
     /// Replaces each serial number by a small number, so that twins stay twins and others differ.
-    /// The configuration's folder goes too, as it names its user.
+    /// The configuration's folder goes too, as it names its user, and so do the headings of its
+    /// sections, which can hold serial numbers.
     pub fn mask_serials(&mut self) {
         let mut mask = Mask::default();
         for output in &mut self.report.outputs {
             let edid = mask.apply(&output.edid());
             output.serial = Monitor::from_edid(&edid).serial;
             output.edid_hex = hex(&edid);
+            output.why.sections.clear();
         }
+        self.report.unmatched_sections.clear();
         self.remove_config_folder();
     }
 

@@ -88,7 +88,7 @@ fn facts(head: &Head, heads: &[Head]) -> Vec<String> {
         facts.extend([
             format!("mode={}", state.mode),
             format!("position={},{}", state.position.x, state.position.y),
-            format!("scale={}", state.scale.factor()),
+            format!("scale={}", state.scale),
             format!("transform={}", state.transform),
             format!("power={}", on_or_off(!state.is_asleep)),
             format!("vrr={}", on_or_off(state.vrr)),

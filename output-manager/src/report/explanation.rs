@@ -4,7 +4,7 @@ use crate::display::{Head, HeadState, PlaneOff, Protection, Reason, Source};
 use crate::edid::Edid;
 use crate::mode::{Mode, ModeRequest};
 use crate::modeset::OutputProperties;
-use crate::settings::{Colorspace, Key};
+use crate::settings::{Colorspace, Key, Scale};
 use serde::{Deserialize, Serialize};
 
 const MAX_MODES_NAMED: usize = 8;
@@ -23,6 +23,13 @@ pub struct Explanation {
     pub refused: Vec<String>,
     /// What would help.
     pub help: Vec<String>,
+    /// What was granted, but may not work.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    /// The headings of the configuration's sections that apply to it. Later ones win. Only a
+    /// backend's report has them.
+    #[serde(default)]
+    pub sections: Vec<String>,
 }
 
 impl Explanation {
@@ -67,7 +74,7 @@ impl Explanation {
 
     /// For one of `heads`. `is_paused` says whether another session has the seat.
     pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Explanation {
-        let best = head.resolve(ModeRequest::Preferred);
+        let best = head.default_mode();
         let mut why = Explanation {
             wanted: wanted(head, best),
             tried: tried(head),
@@ -81,12 +88,14 @@ impl Explanation {
             let edid = Edid::parse(&head.edid);
             why.explain_power(head, lit);
             why.explain_lower_mode(head, lit, best);
+            why.explain_range(head, lit);
             why.explain_missing_modes(head, &edid);
             why.explain_settings(head, lit, &edid);
             why.explain_protection(head);
             why.explain_planes(head);
         }
-        let state = state(head, heads, best, why.refused.is_empty());
+        let is_fine = why.refused.is_empty() && why.warnings.is_empty();
+        let state = state(head, heads, best, is_fine);
         why.state = format!("{} {state}", head.name);
         why
     }
@@ -136,13 +145,21 @@ impl Explanation {
             Some(source) => format!("nothing refused {best}: {source} chose a lower mode"),
             None => "it shares a CRTC, and so a mode, with the output that it mirrors".into(),
         };
-        self.add(cause, how_to_set(head, Key::Mode, "preferred"));
+        self.add(cause, how_to_get_the_best_mode(head));
+    }
+
+    fn explain_range(&mut self, head: &Head, lit: HeadState) {
+        if let Some(warning) = head.range_warning(lit.mode) {
+            self.warnings.push(warning);
+            self.help.push(how_to_get_the_best_mode(head));
+        }
     }
 
     /// For a monitor whose best mode the kernel does not list.
     fn explain_missing_modes(&mut self, head: &Head, edid: &Edid) {
         if head.tiling.is_none()
             && let Some(native) = edid.preferred_mode()
+            && !native.is_interlaced()
             && head.modes.iter().all(|mode| is_below(*mode, native))
         {
             let cause = format!(
@@ -249,12 +266,24 @@ fn is_below(mode: Mode, other: Mode) -> bool {
 fn how_to_set(head: &Head, key: Key, value: &str) -> String {
     let command = format!("run: headwayctl set {} {key}={value}", head.name);
     match head.wish.sources.get(&key) {
-        Some(Source::File) if value == "default" || value == "none" => {
+        Some(Source::File) if value == "default" => {
             format!("remove {key} from the configuration file")
+        }
+        Some(Source::File) if value == "none" => {
+            format!("remove {key} from the configuration file, or {command}")
         }
         Some(Source::File) => format!("change {key} in the configuration file, or {command}"),
         _ => command,
     }
+}
+
+fn how_to_get_the_best_mode(head: &Head) -> String {
+    let is_preferred = head.default_mode() == head.resolve(ModeRequest::Preferred);
+    how_to_set(
+        head,
+        Key::Mode,
+        if is_preferred { "preferred" } else { "auto" },
+    )
 }
 
 fn wanted(head: &Head, best: Option<Mode>) -> Vec<String> {
@@ -271,11 +300,22 @@ fn wanted(head: &Head, best: Option<Mode>) -> Vec<String> {
             Some(ModeRequest::Exact(mode) | ModeRequest::Listed(mode)) if key == Key::Mode => {
                 Some(mode.to_string())
             }
+            _ if key == Key::Scale => {
+                let scale = settings.scale.and_then(Scale::new);
+                scale.map(|scale| scale.to_string())
+            }
             _ => settings.text(key),
         };
         if let Some(value) = value {
             lines.push(format!("{key}={value}, from {source}"));
         }
+    }
+    for key in &head.wish.overruled {
+        lines.push(format!(
+            "{key}={}, from {}",
+            key.word_for_default(),
+            Source::Request
+        ));
     }
     lines
 }

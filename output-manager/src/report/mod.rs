@@ -42,6 +42,8 @@ records! {
         config_error: Option<String>,
         /// The profile that applies.
         profile: Option<String>,
+        /// The headings of the configuration's sections that match no monitor.
+        unmatched_sections: Vec<String>,
         /// The latest events, oldest first.
         events: Vec<PastEvent>,
     }

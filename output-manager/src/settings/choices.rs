@@ -46,9 +46,9 @@ macro_rules! choices {
 
 words!(Transform {
     Normal = "normal" "0" "none",
-    Rotate90 = "90" "90°",
-    Rotate180 = "180" "180°",
-    Rotate270 = "270" "270°",
+    Rotate90 = "90" "90°" "-270" "-270°",
+    Rotate180 = "180" "180°" "-180" "-180°",
+    Rotate270 = "270" "270°" "-90" "-90°",
     Flipped = "flipped",
     Flipped90 = "flipped-90",
     Flipped180 = "flipped-180",

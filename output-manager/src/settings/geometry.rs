@@ -18,7 +18,7 @@ impl Position {
     }
 }
 
-/// Physical pixels for each logical one, in the steps of 1/256 that clients are told.
+/// Physical pixels for each logical one, in the steps of 1/120 of fractional-scale-v1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Scale(u32);
 
@@ -28,27 +28,44 @@ impl Scale {
     /// The largest scale.
     pub const MAX: f64 = 16.0;
 
+    const STEPS: u32 = 120;
+
     /// The nearest step, or `None` outside [`MIN`](Self::MIN) to [`MAX`](Self::MAX).
     pub fn new(factor: f64) -> Option<Scale> {
         (Self::MIN..=Self::MAX)
             .contains(&factor)
-            .then(|| Scale((factor * 256.0).round() as u32))
+            .then(|| Scale((factor * f64::from(Self::STEPS)).round() as u32))
     }
 
     /// The scale as a number.
     pub fn factor(self) -> f64 {
-        f64::from(self.0) / 256.0
+        f64::from(self.0) / f64::from(Self::STEPS)
     }
 
     /// A length in logical pixels, rounded to the nearest as xdg-output reports it.
     pub fn to_logical(self, pixels: u16) -> i32 {
         (f64::from(pixels) / self.factor()).round() as i32
     }
+
+    /// The number nearest to `factor` in Wayland's fixed point. [`new`](Self::new) turns that of a
+    /// step back into the step.
+    #[doc(hidden)]
+    pub fn to_fixed_point(factor: f64) -> f64 {
+        (factor * 256.0).round() / 256.0
+    }
+}
+
+/// With at most four decimals, which are enough to read back as the same step.
+impl std::fmt::Display for Scale {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let rounded = (self.factor() * 10_000.0).round() / 10_000.0;
+        f.pad(&rounded.to_string())
+    }
 }
 
 impl Default for Scale {
     fn default() -> Self {
-        Scale(256)
+        Scale(Self::STEPS)
     }
 }
 
@@ -98,10 +115,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_reported_scale_is_a_fixed_point() {
-        let scale = Scale::new(1.3).unwrap();
-        assert_eq!(Scale::new(scale.factor()), Some(scale));
-        assert_eq!(scale.to_logical(2560), 1968);
+    fn every_step_survives_fixed_point_and_text() {
+        for scale in (30..=1920).map(Scale) {
+            let cut_off = (scale.factor() * 256.0).floor() / 256.0;
+            let rounded = Scale::to_fixed_point(scale.factor());
+            let printed = scale.to_string().parse().unwrap();
+            for factor in [scale.factor(), cut_off, rounded, printed] {
+                assert_eq!(Scale::new(factor), Some(scale));
+            }
+        }
     }
 
     #[test]

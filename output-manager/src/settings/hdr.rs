@@ -1,7 +1,7 @@
 //! What a monitor is told about HDR content.
 
-use super::values::{Value, refuse};
-use crate::base::fold;
+use super::values::{Value, refuse, refuse_word};
+use crate::base::is_word;
 use crate::edid::Edid;
 
 /// The primaries and the white point of BT.2020, for a monitor that states none.
@@ -101,11 +101,12 @@ impl Value for Hdr {
 
     fn read(text: &str) -> Result<Hdr, String> {
         let mut words = text.split([' ', ',']).filter(|word| !word.is_empty());
-        let first = fold(words.next().unwrap_or_default());
-        let transfer = match first.as_str() {
-            "pq" | "hdr10" => TransferFunction::Pq,
-            "hlg" => TransferFunction::Hlg,
-            word if bool::read(word)? => TransferFunction::Pq,
+        let transfer = match words.next().unwrap_or_default() {
+            word if is_word(word, "pq") || is_word(word, "hdr10") => TransferFunction::Pq,
+            word if is_word(word, "hlg") => TransferFunction::Hlg,
+            word if bool::read(word).map_err(|_| refuse_word::<Self>(word))? => {
+                TransferFunction::Pq
+            }
             // What is left means "off", which takes no luminances.
             _ if words.next().is_some() => return Err(refuse::<Self>(text)),
             _ => return Ok(Hdr::Off),
@@ -119,9 +120,12 @@ impl Value for Hdr {
                 return Err(refuse::<Self>(text));
             };
             let mut fields = metadata.luminances().into_iter();
-            let Some((_, limit, field)) = fields.find(|(known, ..)| *known == fold(name)) else {
+            let Some((_, limit, field)) = fields.find(|(known, ..)| is_word(name, known)) else {
                 return Err(refuse::<Self>(text));
             };
+            if field.is_some() {
+                return Err(format!("{name} is given twice"));
+            }
             match number.parse() {
                 Ok(number) if (0.0..=limit).contains(&number) => *field = Some(number),
                 _ => return Err(format!("{name} is a number from 0 to {limit}")),

@@ -5,6 +5,7 @@
 mod choices;
 mod geometry;
 mod hdr;
+mod hints;
 mod values;
 
 pub use choices::{
@@ -15,7 +16,7 @@ pub use geometry::{Position, Scale, Transform};
 pub use hdr::{Hdr, HdrMetadata, TransferFunction};
 pub(crate) use values::Value;
 
-use crate::base::{fold, nearest, quote};
+use crate::base::{did_you_mean, fold, is_word, quote};
 use crate::mode::{ModeError, ModeRequest, parse_video_options};
 use std::{collections::BTreeSet, fmt, str::FromStr};
 
@@ -28,6 +29,9 @@ macro_rules! settings {
             $($(#[doc = $doc])+ pub $field: Option<$type>,)+
             /// The settings to take back, as the value `default` does.
             pub reset: BTreeSet<Key>,
+            /// Those of `reset` that get their default whatever the configuration file says, as
+            /// with the values `none` and `auto`.
+            pub automatic: BTreeSet<Key>,
         }
 
         /// Names one of the [`Settings`].
@@ -90,7 +94,7 @@ settings! {
     mode: ModeRequest = Mode "mode" "resolution",
     /// Its place in the layout.
     position: Position = Position "position" "pos",
-    /// Its scale, which is rounded to a step of 1/256.
+    /// Its scale, which is rounded to a step of 1/120.
     scale: f64 = Scale "scale",
     /// How its picture is turned.
     transform: Transform = Transform "transform",
@@ -156,17 +160,20 @@ settings! {
     cursor_plane: bool = CursorPlane "cursor-plane" "hardware-cursor",
 }
 
-/// A key or a value that cannot be read. The text gives the cause and the nearest valid word.
+/// A key or a value that cannot be read. The text gives the cause, and the word that was meant
+/// if that is clear.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum BadSetting {
     /// There is no such key.
-    #[error("there is no key {}; did you mean \"{nearest}\"?", quote(typed))]
+    #[error("there is no key {}{}", quote(typed), did_you_mean(meant.map(Key::name)))]
     #[non_exhaustive]
     Key {
         /// What was typed.
         typed: String,
-        /// The key that was most likely meant.
+        /// The key that was meant, if that is clear.
+        meant: Option<Key>,
+        /// That key, or else [`Key::Mode`].
         nearest: Key,
     },
     /// The text is no mode.
@@ -198,6 +205,35 @@ impl Key {
             .find(|key| key.names().iter().any(|known| fold(known) == name))
     }
 
+    /// Whether its values include `off`.
+    fn is_a_switch(self) -> bool {
+        self.words().contains(&"off")
+    }
+
+    /// Whether `word` is one of its values.
+    fn has_word(self, word: &str) -> bool {
+        !self.words().is_empty() && Settings::default().read(self, word).is_ok()
+    }
+
+    /// Whether `text` asks for its default, as `none` and `auto` do where they are no values. For a
+    /// switch they do not: `overlays=none` must not turn overlays on.
+    fn is_automatic(self, text: &str) -> bool {
+        let is_no_mirror = self == Key::Mirror && (is_word(text, "off") || is_word(text, "false"));
+        let is_generic = is_word(text, "none") || is_word(text, "auto");
+        is_no_mirror || (is_generic && !self.is_a_switch() && !self.has_word(text))
+    }
+
+    /// The value that gives it its default, in normal form.
+    pub(crate) fn word_for_default(self) -> &'static str {
+        if self != Key::Mirror && self.is_automatic("auto") {
+            "auto"
+        } else if self.is_automatic("none") {
+            "none"
+        } else {
+            "default"
+        }
+    }
+
     /// Whether it stays with a monitor in every layout, whatever else is plugged in.
     #[doc(hidden)]
     pub fn belongs_to_the_monitor(self) -> bool {
@@ -225,30 +261,31 @@ impl FromStr for Key {
         if let Some(key) = Key::from_name(text) {
             return Ok(key);
         }
-        let names = Key::ALL.iter().flat_map(|key| key.names()).copied();
-        let guess = nearest(text, names).and_then(Key::from_name);
+        let meant = hints::key_meant(text);
         Err(BadSetting::Key {
             typed: text.into(),
-            nearest: guess.unwrap_or(Key::Mode),
+            meant,
+            nearest: meant.unwrap_or(Key::Mode),
         })
     }
 }
 
 impl Settings {
-    /// Sets a key from text, in any letter case. The value `default` takes the key back.
+    /// Sets a key from text, in any letter case. The value `default` takes the key back. `none` and
+    /// `auto` give it its default, unless they are values of its own; `none` turns a feature off.
     ///
     /// # Errors
     /// If the key does not take the value. Nothing is changed then.
     pub fn set(&mut self, key: Key, text: &str) -> Result<(), BadSetting> {
-        let text = text.trim();
-        let means_default = match fold(text).as_str() {
-            "default" => key != Key::Colorspace,
-            "auto" => matches!(key, Key::Mode | Key::Position | Key::Scale | Key::Transform),
-            "none" | "off" | "false" => key == Key::Mirror,
-            _ => false,
-        };
+        let mut text = text.trim();
+        let is_a_feature = key.is_a_switch() && !matches!(key, Key::Enabled | Key::Power);
+        if is_a_feature && is_word(text, "none") {
+            text = "off";
+        }
         let mut parsed = Settings::default();
-        if means_default {
+        if key.is_automatic(text) {
+            parsed.set_automatic(key);
+        } else if is_word(text, "default") && !key.has_word(text) {
             parsed.reset.insert(key);
         } else if key == Key::Mode {
             parsed.read_video(text)?;
@@ -259,6 +296,13 @@ impl Settings {
         }
         self.overlay(&parsed);
         Ok(())
+    }
+
+    /// Gives a key its default, whatever the configuration file says.
+    pub fn set_automatic(&mut self, key: Key) {
+        self.clear(key);
+        self.reset.insert(key);
+        self.automatic.insert(key);
     }
 
     /// The kernel's `video=` syntax can carry other settings along with the mode.
@@ -276,10 +320,11 @@ impl Settings {
         Key::ALL.iter().copied().filter(|key| self.has(*key))
     }
 
-    /// Each value as text, and `default` for each key that is taken back.
+    /// Each value as text, and `default`, `none` or `auto` for each key that is taken back.
     pub fn entries(&self) -> impl Iterator<Item = (Key, String)> {
         Key::ALL.iter().filter_map(|&key| match self.text(key) {
             Some(text) => Some((key, text)),
+            None if self.automatic.contains(&key) => Some((key, key.word_for_default().into())),
             None if self.reset.contains(&key) => Some((key, "default".into())),
             None => None,
         })
@@ -300,6 +345,11 @@ impl Settings {
         for key in above.keys().chain(above.reset.iter().copied()) {
             self.copy(key, above);
             self.reset.insert(key);
+            if above.automatic.contains(&key) && !above.has(key) {
+                self.automatic.insert(key);
+            } else {
+                self.automatic.remove(&key);
+            }
         }
         let unset = self.reset.iter().copied().filter(|key| !self.has(*key));
         self.reset = unset.collect();
@@ -332,7 +382,7 @@ mod tests {
             ("position", "1920x0", "position=1920,0"),
             ("scale", "150 %", "scale=1.5"),
             ("scale", "1,25", "scale=1.25"),
-            ("scale", "Auto", "scale=default"),
+            ("scale", "Auto", "scale=auto"),
             ("transform", "Flipped_90", "transform=flipped-90"),
             ("transform", "0", "transform=normal"),
             ("Max BPC", "10", "max-bpc=10"),
@@ -341,7 +391,7 @@ mod tests {
             ("rgb-range", "Limited 16:235", "rgb-range=limited"),
             ("tv-norm", "pal-m", "tv-norm=PAL-M"),
             ("hdr", "PQ max=600 min=0.05", "hdr=on max=600 min=0.05"),
-            ("mirror", "None", "mirror=default"),
+            ("mirror", "None", "mirror=none"),
         ] {
             assert_eq!(normal(key, value).as_deref(), Ok(expected));
         }

@@ -1,6 +1,7 @@
 //! Reads and writes the values of settings.
 
-use crate::base::{fold, nearest, quote};
+use super::hints::value_meant;
+use crate::base::{did_you_mean, is_word, quote};
 use crate::mode::ModeRequest;
 use crate::settings::{Percent, Position, Scale};
 
@@ -24,18 +25,18 @@ pub(crate) trait Value: Sized {
 
 /// Finds a value by any of its spellings.
 pub(super) fn choose<T: Value + Copy>(text: &str, spellings: &[(T, &[&str])]) -> Result<T, String> {
-    let typed = fold(text);
     for (value, words) in spellings {
-        if words.iter().any(|word| fold(word) == typed) {
+        if words.iter().any(|word| is_word(text, word)) {
             return Ok(*value);
         }
     }
-    let guess = nearest(text, T::WORDS.iter().copied()).unwrap_or_default();
-    Err(format!(
-        "{} is not one of {}; did you mean \"{guess}\"?",
-        quote(text),
-        T::takes()
-    ))
+    Err(refuse_word::<T>(text))
+}
+
+/// The message for a text that is none of the words of type `T`.
+pub(super) fn refuse_word<T: Value>(text: &str) -> String {
+    let hint = did_you_mean(value_meant(text, T::WORDS));
+    format!("{} is not one of {}{hint}", quote(text), T::takes())
 }
 
 /// The message for a text that is no value of type `T`.
@@ -80,7 +81,7 @@ whole_numbers!(u8, u16);
 
 impl Value for Percent {
     fn read(text: &str) -> Result<Percent, String> {
-        let number = u8::read(text.trim_end_matches('%').trim_end());
+        let number = u8::read(text.strip_suffix('%').unwrap_or(text).trim_end());
         number
             .ok()
             .and_then(Percent::new)
@@ -96,26 +97,32 @@ impl Value for Percent {
     }
 }
 
+/// As in `1.5`, `1.5x`, `150%` or `3/2`.
+fn read_factor(text: &str) -> Option<f64> {
+    if let Some((numerator, denominator)) = text.split_once('/') {
+        return Some(read_decimal(numerator)? / read_decimal(denominator)?);
+    }
+    if let Some(percent) = text.strip_suffix('%') {
+        return Some(read_decimal(percent)? / 100.0);
+    }
+    read_decimal(text.strip_suffix(['x', 'X', '×']).unwrap_or(text))
+}
+
+fn read_decimal(text: &str) -> Option<f64> {
+    match text.trim().split_once(',') {
+        // Three digits after a comma could be thousands.
+        Some((units, decimals)) if decimals.len() != 3 => {
+            format!("{units}.{decimals}").parse().ok()
+        }
+        _ => text.trim().parse().ok(),
+    }
+}
+
 impl Value for f64 {
     fn read(text: &str) -> Result<f64, String> {
-        let (number, unit) = match text.strip_suffix('%') {
-            Some(number) => (number, 100.0),
-            None => (text, 1.0),
-        };
-        let number = number.trim_end_matches(['x', 'X']).trim();
-        // Three digits after a comma could be thousands.
-        let has_decimal_comma = number
-            .split_once(',')
-            .is_some_and(|(_, decimals)| decimals.len() != 3);
-        let number = if has_decimal_comma {
-            number.replace(',', ".")
-        } else {
-            number.into()
-        };
-        match number.parse::<f64>() {
-            Ok(number) if Scale::new(number / unit).is_some() => Ok(number / unit),
-            _ => Err(refuse::<Self>(text)),
-        }
+        read_factor(text)
+            .filter(|factor| Scale::new(*factor).is_some())
+            .ok_or_else(|| refuse::<Self>(text))
     }
 
     fn write(&self) -> String {
@@ -127,18 +134,26 @@ impl Value for f64 {
     }
 }
 
+/// Two numbers with one separator between them, in brackets or not.
+fn read_position(text: &str) -> Option<Position> {
+    let in_brackets = text
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
+    let pair = in_brackets.unwrap_or(text).trim();
+    let (x, y) = pair
+        .split_once([',', ';', 'x', 'X', '×'])
+        .or_else(|| pair.split_once(char::is_whitespace))?;
+    Some(Position {
+        x: x.trim().parse().ok()?,
+        y: y.trim().parse().ok()?,
+    })
+}
+
 impl Value for Position {
     fn read(text: &str) -> Result<Position, String> {
-        let plain = text.replace('−', "-");
-        let numbers: Vec<_> = plain
-            .split(|sign: char| sign.is_whitespace() || ",;xX×()".contains(sign))
-            .filter(|number| !number.is_empty())
-            .map(str::parse)
-            .collect();
-        match numbers[..] {
-            [Ok(x), Ok(y)] if (Position { x, y }).is_in_range() => Ok(Position { x, y }),
-            _ => Err(refuse::<Self>(text)),
-        }
+        read_position(&text.replace('−', "-"))
+            .filter(|position| position.is_in_range())
+            .ok_or_else(|| refuse::<Self>(text))
     }
 
     fn write(&self) -> String {

@@ -2,7 +2,7 @@
 
 use super::OutputManagementHandler;
 use crate::{quota::Ticket, wire::line};
-use headway_output_manager::{Head, HeadId, HeadState, Mode};
+use headway_output_manager::{Head, HeadId, HeadState, Mode, Scale};
 use smithay::reexports::{
     wayland_protocols_wlr::output_management::v1::server::{
         zwlr_output_head_v1::{self, AdaptiveSyncState, ZwlrOutputHeadV1},
@@ -217,7 +217,9 @@ impl KnownHead {
             self.resource.transform(transform);
         }
         if old.is_none_or(|old| old.scale != lit.scale) {
-            self.resource.scale(lit.scale.factor());
+            // The binding would cut the number off, and libwayland rounds it.
+            self.resource
+                .scale(Scale::to_fixed_point(lit.scale.factor()));
         }
     }
 }

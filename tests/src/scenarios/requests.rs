@@ -10,7 +10,7 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
         .unwrap();
     assert_eq!(
         rig.head("HDMI-A-1").lit.unwrap().position,
-        Position { x: 787, y: 0 }
+        Position { x: 788, y: 0 }
     );
     rig.apply("eDP-1", |change| {
         change.position = Some(Position { x: -50, y: 900 })
@@ -18,7 +18,7 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
     .unwrap();
     assert_eq!(
         rig.head("HDMI-A-1").lit.unwrap().position,
-        Position { x: 787, y: 0 }
+        Position { x: 788, y: 0 }
     );
     rig.apply("eDP-1", |change| {
         change.transform = Some(Transform::Flipped90)
@@ -32,7 +32,7 @@ pub fn position_scale_and_transform_need_no_commit(rig: &mut Rig) {
             output.current_location().y,
             output.current_scale().fractional_scale()
         ),
-        (900, 333.0 / 256.0)
+        (900, 1.3)
     );
     rig.changes();
     let same = |change: &mut headway_output_manager::Settings| {

@@ -1,7 +1,6 @@
 //! Finds the sections and the profile that apply to a set of monitors.
 
-use super::{Config, Profile, Section, collapse_spaces};
-use crate::config::Entry;
+use super::{Config, Names, Profile, Section};
 use crate::settings::Settings;
 
 /// What a configuration says about a set of monitors.
@@ -9,7 +8,32 @@ use crate::settings::Settings;
 pub(crate) struct Applied {
     pub profile: Option<String>,
     /// In the order of the set.
-    pub settings: Vec<Settings>,
+    pub monitors: Vec<Configured>,
+}
+
+/// What a configuration says about one monitor.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Configured {
+    pub settings: Settings,
+    /// The headings of the sections that apply. Later ones win.
+    pub sections: Vec<String>,
+}
+
+impl Configured {
+    fn add(&mut self, section: &Section, profile: Option<&Profile>, names: &Names) {
+        let mut settings = section.settings.clone();
+        let mut heading = section.heading(profile);
+        // A section for many monitors can match the one that they are to mirror.
+        if settings
+            .mirror
+            .take_if(|source| names.is_output(source))
+            .is_some()
+        {
+            heading += ", but for mirror, since an output cannot mirror itself";
+        }
+        self.settings.overlay(&settings);
+        self.sections.push(heading);
+    }
 }
 
 impl Config {
@@ -17,35 +41,54 @@ impl Config {
     /// monitors that a profile need not list.
     pub(crate) fn apply(
         &self,
-        set: &[Entry],
+        set: &[&Names],
         is_optional: &[bool],
         lid_is_closed: bool,
     ) -> Applied {
-        let names: Vec<Vec<String>> = set.iter().map(names_of).collect();
         let mut applied = Applied {
             profile: None,
-            settings: vec![Settings::default(); set.len()],
+            monitors: vec![Configured::default(); set.len()],
         };
-        for (settings, names) in applied.settings.iter_mut().zip(&names) {
+        for (monitor, names) in applied.monitors.iter_mut().zip(set) {
             for section in &self.outputs {
-                if section.matches(names) {
-                    settings.overlay(&section.settings);
+                if names.match_pattern(&section.pattern) {
+                    monitor.add(section, None, names);
                 }
             }
         }
-        if let Some((profile, monitors)) = self.find_profile(&names, is_optional, lid_is_closed) {
+        if let Some((profile, monitors)) = self.find_profile(set, is_optional, lid_is_closed) {
             applied.profile = Some(profile.name.clone());
             for (section, monitor) in profile.outputs.iter().zip(monitors) {
-                applied.settings[monitor].overlay(&section.settings);
+                applied.monitors[monitor].add(section, Some(profile), set[monitor]);
             }
         }
         applied
     }
 
+    /// The headings of the sections that match none of these monitors.
+    pub(crate) fn unmatched_sections(&self, monitors: &[Names]) -> Vec<String> {
+        let mut groups = vec![(None, &self.outputs)];
+        for profile in &self.profiles {
+            groups.push((Some(profile), &profile.outputs));
+        }
+        let mut headings = Vec::new();
+        for (profile, sections) in groups {
+            for section in sections {
+                if !monitors
+                    .iter()
+                    .any(|names| names.match_pattern(&section.pattern))
+                {
+                    headings.push(section.heading(profile));
+                }
+            }
+        }
+        headings
+    }
+
     /// The first profile that matches, and the monitor for each of its sections.
     fn find_profile(
         &self,
-        names: &[Vec<String>],
+        names: &[&Names],
         is_optional: &[bool],
         lid_is_closed: bool,
     ) -> Option<(&Profile, Vec<usize>)> {
@@ -70,71 +113,16 @@ impl Config {
     }
 }
 
-/// All that a pattern can call a monitor, in lower case.
-fn names_of(entry: &Entry) -> Vec<String> {
-    let monitor = &entry.identity.monitor;
-    let port = &entry.identity.port;
-    let parts: Vec<&str> = [&monitor.make, &monitor.model, &monitor.serial]
-        .into_iter()
-        .filter_map(Option::as_deref)
-        .collect();
-
-    let mut names = vec![entry.name.clone(), port.clone()];
-    for first in 0..parts.len() {
-        for last in first..parts.len() {
-            names.push(parts[first..=last].join(" "));
-        }
-    }
-    // An MST port can also be named without its card.
-    if let Some((_, path)) = port.split_once('/')
-        && path.contains('/')
-    {
-        names.push(path.to_owned());
-    }
-    names
-        .iter()
-        .map(|name| collapse_spaces(name).to_lowercase())
-        .collect()
-}
-
-impl Section {
-    fn matches(&self, names: &[String]) -> bool {
-        let pattern = self.pattern.to_lowercase();
-        names.iter().any(|name| glob_matches(&pattern, name))
-    }
-}
-
-/// Whether `name` matches `pattern`, in which `*` stands for any text.
-fn glob_matches(pattern: &str, name: &str) -> bool {
-    let Some((prefix, rest)) = pattern.split_once('*') else {
-        return name == pattern;
-    };
-    let (middle, suffix) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let Some(name) = name.strip_prefix(prefix) else {
-        return false;
-    };
-    let Some(mut name) = name.strip_suffix(suffix) else {
-        return false;
-    };
-    for part in middle.split('*') {
-        let Some((_, after)) = name.split_once(part) else {
-            return false;
-        };
-        name = after;
-    }
-    true
-}
-
 impl Profile {
     /// A monitor of its own for each section, if that leaves none of `monitors` over.
-    fn assign(&self, monitors: &[usize], names: &[Vec<String>]) -> Option<Vec<usize>> {
+    fn assign(&self, monitors: &[usize], names: &[&Names]) -> Option<Vec<usize>> {
         if monitors.len() != self.outputs.len() {
             return None;
         }
         let mut candidates = Vec::new();
         for section in &self.outputs {
             let mut matching = monitors.to_vec();
-            matching.retain(|&monitor| section.matches(&names[monitor]));
+            matching.retain(|&monitor| names[monitor].match_pattern(&section.pattern));
             candidates.push(matching);
         }
         let mut assigned = vec![None; candidates.len()];

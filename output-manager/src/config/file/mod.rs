@@ -1,9 +1,12 @@
 //! The configuration file: settings for outputs, profiles for sets of monitors, and the lid.
 
+mod glob;
 mod matching;
+mod names;
 mod parse;
 mod print;
 
+pub(crate) use names::Names;
 pub use parse::{ConfigError, MAX_CONFIG_BYTES};
 
 use crate::settings::Settings;

@@ -1,7 +1,7 @@
 //! Reads a configuration, and says where its first mistake is.
 
 use super::{Config, Profile, Section, collapse_spaces};
-use crate::base::{decode_text, fold, nearest, printable, quote};
+use crate::base::{decode_text, did_you_mean, fold, is_word, nearest, printable, quote};
 use crate::settings::{Key, Settings};
 use std::io;
 use toml::{
@@ -108,13 +108,15 @@ fn read_config(text: &str) -> Result<Config, Mistake> {
     for (name, item) in in_file_order(root.get_ref()) {
         match read_field_name(name, &["lid", "output", "profile"])? {
             "lid" => {
-                let word = read_word(item, "lid", &["panel-off", "ignore"])?;
+                let word = read_word(item, text, "lid", &["panel-off", "ignore"])?;
                 config.ignores_the_lid = word == "ignore";
             }
-            "output" => config.outputs.extend(read_sections(item, MAX_SECTIONS)?),
+            "output" => config
+                .outputs
+                .extend(read_sections(item, text, MAX_SECTIONS)?),
             _ => {
                 for (name, item) in read_table(item, "[profile.NAME]", MAX_SECTIONS)? {
-                    config.profiles.push(read_profile(name, item)?);
+                    config.profiles.push(read_profile(name, item, text)?);
                 }
             }
         }
@@ -198,27 +200,41 @@ fn read_field_name(name: &Name<'_>, known: &[&'static str]) -> Result<&'static s
         let cause = format!("{key} belongs in the section of an output, such as [output.eDP-1]");
         return Err(Mistake::at(name, cause));
     }
-    let guess = nearest(&typed, known.iter().copied()).unwrap_or_default();
+    let hint = did_you_mean(nearest(&typed, known.iter().copied()));
     let cause = format!(
-        "there is no key {} here; did you mean \"{guess}\"?",
-        quote(name.get_ref())
+        "there is no key {} here, only {}{hint}",
+        quote(name.get_ref()),
+        known.join(", ")
     );
     Err(Mistake::at(name, cause))
 }
 
 /// Which of `words` the value of `key` is.
-fn read_word(item: &Item<'_>, key: &str, words: &[&'static str]) -> Result<&'static str, Mistake> {
-    let typed = scalar_text(item).unwrap_or_default();
-    if let Some(word) = words.iter().find(|word| fold(word) == fold(&typed)) {
+fn read_word(
+    item: &Item<'_>,
+    source: &str,
+    key: &str,
+    words: &[&'static str],
+) -> Result<&'static str, Mistake> {
+    let typed = as_typed(item, source);
+    if let Some(word) = words.iter().find(|word| is_word(typed, word)) {
         return Ok(word);
     }
-    let guess = nearest(&typed, words.iter().copied()).unwrap_or_default();
+    let hint = did_you_mean(nearest(typed, words.iter().copied()));
     let cause = format!(
-        "{key}: {} is not one of {}; did you mean \"{guess}\"?",
-        quote(&typed),
+        "{key}: {} is not one of {}{hint}",
+        quote(typed),
         words.join(", ")
     );
     Err(Mistake::at(item, cause))
+}
+
+/// A value as it stands in the file's text, but for the quotes of a string.
+fn as_typed<'a>(item: &'a Item<'_>, source: &'a str) -> &'a str {
+    match item.get_ref() {
+        DeValue::String(text) => text,
+        _ => source.get(item.span()).unwrap_or_default(),
+    }
 }
 
 fn scalar_text(item: &Item<'_>) -> Option<String> {
@@ -244,7 +260,7 @@ fn read_title(name: &Name<'_>) -> Result<String, Mistake> {
     Ok(title)
 }
 
-fn read_profile(name: &Name<'_>, item: &Item<'_>) -> Result<Profile, Mistake> {
+fn read_profile(name: &Name<'_>, item: &Item<'_>, source: &str) -> Result<Profile, Mistake> {
     let mut profile = Profile {
         name: read_title(name)?,
         lid_is_closed: None,
@@ -252,11 +268,11 @@ fn read_profile(name: &Name<'_>, item: &Item<'_>) -> Result<Profile, Mistake> {
     };
     for (name, item) in read_table(item, "[profile.NAME]", MAX_SECTIONS)? {
         if read_field_name(name, &["lid", "output"])? == "lid" {
-            let word = read_word(item, "lid", &["open", "closed"])?;
+            let word = read_word(item, source, "lid", &["open", "closed"])?;
             profile.lid_is_closed = Some(word == "closed");
         } else {
             let limit = MAX_OUTPUTS_IN_A_PROFILE - profile.outputs.len();
-            profile.outputs.extend(read_sections(item, limit)?);
+            profile.outputs.extend(read_sections(item, source, limit)?);
         }
     }
     if profile.outputs.is_empty() {
@@ -269,18 +285,18 @@ fn read_profile(name: &Name<'_>, item: &Item<'_>) -> Result<Profile, Mistake> {
     Ok(profile)
 }
 
-fn read_sections(item: &Item<'_>, limit: usize) -> Result<Vec<Section>, Mistake> {
+fn read_sections(item: &Item<'_>, source: &str, limit: usize) -> Result<Vec<Section>, Mistake> {
     let mut sections = Vec::new();
     for (name, item) in read_table(item, "[output.NAME]", limit)? {
         sections.push(Section {
             pattern: read_title(name)?,
-            settings: read_settings(item)?,
+            settings: read_settings(item, source)?,
         });
     }
     Ok(sections)
 }
 
-fn read_settings(item: &Item<'_>) -> Result<Settings, Mistake> {
+fn read_settings(item: &Item<'_>, source: &str) -> Result<Settings, Mistake> {
     let mut settings = Settings::default();
     let mut seen = Vec::new();
     for (name, item) in read_table(item, "[output.NAME]", MAX_SECTIONS)? {
@@ -294,11 +310,22 @@ fn read_settings(item: &Item<'_>) -> Result<Settings, Mistake> {
             let cause = format!("{key} takes one value: {}", key.takes());
             return Err(Mistake::at(item, cause));
         };
-        settings
-            .set(key, &text)
-            .map_err(|error| Mistake::at(item, error))?;
+        if settings.set(key, &text).is_err() {
+            return Err(Mistake::at(item, why_refused(key, as_typed(item, source))));
+        }
     }
     Ok(settings)
+}
+
+/// Why `key` refuses a value, in the words that were typed: TOML reads `0x1080` as 4224.
+fn why_refused(key: Key, typed: &str) -> String {
+    match Settings::default().set(key, typed) {
+        Err(error) => error.to_string(),
+        Ok(()) => format!(
+            "{key}: TOML reads {typed} as one number; put it in quotes: {key} = {}",
+            quote(typed)
+        ),
+    }
 }
 
 fn read_key(name: &Name<'_>, item: &Item<'_>) -> Result<Key, Mistake> {
@@ -306,8 +333,7 @@ fn read_key(name: &Name<'_>, item: &Item<'_>) -> Result<Key, Mistake> {
         Ok(key) => Ok(key),
         // TOML reads an unquoted name with a dot as a table within a table.
         Err(error) if matches!(item.get_ref(), DeValue::Table(_)) => {
-            let cause =
-                format!("{error} If it is part of a name with a dot, put the name in quotes");
+            let cause = format!("{error} (a name with a dot needs quotes around it)");
             Err(Mistake::at(name, cause))
         }
         Err(error) => Err(Mistake::at(name, error)),

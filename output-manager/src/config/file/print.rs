@@ -1,6 +1,6 @@
 //! Prints a configuration in normal form.
 
-use super::{Config, Section};
+use super::{Config, Profile, Section};
 use crate::settings::Key;
 use std::fmt;
 
@@ -12,23 +12,26 @@ impl fmt::Display for Config {
             "panel-off"
         };
         writeln!(f, "lid = \"{lid}\"")?;
-        write_sections(f, "", &self.outputs)?;
+        write_sections(f, None, &self.outputs)?;
         for profile in &self.profiles {
-            let table = format!("profile.{}", toml_string(&profile.name));
-            writeln!(f, "\n[{table}]")?;
+            writeln!(f, "\n[profile.{}]", toml_string(&profile.name))?;
             if let Some(is_closed) = profile.lid_is_closed {
                 let lid = if is_closed { "closed" } else { "open" };
                 writeln!(f, "lid = \"{lid}\"")?;
             }
-            write_sections(f, &format!("{table}."), &profile.outputs)?;
+            write_sections(f, Some(profile), &profile.outputs)?;
         }
         Ok(())
     }
 }
 
-fn write_sections(f: &mut fmt::Formatter<'_>, prefix: &str, sections: &[Section]) -> fmt::Result {
+fn write_sections(
+    f: &mut fmt::Formatter<'_>,
+    profile: Option<&Profile>,
+    sections: &[Section],
+) -> fmt::Result {
     for section in sections {
-        writeln!(f, "\n[{prefix}output.{}]", toml_string(&section.pattern))?;
+        writeln!(f, "\n{}", section.heading(profile))?;
         for (key, value) in section.settings.entries() {
             let is_number =
                 key != Key::Transform && key != Key::Mirror && value.parse::<f64>().is_ok();
@@ -40,6 +43,17 @@ fn write_sections(f: &mut fmt::Formatter<'_>, prefix: &str, sections: &[Section]
         }
     }
     Ok(())
+}
+
+impl Section {
+    /// Its heading in the file, as a part of `profile` if it has one.
+    pub(super) fn heading(&self, profile: Option<&Profile>) -> String {
+        let pattern = toml_string(&self.pattern);
+        match profile {
+            Some(profile) => format!("[profile.{}.output.{pattern}]", toml_string(&profile.name)),
+            None => format!("[output.{pattern}]"),
+        }
+    }
 }
 
 fn toml_string(text: &str) -> String {

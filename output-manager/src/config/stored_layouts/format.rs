@@ -127,6 +127,7 @@ fn read_entry(stored: StoredOutput) -> Result<Entry, BadSetting> {
         settings.set(key.parse()?, value)?;
     }
     settings.reset.clear();
+    settings.automatic.clear();
     let identity = Identity {
         monitor: Monitor {
             make: stored.make,

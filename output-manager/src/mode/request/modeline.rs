@@ -90,8 +90,11 @@ pub(super) fn is_meant(text: &str) -> bool {
 
 pub(super) fn parse(text: &str) -> Result<Mode, ModeError> {
     let text = without_name(after(text, "modeline").unwrap_or(text))?;
+    let (text, _) = span(text, |c| c != '#');
     // Xorg's log ends a modeline with its line rate in brackets.
-    let (text, _) = span(text, |c| c != '(' && c != '#');
+    let (text, bracket) = span(text, |c| c != '(');
+    let after_bracket = bracket.split_once(')').map_or("", |(_, rest)| rest);
+    let text = format!("{text} {after_bracket}");
     let mut words = text.split_whitespace();
     let mut mode = read_timings(&mut words)?;
     read_flags(&mut mode, &mut words)?;

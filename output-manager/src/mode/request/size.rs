@@ -9,6 +9,8 @@ use super::{
 use crate::base::quote;
 use crate::mode::{AspectRatio, Formula, Mode, Stereo};
 
+const DEPTHS: [&str; 9] = ["1", "2", "4", "8", "15", "16", "24", "30", "32"];
+
 /// Where a group of letters stands.
 #[derive(Clone, Copy, PartialEq)]
 enum Follows {
@@ -26,7 +28,11 @@ pub(super) fn parse(text: &str, options: &mut Options) -> Result<ModeRequest, Mo
     };
     let sizes = 1..=u32::from(Mode::MAX_SIZE);
     if !sizes.contains(&width) || !sizes.contains(&height) {
-        return Err(ModeError::plain(size_limit()));
+        return Err(ModeError::plain(format!(
+            "{}: {}",
+            quote(text),
+            size_limit()
+        )));
     }
     let mut spec = ModeSpec::sized(width, height, None);
     let rest = read_letters(rest, Follows::Size, &mut spec, options)?;
@@ -56,13 +62,13 @@ fn read_size(text: &str) -> Option<(u32, u32, &str)> {
     Some((whole(width)?, whole(height)?, rest))
 }
 
-/// Skips the bits per pixel, which concern only the kernel's console.
+/// Skips the bits per pixel, which concern only the kernel's console. Another number is a rate.
 pub(super) fn without_depth(text: &str) -> &str {
     let Some(depth) = text.strip_prefix('-') else {
         return text;
     };
     let (digits, rest) = span(depth.trim_start(), |c| c.is_ascii_digit());
-    if digits.is_empty() { text } else { rest }
+    if DEPTHS.contains(&digits) { rest } else { text }
 }
 
 /// Reads the letters that follow the size or the rate, unless a word stands there.
@@ -112,7 +118,7 @@ fn read_letters<'a>(
 /// Reads the rate if there is one, and returns the rest of the text.
 fn read_rate<'a>(text: &'a str, spec: &mut ModeSpec) -> Result<&'a str, ModeError> {
     // `cvt` names its modes like 1920x1080_60.00.
-    let marked = text.strip_prefix(['@', '_']).map(str::trim_start);
+    let marked = text.strip_prefix(['@', '_', '-']).map(str::trim_start);
     let (number, rest) = span(marked.unwrap_or(text), |c| {
         c.is_ascii_digit() || c == '.' || c == ','
     });

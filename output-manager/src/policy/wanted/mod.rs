@@ -5,8 +5,9 @@ mod check;
 mod power;
 mod request;
 
-use crate::config::{Config, Entry, Identity, Layout, StoredLayouts};
+use crate::config::{Config, Entry, Identity, Layout, Names, StoredLayouts};
 use crate::display::{Head, HeadId, Source, Status, WantedState};
+use crate::edid::Monitor;
 use crate::settings::{Key, Settings};
 use power::PowerRequests;
 use std::{collections::BTreeMap, sync::Arc};
@@ -18,6 +19,8 @@ const MAX_MONITORS_SEEN: usize = 256;
 struct Member {
     identity: Identity,
     name: String,
+    /// What the configuration can call it.
+    names: Arc<Names>,
     is_built_in: bool,
     is_connected: bool,
 }
@@ -27,6 +30,7 @@ impl Member {
         Member {
             identity: identity(head),
             name: head.name.clone(),
+            names: Arc::new(names(head)),
             is_built_in: head.kind.is_built_in(),
             is_connected: head.status == Status::Connected,
         }
@@ -51,6 +55,8 @@ pub struct Policy {
     /// The layout of the members, without a panel under a closed lid.
     layout: Layout,
     profile: Option<String>,
+    /// For each output's name, the headings of the sections that apply to it.
+    sections: BTreeMap<String, Vec<String>>,
     lid_is_closed: bool,
     /// Whether a request has enabled the panel since the lid was closed.
     lid_is_overruled: bool,
@@ -61,9 +67,13 @@ pub struct Policy {
 
 fn identity(head: &Head) -> Identity {
     Identity {
-        monitor: head.monitor.clone(),
+        monitor: Monitor::as_stored(&head.edid),
         port: head.port.clone(),
     }
+}
+
+fn names(head: &Head) -> Names {
+    Names::new(&head.name, &head.port, &head.edid)
 }
 
 impl Policy {
@@ -112,6 +122,17 @@ impl Policy {
         self.profile.as_deref()
     }
 
+    /// The headings of the sections that the same call applied to an output. Later ones win.
+    pub fn sections_of(&self, output: &str) -> &[String] {
+        self.sections.get(output).map_or(&[], Vec::as_slice)
+    }
+
+    /// The headings of the sections that match none of these heads.
+    pub fn unmatched_sections(&self, heads: &[&Head]) -> Vec<String> {
+        let monitors: Vec<Names> = heads.iter().map(|head| names(head)).collect();
+        self.config.unmatched_sections(&monitors)
+    }
+
     /// The layouts that requests have changed since the last call.
     pub fn take_unsaved(&mut self) -> StoredLayouts {
         std::mem::take(&mut self.unsaved)
@@ -129,13 +150,18 @@ impl Policy {
         self.follow(heads);
         let mut members = self.members.clone();
         members.sort_by(|a, b| a.identity.port.cmp(&b.identity.port));
-        let set: Vec<Entry> = members.iter().map(Member::empty_entry).collect();
+        let set: Vec<&Names> = members.iter().map(|member| &*member.names).collect();
         let is_optional: Vec<bool> = members
             .iter()
             .map(|member| self.is_under_the_lid(member) || !member.is_connected)
             .collect();
         let file = self.config.apply(&set, &is_optional, self.lid_is_closed);
         self.profile = file.profile;
+        self.sections.clear();
+        for (member, configured) in members.iter().zip(&file.monitors) {
+            self.sections
+                .insert(member.name.clone(), configured.sections.clone());
+        }
 
         let mut states = BTreeMap::new();
         for head in heads {
@@ -144,7 +170,7 @@ impl Policy {
                 .iter()
                 .position(|member| member.identity == identity)
             {
-                Some(index) => self.wanted_state(&members[index], &file.settings[index]),
+                Some(index) => self.wanted_state(&members[index], &file.monitors[index].settings),
                 None => WantedState::default(),
             };
             states.insert(head.id, wanted);
@@ -166,6 +192,10 @@ impl Policy {
             wanted.overlay(&entry.settings, Source::Memory);
             for &key in &entry.requested {
                 requested.copy(key, &entry.settings);
+                if !requested.has(key) && file.has(key) {
+                    requested.set_automatic(key);
+                    wanted.overruled.insert(key);
+                }
             }
         }
         requested.power = self.power.get(&member.identity);
@@ -273,6 +303,7 @@ fn enable_if_all_dark(layout: &mut Layout, set: &[&Member]) {
     for entry in &mut layout.entries {
         if entry.settings.enabled == Some(false) {
             entry.settings.enabled = None;
+            entry.requested.remove(&Key::Enabled);
         }
     }
 }

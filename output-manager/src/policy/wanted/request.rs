@@ -2,7 +2,7 @@
 
 use super::check::{check_change, check_mirrors};
 use super::{Policy, identity};
-use crate::display::{Head, Reason, Refusal};
+use crate::display::{Head, Reason, Refusal, Source, WantedState};
 use crate::policy::Change;
 use crate::settings::{Key, Settings};
 
@@ -34,6 +34,9 @@ impl Policy {
         self.follow(heads);
 
         for change in &mut checked {
+            if let Some(wanted) = before.get(&change.head.id) {
+                reach_past_the_file(&mut change.settings, wanted);
+            }
             self.record_power(change.head, &mut change.settings);
         }
         checked.retain(|change| !change.settings.is_empty());
@@ -69,7 +72,8 @@ impl Policy {
 
     /// Power is no part of a layout, so it is taken out of `settings`.
     fn record_power(&mut self, head: &Head, settings: &mut Settings) {
-        let power = settings.power.take();
+        let is_automatic = settings.automatic.remove(&Key::Power);
+        let power = settings.power.take().or(is_automatic.then_some(true));
         let is_reset = settings.reset.remove(&Key::Power);
         // Turning an output off and on again must light it.
         let starts_afresh = settings.enabled.is_some() && head.lit.is_none();
@@ -100,7 +104,21 @@ impl Policy {
         };
         entry.settings.overlay(settings);
         entry.settings.reset.clear();
+        entry.settings.automatic.clear();
+        entry.requested.retain(|key| !settings.reset.contains(key));
         entry.requested.extend(settings.keys());
+        entry.requested.extend(&settings.automatic);
         true
+    }
+}
+
+/// `default` takes a request back. Where the value comes from the file there is none to take back,
+/// so it asks for the default itself.
+fn reach_past_the_file(settings: &mut Settings, wanted: &WantedState) {
+    for key in settings.reset.clone() {
+        let is_from_the_file = wanted.sources.get(&key) == Some(&Source::File);
+        if !settings.has(key) && (is_from_the_file || wanted.overruled.contains(&key)) {
+            settings.set_automatic(key);
+        }
     }
 }
