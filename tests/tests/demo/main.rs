@@ -15,6 +15,7 @@ mod output_management;
 mod output_management_on_a_rig;
 mod pacing;
 mod power_and_gamma;
+mod real_settings;
 mod screencopy;
 mod shell;
 mod tracing;

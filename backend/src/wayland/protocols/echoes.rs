@@ -1,7 +1,8 @@
 //! Separates what a client of wlr-output-management changes from what it only repeats.
 //!
 //! Clients send back the whole state that they were told. A repeated value is no choice: a monitor
-//! that waits for a CRTC has not been turned off, and nobody has asked for a fallback mode.
+//! that waits for a CRTC has not been turned off, and nobody has asked for a fallback mode. An
+//! output whose position is repeated makes room when its neighbour changes size.
 
 use headway_output_manager::{
     Change, Head, HeadState, Key, Scale, Settings, internal::default_scale,
@@ -9,21 +10,12 @@ use headway_output_manager::{
 
 pub(crate) fn without_echoes(changes: &[Change], heads: &[Head]) -> Vec<Change> {
     let mut changes = changes.to_vec();
-    let mut changes_nothing = true;
     for change in &mut changes {
-        let settings = &mut change.settings;
-        let head = heads.iter().find(|head| head.id == change.head);
-        if let Some(head) = head {
-            drop_echoes(settings, head);
+        if let Some(head) = heads.iter().find(|head| head.id == change.head) {
+            drop_echoes(&mut change.settings, head);
         }
-        // The places hold whatever else changes, so they are an echo only if all is.
-        let mut rest = settings.clone();
-        if rest.position == head.and_then(|head| Some(head.lit?.position)) {
-            rest.position = None;
-        }
-        changes_nothing &= rest.is_empty();
     }
-    if changes_nothing {
+    if changes.iter().all(|change| change.settings.is_empty()) {
         changes.clear();
     }
     changes
@@ -46,13 +38,13 @@ fn drop_echoes(settings: &mut Settings, head: &Head) {
         settings.vrr = None;
     }
     drop_echoed_scale(settings, head, state);
+    // If another output is moved, the policy keeps this one where it is.
+    if settings.position == Some(state.position) {
+        settings.position = None;
+    }
     // The protocol knows no mirrors, so moving one away is how a client ends it.
-    if state.mirror.is_some() {
-        if settings.position == Some(state.position) {
-            settings.position = None;
-        } else if settings.position.is_some() {
-            settings.reset.insert(Key::Mirror);
-        }
+    if state.mirror.is_some() && settings.position.is_some() {
+        settings.set_automatic(Key::Mirror);
     }
 }
 
