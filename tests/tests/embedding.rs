@@ -122,7 +122,6 @@ fn an_ignored_card_is_not_opened_until_it_is_wanted() {
 fn a_frame_is_shown_at_the_time_that_was_announced() {
     let mut rig = Rig::simulated();
     rig.start_with(&card(1, 1));
-    rig.compositor().frames_due.clear();
     rig.animate();
     rig.until("there are frames", |rig| {
         rig.compositor().frames.len() >= 30
@@ -138,7 +137,6 @@ fn a_mirror_never_turns_an_animation_back() {
     let card = rig.start_with(&card(2, 2));
     rig.set("HDMI-A-1", "mode=1024x768@40 mirror=eDP-1")
         .unwrap();
-    rig.compositor().frames_due.clear();
     rig.animate();
     rig.expect_flips(&card, 1);
     assert!(rig.compositor().frames_due.is_sorted());

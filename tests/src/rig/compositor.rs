@@ -27,7 +27,7 @@ pub struct Compositor {
     pub is_animating: bool,
     /// Front to back, over the square in the corner.
     pub sprites: Vec<Sprite>,
-    /// The output and the time of each `frame_due`.
+    /// The output and the time of each `frame_due` of the animation.
     pub frames_due: Vec<(String, Duration)>,
     /// Runs at the start of each handler that is about an output, with the handler's name.
     pub inside_handlers: fn(&mut Compositor, &Output, &str),
@@ -118,7 +118,9 @@ impl BackendHandler for Compositor {
 
     fn frame_due(&mut self, output: &Output, time: Duration) {
         (self.inside_handlers)(self, output, "frame_due");
-        self.frames_due.push((output.name(), time));
+        if self.is_animating {
+            self.frames_due.push((output.name(), time));
+        }
     }
 
     fn elements<R: Renderer>(&mut self, _: &mut R, output: &Output) -> Vec<Sprite> {

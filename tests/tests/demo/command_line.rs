@@ -79,7 +79,10 @@ fn a_bad_start_is_one_line_with_the_cause_and_the_cure() {
         &["/no/such/card", "No such file"],
     );
     expect_one_line(
-        run(|demo| demo.args(["--card", "sim", "--renderer", "GLES"])),
+        run(|demo| {
+            demo.env("__EGL_VENDOR_LIBRARY_FILENAMES", "/no/such/driver.json")
+                .args(["--card", "sim", "--renderer", "GLES"])
+        }),
         &["no GLES", "pixman"],
     );
     expect_one_line(

@@ -177,7 +177,9 @@ fn a_window_under_a_still_one_makes_slow_progress() {
     let demo = Demo::on(TWO_MONITORS);
     let mut player = Player::new(&demo);
     let mut other = demo.connect();
-    other.fullscreen_window().obey(&mut other, 0x00_00_ff);
+    other
+        .fullscreen_window()
+        .paint(&mut other, (800, 600), 0x00_00_ff);
     player.make_slow_progress();
     assert!(player.make_slow_progress() >= Duration::from_millis(1800));
 }
