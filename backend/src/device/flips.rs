@@ -100,7 +100,9 @@ impl Device {
         let is_mirror = surface.mirror().is_some();
         match due {
             Due::EmptyFrame if !is_mirror => {
-                if let Some(time) = surface.empty_frame(&**self.state.resources.card(), now) {
+                if let Some(time) =
+                    surface.empty_frame(&**self.state.resources.card(), shared.clock())
+                {
                     shared.notify(Notice::Shown(output, time));
                 }
             }

@@ -6,6 +6,7 @@ use super::{
     presentation::Presentation, swapchain::Swapchain,
 };
 use crate::{
+    base::Clock,
     drm::{Card, DumbBuffer, Framebuffer, Hardware, PlaneKind},
     render::{Buffer, Damage, Importer, Screen, View},
     scanout::{BufferSpec, CrtcPart, SurfaceSetup},
@@ -309,13 +310,14 @@ impl Surface {
     }
 
     /// Ends a refresh with nothing new. Returns when it was, unless its vblank is still to come.
-    pub fn empty_frame(&mut self, card: &dyn Card, now: Duration) -> Option<Duration> {
+    pub fn empty_frame(&mut self, card: &dyn Card, clock: &dyn Clock) -> Option<Duration> {
         let mut vblank = None;
         if self.pacer.knows_vblanks() && !self.is_asleep {
             vblank = self
                 .crtc_index
                 .and_then(|index| card.last_vblank(index).ok());
         }
+        let now = clock.now();
         let stamp = vblank.map(|vblank| vblank.time);
         let (time, sequence) = match (self.pacer.end_empty_frame(stamp, now), vblank) {
             (EmptyFrameEnd::NotYet, _) => return None,

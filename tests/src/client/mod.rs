@@ -1,5 +1,6 @@
 //! A Wayland client for what no stock client does on demand. It records every event.
 
+pub mod player;
 mod window;
 
 pub use window::Window;

@@ -105,3 +105,19 @@ fn the_test_drivers_card_replays() {
         vm.expect_replays();
     });
 }
+
+#[test]
+fn an_embedder_gets_libinput_and_gbm_and_can_ignore_a_card() {
+    with_driver(|vm| drop(vm.run("headway-guest embedders-options")));
+}
+
+#[test]
+fn queued_and_timed_frames_each_get_a_flip_of_their_own() {
+    with_laptop(|vm| {
+        for (check, frames) in [("fifo", 60), ("timed", 84), ("no-damage", 10)] {
+            let before = vm.report().ports[&0].flips;
+            vm.run(&format!("headway-guest {check}"));
+            assert!(vm.report().ports[&0].flips >= before + frames, "{check}");
+        }
+    });
+}

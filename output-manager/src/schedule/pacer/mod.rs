@@ -387,8 +387,8 @@ impl Pacer {
 
     /// Follows [`Due::EmptyFrame`], with the time of the card's latest vblank if that is known.
     pub fn end_empty_frame(&mut self, vblank: Option<Duration>, now: Duration) -> EmptyFrameEnd {
-        let plausible = now.saturating_sub(self.period * 2)..=now + self.period / 4;
-        let Some(vblank) = vblank.filter(|time| plausible.contains(time)) else {
+        // A stamp marks the start of scanout, which can lie just ahead.
+        let Some(vblank) = vblank.filter(|time| *time <= now + self.period / 4) else {
             return EmptyFrameEnd::Estimated;
         };
         if vblank >= self.unchanged_at && vblank > self.last_shown {

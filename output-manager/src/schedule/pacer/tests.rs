@@ -391,3 +391,48 @@ fn a_flip_is_not_lost_while_its_ioctl_waits() {
     pacer.submitted(1, START);
     assert_eq!(pacer.deadline(true), None);
 }
+
+/// One whose latest flip was shown at a vblank at `START`.
+fn in_phase() -> Pacer {
+    let mut pacer = Pacer::with_timing(PERIOD, Duration::ZERO, PATIENCE);
+    pacer.last_shown = START;
+    pacer.knows_the_phase = true;
+    pacer
+}
+
+#[test]
+fn a_timed_picture_is_released_after_the_last_vblank_that_is_too_early() {
+    let pacer = in_phase();
+    for step in 1..300 {
+        let time = START + PERIOD * step / 100;
+        let release = pacer.release_time(time, START);
+        assert!(release <= time);
+        assert!(pacer.next_vblank(release) > time, "step {step}");
+        let first_allowed = pacer.next_vblank(time + VBLANK_JITTER);
+        assert!(release + pacer.lead() <= first_allowed, "step {step}");
+    }
+    let far_off = START + PERIOD * 100;
+    assert_eq!(pacer.release_time(far_off, START), far_off);
+}
+
+#[test]
+fn an_empty_frame_waits_for_a_late_vblank_but_not_for_ever() {
+    let mut pacer = in_phase();
+    pacer.unchanged(START + PERIOD / 2);
+    let due = START + PERIOD;
+    assert_eq!(
+        pacer.end_empty_frame(Some(START), due),
+        EmptyFrameEnd::NotYet
+    );
+    assert_eq!(
+        pacer.end_empty_frame(Some(due), due),
+        EmptyFrameEnd::AtVblank
+    );
+    assert_eq!(
+        pacer.end_empty_frame(Some(due * 2), due),
+        EmptyFrameEnd::Estimated
+    );
+
+    let ends = (0..=MAX_EMPTY_FRAME_DELAYS).map(|_| pacer.end_empty_frame(Some(START), due));
+    assert_eq!(ends.last(), Some(EmptyFrameEnd::Estimated));
+}

@@ -4,7 +4,7 @@ mod buffers;
 
 use headway_backend::RendererKind;
 use headway_tests::{
-    client::Client,
+    client::{Client, player::Player},
     for_each_scenario,
     rig::{Rig, driver::DriverCard, foreign::ForeignMaster},
     scenarios,
@@ -30,6 +30,10 @@ fn main() {
         ["scanout"] => buffers::check_scanout(),
         ["animate", kind] => buffers::animate(kind == "dmabuf"),
         ["windows", count] => buffers::open_windows(count.parse().unwrap()),
+        ["fifo"] => Player::new(connect()).expect_all_of_sixty_frames(),
+        ["no-damage"] => Player::new(connect()).expect_vblanks_for_commits_with_no_damage(),
+        ["timed"] => Player::new(connect()).expect_no_timed_commit_early(),
+        ["embedders-options"] => check_embedders_options(),
         ["lease"] => light_a_headset(),
         ["popup"] => open_a_menu(),
         _ => panic!("unknown arguments: {arguments:?}"),
@@ -48,6 +52,26 @@ fn scenario(wanted: &str, renderer: RendererKind) {
     }
     for_each_scenario!(run_if_wanted);
     panic!("there is no scenario {wanted}");
+}
+
+/// What no simulation has: a libinput context, a GBM device, and links to a card.
+fn check_embedders_options() {
+    let mut rig = Rig::on_the_driver(RendererKind::Gles);
+    let cards = [(); 2].map(|()| rig.add_card(&scenarios::card(1, 1)));
+    let link = Path::new("/tmp/link-to-a-card");
+    let _ = std::fs::remove_file(link);
+    std::os::unix::fs::symlink(cards[1].path(), link).unwrap();
+    rig.options.ignored_cards = vec![link.into()];
+    let (sender, saw_a_device) = std::sync::mpsc::channel();
+    rig.options.on_libinput(move |libinput| {
+        sender.send(libinput.next().is_some()).unwrap();
+    });
+    rig.start();
+
+    assert_eq!(saw_a_device.try_iter().collect::<Vec<bool>>(), [false]);
+    assert!(rig.compositor().backend.gbm_device().is_some());
+    assert_eq!(cards.each_ref().map(|card| card.report().commits), [1, 0]);
+    rig.finish();
 }
 
 fn connect() -> Client {
