@@ -26,6 +26,7 @@ use smithay::{
             },
             primary_selection::{PrimarySelectionHandler, PrimarySelectionState},
         },
+        session_lock::SessionLockManagerState,
         shell::{wlr_layer::WlrLayerShellState, xdg::XdgShellState},
         shm::{ShmHandler, ShmState},
         tablet_manager::TabletSeatHandler,
@@ -37,6 +38,7 @@ pub struct Globals {
     pub seat: SeatState<Demo>,
     pub xdg_shell: XdgShellState,
     pub layer_shell: WlrLayerShellState,
+    pub session_lock: SessionLockManagerState,
     compositor: CompositorState,
     shm: ShmState,
     data_device: DataDeviceState,
@@ -58,12 +60,19 @@ impl Globals {
                 [WmCapabilities::Maximize, WmCapabilities::Fullscreen],
             ),
             layer_shell: WlrLayerShellState::new::<Demo>(display),
+            session_lock: SessionLockManagerState::new::<Demo, _>(display, is_outside_sandbox),
             compositor: CompositorState::new_v6::<Demo>(display),
             shm: ShmState::new::<Demo>(display, []),
             data_device: DataDeviceState::new::<Demo>(display),
             primary_selection: PrimarySelectionState::new::<Demo>(display),
         }
     }
+}
+
+fn is_outside_sandbox(client: &Client) -> bool {
+    client
+        .get_data::<ClientState>()
+        .is_some_and(|state| !state.is_sandboxed)
 }
 
 impl CompositorHandler for Demo {
@@ -135,7 +144,10 @@ impl PrimarySelectionHandler for Demo {
 
 impl ClientDndGrabHandler for Demo {
     fn started(&mut self, _: Option<WlDataSource>, icon: Option<WlSurface>, _: Seat<Self>) {
-        self.cursor.dragged_icon = icon.map(|icon| (icon, Point::default()));
+        // Smithay lets any client start a drag if it guesses the serial of a click.
+        if self.lock.is_none() {
+            self.cursor.dragged_icon = icon.map(|icon| (icon, Point::default()));
+        }
     }
 
     fn dropped(&mut self, _: Option<WlSurface>, _: bool, _: Seat<Self>) {

@@ -73,11 +73,11 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
     options.config = config;
     options.remember = Remember::InStateHome;
     options.access =
-        Access::default().with_security_context(|_| Arc::new(socket::ClientState::default()));
+        Access::default().with_security_context(|_| Arc::new(socket::ClientState::sandboxed()));
     options.render_card = arguments.render_card;
     let backend = Backend::new(event_loop.handle(), display_handle.clone(), options)?;
     let children = children::Children::new(socket.clone(), arguments.command);
-    let mut demo = Demo::new(backend, display_handle, children)?;
+    let mut demo = Demo::new(backend, display_handle, event_loop.handle(), children)?;
 
     tracing::info!("serving WAYLAND_DISPLAY={socket}");
     if let Some(cause) = simulated_because {

@@ -1,7 +1,7 @@
 //! The stacking order, for drawing and for hit testing.
 
 use crate::{
-    shell::{LayerMap, is_fullscreen, layer_map},
+    shell::{LayerMap, Lock, is_fullscreen, layer_map, root_of},
     state::Demo,
 };
 use headway_backend::Renderer;
@@ -9,7 +9,7 @@ use smithay::{
     backend::renderer::{
         Color32F, ImportAll, ImportMem,
         element::{
-            AsRenderElements, Kind,
+            AsRenderElements, Id, Kind,
             memory::MemoryRenderBufferRenderElement,
             render_elements,
             solid::SolidColorRenderElement,
@@ -35,12 +35,49 @@ render_elements! {
     Solid = SolidColorRenderElement,
 }
 
+/// The plain colour behind everything else.
+pub struct Background {
+    id: Id,
+    colour: Color32F,
+    /// Counts the changes of colour, so that each is seen as damage.
+    commit: CommitCounter,
+}
+
+impl Background {
+    pub fn new() -> Background {
+        Background {
+            id: Id::new(),
+            colour: BACKGROUND,
+            commit: CommitCounter::default(),
+        }
+    }
+
+    fn element(
+        &mut self,
+        area: Rectangle<i32, Physical>,
+        colour: Color32F,
+    ) -> SolidColorRenderElement {
+        if colour != self.colour {
+            self.colour = colour;
+            self.commit.increment();
+        }
+        SolidColorRenderElement::new(
+            self.id.clone(),
+            area,
+            self.commit,
+            colour,
+            Kind::Unspecified,
+        )
+    }
+}
+
 /// Something in the stacking order.
 pub enum Item {
     Layer(LayerSurface),
     /// A layer surface's popup, which shows above windows even if the layer does not.
     Menu(WlSurface),
     Window(Window),
+    Lock(WlSurface),
 }
 
 impl Item {
@@ -52,7 +89,9 @@ impl Item {
         let all = WindowSurfaceType::ALL;
         match self {
             Item::Layer(layer) => under_from_surface_tree(layer.wl_surface(), point, (0, 0), all),
-            Item::Menu(menu) => under_from_surface_tree(menu, point, (0, 0), all),
+            Item::Menu(root) | Item::Lock(root) => {
+                under_from_surface_tree(root, point, (0, 0), all)
+            }
             Item::Window(window) => window.surface_under(point, all),
         }
     }
@@ -65,7 +104,7 @@ impl Item {
     ) -> Vec<Element<R>> {
         let root = match self {
             Item::Layer(layer) => layer.wl_surface(),
-            Item::Menu(menu) => menu,
+            Item::Menu(root) | Item::Lock(root) => root,
             Item::Window(window) => {
                 return window.render_elements(renderer, origin, scale.into(), 1.0);
             }
@@ -111,6 +150,12 @@ impl Demo {
         let Some(area) = self.space.output_geometry(output) else {
             return stack;
         };
+        if let Some(lock) = &self.lock {
+            if let Some(surface) = lock.surface_on(output) {
+                stack.push((Item::Lock(surface.clone()), area.loc));
+            }
+            return stack;
+        }
         let map = layer_map(output);
         let is_on_output = |window: &&Window| {
             let bbox = self.space.element_bbox(window);
@@ -147,14 +192,8 @@ impl Demo {
             elements.extend(item.elements(renderer, origin, scale));
         }
         let whole = Rectangle::from_size(area.size.to_f64().to_physical(scale).to_i32_ceil());
-        let background = SolidColorRenderElement::new(
-            self.background.clone(),
-            whole,
-            CommitCounter::default(),
-            BACKGROUND,
-            Kind::Unspecified,
-        );
-        elements.push(background.into());
+        let colour = self.lock.as_ref().map_or(BACKGROUND, Lock::background);
+        elements.push(self.background.element(whole, colour).into());
         elements
     }
 
@@ -199,6 +238,18 @@ impl Demo {
         for (surface, _) in self.cursor.surfaces() {
             roots.push(surface);
         }
+        if let Some(lock) = &self.lock {
+            roots.extend(lock.surface_on(output).cloned());
+        }
         roots
+    }
+
+    /// Whether a surface is part of something that an output shows, even if it is covered.
+    pub fn is_in_scene(&self, surface: &WlSurface) -> bool {
+        let root = root_of(surface);
+        self.space.outputs().any(|output| match &self.lock {
+            Some(lock) => lock.surface_on(output) == Some(&root),
+            None => self.surface_trees(output).contains(&root),
+        })
     }
 }

@@ -22,6 +22,16 @@ const ACCEPT_RETRY_DELAY: Duration = Duration::from_secs(1);
 #[derive(Default)]
 pub struct ClientState {
     pub compositor: CompositorClientState,
+    pub is_sandboxed: bool,
+}
+
+impl ClientState {
+    pub fn sandboxed() -> ClientState {
+        ClientState {
+            is_sandboxed: true,
+            ..ClientState::default()
+        }
+    }
 }
 
 impl ClientData for ClientState {

@@ -5,14 +5,14 @@ use crate::{
     children::Children,
     cursor::Cursor,
     globals::Globals,
-    input::Input,
-    shell::{Drag, Menus, layer_map},
+    input::{Idle, Input},
+    scene::Background,
+    shell::{Drag, Lock, Menus, layer_map},
 };
 use headway_backend::Backend;
 use smithay::{
-    backend::renderer::element::Id,
     desktop::{PopupManager, Space, Window},
-    reexports::wayland_server::DisplayHandle,
+    reexports::{calloop::LoopHandle, wayland_server::DisplayHandle},
 };
 use std::process::ExitCode;
 
@@ -20,6 +20,7 @@ pub struct Demo {
     pub display: DisplayHandle,
     pub globals: Globals,
     pub input: Input,
+    pub idle: Idle,
     pub cursor: Cursor,
     pub space: Space<Window>,
     /// Windows that have no buffer yet.
@@ -27,8 +28,9 @@ pub struct Demo {
     pub popups: PopupManager,
     pub menus: Option<Menus>,
     pub drag: Option<Drag>,
-    /// The render element behind everything else.
-    pub background: Id,
+    /// Set while the session is locked.
+    pub lock: Option<Lock>,
+    pub background: Background,
     pub children: Children,
     /// Set when more than the contents of windows has changed, so `after_dispatch` has work to do.
     needs_refresh: bool,
@@ -41,22 +43,26 @@ impl Demo {
     pub fn new(
         mut backend: Backend<Demo>,
         display: DisplayHandle,
+        event_loop: LoopHandle<'static, Demo>,
         children: Children,
     ) -> Result<Demo, Fatal> {
         backend.serve_buffers();
         let mut globals = Globals::new(&display);
         let input = Input::new(globals.seat.new_wl_seat(&display, backend.seat_name()))?;
+        let idle = Idle::new(&display, event_loop);
         Ok(Demo {
             display,
             globals,
             input,
+            idle,
             cursor: Cursor::new(),
             space: Space::default(),
             unmapped: Vec::new(),
             popups: PopupManager::default(),
             menus: None,
             drag: None,
-            background: Id::new(),
+            lock: None,
+            background: Background::new(),
             children,
             needs_refresh: true,
             backend,
@@ -88,6 +94,7 @@ impl Demo {
 
     /// Runs after each turn of the event loop.
     pub fn after_dispatch(&mut self) {
+        self.prune_lock();
         if self.needs_refresh {
             self.needs_refresh = false;
             self.space.refresh();
@@ -98,6 +105,7 @@ impl Demo {
             self.update_pointer_focus();
         }
         self.close_ended_menus();
+        self.update_idle_inhibition();
         // A client that does not read is disconnected when its buffer is full.
         let _ = self.display.flush_clients();
     }

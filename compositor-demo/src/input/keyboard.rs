@@ -21,6 +21,13 @@ enum Shortcut {
     Quit,
 }
 
+impl Shortcut {
+    /// Quitting does not, since it would leave the shell that started the demo open.
+    fn works_while_locked(&self) -> bool {
+        matches!(self, Shortcut::SwitchVt(_))
+    }
+}
+
 fn shortcut(held: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Shortcut> {
     let first_vt = Keysym::XF86_Switch_VT_1.raw();
     let last_vt = Keysym::XF86_Switch_VT_12.raw();
@@ -74,6 +81,7 @@ impl Demo {
 
         if state == KeyState::Pressed
             && let Some(shortcut) = shortcut(held, key)
+            && (self.lock.is_none() || shortcut.works_while_locked())
         {
             self.input.swallowed.push(code);
             return FilterResult::Intercept(Some(shortcut));

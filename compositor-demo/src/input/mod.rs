@@ -1,8 +1,11 @@
 //! The seat, and libinput's events on their way to it.
 
+mod idle;
 mod keyboard;
 mod pointer;
 mod touch;
+
+pub use idle::Idle;
 
 use crate::{Fatal, state::Demo};
 use smithay::{
@@ -73,8 +76,21 @@ impl Input {
     }
 }
 
+/// Whether an event shows that a user is there. A device that comes or goes does not, nor a lid.
+fn is_activity(event: &InputEvent<LibinputInputBackend>) -> bool {
+    !matches!(
+        event,
+        InputEvent::DeviceAdded { .. }
+            | InputEvent::DeviceRemoved { .. }
+            | InputEvent::SwitchToggle { .. }
+    )
+}
+
 impl Demo {
     pub fn handle_input(&mut self, event: InputEvent<LibinputInputBackend>) {
+        if is_activity(&event) {
+            self.note_activity();
+        }
         match event {
             InputEvent::DeviceAdded { mut device } => {
                 let _ = device.config_tap_set_enabled(true);

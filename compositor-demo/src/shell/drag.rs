@@ -84,7 +84,7 @@ impl Demo {
         let Some(window) = self.window_of(surface) else {
             return;
         };
-        if !self.client_has_focus(surface) {
+        if self.lock.is_some() || !self.client_has_focus(surface) {
             return;
         }
         let pointer = self.input.pointer.clone();

@@ -78,13 +78,17 @@ impl Demo {
             Some(Item::Layer(layer)) if layer.can_receive_keyboard_focus() => {
                 self.set_keyboard_focus(Some(layer.wl_surface().clone()));
             }
+            Some(Item::Lock(surface)) => self.set_keyboard_focus(Some(surface)),
             _ => {}
         }
     }
 
-    /// Focuses a surface, unless a layer surface has an exclusive claim on the keyboard.
+    /// Focuses a surface, unless the locker or an exclusive layer surface claims the keyboard.
     pub(super) fn set_keyboard_focus(&mut self, surface: Option<WlSurface>) {
-        let focus = self.exclusive_layer().or(surface);
+        let focus = match &self.lock {
+            Some(lock) => lock.choose_focus([surface, self.input.keyboard.current_focus()]),
+            None => self.exclusive_layer().or(surface),
+        };
         self.close_menus_unless(|root| focus.as_ref() == Some(root));
         let keyboard = self.input.keyboard.clone();
         keyboard.set_focus(self, focus, SERIAL_COUNTER.next_serial());

@@ -26,7 +26,7 @@ impl Demo {
             return;
         };
         // Only the client that the user is working with may take the keyboard and the pointer.
-        if !self.client_has_focus(&root) {
+        if self.lock.is_some() || !self.client_has_focus(&root) {
             popup.send_popup_done();
             return;
         }

@@ -1,15 +1,17 @@
-//! Windows, popups and layer surfaces.
+//! Windows, popups, layer surfaces and the lock screen.
 
 mod drag;
 mod focus;
 mod layer_map;
 mod layers;
+mod lock;
 mod menus;
 mod placement;
 mod xdg;
 
 pub use drag::{Drag, Grip};
 pub use layer_map::{LayerMap, layer_map};
+pub use lock::Lock;
 pub use menus::Menus;
 pub use placement::is_fullscreen;
 
@@ -35,7 +37,7 @@ struct Outline {
 }
 
 /// The root of a tree of subsurfaces.
-fn root_of(surface: &WlSurface) -> WlSurface {
+pub fn root_of(surface: &WlSurface) -> WlSurface {
     let mut root = surface.clone();
     while let Some(parent) = get_parent(&root) {
         root = parent;

@@ -220,6 +220,7 @@ impl Demo {
         for output in self.space.outputs() {
             self.arrange_layers(output);
         }
+        self.arrange_lock_surfaces();
         let windows: Vec<Window> = self.space.elements().cloned().collect();
         for window in windows {
             self.fit(&window);

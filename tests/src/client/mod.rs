@@ -1,8 +1,10 @@
 //! A Wayland client for what no stock client does on demand. It records every event.
 
+mod lock;
 pub mod player;
 mod window;
 
+pub use lock::LockScreen;
 pub use window::Window;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};

@@ -45,6 +45,7 @@ fn a_sandboxed_client_can_neither_control_nor_capture() {
         [
             "ext_image_copy_capture_manager_v1",
             "ext_output_image_capture_source_manager_v1",
+            "ext_session_lock_manager_v1",
             "headway_control_v1",
             "wp_security_context_manager_v1",
             "zwlr_gamma_control_manager_v1",

@@ -6,6 +6,7 @@ mod bare_connectors;
 mod bare_embedding;
 mod bare_frames;
 mod bare_gpu;
+mod bare_lock;
 mod bare_scenarios;
 mod bare_slow_port;
 mod bare_tracing;

@@ -76,6 +76,7 @@ fn serve(queue: channel::Channel<Job>) -> Result<(), Fatal> {
     let mut demo = Demo::new(
         backend,
         display.handle(),
+        event_loop.handle(),
         Children::new(String::new(), Vec::new()),
     )?;
     socket::serve(display, &event_loop.handle())?;
