@@ -23,12 +23,18 @@ use wayland_client::{
     protocol::*,
 };
 use wayland_protocols::{
-    ext::{image_capture_source::v1::client::*, image_copy_capture::v1::client::*},
+    ext::{
+        idle_notify::v1::client::*, image_capture_source::v1::client::*,
+        image_copy_capture::v1::client::*,
+    },
     wp::{
         cursor_shape::v1::client::*, fractional_scale::v1::client::*, presentation_time::client::*,
         primary_selection::zv1::client::*, viewporter::client::*,
     },
-    wp::{security_context::v1::client::*, tearing_control::v1::client::*},
+    wp::{
+        idle_inhibit::zv1::client::*, security_context::v1::client::*,
+        tearing_control::v1::client::*,
+    },
     xdg::{shell::client::*, xdg_output::zv1::client::*},
 };
 use wayland_protocols_wlr::{
@@ -127,6 +133,8 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         ext_output_image_capture_source_manager_v1::ExtOutputImageCaptureSourceManagerV1,
         wp_security_context_manager_v1::WpSecurityContextManagerV1,
         wp_tearing_control_manager_v1::WpTearingControlManagerV1,
+        ext_idle_notifier_v1::ExtIdleNotifierV1,
+        zwp_idle_inhibit_manager_v1::ZwpIdleInhibitManagerV1,
         wp_viewporter::WpViewporter,
         wp_presentation::WpPresentation,
         wp_fractional_scale_manager_v1::WpFractionalScaleManagerV1,
@@ -171,6 +179,16 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         client.surface().id(),
     ]);
     objects.push(panel(client).id());
+    objects
+}
+
+/// A lock that is granted, one that is refused, and a lock surface of each.
+fn furnish_locks(client: &mut Client) -> Vec<ObjectId> {
+    let mut objects = Vec::new();
+    for lock in [client.lock(), client.ask_for_lock()] {
+        let screen = client.lock_screen(&lock, 0);
+        objects.extend([lock.id(), screen.surface.id(), screen.role.id()]);
+    }
     objects
 }
 
@@ -283,6 +301,10 @@ fn random_requests_harm_nobody_else() {
         let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &seed.to_le_bytes().repeat(4));
         let mut client = demo.connect();
         let mut objects = furnish(&mut client, &file);
+        let is_locker = seed % 16 == 0;
+        if is_locker {
+            objects.extend(furnish_locks(&mut client));
+        }
         let mut sent = Vec::new();
         for _ in 0..400 {
             let request = send_anything(
@@ -308,6 +330,10 @@ fn random_requests_harm_nobody_else() {
                 &mut bystander,
                 &format!("seed {seed}:\n{}", sent.join("\n")),
             );
+        }
+        if is_locker {
+            bystander.lock().unlock_and_destroy();
+            assert!(bystander.is_served());
         }
     }
     demo.run("headwayctl set eDP-1 power=on").unwrap();
