@@ -28,7 +28,8 @@ use wayland_protocols::{
         image_copy_capture::v1::client::*,
     },
     wp::{
-        cursor_shape::v1::client::*, fractional_scale::v1::client::*, presentation_time::client::*,
+        commit_timing::v1::client::*, cursor_shape::v1::client::*, fifo::v1::client::*,
+        fractional_scale::v1::client::*, presentation_time::client::*,
         primary_selection::zv1::client::*, viewporter::client::*,
     },
     wp::{
@@ -135,6 +136,8 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         wp_tearing_control_manager_v1::WpTearingControlManagerV1,
         ext_idle_notifier_v1::ExtIdleNotifierV1,
         zwp_idle_inhibit_manager_v1::ZwpIdleInhibitManagerV1,
+        wp_fifo_manager_v1::WpFifoManagerV1,
+        wp_commit_timing_manager_v1::WpCommitTimingManagerV1,
         wp_viewporter::WpViewporter,
         wp_presentation::WpPresentation,
         wp_fractional_scale_manager_v1::WpFractionalScaleManagerV1,
