@@ -234,3 +234,20 @@ fn sleeping_outputs_do_not_hold_up_the_lock() {
     demo.run("headwayctl set eDP-1 power=on").unwrap();
     assert_eq!(plain_colour(&demo, "eDP-1"), Some(BLACK));
 }
+
+#[test]
+fn a_monitor_that_is_plugged_in_shows_no_desktop() {
+    let (demo, _client, _) = desktop();
+    let mut locker = demo.connect();
+    let lock = locker.lock();
+    locker.lock_screen(&lock, 0).obey(&mut locker, LOCKER);
+    // With every other monitor gone, the window has to move to the new one.
+    demo.run(
+        "headwayctl sim unplug DP-1 && headwayctl sim unplug eDP-1 && headwayctl sim plug DP-1",
+    )
+    .unwrap();
+    assert_eq!(plain_colour(&demo, "DP-1"), Some(BLACK));
+    lock.unlock_and_destroy();
+    assert!(locker.is_served());
+    assert_eq!(demo.grim("-o DP-1").count(SECRET), 800 * 600);
+}
