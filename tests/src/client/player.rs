@@ -122,14 +122,20 @@ impl Player {
 
 /// On a busy machine a flip can be too late to tell its vblank. These allow for that.
 impl Player {
-    /// Queues frames, of which every `nth` has damage. None may be dropped, or share a vblank.
+    /// Queues frames, of which every `nth` has damage. None may be dropped, and no two pictures share a vblank.
     fn play(&mut self, frames: usize, nth: usize) -> Vec<Presented> {
         let queued: Vec<_> = (0..frames)
             .map(|frame| self.queue(frame % nth == 0))
             .collect();
         let shown: Vec<Presented> = queued.iter().map(|it| self.presented(it)).collect();
-        assert!(shown.is_sorted_by(|a, b| a.time < b.time), "{shown:?}");
-        let at_vblanks = shown.iter().filter(|frame| frame.is_at_a_vblank);
+        // A commit with no damage can share the vblank of a late flip, whose picture it has.
+        assert!(shown.is_sorted_by_key(|frame| frame.time), "{shown:?}");
+        let pictures = shown.iter().step_by(nth);
+        assert!(
+            pictures.clone().is_sorted_by(|a, b| a.time < b.time),
+            "{shown:?}"
+        );
+        let at_vblanks = pictures.filter(|frame| frame.is_at_a_vblank);
         assert!(
             at_vblanks.is_sorted_by(|a, b| a.sequence < b.sequence),
             "{shown:?}"
@@ -146,7 +152,8 @@ impl Player {
         let mut judged = 0;
         for run in shown.chunks(4).filter(|run| run[0].is_at_a_vblank) {
             assert!(run.iter().all(|frame| frame.is_at_a_vblank), "{run:?}");
-            judged += 1;
+            assert!(run.is_sorted_by_key(|frame| frame.sequence), "{run:?}");
+            judged += usize::from(run[0].sequence < run[3].sequence);
         }
         assert!(judged > 0, "{shown:?}");
     }
