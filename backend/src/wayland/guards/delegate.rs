@@ -9,7 +9,18 @@
 /// ```text
 /// delegate_guarded!(State);
 /// delegate_guarded!(State: layer_shell, session_lock);
-/// delegate_guarded!(@<B: Backend + 'static> Generic<B>);
+/// ```
+///
+/// ```
+/// # use smithay::{reexports::wayland_server::protocol::wl_buffer::WlBuffer, wayland::{buffer::*, shm::*}};
+/// struct Generic<B> {
+///     backend: B,
+///     shm: ShmState,
+/// }
+/// # impl<B> BufferHandler for Generic<B> { fn buffer_destroyed(&mut self, _: &WlBuffer) {} }
+/// # impl<B> ShmHandler for Generic<B> { fn shm_state(&self) -> &ShmState { &self.shm } }
+///
+/// headway_backend::delegate_guarded!(@<B: Send + 'static> Generic<B>: shm);
 /// ```
 ///
 /// Where Smithay has `delegate_dispatch2!`, use
