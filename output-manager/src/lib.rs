@@ -67,7 +67,7 @@ pub use settings::TransferFunction as Transfer;
 /// The policy, for Headway's own crates. It is no part of the API, and changes with any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::base::{decode_text, did_you_mean, nearest, printable};
+    pub use crate::base::{did_you_mean, nearest, printable, read_pasted_text, read_text};
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{
         CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId, FailureClass,

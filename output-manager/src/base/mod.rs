@@ -9,4 +9,4 @@ mod text;
 pub use errno::Errno;
 pub use spelling::{did_you_mean, nearest, printable};
 pub(crate) use spelling::{fold, is_word, quote};
-pub use text::decode_text;
+pub use text::{read_pasted_text, read_text};

@@ -94,7 +94,7 @@ pub(super) fn parse(text: &str) -> Result<CardSpec, String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use headway_output_manager::internal::decode_text;
+    use headway_output_manager::internal::read_text;
 
     const CLEAN: &str =
         "crtcs = 2\n[[port]]\ntype = \"DP\"\ncrtcs = [1]\nmodes = [\"1280x720@60\"]\n";
@@ -117,7 +117,7 @@ mod tests {
         );
         let wide: Vec<u8> = typed.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [typed.as_bytes(), &wide] {
-            assert_eq!(parse(&decode_text(bytes).unwrap()).unwrap(), spec);
+            assert_eq!(parse(&read_text(bytes).unwrap()).unwrap(), spec);
         }
     }
 

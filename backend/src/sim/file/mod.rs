@@ -7,7 +7,7 @@ mod dumped;
 use super::{CardSpec, ConnectorSpec, Monitor};
 use headway_output_manager::{
     Mode, ModeRequest,
-    internal::{decode_text, printable},
+    internal::{printable, read_pasted_text},
 };
 use serde_json::Value;
 use std::{
@@ -88,7 +88,7 @@ fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
     if bytes.len() > MAX_BYTES {
         return Err("it is larger than 16 MiB, so it is no description of a card".into());
     }
-    let text = decode_text(bytes).unwrap_or_else(|| String::from_utf8_lossy(bytes).into_owned());
+    let text = read_pasted_text(bytes);
     let starts = json_starts(&text);
     if starts.is_empty() {
         return Ok(vec![described::parse(&text)?]);

@@ -1,7 +1,7 @@
 //! Reads a configuration, and says where its first mistake is.
 
 use super::{Config, Profile, Section, collapse_spaces};
-use crate::base::{decode_text, did_you_mean, fold, is_word, nearest, printable, quote};
+use crate::base::{did_you_mean, fold, is_word, nearest, printable, quote, read_text};
 use crate::settings::{Key, Settings};
 use std::io;
 use toml::{
@@ -87,15 +87,10 @@ impl Config {
             let cause = "it is larger than 1 MiB, so it is no configuration";
             return Err(ConfigError::new(file, cause));
         }
-        let Some(text) = decode_text(bytes) else {
-            let offset = match str::from_utf8(bytes) {
-                Ok(_) => bytes.len(),
-                Err(error) => error.valid_up_to(),
-            };
-            let cause = "it is neither UTF-8 nor UTF-16; save it as UTF-8";
-            return Err(ConfigError::at_offset(file, bytes, offset, cause));
-        };
-        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        let text = read_text(bytes).map_err(|error| ConfigError {
+            line: Some(error.line()),
+            ..ConfigError::new(file, error)
+        })?;
         read_config(&text).map_err(|mistake| {
             ConfigError::at_offset(file, text.as_bytes(), mistake.offset, &mistake.cause)
         })

@@ -2,7 +2,7 @@
 //! key does not: a release that lacks the key sets the file aside whole.
 
 use super::{MAX_LAYOUTS, StoredLayouts};
-use crate::base::{decode_text, printable};
+use crate::base::{printable, read_text};
 use crate::config::{Entry, Identity, Layout};
 use crate::edid::Monitor;
 use crate::settings::{BadSetting, Settings};
@@ -67,7 +67,7 @@ impl StoredLayouts {
         if bytes.len() > MAX_MEMORY_BYTES {
             return Err(damaged("it is larger than 4 MiB"));
         }
-        let text = decode_text(bytes).ok_or_else(|| damaged("it is not text"))?;
+        let text = read_text(bytes).map_err(|error| damaged(&format!("line {}: {error}", error.line())))?;
         let header: Header = toml::from_str(&text).map_err(|error| damaged(error.message()))?;
         if header.version > VERSION {
             return Err(UnreadableMemory::Newer(header.version));

@@ -52,10 +52,7 @@ pub fn edid_from_file_contents(bytes: &[u8]) -> Result<Vec<u8>, NotAnEdid> {
         }
         vec![bytes.to_vec()]
     } else {
-        // A log may hold bytes of any encoding, and NULs after a crash.
-        let text = crate::base::decode_text(bytes)
-            .unwrap_or_else(|| String::from_utf8_lossy(bytes).replace('\0', ""));
-        find_dumps(&text)?
+        find_dumps(&crate::base::read_pasted_text(bytes))?
     };
     let mut edids: Vec<&[u8]> = found.iter().flat_map(|bytes| split(bytes)).collect();
     // A log may repeat only the start of an EDID. Sorted in reverse, it follows the whole one.
@@ -71,7 +68,7 @@ pub fn edid_from_file_contents(bytes: &[u8]) -> Result<Vec<u8>, NotAnEdid> {
 /// The bytes of each dump in a text that is an EDID.
 fn find_dumps(text: &str) -> Result<Vec<Vec<u8>>, NotAnEdid> {
     let lines: Vec<&str> = text
-        .split(['\n', '\r'])
+        .lines()
         .map(str::trim)
         .filter(|line| !line.is_empty())
         .collect();
