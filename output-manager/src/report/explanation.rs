@@ -167,7 +167,7 @@ impl Explanation {
                  the port, a bridge or the link cannot carry it"
             );
             self.add(cause, "try another port, cable or adapter");
-        } else if head.edid.is_empty() && head.preferred.is_none() {
+        } else if has_only_safe_modes(head) {
             self.add(
                 "the monitor sends no EDID, so the kernel lists only safe modes",
                 format!(
@@ -254,6 +254,12 @@ impl Explanation {
             );
         }
     }
+}
+
+fn has_only_safe_modes(head: &Head) -> bool {
+    // On DisplayPort the kernel prefers the fail-safe mode among them.
+    let is_fail_safe = |mode: Mode| head.kind.name() == "DP" && mode.size() == (640, 480);
+    head.edid.is_empty() && head.preferred.is_none_or(is_fail_safe)
 }
 
 /// Whether `mode` is smaller than `other`, or has its size and is more than 1 Hz slower.
