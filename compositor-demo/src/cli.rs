@@ -23,7 +23,7 @@ Keys:
 #[derive(Debug, Parser)]
 #[command(version, after_help = KEYS)]
 pub struct Arguments {
-    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; seat never simulates; FILE is a card in TOML, a dump from headwayctl, or the output of drm_info -j
+    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; seat never simulates; FILE is a card in TOML, or a report from headwayctl dump, drm_info, modetest or drmdb
     #[arg(
         long,
         default_value = "auto",

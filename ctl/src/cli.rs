@@ -173,7 +173,7 @@ pub enum Sim {
     Plug {
         /// The connector, such as DP-1
         connector: String,
-        /// Its EDID, binary or as a hex dump [default: a made-up monitor]
+        /// Its EDID, binary or as a hex dump [default: the monitor that was there last, or a made-up one]
         #[arg(long, value_name = "FILE")]
         edid: Option<PathBuf>,
     },

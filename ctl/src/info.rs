@@ -79,10 +79,20 @@ fn overview(report: &Report) -> Vec<String> {
     let mut rows = vec![heading.to_vec()];
     rows.extend(report.outputs.iter().map(overview_row));
     let mut lines = table(rows);
-    for paragraph in [notes, sections_and_warnings(report)] {
+    for paragraph in [notes, sections_and_warnings(report), replay_notes(report)] {
         if !paragraph.is_empty() {
             lines.push(String::new());
             lines.extend(paragraph);
+        }
+    }
+    lines
+}
+
+fn replay_notes(report: &Report) -> Vec<String> {
+    let mut lines = Vec::new();
+    for card in &report.cards {
+        for lack in &card.report_lacks {
+            lines.push(format!("{}: the report lacks {lack}", card.path));
         }
     }
     lines

@@ -38,7 +38,8 @@
     <request name="plug">
       <description summary="plug a monitor into a simulated card">
         The file is a memfd that holds the monitor's EDID, of at most 32 KiB. If it is empty, the
-        compositor makes up a monitor. Answered by done once the outputs have followed.
+        connector gets the monitor that it had last, or a made-up one. Answered by done once the
+        outputs have followed.
       </description>
       <arg name="reply" type="new_id" interface="headway_reply_v1"/>
       <arg name="connector" type="string"/>

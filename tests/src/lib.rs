@@ -5,8 +5,10 @@
 pub mod bench;
 pub mod client;
 pub mod demo;
+pub mod edids;
 pub mod picture;
 pub mod process;
+pub mod reports;
 pub mod rig;
 pub mod scenarios;
 pub mod vm;
@@ -44,4 +46,24 @@ pub fn real_edid(name: &str) -> Option<Vec<u8>> {
         return None;
     };
     Some(std::fs::read(std::path::Path::new(&folder).join(name)).unwrap())
+}
+
+/// Each EDID in that folder, after its name. Without the folder, says so and returns none.
+pub fn real_edids() -> Vec<(String, Vec<u8>)> {
+    let Some(folder) = std::env::var_os("HEADWAY_EDID_DIR") else {
+        std::io::stderr()
+            .write_all(b"SKIPPED the real EDIDs: HEADWAY_EDID_DIR is not set\n")
+            .unwrap();
+        return Vec::new();
+    };
+    let mut edids = Vec::new();
+    for entry in std::fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|extension| extension == "bin") {
+            let name = path.file_name().unwrap().to_string_lossy().into_owned();
+            edids.push((name, std::fs::read(path).unwrap()));
+        }
+    }
+    assert!(!edids.is_empty(), "HEADWAY_EDID_DIR holds no .bin file");
+    edids
 }

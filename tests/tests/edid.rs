@@ -1,26 +1,11 @@
 //! Monitors' identities, from real EDIDs where `HEADWAY_EDID_DIR` names a folder of them.
 
 use headway_output_manager::Monitor;
-use headway_tests::scenarios::monitor;
-use std::{fs, io::Write};
+use headway_tests::{real_edids, scenarios::monitor};
 
 fn edids() -> Vec<(String, Vec<u8>)> {
     let mut edids = vec![("built".to_owned(), monitor(1).edid)];
-    let Some(folder) = std::env::var_os("HEADWAY_EDID_DIR") else {
-        // Past the test harness's capture, so that it is seen.
-        std::io::stderr()
-            .write_all(b"SKIPPED the real EDIDs: HEADWAY_EDID_DIR is not set\n")
-            .unwrap();
-        return edids;
-    };
-    for entry in fs::read_dir(folder).unwrap() {
-        let path = entry.unwrap().path();
-        if path.extension().is_some_and(|extension| extension == "bin") {
-            let name = path.file_name().unwrap().to_string_lossy().into_owned();
-            edids.push((name, fs::read(path).unwrap()));
-        }
-    }
-    assert!(edids.len() > 1, "HEADWAY_EDID_DIR holds no .bin file");
+    edids.extend(real_edids());
     edids
 }
 

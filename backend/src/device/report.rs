@@ -1,17 +1,22 @@
 //! A card's part of the report.
 
 use super::CardState;
+use crate::drm::{self, Hardware, Properties};
 use headway_output_manager::{
     ConnectorId, Explanation, Head, HeadId, Reason,
     internal::Connector,
-    report::{Card, Encoder, Output, Plane, Raw},
+    report::{Card, Encoder, Output, Plane, PropertyRecord, Raw, Takes},
 };
+use smithay::backend::allocator::Modifier;
+use std::collections::BTreeMap;
 
 pub(super) fn describe_card(state: &CardState) -> Card {
     let resources = &state.resources;
     let mut card = Card::default();
     card.path = resources.path().display().to_string();
     card.driver.clone_from(&resources.open_card().driver);
+    card.report_lacks
+        .clone_from(&resources.open_card().report_lacks);
     card.commits = resources.card().recent_commits();
     let Some(hardware) = resources.hardware() else {
         return card;
@@ -19,6 +24,12 @@ pub(super) fn describe_card(state: &CardState) -> Card {
 
     let topology = &hardware.topology;
     card.crtcs = topology.crtcs.iter().map(|crtc| crtc.0).collect();
+    for crtc in &topology.crtcs {
+        let properties = hardware.crtc_properties.get(crtc);
+        card.crtc_properties
+            .push(properties.map(describe_properties).unwrap_or_default());
+    }
+    card.can_tear = Some(hardware.extras.values().any(|extras| extras.can_tear));
     for known in &topology.encoders {
         let mut encoder = Encoder::default();
         encoder.id = known.id.0;
@@ -31,9 +42,7 @@ pub(super) fn describe_card(state: &CardState) -> Card {
         card.encoders.push(encoder);
     }
     for known in &hardware.all_planes {
-        let mut plane = Plane::default();
-        plane.id = known.id;
-        plane.kind = known.kind.name().into();
+        let mut plane = describe_plane(known, hardware);
         plane.possible_crtcs = crtcs_in(known.possible_crtcs, &card.crtcs);
         let mut surfaces = state.surfaces.values();
         let crtc = surfaces.find_map(|surface| surface.crtc_fed_by(known.id));
@@ -41,6 +50,46 @@ pub(super) fn describe_card(state: &CardState) -> Card {
         card.planes.push(plane);
     }
     card
+}
+
+fn describe_plane(known: &drm::Plane, hardware: &Hardware) -> Plane {
+    let mut plane = Plane::default();
+    plane.id = known.id;
+    plane.kind = known.kind.name().into();
+    plane.properties = describe_properties(&known.properties);
+    for format in &known.formats {
+        let letters = (format.code as u32).to_le_bytes();
+        let code = letters.into_iter().map(char::from).collect();
+        if format.modifier == Modifier::Invalid {
+            plane.formats.push(code);
+        } else if known.knows_modifiers {
+            let modifier = format!("{:#x}", u64::from(format.modifier));
+            plane.modifiers.entry(modifier).or_default().push(code);
+        }
+    }
+    for extras in hardware.extras.values() {
+        if extras.cursor.as_ref().is_some_and(|it| it.id == known.id) {
+            plane.cursor_sizes.clone_from(&extras.cursor_sizes);
+        }
+    }
+    plane
+}
+
+fn describe_properties(properties: &Properties) -> BTreeMap<String, PropertyRecord> {
+    let mut records = BTreeMap::new();
+    for property in &properties.0 {
+        let name = &*property.name;
+        if name.starts_with("SRC_") || name.starts_with("CRTC_") || name == "FB_ID" {
+            continue;
+        }
+        let mut record = PropertyRecord::default();
+        if let Some(values) = &property.domain {
+            record.value = property.value;
+            record.takes = Takes::of(values);
+        }
+        records.insert(name.to_owned(), record);
+    }
+    records
 }
 
 fn crtcs_in(mask: u32, crtcs: &[u32]) -> Vec<u32> {

@@ -19,6 +19,8 @@ pub(crate) struct Hardware {
     /// The planes that could be read.
     pub all_planes: Vec<Arc<Plane>>,
     pub gamma_sizes: BTreeMap<CrtcId, u32>,
+    /// As they were when the card was read.
+    pub crtc_properties: BTreeMap<CrtcId, Properties>,
     pub primaries: BTreeMap<CrtcId, Arc<Plane>>,
     pub extras: BTreeMap<CrtcId, ExtraPlanes>,
     /// Whether a plane, an encoder or a CRTC could not be read.
@@ -54,9 +56,11 @@ impl Hardware {
         }
 
         let mut gamma_sizes = BTreeMap::new();
+        let mut crtc_properties = BTreeMap::new();
         for &crtc in &resources.crtcs {
             if let Ok(properties) = card.properties(crtc.0) {
                 gamma_sizes.insert(crtc, gamma_size(&properties));
+                crtc_properties.insert(crtc, properties);
             } else {
                 is_partial = true;
             }
@@ -71,6 +75,7 @@ impl Hardware {
             extras: extra_planes(card, &resources.crtcs, &all_planes, &primaries),
             all_planes,
             gamma_sizes,
+            crtc_properties,
             primaries,
             is_partial,
         }

@@ -22,6 +22,8 @@ mod plane;
 mod sync_file;
 mod trace;
 
+#[cfg(feature = "sim")]
+pub(crate) use formats::{formats_by_modifier, in_formats_blob};
 pub(crate) use hardware::{Hardware, gamma_size};
 pub(crate) use kernel::KernelCard;
 pub(crate) use modeinfo::{mode_from_blob, mode_to_blob};

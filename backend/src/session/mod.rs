@@ -85,6 +85,8 @@ pub(crate) struct OpenCard {
     pub gpu: Option<Arc<OwnedFd>>,
     /// Whether this is only the framebuffer that the firmware set up.
     pub is_firmware: bool,
+    /// If it replays a report, what that does not tell.
+    pub report_lacks: Vec<String>,
     /// Whether we may open its node without the seat. Leasing needs such a non-master descriptor.
     #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
     pub admits_guests: bool,

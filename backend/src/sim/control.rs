@@ -1,8 +1,9 @@
 //! A simulated card as a test sees it: cables to plug and faults to set.
 
 use super::{
-    CardSpec, ConnectorFaults, ConnectorSpec, Faults, LONGEST_TIME, Machine, Monitor, lock,
-    properties::{Definition, FIRST_LOCKED_PRIVACY_STATE, LINK_BAD, ROTATE_180},
+    CardSpec, ConnectorFaults, ConnectorSpec, Faults, LONGEST_TIME, Machine, Monitor, PlaneType,
+    lock,
+    properties::{FIRST_LOCKED_PRIVACY_STATE, LINK_BAD, ROTATE_180},
     state::{Connector, Framebuffer, State},
 };
 use crate::{
@@ -13,6 +14,7 @@ use headway_output_manager::{
     ConnectorId, ConnectorKind, Mode,
     internal::{ProbeKind, ProbeSet},
 };
+use smithay::backend::allocator::Fourcc;
 use std::{
     path::PathBuf,
     sync::{Arc, Mutex, MutexGuard},
@@ -70,7 +72,7 @@ impl SimCard {
         let Some(connector) = state.connectors.get_mut(&index) else {
             return;
         };
-        connector.monitor = monitor;
+        connector.set_monitor(monitor);
         if !connector.faults.is_silent {
             self.send_uevent(Some(connector.id));
         }
@@ -118,16 +120,13 @@ impl SimCard {
         let Some(&Connector { id, .. }) = state.connectors.get(&connector) else {
             return;
         };
-        let Some(property) = Definition::named(name) else {
-            return;
-        };
         if !state.values.has(id, name) {
             return;
         }
-        state.values.set(id, property.name, value);
+        state.values.set(id, name, value);
         // A hotkey changes both states; a lock only that of the hardware.
         if name == "privacy-screen hw-state" && value < FIRST_LOCKED_PRIVACY_STATE {
-            state.values.set(id, "privacy-screen sw-state", value);
+            state.values.update(id, "privacy-screen sw-state", value);
         }
         let probes = ProbeSet::of([ConnectorId(id)], ProbeKind::Reread);
         self.machine
@@ -144,14 +143,10 @@ impl SimCard {
         monitor: &Monitor,
     ) -> usize {
         let parent_id = self.connector_id(parent).unwrap_or(0);
-        let path = format!("mst:{parent_id}-{mst_port}\0");
         let mut spec = ConnectorSpec::new(DISPLAY_PORT, encoders);
         spec.monitor = Some(monitor.clone());
-
-        let mut state = self.state();
-        let (index, id) = state.add_connector(&spec);
-        let path = state.add_blob(path.into_bytes(), false);
-        state.values.set(id, "PATH", path);
+        spec.mst_path = Some(format!("mst:{parent_id}-{mst_port}"));
+        let (index, _) = self.state().add_connector(&spec);
         self.send_uevent(None);
         index
     }
@@ -202,7 +197,7 @@ impl SimCard {
     pub fn show_foreign(&self, outputs: &[(usize, usize, Mode)], untidy: bool) {
         let mut state = self.state();
         for (name, value) in state.values.0.values_mut().flatten() {
-            if matches!(*name, "CRTC_ID" | "FB_ID" | "ACTIVE" | "MODE_ID") {
+            if matches!(&**name, "CRTC_ID" | "FB_ID" | "ACTIVE" | "MODE_ID") {
                 *value = 0;
             }
         }
@@ -254,11 +249,12 @@ fn light_foreign(state: &mut State, connector: usize, crtc: usize, mode: Mode, u
     };
     connector.counters.enables += 1;
     let connector = connector.id;
-    let Some(crtc) = state.crtcs.get(crtc) else {
+    let index = crtc;
+    let Some(crtc) = state.crtcs.get(index).map(|crtc| crtc.id) else {
         return;
     };
-    let [primary, overlay, cursor] = crtc.planes();
-    let crtc = crtc.id;
+    let [primary, overlay, cursor] = [PlaneType::Primary, PlaneType::Overlay, PlaneType::Cursor]
+        .map(|kind| free_plane(state, index, kind));
     let Some(framebuffer) = white_framebuffer(mode.size()) else {
         return;
     };
@@ -273,22 +269,32 @@ fn light_foreign(state: &mut State, connector: usize, crtc: usize, mode: Mode, u
         fill_plane(state, overlay, crtc, framebuffer, mode);
         fill_plane(state, cursor, crtc, framebuffer, mode);
         let junk = state.add_blob(vec![0xff; 32], false);
-        state.values.set(crtc, "GAMMA_LUT", junk);
-        state.values.set(crtc, "CTM", junk);
-        state.values.set(primary, "rotation", ROTATE_180);
-        state.values.set(connector, "HDR_OUTPUT_METADATA", junk);
-        state.values.set(connector, "Colorspace", BT2020_RGB);
+        state.values.update(crtc, "GAMMA_LUT", junk);
+        state.values.update(crtc, "CTM", junk);
+        state.values.update(primary, "rotation", ROTATE_180);
+        state.values.update(connector, "HDR_OUTPUT_METADATA", junk);
+        state.values.update(connector, "Colorspace", BT2020_RGB);
     }
+}
+
+/// A plane of a type that is off and can feed the CRTC with this index, or 0.
+fn free_plane(state: &State, crtc_index: usize, kind: PlaneType) -> u32 {
+    let free = state.planes.iter().find(|plane| {
+        plane.spec.kind == kind
+            && plane.spec.crtcs >> crtc_index & 1 == 1
+            && state.values.get(plane.id, "CRTC_ID") == 0
+    });
+    free.map_or(0, |plane| plane.id)
 }
 
 fn fill_plane(state: &mut State, plane: u32, crtc: u32, framebuffer: u32, mode: Mode) {
     let (width, height) = mode.size();
-    state.values.set(plane, "CRTC_ID", crtc);
-    state.values.set(plane, "FB_ID", framebuffer);
-    state.values.set(plane, "CRTC_W", width);
-    state.values.set(plane, "CRTC_H", height);
-    state.values.set(plane, "SRC_W", u32::from(width) << 16);
-    state.values.set(plane, "SRC_H", u32::from(height) << 16);
+    state.values.update(plane, "CRTC_ID", crtc);
+    state.values.update(plane, "FB_ID", framebuffer);
+    state.values.update(plane, "CRTC_W", width);
+    state.values.update(plane, "CRTC_H", height);
+    state.values.update(plane, "SRC_W", u32::from(width) << 16);
+    state.values.update(plane, "SRC_H", u32::from(height) << 16);
 }
 
 fn white_framebuffer(size: (u16, u16)) -> Option<Framebuffer> {
@@ -298,7 +304,8 @@ fn white_framebuffer(size: (u16, u16)) -> Option<Framebuffer> {
     unsafe { pixels.pixels().cast::<u8>().write_bytes(0xff, length) };
     Some(Framebuffer {
         size,
-        has_modifier: false,
+        format: Fourcc::Xrgb8888,
+        modifier: None,
         is_imported: false,
         pixels,
     })

@@ -3,7 +3,7 @@
 use super::{
     SimCard,
     properties::DEFINITIONS,
-    state::{CURSOR_SIZES, FORMATS, Framebuffer, State},
+    state::{Framebuffer, State},
 };
 use crate::{
     base::{Error, Failure, Timer},
@@ -14,7 +14,7 @@ use crate::{
     session::OpenCard,
 };
 use headway_output_manager::{
-    ConnectorId, Subpixel,
+    ConnectorId,
     internal::{CrtcId, Encoder, EncoderId, ProbeKind},
 };
 use rustix::io::Errno;
@@ -59,6 +59,7 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
         bus: card.path().display().to_string(),
         gpu: None,
         is_firmware: state.is_firmware,
+        report_lacks: state.report_lacks.clone(),
         admits_guests: false,
         _loan: None,
     })
@@ -143,13 +144,10 @@ impl Card for Descriptor {
     }
 
     fn plane(&self, plane: u32) -> Result<(u32, Vec<u32>)> {
-        let crtc = self
-            .read()?
-            .crtcs
-            .iter()
-            .position(|crtc| crtc.planes().contains(&plane))
-            .ok_or(Errno::NOENT)?;
-        Ok((1 << crtc, FORMATS.map(|code| code as u32).into()))
+        let state = self.read()?;
+        let found = state.planes.iter().find(|known| known.id == plane);
+        let spec = &found.ok_or(Errno::NOENT)?.spec;
+        Ok((spec.crtcs, spec.formats.clone()))
     }
 
     fn is_master(&self) -> bool {
@@ -157,11 +155,11 @@ impl Card for Descriptor {
     }
 
     fn capability(&self, capability: u32) -> u64 {
+        let state = self.card.state();
         match capability {
-            drm_ffi::DRM_CAP_CURSOR_WIDTH | drm_ffi::DRM_CAP_CURSOR_HEIGHT => {
-                CURSOR_SIZES[2].into()
-            }
-            drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP => self.card.state().has_vblank.into(),
+            drm_ffi::DRM_CAP_CURSOR_WIDTH => state.cursor_size.0.into(),
+            drm_ffi::DRM_CAP_CURSOR_HEIGHT => state.cursor_size.1.into(),
+            drm_ffi::DRM_CAP_ATOMIC_ASYNC_PAGE_FLIP => state.can_tear.into(),
             _ => 0,
         }
     }
@@ -193,7 +191,7 @@ impl Card for Descriptor {
             encoders: possible_encoders,
             modes: connector.probed.modes.clone(),
             size_mm: connector.probed.size_mm,
-            subpixel: Subpixel::HorizontalRgb,
+            subpixel: connector.subpixel,
         })
     }
 
@@ -208,8 +206,21 @@ impl Card for Descriptor {
         }
         let values = state.values.0.get(&object).ok_or(Errno::NOENT)?;
         let mut properties = Vec::new();
+        let own = state.own_properties(object);
+        for property in own {
+            properties.push(Property {
+                id: property.id,
+                name: property.name.clone(),
+                value: state.values.get(object, &property.name),
+                domain: property.takes.clone(),
+            });
+        }
         for (id, definition) in (1..).zip(DEFINITIONS) {
-            if let Some(&value) = values.get(definition.name) {
+            if let Some(&value) = values.get(definition.name)
+                && own
+                    .iter()
+                    .all(|property| *property.name != *definition.name)
+            {
                 properties.push(Property {
                     id,
                     name: definition.name.into(),
@@ -282,15 +293,18 @@ impl Card for Descriptor {
         let mut state = self.state()?;
         let handle = layout.handles[0];
         let pixels = state.buffers.get(&handle).ok_or(Errno::NOENT)?.clone();
-        let (width, height) = layout.size;
-        let last_pixel = (usize::from(width) * usize::from(height)).wrapping_sub(1);
-        if !FORMATS.contains(&layout.format) || pixels.pixel(last_pixel).is_none() {
+        let length = layout.pitches[0] as usize * usize::from(layout.size.1);
+        let last_word = (length / 4).wrapping_sub(1);
+        let mut planes = state.planes.iter();
+        let is_taken = planes.any(|plane| plane.spec.takes(layout.format as u32, None));
+        if !is_taken || pixels.pixel(last_word).is_none() {
             return Err(Errno::INVAL);
         }
         state.creations += 1;
         let framebuffer = Framebuffer {
             size: layout.size,
-            has_modifier: layout.modifier.is_some(),
+            format: layout.format,
+            modifier: layout.modifier.map(u64::from),
             is_imported: state.imported.contains(&handle),
             pixels,
         };
@@ -309,8 +323,8 @@ impl Card for Descriptor {
         // Unlike closing, removing turns off the planes that show it.
         for values in self.card.state().values.0.values_mut() {
             if values.get("FB_ID") == Some(&framebuffer.into()) {
-                values.insert("FB_ID", 0);
-                values.insert("CRTC_ID", 0);
+                values.insert("FB_ID".into(), 0);
+                values.insert("CRTC_ID".into(), 0);
             }
         }
         self.close_framebuffer(framebuffer);

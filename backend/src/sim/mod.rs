@@ -71,13 +71,16 @@
 
 // This folder owns the simulated machine: its cards, its seat and its clock. It uses `base`, `drm`
 // and `session`. A card's `state` is reached by the backend through `ioctls`, and by a test through
-// `control` and `report`.
+// `control` and `report`. `assembly` builds it from a spec, which `file` can read from a bug report.
 
+mod assembly;
 mod atomic;
 mod control;
+mod edid;
 mod file;
 mod ioctls;
 mod monitor;
+mod part_spec;
 mod probe;
 mod properties;
 mod report;
@@ -88,6 +91,7 @@ mod virtual_clock;
 pub use control::SimCard;
 pub use file::SpecError;
 pub use monitor::Monitor;
+pub use part_spec::{CrtcSpec, PlaneSpec, PlaneType, PropertySpec, PropertySpecs};
 pub use report::{CardReport, ConnectorReport};
 pub use spec::{
     BreakingPlanes, CardSpec, ConnectorFaults, ConnectorSpec, Faults, FlipTimestamps, Injection,
@@ -193,6 +197,9 @@ impl Simulation {
             .find(is_free)
             .unwrap_or_default();
         let card = SimCard::new(path.clone(), spec, self.machine.clone());
+        for lack in &spec.report_lacks {
+            tracing::info!("{}: the report lacks {lack}", path.display());
+        }
         card.state().is_master = !seat.is_paused;
         seat.cards.push(card.clone());
         self.machine.send_event(HostEvent::CardAdded(path));
@@ -334,11 +341,15 @@ impl Host for Simulation {
         let connector = state
             .connector_by_id(connector.0)
             .map_err(|_| "the connector has gone")?;
-        connector.monitor = match edid {
+        let monitor = match edid {
             None => None,
-            Some([]) => Some(Monitor::generic(connector.id)),
+            Some([]) => {
+                let known = connector.monitor.clone().or(connector.last_monitor.take());
+                Some(known.unwrap_or_else(|| Monitor::generic(connector.id)))
+            }
             Some(edid) => Some(Monitor::from_edid(edid)),
         };
+        connector.set_monitor(monitor);
         Ok(())
     }
 }

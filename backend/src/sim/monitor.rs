@@ -1,9 +1,8 @@
 //! A simulated monitor, and the EDID that it sends.
 
+use super::edid::derive;
 use headway_output_manager::{Edid, Mode, Timing};
 
-/// Makers whose every product the kernel marks `non-desktop`: Oculus, HTC and Valve.
-const HEADSET_VENDORS: [&str; 3] = ["OVR", "HVR", "VLV"];
 const BLOCK: usize = 128;
 const DESCRIPTOR: usize = 18;
 const TIMINGS_IN_AN_EXTENSION: usize = 6;
@@ -38,31 +37,20 @@ impl Monitor {
         }
     }
 
-    /// The monitor that sends this EDID, with its detailed timings and CTA video codes as modes.
+    /// The monitor that sends this EDID. It has the modes and the `non-desktop` flag that the
+    /// kernel derives, on a connector that allows interlaced, stereo and 4:2:0 modes.
     pub fn from_edid(bytes: &[u8]) -> Monitor {
-        let edid = Edid::parse(bytes);
-        let mut modes = Vec::new();
-        if let Some(preferred) = edid.preferred_mode() {
-            modes.push(preferred);
-        }
-        modes.extend(edid.detailed_timings.iter().map(|timing| timing.mode));
-        if let Some(display_id) = &edid.display_id {
-            modes.extend(display_id.timings.iter().map(|timing| timing.mode));
-        }
-        let vics = edid.vics.iter().chain(&edid.ycbcr420_only_vics);
-        modes.extend(vics.filter_map(|&vic| Mode::from_vic(vic)));
+        let derived = derive(bytes);
         Monitor {
             edid: bytes.to_vec(),
-            modes,
-            size_mm: edid.size_mm.unwrap_or_default(),
-            non_desktop: edid
-                .vendor_code
-                .is_some_and(|vendor| HEADSET_VENDORS.contains(&vendor.as_str())),
-            prefers_none: false,
+            modes: derived.modes.iter().map(|(mode, _)| *mode).collect(),
+            size_mm: derived.size_mm,
+            non_desktop: derived.non_desktop,
+            prefers_none: !derived.modes.iter().any(|(_, is_preferred)| *is_preferred),
         }
     }
 
-    /// The monitor that `headwayctl sim plug` plugs in when it is given no EDID.
+    /// The monitor that `headwayctl sim plug` plugs in when it has no EDID and no earlier monitor.
     #[cfg(feature = "protocols")]
     pub(super) fn generic(serial: u32) -> Monitor {
         let modes = cvt_modes(&[(1920, 1080, 60), (1280, 720, 60), (1024, 768, 60)]);

@@ -1,21 +1,22 @@
 //! Probing a simulated connector.
 
 use super::{
-    Monitor,
+    Monitor, edid,
     state::{Connector, Probed, State},
 };
 use headway_output_manager::{Mode, Status};
 use rustix::io::Result;
 
-/// What the kernel lists for a monitor that gives no modes.
-const FALLBACK_SIZES: [(u32, u32); 3] = [(1024, 768), (800, 600), (640, 480)];
-
 impl State {
     /// Asks the monitor, as `drm_helper_probe_single_connector_modes` does.
     pub fn probe(&mut self, id: u32) -> Result<()> {
         let connector = self.connector_by_id(id)?;
-        let monitor = connector.monitor.clone().unwrap_or_default();
         let status = detect(connector);
+        let monitor = match status {
+            Status::Unknown => connector.assumed_monitor.clone(),
+            _ => connector.monitor.clone(),
+        };
+        let monitor = monitor.unwrap_or_default();
         connector.probed = Probed {
             status,
             modes: list_modes(connector, &monitor, status),
@@ -68,11 +69,7 @@ fn list_modes(connector: &Connector, monitor: &Monitor, status: Status) -> Vec<(
         modes.push((mode, index == 0 && !monitor.prefers_none));
     }
     if modes.is_empty() && status != Status::Disconnected {
-        for (width, height) in FALLBACK_SIZES {
-            if let Some(mode) = Mode::cvt(width, height, 60_000) {
-                modes.push((mode, false));
-            }
-        }
+        modes = edid::fallback_modes(connector.kind.name() == "DP");
     }
     if let Some(limit) = connector.faults.listed_khz {
         modes.retain(|(mode, _)| mode.clock_khz <= limit);

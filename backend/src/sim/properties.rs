@@ -2,6 +2,7 @@
 
 use ValueType::{Any, Blob, Enum, Object, Range};
 use headway_output_manager::{ConnectorKind, PropertyValues};
+use std::sync::Arc;
 
 /// The value `Bad` of `link-status`.
 pub(super) const LINK_BAD: u64 = 1;
@@ -11,21 +12,12 @@ pub(super) const FIRST_LOCKED_PRIVACY_STATE: u64 = 2;
 pub(super) const ROTATE_0: u32 = 1;
 pub(super) const ROTATE_180: u32 = 4;
 
-/// The properties of a CRTC that start at zero.
-pub(super) const OF_A_CRTC: &[&str] = &["ACTIVE", "MODE_ID", "GAMMA_LUT", "CTM", "VRR_ENABLED"];
-/// The properties of a plane that start at zero.
+// The properties that every object of its kind has, and that start at zero.
+pub(super) const OF_A_CONNECTOR: &[&str] =
+    &["EDID", "TILE", "non-desktop", "CRTC_ID", "link-status"];
+pub(super) const OF_A_CRTC: &[&str] = &["ACTIVE", "MODE_ID"];
 pub(super) const OF_A_PLANE: &[&str] = &[
-    "CRTC_ID",
-    "FB_ID",
-    "SRC_X",
-    "SRC_Y",
-    "SRC_W",
-    "SRC_H",
-    "CRTC_X",
-    "CRTC_Y",
-    "CRTC_W",
-    "CRTC_H",
-    "FB_DAMAGE_CLIPS",
+    "CRTC_ID", "FB_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W", "CRTC_H",
 ];
 
 pub(super) enum ValueType {
@@ -41,6 +33,26 @@ pub(super) struct Definition {
     pub name: &'static str,
     pub value_type: ValueType,
     pub is_immutable: bool,
+}
+
+/// A property that one object has by its spec. It takes the place of a [`Definition`] of its name.
+#[derive(Debug)]
+pub(super) struct OwnProperty {
+    pub id: u32,
+    pub name: Arc<str>,
+    pub takes: Option<Arc<PropertyValues>>,
+    pub is_immutable: bool,
+}
+
+impl OwnProperty {
+    pub fn can_be_set_to(&self, value: u64) -> bool {
+        let is_offered = match self.takes.as_deref() {
+            Some(&PropertyValues::Range(least, greatest)) => (least..=greatest).contains(&value),
+            Some(PropertyValues::Names(names)) => names.iter().any(|entry| entry.0 == value),
+            _ => true,
+        };
+        is_offered && !self.is_immutable
+    }
 }
 
 const fn immutable(name: &'static str, value_type: ValueType) -> Definition {
@@ -95,7 +107,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
     mutable("MODE_ID", Blob),
     mutable("VRR_ENABLED", Range(0, 1)),
     mutable("GAMMA_LUT", Blob),
-    immutable("GAMMA_LUT_SIZE", Any),
+    immutable("GAMMA_LUT_SIZE", Range(0, u32::MAX as u64)),
     mutable("CTM", Blob),
     // Connectors.
     immutable("EDID", Blob),
@@ -140,6 +152,14 @@ impl Definition {
         DEFINITIONS.iter().find(|known| known.name == name)
     }
 
+    /// Whether its value comes from a commit or a probe, and so says nothing about the hardware.
+    pub fn holds_state(&self) -> bool {
+        match self.value_type {
+            Blob | Object | Any => true,
+            Range(..) | Enum(_) => matches!(self.name, "ACTIVE" | "VRR_ENABLED" | "link-status"),
+        }
+    }
+
     /// The values of a range or an enum.
     pub fn values(&self) -> Option<PropertyValues> {
         match self.value_type {
@@ -155,6 +175,15 @@ impl Definition {
         }
     }
 
+    /// The number of an enum's entry.
+    pub fn number_of(&self, entry: &str) -> Option<u64> {
+        let Enum(names) = self.value_type else {
+            return None;
+        };
+        let index = names.iter().position(|name| *name == entry)?;
+        Some(index as u64)
+    }
+
     /// Whether it is a range or an enum that has this value.
     pub fn offers(&self, value: u64) -> bool {
         match self.value_type {
@@ -167,18 +196,9 @@ impl Definition {
     }
 }
 
-/// The properties that a type of connector has, and their initial values.
+/// The further properties that a type of connector usually has, and their initial values.
 pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
-    const ALL: [&str; 8] = [
-        "EDID",
-        "PATH",
-        "TILE",
-        "non-desktop",
-        "CRTC_ID",
-        "link-status",
-        "Colorspace",
-        "HDR_OUTPUT_METADATA",
-    ];
+    const ALL: [&str; 3] = ["PATH", "Colorspace", "HDR_OUTPUT_METADATA"];
     const DIGITAL: [&str; 7] = [
         "vrr_capable",
         "Broadcast RGB",
@@ -218,9 +238,7 @@ pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
 /// The property's name, if a [`ConnectorSpec`](super::ConnectorSpec) may give it this value. It
 /// must be a range or an enum of a connector, and every link starts good.
 pub(super) fn settable_in_spec(name: &str, value: u64) -> Option<&'static str> {
-    if matches!(name, "ACTIVE" | "VRR_ENABLED" | "link-status") {
-        return None;
-    }
     let known = Definition::named(name)?;
-    known.offers(value).then_some(known.name)
+    let is_a_setting = !known.holds_state() && name != "GAMMA_LUT_SIZE";
+    (is_a_setting && known.offers(value)).then_some(known.name)
 }

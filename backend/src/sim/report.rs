@@ -1,7 +1,7 @@
 //! What a simulated card shows, by its own account.
 
 use super::{
-    SimCard,
+    PlaneType, SimCard,
     properties::ROTATE_0,
     state::{Connector, RGB_MASK, State, Values},
 };
@@ -111,7 +111,7 @@ impl SimCard {
         let state = self.state();
         let connector = state.connectors.get(&connector)?;
         let crtc = state.crtc_of(&state.values, connector)?;
-        let framebuffer = state.framebuffer_on(&state.values, crtc.primary)?;
+        let framebuffer = state.shown_on(&state.values, crtc.id, PlaneType::Primary)?;
         let pixels = framebuffer.pixels.to_pixels();
         Some(CapturedImage {
             size: framebuffer.size,
@@ -156,8 +156,8 @@ fn count_leftovers(state: &State) -> u32 {
         if !is_in_use {
             continue;
         }
-        for (&name, &value) in properties {
-            let default = match name {
+        for (name, &value) in properties {
+            let default = match &**name {
                 "GAMMA_LUT" | "CTM" | "Colorspace" | "HDR_OUTPUT_METADATA" => 0,
                 "rotation" => u64::from(ROTATE_0),
                 _ => continue,
@@ -167,11 +167,9 @@ fn count_leftovers(state: &State) -> u32 {
             }
         }
     }
-    for crtc in &state.crtcs {
-        for plane in [crtc.overlay, crtc.cursor] {
-            if values.get(plane, "FB_ID") != 0 {
-                count += 1;
-            }
+    for plane in &state.planes {
+        if plane.spec.kind != PlaneType::Primary && values.get(plane.id, "FB_ID") != 0 {
+            count += 1;
         }
     }
     count
@@ -206,31 +204,33 @@ fn connector_report(state: &State, connector: &Connector) -> ConnectorReport {
         ..ConnectorReport::default()
     };
     if let Some(properties) = values.0.get(&connector.id) {
-        for (&name, &value) in properties {
-            report.properties.insert(name.into(), value);
+        for (name, &value) in properties {
+            report.properties.insert(name.to_string(), value);
         }
     }
 
     let Some(crtc) = state.crtc_of(values, connector) else {
         return report;
     };
+    let [primary, overlay, cursor] = [PlaneType::Primary, PlaneType::Overlay, PlaneType::Cursor]
+        .map(|kind| state.plane_on(values, crtc.id, kind));
     report.crtc = state.crtcs.iter().position(|other| other.id == crtc.id);
     report.vrr = values.get(crtc.id, "VRR_ENABLED") != 0;
     report.gamma = last_gamma_entry(state, crtc.id);
     report.has_modifier = state
-        .framebuffer_on(values, crtc.primary)
-        .is_some_and(|framebuffer| framebuffer.has_modifier);
-    report.source = source_position(values, crtc.primary);
-    report.corner = pixel_at(state, crtc.primary, 0, 0);
+        .framebuffer_on(values, primary)
+        .is_some_and(|framebuffer| framebuffer.modifier.is_some());
+    report.source = source_position(values, primary);
+    report.corner = pixel_at(state, primary, 0, 0);
     if let Some(mode) = state.active_mode(values, crtc.id) {
         let (width, height) = mode.size();
         report.mode = Some((width, height, mode.clock_khz));
-        report.centre = pixel_at(state, crtc.primary, width / 2, height / 2);
+        report.centre = pixel_at(state, primary, width / 2, height / 2);
     }
-    report.overlay = plane_position(values, crtc.overlay);
-    report.cursor = plane_position(values, crtc.cursor);
+    report.overlay = plane_position(values, overlay);
+    report.cursor = plane_position(values, cursor);
     if report.cursor.is_some() {
-        report.cursor_width = values.id(crtc.cursor, "CRTC_W");
+        report.cursor_width = values.id(cursor, "CRTC_W");
     }
     report
 }

@@ -1,7 +1,7 @@
 //! What a simulated card is made of, and how it can misbehave.
 
-use super::{Monitor, monitor::cvt_modes};
-use headway_output_manager::ConnectorKind;
+use super::{CrtcSpec, Monitor, PlaneSpec, PropertySpecs, monitor::cvt_modes};
+use headway_output_manager::{ConnectorKind, Subpixel};
 use rustix::io::Errno;
 use std::{collections::BTreeMap, time::Duration};
 
@@ -21,6 +21,18 @@ pub struct ConnectorSpec {
     pub properties: BTreeMap<String, u64>,
     /// See [`ConnectorFaults::cannot_detect`].
     pub cannot_detect: bool,
+    /// If it cannot detect a monitor, the one whose modes it lists all the same.
+    pub assumed_monitor: Option<Monitor>,
+    /// Its object id. By default, or if that is taken, a free one.
+    pub id: Option<u32>,
+    /// Its `PATH`, if it is on a DisplayPort MST hub: `mst:`, its parent's id, and the port numbers.
+    pub mst_path: Option<String>,
+    /// The index of the CRTC that an earlier master left it on, with the power off.
+    pub crtc: Option<usize>,
+    /// The order of its monitor's colours.
+    pub subpixel: Subpixel,
+    /// The properties that it has. With none, it has those that are usual for its type.
+    pub property_specs: PropertySpecs,
 }
 
 impl ConnectorSpec {
@@ -33,11 +45,17 @@ impl ConnectorSpec {
             index: None,
             properties: BTreeMap::new(),
             cannot_detect: false,
+            assumed_monitor: None,
+            id: None,
+            mst_path: None,
+            crtc: None,
+            subpixel: Subpixel::HorizontalRgb,
+            property_specs: PropertySpecs::new(),
         }
     }
 }
 
-/// A simulated card. Each CRTC has a primary, an overlay and a cursor plane.
+/// A simulated card.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CardSpec {
@@ -55,6 +73,18 @@ pub struct CardSpec {
     pub is_firmware: bool,
     /// The name of its driver, if it is to have that driver's quirks.
     pub driver: Option<String>,
+    /// The ids and properties of its first CRTCs.
+    pub crtc_specs: Vec<CrtcSpec>,
+    /// The object ids of its first encoders.
+    pub encoder_ids: Vec<u32>,
+    /// Its planes. With none, each CRTC has a primary, an overlay and a cursor plane.
+    pub planes: Vec<PlaneSpec>,
+    /// The size of a cursor, on a plane with no size hints. By default, 256 by 256.
+    pub cursor_size: Option<(u16, u16)>,
+    /// Whether it takes async flips. By default it does, if it has a vblank.
+    pub can_tear: Option<bool>,
+    /// What the report that it was read from does not tell, and what stands in for that.
+    pub report_lacks: Vec<String>,
 }
 
 impl CardSpec {
@@ -68,6 +98,12 @@ impl CardSpec {
             has_vblank: true,
             is_firmware: false,
             driver: None,
+            crtc_specs: Vec::new(),
+            encoder_ids: Vec::new(),
+            planes: Vec::new(),
+            cursor_size: None,
+            can_tear: None,
+            report_lacks: Vec::new(),
         }
     }
 

@@ -1,18 +1,14 @@
 //! The objects inside a simulated card.
 
 use super::{
-    CardSpec, ConnectorFaults, ConnectorSpec, Faults, Monitor,
-    properties::{self, DEFINITIONS, ROTATE_0, ValueType},
+    ConnectorFaults, Faults, Monitor, PlaneSpec, PlaneType,
+    properties::{DEFINITIONS, OwnProperty, ValueType},
 };
 use crate::{
     base::Timer,
     drm::{FlipEvent, Mapping, mode_from_blob},
 };
-use drm_ffi::{DRM_PLANE_TYPE_CURSOR, DRM_PLANE_TYPE_OVERLAY, DRM_PLANE_TYPE_PRIMARY};
-use headway_output_manager::{
-    ConnectorKind, Mode, Status,
-    internal::{Encoder, EncoderId},
-};
+use headway_output_manager::{ConnectorKind, Mode, Status, Subpixel, internal::Encoder};
 use rustix::io::{Errno, Result};
 use smithay::backend::allocator::Fourcc;
 use std::{
@@ -21,19 +17,14 @@ use std::{
     time::Duration,
 };
 
-const FIRST_OBJECT: u32 = 100;
-/// Real CRTCs differ in this too. The last size is that of Intel's Ice Lake.
-const GAMMA_SIZES: [u32; 4] = [256, 1024, 256, 262_145];
 /// The file descriptor -1, as the value of `IN_FENCE_FD`.
 pub(super) const NO_FENCE: u64 = u64::MAX;
-pub(super) const FORMATS: [Fourcc; 2] = [Fourcc::Xrgb8888, Fourcc::Argb8888];
-pub(super) const CURSOR_SIZES: [u16; 3] = [32, 64, 256];
 /// The bits of a pixel without its alpha.
 pub(super) const RGB_MASK: u32 = 0xff_ffff;
 
 /// The value of every property of every object.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Values(pub BTreeMap<u32, BTreeMap<&'static str, u64>>);
+pub(super) struct Values(pub BTreeMap<u32, BTreeMap<Arc<str>, u64>>);
 
 impl Values {
     pub fn has(&self, object: u32, name: &str) -> bool {
@@ -60,34 +51,42 @@ impl Values {
         self.get(crtc, "ACTIVE") != 0
     }
 
-    pub fn set(&mut self, object: u32, name: &'static str, value: impl Into<u64>) {
-        self.0.entry(object).or_default().insert(name, value.into());
+    pub fn set(&mut self, object: u32, name: &str, value: impl Into<u64>) {
+        let values = self.0.entry(object).or_default();
+        if let Some(known) = values.get_mut(name) {
+            *known = value.into();
+        } else {
+            values.insert(name.into(), value.into());
+        }
     }
 
-    fn declare(&mut self, object: u32, names: &[&'static str]) {
+    /// Changes a property only if the object has it.
+    pub fn update(&mut self, object: u32, name: &str, value: impl Into<u64>) {
+        if self.has(object, name) {
+            self.set(object, name, value);
+        }
+    }
+
+    pub fn declare(&mut self, object: u32, names: &[&str]) {
         for name in names {
             self.set(object, name, 0u32);
         }
     }
 }
 
-/// A CRTC, with the ids of its three planes.
 #[derive(Debug)]
 pub(super) struct Crtc {
     pub id: u32,
-    pub primary: u32,
-    pub overlay: u32,
-    pub cursor: u32,
     /// When the latest commit is done.
     pub busy_until: Duration,
     /// Vblanks count from here: the power-up, or with adaptive sync the latest vblank.
     pub vblank_origin: Duration,
 }
 
-impl Crtc {
-    pub fn planes(&self) -> [u32; 3] {
-        [self.primary, self.overlay, self.cursor]
-    }
+#[derive(Debug)]
+pub(super) struct Plane {
+    pub id: u32,
+    pub spec: PlaneSpec,
 }
 
 #[derive(Debug)]
@@ -98,9 +97,15 @@ pub(super) struct Connector {
     pub type_id: u32,
     /// The mask of its possible encoders.
     pub encoders: u32,
+    pub subpixel: Subpixel,
     /// Whether its MST hub was unplugged. It then lingers for as long as it has a CRTC.
     pub is_destroyed: bool,
     pub monitor: Option<Monitor>,
+    /// The one that was pulled out last, whose cable still lies beside the port.
+    #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
+    pub last_monitor: Option<Monitor>,
+    /// See [`ConnectorSpec::assumed_monitor`](super::ConnectorSpec::assumed_monitor).
+    pub assumed_monitor: Option<Monitor>,
     pub faults: ConnectorFaults,
     pub probed: Probed,
     pub counters: Counters,
@@ -108,6 +113,14 @@ pub(super) struct Connector {
     pub first_corner: u32,
     /// The first damage clip of the latest commit.
     pub damage: Option<[i32; 4]>,
+}
+
+impl Connector {
+    pub fn set_monitor(&mut self, monitor: Option<Monitor>) {
+        if let Some(previous) = std::mem::replace(&mut self.monitor, monitor) {
+            self.last_monitor = Some(previous);
+        }
+    }
 }
 
 /// What the latest probe of a connector found.
@@ -142,7 +155,8 @@ pub(super) struct Object<T> {
 #[derive(Debug)]
 pub(super) struct Framebuffer {
     pub size: (u16, u16),
-    pub has_modifier: bool,
+    pub format: Fourcc,
+    pub modifier: Option<u64>,
     pub is_imported: bool,
     pub pixels: Arc<Mapping>,
 }
@@ -150,6 +164,10 @@ pub(super) struct Framebuffer {
 #[derive(Debug, Default)]
 pub(super) struct State {
     pub values: Values,
+    /// By object.
+    pub own_properties: BTreeMap<u32, Vec<OwnProperty>>,
+    pub own_property_count: u32,
+    pub planes: Vec<Plane>,
     /// At most 32, as are the encoders, so that each has a bit in a mask.
     pub crtcs: Vec<Crtc>,
     pub encoders: Vec<Encoder>,
@@ -167,6 +185,9 @@ pub(super) struct State {
     pub timer: Option<Arc<dyn Timer>>,
     pub faults: Faults,
     pub has_vblank: bool,
+    pub can_tear: bool,
+    pub cursor_size: (u16, u16),
+    pub report_lacks: Vec<String>,
     pub is_firmware: bool,
     pub driver: Option<String>,
     pub is_master: bool,
@@ -182,112 +203,20 @@ pub(super) struct State {
     pub waits_on_the_loop: u32,
     /// The tiled monitors seen so far. A tile group's id is its index here, plus one.
     pub tile_groups: Vec<String>,
-    next_connector_index: usize,
-    last_id: u32,
+    pub next_connector_index: usize,
+    /// The ids that the spec asks for, and that no object has yet. All are below `last_id`.
+    pub unclaimed_ids: BTreeSet<u32>,
+    pub last_id: u32,
 }
 
 impl State {
-    pub fn new(spec: &CardSpec) -> State {
-        let mut state = State {
-            has_vblank: spec.has_vblank,
-            is_firmware: spec.is_firmware,
-            driver: spec.driver.clone(),
-            ..State::default()
-        };
-        let formats = state.add_blob(in_formats_blob(), false);
-        let size_hints = state.add_blob(size_hints_blob(), false);
-        for _ in 0..spec.crtcs.min(u32::BITS) {
-            state.add_crtc(formats, size_hints);
-        }
-        for (index, &possible_crtcs) in spec.encoders.iter().take(32).enumerate() {
-            let id = EncoderId(state.next_id());
-            state.encoders.push(Encoder {
-                id,
-                possible_crtcs,
-                possible_clones: spec.clones.get(index).copied().unwrap_or(0),
-            });
-        }
-        for connector in &spec.ports {
-            state.add_connector(connector);
-        }
-        state
-    }
-
     pub fn next_id(&mut self) -> u32 {
-        self.last_id = self.last_id.max(FIRST_OBJECT) + 1;
+        self.last_id += 1;
         self.last_id
     }
 
-    fn add_crtc(&mut self, formats: u32, size_hints: u32) {
-        let crtc = Crtc {
-            id: self.next_id(),
-            primary: self.add_plane(DRM_PLANE_TYPE_PRIMARY, formats),
-            overlay: self.add_plane(DRM_PLANE_TYPE_OVERLAY, formats),
-            cursor: self.add_plane(DRM_PLANE_TYPE_CURSOR, formats),
-            busy_until: Duration::ZERO,
-            vblank_origin: Duration::ZERO,
-        };
-        let gamma_size = GAMMA_SIZES[self.crtcs.len() % GAMMA_SIZES.len()];
-        self.values.declare(crtc.id, properties::OF_A_CRTC);
-        self.values.set(crtc.id, "GAMMA_LUT_SIZE", gamma_size);
-        self.values.set(crtc.cursor, "SIZE_HINTS", size_hints);
-        self.crtcs.push(crtc);
-    }
-
-    fn add_plane(&mut self, kind: u32, formats: u32) -> u32 {
-        let id = self.next_id();
-        self.values.declare(id, properties::OF_A_PLANE);
-        self.values.set(id, "type", kind);
-        self.values.set(id, "IN_FORMATS", formats);
-        self.values.set(id, "rotation", ROTATE_0);
-        self.values.set(id, "IN_FENCE_FD", NO_FENCE);
-        id
-    }
-
-    /// Returns the connector's index and its id.
-    pub fn add_connector(&mut self, spec: &ConnectorSpec) -> (usize, u32) {
-        let id = self.next_id();
-        for (name, value) in properties::of_connector(spec.kind) {
-            self.values.set(id, name, value);
-        }
-        for (name, &value) in &spec.properties {
-            if let Some(name) = properties::settable_in_spec(name, value) {
-                self.values.set(id, name, value);
-            }
-        }
-        let connector = Connector {
-            id,
-            kind: spec.kind,
-            type_id: spec.index.unwrap_or_else(|| self.free_type_id(spec.kind)),
-            encoders: spec.encoders,
-            is_destroyed: false,
-            monitor: spec.monitor.clone(),
-            faults: ConnectorFaults {
-                cannot_detect: spec.cannot_detect,
-                ..ConnectorFaults::default()
-            },
-            probed: Probed {
-                status: Status::Unknown,
-                modes: Vec::new(),
-                size_mm: (0, 0),
-            },
-            counters: Counters::default(),
-            first_corner: 0,
-            damage: None,
-        };
-        let index = self.next_connector_index;
-        self.next_connector_index += 1;
-        self.connectors.insert(index, connector);
-        (index, id)
-    }
-
-    fn free_type_id(&self, kind: ConnectorKind) -> u32 {
-        let is_taken = |type_id: u32| {
-            self.connectors
-                .values()
-                .any(|connector| connector.kind == kind && connector.type_id == type_id)
-        };
-        (1..u32::MAX).find(|&id| !is_taken(id)).unwrap_or(0)
+    pub fn own_properties(&self, object: u32) -> &[OwnProperty] {
+        self.own_properties.get(&object).map_or(&[], Vec::as_slice)
     }
 
     pub fn add_blob(&mut self, value: Vec<u8>, is_open: bool) -> u32 {
@@ -307,7 +236,21 @@ impl State {
     }
 
     pub fn planes(&self) -> impl Iterator<Item = u32> {
-        self.crtcs.iter().flat_map(Crtc::planes)
+        self.planes.iter().map(|plane| plane.id)
+    }
+
+    /// The first plane of a type that is on a CRTC, or 0. No object has that id, so all its
+    /// properties read as 0.
+    pub fn plane_on(&self, values: &Values, crtc: u32, kind: PlaneType) -> u32 {
+        self.planes
+            .iter()
+            .find(|plane| plane.spec.kind == kind && values.id(plane.id, "CRTC_ID") == crtc)
+            .map_or(0, |plane| plane.id)
+    }
+
+    /// What the first plane of a type shows on a CRTC.
+    pub fn shown_on(&self, values: &Values, crtc: u32, kind: PlaneType) -> Option<&Framebuffer> {
+        self.framebuffer_on(values, self.plane_on(values, crtc, kind))
     }
 
     /// Gives ENOENT for an unreadable connector too.
@@ -354,20 +297,19 @@ impl State {
         self.connectors
             .retain(|_, connector| self.values.0.contains_key(&connector.id));
 
-        let is_referenced = |id: u32, name: &str| {
-            let mut objects = self.values.0.keys();
-            objects.any(|&object| self.values.id(object, name) == id)
-        };
-        let is_blob_referenced = |id: u32| {
-            DEFINITIONS
-                .iter()
-                .filter(|property| matches!(property.value_type, ValueType::Blob))
-                .any(|property| is_referenced(id, property.name))
-        };
+        let blob_properties = DEFINITIONS
+            .iter()
+            .filter(|property| matches!(property.value_type, ValueType::Blob));
+        // Blobs and framebuffers take their ids from one count.
+        let mut referenced = BTreeSet::new();
+        for name in blob_properties.map(|it| it.name).chain(["FB_ID"]) {
+            let values = self.values.0.values().filter_map(|all| all.get(name));
+            referenced.extend(values.map(|&id| id as u32));
+        }
         self.blobs
-            .retain(|&id, blob| blob.is_open || is_blob_referenced(id));
+            .retain(|id, blob| blob.is_open || referenced.contains(id));
         self.framebuffers
-            .retain(|&id, framebuffer| framebuffer.is_open || is_referenced(id, "FB_ID"));
+            .retain(|id, framebuffer| framebuffer.is_open || referenced.contains(id));
     }
 
     pub fn unplug(&mut self) {
@@ -382,34 +324,4 @@ impl State {
             timer.set(self.events.iter().map(|(time, _)| *time).min());
         }
     }
-}
-
-/// A `drm_format_modifier_blob` in which both formats are linear only.
-fn in_formats_blob() -> Vec<u8> {
-    // The version, the flags, then the count and the offset of the formats and of the modifiers.
-    let header: [u32; 6] = [1, 0, 2, 24, 1, 32];
-    // The mask of the formats, its offset, and DRM_FORMAT_MOD_LINEAR.
-    let modifier: [u64; 3] = [0b11, 0, 0];
-
-    let mut blob = Vec::new();
-    for word in header {
-        blob.extend(word.to_ne_bytes());
-    }
-    for format in FORMATS {
-        blob.extend((format as u32).to_ne_bytes());
-    }
-    for word in modifier {
-        blob.extend(word.to_ne_bytes());
-    }
-    blob
-}
-
-/// A `drm_plane_size_hint`, which is a width and a height, for each size of cursor.
-fn size_hints_blob() -> Vec<u8> {
-    let mut blob = Vec::new();
-    for size in CURSOR_SIZES {
-        blob.extend(size.to_ne_bytes());
-        blob.extend(size.to_ne_bytes());
-    }
-    blob
 }

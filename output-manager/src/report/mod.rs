@@ -66,6 +66,28 @@ records! {
         physical_size: Option<(u32, u32)>,
         /// The value of each property that has a number or a name.
         properties: BTreeMap<String, u64>,
+        /// The values that each of those takes.
+        takes: BTreeMap<String, Takes>,
+        /// The order of the colours, such as `HorizontalRgb`.
+        subpixel: Option<String>,
+    }
+
+    /// The values that a property takes. A blob, an object or a bitmask has neither kind.
+    Takes {
+        /// The least and the greatest, if it is a range.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        range: Option<(u64, u64)>,
+        /// Each number with its name, if it is an enum.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        names: Vec<(u64, String)>,
+    }
+
+    /// A property of a plane or a CRTC, as it was when the card was opened.
+    PropertyRecord {
+        /// Its value, if it is a range or an enum.
+        value: u64,
+        /// What that can be.
+        takes: Takes,
     }
 
     /// A card.
@@ -78,6 +100,12 @@ records! {
         planes: Vec<Plane>,
         /// The ids of its CRTCs.
         crtcs: Vec<u32>,
+        /// The properties of each of those, in their order.
+        crtc_properties: Vec<BTreeMap<String, PropertyRecord>>,
+        /// Whether it takes async flips.
+        can_tear: Option<bool>,
+        /// If it replays a report, what that does not tell, and what stands in for it.
+        report_lacks: Vec<String>,
         /// Its encoders, in the kernel's order.
         encoders: Vec<Encoder>,
         /// Its latest modesets and failed commits, oldest first.
@@ -109,6 +137,14 @@ records! {
         possible_crtcs: Vec<u32>,
         /// The one that it feeds.
         crtc: Option<u32>,
+        /// Its formats, as fourcc codes such as `XR24`.
+        formats: Vec<String>,
+        /// The formats for each modifier in its `IN_FORMATS`, which is given in hexadecimal.
+        modifiers: BTreeMap<String, Vec<String>>,
+        /// The sizes that it takes if it is a CRTC's cursor, the best first.
+        cursor_sizes: Vec<(u16, u16)>,
+        /// Its properties, without those that place a buffer.
+        properties: BTreeMap<String, PropertyRecord>,
     }
 
     /// An encoder.

@@ -1,10 +1,10 @@
 //! Fills in the records of an output from its head and its connector.
 
-use crate::display::{Connector, Head, Properties, Status};
+use crate::display::{Connector, Head, Properties, PropertyValues, Status};
 use crate::edid::Edid;
 use crate::mode::Mode;
 use crate::report::explanation::Explanation;
-use crate::report::{ModeInfo, Output, Raw, Setting};
+use crate::report::{ModeInfo, Output, Raw, Setting, Takes};
 use crate::settings::Key;
 use std::collections::BTreeMap;
 
@@ -74,11 +74,39 @@ impl Raw {
             .iter()
             .map(|(name, property)| (name.to_owned(), property.value))
             .collect();
+        let takes = connector
+            .properties
+            .iter()
+            .map(|(name, property)| (name.to_owned(), Takes::of(&property.domain)))
+            .collect();
         Raw {
             modelines: connector.modes.iter().map(Mode::modeline).collect(),
             preferred: connector.preferred.as_ref().map(Mode::modeline),
             physical_size: connector.physical_size,
             properties,
+            takes,
+            subpixel: Some(format!("{:?}", connector.subpixel)),
+        }
+    }
+}
+
+impl Takes {
+    #[doc(hidden)]
+    pub fn of(values: &PropertyValues) -> Takes {
+        let mut takes = Takes::default();
+        match values {
+            PropertyValues::Range(least, greatest) => takes.range = Some((*least, *greatest)),
+            PropertyValues::Names(names) => takes.names.clone_from(names),
+        }
+        takes
+    }
+
+    #[doc(hidden)]
+    pub fn values(&self) -> Option<PropertyValues> {
+        match self.range {
+            Some((least, greatest)) => Some(PropertyValues::Range(least, greatest)),
+            None if self.names.is_empty() => None,
+            None => Some(PropertyValues::Names(self.names.clone())),
         }
     }
 }

@@ -2,13 +2,14 @@
 
 mod machine;
 mod qmp;
+mod replays;
 mod state;
 
 pub use machine::Machine;
 pub use state::{KernelOutput, KernelState};
 
 use crate::{
-    demo::{Demo, outputs_and_modes, program, workspace},
+    demo::{program, workspace},
     eventually,
     picture::Picture,
     process,
@@ -314,19 +315,6 @@ impl Vm {
     /// What `headwayctl info` says of one output.
     pub fn info(&mut self, output: &str) -> serde_json::Value {
         serde_json::from_str(&self.run(&format!("headwayctl info {output} --json"))).unwrap()
-    }
-
-    /// Checks that a dump, and `drm_info -j`, each replay to the outputs and modes that the demo has.
-    pub fn expect_replays(&mut self) {
-        let real = outputs_and_modes(&self.run("headwayctl info --json"));
-        for command in ["headwayctl dump", "drm_info -j"] {
-            let replay = Demo::on(&self.run(command));
-            assert_eq!(
-                outputs_and_modes(&replay.run("headwayctl info --json").unwrap()),
-                real,
-                "{command}"
-            );
-        }
     }
 
     /// The atomic state of the only card, from debugfs.

@@ -100,8 +100,8 @@ fn a_named_file_that_is_wrong_stops_the_start_with_one_line() {
         ),
         (Some("[output.DP-1]\nmode = '99999x1'".into()), "16384"),
         (
-            Some("[output.DP-1]\nscale\u{a0}= 2".into()),
-            "no-break space",
+            Some("[output.DP-1]\nscale\0= 2".into()),
+            "x.toml:2: it is neither UTF-8 nor UTF-16",
         ),
         (Some("#".repeat(2 << 20)), "larger than 1 MiB"),
         (Some(format!("lid = {}", "[".repeat(100_000))), "x.toml:1: "),

@@ -3,6 +3,7 @@
 use headway_backend::sim::CardSpec;
 use headway_tests::{
     demo::{Demo, outputs_and_modes},
+    reports::{Format, docked_laptop},
     scenarios::{monitor, tile},
     wait_until,
 };
@@ -114,5 +115,39 @@ fn a_dump_that_is_cut_newer_or_past_a_limit_is_refused() {
     ] {
         let error = read(text).unwrap_err();
         assert!(error.contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn a_pasted_report_replays_and_the_log_and_info_say_what_it_lacks() {
+    let tree = Format::DrmInfoTree.write(&[docked_laptop()]);
+    let demo = Demo::on(&format!("```\n$ drm_info\n{tree}```\n"));
+    assert_eq!(demo.info("DP-2")["mode"]["width"], 1024);
+    assert!(
+        demo.log()
+            .contains("sim0: the report lacks the EDID of eDP-1")
+    );
+    let info = demo.run("headwayctl info").unwrap();
+    assert!(
+        info.contains("sim0: the report lacks the EDID of eDP-1"),
+        "{info}"
+    );
+}
+
+#[test]
+fn a_monitor_that_is_plugged_in_again_is_the_same_one() {
+    let demo = Demo::laptop();
+    std::fs::write(demo.folder.path().join("edid"), monitor(7).edid).unwrap();
+    demo.run("headwayctl sim plug DP-1 --edid edid").unwrap();
+    for port in ["eDP-1", "DP-1"] {
+        let monitor = || ["edid_hex", "modes", "enabled"].map(|key| demo.info(port)[key].clone());
+        let before = monitor();
+        for verbs in ["unplug plug", "plug", "unplug unplug plug"] {
+            demo.run(&format!(
+                "set -e; for verb in {verbs}; do headwayctl sim $verb {port}; done"
+            ))
+            .unwrap();
+            wait_until("the monitor is back", || monitor() == before);
+        }
     }
 }

@@ -124,7 +124,7 @@ fn a_receiver_gets_a_progressive_mode_and_a_warning_beyond_its_range() {
     )
     .unwrap();
     demo.run("headwayctl sim plug DP-1 --edid edid").unwrap();
-    assert_eq!(demo.info("DP-1")["mode"]["name"], "1920x1080@60.00");
+    assert_eq!(demo.info("DP-1")["mode"]["name"], "1920x1080@60.00 16:9");
     demo.run("headwayctl set DP-1 mode=preferred").unwrap();
     assert_eq!(demo.info("DP-1")["mode"]["name"], "1920x1080i@60.00");
 

@@ -7,6 +7,7 @@ mod bare_embedding;
 mod bare_frames;
 mod bare_gpu;
 mod bare_lock;
+mod bare_monitors;
 mod bare_scenarios;
 mod bare_slow_port;
 mod bare_tracing;

@@ -2,8 +2,8 @@
 
 use super::{AtomicState, is_within, require};
 use crate::sim::{
-    Injection,
-    state::{Connector, Crtc, NO_FENCE, State, Values},
+    Injection, PlaneType,
+    state::{Connector, NO_FENCE, Plane, State, Values},
 };
 use headway_output_manager::{Mode, internal::Encoder};
 use rustix::io::{Errno, Result};
@@ -15,10 +15,8 @@ const GAMMA_ENTRY_BYTES: u64 = 8;
 impl State {
     /// The checks that every commit gets, and all that a test commit gets.
     pub(super) fn check(&self, next: &AtomicState) -> Result<()> {
-        for crtc in &self.crtcs {
-            for plane in crtc.planes() {
-                self.check_plane(&next.values, crtc, plane)?;
-            }
+        for plane in &self.planes {
+            self.check_plane(&next.values, plane)?;
         }
         for crtc in &self.crtcs {
             self.check_crtc(&next.values, crtc.id)?;
@@ -74,16 +72,21 @@ impl State {
         Ok(())
     }
 
-    fn check_plane(&self, next: &Values, crtc: &Crtc, plane: u32) -> Result<()> {
-        let get = |name: &str| next.get(plane, name);
+    fn check_plane(&self, next: &Values, plane: &Plane) -> Result<()> {
+        let get = |name: &str| next.get(plane.id, name);
         if self.faults.refuses_fences {
             require(get("IN_FENCE_FD") == NO_FENCE, Errno::PERM)?;
         }
         require((get("FB_ID") == 0) == (get("CRTC_ID") == 0), Errno::INVAL)?;
-        let Some(framebuffer) = self.framebuffer_on(next, plane) else {
+        let Some(framebuffer) = self.framebuffer_on(next, plane.id) else {
             return Ok(());
         };
-        require(get("CRTC_ID") == u64::from(crtc.id), Errno::INVAL)?;
+        let crtc = next.id(plane.id, "CRTC_ID");
+        let index = self.crtcs.iter().position(|known| known.id == crtc);
+        let can_feed = index.is_some_and(|index| plane.spec.crtcs >> index & 1 == 1);
+        require(can_feed, Errno::INVAL)?;
+        let format = framebuffer.format as u32;
+        require(plane.spec.takes(format, framebuffer.modifier), Errno::INVAL)?;
 
         // The source rectangle, in 16.16 fixed point, must lie inside the framebuffer.
         let (width, height) = framebuffer.size;
@@ -96,8 +99,8 @@ impl State {
         require(get("SRC_W") >> 16 == get("CRTC_W"), Errno::RANGE)?;
         require(get("SRC_H") >> 16 == get("CRTC_H"), Errno::RANGE)?;
 
-        let mode = self.mode(next, crtc.id).ok_or(Errno::INVAL)?;
-        if plane == crtc.primary {
+        let mode = self.mode(next, crtc).ok_or(Errno::INVAL)?;
+        if plane.spec.kind == PlaneType::Primary {
             let (width, height) = mode.size();
             let covers_crtc = get("CRTC_X") == 0
                 && get("CRTC_Y") == 0
@@ -105,7 +108,7 @@ impl State {
                 && get("CRTC_H") >= u64::from(height);
             require(covers_crtc, Errno::INVAL)?;
         }
-        if plane == crtc.overlay {
+        if plane.spec.kind == PlaneType::Overlay {
             require(!self.faults.refuses_overlays, Errno::INVAL)?;
         }
         Ok(())
@@ -129,7 +132,7 @@ impl State {
     }
 
     /// Each connector needs an encoder of its own, and those on one CRTC must be possible clones.
-    fn check_encoders(&self, next: &Values) -> Result<()> {
+    pub(in crate::sim) fn check_encoders(&self, next: &Values) -> Result<()> {
         let mut in_use = 0u32;
         for (crtc_index, crtc) in self.crtcs.iter().enumerate() {
             let mut on_this_crtc = 0u32;
@@ -196,14 +199,14 @@ impl State {
                 continue;
             };
             let mut quarters = 4;
-            let primary = self.framebuffer_on(values, crtc.primary);
-            if primary.is_some_and(|framebuffer| framebuffer.has_modifier) {
+            let primary = self.shown_on(values, crtc.id, PlaneType::Primary);
+            if primary.is_some_and(|framebuffer| framebuffer.modifier.is_some()) {
                 quarters += 1;
             }
-            if values.get(crtc.overlay, "FB_ID") != 0 {
+            if self.shown_on(values, crtc.id, PlaneType::Overlay).is_some() {
                 quarters += 1;
             }
-            let bpc = values.get(connector.id, "max bpc");
+            let bpc = values.get(connector.id, "max bpc").clamp(8, 16);
             load += u64::from(mode.clock_khz) * bpc * quarters / (8 * 4);
         }
         load
@@ -214,7 +217,7 @@ impl State {
         if gamma != self.values.id(crtc, "GAMMA_LUT")
             && let Some(table) = self.blobs.get(&gamma)
         {
-            let length = next.get(crtc, "GAMMA_LUT_SIZE") * GAMMA_ENTRY_BYTES;
+            let length = GAMMA_ENTRY_BYTES.saturating_mul(next.get(crtc, "GAMMA_LUT_SIZE"));
             require(table.value.len() as u64 == length, Errno::INVAL)?;
             require(!self.faults.refuses_gamma, Errno::INVAL)?;
         }
@@ -231,9 +234,12 @@ impl State {
     /// An async flip may change nothing but a primary plane's buffer and damage.
     fn changes_only_buffers(&self, next: &Values) -> bool {
         for (&object, properties) in &next.0 {
-            let is_primary = self.crtcs.iter().any(|crtc| crtc.primary == object);
-            for (&name, &value) in properties {
-                let may_change = is_primary && matches!(name, "FB_ID" | "FB_DAMAGE_CLIPS");
+            let is_primary = self
+                .planes
+                .iter()
+                .any(|plane| plane.id == object && plane.spec.kind == PlaneType::Primary);
+            for (name, &value) in properties {
+                let may_change = is_primary && matches!(&**name, "FB_ID" | "FB_DAMAGE_CLIPS");
                 if !may_change && value != self.values.get(object, name) {
                     return false;
                 }

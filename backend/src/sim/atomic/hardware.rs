@@ -5,7 +5,7 @@ use super::{AtomicState, CommitOutcome, is_within};
 use crate::{
     drm::{Commit, FlipEvent, Vblank},
     sim::{
-        FlipTimestamps,
+        FlipTimestamps, PlaneType,
         properties::{FIRST_LOCKED_PRIVACY_STATE, LINK_BAD},
         state::{Counters, Crtc, NO_FENCE, RGB_MASK, State, Values},
     },
@@ -71,7 +71,7 @@ impl State {
 
     /// A fence lasts for one commit.
     fn consume_fences(&mut self) {
-        for plane in self.crtcs.iter().flat_map(Crtc::planes) {
+        for plane in self.planes.iter().map(|plane| plane.id) {
             if self.values.get(plane, "IN_FENCE_FD") != NO_FENCE {
                 self.fences += 1;
                 self.values.set(plane, "IN_FENCE_FD", NO_FENCE);
@@ -82,7 +82,8 @@ impl State {
     /// Damage clips last for one commit.
     fn consume_damage(&mut self, crtcs: &BTreeSet<u32>) {
         for crtc in self.crtcs.iter().filter(|crtc| crtcs.contains(&crtc.id)) {
-            let blob = self.values.id(crtc.primary, "FB_DAMAGE_CLIPS");
+            let primary = self.plane_on(&self.values, crtc.id, PlaneType::Primary);
+            let blob = self.values.id(primary, "FB_DAMAGE_CLIPS");
             let damage = self
                 .blobs
                 .get(&blob)
@@ -92,7 +93,9 @@ impl State {
                     connector.damage = damage;
                 }
             }
-            self.values.set(crtc.primary, "FB_DAMAGE_CLIPS", 0u32);
+        }
+        for plane in &self.planes {
+            self.values.update(plane.id, "FB_DAMAGE_CLIPS", 0u32);
         }
     }
 
@@ -103,15 +106,15 @@ impl State {
             let state = self.values.get(id, "privacy-screen hw-state");
             if connector.kind.name() == "eDP" && state < FIRST_LOCKED_PRIVACY_STATE {
                 let wanted = self.values.get(id, "privacy-screen sw-state");
-                self.values.set(id, "privacy-screen hw-state", wanted);
+                self.values.update(id, "privacy-screen hw-state", wanted);
             }
         }
     }
 
     /// How long before a vblank this commit must come, to be shown at it.
     fn flip_lead(&self, previous: &Values, crtc: &Crtc) -> Duration {
-        let keeps_buffer =
-            previous.get(crtc.primary, "FB_ID") == self.values.get(crtc.primary, "FB_ID");
+        let primary = self.plane_on(&self.values, crtc.id, PlaneType::Primary);
+        let keeps_buffer = previous.get(primary, "FB_ID") == self.values.get(primary, "FB_ID");
         let is_slow = self.faults.slow_vrr_cursor
             && keeps_buffer
             && self.values.get(crtc.id, "VRR_ENABLED") != 0;
@@ -137,7 +140,7 @@ impl State {
             return;
         };
         let corner = self
-            .framebuffer_on(&self.values, self.crtcs[index].primary)
+            .shown_on(&self.values, id, PlaneType::Primary)
             .and_then(|framebuffer| framebuffer.pixels.pixel(0));
         let mut connectors = self.connectors.values_mut();
         let Some(connector) = connectors.find(|it| self.values.id(it.id, "CRTC_ID") == id) else {

@@ -7,6 +7,7 @@ mod checks;
 mod hardware;
 
 use super::{
+    PlaneType,
     properties::{DEFINITIONS, Definition, ValueType},
     state::{State, Values},
 };
@@ -133,12 +134,18 @@ impl State {
         property: u32,
         value: u64,
     ) -> Result<()> {
-        let index = (property as usize).wrapping_sub(1);
-        let definition = DEFINITIONS.get(index).ok_or(Errno::NOENT)?;
-        let name = definition.name;
-        require(values.has(object, name), Errno::NOENT)?;
-        require(!definition.is_immutable, Errno::INVAL)?;
-        require(self.is_valid(definition, value), Errno::INVAL)?;
+        let mut own = self.own_properties(object).iter();
+        let name = if let Some(own) = own.find(|own| own.id == property) {
+            require(own.can_be_set_to(value), Errno::INVAL)?;
+            &*own.name
+        } else {
+            let index = (property as usize).wrapping_sub(1);
+            let definition = DEFINITIONS.get(index).ok_or(Errno::NOENT)?;
+            require(values.has(object, definition.name), Errno::NOENT)?;
+            require(!definition.is_immutable, Errno::INVAL)?;
+            require(self.is_valid(definition, value), Errno::INVAL)?;
+            definition.name
+        };
 
         // Only the kernel can say that a link is protected.
         if name == "Content Protection" && value == PROTECTION_ENABLED {
@@ -182,15 +189,12 @@ impl State {
 
     /// See [`Faults::breaking_planes`](super::Faults::breaking_planes).
     fn has_breaking_plane(&self, values: &Values, crtc: u32) -> bool {
-        let Some(crtc) = self.crtc(crtc) else {
-            return false;
-        };
         let breaking = self.faults.breaking_planes;
-        let shows_client_buffer = self
-            .framebuffer_on(values, crtc.primary)
-            .is_some_and(|framebuffer| framebuffer.is_imported);
+        let shown = |kind| self.shown_on(values, crtc, kind);
+        let shows_client_buffer =
+            shown(PlaneType::Primary).is_some_and(|framebuffer| framebuffer.is_imported);
         (breaking.client_buffer && shows_client_buffer)
-            || (breaking.overlay && self.framebuffer_on(values, crtc.overlay).is_some())
-            || (breaking.cursor && self.framebuffer_on(values, crtc.cursor).is_some())
+            || (breaking.overlay && shown(PlaneType::Overlay).is_some())
+            || (breaking.cursor && shown(PlaneType::Cursor).is_some())
     }
 }

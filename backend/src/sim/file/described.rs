@@ -1,6 +1,6 @@
 //! A card that someone has described in TOML.
 
-use super::{MAX_PARTS, parse_mode};
+use super::{MAX_PARTS, is_fence, parse_mode};
 use crate::sim::{CardSpec, Monitor};
 use headway_output_manager::{ConnectorKind, Mode};
 use serde::{Deserialize, Deserializer, de::Error as _};
@@ -57,7 +57,34 @@ fn describe_error(text: &str, error: &toml::de::Error) -> String {
     format!("line {line}: {message}")
 }
 
+/// Whether the text has one of this format's keys, or starts as TOML does.
+pub(super) fn is_meant(text: &str) -> bool {
+    let key = |line: &str| Some(line.split_once('=')?.0.trim().trim_matches('"').to_owned());
+    let lines = text.lines().map(str::trim);
+    let mut lines = lines.filter(|line| !line.is_empty() && !line.starts_with('#'));
+    let first = lines.clone().next().and_then(key).unwrap_or_default();
+    let starts_with_a_key = !first.is_empty() && first.bytes().all(|it| it.is_ascii_lowercase());
+    starts_with_a_key
+        || lines.any(|line| line.starts_with("[[port") || key(line).as_deref() == Some("crtcs"))
+}
+
+/// Blanks the lines outside a block of code, if the text has one.
+fn inside_fence(text: &str) -> String {
+    let mut is_inside = !text.lines().any(is_fence);
+    let mut kept = String::with_capacity(text.len());
+    for line in text.lines() {
+        if is_fence(line) {
+            is_inside = !is_inside;
+        } else if is_inside {
+            kept.push_str(line);
+        }
+        kept.push('\n');
+    }
+    kept
+}
+
 pub(super) fn parse(text: &str) -> Result<CardSpec, String> {
+    let text = &inside_fence(text);
     let file: CardFile = toml::from_str(text).map_err(|error| describe_error(text, &error))?;
     if !(1..=MAX_PARTS).contains(&(file.crtcs as usize)) || file.port.len() > MAX_PARTS {
         return Err(format!(

@@ -1,15 +1,24 @@
-//! Reads simulated cards from a file: a description, a dump, or the output of `drm_info -j`.
+//! Reads simulated cards from a file, whose format is told by its content.
+//!
+//! `described` reads a card in TOML. The others read a bug report into a `listing`: `json` finds
+//! those of `dumped` and `drm_info`, and `tree` and `modetest` find their own.
 
 mod described;
 mod drm_info;
 mod dumped;
+mod json;
+mod listing;
+mod modetest;
+mod timings;
+mod tree;
+mod words;
 
-use super::{CardSpec, ConnectorSpec, Monitor};
+use super::CardSpec;
 use headway_output_manager::{
     Mode, ModeRequest,
-    internal::{printable, read_pasted_text},
+    internal::{printable, read_pasted_text, read_text},
 };
-use serde_json::Value;
+use json::Search;
 use std::{
     io::{self, Read},
     path::{Path, PathBuf},
@@ -21,8 +30,9 @@ const MAX_PARTS: usize = 32;
 const MAX_CARDS: usize = 16;
 const MAX_CONNECTORS: usize = 256;
 const MAX_MODES: usize = 1024;
-/// How many lines above the JSON may look like its start.
-const MAX_FALSE_STARTS: usize = 64;
+const MAX_PLANES: usize = 256;
+/// For the properties of an object, and the formats and the modifiers of a plane.
+const MAX_ENTRIES: usize = 1024;
 
 /// Why a file does not describe a card.
 #[derive(Debug, thiserror::Error)]
@@ -49,8 +59,11 @@ pub enum SpecError {
 }
 
 impl CardSpec {
-    /// Reads the cards in a file from `headwayctl dump` or `drm_info -j`, which may have other text
-    /// around it. Or reads one card from TOML, in which each connector has an encoder of its own:
+    /// Reads the cards in a bug report, which may have other text around it: a file from
+    /// `headwayctl dump`, the JSON or the tree of `drm_info`, the output of `modetest`, or cards from
+    /// drmdb. [`report_lacks`](Self::report_lacks) then says what it does not tell.
+    ///
+    /// Or reads one card from TOML, in which each connector has an encoder of its own:
     ///
     /// ```toml
     /// crtcs = 2
@@ -63,13 +76,22 @@ impl CardSpec {
     /// ```
     ///
     /// # Errors
-    /// If the file cannot be read, holds a mistake, is larger than 16 MiB or nests over 128 levels deep.
+    /// If the file cannot be read, is empty, cut short or of no known format, holds a mistake, is
+    /// larger than 16 MiB or nests over 128 levels deep.
     pub fn from_file(path: &Path) -> Result<Vec<CardSpec>, SpecError> {
         let bytes = read(path).map_err(|source| SpecError::Unreadable {
             path: path.into(),
             source,
         })?;
-        parse(&bytes).map_err(|why| SpecError::Invalid {
+        CardSpec::from_file_contents(&bytes, path)
+    }
+
+    /// As [`from_file`](Self::from_file), for bytes that are at hand. `path` is for messages.
+    ///
+    /// # Errors
+    /// Those of `from_file`, but for the reading.
+    pub fn from_file_contents(bytes: &[u8], path: &Path) -> Result<Vec<CardSpec>, SpecError> {
+        parse(bytes).map_err(|why| SpecError::Invalid {
             path: path.into(),
             why: printable(&why).chars().take(300).collect(),
         })
@@ -86,112 +108,67 @@ fn read(path: &Path) -> io::Result<Vec<u8>> {
 
 fn parse(bytes: &[u8]) -> Result<Vec<CardSpec>, String> {
     if bytes.len() > MAX_BYTES {
-        return Err("it is larger than 16 MiB, so it is no description of a card".into());
+        return Err("it is larger than 16 MiB, which is past the limit".into());
     }
-    let text = read_pasted_text(bytes);
-    let starts = json_starts(&text);
-    if starts.is_empty() {
+    let text = without_quote_marks(&read_pasted_text(bytes));
+    let about_other_json = match json::search(&text) {
+        Search::Found(listings) => return listing::cards(listings?),
+        Search::Nothing(why) => why,
+    };
+    let tree = tree::first_line(&text);
+    let modetest = modetest::first_line(&text);
+    if let Some(first) = tree.into_iter().chain(modetest).min() {
+        let read = if tree == Some(first) {
+            tree::read
+        } else {
+            modetest::read
+        };
+        return listing::cards(read(&text)?);
+    }
+    if described::is_meant(&text) {
         return Ok(vec![described::parse(&text)?]);
     }
-    let cards = parse_json(&text, &starts)?;
-    if !(1..=MAX_CARDS).contains(&cards.len()) || !cards.iter().all(is_within_limits) {
+    if let Err(error) = read_text(bytes) {
         return Err(format!(
-            "it must have 1 to {MAX_CARDS} cards, each with 1 to {MAX_PARTS} CRTCs and at most {MAX_PARTS} encoders and {MAX_CONNECTORS} connectors of {MAX_MODES} modes"
+            "its format is unknown: line {}: {error}",
+            error.line()
         ));
     }
-    Ok(cards)
+    Err(about_other_json.unwrap_or_else(|| why_unknown(&text)))
 }
 
-/// The offsets of the first few lines that begin with a brace.
-fn json_starts(text: &str) -> Vec<usize> {
-    let mut starts = Vec::new();
-    let mut offset = 0;
+/// Takes away the `>` before each line of a quoted mail or comment.
+fn without_quote_marks(text: &str) -> String {
+    let mut plain = String::with_capacity(text.len());
     for line in text.split_inclusive('\n') {
-        if line.trim_start().starts_with('{') {
-            starts.push(offset);
+        if line.starts_with('>') {
+            plain.push_str(line.trim_start_matches(['>', ' ']));
+        } else {
+            plain.push_str(line);
         }
-        if starts.len() == MAX_FALSE_STARTS {
-            break;
-        }
-        offset += line.len();
     }
-    starts
+    plain
 }
 
-/// Reads the first JSON value, at one of these offsets, that is a dump or comes from `drm_info`.
-fn parse_json(text: &str, starts: &[usize]) -> Result<Vec<CardSpec>, String> {
-    // If there is none, the attempt that read the most lines says why.
-    let mut furthest = (0, String::new());
-    for &start in starts {
-        let mut values = serde_json::Deserializer::from_str(&text[start..]).into_iter::<Value>();
-        let failure = match values.next() {
-            Some(Ok(json)) if json.get("headway_dump").is_some() => return dumped::cards(json),
-            Some(Ok(json)) if drm_info::is_its_output(&json) => return drm_info::cards(json),
-            Some(Err(error)) if error.is_eof() => {
-                return Err("it is cut short; save the whole dump again".into());
-            }
-            Some(Err(error)) if error.to_string().contains("recursion") => {
-                return Err("it nests more than 128 levels deep, as no dump does".into());
-            }
-            Some(Err(error)) => {
-                let line = text[..start].matches('\n').count() + error.line();
-                let why = format!(
-                    "line {line} is not JSON, so the dump is damaged or cut short; save it again"
-                );
-                (error.line(), why)
-            }
-            Some(Ok(_)) | None => {
-                let why = "its JSON is from neither headwayctl dump nor drm_info -j";
-                (0, why.into())
-            }
-        };
-        furthest = furthest.max(failure);
+fn why_unknown(text: &str) -> String {
+    const SOURCES: &str = "headwayctl dump, drm_info, modetest or drmdb, or a card in TOML";
+    let mut lines = text.lines().map(str::trim).zip(1..);
+    match lines.find(|(line, _)| !line.is_empty() && !is_fence(line)) {
+        Some((line, number)) => {
+            let start: String = line.chars().take(40).collect();
+            format!(
+                "its format is unknown: from line {number} ({start:?}) on, it has no report of {SOURCES}"
+            )
+        }
+        None => format!("it is empty; give a report of {SOURCES}"),
     }
-    Err(furthest.1)
 }
 
-fn is_within_limits(card: &CardSpec) -> bool {
-    let mut monitors = card
-        .ports
-        .iter()
-        .filter_map(|connector| connector.monitor.as_ref());
-    (1..=MAX_PARTS).contains(&(card.crtcs as usize))
-        && card.encoders.len() <= MAX_PARTS
-        && card.ports.len() <= MAX_CONNECTORS
-        && monitors.all(|monitor| monitor.modes.len() <= MAX_MODES)
+/// Whether a line opens or closes a block of code in Markdown.
+fn is_fence(line: &str) -> bool {
+    line.trim_start().starts_with("```") || line.trim_start().starts_with("~~~")
 }
 
 fn parse_mode(text: &str) -> Option<Mode> {
     text.parse::<ModeRequest>().ok()?.resolve(&[], None)
-}
-
-/// A mask with bit `n` set if `all[n]` is among the `chosen`.
-fn mask(all: &[u32], chosen: &[u32]) -> u32 {
-    let mut mask = 0;
-    for (bit, id) in (0..u32::BITS).zip(all) {
-        if chosen.contains(id) {
-            mask |= 1 << bit;
-        }
-    }
-    mask
-}
-
-/// A monitor that lists exactly these modes.
-fn monitor(
-    edid: Vec<u8>,
-    mut modes: Vec<Mode>,
-    preferred: Option<Mode>,
-    size_mm: (u32, u32),
-    connector: &ConnectorSpec,
-) -> Monitor {
-    // A simulated monitor prefers its first mode.
-    modes.sort_by_key(|mode| Some(*mode) != preferred);
-    let non_desktop = connector.properties.get("non-desktop") == Some(&1);
-    Monitor {
-        edid,
-        modes,
-        size_mm,
-        non_desktop,
-        prefers_none: preferred.is_none(),
-    }
 }

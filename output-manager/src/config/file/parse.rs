@@ -143,9 +143,6 @@ fn syntax_hint(line: &str) -> Option<String> {
     if line.contains(['“', '”', '‘', '’']) {
         return Some("use plain quotes".into());
     }
-    if line.contains(|sign: char| sign.is_whitespace() && !sign.is_ascii()) {
-        return Some("the line holds a no-break space or the like: type a plain one".into());
-    }
     if line.starts_with('[') {
         return Some("a heading looks like [output.\"Dell Inc. U2720Q\"]".into());
     }

@@ -67,7 +67,8 @@ impl StoredLayouts {
         if bytes.len() > MAX_MEMORY_BYTES {
             return Err(damaged("it is larger than 4 MiB"));
         }
-        let text = read_text(bytes).map_err(|error| damaged(&format!("line {}: {error}", error.line())))?;
+        let text = read_text(bytes)
+            .map_err(|error| damaged(&format!("line {}: {error}", error.line())))?;
         let header: Header = toml::from_str(&text).map_err(|error| damaged(error.message()))?;
         if header.version > VERSION {
             return Err(UnreadableMemory::Newer(header.version));

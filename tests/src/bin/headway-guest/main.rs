@@ -1,6 +1,7 @@
 //! The parts of the tests that run inside the guest.
 
 mod buffers;
+mod probing;
 
 use headway_backend::RendererKind;
 use headway_tests::{
@@ -24,6 +25,7 @@ fn main() {
             "{}",
             headway_tests::rig::driver::hex(&scenarios::monitor(2))
         ),
+        ["probe", file] => probing::probe_each(file),
         ["dmabuf"] => buffers::show_a_window(),
         ["implicit"] => buffers::check_implicit_modifiers(),
         ["stuck-fence"] => buffers::check_a_stuck_fence(),
