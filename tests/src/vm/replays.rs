@@ -28,19 +28,24 @@ impl Vm {
             let report = self.run(command);
             let replay = Demo::on(&format!("$ {command}\n{report}"));
             let replayed = replay.run("headwayctl info --json").unwrap();
-            for (replayed, real) in facts(&replayed, detail).iter().zip(facts(&real, detail)) {
+            // virtio-gpu shows them to no atomic client that does not ask for hotspots.
+            let has_cursors = !replayed.contains("the cursor planes");
+            let real = facts(&real, detail, has_cursors);
+            for (replayed, real) in facts(&replayed, detail, true).iter().zip(real) {
                 assert_eq!(*replayed, real, "{command}");
             }
         }
     }
 }
 
-fn facts(info: &str, detail: Detail) -> Vec<Value> {
+fn facts(info: &str, detail: Detail, has_cursors: bool) -> Vec<Value> {
     let mut outputs = outputs_and_modes(info);
     if detail == Detail::Names {
         outputs.iter_mut().for_each(forget_timings);
     }
-    let info: Value = serde_json::from_str(info).unwrap();
+    let mut info: Value = serde_json::from_str(info).unwrap();
+    let planes = info["cards"][0]["planes"].as_array_mut().unwrap();
+    planes.retain(|plane| has_cursors || plane["type"] != "cursor");
     let mut keys = vec![
         "connector_id",
         "possible_encoders",
