@@ -14,7 +14,8 @@ fn log_in(vm: &mut Vm) {
     vm.run("busybox chvt 8");
     vm.spawn(
         "systemd-run --wait --quiet --uid=user -p PAMName=login -p TTYPath=/dev/tty8 -p StandardInput=tty \
-         -p StandardError=truncate:/share/log -E XDG_VTNR=8 -E XDG_SEAT=seat0 /opt/headway-demo --socket demo",
+         -p StandardError=truncate:/share/log -E XDG_VTNR=8 -E XDG_SEAT=seat0 \
+         -E RUST_LOG=headway=info,smithay::backend::drm=warn /opt/headway-demo --socket demo",
         "demo",
     );
     wait_until("the demo has the card", || {

@@ -170,7 +170,9 @@ fn open_for_timelines(devices: &Devices) -> Option<DrmDeviceFd> {
     {
         return None;
     }
-    let file = DrmDeviceFd::new(file.into());
+    // Smithay warns that this file cannot become the master, which reads like a fault of the seat.
+    let silence = tracing::subscriber::NoSubscriber::new();
+    let file = tracing::subscriber::with_default(silence, || DrmDeviceFd::new(file.into()));
     let _ = drm_ffi::auth::release_master(file.as_fd());
     // A kernel that can signal an eventfd gets as far as not finding object 0.
     let probe = drm_ffi::syncobj::eventfd(file.as_fd(), 0, 0, file.as_fd(), false);
