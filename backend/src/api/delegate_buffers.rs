@@ -3,8 +3,8 @@
 /// Hands linux-dmabuf and linux-drm-syncobj to the backend. See
 /// [`Backend::serve_buffers`](crate::Backend::serve_buffers).
 ///
-/// With the feature `smithay-dev`, also call Smithay's `delegate_dispatch2!`, or on a revision that
-/// still has them, its `delegate_dmabuf!` and `delegate_drm_syncobj!`.
+/// With the feature `smithay-dev`, also call `delegate_guarded_dispatch2!`, or on a revision that
+/// still has them, Smithay's `delegate_dmabuf!` and `delegate_drm_syncobj!`.
 #[macro_export]
 macro_rules! delegate_buffers {
     ($state:ty) => {
