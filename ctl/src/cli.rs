@@ -1,7 +1,7 @@
 //! The command line.
 
 use crate::terminal::table;
-use clap::{Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 use headway_output_manager::Key;
 use std::path::PathBuf;
@@ -26,6 +26,14 @@ const FORCE_EXAMPLES: &str = "\
 Examples:
   headwayctl force HDMI-A-1 on --edid monitor.bin    a monitor that the kernel cannot see
   headwayctl force HDMI-A-1 detect                   take back the force and the EDID";
+
+const SELFTEST_HELP: &str = "\
+The screens change and go dark. Nothing is stored, and all is put back however the test ends.
+The exit status is 1 if a check fails.
+
+Examples:
+  headwayctl selftest
+  headwayctl selftest dock.json --output DP-1 --all-modes";
 
 /// Inspects and configures the outputs of a compositor that runs on Headway.
 #[derive(Debug, Parser)]
@@ -119,6 +127,9 @@ pub enum Command {
         #[arg(long)]
         keep_serials: bool,
     },
+    /// Try each output's modes, power, planes and pacing, in about a minute
+    #[command(after_help = SELFTEST_HELP)]
+    Selftest(Selftest),
     /// Decode an EDID; needs no compositor
     #[command(after_help = "Example:\n  headwayctl edid /sys/class/drm/card0-eDP-1/edid")]
     Edid {
@@ -165,6 +176,22 @@ pub enum Command {
         /// The folder for them
         folder: PathBuf,
     },
+}
+
+#[derive(Debug, Args)]
+pub struct Selftest {
+    /// Where to save the report; - is standard output
+    #[arg(default_value = "headway-selftest.json")]
+    pub file: PathBuf,
+    /// Try only this output; can be repeated [default: all that have a monitor]
+    #[arg(long = "output", value_name = "OUTPUT")]
+    pub outputs: Vec<String>,
+    /// Show every mode, which takes a few seconds for each
+    #[arg(long)]
+    pub all_modes: bool,
+    /// Leave the monitors' serial numbers in the report
+    #[arg(long)]
+    pub keep_serials: bool,
 }
 
 #[derive(Debug, Subcommand)]

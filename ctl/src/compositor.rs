@@ -10,7 +10,10 @@ use crate::{
         headway_reply_v1::{Event as Reply, HeadwayReplyV1},
     },
 };
-use headway_output_manager::report::{EventRecord, Report};
+use headway_output_manager::{
+    Key,
+    report::{EventRecord, Report},
+};
 use std::{collections::VecDeque, fs::File, mem, time::Duration};
 use wayland_client::{
     Connection, Dispatch, EventQueue, Proxy, QueueHandle, delegate_noop,
@@ -25,6 +28,13 @@ pub const TIMEOUT: Duration = Duration::from_secs(60);
 /// A name and a value of this length still fit into one Wayland message.
 pub const MAX_WORD_BYTES: usize = 1024;
 const MAX_REPORT_BYTES: u64 = 64 << 20;
+/// The first version of the protocol with `apply_on_trial`.
+const TRIAL_VERSION: u32 = 2;
+
+/// An output's name, a key and its value.
+pub type Setting<'a> = (&'a str, Key, &'a str);
+/// The compositor's answer to a transaction. A refusal gives its reason.
+pub type Answer = Result<(), String>;
 
 pub struct Compositor {
     pub connection: Connection,
@@ -87,7 +97,11 @@ impl Compositor {
                  is sandboxed; run this outside any sandbox, in a compositor such as headway-demo",
             )
         })?;
-        let control = registry.bind(name, 1, &handle, ());
+        let has_trials = inbox
+            .globals_of::<HeadwayControlV1>(TRIAL_VERSION)
+            .any(|other| other == name);
+        let version = if has_trials { TRIAL_VERSION } else { 1 };
+        let control = registry.bind(name, version, &handle, ());
         Ok(Compositor {
             connection,
             registry,
@@ -115,15 +129,18 @@ impl Compositor {
         )
     }
 
-    /// Waits for the reply to the last request. A refusal is an error.
-    pub fn wait_for_reply(&mut self) -> Outcome<Reply> {
-        let reply = connection::wait(
+    fn next_reply(&mut self) -> Outcome<Reply> {
+        connection::wait(
             &mut self.queue,
             &mut self.inbox,
             Some(self.timeout),
             |inbox| inbox.reply.take(),
-        )?;
-        match reply {
+        )
+    }
+
+    /// Waits for the reply to the last request. A refusal is an error.
+    pub fn wait_for_reply(&mut self) -> Outcome<Reply> {
+        match self.next_reply()? {
             Reply::Refused { reason } => Err(Failure::Failed(reason)),
             reply => Ok(reply),
         }
@@ -131,10 +148,40 @@ impl Compositor {
 
     /// Waits for the last request to succeed.
     pub fn wait_for_done(&mut self) -> Outcome {
-        match self.wait_for_reply()? {
-            Reply::Done => Ok(()),
+        self.wait_for_answer()?.map_err(Failure::Failed)
+    }
+
+    fn wait_for_answer(&mut self) -> Outcome<Answer> {
+        match self.next_reply()? {
+            Reply::Done => Ok(Ok(())),
+            Reply::Refused { reason } => Ok(Err(reason)),
             _ => Err(bad_reply("it is of the wrong kind")),
         }
+    }
+
+    fn configuration(&self, settings: &[Setting]) -> HeadwayConfigurationV1 {
+        let configuration = self.control.create_configuration(&self.handle, ());
+        for &(output, key, value) in settings {
+            configuration.set(output.into(), key.name().into(), value.into());
+        }
+        configuration
+    }
+
+    /// Asks whether a few settings would work.
+    pub fn test(&mut self, settings: &[Setting]) -> Outcome<Answer> {
+        self.configuration(settings).test(&self.handle, ());
+        self.wait_for_answer()
+    }
+
+    pub fn has_trials(&self) -> bool {
+        self.control.version() >= TRIAL_VERSION
+    }
+
+    /// Applies a few settings until the next call, or until the connection ends.
+    pub fn put_on_trial(&mut self, settings: &[Setting]) -> Outcome<Answer> {
+        self.configuration(settings)
+            .apply_on_trial(&self.handle, ());
+        self.wait_for_answer()
     }
 
     pub fn describe(&mut self) -> Outcome<Report> {
@@ -149,6 +196,11 @@ impl Compositor {
             .len();
         let json = files::read_shared(&file, length.min(MAX_REPORT_BYTES) as usize)?;
         serde_json::from_slice(&json).map_err(|error| bad_reply(&error.to_string()))
+    }
+
+    /// The events of a `watch` that have arrived.
+    pub fn take_events(&mut self) -> Vec<EventRecord> {
+        self.inbox.news.drain(..).collect()
     }
 
     /// Waits for the next event of a `watch`, however long it takes.

@@ -52,8 +52,23 @@ pub fn wait<State, T>(
     queue: &mut EventQueue<State>,
     state: &mut State,
     timeout: Option<Duration>,
-    mut take: impl FnMut(&mut State) -> Option<T>,
+    take: impl FnMut(&mut State) -> Option<T>,
 ) -> Outcome<T> {
+    wait_at_most(queue, state, timeout, take)?.ok_or_else(|| {
+        let seconds = timeout.unwrap_or_default().as_secs();
+        Failure::new(format!(
+            "the compositor did not answer within {seconds} s; see its log"
+        ))
+    })
+}
+
+/// Like [`wait`], but gives `None` when the time is up.
+pub fn wait_at_most<State, T>(
+    queue: &mut EventQueue<State>,
+    state: &mut State,
+    timeout: Option<Duration>,
+    mut take: impl FnMut(&mut State) -> Option<T>,
+) -> Outcome<Option<T>> {
     let start = Instant::now();
     let mut last_exchange = Ok(());
     loop {
@@ -62,18 +77,13 @@ pub fn wait<State, T>(
             error => Failure::new(format!("the compositor broke the protocol: {error}")),
         })?;
         if let Some(found) = take(state) {
-            return Ok(found);
+            return Ok(Some(found));
         }
         // An error is reported only now, because the read that finds the end of the stream can
         // bring the last events too.
         last_exchange?;
-        if let Some(timeout) = timeout
-            && start.elapsed() >= timeout
-        {
-            let seconds = timeout.as_secs();
-            return Err(Failure::new(format!(
-                "the compositor did not answer within {seconds} s; see its log"
-            )));
+        if timeout.is_some_and(|timeout| start.elapsed() >= timeout) {
+            return Ok(None);
         }
         let remaining = timeout.map(|timeout| timeout.saturating_sub(start.elapsed()));
         last_exchange = exchange(queue, remaining);

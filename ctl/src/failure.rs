@@ -24,19 +24,25 @@ impl Failure {
         Failure::Failed(text.to_string())
     }
 
+    pub fn into_text(self) -> String {
+        match self {
+            Failure::Failed(text) | Failure::Usage(text) => text,
+            Failure::Disconnected => {
+                "the compositor closed the connection before it answered; see its log".into()
+            }
+            Failure::StdoutClosed => "nobody reads standard output".into(),
+        }
+    }
+
     /// Tells the user, and gives the exit status.
     pub fn report(self) -> ExitCode {
-        let (status, text) = match self {
-            Failure::Failed(text) => (1, text),
-            Failure::Usage(text) => (2, text),
-            Failure::Disconnected => (
-                1,
-                "the compositor closed the connection before it answered; see its log".into(),
-            ),
+        let status = match self {
+            Failure::Failed(_) | Failure::Disconnected => 1,
+            Failure::Usage(_) => 2,
             Failure::StdoutClosed => return ExitCode::SUCCESS,
         };
         // If standard error is closed too, the exit status still reports the failure.
-        let _ = writeln!(io::stderr(), "headwayctl: {}", printable(&text));
+        let _ = writeln!(io::stderr(), "headwayctl: {}", printable(&self.into_text()));
         ExitCode::from(status)
     }
 }

@@ -5,7 +5,7 @@ use crate::{
     failure::{Failure, Outcome},
     terminal,
 };
-use rustix::fs::{MemfdFlags, memfd_create};
+use rustix::fs::{Access, MemfdFlags, memfd_create};
 use std::{
     fs::{self, File},
     io::{self, Read},
@@ -48,12 +48,34 @@ pub fn write(path: &Path, bytes: &[u8]) -> Outcome {
     if is_stdio(path) {
         return terminal::print(bytes);
     }
-    fs::write(path, bytes).map_err(|error| {
-        Failure::new(format!(
-            "cannot write {}: {error}; name another file",
-            path.display()
-        ))
-    })
+    fs::write(path, bytes).map_err(|error| cannot_write(path, error))
+}
+
+/// Writes what one of serde_json's `to_string` functions gave.
+pub fn write_json(path: &Path, json: serde_json::Result<String>) -> Outcome {
+    let json = json.map_err(Failure::new)?;
+    write(path, (terminal::safe_json(&json) + "\n").as_bytes())
+}
+
+/// Finds out early whether [`write`] would work, and leaves the file as it is.
+pub fn check_writable(path: &Path) -> Outcome {
+    if is_stdio(path) {
+        return Ok(());
+    }
+    let outcome = match File::create_new(path) {
+        Ok(_) => fs::remove_file(path),
+        Err(_) if path.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+        Err(_) if path.exists() => rustix::fs::access(path, Access::WRITE_OK).map_err(Into::into),
+        Err(error) => Err(error),
+    };
+    outcome.map_err(|error| cannot_write(path, error))
+}
+
+fn cannot_write(path: &Path, error: io::Error) -> Failure {
+    Failure::new(format!(
+        "cannot write {}: {error}; name another file",
+        path.display()
+    ))
 }
 
 /// A file in memory that starts with `contents`, to share with the compositor.

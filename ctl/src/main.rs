@@ -15,6 +15,7 @@ mod graph;
 mod info;
 mod names;
 mod protocol;
+mod selftest;
 mod set;
 mod sim;
 mod stats;
@@ -61,6 +62,7 @@ fn run(command: Command) -> Outcome {
         } => capture::run(&output, &file, writeback, cursor),
         Command::Graph { file } => graph::run(&file),
         Command::Dump { file, keep_serials } => dump::run(&file, keep_serials),
+        Command::Selftest(options) => selftest::run(&options),
         Command::Edid { file, json } => edid::run(&file, json),
         Command::Check { file } => check(&file),
         Command::Force {

@@ -11,14 +11,14 @@
     configuration file. Long answers come as JSON in a file, to which fields are only ever added.
   </description>
 
-  <interface name="headway_control_v1" version="1">
+  <interface name="headway_control_v1" version="2">
     <description summary="the entry point">
       Other objects outlive this one. A client that has more than 16 replies outstanding gets
       refused for the rest.
     </description>
 
     <request name="destroy" type="destructor">
-      <description summary="destroy this object, and end its news"/>
+      <description summary="destroy this object, and end its news and its trial"/>
     </request>
 
     <request name="describe">
@@ -70,7 +70,7 @@
     </event>
   </interface>
 
-  <interface name="headway_configuration_v1" version="1">
+  <interface name="headway_configuration_v1" version="2">
     <description summary="settings that are applied together or not at all"/>
 
     <request name="destroy" type="destructor">
@@ -96,9 +96,22 @@
       <description summary="ask the kernel, and change nothing">Answered by done.</description>
       <arg name="reply" type="new_id" interface="headway_reply_v1"/>
     </request>
+
+    <request name="apply_on_trial" type="destructor" since="2">
+      <description summary="make the changes for now, and store nothing">
+        Answered by done. The changes hold for as long as the headway_control_v1 that made this
+        object, so they end with the connection at the latest. They replace all that it had on trial
+        before, and an empty configuration takes that back. Outputs stay where they are unless a
+        position is set. A later apply, by any client, wins for the keys that it names.
+
+        From its first such request until it is destroyed, one headway_control_v1 has the trial,
+        and the others are refused.
+      </description>
+      <arg name="reply" type="new_id" interface="headway_reply_v1"/>
+    </request>
   </interface>
 
-  <interface name="headway_reply_v1" version="1">
+  <interface name="headway_reply_v1" version="2">
     <description summary="the answer to one request">It gets exactly one event.</description>
 
     <request name="destroy" type="destructor">

@@ -394,6 +394,10 @@ impl<D: BackendHandler> Backend<D> {
         runtime::query(&mut self.runtime, query, reply);
     }
 
+    pub fn trial_ended(&mut self) {
+        runtime::end_trial(&mut self.runtime);
+    }
+
     pub fn barrier_set(&mut self, barrier: headway_protocols::pacing::Hold) {
         self.runtime.barrier_set(barrier);
     }

@@ -74,6 +74,10 @@ macro_rules! delegate_backend {
                 fn query(&mut self, query: control::Query, reply: control::Reply) {
                     backend(self).query(query, reply);
                 }
+
+                fn trial_ended(&mut self) {
+                    backend(self).trial_ended();
+                }
             }
 
             impl lease::LeaseHandler for $state {

@@ -1,6 +1,6 @@
 //! Answers `headwayctl`.
 
-use super::{Compositor, Request, Runtime, report};
+use super::{Compositor, Request, Runtime, report, wanted::Term};
 use crate::{
     device::{DeviceId, Devices},
     session::HostEvent,
@@ -47,12 +47,23 @@ impl Queries {
 pub(crate) fn query<D: Compositor>(runtime: &mut Runtime<D>, query: Query, reply: Reply) {
     match query {
         Query::Describe => runtime.queries.reports.push(reply),
-        Query::Configure { outputs, is_test } => configure(runtime, outputs, is_test, reply),
+        Query::Configure { outputs, is_test } => {
+            configure(runtime, outputs, is_test, Term::Lasting, reply);
+        }
+        Query::Trial(outputs) => {
+            let term = runtime.wanted.present_trial();
+            configure(runtime, outputs, false, term, reply);
+        }
         Query::Plug { connector, edid } => simulate_cable(runtime, &connector, Some(&edid), reply),
         Query::Unplug(connector) => simulate_cable(runtime, &connector, None, reply),
         Query::WriteBack(name) => write_back(runtime, &name, reply),
         _ => {}
     }
+    runtime.wake();
+}
+
+pub(crate) fn end_trial<D: Compositor>(runtime: &mut Runtime<D>) {
+    runtime.wanted.end_trial(&mut runtime.shared);
     runtime.wake();
 }
 
@@ -71,6 +82,7 @@ fn configure<D>(
     runtime: &mut Runtime<D>,
     outputs: Vec<(String, Settings)>,
     is_test: bool,
+    term: Term,
     reply: Reply,
 ) {
     let mut changes = Vec::new();
@@ -80,10 +92,11 @@ fn configure<D>(
             Err(reason) => return reply.refused(reason),
         }
     }
-    runtime.enqueue(Request::new(changes, is_test, |_, result| match result {
+    let request = Request::new(changes, is_test, |_, result| match result {
         Ok(()) => reply.done(),
         Err(refusal) => reply.refused(refusal),
-    }));
+    });
+    runtime.enqueue(request.for_term(term));
 }
 
 fn write_back<D: Compositor>(runtime: &mut Runtime<D>, name: &str, reply: Reply) {

@@ -43,7 +43,7 @@ mod writebacks;
 pub(crate) use card_choice::CardChoice;
 pub(crate) use compositor::Compositor;
 #[cfg(feature = "protocols")]
-pub(crate) use control::query;
+pub(crate) use control::{end_trial, query};
 pub use frame_settings::DrawPurpose;
 pub(crate) use frame_settings::FrameSettings;
 #[cfg(feature = "protocols")]

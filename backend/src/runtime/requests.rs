@@ -1,6 +1,9 @@
 //! Requests to change the layout, one at a time: test every card, then commit every card.
 
-use super::{Answer, Done, wanted::Wanted};
+use super::{
+    Answer, Done,
+    wanted::{Term, Wanted},
+};
 use crate::device::{Device, DeviceId, Devices, Requested, Shared};
 use headway_output_manager::{Change, Head, Refusal};
 use smithay::reexports::wayland_server::backend::ClientId;
@@ -17,6 +20,7 @@ pub(crate) struct Request<D> {
     /// Makes the changes when the request's turn has come.
     make_changes: Option<MakeChanges>,
     is_test: bool,
+    term: Term,
     /// For a client of wlr-output-management: who it is, and the serial of the state that it saw.
     client: Option<(ClientId, u32)>,
     done: Done<D, ()>,
@@ -32,6 +36,7 @@ impl<D> Request<D> {
             changes,
             make_changes: None,
             is_test,
+            term: Term::Lasting,
             client: None,
             done: Box::new(done),
         }
@@ -44,6 +49,12 @@ impl<D> Request<D> {
         let mut request = Request::new(Vec::new(), false, done);
         request.make_changes = Some(Box::new(make_changes));
         request
+    }
+
+    #[cfg(feature = "protocols")]
+    pub(super) fn for_term(mut self, term: Term) -> Self {
+        self.term = term;
+        self
     }
 
     #[cfg(feature = "protocols")]
@@ -185,7 +196,8 @@ impl<D: 'static> Requests<D> {
         }
 
         if result.is_ok() && is_committed {
-            result = wanted.record(&transaction.request.changes, devices);
+            let request = &transaction.request;
+            result = wanted.record(&request.changes, request.term, devices);
         }
         let is_applied = result.is_ok() && is_committed;
         for (id, device) in devices.iter_mut() {
@@ -249,7 +261,7 @@ impl<D: 'static> Requests<D> {
         {
             return Err(Refusal::Stale);
         }
-        let requested = wanted.resolve_request(&request.changes, devices)?;
+        let requested = wanted.resolve_request(&request.changes, request.term, devices)?;
         let mut cards = Vec::new();
         for (id, device) in devices.iter() {
             for (_, plugged) in device.connectors().plugged() {

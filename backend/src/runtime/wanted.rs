@@ -7,10 +7,19 @@ use crate::{
     wayland::Outputs,
 };
 use headway_output_manager::{
-    Change, Config, ConfigError, Gamma, Head, HeadId, Refusal, Settings, WantedState,
+    Change, Config, ConfigError, Gamma, Head, HeadId, ModeRequest, Refusal, Settings, WantedState,
     internal::Policy, report::Report,
 };
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// How long the changes of a request hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Term {
+    Lasting,
+    /// Until the trial with this number ends.
+    #[cfg_attr(not(feature = "protocols"), expect(dead_code))]
+    Trial(u64),
+}
 
 #[derive(Debug)]
 pub(super) struct Wanted {
@@ -23,6 +32,12 @@ pub(super) struct Wanted {
     gamma: BTreeMap<HeadId, Gamma>,
     /// The warnings about wanted modes that hold now, and have been logged.
     range_warnings: Vec<String>,
+    /// The number of the present trial, or of the next.
+    trial: u64,
+    /// The heads that it has given a mode.
+    tried_heads: BTreeSet<HeadId>,
+    /// The same of a trial that has ended, until their own modes are wanted again.
+    heads_to_forgive: BTreeSet<HeadId>,
 }
 
 impl Wanted {
@@ -34,7 +49,23 @@ impl Wanted {
             untested_changes: Vec::new(),
             gamma: BTreeMap::new(),
             range_warnings: Vec::new(),
+            trial: 0,
+            tried_heads: BTreeSet::new(),
+            heads_to_forgive: BTreeSet::new(),
         }
+    }
+
+    #[cfg(feature = "protocols")]
+    pub fn present_trial(&self) -> Term {
+        Term::Trial(self.trial)
+    }
+
+    #[cfg(feature = "protocols")]
+    pub fn end_trial(&mut self, shared: &mut Shared) {
+        self.trial += 1;
+        self.policy.end_trial();
+        self.heads_to_forgive.append(&mut self.tried_heads);
+        shared.mark_heads_changed();
     }
 
     pub fn set_power(&mut self, head: HeadId, is_on: bool) {
@@ -112,11 +143,33 @@ impl Wanted {
         for device in devices.values_mut() {
             device.set_wanted(&mut states, shared);
         }
+        self.forgive_tried_heads(devices, shared);
         if self.profile() != old_profile {
             shared.tell(Event::ProfileChanged(self.profile()));
         }
         self.files
             .remember(self.policy.take_unsaved(), shared.clock().work());
+    }
+
+    /// The faults of a mode on trial must not keep a head dark or lowered afterwards. So the end of a
+    /// trial counts as a request for the head's own mode.
+    fn forgive_tried_heads(&mut self, devices: &mut Devices, shared: &Shared) {
+        if self.heads_to_forgive.is_empty() {
+            return;
+        }
+        let tried = std::mem::take(&mut self.heads_to_forgive);
+        let mut requested = Requested::new();
+        for head in devices.heads() {
+            if tried.contains(&head.id) {
+                let wanted = head.wish.clone();
+                let mut named = Settings::default();
+                named.mode = wanted.settings.mode.or(Some(ModeRequest::Preferred));
+                requested.insert(head.id, HeadRequest { named, wanted });
+            }
+        }
+        for device in devices.values_mut() {
+            device.keep_request(&requested, false, shared.now());
+        }
     }
 
     /// A monitor that gets such a mode may show nothing, and then the log is all that the user has.
@@ -139,15 +192,32 @@ impl Wanted {
         self.policy.profile().map(String::from)
     }
 
+    /// The policy as it would be after a request.
+    fn policy_after(
+        &self,
+        changes: &[Change],
+        term: Term,
+        heads: &[&Head],
+    ) -> Result<Policy, Refusal> {
+        let mut policy = self.policy.clone();
+        match term {
+            Term::Lasting => policy.record(heads, changes)?,
+            Term::Trial(number) if number == self.trial => policy.put_on_trial(heads, changes)?,
+            // Its client went while the request waited, or was being committed.
+            Term::Trial(_) => return Err(Refusal::Stale),
+        }
+        Ok(policy)
+    }
+
     /// What would be wanted after a request. Nothing changes.
     pub fn resolve_request(
         &self,
         changes: &[Change],
+        term: Term,
         devices: &Devices,
     ) -> Result<Requested, Refusal> {
         let heads = devices.heads();
-        let mut policy = self.policy.clone();
-        policy.record(&heads, changes)?;
+        let mut policy = self.policy_after(changes, term, &heads)?;
         let mut requested = Requested::new();
         for (head, wanted) in policy.wanted_states(&heads) {
             let mut named = Settings::default();
@@ -160,8 +230,19 @@ impl Wanted {
     }
 
     /// Makes a request that the cards have met part of what is wanted.
-    pub fn record(&mut self, changes: &[Change], devices: &Devices) -> Result<(), Refusal> {
-        self.policy.record(&devices.heads(), changes)
+    pub fn record(
+        &mut self,
+        changes: &[Change],
+        term: Term,
+        devices: &Devices,
+    ) -> Result<(), Refusal> {
+        self.policy = self.policy_after(changes, term, &devices.heads())?;
+        for change in changes {
+            if term != Term::Lasting && change.settings.mode.is_some() {
+                self.tried_heads.insert(change.head);
+            }
+        }
+        Ok(())
     }
 
     /// Gives each connector the table of its output, or of the output that it mirrors.

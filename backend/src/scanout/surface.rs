@@ -359,6 +359,7 @@ impl Surface {
                 Ok(kind) => surface.plane = Some(kind.name().into()),
                 Err(why) => surface.why = Some(why.to_string()),
             }
+            surface.refused = assignment.plane.is_err_and(|why| why.is_a_refusal());
             stats.surfaces.push(surface);
         }
         stats

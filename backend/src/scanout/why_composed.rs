@@ -43,3 +43,10 @@ pub(super) enum WhyComposed {
     #[error("the output does without {0}")]
     PlaneOff(PlaneUse),
 }
+
+impl WhyComposed {
+    /// Whether the kernel was asked.
+    pub fn is_a_refusal(self) -> bool {
+        matches!(self, WhyComposed::NoFramebuffer | WhyComposed::Refused)
+    }
+}

@@ -60,6 +60,7 @@ fn candidates(words: &[String], outputs: impl Fn() -> Vec<String>) -> Option<Vec
         (["info" | "set" | "why" | "capture" | "force"] | ["sim", "plug" | "unplug"], _) => {
             outputs()
         }
+        (["selftest", ..], _) if before.last().is_some_and(|word| word == "--output") => outputs(),
         (["set", ..], Some((key, _))) => settings_for(key, outputs),
         (["set", .., last], None) if last.contains('=') => keys.chain(outputs()).collect(),
         (["set", ..], None) => keys.collect(),
@@ -119,6 +120,8 @@ mod tests {
             ("set DP-1 --", None),
             ("sim plug --edid ", None),
             ("capture DP-1 ", None),
+            ("selftest --output d", Some("DP-1")),
+            ("selftest ", None),
             ("in", None),
         ] {
             let words: Vec<String> = line.split(' ').map(String::from).collect();

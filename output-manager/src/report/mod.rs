@@ -295,6 +295,8 @@ records! {
         plane: Option<String>,
         /// Why it was composed, if it has none.
         why: Option<String>,
+        /// Whether that is because the kernel refused its buffer or its plane.
+        refused: bool,
     }
 
     /// A mode.

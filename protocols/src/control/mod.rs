@@ -13,7 +13,7 @@ use generated::{headway_configuration_v1 as configuration, headway_control_v1::R
 use headway_output_manager::{Refusal, Settings, internal::MAX_EDID_BYTES, report::EventRecord};
 use objects::*;
 use smithay::reexports::wayland_server::{
-    Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, backend::ClientId,
+    Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, Resource, backend::ClientId,
 };
 use std::{
     os::fd::OwnedFd,
@@ -65,6 +65,9 @@ pub enum Query {
     Unplug(String),
     /// Capture what the card composed for this output.
     WriteBack(String),
+    /// One transaction that replaces the last of its kind, is never stored, and holds until
+    /// [`ControlHandler::trial_ended`].
+    Trial(Vec<(String, Settings)>),
 }
 
 /// What a compositor implements to serve the protocol.
@@ -80,12 +83,17 @@ pub trait ControlHandler:
 
     /// A client asks something. It can be answered later.
     fn query(&mut self, query: Query, reply: Reply);
+
+    /// The client that sent [`Query::Trial`] has finished or gone. Take its changes back, and drop
+    /// those that still wait.
+    fn trial_ended(&mut self) {}
 }
 
 /// The clients that watch for events, and the limits on what each client may hold.
 #[derive(Debug)]
 pub struct ControlState {
     watchers: Vec<(HeadwayControlV1, Ticket)>,
+    trial_owner: Option<HeadwayControlV1>,
     object_quota: Quota,
     reply_quota: Quota,
 }
@@ -94,6 +102,7 @@ pub struct ControlState {
 #[derive(Debug)]
 pub struct ConfigurationData {
     outputs: Mutex<Result<Vec<(String, Settings)>, String>>,
+    control: HeadwayControlV1,
     _ticket: Option<Ticket>,
 }
 
@@ -103,9 +112,10 @@ impl ControlState {
         display: &DisplayHandle,
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
-        display.create_global::<D, HeadwayControlV1, _>(1, Visibility::new(filter));
+        display.create_global::<D, HeadwayControlV1, _>(2, Visibility::new(filter));
         ControlState {
             watchers: Vec::new(),
+            trial_owner: None,
             object_quota: Quota::new(MAX_OBJECTS_PER_CLIENT),
             reply_quota: Quota::new(MAX_REPLIES_PER_CLIENT),
         }
@@ -123,6 +133,19 @@ impl ControlState {
         if let Some(ticket) = self.object_quota.take_or_disconnect(client, display) {
             self.watchers.push((resource.clone(), ticket));
         }
+    }
+
+    fn claim_trial(&mut self, control: &HeadwayControlV1) -> Result<(), String> {
+        if !control.is_alive() {
+            return Err("a trial ends with its headway_control_v1, which is destroyed".into());
+        }
+        if self.trial_owner.get_or_insert_with(|| control.clone()) != control {
+            return Err(
+                "another client, such as a self-test, has settings on trial; wait until it ends"
+                    .into(),
+            );
+        }
+        Ok(())
     }
 
     /// Sends an event to the clients that watch.
@@ -206,6 +229,7 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
                 let quota = &mut state.control_state().object_quota;
                 let data = ConfigurationData {
                     outputs: Mutex::new(Ok(Vec::new())),
+                    control: resource.clone(),
                     _ticket: quota.take_or_disconnect(client, display),
                 };
                 init.init(id, data);
@@ -216,10 +240,12 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
     }
 
     fn destroyed(state: &mut D, _: ClientId, resource: &HeadwayControlV1, _: &Own) {
-        state
-            .control_state()
-            .watchers
-            .retain(|(watcher, _)| watcher != resource);
+        let control = state.control_state();
+        control.watchers.retain(|(watcher, _)| watcher != resource);
+        if control.trial_owner.as_ref() == Some(resource) {
+            control.trial_owner = None;
+            state.trial_ended();
+        }
     }
 }
 
@@ -245,6 +271,12 @@ impl<D: ControlHandler> Dispatch<HeadwayConfigurationV1, ConfigurationData, D> f
             }
             configuration::Request::Apply { reply } => (reply, false),
             configuration::Request::Test { reply } => (reply, true),
+            configuration::Request::ApplyOnTrial { reply } => {
+                let outputs = std::mem::replace(&mut *pending, Ok(Vec::new()));
+                let claim = state.control_state().claim_trial(&data.control);
+                let query = claim.and(outputs).map(Query::Trial);
+                return submit_query(state, client, init, reply, query);
+            }
             _ => return,
         };
         let outputs = std::mem::replace(&mut *pending, Ok(Vec::new()));

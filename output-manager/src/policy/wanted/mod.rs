@@ -4,6 +4,7 @@
 mod check;
 mod power;
 mod request;
+mod trial;
 
 use crate::config::{Config, Entry, Identity, Layout, Names, StoredLayouts};
 use crate::display::{Head, HeadId, Source, Status, WantedState};
@@ -11,6 +12,7 @@ use crate::edid::Monitor;
 use crate::settings::{Key, Settings};
 use power::PowerRequests;
 use std::{collections::BTreeMap, sync::Arc};
+use trial::Trial;
 
 const MAX_MONITORS_SEEN: usize = 256;
 
@@ -41,8 +43,8 @@ impl Member {
     }
 }
 
-/// Merges the settings from all sources. For each key, a request beats the configuration file,
-/// which beats a stored layout, which beats the default.
+/// Merges the settings from all sources. For each key, a trial beats a request, which beats the
+/// configuration file, which beats a stored layout, which beats the default.
 #[derive(Clone, Debug, Default)]
 pub struct Policy {
     config: Arc<Config>,
@@ -61,6 +63,7 @@ pub struct Policy {
     /// Whether a request has enabled the panel since the lid was closed.
     lid_is_overruled: bool,
     power: PowerRequests,
+    trial: Trial,
     /// In the order of their first arrival, so that a monitor returns to the same side.
     seen: Vec<Identity>,
 }
@@ -203,6 +206,9 @@ impl Policy {
         wanted.overlay(&requested, Source::Request);
         wanted.is_placed_loosely = self.layout.is_on_another_gpu
             && wanted.sources.get(&Key::Position) == Some(&Source::Memory);
+        if let Some(on_trial) = self.trial.get(&member.identity) {
+            wanted.overlay(on_trial, Source::Request);
+        }
         wanted
     }
 
@@ -242,7 +248,9 @@ impl Policy {
         if none_is_awake {
             let mut sleepers = std::mem::take(&mut self.members);
             sleepers.retain(|old| {
-                !is_present(&old.identity) && self.power.get(&old.identity).is_some()
+                let is_asleep = self.power.get(&old.identity).is_some()
+                    || self.trial.puts_to_sleep(&old.identity);
+                is_asleep && !is_present(&old.identity)
             });
             members.append(&mut sleepers);
         }

@@ -17,6 +17,11 @@ impl Policy {
             checked.push(check_change(change, heads)?);
         }
 
+        for change in &checked {
+            self.trial
+                .give_way(&identity(change.head), &change.settings);
+        }
+
         let before = self.wanted_states(heads);
         for change in &checked {
             let wanted = before.get(&change.head.id);
