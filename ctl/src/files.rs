@@ -57,7 +57,7 @@ pub fn write_json(path: &Path, json: serde_json::Result<String>) -> Outcome {
     write(path, (terminal::safe_json(&json) + "\n").as_bytes())
 }
 
-/// Finds out early whether [`write`] would work, and leaves the file as it is.
+/// Finds out early whether [`write()`] would work, and leaves the file as it is.
 pub fn check_writable(path: &Path) -> Outcome {
     if is_stdio(path) {
         return Ok(());

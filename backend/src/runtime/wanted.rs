@@ -17,7 +17,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub(super) enum Term {
     Lasting,
     /// Until the trial with this number ends.
-    #[cfg_attr(not(feature = "protocols"), expect(dead_code))]
+    #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
     Trial(u64),
 }
 

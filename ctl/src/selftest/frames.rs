@@ -35,7 +35,7 @@ fn judge_rate(times: &[Duration], refresh: f64) -> Checked {
     let rate = gaps.len() as f64 / total.as_secs_f64();
     let longest = gaps.max().unwrap_or_default().as_secs_f64() * 1000.0;
     let text =
-        format!("{rate:.1} frames a second at {refresh:.2} Hz, at most {longest:.0} ms apart");
+        format!("{rate:.1} frames a second at {refresh:.1} Hz, at most {longest:.0} ms apart");
     if rate < refresh * (1.0 - TOLERANCE) {
         return Err(Stop::Fail(format!(
             "only {text}; if the machine was busy, try again"
@@ -82,7 +82,7 @@ mod tests {
 
     #[test]
     fn only_the_rate_of_the_mode_passes() {
-        let one_miss = "49.5 frames a second at 50.00 Hz, at most 40 ms apart";
+        let one_miss = "49.5 frames a second at 50.0 Hz, at most 40 ms apart";
         assert_eq!(judged(20, |frame| *frame != 7), Ok(one_miss.into()));
         for (checked, words) in [
             (judged(20, |frame| frame % 10 != 7), "only 45.0"),

@@ -81,9 +81,9 @@ pub fn run(options: &Selftest) -> Outcome {
         report,
         modes_to_show,
     };
-    session.progress.say(
-        "The screens will change and go dark. Nothing is stored, and Esc or Ctrl+C puts all back.",
-    )?;
+    session
+        .progress
+        .say("The screens will change and go dark. Nothing is stored, and Ctrl+C puts all back.")?;
     let (findings, interruption) = check_all(&mut session, &outputs)?;
 
     let dump = dump::of(session.report, options.keep_serials);

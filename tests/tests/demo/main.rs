@@ -19,6 +19,7 @@ mod pacing;
 mod power_and_gamma;
 mod real_settings;
 mod screencopy;
+mod selftest;
 mod shell;
 mod tracing;
 

@@ -9,6 +9,7 @@ mod bare_gpu;
 mod bare_lock;
 mod bare_monitors;
 mod bare_scenarios;
+mod bare_selftest;
 mod bare_slow_port;
 mod bare_tracing;
 mod bare_vkms;

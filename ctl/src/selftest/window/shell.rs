@@ -74,7 +74,7 @@ impl Shell {
                 (it.is_stopped || is_done(it)).then_some(())
             })?;
         if self.events.is_stopped {
-            return Err(Stop::Interrupted("it was stopped by the user".into()));
+            return Err(Stop::Interrupted("you stopped it".into()));
         }
         Ok(found.is_some())
     }
