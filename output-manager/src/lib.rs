@@ -49,9 +49,9 @@ pub use policy::{Change, PlaneSwitches};
 pub use report::dump::Dump;
 pub use report::explanation::Explanation;
 pub use settings::{
-    Aspect, BadSetting, Colorspace, ContentProtection, ContentType, HdcpType, Hdr, HdrMetadata,
-    Key, Percent, Position, RgbRange, Scale, Scaling, Settings, Subconnector, TransferFunction,
-    Transform, TvNorm, Underscan,
+    Aspect, BadSetting, ColorFormat, Colorspace, ContentProtection, ContentType, HdcpType, Hdr,
+    HdrMetadata, Key, Percent, Position, RgbRange, Scale, Scaling, Settings, Subconnector,
+    TransferFunction, Transform, TvNorm, Underscan,
 };
 
 // Aliases that stay for the sake of existing callers.
@@ -70,8 +70,9 @@ pub mod internal {
     pub use crate::base::{did_you_mean, nearest, printable, read_pasted_text, read_text};
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{
-        CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId, FailureClass,
-        MAX_GAMMA_SIZE, PRIVACY_SWITCH, PlaneOff, PlaneUse, PlanesOff, Route, Topology,
+        COLOR_FORMAT, CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId,
+        FailureClass, MAX_GAMMA_SIZE, PRIVACY_SWITCH, PlaneOff, PlaneUse, PlanesOff, Route,
+        Subsampling, Topology,
     };
     pub use crate::edid::{
         MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents,

@@ -230,6 +230,89 @@ fn buffers_go_first_then_depth_then_rate_then_size() {
     assert_eq!(within(small.clock_khz * 16), (small, 8, 1));
 }
 
+fn television(index: u32) -> PlannerInput {
+    let mut input = monitor(index);
+    input.subsamplings = vec![Subsampling::Ycbcr422, Subsampling::Ycbcr420];
+    input
+}
+
+/// In halves of a sample for each pixel.
+fn samples(lit: &Pipeline) -> u32 {
+    match lit.subsampling {
+        None => 6,
+        Some(Subsampling::Ycbcr422) => 4,
+        Some(Subsampling::Ycbcr420) => 3,
+    }
+}
+
+fn modes_and_samples(plan: &Plan) -> Vec<(Mode, u32)> {
+    let pipelines = plan.pipelines.values();
+    pipelines.map(|lit| (lit.mode, samples(lit))).collect()
+}
+
+#[test]
+fn chroma_goes_after_depth_and_before_the_rate() {
+    let mut only = television(0);
+    only.max_bpc = Some(10);
+    let cost = |lit: &Pipeline| lit.mode.clock_khz * u32::from(lit.max_bpc.unwrap()) * samples(lit);
+    let [best, slow] = [mode(1920, 60), mode(1920, 30)];
+    for expected @ (mode, depth, halves) in [
+        (best, 8, 6),
+        (best, 10, 4),
+        (best, 8, 4),
+        (best, 10, 3),
+        (best, 8, 3),
+        (slow, 8, 6),
+    ] {
+        let budget = mode.clock_khz * u32::from(depth) * halves;
+        let (plan, _) = solve(1, &[only.clone()], |layout| {
+            layout.values().all(|lit| cost(lit) <= budget)
+        });
+        let lit = plan.pipelines[&only.connector];
+        assert_eq!((lit.mode, lit.max_bpc.unwrap(), samples(&lit)), expected);
+    }
+}
+
+#[test]
+fn monitors_share_the_loss_of_chroma() {
+    let best = mode(1920, 60);
+    let (plan, _) = solve(2, &[television(0), television(1)], |layout| {
+        layout
+            .values()
+            .map(|lit| lit.mode.clock_khz * samples(lit))
+            .sum::<u32>()
+            <= best.clock_khz * 9
+    });
+    assert_eq!(modes_and_samples(&plan), [(best, 4); 2]);
+}
+
+#[test]
+fn a_format_that_only_some_modes_take_costs_no_mode() {
+    let [best, slow] = [mode(1920, 60), mode(1920, 30)];
+    // As on HDMI, where 4:2:2 saves nothing and 4:2:0 is for the fastest modes.
+    let within = |limit: u32| {
+        let (plan, _) = solve(1, &[television(0)], |layout| {
+            layout.values().all(|lit| match lit.subsampling {
+                Some(Subsampling::Ycbcr420) => lit.mode == best && best.clock_khz / 2 <= limit,
+                _ => lit.mode.clock_khz <= limit,
+            })
+        });
+        modes_and_samples(&plan)
+    };
+    assert_eq!(within(best.clock_khz / 2), [(best, 3)]);
+    assert_eq!(within(slow.clock_khz), [(slow, 6)]);
+}
+
+#[test]
+fn another_crtc_comes_before_subsampling() {
+    let (plan, _) = solve(2, &[television(0)], |layout| {
+        layout
+            .values()
+            .all(|lit| lit.route.crtc == CrtcId(1) || lit.subsampling.is_some())
+    });
+    assert_eq!(modes_and_samples(&plan), [(mode(1920, 60), 6)]);
+}
+
 #[test]
 fn every_rate_is_lowered_before_any_size() {
     let budget = 2 * mode(1920, 30).clock_khz;

@@ -30,6 +30,19 @@ static bool lights_up(const struct drm_crtc_state *next)
 	return next && next->active && drm_atomic_crtc_needs_modeset(next);
 }
 
+/* In halves of a bit for each pixel. */
+static u32 depth_of(const struct drm_connector_state *state)
+{
+	switch (properties_color_format(state)) {
+	case FORMAT_YUV420:
+		return state->max_requested_bpc * 3;
+	case FORMAT_YUV422:
+		return state->max_requested_bpc * 4;
+	default:
+		return state->max_requested_bpc * 6;
+	}
+}
+
 /* Clones share one stream, which is as deep as the deepest of them asks. */
 static u32 depth_after(struct drm_atomic_state *state, struct test_crtc *crtc)
 {
@@ -43,7 +56,7 @@ static u32 depth_after(struct drm_atomic_state *state, struct test_crtc *crtc)
 		return crtc->depth;
 	for_each_new_connector_in_state(state, connector, connector_state, i)
 		if (connector_state->crtc == &crtc->base)
-			depth = max_t(u32, depth, connector_state->max_requested_bpc);
+			depth = max(depth, depth_of(connector_state));
 	return depth;
 }
 
@@ -62,7 +75,7 @@ static u32 load_after(struct drm_atomic_state *state, struct test_crtc *crtc)
 
 	if (!crtc_state)
 		return crtc->load;
-	return crtc_state->active ? (u64)crtc_state->mode.clock * depth * quarters / 32 : 0;
+	return crtc_state->active ? (u64)crtc_state->mode.clock * depth * quarters / (8 * 6 * 4) : 0;
 }
 
 static bool unplugged_port_stays_bound(struct test_card *card, struct drm_atomic_state *state)
@@ -183,7 +196,7 @@ static void record(struct drm_atomic_state *state)
 
 		port->crtc = connector_state->crtc ? to_crtc(connector_state->crtc) : NULL;
 		port->link_is_bad = connector_state->link_status == DRM_LINK_STATUS_BAD;
-		port->odd_colour = has_odd_colour(connector_state);
+		port->odd_colour = has_odd_colour(connector_state) || properties_color_format(connector_state);
 		port->max_bpc = port->crtc ? connector_state->max_requested_bpc : 0;
 		hardware_commit(port, connector_state);
 	}

@@ -27,6 +27,7 @@
 #define UNDERSCAN_PROPERTIES 3
 
 enum card_kind { CARD_PLAIN, CARD_FIRMWARE, CARD_WITH_RENDER_NODE, CARD_EVDI, CARD_NVIDIA };
+enum color_format { FORMAT_AUTO, FORMAT_RGB, FORMAT_YUV444, FORMAT_YUV422, FORMAT_YUV420 };
 enum stamps { STAMPS_TRUE, STAMPS_ZERO, STAMPS_REPEATED, STAMPS_FUTURE };
 
 enum { USES_CLIENT_BUFFER = 1, USES_OVERLAY = 2, USES_CURSOR = 4 };
@@ -101,7 +102,7 @@ struct test_card {
 	u32 crtc_count, encoder_count, ports_ever;
 	struct mutex edid_lock, commit_lock;
 	/* Hub ports cannot create properties, so all ports share these. */
-	struct drm_property *max_bpc, *colorspace, *readable, *broadcast_rgb, *vrr_capable;
+	struct drm_property *max_bpc, *colorspace, *readable, *broadcast_rgb, *vrr_capable, *color_format;
 	struct drm_property *underscan[UNDERSCAN_PROPERTIES];
 
 	u32 budget_khz, jams_on_unplug, modesets_all, lost_events, stray_events, stamps;
@@ -157,6 +158,7 @@ int properties_create(struct test_card *card);
 int properties_attach(struct drm_connector *connector, const char *path);
 struct drm_connector_state *properties_duplicate(struct drm_connector *connector);
 void properties_destroy(struct drm_connector *connector, struct drm_connector_state *state);
+enum color_format properties_color_format(const struct drm_connector_state *state);
 int properties_get(struct drm_connector *connector, const struct drm_connector_state *state,
 		   struct drm_property *property, u64 *value);
 int properties_set(struct drm_connector *connector, struct drm_connector_state *state,

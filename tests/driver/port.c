@@ -148,7 +148,11 @@ static struct drm_encoder *port_best_encoder(struct drm_connector *connector, st
 static int port_check(struct drm_connector *connector, struct drm_atomic_state *state)
 {
 	struct drm_connector_state *next = drm_atomic_get_new_connector_state(state, connector);
+	struct drm_connector_state *old = drm_atomic_get_old_connector_state(state, connector);
 
+	/* As Linux 7.3 does. */
+	if (next->crtc && properties_color_format(old) != properties_color_format(next))
+		drm_atomic_get_new_crtc_state(state, next->crtc)->connectors_changed = true;
 	return to_port(connector)->refuses_colour && next->crtc && has_odd_colour(next) ? -EINVAL : 0;
 }
 

@@ -3,10 +3,11 @@
 
 #include "card.h"
 
-/* Underscan is not standard, so the kernel's state has no room for it. */
+/* The kernel's state has no room for these: underscan is not standard, and Linux 6.12 has no color format. */
 struct port_state {
 	struct drm_connector_state base;
 	u32 underscan[UNDERSCAN_PROPERTIES];
+	enum color_format color_format;
 };
 
 #define to_port_state(state) container_of_const(state, struct port_state, base)
@@ -15,6 +16,14 @@ static const struct drm_prop_enum_list rgb_ranges[] = {
 	{ DRM_HDMI_BROADCAST_RGB_AUTO, "Automatic" },
 	{ DRM_HDMI_BROADCAST_RGB_FULL, "Full" },
 	{ DRM_HDMI_BROADCAST_RGB_LIMITED, "Limited 16:235" },
+};
+
+static const struct drm_prop_enum_list color_formats[] = {
+	{ FORMAT_AUTO, "AUTO" },
+	{ FORMAT_RGB, "RGB" },
+	{ FORMAT_YUV444, "YUV 4:4:4" },
+	{ FORMAT_YUV422, "YUV 4:2:2" },
+	{ FORMAT_YUV420, "YUV 4:2:0" },
 };
 
 static const struct drm_prop_enum_list protections[] = {
@@ -37,13 +46,14 @@ int properties_create(struct test_card *card)
 	card->readable = drm_property_create_bool(drm, 0, "readable");
 	card->vrr_capable = drm_property_create_bool(drm, DRM_MODE_PROP_IMMUTABLE, "vrr_capable");
 	card->broadcast_rgb = create_enum(drm, "Broadcast RGB", rgb_ranges);
+	card->color_format = create_enum(drm, "color format", color_formats);
 	card->underscan[0] = create_enum(drm, "underscan", underscans);
 	card->underscan[1] = drm_property_create_range(drm, 0, "underscan hborder", 0, 128);
 	card->underscan[2] = drm_property_create_range(drm, 0, "underscan vborder", 0, 128);
 	/* The HDCP helpers are in drm_display_helper, a module that insmod would not load. */
 	config->content_protection_property = create_enum(drm, "Content Protection", protections);
 	config->hdcp_content_type_property = create_enum(drm, "HDCP Content Type", hdcp_types);
-	if (!card->readable || !card->vrr_capable || !card->broadcast_rgb ||
+	if (!card->readable || !card->vrr_capable || !card->broadcast_rgb || !card->color_format ||
 	    !card->underscan[0] || !card->underscan[1] || !card->underscan[2] ||
 	    !config->content_protection_property || !config->hdcp_content_type_property)
 		return -ENOMEM;
@@ -78,6 +88,7 @@ static int attach_digital(struct test_card *card, struct drm_connector *connecto
 	connector->broadcast_rgb_property = card->broadcast_rgb;
 	drm_object_attach_property(object, config->scaling_mode_property, DRM_MODE_SCALE_NONE);
 	drm_object_attach_property(object, card->vrr_capable, 0);
+	drm_object_attach_property(object, card->color_format, FORMAT_AUTO);
 	drm_object_attach_property(object, config->aspect_ratio_property, DRM_MODE_PICTURE_ASPECT_NONE);
 	drm_object_attach_property(object, config->content_protection_property,
 				   DRM_MODE_CONTENT_PROTECTION_UNDESIRED);
@@ -191,6 +202,11 @@ void properties_destroy(struct drm_connector *connector, struct drm_connector_st
 	kfree(to_port_state(state));
 }
 
+enum color_format properties_color_format(const struct drm_connector_state *state)
+{
+	return to_port_state(state)->color_format;
+}
+
 int properties_get(struct drm_connector *connector, const struct drm_connector_state *state,
 		   struct drm_property *property, u64 *value)
 {
@@ -200,6 +216,10 @@ int properties_get(struct drm_connector *connector, const struct drm_connector_s
 	if (property == card->readable) {
 		*value = 1;
 		return to_port(connector)->unreadable ? -ENOENT : 0;
+	}
+	if (property == card->color_format) {
+		*value = properties_color_format(state);
+		return 0;
 	}
 	for (int i = 0; i < UNDERSCAN_PROPERTIES; i++) {
 		if (property == card->underscan[i]) {
@@ -213,6 +233,10 @@ int properties_get(struct drm_connector *connector, const struct drm_connector_s
 int properties_set(struct drm_connector *connector, struct drm_connector_state *state,
 		   struct drm_property *property, u64 value)
 {
+	if (property == to_card(connector->dev)->color_format) {
+		to_port_state(state)->color_format = value;
+		return 0;
+	}
 	for (int i = 0; i < UNDERSCAN_PROPERTIES; i++) {
 		if (property == to_card(connector->dev)->underscan[i]) {
 			to_port_state(state)->underscan[i] = value;

@@ -2,10 +2,17 @@
 
 use headway_backend::{
     Remember,
-    sim::{CardSpec, Monitor},
+    sim::{CardSpec, Monitor, PlaneSpec, PlaneType},
 };
 use headway_output_manager::{Gamma, Mode, Scale, Timing};
-use headway_tests::{rig::Rig, scenarios::*};
+use headway_tests::{
+    rig::{Rig, Sprite},
+    scenarios::{
+        planes::{COMPOSED, OWN, SCREEN},
+        *,
+    },
+};
+use smithay::backend::allocator::Fourcc;
 
 #[test]
 fn a_panel_in_self_refresh_sleeps_and_turns_off() {
@@ -185,4 +192,32 @@ fn an_idle_output_is_sent_again_after_a_modeset_on_another() {
         (before.flips + 1, None, before.enables)
     );
     rig.finish();
+}
+
+/// Intel's planes take compressed buffers, but not all of them in an async flip.
+#[test]
+fn only_a_format_in_the_async_list_is_offered_to_tear() {
+    for (listed, torn_flips) in [(Fourcc::Xrgb8888, 1), (Fourcc::Argb8888, 0)] {
+        let mut primary = PlaneSpec::new(PlaneType::Primary, 1);
+        primary.async_modifiers = Some([(0, vec![listed as u32])].into());
+        let mut spec = card(1, 1);
+        spec.planes = vec![primary];
+        let mut rig = Rig::simulated();
+        let card = rig.start_with(&spec);
+        let client = rig.lender();
+        let buffers = OWN.map(|colour| client.buffer(&card, SCREEN, colour, Fourcc::Xrgb8888));
+        let game = Sprite::new((0, 0), SCREEN, COMPOSED);
+        let id = game.id.clone();
+        rig.show(|sprites| sprites.push(game));
+        rig.show(|sprites| sprites[0].attach(&buffers[0]));
+
+        // A refused flip would join the modeset in this list.
+        let commits = |rig: &mut Rig| rig.compositor().backend.report().cards[0].commits.len();
+        let before = commits(&mut rig);
+        rig.compositor().backend.set_tearing(id, true);
+        rig.show(|sprites| sprites[0].attach(&buffers[1]));
+        assert_eq!(card.port(0).corner, OWN[1]);
+        assert_eq!(card.port(0).torn_flips, torn_flips);
+        assert_eq!(commits(&mut rig), before);
+    }
 }

@@ -204,6 +204,23 @@ fn limits_of_a_card() {
 }
 
 #[test]
+fn subsampling() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(2, 0));
+    card.set_faults(|faults| faults.budget_khz = Some(best().clock_khz / 2));
+    card.plug(1, &ycbcr_monitor(2));
+    says(
+        &mut rig,
+        "HDMI-A-1",
+        &["refused: it gets YCbCr 4:2:0", "help: color-format=rgb"],
+    );
+
+    card.set_faults(|faults| faults.budget_khz = None);
+    rig.set("HDMI-A-1", "color-format=ycbcr420").unwrap();
+    says(&mut rig, "HDMI-A-1", &["state: nothing holds it back"]);
+}
+
+#[test]
 fn monitors() {
     let mut rig = Rig::simulated();
     let card = rig.start_with(&card(4, 2));

@@ -250,8 +250,7 @@ impl<D: BackendHandler> Backend<D> {
         roots: &[WlSurface],
         states: &RenderElementStates,
     ) -> OutputPresentationFeedback {
-        let (buffers, devices) = self.runtime.buffers();
-        wayland::surfaces_drawn(output, roots, states, buffers, devices)
+        self.runtime.surfaces_drawn(output, roots, states)
     }
 
     /// What [`BackendHandler::frame_shown`] does by default.
@@ -345,7 +344,7 @@ impl<D: BackendHandler> Backend<D> {
     /// The same, led by the formats that an output's planes take.
     pub fn scanout_feedback(&mut self, output: &Output) -> Option<DmabufFeedback> {
         let (buffers, devices) = self.runtime.buffers();
-        buffers.scanout_feedback(output, devices)
+        buffers.scanout_feedback(output, false, devices)
     }
 
     /// Whether the renderer can read a client's buffer.

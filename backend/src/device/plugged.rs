@@ -9,7 +9,8 @@ use headway_output_manager::{
     ConnectorId, FaultKind, Gamma, Head, HeadState, Key, Mode, ModeRequest, Reason, Status, Tiling,
     WantedState,
     internal::{
-        CardPlan, Cause, Connector, FaultHistory, OutputProperties, PlannerInput, fallback_modes,
+        CardPlan, Cause, Connector, FaultHistory, OutputProperties, PlannerInput, Subsampling,
+        fallback_modes,
     },
 };
 use std::time::Duration;
@@ -403,6 +404,11 @@ impl PluggedConnector {
         let mut input = self.input_for(connector, wanted, &faults, best_rank)?;
         input.required = is_named || self.mode.is_some();
         input.pins_depth = named.max_bpc.is_some();
+        if input.pins_depth {
+            // The next reconciliation would give that depth up again, for the chroma's sake.
+            let shown = Subsampling::of(&self.head.properties);
+            input.subsamplings.retain(|step| Some(*step) <= shown);
+        }
         if named.mode.is_some() {
             input.modes.truncate(1);
         } else if let Some(shown) = self.mode
@@ -454,6 +460,7 @@ impl PluggedConnector {
         let mut input = PlannerInput::new(connector.id, &self.head.name, encoders, modes);
         input.pinned = chosen.is_some() && input.modes.first() == chosen.as_ref();
         input.max_bpc = self.properties_for(wanted).depth(connector);
+        input.subsamplings = Subsampling::allowed(&wanted.settings, &self.head);
         input.was_lit = self.mode.is_some();
         Some(input)
     }

@@ -1,12 +1,12 @@
-//! The ioctls that drm-ffi does not make as we need them. It has no CLOSEFB, passes no user data
-//! with a commit, forces probes that we do not want, and assumes that a list does not grow between
-//! two calls.
+//! The ioctls that drm-ffi does not make as we need them. It has no CLOSEFB and no
+//! SET_CLIENT_NAME, passes no user data with a commit, forces probes that we do not want, and
+//! assumes that a list does not grow between two calls.
 
 use super::{AtomicRequest, Result, Vblank, modeinfo};
 use crate::base::Failure;
 use drm_ffi::{
     drm_mode_atomic, drm_mode_card_res, drm_mode_closefb, drm_mode_get_blob,
-    drm_mode_get_connector, drm_mode_list_lessees,
+    drm_mode_get_connector, drm_mode_list_lessees, drm_set_client_name,
 };
 use headway_output_manager::OwnFailure;
 use rustix::{
@@ -24,6 +24,7 @@ const GET_BLOB: Opcode = read_write::<drm_mode_get_blob>(b'd', 0xac);
 const ATOMIC: Opcode = read_write::<drm_mode_atomic>(b'd', 0xbc);
 const LIST_LESSEES: Opcode = read_write::<drm_mode_list_lessees>(b'd', 0xc7);
 const CLOSE_FRAMEBUFFER: Opcode = read_write::<drm_mode_closefb>(b'd', 0xd0);
+const SET_CLIENT_NAME: Opcode = read_write::<drm_set_client_name>(b'd', 0xd1);
 
 /// How often a list that keeps growing is read again.
 const ATTEMPTS: usize = 5;
@@ -257,6 +258,16 @@ pub fn lessees(card: BorrowedFd<'_>) -> Result<Vec<u32>> {
 pub fn close_framebuffer(card: BorrowedFd<'_>, fb_id: u32) -> Result<()> {
     // SAFETY: the argument holds no pointer.
     unsafe { call::<CLOSE_FRAMEBUFFER, _>(card, drm_mode_closefb { fb_id, pad: 0 }) }?;
+    Ok(())
+}
+
+pub fn set_client_name(card: BorrowedFd<'_>, name: &str) -> Result<()> {
+    let argument = drm_set_client_name {
+        name_len: name.len() as u64,
+        name: name.as_ptr() as u64,
+    };
+    // SAFETY: the pointer comes with the length of its string, which the kernel only reads.
+    unsafe { call::<SET_CLIENT_NAME, _>(card, argument) }?;
     Ok(())
 }
 

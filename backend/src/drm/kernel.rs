@@ -24,12 +24,17 @@ use std::{
     sync::{Arc, Mutex, OnceLock, PoisonError},
 };
 
+/// What debugfs and fdinfo call our descriptor. It may hold no space.
+const CLIENT_NAME: &str = "headway";
+
 #[derive(Debug)]
 pub(crate) struct KernelCard {
     pub fd: Arc<OwnedFd>,
     pub driver: String,
     /// By id. A property's name and range never change, so each is read once.
     known_properties: Mutex<HashMap<u32, Property>>,
+    /// Each plane's `COLOR_PIPELINE`, by the plane's id. The values are from the first reading.
+    color_pipelines: OnceLock<HashMap<u32, Property>>,
     /// Opened when it is first needed.
     origin_probe: OnceLock<Option<OriginProbe>>,
 }
@@ -93,6 +98,8 @@ impl KernelCard {
         ] {
             let _ = ffi::set_capability(card, capability.into(), true);
         }
+        // Older kernels lack this call.
+        let _ = ioctl::set_client_name(card, CLIENT_NAME);
 
         if !is_master(card) && ffi::auth::acquire_master(card).is_err() {
             return Err(Error::Busy { path });
@@ -105,8 +112,59 @@ impl KernelCard {
             fd: Arc::new(fd),
             driver,
             known_properties: Mutex::default(),
+            color_pipelines: OnceLock::new(),
             origin_probe: OnceLock::new(),
         })
+    }
+
+    /// The kernel lists `COLOR_PIPELINE` only under a capability that hides `COLOR_ENCODING` and
+    /// `COLOR_RANGE`, but lets any master set it. So the capability is held just long enough to learn
+    /// the ids. No commit can see it, since none is made before a property has been read.
+    fn find_color_pipelines(&self) -> HashMap<u32, Property> {
+        let capability = ffi::DRM_CLIENT_CAP_PLANE_COLOR_PIPELINE.into();
+        let mut pipelines = HashMap::new();
+        if ffi::set_capability(self.as_fd(), capability, true).is_err() {
+            return pipelines;
+        }
+        for plane in self.resources().unwrap_or_default().planes {
+            if let Ok(properties) = self.listed_properties(plane)
+                && let Some(pipeline) = properties.get("COLOR_PIPELINE")
+            {
+                pipelines.insert(plane, pipeline.clone());
+            }
+        }
+        let _ = ffi::set_capability(self.as_fd(), capability, false);
+        pipelines
+    }
+
+    fn listed_properties(&self, object: u32) -> Result<Properties> {
+        let mut ids = Vec::new();
+        let mut values = Vec::new();
+        retry(|| {
+            mode::get_properties(
+                self.as_fd(),
+                object,
+                ffi::DRM_MODE_OBJECT_ANY,
+                Some(&mut ids),
+                Some(&mut values),
+            )
+        })?;
+        let mut known = self
+            .known_properties
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let mut properties = Vec::with_capacity(ids.len());
+        for (id, value) in ids.into_iter().zip(values) {
+            let property = match known.entry(id) {
+                Entry::Occupied(entry) => entry.into_mut(),
+                Entry::Vacant(entry) => entry.insert(self.read_property(id)?),
+            };
+            properties.push(Property {
+                value,
+                ..property.clone()
+            });
+        }
+        Ok(Properties(properties))
     }
 
     /// A property's name and the values that it takes. Its own value is left at 0.
@@ -208,33 +266,12 @@ impl Card for KernelCard {
     }
 
     fn properties(&self, object: u32) -> Result<Properties> {
-        let mut ids = Vec::new();
-        let mut values = Vec::new();
-        retry(|| {
-            mode::get_properties(
-                self.as_fd(),
-                object,
-                ffi::DRM_MODE_OBJECT_ANY,
-                Some(&mut ids),
-                Some(&mut values),
-            )
-        })?;
-        let mut known = self
-            .known_properties
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        let mut properties = Vec::with_capacity(ids.len());
-        for (id, value) in ids.into_iter().zip(values) {
-            let property = match known.entry(id) {
-                Entry::Occupied(entry) => entry.into_mut(),
-                Entry::Vacant(entry) => entry.insert(self.read_property(id)?),
-            };
-            properties.push(Property {
-                value,
-                ..property.clone()
-            });
-        }
-        Ok(Properties(properties))
+        let pipelines = self
+            .color_pipelines
+            .get_or_init(|| self.find_color_pipelines());
+        let mut properties = self.listed_properties(object)?;
+        properties.0.extend(pipelines.get(&object).cloned());
+        Ok(properties)
     }
 
     fn blob(&self, blob: u32) -> Result<Vec<u8>, Failure> {

@@ -44,6 +44,8 @@ pub(crate) struct Plane {
     /// implicit modifier.
     pub formats: Vec<Format>,
     pub knows_modifiers: bool,
+    /// The pairs in `IN_FORMATS_ASYNC`. Without it, only a flip can tell what tears.
+    async_formats: Option<Vec<Format>>,
     pub possible_crtcs: u32,
     /// The `zpos` that we give it, if it has the property.
     zpos: Option<u64>,
@@ -93,12 +95,18 @@ impl Plane {
         }
         formats.extend(with_modifier(Modifier::Invalid));
 
+        let mut async_formats = None;
+        if let Some(blob) = properties.object("IN_FORMATS_ASYNC") {
+            async_formats = parse_in_formats(&card.blob(blob)?);
+        }
+
         Ok(Plane {
             id,
             kind,
             properties,
             formats,
             knows_modifiers,
+            async_formats,
             possible_crtcs,
             zpos: None,
         })
@@ -112,6 +120,25 @@ impl Plane {
             .filter(|format| self.knows_modifiers && format.code == Fourcc::Xrgb8888);
         own.map(|format| format.modifier)
             .filter(|modifier| *modifier != Modifier::Invalid)
+    }
+
+    /// `None` unless the driver names some.
+    pub fn formats_that_tear(&self) -> Option<&[Format]> {
+        self.async_formats
+            .as_deref()
+            .filter(|formats| !formats.is_empty())
+    }
+
+    /// Whether an async flip to a buffer of this format is worth a try. An implicit modifier may be
+    /// any of those that are listed.
+    pub fn may_tear(&self, format: Format) -> bool {
+        let Some(listed) = &self.async_formats else {
+            return true;
+        };
+        if format.modifier == Modifier::Invalid {
+            return listed.iter().any(|other| other.code == format.code);
+        }
+        listed.contains(&format)
     }
 
     /// Its `SIZE_HINTS`, in the driver's order of preference. Empty if it has none.
@@ -205,6 +232,8 @@ impl Plane {
         }
         for (name, entry) in [
             ("pixel blend mode", "Pre-multiplied"),
+            ("SCALING_FILTER", "Default"),
+            ("COLOR_PIPELINE", "Bypass"),
             // These two are EGL's defaults for YUV.
             ("COLOR_ENCODING", "ITU-R BT.601 YCbCr"),
             ("COLOR_RANGE", "YCbCr limited range"),
@@ -241,6 +270,7 @@ mod tests {
             properties: Properties(vec![zpos]),
             formats: Vec::new(),
             knows_modifiers: false,
+            async_formats: None,
             possible_crtcs: 1,
             zpos: None,
         }
@@ -255,6 +285,24 @@ mod tests {
         Plane::stack(&mut planes);
         assert!(planes[0].is_below(&planes[1]) && planes[1].is_below(&planes[2]));
         planes.map(|plane| plane.zpos)
+    }
+
+    #[test]
+    fn only_listed_formats_may_tear() {
+        let xrgb = |modifier| Format {
+            code: Fourcc::Xrgb8888,
+            modifier,
+        };
+        let mut primary = plane(0, PlaneKind::Primary, (0, 0));
+        assert!(primary.may_tear(xrgb(Modifier::Linear)));
+
+        primary.async_formats = Some(vec![xrgb(Modifier::I915_x_tiled)]);
+        assert!(primary.may_tear(xrgb(Modifier::I915_x_tiled)));
+        assert!(primary.may_tear(xrgb(Modifier::Invalid)));
+        assert!(!primary.may_tear(xrgb(Modifier::Linear)));
+
+        primary.async_formats = Some(Vec::new());
+        assert!(!primary.may_tear(xrgb(Modifier::Invalid)));
     }
 
     #[test]

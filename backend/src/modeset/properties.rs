@@ -10,13 +10,25 @@ use crate::{
 };
 use headway_output_manager::{
     ConnectorId, Gamma, OwnFailure,
-    internal::{CONTENT_PROTECTION, CrtcId, OutputProperties, PRIVACY_SWITCH, Pipeline},
+    internal::{
+        COLOR_FORMAT, CONTENT_PROTECTION, CrtcId, OutputProperties, PRIVACY_SWITCH, Pipeline,
+    },
 };
 use std::collections::BTreeMap;
 
 const HDCP_DESIRED: u64 = 1;
 const HDCP_ENABLED: u64 = 2;
 const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
+/// In ARGB with 16 bits a channel.
+const OPAQUE_BLACK: u64 = 0xffff << 48;
+/// What Headway never uses on a CRTC, but another master may have set.
+const CRTC_DEFAULTS: [(&str, u64); 5] = [
+    ("DEGAMMA_LUT", 0),
+    ("CTM", 0),
+    ("BACKGROUND_COLOR", OPAQUE_BLACK),
+    ("SHARPNESS_STRENGTH", 0),
+    ("SCALING_FILTER", 0),
+];
 
 impl ModesetBuilder<'_> {
     pub(super) fn set_connector_properties(
@@ -36,7 +48,7 @@ impl ModesetBuilder<'_> {
 
         let request = &mut modeset.request;
         let mut changes = Vec::new();
-        for (name, value) in connector_values(pipeline, wanted) {
+        for (name, value) in connector_values(pipeline, wanted, current) {
             // The driver itself moves HDCP from desired to enabled.
             let is_granted = name == CONTENT_PROTECTION
                 && value == HDCP_DESIRED
@@ -79,8 +91,9 @@ impl ModesetBuilder<'_> {
             let gamma = wanted.gamma.as_ref().filter(|_| size > 0);
             let table = gamma.map(|gamma| gamma_lut(gamma, size));
             has_changed |= self.set_blob_if_changed(request, id.0, current, "GAMMA_LUT", table)?;
-            has_changed |= set_if_changed(request, id.0, current, "DEGAMMA_LUT", 0);
-            has_changed |= set_if_changed(request, id.0, current, "CTM", 0);
+            for (name, value) in CRTC_DEFAULTS {
+                has_changed |= set_if_changed(request, id.0, current, name, value);
+            }
         }
         modeset.is_modeset |= is_modeset;
         if has_changed {
@@ -115,20 +128,31 @@ impl ModesetBuilder<'_> {
 }
 
 /// The values that a lit connector is to have. Any other property stays as the driver has it.
-fn connector_values(pipeline: &Pipeline, wanted: &OutputProperties) -> BTreeMap<&'static str, u64> {
+fn connector_values(
+    pipeline: &Pipeline,
+    wanted: &OutputProperties,
+    current: &Properties,
+) -> BTreeMap<&'static str, u64> {
     let mut values = wanted.defaults.clone();
     // Only the driver may set HDCP to enabled.
     if let Some(state) = values.get_mut(CONTENT_PROTECTION) {
         *state = HDCP_DESIRED.min(*state);
     }
-    // A colour space that an earlier master left is reset.
+    // A colour space or format that an earlier master left is reset.
     values.insert("Colorspace", 0);
+    values.insert(COLOR_FORMAT, 0);
     values.extend(&wanted.properties);
     if wanted.spares_the_privacy_screen {
         values.remove(PRIVACY_SWITCH);
     }
     if let Some(depth) = pipeline.max_bpc {
         values.insert("max bpc", depth.into());
+    }
+    if let Some(subsampling) = pipeline.subsampling
+        && let Some(formats) = current.get(COLOR_FORMAT)
+        && let Some(value) = formats.number_of(subsampling.kernel_name())
+    {
+        values.insert(COLOR_FORMAT, value);
     }
     values.insert("CRTC_ID", pipeline.route.crtc.0.into());
     values.insert("link-status", 0);

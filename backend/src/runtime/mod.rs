@@ -59,18 +59,19 @@ use crate::{
     device::{Devices, Shared},
     render::RendererId,
     storage::{FileOptions, Files},
-    wayland::{Buffers, FenceWaits, LayoutOwner, Outputs},
+    wayland::{Buffers, FenceWaits, LayoutOwner, Outputs, surfaces_drawn},
 };
 use headway_output_manager::{Config, Gamma, HeadId, Refusal};
 use requests::Requests;
 use shown::ShownWaits;
 use slow_tick::SlowTick;
 use smithay::{
-    backend::renderer::DebugFlags,
+    backend::renderer::{DebugFlags, element::RenderElementStates},
+    desktop::utils::OutputPresentationFeedback,
     output::Output,
     reexports::{
         calloop::{LoopHandle, PostAction, channel},
-        wayland_server::DisplayHandle,
+        wayland_server::{DisplayHandle, protocol::wl_surface::WlSurface},
     },
 };
 use std::path::PathBuf;
@@ -235,6 +236,23 @@ impl<D> Runtime<D> {
     /// With the cards that they are for.
     pub fn buffers(&mut self) -> (&mut Buffers, &Devices) {
         (&mut self.buffers, &self.devices)
+    }
+
+    pub fn surfaces_drawn(
+        &mut self,
+        output: &Output,
+        roots: &[WlSurface],
+        states: &RenderElementStates,
+    ) -> OutputPresentationFeedback {
+        let may_tear = self.frames.may_tear();
+        surfaces_drawn(
+            output,
+            roots,
+            states,
+            may_tear,
+            &mut self.buffers,
+            &self.devices,
+        )
     }
 
     pub fn purpose(&self) -> DrawPurpose {

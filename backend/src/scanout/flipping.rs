@@ -66,6 +66,7 @@ impl Surface {
         // Nothing but the primary plane's buffer may change in a flip that tears.
         let may_tear = wants_to_tear
             && self.planes.can_tear()
+            && primary.may_tear()
             && is_new_picture
             && request.values.len() == 1
             && now >= self.tears_not_before;

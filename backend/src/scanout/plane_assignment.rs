@@ -163,13 +163,19 @@ impl PlaneAssigner {
         }
     }
 
-    /// What a client's buffer must be to have a plane.
-    pub fn scanout_formats(&self) -> HashSet<Format> {
+    /// What a client's buffer must be to have a plane. If it `wants_to_tear` and can, also to do that.
+    pub fn scanout_formats(&self, wants_to_tear: bool) -> HashSet<Format> {
         let mut formats = HashSet::new();
         if self.framebuffers.is_none() {
             return formats;
         }
         if self.allows(PlaneUse::DirectScanout) {
+            if wants_to_tear
+                && self.can_tear()
+                && let Some(tearing) = self.primary.formats_that_tear()
+            {
+                return tearing.iter().copied().collect();
+            }
             formats.extend(&self.primary.formats);
         }
         if self.allows(PlaneUse::Overlay) {

@@ -93,6 +93,12 @@ impl PlaneState {
         }
     }
 
+    /// Whether it shows a client's buffer that the plane may take in an async flip.
+    pub fn may_tear(&self) -> bool {
+        let client = self.client.as_ref();
+        client.is_some_and(|client| self.plane.may_tear(client.format))
+    }
+
     pub fn shape(&self) -> Shape {
         let format = self.client.as_ref().map(|client| client.format);
         Shape::new(&self.plane, format, &self.placement)

@@ -254,8 +254,8 @@ impl Surface {
             .map(|state| state.framebuffer.clone())
     }
 
-    pub fn scanout_formats(&self) -> HashSet<Format> {
-        self.planes.scanout_formats()
+    pub fn scanout_formats(&self, wants_to_tear: bool) -> HashSet<Format> {
+        self.planes.scanout_formats(wants_to_tear)
     }
 
     pub fn allows(&self, plane_use: PlaneUse) -> bool {

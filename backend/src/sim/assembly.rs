@@ -2,7 +2,7 @@
 
 use super::{
     CardSpec, ConnectorFaults, ConnectorSpec, CrtcSpec, PlaneSpec, PlaneType, PropertySpecs,
-    properties::{self, DEFINITIONS, Definition, OwnProperty, ROTATE_0},
+    properties::{self, DEFINITIONS, Definition, OPAQUE_BLACK, OwnProperty, ROTATE_0},
     state::{Connector, Counters, Crtc, NO_FENCE, Plane, Probed, State},
 };
 use crate::drm::{in_formats_blob, mode_to_blob};
@@ -76,6 +76,9 @@ impl State {
             self.values
                 .declare(id, &["GAMMA_LUT", "CTM", "VRR_ENABLED"]);
             self.values.set(id, "GAMMA_LUT_SIZE", gamma_size);
+            self.values
+                .declare(id, &["SHARPNESS_STRENGTH", "SCALING_FILTER"]);
+            self.values.set(id, "BACKGROUND_COLOR", OPAQUE_BLACK);
         }
         self.add_properties(id, &spec.properties);
         self.crtcs.push(Crtc {
@@ -90,6 +93,8 @@ impl State {
         self.values.declare(id, properties::OF_A_PLANE);
         if spec.properties.is_empty() {
             self.values.declare(id, &["FB_DAMAGE_CLIPS", "rotation"]);
+            self.values
+                .declare(id, &["SCALING_FILTER", "COLOR_PIPELINE"]);
         }
         self.add_properties(id, &spec.properties);
         let kind = match spec.kind {
@@ -104,6 +109,9 @@ impl State {
         }
         if !spec.modifiers.is_empty() {
             self.set_blob(id, "IN_FORMATS", in_formats_blob(&spec.modifiers));
+        }
+        if let Some(modifiers) = &spec.async_modifiers {
+            self.set_blob(id, "IN_FORMATS_ASYNC", in_formats_blob(modifiers));
         }
         if !spec.size_hints.is_empty() {
             let sides = spec.size_hints.iter().flat_map(|size| [size.0, size.1]);

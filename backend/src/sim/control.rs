@@ -3,7 +3,7 @@
 use super::{
     CardSpec, ConnectorFaults, ConnectorSpec, Faults, LONGEST_TIME, Machine, Monitor, PlaneType,
     lock,
-    properties::{FIRST_LOCKED_PRIVACY_STATE, LINK_BAD, ROTATE_180},
+    properties::{FIRST_LOCKED_PRIVACY_STATE, LINK_BAD, ROTATE_180, YUV_420},
     state::{Connector, Framebuffer, State},
 };
 use crate::{
@@ -248,6 +248,7 @@ fn light_foreign(state: &mut State, connector: usize, crtc: usize, mode: Mode, u
         return;
     };
     connector.counters.enables += 1;
+    let is_hdmi = connector.kind.name() == "HDMI-A";
     let connector = connector.id;
     let index = crtc;
     let Some(crtc) = state.crtcs.get(index).map(|crtc| crtc.id) else {
@@ -274,6 +275,15 @@ fn light_foreign(state: &mut State, connector: usize, crtc: usize, mode: Mode, u
         state.values.update(primary, "rotation", ROTATE_180);
         state.values.update(connector, "HDR_OUTPUT_METADATA", junk);
         state.values.update(connector, "Colorspace", BT2020_RGB);
+        // Only this takes a modeset to undo, so the other connectors are spared it.
+        if is_hdmi {
+            state.values.update(connector, "color format", YUV_420);
+        }
+        state.values.update(crtc, "BACKGROUND_COLOR", u64::MAX);
+        state.values.update(crtc, "SHARPNESS_STRENGTH", 255u32);
+        state.values.update(crtc, "SCALING_FILTER", true);
+        state.values.update(primary, "SCALING_FILTER", true);
+        state.values.update(primary, "COLOR_PIPELINE", true);
     }
 }
 

@@ -28,7 +28,8 @@ pub struct PropertySpec {
 pub struct CrtcSpec {
     /// Its object id. By default, or if that is taken, a free one.
     pub id: Option<u32>,
-    /// Its properties. With none, it has a gamma table, a matrix and adaptive sync.
+    /// Its properties. With none, it has a gamma table, a matrix, adaptive sync, a background colour,
+    /// sharpness and a scaling filter.
     pub properties: PropertySpecs,
 }
 
@@ -58,9 +59,11 @@ pub struct PlaneSpec {
     pub formats: Vec<u32>,
     /// The formats for each modifier. With none, it has no `IN_FORMATS`.
     pub modifiers: BTreeMap<u64, Vec<u32>>,
+    /// The same for `IN_FORMATS_ASYNC`. Without it, every buffer can tear.
+    pub async_modifiers: Option<BTreeMap<u64, Vec<u32>>>,
     /// Its `SIZE_HINTS`, the best first.
     pub size_hints: Vec<(u16, u16)>,
-    /// Its properties. With none, it has `rotation` and damage clips.
+    /// Its properties. With none, it has `rotation`, damage clips, a scaling filter and a colour pipeline.
     pub properties: PropertySpecs,
 }
 
@@ -77,10 +80,20 @@ impl PlaneSpec {
             kind,
             crtcs,
             modifiers: BTreeMap::from([(0, formats.clone())]),
+            async_modifiers: None,
             formats,
             size_hints,
             properties: PropertySpecs::new(),
         }
+    }
+
+    /// Whether it takes such a framebuffer in an async flip. An implicit layout is linear here.
+    pub(super) fn tears(&self, format: u32, modifier: Option<u64>) -> bool {
+        let Some(modifiers) = &self.async_modifiers else {
+            return true;
+        };
+        let formats = modifiers.get(&modifier.unwrap_or(0));
+        formats.is_some_and(|formats| formats.contains(&format))
     }
 
     /// Whether it takes a framebuffer of this format, with this modifier or an implicit one.

@@ -11,6 +11,11 @@ pub(super) const FIRST_LOCKED_PRIVACY_STATE: u64 = 2;
 /// Values of `rotation`.
 pub(super) const ROTATE_0: u32 = 1;
 pub(super) const ROTATE_180: u32 = 4;
+/// The value of `BACKGROUND_COLOR` that a CRTC starts with.
+pub(super) const OPAQUE_BLACK: u64 = 0xffff_0000_0000_0000;
+/// Values of `color format`.
+pub(super) const YUV_422: u64 = 3;
+pub(super) const YUV_420: u64 = 4;
 
 // The properties that every object of its kind has, and that start at zero.
 pub(super) const OF_A_CONNECTOR: &[&str] =
@@ -85,9 +90,10 @@ const PICTURE_CONTROLS: [&str; 6] = [
 /// A property's id is its index here, plus one.
 #[rustfmt::skip]
 pub(super) const DEFINITIONS: &[Definition] = &[
-    // Planes. Connectors have `CRTC_ID` too.
+    // Planes. Connectors have `CRTC_ID` too, and CRTCs `SCALING_FILTER`.
     immutable("type", Any),
     immutable("IN_FORMATS", Blob),
+    immutable("IN_FORMATS_ASYNC", Blob),
     immutable("SIZE_HINTS", Blob),
     mutable("CRTC_ID", Object),
     mutable("FB_ID", Object),
@@ -102,6 +108,8 @@ pub(super) const DEFINITIONS: &[Definition] = &[
     mutable("CRTC_H", Any),
     mutable("FB_DAMAGE_CLIPS", Blob),
     mutable("IN_FENCE_FD", Any),
+    mutable("SCALING_FILTER", Enum(&["Default", "Nearest Neighbor"])),
+    mutable("COLOR_PIPELINE", Enum(&["Bypass", "Color Pipeline 1"])),
     // CRTCs.
     mutable("ACTIVE", Range(0, 1)),
     mutable("MODE_ID", Blob),
@@ -109,6 +117,8 @@ pub(super) const DEFINITIONS: &[Definition] = &[
     mutable("GAMMA_LUT", Blob),
     immutable("GAMMA_LUT_SIZE", Range(0, u32::MAX as u64)),
     mutable("CTM", Blob),
+    mutable("BACKGROUND_COLOR", Range(0, u64::MAX)),
+    mutable("SHARPNESS_STRENGTH", Range(0, 255)),
     // Connectors.
     immutable("EDID", Blob),
     immutable("PATH", Blob),
@@ -122,6 +132,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         "Default", "", "BT709_YCC", "XVYCC_601", "XVYCC_709", "SYCC_601", "opYCC_601", "opRGB",
         "BT2020_CYCC", "BT2020_RGB", "BT2020_YCC", "DCI-P3_RGB_D65",
     ])),
+    mutable("color format", Enum(&["AUTO", "RGB", "YUV 4:4:4", "YUV 4:2:2", "YUV 4:2:0"])),
     mutable("Broadcast RGB", Enum(&["Automatic", "Full", "Limited 16:235"])),
     mutable("scaling mode", Enum(&["None", "Full", "Center", "Full aspect"])),
     mutable("aspect ratio", Enum(&["Automatic", "4:3", "16:9"])),
@@ -199,7 +210,8 @@ impl Definition {
 /// The further properties that a type of connector usually has, and their initial values.
 pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
     const ALL: [&str; 3] = ["PATH", "Colorspace", "HDR_OUTPUT_METADATA"];
-    const DIGITAL: [&str; 7] = [
+    const DIGITAL: [&str; 8] = [
+        "color format",
         "vrr_capable",
         "Broadcast RGB",
         "scaling mode",
@@ -238,7 +250,14 @@ pub(super) fn of_connector(kind: ConnectorKind) -> Vec<(&'static str, u64)> {
 /// The property's name, if a [`ConnectorSpec`](super::ConnectorSpec) may give it this value. It
 /// must be a range or an enum of a connector, and every link starts good.
 pub(super) fn settable_in_spec(name: &str, value: u64) -> Option<&'static str> {
+    const OF_OTHER_OBJECTS: [&str; 5] = [
+        "GAMMA_LUT_SIZE",
+        "BACKGROUND_COLOR",
+        "SHARPNESS_STRENGTH",
+        "SCALING_FILTER",
+        "COLOR_PIPELINE",
+    ];
     let known = Definition::named(name)?;
-    let is_a_setting = !known.holds_state() && name != "GAMMA_LUT_SIZE";
+    let is_a_setting = !known.holds_state() && !OF_OTHER_OBJECTS.contains(&name);
     (is_a_setting && known.offers(value)).then_some(known.name)
 }

@@ -2,7 +2,7 @@
 
 use super::{
     PlaneType, SimCard,
-    properties::ROTATE_0,
+    properties::{OPAQUE_BLACK, ROTATE_0},
     state::{Connector, RGB_MASK, State, Values},
 };
 use crate::base::CapturedImage;
@@ -159,6 +159,8 @@ fn count_leftovers(state: &State) -> u32 {
         for (name, &value) in properties {
             let default = match &**name {
                 "GAMMA_LUT" | "CTM" | "Colorspace" | "HDR_OUTPUT_METADATA" => 0,
+                "color format" | "SHARPNESS_STRENGTH" | "SCALING_FILTER" | "COLOR_PIPELINE" => 0,
+                "BACKGROUND_COLOR" => OPAQUE_BLACK,
                 "rotation" => u64::from(ROTATE_0),
                 _ => continue,
             };

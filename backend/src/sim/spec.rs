@@ -203,6 +203,7 @@ pub struct BreakingPlanes {
 pub struct Faults {
     /// The load that all outputs may add up to. An output's load is its pixel clock in kHz, times
     /// `max bpc` over 8, a quarter more for a framebuffer with a modifier, and a quarter more for an overlay.
+    /// In 4:2:2 it is two thirds of that, and in 4:2:0 half.
     pub budget_khz: Option<u32>,
     /// Refuses to light anything while an unplugged connector keeps its CRTC.
     pub jams_on_unplug: bool,

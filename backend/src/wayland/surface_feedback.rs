@@ -7,7 +7,8 @@ use crate::{
 };
 use smithay::{
     backend::renderer::element::{
-        RenderElementStates, default_primary_scanout_output_compare, utils::select_dmabuf_feedback,
+        Id, RenderElementStates, default_primary_scanout_output_compare,
+        utils::select_dmabuf_feedback,
     },
     desktop::utils::{
         OutputPresentationFeedback, surface_primary_scanout_output,
@@ -22,6 +23,7 @@ use smithay::{
         fractional_scale::with_fractional_scale,
     },
 };
+use std::collections::HashSet;
 
 /// Sends each surface the scale and the dmabuf feedback of the output that shows most of it.
 /// Returns the presentation feedback that the frame is to answer.
@@ -29,6 +31,7 @@ pub(crate) fn surfaces_drawn(
     output: &Output,
     roots: &[WlSurface],
     states: &RenderElementStates,
+    may_tear: &HashSet<Id>,
     buffers: &mut Buffers,
     devices: &Devices,
 ) -> OutputPresentationFeedback {
@@ -43,9 +46,10 @@ pub(crate) fn surfaces_drawn(
                 state.set_preferred_scale(scale.fractional_scale());
             });
             send_surface_state(surface, data, scale.integer_scale(), Transform::Normal);
+            let wants_to_tear = may_tear.contains(&Id::from(surface));
             if let Some(listeners) = SurfaceDmabufFeedbackState::from_states(data)
                 && let Some(render) = buffers.render_feedback(devices)
-                && let Some(scanout) = buffers.scanout_feedback(output, devices)
+                && let Some(scanout) = buffers.scanout_feedback(output, wants_to_tear, devices)
             {
                 listeners.set_feedback(select_dmabuf_feedback(surface, states, &render, &scanout));
             }

@@ -13,6 +13,7 @@ mod planes;
 mod properties;
 mod reason;
 mod refusal;
+mod subsampling;
 mod tiles;
 mod topology;
 mod wanted_state;
@@ -25,11 +26,12 @@ pub use head::{Head, HeadId, HeadState};
 pub use planes::{PlaneOff, PlaneUse, PlanesOff};
 pub(crate) use properties::HDR_METADATA;
 pub use properties::{
-    CONTENT_PROTECTION, PRIVACY_SWITCH, PrivacyScreen, Properties, Property, PropertyValues,
-    Protection,
+    COLOR_FORMAT, CONTENT_PROTECTION, PRIVACY_SWITCH, PrivacyScreen, Properties, Property,
+    PropertyValues, Protection,
 };
 pub use reason::Reason;
 pub use refusal::{BadMirror, NoWriteback, Refusal};
+pub use subsampling::Subsampling;
 pub use tiles::{Tile, Tiling};
 pub use topology::{CrtcId, Encoder, EncoderId, Route, Topology};
 pub use wanted_state::{Source, WantedState};

@@ -2,8 +2,8 @@
 
 use crate::base::fold;
 use crate::settings::{
-    Aspect, Colorspace, ContentProtection, ContentType, HdcpType, Key, Position, RgbRange, Scaling,
-    Settings, Subconnector, Transform, TvNorm, Underscan, Value,
+    Aspect, ColorFormat, Colorspace, ContentProtection, ContentType, HdcpType, Key, Position,
+    RgbRange, Scaling, Settings, Subconnector, Transform, TvNorm, Underscan, Value,
 };
 use std::collections::BTreeMap;
 
@@ -69,6 +69,8 @@ pub struct PrivacyScreen {
 pub const CONTENT_PROTECTION: &str = "Content Protection";
 /// The kernel's name for the privacy screen's switch, which a hotkey can change too.
 pub const PRIVACY_SWITCH: &str = "privacy-screen sw-state";
+/// The kernel's name for the colour format on the wire, which the fallback can change too.
+pub const COLOR_FORMAT: &str = "color format";
 pub(crate) const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
 
 type Spellings = &'static [&'static [&'static str]];
@@ -78,6 +80,7 @@ fn kernel_form(key: Key) -> Option<(&'static [&'static str], Spellings)> {
     Some(match key {
         Key::MaxBpc => (&["max bpc"], &[]),
         Key::Colorspace => (&["Colorspace"], Colorspace::SPELLINGS),
+        Key::ColorFormat => (&[COLOR_FORMAT], ColorFormat::SPELLINGS),
         Key::RgbRange => (&["Broadcast RGB"], RgbRange::SPELLINGS),
         Key::Hdr => (&[HDR_METADATA], &[]),
         Key::Scaling => (&["scaling mode"], Scaling::SPELLINGS),

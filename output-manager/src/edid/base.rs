@@ -11,8 +11,8 @@ use std::fmt;
 
 pub(super) const RGB: &str = "RGB 4:4:4";
 pub(super) const YCBCR_444: &str = "YCbCr 4:4:4";
-pub(super) const YCBCR_422: &str = "YCbCr 4:2:2";
-pub(super) const YCBCR_420: &str = "YCbCr 4:2:0";
+pub(crate) const YCBCR_422: &str = "YCbCr 4:2:2";
+pub(crate) const YCBCR_420: &str = "YCbCr 4:2:0";
 
 const RANGE_TAG: u8 = 0xfd;
 const TEXT_TAG: u8 = 0xfe;

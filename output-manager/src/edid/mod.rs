@@ -23,6 +23,7 @@ mod vic;
 pub(crate) use aliases::Aliases;
 pub use audio::AudioFormat;
 pub use base::{EdidDate, EdidVersion, RangeLimits, VideoInput};
+pub(crate) use base::{YCBCR_420, YCBCR_422};
 pub use blocks::MAX_EDID_BYTES;
 pub use displayid::{DisplayId, DisplayIdProduct, EdidTile};
 pub use dump::{MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents};

@@ -1,6 +1,6 @@
 //! Says in plain words why an output is as it is.
 
-use crate::display::{Head, HeadState, PlaneOff, Protection, Reason, Source};
+use crate::display::{Head, HeadState, PlaneOff, Protection, Reason, Source, Subsampling};
 use crate::edid::Edid;
 use crate::mode::{Mode, ModeRequest};
 use crate::modeset::OutputProperties;
@@ -215,6 +215,18 @@ impl Explanation {
                 cause,
                 "lower a mode, or turn off another output of the card",
             );
+        }
+        if let Some(subsampling) = Subsampling::imposed_on(head) {
+            let cause = format!(
+                "the kernel refused full colour resolution in this layout, \
+                 so it gets {subsampling}, which blurs coloured text"
+            );
+            let remedy = format!(
+                "choose a lower mode, then rule it out: headwayctl set {} {}=rgb",
+                head.name,
+                Key::ColorFormat
+            );
+            self.add(cause, remedy);
         }
         if let Some(source) = &settings.mirror
             && lit.mirror.is_none()

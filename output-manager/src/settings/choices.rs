@@ -75,6 +75,14 @@ choices! {
         RgbWideFloat = "RGB_WIDE_FLOAT",
         Bt601Ycc = "BT601_YCC",
     }
+    /// The kernel's `color format`. Any value but `auto` keeps the fallback from changing it.
+    ColorFormat {
+        Auto = "auto",
+        Rgb = "rgb" "RGB 4:4:4" "rgb444",
+        Ycbcr444 = "ycbcr444" "YUV 4:4:4" "YCbCr 4:4:4" "yuv444" "4:4:4" "444",
+        Ycbcr422 = "ycbcr422" "YUV 4:2:2" "YCbCr 4:2:2" "yuv422" "4:2:2" "422",
+        Ycbcr420 = "ycbcr420" "YUV 4:2:0" "YCbCr 4:2:0" "yuv420" "4:2:0" "420",
+    }
     /// The kernel's `Broadcast RGB`.
     RgbRange {
         Auto = "auto" "Automatic",

@@ -9,8 +9,8 @@ mod hints;
 mod values;
 
 pub use choices::{
-    Aspect, Colorspace, ContentProtection, ContentType, HdcpType, Percent, RgbRange, Scaling,
-    Subconnector, TvNorm, Underscan,
+    Aspect, ColorFormat, Colorspace, ContentProtection, ContentType, HdcpType, Percent, RgbRange,
+    Scaling, Subconnector, TvNorm, Underscan,
 };
 pub use geometry::{Position, Scale, Transform};
 pub use hdr::{Hdr, HdrMetadata, TransferFunction};
@@ -158,6 +158,8 @@ settings! {
     direct_scanout: bool = DirectScanout "direct-scanout",
     /// Whether the cursor may go on the cursor plane.
     cursor_plane: bool = CursorPlane "cursor-plane" "hardware-cursor",
+    /// The colour format on the wire.
+    color_format: ColorFormat = ColorFormat "color-format" "colour-format",
 }
 
 /// A key or a value that cannot be read. The text gives the cause, and the word that was meant
@@ -389,6 +391,8 @@ mod tests {
             ("colorspace", "bt2020-rgb", "colorspace=BT2020_RGB"),
             ("colorspace", "default", "colorspace=Default"),
             ("rgb-range", "Limited 16:235", "rgb-range=limited"),
+            ("colour format", "YUV 4:2:0", "color-format=ycbcr420"),
+            ("color-format", "4:2:2", "color-format=ycbcr422"),
             ("tv-norm", "pal-m", "tv-norm=PAL-M"),
             ("hdr", "PQ max=600 min=0.05", "hdr=on max=600 min=0.05"),
             ("mirror", "None", "mirror=none"),

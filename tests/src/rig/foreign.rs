@@ -204,5 +204,9 @@ impl ForeignMaster {
             connector,
             &[("HDR_OUTPUT_METADATA", metadata), ("Colorspace", 9)],
         );
+        let interface = self.get_connector(connector, false).unwrap().interface();
+        if interface == connector::Interface::HDMIA {
+            self.set(request, connector, &[("color format", 4)]);
+        }
     }
 }

@@ -14,6 +14,7 @@ const ROWS: [&[Row]; 3] = [
     &[
         ("max-bpc=10", "max bpc", 10),
         ("colorspace=bt2020_ycc", "Colorspace", 10),
+        ("color-format=rgb", "color format", 1),
         ("rgb-range=limited", "Broadcast RGB", 2),
         ("aspect=16:9", "aspect ratio", 2),
         ("content-type=game", "content type", 4),

@@ -157,3 +157,44 @@ pub fn a_fallback_never_overwrites_a_wish(rig: &mut Rig) {
     card.uevent(Some(0));
     rig.expect(&card, &[(0, slow)]);
 }
+
+pub fn chroma_goes_before_the_rate_unless_a_format_is_chosen(rig: &mut Rig) {
+    let [auto, rgb, yuv422, yuv420] = [0, 1, 3, 4];
+    let [best, slow, ..] = modes();
+    let card = rig.start_with(&card(2, 0));
+    let replug = |rig: &mut Rig, monitor: &Monitor, budget: u32, mode: Mode| {
+        card.unplug(1);
+        rig.expect(&card, &[]);
+        card.set_faults(|faults| faults.budget_khz = Some(budget));
+        card.plug(1, monitor);
+        rig.expect(&card, &[(1, mode)]);
+        card.properties(1)["color format"]
+    };
+    let television = ycbcr_monitor(2);
+    assert_eq!(
+        replug(rig, &television, best.clock_khz * 2 / 3, best),
+        yuv422
+    );
+
+    // A higher ceiling on the depth costs no chroma.
+    rig.set("HDMI-A-1", "max-bpc=10").unwrap();
+    assert_eq!(card.properties(1)["color format"], yuv422);
+    rig.set("HDMI-A-1", "max-bpc=default").unwrap();
+    // A request lowers no mode.
+    assert!(rig.set("HDMI-A-1", "color-format=rgb").is_err());
+    rig.set("HDMI-A-1", "color-format=4:2:0").unwrap();
+    assert_eq!(card.properties(1)["color format"], yuv420);
+    rig.set("HDMI-A-1", "color-format=default").unwrap();
+    assert_eq!(card.properties(1)["color format"], yuv422);
+
+    assert_eq!(replug(rig, &television, best.clock_khz / 2, best), yuv420);
+    card.set_faults(|faults| faults.budget_khz = None);
+    card.uevent(Some(1));
+    rig.until("the chroma is back", |_| card.port(1).max_bpc == 12);
+    assert_eq!(card.properties(1)["color format"], auto);
+
+    rig.set("HDMI-A-1", "color-format=rgb").unwrap();
+    assert_eq!(replug(rig, &television, slow.clock_khz, slow), rgb);
+    // This one has no format chosen, but lists no YCbCr.
+    assert_eq!(replug(rig, &monitor(3), slow.clock_khz, slow), auto);
+}

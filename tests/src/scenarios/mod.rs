@@ -49,6 +49,7 @@ macro_rules! for_each_scenario {
                 a_bridge_lowers_the_rate_then_the_size,
                 a_third_output_fits_with_cheaper_buffers_for_all,
                 a_budget_takes_depth_then_rate_then_size_then_an_output,
+                chroma_goes_before_the_rate_unless_a_format_is_chosen,
                 a_chosen_mode_is_met_or_refused_and_never_bent,
                 a_fallback_never_overwrites_a_wish;
             first_frames:
@@ -197,6 +198,11 @@ pub fn hdr_monitor(serial: u32) -> Monitor {
         &monitor(serial),
         &[2, 3, 15, 0, 0xe3, 5, 0xc0, 0, 0xe6, 6, 0x05, 1, 96, 80, 20],
     )
+}
+
+/// Its CTA block lists YCbCr 4:4:4 and 4:2:2, and 4:2:0 for 640x480.
+pub fn ycbcr_monitor(serial: u32) -> Monitor {
+    extended(&monitor(serial), &[2, 3, 8, 0x30, 0x41, 1, 0xe1, 15])
 }
 
 pub fn tile_mode() -> Mode {

@@ -86,6 +86,10 @@ fn a_gl_clients_own_buffers_are_on_the_plane(machine: Machine) {
 fn a_vt_switch_goes_through_logind(machine: Machine) {
     with_vm(machine, |vm| {
         log_in(vm);
+        // The stock kernel has no names for clients.
+        let clients = vm.run("cat /sys/kernel/debug/dri/0/clients");
+        let is_named = clients.split_whitespace().any(|word| word == "headway");
+        assert_eq!(is_named, machine == Machine::Backports, "{clients}");
         open_terminal(vm, "sh -c 'head -n 1 >/share/line'");
         let before = still_picture(vm);
         // The guest has no polkit, without which logind lets only root switch.

@@ -3,6 +3,7 @@
 use super::{AtomicState, is_within, require};
 use crate::sim::{
     Injection, PlaneType,
+    properties::{YUV_420, YUV_422},
     state::{Connector, NO_FENCE, Plane, State, Values},
 };
 use headway_output_manager::{Mode, internal::Encoder};
@@ -35,6 +36,7 @@ impl State {
         require(next.modesets.is_empty(), Errno::INVAL)?;
         if tears {
             require(self.changes_only_buffers(&next.values), Errno::INVAL)?;
+            self.check_async_formats(next)?;
         }
         self.faults.flips.fire()?;
         if let Some(errno) = self.faults.breaking_planes.errno {
@@ -207,7 +209,12 @@ impl State {
                 quarters += 1;
             }
             let bpc = values.get(connector.id, "max bpc").clamp(8, 16);
-            load += u64::from(mode.clock_khz) * bpc * quarters / (8 * 4);
+            let sixths = match values.get(connector.id, "color format") {
+                YUV_420 => 3,
+                YUV_422 => 4,
+                _ => 6,
+            };
+            load += u64::from(mode.clock_khz) * bpc * quarters * sixths / (8 * 4 * 6);
         }
         load
     }
@@ -226,6 +233,18 @@ impl State {
                 for name in ["Colorspace", "HDR_OUTPUT_METADATA"] {
                     require(next.get(connector.id, name) == 0, Errno::INVAL)?;
                 }
+            }
+        }
+        Ok(())
+    }
+
+    fn check_async_formats(&self, next: &AtomicState) -> Result<()> {
+        for plane in &self.planes {
+            if next.crtcs.contains(&next.values.id(plane.id, "CRTC_ID"))
+                && let Some(framebuffer) = self.framebuffer_on(&next.values, plane.id)
+            {
+                let format = framebuffer.format as u32;
+                require(plane.spec.tears(format, framebuffer.modifier), Errno::INVAL)?;
             }
         }
         Ok(())

@@ -179,11 +179,12 @@ impl State {
             || self.links(&self.values, crtc) != self.links(next, crtc)
     }
 
-    /// The id, `link-status` and `max bpc` of each connector on a CRTC.
-    fn links(&self, values: &Values, crtc: u32) -> Vec<(u32, u64, u64)> {
+    /// The id, `link-status`, `max bpc` and `color format` of each connector on a CRTC.
+    fn links(&self, values: &Values, crtc: u32) -> Vec<(u32, [u64; 3])> {
+        let names = ["link-status", "max bpc", "color format"];
         self.connectors_on(values, crtc)
             .map(|connector| connector.id)
-            .map(|id| (id, values.get(id, "link-status"), values.get(id, "max bpc")))
+            .map(|id| (id, names.map(|name| values.get(id, name))))
             .collect()
     }
 

@@ -3,7 +3,6 @@
 use crate::{
     base::smithay_revision::add_scanout_tranche,
     device::{Device, DeviceId, Devices},
-    scanout::Surface,
 };
 use headway_output_manager::internal::{CrtcId, PlaneUse};
 use smithay::{
@@ -13,8 +12,8 @@ use smithay::{
 };
 use std::collections::{BTreeMap, HashSet};
 
-/// A CRTC, and whether it allows each use of a plane.
-type ScanoutKey = (DeviceId, CrtcId, [bool; 3]);
+/// A CRTC, whether it allows each use of a plane, and whether the client wants to tear.
+type ScanoutKey = (DeviceId, CrtcId, [bool; 3], bool);
 
 #[derive(Default)]
 pub(super) struct Feedback {
@@ -54,15 +53,26 @@ impl Feedback {
     }
 
     /// Led by the formats that the output's planes take.
-    pub fn for_scanout(&mut self, output: &Output, devices: &Devices) -> Option<DmabufFeedback> {
+    pub fn for_scanout(
+        &mut self,
+        output: &Output,
+        wants_to_tear: bool,
+        devices: &Devices,
+    ) -> Option<DmabufFeedback> {
         for (id, device) in devices.iter() {
             for (crtc, surface) in device.surfaces().iter() {
                 if surface.own_output() != Some(output) {
                     continue;
                 }
-                let key = (id, crtc, PlaneUse::ALL.map(|kind| surface.allows(kind)));
+                let key = (
+                    id,
+                    crtc,
+                    PlaneUse::ALL.map(|kind| surface.allows(kind)),
+                    wants_to_tear,
+                );
                 if !self.for_scanout.contains_key(&key) {
-                    let feedback = self.build(devices, Some((device, surface)));
+                    let on_planes = surface.scanout_formats(wants_to_tear);
+                    let feedback = self.build(devices, Some((device, on_planes)));
                     self.for_scanout.insert(key, feedback);
                 }
                 return self.for_scanout.get(&key)?.clone();
@@ -74,7 +84,7 @@ impl Feedback {
     fn build(
         &self,
         devices: &Devices,
-        scanout: Option<(&Device, &Surface)>,
+        scanout: Option<(&Device, HashSet<Format>)>,
     ) -> Option<DmabufFeedback> {
         let (_, main_card) = devices.main_card()?;
         let renderer = main_card.renderer();
@@ -85,8 +95,7 @@ impl Feedback {
         let main_node = renderer.render_node.or(main_card.open_card().node())?;
         let mut builder = DmabufFeedbackBuilder::new(main_node.dev_id(), formats.clone());
 
-        if let Some((device, surface)) = scanout {
-            let on_planes = surface.scanout_formats();
+        if let Some((device, on_planes)) = scanout {
             formats.retain(|format| {
                 let opaque = get_opaque(format.code).map(|code| Format { code, ..*format });
                 on_planes.contains(format) || opaque.is_some_and(|it| on_planes.contains(&it))

@@ -122,9 +122,10 @@ impl Buffers {
     pub fn scanout_feedback(
         &mut self,
         output: &Output,
+        wants_to_tear: bool,
         devices: &Devices,
     ) -> Option<DmabufFeedback> {
-        self.feedback.for_scanout(output, devices)
+        self.feedback.for_scanout(output, wants_to_tear, devices)
     }
 
     pub fn dmabuf_state(&mut self) -> &mut DmabufState {

@@ -113,6 +113,8 @@ impl<'a> Sharing<'a> {
                         connector: *connector,
                         modes: vec![*mode],
                         encoders: encoders.cloned().unwrap_or_default(),
+                        // Tiles are planned one by one, and a difference would show at the seam.
+                        subsamplings: Vec::new(),
                         ..output.clone()
                     });
                     let role = Role::Tile {
@@ -235,6 +237,9 @@ impl<'a> Sharing<'a> {
         Some(Pipeline {
             route,
             max_bpc: output.max_bpc,
+            subsampling: source
+                .subsampling
+                .filter(|subsampling| output.subsamplings.contains(subsampling)),
             ..*source
         })
     }

@@ -2,9 +2,9 @@
 //!
 //! Bridges, links and shared budgets are invisible from userspace, so each candidate gets a test
 //! commit. While the kernel refuses, the planner falls back in this order: cheaper buffers, less
-//! colour depth, another CRTC, a lower refresh rate, a smaller size, and only then fewer outputs.
-//! Once a candidate passes, it raises each output again as far as test commits allow: first its
-//! size, then its rate, its depth and its buffers.
+//! colour depth, another CRTC, chroma subsampling, a lower refresh rate, a smaller size, and only
+//! then fewer outputs. Once a candidate passes, it raises each output again as far as test commits
+//! allow: first its size, then its rate, its chroma, its depth and its buffers.
 //!
 //! `search` drives this, `selection` chooses the outputs when not all fit, and `test_cache` keeps
 //! the kernel's answers.
@@ -13,11 +13,12 @@ mod search;
 mod selection;
 mod test_cache;
 
-use crate::display::{Cause, ConnectorId, EncoderId, Reason, Route, Topology};
+use crate::display::{Cause, ConnectorId, EncoderId, Reason, Route, Subsampling, Topology};
 use crate::mode::Mode;
 use std::collections::BTreeMap;
 
-/// A plan asks the kernel at most this often for each input, and twice more at the end.
+/// A plan asks the kernel at most this often for each input and for each of its subsamplings, and
+/// twice more at the end.
 pub const MAX_TESTS_PER_MONITOR: usize = 150;
 
 /// How one connector is driven.
@@ -31,6 +32,8 @@ pub struct Pipeline {
     pub buffers: u8,
     /// The value for `max bpc`, where the connector has one.
     pub max_bpc: Option<u8>,
+    /// The colour format that takes the place of the wanted one.
+    pub subsampling: Option<Subsampling>,
 }
 
 /// The state of a whole card. Connectors that are not named are off.
@@ -61,6 +64,8 @@ pub struct PlannerInput {
     pub max_bpc: Option<u8>,
     /// Whether it must have exactly that value.
     pub pins_depth: bool,
+    /// The colour formats to which it may fall back, finest first.
+    pub subsamplings: Vec<Subsampling>,
     /// The route that it has now, whoever set it.
     pub route: Option<Route>,
     /// What it shows now, if that is known to work.
@@ -86,6 +91,7 @@ impl PlannerInput {
             cheapest_buffers: 0,
             max_bpc: None,
             pins_depth: false,
+            subsamplings: Vec::new(),
             route: None,
             working: None,
         }

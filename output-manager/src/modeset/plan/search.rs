@@ -98,6 +98,9 @@ impl<'a> Search<'a> {
                     mode_index,
                     buffers: shown.buffers,
                     max_bpc: shown.max_bpc,
+                    subsampling: shown
+                        .subsampling
+                        .filter(|shown| input.subsamplings.contains(shown)),
                 });
             }
         }
@@ -180,8 +183,8 @@ impl<'a> Search<'a> {
         routes
     }
 
-    /// Starts each monitor of `baseline` in the best mode that works alone, and lowers one mode at
-    /// a time until they fit together. `None` if they never do.
+    /// Starts each monitor of `baseline` in the best mode that works alone, subsampled as far as it
+    /// may be, and lowers one mode at a time until they fit together. `None` if they never do.
     fn try_lower_modes(&mut self, baseline: &[Choice]) -> Result<Option<Vec<Choice>>, Cause> {
         let mut choices = Vec::new();
         for choice in baseline {
@@ -233,11 +236,15 @@ impl<'a> Search<'a> {
         Ok(true)
     }
 
-    /// Raises the monitors again as far as they fit: sizes first, then rates, depths and buffers.
+    /// Raises the monitors again as far as they fit: sizes first, then rates, chroma, depths and
+    /// buffers.
     fn step_up(&mut self, choices: &mut [Choice]) -> Result<(), Cause> {
         choices.sort_by_key(|choice| (Reverse(self.inputs[choice.input].required), choice.input));
         self.improve(choices, Self::better_sizes)?;
         self.improve(choices, Self::better_modes)?;
+        // No monitor stays at 4:2:0 so that another can go beyond 4:2:2.
+        self.improve(choices, Self::finer_subsamplings)?;
+        self.improve(choices, Self::full_chroma)?;
         self.improve(choices, Self::better_depths)?;
         self.improve(choices, Self::better_buffers)
     }
@@ -250,12 +257,31 @@ impl<'a> Search<'a> {
     }
 
     fn better_modes(&self, current: Choice) -> Vec<Choice> {
-        (0..current.mode_index)
-            .map(|mode_index| Choice {
+        let mut better = Vec::new();
+        for mode_index in 0..current.mode_index {
+            better.extend(self.tests.in_each_format(Choice {
                 mode_index,
                 ..current
-            })
-            .collect()
+            }));
+        }
+        better
+    }
+
+    fn finer_subsamplings(&self, current: Choice) -> Vec<Choice> {
+        let mut finer = self.tests.in_each_format(current);
+        finer
+            .retain(|other| other.subsampling.is_some() && other.subsampling < current.subsampling);
+        finer
+    }
+
+    fn full_chroma(&self, current: Choice) -> Vec<Choice> {
+        if current.subsampling.is_none() {
+            return Vec::new();
+        }
+        vec![Choice {
+            subsampling: None,
+            ..current
+        }]
     }
 
     fn better_depths(&self, current: Choice) -> Vec<Choice> {

@@ -131,7 +131,7 @@ impl Search<'_> {
         route: Route,
         routed_count: usize,
     ) -> Result<bool, Cause> {
-        if self.tests.fits_alone(input, route, 0)? {
+        if self.tests.fits_alone_in_full_chroma(input, route, 0)? {
             return Ok(false);
         }
 
@@ -163,7 +163,10 @@ impl Search<'_> {
         // The kernel picks the encoder itself, so one test for each CRTC is enough.
         options.sort_by_key(|route| route.crtc);
         for same_crtc in options.chunk_by(|a, b| a.crtc == b.crtc) {
-            if self.tests.fits_alone(input, same_crtc[0], mode_index)? {
+            if self
+                .tests
+                .fits_alone_in_full_chroma(input, same_crtc[0], mode_index)?
+            {
                 carrying.extend(same_crtc);
             }
         }

@@ -2,7 +2,7 @@
 
 use super::{MAX_TESTS_PER_MONITOR, Pipeline, Pipelines, PlannerInput, Verdict};
 use crate::base::Errno;
-use crate::display::{Cause, Route};
+use crate::display::{Cause, Route, Subsampling};
 use std::collections::BTreeMap;
 
 /// The depths that `max bpc` steps through below the driver's own value.
@@ -18,6 +18,7 @@ pub(super) struct Choice {
     pub mode_index: usize,
     pub buffers: u8,
     pub max_bpc: Option<u8>,
+    pub subsampling: Option<Subsampling>,
 }
 
 /// The test commits of one plan. Each `Err` is that of a [`Verdict::Unanswered`].
@@ -33,11 +34,12 @@ pub(super) struct TestCache<'a> {
 
 impl<'a> TestCache<'a> {
     pub fn new(inputs: &'a [PlannerInput], test: &'a mut dyn FnMut(&Pipelines) -> Verdict) -> Self {
+        let formats = inputs.iter().map(|input| 1 + input.subsamplings.len());
         TestCache {
             inputs,
             test,
             answers: BTreeMap::new(),
-            max_tests: MAX_TESTS_PER_MONITOR * inputs.len(),
+            max_tests: MAX_TESTS_PER_MONITOR * formats.sum::<usize>(),
             last_error: Cause::Kernel(Errno(0)),
         }
     }
@@ -55,10 +57,11 @@ impl<'a> TestCache<'a> {
             mode_index: 0,
             buffers: 0,
             max_bpc: self.inputs[input].max_bpc,
+            subsampling: None,
         }
     }
 
-    /// A mode with the cheapest buffers and the least depth.
+    /// A mode with the cheapest buffers and the least depth, but no subsampling.
     pub fn cheap_choice(&self, input: usize, route: Route, mode_index: usize) -> Choice {
         Choice {
             input,
@@ -66,6 +69,7 @@ impl<'a> TestCache<'a> {
             mode_index,
             buffers: self.inputs[input].cheapest_buffers,
             max_bpc: self.depths(input).last().copied(),
+            subsampling: None,
         }
     }
 
@@ -82,6 +86,19 @@ impl<'a> TestCache<'a> {
         depths
     }
 
+    /// `choice` in each colour format that it may have, the cheapest first. A monitor can take a
+    /// format in some modes only, so one that is refused says nothing of the others.
+    pub fn in_each_format(&self, choice: Choice) -> Vec<Choice> {
+        let subsamplings = self.inputs[choice.input].subsamplings.iter().rev();
+        let formats = subsamplings.copied().map(Some).chain([None]);
+        formats
+            .map(|subsampling| Choice {
+                subsampling,
+                ..choice
+            })
+            .collect()
+    }
+
     pub fn pipelines(&self, choices: &[Choice]) -> Pipelines {
         let mut pipelines = Pipelines::new();
         for choice in choices {
@@ -91,6 +108,7 @@ impl<'a> TestCache<'a> {
                 mode: input.modes[choice.mode_index],
                 buffers: choice.buffers,
                 max_bpc: choice.max_bpc,
+                subsampling: choice.subsampling,
             };
             pipelines.insert(input.connector, pipeline);
         }
@@ -141,7 +159,19 @@ impl<'a> TestCache<'a> {
         Ok(self.first_alone(input, route, [mode_index])?.is_some())
     }
 
-    /// The first of these modes that works alone, with the cheapest buffers and depth that do.
+    /// As `fits_alone`, with no subsampling.
+    pub fn fits_alone_in_full_chroma(
+        &mut self,
+        input: usize,
+        route: Route,
+        mode_index: usize,
+    ) -> Result<bool, Cause> {
+        let cheap = self.cheap_choice(input, route, mode_index);
+        Ok(self.alone_with_any_buffers(cheap)?.is_some())
+    }
+
+    /// The first of these modes that works alone, with the cheapest buffers, depth and colour format
+    /// that do.
     pub fn first_alone(
         &mut self,
         input: usize,
@@ -149,23 +179,31 @@ impl<'a> TestCache<'a> {
         mode_indices: impl IntoIterator<Item = usize>,
     ) -> Result<Option<Choice>, Cause> {
         for mode_index in mode_indices {
-            let cheap = self.cheap_choice(input, route, mode_index);
-            // Linear buffers cost least, but some planes take them only up to a certain width.
-            let with_best_buffers = Choice {
-                buffers: 0,
-                ..cheap
-            };
-            if self.fits(&[cheap])? {
-                return Ok(Some(cheap));
+            for cheap in self.in_each_format(self.cheap_choice(input, route, mode_index)) {
+                if let Some(choice) = self.alone_with_any_buffers(cheap)? {
+                    return Ok(Some(choice));
+                }
             }
-            let first_error = self.last_error;
-            if self.fits(&[with_best_buffers])? {
-                return Ok(Some(with_best_buffers));
-            }
-            // The kernel's answer says more about the mode than a buffer that could not be made.
-            if matches!(self.last_error, Cause::Own(_)) {
-                self.last_error = first_error;
-            }
+        }
+        Ok(None)
+    }
+
+    /// Linear buffers cost least, but some planes take them only up to a certain width.
+    fn alone_with_any_buffers(&mut self, cheap: Choice) -> Result<Option<Choice>, Cause> {
+        if self.fits(&[cheap])? {
+            return Ok(Some(cheap));
+        }
+        let first_error = self.last_error;
+        let with_best_buffers = Choice {
+            buffers: 0,
+            ..cheap
+        };
+        if self.fits(&[with_best_buffers])? {
+            return Ok(Some(with_best_buffers));
+        }
+        // The kernel's answer says more about the mode than a buffer that could not be made.
+        if matches!(self.last_error, Cause::Own(_)) {
+            self.last_error = first_error;
         }
         Ok(None)
     }
