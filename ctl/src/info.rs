@@ -67,6 +67,7 @@ fn overview(report: &Report) -> Vec<String> {
     ]
     .map(String::from);
     let notes = facts([
+        ("renderer", renderer(report)),
         ("config", report.config.clone()),
         ("config error", report.config_error.clone()),
         ("profile", report.profile.clone()),
@@ -96,6 +97,15 @@ fn replay_notes(report: &Report) -> Vec<String> {
         }
     }
     lines
+}
+
+fn renderer(report: &Report) -> Option<String> {
+    let kind = report.renderer.as_ref()?;
+    let why = report.renderer_why.as_ref()?;
+    Some(match &report.render_card {
+        Some(card) => format!("{kind} on {card}: {why}"),
+        None => format!("{kind}: {why}"),
+    })
 }
 
 fn sections_and_warnings(report: &Report) -> Vec<String> {

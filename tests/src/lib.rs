@@ -6,6 +6,7 @@ pub mod bench;
 pub mod client;
 pub mod demo;
 pub mod edids;
+pub mod egl_shim;
 pub mod picture;
 pub mod process;
 pub mod reports;

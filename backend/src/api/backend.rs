@@ -349,7 +349,8 @@ impl<D: BackendHandler> Backend<D> {
 
     /// Whether the renderer can read a client's buffer.
     pub fn import_dmabuf(&mut self, dmabuf: &Dmabuf) -> bool {
-        wayland::can_import(dmabuf, self.runtime.devices())
+        let (buffers, devices) = self.runtime.buffers();
+        buffers.can_import(dmabuf, devices)
     }
 
     #[doc(hidden)]

@@ -76,7 +76,7 @@ pub struct Options {
     /// How to draw.
     pub renderer: RendererKind,
     /// The card whose GPU renders for all, by its own path or that of its render node. It has to be
-    /// there at the start. By default, the first that has a GPU, beginning with the card that the
+    /// there at the start. By default, the GPU with the built-in panel, then the one that the
     /// firmware used.
     pub render_card: Option<PathBuf>,
     /// Cards that are not even opened, named in the same way.

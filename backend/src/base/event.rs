@@ -13,12 +13,21 @@ pub enum Event {
     Ready,
     /// [`Backend::heads`](crate::Backend::heads) has changed.
     HeadsChanged,
-    /// There is a new renderer: at the start, and when its card has gone. It comes before that
+    /// There is a new renderer: at the start, after a GPU reset, and when its card has gone. It comes before that
     /// renderer's first frame. Shaders and textures of the old one are of no more use.
     #[non_exhaustive]
     RendererChanged {
         /// GLES or pixman.
         kind: RendererKind,
+    },
+    /// A GPU was reset or has hung. If it was rendering,
+    /// [`RendererChanged`](Event::RendererChanged) follows.
+    #[non_exhaustive]
+    GpuReset {
+        /// Its card.
+        card: PathBuf,
+        /// Whether it is not used again, for as long as the card is there.
+        is_given_up: bool,
     },
     /// Another session has the seat. The outputs stay, but show no frames.
     Paused,

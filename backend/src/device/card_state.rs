@@ -72,7 +72,14 @@ impl CardState {
             plugged.forgive();
         }
         self.resources.forget_hardware();
-        self.schedule.event(ProbeSet::all(), now);
+        // A probe would wake a GPU that has nothing to do. Its uevents were heard during the pause.
+        let renderer = self.resources.renderer();
+        let is_unused_gpu = renderer.is_on_another_gpu()
+            && renderer.render_node.is_some()
+            && self.connectors.plugged().next().is_none();
+        if !is_unused_gpu {
+            self.schedule.event(ProbeSet::all(), now);
+        }
         // At once, so that it comes before any request.
         self.reconcile_at(now);
     }
@@ -135,6 +142,20 @@ impl CardState {
             Some(mode) => self.record_fault(connector, fault, mode, shared),
             None => shared.now(),
         }
+    }
+
+    /// Gives up the path by which another GPU's pictures reach an output, if it may have caused the
+    /// fault and another is left. Returns its name.
+    pub fn blame_the_path(&mut self, connector: ConnectorId, fault: FaultKind) -> Option<String> {
+        let kind = self.surfaces.working(connector)?.buffer_kind();
+        let may_be_to_blame = match fault {
+            FaultKind::DrawFailed | FaultKind::BackendFailed(_) => true,
+            // To the kernel, a copy's target is a buffer like any other.
+            FaultKind::FlipFailed(_) | FaultKind::FlipLost => !kind.is_copied(),
+            _ => false,
+        };
+        let gives_way = may_be_to_blame && self.resources.renderer_mut().give_up_path(kind);
+        gives_way.then(|| format!("the {} path", kind.path()))
     }
 
     /// Returns when to try the output again.
@@ -220,7 +241,12 @@ impl CardState {
             let crtc = setup.buffer.crtc;
             let card = self.resources.card();
             let importer = self.resources.renderer().importer.clone();
-            if let Some(surface) = Surface::new(setup, buffer, card, &hardware, importer) {
+            let is_stale = self.staged.is_stale(setup.connector);
+            if let Some(mut surface) = Surface::new(setup, buffer, card, &hardware, importer) {
+                if is_stale {
+                    surface.retire();
+                    is_unfinished = true;
+                }
                 self.surfaces.insert(crtc, surface);
             }
         }

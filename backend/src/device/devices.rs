@@ -27,7 +27,14 @@ impl Devices {
         self.by_id.remove(&id)
     }
 
-    /// Whether a card has come or gone since the last call.
+    pub fn replace_renderer(&mut self, id: DeviceId, renderer: CardRenderer, now: Duration) {
+        if let Some(device) = self.by_id.get_mut(&id) {
+            device.replace_renderer(renderer, now);
+            self.have_cards_changed = true;
+        }
+    }
+
+    /// Whether a card has come, gone or taken another renderer since the last call.
     pub fn take_cards_changed(&mut self) -> bool {
         std::mem::take(&mut self.have_cards_changed)
     }

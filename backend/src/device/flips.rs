@@ -260,8 +260,8 @@ impl Device {
     }
 
     /// Retires an output's surface, and schedules the reconciliation that sets it up again. If one of
-    /// the `suspects` can take the blame, the card does without that plane, and the monitor keeps a
-    /// clean record.
+    /// the `suspects` or the path from another GPU can take the blame, the card does without that,
+    /// and the monitor keeps a clean record.
     fn repair(
         &mut self,
         connector: ConnectorId,
@@ -270,7 +270,11 @@ impl Device {
         shared: &mut Shared,
     ) {
         let state = &mut self.state;
-        let Some(culprit) = state.surfaces.blame_a_plane(suspects, fault) else {
+        let culprit = match state.surfaces.blame_a_plane(suspects, fault) {
+            Some(plane_use) => Some(plane_use.to_string()),
+            None => state.blame_the_path(connector, fault),
+        };
+        let Some(culprit) = culprit else {
             let time = state.retire_after_fault(connector, fault, shared);
             state.reconcile_at(time);
             return;

@@ -180,10 +180,17 @@ impl Device {
     }
 
     /// Takes another renderer, and sets every output up again.
-    pub fn replace_renderer(&mut self, renderer: CardRenderer, now: Duration) {
+    fn replace_renderer(&mut self, renderer: CardRenderer, now: Duration) {
         self.state.resources.replace_renderer(renderer);
+        self.state.staged.renderer_replaced();
         self.state.surfaces.retire_all();
         self.state.reconcile_at(now);
+    }
+
+    pub fn redraw_everything(&mut self, now: Duration) {
+        for surface in self.state.surfaces.values_mut() {
+            surface.redraw_everything(now);
+        }
     }
 
     /// Unplugs every monitor, as the card goes.

@@ -18,6 +18,7 @@ use crate::{
     base::{Event, Failure},
     drm::{AtomicRequest, FlipEvent, to_model},
     modeset::{Job, Report, Spares, TestedPlan, Worker, WritebackJob},
+    render::BufferKind,
     scanout::Surface,
 };
 use headway_output_manager::{
@@ -190,7 +191,7 @@ impl Reconciler {
                 let framebuffer =
                     state
                         .staged
-                        .stage(connector, spec, &plane, memory, &state.resources);
+                        .stage(connector, spec, &plane, memory, &mut state.resources);
                 // It fails only if the job has panicked meanwhile.
                 let _ = answer.send(framebuffer);
             }
@@ -356,6 +357,7 @@ impl Reconciler {
         }
         if self.is_idle() {
             state.staged.clear();
+            state.resources.renderer_mut().let_an_unused_gpu_sleep();
         }
     }
 
@@ -420,7 +422,10 @@ impl Reconciler {
             is_request: self.request.is_some(),
         };
         if commit.discredits_imports() {
-            state.resources.distrust_imports();
+            state
+                .resources
+                .renderer_mut()
+                .give_up_path(BufferKind::Imported);
         }
         match commit.blame() {
             Blame::Output(output, fault) => {

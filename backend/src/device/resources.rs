@@ -52,9 +52,8 @@ impl Resources {
         self.renderer = renderer;
     }
 
-    /// From now on, what another card's GPU renders is copied to this one.
-    pub fn distrust_imports(&mut self) {
-        self.renderer.distrusts_imports = true;
+    pub fn renderer_mut(&mut self) -> &mut CardRenderer {
+        &mut self.renderer
     }
 
     pub fn hardware(&self) -> Option<&Arc<Hardware>> {
@@ -75,7 +74,7 @@ impl Resources {
 
     /// `memory` is for a dumb buffer, if the worker has made it already.
     pub fn allocate(
-        &self,
+        &mut self,
         plane: &Plane,
         spec: BufferSpec,
         memory: Option<DumbBuffer>,
@@ -87,7 +86,7 @@ impl Resources {
         let kind = kind.copied().unwrap_or(BufferKind::Implicit);
         let buffer = self
             .renderer
-            .allocate(self.card(), plane, spec.size, kind, memory);
+            .allocate(&self.open.card, plane, spec.size, kind, memory);
         if let Err(error) = &buffer {
             tracing::debug!("no {kind:?} buffer of {:?}: {error}", spec.size);
         }

@@ -8,11 +8,13 @@ use crate::{
     scanout::BufferSpec,
 };
 use headway_output_manager::ConnectorId;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, Default)]
 pub(super) struct StagedBuffers {
     buffers: BTreeMap<ConnectorId, (BufferSpec, Buffer)>,
+    /// Those of a renderer that has been replaced.
+    stale: BTreeSet<ConnectorId>,
 }
 
 impl StagedBuffers {
@@ -23,11 +25,16 @@ impl StagedBuffers {
         spec: BufferSpec,
         plane: &Plane,
         memory: Option<DumbBuffer>,
-        resources: &Resources,
+        resources: &mut Resources,
     ) -> Result<u32, Failure> {
         // The old one goes first: on small devices there may not be memory for both.
         self.buffers.remove(&connector);
-        let buffer = resources.allocate(plane, spec, memory)?;
+        self.stale.remove(&connector);
+        let mut buffer = resources.allocate(plane, spec, memory)?;
+        if let Err(failure) = resources.renderer().prove(&mut buffer, spec.size) {
+            tracing::debug!("no {} path: {failure}", buffer.kind.path());
+            return Err(failure.into());
+        }
         let framebuffer = buffer.framebuffer.id;
         self.buffers.insert(connector, (spec, buffer));
         Ok(framebuffer)
@@ -55,6 +62,14 @@ impl StagedBuffers {
     pub fn take_renderings(&mut self) -> Vec<Rendering> {
         let buffers = self.buffers.values_mut();
         buffers.map(|(_, buffer)| buffer.take_rendering()).collect()
+    }
+
+    pub fn renderer_replaced(&mut self) {
+        self.stale = self.buffers.keys().copied().collect();
+    }
+
+    pub fn is_stale(&self, connector: ConnectorId) -> bool {
+        self.stale.contains(&connector)
     }
 
     pub fn take(&mut self, connector: ConnectorId) -> Option<Buffer> {

@@ -142,6 +142,13 @@ impl DumbBuffer {
         Ok(buffer)
     }
 
+    #[cfg(feature = "gles")]
+    pub fn first_pixel(&self) -> Option<[u8; 4]> {
+        let mapping = &self.raw.mapping;
+        // SAFETY: the mapping has these four bytes.
+        (mapping.length >= 4).then(|| unsafe { mapping.start.cast::<[u8; 4]>().read_volatile() })
+    }
+
     /// Writes into a row, from a column on. What would leave the buffer is dropped whole.
     pub fn write(&self, (column, row): (usize, usize), bytes: &[u8]) {
         let start = row * self.raw.pitch as usize + column * 4;

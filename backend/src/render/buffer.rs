@@ -19,6 +19,9 @@ pub(crate) enum BufferKind {
     Linear,
     /// Linear, on the GPU that renders, and scanned out by another card as it is.
     Imported,
+    /// A dumb buffer of the other card, into which the GPU draws. A display controller with no IOMMU
+    /// takes no other memory.
+    Exported,
     /// Linear, on the GPU that renders, and copied by the other card's GPU.
     GpuCopy,
     /// Linear, on the GPU that renders, and copied into a dumb buffer by a thread.
@@ -40,6 +43,7 @@ impl BufferKind {
         match self {
             BufferKind::Negotiated | BufferKind::Implicit | BufferKind::Linear => "local",
             BufferKind::Imported => "import",
+            BufferKind::Exported => "export",
             BufferKind::GpuCopy => "gpu-copy",
             BufferKind::CpuCopy => "cpu-copy",
             BufferKind::ReadBack => "read-back",

@@ -2,7 +2,10 @@
 
 use super::{Buffer, BufferKind, Damage, DrawError, ScanoutRenderer, Tolerant, View};
 #[cfg(feature = "gles")]
-use super::{gles::Gles, transfer};
+use super::{
+    gles::{Gles, Layout},
+    paths::{self, Paths},
+};
 use crate::{
     base::{Error, Failure, RendererKind},
     drm::{Card, DumbBuffer, Framebuffer, Hardware, Plane},
@@ -100,85 +103,67 @@ pub(crate) struct CardRenderer {
     pub render_node: Option<DrmNode>,
     /// `None` if the renderer is another card's.
     pub importer: Option<Importer>,
-    /// The card's own GPU, for copies, if the renderer is another card's.
+    /// `None` if the card scans out of the renderer's own memory.
     #[cfg(feature = "gles")]
-    copier: Option<Rc<RefCell<Gles>>>,
-    /// Whether GLES draws for a simulated card, which shares no memory with it.
-    #[cfg(feature = "gles")]
-    only_reads_back: bool,
-    /// Set once a commit has failed after its test. Another GPU's buffers are then always copied.
-    pub distrusts_imports: bool,
+    paths: Option<Paths>,
 }
 
 impl CardRenderer {
-    /// `_main` is that of the card that renders for all, if there is one yet.
-    pub fn new(
-        kind: RendererKind,
+    /// GLES on the card's own GPU.
+    #[cfg(feature = "gles")]
+    pub fn with_gles(
         card: &OpenCard,
         path: &Path,
-        _main: Option<&CardRenderer>,
+        takes_software: bool,
     ) -> Result<CardRenderer, Error> {
-        #[cfg(feature = "gles")]
-        if kind != RendererKind::Pixman {
-            let takes_software = kind == RendererKind::Gles || !cfg!(feature = "pixman");
-            if let Some(main) = _main {
-                return Ok(CardRenderer::on_another_gpu(main, card, takes_software));
-            }
-            match Gles::start(card, takes_software) {
-                Ok(gles) => return Ok(CardRenderer::with_gles(gles, card)),
-                Err(why) if takes_software => {
-                    return Err(Error::NoGles {
-                        path: path.into(),
-                        source: why,
-                    });
-                }
-                Err(why) => tracing::debug!("no GLES on {}: {why}", path.display()),
-            }
-        }
-        #[cfg(feature = "pixman")]
-        if kind != RendererKind::Gles {
-            return CardRenderer::with_pixman(card);
-        }
-        tracing::debug!("no {kind} for {} ({})", path.display(), card.driver);
-        Err(Error::RendererLeftOut(kind))
-    }
-
-    /// For a card whose pictures another card's GPU draws.
-    #[cfg(feature = "gles")]
-    fn on_another_gpu(main: &CardRenderer, card: &OpenCard, takes_software: bool) -> CardRenderer {
-        let render_node = card.render_node();
-        let mut copier = None;
-        if render_node.is_some()
-            && let Ok(gles) = Gles::start(card, takes_software)
-        {
-            copier = Some(Rc::new(RefCell::new(gles)));
-        }
-        CardRenderer {
-            shared: main.shared.clone(),
-            kind: main.kind,
-            formats: main.formats.clone(),
-            shm_formats: main.shm_formats.clone(),
-            render_node,
-            importer: None,
-            copier,
-            only_reads_back: card.gpu.is_none(),
-            distrusts_imports: false,
-        }
-    }
-
-    #[cfg(feature = "gles")]
-    fn with_gles(gles: Gles, card: &OpenCard) -> CardRenderer {
+        let mut gles =
+            Gles::start(card.gpu.clone(), takes_software).map_err(|source| Error::NoGles {
+                path: path.into(),
+                source,
+            })?;
         let importer = gles.gbm.clone().map_or(Importer::Kernel, Importer::Mesa);
         let render_node = card.render_node().or_else(|| gles.render_node());
+        let formats = gles.readable_formats();
         let renderer = AnyRenderer::Gles(Box::new(gles));
-        CardRenderer {
-            only_reads_back: card.gpu.is_none(),
+        Ok(CardRenderer {
+            formats,
+            // A simulated card shares no memory with any GPU.
+            paths: card.gpu.is_none().then(|| Paths::to(card, false, false)),
             ..CardRenderer::own(renderer, RendererKind::Gles, importer, render_node)
+        })
+    }
+
+    #[cfg(not(feature = "gles"))]
+    pub fn with_gles(_: &OpenCard, _: &Path, _: bool) -> Result<CardRenderer, Error> {
+        Err(Error::RendererLeftOut(RendererKind::Gles))
+    }
+
+    /// This renderer, drawing for another card. That card's own GPU may be used for copies.
+    pub fn for_another_card(
+        &self,
+        card: &OpenCard,
+        _may_use_its_gpu: bool,
+        _takes_software: bool,
+    ) -> CardRenderer {
+        CardRenderer {
+            shared: self.shared.clone(),
+            kind: self.kind,
+            formats: self.formats.clone(),
+            shm_formats: self.shm_formats.clone(),
+            render_node: card.render_node(),
+            importer: None,
+            #[cfg(feature = "gles")]
+            paths: Some(Paths::to(card, _may_use_its_gpu, _takes_software)),
         }
+    }
+
+    #[cfg(not(feature = "pixman"))]
+    pub fn with_pixman(_: &OpenCard) -> Result<CardRenderer, Error> {
+        Err(Error::RendererLeftOut(RendererKind::Pixman))
     }
 
     #[cfg(feature = "pixman")]
-    fn with_pixman(card: &OpenCard) -> Result<CardRenderer, Error> {
+    pub fn with_pixman(card: &OpenCard) -> Result<CardRenderer, Error> {
         let pixman = PixmanRenderer::new()
             .map_err(std::io::Error::other)
             .map_err(Error::system("start pixman"))?;
@@ -205,11 +190,49 @@ impl CardRenderer {
             kind,
             importer: Some(importer),
             #[cfg(feature = "gles")]
-            copier: None,
-            #[cfg(feature = "gles")]
-            only_reads_back: false,
-            distrusts_imports: false,
+            paths: None,
         }
+    }
+
+    /// Whether a reset has cost the context on this card's own GPU.
+    pub fn has_lost_its_context(&self) -> bool {
+        #[cfg(feature = "gles")]
+        if self.is_on_another_gpu() {
+            return self.paths.as_ref().is_some_and(Paths::has_lost_its_copier);
+        }
+        match self.shared.try_borrow_mut().as_deref_mut() {
+            #[cfg(feature = "gles")]
+            Ok(AnyRenderer::Gles(gles)) => gles.is_lost(),
+            _ => false,
+        }
+    }
+
+    /// A path from another GPU has failed in use. Returns whether the next is to be tried.
+    pub fn give_up_path(&mut self, _kind: BufferKind) -> bool {
+        #[cfg(feature = "gles")]
+        if let Some(paths) = &mut self.paths {
+            return paths.give_up(_kind);
+        }
+        false
+    }
+
+    /// Lets the card's GPU sleep, if nothing is drawn or copied on it.
+    pub fn let_an_unused_gpu_sleep(&mut self) {
+        #[cfg(feature = "gles")]
+        if let Some(paths) = &mut self.paths {
+            paths.drop_an_unused_copier();
+        }
+    }
+
+    /// Checks that what is drawn into a buffer reaches the card, if it comes from another GPU.
+    pub fn prove(&self, _buffer: &mut Buffer, _size: (u16, u16)) -> Result<(), OwnFailure> {
+        #[cfg(feature = "gles")]
+        if self.is_on_another_gpu()
+            && let Ok(AnyRenderer::Gles(gles)) = self.shared.try_borrow_mut().as_deref_mut()
+        {
+            return paths::prove(gles, _buffer, _size);
+        }
+        Ok(())
     }
 
     pub fn id(&self) -> RendererId {
@@ -257,17 +280,8 @@ impl CardRenderer {
     pub fn kinds(&self, hardware: &Hardware) -> &'static [BufferKind] {
         use BufferKind::*;
         #[cfg(feature = "gles")]
-        if self.only_reads_back {
-            return &[ReadBack];
-        }
-        #[cfg(feature = "gles")]
-        if self.is_on_another_gpu() {
-            let kinds: &[BufferKind] = if self.copier.is_some() {
-                &[Imported, GpuCopy, CpuCopy, ReadBack]
-            } else {
-                &[Imported, CpuCopy, ReadBack]
-            };
-            return &kinds[usize::from(self.distrusts_imports)..];
+        if let Some(paths) = &self.paths {
+            return paths.kinds();
         }
         let mut modifiers = hardware
             .primaries
@@ -294,7 +308,7 @@ impl CardRenderer {
 
     /// What a new buffer holds is undefined until [`blank`](Self::blank) or a frame.
     pub fn allocate(
-        &self,
+        &mut self,
         card: &Arc<dyn Card>,
         _plane: &Plane,
         size: (u16, u16),
@@ -306,12 +320,16 @@ impl CardRenderer {
         };
         match &mut *renderer {
             #[cfg(feature = "gles")]
-            AnyRenderer::Gles(gles) if self.is_on_another_gpu() || self.only_reads_back => {
-                transfer::allocate(gles, self.copier.as_ref(), card, _plane, size, kind)
-            }
-            #[cfg(feature = "gles")]
             AnyRenderer::Gles(gles) => {
-                let (memory, layout) = gles.allocate(size, kind, Some(_plane))?;
+                if let Some(paths) = &mut self.paths {
+                    return paths.allocate(gles, card, _plane, size, kind);
+                }
+                let layout = match kind {
+                    BufferKind::Negotiated => Layout::Negotiated,
+                    BufferKind::Linear => Layout::LinearByFlag,
+                    _ => Layout::Implicit,
+                };
+                let (memory, layout) = gles.allocate(size, &[layout], Some(_plane))?;
                 let framebuffer = Framebuffer::new(card, &layout)?;
                 Ok(Buffer::new(
                     framebuffer,

@@ -1,6 +1,6 @@
 //! Draws the damaged parts of a picture.
 
-use super::{DrawError, EffectCaches, Renderer, clear_color::clear_color};
+use super::{DrawError, EffectCaches, Renderer, Workarounds, clear_color::clear_color};
 use crate::base::smithay_revision::{ElementCall, is_framebuffer_effect};
 use smithay::{
     backend::renderer::{
@@ -124,9 +124,13 @@ impl View {
     ) -> Result<SyncPoint, DrawError> {
         let capturing = self.effects_to_capture(elements, effects);
         let layers = self.layers(elements, &capturing, &mut uncovered);
+        let workarounds = Workarounds::of(renderer);
+        let limit = workarounds.max_rectangles();
+        let batch = limit.unwrap_or(usize::MAX);
+
         let mut frame = renderer.render(target, self.size, self.transform.invert())?;
-        if !uncovered.is_empty() {
-            frame.clear(self.clear_color, &uncovered)?;
+        for areas in uncovered.chunks(batch) {
+            frame.clear(self.clear_color, areas)?;
         }
         for layer in layers.iter().rev() {
             let element = &elements[layer.element];
@@ -141,14 +145,18 @@ impl View {
                 };
                 capture.make(element, &mut frame)?;
             }
-            let draw = ElementCall::Draw {
-                source,
-                target,
-                damage: &layer.damage,
-                opaque: &layer.opaque,
-                cache: effects.get(element.id()),
-            };
-            draw.make(element, &mut frame)?;
+            for damage in layer.damage.chunks(batch) {
+                workarounds.set_up::<R>(&mut frame);
+                let draw = ElementCall::Draw {
+                    source,
+                    target,
+                    damage,
+                    // Smithay would cut the damage into more rectangles along these.
+                    opaque: if limit.is_some() { &[] } else { &layer.opaque },
+                    cache: effects.get(element.id()),
+                };
+                draw.make(element, &mut frame)?;
+            }
         }
         Ok(frame.finish()?)
     }

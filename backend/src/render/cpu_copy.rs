@@ -52,6 +52,10 @@ impl CpuCopy {
         })
     }
 
+    pub fn target(&self) -> &DumbBuffer {
+        &self.buffers.target
+    }
+
     pub fn add_damage(&mut self, damage: Vec<Area>) {
         self.damage.extend(damage);
     }

@@ -13,6 +13,8 @@ mod gles;
 mod mirror;
 #[cfg(feature = "gles")]
 mod on_gles;
+#[cfg(feature = "gles")]
+mod paths;
 #[cfg(feature = "pixman")]
 mod pixman;
 mod rendering;
@@ -65,6 +67,26 @@ pub trait Renderer:
     ) -> Option<&'a mut GlesFrame<'frame, 'buffer>> {
         None
     }
+}
+
+#[cfg(feature = "gles")]
+use gles::Workarounds;
+
+/// pixman needs none.
+#[cfg(not(feature = "gles"))]
+struct Workarounds;
+
+#[cfg(not(feature = "gles"))]
+impl Workarounds {
+    fn of(_: &mut impl Renderer) -> Workarounds {
+        Workarounds
+    }
+
+    fn max_rectangles(&self) -> Option<usize> {
+        None
+    }
+
+    fn set_up<R: Renderer>(&self, _: &mut R::Frame<'_, '_>) {}
 }
 
 mod sealed {
@@ -139,14 +161,29 @@ fn capture_in<T, R: Renderer + renderer::Offscreen<T>, E: RenderElement<R>>(
     format: smithay::backend::allocator::Fourcc,
     view: View,
     elements: &[E],
+    read: impl FnOnce(
+        &mut R,
+        &mut R::Framebuffer<'_>,
+        Rectangle<i32, Physical>,
+    ) -> Result<Vec<u8>, DrawError>,
 ) -> Result<Vec<u8>, DrawError> {
-    use smithay::backend::allocator::Fourcc;
-    let whole = Rectangle::from_size((view.size.w, view.size.h).into());
-    let mut picture = renderer.create_buffer(format, whole.size)?;
+    let mut picture = renderer.create_buffer(format, (view.size.w, view.size.h).into())?;
     let mut target = renderer.bind(&mut picture)?;
     let effects = &mut EffectCaches::default();
     view.paint(renderer, &mut target, vec![view.area()], elements, effects)?
         .wait()?;
-    let mapping = renderer.copy_framebuffer(&target, whole, Fourcc::Xrgb8888)?;
+    read(renderer, &mut target, Rectangle::from_size(view.size))
+}
+
+/// An area of a buffer as XRGB8888, by Smithay's means.
+#[cfg(any(feature = "gles", feature = "protocols"))]
+fn export_pixels<R: Renderer>(
+    renderer: &mut R,
+    source: &mut R::Framebuffer<'_>,
+    Rectangle { loc, size }: Rectangle<i32, Physical>,
+) -> Result<Vec<u8>, DrawError> {
+    let area = Rectangle::new((loc.x, loc.y).into(), (size.w, size.h).into());
+    let format = smithay::backend::allocator::Fourcc::Xrgb8888;
+    let mapping = renderer.copy_framebuffer(source, area, format)?;
     Ok(renderer.map_texture(&mapping)?.to_vec())
 }

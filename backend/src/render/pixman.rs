@@ -84,7 +84,14 @@ impl ScanoutRenderer for PixmanRenderer {
         view: super::View,
         elements: &[E],
     ) -> Result<Vec<u8>, DrawError> {
-        super::capture_in::<Image<'static, 'static>, _, _>(self, Fourcc::Xrgb8888, view, elements)
+        let read = super::export_pixels;
+        super::capture_in::<Image<'static, 'static>, _, _>(
+            self,
+            Fourcc::Xrgb8888,
+            view,
+            elements,
+            read,
+        )
     }
 }
 

@@ -4,28 +4,34 @@ use super::{
     Buffer, BufferKind, DrawError,
     buffer::Memory,
     cpu_copy::CpuCopy,
-    gles::{self, FORMAT, Gles},
+    gles::{self, FORMAT, Gles, Layout},
 };
 use crate::{
     base::{Failure, smithay_revision::add_first_plane},
     drm::{BufferLayout, Card, DumbBuffer, Framebuffer, Plane},
 };
 use headway_output_manager::{NoBuffer, OwnFailure};
+use rustix::fs::OFlags;
 use smithay::{
     backend::{
         allocator::{
             Buffer as _, Modifier,
-            dmabuf::{Dmabuf, DmabufFlags},
+            dmabuf::{Dmabuf, DmabufFlags, DmabufMappingMode, DmabufSyncFlags},
         },
         renderer::{
-            ExportMem, Frame, Renderer,
+            Frame, Renderer,
             gles::{GlesRenderer, GlesTexture},
             sync::SyncPoint,
         },
     },
     utils::{Physical, Rectangle, Transform},
 };
-use std::{cell::RefCell, rc::Rc, sync::Arc};
+use std::{
+    cell::RefCell,
+    os::fd::{AsFd, FromRawFd, OwnedFd},
+    rc::Rc,
+    sync::Arc,
+};
 
 type Area = Rectangle<i32, Physical>;
 
@@ -37,55 +43,112 @@ pub(crate) enum Transfer {
         source: (Dmabuf, GlesTexture),
         target: gles::Memory,
     },
+    /// The GPU draws straight into the other card's buffer.
+    InPlace(DumbBuffer),
     Cpu(CpuCopy),
     ReadBack(DumbBuffer),
 }
 
+/// The card that is to show a buffer.
+pub(super) struct Destination<'a> {
+    pub card: &'a Arc<dyn Card>,
+    /// `None` if it is simulated.
+    pub descriptor: Option<&'a OwnedFd>,
+    pub plane: &'a Plane,
+    /// A context on its own GPU.
+    pub copier: Option<Rc<RefCell<Gles>>>,
+}
+
 pub(super) fn allocate(
     renderer: &mut Gles,
-    copier: Option<&Rc<RefCell<Gles>>>,
-    card: &Arc<dyn Card>,
-    plane: &Plane,
+    destination: Destination<'_>,
     size: (u16, u16),
     kind: BufferKind,
 ) -> Result<Buffer, Failure> {
     let failed = |why| OwnFailure::no_buffer(size, why);
-    if kind == BufferKind::ReadBack {
-        let memory = renderer.allocate_for_read_back(size)?;
-        let (target, framebuffer) = dumb_target(card, size)?;
-        let mut buffer = Buffer::new(framebuffer, kind, memory);
-        buffer.transfer = Some(Transfer::ReadBack(target));
-        return Ok(buffer);
-    }
-
-    let (memory, _) = renderer.allocate(size, BufferKind::Linear, None)?;
-    let source = marked_linear(&memory.dmabuf).ok_or(failed(NoBuffer::NotExported))?;
-    if kind == BufferKind::Imported {
-        let modifier = plane.knows_modifiers.then_some(Modifier::Linear);
-        let framebuffer = Framebuffer::import(card, &source, FORMAT, modifier)?;
-        return Ok(Buffer::new(framebuffer, kind, Memory::Gbm(memory)));
-    }
-
-    let (framebuffer, transfer) = if let (BufferKind::GpuCopy, Some(copier)) = (kind, copier) {
-        let mut gles = copier
-            .try_borrow_mut()
-            .map_err(|_| OwnFailure::RendererInUse)?;
-        let texture = gles.import(&source).ok_or(failed(NoBuffer::EglRefused))?;
-        let (target, layout) = gles.allocate(size, BufferKind::Implicit, Some(plane))?;
-        let transfer = Transfer::Gpu {
-            copier: copier.clone(),
-            source: (source, texture),
-            target,
-        };
-        (Framebuffer::new(card, &layout)?, transfer)
-    } else {
-        let (target, framebuffer) = dumb_target(card, size)?;
-        let copy = CpuCopy::new(source, target).ok_or(failed(NoBuffer::NotMapped))?;
-        (framebuffer, Transfer::Cpu(copy))
+    let Destination { card, plane, .. } = destination;
+    let (framebuffer, memory, transfer) = match kind {
+        BufferKind::Imported => {
+            let (memory, source) = allocate_linear(renderer, size)?;
+            let modifier = plane.knows_modifiers.then_some(Modifier::Linear);
+            (
+                Framebuffer::import(card, &source, FORMAT, modifier)?,
+                memory,
+                None,
+            )
+        }
+        BufferKind::Exported => {
+            let (target, framebuffer) = dumb_target(card, size)?;
+            let dmabuf =
+                export(&target, destination.descriptor).ok_or(failed(NoBuffer::NotExported))?;
+            let memory = Memory::Gbm(renderer.borrow_memory(dmabuf).map_err(failed)?);
+            (framebuffer, memory, Some(Transfer::InPlace(target)))
+        }
+        BufferKind::GpuCopy => {
+            let copier = destination.copier.ok_or(failed(NoBuffer::EglRefused))?;
+            let (memory, source) = allocate_linear(renderer, size)?;
+            let (framebuffer, transfer) = gpu_copy(copier, source, card, plane, size)?;
+            (framebuffer, memory, Some(transfer))
+        }
+        BufferKind::CpuCopy => {
+            let (memory, source) = allocate_linear(renderer, size)?;
+            let (target, framebuffer) = dumb_target(card, size)?;
+            let copy = CpuCopy::new(source, target).ok_or(failed(NoBuffer::NotMapped))?;
+            (framebuffer, memory, Some(Transfer::Cpu(copy)))
+        }
+        _ => {
+            let memory = renderer.allocate_for_read_back(size)?;
+            let (target, framebuffer) = dumb_target(card, size)?;
+            (framebuffer, memory, Some(Transfer::ReadBack(target)))
+        }
     };
-    let mut buffer = Buffer::new(framebuffer, kind, Memory::Gbm(memory));
-    buffer.transfer = Some(transfer);
+    let mut buffer = Buffer::new(framebuffer, kind, memory);
+    buffer.transfer = transfer;
     Ok(buffer)
+}
+
+/// Returns it with a dmabuf that names the linear modifier. An implicit one means nothing to another driver.
+fn allocate_linear(renderer: &mut Gles, size: (u16, u16)) -> Result<(Memory, Dmabuf), OwnFailure> {
+    let layouts = [Layout::LinearByModifier, Layout::LinearByFlag];
+    let (memory, layout) = renderer.allocate(size, &layouts, None)?;
+    let handle = memory.dmabuf.handles().next();
+    let handle = handle.and_then(|handle| handle.try_clone_to_owned().ok());
+    let marked =
+        handle.and_then(|handle| linear_dmabuf(handle, size, layout.offsets[0], layout.pitches[0]));
+    let marked = marked.ok_or(OwnFailure::no_buffer(size, NoBuffer::NotExported))?;
+    Ok((Memory::Gbm(memory), marked))
+}
+
+fn gpu_copy(
+    copier: Rc<RefCell<Gles>>,
+    source: Dmabuf,
+    card: &Arc<dyn Card>,
+    plane: &Plane,
+    size: (u16, u16),
+) -> Result<(Framebuffer, Transfer), Failure> {
+    let mut gles = copier
+        .try_borrow_mut()
+        .map_err(|_| OwnFailure::RendererInUse)?;
+    let texture = gles
+        .import(&source)
+        .ok_or(OwnFailure::no_buffer(size, NoBuffer::EglRefused))?;
+    let (target, layout) =
+        gles.allocate(size, &[Layout::Negotiated, Layout::Implicit], Some(plane))?;
+    drop(gles);
+    let transfer = Transfer::Gpu {
+        copier,
+        source: (source, texture),
+        target,
+    };
+    Ok((Framebuffer::new(card, &layout)?, transfer))
+}
+
+fn export(buffer: &DumbBuffer, card: Option<&OwnedFd>) -> Option<Dmabuf> {
+    let flags = OFlags::CLOEXEC | OFlags::RDWR;
+    let prime = drm_ffi::gem::handle_to_fd(card?.as_fd(), buffer.raw.handle, flags.bits()).ok()?;
+    // SAFETY: the kernel has just made this descriptor for us.
+    let handle = unsafe { OwnedFd::from_raw_fd(prime.fd) };
+    linear_dmabuf(handle, buffer.size, 0, buffer.raw.pitch)
 }
 
 /// A dumb buffer to copy into, and its framebuffer.
@@ -99,42 +162,60 @@ fn dumb_target(
     Ok((target, framebuffer))
 }
 
-/// The same buffer with the explicit linear modifier. An implicit one means nothing to another driver.
-fn marked_linear(dmabuf: &Dmabuf) -> Option<Dmabuf> {
-    let mut linear = Dmabuf::builder(
-        dmabuf.size(),
-        FORMAT,
-        Modifier::Linear,
-        DmabufFlags::empty(),
-    );
-    add_first_plane(
-        &mut linear,
-        dmabuf.handles().next()?.try_clone_to_owned().ok()?,
-        dmabuf.offsets().next()?,
-        dmabuf.strides().next()?,
-    );
+fn linear_dmabuf(handle: OwnedFd, size: (u16, u16), offset: u32, pitch: u32) -> Option<Dmabuf> {
+    let size = (i32::from(size.0), i32::from(size.1));
+    let mut linear = Dmabuf::builder(size, FORMAT, Modifier::Linear, DmabufFlags::empty());
+    add_first_plane(&mut linear, handle, offset, pitch);
     linear.build()
 }
 
-fn read_pixels(
+fn read_back(
     renderer: &mut GlesRenderer,
     source: &mut Memory,
     damage: &[Area],
     target: &DumbBuffer,
 ) -> Result<(), DrawError> {
-    let Some(Area { loc, size }) = damage.iter().copied().reduce(Area::merge) else {
+    let Some(area) = damage.iter().copied().reduce(Area::merge) else {
         return Ok(());
     };
-    let picture = gles::bind(renderer, source)?;
-    let region = Rectangle::new((loc.x, loc.y).into(), (size.w, size.h).into());
-    let mapping = renderer.copy_framebuffer(&picture, region, FORMAT)?;
-    let rows = renderer
-        .map_texture(&mapping)?
-        .chunks_exact(size.w.max(1) as usize * 4);
-    for (bytes, row) in rows.zip(loc.y as usize..) {
-        target.write((loc.x as usize, row), bytes);
+    let mut picture = gles::bind(renderer, source)?;
+    let pixels = gles::read_pixels(renderer, &mut picture, area)?;
+    let rows = pixels.chunks_exact(area.size.w.max(1) as usize * 4);
+    for (bytes, row) in rows.zip(area.loc.y as usize..) {
+        target.write((area.loc.x as usize, row), bytes);
     }
     Ok(())
+}
+
+/// The first pixel of a finished buffer as the other card has it, if that can be read.
+pub(super) fn first_pixel(buffer: &mut Buffer) -> Result<Option<[u8; 4]>, DrawError> {
+    match (&mut buffer.transfer, &buffer.memory) {
+        (Some(Transfer::Gpu { copier, target, .. }), _) => {
+            let renderer = &mut copier.try_borrow_mut()?.renderer;
+            let mut picture = target.bind(renderer)?;
+            let pixels = gles::read_pixels(renderer, &mut picture, Area::from_size((1, 1).into()))?;
+            Ok(pixels.first_chunk().copied())
+        }
+        (Some(Transfer::Cpu(copy)), _) => Ok(copy.target().first_pixel()),
+        (Some(Transfer::InPlace(target) | Transfer::ReadBack(target)), _) => {
+            Ok(target.first_pixel())
+        }
+        (None, Memory::Gbm(memory)) => Ok(first_pixel_in_memory(&memory.dmabuf)),
+        (None, _) => Ok(None),
+    }
+}
+
+/// An importer reads the pages that a mapping shows. A virtual GPU keeps the picture elsewhere.
+fn first_pixel_in_memory(dmabuf: &Dmabuf) -> Option<[u8; 4]> {
+    let mapping = dmabuf.map_plane(0, DmabufMappingMode::READ).ok()?;
+    if mapping.length() < 4 {
+        return None;
+    }
+    let _ = dmabuf.sync_plane(0, DmabufSyncFlags::START | DmabufSyncFlags::READ);
+    // SAFETY: the mapping has these four bytes.
+    let pixel = unsafe { mapping.ptr().cast::<[u8; 4]>().read_volatile() };
+    let _ = dmabuf.sync_plane(0, DmabufSyncFlags::END | DmabufSyncFlags::READ);
+    Some(pixel)
 }
 
 impl Transfer {
@@ -146,7 +227,7 @@ impl Transfer {
         damage: &[Area],
     ) -> Result<(), DrawError> {
         match self {
-            Transfer::ReadBack(target) => read_pixels(renderer, source, damage, target),
+            Transfer::ReadBack(target) => read_back(renderer, source, damage, target),
             _ => Ok(()),
         }
     }
@@ -165,28 +246,34 @@ impl Transfer {
                 target,
             } => {
                 let renderer = &mut copier.try_borrow_mut()?.renderer;
+                let workarounds = gles::Workarounds::of(renderer);
                 let size = dmabuf.size();
                 let whole = Area::from_size((size.w, size.h).into());
                 let mut target = target.bind(renderer)?;
                 let mut frame = renderer.render(&mut target, whole.size, Transform::Normal)?;
                 frame.wait(drawn)?;
                 let source = Rectangle::from_size(size).to_f64();
-                Frame::render_texture_from_to(
-                    &mut frame,
-                    texture,
-                    source,
-                    whole,
-                    &damage,
-                    &[whole],
-                    Transform::Normal,
-                    1.0,
-                )?;
+                workarounds.set_up::<GlesRenderer>(&mut frame);
+                for areas in damage.chunks(workarounds.max_rectangles().unwrap_or(usize::MAX)) {
+                    let upright = Transform::Normal;
+                    Frame::render_texture_from_to(
+                        &mut frame,
+                        texture,
+                        source,
+                        whole,
+                        areas,
+                        &[whole],
+                        upright,
+                        1.0,
+                    )?;
+                }
                 Ok(frame.finish()?)
             }
             Transfer::Cpu(copy) => {
                 copy.add_damage(damage);
                 Ok(drawn.clone())
             }
+            Transfer::InPlace(_) => Ok(drawn.clone()),
             Transfer::ReadBack(_) => Ok(SyncPoint::signaled()),
         }
     }

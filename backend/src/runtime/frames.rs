@@ -1,6 +1,6 @@
 //! Asks the compositor for its elements, and hands them to an output's surface.
 
-use super::{Compositor, Runtime};
+use super::{Compositor, Runtime, compositor::deliver_notices};
 use crate::{
     device::DeviceId,
     render::{DrawError, ScanoutRenderer, Tolerant, with_renderer},
@@ -41,7 +41,8 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
     for (crtc, output) in due {
         let runtime = state.runtime();
         let device = runtime.devices.get_mut(id);
-        let Some(surface) = device.and_then(|device| device.surface_mut(crtc)) else {
+        let surface = device.and_then(|device| device.surface_mut(crtc));
+        let Some(surface) = surface.filter(|surface| !surface.is_retired()) else {
             continue;
         };
         let time = surface.pacer.presentation_time(runtime.shared.now());
@@ -51,6 +52,8 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
         let drawn = with_renderer!(&mut *any_renderer.borrow_mut(), |renderer| {
             draw(state, renderer, id, crtc, &output, token)
         });
+        // A lost context draws nothing, and reports no error.
+        recover_renderers(state);
         let Some(drawn) = submit(state.runtime(), id, crtc, drawn) else {
             continue;
         };
@@ -66,6 +69,18 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
         }
         #[cfg(feature = "protocols")]
         state.runtime().latch_barriers(&output, &drawn.states);
+    }
+}
+
+fn recover_renderers<D: Compositor>(state: &mut D) {
+    let runtime = state.runtime();
+    if runtime
+        .session
+        .recover_renderers(&mut runtime.devices, &mut runtime.shared)
+    {
+        runtime.follow_cards();
+        runtime.wake();
+        deliver_notices(state);
     }
 }
 
@@ -120,6 +135,9 @@ fn submit<D>(
 ) -> Option<Drawn> {
     runtime.shared.read_clock();
     let device = runtime.devices.get_mut(id)?;
+    if device.surface_mut(crtc)?.is_retired() {
+        return None;
+    }
     let drawn = match drawn {
         Ok(drawn) => drawn?,
         Err(error) => {

@@ -6,7 +6,7 @@
 //! | Part | Owns |
 //! |---|---|
 //! | [`Devices`] | The cards that are driven |
-//! | [`Session`] | The seat, whether it is paused, and the cards that are yet to be opened |
+//! | [`Session`] | The seat, whether it is paused, the cards that are yet to be opened, and the choice of renderers |
 //! | [`Wanted`] | The policy with its files, and the gamma tables: what the outputs should show |
 //! | [`Requests`] | The requests to change that, of which one at a time is tested and committed |
 //! | [`Writebacks`] | The captures that wait for a writeback connector |
@@ -31,6 +31,7 @@ mod open_queue;
 mod output_management;
 #[cfg(feature = "protocols")]
 mod pacing;
+mod renderers;
 mod report;
 mod requests;
 mod session;

@@ -17,6 +17,10 @@ pub(crate) fn report<D>(runtime: &Runtime<D>) -> Report {
         }
     }
     runtime.wanted.describe(&mut report, &runtime.devices);
+    runtime
+        .session
+        .renderers()
+        .describe(&mut report, &runtime.devices);
     #[cfg(feature = "protocols")]
     {
         report.events = runtime.protocols.past_events(runtime.shared.clock().now());

@@ -3,17 +3,18 @@
 use super::{
     CardChoice, Compositor, dispatch,
     open_queue::{OPEN_ATTEMPTS, OpenQueue},
+    renderers::{Rank, Renderers},
 };
 use crate::{
     base::{Clock, Error, Event, RendererKind, Sources},
     device::{Device, DeviceId, Devices, Envelope, Shared},
     drm::Card,
-    render::CardRenderer,
-    session::{Host, HostEvent, OpenCard, render_node},
+    session::{Host, HostEvent},
 };
 use headway_output_manager::internal::backoff;
 use smithay::reexports::calloop::{PostAction, RegistrationToken, channel};
 use std::{
+    cmp::Reverse,
     collections::BTreeMap,
     path::{Path, PathBuf},
     sync::Arc,
@@ -29,6 +30,7 @@ pub(crate) struct SessionOptions {
 
 pub(crate) struct Session<D: 'static> {
     options: SessionOptions,
+    renderers: Renderers,
     is_paused: bool,
     to_open: OpenQueue,
     has_new_ignored_cards: bool,
@@ -58,9 +60,23 @@ impl<D> Session<D> {
         &mut self.sources
     }
 
-    /// When a card is next tried.
+    pub(super) fn renderers(&self) -> &Renderers {
+        &self.renderers
+    }
+
+    /// Replaces the renderers that a GPU reset has cost. Returns whether there were any.
+    pub(super) fn recover_renderers(&mut self, devices: &mut Devices, shared: &mut Shared) -> bool {
+        self.renderers.recover(devices, shared)
+    }
+
+    /// When a card or a GPU is next tried.
     pub(super) fn deadline(&self) -> Option<Duration> {
-        self.to_open.deadline().filter(|_| !self.is_paused)
+        let deadlines = [self.to_open.deadline(), self.renderers.deadline()];
+        deadlines
+            .into_iter()
+            .flatten()
+            .min()
+            .filter(|_| !self.is_paused)
     }
 }
 
@@ -84,6 +100,7 @@ impl<D: Compositor> Session<D> {
             }
         })?;
         Ok(Session {
+            renderers: Renderers::new(options.renderer),
             options,
             is_paused: false,
             to_open: OpenQueue::default(),
@@ -147,10 +164,7 @@ impl<D: Compositor> Session<D> {
                 cards = self.host.cards();
             }
         }
-        cards.sort_by_key(|path| {
-            let is_chosen = self.options.choice.renders(path);
-            (!is_chosen, render_node(path).is_none())
-        });
+        cards.sort_by_cached_key(|path| Reverse(Rank::of(path, &self.options.choice, &*self.host)));
         cards
     }
 
@@ -161,6 +175,8 @@ impl<D: Compositor> Session<D> {
         if std::mem::take(&mut self.has_new_ignored_cards) {
             self.follow_ignored_cards(devices, shared);
         }
+        self.renderers.recover(devices, shared);
+        self.renderers.retry_if_due(devices, shared);
         self.reopen_lost_cards(devices, shared);
         for error in self.try_due_cards(shared.now(), devices, shared) {
             report_unusable(error, shared);
@@ -225,7 +241,8 @@ impl<D: Compositor> Session<D> {
         shared: &mut Shared,
     ) -> Result<(), Error> {
         let open = self.host.open(path)?.traced(path, &self.clock);
-        let renderer = self.create_renderer(&open, path, devices)?;
+        let rank = Rank::of(path, &self.options.choice, &*self.host);
+        let renderer = self.renderers.create(&open, path, rank, devices)?;
         let mut description = format!("{} with the {} renderer", path.display(), renderer.kind);
         if let Some(render_card) = devices
             .render_card()
@@ -247,16 +264,6 @@ impl<D: Compositor> Session<D> {
         Ok(())
     }
 
-    fn create_renderer(
-        &self,
-        open: &OpenCard,
-        path: &Path,
-        devices: &Devices,
-    ) -> Result<CardRenderer, Error> {
-        let render_card = devices.render_card().map(Device::renderer);
-        CardRenderer::new(self.options.renderer, open, path, render_card)
-    }
-
     fn add_card(&mut self, path: PathBuf, devices: &Devices) {
         if devices.card_at(&path).is_none() && !self.options.choice.ignores(&path) {
             self.to_open.add(path, false);
@@ -276,30 +283,7 @@ impl<D: Compositor> Session<D> {
         if let Some(source) = self.flip_sources.remove(&id) {
             self.sources.remove(source);
         }
-        if device.renderer().can_render_for_others() {
-            self.replace_the_render_card(devices, shared);
-        }
-    }
-
-    /// The first card that can takes the place of a GPU that has gone.
-    fn replace_the_render_card(&mut self, devices: &mut Devices, shared: &mut Shared) {
-        let mut orphans = Vec::new();
-        for (id, device) in devices.iter() {
-            if device.renderer().is_on_another_gpu() {
-                orphans.push(id);
-            }
-        }
-        for id in orphans {
-            let Some(device) = devices.get(id) else {
-                continue;
-            };
-            let renderer = self.create_renderer(device.open_card(), device.path(), devices);
-            match (renderer, devices.get_mut(id)) {
-                (Ok(renderer), Some(device)) => device.replace_renderer(renderer, shared.now()),
-                (Ok(_), None) => {}
-                (Err(error), _) => report_unusable(error, shared),
-            }
-        }
+        self.renderers.forget(&device, devices, shared);
     }
 
     pub(super) fn host_event(
@@ -318,6 +302,14 @@ impl<D: Compositor> Session<D> {
                     device.hotplug(probes, shared.now());
                 }
             }
+            // The picture may have gone with the GPU's memory, even if our context has not.
+            HostEvent::GpuRecovered(path) if devices.card_at(&path).is_some() => {
+                for device in devices.values_mut() {
+                    device.redraw_everything(shared.now());
+                }
+            }
+            HostEvent::GpuRecovered(_) => {}
+            HostEvent::GpuWedged(path) => self.renderers.wedged(&path, devices, shared),
             HostEvent::Paused => {
                 self.pause(devices);
                 shared.tell(Event::Paused);

@@ -8,7 +8,7 @@ use super::{
 use crate::{
     base::Clock,
     drm::{Card, DumbBuffer, Framebuffer, Hardware, PlaneKind},
-    render::{Buffer, Damage, Importer, Screen, View},
+    render::{Buffer, BufferKind, Damage, Importer, Screen, View},
     scanout::{BufferSpec, CrtcPart, SurfaceSetup},
 };
 use headway_output_manager::{
@@ -150,6 +150,10 @@ impl Surface {
 
     pub fn parts(&self) -> &[CrtcPart] {
         &self.parts
+    }
+
+    pub fn buffer_kind(&self) -> BufferKind {
+        self.swapchain.kind()
     }
 
     pub fn spec(&self) -> BufferSpec {

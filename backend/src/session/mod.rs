@@ -44,8 +44,12 @@ pub(crate) trait SessionHandler: Sized + 'static {
 
 /// Where cards come from.
 pub(crate) trait Host: Debug {
-    /// The cards that are there now, with the boot card first.
+    /// The cards that are there now.
     fn cards(&self) -> Vec<PathBuf>;
+    /// What is known of a card without opening or waking it.
+    fn role_of(&self, _card: &Path) -> CardRole {
+        CardRole::default()
+    }
     fn open(&self, path: &Path) -> Result<OpenCard, Error>;
     fn seat_name(&self) -> String;
     fn switch_vt(&self, vt: i32) -> Result<(), Error>;
@@ -65,11 +69,33 @@ pub(crate) trait Host: Debug {
     }
 }
 
+/// What speaks for rendering on a card. The greater is the better.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct CardRole {
+    pub has_a_render_node: bool,
+    pub panel: Panel,
+    /// Whether the firmware used it. On some laptops that is the discrete GPU.
+    pub is_boot_display: bool,
+}
+
+/// A card's built-in panel. Behind a multiplexer both GPUs have a connector for it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Panel {
+    #[default]
+    None,
+    NotYetProbed,
+    Connected,
+}
+
 #[derive(Debug)]
 pub(crate) enum HostEvent {
     CardAdded(PathBuf),
     CardRemoved(PathBuf),
     Hotplug(PathBuf, ProbeSet),
+    /// The driver has reset its GPU, and it works again.
+    GpuRecovered(PathBuf),
+    /// The GPU has hung, and stays so until its driver is bound again.
+    GpuWedged(PathBuf),
     Paused,
     Resumed,
     SeatLost(Errno),

@@ -1,7 +1,7 @@
 //! The real machine: libseat, udev and libinput on the compositor's event loop.
 
 use super::{
-    Host, HostEvent, LibinputSetup, OpenCard, SessionHandler, input, lid_state,
+    CardRole, Host, HostEvent, LibinputSetup, OpenCard, SessionHandler, input, lid_state,
     seat::{Seat, SeatDevice},
     udev,
 };
@@ -219,6 +219,10 @@ impl Host for System {
             Some(card) => card.canonicalize().into_iter().collect(),
             None => udev::cards(&self.seat.name).unwrap_or_default(),
         }
+    }
+
+    fn role_of(&self, card: &Path) -> CardRole {
+        udev::role_of(card)
     }
 
     fn open(&self, path: &Path) -> Result<OpenCard, Error> {

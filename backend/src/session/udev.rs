@@ -1,8 +1,8 @@
 //! Finds cards and follows their uevents. Smithay's wrapper drops the connector that an event names.
 
-use super::HostEvent;
+use super::{CardRole, HostEvent, Panel, render_node};
 use headway_output_manager::{
-    ConnectorId,
+    ConnectorId, ConnectorKind,
     internal::{ProbeKind, ProbeSet},
 };
 use smithay::reexports::udev::{
@@ -48,28 +48,63 @@ fn present_node(device: &Device) -> Option<PathBuf> {
     card_node(device).filter(|node| node.exists())
 }
 
-/// The cards of a seat, with the boot card first.
+/// The cards of a seat.
 pub(super) fn cards(seat: &str) -> io::Result<Vec<PathBuf>> {
     let mut cards = Vec::new();
     for device in drm_devices()? {
-        if is_on_seat(&device, seat)
-            && let Some(node) = present_node(&device)
-        {
-            cards.push((!is_boot_card(&device), node));
+        if is_on_seat(&device, seat) {
+            cards.extend(present_node(&device));
         }
     }
     cards.sort();
-    Ok(cards.into_iter().map(|(_, node)| node).collect())
+    Ok(cards)
 }
 
-/// Whether the firmware used this card.
-fn is_boot_card(device: &Device) -> bool {
-    let Some(parent) = device.parent() else {
-        return false;
+/// It reads only what the kernel has noted already, which wakes no GPU.
+pub(super) fn role_of(card: &Path) -> CardRole {
+    let mut role = CardRole {
+        has_a_render_node: render_node(card).is_some(),
+        ..CardRole::default()
     };
-    parent
-        .attribute_value("boot_vga")
-        .is_some_and(|flag| flag == "1")
+    let is_the_card = |device: &Device| device.devnode() == Some(card);
+    for device in drm_devices().unwrap_or_default() {
+        if is_the_card(&device) {
+            role.is_boot_display = is_boot_display(&device);
+        } else if device.parent().as_ref().is_some_and(is_the_card) {
+            role.panel = role.panel.max(panel_on(&device));
+        }
+    }
+    role
+}
+
+/// `boot_vga` is only on VGA devices. Newer kernels have `boot_display` for any.
+fn is_boot_display(card: &Device) -> bool {
+    let is_set =
+        |device: &Device, name: &str| device.attribute_value(name).is_some_and(|flag| flag == "1");
+    is_set(card, "boot_display")
+        || card
+            .parent()
+            .is_some_and(|parent| is_set(&parent, "boot_vga"))
+}
+
+/// `connector` has a name such as `card0-eDP-1`.
+fn panel_on(connector: &Device) -> Panel {
+    let name = connector.sysname().to_string_lossy();
+    let kind = name
+        .split_once('-')
+        .and_then(|(_, rest)| rest.rsplit_once('-'));
+    let kind = kind.and_then(|(kind, _)| ConnectorKind::from_name(kind));
+    if !kind.is_some_and(ConnectorKind::is_built_in) {
+        return Panel::None;
+    }
+    match connector
+        .attribute_value("status")
+        .and_then(|status| status.to_str())
+    {
+        Some("connected") => Panel::Connected,
+        Some("disconnected") => Panel::None,
+        _ => Panel::NotYetProbed,
+    }
 }
 
 /// The name of the device behind a card, such as its PCI address.
@@ -91,6 +126,15 @@ pub(super) fn translate(event: &Event, seat: &str) -> Vec<HostEvent> {
     match event.event_type() {
         EventType::Add if is_on_seat(event, seat) => vec![HostEvent::CardAdded(card)],
         EventType::Remove => vec![HostEvent::CardRemoved(card)],
+        // The value lists the ways to recover the GPU.
+        EventType::Change
+            if event
+                .property_value("WEDGED")
+                .is_some_and(|ways| ways == "none") =>
+        {
+            vec![HostEvent::GpuRecovered(card)]
+        }
+        EventType::Change if has("WEDGED") => vec![HostEvent::GpuWedged(card)],
         EventType::Change if has("LEASE") => vec![HostEvent::Hotplug(card, ProbeSet::default())],
         EventType::Change if has("HOTPLUG") || has("CONNECTOR") => {
             vec![HostEvent::Hotplug(card, connectors_to_probe(event))]

@@ -15,7 +15,7 @@ mod outputs;
 pub(crate) mod protocols;
 mod surface_feedback;
 
-pub(crate) use buffers::{Buffers, FenceWaits, WaitsForFences, can_import, wait_for_fences};
+pub(crate) use buffers::{Buffers, FenceWaits, WaitsForFences, wait_for_fences};
 #[cfg(feature = "protocols")]
 use frame_callbacks::HIDDEN_WAIT;
 pub(crate) use frame_callbacks::{send_frame_callbacks, send_overdue_callbacks};

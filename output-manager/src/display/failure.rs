@@ -99,6 +99,15 @@ pub enum NoBuffer {
     /// The pitch or the length of a dumb buffer is too small for its size.
     #[error("the dumb buffer is too small for the picture")]
     DumbBufferTooSmall,
+    /// The GPU that renders does not take the buffer as a target.
+    #[error("the GPU cannot draw into it")]
+    NotDrawnInto,
+    /// A test picture did not reach the card that is to show the buffer.
+    #[error("what the GPU draws does not arrive in it")]
+    WrongPicture,
+    /// This way from one card to another has failed in use.
+    #[error("its path between the cards has failed before")]
+    PathGivenUp,
     /// A side is longer than any framebuffer's.
     #[error("it is too large")]
     TooLarge,

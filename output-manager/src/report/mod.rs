@@ -32,6 +32,12 @@ records! {
         outputs: Vec<Output>,
         /// The cards.
         cards: Vec<Card>,
+        /// `gles` or `pixman`.
+        renderer: Option<String>,
+        /// The card whose GPU renders for all, with GLES.
+        render_card: Option<String>,
+        /// Why that renderer and that card were taken.
+        renderer_why: Option<String>,
         /// Whether another session has the seat.
         paused: bool,
         /// Whether the lid is closed.
@@ -274,7 +280,7 @@ records! {
         renderer: String,
         /// Whether the GPU puts the renderer's work before that of clients.
         high_priority: bool,
-        /// How a picture gets to the card: `local`, or from another GPU by `import`, `gpu-copy`, `cpu-copy`
+        /// How a picture gets to the card: `local`, or from another GPU by `import`, `export`, `gpu-copy`, `cpu-copy`
         /// or `read-back`.
         path: String,
         /// The kinds of the planes in use.

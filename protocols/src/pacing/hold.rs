@@ -2,7 +2,9 @@
 
 use super::PacingHandler;
 use smithay::{
-    reexports::wayland_server::{self, DisplayHandle, Resource, protocol::wl_surface::WlSurface},
+    reexports::wayland_server::{
+        self, Client, DisplayHandle, Resource, protocol::wl_surface::WlSurface,
+    },
     wayland::compositor::{Blocker, BlockerState},
 };
 use std::sync::{Arc, Weak};
@@ -11,6 +13,8 @@ use std::sync::{Arc, Weak};
 #[derive(Debug)]
 pub struct Hold {
     surface: wayland_server::Weak<WlSurface>,
+    /// Kept apart, since the parent of a destroyed subsurface may still wait.
+    client: Option<Client>,
     life: Arc<()>,
 }
 
@@ -22,6 +26,7 @@ impl Hold {
     pub(super) fn new(surface: &WlSurface) -> Hold {
         Hold {
             surface: surface.downgrade(),
+            client: surface.client(),
             life: Arc::default(),
         }
     }
@@ -37,9 +42,10 @@ impl Hold {
 
     /// Applies the commits that waited for this alone. It must not be called during a commit.
     pub fn release<D: PacingHandler>(self, state: &mut D, display: &DisplayHandle) {
-        let client = self.surface().and_then(|surface| surface.client());
-        drop(self);
-        if let Some(client) = client {
+        drop(self.life);
+        if let Some(client) = self.client
+            && client.get_credentials(display).is_ok()
+        {
             state
                 .client_compositor_state(&client)
                 .blocker_cleared(state, display);

@@ -6,6 +6,8 @@ pub enum Machine {
     Virtio,
     /// bochs-display, for a second stock driver.
     Bochs,
+    /// The same driver on a VGA device, which the firmware has used.
+    BootVga,
     /// No card, but vkms and the test driver can be loaded.
     Bare,
     /// virtio-gpu with virgl, which has a render node, GPU buffers and fences.
@@ -24,7 +26,7 @@ impl Machine {
     /// For `tests/vm/boot`.
     pub(super) fn boot_options(self) -> &'static [&'static str] {
         match self {
-            Machine::Virtio | Machine::Bochs | Machine::Bare => &[],
+            Machine::Virtio | Machine::Bochs | Machine::BootVga | Machine::Bare => &[],
             Machine::Virgl => &["--xvfb"],
             Machine::Logind => &["--xvfb", "--systemd"],
             Machine::Backports => &["--xvfb", "--systemd", "--backports"],
@@ -35,6 +37,7 @@ impl Machine {
         let mut arguments = match self {
             Machine::Virtio => vec!["-device", "virtio-gpu-pci,xres=1024,yres=768"],
             Machine::Bochs => vec!["-device", "bochs-display,xres=1024,yres=768"],
+            Machine::BootVga => vec!["-device", "VGA,xres=1024,yres=768"],
             Machine::Bare => Vec::new(),
             Machine::Virgl | Machine::Logind | Machine::Backports => {
                 vec!["-device", "virtio-gpu-gl-pci,xres=1280,yres=800"]

@@ -90,7 +90,7 @@ impl Vm {
             fs::hard_link(program(name), share.join("bin").join(name)).unwrap();
         }
         script_output("build-image");
-        if machine == Machine::Bare {
+        if matches!(machine, Machine::Bare | Machine::BootVga | Machine::Virgl) {
             fs::copy(script_output("build-driver"), share.join("headway_test.ko")).unwrap();
         }
         for _ in 0..BOOT_ATTEMPTS {

@@ -249,5 +249,5 @@ fn a_monitor_that_is_plugged_in_shows_no_desktop() {
     assert_eq!(plain_colour(&demo, "DP-1"), Some(BLACK));
     lock.unlock_and_destroy();
     assert!(locker.is_served());
-    assert_eq!(demo.grim("-o DP-1").count(SECRET), 800 * 600);
+    assert_eq!(demo.grim("-o DP-1").count(SECRET), 640 * 480);
 }

@@ -5,6 +5,7 @@ mod command_line;
 mod configuration;
 mod dumps;
 mod embedding;
+mod gles;
 mod guards;
 mod headwayctl;
 mod hostile;

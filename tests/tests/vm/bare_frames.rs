@@ -99,12 +99,12 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
             assert_eq!(own["copies"].as_u64() > Some(0), path != "import", "{own}");
         }
 
-        // With no buffer for the thread either, the renderer reads its own back.
+        // With no buffer to draw into, nor one for a thread to copy into, the renderer reads its own back.
         let name = port(vm, 3).name;
         vm.run(&format!("headwayctl set {name} enabled=off"));
         vm.control_all(&[
             "knob 3 12 0 0 allocations.errno",
-            "knob 3 1 0 0 allocations.times",
+            "knob 3 2 0 0 allocations.times",
         ]);
         vm.run(&format!("headwayctl set {name} enabled=on"));
         all_show_the_window(vm);
@@ -113,8 +113,8 @@ fn one_gpu_renders_for_other_cards_by_import_or_by_a_copy() {
         // The GPU that renders is pulled out.
         vm.run("pkill -x headway-guest");
         vm.control("remove 0");
-        wait_until("another has taken over", || {
-            stats(vm)[&port(vm, 1).name]["path"] == "local"
+        wait_until("the one with a render node has taken over", || {
+            stats(vm)[&port(vm, 2).name]["path"] == "local"
         });
         vm.spawn("headway-guest animate shm", "animate");
         wait_until("every card flips on", || {

@@ -14,6 +14,7 @@ mod bare_slow_port;
 mod bare_tracing;
 mod bare_vkms;
 mod bochs;
+mod hybrid;
 mod virgl;
 mod virtio_desktop;
 mod virtio_outputs;
@@ -31,7 +32,12 @@ const RED: u32 = 0xc00000;
 
 /// Runs a test in a guest whose only cards are those that the test makes with the test driver.
 fn with_driver(test: impl FnOnce(&mut Vm)) {
-    with_vm(Machine::Bare, |vm| {
+    with_driver_beside(Machine::Bare, test);
+}
+
+/// Runs a test in a guest that has the test driver beside its own card.
+fn with_driver_beside(machine: Machine, test: impl FnOnce(&mut Vm)) {
+    with_vm(machine, |vm| {
         vm.run("[ -d /sys/module/headway_test ] || insmod /share/headway_test.ko");
         test(vm);
         vm.run(

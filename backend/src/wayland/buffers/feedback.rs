@@ -3,6 +3,7 @@
 use crate::{
     base::smithay_revision::add_scanout_tranche,
     device::{Device, DeviceId, Devices},
+    render::{CardRenderer, RendererId},
 };
 use headway_output_manager::internal::{CrtcId, PlaneUse};
 use smithay::{
@@ -17,8 +18,10 @@ type ScanoutKey = (DeviceId, CrtcId, [bool; 3], bool);
 
 #[derive(Default)]
 pub(super) struct Feedback {
-    /// The card that clients were told to use.
-    main_card: Option<DeviceId>,
+    /// The one whose device and formats clients were told.
+    renderer: RendererId,
+    /// All that clients were ever told to use.
+    offered: HashSet<Format>,
     /// The formats that the global began with. Smithay disconnects a client that uses any other.
     frozen_formats: Option<HashSet<Fourcc>>,
     for_rendering: Option<DmabufFeedback>,
@@ -26,16 +29,23 @@ pub(super) struct Feedback {
 }
 
 impl Feedback {
-    /// Returns whether clients are to use another card now.
+    /// Returns whether clients are to follow another renderer now.
     pub fn follow_cards(&mut self, devices: &Devices) -> bool {
         self.for_scanout.clear();
-        let main_card = devices.main_card().map(|(id, _)| id);
-        if main_card == self.main_card {
+        let renderer = devices.main_card().map(|(_, card)| card.renderer());
+        let id = renderer.map(CardRenderer::id).unwrap_or_default();
+        if id == self.renderer {
             return false;
         }
-        self.main_card = main_card;
+        self.renderer = id;
+        self.offered
+            .extend(renderer.iter().flat_map(|renderer| renderer.formats.iter()));
         self.for_rendering = None;
         true
+    }
+
+    pub fn was_offered(&self, format: Format) -> bool {
+        self.offered.contains(&format)
     }
 
     pub fn freeze_formats(&mut self, devices: &Devices) {

@@ -5,10 +5,7 @@ mod fences;
 
 pub(crate) use fences::{FenceWaits, WaitsForFences, wait_for_fences};
 
-use crate::{
-    device::{Device, Devices},
-    drm::open_as_a_guest,
-};
+use crate::{device::Devices, drm::open_as_a_guest};
 use feedback::Feedback;
 use smithay::{
     backend::{
@@ -107,10 +104,10 @@ impl Buffers {
         }
     }
 
-    /// A card has come or gone.
+    /// A card has come, gone or taken another renderer.
     pub fn follow_cards(&mut self, devices: &Devices) {
-        let has_new_main_card = self.feedback.follow_cards(devices);
-        if has_new_main_card && let Some(update_globals) = self.update_globals {
+        let has_new_renderer = self.feedback.follow_cards(devices);
+        if has_new_renderer && let Some(update_globals) = self.update_globals {
             update_globals(self, devices);
         }
     }
@@ -126,6 +123,18 @@ impl Buffers {
         devices: &Devices,
     ) -> Option<DmabufFeedback> {
         self.feedback.for_scanout(output, wants_to_tear, devices)
+    }
+
+    /// Whether a client's buffer is taken. One that only an earlier renderer could read is taken too,
+    /// and not drawn: a refusal would disconnect a client that has done as it was told.
+    pub fn can_import(&self, dmabuf: &Dmabuf, devices: &Devices) -> bool {
+        let Some((_, device)) = devices.main_card() else {
+            return false;
+        };
+        let renderer = device.renderer();
+        let format = dmabuf.format();
+        let is_outdated = !renderer.formats.contains(&format) && self.feedback.was_offered(format);
+        is_well_formed(dmabuf) && (is_outdated || renderer.can_read(dmabuf))
     }
 
     pub fn dmabuf_state(&mut self) -> &mut DmabufState {
@@ -149,12 +158,6 @@ impl Buffers {
         }
         Some(state)
     }
-}
-
-/// Whether the renderer can read a client's buffer.
-pub(crate) fn can_import(dmabuf: &Dmabuf, devices: &Devices) -> bool {
-    let can_read = |(_, device): (_, &Device)| device.renderer().can_read(dmabuf);
-    is_well_formed(dmabuf) && devices.main_card().is_some_and(can_read)
 }
 
 /// A file of its own on the main card, since Smithay takes and drops the master through it.

@@ -52,6 +52,18 @@ pub(super) fn record_of(event: &Event) -> Option<EventRecord> {
             let text = format!("{}: Headway's worker panicked: {message}", card.display());
             EventRecord::new("card-fault", None, text)
         }
+        Event::GpuReset { card, is_given_up } => {
+            let outcome = if *is_given_up {
+                "has failed, and is given up"
+            } else {
+                "was reset"
+            };
+            EventRecord::new(
+                "card-fault",
+                None,
+                format!("the GPU of {} {outcome}", card.display()),
+            )
+        }
         Event::CardUnusable(error) => EventRecord::new("card-fault", None, error),
         Event::ClientRefused(refusal) => EventRecord::new("refused", None, refusal),
         Event::Lid { is_closed } => {
