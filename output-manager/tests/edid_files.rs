@@ -309,6 +309,21 @@ proptest! {
 }
 
 #[test]
+fn a_dump_hides_a_serial_number_that_a_mistake_in_the_configuration_quotes() {
+    let mistake = "line 3, in [output.\"DELL U2720Q 8XK2F13\"]";
+    let report = serde_json::json!({
+        "outputs": [{ "serial": "8XK2F13" }],
+        "config_error": mistake,
+        "events": [{ "news": { "event": "config-error", "text": mistake } }],
+    });
+    let mut dump = headway_output_manager::Dump::new(serde_json::from_value(report).unwrap(), "");
+    dump.mask_serials();
+    let text = serde_json::to_string(&dump).unwrap();
+    assert_eq!(text.matches("U2720Q SERIAL").count(), 2, "{text}");
+    assert!(!text.contains("8XK2F13"));
+}
+
+#[test]
 fn a_dump_hides_serial_numbers_and_nothing_else() {
     let masked = |edid: &[u8]| {
         let report = serde_json::json!({ "outputs": [{ "edid_hex": edid.iter().map(|byte| format!("{byte:02x}")).collect::<String>() }] });

@@ -40,14 +40,30 @@ impl Dump {
     /// sections, which can hold serial numbers.
     pub fn mask_serials(&mut self) {
         let mut mask = Mask::default();
+        let mut replaced = Vec::new();
         for output in &mut self.report.outputs {
             let edid = mask.apply(&output.edid());
-            output.serial = Monitor::from_edid(&edid).serial;
+            let masked = Monitor::from_edid(&edid).serial;
+            replaced.extend(std::mem::replace(&mut output.serial, masked));
             output.edid_hex = hex(&edid);
             output.why.sections.clear();
         }
         self.report.unmatched_sections.clear();
         self.remove_config_folder();
+        self.remove_from_config_errors(&replaced);
+    }
+
+    /// A mistake in the configuration is reported with its section's heading.
+    fn remove_from_config_errors(&mut self, serials: &[String]) {
+        let events = self.report.events.iter_mut().map(|event| &mut event.news);
+        let errors = events.filter(|news| news.event == "config-error");
+        let texts = errors.map(|news| &mut news.text);
+        for text in texts.chain(&mut self.report.config_error) {
+            // A shorter one names no monitor, and would match line numbers.
+            for serial in serials.iter().filter(|serial| serial.len() >= 4) {
+                *text = text.replace(serial, "SERIAL");
+            }
+        }
     }
 
     fn remove_config_folder(&mut self) {

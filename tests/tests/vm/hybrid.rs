@@ -206,6 +206,13 @@ fn virgl_clients_outlive_a_reset_and_a_wedged_gpu() {
             vm.file("demo")
         );
 
+        let offers_implicit_buffers = |vm: &mut Vm| {
+            let offer = vm.run("wayland-info -i zwp_linux_dmabuf_v1");
+            assert!(offer.contains("XR24"), "{offer}");
+            offer.contains("0x00ffffffffffffff")
+        };
+        assert!(offers_implicit_buffers(vm));
+
         // The kernel puts a prefix on the keys of a synthetic uevent, which this rule takes off.
         vm.run(
             r#"mkdir -p /run/udev/rules.d
@@ -215,6 +222,7 @@ fn virgl_clients_outlive_a_reset_and_a_wedged_gpu() {
         );
         wait_until("pixman draws", || json(vm, "info")["renderer"] == "pixman");
         assert!(vm.run("headwayctl why Virtual-1").contains("has hung"));
+        assert!(!offers_implicit_buffers(vm));
         wait_until("the card shows a dumb buffer", || {
             json(vm, "stats")["Virtual-1"]["frames"].as_u64() > Some(0)
         });

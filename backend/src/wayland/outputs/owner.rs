@@ -23,7 +23,7 @@ impl Outputs {
         self.owner
     }
 
-    /// Whether an output is no longer where its head says.
+    /// Whether an output is somewhere else than its head says.
     pub fn has_the_compositor_moved_one(&self) -> bool {
         self.owner == LayoutOwner::Compositor
             && self.heads.iter().any(|head| {

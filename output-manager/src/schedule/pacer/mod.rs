@@ -5,10 +5,14 @@
 //! could gain anything.
 
 mod early_start;
+mod empty_frame;
 mod lead;
+mod prediction;
 #[cfg(test)]
 mod tests;
 mod vblank;
+
+pub use empty_frame::EmptyFrameEnd;
 
 use crate::mode::Mode;
 use early_start::EarlyStart;
@@ -21,11 +25,6 @@ const PATIENCE: Duration = Duration::from_secs(1);
 const PATIENCE_WITH_NO_TIMINGS: Duration = Duration::from_secs(30);
 /// After this many idle refreshes the next vblank is a guess, so a frame starts at once.
 const PHASE_LIFETIME: u32 = 8;
-/// How far a vblank may lie from its prediction.
-const VBLANK_JITTER: Duration = Duration::from_micros(250);
-const MAX_EMPTY_FRAME_DELAYS: u32 = 16;
-/// For the timer to fire, and for the compositor to take a commit in.
-const TIME_TO_APPLY: Duration = Duration::from_millis(1);
 
 /// How long a flip may be pending, or the CRTC busy, before an output in this mode counts as stuck.
 pub fn patience(mode: Mode) -> Duration {
@@ -49,17 +48,6 @@ pub enum Due {
     TrimSwapchain,
     /// The pending flip will not complete.
     FlipLost,
-}
-
-/// When a refresh with nothing new counts as shown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum EmptyFrameEnd {
-    /// At the vblank that the card has named.
-    AtVblank,
-    /// Now, for want of a vblank.
-    Estimated,
-    /// Its vblank is late. [`Due::EmptyFrame`] comes again.
-    NotYet,
 }
 
 /// What is known of a flip once its event has come.
@@ -242,18 +230,6 @@ impl Pacer {
         }
     }
 
-    fn next_vblank(&self, after: Duration) -> Duration {
-        let since_last = after.saturating_sub(self.last_shown);
-        let into_period = since_last.as_nanos() % self.period.as_nanos();
-        after.max(self.last_shown) + self.period - Duration::from_nanos(into_period as u64)
-    }
-
-    fn can_predict_vblanks(&self, now: Duration) -> bool {
-        self.knows_the_phase
-            && !self.is_variable
-            && now < self.last_shown + self.period * PHASE_LIFETIME
-    }
-
     fn plan(&self, requested: Option<Duration>, now: Duration) -> Frame {
         let mut frame = Frame {
             requested,
@@ -335,75 +311,12 @@ impl Pacer {
         self.in_hand = frame;
     }
 
-    /// When the frame in hand is expected on the screen.
-    pub fn presentation_time(&self, now: Duration) -> Duration {
-        if let Some(target) = self.in_hand.target.filter(|target| *target > now) {
-            return target;
-        }
-        let ready = now + self.lead.least();
-        let soonest = if self.knows_the_phase && !self.is_variable {
-            self.next_vblank(ready)
-        } else {
-            ready
-        };
-        match &self.flip {
-            Some(flip) => soonest.max(flip.expected + self.period),
-            None => soonest,
-        }
-    }
-
-    /// When a picture may be handed in, so that it makes the first vblank after `time` and none before.
-    pub fn release_time(&self, time: Duration, now: Duration) -> Duration {
-        if !self.can_predict_vblanks(now) || !self.can_predict_vblanks(time) {
-            return time;
-        }
-        let vblank = self.next_vblank(time + VBLANK_JITTER);
-        let after_the_one_before = vblank.saturating_sub(self.period) + VBLANK_JITTER;
-        let in_time = vblank.saturating_sub(self.lead.total() + TIME_TO_APPLY);
-        time.min(after_the_one_before.max(in_time))
-    }
-
     /// The frame in hand needs a flip. [`submitted`](Self::submitted) follows once no other is pending.
     pub fn drawn(&mut self, now: Duration) {
         self.in_hand.drawn = now;
         self.in_hand.was_queued = self.flip.is_some();
         self.is_queued = true;
         self.empty_frame = None;
-    }
-
-    /// The picture was the same, so nothing is flipped.
-    pub fn unchanged(&mut self, now: Duration) {
-        if self.flip.is_none() && self.empty_frame.is_none() {
-            self.empty_frame = Some(self.next_vblank(now));
-            self.empty_frame_delays = 0;
-        }
-        self.unchanged_at = now;
-    }
-
-    /// Whether flip events mark vblanks, so that the card is worth asking for its latest one.
-    pub fn knows_vblanks(&self) -> bool {
-        self.knows_the_phase
-    }
-
-    /// Follows [`Due::EmptyFrame`], with the time of the card's latest vblank if that is known.
-    pub fn end_empty_frame(&mut self, vblank: Option<Duration>, now: Duration) -> EmptyFrameEnd {
-        // A stamp marks the start of scanout, which can lie just ahead.
-        let Some(vblank) = vblank.filter(|time| *time <= now + self.period / 4) else {
-            return EmptyFrameEnd::Estimated;
-        };
-        if vblank >= self.unchanged_at && vblank > self.last_shown {
-            // A variable refresh counts its waits from the last flip.
-            if !self.is_variable {
-                self.last_shown = vblank;
-            }
-            return EmptyFrameEnd::AtVblank;
-        }
-        if self.empty_frame_delays == MAX_EMPTY_FRAME_DELAYS {
-            return EmptyFrameEnd::Estimated;
-        }
-        self.empty_frame_delays += 1;
-        self.empty_frame = Some((vblank + self.period).max(now + self.period / 16));
-        EmptyFrameEnd::NotYet
     }
 
     /// If the last frame is less than `gap` old, puts the one in hand off until then, or until the

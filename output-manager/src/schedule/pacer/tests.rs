@@ -1,6 +1,6 @@
 //! The pacer against a model of a card, a GPU and a client that draws on each frame callback.
 
-use super::*;
+use super::{empty_frame::MAX_EMPTY_FRAME_DELAYS, prediction::VBLANK_JITTER, *};
 
 const PERIOD: Duration = Duration::from_millis(10);
 const BLANKING: Duration = Duration::from_micros(500);
