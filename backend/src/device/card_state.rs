@@ -5,6 +5,7 @@ use super::{
     staged_buffers::StagedBuffers,
 };
 use crate::{
+    drm::to_model,
     modeset::{ProbeJob, Probed, TestedPlan},
     scanout::Surface,
 };
@@ -12,6 +13,7 @@ use headway_output_manager::{
     ConnectorId, FaultKind, HeadId, HeadState, Mode,
     internal::{CardPlan, Cause, PRIVACY_SWITCH, ProbeKind, ProbeSchedule, ProbeSet, Role},
 };
+use rustix::io::Errno;
 use std::{collections::BTreeMap, time::Duration};
 
 #[derive(Debug)]
@@ -76,6 +78,7 @@ impl CardState {
         let renderer = self.resources.renderer();
         let is_unused_gpu = renderer.is_on_another_gpu()
             && renderer.render_node.is_some()
+            && self.schedule.failures() == 0
             && self.connectors.plugged().next().is_none();
         if !is_unused_gpu {
             self.schedule.event(ProbeSet::all(), now);
@@ -150,6 +153,14 @@ impl CardState {
         let kind = self.surfaces.working(connector)?.buffer_kind();
         let may_be_to_blame = match fault {
             FaultKind::DrawFailed | FaultKind::BackendFailed(_) => true,
+            // The seat has taken the card, the card has gone, or its CRTC is stuck.
+            FaultKind::FlipFailed(errno)
+                if [Errno::ACCESS, Errno::NODEV, Errno::BUSY]
+                    .map(to_model)
+                    .contains(&errno) =>
+            {
+                false
+            }
             // To the kernel, a copy's target is a buffer like any other.
             FaultKind::FlipFailed(_) | FaultKind::FlipLost => !kind.is_copied(),
             _ => false,

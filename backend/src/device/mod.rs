@@ -170,7 +170,7 @@ impl Device {
 
     /// Stops using the card, which another master may now change in any way.
     pub fn pause(&mut self) {
-        self.reconciler.pause(&self.state);
+        self.reconciler.pause(&mut self.state);
         self.state.pause();
     }
 

@@ -542,7 +542,11 @@ impl Reconciler {
         self.written_back.take()
     }
 
-    pub fn pause(&mut self, state: &CardState) {
+    pub fn pause(&mut self, state: &mut CardState) {
+        // Its answer is dropped, and the resume does not probe every card.
+        if let Stage::Probing(probes) = &self.stage {
+            state.schedule.schedule(probes.clone(), Duration::ZERO);
+        }
         self.worker
             .start(Job::Remove(state.surfaces.extra_framebuffers()));
         self.refuse(Refusal::Paused);

@@ -342,6 +342,15 @@ impl CardRenderer {
         }
     }
 
+    /// Whether a buffer that it cannot read merely fails to draw. llvmpipe crashes on some.
+    pub fn survives_an_unreadable_buffer(&self) -> bool {
+        match self.shared.try_borrow().as_deref() {
+            #[cfg(feature = "gles")]
+            Ok(AnyRenderer::Gles(gles)) => !gles.is_software(),
+            _ => self.kind == RendererKind::Pixman,
+        }
+    }
+
     /// Whether the renderer can read a client's buffer.
     pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
         // A driver that knows no modifiers ignores one, and would draw the buffer as garbage.

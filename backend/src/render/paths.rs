@@ -67,10 +67,10 @@ impl Paths {
         self.kinds
     }
 
-    /// Returns whether that is news, and another path is left to try. The last is never given up.
+    /// Returns whether another path is left to try. The last is never given up.
     pub fn give_up(&mut self, kind: BufferKind) -> bool {
-        let gives_way = self.kinds.last() != Some(&kind) && !self.given_up.contains(&kind);
-        if gives_way {
+        let gives_way = self.kinds.last() != Some(&kind);
+        if gives_way && !self.given_up.contains(&kind) {
             self.given_up.push(kind);
         }
         gives_way

@@ -4,7 +4,7 @@ use super::CardChoice;
 use crate::{
     base::{Error, Event, RendererKind},
     device::{Device, DeviceId, Devices, Shared},
-    render::CardRenderer,
+    render::{CardRenderer, RendererId},
     session::{CardRole, Host, OpenCard, Panel},
 };
 use headway_output_manager::{internal::backoff, report::Report};
@@ -64,6 +64,8 @@ pub(super) struct Renderers {
     ranks: BTreeMap<PathBuf, Rank>,
     /// Whether GLES has failed, so that pixman is taken even if it was not asked for.
     is_falling_back: bool,
+    /// The renderer that was lost last. In a build without pixman it stays until GLES is back.
+    lost: RendererId,
     /// When GLES is tried again, and for which time.
     retry: Option<(Duration, u32)>,
 }
@@ -75,6 +77,7 @@ impl Renderers {
             records: BTreeMap::new(),
             ranks: BTreeMap::new(),
             is_falling_back: false,
+            lost: RendererId::default(),
             retry: None,
         }
     }
@@ -128,6 +131,18 @@ impl Renderers {
         }
     }
 
+    /// If a card that was just opened has brought GLES back, it renders for the others again.
+    pub fn end_the_fallback(&mut self, id: DeviceId, devices: &mut Devices, shared: &Shared) {
+        let renders = |device: &Device| device.renderer().can_render_for_others();
+        if self.is_falling_back && devices.get(id).is_some_and(renders) {
+            self.is_falling_back = false;
+            let others: Vec<DeviceId> = devices.iter().map(|(other, _)| other).collect();
+            for other in others.into_iter().filter(|other| *other != id) {
+                self.follow(other, devices, shared);
+            }
+        }
+    }
+
     /// A card has gone.
     pub fn forget(&mut self, gone: &Device, devices: &mut Devices, shared: &mut Shared) {
         self.records.remove(gone.path());
@@ -143,6 +158,7 @@ impl Renderers {
         let mut next = devices.id_after(None);
         while let Some(id) = next {
             if let Some(device) = devices.get(id)
+                && device.renderer().id() != self.lost
                 && device.renderer().has_lost_its_context()
             {
                 has_lost_any = true;
@@ -183,6 +199,7 @@ impl Renderers {
             return;
         };
         if renderer.can_render_for_others() {
+            self.lost = renderer.id();
             self.replace_all(devices, shared);
         } else if renderer.is_on_another_gpu() {
             self.follow(id, devices, shared);
@@ -203,7 +220,8 @@ impl Renderers {
         let Some((_, count)) = self.retry.take_if(|(time, _)| *time <= shared.now()) else {
             return;
         };
-        if devices.render_card().is_some() {
+        let main = devices.render_card().map(|main| main.renderer().id());
+        if main.is_some_and(|main| main != self.lost) {
             return;
         }
         if let Some(main) = self.start_gles(devices) {
@@ -257,6 +275,7 @@ impl Renderers {
     /// Gives a card new paths from the render card.
     fn follow(&self, id: DeviceId, devices: &mut Devices, shared: &Shared) {
         if let Some((device, main)) = devices.get(id).zip(devices.render_card())
+            && !device.renderer().can_render_for_others()
             && let Ok(renderer) =
                 self.follower(device.open_card(), device.path(), Some(main.renderer()))
         {

@@ -261,6 +261,7 @@ impl<D: Compositor> Session<D> {
         tracing::info!("driving {description}");
         self.flip_sources.insert(id, source);
         devices.insert(id, device);
+        self.renderers.end_the_fallback(id, devices, shared);
         Ok(())
     }
 

@@ -6,6 +6,7 @@
 use smithay::backend::egl::{
     self, EGLContext, EGLDisplay, context::ContextPriority, ffi::egl as ffi, get_proc_address,
 };
+use smithay::backend::renderer::gles::{Capability, GlesRenderer};
 use std::{ffi::c_void, ptr};
 
 type GetResetStatus = unsafe extern "system" fn() -> u32;
@@ -27,7 +28,7 @@ impl Context {
         if let Some(pair) = Context::robust(&display) {
             return Ok(pair);
         }
-        tracing::debug!("EGL has no robust context, so a GPU reset will go unnoticed");
+        tracing::debug!("EGL has no robust context of GLES 3, so a GPU reset will go unnoticed");
         let plain = EGLContext::new_with_priority(&display, ContextPriority::High)
             .or_else(|_| EGLContext::new(&display))?;
         let context = Context {
@@ -59,7 +60,13 @@ impl Context {
         // SAFETY: none of the three is null, and `context` keeps them alive.
         let for_smithay =
             unsafe { EGLContext::from_raw(**display.get_display_handle(), config, handle) };
-        Some((context, for_smithay.ok()?))
+        let for_smithay = for_smithay.ok()?;
+        // Smithay takes a lent context to be shared. On GLES 2 it would then wait after every texture.
+        // SAFETY: the context is new, and current on no other thread.
+        let capabilities = unsafe { GlesRenderer::supported_capabilities(&for_smithay) };
+        let _ = for_smithay.unbind();
+        let has_fences = capabilities.ok()?.contains(&Capability::Fencing);
+        has_fences.then_some((context, for_smithay))
     }
 
     pub fn is_lost(&mut self, for_smithay: &EGLContext) -> bool {

@@ -100,6 +100,10 @@ impl Gles {
         self.context.is_lost(self.renderer.egl_context())
     }
 
+    pub fn is_software(&self) -> bool {
+        self.is_software
+    }
+
     pub fn has_high_priority(&self) -> bool {
         context::has_high_priority(self.renderer.egl_context())
     }

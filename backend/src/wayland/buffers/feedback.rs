@@ -1,13 +1,16 @@
 //! dmabuf feedback: the device and the formats that clients are steered to.
 
 use crate::{
-    base::smithay_revision::add_scanout_tranche,
+    base::{RendererKind, smithay_revision::add_scanout_tranche},
     device::{Device, DeviceId, Devices},
     render::{CardRenderer, RendererId},
 };
 use headway_output_manager::internal::{CrtcId, PlaneUse};
 use smithay::{
-    backend::allocator::{Format, Fourcc, format::get_opaque},
+    backend::allocator::{
+        Format, Fourcc,
+        format::{FormatSet, get_opaque},
+    },
     output::Output,
     wayland::dmabuf::{DmabufFeedback, DmabufFeedbackBuilder},
 };
@@ -20,8 +23,10 @@ type ScanoutKey = (DeviceId, CrtcId, [bool; 3], bool);
 pub(super) struct Feedback {
     /// The one whose device and formats clients were told.
     renderer: RendererId,
-    /// All that clients were ever told to use.
-    offered: HashSet<Format>,
+    /// Its card and its kind, which a reset leaves as they are, and its formats.
+    offer: Option<((DeviceId, RendererKind), FormatSet)>,
+    /// What clients were told to use on other GPUs, or with another kind of renderer.
+    offered_elsewhere: HashSet<Format>,
     /// The formats that the global began with. Smithay disconnects a client that uses any other.
     frozen_formats: Option<HashSet<Fourcc>>,
     for_rendering: Option<DmabufFeedback>,
@@ -38,14 +43,21 @@ impl Feedback {
             return false;
         }
         self.renderer = id;
-        self.offered
-            .extend(renderer.iter().flat_map(|renderer| renderer.formats.iter()));
+        let offer = devices.main_card().map(|(card, device)| {
+            let renderer = device.renderer();
+            ((card, renderer.kind), renderer.formats.clone())
+        });
+        if let Some((old, formats)) = std::mem::replace(&mut self.offer, offer)
+            && self.offer.as_ref().is_none_or(|(new, _)| *new != old)
+        {
+            self.offered_elsewhere.extend(formats);
+        }
         self.for_rendering = None;
         true
     }
 
-    pub fn was_offered(&self, format: Format) -> bool {
-        self.offered.contains(&format)
+    pub fn was_offered_elsewhere(&self, format: Format) -> bool {
+        self.offered_elsewhere.contains(&format)
     }
 
     pub fn freeze_formats(&mut self, devices: &Devices) {

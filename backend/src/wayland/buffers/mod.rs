@@ -132,9 +132,9 @@ impl Buffers {
             return false;
         };
         let renderer = device.renderer();
-        let format = dmabuf.format();
-        let is_outdated = !renderer.formats.contains(&format) && self.feedback.was_offered(format);
-        is_well_formed(dmabuf) && (is_outdated || renderer.can_read(dmabuf))
+        let is_excused = self.feedback.was_offered_elsewhere(dmabuf.format())
+            && renderer.survives_an_unreadable_buffer();
+        is_well_formed(dmabuf) && (renderer.can_read(dmabuf) || is_excused)
     }
 
     pub fn dmabuf_state(&mut self) -> &mut DmabufState {
