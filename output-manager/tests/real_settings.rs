@@ -88,6 +88,14 @@ fn a_hint_names_the_word_that_was_meant_or_none() {
 }
 
 #[test]
+fn a_code_fence_in_the_file_is_named() {
+    let pasted = b"```toml\n[output.eDP-1]\nscale = 2\n```\n";
+    let error = headway_output_manager::Config::parse(pasted, "outputs.toml").unwrap_err();
+    assert_eq!(error.line, Some(1));
+    assert!(error.cause.contains("code fence"), "{error}");
+}
+
+#[test]
 fn a_refusal_quotes_what_was_typed() {
     for typed in [
         "position = 0x1080",

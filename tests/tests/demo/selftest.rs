@@ -122,7 +122,8 @@ fn one_that_is_interrupted_or_killed_leaves_the_outputs_as_they_were() {
     let mut demo = demo_with_many_modes();
     demo.run("headwayctl set eDP-1 power=off").unwrap();
     let before = layout(&demo);
-    for signal in [Signal::INT, Signal::KILL] {
+    // It catches no signal. A test that runs in the background inherits an ignored SIGINT.
+    for signal in [Signal::TERM, Signal::KILL] {
         let mut child = start_and_wait_for_another_mode(&demo);
         let refusal = demo.run("headwayctl selftest").unwrap_err();
         assert!(refusal.contains("has settings on trial"), "{refusal}");

@@ -143,6 +143,9 @@ fn syntax_hint(line: &str) -> Option<String> {
     if line.contains(['“', '”', '‘', '’']) {
         return Some("use plain quotes".into());
     }
+    if line.starts_with("```") || line.starts_with("~~~") {
+        return Some("this is a Markdown code fence, so delete the line".into());
+    }
     if line.starts_with('[') {
         return Some("a heading looks like [output.\"Dell Inc. U2720Q\"]".into());
     }
