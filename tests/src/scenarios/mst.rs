@@ -102,6 +102,7 @@ pub fn a_hundred_dock_cycles_leak_nothing(rig: &mut Rig) {
             usage.push(Usage::measure(rig, &card));
             let compositor = rig.compositor();
             compositor.frames = Vec::new();
+            compositor.frames_due = Vec::new();
             compositor.events = Vec::new();
             compositor.changes = Vec::new();
         }
