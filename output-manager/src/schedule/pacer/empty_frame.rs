@@ -13,7 +13,7 @@ pub enum EmptyFrameEnd {
     AtVblank,
     /// Now, for want of a vblank.
     Estimated,
-    /// Its vblank is late. [`Due::EmptyFrame`] comes again.
+    /// Its vblank is late. [`Due::EmptyFrame`](super::Due::EmptyFrame) comes again.
     NotYet,
 }
 
@@ -32,7 +32,7 @@ impl Pacer {
         self.knows_the_phase
     }
 
-    /// Follows [`Due::EmptyFrame`], with the time of the card's latest vblank if that is known.
+    /// Follows [`Due::EmptyFrame`](super::Due::EmptyFrame), with the time of the card's latest vblank if that is known.
     pub fn end_empty_frame(&mut self, vblank: Option<Duration>, now: Duration) -> EmptyFrameEnd {
         // A stamp marks the start of scanout, which can lie just ahead.
         let Some(vblank) = vblank.filter(|time| *time <= now + self.period / 4) else {
