@@ -121,7 +121,7 @@ impl CardRenderer {
                 path: path.into(),
                 source,
             })?;
-        let importer = gles.gbm.clone().map_or(Importer::Kernel, Importer::Mesa);
+        let importer = gles.gbm().cloned().map_or(Importer::Kernel, Importer::Mesa);
         let render_node = card.render_node().or_else(|| gles.render_node());
         let formats = gles.readable_formats();
         let renderer = AnyRenderer::Gles(Box::new(gles));

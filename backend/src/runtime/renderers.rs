@@ -113,22 +113,15 @@ impl Renderers {
                 Err(error) => tracing::debug!("{error}"),
             }
         }
-        self.follower(card, path, main)
-    }
-
-    /// For a card that does not render for others.
-    fn follower(
-        &self,
-        card: &OpenCard,
-        path: &Path,
-        main: Option<&CardRenderer>,
-    ) -> Result<CardRenderer, Error> {
         match main {
-            Some(main) => {
-                Ok(main.for_another_card(card, self.may_use(path), self.takes_software()))
-            }
+            Some(main) => Ok(self.follower(main, card, path)),
             None => CardRenderer::with_pixman(card),
         }
+    }
+
+    /// For a card that `main` draws for.
+    fn follower(&self, main: &CardRenderer, card: &OpenCard, path: &Path) -> CardRenderer {
+        main.for_another_card(card, self.may_use(path), self.takes_software())
     }
 
     /// If a card that was just opened has brought GLES back, it renders for the others again.
@@ -136,9 +129,9 @@ impl Renderers {
         let renders = |device: &Device| device.renderer().can_render_for_others();
         if self.is_falling_back && devices.get(id).is_some_and(renders) {
             self.is_falling_back = false;
-            let others: Vec<DeviceId> = devices.iter().map(|(other, _)| other).collect();
-            for other in others.into_iter().filter(|other| *other != id) {
-                self.follow(other, devices, shared);
+            let cards: Vec<DeviceId> = devices.iter().map(|(card, _)| card).collect();
+            for card in cards {
+                self.follow(card, devices, shared);
             }
         }
     }
@@ -258,9 +251,9 @@ impl Renderers {
         for (id, device) in devices.iter() {
             let renderer = match &main {
                 Some((main_id, _)) if *main_id == id => continue,
-                Some((_, main)) => self.follower(device.open_card(), device.path(), Some(main)),
+                Some((_, main)) => Ok(self.follower(main, device.open_card(), device.path())),
                 None if device.renderer().kind == RendererKind::Pixman => continue,
-                None => self.follower(device.open_card(), device.path(), None),
+                None => CardRenderer::with_pixman(device.open_card()),
             };
             match renderer {
                 Ok(renderer) => replacements.push((id, renderer)),
@@ -272,13 +265,12 @@ impl Renderers {
         }
     }
 
-    /// Gives a card new paths from the render card.
+    /// Gives a card new paths from the render card, unless it is that card.
     fn follow(&self, id: DeviceId, devices: &mut Devices, shared: &Shared) {
         if let Some((device, main)) = devices.get(id).zip(devices.render_card())
             && !device.renderer().can_render_for_others()
-            && let Ok(renderer) =
-                self.follower(device.open_card(), device.path(), Some(main.renderer()))
         {
+            let renderer = self.follower(main.renderer(), device.open_card(), device.path());
             devices.replace_renderer(id, renderer, shared.now());
         }
     }

@@ -64,9 +64,12 @@ impl Gles {
     /// some drivers refuse. Clients must not be led to such buffers.
     pub fn readable_formats(&mut self) -> FormatSet {
         let formats = self.renderer.dmabuf_formats();
+        if self.is_software {
+            return formats;
+        }
         let sample = self.create_buffer((64, 64), Layout::LinearByModifier, None);
         let dmabuf = sample.as_ref().ok().and_then(|sample| sample.export().ok());
-        if self.is_software || dmabuf.is_none_or(|dmabuf| self.import(&dmabuf).is_some()) {
+        if dmabuf.is_none_or(|dmabuf| self.import(&dmabuf).is_some()) {
             return formats;
         }
         let others = formats
@@ -115,7 +118,7 @@ impl Gles {
         let mut memory = Memory {
             dmabuf,
             _buffer: buffer,
-            gbm: self.gbm.clone().ok_or(NoBuffer::GbmRefused)?,
+            gbm: self.gbm().cloned().ok_or(NoBuffer::GbmRefused)?,
             _driver: self.driver.clone(),
             is_drawn_by_the_cpu: self.is_software,
         };
@@ -148,7 +151,7 @@ impl Gles {
         layout: Layout,
         plane: Option<&Plane>,
     ) -> Result<GbmBuffer, NoBuffer> {
-        let gbm = self.gbm.as_ref().ok_or(NoBuffer::GbmRefused)?;
+        let gbm = self.gbm().ok_or(NoBuffer::GbmRefused)?;
         let width = size.0.into();
         let height = size.1.into();
         let mut usage = GbmBufferFlags::RENDERING;

@@ -47,8 +47,6 @@ pub(crate) struct Gles {
     pub renderer: GlesRenderer,
     /// After the renderer, which draws in it.
     context: Context,
-    /// `None` for a simulated card, whose pictures are drawn into textures and read back.
-    pub gbm: Option<Allocator>,
     driver: Rc<Driver>,
     is_software: bool,
 }
@@ -89,7 +87,6 @@ impl Gles {
         Ok(Gles {
             renderer,
             context,
-            gbm: driver.gbm.clone(),
             driver,
             is_software,
         })
@@ -98,6 +95,11 @@ impl Gles {
     /// Whether a GPU reset has made the context useless.
     pub fn is_lost(&mut self) -> bool {
         self.context.is_lost(self.renderer.egl_context())
+    }
+
+    /// `None` for a simulated card, whose pictures are drawn into textures and read back.
+    pub fn gbm(&self) -> Option<&Allocator> {
+        self.driver.gbm.as_ref()
     }
 
     pub fn is_software(&self) -> bool {
@@ -130,7 +132,7 @@ impl Gles {
     pub fn import(&mut self, dmabuf: &Dmabuf) -> Option<GlesTexture> {
         // llvmpipe imports another device's buffer, and crashes later if the card cannot map it.
         if self.is_software {
-            let gbm = self.gbm.as_ref()?;
+            let gbm = self.gbm()?;
             let buffer = dmabuf.import_to(gbm, GbmBufferFlags::empty()).ok()?;
             for handle in buffer.handles().into_iter().flatten() {
                 drm_ffi::mode::dumbbuffer::map(gbm.as_fd(), handle.into(), 0, 0).ok()?;
