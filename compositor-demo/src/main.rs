@@ -70,6 +70,7 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
 
     let (cards, simulated_because) = arguments.card.resolve()?;
     let mut options = Options::new(cards, arguments.renderer.into());
+    options.manages_color = true;
     options.config = config;
     options.remember = Remember::InStateHome;
     options.access =

@@ -18,8 +18,9 @@
 #![forbid(unsafe_code)]
 
 // Each folder imports only from those that are named before it:
-// base, mode, edid, settings, display, config, modeset, policy, schedule, report.
+// base, color, mode, edid, settings, display, config, modeset, policy, schedule, report.
 mod base;
+mod color;
 mod config;
 mod display;
 mod edid;
@@ -31,6 +32,10 @@ mod schedule;
 mod settings;
 
 pub use base::Errno;
+pub use color::{
+    Coefficients, ColorDescription, ColorRange, ColorRepresentation, Luminances, Primaries,
+    SurfaceColor, TransferCurve,
+};
 pub use config::{Config, ConfigError, UnreadableMemory};
 pub use display::{
     BadMirror, ConnectorId, ConnectorKind, FaultKind, Gamma, Head, HeadId, HeadState, NoBuffer,
@@ -68,6 +73,7 @@ pub use settings::TransferFunction as Transfer;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::base::{did_you_mean, nearest, printable, read_pasted_text, read_text};
+    pub use crate::color::{Affine, Conversion, Curve, Matrix, Parametric, SDR_WHITE, ToneMap};
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{
         COLOR_FORMAT, CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId,

@@ -87,6 +87,10 @@ pub struct Options {
     pub vrr_cursor: VrrCursor,
     /// Which uses of planes are allowed where an output's settings do not say.
     pub planes: PlaneSwitches,
+    /// Whether the backend converts each surface to its output's colours, and serves the colour
+    /// protocols. Without it, pixels reach the monitor as they are drawn, so under `hdr=on` the
+    /// compositor has to draw PQ itself.
+    pub manages_color: bool,
     /// Where layouts are remembered.
     pub remember: Remember,
     /// A configuration file, which is read again whenever it changes. It need not exist.

@@ -1,0 +1,19 @@
+//! What pixel values mean, and how they are converted from one meaning to another.
+//!
+//! Uses no other folder.
+
+mod conversion;
+mod curve;
+mod description;
+mod matrix;
+mod primaries;
+mod representation;
+mod tone_map;
+
+pub use conversion::Conversion;
+pub use curve::{Curve, Parametric};
+pub use description::{ColorDescription, Luminances, SDR_WHITE, SurfaceColor, TransferCurve};
+pub use matrix::{Affine, Matrix};
+pub use primaries::Primaries;
+pub use representation::{Coefficients, ColorRange, ColorRepresentation};
+pub use tone_map::ToneMap;
