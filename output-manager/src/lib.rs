@@ -55,8 +55,8 @@ pub use report::dump::Dump;
 pub use report::explanation::Explanation;
 pub use settings::{
     Aspect, BadSetting, ColorFormat, Colorspace, ContentProtection, ContentType, HdcpType, Hdr,
-    HdrMetadata, Key, Percent, Position, RgbRange, Scale, Scaling, Settings, Subconnector,
-    TransferFunction, Transform, TvNorm, Underscan,
+    HdrMetadata, Key, Percent, Position, RgbRange, Scale, Scaling, SdrBrightness, Settings,
+    Subconnector, TransferFunction, Transform, TvNorm, Underscan,
 };
 
 // Aliases that stay for the sake of existing callers.
@@ -73,7 +73,9 @@ pub use settings::TransferFunction as Transfer;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::base::{did_you_mean, nearest, printable, read_pasted_text, read_text};
-    pub use crate::color::{Affine, Conversion, Curve, Matrix, Parametric, SDR_WHITE, ToneMap};
+    pub use crate::color::{
+        Affine, Conversion, Curve, Matrix, Parametric, PixelConverter, SDR_WHITE, ToneMap,
+    };
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{
         COLOR_FORMAT, CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId,
@@ -91,8 +93,8 @@ pub mod internal {
     };
     pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
     pub use crate::schedule::{
-        Blame, ChangedOutput, Completion, Due, EmptyFrameEnd, FailedCommit, FaultHistory, Pacer,
-        ProbeKind, ProbeSchedule, ProbeSet, Shown, SlowCursor, Suspects, backoff, doubtful_refusal,
-        is_unplug_race, patience,
+        Blame, ChangedOutput, Completion, Due, EmptyFrameEnd, FailedCommit, FaultHistory,
+        FullscreenContent, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown, SlowCursor, Suspects,
+        backoff, doubtful_refusal, is_unplug_race, patience,
     };
 }

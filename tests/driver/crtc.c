@@ -40,7 +40,7 @@ static void read_pixel(const struct drm_framebuffer *fb, u32 x, u32 y, u32 *resu
 	u64 at = fb->offsets[0] + (u64)y * fb->pitches[0] + x * fb->format->cpp[0];
 	u32 pixel = 0;
 
-	for (int i = 0; i < 3; i++, at++) {
+	for (int i = 0; i < 4; i++, at++) {
 		struct page *page = shmem_read_mapping_page(pages_of(fb)->f_mapping, at >> PAGE_SHIFT);
 		u8 byte;
 
@@ -48,9 +48,9 @@ static void read_pixel(const struct drm_framebuffer *fb, u32 x, u32 y, u32 *resu
 			return;
 		memcpy_from_page((char *)&byte, page, offset_in_page(at), 1);
 		put_page(page);
-		pixel |= byte << (8 * i);
+		pixel |= (u32)byte << (8 * i);
 	}
-	*result = pixel;
+	*result = pixel & (fb->format->format == DRM_FORMAT_XRGB2101010 ? 0x3fffffff : 0xffffff);
 }
 
 /* "Scans out" the first and the middle pixel of the primary plane's source rectangle. */
@@ -289,14 +289,17 @@ int crtc_add(struct test_card *card)
 	static const enum drm_plane_type types[] = {
 		DRM_PLANE_TYPE_PRIMARY, DRM_PLANE_TYPE_OVERLAY, DRM_PLANE_TYPE_CURSOR
 	};
-	static const u32 formats[] = { DRM_FORMAT_XRGB8888, DRM_FORMAT_ARGB8888 };
+	static const u32 formats[] = { DRM_FORMAT_XRGB8888, DRM_FORMAT_ARGB8888, DRM_FORMAT_XRGB2101010 };
 	static const struct drm_plane_size_hint cursor_sizes[] = { { 32, 32 }, { 64, 64 }, { 256, 256 } };
 	struct test_crtc *crtc = &card->crtcs[card->crtc_count];
 	int error;
 
 	for (int i = 0; i < ARRAY_SIZE(types); i++) {
+		/* A cursor plane has no 10 bits. */
+		int format_count = ARRAY_SIZE(formats) - (types[i] == DRM_PLANE_TYPE_CURSOR);
+
 		error = drm_universal_plane_init(&card->drm, &crtc->planes[i], BIT(card->crtc_count),
-						 &plane_funcs, formats, ARRAY_SIZE(formats), NULL, types[i], NULL);
+						 &plane_funcs, formats, format_count, NULL, types[i], NULL);
 		error = error ?: drm_plane_create_rotation_property(&crtc->planes[i], DRM_MODE_ROTATE_0,
 								    DRM_MODE_ROTATE_0 | DRM_MODE_ROTATE_180);
 		if (error)

@@ -4,6 +4,7 @@
 
 pub mod bench;
 pub mod client;
+pub mod color;
 pub mod demo;
 pub mod edids;
 pub mod egl_shim;

@@ -8,7 +8,7 @@ use crate::{
     wayland,
 };
 use headway_output_manager::{
-    Change, Config, Gamma, Head, HeadId, PlaneSwitches, Refusal, report::Report,
+    Change, Config, Gamma, Head, HeadId, PlaneSwitches, Refusal, SurfaceColor, report::Report,
 };
 use smithay::{
     backend::{
@@ -187,6 +187,17 @@ impl<D: BackendHandler> Backend<D> {
         if let Some(head) = self.head_of(output) {
             self.runtime.set_power(head.id, is_on);
         }
+    }
+
+    /// Says what the pixels of an element with this id mean, until the default takes that back. The
+    /// colour protocols do so for clients' surfaces. It has no effect without
+    /// [`Options::manages_color`].
+    pub fn set_element_color(
+        &mut self,
+        element: smithay::backend::renderer::element::Id,
+        color: SurfaceColor,
+    ) {
+        self.runtime.set_element_color(element, color);
     }
 
     /// Sets an output's gamma table, until the output goes. `None` restores the straight one. If the

@@ -135,6 +135,7 @@ impl Options {
     pub(super) fn wayland(&self) -> WaylandOptions {
         WaylandOptions {
             layout: self.layout,
+            manages_color: self.manages_color,
             #[cfg(feature = "protocols")]
             access: self.access.clone(),
             #[cfg(feature = "protocols")]

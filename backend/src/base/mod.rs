@@ -16,5 +16,7 @@ pub use error::{Error, NotACard};
 pub use event::Event;
 pub(crate) use failure::Failure;
 pub use image::CapturedImage;
+#[cfg(any(feature = "gles", feature = "sim"))]
+pub(crate) use image::to_xrgb8888;
 pub use renderer_kind::RendererKind;
 pub(crate) use sources::Sources;

@@ -7,6 +7,7 @@ use super::{
 use crate::{
     drm::to_model,
     modeset::{ProbeJob, Probed, TestedPlan},
+    render::Colors,
     scanout::Surface,
 };
 use headway_output_manager::{
@@ -246,14 +247,19 @@ impl CardState {
             let Some(buffer) = self.staged.take(setup.connector) else {
                 continue;
             };
+            let mut colors = Colors::default();
             if let Some(plugged) = self.connectors.get_plugged_mut(setup.connector) {
                 is_unfinished |= plugged.restarted(now);
+                plugged.set_buffer_bits(buffer.bits());
+                colors = plugged.colors_for(&setup.color);
             }
             let crtc = setup.buffer.crtc;
             let card = self.resources.card();
             let importer = self.resources.renderer().importer.clone();
             let is_stale = self.staged.is_stale(setup.connector);
-            if let Some(mut surface) = Surface::new(setup, buffer, card, &hardware, importer) {
+            if let Some(mut surface) =
+                Surface::new(setup, buffer, card, &hardware, importer, colors)
+            {
                 if is_stale {
                     surface.retire();
                     is_unfinished = true;

@@ -164,6 +164,7 @@ impl Connectors {
                 let id = HeadId(shared.next_number());
                 let mut head = Head::new(id, shared.head_names_mut().claim(connector));
                 head.port = port;
+                head.is_color_managed = shared.manages_color();
                 PluggedConnector::new(head, changes.unplugged.contains(&connector.id))
             });
             let starts_here =

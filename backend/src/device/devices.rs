@@ -183,7 +183,13 @@ impl Devices {
     /// When something other than a frame is next due.
     pub fn deadline(&self, may_probe: bool) -> Option<Duration> {
         self.values()
-            .filter_map(|device| device.reconciler.deadline(&device.state, may_probe))
+            .flat_map(|device| {
+                [
+                    device.reconciler.deadline(&device.state, may_probe),
+                    device.fullscreen_content_deadline(),
+                ]
+            })
+            .flatten()
             .min()
     }
 

@@ -9,6 +9,7 @@ mod card_state;
 mod connectors;
 mod devices;
 mod flips;
+mod fullscreen_content;
 mod leases;
 mod pending_commit;
 mod plan_job;

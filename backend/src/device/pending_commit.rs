@@ -5,6 +5,7 @@ use crate::{
     base::RendererKind,
     drm::{Commit, FlipEvent},
     modeset::{CommitJob, Spares, TestedPlan},
+    render::Colors,
     scanout::Surface,
 };
 use headway_output_manager::{
@@ -18,12 +19,14 @@ use std::{collections::BTreeSet, time::Duration};
 const MODESET_TIME: Duration = Duration::from_secs(3);
 
 /// A buffer that the commit puts on the screen, and that so needs a picture first.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct FirstFrame {
     pub connector: ConnectorId,
     /// `None` if the picture is to be black. Some cards cannot power off, and would go on showing
     /// the desktop.
     pub head: Option<HeadId>,
+    /// What its elements are converted to.
+    pub colors: Colors,
 }
 
 #[derive(Debug)]
@@ -98,12 +101,15 @@ impl PendingCommit {
                 continue;
             }
             let connector = setup.connector;
-            let mut head = None;
-            if !self.tested.is_asleep(connector) {
-                let plugged = state.connectors.get_plugged(connector);
-                head = plugged.map(|plugged| plugged.head().id);
-            }
-            first_frames.push(FirstFrame { connector, head });
+            let plugged = state.connectors.get_plugged(connector);
+            let awake = plugged.filter(|_| !self.tested.is_asleep(connector));
+            first_frames.push(FirstFrame {
+                connector,
+                head: awake.map(|plugged| plugged.head().id),
+                colors: awake
+                    .map(|plugged| plugged.colors_for(&setup.color))
+                    .unwrap_or_default(),
+            });
         }
         Some(first_frames)
     }

@@ -53,16 +53,22 @@ pub(super) fn plan_job(
 ) -> Option<PlanJob> {
     let hardware = state.resources.hardware()?.clone();
     let renderer = state.resources.renderer();
-    let buffer_kinds = renderer.kinds(&hardware).len();
-    for input in &mut inputs {
-        input.cheapest_buffers = buffer_kinds.saturating_sub(1) as u8;
-    }
     // An order that owes nothing to the order of plugging.
     inputs.sort_by_cached_key(|input| {
         let head = state.connectors.get_plugged(input.connector)?.head();
         Some((!head.kind.is_built_in(), head.port.clone()))
     });
-    let input = card_input(state, inputs, purpose);
+    let mut input = card_input(state, inputs, purpose);
+    for output in &mut input.outputs {
+        let properties = input.properties.get(&output.connector);
+        let is_deep = properties.is_some_and(|properties| properties.color.needs_ten_bits());
+        let choices = renderer.buffer_choices(&hardware, is_deep);
+        output.cheapest_buffers = choices.len().saturating_sub(1) as u8;
+    }
+    let mut colors = BTreeMap::new();
+    for surface in state.surfaces.values() {
+        colors.insert(surface.connector(), surface.color().clone());
+    }
 
     let mut takeovers = BTreeSet::new();
     let mut power_cycle = BTreeSet::new();
@@ -78,6 +84,7 @@ pub(super) fn plan_job(
         hardware,
         input,
         lit: state.shown.pipelines.keys().copied().collect(),
+        colors,
         leased: state.leases.routes().collect(),
         takeovers,
         power_cycle,

@@ -4,13 +4,14 @@ use super::{HeadRequest, Shared};
 use crate::{
     base::{Error, Event},
     drm::Hardware,
+    render::Colors,
 };
 use headway_output_manager::{
-    ConnectorId, FaultKind, Gamma, Head, HeadState, Key, Mode, ModeRequest, Reason, Status, Tiling,
-    WantedState,
+    ColorDescription, ConnectorId, FaultKind, Gamma, Head, HeadState, Key, Mode, ModeRequest,
+    Reason, Status, Tiling, WantedState,
     internal::{
-        CardPlan, Cause, Connector, FaultHistory, OutputProperties, PlannerInput, Subsampling,
-        fallback_modes,
+        CardPlan, Cause, Connector, FaultHistory, FullscreenContent, OutputProperties,
+        PlannerInput, Subsampling, fallback_modes,
     },
 };
 use std::time::Duration;
@@ -53,6 +54,7 @@ pub(crate) struct PluggedConnector {
     vrr_demand: Option<bool>,
     /// The mode in which the card has refused that demand.
     vrr_refused_in: Option<Mode>,
+    fullscreen_content: FullscreenContent,
     faults: FaultHistory,
     /// Whether the monitor, or its place on a virtual machine's host, has changed since it was set up.
     needs_a_restart: bool,
@@ -79,6 +81,7 @@ impl PluggedConnector {
             is_gamma_refused: false,
             vrr_demand: None,
             vrr_refused_in: None,
+            fullscreen_content: FullscreenContent::default(),
             faults: FaultHistory::default(),
             needs_a_restart,
             own_reason: None,
@@ -145,7 +148,11 @@ impl PluggedConnector {
         }
         self.is_announced_early = false;
         self.mode = plan.mode(connector.id);
+        if self.mode.is_none() {
+            self.head.buffer_bits = 0;
+        }
         self.head.best_depth = properties.depth(connector);
+        self.head.color = properties.color.clone();
         self.properties = properties;
     }
 
@@ -226,6 +233,47 @@ impl PluggedConnector {
             self.is_announced_early = false;
             self.head.reason = Some(Reason::Pending);
         }
+    }
+}
+
+/// Its colours.
+impl PluggedConnector {
+    /// What its elements are converted to, if the monitor takes pixels to mean `color`.
+    pub(super) fn colors_for(&self, color: &ColorDescription) -> Colors {
+        if self.head.is_color_managed {
+            Colors::with_target(color)
+        } else {
+            Colors::default()
+        }
+    }
+
+    pub(super) fn set_buffer_bits(&mut self, bits: u8) {
+        let head = &mut self.head;
+        if bits == 8 && head.color.needs_ten_bits() {
+            tracing::info!(
+                "{}: no 10-bit buffer works, so its colours are composed in 8 bits",
+                head.name
+            );
+        }
+        head.buffer_bits = bits;
+    }
+
+    pub(super) fn fullscreen_content(&self) -> &FullscreenContent {
+        &self.fullscreen_content
+    }
+
+    pub(super) fn fullscreen_content_mut(&mut self) -> &mut FullscreenContent {
+        &mut self.fullscreen_content
+    }
+
+    /// Returns whether the monitor has to be told.
+    pub(super) fn follow_fullscreen_content(&mut self, now: Duration) -> bool {
+        if !self.fullscreen_content.poll(now) {
+            return false;
+        }
+        let before = self.properties_for(&self.head.wish);
+        self.head.fullscreen_content = self.fullscreen_content.followed().cloned();
+        self.properties_for(&self.head.wish) != before
     }
 }
 

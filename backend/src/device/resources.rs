@@ -3,7 +3,7 @@
 use crate::{
     base::Failure,
     drm::{Card, DumbBuffer, Hardware, Plane},
-    render::{Buffer, BufferKind, CardRenderer},
+    render::{Buffer, CardRenderer, Raster},
     scanout::BufferSpec,
     session::OpenCard,
 };
@@ -80,15 +80,18 @@ impl Resources {
         memory: Option<DumbBuffer>,
     ) -> Result<Buffer, Failure> {
         let hardware = self.hardware().ok_or(OwnFailure::Interrupted)?;
-        let kinds = self.renderer.kinds(hardware);
-        // The list is never empty.
-        let kind = kinds.get(usize::from(spec.kind)).or(kinds.last());
-        let kind = kind.copied().unwrap_or(BufferKind::Implicit);
+        let choices = self.renderer.buffer_choices(hardware, spec.is_deep);
+        let choice = choices.get(usize::from(spec.kind)).or(choices.last());
+        let (kind, format) = *choice.ok_or(OwnFailure::Interrupted)?;
+        let raster = Raster {
+            size: spec.size,
+            format,
+        };
         let buffer = self
             .renderer
-            .allocate(&self.open.card, plane, spec.size, kind, memory);
+            .allocate(&self.open.card, plane, raster, kind, memory);
         if let Err(error) = &buffer {
-            tracing::debug!("no {kind:?} buffer of {:?}: {error}", spec.size);
+            tracing::debug!("no {kind:?} buffer of {raster:?}: {error}");
         }
         buffer
     }

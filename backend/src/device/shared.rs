@@ -30,10 +30,11 @@ pub(crate) struct Shared {
     have_heads_changed: bool,
     head_names: HeadNames,
     last_number: u64,
+    manages_color: bool,
 }
 
 impl Shared {
-    pub fn new(clock: Arc<dyn Clock>) -> Shared {
+    pub fn new(clock: Arc<dyn Clock>, manages_color: bool) -> Shared {
         Shared {
             clock,
             now: Duration::ZERO,
@@ -41,6 +42,7 @@ impl Shared {
             have_heads_changed: false,
             head_names: HeadNames::default(),
             last_number: 0,
+            manages_color,
         }
     }
 
@@ -50,6 +52,10 @@ impl Shared {
 
     pub(super) fn clock_for_a_thread(&self) -> Arc<dyn Clock> {
         self.clock.clone()
+    }
+
+    pub fn manages_color(&self) -> bool {
+        self.manages_color
     }
 
     pub fn now(&self) -> Duration {

@@ -112,12 +112,12 @@ impl Plane {
         })
     }
 
-    /// The explicit modifiers with which it takes XRGB8888, the format of our own buffers.
-    pub fn modifiers(&self) -> impl Iterator<Item = Modifier> + Clone {
+    /// The explicit modifiers with which it takes a format.
+    pub fn modifiers(&self, code: Fourcc) -> impl Iterator<Item = Modifier> + Clone {
         let own = self
             .formats
             .iter()
-            .filter(|format| self.knows_modifiers && format.code == Fourcc::Xrgb8888);
+            .filter(move |format| self.knows_modifiers && format.code == code);
         own.map(|format| format.modifier)
             .filter(|modifier| *modifier != Modifier::Invalid)
     }

@@ -9,7 +9,7 @@ use crate::{
     drm::{AtomicRequest, Card, Hardware},
 };
 use headway_output_manager::{
-    ConnectorId,
+    ColorDescription, ConnectorId,
     internal::{
         Candidate, CardInput, CardPlan, CardRoutes, Cause, CrtcId, OutputProperties, Route,
         plan_card,
@@ -26,6 +26,8 @@ pub(crate) struct PlanJob {
     pub input: CardInput,
     /// The connectors that we have lit, vanished ones too.
     pub lit: Vec<ConnectorId>,
+    /// What the pixels of each lit output mean.
+    pub colors: BTreeMap<ConnectorId, ColorDescription>,
     /// What lessees have, which is not to be touched.
     pub leased: BTreeMap<ConnectorId, Route>,
     /// Connectors that may keep another master's picture.
@@ -109,8 +111,14 @@ impl PlanJob {
             bound: snapshot.bound_crtcs(),
         };
         let working = &self.input.working;
-        let mut builder =
-            ModesetBuilder::new(card, &self.hardware, &snapshot, working, &mut allocate);
+        let mut builder = ModesetBuilder::new(
+            card,
+            &self.hardware,
+            &snapshot,
+            working,
+            &self.colors,
+            &mut allocate,
+        );
         let accepted = plan_card(&self.input, &routes, |candidate| {
             builder.test(candidate).map_err(Cause::from)
         })?;

@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 
 const HDCP_DESIRED: u64 = 1;
 const HDCP_ENABLED: u64 = 2;
-const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
+pub(super) const HDR_METADATA: &str = "HDR_OUTPUT_METADATA";
 /// In ARGB with 16 bits a channel.
 const OPAQUE_BLACK: u64 = 0xffff << 48;
 /// What Headway never uses on a CRTC, but another master may have set.

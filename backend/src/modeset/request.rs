@@ -3,14 +3,17 @@
 //! Test commits and real ones are built by the same code. The request leaves out every output that
 //! does not change, so those keep flipping.
 
-use super::snapshot::{Snapshot, crtc_of};
+use super::{
+    properties::HDR_METADATA,
+    snapshot::{Snapshot, crtc_of},
+};
 use crate::{
     base::Failure,
     drm::{AtomicRequest, Blob, Card, Commit, Hardware, Plane, mode_to_blob},
     scanout::{BufferSpec, CrtcPart, SurfaceSetup},
 };
 use headway_output_manager::{
-    ConnectorId, OwnFailure,
+    ColorDescription, ConnectorId, OwnFailure,
     internal::{Candidate, CrtcId, Pipeline, Pipelines, Role},
 };
 use std::{
@@ -58,6 +61,8 @@ pub(super) struct ModesetBuilder<'a> {
     pub snapshot: &'a Snapshot,
     /// The connectors that work as they are.
     working: &'a Pipelines,
+    /// What the pixels of the outputs among them mean.
+    colors: &'a BTreeMap<ConnectorId, ColorDescription>,
     allocate: &'a mut Allocate<'a>,
     /// By their contents, so that all test commits share them.
     blobs: BTreeMap<Vec<u8>, Arc<Blob>>,
@@ -69,6 +74,7 @@ impl<'a> ModesetBuilder<'a> {
         hardware: &'a Hardware,
         snapshot: &'a Snapshot,
         working: &'a Pipelines,
+        colors: &'a BTreeMap<ConnectorId, ColorDescription>,
         allocate: &'a mut Allocate<'a>,
     ) -> Self {
         ModesetBuilder {
@@ -76,6 +82,7 @@ impl<'a> ModesetBuilder<'a> {
             hardware,
             snapshot,
             working,
+            colors,
             allocate,
             blobs: BTreeMap::new(),
         }
@@ -120,13 +127,19 @@ impl<'a> ModesetBuilder<'a> {
         }
 
         for (owner, members) in outputs {
-            if members
-                .iter()
-                .all(|(id, pipeline)| self.is_working(*id, pipeline))
+            // A new colour space comes with a picture in it. The old one could be 50 times too bright.
+            let keeps_its_color = self.colors.get(&owner) == Some(&color_of(target, owner));
+            if keeps_its_color
+                && members
+                    .iter()
+                    .all(|(id, pipeline)| self.is_working(*id, pipeline))
             {
                 continue;
             }
-            let takes_over = purpose.takes_over(owner) && crtcs_of(&members).is_subset(&active);
+            let mut changes = modeset.connector_changes.iter();
+            let takes_over = purpose.takes_over(owner)
+                && crtcs_of(&members).is_subset(&active)
+                && !changes.any(|change| *change == (owner, HDR_METADATA, 1));
             self.set_up_output(&mut modeset, target, owner, &members, takes_over)?;
         }
         self.disable_planes(&mut modeset, target.pipelines, purpose)?;
@@ -283,7 +296,9 @@ impl<'a> ModesetBuilder<'a> {
         };
         let mode = tiled_mode.unwrap_or(first.pipeline.mode);
         let cheapest_kind = parts.iter().map(|part| part.pipeline.buffers).max();
+        let color = color_of(target, owner);
         let buffer = BufferSpec {
+            is_deep: color.needs_ten_bits(),
             size: mode.size(),
             kind: cheapest_kind.unwrap_or(0),
             crtc: first.crtc(),
@@ -307,6 +322,7 @@ impl<'a> ModesetBuilder<'a> {
             connector: owner,
             mode,
             buffer,
+            color,
             parts,
             inherits_picture,
         });
@@ -345,6 +361,13 @@ impl Purpose<'_> {
             Purpose::Commit { takeovers } => takeovers.contains(&output),
         }
     }
+}
+
+fn color_of(target: Candidate<'_>, output: ConnectorId) -> ColorDescription {
+    let properties = target.properties.get(&output);
+    properties.map_or(ColorDescription::SRGB, |properties| {
+        properties.color.clone()
+    })
 }
 
 fn crtcs_of(pipelines: &Pipelines) -> BTreeSet<CrtcId> {

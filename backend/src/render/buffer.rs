@@ -3,10 +3,17 @@
 use super::{Damage, DrawError, Rendering};
 use crate::drm::Framebuffer;
 use smithay::{
-    backend::renderer::sync::SyncPoint,
+    backend::{allocator::Fourcc, renderer::sync::SyncPoint},
     utils::{Physical, Rectangle},
 };
 use std::sync::Arc;
+
+/// The size and the format of a buffer. Each pixel has four bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Raster {
+    pub size: (u16, u16),
+    pub format: Fourcc,
+}
 
 /// Where a buffer lives and how it is laid out. When one kind fails, the next is tried.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +63,7 @@ pub(crate) struct Buffer {
     // Declared first, so that it is dropped before its memory.
     pub framebuffer: Arc<Framebuffer>,
     pub kind: BufferKind,
+    pub format: Fourcc,
     /// What has changed since it was last drawn.
     pub damage: Damage,
     /// Signals when its last drawing is done.
@@ -76,15 +84,30 @@ pub(super) enum Memory {
 }
 
 impl Buffer {
-    pub(super) fn new(framebuffer: Framebuffer, kind: BufferKind, memory: Memory) -> Buffer {
+    pub(super) fn new(
+        framebuffer: Framebuffer,
+        kind: BufferKind,
+        format: Fourcc,
+        memory: Memory,
+    ) -> Buffer {
         Buffer {
             framebuffer: Arc::new(framebuffer),
             kind,
+            format,
             damage: Damage::everything(),
             ready: SyncPoint::signaled(),
             memory,
             #[cfg(feature = "gles")]
             transfer: None,
+        }
+    }
+
+    /// The bits for each colour.
+    pub fn bits(&self) -> u8 {
+        if self.format == Fourcc::Xrgb8888 {
+            8
+        } else {
+            10
         }
     }
 

@@ -1,6 +1,6 @@
 //! Which renderer draws for a card, and where its buffers come from.
 
-use super::{Buffer, BufferKind, Damage, DrawError, ScanoutRenderer, Tolerant, View};
+use super::{Buffer, BufferKind, Damage, DrawError, Raster, ScanoutRenderer, Tolerant, View};
 #[cfg(feature = "gles")]
 use super::{
     gles::{Gles, Layout},
@@ -18,7 +18,7 @@ use smithay::backend::renderer::gles::GlesRenderer;
 use smithay::backend::renderer::pixman::PixmanRenderer;
 use smithay::{
     backend::{
-        allocator::{Buffer as _, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
+        allocator::{Buffer as _, Format, Fourcc, Modifier, dmabuf::Dmabuf, format::FormatSet},
         drm::DrmNode,
         renderer::{ImportDma, ImportMemWl, Renderer, element::solid::SolidColorRenderElement},
     },
@@ -276,8 +276,35 @@ impl CardRenderer {
         self.importer.is_none()
     }
 
-    /// The kinds of buffer that are worth trying, best first. `BufferSpec::kind` indexes this.
-    pub fn kinds(&self, hardware: &Hardware) -> &'static [BufferKind] {
+    /// The buffers that are worth trying, best first. `BufferSpec::kind` indexes this.
+    pub fn buffer_choices(&self, hardware: &Hardware, is_deep: bool) -> Vec<(BufferKind, Fourcc)> {
+        let is_usable = |code: &Fourcc| {
+            let mut formats = hardware.primaries.values().flat_map(|plane| &plane.formats);
+            is_deep && formats.any(|format| format.code == *code) && self.can_draw_deep(*code)
+        };
+        let deep = [Fourcc::Xrgb2101010, Fourcc::Xbgr2101010]
+            .into_iter()
+            .find(is_usable);
+        let mut choices = Vec::new();
+        for format in deep.into_iter().chain([Fourcc::Xrgb8888]) {
+            choices.extend(
+                self.kinds(hardware, format)
+                    .iter()
+                    .map(|kind| (*kind, format)),
+            );
+        }
+        choices
+    }
+
+    fn can_draw_deep(&self, _code: Fourcc) -> bool {
+        match self.shared.try_borrow().as_deref() {
+            #[cfg(feature = "gles")]
+            Ok(AnyRenderer::Gles(gles)) => gles.can_draw_deep(_code),
+            _ => true,
+        }
+    }
+
+    fn kinds(&self, hardware: &Hardware, code: Fourcc) -> &'static [BufferKind] {
         use BufferKind::*;
         #[cfg(feature = "gles")]
         if let Some(paths) = &self.paths {
@@ -286,8 +313,8 @@ impl CardRenderer {
         let mut modifiers = hardware
             .primaries
             .values()
-            .flat_map(|plane| plane.modifiers())
-            .filter(|modifier| self.can_draw_into(*modifier))
+            .flat_map(|plane| plane.modifiers(code))
+            .filter(|&modifier| self.can_draw_into(Format { code, modifier }))
             .peekable();
         if modifiers.peek().is_none() {
             &[Implicit]
@@ -298,11 +325,11 @@ impl CardRenderer {
         }
     }
 
-    fn can_draw_into(&self, modifier: Modifier) -> bool {
+    fn can_draw_into(&self, format: Format) -> bool {
         match self.shared.try_borrow().as_deref() {
             #[cfg(feature = "gles")]
-            Ok(AnyRenderer::Gles(gles)) => gles.can_draw_into(modifier),
-            _ => modifier == Modifier::Linear,
+            Ok(AnyRenderer::Gles(gles)) => gles.can_draw_into(format),
+            _ => format.modifier == Modifier::Linear,
         }
     }
 
@@ -311,7 +338,7 @@ impl CardRenderer {
         &mut self,
         card: &Arc<dyn Card>,
         _plane: &Plane,
-        size: (u16, u16),
+        raster: Raster,
         kind: BufferKind,
         _spare: Option<DumbBuffer>,
     ) -> Result<Buffer, Failure> {
@@ -322,23 +349,24 @@ impl CardRenderer {
             #[cfg(feature = "gles")]
             AnyRenderer::Gles(gles) => {
                 if let Some(paths) = &mut self.paths {
-                    return paths.allocate(gles, card, _plane, size, kind);
+                    return paths.allocate(gles, card, _plane, raster, kind);
                 }
                 let layout = match kind {
                     BufferKind::Negotiated => Layout::Negotiated,
                     BufferKind::Linear => Layout::LinearByFlag,
                     _ => Layout::Implicit,
                 };
-                let (memory, layout) = gles.allocate(size, &[layout], Some(_plane))?;
+                let (memory, layout) = gles.allocate(raster, &[layout], Some(_plane))?;
                 let framebuffer = Framebuffer::new(card, &layout)?;
                 Ok(Buffer::new(
                     framebuffer,
                     kind,
+                    raster.format,
                     super::buffer::Memory::Gbm(memory),
                 ))
             }
             #[cfg(feature = "pixman")]
-            AnyRenderer::Pixman(_) => super::pixman::allocate(card, size, kind, _spare),
+            AnyRenderer::Pixman(_) => super::pixman::allocate(card, raster, kind, _spare),
         }
     }
 
@@ -382,7 +410,7 @@ impl CardRenderer {
         let nothing: [&Tolerant<SolidColorRenderElement>; 0] = [];
         let mut any_renderer = self.shared.try_borrow_mut()?;
         with_renderer!(&mut *any_renderer, |renderer| {
-            renderer.update(buffer, view, nothing)
+            renderer.update(buffer, &view, nothing)
         })
     }
 }

@@ -1,6 +1,9 @@
 //! Draws the damaged parts of a picture.
 
-use super::{DrawError, EffectCaches, Renderer, Workarounds, clear_color::clear_color};
+use super::{
+    Colors, ConvertingRenderer, DrawError, EffectCaches, Renderer, Workarounds,
+    clear_color::clear_color,
+};
 use crate::base::smithay_revision::{ElementCall, is_framebuffer_effect};
 use smithay::{
     backend::renderer::{
@@ -20,7 +23,7 @@ type Area = Rectangle<i32, Physical>;
 
 /// How elements map to the pixels of a buffer. Elements and damage are in output
 /// coordinates, before the transform.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct View {
     /// The buffer's size.
     pub size: Size<i32, Physical>,
@@ -28,6 +31,7 @@ pub(crate) struct View {
     pub transform: Transform,
     /// What shows where no element does.
     pub clear_color: Color32F,
+    pub colors: Colors,
 }
 
 /// Rectangles that do not overlap, since what is translucent must be drawn only once.
@@ -35,12 +39,31 @@ pub(crate) struct View {
 pub(crate) struct Damage(Vec<Area>);
 
 /// One element's share of a drawing. The damage and the opaque regions are relative to the element.
-struct Layer {
+pub(super) struct Layer {
     /// Its index among the elements.
-    element: usize,
+    pub element: usize,
+    /// Whether it is a framebuffer effect that first captures what lies behind it.
+    captures: bool,
     geometry: Area,
     damage: Vec<Area>,
     opaque: OpaqueRegions<i32, Physical>,
+}
+
+/// What goes into a buffer in one frame of the renderer: the fills, then the layers, back to front.
+pub(super) struct Drawing<'a, L, E> {
+    pub fills: &'a [(Color32F, &'a [Area])],
+    pub layers: L,
+    pub elements: &'a [E],
+}
+
+impl Layer {
+    /// Its damage in output coordinates.
+    pub fn areas(&self) -> Vec<Area> {
+        let areas = self.damage.iter();
+        areas
+            .map(|area| Area::new(area.loc + self.geometry.loc, area.size))
+            .collect()
+    }
 }
 
 impl Damage {
@@ -81,6 +104,7 @@ impl Damage {
 }
 
 impl View {
+    /// For an sRGB picture of the output.
     pub fn of(output: &Output) -> Option<View> {
         let scale = output.current_scale().fractional_scale().into();
         Some(View {
@@ -88,6 +112,7 @@ impl View {
             scale,
             transform: output.current_transform(),
             clear_color: clear_color(output),
+            colors: Colors::of_output(output),
         })
     }
 
@@ -98,6 +123,7 @@ impl View {
             scale: 1.0.into(),
             transform: Transform::Normal,
             clear_color: Color32F::BLACK,
+            colors: Colors::default(),
         }
     }
 
@@ -106,15 +132,19 @@ impl View {
         Rectangle::from_size(self.transform.transform_size(self.size))
     }
 
-    pub fn to_buffer(self, area: Area) -> Area {
+    pub fn to_buffer(&self, area: Area) -> Area {
         self.transform
             .invert()
             .transform_rect_in(area, &self.area().size)
     }
 
+    pub fn all_to_buffer(&self, areas: Vec<Area>) -> Vec<Area> {
+        areas.into_iter().map(|area| self.to_buffer(area)).collect()
+    }
+
     /// Draws the damage in `uncovered`. `elements` run front to back, and those behind opaque ones
     /// are skipped.
-    pub fn paint<R: Renderer, E: RenderElement<R>>(
+    pub fn paint<R: ConvertingRenderer, E: RenderElement<R>>(
         &self,
         renderer: &mut R,
         target: &mut R::Framebuffer<'_>,
@@ -123,20 +153,44 @@ impl View {
         effects: &mut EffectCaches,
     ) -> Result<SyncPoint, DrawError> {
         let capturing = self.effects_to_capture(elements, effects);
-        let layers = self.layers(elements, &capturing, &mut uncovered);
+        let mut layers = self.layers(elements, &capturing, &mut uncovered);
+        layers.reverse();
+        if !self.colors.is_plain()
+            && let Some(done) =
+                self.paint_converted(renderer, target, &uncovered, &layers, elements, effects)?
+        {
+            return Ok(done);
+        }
+        let drawing = Drawing {
+            fills: &[(self.clear_color, &uncovered)],
+            layers: layers.iter(),
+            elements,
+        };
+        self.draw(renderer, target, drawing, effects)
+    }
+
+    pub(super) fn draw<'a, R: Renderer, E: RenderElement<R>>(
+        &self,
+        renderer: &mut R,
+        target: &mut R::Framebuffer<'_>,
+        drawing: Drawing<'a, impl Iterator<Item = &'a Layer>, E>,
+        effects: &mut EffectCaches,
+    ) -> Result<SyncPoint, DrawError> {
         let workarounds = Workarounds::of(renderer);
         let limit = workarounds.max_rectangles();
         let batch = limit.unwrap_or(usize::MAX);
 
         let mut frame = renderer.render(target, self.size, self.transform.invert())?;
-        for areas in uncovered.chunks(batch) {
-            frame.clear(self.clear_color, areas)?;
+        for (color, areas) in drawing.fills {
+            for areas in areas.chunks(batch) {
+                frame.clear(*color, areas)?;
+            }
         }
-        for layer in layers.iter().rev() {
-            let element = &elements[layer.element];
+        for layer in drawing.layers {
+            let element = &drawing.elements[layer.element];
             let source = element.src();
             let target = layer.geometry;
-            if capturing.contains(&layer.element) {
+            if layer.captures {
                 let cache = effects.refill(element.id());
                 let capture = ElementCall::CaptureFramebuffer {
                     source,
@@ -207,11 +261,13 @@ impl View {
             }
             let opaque = element.opaque_regions(self.scale);
             *uncovered = subtract_opaque(std::mem::take(uncovered), geometry, &opaque);
-            if capturing.contains(&index) {
+            let captures = capturing.contains(&index);
+            if captures {
                 include(uncovered, self.part_in_view(element));
             }
             layers.push(Layer {
                 element: index,
+                captures,
                 geometry,
                 damage,
                 opaque,

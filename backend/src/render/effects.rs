@@ -3,6 +3,7 @@
 //! An effect captures that picture into a cache, and draws from the cache until the picture changes.
 //! Only Smithay's development branch has them.
 
+use super::color::Scratch;
 use crate::base::smithay_revision::needs_capture;
 use smithay::{
     backend::renderer::element::{Id, RenderElementStates},
@@ -10,9 +11,13 @@ use smithay::{
 };
 use std::collections::HashMap;
 
-/// The caches of the effects in one output's picture. They outlast its frames and its buffers.
+/// What one output's picture keeps beyond its frames and its buffers: the caches of its effects, and
+/// the buffers in which its colours are converted.
 #[derive(Debug, Default)]
-pub(crate) struct EffectCaches(HashMap<Id, Cache>);
+pub(crate) struct EffectCaches {
+    caches: HashMap<Id, Cache>,
+    pub(super) scratch: Scratch,
+}
 
 #[derive(Debug, Default)]
 struct Cache {
@@ -24,9 +29,9 @@ struct Cache {
 impl EffectCaches {
     /// Follows what the damage tracker has found, and drops the caches of effects that do not show.
     pub fn update(&mut self, states: &RenderElementStates) {
-        self.0
+        self.caches
             .retain(|id, _| states.element_was_presented(id.clone()));
-        for (id, cache) in &mut self.0 {
+        for (id, cache) in &mut self.caches {
             if states.states.get(id).is_some_and(needs_capture) {
                 cache.is_current = false;
             }
@@ -34,16 +39,16 @@ impl EffectCaches {
     }
 
     pub(super) fn is_current(&self, id: &Id) -> bool {
-        self.0.get(id).is_some_and(|cache| cache.is_current)
+        self.caches.get(id).is_some_and(|cache| cache.is_current)
     }
 
     pub(super) fn get(&self, id: &Id) -> Option<&UserDataMap> {
-        self.0.get(id).map(|cache| &cache.data)
+        self.caches.get(id).map(|cache| &cache.data)
     }
 
     /// The cache for an effect that is about to capture.
     pub(super) fn refill(&mut self, id: &Id) -> &UserDataMap {
-        let cache = self.0.entry(id.clone()).or_default();
+        let cache = self.caches.entry(id.clone()).or_default();
         cache.is_current = true;
         &cache.data
     }

@@ -5,6 +5,7 @@
 mod buffer;
 mod card_renderer;
 mod clear_color;
+mod color;
 mod compose;
 mod cpu_copy;
 mod effects;
@@ -23,9 +24,10 @@ mod tolerant;
 mod transfer;
 mod wrapper;
 
-pub(crate) use buffer::{Buffer, BufferKind};
+pub(crate) use buffer::{Buffer, BufferKind, Raster};
 pub(crate) use card_renderer::{AnyRenderer, CardRenderer, Importer, RendererId, with_renderer};
 pub(crate) use clear_color::set_clear_color;
+pub(crate) use color::{Colors, ConvertingRenderer, ElementColors};
 pub(crate) use compose::{Damage, View};
 pub(crate) use effects::EffectCaches;
 pub(crate) use mirror::Screen;
@@ -97,7 +99,7 @@ mod sealed {
 pub(crate) type DrawError = Box<dyn std::error::Error>;
 
 /// What the backend needs from a renderer.
-pub(crate) trait ScanoutRenderer: Renderer + Sized {
+pub(crate) trait ScanoutRenderer: ConvertingRenderer + Sized {
     fn bind_buffer<'a>(
         &mut self,
         buffer: &'a mut Buffer,
@@ -124,7 +126,7 @@ pub(crate) trait ScanoutRenderer: Renderer + Sized {
     fn update<'e, E: RenderElement<Self> + 'e>(
         &mut self,
         buffer: &mut Buffer,
-        view: View,
+        view: &View,
         elements: impl IntoIterator<Item = &'e E>,
     ) -> Result<(), DrawError> {
         let elements: Vec<&E> = elements.into_iter().collect();
@@ -135,7 +137,7 @@ pub(crate) trait ScanoutRenderer: Renderer + Sized {
     fn update_with_effects<E: RenderElement<Self>>(
         &mut self,
         buffer: &mut Buffer,
-        view: View,
+        view: &View,
         elements: &[&E],
         effects: &mut EffectCaches,
     ) -> Result<(), DrawError> {
@@ -144,10 +146,7 @@ pub(crate) trait ScanoutRenderer: Renderer + Sized {
             let mut target = self.bind_buffer(buffer)?;
             let ready = view.paint(self, &mut target, damage.clone(), elements, effects)?;
             drop(target);
-            let damage: Vec<_> = damage
-                .into_iter()
-                .map(|area| view.to_buffer(area))
-                .collect();
+            let damage = view.all_to_buffer(damage);
             self.read_back(buffer, &damage)?;
             buffer.drawn(ready, damage)?;
         }
@@ -156,7 +155,7 @@ pub(crate) trait ScanoutRenderer: Renderer + Sized {
 }
 
 #[cfg(feature = "protocols")]
-fn capture_in<T, R: Renderer + renderer::Offscreen<T>, E: RenderElement<R>>(
+fn capture_in<T, R: ConvertingRenderer + renderer::Offscreen<T>, E: RenderElement<R>>(
     renderer: &mut R,
     format: smithay::backend::allocator::Fourcc,
     view: View,

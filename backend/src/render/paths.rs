@@ -1,12 +1,12 @@
 //! The ways from the GPU that renders to another card: which there are, and which work.
 
 use super::{
-    Buffer, BufferKind, Damage, DrawError, ScanoutRenderer, View,
+    Buffer, BufferKind, Damage, DrawError, Raster, ScanoutRenderer, View,
     gles::Gles,
     transfer::{self, Destination},
 };
 use crate::{
-    base::Failure,
+    base::{Failure, to_xrgb8888},
     drm::{Card, Plane},
     session::OpenCard,
 };
@@ -81,11 +81,11 @@ impl Paths {
         gles: &mut Gles,
         card: &Arc<dyn Card>,
         plane: &Plane,
-        size: (u16, u16),
+        raster: Raster,
         kind: BufferKind,
     ) -> Result<Buffer, Failure> {
         if self.given_up.contains(&kind) {
-            return Err(OwnFailure::no_buffer(size, NoBuffer::PathGivenUp).into());
+            return Err(OwnFailure::no_buffer(raster.size, NoBuffer::PathGivenUp).into());
         }
         let mut copier = None;
         if kind == BufferKind::GpuCopy {
@@ -97,7 +97,7 @@ impl Paths {
             plane,
             copier,
         };
-        transfer::allocate(gles, destination, size, kind)
+        transfer::allocate(gles, destination, raster, kind)
     }
 
     fn copier(&mut self) -> Option<Rc<RefCell<Gles>>> {
@@ -134,7 +134,9 @@ pub(super) fn prove(
     buffer: &mut Buffer,
     size: (u16, u16),
 ) -> Result<(), OwnFailure> {
-    let is_right = |[blue, green, red, _]: [u8; 4]| {
+    let format = buffer.format;
+    let is_right = |pixel: [u8; 4]| {
+        let [blue, green, red, _] = to_xrgb8888(u32::from_le_bytes(pixel), format).to_le_bytes();
         let mut channels = [red, green, blue].into_iter().zip(PROOF_COLOUR);
         channels.all(|(value, wanted)| value.abs_diff(wanted) <= 2)
     };
@@ -164,7 +166,7 @@ fn send_a_corner(
     buffer.damage = Damage::default();
     buffer.damage.add([Rectangle::from_size((8, 8).into())]);
     let nothing: [&SolidColorRenderElement; 0] = [];
-    gles.renderer.update(buffer, view, nothing)?;
+    gles.renderer.update(buffer, &view, nothing)?;
     buffer.take_rendering().finish();
     transfer::first_pixel(buffer)
 }

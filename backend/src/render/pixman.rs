@@ -1,6 +1,6 @@
 //! pixman, drawing straight into mapped dumb buffers.
 
-use super::{Buffer, BufferKind, DrawError, ScanoutRenderer, buffer};
+use super::{Buffer, BufferKind, DrawError, Raster, ScanoutRenderer, buffer};
 use crate::{
     base::Failure,
     drm::{BufferLayout, Card, DumbBuffer, Framebuffer},
@@ -27,7 +27,7 @@ pub(super) struct Memory {
 
 pub(super) fn allocate(
     card: &Arc<dyn Card>,
-    size: (u16, u16),
+    Raster { size, format }: Raster,
     kind: BufferKind,
     spare: Option<DumbBuffer>,
 ) -> Result<Buffer, Failure> {
@@ -35,12 +35,14 @@ pub(super) fn allocate(
         Some(spare) => spare,
         None => DumbBuffer::new(card, size)?,
     };
+    let refused = || OwnFailure::no_buffer(size, NoBuffer::PixmanRefused);
+    let code = FormatCode::try_from(format).map_err(|_| refused())?;
     let pitch = dumb.raw.pitch;
     let pixels = dumb.raw.mapping.pixels();
     // SAFETY: the mapping holds `size.1` rows of `pitch` bytes, and `Memory` keeps it alive.
     let image = unsafe {
         Image::from_raw_mut(
-            FormatCode::X8R8G8B8,
+            code,
             size.0.into(),
             size.1.into(),
             pixels,
@@ -50,15 +52,16 @@ pub(super) fn allocate(
     };
     let layout = BufferLayout {
         modifier: (kind == BufferKind::Negotiated).then_some(Modifier::Linear),
-        ..BufferLayout::of_dumb(&dumb.raw, size, Fourcc::Xrgb8888)
+        ..BufferLayout::of_dumb(&dumb.raw, size, format)
     };
     let memory = Memory {
-        image: image.map_err(|_| OwnFailure::no_buffer(size, NoBuffer::PixmanRefused))?,
+        image: image.map_err(|_| refused())?,
         _dumb: dumb,
     };
     Ok(Buffer::new(
         Framebuffer::new(card, &layout)?,
         kind,
+        format,
         buffer::Memory::Dumb(memory),
     ))
 }

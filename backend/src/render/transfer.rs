@@ -1,10 +1,10 @@
 //! Gets a picture from the GPU that renders to another card.
 
 use super::{
-    Buffer, BufferKind, DrawError,
+    Buffer, BufferKind, DrawError, Raster,
     buffer::Memory,
     cpu_copy::CpuCopy,
-    gles::{self, FORMAT, Gles, Layout},
+    gles::{self, Gles, Layout},
 };
 use crate::{
     base::{Failure, smithay_revision::add_first_plane},
@@ -15,7 +15,7 @@ use rustix::fs::OFlags;
 use smithay::{
     backend::{
         allocator::{
-            Buffer as _, Modifier,
+            Buffer as _, Fourcc, Modifier,
             dmabuf::{Dmabuf, DmabufFlags, DmabufMappingMode, DmabufSyncFlags},
         },
         renderer::{
@@ -62,60 +62,60 @@ pub(super) struct Destination<'a> {
 pub(super) fn allocate(
     renderer: &mut Gles,
     destination: Destination<'_>,
-    size: (u16, u16),
+    raster: Raster,
     kind: BufferKind,
 ) -> Result<Buffer, Failure> {
-    let failed = |why| OwnFailure::no_buffer(size, why);
+    let failed = |why| OwnFailure::no_buffer(raster.size, why);
     let Destination { card, plane, .. } = destination;
     let (framebuffer, memory, transfer) = match kind {
         BufferKind::Imported => {
-            let (memory, source) = allocate_linear(renderer, size)?;
+            let (memory, source) = allocate_linear(renderer, raster)?;
             let modifier = plane.knows_modifiers.then_some(Modifier::Linear);
             (
-                Framebuffer::import(card, &source, FORMAT, modifier)?,
+                Framebuffer::import(card, &source, raster.format, modifier)?,
                 memory,
                 None,
             )
         }
         BufferKind::Exported => {
-            let (target, framebuffer) = dumb_target(card, size)?;
-            let dmabuf =
-                export(&target, destination.descriptor).ok_or(failed(NoBuffer::NotExported))?;
+            let (target, framebuffer) = dumb_target(card, raster)?;
+            let dmabuf = export(&target, raster, destination.descriptor)
+                .ok_or(failed(NoBuffer::NotExported))?;
             let memory = Memory::Gbm(renderer.borrow_memory(dmabuf).map_err(failed)?);
             (framebuffer, memory, Some(Transfer::InPlace(target)))
         }
         BufferKind::GpuCopy => {
             let copier = destination.copier.ok_or(failed(NoBuffer::EglRefused))?;
-            let (memory, source) = allocate_linear(renderer, size)?;
-            let (framebuffer, transfer) = gpu_copy(copier, source, card, plane, size)?;
+            let (memory, source) = allocate_linear(renderer, raster)?;
+            let (framebuffer, transfer) = gpu_copy(copier, source, card, plane, raster)?;
             (framebuffer, memory, Some(transfer))
         }
         BufferKind::CpuCopy => {
-            let (memory, source) = allocate_linear(renderer, size)?;
-            let (target, framebuffer) = dumb_target(card, size)?;
+            let (memory, source) = allocate_linear(renderer, raster)?;
+            let (target, framebuffer) = dumb_target(card, raster)?;
             let copy = CpuCopy::new(source, target).ok_or(failed(NoBuffer::NotMapped))?;
             (framebuffer, memory, Some(Transfer::Cpu(copy)))
         }
         _ => {
-            let memory = renderer.allocate_for_read_back(size)?;
-            let (target, framebuffer) = dumb_target(card, size)?;
+            let memory = renderer.allocate_for_read_back(raster)?;
+            let (target, framebuffer) = dumb_target(card, raster)?;
             (framebuffer, memory, Some(Transfer::ReadBack(target)))
         }
     };
-    let mut buffer = Buffer::new(framebuffer, kind, memory);
+    let mut buffer = Buffer::new(framebuffer, kind, raster.format, memory);
     buffer.transfer = transfer;
     Ok(buffer)
 }
 
 /// Returns it with a dmabuf that names the linear modifier. An implicit one means nothing to another driver.
-fn allocate_linear(renderer: &mut Gles, size: (u16, u16)) -> Result<(Memory, Dmabuf), OwnFailure> {
+fn allocate_linear(renderer: &mut Gles, raster: Raster) -> Result<(Memory, Dmabuf), OwnFailure> {
     let layouts = [Layout::LinearByModifier, Layout::LinearByFlag];
-    let (memory, layout) = renderer.allocate(size, &layouts, None)?;
+    let (memory, layout) = renderer.allocate(raster, &layouts, None)?;
     let handle = memory.dmabuf.handles().next();
     let handle = handle.and_then(|handle| handle.try_clone_to_owned().ok());
-    let marked =
-        handle.and_then(|handle| linear_dmabuf(handle, size, layout.offsets[0], layout.pitches[0]));
-    let marked = marked.ok_or(OwnFailure::no_buffer(size, NoBuffer::NotExported))?;
+    let marked = handle
+        .and_then(|handle| linear_dmabuf(handle, raster, layout.offsets[0], layout.pitches[0]));
+    let marked = marked.ok_or(OwnFailure::no_buffer(raster.size, NoBuffer::NotExported))?;
     Ok((Memory::Gbm(memory), marked))
 }
 
@@ -124,16 +124,16 @@ fn gpu_copy(
     source: Dmabuf,
     card: &Arc<dyn Card>,
     plane: &Plane,
-    size: (u16, u16),
+    raster: Raster,
 ) -> Result<(Framebuffer, Transfer), Failure> {
     let mut gles = copier
         .try_borrow_mut()
         .map_err(|_| OwnFailure::RendererInUse)?;
     let texture = gles
         .import(&source)
-        .ok_or(OwnFailure::no_buffer(size, NoBuffer::EglRefused))?;
+        .ok_or(OwnFailure::no_buffer(raster.size, NoBuffer::EglRefused))?;
     let (target, layout) =
-        gles.allocate(size, &[Layout::Negotiated, Layout::Implicit], Some(plane))?;
+        gles.allocate(raster, &[Layout::Negotiated, Layout::Implicit], Some(plane))?;
     drop(gles);
     let transfer = Transfer::Gpu {
         copier,
@@ -143,28 +143,25 @@ fn gpu_copy(
     Ok((Framebuffer::new(card, &layout)?, transfer))
 }
 
-fn export(buffer: &DumbBuffer, card: Option<&OwnedFd>) -> Option<Dmabuf> {
+fn export(buffer: &DumbBuffer, raster: Raster, card: Option<&OwnedFd>) -> Option<Dmabuf> {
     let flags = OFlags::CLOEXEC | OFlags::RDWR;
     let prime = drm_ffi::gem::handle_to_fd(card?.as_fd(), buffer.raw.handle, flags.bits()).ok()?;
     // SAFETY: the kernel has just made this descriptor for us.
     let handle = unsafe { OwnedFd::from_raw_fd(prime.fd) };
-    linear_dmabuf(handle, buffer.size, 0, buffer.raw.pitch)
+    linear_dmabuf(handle, raster, 0, buffer.raw.pitch)
 }
 
 /// A dumb buffer to copy into, and its framebuffer.
-fn dumb_target(
-    card: &Arc<dyn Card>,
-    size: (u16, u16),
-) -> Result<(DumbBuffer, Framebuffer), Failure> {
-    let target = DumbBuffer::new(card, size)?;
-    let layout = BufferLayout::of_dumb(&target.raw, size, FORMAT);
+fn dumb_target(card: &Arc<dyn Card>, raster: Raster) -> Result<(DumbBuffer, Framebuffer), Failure> {
+    let target = DumbBuffer::new(card, raster.size)?;
+    let layout = BufferLayout::of_dumb(&target.raw, raster.size, raster.format);
     let framebuffer = Framebuffer::new(card, &layout)?;
     Ok((target, framebuffer))
 }
 
-fn linear_dmabuf(handle: OwnedFd, size: (u16, u16), offset: u32, pitch: u32) -> Option<Dmabuf> {
-    let size = (i32::from(size.0), i32::from(size.1));
-    let mut linear = Dmabuf::builder(size, FORMAT, Modifier::Linear, DmabufFlags::empty());
+fn linear_dmabuf(handle: OwnedFd, raster: Raster, offset: u32, pitch: u32) -> Option<Dmabuf> {
+    let size = (i32::from(raster.size.0), i32::from(raster.size.1));
+    let mut linear = Dmabuf::builder(size, raster.format, Modifier::Linear, DmabufFlags::empty());
     add_first_plane(&mut linear, handle, offset, pitch);
     linear.build()
 }
@@ -172,6 +169,7 @@ fn linear_dmabuf(handle: OwnedFd, size: (u16, u16), offset: u32, pitch: u32) -> 
 fn read_back(
     renderer: &mut GlesRenderer,
     source: &mut Memory,
+    format: Fourcc,
     damage: &[Area],
     target: &DumbBuffer,
 ) -> Result<(), DrawError> {
@@ -179,7 +177,7 @@ fn read_back(
         return Ok(());
     };
     let mut picture = gles::bind(renderer, source)?;
-    let pixels = gles::read_pixels(renderer, &mut picture, area)?;
+    let pixels = gles::read_pixels_as(renderer, &mut picture, area, format)?;
     let rows = pixels.chunks_exact(area.size.w.max(1) as usize * 4);
     for (bytes, row) in rows.zip(area.loc.y as usize..) {
         target.write((area.loc.x as usize, row), bytes);
@@ -193,7 +191,12 @@ pub(super) fn first_pixel(buffer: &mut Buffer) -> Result<Option<[u8; 4]>, DrawEr
         (Some(Transfer::Gpu { copier, target, .. }), _) => {
             let renderer = &mut copier.try_borrow_mut()?.renderer;
             let mut picture = target.bind(renderer)?;
-            let pixels = gles::read_pixels(renderer, &mut picture, Area::from_size((1, 1).into()))?;
+            let pixels = gles::read_pixels_as(
+                renderer,
+                &mut picture,
+                Area::from_size((1, 1).into()),
+                buffer.format,
+            )?;
             Ok(pixels.first_chunk().copied())
         }
         (Some(Transfer::Cpu(copy)), _) => Ok(copy.target().first_pixel()),
@@ -224,10 +227,11 @@ impl Transfer {
         &mut self,
         renderer: &mut GlesRenderer,
         source: &mut Memory,
+        format: Fourcc,
         damage: &[Area],
     ) -> Result<(), DrawError> {
         match self {
-            Transfer::ReadBack(target) => read_back(renderer, source, damage, target),
+            Transfer::ReadBack(target) => read_back(renderer, source, format, damage, target),
             _ => Ok(()),
         }
     }

@@ -33,6 +33,7 @@ impl<D: Compositor> Runtime<D> {
     fn reconcile_cards(&mut self) {
         for device in self.devices.values_mut() {
             device.settle(&mut self.shared);
+            device.follow_fullscreen_content(&self.shared);
         }
         self.devices.update_best_rank(self.shared.now());
         self.update_wanted();

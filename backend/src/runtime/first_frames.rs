@@ -9,7 +9,7 @@ use crate::{
     render::{DrawError, ScanoutRenderer, View, with_renderer},
     wayland::{Layout, LayoutOwner, planned_layout, screen_of},
 };
-use headway_output_manager::{ConnectorId, HeadState};
+use headway_output_manager::HeadState;
 use smithay::output::Output;
 
 pub(super) fn commit_if_ready<D: Compositor>(state: &mut D, id: DeviceId) {
@@ -36,14 +36,14 @@ pub(super) fn commit_if_ready<D: Compositor>(state: &mut D, id: DeviceId) {
 fn draw_or_blank<D: Compositor>(
     state: &mut D,
     id: DeviceId,
-    FirstFrame { connector, head }: FirstFrame,
+    first_frame: FirstFrame,
     layout: &Layout,
 ) -> Result<(), DrawError> {
     let runtime = state.runtime();
     let Some(device) = runtime.devices.get_mut(id) else {
         return Ok(());
     };
-    if let Some(head) = head
+    if let Some(head) = first_frame.head
         && let Some(planned) = layout.get(&head)
         && let Some(output) = runtime.outputs.output_of(planned.mirror.unwrap_or(head))
     {
@@ -53,10 +53,10 @@ fn draw_or_blank<D: Compositor>(
         let time = runtime.shared.now() + planned.mode.period();
         frames::announce(state, &output, time);
         return with_renderer!(&mut *any_renderer.borrow_mut(), |renderer| {
-            draw(state, renderer, id, connector, &output, planned)
+            draw(state, renderer, id, &first_frame, &output, planned)
         });
     }
-    device.blank_first_frame(connector)
+    device.blank_first_frame(first_frame.connector)
 }
 
 /// Draws `output` for the head that is about to be in the state `planned`.
@@ -64,27 +64,29 @@ fn draw<D: Compositor, R: ScanoutRenderer>(
     state: &mut D,
     renderer: &mut R,
     id: DeviceId,
-    connector: ConnectorId,
+    first_frame: &FirstFrame,
     output: &Output,
     planned: &HeadState,
 ) -> Result<(), DrawError> {
     let elements = frames::elements(state, renderer, output);
-    let view = View::of(output).ok_or("the output has no mode")?;
+    let mut view = View::of(output).ok_or("the output has no mode")?;
+    view.colors.retarget(&first_frame.colors);
     let runtime = state.runtime();
     let mut screen = screen_of(planned);
     if planned.mirror.is_none() && runtime.outputs.owner() == LayoutOwner::Compositor {
         screen.transform = view.transform;
     }
     let device = runtime.devices.get_mut(id);
-    let Some(buffer) = device.and_then(|device| device.staged_buffer(connector)) else {
+    let Some(buffer) = device.and_then(|device| device.staged_buffer(first_frame.connector)) else {
         return Ok(());
     };
+    let on_screen = screen.view(view.clone());
     if planned.mirror.is_some() {
-        renderer.update(buffer, screen.view(view), &screen.fit(output, elements))
-    } else if screen.view(view) == view {
-        renderer.update(buffer, view, &elements)
+        renderer.update(buffer, &on_screen, &screen.fit(output, elements))
+    } else if on_screen == view {
+        renderer.update(buffer, &view, &elements)
     } else {
         // The output takes its new mode only once the card has.
-        renderer.update(buffer, screen.view(view), &screen.fill(output, elements))
+        renderer.update(buffer, &on_screen, &screen.fill(output, elements))
     }
 }

@@ -145,6 +145,11 @@ fn submit<D>(
             return None;
         }
     };
+    device.observe_fullscreen_content(
+        crtc,
+        drawn.fullscreen_content.as_deref(),
+        runtime.shared.now(),
+    );
     if drawn.has_changed && !device.submit(crtc, &mut runtime.shared) {
         return None;
     }

@@ -62,11 +62,12 @@ use crate::{
     storage::{FileOptions, Files},
     wayland::{Buffers, FenceWaits, LayoutOwner, Outputs, surfaces_drawn},
 };
-use headway_output_manager::{Config, Gamma, HeadId, Refusal};
+use headway_output_manager::{Config, Gamma, HeadId, Refusal, SurfaceColor};
 use requests::Requests;
 use shown::ShownWaits;
 use slow_tick::SlowTick;
 use smithay::{
+    backend::renderer::element::Id,
     backend::renderer::{DebugFlags, element::RenderElementStates},
     desktop::utils::OutputPresentationFeedback,
     output::Output,
@@ -86,6 +87,7 @@ type Done<D, T> = Box<dyn FnOnce(&mut D, Result<T, Refusal>)>;
 
 /// What clients see of the backend.
 pub(crate) struct WaylandOptions {
+    pub manages_color: bool,
     pub layout: LayoutOwner,
     #[cfg(feature = "protocols")]
     pub access: Access,
@@ -150,7 +152,7 @@ impl<D: Compositor> Runtime<D> {
         let (files, policy) = Files::open(files, &file_events)?;
 
         let mut runtime = Runtime {
-            shared: Shared::new(clock),
+            shared: Shared::new(clock, wayland.manages_color),
             devices: Devices::default(),
             wanted: Wanted::new(policy, files),
             requests: Requests::new(),
@@ -304,6 +306,17 @@ impl<D> Runtime<D> {
             self.wake();
         }
         Ok(())
+    }
+
+    pub fn set_element_color(&mut self, element: Id, color: SurfaceColor) {
+        if !self.shared.manages_color() || !self.outputs.element_colors().set(element, color) {
+            return;
+        }
+        let now = self.shared.clock().now();
+        for surface in self.devices.surfaces_mut() {
+            surface.pacer.request(now);
+        }
+        self.wake();
     }
 
     pub fn set_power(&mut self, head: HeadId, is_on: bool) {

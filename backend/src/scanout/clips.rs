@@ -29,7 +29,7 @@ impl DamageClips {
         &mut self,
         request: &mut AtomicRequest,
         plane: &Plane,
-        view: View,
+        view: &View,
         damage: &Damage,
     ) {
         let areas = damage.within(view.area());

@@ -6,6 +6,7 @@ use crate::{
     drm::{BufferLayout, Card, DumbBuffer, Framebuffer},
     render::View,
 };
+use headway_output_manager::internal::{Conversion, PixelConverter};
 use smithay::{
     backend::{
         allocator::Fourcc,
@@ -32,6 +33,7 @@ struct Appearance {
     size: Size<i32, Physical>,
     transform: Transform,
     output_transform: Transform,
+    conversion: Option<Conversion>,
 }
 
 #[derive(Debug)]
@@ -69,9 +71,12 @@ impl CursorImages {
         size: (u16, u16),
         element: &impl Element,
         storage: &UnderlyingStorage<'_>,
-        view: View,
+        view: &View,
     ) -> Result<Arc<Framebuffer>, WhyComposed> {
-        let appearance = Appearance::of(element, view);
+        let appearance = Appearance {
+            conversion: view.conversion_of(element, Some(storage)),
+            ..Appearance::of(element, view)
+        };
         for slot in &self.slots {
             if slot.holds.as_ref() == Some(&appearance) {
                 return Ok(slot.framebuffer.clone());
@@ -82,10 +87,17 @@ impl CursorImages {
             Some(slot) => slot,
             None => Slot::new(&self.card, size).map_err(|_| WhyComposed::NoFramebuffer)?,
         };
+        let converter = appearance.conversion.as_ref().map(PixelConverter::new);
         for row in 0..size.1 {
-            let pixels: Vec<u8> = (0..size.0)
-                .flat_map(|column| appearance.pixel(&image, (column.into(), row.into())))
-                .collect();
+            let mut pixels = Vec::new();
+            for column in 0..size.0 {
+                let pixel = appearance.pixel(&image, (column.into(), row.into()));
+                pixels.extend(
+                    converter
+                        .as_ref()
+                        .map_or(pixel, |converter| convert(converter, pixel)),
+                );
+            }
             slot.memory.write((0, row.into()), &pixels);
         }
         slot.holds = Some(appearance);
@@ -116,7 +128,7 @@ impl Slot {
 }
 
 impl Appearance {
-    fn of(element: &impl Element, view: View) -> Appearance {
+    fn of(element: &impl Element, view: &View) -> Appearance {
         Appearance {
             element: element.id().clone(),
             commit: element.current_commit(),
@@ -124,6 +136,7 @@ impl Appearance {
             size: element.geometry(view.scale).size,
             transform: element.transform(),
             output_transform: view.transform,
+            conversion: None,
         }
     }
 
@@ -149,6 +162,12 @@ impl Appearance {
         let offset = Point::from((share.x * self.source.size.w, share.y * self.source.size.h));
         image.sample(self.source.loc + offset)
     }
+}
+
+fn convert(converter: &PixelConverter, pixel: [u8; 4]) -> [u8; 4] {
+    let [blue, green, red, alpha] = pixel.map(|code| f32::from(code) / 255.0);
+    let [red, green, blue, alpha] = converter.convert_premultiplied([red, green, blue, alpha]);
+    [blue, green, red, alpha].map(|value| (value * 255.0).round() as u8)
 }
 
 fn is_small(pitch: i32, rows: i32) -> bool {
@@ -259,7 +278,7 @@ mod tests {
                 transform,
                 ..View::upright((2, 2).into())
             };
-            let look = Appearance::of(&element, view);
+            let look = Appearance::of(&element, &view);
             let image = Image {
                 bytes: bytes.clone(),
                 size: (2, 2).into(),

@@ -34,7 +34,7 @@ struct Pose {
 }
 
 impl Pose {
-    fn of(element: &impl Element, view: View) -> Pose {
+    fn of(element: &impl Element, view: &View) -> Pose {
         Pose {
             place: element.geometry(view.scale),
             source: element.src(),
@@ -69,8 +69,8 @@ pub(super) struct DamageTracker {
 impl DamageTracker {
     pub fn new(view: View) -> DamageTracker {
         DamageTracker {
-            view,
             tracker: OutputDamageTracker::new(view.size, view.scale, view.transform),
+            view,
             known: None,
             overrides: Vec::new(),
             states: Rc::default(),
@@ -104,7 +104,7 @@ impl DamageTracker {
         let known = elements.iter().map(|element| Known {
             id: element.id().clone(),
             commit: element.current_commit(),
-            pose: Pose::of(*element, self.view),
+            pose: Pose::of(*element, &self.view),
             opaque: element.opaque_regions(self.view.scale).to_vec(),
             is_visible: states.element_was_presented(element.id().clone()),
         });
@@ -120,7 +120,7 @@ impl DamageTracker {
     }
 
     fn damage_if_nothing_moved<E: Element>(&mut self, elements: &[&E]) -> Option<Vec<Area>> {
-        let view = self.view;
+        let view = &self.view;
         let known = self.known.as_mut()?;
         if known.len() != elements.len() {
             return None;
@@ -279,7 +279,7 @@ mod tests {
         let mut image = image.unwrap();
         let mut renderer = PixmanRenderer::new().unwrap();
         let mut target = renderer.bind(&mut image).unwrap();
-        let view = tracker.view;
+        let view = tracker.view.clone();
         let damage = damage.within(view.area());
         let drawn = view.paint(
             &mut renderer,

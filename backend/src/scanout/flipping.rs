@@ -77,7 +77,7 @@ impl Surface {
             && let Some(source) = &self.source
         {
             self.clips
-                .write(&mut request, &primary.plane, source.view, &damage);
+                .write(&mut request, &primary.plane, &source.view, &damage);
         }
         let mut rendering = None;
         if is_new_picture && let Some(buffer) = self.swapchain.buffer_of(&primary.framebuffer) {

@@ -2,6 +2,7 @@
 
 use super::{
     damage_tracker::StateOverride,
+    fullscreen_content,
     plane_assignment::{Assignment, Scene, hides},
     plane_state::{PlaneState, difference},
     surface::{Surface, own_planes},
@@ -12,6 +13,7 @@ use crate::{
     drm::{AtomicRequest, PlaneKind},
     render::{BufferKind, Damage, DrawError, ScanoutRenderer, View},
 };
+use headway_output_manager::ColorDescription;
 use smithay::{
     backend::renderer::{
         element::{
@@ -22,7 +24,7 @@ use smithay::{
     },
     utils::{Physical, Point},
 };
-use std::{collections::HashSet, rc::Rc, time::Duration};
+use std::{collections::HashSet, rc::Rc, sync::Arc, time::Duration};
 
 const FRAMES_BETWEEN_CLEANUPS: u64 = 64;
 
@@ -46,6 +48,8 @@ pub(crate) struct Drawn {
     pub states: Rc<RenderElementStates>,
     /// Whether the picture differs, so that a frame waits for [`Surface::submit`].
     pub has_changed: bool,
+    /// The HDR content that fills it, if some does.
+    pub fullscreen_content: Option<Arc<ColorDescription>>,
 }
 
 /// A frame that is drawn, and waits for its flip.
@@ -73,7 +77,7 @@ impl Surface {
     ) -> Result<Option<Drawn>, DrawError> {
         self.follow_output();
         let source = self.source.as_ref().ok_or("there is nothing to show")?;
-        let view = source.view;
+        let view = &source.view.clone();
         let has_planes = self.parts.len() == 1
             && source.mirror.is_none()
             && self.swapchain.kind() != BufferKind::CpuCopy
@@ -124,6 +128,7 @@ impl Surface {
         Ok(Some(Drawn {
             states,
             has_changed,
+            fullscreen_content: fullscreen_content::find(elements, view),
         }))
     }
 
@@ -132,7 +137,7 @@ impl Surface {
         &mut self,
         renderer: &mut R,
         elements: &[E],
-        view: View,
+        view: &View,
         context: &FrameContext<'_>,
     ) -> bool {
         let before = self.fullscreen_client.take();
@@ -185,7 +190,7 @@ impl Surface {
                 .acquire()
                 .ok_or("there is nothing to draw into")?;
             let effects = source.damage.effects();
-            renderer.update_with_effects(buffer, source.view, &on_primary, effects)?;
+            renderer.update_with_effects(buffer, &source.view, &on_primary, effects)?;
             if !buffer.is_drawn() {
                 for element in on_primary {
                     if let Some(UnderlyingStorage::Wayland(read)) =

@@ -12,6 +12,7 @@ mod flip_threads;
 mod flipping;
 mod frame;
 mod framebuffers;
+mod fullscreen_content;
 mod page_flip;
 mod plane_assignment;
 mod plane_state;

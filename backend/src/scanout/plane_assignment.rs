@@ -52,7 +52,7 @@ pub(super) struct Assignment {
 
 /// What an assignment goes by.
 pub(super) struct Scene<'a> {
-    pub view: View,
+    pub view: &'a View,
     pub context: &'a FrameContext<'a>,
     pub shown: &'a [PlaneState],
     pub has_planes: bool,
@@ -92,7 +92,7 @@ pub(super) struct PlaneAssigner {
 }
 
 /// Whether an element is opaque all over `area`.
-pub(super) fn hides(element: &impl Element, view: View, area: Area) -> bool {
+pub(super) fn hides(element: &impl Element, view: &View, area: Area) -> bool {
     let place = element.geometry(view.scale);
     if !place.contains_rect(area) {
         return false;
@@ -310,6 +310,9 @@ impl PlaneAssigner {
         if dmabuf.y_inverted() || element.transform() != view.transform {
             return Err(WhyComposed::Transform);
         }
+        if view.conversion_of(element, Some(storage)).is_some() {
+            return Err(WhyComposed::Colors);
+        }
         let place = element.geometry(view.scale);
         let is_inside = view.area().contains_rect(place);
         // At a fractional scale, a fullscreen surface can be a pixel too large.
@@ -430,7 +433,7 @@ impl<E> Candidate<'_, E> {
 }
 
 /// The pixel of the cursor's image, at `target` in the buffer, that is under the pointer.
-fn hotspot_in(target: Area, pointer: Point<i32, Physical>, view: View) -> Point<i32, Physical> {
+fn hotspot_in(target: Area, pointer: Point<i32, Physical>, view: &View) -> Point<i32, Physical> {
     let pixel = view.to_buffer(Area::new(pointer, (1, 1).into()));
     (pixel.loc - target.loc).constrain(Area::from_size(target.size))
 }

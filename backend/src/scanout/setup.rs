@@ -2,7 +2,7 @@
 
 use crate::drm::{Placement, Plane};
 use headway_output_manager::{
-    ConnectorId, Mode,
+    ColorDescription, ConnectorId, Mode,
     internal::{CrtcId, Pipeline},
 };
 use std::sync::Arc;
@@ -13,6 +13,8 @@ pub(crate) struct BufferSpec {
     pub size: (u16, u16),
     /// As [`Pipeline::buffers`].
     pub kind: u8,
+    /// Whether its colours need 10 bits.
+    pub is_deep: bool,
     pub crtc: CrtcId,
 }
 
@@ -31,6 +33,8 @@ pub(crate) struct SurfaceSetup {
     pub connector: ConnectorId,
     pub mode: Mode,
     pub buffer: BufferSpec,
+    /// What the monitor will take its pixels to mean.
+    pub color: ColorDescription,
     /// More than one for a tiled monitor.
     pub parts: Vec<CrtcPart>,
     /// Whether the planes keep another master's picture until our first flip.

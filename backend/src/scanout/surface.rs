@@ -8,11 +8,11 @@ use super::{
 use crate::{
     base::Clock,
     drm::{Card, DumbBuffer, Framebuffer, Hardware, PlaneKind},
-    render::{Buffer, BufferKind, Damage, Importer, Screen, View},
+    render::{Buffer, BufferKind, Colors, Damage, Importer, Screen, View},
     scanout::{BufferSpec, CrtcPart, SurfaceSetup},
 };
 use headway_output_manager::{
-    ConnectorId, Mode,
+    ColorDescription, ConnectorId, Mode,
     internal::{CrtcId, EmptyFrameEnd, Pacer, PlaneOff, PlaneUse, PlanesOff, SlowCursor},
     report::{Stats, SurfaceStats},
 };
@@ -42,20 +42,24 @@ pub(super) struct Source {
 }
 
 impl Source {
-    fn new(output: &Output, mirror: Option<Screen>) -> Option<Source> {
-        let view = view_of(output, mirror)?;
+    fn new(output: &Output, mirror: Option<Screen>, colors: &Colors) -> Option<Source> {
+        let view = view_of(output, mirror, colors)?;
         Some(Source {
             output: output.clone(),
             mirror,
+            damage: DamageTracker::new(view.clone()),
             view,
-            damage: DamageTracker::new(view),
         })
     }
 }
 
-fn view_of(output: &Output, mirror: Option<Screen>) -> Option<View> {
-    let view = View::of(output)?;
-    Some(mirror.map_or(view, |screen| screen.view(view)))
+fn view_of(output: &Output, mirror: Option<Screen>, colors: &Colors) -> Option<View> {
+    let mut view = View::of(output)?;
+    view.colors.retarget(colors);
+    match mirror {
+        Some(screen) => Some(screen.view(view)),
+        None => Some(view),
+    }
 }
 
 #[derive(Debug)]
@@ -64,6 +68,10 @@ pub(crate) struct Surface {
     pub(super) mode: Mode,
     pub(super) spec: BufferSpec,
     pub(super) parts: Vec<CrtcPart>,
+    /// What the monitor takes its pixels to mean.
+    color: ColorDescription,
+    /// What its elements are converted to.
+    colors: Colors,
     /// The place of its first CRTC in the card's list.
     crtc_index: Option<u32>,
     pub pacer: Pacer,
@@ -105,6 +113,7 @@ impl Surface {
         card: &Arc<dyn Card>,
         hardware: &Hardware,
         importer: Option<Importer>,
+        colors: Colors,
     ) -> Option<Surface> {
         let crtc = setup.buffer.crtc;
         let primary = setup.parts.first()?.plane.clone();
@@ -118,6 +127,8 @@ impl Surface {
             mode: setup.mode,
             spec: setup.buffer,
             parts: setup.parts,
+            color: setup.color,
+            colors,
             crtc_index: (0..)
                 .zip(&hardware.topology.crtcs)
                 .find(|(_, id)| **id == crtc)
@@ -150,6 +161,10 @@ impl Surface {
 
     pub fn parts(&self) -> &[CrtcPart] {
         &self.parts
+    }
+
+    pub fn color(&self) -> &ColorDescription {
+        &self.color
     }
 
     pub fn buffer_kind(&self) -> BufferKind {
@@ -195,7 +210,7 @@ impl Surface {
     /// Gives the surface its output, or notes that the output changed. Either way all is redrawn.
     pub fn attach(&mut self, output: &Output, mirror: Option<Screen>, now: Duration) {
         self.drop_queued_frame();
-        self.source = Source::new(output, mirror);
+        self.source = Source::new(output, mirror, &self.colors);
         self.fullscreen_client = None;
         self.pacer.request(now);
     }
@@ -210,10 +225,10 @@ impl Surface {
     /// Takes up what the compositor has set on its output since the last frame.
     pub(super) fn follow_output(&mut self) {
         if let Some(source) = &self.source
-            && let Some(view) = view_of(&source.output, source.mirror)
+            && let Some(view) = view_of(&source.output, source.mirror, &self.colors)
             && view != source.view
         {
-            self.source = Source::new(&source.output, source.mirror);
+            self.source = Source::new(&source.output, source.mirror, &self.colors);
             self.fullscreen_client = None;
         }
     }

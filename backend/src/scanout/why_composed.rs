@@ -18,6 +18,8 @@ pub(super) enum WhyComposed {
     NoCandidate,
     #[error("its buffer is not turned as the output is")]
     Transform,
+    #[error("its colours have to be converted")]
+    Colors,
     #[error("it reaches past the edge of the output")]
     Outside,
     #[error("it is not opaque and fullscreen, and no other plane is free")]

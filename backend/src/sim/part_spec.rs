@@ -68,9 +68,12 @@ pub struct PlaneSpec {
 }
 
 impl PlaneSpec {
-    /// A plane for linear XRGB8888 and ARGB8888.
+    /// A plane for linear XRGB8888 and ARGB8888, and for XRGB2101010 unless it is a cursor plane.
     pub fn new(kind: PlaneType, crtcs: u32) -> PlaneSpec {
-        let formats = vec![Fourcc::Xrgb8888 as u32, Fourcc::Argb8888 as u32];
+        let mut formats = vec![Fourcc::Xrgb8888 as u32, Fourcc::Argb8888 as u32];
+        if kind != PlaneType::Cursor {
+            formats.push(Fourcc::Xrgb2101010 as u32);
+        }
         let size_hints = match kind {
             PlaneType::Cursor => vec![(32, 32), (64, 64), (256, 256)],
             _ => Vec::new(),

@@ -3,9 +3,11 @@
 use super::{
     PlaneType, SimCard,
     properties::{OPAQUE_BLACK, ROTATE_0},
-    state::{Connector, RGB_MASK, State, Values},
+    state::{Connector, State, Values},
 };
 use crate::base::CapturedImage;
+use crate::base::to_xrgb8888;
+use smithay::backend::allocator::Fourcc;
 use std::{collections::BTreeMap, time::Duration};
 
 /// What a card shows and has counted, by its own account.
@@ -112,11 +114,28 @@ impl SimCard {
         let connector = state.connectors.get(&connector)?;
         let crtc = state.crtc_of(&state.values, connector)?;
         let framebuffer = state.shown_on(&state.values, crtc.id, PlaneType::Primary)?;
-        let pixels = framebuffer.pixels.to_pixels();
+        let mut pixels = Vec::new();
+        for pixel in framebuffer.pixels.to_pixels() {
+            pixels.extend(to_xrgb8888(pixel, framebuffer.format).to_le_bytes());
+        }
         Some(CapturedImage {
             size: framebuffer.size,
-            pixels: pixels.into_iter().flat_map(u32::to_le_bytes).collect(),
+            pixels,
         })
+    }
+
+    /// The format of what a connector's primary or cursor plane holds, and its pixels row by row.
+    pub fn raw_picture(&self, connector: usize, plane: PlaneType) -> Option<(Fourcc, Vec<u32>)> {
+        let state = self.state();
+        let crtc = state.crtc_of(&state.values, state.connectors.get(&connector)?)?;
+        let framebuffer = state.shown_on(&state.values, crtc.id, plane)?;
+        Some((framebuffer.format, framebuffer.pixels.to_pixels()))
+    }
+
+    /// The contents of the blob that a property such as `HDR_OUTPUT_METADATA` has for its value.
+    pub fn blob(&self, id: u64) -> Option<Vec<u8>> {
+        let state = self.state();
+        Some(state.blobs.get(&u32::try_from(id).ok()?)?.value.clone())
     }
 
     /// The card's own account of itself.
@@ -263,7 +282,7 @@ fn pixel_at(state: &State, plane: u32, x: u16, y: u16) -> u32 {
     let column = left as usize + usize::from(x);
     let row = top as usize + usize::from(y);
     let index = row * usize::from(framebuffer.size.0) + column;
-    framebuffer.pixels.pixel(index).unwrap_or(0) & RGB_MASK
+    framebuffer.color(index)
 }
 
 fn last_gamma_entry(state: &State, crtc: u32) -> Option<[u16; 3]> {

@@ -4,6 +4,7 @@ use super::{
     ConnectorFaults, Faults, Monitor, PlaneSpec, PlaneType,
     properties::{DEFINITIONS, OwnProperty, ValueType},
 };
+use crate::base::to_xrgb8888;
 use crate::{
     base::Timer,
     drm::{FlipEvent, Mapping, mode_from_blob},
@@ -20,7 +21,7 @@ use std::{
 /// The file descriptor -1, as the value of `IN_FENCE_FD`.
 pub(super) const NO_FENCE: u64 = u64::MAX;
 /// The bits of a pixel without its alpha.
-pub(super) const RGB_MASK: u32 = 0xff_ffff;
+const RGB_MASK: u32 = 0xff_ffff;
 
 /// The value of every property of every object.
 #[derive(Clone, Debug, Default)]
@@ -159,6 +160,13 @@ pub(super) struct Framebuffer {
     pub modifier: Option<u64>,
     pub is_imported: bool,
     pub pixels: Arc<Mapping>,
+}
+
+impl Framebuffer {
+    /// A pixel as 0xRRGGBB.
+    pub fn color(&self, index: usize) -> u32 {
+        to_xrgb8888(self.pixels.pixel(index).unwrap_or(0), self.format) & RGB_MASK
+    }
 }
 
 #[derive(Debug, Default)]

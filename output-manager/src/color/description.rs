@@ -123,6 +123,11 @@ impl ColorDescription {
         }
     }
 
+    /// Whether 8 bits are too few for it, as they are for HDR and for a gamut wider than sRGB's.
+    pub fn needs_ten_bits(&self) -> bool {
+        self.is_hdr() || self.primaries.area() > Primaries::BT709.area() * 1.15
+    }
+
     /// Whether it reaches well above its white.
     pub fn is_hdr(&self) -> bool {
         matches!(self.curve, TransferCurve::Pq | TransferCurve::Hlg)

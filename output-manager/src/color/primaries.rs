@@ -86,6 +86,13 @@ impl Primaries {
         matrix.inverse().map(|_| matrix)
     }
 
+    /// The area of their triangle in the chromaticity diagram.
+    pub(super) fn area(&self) -> f64 {
+        let from_red = |(x, y): (f64, f64)| (x - self.red.0, y - self.red.1);
+        let (green, blue) = (from_red(self.green), from_red(self.blue));
+        (green.0 * blue.1 - green.1 * blue.0).abs() / 2.0
+    }
+
     fn white_in_xyz(&self) -> Option<[f64; 3]> {
         let (x, y) = self.white;
         (y > 0.0).then(|| [x / y, 1.0, (1.0 - x - y) / y])

@@ -1,5 +1,6 @@
 //! A monitor on a connector, as the compositor and its clients see it.
 
+use crate::color::ColorDescription;
 use crate::display::{
     Connector, ConnectorKind, PlanesOff, Properties, Reason, Status, Subpixel, Tiling, WantedState,
 };
@@ -84,6 +85,16 @@ pub struct Head {
     pub tiling: Option<Tiling>,
     /// The entries of its CRTC's gamma table; 0 while it is dark, or if there is none.
     pub gamma_size: u32,
+    /// What the pixels that it is sent mean.
+    pub color: ColorDescription,
+    /// The bits for each colour in the buffers that its frames are composed in; 0 while it is dark.
+    pub buffer_bits: u8,
+    /// Whether the backend converts surfaces to [`color`](Self::color).
+    #[doc(hidden)]
+    pub is_color_managed: bool,
+    /// The HDR content that fills it, if some does.
+    #[doc(hidden)]
+    pub fullscreen_content: Option<ColorDescription>,
     /// The value of `max bpc` that it has unless the card is short of bandwidth.
     #[doc(hidden)]
     pub best_depth: Option<u8>,
@@ -124,6 +135,10 @@ impl Head {
             properties: Properties::default(),
             tiling: None,
             gamma_size: 0,
+            color: ColorDescription::SRGB,
+            buffer_bits: 0,
+            is_color_managed: false,
+            fullscreen_content: None,
             best_depth: None,
             planes_off: PlanesOff::new(),
             wish: WantedState::default(),

@@ -4,6 +4,7 @@
 //! Uses `display`, `settings`, `edid`, `mode` and `base`.
 
 mod card;
+mod output_color;
 mod output_properties;
 mod plan;
 mod routing;

@@ -1,12 +1,15 @@
 //! The values of an output's connector and CRTC properties, other than its mode and its route.
 
-use crate::display::{Connector, Gamma, HDR_METADATA, Head, Refusal};
-use crate::edid::Edid;
-use crate::settings::{Colorspace, Hdr, HdrMetadata, Key, Settings, Value};
+use super::output_color::{OutputColor, hdr_signal};
+use crate::color::ColorDescription;
+use crate::display::{Connector, Gamma, Head, Refusal};
+use crate::settings::{Hdr, Key, Settings};
 use std::collections::BTreeMap;
 
+const UNMANAGED: &str = "this compositor does not have Headway manage colour";
+
 /// What is written to an output's connector and CRTC beside its mode.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct OutputProperties {
     /// Values for the connector's properties, by the kernel's names. Others are left alone.
@@ -20,6 +23,8 @@ pub struct OutputProperties {
     pub max_bpc: Option<u8>,
     /// The kernel's `struct hdr_output_metadata`.
     pub hdr: Option<Vec<u8>>,
+    /// What the monitor then takes pixels to mean.
+    pub color: ColorDescription,
     /// Adaptive sync.
     pub vrr: bool,
     /// The gamma table.
@@ -47,13 +52,10 @@ impl OutputProperties {
                 left_out.insert(key, refusal);
             }
         }
-        // HDR implies BT.2020, unless a colour space is set.
-        if output.hdr.is_some() && settings.colorspace.is_none() {
-            let bt2020 = Colorspace::Bt2020Rgb.write();
-            if let Some((name, value)) = head.properties.encode(Key::Colorspace, &bt2020) {
-                output.properties.insert(name, value);
-            }
-        }
+        let color = OutputColor::new(settings, head, head.fullscreen_content.as_ref());
+        output.properties.extend(color.colorspace);
+        output.hdr = color.hdr_blob;
+        output.color = color.description;
         (output, left_out)
     }
 
@@ -69,10 +71,13 @@ impl OutputProperties {
                 self.vrr = is_on;
             }
             Key::Hdr => {
-                if let Some(Hdr::On(metadata)) = settings.hdr {
-                    self.hdr = Some(hdr_blob(metadata, head).map_err(Some)?);
+                if settings.hdr == Some(Hdr::Auto) && !head.is_color_managed {
+                    return Err(Some(format!("on and off, because {UNMANAGED}")));
                 }
+                hdr_signal(settings, head).map_err(|because| Some(only_off(because)))?;
             }
+            Key::SdrBrightness if head.is_color_managed => {}
+            Key::SdrBrightness => return Err(Some(format!("nothing, because {UNMANAGED}"))),
             _ => {
                 let encoded = settings
                     .text(key)
@@ -90,13 +95,14 @@ impl OutputProperties {
         Ok(())
     }
 
-    /// The best value for `max bpc`. An earlier master may have left 8, in which HDR shows bands.
+    /// The best value for `max bpc`. An earlier master may have left 8, in which HDR and a wide gamut
+    /// show bands.
     pub fn depth(&self, connector: &Connector) -> Option<u8> {
         if self.max_bpc.is_some() {
             return self.max_bpc;
         }
         let depth = connector.max_bpc?;
-        if self.hdr.is_some() && connector.properties.encode(Key::MaxBpc, "10").is_some() {
+        if self.color.needs_ten_bits() && connector.properties.encode(Key::MaxBpc, "10").is_some() {
             return Some(depth.max(10));
         }
         Some(depth)
@@ -133,20 +139,11 @@ impl OutputProperties {
         OutputProperties {
             properties: BTreeMap::new(),
             hdr: None,
+            color: ColorDescription::SRGB,
             vrr: false,
             ..self.clone()
         }
     }
-}
-
-/// The value of `HDR_OUTPUT_METADATA`. The error says what the head takes instead.
-fn hdr_blob(metadata: HdrMetadata, head: &Head) -> Result<Vec<u8>, String> {
-    if head.properties.number(HDR_METADATA).is_none() {
-        return Err(only_off("the port sends no HDR metadata"));
-    }
-    metadata
-        .to_blob(&Edid::parse(&head.edid))
-        .ok_or_else(|| only_off("the monitor's EDID lists no such HDR"))
 }
 
 fn only_off(because: &str) -> String {

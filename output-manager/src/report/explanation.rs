@@ -1,6 +1,9 @@
 //! Says in plain words why an output is as it is.
 
-use crate::display::{Head, HeadState, PlaneOff, Protection, Reason, Source, Subsampling};
+use crate::display::{
+    DEFAULT_PEAK, Head, HeadState, PlaneOff, Protection, Reason, Source, Subsampling,
+    plausible_peak,
+};
 use crate::edid::Edid;
 use crate::mode::{Mode, ModeRequest};
 use crate::modeset::OutputProperties;
@@ -197,6 +200,25 @@ impl Explanation {
         }
     }
 
+    fn explain_color(&mut self, head: &Head, edid: &Edid) {
+        if head.color.needs_ten_bits() && head.buffer_bits == 8 {
+            self.add(
+                "the card or its renderer takes no 10-bit buffer in this layout, so its colours \
+                 are composed in 8 bits, and gradients show bands",
+                "lower a mode, try another renderer, or set hdr and colorspace back to default",
+            );
+        }
+        if let Some((_, peak)) = head.color.target_luminance
+            && peak == DEFAULT_PEAK
+            && plausible_peak(edid).is_none()
+        {
+            self.add(
+                format!("its EDID states no believable peak luminance, so it is taken to be {peak} cd/m²"),
+                format!("set the true one: headwayctl set {} 'hdr=on max=600'", head.name),
+            );
+        }
+    }
+
     fn explain_settings(&mut self, head: &Head, lit: HeadState, edid: &Edid) {
         let settings = &head.wish.settings;
         let (_, left_out) = OutputProperties::new(settings, head);
@@ -216,6 +238,7 @@ impl Explanation {
                 "lower a mode, or turn off another output of the card",
             );
         }
+        self.explain_color(head, edid);
         if let Some(subsampling) = Subsampling::imposed_on(head) {
             let cause = format!(
                 "the kernel refused full colour resolution in this layout, \

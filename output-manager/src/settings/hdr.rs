@@ -1,22 +1,8 @@
-//! What a monitor is told about HDR content.
+//! The settings for HDR.
 
 use super::values::{Value, refuse, refuse_word};
 use crate::base::is_word;
-use crate::edid::Edid;
-
-/// The primaries and the white point of BT.2020, for a monitor that states none.
-const BT2020: [(f32, f32); 4] = [
-    (0.708, 0.292),
-    (0.170, 0.797),
-    (0.131, 0.046),
-    (0.3127, 0.3290),
-];
-
-/// The size of the kernel's `struct hdr_output_metadata`.
-const BLOB_SIZE: usize = 32;
-/// CTA-861's codes for the transfer functions.
-const EOTF_PQ: u8 = 2;
-const EOTF_HLG: u8 = 3;
+use std::ops::RangeInclusive;
 
 /// Whether HDR metadata is sent.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,8 +10,51 @@ const EOTF_HLG: u8 = 3;
 pub enum Hdr {
     /// None is.
     Off,
-    /// This is. Headway converts no colour: the compositor must draw with the transfer function.
+    /// This is. Unless the backend manages colour, the compositor must draw with the transfer function.
     On(HdrMetadata),
+    /// It is while a fullscreen client shows HDR content. This needs the backend to manage colour.
+    Auto,
+}
+
+/// The luminance of SDR white on an output in HDR.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SdrBrightness(u16);
+
+impl SdrBrightness {
+    const RANGE: RangeInclusive<u16> = 10..=10_000;
+
+    /// `None` unless it is from 10 to 10,000 cd/m².
+    pub fn new(luminance: u16) -> Option<SdrBrightness> {
+        Self::RANGE
+            .contains(&luminance)
+            .then_some(SdrBrightness(luminance))
+    }
+
+    /// In cd/m².
+    pub fn get(self) -> u16 {
+        self.0
+    }
+}
+
+impl Value for SdrBrightness {
+    fn read(text: &str) -> Result<SdrBrightness, String> {
+        let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+        let units = ["", "nit", "nits", "cd/m2", "cd/m²"];
+        let is_known = units.iter().any(|known| unit.eq_ignore_ascii_case(known));
+        let luminance = u16::read(number.trim_end()).ok().filter(|_| is_known);
+        luminance
+            .and_then(SdrBrightness::new)
+            .ok_or_else(|| refuse::<Self>(text))
+    }
+
+    fn write(&self) -> String {
+        self.0.to_string()
+    }
+
+    fn takes() -> String {
+        let (least, most) = Self::RANGE.into_inner();
+        format!("a whole number of cd/m² from {least} to {most}")
+    }
 }
 
 /// The transfer function of HDR content.
@@ -65,45 +94,20 @@ impl HdrMetadata {
             ("fall", 65535.0, &mut self.max_fall),
         ]
     }
-
-    /// The kernel's `struct hdr_output_metadata`, if the monitor knows the transfer function.
-    pub(crate) fn to_blob(self, edid: &Edid) -> Option<Vec<u8>> {
-        let sink = edid.hdr.as_ref()?;
-        let eotf = match self.transfer {
-            TransferFunction::Pq if sink.pq => EOTF_PQ,
-            TransferFunction::Hlg if sink.hlg => EOTF_HLG,
-            _ => return None,
-        };
-        let max = self.max_luminance.or(sink.max_luminance).unwrap_or(0.0);
-        let min = self.min_luminance.or(sink.min_luminance).unwrap_or(0.0);
-        let max_cll = self.max_cll.unwrap_or(max);
-        let max_fall = self.max_fall.or(sink.max_frame_average).unwrap_or(0.0);
-
-        // Colours are in units of 0.00002, and the least luminance in units of 0.0001 cd/m².
-        let mut fields = Vec::new();
-        for (x, y) in edid.chromaticity.unwrap_or(BT2020) {
-            fields.push(x * 50_000.0);
-            fields.push(y * 50_000.0);
-        }
-        fields.extend([max, min * 10_000.0, max_cll, max_fall]);
-
-        let mut blob = vec![0, 0, 0, 0, eotf, 0];
-        for field in fields {
-            blob.extend((field.round() as u16).to_ne_bytes());
-        }
-        blob.resize(BLOB_SIZE, 0);
-        Some(blob)
-    }
 }
 
 impl Value for Hdr {
-    const WORDS: &'static [&'static str] = &["on", "off", "hlg"];
+    const WORDS: &'static [&'static str] = &["on", "off", "auto", "hlg"];
 
     fn read(text: &str) -> Result<Hdr, String> {
+        if is_word(text, "auto") {
+            return Ok(Hdr::Auto);
+        }
         let mut words = text.split([' ', ',']).filter(|word| !word.is_empty());
         let transfer = match words.next().unwrap_or_default() {
             word if is_word(word, "pq") || is_word(word, "hdr10") => TransferFunction::Pq,
             word if is_word(word, "hlg") => TransferFunction::Hlg,
+            word if is_word(word, "auto") => return Err("auto takes no luminances".into()),
             word if bool::read(word).map_err(|_| refuse_word::<Self>(word))? => {
                 TransferFunction::Pq
             }
@@ -135,8 +139,10 @@ impl Value for Hdr {
     }
 
     fn write(&self) -> String {
-        let Hdr::On(mut metadata) = *self else {
-            return "off".into();
+        let mut metadata = match *self {
+            Hdr::Off => return "off".into(),
+            Hdr::Auto => return "auto".into(),
+            Hdr::On(metadata) => metadata,
         };
         let mut text = String::from(match metadata.transfer {
             TransferFunction::Pq => "on",
@@ -153,6 +159,6 @@ impl Value for Hdr {
     }
 
     fn takes() -> String {
-        "on, off or hlg, then optionally max=, min=, cll= and fall= in cd/m²".into()
+        "off, auto, or on or hlg and then optionally max=, min=, cll= and fall= in cd/m²".into()
     }
 }

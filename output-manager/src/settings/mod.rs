@@ -13,7 +13,7 @@ pub use choices::{
     Scaling, Subconnector, TvNorm, Underscan,
 };
 pub use geometry::{Position, Scale, Transform};
-pub use hdr::{Hdr, HdrMetadata, TransferFunction};
+pub use hdr::{Hdr, HdrMetadata, SdrBrightness, TransferFunction};
 pub(crate) use values::Value;
 
 use crate::base::{did_you_mean, fold, is_word, quote};
@@ -160,6 +160,8 @@ settings! {
     cursor_plane: bool = CursorPlane "cursor-plane" "hardware-cursor",
     /// The colour format on the wire.
     color_format: ColorFormat = ColorFormat "color-format" "colour-format",
+    /// The luminance of SDR white while the output is in HDR.
+    sdr_brightness: SdrBrightness = SdrBrightness "sdr-brightness" "sdr-white",
 }
 
 /// A key or a value that cannot be read. The text gives the cause, and the word that was meant

@@ -1,7 +1,9 @@
 //! A card that a scenario can handle, whether simulated or the test driver's.
 
 use super::driver::DriverCard;
-use headway_backend::sim::{CardReport, Faults, Monitor, PortFaults, PortReport, SimCard};
+use headway_backend::sim::{
+    CardReport, Faults, Monitor, PlaneType, PortFaults, PortReport, SimCard,
+};
 use headway_output_manager::Mode;
 use std::{collections::BTreeMap, path::PathBuf, rc::Rc};
 
@@ -46,6 +48,14 @@ impl Card {
         match self {
             Card::Sim(_) => self.port(port).properties,
             Card::Driver(card) => card.properties(port),
+        }
+    }
+
+    /// The top left pixel of a connector's primary plane, in the format of its buffer.
+    pub fn raw_corner(&self, port: usize) -> u32 {
+        match self {
+            Card::Sim(card) => card.raw_picture(port, PlaneType::Primary).unwrap().1[0],
+            Card::Driver(_) => self.port(port).corner,
         }
     }
 

@@ -1,6 +1,6 @@
 //! The smallest compositor that a scenario can watch.
 
-use super::Sprite;
+use super::{Bitmap, Sprite, bitmap::Shown};
 use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend};
 use smithay::{
     output::Output,
@@ -27,6 +27,8 @@ pub struct Compositor {
     pub is_animating: bool,
     /// Front to back, over the square in the corner.
     pub sprites: Vec<Sprite>,
+    /// Front to back, over the sprites.
+    pub bitmaps: Vec<Bitmap>,
     /// The output and the time of each `frame_due` of the animation.
     pub frames_due: Vec<(String, Duration)>,
     /// Runs at the start of each handler that is about an output, with the handler's name.
@@ -54,6 +56,7 @@ impl Compositor {
             frames: Vec::new(),
             is_animating: false,
             sprites: Vec::new(),
+            bitmaps: Vec::new(),
             frames_due: Vec::new(),
             inside_handlers: |_, _, _| {},
             square: Sprite::new((0, 0), (16, 16), COLOUR),
@@ -86,7 +89,7 @@ impl Compositor {
 }
 
 impl BackendHandler for Compositor {
-    type Element<R: Renderer> = Sprite;
+    type Element<R: Renderer> = Shown<R>;
 
     fn backend(&mut self) -> &mut Backend<Self> {
         &mut self.backend
@@ -123,14 +126,16 @@ impl BackendHandler for Compositor {
         }
     }
 
-    fn elements<R: Renderer>(&mut self, _: &mut R, output: &Output) -> Vec<Sprite> {
+    fn elements<R: Renderer>(&mut self, renderer: &mut R, output: &Output) -> Vec<Shown<R>> {
         (self.inside_handlers)(self, output, "elements");
         self.advance(output, Progress::Requested, Progress::Drawn);
         self.square.commit += usize::from(self.is_animating);
         for sprite in &mut self.sprites {
             sprite.commit += usize::from(self.is_animating && sprite.buffer.is_some());
         }
-        self.sprites.iter().chain([&self.square]).cloned().collect()
+        let bitmaps = self.bitmaps.iter().map(|bitmap| bitmap.shown(renderer));
+        let sprites = self.sprites.iter().chain([&self.square]).cloned();
+        bitmaps.chain(sprites.map(Shown::Sprite)).collect()
     }
 
     fn frame_shown(&mut self, output: &Output, time: Duration) {

@@ -1,5 +1,6 @@
 //! The backend under a tiny compositor, on simulated cards or on the test driver's.
 
+mod bitmap;
 mod card;
 mod compositor;
 pub mod driver;
@@ -8,6 +9,7 @@ mod serving;
 mod sprite;
 mod waiting;
 
+pub use bitmap::Bitmap;
 pub use card::Card;
 pub use compositor::{COLOUR, Compositor};
 pub use sprite::{Lender, Sprite};
@@ -235,6 +237,12 @@ impl Rig {
                 settings.set(key.parse::<Key>().unwrap(), value).unwrap();
             }
         })
+    }
+
+    /// Has every output show what the compositor has now.
+    pub fn draw(&mut self) {
+        self.compositor().redraw();
+        self.settle();
     }
 
     pub fn animate(&mut self) {

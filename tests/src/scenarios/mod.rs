@@ -3,6 +3,7 @@
 //! They take their verdicts from the card's own report. [`Rig::finish`] adds the checks that all share.
 
 pub mod cards;
+pub mod color;
 pub mod connectors;
 pub mod fallback;
 pub mod first_frames;
@@ -39,6 +40,8 @@ macro_rules! for_each_scenario {
                 the_last_card_goes_and_returns,
                 a_card_goes_in_the_middle_of_a_probe_or_a_modeset,
                 the_firmwares_card_yields_to_a_real_one;
+            color:
+                white_is_594_in_ten_bits_under_hdr_and_plain_white_after_it;
             connectors:
                 each_property_is_set_by_name_and_outlives_everything,
                 a_value_that_is_not_offered_or_is_refused_changes_nothing,

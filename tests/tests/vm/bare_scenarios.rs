@@ -35,6 +35,7 @@ mod gles {
     }
 
     scenarios!(
+        white_is_594_in_ten_bits_under_hdr_and_plain_white_after_it,
         several_outputs_change_in_one_commit,
         a_card_comes_and_goes_and_the_others_carry_on,
         a_lost_flip_event_is_recovered_from,

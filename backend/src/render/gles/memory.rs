@@ -1,10 +1,10 @@
 //! The memory that GLES draws into.
 
-use super::{Allocator, Driver, FORMAT, Gles};
+use super::{Allocator, Driver, Gles};
 use crate::{
     base::Failure,
     drm::{BufferLayout, Card, Framebuffer, Plane},
-    render::{DrawError, buffer},
+    render::{DrawError, Raster, buffer},
 };
 use headway_output_manager::{NoBuffer, OwnFailure};
 use smithay::{
@@ -17,7 +17,7 @@ use smithay::{
         },
         renderer::{
             Bind, ImportDma, Offscreen,
-            gles::{GlesRenderer, GlesTarget},
+            gles::{Capability, GlesRenderer, GlesTarget},
         },
     },
     reexports::drm::buffer::PlanarBuffer,
@@ -48,12 +48,18 @@ pub(crate) struct Memory {
 }
 
 impl Gles {
-    pub fn can_draw_into(&self, modifier: Modifier) -> bool {
-        let format = Format {
-            code: FORMAT,
-            modifier,
-        };
+    pub fn can_draw_into(&self, format: Format) -> bool {
         self.render_formats().contains(&format)
+    }
+
+    /// Whether it can draw in a 10-bit format, in any layout.
+    pub fn can_draw_deep(&self, code: Fourcc) -> bool {
+        if self.gbm().is_none() {
+            return self.renderer.capabilities().contains(&Capability::_10Bit);
+        }
+        self.render_formats()
+            .iter()
+            .any(|format| format.code == code)
     }
 
     fn render_formats(&self) -> &FormatSet {
@@ -67,7 +73,11 @@ impl Gles {
         if self.is_software {
             return formats;
         }
-        let sample = self.create_buffer((64, 64), Layout::LinearByModifier, None);
+        let raster = Raster {
+            size: (64, 64),
+            format: Fourcc::Xrgb8888,
+        };
+        let sample = self.create_buffer(raster, Layout::LinearByModifier, None);
         let dmabuf = sample.as_ref().ok().and_then(|sample| sample.export().ok());
         if dmabuf.is_none_or(|dmabuf| self.import(&dmabuf).is_some()) {
             return formats;
@@ -82,28 +92,28 @@ impl Gles {
     /// is for another card.
     pub fn allocate(
         &mut self,
-        size: (u16, u16),
+        raster: Raster,
         layouts: &[Layout],
         plane: Option<&Plane>,
     ) -> Result<(Memory, BufferLayout), OwnFailure> {
         let mut cause = NoBuffer::GbmRefused;
         for layout in layouts {
-            match self.allocate_as(size, *layout, plane) {
+            match self.allocate_as(raster, *layout, plane) {
                 Ok(allocated) => return Ok(allocated),
                 Err(why) => cause = why,
             }
         }
-        Err(OwnFailure::no_buffer(size, cause))
+        Err(OwnFailure::no_buffer(raster.size, cause))
     }
 
     fn allocate_as(
         &mut self,
-        size: (u16, u16),
+        raster: Raster,
         layout: Layout,
         plane: Option<&Plane>,
     ) -> Result<(Memory, BufferLayout), NoBuffer> {
-        let buffer = self.create_buffer(size, layout, plane)?;
-        let for_kms = layout_of(&buffer, FORMAT, PlanarBuffer::modifier(&buffer))?;
+        let buffer = self.create_buffer(raster, layout, plane)?;
+        let for_kms = layout_of(&buffer, raster.format, PlanarBuffer::modifier(&buffer))?;
         let dmabuf = buffer.export().map_err(|_| NoBuffer::NotExported)?;
         Ok((self.memory_of(dmabuf, Some(buffer))?, for_kms))
     }
@@ -132,47 +142,52 @@ impl Gles {
     /// Memory that only the renderer has to read.
     pub(in crate::render) fn allocate_for_read_back(
         &mut self,
-        size: (u16, u16),
+        raster: Raster,
     ) -> Result<buffer::Memory, OwnFailure> {
-        if let Ok((memory, _)) = self.allocate(size, &[Layout::Negotiated, Layout::Implicit], None)
+        if let Ok((memory, _)) =
+            self.allocate(raster, &[Layout::Negotiated, Layout::Implicit], None)
         {
             return Ok(buffer::Memory::Gbm(memory));
         }
-        let texture_size = (i32::from(size.0), i32::from(size.1)).into();
-        match Offscreen::create_buffer(&mut self.renderer, Fourcc::Abgr8888, texture_size) {
+        let texture_size = (i32::from(raster.size.0), i32::from(raster.size.1)).into();
+        let format = match raster.format {
+            Fourcc::Xrgb8888 => Fourcc::Abgr8888,
+            _ => Fourcc::Abgr2101010,
+        };
+        match Offscreen::create_buffer(&mut self.renderer, format, texture_size) {
             Ok(texture) => Ok(buffer::Memory::Texture(texture)),
-            Err(_) => Err(OwnFailure::no_buffer(size, NoBuffer::NotDrawnInto)),
+            Err(_) => Err(OwnFailure::no_buffer(raster.size, NoBuffer::NotDrawnInto)),
         }
     }
 
     fn create_buffer(
         &self,
-        size: (u16, u16),
+        raster: Raster,
         layout: Layout,
         plane: Option<&Plane>,
     ) -> Result<GbmBuffer, NoBuffer> {
         let gbm = self.gbm().ok_or(NoBuffer::GbmRefused)?;
-        let width = size.0.into();
-        let height = size.1.into();
+        let width = raster.size.0.into();
+        let height = raster.size.1.into();
         let mut usage = GbmBufferFlags::RENDERING;
         usage.set(GbmBufferFlags::SCANOUT, plane.is_some());
         usage.set(GbmBufferFlags::LINEAR, layout == Layout::LinearByFlag);
 
         let is_explicit = matches!(layout, Layout::Negotiated | Layout::LinearByModifier);
         let object = if is_explicit {
-            let modifiers = self.modifiers_for(layout, plane);
+            let modifiers = self.modifiers_for(raster.format, layout, plane);
             if modifiers.is_empty() {
                 return Err(NoBuffer::NoSharedModifier);
             }
             gbm.create_buffer_object_with_modifiers2(
                 width,
                 height,
-                FORMAT,
+                raster.format,
                 modifiers.into_iter(),
                 usage,
             )
         } else {
-            gbm.create_buffer_object(width, height, FORMAT, usage)
+            gbm.create_buffer_object(width, height, raster.format, usage)
         };
         // GBM often leaves errno unset, so its error says nothing.
         let object = object.map_err(|_| NoBuffer::GbmRefused)?;
@@ -183,20 +198,21 @@ impl Gles {
         Ok(GbmBuffer::from_bo(object, !is_explicit))
     }
 
-    fn modifiers_for(&self, layout: Layout, plane: Option<&Plane>) -> Vec<Modifier> {
+    fn modifiers_for(&self, code: Fourcc, layout: Layout, plane: Option<&Plane>) -> Vec<Modifier> {
         let mut modifiers: Vec<Modifier> = match plane {
             _ if layout == Layout::LinearByModifier => vec![Modifier::Linear],
-            Some(plane) => plane.modifiers().collect(),
+            Some(plane) => plane.modifiers(code).collect(),
             None => {
                 let formats = self
                     .render_formats()
                     .iter()
-                    .filter(|format| format.code == FORMAT);
+                    .filter(|format| format.code == code);
                 formats.map(|format| format.modifier).collect()
             }
         };
-        modifiers
-            .retain(|modifier| *modifier != Modifier::Invalid && self.can_draw_into(*modifier));
+        modifiers.retain(|&modifier| {
+            modifier != Modifier::Invalid && self.can_draw_into(Format { code, modifier })
+        });
         modifiers
     }
 }

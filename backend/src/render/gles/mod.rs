@@ -3,10 +3,12 @@
 mod context;
 mod driver;
 mod memory;
+mod ten_bits;
 mod workarounds;
 
 pub(crate) use memory::Memory;
 pub(super) use memory::{Layout, bind, import};
+pub(super) use ten_bits::read_pixels_as;
 pub(super) use workarounds::{Workarounds, read_pixels};
 
 use super::{Buffer, DrawError, ScanoutRenderer};
@@ -36,8 +38,6 @@ use std::{
     rc::Rc,
     sync::Arc,
 };
-
-pub(super) const FORMAT: Fourcc = Fourcc::Xrgb8888;
 
 type StartError = Box<dyn std::error::Error + Send + Sync>;
 pub(crate) type Allocator = GbmDevice<Arc<OwnedFd>>;
@@ -163,7 +163,7 @@ impl ScanoutRenderer for GlesRenderer {
         damage: &[Rectangle<i32, Physical>],
     ) -> Result<(), DrawError> {
         match &mut buffer.transfer {
-            Some(transfer) => transfer.read_back(self, &mut buffer.memory, damage),
+            Some(transfer) => transfer.read_back(self, &mut buffer.memory, buffer.format, damage),
             None => Ok(()),
         }
     }

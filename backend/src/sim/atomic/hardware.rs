@@ -7,7 +7,7 @@ use crate::{
     sim::{
         FlipTimestamps, PlaneType,
         properties::{FIRST_LOCKED_PRIVACY_STATE, LINK_BAD},
-        state::{Counters, Crtc, NO_FENCE, RGB_MASK, State, Values},
+        state::{Counters, Crtc, NO_FENCE, State, Values},
     },
 };
 use headway_output_manager::internal::CrtcId;
@@ -141,12 +141,12 @@ impl State {
         };
         let corner = self
             .shown_on(&self.values, id, PlaneType::Primary)
-            .and_then(|framebuffer| framebuffer.pixels.pixel(0));
+            .map(|framebuffer| framebuffer.color(0));
         let mut connectors = self.connectors.values_mut();
         let Some(connector) = connectors.find(|it| self.values.id(it.id, "CRTC_ID") == id) else {
             return;
         };
-        connector.first_corner = corner.unwrap_or(0) & RGB_MASK;
+        connector.first_corner = corner.unwrap_or(0);
         connector.counters.enables += 1;
         connector.counters.last_flip = None;
 

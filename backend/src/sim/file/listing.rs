@@ -282,7 +282,7 @@ impl Listing {
             self.lack("the cursor's size hints; it has the card's one size");
         }
         if plane.formats.is_empty() {
-            self.lack("the planes' formats; each takes linear XRGB8888 and ARGB8888");
+            self.lack("the planes' formats; each takes the usual linear RGB ones");
             let usual = PlaneSpec::new(plane.kind, plane.crtcs);
             plane.formats = usual.formats;
             plane.modifiers = usual.modifiers;

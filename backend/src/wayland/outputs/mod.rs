@@ -13,6 +13,7 @@ pub(crate) use smithay_output::screen_of;
 use crate::{
     base::Event,
     device::{Devices, Notice, Requested, Shared},
+    render::ElementColors,
 };
 use headway_output_manager::{Head, HeadId, HeadState, Settings};
 use smithay::{
@@ -55,6 +56,7 @@ pub(crate) struct Outputs {
     /// For as long as there are any, the layout that they light in.
     preview: Layout,
     lingering: Vec<(Duration, GlobalId)>,
+    element_colors: ElementColors,
 }
 
 impl Outputs {
@@ -68,11 +70,16 @@ impl Outputs {
             early: BTreeSet::new(),
             preview: Layout::new(),
             lingering: Vec::new(),
+            element_colors: ElementColors::default(),
         }
     }
 
     pub fn heads(&self) -> &[Head] {
         &self.heads
+    }
+
+    pub fn element_colors(&self) -> &ElementColors {
+        &self.element_colors
     }
 
     pub fn output_of(&self, head: HeadId) -> Option<&Output> {
@@ -200,6 +207,7 @@ impl Outputs {
             };
             let lit = self.lit.entry(head.id).or_insert_with(|| {
                 let output = smithay_output::create(head);
+                self.element_colors.share_with(&output);
                 shared.notify(Notice::Added(output.clone()));
                 LitOutput {
                     output,
