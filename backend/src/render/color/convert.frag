@@ -110,7 +110,8 @@ void main() {
     float coverage = is_opaque ? 1.0 : texel.a;
     vec3 color = texel.rgb / max(coverage, 1e-4);
     if (codes > 0.0) {
-        color = min(floor(color * codes + 0.5) / codes, 1.0);
+        // A half float may have been rounded down by half a code, or up by a quarter.
+        color = min(floor(color * codes + 0.625) / codes, 1.0);
     }
     if (has_correction) {
         color = clamp(correction * color + correction_offset, 0.0, 1.0);

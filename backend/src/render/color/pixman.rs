@@ -48,13 +48,11 @@ enum Packing {
 impl Pixels {
     fn new(format: FormatCode, size: Size<i32, Physical>) -> Result<Pixels, DrawError> {
         let (width, height) = (usize::try_from(size.w)?, usize::try_from(size.h)?);
+        let has_floats = matches!(format, FormatCode::RgbaFloat);
         Ok(Pixels {
-            image: Image::new(format, width, height, false)?,
-            words: if matches!(format, FormatCode::RgbaFloat) {
-                4
-            } else {
-                1
-            },
+            // Nothing that pixman draws replaces a NaN, so floats begin as 0.
+            image: Image::new(format, width, height, has_floats)?,
+            words: if has_floats { 4 } else { 1 },
         })
     }
 
