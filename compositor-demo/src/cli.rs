@@ -23,11 +23,11 @@ Keys:
 #[derive(Debug, Parser)]
 #[command(version, after_help = KEYS)]
 pub struct Arguments {
-    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; seat never simulates; FILE is a card in TOML, or a report from headwayctl dump, drm_info, modetest or drmdb
+    /// The card to drive; auto takes all of the seat's, and simulates one inside a desktop or with none; seat never simulates; none needs no seat, and has only virtual outputs; FILE is a card in TOML, or a report from headwayctl dump, drm_info, modetest or drmdb
     #[arg(
         long,
         default_value = "auto",
-        value_name = "auto|seat|PATH|sim|sim:FILE"
+        value_name = "auto|seat|none|PATH|sim|sim:FILE"
     )]
     #[arg(value_parser = clap::builder::PathBufValueParser::new().map(Card::from))]
     pub card: Card,
@@ -121,6 +121,7 @@ impl From<Renderer> for RendererKind {
 pub enum Card {
     Auto,
     Seat,
+    None,
     Path(PathBuf),
     Simulated(Option<PathBuf>),
 }
@@ -130,6 +131,7 @@ impl From<PathBuf> for Card {
         match value.to_str() {
             Some("auto") => Card::Auto,
             Some("seat") => Card::Seat,
+            Some("none") => Card::None,
             Some("sim") => Card::Simulated(None),
             text => match text.and_then(|text| text.strip_prefix("sim:")) {
                 Some(file) => Card::Simulated(Some(file.into())),
@@ -144,6 +146,7 @@ impl Card {
     pub fn resolve(self) -> Result<(Cards, Option<&'static str>), Fatal> {
         let is_set = |name: &str| env::var_os(name).is_some_and(|value| !value.is_empty());
         let (specs, cause) = match self {
+            Card::None => return Ok((Cards::None, None)),
             Card::Path(path) => return Ok((Cards::Path(path), None)),
             Card::Simulated(Some(file)) => (CardSpec::from_file(&file)?, "--card asks for it"),
             Card::Simulated(None) => (vec![CardSpec::laptop()], "--card asks for it"),

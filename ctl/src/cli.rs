@@ -3,7 +3,7 @@
 use crate::terminal::table;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
-use headway_output_manager::Key;
+use headway_output_manager::{Key, VirtualOutput};
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -157,6 +157,9 @@ pub enum Command {
         #[arg(long, value_name = "FILE")]
         edid: Option<PathBuf>,
     },
+    /// Add or remove an output with no cable, for screen sharing or a remote desktop
+    #[command(subcommand, after_help = virtual_help())]
+    Virtual(Virtual),
     /// Plug or unplug a monitor on a simulated card
     #[command(
         subcommand,
@@ -195,6 +198,23 @@ pub struct Selftest {
 }
 
 #[derive(Debug, Subcommand)]
+pub enum Virtual {
+    /// Add a virtual output
+    #[command(after_help = virtual_help())]
+    Add {
+        /// Its name: ASCII letters, digits and - _ .
+        name: String,
+        /// Its size and rate, such as 1920x1080@60, or any other form that set takes
+        mode: String,
+    },
+    /// Remove a virtual output
+    Remove {
+        /// Its name
+        name: String,
+    },
+}
+
+#[derive(Debug, Subcommand)]
 pub enum Sim {
     /// Plug a monitor in
     Plug {
@@ -221,6 +241,15 @@ pub enum Force {
     Off,
     /// What it detects; with no --edid, the real EDID too
     Detect,
+}
+
+fn virtual_help() -> String {
+    let count = VirtualOutput::MAX_COUNT;
+    let size = VirtualOutput::MAX_SIZE;
+    format!(
+        "There can be {count} virtual outputs, each of at most {size}x{size}.\n\n\
+         Examples:\n  headwayctl virtual add stream 1920x1080@60\n  headwayctl virtual remove stream"
+    )
 }
 
 fn set_help() -> String {

@@ -30,6 +30,8 @@ pub const MAX_WORD_BYTES: usize = 1024;
 const MAX_REPORT_BYTES: u64 = 64 << 20;
 /// The first version of the protocol with `apply_on_trial`.
 const TRIAL_VERSION: u32 = 2;
+/// The first with virtual outputs, and the latest.
+const VIRTUAL_VERSION: u32 = 3;
 
 /// An output's name, a key and its value.
 pub type Setting<'a> = (&'a str, Key, &'a str);
@@ -97,10 +99,8 @@ impl Compositor {
                  is sandboxed; run this outside any sandbox, in a compositor such as headway-demo",
             )
         })?;
-        let has_trials = inbox
-            .globals_of::<HeadwayControlV1>(TRIAL_VERSION)
-            .any(|other| other == name);
-        let version = if has_trials { TRIAL_VERSION } else { 1 };
+        let offered = inbox.globals.iter().find(|global| global.name == name);
+        let version = offered.map_or(1, |global| global.version.min(VIRTUAL_VERSION));
         let control = registry.bind(name, version, &handle, ());
         Ok(Compositor {
             connection,
@@ -175,6 +175,10 @@ impl Compositor {
 
     pub fn has_trials(&self) -> bool {
         self.control.version() >= TRIAL_VERSION
+    }
+
+    pub fn has_virtual_outputs(&self) -> bool {
+        self.control.version() >= VIRTUAL_VERSION
     }
 
     /// Applies a few settings until the next call, or until the connection ends.

@@ -20,6 +20,7 @@ mod set;
 mod sim;
 mod stats;
 mod terminal;
+mod virtual_outputs;
 mod watch;
 mod why;
 
@@ -70,6 +71,7 @@ fn run(command: Command) -> Outcome {
             state,
             edid,
         } => force::run(&output, state, edid.as_deref()),
+        Command::Virtual(action) => virtual_outputs::run(action),
         Command::Sim(action) => sim::run(action),
         Command::Completions { shell } => terminal::print(completions::script(shell)),
         Command::Manual { folder } => write_man_pages(&folder),

@@ -42,6 +42,7 @@ pub use display::{
     NoWriteback, OwnFailure, PrivacyScreen, Properties, Property, PropertyValues, Protection,
     Reason, Refusal, Source, Status, Subpixel, Tile, Tiling, WantedState,
 };
+pub use display::{BadVirtualOutput, VirtualOutput};
 pub use edid::{
     AudioFormat, DetailedTiming, DisplayId, DisplayIdProduct, Edid, EdidDate, EdidTile,
     EdidVersion, FixedRateLink, Hdmi, HdrSupport, Latency, Monitor, RangeLimits, VideoInput,
@@ -80,7 +81,7 @@ pub mod internal {
     pub use crate::display::{
         COLOR_FORMAT, CONTENT_PROTECTION, Cause, Connector, CrtcId, Encoder, EncoderId,
         FailureClass, MAX_GAMMA_SIZE, PRIVACY_SWITCH, PlaneOff, PlaneUse, PlanesOff, Route,
-        Subsampling, Topology,
+        Subsampling, Topology, VIRTUAL_BUS,
     };
     pub use crate::edid::{
         MAX_EDID_BYTES, MAX_EDID_FILE_BYTES, NotAnEdid, edid_from_file_contents,
@@ -91,7 +92,7 @@ pub mod internal {
         MirrorInput, OutputProperties, Pipeline, Pipelines, Plan, PlannerInput, Role, RouteRequest,
         Verdict, cloneable_mirrors, plan, plan_card, route,
     };
-    pub use crate::policy::{PlaneTrust, Policy, arrange, default_scale};
+    pub use crate::policy::{PlaneTrust, Policy, VirtualOutputList, arrange, default_scale};
     pub use crate::schedule::{
         Blame, ChangedOutput, Completion, Due, EmptyFrameEnd, FailedCommit, FaultHistory,
         FullscreenContent, Pacer, ProbeKind, ProbeSchedule, ProbeSet, Shown, SlowCursor, Suspects,

@@ -11,7 +11,7 @@
     configuration file. Long answers come as JSON in a file, to which fields are only ever added.
   </description>
 
-  <interface name="headway_control_v1" version="2">
+  <interface name="headway_control_v1" version="3">
     <description summary="the entry point">
       Other objects outlive this one. A client that has more than 16 replies outstanding gets
       refused for the rest.
@@ -62,6 +62,23 @@
       <arg name="output" type="string"/>
     </request>
 
+    <request name="add_virtual" since="3">
+      <description summary="add an output with no cable">
+        The mode is written as for the key mode. Answered by done once the outputs have followed.
+      </description>
+      <arg name="reply" type="new_id" interface="headway_reply_v1"/>
+      <arg name="name" type="string"/>
+      <arg name="mode" type="string"/>
+    </request>
+
+    <request name="remove_virtual" since="3">
+      <description summary="remove an output with no cable">
+        Answered by done once the outputs have followed.
+      </description>
+      <arg name="reply" type="new_id" interface="headway_reply_v1"/>
+      <arg name="name" type="string"/>
+    </request>
+
     <event name="news">
       <description summary="something happened"/>
       <arg name="event" type="string" summary="a fixed word for its kind"/>
@@ -70,7 +87,7 @@
     </event>
   </interface>
 
-  <interface name="headway_configuration_v1" version="2">
+  <interface name="headway_configuration_v1" version="3">
     <description summary="settings that are applied together or not at all"/>
 
     <request name="destroy" type="destructor">
@@ -111,7 +128,7 @@
     </request>
   </interface>
 
-  <interface name="headway_reply_v1" version="2">
+  <interface name="headway_reply_v1" version="3">
     <description summary="the answer to one request">It gets exactly one event.</description>
 
     <request name="destroy" type="destructor">

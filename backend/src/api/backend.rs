@@ -4,11 +4,12 @@ use super::{BackendHandler, Cards, Options, OutputHandle};
 use crate::{
     base::{CapturedImage, Clock, Error, Monotonic, Sources},
     runtime::{self, DrawPurpose, Request, Runtime, Session},
-    session::{Host, System},
+    session::{Headless, Host, System},
     wayland,
 };
 use headway_output_manager::{
-    Change, Config, Gamma, Head, HeadId, PlaneSwitches, Refusal, SurfaceColor, report::Report,
+    Change, Config, Gamma, Head, HeadId, PlaneSwitches, Refusal, SurfaceColor, VirtualOutput,
+    report::Report,
 };
 use smithay::{
     backend::{
@@ -77,6 +78,7 @@ impl<D: BackendHandler> Backend<D> {
                 )?),
                 Arc::new(Monotonic),
             ),
+            Cards::None => (Box::new(Headless), Arc::new(Monotonic)),
             #[cfg(feature = "sim")]
             Cards::Simulated(simulation) => (
                 Box::new(simulation.clone()),
@@ -206,6 +208,23 @@ impl<D: BackendHandler> Backend<D> {
         if let Some(head) = self.head_of(output) {
             self.runtime.set_gamma(head.id, gamma);
         }
+    }
+
+    /// Adds an output with no cable. It arrives as a monitor does, through
+    /// [`output_added`](BackendHandler::output_added), and takes the same settings.
+    ///
+    /// # Errors
+    /// If its name is taken, or there are [`VirtualOutput::MAX_COUNT`] already.
+    pub fn add_virtual_output(&mut self, output: VirtualOutput) -> Result<(), Error> {
+        self.runtime.add_virtual_output(output)
+    }
+
+    /// Removes a virtual output. One of the configuration returns when that changes.
+    ///
+    /// # Errors
+    /// If no virtual output has the name, in any letter case.
+    pub fn remove_virtual_output(&mut self, name: &str) -> Result<(), Error> {
+        self.runtime.remove_virtual_output(name)
     }
 
     /// Replaces the configuration. A watched file replaces it again when that changes.

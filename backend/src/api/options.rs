@@ -20,6 +20,9 @@ pub enum Cards {
     Seat,
     /// One card of the seat.
     Path(PathBuf),
+    /// No card, no seat and no input device: only virtual outputs. They are drawn on a render node
+    /// if one has GLES.
+    None,
     /// The cards of a simulation, which needs no seat.
     #[cfg(feature = "sim")]
     Simulated(crate::sim::Simulation),
@@ -54,7 +57,7 @@ impl VrrCursor {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Remember {
-    /// As `InStateHome` with real cards. Simulated ones leave the user's layouts alone, as `UntilExit`.
+    /// As `InStateHome` with real cards or none. Simulated ones leave the user's layouts alone, as `UntilExit`.
     #[default]
     Auto,
     /// In `headway/layouts.toml` under `XDG_STATE_HOME`, or else under `~/.local/state`.
@@ -127,6 +130,7 @@ impl Options {
     pub(super) fn session(&self) -> SessionOptions {
         SessionOptions {
             takes_any_card: matches!(self.cards, Cards::Seat),
+            is_headless: matches!(self.cards, Cards::None),
             renderer: self.renderer,
             choice: CardChoice::new(self.render_card.clone(), self.ignored_cards.clone()),
         }
@@ -162,7 +166,9 @@ impl Options {
                 .filter(|path| path.is_absolute())
         };
         match &self.remember {
-            Remember::Auto if !matches!(self.cards, Cards::Seat | Cards::Path(_)) => None,
+            Remember::Auto if !matches!(self.cards, Cards::Seat | Cards::Path(_) | Cards::None) => {
+                None
+            }
             Remember::Auto | Remember::InStateHome => {
                 let home = folder("XDG_STATE_HOME")
                     .or_else(|| Some(folder("HOME")?.join(".local/state")))?;

@@ -162,6 +162,9 @@ pub enum Error {
         /// What is wrong with it.
         source: headway_output_manager::UnreadableMemory,
     },
+    /// A virtual output cannot be added or removed as asked.
+    #[error(transparent)]
+    VirtualOutput(#[from] headway_output_manager::BadVirtualOutput),
     /// A facility of the system failed.
     #[error("cannot {action}: {source}")]
     #[non_exhaustive]

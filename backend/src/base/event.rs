@@ -29,7 +29,7 @@ pub enum Event {
         /// Whether it is not used again, for as long as the card is there.
         is_given_up: bool,
     },
-    /// Another session has the seat. The outputs stay, but show no frames.
+    /// Another session has the seat. The outputs stay, but only virtual ones show frames.
     Paused,
     /// The seat is back, and the outputs are being restored.
     Resumed,
@@ -82,6 +82,9 @@ pub enum Event {
     ConfigLoaded,
     /// The configuration file has a mistake. The last good one stays in use.
     ConfigRejected(ConfigError),
+    /// A virtual output of the configuration is left out. So is one that was added before
+    /// [`Ready`](Event::Ready), under what turned out to be a connector's name.
+    VirtualOutputRefused(Error),
     /// Another profile of the configuration applies, or none.
     ProfileChanged(Option<String>),
     /// The file of remembered layouts could not be used.

@@ -170,6 +170,17 @@ impl Devices {
         self.values().all(Device::is_idle)
     }
 
+    /// Those that the seat can take away.
+    pub fn on_the_seat_mut(&mut self) -> impl Iterator<Item = &mut Device> {
+        self.values_mut().filter(|device| !device.is_virtual())
+    }
+
+    /// Whether each card that can be used at present is idle.
+    pub fn are_idle_or_paused(&self, is_paused: bool) -> bool {
+        self.values()
+            .all(|device| device.is_idle() || (is_paused && !device.is_virtual()))
+    }
+
     /// Whether some outputs are about to change, so that it is too early to move any.
     pub fn has_unapplied_changes(&self) -> bool {
         self.values()
@@ -181,11 +192,11 @@ impl Devices {
     }
 
     /// When something other than a frame is next due.
-    pub fn deadline(&self, may_probe: bool) -> Option<Duration> {
+    pub fn deadline(&self, may_probe: impl Fn(&Device) -> bool) -> Option<Duration> {
         self.values()
             .flat_map(|device| {
                 [
-                    device.reconciler.deadline(&device.state, may_probe),
+                    device.reconciler.deadline(&device.state, may_probe(device)),
                     device.fullscreen_content_deadline(),
                 ]
             })

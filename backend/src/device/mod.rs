@@ -147,9 +147,22 @@ impl Device {
         self.reconciler.is_idle()
     }
 
+    /// Whether it holds the virtual outputs, and so works on while the session is paused.
+    pub fn is_virtual(&self) -> bool {
+        self.open_card().is_virtual
+    }
+
+    /// Whether its connectors are known, or it has been given up.
+    pub fn has_been_probed(&self) -> bool {
+        !self.state.connectors.is_empty() || self.reconciler.has_reconciled_once()
+    }
+
     /// Before the first probe, a monitor is assumed to be connected.
     fn best_rank(&self) -> Option<DetectionRank> {
-        if self.state.connectors.is_empty() && !self.reconciler.has_reconciled_once() {
+        if self.is_virtual() {
+            return None;
+        }
+        if !self.has_been_probed() {
             return Some(DetectionRank::of_connected(self.open_card().is_firmware));
         }
         self.state.connectors.best_rank()

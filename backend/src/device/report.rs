@@ -127,6 +127,12 @@ pub(super) fn describe_output(
         output.stats = Some(stats);
     }
 
+    // Its KMS objects are only a means to draw it like any other.
+    if head.is_virtual {
+        output.possible_encoders.clear();
+        return output;
+    }
+
     let leased = state.leases.route_of(connector.id);
     let is_given_up = head.reason.as_ref().is_some_and(Reason::is_card_given_up);
     let route = match state.shown.pipelines.get(&connector.id) {

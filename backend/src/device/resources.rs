@@ -60,7 +60,8 @@ impl Resources {
         self.hardware.as_ref()
     }
 
-    pub fn set_hardware(&mut self, hardware: Hardware) {
+    pub fn set_hardware(&mut self, mut hardware: Hardware) {
+        hardware.is_virtual = self.open.is_virtual;
         self.hardware = Some(Arc::new(hardware));
     }
 

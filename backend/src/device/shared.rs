@@ -109,7 +109,7 @@ impl Shared {
     }
 }
 
-/// The names in use, over all cards.
+/// The names in use over all cards, in lower case, since requests name outputs in any case.
 #[derive(Clone, Debug, Default)]
 pub(super) struct HeadNames(BTreeSet<String>);
 
@@ -118,7 +118,7 @@ impl HeadNames {
     pub fn claim(&mut self, connector: &Connector) -> String {
         let mut name = connector.name();
         let mut copy = 1_u64;
-        while !self.0.insert(name.clone()) {
+        while !self.0.insert(name.to_ascii_lowercase()) {
             copy += 1;
             name = format!("{}-{copy}", connector.name());
         }
@@ -126,6 +126,6 @@ impl HeadNames {
     }
 
     pub fn release(&mut self, name: &str) {
-        self.0.remove(name);
+        self.0.remove(&name.to_ascii_lowercase());
     }
 }

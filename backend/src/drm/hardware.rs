@@ -25,6 +25,8 @@ pub(crate) struct Hardware {
     pub extras: BTreeMap<CrtcId, ExtraPlanes>,
     /// Whether a plane, an encoder or a CRTC could not be read.
     pub is_partial: bool,
+    /// Whether its planes lead nowhere.
+    pub is_virtual: bool,
 }
 
 impl Hardware {
@@ -78,6 +80,7 @@ impl Hardware {
             crtc_properties,
             primaries,
             is_partial,
+            is_virtual: false,
         }
     }
 

@@ -240,6 +240,7 @@ impl Card for KernelCard {
             modes,
         } = ioctl::connector(self.as_fd(), connector.0, probe == ProbeKind::Probe)?;
         Ok(RawConnector {
+            virtual_name: None,
             kind: ConnectorKind(info.connector_type),
             index: info.connector_type_id,
             status: match info.connection {

@@ -4,6 +4,7 @@
 //! simulated one. This folder uses only `base`.
 //!
 //! - `kernel`, `ioctl`, `events`: the kernel's card.
+//! - `virtual_card`: the card in memory that holds the virtual outputs.
 //! - `trace`: a wrapper around any card, which logs its atomic commits.
 //! - `objects`: blobs, framebuffers, dumb buffers and the atomic request.
 //! - `hardware`, `plane`, `placement`, `formats`: CRTCs, encoders and planes.
@@ -21,6 +22,7 @@ mod placement;
 mod plane;
 mod sync_file;
 mod trace;
+mod virtual_card;
 
 #[cfg(feature = "sim")]
 pub(crate) use formats::{formats_by_modifier, in_formats_blob};
@@ -33,6 +35,7 @@ pub(crate) use placement::Placement;
 pub(crate) use plane::{ExtraPlanes, Plane, PlaneKind};
 pub(crate) use sync_file::SyncFile;
 pub(crate) use trace::TracedCard;
+pub(crate) use virtual_card::VirtualCard;
 
 use crate::base::Failure;
 use headway_output_manager::{
@@ -144,6 +147,8 @@ pub(crate) struct RawConnector {
     pub modes: Vec<(Mode, bool)>,
     pub size_mm: (u32, u32),
     pub subpixel: Subpixel,
+    /// The name that the user gave it, if it is a virtual output.
+    pub virtual_name: Option<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -214,6 +219,19 @@ pub(crate) struct BufferLayout {
 }
 
 impl BufferLayout {
+    /// For the virtual card, which reads no buffer.
+    #[cfg(feature = "gles")]
+    pub fn of_no_memory(size: (u16, u16), format: Fourcc) -> BufferLayout {
+        BufferLayout {
+            size,
+            format,
+            modifier: None,
+            handles: [0; 4],
+            pitches: [0; 4],
+            offsets: [0; 4],
+        }
+    }
+
     pub fn of_dumb(dumb: &RawDumb, size: (u16, u16), format: Fourcc) -> BufferLayout {
         BufferLayout {
             size,

@@ -202,7 +202,6 @@ impl Mapping {
         Ok(Mapping { start, length })
     }
 
-    #[cfg(feature = "sim")]
     pub fn anonymous(length: usize) -> Result<Mapping, Errno> {
         // SAFETY: with no address given, the kernel picks one that nothing else uses.
         let start = unsafe {

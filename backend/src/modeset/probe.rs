@@ -101,6 +101,7 @@ fn read_connector(card: &dyn Card, id: ConnectorId, kind: ProbeKind) -> Result<C
         max_bpc: max_bpc(&properties),
         tile: tile.and_then(|tile| Tile::parse(&tile)),
         properties: to_model(&properties),
+        virtual_name: raw.virtual_name,
     })
 }
 

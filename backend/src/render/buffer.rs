@@ -35,6 +35,8 @@ pub(crate) enum BufferKind {
     CpuCopy,
     /// In any layout, and read back into a dumb buffer. For a GPU that cannot draw into linear ones.
     ReadBack,
+    /// In any layout, for a virtual output. It never leaves the GPU that renders.
+    Offscreen,
 }
 
 impl BufferKind {
@@ -49,6 +51,7 @@ impl BufferKind {
     pub fn path(self) -> &'static str {
         match self {
             BufferKind::Negotiated | BufferKind::Implicit | BufferKind::Linear => "local",
+            BufferKind::Offscreen => "local",
             BufferKind::Imported => "import",
             BufferKind::Exported => "export",
             BufferKind::GpuCopy => "gpu-copy",

@@ -127,8 +127,8 @@ impl CardRenderer {
         let renderer = AnyRenderer::Gles(Box::new(gles));
         Ok(CardRenderer {
             formats,
-            // A simulated card shares no memory with any GPU.
-            paths: card.gpu.is_none().then(|| Paths::to(card, false, false)),
+            // A simulated or virtual card shares no memory with any GPU.
+            paths: (card.gpu.is_none() || card.is_virtual).then(|| Paths::to(card, false, false)),
             ..CardRenderer::own(renderer, RendererKind::Gles, importer, render_node)
         })
     }
@@ -228,6 +228,7 @@ impl CardRenderer {
     pub fn prove(&self, _buffer: &mut Buffer, _size: (u16, u16)) -> Result<(), OwnFailure> {
         #[cfg(feature = "gles")]
         if self.is_on_another_gpu()
+            && _buffer.kind != BufferKind::Offscreen
             && let Ok(AnyRenderer::Gles(gles)) = self.shared.try_borrow_mut().as_deref_mut()
         {
             return paths::prove(gles, _buffer, _size);

@@ -43,7 +43,9 @@ pub(super) struct Paths {
 impl Paths {
     pub fn to(card: &OpenCard, may_use_its_gpu: bool, takes_software: bool) -> Paths {
         use BufferKind::*;
-        let kinds: &[BufferKind] = if card.gpu.is_none() {
+        let kinds: &[BufferKind] = if card.is_virtual {
+            &[Offscreen]
+        } else if card.gpu.is_none() {
             &[ReadBack]
         } else if card.render_node().is_none() {
             &[Imported, Exported, CpuCopy, ReadBack]

@@ -96,6 +96,11 @@ pub(super) fn allocate(
             let copy = CpuCopy::new(source, target).ok_or(failed(NoBuffer::NotMapped))?;
             (framebuffer, memory, Some(Transfer::Cpu(copy)))
         }
+        BufferKind::Offscreen => {
+            let layout = BufferLayout::of_no_memory(raster.size, raster.format);
+            let framebuffer = Framebuffer::new(card, &layout)?;
+            (framebuffer, renderer.allocate_for_read_back(raster)?, None)
+        }
         _ => {
             let memory = renderer.allocate_for_read_back(raster)?;
             let (target, framebuffer) = dumb_target(card, raster)?;

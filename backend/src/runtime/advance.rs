@@ -1,7 +1,12 @@
 //! The order in which the runtime's parts move, for all but frames.
 
 use super::{Compositor, Runtime};
-use crate::{base::Event, device::DeviceId, session::HostEvent, wayland::Layout};
+use crate::{
+    base::Event,
+    device::{Device, DeviceId},
+    session::HostEvent,
+    wayland::Layout,
+};
 use std::time::Duration;
 
 impl<D: Compositor> Runtime<D> {
@@ -35,18 +40,23 @@ impl<D: Compositor> Runtime<D> {
             device.settle(&mut self.shared);
             device.follow_fullscreen_content(&self.shared);
         }
+        self.advance_virtual_outputs();
         self.devices.update_best_rank(self.shared.now());
         self.update_wanted();
         self.devices.plan_probed_cards();
-        if self.may_start_probes() {
-            for device in self.devices.values_mut() {
+        let may_probe = self.may_probe();
+        for device in self.devices.values_mut() {
+            if may_probe(device) {
                 device.probe_if_due(self.shared.now());
             }
         }
     }
 
-    fn may_start_probes(&self) -> bool {
-        !self.session.is_paused() && !self.requests.is_under_way()
+    /// Which cards may start a probe now.
+    fn may_probe(&self) -> impl Fn(&Device) -> bool + use<D> {
+        let is_paused = self.session.is_paused();
+        let has_a_request = self.requests.is_under_way();
+        move |device| !has_a_request && (!is_paused || device.is_virtual())
     }
 
     fn update_wanted(&mut self) {
@@ -118,7 +128,8 @@ impl<D: Compositor> Runtime<D> {
     /// Someone has pressed something. If all is dark, the compositor has no output through which to
     /// wake a screen.
     pub(super) fn wake_on_input(&mut self) {
-        let mut states = self.outputs.heads().iter().filter_map(|head| head.lit);
+        let monitors = self.outputs.heads().iter().filter(|head| !head.is_virtual);
+        let mut states = monitors.filter_map(|head| head.lit);
         if states.all(|state| state.is_asleep)
             && self.wanted.forget_unplugged_sleeping_heads(&self.devices)
         {
@@ -162,6 +173,7 @@ impl<D: Compositor> Runtime<D> {
         if self.wakeup.has_work()
             || self.shared.has_notices()
             || self.has_heads_to_publish()
+            || self.can_hand_over_virtual_outputs()
             || self
                 .requests
                 .can_advance(&self.devices, self.session.is_paused())
@@ -169,7 +181,7 @@ impl<D: Compositor> Runtime<D> {
             return Some(Duration::ZERO);
         }
         let deadlines = [
-            self.devices.deadline(self.may_start_probes()),
+            self.devices.deadline(self.may_probe()),
             self.session.deadline(),
             self.outputs.deadline(),
             #[cfg(feature = "protocols")]

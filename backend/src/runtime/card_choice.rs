@@ -1,6 +1,9 @@
 //! Which cards the compositor has named: to render, or to be left alone.
 
-use crate::{base::Error, session::render_node};
+use crate::{
+    base::Error,
+    session::{render_node, render_nodes},
+};
 use smithay::backend::drm::DrmNode;
 use std::path::{Path, PathBuf};
 
@@ -30,6 +33,21 @@ impl CardChoice {
 
     pub(super) fn ignores(&self, card: &Path) -> bool {
         self.ignored.iter().any(|name| names(name, card))
+    }
+
+    /// The render nodes that may draw for a session with no card: the chosen one, or else any.
+    pub(super) fn render_nodes(&self) -> Vec<PathBuf> {
+        let ignored: Vec<DrmNode> = self.ignored.iter().flat_map(|it| render_node(it)).collect();
+        let mut nodes = match &self.render_card {
+            Some(name) => Vec::from_iter(render_node(name)),
+            None => render_nodes(),
+        };
+        nodes.retain(|node| !ignored.contains(node));
+        nodes.iter().filter_map(DrmNode::dev_path).collect()
+    }
+
+    pub(super) fn has_a_render_card(&self) -> bool {
+        self.render_card.is_some()
     }
 
     /// `cards` are those of the seat.

@@ -2,6 +2,7 @@
 
 use super::{Compositor, Request, Runtime, report, wanted::Term};
 use crate::{
+    base::Error,
     device::{DeviceId, Devices},
     session::HostEvent,
     wayland::protocols::Privilege,
@@ -13,14 +14,14 @@ use headway_output_manager::{
 use headway_protocols::control::{Query, Reply};
 use std::time::Duration;
 
-/// How long a simulated plug waits for the outputs to come to rest.
+/// How long a simulated plug, or a change to the virtual outputs, waits for the outputs to come to rest.
 const TIME_TO_SETTLE: Duration = Duration::from_secs(1);
 
 /// The queries that are answered at the end of a turn.
 #[derive(Debug, Default)]
 pub(super) struct Queries {
     reports: Vec<Reply>,
-    /// Simulated plugs that wait for the outputs, each until a time.
+    /// Plugs that wait for the outputs, each until a time.
     settling: Vec<(Duration, Reply)>,
 }
 
@@ -35,7 +36,7 @@ impl Queries {
             return;
         }
         let is_at_rest = devices.values().all(|device| device.is_at_rest());
-        let is_idle = is_paused || devices.are_idle();
+        let is_idle = devices.are_idle_or_paused(is_paused);
         let has_settled =
             |(time, _): &mut (Duration, Reply)| is_at_rest || (is_idle && *time <= now);
         for (_, reply) in self.settling.extract_if(.., has_settled) {
@@ -57,6 +58,14 @@ pub(crate) fn query<D: Compositor>(runtime: &mut Runtime<D>, query: Query, reply
         Query::Plug { connector, edid } => simulate_cable(runtime, &connector, Some(&edid), reply),
         Query::Unplug(connector) => simulate_cable(runtime, &connector, None, reply),
         Query::WriteBack(name) => write_back(runtime, &name, reply),
+        Query::AddVirtual(output) => {
+            let result = runtime.add_virtual_output(output);
+            answer_once_settled(runtime, result, reply);
+        }
+        Query::RemoveVirtual(name) => {
+            let result = runtime.remove_virtual_output(&name);
+            answer_once_settled(runtime, result, reply);
+        }
         _ => {}
     }
     runtime.wake();
@@ -72,10 +81,21 @@ pub(super) fn answer_queries<D>(runtime: &mut Runtime<D>) {
     if !replies.is_empty() {
         Reply::describe(replies, &report(runtime));
     }
+    if !runtime.virtual_outputs.are_handed_over() {
+        return;
+    }
     let is_paused = runtime.session.is_paused();
     runtime
         .queries
         .answer_settled_plugs(&runtime.devices, is_paused, runtime.shared.now());
+}
+
+fn answer_once_settled<D>(runtime: &mut Runtime<D>, result: Result<(), Error>, reply: Reply) {
+    if let Err(error) = result {
+        return reply.refused(error);
+    }
+    let deadline = runtime.shared.clock().now() + TIME_TO_SETTLE;
+    runtime.queries.settling.push((deadline, reply));
 }
 
 fn configure<D>(
@@ -137,6 +157,9 @@ fn simulate_cable<D: Compositor>(
     let Some(device) = runtime.devices.get(card) else {
         return;
     };
+    if device.is_virtual() {
+        return reply.refused("a virtual output has no cable; use headwayctl virtual");
+    }
     let path = device.path().to_owned();
     let result = runtime
         .session
@@ -149,8 +172,7 @@ fn simulate_cable<D: Compositor>(
     runtime.shared.read_clock();
     let probes = ProbeSet::of([connector], ProbeKind::Probe);
     runtime.host_event(HostEvent::Hotplug(path, probes));
-    let deadline = runtime.shared.now() + TIME_TO_SETTLE;
-    runtime.queries.settling.push((deadline, reply));
+    answer_once_settled(runtime, Ok(()), reply);
 }
 
 /// Also returns the name as it is properly spelled.

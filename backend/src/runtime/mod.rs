@@ -9,6 +9,7 @@
 //! | [`Session`] | The seat, whether it is paused, the cards that are yet to be opened, and the choice of renderers |
 //! | [`Wanted`] | The policy with its files, and the gamma tables: what the outputs should show |
 //! | [`Requests`] | The requests to change that, of which one at a time is tested and committed |
+//! | [`VirtualOutputs`] | Which outputs with no cable there are, and the card that holds them |
 //! | [`Writebacks`] | The captures that wait for a writeback connector |
 //! | [`FrameSettings`] | What the compositor has said about tearing, planes and the cursor |
 //! | [`ShownWaits`] | The callbacks that wait until every monitor shows a new frame |
@@ -37,6 +38,7 @@ mod requests;
 mod session;
 mod shown;
 mod slow_tick;
+mod virtual_outputs;
 mod wakeup;
 mod wanted;
 mod writebacks;
@@ -77,6 +79,7 @@ use smithay::{
     },
 };
 use std::path::PathBuf;
+use virtual_outputs::VirtualOutputs;
 use wakeup::Wakeup;
 use wanted::Wanted;
 use writebacks::Writebacks;
@@ -100,6 +103,7 @@ pub(crate) struct Runtime<D: 'static> {
     devices: Devices,
     wanted: Wanted,
     requests: Requests<D>,
+    virtual_outputs: VirtualOutputs,
     writebacks: Writebacks<D>,
     frames: FrameSettings,
     shown_waits: ShownWaits<D>,
@@ -156,6 +160,7 @@ impl<D: Compositor> Runtime<D> {
             devices: Devices::default(),
             wanted: Wanted::new(policy, files),
             requests: Requests::new(),
+            virtual_outputs: VirtualOutputs::default(),
             writebacks: Writebacks::new(),
             frames,
             shown_waits: ShownWaits::new(),
@@ -171,9 +176,13 @@ impl<D: Compositor> Runtime<D> {
             fence_waits: FenceWaits::new(display, event_loop),
             session,
         };
-        runtime
-            .session
-            .open_first_cards(&mut runtime.devices, &mut runtime.shared)?;
+        if runtime.session.is_headless() {
+            runtime.open_virtual_card()?;
+        } else {
+            runtime
+                .session
+                .open_first_cards(&mut runtime.devices, &mut runtime.shared)?;
+        }
         runtime.follow_cards();
         runtime.wakeup.wake();
         Ok(runtime)

@@ -4,14 +4,20 @@ use super::CardChoice;
 use crate::{
     base::{Error, Event, RendererKind},
     device::{Device, DeviceId, Devices, Shared},
+    drm::VirtualCard,
     render::{CardRenderer, RendererId},
     session::{CardRole, Host, OpenCard, Panel},
 };
-use headway_output_manager::{internal::backoff, report::Report};
+use headway_output_manager::{
+    internal::{VIRTUAL_BUS, backoff},
+    report::Report,
+};
 use std::{
     cmp::Reverse,
     collections::BTreeMap,
+    fs::File,
     path::{Path, PathBuf},
+    sync::Arc,
     time::Duration,
 };
 
@@ -59,6 +65,8 @@ struct Record {
 #[derive(Debug)]
 pub(super) struct Renderers {
     kind: RendererKind,
+    /// Whether the virtual card is the only one. Beside others it never renders.
+    is_headless: bool,
     /// By card. It lasts until the card goes.
     records: BTreeMap<PathBuf, Record>,
     ranks: BTreeMap<PathBuf, Rank>,
@@ -71,9 +79,10 @@ pub(super) struct Renderers {
 }
 
 impl Renderers {
-    pub fn new(kind: RendererKind) -> Renderers {
+    pub fn new(kind: RendererKind, is_headless: bool) -> Renderers {
         Renderers {
             kind,
+            is_headless,
             records: BTreeMap::new(),
             ranks: BTreeMap::new(),
             is_falling_back: false,
@@ -92,6 +101,9 @@ impl Renderers {
     }
 
     fn may_use(&self, card: &Path) -> bool {
+        if card == Path::new(VIRTUAL_BUS) && !self.is_headless {
+            return false;
+        }
         let record = self.records.get(card);
         self.kind != RendererKind::Pixman && record.is_none_or(|record| record.given_up.is_none())
     }
@@ -119,20 +131,61 @@ impl Renderers {
         }
     }
 
+    /// In a headless session, the virtual card takes the first render node that has GLES.
+    pub fn create_for_virtual(
+        &mut self,
+        card: &Arc<VirtualCard>,
+        choice: &CardChoice,
+        devices: &Devices,
+    ) -> Result<(OpenCard, CardRenderer), Error> {
+        let path = Path::new(VIRTUAL_BUS);
+        let rank = Rank {
+            is_chosen: self.is_headless && choice.has_a_render_card(),
+            role: CardRole::default(),
+        };
+        let mut nodes = Vec::new();
+        if self.is_headless {
+            choice.check_render_card(&[])?;
+            nodes = choice.render_nodes();
+        }
+        for node in nodes {
+            let on_the_node = open_render_node(&node).and_then(|gpu| {
+                let open = OpenCard::of_virtual(card.clone(), Some(Arc::new(gpu.into())));
+                let renderer = self.create(&open, path, rank, devices)?;
+                Ok((open, renderer))
+            });
+            match on_the_node {
+                Ok((_, renderer)) if renderer.kind != RendererKind::Gles && !rank.is_chosen => {}
+                Err(error) if !rank.is_chosen => tracing::info!("{error}"),
+                outcome => return outcome,
+            }
+        }
+        let open = OpenCard::of_virtual(card.clone(), None);
+        let renderer = self.create(&open, path, rank, devices)?;
+        Ok((open, renderer))
+    }
+
     /// For a card that `main` draws for.
     fn follower(&self, main: &CardRenderer, card: &OpenCard, path: &Path) -> CardRenderer {
         main.for_another_card(card, self.may_use(path), self.takes_software())
     }
 
-    /// If a card that was just opened has brought GLES back, it renders for the others again.
+    /// If a card that was just opened has brought GLES back, it renders for the others again. The
+    /// virtual card follows it in any case.
     pub fn end_the_fallback(&mut self, id: DeviceId, devices: &mut Devices, shared: &Shared) {
         let renders = |device: &Device| device.renderer().can_render_for_others();
-        if self.is_falling_back && devices.get(id).is_some_and(renders) {
-            self.is_falling_back = false;
-            let cards: Vec<DeviceId> = devices.iter().map(|(card, _)| card).collect();
-            for card in cards {
-                self.follow(card, devices, shared);
+        if !devices.get(id).is_some_and(renders) {
+            return;
+        }
+        let was_falling_back = std::mem::take(&mut self.is_falling_back);
+        let mut followers = Vec::new();
+        for (card, device) in devices.iter() {
+            if was_falling_back || device.is_virtual() {
+                followers.push(card);
             }
+        }
+        for card in followers {
+            self.follow(card, devices, shared);
         }
     }
 
@@ -301,7 +354,7 @@ impl Renderers {
         report.renderer = devices
             .main_renderer()
             .map(|renderer| renderer.kind.to_string());
-        report.render_card = main.map(|main| main.path().display().to_string());
+        report.render_card = main.map(|main| gpu_path(main).display().to_string());
         report.renderer_why = report.renderer.as_ref().map(|_| reasons.join("; "));
 
         let drawn_by = report
@@ -317,6 +370,21 @@ impl Renderers {
             }
         }
     }
+}
+
+fn open_render_node(path: &Path) -> Result<File, Error> {
+    let file = File::options().read(true).write(true).open(path);
+    file.map_err(|source| Error::Open {
+        path: path.into(),
+        source,
+    })
+}
+
+/// A card's path, or for the virtual card that of the render node on which it draws.
+fn gpu_path(device: &Device) -> PathBuf {
+    let node = device.open_card().node().filter(|_| device.is_virtual());
+    let path = node.and_then(|node| node.dev_path());
+    path.unwrap_or_else(|| device.path().into())
 }
 
 fn tell_of_a_reset(card: &Path, is_given_up: bool, shared: &mut Shared) {

@@ -7,7 +7,9 @@ pub(crate) fn report<D>(runtime: &Runtime<D>) -> Report {
     let mut report = Report::default();
     report.paused = runtime.session.is_paused();
     for device in runtime.devices.values() {
-        report.cards.push(device.describe_card());
+        if !device.is_virtual() {
+            report.cards.push(device.describe_card());
+        }
     }
     let heads = runtime.outputs.heads();
     for (card, name, connector) in runtime.devices.named_connectors(&runtime.shared) {
@@ -16,6 +18,7 @@ pub(crate) fn report<D>(runtime: &Runtime<D>) -> Report {
             report.outputs.push(output);
         }
     }
+    runtime.virtual_outputs.describe(&mut report);
     runtime.wanted.describe(&mut report, &runtime.devices);
     runtime
         .session

@@ -163,7 +163,7 @@ impl<D: 'static> Requests<D> {
     pub fn can_advance(&self, devices: &Devices, is_paused: bool) -> bool {
         match &self.in_hand {
             Some(transaction) => transaction.has_every_answer(devices),
-            None => !self.waiting.is_empty() && (is_paused || devices.are_idle()),
+            None => !self.waiting.is_empty() && devices.are_idle_or_paused(is_paused),
         }
     }
 
@@ -271,7 +271,7 @@ impl<D: 'static> Requests<D> {
                 if !plugged.needs_the_card(request) {
                     continue;
                 }
-                if !is_paused {
+                if !is_paused || device.is_virtual() {
                     cards.push(id);
                     break;
                 }

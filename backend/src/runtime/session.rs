@@ -8,10 +8,11 @@ use super::{
 use crate::{
     base::{Clock, Error, Event, RendererKind, Sources},
     device::{Device, DeviceId, Devices, Envelope, Shared},
-    drm::Card,
-    session::{Host, HostEvent},
+    drm::{Card, VirtualCard},
+    render::CardRenderer,
+    session::{Host, HostEvent, OpenCard},
 };
-use headway_output_manager::internal::backoff;
+use headway_output_manager::internal::{VIRTUAL_BUS, backoff};
 use smithay::reexports::calloop::{PostAction, RegistrationToken, channel};
 use std::{
     cmp::Reverse,
@@ -24,6 +25,8 @@ use std::{
 pub(crate) struct SessionOptions {
     /// Whether every card of the seat is driven, so that one which only renders is passed over.
     pub takes_any_card: bool,
+    /// Whether there is no seat and no card, so that the virtual card renders for itself.
+    pub is_headless: bool,
     pub renderer: RendererKind,
     pub choice: CardChoice,
 }
@@ -50,6 +53,10 @@ impl<D> Session<D> {
 
     pub fn is_paused(&self) -> bool {
         self.is_paused
+    }
+
+    pub(super) fn is_headless(&self) -> bool {
+        self.options.is_headless
     }
 
     pub(super) fn clock(&self) -> Arc<dyn Clock> {
@@ -100,7 +107,7 @@ impl<D: Compositor> Session<D> {
             }
         })?;
         Ok(Session {
-            renderers: Renderers::new(options.renderer),
+            renderers: Renderers::new(options.renderer, options.is_headless),
             options,
             is_paused: false,
             to_open: OpenQueue::default(),
@@ -243,7 +250,39 @@ impl<D: Compositor> Session<D> {
         let open = self.host.open(path)?.traced(path, &self.clock);
         let rank = Rank::of(path, &self.options.choice, &*self.host);
         let renderer = self.renderers.create(&open, path, rank, devices)?;
-        let mut description = format!("{} with the {} renderer", path.display(), renderer.kind);
+        self.drive(path, open, renderer, devices, shared)?;
+        Ok(())
+    }
+
+    pub(super) fn open_virtual_card(
+        &mut self,
+        devices: &mut Devices,
+        shared: &mut Shared,
+    ) -> Result<(DeviceId, Arc<VirtualCard>), Error> {
+        let card = VirtualCard::new(self.clock.clone()).map_err(Error::system("create a timer"))?;
+        let card = Arc::new(card);
+        let choice = &self.options.choice;
+        let (open, renderer) = self.renderers.create_for_virtual(&card, choice, devices)?;
+        let path = Path::new(VIRTUAL_BUS);
+        let open = open.traced(path, &self.clock);
+        let id = self.drive(path, open, renderer, devices, shared)?;
+        Ok((id, card))
+    }
+
+    fn drive(
+        &mut self,
+        path: &Path,
+        open: OpenCard,
+        renderer: CardRenderer,
+        devices: &mut Devices,
+        shared: &mut Shared,
+    ) -> Result<DeviceId, Error> {
+        let name = if open.is_virtual {
+            "virtual outputs".into()
+        } else {
+            path.to_string_lossy()
+        };
+        let mut description = format!("{name} with the {} renderer", renderer.kind);
         if let Some(render_card) = devices
             .render_card()
             .filter(|_| renderer.is_on_another_gpu())
@@ -262,7 +301,7 @@ impl<D: Compositor> Session<D> {
         self.flip_sources.insert(id, source);
         devices.insert(id, device);
         self.renderers.end_the_fallback(id, devices, shared);
-        Ok(())
+        Ok(id)
     }
 
     fn add_card(&mut self, path: PathBuf, devices: &Devices) {
@@ -329,7 +368,7 @@ impl<D: Compositor> Session<D> {
 
     fn pause(&mut self, devices: &mut Devices) {
         self.is_paused = true;
-        for device in devices.values_mut() {
+        for device in devices.on_the_seat_mut() {
             device.pause();
         }
     }
@@ -338,7 +377,9 @@ impl<D: Compositor> Session<D> {
     fn resume(&mut self, devices: &mut Devices, shared: &mut Shared) {
         self.is_paused = false;
         let present = self.host.cards();
-        let ours = devices.values().map(|device| device.path().to_owned());
+        let ours = devices
+            .on_the_seat_mut()
+            .map(|device| device.path().to_owned());
         for path in ours.collect::<Vec<PathBuf>>() {
             // The list is empty too when udev fails.
             if !present.contains(&path) && !path.exists() {
@@ -348,7 +389,7 @@ impl<D: Compositor> Session<D> {
         for path in present {
             self.add_card(path, devices);
         }
-        for device in devices.values_mut() {
+        for device in devices.on_the_seat_mut() {
             device.resume(shared.now());
         }
     }

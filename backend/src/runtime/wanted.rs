@@ -10,7 +10,10 @@ use headway_output_manager::{
     Change, Config, ConfigError, Gamma, Head, HeadId, ModeRequest, Refusal, Settings, WantedState,
     internal::Policy, report::Report,
 };
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 /// How long the changes of a request hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,6 +83,10 @@ impl Wanted {
             Some(gamma) => self.gamma.insert(head, gamma),
             None => self.gamma.remove(&head),
         };
+    }
+
+    pub fn config(&self) -> &Arc<Config> {
+        self.policy.config()
     }
 
     pub fn set_config(&mut self, config: Config, shared: &mut Shared) {

@@ -79,6 +79,7 @@ impl Surface {
         let source = self.source.as_ref().ok_or("there is nothing to show")?;
         let view = &source.view.clone();
         let has_planes = self.parts.len() == 1
+            && !self.is_virtual
             && source.mirror.is_none()
             && self.swapchain.kind() != BufferKind::CpuCopy
             && !self.planes.refusals.are_too_many();

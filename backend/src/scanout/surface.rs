@@ -75,6 +75,8 @@ pub(crate) struct Surface {
     /// The place of its first CRTC in the card's list.
     crtc_index: Option<u32>,
     pub pacer: Pacer,
+    /// Whether nothing scans it out, so that everything is composed.
+    pub(super) is_virtual: bool,
     is_asleep: bool,
     /// It flips no more, and keeps its buffers untouched until a commit replaces it.
     is_retired: bool,
@@ -134,6 +136,7 @@ impl Surface {
                 .find(|(_, id)| **id == crtc)
                 .map(|(index, _)| index),
             pacer: Pacer::new(setup.mode),
+            is_virtual: hardware.is_virtual,
             is_asleep: false,
             is_retired: false,
             source: None,

@@ -40,7 +40,7 @@ pub(super) enum WhyComposed {
     NoHotspot,
     #[error("another GPU renders for this card")]
     OtherGpu,
-    #[error("the output is tiled, a mirror, or copied by the CPU")]
+    #[error("the output is virtual, tiled, a mirror, or copied by the CPU")]
     NoPlanes,
     #[error("the output does without {0}")]
     PlaneOff(PlaneUse),

@@ -1,24 +1,28 @@
 //! The session: the seat (libseat), hotplug uevents (udev) and input devices (libinput).
 //!
-//! Cards come from a [`Host`], which is the real [`System`] or a simulation. This folder uses
-//! `base` and `drm`.
+//! Cards come from a [`Host`], which is the real [`System`], a simulation, or [`Headless`] with none.
+//! This folder uses `base` and `drm`.
 
+mod headless;
 mod input;
 mod seat;
 mod system;
 mod udev;
 
+pub(crate) use headless::Headless;
 pub(crate) use input::{LibinputSetup, lid_state};
 pub(crate) use system::System;
 pub use udev::has_cards;
-#[cfg(feature = "gles")]
 pub(crate) use udev::render_nodes;
 
 use crate::{
     base::{Clock, Error, Sources},
-    drm::{Card, TracedCard},
+    drm::{Card, TracedCard, VirtualCard},
 };
-use headway_output_manager::{Errno, internal::ProbeSet};
+use headway_output_manager::{
+    Errno, VirtualOutput,
+    internal::{ProbeSet, VIRTUAL_BUS},
+};
 use smithay::backend::{
     drm::{DrmNode, NodeType},
     input::InputEvent,
@@ -51,6 +55,10 @@ pub(crate) trait Host: Debug {
         CardRole::default()
     }
     fn open(&self, path: &Path) -> Result<OpenCard, Error>;
+    /// Those that are there from the start, as in the replay of a dump.
+    fn virtual_outputs(&self) -> Vec<VirtualOutput> {
+        Vec::new()
+    }
     fn seat_name(&self) -> String;
     fn switch_vt(&self, vt: i32) -> Result<(), Error>;
 
@@ -111,6 +119,8 @@ pub(crate) struct OpenCard {
     pub gpu: Option<Arc<OwnedFd>>,
     /// Whether this is only the framebuffer that the firmware set up.
     pub is_firmware: bool,
+    /// Whether it is the [`VirtualCard`], which needs no seat and scans nothing out.
+    pub is_virtual: bool,
     /// If it replays a report, what that does not tell.
     pub report_lacks: Vec<String>,
     /// Whether we may open its node without the seat. Leasing needs such a non-master descriptor.
@@ -121,6 +131,21 @@ pub(crate) struct OpenCard {
 }
 
 impl OpenCard {
+    /// `gpu` is the render node on which to draw, where no other card renders.
+    pub fn of_virtual(card: Arc<VirtualCard>, gpu: Option<Arc<OwnedFd>>) -> OpenCard {
+        OpenCard {
+            card,
+            driver: VIRTUAL_BUS.into(),
+            bus: VIRTUAL_BUS.into(),
+            gpu,
+            is_firmware: false,
+            is_virtual: true,
+            report_lacks: Vec::new(),
+            admits_guests: false,
+            _loan: None,
+        }
+    }
+
     /// Has the card's commits logged, and the notable ones kept for a dump.
     pub fn traced(mut self, path: &Path, clock: &Arc<dyn Clock>) -> OpenCard {
         self.card = Arc::new(TracedCard::new(self.card, path, clock.clone()));

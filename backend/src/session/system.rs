@@ -244,6 +244,7 @@ impl Host for System {
             bus: udev::bus_of(path).unwrap_or_else(|| card.driver.clone()),
             gpu: Some(card.fd.clone()),
             is_firmware: super::is_firmware(&card.driver),
+            is_virtual: false,
             report_lacks: Vec::new(),
             card: Arc::new(card),
             _loan: Some(Box::new(device)),

@@ -23,7 +23,6 @@ pub fn has_cards() -> bool {
 }
 
 /// The render nodes of all GPUs, also of those that drive no monitor.
-#[cfg(feature = "gles")]
 pub(crate) fn render_nodes() -> Vec<smithay::backend::drm::DrmNode> {
     let mut nodes = Vec::new();
     for device in drm_devices().unwrap_or_default() {

@@ -58,6 +58,7 @@ pub(super) fn open(card: SimCard) -> std::result::Result<OpenCard, Error> {
         driver: state.driver.clone().unwrap_or_else(|| "headway-sim".into()),
         bus: card.path().display().to_string(),
         gpu: None,
+        is_virtual: false,
         is_firmware: state.is_firmware,
         report_lacks: state.report_lacks.clone(),
         admits_guests: false,
@@ -192,6 +193,7 @@ impl Card for Descriptor {
             modes: connector.probed.modes.clone(),
             size_mm: connector.probed.size_mm,
             subpixel: connector.subpixel,
+            virtual_name: None,
         })
     }
 

@@ -1,5 +1,6 @@
 //! The settings of a set of monitors that are plugged in together.
 
+use crate::display::VIRTUAL_BUS;
 use crate::edid::Monitor;
 use crate::settings::{Key, Settings};
 use std::collections::BTreeSet;
@@ -7,10 +8,17 @@ use std::collections::BTreeSet;
 /// Tells one monitor from all others, even from a twin with the same EDID.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Identity {
-    /// See [`Monitor::as_stored`].
+    /// See [`Monitor::as_stored`]. A virtual output has the mode that it was added with as its model.
     pub monitor: Monitor,
     /// See [`Head::port`](crate::Head::port).
     pub port: String,
+}
+
+impl Identity {
+    pub fn is_virtual(&self) -> bool {
+        let bus = self.port.split_once('/').map(|(bus, _)| bus);
+        bus == Some(VIRTUAL_BUS)
+    }
 }
 
 /// One monitor's part of a layout.

@@ -124,12 +124,17 @@ pub struct Connector {
     pub tile: Option<Tile>,
     /// Its properties that are numbers or names.
     pub properties: Properties,
+    /// The name that the user gave it, if it is a virtual output.
+    pub virtual_name: Option<String>,
 }
 
 impl Connector {
-    /// The kernel's name, such as `HDMI-A-1`.
+    /// The kernel's name, such as `HDMI-A-1`, or that of a virtual output.
     pub fn name(&self) -> String {
-        format!("{}-{}", self.kind.name(), self.index)
+        match &self.virtual_name {
+            Some(name) => name.clone(),
+            None => format!("{}-{}", self.kind.name(), self.index),
+        }
     }
 
     /// A name for the port that outlives the connector. An MST connector's id and number change

@@ -115,6 +115,8 @@ pub struct Head {
     pub preferred: Option<Mode>,
     /// Whether this is a headset or the like, which is no part of the desktop.
     pub non_desktop: bool,
+    /// Whether it is a [`VirtualOutput`](crate::VirtualOutput), which nobody at the machine can see.
+    pub is_virtual: bool,
     /// What it shows; `None` while it is dark.
     pub lit: Option<HeadState>,
     /// Why it is dark, or lit below the mode that is wanted.
@@ -148,6 +150,7 @@ impl Head {
             modes: Vec::new(),
             preferred: None,
             non_desktop: false,
+            is_virtual: false,
             lit: None,
             reason: None,
         }
@@ -157,6 +160,11 @@ impl Head {
     #[doc(hidden)]
     pub fn refresh(&mut self, connector: &Connector) {
         self.monitor = Monitor::from_edid(&connector.edid);
+        self.is_virtual = connector.virtual_name.is_some();
+        if self.is_virtual {
+            self.monitor.make = Some("Headway".into());
+            self.monitor.model = Some("Virtual output".into());
+        }
         self.kind = connector.kind;
         self.status = connector.status;
         self.edid = connector.edid.as_slice().into();
@@ -171,6 +179,9 @@ impl Head {
     /// The mode that a request means on this monitor. One that it takes only in YCbCr 4:2:0 blurs
     /// text, so an ordinary one wins unless the rate is named or the monitor prefers it.
     pub fn resolve(&self, request: ModeRequest) -> Option<Mode> {
+        if self.is_virtual {
+            return request.resolve_with_no_cable(self.preferred);
+        }
         let meant = request.resolve(&self.modes, self.preferred)?;
         if !request.leaves_the_rate_open() || self.preferred == Some(meant) {
             return Some(meant);

@@ -17,6 +17,7 @@ mod refusal;
 mod subsampling;
 mod tiles;
 mod topology;
+mod virtual_output;
 mod wanted_state;
 
 pub use connector::{Connector, ConnectorId, ConnectorKind, Status, Subpixel};
@@ -36,4 +37,5 @@ pub use refusal::{BadMirror, NoWriteback, Refusal};
 pub use subsampling::Subsampling;
 pub use tiles::{Tile, Tiling};
 pub use topology::{CrtcId, Encoder, EncoderId, Route, Topology};
+pub use virtual_output::{BadVirtualOutput, VIRTUAL_BUS, VirtualOutput};
 pub use wanted_state::{Source, WantedState};

@@ -1,8 +1,8 @@
 //! Why a request was refused.
 
 use crate::base::{Errno, quote};
-use crate::display::Reason;
 use crate::display::failure::{Cause, OwnFailure};
+use crate::display::{BadVirtualOutput, Reason};
 use crate::mode::Mode;
 use crate::settings::{Key, Position, Scale};
 
@@ -98,6 +98,9 @@ pub enum Refusal {
     /// Headway itself failed before the card could answer.
     #[error("{0}; try again")]
     BackendFailed(OwnFailure),
+    /// It goes past a limit on virtual outputs.
+    #[error(transparent)]
+    VirtualOutput(BadVirtualOutput),
 }
 
 fn what_it_takes(takes: Option<&str>) -> String {

@@ -77,13 +77,15 @@ impl Explanation {
 
     /// For one of `heads`. `is_paused` says whether another session has the seat.
     pub fn new(head: &Head, heads: &[Head], is_paused: bool) -> Explanation {
-        let best = head.default_mode();
+        let default = head.default_mode();
+        // A virtual output takes any mode, and none is better than another.
+        let best = default.filter(|_| !head.is_virtual);
         let mut why = Explanation {
-            wanted: wanted(head, best),
+            wanted: wanted(head, default),
             tried: tried(head),
             ..Explanation::default()
         };
-        if is_paused {
+        if is_paused && !head.is_virtual {
             why.add("another session has the card", "switch back to this VT");
         }
         why.explain_reason(head);
@@ -263,7 +265,7 @@ impl Explanation {
             settings.colorspace,
             Some(Colorspace::Bt2020Rgb | Colorspace::Bt2020Ycc | Colorspace::Bt2020Cycc)
         );
-        if is_bt2020 && !edid.supports_bt2020() {
+        if is_bt2020 && !head.is_virtual && !edid.supports_bt2020() {
             self.add(
                 "the monitor's EDID does not list BT.2020, so colours may be wrong",
                 how_to_set(head, Key::Colorspace, "default"),
@@ -333,7 +335,12 @@ fn wanted(head: &Head, best: Option<Mode>) -> Vec<String> {
     if let Some(mode) = best
         && !settings.has(Key::Mode)
     {
-        lines.push(format!("mode={mode}, the monitor's best"));
+        let origin = if head.is_virtual {
+            "with which the virtual output was added"
+        } else {
+            "the monitor's best"
+        };
+        lines.push(format!("mode={mode}, {origin}"));
     }
     for (&key, source) in &head.wish.sources {
         let value = match settings.mode {

@@ -50,6 +50,8 @@ records! {
         profile: Option<String>,
         /// The headings of the configuration's sections that match no monitor.
         unmatched_sections: Vec<String>,
+        /// Why virtual outputs of the configuration are left out.
+        virtual_errors: Vec<String>,
         /// The latest events, oldest first.
         events: Vec<PastEvent>,
     }
@@ -206,6 +208,9 @@ records! {
         edid_hex: String,
         /// Whether it is a headset or the like.
         non_desktop: bool,
+        /// Whether it has no cable, and so is on none of the cards.
+        #[serde(rename = "virtual")]
+        is_virtual: bool,
         /// Whether a client has leased it.
         leased: bool,
         /// The connectors of a tiled monitor.

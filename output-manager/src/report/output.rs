@@ -41,6 +41,7 @@ impl Output {
             physical_size: head.physical_size,
             edid_hex: hex(&head.edid),
             non_desktop: head.non_desktop,
+            is_virtual: head.is_virtual,
             enabled: lit.is_some(),
             power: lit.is_some_and(|lit| !lit.is_asleep),
             mode: lit.map(|lit| mode_info(&lit.mode, head, &edid)),

@@ -10,7 +10,9 @@ use crate::{
     wire::{is_in_memory, line},
 };
 use generated::{headway_configuration_v1 as configuration, headway_control_v1::Request};
-use headway_output_manager::{Refusal, Settings, internal::MAX_EDID_BYTES, report::EventRecord};
+use headway_output_manager::{
+    Refusal, Settings, VirtualOutput, internal::MAX_EDID_BYTES, report::EventRecord,
+};
 use objects::*;
 use smithay::reexports::wayland_server::{
     Client, DataInit, Dispatch, DisplayHandle, GlobalDispatch, New, Resource, backend::ClientId,
@@ -68,6 +70,10 @@ pub enum Query {
     /// One transaction that replaces the last of its kind, is never stored, and holds until
     /// [`ControlHandler::trial_ended`].
     Trial(Vec<(String, Settings)>),
+    /// Add an output with no cable.
+    AddVirtual(VirtualOutput),
+    /// Remove the output with no cable that has this name.
+    RemoveVirtual(String),
 }
 
 /// What a compositor implements to serve the protocol.
@@ -112,7 +118,7 @@ impl ControlState {
         display: &DisplayHandle,
         filter: impl Fn(&Client) -> bool + Send + Sync + 'static,
     ) -> Self {
-        display.create_global::<D, HeadwayControlV1, _>(2, Visibility::new(filter));
+        display.create_global::<D, HeadwayControlV1, _>(3, Visibility::new(filter));
         ControlState {
             watchers: Vec::new(),
             trial_owner: None,
@@ -224,6 +230,14 @@ impl<D: ControlHandler> Dispatch<HeadwayControlV1, Own, D> for ControlState {
             }
             Request::WriteBack { reply, output } => {
                 submit_query(state, client, init, reply, Ok(Query::WriteBack(output)));
+            }
+            Request::AddVirtual { reply, name, mode } => {
+                let query = VirtualOutput::parse(&name, &mode).map(Query::AddVirtual);
+                let query = query.map_err(|error| error.to_string());
+                submit_query(state, client, init, reply, query);
+            }
+            Request::RemoveVirtual { reply, name } => {
+                submit_query(state, client, init, reply, Ok(Query::RemoveVirtual(name)));
             }
             Request::CreateConfiguration { id } => {
                 let quota = &mut state.control_state().object_quota;

@@ -66,6 +66,7 @@ pub(super) fn record_of(event: &Event) -> Option<EventRecord> {
         }
         Event::CardUnusable(error) => EventRecord::new("card-fault", None, error),
         Event::ClientRefused(refusal) => EventRecord::new("refused", None, refusal),
+        Event::VirtualOutputRefused(error) => EventRecord::new("refused", None, error),
         Event::Lid { is_closed } => {
             EventRecord::new("lid", None, if *is_closed { "closed" } else { "open" })
         }

@@ -1,4 +1,5 @@
-//! The configuration file: settings for outputs, profiles for sets of monitors, and the lid.
+//! The configuration file: settings for outputs, profiles for sets of monitors, virtual outputs, and
+//! the lid.
 
 mod glob;
 mod matching;
@@ -9,6 +10,7 @@ mod print;
 pub(crate) use names::Names;
 pub use parse::{ConfigError, MAX_CONFIG_BYTES};
 
+use crate::display::VirtualOutput;
 use crate::settings::Settings;
 
 /// A configuration. `Display` prints it in normal form.
@@ -17,6 +19,7 @@ pub struct Config {
     ignores_the_lid: bool,
     outputs: Vec<Section>,
     profiles: Vec<Profile>,
+    virtual_outputs: Vec<VirtualOutput>,
 }
 
 /// Settings for the monitors that a pattern matches.
@@ -43,6 +46,19 @@ impl Config {
             settings,
         });
         self
+    }
+
+    /// Adds an output with no cable, as a `[virtual.NAME]` section does. It replaces one of the same name.
+    pub fn with_virtual_output(mut self, output: VirtualOutput) -> Config {
+        self.virtual_outputs
+            .retain(|other| !other.is_named(output.name()));
+        self.virtual_outputs.push(output);
+        self
+    }
+
+    /// The outputs with no cable that it asks for.
+    pub fn virtual_outputs(&self) -> &[VirtualOutput] {
+        &self.virtual_outputs
     }
 
     /// Leaves the panel on when the lid closes, as `lid = "ignore"` does.

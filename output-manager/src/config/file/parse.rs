@@ -2,6 +2,7 @@
 
 use super::{Config, Profile, Section, collapse_spaces};
 use crate::base::{did_you_mean, fold, is_word, nearest, printable, quote, read_text};
+use crate::display::{BadVirtualOutput, VirtualOutput};
 use crate::settings::{Key, Settings};
 use std::io;
 use toml::{
@@ -101,7 +102,7 @@ fn read_config(text: &str) -> Result<Config, Mistake> {
     let root = DeTable::parse(text).map_err(|error| syntax_mistake(text, &error))?;
     let mut config = Config::default();
     for (name, item) in in_file_order(root.get_ref()) {
-        match read_field_name(name, &["lid", "output", "profile"])? {
+        match read_field_name(name, &["lid", "output", "profile", "virtual"])? {
             "lid" => {
                 let word = read_word(item, text, "lid", &["panel-off", "ignore"])?;
                 config.ignores_the_lid = word == "ignore";
@@ -109,6 +110,7 @@ fn read_config(text: &str) -> Result<Config, Mistake> {
             "output" => config
                 .outputs
                 .extend(read_sections(item, text, MAX_SECTIONS)?),
+            "virtual" => read_virtual_outputs(item, text, &mut config.virtual_outputs)?,
             _ => {
                 for (name, item) in read_table(item, "[profile.NAME]", MAX_SECTIONS)? {
                     config.profiles.push(read_profile(name, item, text)?);
@@ -278,6 +280,45 @@ fn read_profile(name: &Name<'_>, item: &Item<'_>, source: &str) -> Result<Profil
         return Err(Mistake::at(name, cause));
     }
     Ok(profile)
+}
+
+fn read_virtual_outputs(
+    item: &Item<'_>,
+    source: &str,
+    outputs: &mut Vec<VirtualOutput>,
+) -> Result<(), Mistake> {
+    for (name, item) in read_table(item, "[virtual.NAME]", MAX_SECTIONS)? {
+        let output = read_virtual_output(name, item, source)?;
+        if let Some(other) = outputs.iter().find(|other| other.is_named(output.name())) {
+            let error = BadVirtualOutput::NameTaken(other.name().into());
+            return Err(Mistake::at(name, error));
+        }
+        if outputs.len() == VirtualOutput::MAX_COUNT {
+            let error = BadVirtualOutput::TooMany(output.name().into());
+            return Err(Mistake::at(name, error));
+        }
+        outputs.push(output);
+    }
+    Ok(())
+}
+
+fn read_virtual_output(
+    name: &Name<'_>,
+    item: &Item<'_>,
+    source: &str,
+) -> Result<VirtualOutput, Mistake> {
+    let mut mode = None;
+    for (key, value) in read_table(item, "[virtual.NAME]", MAX_SECTIONS)? {
+        read_field_name(key, &["mode"])?;
+        mode = Some(value);
+    }
+    let typed = mode.map_or("preferred", |mode| as_typed(mode, source));
+    VirtualOutput::parse(name.get_ref(), typed).map_err(|error| match (&error, mode) {
+        (BadVirtualOutput::BadName(_) | BadVirtualOutput::ReservedName(_), _) | (_, None) => {
+            Mistake::at(name, error)
+        }
+        (_, Some(mode)) => Mistake::at(mode, error),
+    })
 }
 
 fn read_sections(item: &Item<'_>, source: &str, limit: usize) -> Result<Vec<Section>, Mistake> {

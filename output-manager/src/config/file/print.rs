@@ -12,6 +12,10 @@ impl fmt::Display for Config {
             "panel-off"
         };
         writeln!(f, "lid = \"{lid}\"")?;
+        for output in &self.virtual_outputs {
+            writeln!(f, "\n[virtual.{}]", toml_string(output.name()))?;
+            writeln!(f, "mode = {}", toml_string(&output.request().to_string()))?;
+        }
         write_sections(f, None, &self.outputs)?;
         for profile in &self.profiles {
             writeln!(f, "\n[profile.{}]", toml_string(&profile.name))?;

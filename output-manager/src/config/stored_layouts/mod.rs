@@ -6,6 +6,7 @@ mod pairing;
 pub use format::{MAX_MEMORY_BYTES, UnreadableMemory};
 
 use crate::config::{Entry, Layout};
+use crate::settings::Key;
 use pairing::Pairing;
 use std::sync::Arc;
 
@@ -82,6 +83,11 @@ impl StoredLayouts {
             if let Some(stored) = stored {
                 entry.settings = stored.settings.clone();
                 entry.requested = stored.requested.clone();
+                // A virtual output that is added with another mode than before is to show that.
+                if stored.identity.monitor != entry.identity.monitor {
+                    entry.settings.mode = None;
+                    entry.requested.remove(&Key::Mode);
+                }
             }
             if is_on_another_gpu {
                 entry.requested.retain(|key| key.belongs_to_the_monitor());

@@ -78,6 +78,9 @@ struct Sought<'a> {
 
 impl Sought<'_> {
     fn matches(&self, stored: &Identity, may_have_moved: bool) -> bool {
+        if self.identity.is_virtual() {
+            return stored.port.eq_ignore_ascii_case(&self.identity.port);
+        }
         if stored.monitor != self.identity.monitor {
             return false;
         }

@@ -20,6 +20,11 @@ impl ModeError {
         }
     }
 
+    /// Whether it states the limit on sizes, which is lower for a virtual output.
+    pub(crate) fn is_about_the_size(&self) -> bool {
+        self.cause.contains(&size_limit())
+    }
+
     pub(super) fn plain(cause: impl Into<String>) -> ModeError {
         ModeError::new(cause, "1920x1080@60")
     }

@@ -3,6 +3,7 @@
 mod error;
 mod modeline;
 mod named;
+mod no_cable;
 mod options;
 mod parse;
 mod size;

@@ -1,6 +1,6 @@
 //! Checks a request against the heads, before the kernel is asked.
 
-use crate::display::{BadMirror, Head, HeadId, Reason, Refusal, WantedState};
+use crate::display::{BadMirror, Head, HeadId, Reason, Refusal, VirtualOutput, WantedState};
 use crate::mode::ModeRequest;
 use crate::modeset::OutputProperties;
 use crate::policy::Change;
@@ -61,6 +61,9 @@ fn exact_mode(request: ModeRequest, head: &Head) -> Result<ModeRequest, Refusal>
             head: head.name.clone(),
         });
     };
+    if head.is_virtual {
+        VirtualOutput::check_size(&head.name, mode).map_err(Refusal::VirtualOutput)?;
+    }
     if request == ModeRequest::Preferred {
         Ok(request)
     } else if head.modes.contains(&mode) {

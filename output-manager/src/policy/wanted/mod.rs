@@ -24,6 +24,7 @@ struct Member {
     /// What the configuration can call it.
     names: Arc<Names>,
     is_built_in: bool,
+    /// Whether it is surely a screen that the user can see, which a virtual output is not.
     is_connected: bool,
 }
 
@@ -34,7 +35,7 @@ impl Member {
             name: head.name.clone(),
             names: Arc::new(names(head)),
             is_built_in: head.kind.is_built_in(),
-            is_connected: head.status == Status::Connected,
+            is_connected: head.status == Status::Connected && !head.is_virtual,
         }
     }
 
@@ -69,8 +70,12 @@ pub struct Policy {
 }
 
 fn identity(head: &Head) -> Identity {
+    let mut monitor = Monitor::as_stored(&head.edid);
+    if head.is_virtual {
+        monitor.model = head.preferred.map(|mode| mode.to_string());
+    }
     Identity {
-        monitor: Monitor::as_stored(&head.edid),
+        monitor,
         port: head.port.clone(),
     }
 }
@@ -105,6 +110,11 @@ impl Policy {
         self.stored.demote_requests();
         self.layout.demote_requests();
         self.power.keep_only_sleepers();
+    }
+
+    /// The configuration. It stays the same `Arc` until one that differs is set.
+    pub fn config(&self) -> &Arc<Config> {
+        &self.config
     }
 
     /// Notes the position of the lid.
@@ -244,13 +254,13 @@ impl Policy {
         // because the layout of the smaller set could light another monitor.
         let none_is_awake = heads
             .iter()
-            .all(|head| head.lit.is_none_or(|state| state.is_asleep));
+            .all(|head| head.is_virtual || head.lit.is_none_or(|state| state.is_asleep));
         if none_is_awake {
             let mut sleepers = std::mem::take(&mut self.members);
             sleepers.retain(|old| {
                 let is_asleep = self.power.get(&old.identity).is_some()
                     || self.trial.puts_to_sleep(&old.identity);
-                is_asleep && !is_present(&old.identity)
+                is_asleep && !is_present(&old.identity) && !old.identity.is_virtual()
             });
             members.append(&mut sleepers);
         }
@@ -300,11 +310,12 @@ fn is_layout_of(layout: &Layout, set: &[&Member]) -> bool {
 
 /// A layout is never restored with every monitor disabled: the user could not see to undo that.
 fn enable_if_all_dark(layout: &mut Layout, set: &[&Member]) {
+    let is_headless = set.iter().all(|member| member.identity.is_virtual());
     for entry in &layout.entries {
         let is_connected = set
             .iter()
             .any(|member| member.identity == entry.identity && member.is_connected);
-        if is_connected && entry.settings.enabled != Some(false) {
+        if (is_connected || is_headless) && entry.settings.enabled != Some(false) {
             return;
         }
     }

@@ -47,8 +47,10 @@ impl PowerRequests {
 
     /// Forgets the absent monitors that are not asleep, and the oldest requests beyond the limit.
     pub fn prune(&mut self, is_present: impl Fn(&Identity) -> bool) {
-        self.0
-            .retain(|request| !request.is_on || is_present(&request.identity));
+        self.0.retain(|request| {
+            let may_return_asleep = !request.is_on && !request.identity.is_virtual();
+            may_return_asleep || is_present(&request.identity)
+        });
         let excess = self.0.len().saturating_sub(MAX_REQUESTS);
         self.0.drain(..excess);
     }
