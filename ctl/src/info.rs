@@ -119,6 +119,9 @@ fn sections_and_warnings(report: &Report) -> Vec<String> {
         }
     }
     lines.extend(why::unmatched_lines(report));
+    for error in &report.virtual_errors {
+        lines.push(format!("a virtual output is left out: {error}"));
+    }
     lines
 }
 
@@ -188,6 +191,13 @@ fn non_empty(text: &str) -> Option<String> {
 }
 
 fn connector(output: &Output, card: Option<&Card>) -> Vec<String> {
+    if output.is_virtual {
+        let kind = "a virtual output, with no card and no cable";
+        return facts([
+            ("type", Some(kind.into())),
+            ("port", non_empty(&output.port)),
+        ]);
+    }
     let driver = card.map_or(String::new(), |card| format!(" ({})", card.driver));
     facts([
         ("card", Some(format!("{}{driver}", output.card))),

@@ -21,7 +21,7 @@ pub fn unknown(name: &str, names: Vec<&str>) -> Failure {
     let name: String = name.chars().take(60).collect();
     if names.is_empty() {
         return Failure::new(format!(
-            "there is no output {name:?}, nor any other; check that a card is present"
+            "there is no output {name:?}, nor any other; check that a card is present, or run: headwayctl virtual add"
         ));
     }
     let guess = nearest(&name, names.iter().copied());

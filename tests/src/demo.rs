@@ -106,6 +106,11 @@ impl Demo {
         Demo::start(TempDir::new().unwrap(), "sim")
     }
 
+    /// With no card, and so with no output at first.
+    pub fn headless() -> Demo {
+        Demo::start(TempDir::new().unwrap(), "none")
+    }
+
     /// On the cards in this description or dump.
     pub fn on(card: &str) -> Demo {
         let folder = TempDir::new().unwrap();

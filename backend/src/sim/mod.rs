@@ -108,6 +108,7 @@ use crate::{
     base::{Clock, Error, Monotonic, NotACard, Sources, Work},
     session::{Host, HostEvent, OpenCard, SessionHandler},
 };
+use headway_output_manager::VirtualOutput;
 use smithay::reexports::calloop::{self, EventLoop, channel};
 use std::{
     path::{Path, PathBuf},
@@ -156,6 +157,7 @@ impl Machine {
 struct Seat {
     cards: Vec<SimCard>,
     is_paused: bool,
+    virtual_outputs: Vec<VirtualOutput>,
 }
 
 /// A machine with simulated cards and a simulated seat. Clones are handles to the same machine.
@@ -202,6 +204,8 @@ impl Simulation {
         }
         card.state().is_master = !seat.is_paused;
         seat.cards.push(card.clone());
+        seat.virtual_outputs
+            .extend_from_slice(&spec.virtual_outputs);
         self.machine.send_event(HostEvent::CardAdded(path));
         card
     }
@@ -318,6 +322,10 @@ impl Host for Simulation {
             });
         };
         ioctls::open(card)
+    }
+
+    fn virtual_outputs(&self) -> Vec<VirtualOutput> {
+        lock(&self.seat).virtual_outputs.clone()
     }
 
     fn seat_name(&self) -> String {

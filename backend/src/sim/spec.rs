@@ -1,7 +1,7 @@
 //! What a simulated card is made of, and how it can misbehave.
 
 use super::{CrtcSpec, Monitor, PlaneSpec, PropertySpecs, monitor::cvt_modes};
-use headway_output_manager::{ConnectorKind, Subpixel};
+use headway_output_manager::{ConnectorKind, Subpixel, VirtualOutput};
 use rustix::io::Errno;
 use std::{collections::BTreeMap, time::Duration};
 
@@ -85,6 +85,8 @@ pub struct CardSpec {
     pub can_tear: Option<bool>,
     /// What the report that it was read from does not tell, and what stands in for that.
     pub report_lacks: Vec<String>,
+    /// The virtual outputs that a backend adds if it starts with this card, as a dump had them.
+    pub virtual_outputs: Vec<VirtualOutput>,
 }
 
 impl CardSpec {
@@ -104,6 +106,7 @@ impl CardSpec {
             cursor_size: None,
             can_tear: None,
             report_lacks: Vec::new(),
+            virtual_outputs: Vec::new(),
         }
     }
 

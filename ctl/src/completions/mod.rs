@@ -3,7 +3,7 @@
 use crate::{cli::Arguments, compositor::Compositor, terminal};
 use clap::CommandFactory;
 use clap_complete::Shell;
-use headway_output_manager::Key;
+use headway_output_manager::{Key, report::Output};
 use std::{ffi::OsString, process::ExitCode, time::Duration};
 
 /// What the hooks call, with the words up to the cursor.
@@ -39,28 +39,32 @@ pub fn answer(words: impl Iterator<Item = OsString>) -> ExitCode {
     }
 }
 
-fn outputs() -> Vec<String> {
+fn outputs() -> Vec<Output> {
     let report =
         Compositor::connect_within(TIMEOUT).and_then(|mut compositor| compositor.describe());
-    report
-        .unwrap_or_default()
-        .outputs
-        .into_iter()
-        .map(|output| output.name)
-        .collect()
+    report.unwrap_or_default().outputs
 }
 
-fn candidates(words: &[String], outputs: impl Fn() -> Vec<String>) -> Option<Vec<String>> {
+fn candidates(words: &[String], ask: impl Fn() -> Vec<Output>) -> Option<Vec<String>> {
+    let names_where = |is_wanted: fn(&Output) -> bool| -> Vec<String> {
+        let wanted = ask().into_iter().filter(is_wanted);
+        wanted.map(|output| output.name).collect()
+    };
+    let outputs = || names_where(|_| true);
+    let connectors = || names_where(|output| !output.is_virtual);
     let (typed, before) = words.split_last()?;
     if typed.starts_with('-') || before.last().is_some_and(|word| word == "--edid") {
         return None;
     }
     let keys = Key::ALL.iter().map(|key| format!("{key}="));
     let mut all = match (operands(before).as_slice(), typed.split_once('=')) {
-        (["info" | "set" | "why" | "capture" | "force"] | ["sim", "plug" | "unplug"], _) => {
-            outputs()
+        (["info" | "set" | "why" | "capture"], _) => outputs(),
+        (["force"] | ["sim", "plug" | "unplug"], _) => connectors(),
+        (["virtual", "remove"], _) => names_where(|output| output.is_virtual),
+        (["virtual", "add", ..], _) => Vec::new(),
+        (["selftest", ..], _) if before.last().is_some_and(|word| word == "--output") => {
+            connectors()
         }
-        (["selftest", ..], _) if before.last().is_some_and(|word| word == "--output") => outputs(),
         (["set", ..], Some((key, _))) => settings_for(key, outputs),
         (["set", .., last], None) if last.contains('=') => keys.chain(outputs()).collect(),
         (["set", ..], None) => keys.collect(),
@@ -106,11 +110,15 @@ fn is_shell_safe(word: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use serde_json::json;
 
     #[test]
     fn each_place_gets_its_own_words() {
         for (line, expected) in [
-            ("info ", Some("eDP-1 DP-1")),
+            ("info ", Some("eDP-1 DP-1 tv")),
+            ("force ", Some("eDP-1 DP-1")),
+            ("virtual remove ", Some("tv")),
+            ("virtual ", None),
             ("why --json ED", Some("eDP-1")),
             ("sim plug --edid file d", Some("DP-1")),
             ("set DP-1 e", Some("enabled=")),
@@ -126,7 +134,9 @@ mod tests {
         ] {
             let words: Vec<String> = line.split(' ').map(String::from).collect();
             let found = candidates(&words, || {
-                ["eDP-1", "DP-1", "$(date)"].map(String::from).to_vec()
+                let output = |name: &str| json!({"name": name, "virtual": name == "tv"});
+                serde_json::from_value(["eDP-1", "DP-1", "$(date)", "tv"].map(output).into())
+                    .unwrap()
             });
             assert_eq!(
                 found.map(|found| found.join(" ")).as_deref(),

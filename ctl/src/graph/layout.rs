@@ -123,6 +123,9 @@ fn caption(report: &Report, output: &Output, is_small: bool) -> Vec<Label> {
 
 fn summary(output: &Output) -> String {
     let mut parts = Vec::new();
+    if output.is_virtual {
+        parts.push("virtual".into());
+    }
     if let Some(source) = &output.mirror {
         parts.push(format!("mirror of {source}"));
     } else if let Some((width, height)) = output.logical_size

@@ -105,6 +105,12 @@ fn choose_outputs(report: &Report, wanted: &[String]) -> Outcome<Vec<Output>> {
         if let Some(whole) = &output.tile_of {
             output = names::find(report, whole)?;
         }
+        if output.is_virtual {
+            let name = &output.name;
+            return Err(Failure::new(format!(
+                "{name} is virtual, so it has no hardware to test; name a monitor"
+            )));
+        }
         if !names::has_monitor(output) {
             let name = &output.name;
             return Err(Failure::new(format!(
@@ -116,7 +122,9 @@ fn choose_outputs(report: &Report, wanted: &[String]) -> Outcome<Vec<Output>> {
         }
     }
     if wanted.is_empty() {
-        let is_a_head = |output: &&Output| names::has_monitor(output) && output.tile_of.is_none();
+        let is_a_head = |output: &&Output| {
+            names::has_monitor(output) && output.tile_of.is_none() && !output.is_virtual
+        };
         chosen.extend(report.outputs.iter().filter(is_a_head).cloned());
     }
     if chosen.is_empty() {

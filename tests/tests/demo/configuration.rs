@@ -9,7 +9,7 @@ use serde_json::json;
 use std::fs;
 
 /// Saves as editors do, by way of another file.
-fn save(demo: &Demo, bytes: impl AsRef<[u8]>) {
+pub fn save(demo: &Demo, bytes: impl AsRef<[u8]>) {
     let folder = demo.folder.path().join("config/headway");
     fs::create_dir_all(&folder).unwrap();
     fs::write(folder.join("new"), bytes).unwrap();

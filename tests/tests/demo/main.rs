@@ -23,6 +23,8 @@ mod screencopy;
 mod selftest;
 mod shell;
 mod tracing;
+mod virtual_outputs;
+mod virtual_outputs_on_a_rig;
 
 /// Two small monitors, side by side.
 const TWO_MONITORS: &str = r#"

@@ -16,6 +16,7 @@ mod bare_vkms;
 mod bochs;
 mod hybrid;
 mod virgl;
+mod virgl_virtual;
 mod virtio_desktop;
 mod virtio_outputs;
 mod virtio_session;

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::sim::{CrtcSpec, PlaneSpec, PlaneType, PropertySpec, PropertySpecs};
 use headway_output_manager::{
-    Dump, Mode, Status,
+    Dump, Mode, Status, VirtualOutput,
     report::{Card, Output, Plane, PropertyRecord, Takes},
 };
 use serde_json::Value;
@@ -42,7 +42,26 @@ pub(super) fn read(version: &Value, json: Json<'_>) -> Result<Vec<Listing>, Stri
         }
         listings.push(listing);
     }
+    add_virtual_outputs(&report.outputs, &mut listings)?;
     Ok(listings)
+}
+
+/// They go with the first card. A dump with no card gets one with no connector.
+fn add_virtual_outputs(outputs: &[Output], listings: &mut Vec<Listing>) -> Result<(), String> {
+    for output in outputs.iter().filter(|output| output.is_virtual) {
+        let mode = output.raw.preferred.as_deref().unwrap_or_default();
+        let output = VirtualOutput::parse(&output.name, mode)
+            .map_err(|why| format!("the dump is damaged: {why}"))?;
+        if listings.is_empty() {
+            listings.push(Listing::default());
+        }
+        let added = &mut listings[0].virtual_outputs;
+        if added.len() == VirtualOutput::MAX_COUNT {
+            return Err(too_many("virtual outputs", VirtualOutput::MAX_COUNT));
+        }
+        added.push(output);
+    }
+    Ok(())
 }
 
 fn listing_of(card: &Card) -> Listing {

@@ -6,7 +6,9 @@ use crate::{
     session::is_firmware,
     sim::{CardSpec, ConnectorSpec, CrtcSpec, Monitor, PlaneSpec, PlaneType, PropertySpecs},
 };
-use headway_output_manager::{ConnectorKind, Mode, Status, Subpixel, internal::printable};
+use headway_output_manager::{
+    ConnectorKind, Mode, Status, Subpixel, VirtualOutput, internal::printable,
+};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// These show their cursor planes only to a program that asks for hotspots.
@@ -23,6 +25,7 @@ pub(super) struct Listing {
     pub encoders: Vec<Encoder>,
     pub connectors: Vec<Connector>,
     pub planes: Vec<PlaneSpec>,
+    pub virtual_outputs: Vec<VirtualOutput>,
     lacks: Vec<String>,
 }
 
@@ -112,7 +115,10 @@ pub(super) fn cards(listings: Vec<Listing>) -> Result<Vec<CardSpec>, String> {
     let mut kept: Vec<Listing> = Vec::new();
     for listing in listings {
         // A GPU with no display hardware.
-        if listing.crtcs.is_empty() && listing.connectors.is_empty() {
+        if listing.crtcs.is_empty()
+            && listing.connectors.is_empty()
+            && listing.virtual_outputs.is_empty()
+        {
             continue;
         }
         let is_same = |other: &&mut Listing| other.identity == listing.identity;
@@ -186,6 +192,7 @@ impl Listing {
     /// `counts` has the number of connectors of each type so far.
     fn into_spec(mut self, counts: &mut BTreeMap<u32, u32>) -> CardSpec {
         self.connectors.retain(|it| !it.kind.is_writeback());
+        let has_hardware = !self.crtcs.is_empty() || !self.connectors.is_empty();
         self.complete_routes();
         self.complete_planes();
         self.number_connectors(counts);
@@ -210,7 +217,10 @@ impl Listing {
         spec.can_tear = self.can_tear;
         spec.crtc_specs = self.crtcs;
         spec.planes = self.planes;
-        spec.report_lacks = self.lacks;
+        if has_hardware || self.virtual_outputs.is_empty() {
+            spec.report_lacks = self.lacks;
+        }
+        spec.virtual_outputs = self.virtual_outputs;
         spec
     }
 
