@@ -188,7 +188,7 @@ impl Value for String {
         let is_name = (1..=MAX_NAME).contains(&text.len())
             && text
                 .chars()
-                .all(|sign| sign.is_ascii_alphanumeric() || sign == '-');
+                .all(|sign| sign.is_ascii_alphanumeric() || "-_.".contains(sign));
         if is_name {
             Ok(text.into())
         } else {
