@@ -75,7 +75,8 @@ pub use settings::TransferFunction as Transfer;
 pub mod internal {
     pub use crate::base::{did_you_mean, nearest, printable, read_pasted_text, read_text};
     pub use crate::color::{
-        Affine, Conversion, Curve, Matrix, Parametric, PixelConverter, SDR_WHITE, ToneMap,
+        Affine, ColorOp, ColorOpKind, ColorOpSetting, Conversion, Curve, Matrix, NamedCurve,
+        Parametric, PixelConverter, SDR_WHITE, ToneMap, program_pipeline,
     };
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{

@@ -69,13 +69,30 @@ impl Conversion {
             ),
             encode: Curve::of(target),
         };
-        let changes_nothing = conversion.keeps_the_signal() && conversion.tone_map.is_none();
-        (!changes_nothing).then_some(conversion)
+        conversion.unless_idle()
     }
 
-    /// Whether the surface is in the output's own signal, be it too bright.
+    /// What is left to do for a plane, which reads the buffer correctly by itself.
+    pub fn without_correction(mut self) -> Option<Conversion> {
+        self.correction = None;
+        self.unless_idle()
+    }
+
+    /// What is left to do if the monitor maps the tones.
+    pub fn without_tone_map(mut self) -> Option<Conversion> {
+        self.tone_map = None;
+        self.unless_idle()
+    }
+
+    fn unless_idle(self) -> Option<Conversion> {
+        let changes_nothing =
+            self.keeps_the_signal() && self.correction.is_none() && self.tone_map.is_none();
+        (!changes_nothing).then_some(self)
+    }
+
+    /// Whether the surface's RGB is in the output's own signal, be it too bright.
     pub fn keeps_the_signal(&self) -> bool {
-        self.correction.is_none() && self.decode == self.encode && self.matrix.is_identity()
+        self.decode == self.encode && self.matrix.is_identity()
     }
 
     /// Converts one colour, exactly and slowly.
