@@ -14,6 +14,7 @@ pub mod reports;
 pub mod rig;
 pub mod scenarios;
 pub mod vm;
+pub mod ycbcr;
 
 use std::{
     io::Write,

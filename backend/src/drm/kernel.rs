@@ -118,8 +118,9 @@ impl KernelCard {
     }
 
     /// The kernel lists `COLOR_PIPELINE` only under a capability that hides `COLOR_ENCODING` and
-    /// `COLOR_RANGE`, but lets any master set it. So the capability is held just long enough to learn
-    /// the ids. No commit can see it, since none is made before a property has been read.
+    /// `COLOR_RANGE`, and under which amdgpu ignores those two. But any master may set a pipeline and
+    /// its colorops. So the capability is held just long enough to learn the ids. No commit can see it,
+    /// since none is made before a property has been read.
     fn find_color_pipelines(&self) -> HashMap<u32, Property> {
         let capability = ffi::DRM_CLIENT_CAP_PLANE_COLOR_PIPELINE.into();
         let mut pipelines = HashMap::new();

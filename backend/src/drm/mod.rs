@@ -8,8 +8,10 @@
 //! - `trace`: a wrapper around any card, which logs its atomic commits.
 //! - `objects`: blobs, framebuffers, dumb buffers and the atomic request.
 //! - `hardware`, `plane`, `placement`, `formats`: CRTCs, encoders and planes.
+//! - `plane_color`, `color_pipeline`: a plane's YCbCr encoding and its colorops.
 //! - `modeinfo`, `origin`, `sync_file`: mode blobs, a dmabuf's exporter, and fences.
 
+mod color_pipeline;
 mod events;
 mod formats;
 mod hardware;
@@ -20,10 +22,12 @@ mod objects;
 mod origin;
 mod placement;
 mod plane;
+mod plane_color;
 mod sync_file;
 mod trace;
 mod virtual_card;
 
+pub(crate) use color_pipeline::{ColorPipeline, ColorProgram};
 #[cfg(feature = "sim")]
 pub(crate) use formats::{formats_by_modifier, in_formats_blob};
 pub(crate) use hardware::{Hardware, gamma_size};
@@ -33,6 +37,7 @@ pub(crate) use objects::{AtomicRequest, Blob, DumbBuffer, Framebuffer, Mapping};
 pub(crate) use origin::open_as_a_guest;
 pub(crate) use placement::Placement;
 pub(crate) use plane::{ExtraPlanes, Plane, PlaneKind};
+pub(crate) use plane_color::PlaneColor;
 pub(crate) use sync_file::SyncFile;
 pub(crate) use trace::TracedCard;
 pub(crate) use virtual_card::VirtualCard;
@@ -192,6 +197,11 @@ impl Properties {
     /// The value, or 0 if there is no such property.
     pub fn value(&self, name: &str) -> u64 {
         self.get(name).map_or(0, |property| property.value)
+    }
+
+    /// The value of an enum's entry, if there is such a property with such an entry.
+    pub fn number_of(&self, name: &str, entry: &str) -> Option<u64> {
+        self.get(name)?.number_of(entry)
     }
 
     /// The object or blob that a property names.

@@ -274,6 +274,24 @@ impl AtomicRequest {
         let _ = self.set(object, properties, name, value);
     }
 
+    /// Sets an enum, if the object has the property and that has the entry.
+    pub fn set_entry(
+        &mut self,
+        object: u32,
+        properties: &Properties,
+        name: &'static str,
+        entry: &str,
+    ) {
+        if let Some(value) = properties.number_of(name, entry) {
+            self.set_if_present(object, properties, name, value);
+        }
+    }
+
+    pub fn extend(&mut self, other: &AtomicRequest) {
+        self.values.extend(&other.values);
+        self.blobs.extend_from_slice(&other.blobs);
+    }
+
     pub fn set_blob(
         &mut self,
         object: u32,

@@ -1,6 +1,9 @@
 //! A plane: its formats, its place in the stack, and the properties that turn it on and off.
 
-use super::{AtomicRequest, Card, Placement, Properties, Property, formats::parse_in_formats};
+use super::{
+    AtomicRequest, Card, ColorPipeline, Placement, PlaneColor, Properties, Property,
+    formats::parse_in_formats,
+};
 use crate::base::Failure;
 use headway_output_manager::{OwnFailure, internal::CrtcId};
 use smithay::{
@@ -47,6 +50,7 @@ pub(crate) struct Plane {
     /// The pairs in `IN_FORMATS_ASYNC`. Without it, only a flip can tell what tears.
     async_formats: Option<Vec<Format>>,
     pub possible_crtcs: u32,
+    pub color_pipelines: Vec<ColorPipeline>,
     /// The `zpos` that we give it, if it has the property.
     zpos: Option<u64>,
 }
@@ -103,6 +107,7 @@ impl Plane {
         Ok(Plane {
             id,
             kind,
+            color_pipelines: ColorPipeline::read_all(card, &properties),
             properties,
             formats,
             knows_modifiers,
@@ -230,23 +235,13 @@ impl Plane {
         {
             request.set_if_present(*id, properties, "zpos", zpos);
         }
-        for (name, entry) in [
-            ("pixel blend mode", "Pre-multiplied"),
-            ("SCALING_FILTER", "Default"),
-            ("COLOR_PIPELINE", "Bypass"),
-            // These two are EGL's defaults for YUV.
-            ("COLOR_ENCODING", "ITU-R BT.601 YCbCr"),
-            ("COLOR_RANGE", "YCbCr limited range"),
-        ] {
-            if let Some(property) = properties.get(name)
-                && let Some(value) = property.number_of(entry)
-            {
-                request.set_if_present(*id, properties, name, value);
-            }
-        }
+        request.set_entry(*id, properties, "pixel blend mode", "Pre-multiplied");
+        request.set_entry(*id, properties, "SCALING_FILTER", "Default");
+        self.set_color(request, &PlaneColor::default());
     }
 
     pub fn switch_off(&self, request: &mut AtomicRequest) -> Result<(), OwnFailure> {
+        self.bypass_color_pipeline(request);
         request.set(self.id, &self.properties, "CRTC_ID", 0u32)?;
         request.set(self.id, &self.properties, "FB_ID", 0u32)
     }
@@ -272,6 +267,7 @@ mod tests {
             knows_modifiers: false,
             async_formats: None,
             possible_crtcs: 1,
+            color_pipelines: Vec::new(),
             zpos: None,
         }
     }

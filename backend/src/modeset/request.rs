@@ -228,6 +228,8 @@ impl<'a> ModesetBuilder<'a> {
             {
                 modeset.request.set(id, plane, "CRTC_ID", 0u32)?;
                 modeset.request.set(id, plane, "FB_ID", 0u32)?;
+                let request = &mut modeset.request;
+                request.set_entry(id, plane, "COLOR_PIPELINE", "Bypass");
                 modeset.touched.insert(crtc);
             }
         }

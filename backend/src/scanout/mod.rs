@@ -15,6 +15,7 @@ mod framebuffers;
 mod fullscreen_content;
 mod page_flip;
 mod plane_assignment;
+mod plane_colors;
 mod plane_state;
 mod presentation;
 mod refusals;

@@ -7,23 +7,20 @@ use super::{
     cursor::CursorImages,
     frame::FrameContext,
     framebuffers::ClientFramebuffers,
+    plane_colors::{ColorNeeds, PlaneColors, is_ycbcr},
     plane_state::{ClientBuffer, PlaneState, Shape},
     refusals::Refusals,
     why_composed::WhyComposed,
 };
 use crate::{
     base::smithay_revision::{is_framebuffer_effect, is_overlay_candidate},
-    drm::{Card, ExtraPlanes, Placement, Plane, PlaneKind},
+    drm::{Card, ExtraPlanes, Placement, Plane, PlaneColor, PlaneKind},
     render::{Importer, Renderer, View},
 };
 use headway_output_manager::internal::{CrtcId, PlaneOff, PlaneUse, PlanesOff};
 use smithay::{
     backend::{
-        allocator::{
-            Buffer as _, Format,
-            dmabuf::Dmabuf,
-            format::{get_bpp, get_opaque},
-        },
+        allocator::{Buffer as _, Format, dmabuf::Dmabuf, format::get_opaque},
         renderer::{
             element::{Element, Kind, RenderElement, UnderlyingStorage},
             utils::Buffer,
@@ -71,6 +68,7 @@ struct Candidate<'a, E> {
     dmabuf: &'a Dmabuf,
     place: Area,
     is_opaque: bool,
+    needs: ColorNeeds,
 }
 
 /// Owns the planes of one CRTC, and the framebuffers that go on them.
@@ -83,6 +81,7 @@ pub(super) struct PlaneAssigner {
     /// `None` if another card's GPU renders.
     framebuffers: Option<ClientFramebuffers>,
     cursor: CursorImages,
+    colors: PlaneColors,
     pub refusals: Refusals,
     /// Those of the latest frame.
     assignments: Vec<Assignment>,
@@ -117,6 +116,7 @@ impl PlaneAssigner {
             off: PlanesOff::new(),
             framebuffers: importer.map(|importer| ClientFramebuffers::new(card, importer)),
             cursor: CursorImages::new(card),
+            colors: PlaneColors::new(card),
             refusals: Refusals::default(),
             assignments: Vec::new(),
             wanted_overlays: Vec::new(),
@@ -310,28 +310,34 @@ impl PlaneAssigner {
         if dmabuf.y_inverted() || element.transform() != view.transform {
             return Err(WhyComposed::Transform);
         }
-        if view.conversion_of(element, Some(storage)).is_some() {
-            return Err(WhyComposed::Colors);
-        }
         let place = element.geometry(view.scale);
         let is_inside = view.area().contains_rect(place);
         // At a fractional scale, a fullscreen surface can be a pixel too large.
         if !is_inside && !fills_the_screen {
             return Err(WhyComposed::Outside);
         }
+        let is_opaque = (fills_the_screen && is_inside) || hides(element, view, place);
+        let needs = ColorNeeds::new(
+            dmabuf.format().code,
+            view.colors.of(element.id()).representation,
+            view.conversion_of(element, Some(storage)),
+            is_opaque,
+        )?;
         let candidate = Candidate {
             element,
             buffer,
             dmabuf,
             place,
-            is_opaque: (fills_the_screen && is_inside) || hides(element, view, place),
+            is_opaque,
+            needs,
         };
 
         if fills_the_screen && above.iter().all(|other| !other.is_composed) {
             self.require(PlaneUse::DirectScanout)?;
             let primary = self.primary.clone();
             let format = candidate.format_on(&primary).ok_or(WhyComposed::Format)?;
-            return self.put_on(&primary, format, &candidate, scene);
+            let color = self.colors.get(&primary, &candidate.needs)?;
+            return self.put_on(&primary, format, color, &candidate, scene);
         }
         // Overlays never overlap, so their order does not matter.
         if above.iter().any(|other| other.place.overlaps(place)) {
@@ -358,10 +364,14 @@ impl PlaneAssigner {
             if self.wanted_overlays.iter().any(|shape| shape.is_on(plane)) {
                 continue;
             }
-            if let Some(format) = candidate.format_on(plane) {
-                return self.put_on(&plane.clone(), format, candidate, scene);
+            let Some(format) = candidate.format_on(plane) else {
+                why = WhyComposed::Format;
+                continue;
+            };
+            match self.colors.get(plane, &candidate.needs) {
+                Ok(color) => return self.put_on(&plane.clone(), format, color, candidate, scene),
+                Err(reason) => why = reason,
             }
-            why = WhyComposed::Format;
         }
         Err(why)
     }
@@ -370,13 +380,15 @@ impl PlaneAssigner {
         &mut self,
         plane: &Arc<Plane>,
         format: Format,
+        color: PlaneColor,
         candidate: &Candidate<'_, E>,
         scene: &Scene<'_>,
     ) -> Result<PlaneState, WhyComposed> {
         let target = scene.view.to_buffer(candidate.place);
         let placement = Placement::clipped(candidate.element.src(), target, scene.view.size)
             .ok_or(WhyComposed::Outside)?;
-        self.admit(plane, Shape::new(plane, Some(format), &placement), scene)?;
+        let shape = Shape::new(plane, Some(format), &placement).with_color(&color);
+        self.admit(plane, shape, scene)?;
         let framebuffers = self.framebuffers.as_mut().ok_or(WhyComposed::OtherGpu)?;
         let framebuffer = framebuffers.get(plane, candidate.dmabuf, format)?;
         let client = ClientBuffer {
@@ -387,6 +399,7 @@ impl PlaneAssigner {
         };
         Ok(PlaneState {
             client: Some(client),
+            color,
             ..PlaneState::new(plane, self.crtc, framebuffer, placement)
         })
     }
@@ -418,7 +431,7 @@ impl<E> Candidate<'_, E> {
     fn format_on(&self, plane: &Plane) -> Option<Format> {
         let own = self.dmabuf.format();
         // YUV needs a plane that can be told how to convert it.
-        if get_bpp(own.code).is_none() && plane.properties.get("COLOR_ENCODING").is_none() {
+        if is_ycbcr(own.code) && plane.properties.get("COLOR_ENCODING").is_none() {
             return None;
         }
         // Few primary planes take alpha, and an opaque surface has no use for it.

@@ -1,8 +1,8 @@
 //! What one plane shows, and the smallest atomic request that gets from one such state to the next.
 
-use crate::drm::{AtomicRequest, Framebuffer, Placement, Plane, PlaneKind};
+use crate::drm::{AtomicRequest, Framebuffer, Placement, Plane, PlaneColor, PlaneKind};
 use headway_output_manager::{
-    OwnFailure,
+    ColorRepresentation, OwnFailure,
     internal::{CrtcId, PlaneUse},
 };
 use smithay::{
@@ -34,6 +34,7 @@ pub(super) struct PlaneState {
     pub placement: Placement,
     pub hotspot: Option<Point<i32, Physical>>,
     pub client: Option<ClientBuffer>,
+    pub color: PlaneColor,
 }
 
 /// What the kernel judges a plane's state by, its position aside.
@@ -44,6 +45,14 @@ pub(super) struct Shape {
     format: Option<Format>,
     source: (u32, u32),
     target: (i32, i32),
+    color: ColorShape,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct ColorShape {
+    ycbcr: Option<ColorRepresentation>,
+    /// The serial number of its pipeline's program.
+    program: Option<u64>,
 }
 
 impl Shape {
@@ -54,7 +63,16 @@ impl Shape {
             format,
             source: (width, height),
             target: placement.target.size.into(),
+            color: ColorShape::default(),
         }
+    }
+
+    pub fn with_color(self, color: &PlaneColor) -> Shape {
+        let color = ColorShape {
+            ycbcr: color.ycbcr,
+            program: color.program.as_ref().map(|program| program.serial()),
+        };
+        Shape { color, ..self }
     }
 
     pub fn is_on(self, plane: &Plane) -> bool {
@@ -80,6 +98,7 @@ impl PlaneState {
             placement,
             hotspot: None,
             client: None,
+            color: PlaneColor::default(),
         }
     }
 
@@ -101,7 +120,7 @@ impl PlaneState {
 
     pub fn shape(&self) -> Shape {
         let format = self.client.as_ref().map(|client| client.format);
-        Shape::new(&self.plane, format, &self.placement)
+        Shape::new(&self.plane, format, &self.placement).with_color(&self.color)
     }
 
     /// The same plane's state among `planes`.
@@ -131,10 +150,12 @@ impl PlaneState {
             request.set(*id, properties, "HOTSPOT_Y", i64::from(hotspot.y) as u64)?;
         }
         let Some(before) = before else {
-            return self
-                .plane
-                .switch_on(request, self.crtc, self.framebuffer.id, &self.placement);
+            self.plane
+                .switch_on(request, self.crtc, self.framebuffer.id, &self.placement)?;
+            self.plane.set_color(request, &self.color);
+            return Ok(());
         };
+        let count_before = request.values.len();
         if self.placement != before.placement {
             for ((name, value), (_, old)) in self.placement.values().zip(before.placement.values())
             {
@@ -145,6 +166,11 @@ impl PlaneState {
         }
         if !self.shows_the_same_picture(before) {
             request.set(*id, properties, "FB_ID", self.framebuffer.id)?;
+        }
+        // Whenever i915 checks a plane, it drops the colorops that the commit does not name.
+        let repeats_program = self.color.program.is_some() && request.values.len() > count_before;
+        if repeats_program || self.shape().color != before.shape().color {
+            self.plane.set_color(request, &self.color);
         }
         Ok(())
     }
@@ -167,7 +193,7 @@ pub(super) fn difference(
     Ok(request)
 }
 
-/// Whether a plane is added or removed, or changes its size or format.
+/// Whether a plane is added or removed, or changes its size, its format or its colours.
 pub(super) fn changes_shape(before: &[PlaneState], after: &[PlaneState]) -> bool {
     before.len() != after.len() || after.iter().any(|state| !state.shape().is_among(before))
 }

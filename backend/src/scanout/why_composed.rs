@@ -18,8 +18,18 @@ pub(super) enum WhyComposed {
     NoCandidate,
     #[error("its buffer is not turned as the output is")]
     Transform,
-    #[error("its colours have to be converted")]
-    Colors,
+    #[error("the plane lacks its YCbCr encoding or range")]
+    Encoding,
+    #[error("it is RGB in a limited range, which no plane expands")]
+    LimitedRgb,
+    #[error("its colours have to be converted, and it is not opaque")]
+    TranslucentColors,
+    #[error("its colours have to be converted, and its buffer holds floats")]
+    FloatColors,
+    #[error("its colours have to be converted, and the plane has no colour pipeline")]
+    NoPipeline,
+    #[error("its colours have to be converted, and the plane's colour pipeline cannot do that")]
+    UnfitPipeline,
     #[error("it reaches past the edge of the output")]
     Outside,
     #[error("it is not opaque and fullscreen, and no other plane is free")]

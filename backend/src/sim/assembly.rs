@@ -117,8 +117,10 @@ impl State {
             let sides = spec.size_hints.iter().flat_map(|size| [size.0, size.1]);
             self.set_blob(id, "SIZE_HINTS", sides.flat_map(u16::to_ne_bytes).collect());
         }
+        let colorops = self.add_color_pipeline(id, &spec.color_pipeline);
         self.planes.push(Plane {
             id,
+            colorops,
             spec: spec.clone(),
         });
     }
@@ -179,7 +181,7 @@ impl State {
         (1..u32::MAX).find(|&id| !is_taken(id)).unwrap_or(0)
     }
 
-    fn add_properties(&mut self, object: u32, specs: &PropertySpecs) {
+    pub(super) fn add_properties(&mut self, object: u32, specs: &PropertySpecs) {
         for (name, spec) in specs {
             let known = Definition::named(name);
             if known.is_some_and(Definition::holds_state) {

@@ -317,6 +317,7 @@ fn white_framebuffer(size: (u16, u16)) -> Option<Framebuffer> {
         format: Fourcc::Xrgb8888,
         modifier: None,
         is_imported: false,
+        chroma_offset: 0,
         pixels,
     })
 }

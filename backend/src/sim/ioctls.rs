@@ -308,6 +308,7 @@ impl Card for Descriptor {
             format: layout.format,
             modifier: layout.modifier.map(u64::from),
             is_imported: state.imported.contains(&handle),
+            chroma_offset: layout.offsets[1] as usize,
             pixels,
         };
         Ok(state.add_framebuffer(framebuffer, true))

@@ -81,6 +81,7 @@ mod file;
 mod ioctls;
 mod monitor;
 mod part_spec;
+mod plane_color;
 mod probe;
 mod properties;
 mod report;

@@ -1,6 +1,6 @@
 //! The CRTCs, planes and properties of a simulated card that stands for a real one.
 
-use headway_output_manager::PropertyValues;
+use headway_output_manager::{PropertyValues, internal::ColorOp};
 use smithay::backend::allocator::Fourcc;
 use std::collections::BTreeMap;
 
@@ -65,6 +65,9 @@ pub struct PlaneSpec {
     pub size_hints: Vec<(u16, u16)>,
     /// Its properties. With none, it has `rotation`, damage clips, a scaling filter and a colour pipeline.
     pub properties: PropertySpecs,
+    /// The operations of a colour pipeline that works.
+    #[doc(hidden)]
+    pub color_pipeline: Vec<ColorOp>,
 }
 
 impl PlaneSpec {
@@ -87,6 +90,7 @@ impl PlaneSpec {
             formats,
             size_hints,
             properties: PropertySpecs::new(),
+            color_pipeline: Vec::new(),
         }
     }
 

@@ -156,6 +156,8 @@ pub(super) const DEFINITIONS: &[Definition] = &[
     mutable(PICTURE_CONTROLS[3], PERCENT),
     mutable(PICTURE_CONTROLS[4], PERCENT),
     mutable(PICTURE_CONTROLS[5], PERCENT),
+    // Colorops.
+    mutable("DATA", Blob),
 ];
 
 impl Definition {

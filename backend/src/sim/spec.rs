@@ -258,6 +258,9 @@ pub struct Faults {
     pub flips_wait: bool,
     /// With adaptive sync on, a flip that keeps the primary plane's buffer takes two more refreshes.
     pub slow_vrr_cursor: bool,
+    /// A commit that names a plane bypasses each of its colorops that it does not name, as with i915.
+    #[doc(hidden)]
+    pub forgets_colorops: bool,
     /// The uses of planes with which flips go wrong.
     pub breaking_planes: BreakingPlanes,
     /// This many reads of a connector panic, as a bug in Headway's worker would.

@@ -88,6 +88,8 @@ pub(super) struct Crtc {
 pub(super) struct Plane {
     pub id: u32,
     pub spec: PlaneSpec,
+    /// The ids of the operations in its spec's colour pipeline.
+    pub colorops: Vec<u32>,
 }
 
 #[derive(Debug)]
@@ -159,6 +161,8 @@ pub(super) struct Framebuffer {
     pub format: Fourcc,
     pub modifier: Option<u64>,
     pub is_imported: bool,
+    /// Where the second plane of a YCbCr buffer starts, in bytes.
+    pub chroma_offset: usize,
     pub pixels: Arc<Mapping>,
 }
 

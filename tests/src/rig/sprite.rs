@@ -5,7 +5,7 @@ use smithay::{
     backend::{
         allocator::{
             Fourcc, Modifier,
-            dmabuf::{Dmabuf, DmabufFlags},
+            dmabuf::{Dmabuf, DmabufBuilder, DmabufFlags},
         },
         renderer::{
             Color32F, Frame, Renderer,
@@ -34,6 +34,7 @@ pub struct Sprite {
     pub commit: usize,
     pub area: Area,
     pub colour: u32,
+    pub is_opaque: bool,
     pub buffer: Option<utils::Buffer>,
     /// Makes it a cursor.
     pub image: Option<MemoryBuffer>,
@@ -46,6 +47,7 @@ impl Sprite {
             commit: 0,
             area: Area::new(corner.into(), size.into()),
             colour,
+            is_opaque: true,
             buffer: None,
             image: None,
         }
@@ -83,7 +85,8 @@ impl Element for Sprite {
     }
 
     fn opaque_regions(&self, _: Scale<f64>) -> OpaqueRegions<i32, Physical> {
-        OpaqueRegions::from_slice(&[Area::from_size(self.area.size)])
+        let whole = self.is_opaque.then(|| Area::from_size(self.area.size));
+        OpaqueRegions::from_slice(whole.as_slice())
     }
 
     fn kind(&self) -> Kind {
@@ -152,6 +155,29 @@ impl Lender {
         };
         let mut dmabuf = Dmabuf::builder(size, format, Modifier::Linear, DmabufFlags::empty());
         dmabuf.add_plane(file, 0, 0, pitch);
+        self.lend(dmabuf)
+    }
+
+    /// A buffer of one Y, Cb and Cr, for a simulated card.
+    pub fn nv12(&self, size: (i32, i32), [luma, cb, cr]: [u8; 3]) -> WlBuffer {
+        let pixels = (size.0 * size.1) as usize;
+        let mut file = tempfile::tempfile().unwrap();
+        file.write_all(&vec![luma; pixels]).unwrap();
+        file.write_all(&[cb, cr].repeat(pixels / 4)).unwrap();
+        let mut dmabuf =
+            Dmabuf::builder(size, Fourcc::Nv12, Modifier::Linear, DmabufFlags::empty());
+        for (index, offset) in [(0, 0), (1, pixels as u32)] {
+            dmabuf.add_plane(
+                file.try_clone().unwrap().into(),
+                index,
+                offset,
+                size.0 as u32,
+            );
+        }
+        self.lend(dmabuf)
+    }
+
+    fn lend(&self, dmabuf: DmabufBuilder) -> WlBuffer {
         self.client
             .create_resource::<WlBuffer, _, Compositor>(&self.display, 1, dmabuf.build().unwrap())
             .unwrap()

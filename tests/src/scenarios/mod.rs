@@ -109,6 +109,7 @@ macro_rules! for_each_scenario {
             planes:
                 a_fullscreen_buffer_is_scanned_out_until_something_covers_it,
                 a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out,
+                a_buffer_in_an_hdr_outputs_own_colours_is_scanned_out,
                 a_cursor_and_a_video_have_planes_and_cost_no_rendering,
                 a_buffer_that_no_plane_takes_is_composed_in_the_same_frame,
                 an_overlay_gives_way_to_a_monitor,

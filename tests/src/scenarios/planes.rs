@@ -2,7 +2,9 @@
 
 use super::*;
 use crate::{picture::Picture, rig::Sprite};
+use headway_output_manager::SurfaceColor;
 use smithay::{backend::allocator::Fourcc::*, reexports::wayland_server::Resource};
+use std::sync::Arc;
 
 /// What the renderer makes of a client's surface, and what its buffers hold.
 pub const COMPOSED: u32 = 0x0000ff;
@@ -95,6 +97,41 @@ pub fn a_fullscreen_buffer_that_is_a_pixel_too_large_is_scanned_out(rig: &mut Ri
             (OWN[0], (-corner as u32, -corner as u32))
         );
     }
+}
+
+pub fn a_buffer_in_an_hdr_outputs_own_colours_is_scanned_out(rig: &mut Rig) {
+    const PIXEL: u32 = 700 << 20 | 594 << 10 | 1;
+    rig.options.manages_color = true;
+    let card = rig.start_with(&CardSpec::new(1, &[1]).port("HDMI-A", 1, Some(hdr_monitor(1))));
+    rig.set("HDMI-A-1", "hdr=on").unwrap();
+    let client = rig.lender();
+    let buffer = client.buffer(&card, SCREEN, PIXEL, Xrgb2101010);
+    rig.show(|sprites| {
+        sprites.push(Sprite::new((0, 0), SCREEN, COMPOSED));
+        sprites[0].attach(&buffer);
+    });
+    let why = rig.stats().surfaces.remove(0).why.unwrap();
+    assert!(why.contains("colours have to be converted"), "{why}");
+
+    let mut color = SurfaceColor::default();
+    color.description = Some(Arc::new(rig.head("HDMI-A-1").color));
+    let game = rig.compositor().sprites[0].id.clone();
+    rig.compositor().backend.set_element_color(game, color);
+    rig.until("it is on the plane", |rig| {
+        rig.edit(|sprites| sprites[0].attach(&buffer));
+        card.raw_corner(0) == PIXEL
+    });
+    rig.settle();
+    let rendered = rig.stats().rendered;
+    for _ in 0..3 {
+        rig.show(|sprites| sprites[0].attach(&buffer));
+        assert_eq!(
+            (card.raw_corner(0), rig.stats().rendered),
+            (PIXEL, rendered)
+        );
+    }
+    assert_ne!(card.properties(0)["HDR_OUTPUT_METADATA"], 0);
+    rig.set("HDMI-A-1", "hdr=off").unwrap();
 }
 
 pub fn a_cursor_and_a_video_have_planes_and_cost_no_rendering(rig: &mut Rig) {

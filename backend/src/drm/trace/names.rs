@@ -129,6 +129,7 @@ fn describe_value(property: &Property, value: u64, blobs: &Blobs) -> String {
         | "GAMMA_LUT"
         | "DEGAMMA_LUT"
         | "CTM"
+        | "DATA"
         | "FB_DAMAGE_CLIPS"
         | "HDR_OUTPUT_METADATA"
             if value != 0 =>

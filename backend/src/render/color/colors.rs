@@ -166,7 +166,10 @@ impl View {
                 .is_some_and(|content| content.stated_peak().is_none())
             && matches!(storage, Some(UnderlyingStorage::Wayland(buffer)) if get_dmabuf(buffer).is_ok())
             && element.geometry(self.scale).contains_rect(self.area());
-        (!is_left_to_the_monitor).then_some(conversion)
+        if is_left_to_the_monitor {
+            return conversion.without_tone_map();
+        }
+        Some(conversion)
     }
 }
 

@@ -90,6 +90,8 @@ impl State {
         let format = framebuffer.format as u32;
         require(plane.spec.takes(format, framebuffer.modifier), Errno::INVAL)?;
 
+        require(self.color_settings(next, plane.id).is_some(), Errno::INVAL)?;
+
         // The source rectangle, in 16.16 fixed point, must lie inside the framebuffer.
         let (width, height) = framebuffer.size;
         let right = get("SRC_X").saturating_add(get("SRC_W"));

@@ -107,6 +107,9 @@ impl State {
             crtcs.insert(values.id(object, "CRTC_ID"));
         }
         crtcs.retain(|&id| self.crtc(id).is_some());
+        if self.faults.forgets_colorops {
+            self.forget_colorops(&mut values, request);
+        }
 
         let mut modesets = crtcs.clone();
         modesets.retain(|&crtc| self.needs_modeset(&values, crtc));
@@ -125,6 +128,15 @@ impl State {
             modesets,
             added_crtcs,
         })
+    }
+
+    fn forget_colorops(&self, values: &mut Values, request: &AtomicRequest) {
+        let is_named = |id: u32| request.values.keys().any(|(object, _)| *object == id);
+        for plane in self.planes.iter().filter(|plane| is_named(plane.id)) {
+            for &colorop in plane.colorops.iter().filter(|id| !is_named(**id)) {
+                values.update(colorop, "BYPASS", true);
+            }
+        }
     }
 
     fn set_property(
