@@ -23,7 +23,7 @@ use headway_backend::{
 };
 use smithay::{
     backend::{
-        input::{Event as _, InputEvent, KeyState, KeyboardKeyEvent},
+        input::{Event as _, InputBackend, InputEvent, KeyState, KeyboardKeyEvent},
         libinput::LibinputInputBackend,
         renderer::{
             element::surface::WaylandSurfaceRenderElement, utils::on_commit_buffer_handler,
@@ -94,6 +94,11 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     // The defaults drive every card of the seat, with GLES if there is a GPU and pixman if not.
     let mut options = Options::default();
+    // With this feature, a run inside another desktop gets simulated monitors in windows.
+    #[cfg(feature = "nested")]
+    {
+        options.cards = headway_backend::Cards::nested_or_seat()?;
+    }
     // Headway serves wp-security-context, so that it can keep sandboxed clients from configuring
     // or capturing outputs. It accepts those clients itself, and so needs our data for each.
     options.access = Access::default().with_security_context(|_| Arc::new(ClientState::default()));
@@ -220,27 +225,19 @@ impl BackendHandler for Minimal {
 
     /// Headway runs libinput, since it has the seat. What the events mean is up to the compositor.
     fn input(&mut self, event: InputEvent<LibinputInputBackend>) {
-        let InputEvent::Keyboard { event } = event else {
-            return;
-        };
-        let keyboard = self.keyboard.clone();
-        keyboard.input(
-            self,
-            event.key_code(),
-            event.state(),
-            SERIAL_COUNTER.next_serial(),
-            event.time_msec(),
-            |minimal, modifiers, key| match event.state() {
-                KeyState::Pressed => minimal.key_pressed(modifiers, key.modified_sym()),
-                KeyState::Released => FilterResult::Forward,
-            },
-        );
+        self.handle_input(event);
     }
 
-    /// Only `SeatLost` needs an answer: the cards and the input devices have gone for good.
+    /// Inside another desktop, input comes from the monitors' windows.
+    #[cfg(feature = "nested")]
+    fn nested_input(&mut self, event: InputEvent<headway_backend::nested::NestedInput>) {
+        self.handle_input(event);
+    }
+
+    /// Only these two need an answer: the monitors and the input devices have gone for good.
     /// Headway deals with VT switches and faults itself, and merely reports them here.
     fn event(&mut self, event: Event) {
-        if let Event::SeatLost(_) = event {
+        if let Event::SeatLost(_) | Event::DesktopLost(_) = event {
             self.is_running = false;
         }
     }
@@ -252,6 +249,24 @@ delegate_backend!(Minimal);
 delegate_buffers!(Minimal);
 
 // Shortcuts and window layout.
+
+fn handle_input<B: InputBackend>(&mut self, event: InputEvent<B>) {
+    let InputEvent::Keyboard { event } = event else {
+        return;
+    };
+    let keyboard = self.keyboard.clone();
+    keyboard.input(
+        self,
+        event.key_code(),
+        event.state(),
+        SERIAL_COUNTER.next_serial(),
+        event.time_msec(),
+        |minimal, modifiers, key| match event.state() {
+            KeyState::Pressed => minimal.key_pressed(modifiers, key.modified_sym()),
+            KeyState::Released => FilterResult::Forward,
+        },
+    );
+}
 
 impl Minimal {
     fn key_pressed(&mut self, modifiers: &ModifiersState, key: Keysym) -> FilterResult<()> {

@@ -11,6 +11,7 @@
 //! | `gles`, `pixman` | Yes | The renderers. At least one is needed. |
 //! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl` |
 //! | `sim` | No | Simulated cards |
+//! | `nested` | No | Simulated monitors as windows of a Wayland or an X11 desktop |
 //! | `smithay-dev` | No | Fits Smithay's development branch in place of 0.7.0 |
 //!
 //! ```no_run
@@ -77,6 +78,9 @@ mod modeset;
 mod scanout;
 
 mod render;
+
+#[cfg(feature = "nested")]
+pub mod nested;
 
 #[cfg(feature = "sim")]
 pub mod sim;

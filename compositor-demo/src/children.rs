@@ -18,6 +18,7 @@ pub struct Children {
     /// The client from the command line. The demo exits when it does.
     command: Option<Child>,
     others: Vec<Child>,
+    starts_with_a_terminal: bool,
 }
 
 impl Children {
@@ -27,7 +28,13 @@ impl Children {
             command_line,
             command: None,
             others: Vec::new(),
+            starts_with_a_terminal: false,
         }
+    }
+
+    /// Has a terminal stand in for a missing command. The demo outlives it.
+    pub fn start_with_a_terminal(&mut self) {
+        self.starts_with_a_terminal = true;
     }
 
     fn spawn(&self, program: &OsStr, arguments: &[OsString]) -> Result<Child, String> {
@@ -48,6 +55,8 @@ impl Children {
     pub fn start_command(&mut self) -> Result<(), Fatal> {
         if let Some((program, arguments)) = self.command_line.split_first() {
             self.command = Some(self.spawn(program, arguments)?);
+        } else if self.starts_with_a_terminal {
+            self.open_terminal();
         }
         Ok(())
     }

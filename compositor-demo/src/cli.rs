@@ -1,10 +1,11 @@
 //! The command line.
 
 use crate::Fatal;
-use clap::{CommandFactory, Parser, ValueEnum, builder::TypedValueParser};
+use clap::{CommandFactory, Parser, ValueEnum, builder::TypedValueParser, error::ErrorKind};
 use clap_complete::Shell;
 use headway_backend::{
     Cards, RendererKind,
+    nested::Desktop,
     sim::{CardSpec, Simulation},
 };
 use std::{env, ffi::OsString, path::PathBuf};
@@ -17,7 +18,11 @@ Keys:
   Super+Tab             go to the next window
   Super+drag            move it (left button) or resize it (right button)
   Ctrl+Alt+F1..F12      switch VT
-  Ctrl+Alt+Backspace    quit (Super+Shift+E too)";
+  Ctrl+Alt+Backspace    quit (Super+Shift+E too)
+
+Inside a desktop:
+  Each simulated monitor is a window, and with no COMMAND a terminal opens.
+  Closing a window unplugs its monitor; headwayctl sim plug CONNECTOR opens one.";
 
 /// A small Wayland compositor on the Headway backend.
 #[derive(Debug, Parser)]
@@ -31,6 +36,10 @@ pub struct Arguments {
     )]
     #[arg(value_parser = clap::builder::PathBufValueParser::new().map(Card::from))]
     pub card: Card,
+
+    /// Show the monitors of --card sim or sim:FILE in windows, as auto does inside a Wayland or an X11 desktop
+    #[arg(long)]
+    windows: bool,
 
     /// How to draw; auto is GLES with a GPU, else pixman
     #[arg(long, value_enum, ignore_case = true, default_value_t = Renderer::Auto)]
@@ -74,6 +83,23 @@ impl Arguments {
             return None;
         }
         Some(text)
+    }
+
+    /// The desktop on which to show simulated monitors. With `--windows` there has to be one.
+    pub fn outer_desktop(&self) -> Result<Option<Desktop>, Fatal> {
+        match self.card {
+            Card::Auto | Card::Simulated(_) if self.windows => Ok(Some(Desktop::connect()?)),
+            _ if self.windows => {
+                let problem = "--windows shows simulated monitors; give --card sim or sim:FILE";
+                Arguments::command()
+                    .error(ErrorKind::ArgumentConflict, problem)
+                    .exit()
+            }
+            Card::Auto if Desktop::is_named() => Ok(Desktop::connect()
+                .inspect_err(|error| tracing::warn!("{error}"))
+                .ok()),
+            _ => Ok(None),
+        }
     }
 
     /// The configuration file. One given with `--config` must exist and be valid; the default one
@@ -144,7 +170,6 @@ impl From<PathBuf> for Card {
 impl Card {
     /// The cards to drive and, if they are simulated, why.
     pub fn resolve(self) -> Result<(Cards, Option<&'static str>), Fatal> {
-        let is_set = |name: &str| env::var_os(name).is_some_and(|value| !value.is_empty());
         let (specs, cause) = match self {
             Card::None => return Ok((Cards::None, None)),
             Card::Path(path) => return Ok((Cards::Path(path), None)),
@@ -154,7 +179,7 @@ impl Card {
                 vec![CardSpec::laptop()],
                 "this machine has no graphics card",
             ),
-            Card::Auto if is_set("WAYLAND_DISPLAY") || is_set("DISPLAY") => {
+            Card::Auto if Desktop::is_named() => {
                 (vec![CardSpec::laptop()], "this is inside another desktop")
             }
             Card::Auto | Card::Seat => return Ok((Cards::Seat, None)),

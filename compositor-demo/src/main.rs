@@ -12,7 +12,7 @@ mod socket;
 mod state;
 
 use clap::Parser;
-use headway_backend::{Access, Backend, Options, Remember};
+use headway_backend::{Access, Backend, Cards, Options, Remember};
 use smithay::reexports::{calloop::EventLoop, wayland_server::Display};
 use state::Demo;
 use std::{
@@ -62,13 +62,19 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
         return Ok(ExitCode::SUCCESS);
     }
     let config = arguments.config_file()?;
+    // Before our socket exists, which a stale WAYLAND_DISPLAY could name.
+    let desktop = arguments.outer_desktop()?;
     let mut event_loop = EventLoop::<Demo>::try_new()?;
     let display = Display::<Demo>::new()?;
     let display_handle = display.handle();
     children::watch_signals(&event_loop.handle())?;
     let socket = socket::listen(arguments.socket.as_deref(), display, &event_loop.handle())?;
 
-    let (cards, simulated_because) = arguments.card.resolve()?;
+    let (mut cards, simulated_because) = arguments.card.resolve()?;
+    if let (Cards::Simulated(simulation), Some(desktop)) = (&cards, desktop) {
+        cards = Cards::Nested(simulation.clone(), desktop);
+    }
+    let is_nested = matches!(cards, Cards::Nested(..));
     let mut options = Options::new(cards, arguments.renderer.into());
     options.manages_color = true;
     options.config = config;
@@ -77,11 +83,20 @@ fn run(arguments: cli::Arguments) -> Result<ExitCode, Fatal> {
         Access::default().with_security_context(|_| Arc::new(socket::ClientState::sandboxed()));
     options.render_card = arguments.render_card;
     let backend = Backend::new(event_loop.handle(), display_handle.clone(), options)?;
-    let children = children::Children::new(socket.clone(), arguments.command);
+    let mut children = children::Children::new(socket.clone(), arguments.command);
+    // The outer desktop may keep Super+Enter to itself.
+    if is_nested {
+        children.start_with_a_terminal();
+    }
     let mut demo = Demo::new(backend, display_handle, event_loop.handle(), children)?;
 
     tracing::info!("serving WAYLAND_DISPLAY={socket}");
-    if let Some(cause) = simulated_because {
+    if is_nested {
+        tracing::info!(
+            "the card is simulated, and each monitor is a window; to open another, run: \
+             WAYLAND_DISPLAY={socket} headwayctl sim plug CONNECTOR"
+        );
+    } else if let Some(cause) = simulated_because {
         let runtime_dir = std::env::var("XDG_RUNTIME_DIR").unwrap_or_default();
         tracing::info!(
             "{cause}, so the card is simulated; to see its picture, run: \

@@ -3,6 +3,7 @@
 use crate::{scene::Element, shell::layer_map, state::Demo};
 use headway_backend::{
     Backend, BackendHandler, Event, Renderer, delegate_backend, delegate_buffers,
+    nested::NestedInput,
 };
 use smithay::{
     backend::{input::InputEvent, libinput::LibinputInputBackend},
@@ -53,6 +54,10 @@ impl BackendHandler for Demo {
         self.handle_input(event);
     }
 
+    fn nested_input(&mut self, event: InputEvent<NestedInput>) {
+        self.handle_nested_input(event);
+    }
+
     fn event(&mut self, event: Event) {
         match event {
             Event::Ready => {
@@ -65,6 +70,7 @@ impl BackendHandler for Demo {
                     format!("lost the seat: {errno}; restart seatd or D-Bus, then start again");
                 self.end(Err(message.into()));
             }
+            Event::DesktopLost(error) => self.end(Err(error.into())),
             _ => {}
         }
     }

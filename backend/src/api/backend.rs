@@ -84,6 +84,12 @@ impl<D: BackendHandler> Backend<D> {
                 Box::new(simulation.clone()),
                 simulation.start(&mut sources)?,
             ),
+            #[cfg(feature = "nested")]
+            Cards::Nested(simulation, desktop) => {
+                let clock = simulation.start(&mut sources)?;
+                crate::nested::start(simulation, desktop, &mut sources)?;
+                (Box::new(simulation.clone()), clock)
+            }
         };
         let session = Session::new(host, clock, sources, options.session())?;
         let runtime = Runtime::start(

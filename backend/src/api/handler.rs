@@ -24,6 +24,8 @@ use smithay::{
 };
 use std::time::Duration;
 
+#[cfg(feature = "nested")]
+use crate::nested::NestedInput;
 #[cfg(feature = "protocols")]
 use crate::wayland::protocols::Handlers;
 #[cfg(not(feature = "protocols"))]
@@ -111,6 +113,11 @@ pub trait BackendHandler: Globals + Sized + 'static {
     /// An input device of the seat did something.
     fn input(&mut self, _event: InputEvent<LibinputInputBackend>) {}
 
+    /// The keyboard or the pointer did something in a window of [`Cards::Nested`](crate::Cards::Nested).
+    /// Code that is generic over Smithay's `InputBackend` can serve both this and [`input`](Self::input).
+    #[cfg(feature = "nested")]
+    fn nested_input(&mut self, _event: InputEvent<NestedInput>) {}
+
     /// Something else happened.
     fn event(&mut self, _event: Event) {}
 }
@@ -163,5 +170,10 @@ impl<D: BackendHandler> Compositor for D {
 
     fn input(&mut self, event: InputEvent<LibinputInputBackend>) {
         BackendHandler::input(self, event);
+    }
+
+    #[cfg(feature = "nested")]
+    fn nested_input(&mut self, event: InputEvent<NestedInput>) {
+        BackendHandler::nested_input(self, event);
     }
 }

@@ -26,6 +26,27 @@ pub enum Cards {
     /// The cards of a simulation, which needs no seat.
     #[cfg(feature = "sim")]
     Simulated(crate::sim::Simulation),
+    /// The same, with each monitor in a window of a desktop. See [`nested`](crate::nested).
+    #[cfg(feature = "nested")]
+    Nested(crate::sim::Simulation, crate::nested::Desktop),
+}
+
+#[cfg(feature = "nested")]
+impl Cards {
+    /// Inside a desktop, a simulated laptop in windows. Otherwise every card of the seat.
+    ///
+    /// # Errors
+    /// Those of [`Desktop::connect`](crate::nested::Desktop::connect), which says when to call this.
+    pub fn nested_or_seat() -> Result<Cards, crate::Error> {
+        use crate::{nested::Desktop, sim};
+
+        if !Desktop::is_named() {
+            return Ok(Cards::Seat);
+        }
+        let simulation = sim::Simulation::new();
+        simulation.add_card(&sim::CardSpec::laptop());
+        Ok(Cards::Nested(simulation, Desktop::connect()?))
+    }
 }
 
 /// When the cursor moves over a fullscreen client on an output with a variable refresh.

@@ -165,6 +165,22 @@ pub enum Error {
     /// A virtual output cannot be added or removed as asked.
     #[error(transparent)]
     VirtualOutput(#[from] headway_output_manager::BadVirtualOutput),
+    /// There is no desktop to show simulated monitors on.
+    #[error("cannot open windows on a desktop ({cause}); start this from a terminal inside one")]
+    #[non_exhaustive]
+    NoDesktop {
+        /// What was tried, and how it failed.
+        cause: String,
+    },
+    /// The connection to the desktop that showed the simulated monitors has ended.
+    #[error("the outer desktop at {desktop} has gone ({cause}); start again inside one that runs")]
+    #[non_exhaustive]
+    DesktopLost {
+        /// The variable that named it, with its value.
+        desktop: String,
+        /// How the connection ended.
+        cause: String,
+    },
     /// A facility of the system failed.
     #[error("cannot {action}: {source}")]
     #[non_exhaustive]

@@ -5,7 +5,8 @@ use headway_output_manager::{ConfigError, Errno, FaultKind, HeadId, OwnFailure, 
 use smithay::output::Output;
 use std::path::PathBuf;
 
-/// Something that has happened. Only [`SeatLost`](Event::SeatLost) needs an answer.
+/// Something that has happened. Only [`SeatLost`](Event::SeatLost) and
+/// [`DesktopLost`](Event::DesktopLost) need an answer.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event {
@@ -107,4 +108,6 @@ pub enum Event {
         /// Whether the client has it now.
         is_held: bool,
     },
+    /// The outer desktop of a nested run has gone, and with it the windows and their input. Exit.
+    DesktopLost(Error),
 }

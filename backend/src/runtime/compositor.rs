@@ -48,6 +48,9 @@ pub(crate) trait Compositor:
     ) -> Option<OutputPresentationFeedback>;
 
     fn input(&mut self, event: InputEvent<LibinputInputBackend>);
+
+    #[cfg(feature = "nested")]
+    fn nested_input(&mut self, event: crate::nested::Input);
 }
 
 pub(super) fn deliver_notices<D: Compositor>(state: &mut D) {

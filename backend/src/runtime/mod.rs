@@ -27,6 +27,8 @@ mod dispatch;
 mod first_frames;
 mod frame_settings;
 mod frames;
+#[cfg(feature = "nested")]
+mod nested;
 mod open_queue;
 #[cfg(feature = "protocols")]
 mod output_management;

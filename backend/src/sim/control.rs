@@ -73,6 +73,7 @@ impl SimCard {
             return;
         };
         connector.set_monitor(monitor);
+        self.machine.screens_changed();
         if !connector.faults.is_silent {
             self.send_uevent(Some(connector.id));
         }
@@ -205,6 +206,7 @@ impl SimCard {
             light_foreign(&mut state, connector, crtc, mode, untidy);
         }
         state.collect_garbage();
+        self.machine.screens_changed();
     }
 
     /// Starts measuring the gaps between flips afresh.
@@ -318,6 +320,7 @@ fn white_framebuffer(size: (u16, u16)) -> Option<Framebuffer> {
         modifier: None,
         is_imported: false,
         chroma_offset: 0,
+        pitch: u32::from(size.0) * 4,
         pixels,
     })
 }

@@ -309,6 +309,7 @@ impl Card for Descriptor {
             modifier: layout.modifier.map(u64::from),
             is_imported: state.imported.contains(&handle),
             chroma_offset: layout.offsets[1] as usize,
+            pitch: layout.pitches[0],
             pixels,
         };
         Ok(state.add_framebuffer(framebuffer, true))
@@ -331,6 +332,7 @@ impl Card for Descriptor {
             }
         }
         self.close_framebuffer(framebuffer);
+        self.card.machine().screens_changed();
     }
 
     fn commit(&self, request: &AtomicRequest, commit: Commit) -> Result<()> {
@@ -356,6 +358,9 @@ impl Card for Descriptor {
         }
         let outcome = state.commit(request, commit, self.now())?;
         drop(state);
+        if commit != Commit::Test {
+            self.card.machine().screens_changed();
+        }
 
         for connector in outcome.bad_links {
             self.card.send_uevent(Some(connector));

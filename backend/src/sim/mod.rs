@@ -85,6 +85,9 @@ mod plane_color;
 mod probe;
 mod properties;
 mod report;
+mod scanout;
+#[cfg(feature = "nested")]
+mod screens;
 mod spec;
 mod state;
 mod virtual_clock;
@@ -96,6 +99,12 @@ pub use part_spec::{CrtcSpec, PlaneSpec, PlaneType, PropertySpec, PropertySpecs}
 pub use report::{CardReport, ConnectorReport};
 pub use spec::{
     BreakingPlanes, CardSpec, ConnectorFaults, ConnectorSpec, Faults, FlipTimestamps, Injection,
+};
+
+#[cfg(feature = "nested")]
+pub(crate) use {
+    scanout::Scanout,
+    screens::{Screen, ScreenId},
 };
 
 // Other names under which releases have these types.
@@ -112,8 +121,9 @@ use crate::{
 use headway_output_manager::VirtualOutput;
 use smithay::reexports::calloop::{self, EventLoop, channel};
 use std::{
+    os::fd::OwnedFd,
     path::{Path, PathBuf},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak},
     time::Duration,
 };
 use virtual_clock::VirtualClock;
@@ -130,6 +140,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 struct Machine {
     virtual_clock: Option<VirtualClock>,
     listener: Mutex<Option<channel::Sender<(HostEvent, Work)>>>,
+    /// The eventfd of whoever shows the monitors.
+    screen_watcher: Mutex<Weak<OwnedFd>>,
 }
 
 impl Machine {
@@ -147,7 +159,15 @@ impl Machine {
         }
     }
 
+    /// A monitor may have come or gone, or show something else.
+    fn screens_changed(&self) {
+        if let Some(watcher) = lock(&self.screen_watcher).upgrade() {
+            let _ = rustix::io::write(watcher, &1u64.to_ne_bytes());
+        }
+    }
+
     fn send_event(&self, event: HostEvent) {
+        self.screens_changed();
         if let Some(listener) = &*lock(&self.listener) {
             let _ = listener.send((event, self.clock().work()));
         }
@@ -359,6 +379,7 @@ impl Host for Simulation {
             Some(edid) => Some(Monitor::from_edid(edid)),
         };
         connector.set_monitor(monitor);
+        self.machine.screens_changed();
         Ok(())
     }
 }

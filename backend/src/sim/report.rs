@@ -210,7 +210,7 @@ fn connector_report(state: &State, connector: &Connector) -> ConnectorReport {
     let values = &state.values;
     let counters = &connector.counters;
     let mut report = ConnectorReport {
-        name: format!("{}-{}", connector.kind.name(), connector.type_id),
+        name: connector.name(),
         max_bpc: values.id(connector.id, "max bpc"),
         link_is_bad: values.get(connector.id, "link-status") != 0,
         first_corner: connector.first_corner,

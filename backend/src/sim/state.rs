@@ -119,6 +119,10 @@ pub(super) struct Connector {
 }
 
 impl Connector {
+    pub fn name(&self) -> String {
+        format!("{}-{}", self.kind.name(), self.type_id)
+    }
+
     pub fn set_monitor(&mut self, monitor: Option<Monitor>) {
         if let Some(previous) = std::mem::replace(&mut self.monitor, monitor) {
             self.last_monitor = Some(previous);
@@ -163,6 +167,7 @@ pub(super) struct Framebuffer {
     pub is_imported: bool,
     /// Where the second plane of a YCbCr buffer starts, in bytes.
     pub chroma_offset: usize,
+    pub pitch: u32,
     pub pixels: Arc<Mapping>,
 }
 

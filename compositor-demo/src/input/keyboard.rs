@@ -2,10 +2,7 @@
 
 use crate::state::Demo;
 use smithay::{
-    backend::{
-        input::{KeyState, KeyboardKeyEvent},
-        libinput::LibinputInputBackend,
-    },
+    backend::input::{InputBackend, KeyState, KeyboardKeyEvent},
     input::keyboard::{FilterResult, Keycode, Keysym, KeysymHandle, ModifiersState},
     reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::State,
     utils::SERIAL_COUNTER,
@@ -50,7 +47,7 @@ fn shortcut(held: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Shortcut> {
 }
 
 impl Demo {
-    pub(super) fn key(&mut self, event: &impl KeyboardKeyEvent<LibinputInputBackend>) {
+    pub(super) fn key<B: InputBackend>(&mut self, event: &impl KeyboardKeyEvent<B>) {
         let code = event.key_code();
         let state = event.state();
         let serial = SERIAL_COUNTER.next_serial();

@@ -2,6 +2,7 @@
 
 mod idle;
 mod keyboard;
+mod nested;
 mod pointer;
 mod touch;
 
@@ -10,7 +11,7 @@ pub use idle::Idle;
 use crate::{Fatal, state::Demo};
 use smithay::{
     backend::{
-        input::{Event, InputEvent, PointerButtonEvent, TouchEvent, TouchSlot},
+        input::{Event, InputBackend, InputEvent, PointerButtonEvent, TouchEvent, TouchSlot},
         libinput::LibinputInputBackend,
     },
     input::{
@@ -77,7 +78,7 @@ impl Input {
 }
 
 /// Whether an event shows that a user is there. A device that comes or goes does not, nor a lid.
-fn is_activity(event: &InputEvent<LibinputInputBackend>) -> bool {
+fn is_activity(event: &InputEvent<impl InputBackend>) -> bool {
     !matches!(
         event,
         InputEvent::DeviceAdded { .. }

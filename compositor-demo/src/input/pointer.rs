@@ -4,7 +4,7 @@ use crate::{scene::Item, shell::Grip, state::Demo};
 use smithay::{
     backend::{
         input::{
-            AbsolutePositionEvent, Axis, AxisSource, ButtonState, PointerAxisEvent,
+            AbsolutePositionEvent, Axis, AxisSource, ButtonState, InputBackend, PointerAxisEvent,
             PointerMotionEvent,
         },
         libinput::LibinputInputBackend as Libinput,
@@ -145,7 +145,7 @@ impl Demo {
         }
     }
 
-    pub(super) fn scroll(&mut self, event: &impl PointerAxisEvent<Libinput>) {
+    pub(super) fn scroll<B: InputBackend>(&mut self, event: &impl PointerAxisEvent<B>) {
         let mut frame = AxisFrame::new(event.time_msec()).source(event.source());
         for axis in [Axis::Horizontal, Axis::Vertical] {
             frame = frame.relative_direction(axis, event.relative_direction(axis));

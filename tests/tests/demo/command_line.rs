@@ -40,10 +40,15 @@ fn the_status_is_the_commands() {
 }
 
 #[test]
-fn inside_a_desktop_it_simulates_and_says_how_to_look() {
-    let (status, output) = run(|demo| demo.env("DISPLAY", ":0").args(["--", "true"]));
+fn inside_a_desktop_that_has_gone_it_simulates_and_says_how_to_look() {
+    // That is also the name which the demo takes for its own socket.
+    let (status, output) = run(|demo| {
+        demo.env("WAYLAND_DISPLAY", "wayland-1")
+            .args(["--", "true"])
+    });
     assert!(
         status == Some(0)
+            && output.contains("cannot open windows on a desktop (WAYLAND_DISPLAY=wayland-1: ")
             && output.contains("so the card is simulated")
             && output.contains(" grim "),
         "{output}"

@@ -81,7 +81,11 @@ pub(super) fn record_of(event: &Event) -> Option<EventRecord> {
             Some(name),
             if *is_held { "granted" } else { "ended" },
         ),
-        Event::Ready | Event::HeadsChanged | Event::RendererChanged { .. } | Event::SeatLost(_) => {
+        Event::Ready
+        | Event::HeadsChanged
+        | Event::RendererChanged { .. }
+        | Event::SeatLost(_)
+        | Event::DesktopLost(_) => {
             return None;
         }
     })
