@@ -250,25 +250,25 @@ delegate_buffers!(Minimal);
 
 // Shortcuts and window layout.
 
-fn handle_input<B: InputBackend>(&mut self, event: InputEvent<B>) {
-    let InputEvent::Keyboard { event } = event else {
-        return;
-    };
-    let keyboard = self.keyboard.clone();
-    keyboard.input(
-        self,
-        event.key_code(),
-        event.state(),
-        SERIAL_COUNTER.next_serial(),
-        event.time_msec(),
-        |minimal, modifiers, key| match event.state() {
-            KeyState::Pressed => minimal.key_pressed(modifiers, key.modified_sym()),
-            KeyState::Released => FilterResult::Forward,
-        },
-    );
-}
-
 impl Minimal {
+    fn handle_input<B: InputBackend>(&mut self, event: InputEvent<B>) {
+        let InputEvent::Keyboard { event } = event else {
+            return;
+        };
+        let keyboard = self.keyboard.clone();
+        keyboard.input(
+            self,
+            event.key_code(),
+            event.state(),
+            SERIAL_COUNTER.next_serial(),
+            event.time_msec(),
+            |minimal, modifiers, key| match event.state() {
+                KeyState::Pressed => minimal.key_pressed(modifiers, key.modified_sym()),
+                KeyState::Released => FilterResult::Forward,
+            },
+        );
+    }
+
     fn key_pressed(&mut self, modifiers: &ModifiersState, key: Keysym) -> FilterResult<()> {
         match key.raw() {
             keysyms::KEY_BackSpace if modifiers.ctrl && modifiers.alt => {

@@ -80,7 +80,10 @@ pub struct Demo {
 }
 
 fn launch(folder: &Path, card: &str) -> Child {
-    let mut command = command(folder);
+    launch_with(command(folder), folder, card)
+}
+
+fn launch_with(mut command: Command, folder: &Path, card: &str) -> Child {
     let lit = folder.join("lit");
     let _ = fs::remove_file(&lit);
     command
@@ -116,6 +119,26 @@ impl Demo {
         let folder = TempDir::new().unwrap();
         fs::write(folder.path().join("card.toml"), card).unwrap();
         Demo::start(folder, "sim:card.toml")
+    }
+
+    /// The same in windows, on the desktop that this variable names.
+    pub fn nested(card: &str, (variable, desktop): (&str, String)) -> Demo {
+        let folder = TempDir::new().unwrap();
+        fs::write(folder.path().join("card.toml"), card).unwrap();
+        let mut command = command(folder.path());
+        command.arg("--windows").env(variable, desktop);
+        let card = "sim:card.toml";
+        Demo {
+            process: launch_with(command, folder.path(), card),
+            folder,
+            card,
+        }
+    }
+
+    /// The variable that leads a program to this demo.
+    pub fn display(&self) -> (&'static str, String) {
+        let socket = self.folder.path().join("demo");
+        ("WAYLAND_DISPLAY", socket.display().to_string())
     }
 
     /// Another compositor, which listens on `wayland-1`.

@@ -15,6 +15,7 @@ pub mod rig;
 pub mod scenarios;
 pub mod vm;
 pub mod ycbcr;
+pub mod xvfb;
 
 use std::{
     io::Write,

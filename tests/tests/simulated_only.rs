@@ -3,11 +3,12 @@
 use headway_backend::sim::{CardSpec, Monitor, PortFaults};
 use headway_output_manager::{Change, Config, Gamma, Mode, Reason, Refusal, Settings, Transform};
 use headway_tests::{
-    rig::{Card, Rig},
+    rig::{Card, Rig, Sprite},
     scenarios::*,
 };
 use proptest::{prelude::*, test_runner::RngSeed};
 use rustix::io::Errno;
+use smithay::backend::allocator::Fourcc;
 use std::time::Duration;
 
 const PORTS: usize = 4;
@@ -342,4 +343,49 @@ fn the_simulation_survives_odd_use() {
     }
     rig.expect(&card, &all_at(best(), 2));
     rig.finish();
+}
+
+#[test]
+fn the_scanout_blends_the_planes_and_applies_the_gamma_table() {
+    let mut rig = Rig::simulated();
+    let card = rig.start_with(&card(1, 1));
+    let Card::Sim(simulated) = &card else {
+        unreachable!();
+    };
+    let pixel = |x: usize, y: usize| {
+        let image = simulated.scanout(0)?;
+        let bytes = image.pixels[(y * usize::from(image.size.0) + x) * 4..].first_chunk()?;
+        Some(u32::from_le_bytes(*bytes) & 0xff_ffff)
+    };
+    let client = rig.lender();
+    // Red, half transparent.
+    let video = client.buffer(&card, (320, 200), 0x8080_0000, Fourcc::Argb8888);
+    rig.show(|sprites| {
+        sprites.push(Sprite::cursor((-10, 290)));
+        sprites.push(Sprite::new((0, 300), (320, 200), 0));
+        sprites.push(Sprite::new((0, 0), (1024, 400), 0x0000ff));
+    });
+    for _ in 0..3 {
+        rig.show(|sprites| sprites[1].attach(&video));
+    }
+    let port = card.port(0);
+    assert_eq!(
+        (port.cursor, port.overlay),
+        (Some((-10, 290)), Some((0, 300)))
+    );
+    assert_eq!(pixel(13, 313), Some(0xffffff));
+    assert_eq!(pixel(14, 299), Some(0x0000ff));
+    assert_eq!(pixel(319, 499), Some(0x800000));
+
+    let output = rig.output("DP-1");
+    let size = rig.heads()[0].gamma_size as usize;
+    let gamma = Gamma::new(
+        &vec![0x1111; size],
+        &vec![0x2222; size],
+        &vec![0x3333; size],
+    );
+    rig.compositor().backend.set_gamma(&output, gamma);
+    rig.until("the table applies", |_| pixel(0, 0) == Some(0x112233));
+    rig.compositor().backend.set_power(&output, false);
+    rig.until("the monitor sleeps", |_| pixel(0, 0).is_none());
 }

@@ -99,6 +99,15 @@ fn a_bad_start_is_one_line_with_the_cause_and_the_cure() {
         &["larger than 16 MiB"],
     );
 
+    expect_one_line(
+        run(|demo| demo.args(["--card", "sim", "--windows"])),
+        &["cannot open windows", "neither WAYLAND_DISPLAY nor DISPLAY"],
+    );
+    assert_eq!(
+        run(|demo| demo.args(["--card", "seat", "--windows"])).0,
+        Some(2)
+    );
+
     let first = Demo::laptop();
     let second = run(|demo| {
         demo.env("XDG_RUNTIME_DIR", first.folder.path())

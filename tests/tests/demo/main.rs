@@ -14,6 +14,8 @@ mod image_copy;
 mod lock;
 mod manager;
 mod memory;
+mod nested;
+mod nested_input;
 mod output_management;
 mod output_management_on_a_rig;
 mod pacing;
