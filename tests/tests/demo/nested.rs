@@ -30,7 +30,7 @@ fn wait_for_area(look: impl Fn() -> Picture, colour: u32, size: Option<(usize, u
 fn the_window_follows_its_monitor(inner: &Demo, look: impl Fn() -> Picture) {
     let mut client = inner.connect();
     let window = client.fullscreen_window();
-    window.obey(&mut client, RED);
+    window.paint(&mut client, (2560, 1440), RED);
     // 2560x1440 is too large for the desktop.
     wait_for_area(&look, RED, Some((1024, 576)));
 

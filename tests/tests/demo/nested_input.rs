@@ -7,6 +7,7 @@ use headway_tests::{
     demo::Demo,
     eventually,
     picture::Area,
+    scenarios::tile,
     wait_until,
     xvfb::Xvfb,
 };
@@ -26,7 +27,8 @@ const KEY_B: u32 = 48;
 const KEY_SHIFT: u32 = 42;
 const BTN_LEFT: u32 = 0x110;
 const BTN_RIGHT: u32 = 0x111;
-const GREY: u32 = 0x777777;
+/// No cursor has this colour.
+const BROWN: u32 = 0x775533;
 /// The middle of a square of 20 by 20 in a target's surface.
 const MARK: (i32, i32) = (70, 40);
 
@@ -59,12 +61,8 @@ impl Target {
     /// Draws the mark in a new colour, and returns where the X server shows it.
     fn find_mark(&mut self, outer: &Xvfb) -> (usize, usize) {
         self.colour += 1;
-        let size = self.window.obey(&mut self.client, GREY);
-        self.draw_mark(size, outer)
-    }
-
-    fn draw_mark(&mut self, size: (i32, i32), outer: &Xvfb) -> (usize, usize) {
-        let (buffer, file) = self.client.buffer(size, GREY);
+        let size = self.window.obey(&mut self.client, BROWN);
+        let (buffer, file) = self.client.buffer(size, BROWN);
         for y in MARK.1 - 10..MARK.1 + 10 {
             let offset = (y * size.0 + MARK.0 - 10) * 4;
             let row = self.colour.to_le_bytes().repeat(20);
@@ -145,8 +143,14 @@ impl Target {
         assert_eq!(self.next_key(), (KEY_A, false));
         assert_eq!(self.next_button(), (BTN_RIGHT, true));
         assert_eq!(self.next_button(), (BTN_RIGHT, false));
-        assert_eq!(self.next_scroll(), (WEnum::Value(Axis::Vertical), 120));
-        assert_eq!(self.next_scroll(), (WEnum::Value(Axis::Horizontal), -120));
+        assert_eq!(
+            self.next_scroll(),
+            (WEnum::Value(Axis::VerticalScroll), 120)
+        );
+        assert_eq!(
+            self.next_scroll(),
+            (WEnum::Value(Axis::HorizontalScroll), -120)
+        );
         assert_eq!(self.next_key(), (KEY_SHIFT, true));
     }
 }
@@ -220,6 +224,29 @@ fn a_mirror_points_into_its_source() {
 }
 
 #[test]
+fn each_tile_has_a_window_and_points_into_its_own_part() {
+    let outer = Xvfb::start();
+    let card = "crtcs = 2\n[[port]]\ntype = 'DP'\n[[port]]\ntype = 'DP'\n";
+    let inner = Demo::nested(card, outer.display());
+    for (connector, column) in [("DP-1", 0), ("DP-2", 1)] {
+        std::fs::write(inner.folder.path().join("edid"), tile(column).edid).unwrap();
+        let plug = format!("headwayctl sim plug {connector} --edid edid");
+        inner.run(&plug).unwrap();
+    }
+    wait_until("both tiles are lit", || {
+        inner.info("DP-1")["mode"]["width"] == 1280
+    });
+    // The right tile's window goes to the left, and upside down it has the mark.
+    let [left, right] = ["DP-1", "DP-2"].map(|name| outer.window(name));
+    outer.xdotool(&format!("windowmove {right} 0 0 windowmove {left} 640 0"));
+    inner.run("headwayctl set DP-1 transform=180").unwrap();
+    let mut target = Target::new(&inner, 0);
+    let mark = target.find_mark(&outer);
+    assert!(mark.0 < 640, "the mark is at {mark:?}");
+    target.expect_hit(&outer, mark, "the right tile");
+}
+
+#[test]
 fn the_cursor_plane_is_seen_and_a_drag_crosses_to_the_next_monitor() {
     let outer = Xvfb::start();
     let inner = two_windows(&outer);
@@ -228,10 +255,10 @@ fn the_cursor_plane_is_seen_and_a_drag_crosses_to_the_next_monitor() {
     outer.xdotool("mousemove 400 300");
     wait_until("the cursor is under the pointer", || {
         let around = outer.picture().crop((350, 250, 100, 100));
-        let cursor = around.area_where(|_, pixel| pixel != GREY);
+        let cursor = around.area_where(|_, pixel| pixel != BROWN);
         cursor.is_some_and(|(x, y, ..)| x.abs_diff(50) < 8 && y.abs_diff(50) < 8)
     });
-    assert!(inner.run("headwayctl stats").unwrap().contains("cursor"));
+    assert!(inner.run("headwayctl stats").unwrap().contains("on the cursor plane"));
 
     // DP-1 lies to the right in the layout, and ends at 480.
     outer.xdotool("mousedown 1 mousemove 900 100 mousemove 900 550");
@@ -266,7 +293,7 @@ fn on_wayland_input_reaches_a_client_and_the_decorations_work() {
     drop(rival);
 
     // The demo draws no decorations, so the window has its own. Its title bar is above the picture.
-    let picture = || outer.picture().area_of(GREY);
+    let picture = || outer.picture().area_of(BROWN);
     let is_whole = |area: &Area| (area.2, area.3) == (320, 240);
     let (left, top, ..) = eventually("the window is seen", || picture().filter(is_whole));
     outer.xdotool(&format!("mousemove {} {} mousedown 1", left + 50, top - 12));
