@@ -258,7 +258,12 @@ fn the_cursor_plane_is_seen_and_a_drag_crosses_to_the_next_monitor() {
         let cursor = around.area_where(|_, pixel| pixel != BROWN);
         cursor.is_some_and(|(x, y, ..)| x.abs_diff(50) < 8 && y.abs_diff(50) < 8)
     });
-    assert!(inner.run("headwayctl stats").unwrap().contains("on the cursor plane"));
+    assert!(
+        inner
+            .run("headwayctl stats")
+            .unwrap()
+            .contains("on the cursor plane")
+    );
 
     // DP-1 lies to the right in the layout, and ends at 480.
     outer.xdotool("mousedown 1 mousemove 900 100 mousemove 900 550");
