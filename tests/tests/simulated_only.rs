@@ -377,6 +377,12 @@ fn the_scanout_blends_the_planes_and_applies_the_gamma_table() {
     assert_eq!(pixel(14, 299), Some(0x0000ff));
     assert_eq!(pixel(319, 499), Some(0x800000));
 
+    let deep = client.buffer(&card, (320, 200), 0x3ff << 10, Fourcc::Xrgb2101010);
+    for _ in 0..3 {
+        rig.show(|sprites| sprites[1].attach(&deep));
+    }
+    assert_eq!(pixel(319, 499), Some(0x00ff00));
+
     let output = rig.output("DP-1");
     let gamma = Gamma::new([[0x1111, 0x2222, 0x3333]; 2]);
     rig.compositor().backend.set_gamma(&output, gamma);

@@ -146,7 +146,7 @@ impl Layer {
         let row_length = width * FormatCode::bpp(format) as usize / 8;
         let mapping = &self.pixels.0;
         let last_word = (pitch * height / 4).wrapping_sub(1);
-        if row_length > pitch || pitch % 4 != 0 || mapping.pixel(last_word).is_none() {
+        if row_length > pitch || !pitch.is_multiple_of(4) || mapping.pixel(last_word).is_none() {
             return;
         }
         // SAFETY: all rows lie inside the mapping, which outlives the image and is only read.
