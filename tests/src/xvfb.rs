@@ -33,11 +33,14 @@ impl Xvfb {
             let text = fs::read_to_string(&number).unwrap();
             Some(format!(":{}", text.strip_suffix('\n')?))
         });
-        Xvfb {
+        let server = Xvfb {
             process,
             folder,
             display,
-        }
+        };
+        // In the middle, the pointer would bring a cursor into the first window.
+        server.xdotool("mousemove 1279 999");
+        server
     }
 
     /// The variable that leads a program to this server.

@@ -383,7 +383,7 @@ fn the_scanout_blends_the_planes_and_applies_the_gamma_table() {
     }
     assert_eq!(pixel(319, 499), Some(0x00ff00));
 
-    let output = rig.output("DP-1");
+    let output = rig.output("eDP-1");
     let gamma = Gamma::new([[0x1111, 0x2222, 0x3333]; 2]);
     rig.compositor().backend.set_gamma(&output, gamma);
     rig.until("the table applies", |_| pixel(0, 0) == Some(0x112233));

@@ -104,8 +104,6 @@ impl Target {
         assert_eq!(self.next_button(), (BTN_LEFT, false));
         let miss = (place.0 - f64::from(MARK.0)).hypot(place.1 - f64::from(MARK.1));
         assert!(miss < 4.0, "{case}: the click is at {place:?}");
-        // The cursor would cover the next mark.
-        outer.xdotool(&format!("mousemove {} {}", x + 25, y + 25));
     }
 
     #[track_caller]
