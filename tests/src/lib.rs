@@ -14,8 +14,8 @@ pub mod reports;
 pub mod rig;
 pub mod scenarios;
 pub mod vm;
-pub mod ycbcr;
 pub mod xvfb;
+pub mod ycbcr;
 
 use std::{
     io::Write,
