@@ -35,6 +35,7 @@ mod quota;
 mod wire;
 
 pub mod capture;
+pub mod color;
 // For `headway-backend` alone. The wire protocol is stable, but this module is no part of the API.
 #[doc(hidden)]
 pub mod control;

@@ -1,5 +1,6 @@
 //! A Wayland client for what no stock client does on demand. It records every event.
 
+pub mod color;
 mod lock;
 pub mod player;
 mod window;
@@ -80,6 +81,10 @@ impl Client {
         let stream = crate::eventually("the compositor listens", || {
             UnixStream::connect(socket).ok()
         });
+        Client::on(stream)
+    }
+
+    pub fn on(stream: UnixStream) -> Client {
         let connection = Connection::from_socket(stream).unwrap();
         let events = connection.new_event_queue();
         let queue = events.handle();
@@ -224,16 +229,32 @@ impl Client {
     }
 
     /// A buffer in one colour, and the file behind it.
-    pub fn buffer(&self, (width, height): (i32, i32), colour: u32) -> (WlBuffer, File) {
+    pub fn buffer(&self, size: (i32, i32), colour: u32) -> (WlBuffer, File) {
+        let pixels = colour.to_le_bytes().repeat((size.0 * size.1) as usize);
+        self.buffer_of(size, Format::Xrgb8888, &pixels)
+    }
+
+    /// A buffer in one colour of 10 bits a channel.
+    pub fn ten_bit_buffer(&self, size: (i32, i32), colour: [u16; 3]) -> WlBuffer {
+        let pixels = color::ten_bit_pixel(colour).repeat((size.0 * size.1) as usize);
+        self.buffer_of(size, Format::Xbgr2101010, &pixels).0
+    }
+
+    /// A buffer with these rows, and the file behind it.
+    pub fn buffer_of(
+        &self,
+        (width, height): (i32, i32),
+        format: Format,
+        pixels: &[u8],
+    ) -> (WlBuffer, File) {
         let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&colour.to_le_bytes().repeat((width * height) as usize))
-            .unwrap();
-        let pool =
-            self.bind::<WlShm>()
-                .create_pool(file.as_fd(), width * height * 4, &self.queue, ());
-        let stride = width * 4;
-        let buffer =
-            pool.create_buffer(0, width, height, stride, Format::Xrgb8888, &self.queue, ());
+        file.write_all(pixels).unwrap();
+        let length = pixels.len() as i32;
+        let pool = self
+            .bind::<WlShm>()
+            .create_pool(file.as_fd(), length, &self.queue, ());
+        let stride = length / height;
+        let buffer = pool.create_buffer(0, width, height, stride, format, &self.queue, ());
         (buffer, file)
     }
 }
