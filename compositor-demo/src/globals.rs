@@ -7,7 +7,9 @@ use smithay::{
     reexports::wayland_protocols::xdg::shell::server::xdg_toplevel::WmCapabilities,
     reexports::wayland_server::{
         Client, DisplayHandle,
-        protocol::{wl_buffer::WlBuffer, wl_data_source::WlDataSource, wl_surface::WlSurface},
+        protocol::{
+            wl_buffer::WlBuffer, wl_data_source::WlDataSource, wl_shm, wl_surface::WlSurface,
+        },
     },
     utils::{Clock, Monotonic, Point},
     wayland::{
@@ -40,13 +42,13 @@ pub struct Globals {
     pub layer_shell: WlrLayerShellState,
     pub session_lock: SessionLockManagerState,
     compositor: CompositorState,
-    shm: ShmState,
+    pub shm: ShmState,
     data_device: DataDeviceState,
     primary_selection: PrimarySelectionState,
 }
 
 impl Globals {
-    pub fn new(display: &DisplayHandle) -> Globals {
+    pub fn new(display: &DisplayHandle, shm_formats: Vec<wl_shm::Format>) -> Globals {
         OutputManagerState::new_with_xdg_output::<Demo>(display);
         PresentationState::new::<Demo>(display, Clock::<Monotonic>::new().id() as u32);
         ViewporterState::new::<Demo>(display);
@@ -62,7 +64,7 @@ impl Globals {
             layer_shell: WlrLayerShellState::new::<Demo>(display),
             session_lock: SessionLockManagerState::new::<Demo, _>(display, is_outside_sandbox),
             compositor: CompositorState::new_v6::<Demo>(display),
-            shm: ShmState::new::<Demo>(display, []),
+            shm: ShmState::new::<Demo>(display, shm_formats),
             data_device: DataDeviceState::new::<Demo>(display),
             primary_selection: PrimarySelectionState::new::<Demo>(display),
         }

@@ -65,6 +65,9 @@ impl BackendHandler for Demo {
                     self.end(Err(error));
                 }
             }
+            Event::RendererChanged { .. } => {
+                self.globals.shm.update_formats(self.backend.shm_formats());
+            }
             Event::SeatLost(errno) => {
                 let message =
                     format!("lost the seat: {errno}; restart seatd or D-Bus, then start again");

@@ -47,7 +47,7 @@ impl Demo {
         children: Children,
     ) -> Result<Demo, Fatal> {
         backend.serve_buffers();
-        let mut globals = Globals::new(&display);
+        let mut globals = Globals::new(&display, backend.shm_formats());
         let input = Input::new(globals.seat.new_wl_seat(&display, backend.seat_name()))?;
         let idle = Idle::new(&display, event_loop);
         Ok(Demo {

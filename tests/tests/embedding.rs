@@ -260,9 +260,15 @@ fn each_protocol_can_be_served_on_its_own() {
         (Protocol::Tearing, "wp_tearing_control_manager_v1"),
         (Protocol::Fifo, "wp_fifo_manager_v1"),
         (Protocol::CommitTiming, "wp_commit_timing_manager_v1"),
+        (Protocol::ColorManagement, "wp_color_manager_v1"),
+        (
+            Protocol::ColorRepresentation,
+            "wp_color_representation_manager_v1",
+        ),
     ];
     for (chosen, _) in interfaces {
         let mut rig = Rig::simulated();
+        rig.options.manages_color = true;
         rig.options.protocols = ProtocolSet::only([chosen, Protocol::Lease]);
         rig.start_with(&card(1, 1));
         let globals = globals(&mut rig);
@@ -272,6 +278,17 @@ fn each_protocol_can_be_served_on_its_own() {
         }
         rig.finish();
     }
+}
+
+#[test]
+fn a_compositor_that_manages_no_colour_serves_no_colour_protocol() {
+    let mut rig = Rig::simulated();
+    rig.options.manages_color = false;
+    rig.start_with(&card(1, 1));
+    let globals = globals(&mut rig);
+    assert!(globals.contains(&"wp_fifo_manager_v1".into()));
+    assert!(!globals.iter().any(|name| name.contains("color")));
+    rig.finish();
 }
 
 fn call_everything(compositor: &mut Compositor, output: &Output, handler: &str) {

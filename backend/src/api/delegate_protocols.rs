@@ -1,14 +1,15 @@
 //! The macro that connects a compositor to the servers.
 
 /// Connects a compositor's state to the backend's Wayland globals: output management, power, gamma,
-/// capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl`.
+/// colour, capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl`.
 #[macro_export]
 macro_rules! delegate_backend {
     ($state:ty) => {
         const _: () = {
             use $crate::headway_protocols::{
-                capture, control, gamma_control as gamma, lease, output_management as management,
-                output_power as power, pacing, security_context as security,
+                capture, color, control, gamma_control as gamma, lease,
+                output_management as management, output_power as power, pacing,
+                security_context as security,
             };
             use $crate::{Backend, model::Gamma, smithay::output::Output};
 
@@ -122,6 +123,20 @@ macro_rules! delegate_backend {
                 }
             }
 
+            impl color::ColorHandler for $state {
+                fn color_state(&mut self) -> &mut color::ColorState {
+                    &mut backend(self).protocols().color
+                }
+
+                fn set_surface_color(
+                    &mut self,
+                    surface: &color::objects::WlSurface,
+                    color: $crate::model::SurfaceColor,
+                ) {
+                    backend(self).set_element_color(surface.into(), color);
+                }
+            }
+
             impl security::SecurityContextHandler for $state {
                 fn security_context_state(
                     &mut self,
@@ -139,5 +154,6 @@ macro_rules! delegate_backend {
         $crate::headway_protocols::delegate_security_context!($state);
         $crate::headway_protocols::delegate_tearing!($state);
         $crate::headway_protocols::delegate_pacing!($state);
+        $crate::headway_protocols::delegate_color!($state);
     };
 }

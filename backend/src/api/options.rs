@@ -164,8 +164,18 @@ impl Options {
             #[cfg(feature = "protocols")]
             access: self.access.clone(),
             #[cfg(feature = "protocols")]
-            served: self.protocols,
+            served: self.served_protocols(),
         }
+    }
+
+    #[cfg(feature = "protocols")]
+    fn served_protocols(&self) -> crate::ProtocolSet {
+        if self.manages_color {
+            return self.protocols;
+        }
+        self.protocols
+            .without(crate::Protocol::ColorManagement)
+            .without(crate::Protocol::ColorRepresentation)
     }
 
     pub(super) fn frames(&self) -> FrameSettings {

@@ -69,6 +69,8 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
         }
         #[cfg(feature = "protocols")]
         state.runtime().latch_barriers(&output, &drawn.states);
+        #[cfg(feature = "protocols")]
+        state.runtime().protocols.color.update_surfaces();
     }
 }
 

@@ -5,6 +5,7 @@ use super::{
     image_description::{Author, Record, Unanswered},
     objects::*,
     outputs::Outputs,
+    placement::{MainOutput, output_of},
 };
 use crate::{Own, quota::Ticket};
 use smithay::{
@@ -13,14 +14,11 @@ use smithay::{
         Client, DataInit, Dispatch, DisplayHandle, Resource, Weak,
         backend::{ClientId, ObjectId},
     },
-    wayland::compositor::get_parent,
 };
 use std::collections::HashMap;
 use wayland_protocols::wp::color_management::v1::server::wp_color_management_surface_feedback_v1::{
     Error, Request,
 };
-
-type MainOutput = fn(&WlSurface) -> Option<Output>;
 
 #[derive(Debug)]
 struct Feedback {
@@ -58,7 +56,7 @@ impl Feedbacks {
             resource,
             surface: surface.downgrade(),
             output: output.as_ref().map(Output::downgrade),
-            preferred: outputs.preferred(output.as_ref()).clone(),
+            preferred: outputs.preferred(surface, output.as_ref()).clone(),
             _ticket: ticket,
         };
         self.all.insert(feedback.resource.id(), feedback);
@@ -73,14 +71,9 @@ impl Feedbacks {
                 feedback.output = Some(output.downgrade());
             }
             let output = feedback.output.as_ref().and_then(WeakOutput::upgrade);
-            feedback.prefer(outputs.preferred(output.as_ref()));
+            feedback.prefer(outputs.preferred(&surface, output.as_ref()));
         }
     }
-}
-
-/// A subsurface that is not shown yet will be where its parent is.
-fn output_of(surface: &WlSurface, main_output: MainOutput) -> Option<Output> {
-    main_output(surface).or_else(|| main_output(&get_parent(surface)?))
 }
 
 impl Feedback {

@@ -15,6 +15,7 @@ mod outputs;
 mod parameters;
 mod parametric_creator;
 mod pixel_format;
+mod placement;
 mod representation;
 mod surface;
 mod tagging;
@@ -65,10 +66,10 @@ pub trait ColorHandler:
 pub struct OutputColor {
     /// The output.
     pub output: Output,
-    /// What the values in its buffers mean now.
+    /// What the values in its buffers mean now. The surfaces on it are told to prefer that.
     pub current: ColorDescription,
-    /// What the surfaces on it had best be drawn in.
-    pub preferred: ColorDescription,
+    /// What a window that fills it is told to prefer. It differs if the output would switch for one.
+    pub fullscreen: ColorDescription,
 }
 
 /// What the two servers share.

@@ -4,6 +4,7 @@ use super::{
     ColorHandler, ColorState, OutputColor,
     image_description::{Author, Identities, Record, Unanswered},
     objects::*,
+    placement,
 };
 use crate::{Own, quota::Ticket};
 use headway_output_manager::ColorDescription;
@@ -24,7 +25,7 @@ use wayland_protocols::wp::color_management::v1::server::{
 struct Described {
     output: Output,
     current: Record,
-    preferred: Record,
+    fullscreen: Record,
 }
 
 #[derive(Debug)]
@@ -61,7 +62,7 @@ impl Outputs {
         // Equal descriptions share an identity, so a move between two like monitors is no news.
         let mut records = vec![self.srgb.clone()];
         for old in &self.described {
-            records.extend([old.current.clone(), old.preferred.clone()]);
+            records.extend([old.current.clone(), old.fullscreen.clone()]);
         }
         let mut record_of = |description: ColorDescription| {
             if let Some(known) = records.iter().find(|it| *it.description == description) {
@@ -82,7 +83,7 @@ impl Outputs {
             described.push(Described {
                 output: color.output,
                 current,
-                preferred: record_of(color.preferred),
+                fullscreen: record_of(color.fullscreen),
             });
         }
 
@@ -106,12 +107,20 @@ impl Outputs {
     }
 
     /// For a surface that is on this output, or on none.
-    pub fn preferred(&self, output: Option<&Output>) -> &Record {
+    pub fn preferred(&self, surface: &WlSurface, output: Option<&Output>) -> &Record {
         let described = match output {
             Some(output) if self.current(output).is_some() => self.find(output),
             _ => self.described.first(),
         };
-        described.map_or(&self.srgb, |it| &it.preferred)
+        let Some(described) = described else {
+            return &self.srgb;
+        };
+        if described.fullscreen.identity != described.current.identity
+            && placement::fills(surface, &described.output)
+        {
+            return &described.fullscreen;
+        }
+        &described.current
     }
 
     pub fn add_listener(

@@ -5,6 +5,7 @@ mod card;
 mod compositor;
 pub mod driver;
 pub mod foreign;
+mod own_color_servers;
 mod serving;
 mod sprite;
 mod waiting;

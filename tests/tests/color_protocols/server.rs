@@ -94,7 +94,7 @@ impl Server {
             let colors = pairs.map(|(output, description)| OutputColor {
                 output: output.clone(),
                 current: description.clone(),
-                preferred: description,
+                fullscreen: description,
             });
             compositor.color.update_outputs(colors);
         });

@@ -28,13 +28,14 @@ use wayland_protocols::{
         image_copy_capture::v1::client::*,
     },
     wp::{
+        color_management::v1::client::*, color_representation::v1::client::*,
+        idle_inhibit::zv1::client::*, security_context::v1::client::*,
+        tearing_control::v1::client::*,
+    },
+    wp::{
         commit_timing::v1::client::*, cursor_shape::v1::client::*, fifo::v1::client::*,
         fractional_scale::v1::client::*, presentation_time::client::*,
         primary_selection::zv1::client::*, viewporter::client::*,
-    },
-    wp::{
-        idle_inhibit::zv1::client::*, security_context::v1::client::*,
-        tearing_control::v1::client::*,
     },
     xdg::{shell::client::*, xdg_output::zv1::client::*},
 };
@@ -134,6 +135,8 @@ fn furnish(client: &mut Client, file: &std::fs::File) -> Vec<ObjectId> {
         ext_output_image_capture_source_manager_v1::ExtOutputImageCaptureSourceManagerV1,
         wp_security_context_manager_v1::WpSecurityContextManagerV1,
         wp_tearing_control_manager_v1::WpTearingControlManagerV1,
+        wp_color_manager_v1::WpColorManagerV1,
+        wp_color_representation_manager_v1::WpColorRepresentationManagerV1,
         ext_idle_notifier_v1::ExtIdleNotifierV1,
         zwp_idle_inhibit_manager_v1::ZwpIdleInhibitManagerV1,
         wp_fifo_manager_v1::WpFifoManagerV1,

@@ -1,6 +1,7 @@
 //! The demo as a process on the simulated card, with stock clients and with our own.
 
 mod access;
+mod color;
 mod command_line;
 mod configuration;
 mod dumps;

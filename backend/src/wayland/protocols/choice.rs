@@ -25,6 +25,10 @@ pub enum Protocol {
     Fifo,
     /// wp-commit-timing.
     CommitTiming,
+    /// color-management-v1. It is served only with `Options::manages_color`.
+    ColorManagement,
+    /// color-representation-v1. It is served only with `Options::manages_color`.
+    ColorRepresentation,
 }
 
 impl Protocol {

@@ -142,7 +142,7 @@ impl TimedCommit {
     }
 }
 
-fn main_output(surface: &WlSurface) -> Option<Output> {
+pub(super) fn main_output(surface: &WlSurface) -> Option<Output> {
     with_states(surface, |data| {
         surface_primary_scanout_output(surface, data)
     })

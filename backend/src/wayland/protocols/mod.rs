@@ -23,6 +23,7 @@ use headway_output_manager::{
 };
 use headway_protocols::{
     capture::{CaptureHandler, CaptureState},
+    color::{ColorHandler, ColorState, OutputColor},
     control::{ControlHandler, ControlState},
     gamma_control::{GammaControlHandler, GammaControlState},
     lease::{LeaseHandler, LeaseRequest, LeaseState},
@@ -32,8 +33,8 @@ use headway_protocols::{
     security_context::{SecurityContextHandler, SecurityContextState},
     tearing::{TearingHandler, TearingState},
 };
-use held_commits::HeldCommits;
 pub(crate) use held_commits::Timing;
+use held_commits::{HeldCommits, main_output};
 use leases::ClientLeases;
 use smithay::reexports::{
     calloop::LoopHandle,
@@ -52,6 +53,7 @@ pub trait Handlers:
     + SecurityContextHandler
     + TearingHandler
     + PacingHandler
+    + ColorHandler
 {
 }
 
@@ -65,6 +67,7 @@ impl<D> Handlers for D where
         + SecurityContextHandler
         + TearingHandler
         + PacingHandler
+        + ColorHandler
 {
 }
 
@@ -80,6 +83,7 @@ pub struct Protocols {
     pub leases: LeaseState,
     pub security_context: Option<SecurityContextState>,
     pub pacing: PacingState,
+    pub color: ColorState,
     pub(crate) held_commits: HeldCommits,
     tearing: TearingState,
     served: ProtocolSet,
@@ -110,6 +114,13 @@ impl Protocols {
         if served.contains(Protocol::CommitTiming) {
             pacing.offer_commit_timing::<D>(display);
         }
+        let color = ColorState::new(event_loop, main_output);
+        if served.contains(Protocol::ColorManagement) {
+            color.offer_management::<D>(display);
+        }
+        if served.contains(Protocol::ColorRepresentation) {
+            color.offer_representation::<D>(display);
+        }
         Protocols {
             output_management: OutputManagementState::new::<D>(
                 display,
@@ -130,6 +141,7 @@ impl Protocols {
             leases: LeaseState::new(display, may(Protocol::Lease, Privilege::Lease)),
             security_context,
             pacing,
+            color,
             held_commits: HeldCommits::new(display.clone()),
             tearing: TearingState::new(display),
             served,
@@ -165,6 +177,13 @@ impl Protocols {
         self.output_management.update::<D>(&heads);
         self.power
             .update(|output| Some(!outputs.head_of(output)?.lit?.is_asleep));
+        self.color.update_outputs(heads.iter().filter_map(|head| {
+            Some(OutputColor {
+                output: outputs.output_of(head.id)?.clone(),
+                current: head.color.clone(),
+                fullscreen: head.preferred_color(true),
+            })
+        }));
         for record in EventRecord::between(&self.announced, &heads) {
             self.log(record, now);
         }
