@@ -33,8 +33,8 @@ mod settings;
 
 pub use base::Errno;
 pub use color::{
-    Coefficients, ColorDescription, ColorRange, ColorRepresentation, Luminances, Primaries,
-    SurfaceColor, TransferCurve,
+    Coefficients, ColorDescription, ColorRange, ColorRepresentation, IccError, IccProfile,
+    Luminances, Primaries, SurfaceColor, TransferCurve,
 };
 pub use config::{Config, ConfigError, UnreadableMemory};
 pub use display::{
@@ -75,8 +75,9 @@ pub use settings::TransferFunction as Transfer;
 pub mod internal {
     pub use crate::base::{did_you_mean, nearest, printable, read_pasted_text, read_text};
     pub use crate::color::{
-        Affine, ColorOp, ColorOpKind, ColorOpSetting, Conversion, Curve, Matrix, NamedCurve,
-        Parametric, PixelConverter, SDR_WHITE, ToneMap, program_pipeline,
+        Affine, ChannelCurves, ColorOp, ColorOpKind, ColorOpSetting, Conversion, Curve, Grid,
+        Interpolation, MAX_ICC_BYTES, Matrix, NamedCurve, Parametric, PixelConverter, SDR_WHITE,
+        Stage, Stages, ToneMap, program_pipeline,
     };
     pub use crate::config::{MAX_CONFIG_BYTES, MAX_MEMORY_BYTES, StoredLayouts};
     pub use crate::display::{

@@ -8,6 +8,7 @@ pub mod color;
 pub mod demo;
 pub mod edids;
 pub mod egl_shim;
+pub mod icc;
 pub mod picture;
 pub mod process;
 pub mod reports;

@@ -105,7 +105,6 @@ impl Conversion {
         if let Some(tone_map) = &self.tone_map {
             gain = tone_map.gain(light[0].max(light[1]).max(light[2]));
         }
-        self.encode
-            .encode(light.map(|light| (light * gain).clamp(0.0, 1.0)))
+        self.encode.encode(light.map(|light| light * gain))
     }
 }

@@ -1,6 +1,6 @@
 //! The formulas of the transfer curves. Values and light both run from 0 to 1.
 
-use super::{ColorDescription, Luminances, TransferCurve};
+use super::{ColorDescription, IccProfile, Luminances, TransferCurve};
 
 // The constants of PQ and HLG, from ITU-R BT.2100.
 const PQ_M1: f64 = 2610.0 / 16384.0;
@@ -28,6 +28,8 @@ pub enum Curve {
         /// The system gamma.
         gamma: f64,
     },
+    /// The stages of an ICC profile. They mix the channels, and clip to the gamut themselves.
+    Profile(IccProfile),
 }
 
 /// `slope * value` below `threshold`, and `(gain * value + lift) ^ exponent + offset` from there on.
@@ -95,6 +97,9 @@ impl Parametric {
 impl Curve {
     /// The curve of a description.
     pub fn of(description: &ColorDescription) -> Curve {
+        if let Some(profile) = &description.profile {
+            return Curve::Profile(profile.clone());
+        }
         let luminances = description.luminances;
         match description.curve {
             TransferCurve::Srgb => Curve::Parametric(Parametric::SRGB),
@@ -113,23 +118,29 @@ impl Curve {
         let light = color.map(|value| self.decode_channel(value));
         match self {
             Curve::Hlg { gamma } => scale_by_luminance(light, gamma - 1.0),
+            Curve::Profile(profile) => profile.to_light().apply(light),
             _ => light,
         }
     }
 
-    /// The values for light from 0 to 1.
+    /// The values for a colour, which is clipped to the gamut.
     pub fn encode(&self, mut light: [f64; 3]) -> [f64; 3] {
+        light = match self {
+            Curve::Profile(profile) => profile.from_light().apply(light),
+            _ => light.map(|light| light.clamp(0.0, 1.0)),
+        };
         if let Curve::Hlg { gamma } = self {
             light = scale_by_luminance(light, gamma.recip() - 1.0);
         }
         light.map(|light| self.encode_channel(light))
     }
 
-    /// For HLG, this is scene light.
+    /// For HLG, this is scene light. A profile has no part that works on one channel alone.
     pub(super) fn decode_channel(&self, value: f64) -> f64 {
         let bounded = value.clamp(0.0, 1.0);
         match self {
             Curve::Parametric(curve) => curve.to_light(value),
+            Curve::Profile(_) => bounded,
             Curve::Pq => pq_to_light(bounded),
             Curve::Hlg { .. } if bounded <= 0.5 => bounded * bounded / 3.0,
             Curve::Hlg { .. } => (((bounded - HLG_C) / HLG_A).exp() + HLG_B) / 12.0,
@@ -140,6 +151,7 @@ impl Curve {
         let light = light.clamp(0.0, 1.0);
         match self {
             Curve::Parametric(curve) => curve.to_value(light),
+            Curve::Profile(_) => light,
             Curve::Pq => light_to_pq(light),
             Curve::Hlg { .. } if light <= 1.0 / 12.0 => (3.0 * light).sqrt(),
             Curve::Hlg { .. } => HLG_A * (12.0 * light - HLG_B).ln() + HLG_C,

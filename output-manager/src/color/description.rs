@@ -1,6 +1,6 @@
 //! The colour space of a surface or an output, as color-management-v1 describes one.
 
-use super::{ColorRepresentation, Primaries};
+use super::{ColorRepresentation, IccProfile, Primaries};
 use std::sync::Arc;
 
 /// The luminance of SDR white among HDR content, in cd/m², from ITU-R BT.2408.
@@ -53,6 +53,9 @@ pub struct ColorDescription {
     pub max_cll: Option<f64>,
     /// The brightest average of a frame.
     pub max_fall: Option<f64>,
+    /// The ICC profile that says what the values mean. The other fields then approximate it, and
+    /// must stay as [`IccProfile::description`] made them.
+    pub profile: Option<IccProfile>,
 }
 
 /// What a client has said about a surface's pixels. The default is sRGB.
@@ -96,6 +99,7 @@ impl ColorDescription {
             target_luminance: None,
             max_cll: None,
             max_fall: None,
+            profile: None,
         }
     }
 

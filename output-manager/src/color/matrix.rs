@@ -70,7 +70,22 @@ impl Mul for Matrix {
     }
 }
 
+impl From<Matrix> for Affine {
+    fn from(matrix: Matrix) -> Affine {
+        Affine {
+            matrix,
+            ..Affine::IDENTITY
+        }
+    }
+}
+
 impl Affine {
+    /// The map that changes nothing.
+    pub const IDENTITY: Affine = Affine {
+        matrix: Matrix::IDENTITY,
+        offset: [0.0; 3],
+    };
+
     /// Maps a colour.
     pub fn apply(&self, color: [f64; 3]) -> [f64; 3] {
         let product = self.matrix.apply(color);

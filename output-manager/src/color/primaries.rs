@@ -78,11 +78,7 @@ impl Primaries {
 
     /// From linear RGB in these primaries to that in `target`. White stays white.
     pub fn conversion_to(&self, target: &Primaries) -> Option<Matrix> {
-        let from = BRADFORD.apply(self.white_in_xyz()?);
-        let to = BRADFORD.apply(target.white_in_xyz()?);
-        let gains = Matrix::diagonal(from_fn(|cone| to[cone] / from[cone]));
-        let adaptation = BRADFORD.inverse()? * gains * BRADFORD;
-        let matrix = target.to_xyz()?.inverse()? * adaptation * self.to_xyz()?;
+        let matrix = target.to_xyz()?.inverse()? * self.to_adapted_xyz(target.white_in_xyz()?)?;
         matrix.inverse().map(|_| matrix)
     }
 
@@ -91,6 +87,14 @@ impl Primaries {
         let from_red = |(x, y): (f64, f64)| (x - self.red.0, y - self.red.1);
         let (green, blue) = (from_red(self.green), from_red(self.blue));
         (green.0 * blue.1 - green.1 * blue.0).abs() / 2.0
+    }
+
+    /// From linear RGB to XYZ, such that its own white becomes `white`.
+    pub(super) fn to_adapted_xyz(self, white: [f64; 3]) -> Option<Matrix> {
+        let from = BRADFORD.apply(self.white_in_xyz()?);
+        let to = BRADFORD.apply(white);
+        let gains = Matrix::diagonal(from_fn(|cone| to[cone] / from[cone]));
+        Some(BRADFORD.inverse()? * gains * BRADFORD * self.to_xyz()?)
     }
 
     fn white_in_xyz(&self) -> Option<[f64; 3]> {
