@@ -9,7 +9,7 @@ use crate::{
     terminal::{self, table},
     why,
 };
-use headway_output_manager::report::{Card, ModeInfo, Output, Report};
+use headway_output_manager::report::{Card, Icc, ModeInfo, Output, Report};
 use serde_json::Value;
 
 pub fn run(name: Option<&str>, as_json: bool) -> Outcome {
@@ -291,7 +291,18 @@ fn display_state(output: &Output) -> Vec<String> {
             "gamma table",
             (output.gamma_size > 0).then(|| format!("{} entries", output.gamma_size)),
         ),
+        ("icc", output.icc.as_ref().map(icc)),
     ])
+}
+
+fn icc(profile: &Icc) -> String {
+    let mut parts = Vec::new();
+    parts.extend(profile.path.clone());
+    parts.extend(profile.name.as_ref().map(|name| format!("{name:?}")));
+    if let Some(place) = &profile.calibration {
+        parts.push(format!("calibrated by the {place}"));
+    }
+    parts.join(", ")
 }
 
 fn mode(mode: &ModeInfo) -> Vec<String> {

@@ -27,7 +27,10 @@ mod why;
 use clap::{CommandFactory, Parser};
 use cli::{Arguments, Command};
 use failure::{Failure, Outcome};
-use headway_output_manager::{Config, internal::MAX_CONFIG_BYTES};
+use headway_output_manager::{
+    Config, IccProfile,
+    internal::{MAX_CONFIG_BYTES, MAX_ICC_BYTES},
+};
 use std::{env, path::Path, process::ExitCode};
 
 fn main() -> ExitCode {
@@ -90,5 +93,22 @@ fn write_man_pages(folder: &Path) -> Outcome {
 fn check(file: &Path) -> Outcome {
     let bytes = files::read(file, MAX_CONFIG_BYTES)?;
     let config = Config::parse(&bytes, &files::name(file)).map_err(Failure::new)?;
+    let folder = file.parent().unwrap_or(file);
+    let mut anchored = config.clone();
+    for path in anchored.anchor_paths(folder, std::env::home_dir().as_deref()) {
+        if let Err(why) = check_icc(path) {
+            terminal::warn(&format!("icc: {}: {why}", path.display()));
+        }
+    }
     terminal::print_lines(config.to_string().lines())
+}
+
+/// A profile that is of no use is no mistake in the file: the rest of it applies.
+fn check_icc(path: &Path) -> Result<(), Box<dyn std::error::Error>> {
+    if !path.metadata()?.is_file() {
+        return Err("it is not a regular file".into());
+    }
+    let bytes = files::read(path, MAX_ICC_BYTES).map_err(|_| "it cannot be read")?;
+    IccProfile::of_monitor(&bytes)?;
+    Ok(())
 }

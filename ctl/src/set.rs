@@ -7,6 +7,7 @@ use crate::{
     names, terminal,
 };
 use headway_output_manager::{BadSetting, Key, Mode, ModeRequest, Settings, report::Output};
+use std::env;
 
 /// How many requests are sent between round trips. This many of the longest fit into the socket's
 /// buffer, whose overflow would end the connection.
@@ -27,7 +28,8 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
         {
             warnings.push(format!("{}: {warning}", output.name));
         }
-        configuration.set(output.name.clone(), key.name().into(), value.into());
+        let value = as_sent(key, value).map_err(Failure::Usage)?;
+        configuration.set(output.name.clone(), key.name().into(), value);
         if (index + 1) % BATCH == 0 {
             compositor.sync()?;
         }
@@ -45,6 +47,24 @@ pub fn run(output: &str, words: &[String], is_test: bool) -> Outcome {
         terminal::print_lines(["it would work; nothing was changed"])?;
     }
     Ok(())
+}
+
+/// A path is made absolute here, since the compositor has another working directory.
+fn as_sent(key: Key, value: &str) -> Result<String, String> {
+    let mut settings = Settings::default();
+    if settings.set(key, value).is_err() || settings.icc.is_none() {
+        return Ok(value.into());
+    }
+    let folder = env::current_dir().unwrap_or_default();
+    settings.anchor_paths(&folder, env::home_dir().as_deref());
+    let path = settings.icc.unwrap_or_default();
+    let Some(text) = path.to_str().filter(|_| path.is_absolute()) else {
+        return Err(format!(
+            "{key}: the working directory has gone or is not UTF-8; give the whole path"
+        ));
+    };
+    check(key.name(), text)?;
+    Ok(text.into())
 }
 
 /// Worked out here, since the compositor's report knows nothing of a mode that is only tested.

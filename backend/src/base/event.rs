@@ -110,4 +110,7 @@ pub enum Event {
     },
     /// The outer desktop of a nested run has gone, and with it the windows and their input. Exit.
     DesktopLost(Error),
+    /// The ICC profile that the configuration or a remembered layout names is of no use. The output
+    /// keeps the colours that it has.
+    IccRejected(Refusal),
 }

@@ -109,6 +109,11 @@ impl CardState {
             &mut self.surfaces,
             shared,
         );
+        if let Some(hardware) = self.resources.hardware() {
+            for (_, plugged) in self.connectors.plugged_mut() {
+                plugged.note_gamma_sizes(hardware);
+            }
+        }
         if self.leases.end_on(&changes.unplugged) {
             self.reconcile_at(shared.now());
         }

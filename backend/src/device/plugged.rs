@@ -50,6 +50,8 @@ pub(crate) struct PluggedConnector {
     is_announced_early: bool,
     gamma: Option<Gamma>,
     is_gamma_refused: bool,
+    /// Whether each CRTC that it could get has a gamma table that is fine enough for a calibration.
+    has_fine_gamma: bool,
     /// What the compositor demands for now, in place of the setting.
     vrr_demand: Option<bool>,
     /// The mode in which the card has refused that demand.
@@ -79,6 +81,7 @@ impl PluggedConnector {
             is_announced_early: false,
             gamma: None,
             is_gamma_refused: false,
+            has_fine_gamma: false,
             vrr_demand: None,
             vrr_refused_in: None,
             fullscreen_content: FullscreenContent::default(),
@@ -328,7 +331,7 @@ impl PluggedConnector {
             for key in keys {
                 settings.clear(*key);
             }
-            (settings, wanted.is_under_the_lid)
+            (settings, wanted.is_under_the_lid, wanted.icc.clone())
         };
         rest(wanted) != rest(&self.head.wish)
     }
@@ -341,6 +344,11 @@ impl PluggedConnector {
         self.gamma = gamma.cloned();
         self.is_gamma_refused = false;
         true
+    }
+
+    pub(super) fn note_gamma_sizes(&mut self, hardware: &Hardware) {
+        let mut sizes = hardware.gamma_sizes.values();
+        self.has_fine_gamma = sizes.all(|size| *size >= 256);
     }
 
     pub(super) fn gamma_refused(&mut self) {
@@ -383,6 +391,9 @@ impl PluggedConnector {
         }
         if !self.is_gamma_refused {
             properties.gamma.clone_from(&self.gamma);
+        }
+        if let Some(profile) = &wanted.icc {
+            properties.use_icc(profile, self.has_fine_gamma && !self.is_gamma_refused);
         }
         properties
     }

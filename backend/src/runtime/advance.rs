@@ -43,7 +43,10 @@ impl<D: Compositor> Runtime<D> {
         self.advance_virtual_outputs();
         self.devices.update_best_rank(self.shared.now());
         self.update_wanted();
-        self.devices.plan_probed_cards();
+        // A monitor is lit in its profile from the first frame, with one modeset.
+        if self.wanted.icc_deadline().is_none() {
+            self.devices.plan_probed_cards();
+        }
         let may_probe = self.may_probe();
         for device in self.devices.values_mut() {
             if may_probe(device) {
@@ -176,7 +179,7 @@ impl<D: Compositor> Runtime<D> {
             || self.can_hand_over_virtual_outputs()
             || self
                 .requests
-                .can_advance(&self.devices, self.session.is_paused())
+                .can_advance(&self.devices, self.session.is_paused(), self.shared.now())
         {
             return Some(Duration::ZERO);
         }
@@ -184,6 +187,10 @@ impl<D: Compositor> Runtime<D> {
             self.devices.deadline(self.may_probe()),
             self.session.deadline(),
             self.outputs.deadline(),
+            self.requests.icc_deadline(self.shared.now()),
+            self.wanted
+                .icc_deadline()
+                .filter(|_| !self.requests.is_under_way()),
             #[cfg(feature = "protocols")]
             self.queries.deadline(self.shared.now()),
             #[cfg(feature = "protocols")]

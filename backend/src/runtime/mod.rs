@@ -27,6 +27,7 @@ mod dispatch;
 mod first_frames;
 mod frame_settings;
 mod frames;
+mod icc_files;
 #[cfg(feature = "nested")]
 mod nested;
 mod open_queue;

@@ -2,12 +2,13 @@
 
 use super::{
     Answer, Done,
+    icc_files::IccFiles,
     wanted::{Term, Wanted},
 };
 use crate::device::{Device, DeviceId, Devices, Requested, Shared};
 use headway_output_manager::{Change, Head, Refusal};
 use smithay::reexports::wayland_server::backend::ClientId;
-use std::collections::VecDeque;
+use std::{collections::VecDeque, time::Duration};
 
 const MAX_WAITING: usize = 256;
 #[cfg(feature = "protocols")]
@@ -19,6 +20,9 @@ pub(crate) struct Request<D> {
     changes: Vec<Change>,
     /// Makes the changes when the request's turn has come.
     make_changes: Option<MakeChanges>,
+    /// The profiles that it names. They are read when its turn has come.
+    icc_files: IccFiles,
+    has_had_its_turn: bool,
     is_test: bool,
     term: Term,
     /// For a client of wlr-output-management: who it is, and the serial of the state that it saw.
@@ -35,6 +39,8 @@ impl<D> Request<D> {
         Request {
             changes,
             make_changes: None,
+            icc_files: IccFiles::default(),
+            has_had_its_turn: false,
             is_test,
             term: Term::Lasting,
             client: None,
@@ -160,9 +166,15 @@ impl<D: 'static> Requests<D> {
         std::mem::take(&mut self.answers)
     }
 
-    pub fn can_advance(&self, devices: &Devices, is_paused: bool) -> bool {
+    /// When the profile that the next request waits for is overdue.
+    pub fn icc_deadline(&self, now: Duration) -> Option<Duration> {
+        self.waiting.front()?.icc_files.deadline(now)
+    }
+
+    pub fn can_advance(&self, devices: &Devices, is_paused: bool, now: Duration) -> bool {
         match &self.in_hand {
             Some(transaction) => transaction.has_every_answer(devices),
+            None if self.icc_deadline(now).is_some() => false,
             None => !self.waiting.is_empty() && devices.are_idle_or_paused(is_paused),
         }
     }
@@ -176,11 +188,11 @@ impl<D: 'static> Requests<D> {
         is_paused: bool,
         shared: &mut Shared,
     ) -> Option<Requested> {
-        if !self.can_advance(devices, is_paused) {
+        if !self.can_advance(devices, is_paused, shared.now()) {
             return None;
         }
         let Some(mut transaction) = self.in_hand.take() else {
-            self.begin_next(published, devices, wanted, is_paused);
+            self.begin_next(published, devices, wanted, is_paused, shared);
             return None;
         };
 
@@ -197,7 +209,7 @@ impl<D: 'static> Requests<D> {
 
         if result.is_ok() && is_committed {
             let request = &transaction.request;
-            result = wanted.record(&request.changes, request.term, devices);
+            result = wanted.record(&request.changes, request.term, &request.icc_files, devices);
         }
         let is_applied = result.is_ok() && is_committed;
         for (id, device) in devices.iter_mut() {
@@ -224,6 +236,7 @@ impl<D: 'static> Requests<D> {
         devices: &mut Devices,
         wanted: &Wanted,
         is_paused: bool,
+        shared: &Shared,
     ) {
         let Some(mut request) = self.waiting.pop_front() else {
             return;
@@ -231,7 +244,14 @@ impl<D: 'static> Requests<D> {
         if let Some(make_changes) = request.make_changes.take() {
             request.changes = make_changes(published);
         }
-        let (requested, cards) = match self.check(&request, devices, wanted, is_paused) {
+        if !std::mem::replace(&mut request.has_had_its_turn, true) {
+            request.icc_files = wanted.read_icc_files(&mut request.changes, shared);
+        }
+        let now = shared.now();
+        if request.icc_files.deadline(now).is_some() {
+            return self.waiting.push_front(request);
+        }
+        let (requested, cards) = match self.check(&request, devices, wanted, is_paused, now) {
             Ok(checked) => checked,
             Err(refusal) => return self.answer(request, Err(refusal)),
         };
@@ -255,13 +275,20 @@ impl<D: 'static> Requests<D> {
         devices: &Devices,
         wanted: &Wanted,
         is_paused: bool,
+        now: Duration,
     ) -> Result<(Requested, Vec<DeviceId>), Refusal> {
         if let Some((_, serial)) = &request.client
             && *serial != self.serial
         {
             return Err(Refusal::Stale);
         }
-        let requested = wanted.resolve_request(&request.changes, request.term, devices)?;
+        let requested = wanted.resolve_request(
+            &request.changes,
+            request.term,
+            &request.icc_files,
+            devices,
+            now,
+        )?;
         let mut cards = Vec::new();
         for (id, device) in devices.iter() {
             for (_, plugged) in device.connectors().plugged() {

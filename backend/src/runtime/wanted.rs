@@ -1,9 +1,10 @@
 //! What the outputs should show: feeds the policy, and hands what it wants to the cards.
 
+use super::icc_files::IccFiles;
 use crate::{
     base::Event,
     device::{Devices, HeadRequest, Requested, Shared},
-    storage::{FileEvent, Files},
+    storage::{FileEvent, Files, working_directory},
     wayland::Outputs,
 };
 use headway_output_manager::{
@@ -13,6 +14,9 @@ use headway_output_manager::{
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::Arc,
+    env::home_dir,
+    path::Path,
+    time::Duration,
 };
 
 /// How long the changes of a request hold.
@@ -33,6 +37,9 @@ pub(super) struct Wanted {
     /// Changes that need no test, and wait for the request in hand to end.
     untested_changes: Vec<Change>,
     gamma: BTreeMap<HeadId, Gamma>,
+    icc_files: IccFiles,
+    /// While the wanted states lack a profile that is being read: when that is overdue.
+    icc_deadline: Option<Duration>,
     /// The warnings about wanted modes that hold now, and have been logged.
     range_warnings: Vec<String>,
     /// The number of the present trial, or of the next.
@@ -51,6 +58,8 @@ impl Wanted {
             config_error: None,
             untested_changes: Vec::new(),
             gamma: BTreeMap::new(),
+            icc_files: IccFiles::default(),
+            icc_deadline: None,
             range_warnings: Vec::new(),
             trial: 0,
             tried_heads: BTreeSet::new(),
@@ -89,7 +98,10 @@ impl Wanted {
         self.policy.config()
     }
 
-    pub fn set_config(&mut self, config: Config, shared: &mut Shared) {
+    pub fn set_config(&mut self, mut config: Config, shared: &mut Shared) {
+        config.anchor_paths(&working_directory(), home_dir().as_deref());
+        // The profiles are read again with it.
+        self.icc_files = IccFiles::default();
         self.policy.set_config(config);
         shared.mark_heads_changed();
     }
@@ -128,6 +140,7 @@ impl Wanted {
                 tracing::warn!("{error}");
                 shared.tell(Event::MemoryFault(error));
             }
+            FileEvent::IccRead { .. } => shared.mark_heads_changed(),
         }
     }
 
@@ -135,6 +148,9 @@ impl Wanted {
     pub fn update(&mut self, devices: &mut Devices, shared: &mut Shared) {
         for device in devices.values_mut() {
             self.untested_changes.extend(device.take_hotkey_changes());
+        }
+        if self.icc_deadline.is_some_and(|time| time <= shared.now()) {
+            shared.mark_heads_changed();
         }
         if !shared.have_heads_changed() && self.untested_changes.is_empty() {
             return;
@@ -147,6 +163,7 @@ impl Wanted {
         }
         let mut states = self.policy.wanted_states(&heads);
         self.warn_of_ranges(&heads, &states);
+        self.fill_in_icc(&heads, &mut states, shared);
         for device in devices.values_mut() {
             device.set_wanted(&mut states, shared);
         }
@@ -156,6 +173,47 @@ impl Wanted {
         }
         self.files
             .remember(self.policy.take_unsaved(), shared.clock().work());
+    }
+
+    fn fill_in_icc(
+        &mut self,
+        heads: &[&Head],
+        states: &mut BTreeMap<HeadId, WantedState>,
+        shared: &mut Shared,
+    ) {
+        let paths = icc_paths(states.values().map(|state| &state.settings));
+        self.icc_files
+            .follow(&paths, self.files.icc_reader(), shared);
+        self.icc_deadline = self.icc_files.deadline(shared.now());
+        self.icc_files.fill_in(states, heads, shared.now());
+        for head in heads {
+            let state = states.get(&head.id);
+            if let Some(refusal) = state.and_then(|state| state.icc_refusal(&head.name))
+                && head.wish.icc_refusal(&head.name).as_ref() != Some(&refusal)
+            {
+                tracing::warn!("{refusal}");
+                shared.tell(Event::IccRejected(refusal));
+            }
+        }
+    }
+
+    /// When a profile that the wanted states wait for is overdue.
+    pub fn icc_deadline(&self) -> Option<Duration> {
+        self.icc_deadline
+    }
+
+    /// Starts to read the profiles that a request names, anew: the user may have measured again.
+    pub fn read_icc_files(&self, changes: &mut [Change], shared: &Shared) -> IccFiles {
+        for change in changes.iter_mut() {
+            if change.settings.icc.is_some() {
+                let settings = &mut change.settings;
+                settings.anchor_paths(&working_directory(), home_dir().as_deref());
+            }
+        }
+        let paths = icc_paths(changes.iter().map(|change| &change.settings));
+        let mut files = IccFiles::default();
+        files.follow(&paths, self.files.icc_reader(), shared);
+        files
     }
 
     /// The faults of a mode on trial must not keep a head dark or lowered afterwards. So the end of a
@@ -221,12 +279,18 @@ impl Wanted {
         &self,
         changes: &[Change],
         term: Term,
+        icc_files: &IccFiles,
         devices: &Devices,
+        now: Duration,
     ) -> Result<Requested, Refusal> {
         let heads = devices.heads();
         let mut policy = self.policy_after(changes, term, &heads)?;
+        icc_files.check(changes, &heads, now)?;
+        let mut states = policy.wanted_states(&heads);
+        let icc_files = self.icc_files.with(icc_files);
+        icc_files.fill_in(&mut states, &heads, now);
         let mut requested = Requested::new();
-        for (head, wanted) in policy.wanted_states(&heads) {
+        for (head, wanted) in states {
             let mut named = Settings::default();
             for change in changes.iter().filter(|change| change.head == head) {
                 named.overlay(&change.settings);
@@ -241,9 +305,11 @@ impl Wanted {
         &mut self,
         changes: &[Change],
         term: Term,
+        icc_files: &IccFiles,
         devices: &Devices,
     ) -> Result<(), Refusal> {
         self.policy = self.policy_after(changes, term, &devices.heads())?;
+        self.icc_files = self.icc_files.with(icc_files);
         for change in changes {
             if term != Term::Lasting && change.settings.mode.is_some() {
                 self.tried_heads.insert(change.head);
@@ -286,4 +352,8 @@ impl Wanted {
         report.config_error = self.config_error.as_ref().map(ToString::to_string);
         report.profile = self.profile();
     }
+}
+
+fn icc_paths<'a>(all: impl Iterator<Item = &'a Settings>) -> Vec<&'a Path> {
+    all.filter_map(|settings| settings.icc.as_deref()).collect()
 }

@@ -1,7 +1,8 @@
-//! The configuration file (`watcher`) and the file of stored layouts (`store`).
+//! The configuration file (`watcher`), the file of stored layouts (`store`) and ICC profiles (`icc`).
 //!
 //! Once the event loop runs, only threads read and write them. This folder uses only `base`.
 
+mod icc;
 mod store;
 mod watcher;
 
@@ -10,6 +11,7 @@ use headway_output_manager::{
     Config, ConfigError,
     internal::{Policy, StoredLayouts},
 };
+pub(crate) use icc::{IccRead, IccReader};
 use rustix::fs::OFlags;
 use smithay::reexports::calloop::channel::Sender;
 use std::{
@@ -30,12 +32,15 @@ pub(crate) enum FileEvent {
     Config(Result<Config, ConfigError>),
     /// The file of stored layouts could not be used.
     StoreFailed(Error),
+    /// An [`IccRead`] is over.
+    IccRead { _work: Work },
 }
 
 #[derive(Debug)]
 pub(crate) struct Files {
     config: Option<PathBuf>,
     store: Option<store::Store>,
+    icc: IccReader,
     _watcher: Option<watcher::Watcher>,
 }
 
@@ -76,7 +81,7 @@ impl Files {
         }
         let files = Files {
             config: options.config,
-
+            icc: IccReader::new(events.clone()),
             store,
             _watcher: watcher,
         };
@@ -87,6 +92,10 @@ impl Files {
         self.config.as_deref()
     }
 
+    pub fn icc_reader(&self) -> &IccReader {
+        &self.icc
+    }
+
     pub fn remember(&mut self, layouts: StoredLayouts, work: Work) {
         if let Some(store) = &mut self.store
             && !layouts.is_empty()
@@ -94,6 +103,11 @@ impl Files {
             store.save(&layouts, work);
         }
     }
+}
+
+/// Where relative paths start when no file gives them a folder.
+pub(crate) fn working_directory() -> PathBuf {
+    std::env::current_dir().unwrap_or_default()
 }
 
 /// Reads at most `limit` bytes and one more, which shows that the file is too long. A pipe with no

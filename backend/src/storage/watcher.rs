@@ -1,6 +1,6 @@
 //! Reads the configuration file again whenever it is written, replaced or relinked.
 
-use super::{FileEvent, MAX_LINKS, read_bounded};
+use super::{FileEvent, MAX_LINKS, read_bounded, working_directory};
 use headway_output_manager::{Config, ConfigError, internal::MAX_CONFIG_BYTES};
 use rustix::{
     event::{PollFd, PollFlags, Timespec, poll},
@@ -9,6 +9,7 @@ use rustix::{
 };
 use smithay::reexports::calloop::channel::Sender;
 use std::{
+    env::home_dir,
     ffi::{CStr, OsString},
     io::{self, ErrorKind, PipeReader, PipeWriter},
     mem::MaybeUninit,
@@ -41,7 +42,10 @@ pub fn read_config(path: &Path) -> Result<Config, ConfigError> {
 fn parse(path: &Path, bytes: io::Result<Vec<u8>>) -> Contents {
     let name = path.display().to_string();
     let bytes = bytes.map_err(|error| ConfigError::unreadable(&name, &error))?;
-    Config::parse(&bytes, &name)
+    let mut config = Config::parse(&bytes, &name)?;
+    let path = working_directory().join(path);
+    config.anchor_paths(path.parent().unwrap_or(&path), home_dir().as_deref());
+    Ok(config)
 }
 
 /// A missing file counts as an empty configuration.

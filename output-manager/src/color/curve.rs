@@ -113,12 +113,20 @@ impl Curve {
         }
     }
 
+    /// The profile, if it is one.
+    pub fn profile(&self) -> Option<&IccProfile> {
+        match self {
+            Curve::Profile(profile) => Some(profile),
+            _ => None,
+        }
+    }
+
     /// The light of a colour.
     pub fn decode(&self, color: [f64; 3]) -> [f64; 3] {
         let light = color.map(|value| self.decode_channel(value));
         match self {
             Curve::Hlg { gamma } => scale_by_luminance(light, gamma - 1.0),
-            Curve::Profile(profile) => profile.to_light().apply(light),
+            Curve::Profile(profile) => profile.values_to_light().apply(light),
             _ => light,
         }
     }
@@ -126,7 +134,7 @@ impl Curve {
     /// The values for a colour, which is clipped to the gamut.
     pub fn encode(&self, mut light: [f64; 3]) -> [f64; 3] {
         light = match self {
-            Curve::Profile(profile) => profile.from_light().apply(light),
+            Curve::Profile(profile) => profile.light_to_values().apply(light),
             _ => light.map(|light| light.clamp(0.0, 1.0)),
         };
         if let Curve::Hlg { gamma } = self {

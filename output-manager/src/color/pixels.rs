@@ -1,6 +1,6 @@
 //! A conversion as tables, for the CPU to apply to many pixels.
 
-use super::{Conversion, Curve, curve::HLG_LUMA};
+use super::{Conversion, Curve, Stages, curve::HLG_LUMA};
 
 /// With this many steps, each code of 10 bits has an entry of its own.
 const DECODE_STEPS: usize = 1023;
@@ -22,6 +22,9 @@ pub struct PixelConverter {
     tone_gain: Option<LightTable>,
     encode_gain: Option<LightTable>,
     encode: LightTable,
+    /// The stages of ICC profiles, in place of `decode` and `encode`.
+    decode_stages: Option<Stages>,
+    encode_stages: Option<Stages>,
 }
 
 /// A function of light. The entries are spaced as floats are, so it is as exact in the dark as elsewhere.
@@ -77,6 +80,12 @@ impl PixelConverter {
                 .map(|map| LightTable::new(|light| map.gain(light))),
             encode_gain: LightTable::of_hlg(encode, |gamma| gamma.recip() - 1.0),
             encode: LightTable::new(|light| encode.encode_channel(light)),
+            decode_stages: decode
+                .profile()
+                .map(|profile| profile.values_to_light().clone()),
+            encode_stages: encode
+                .profile()
+                .map(|profile| profile.light_to_values().clone()),
         }
     }
 
@@ -86,17 +95,23 @@ impl PixelConverter {
         if let Some(correction) = &self.correction {
             color = multiply(correction, color);
         }
-        let mut light = [
-            self.decode(color[0]),
-            self.decode(color[1]),
-            self.decode(color[2]),
-        ];
+        let mut light = match &self.decode_stages {
+            Some(stages) => follow(stages, color),
+            None => [
+                self.decode(color[0]),
+                self.decode(color[1]),
+                self.decode(color[2]),
+            ],
+        };
         if let Some(gains) = &self.decode_gain {
             light = scale(light, gains.get(hlg_luminance(light)));
         }
         light = multiply(&self.matrix, light);
         if let Some(gains) = &self.tone_gain {
             light = scale(light, gains.get(light[0].max(light[1]).max(light[2])));
+        }
+        if let Some(stages) = &self.encode_stages {
+            return follow(stages, light).map(|value| value.clamp(0.0, 1.0));
         }
         if let Some(gains) = &self.encode_gain {
             light = light.map(|light| light.clamp(0.0, 1.0));
@@ -128,6 +143,10 @@ impl PixelConverter {
         let index = place as u16;
         interpolate(&self.decode, index.into(), place - f32::from(index))
     }
+}
+
+fn follow(stages: &Stages, color: [f32; 3]) -> [f32; 3] {
+    stages.apply(color.map(f64::from)).map(|value| value as f32)
 }
 
 #[inline]

@@ -1,5 +1,6 @@
 //! Gamma tables.
 
+use crate::color::ChannelCurves;
 use std::sync::Arc;
 
 /// The most entries of a table. Intel's Ice Lake takes 262145, and no other size.
@@ -17,6 +18,22 @@ impl Gamma {
             return None;
         }
         Some(Gamma(entries))
+    }
+
+    /// A client's table, or a straight one, and then a monitor's calibration.
+    pub(crate) fn calibrated(table: Option<&Gamma>, calibration: &ChannelCurves) -> Gamma {
+        let straight = Gamma(Arc::new([[0; 3], [u16::MAX; 3]]));
+        // A client's table has the size of the CRTC's, so its entries are kept unless there are very many.
+        let size = match table.map(|table| table.0.len()) {
+            Some(size @ 256..ChannelCurves::SAMPLES) => size,
+            _ => ChannelCurves::SAMPLES,
+        };
+        let greatest = f64::from(u16::MAX);
+        let entries = table.unwrap_or(&straight).resampled(size).map(|entry| {
+            let levels = calibration.apply(entry.map(|level| f64::from(level) / greatest));
+            levels.map(|level| (level * greatest).round() as u16)
+        });
+        Gamma(entries.collect())
     }
 
     /// The same curve in `size` entries. CRTCs differ in that, and an output can move between them.

@@ -1,10 +1,12 @@
 //! Why a request was refused.
 
-use crate::base::{Errno, quote};
+use crate::base::{Errno, printable, quote};
+use crate::color::IccError;
 use crate::display::failure::{Cause, OwnFailure};
 use crate::display::{BadVirtualOutput, Reason};
 use crate::mode::Mode;
 use crate::settings::{Key, Position, Scale};
+use std::path::{Path, PathBuf};
 
 /// Why a request changed nothing.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -101,6 +103,17 @@ pub enum Refusal {
     /// It goes past a limit on virtual outputs.
     #[error(transparent)]
     VirtualOutput(BadVirtualOutput),
+    /// The file that the key `icc` names is of no use.
+    #[error("{head} cannot take icc={}: {why}", printable(&path.to_string_lossy()))]
+    #[non_exhaustive]
+    BadIcc {
+        /// The head's name.
+        head: String,
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        why: IccError,
+    },
 }
 
 fn what_it_takes(takes: Option<&str>) -> String {
@@ -124,6 +137,14 @@ impl Refusal {
         Refusal::CannotLight {
             head: head.into(),
             reason,
+        }
+    }
+
+    pub fn bad_icc(head: &str, path: &Path, why: IccError) -> Refusal {
+        Refusal::BadIcc {
+            head: head.into(),
+            path: path.into(),
+            why,
         }
     }
 

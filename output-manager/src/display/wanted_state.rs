@@ -1,6 +1,7 @@
 //! What is wanted for one monitor, and who wants it. No fallback changes it.
 
-use crate::display::Head;
+use crate::color::{IccError, IccProfile};
+use crate::display::{Head, Refusal};
 use crate::mode::Mode;
 use crate::settings::{Key, Settings};
 use std::{
@@ -50,6 +51,12 @@ pub struct WantedState {
     /// Whether it is a panel that stays off because the lid is closed.
     #[doc(hidden)]
     pub is_under_the_lid: bool,
+    /// The profile that the key `icc` names. While that file is of no use, it is the one before.
+    #[doc(hidden)]
+    pub icc: Option<IccProfile>,
+    /// Why that file is of no use.
+    #[doc(hidden)]
+    pub icc_error: Option<IccError>,
 }
 
 impl WantedState {
@@ -66,6 +73,12 @@ impl WantedState {
     /// The wanted mode, unless the monitor has stopped listing it.
     pub fn mode(&self, head: &Head) -> Option<Mode> {
         head.resolve(self.settings.mode?)
+    }
+
+    /// Why the file that the key `icc` names is not used for the head with that name.
+    pub fn icc_refusal(&self, head: &str) -> Option<Refusal> {
+        let why = self.icc_error.clone()?;
+        Some(Refusal::bad_icc(head, self.settings.icc.as_ref()?, why))
     }
 
     /// Whether it is to mirror the head with that name.

@@ -1,7 +1,7 @@
 //! The values of an output's connector and CRTC properties, other than its mode and its route.
 
 use super::output_color::{OutputColor, hdr_signal};
-use crate::color::ColorDescription;
+use crate::color::{ColorDescription, IccProfile};
 use crate::display::{Connector, Gamma, Head, Refusal};
 use crate::settings::{Hdr, Key, Settings};
 use std::collections::BTreeMap;
@@ -25,6 +25,8 @@ pub struct OutputProperties {
     pub hdr: Option<Vec<u8>>,
     /// What the monitor then takes pixels to mean.
     pub color: ColorDescription,
+    /// The monitor's profile, even while it rests.
+    pub icc: Option<IccProfile>,
     /// Adaptive sync.
     pub vrr: bool,
     /// The gamma table.
@@ -76,8 +78,10 @@ impl OutputProperties {
                 }
                 hdr_signal(settings, head).map_err(|because| Some(only_off(because)))?;
             }
-            Key::SdrBrightness if head.is_color_managed => {}
-            Key::SdrBrightness => return Err(Some(format!("nothing, because {UNMANAGED}"))),
+            Key::SdrBrightness | Key::Icc if head.is_color_managed => {}
+            Key::SdrBrightness | Key::Icc => {
+                return Err(Some(format!("nothing, because {UNMANAGED}")));
+            }
             _ => {
                 let encoded = settings
                     .text(key)
@@ -93,6 +97,20 @@ impl OutputProperties {
             }
         }
         Ok(())
+    }
+
+    /// Converts to a monitor's profile, which describes its SDR mode and so rests in HDR. The calibration
+    /// follows the gamma table that is there, or else becomes a part of the conversion.
+    pub fn use_icc(&mut self, profile: &IccProfile, can_have_gamma: bool) {
+        self.icc = Some(profile.clone());
+        if self.hdr.is_some() {
+            return;
+        }
+        self.color = profile.with_calibration().description();
+        if can_have_gamma && let Some(calibration) = profile.calibration() {
+            self.color = profile.description();
+            self.gamma = Some(Gamma::calibrated(self.gamma.as_ref(), calibration));
+        }
     }
 
     /// The best value for `max bpc`. An earlier master may have left 8, in which HDR and a wide gamut
@@ -129,17 +147,24 @@ impl OutputProperties {
     }
 
     fn without_gamma(&self) -> OutputProperties {
-        OutputProperties {
-            gamma: None,
-            ..self.clone()
+        let mut properties = self.clone();
+        properties.gamma = None;
+        if let Some(profile) = &self.icc {
+            properties.use_icc(profile, false);
         }
+        properties
     }
 
     fn without_settings(&self) -> OutputProperties {
+        let color = match &self.icc {
+            Some(_) if self.hdr.is_none() => self.color.clone(),
+            Some(profile) => profile.with_calibration().description(),
+            None => ColorDescription::SRGB,
+        };
         OutputProperties {
             properties: BTreeMap::new(),
             hdr: None,
-            color: ColorDescription::SRGB,
+            color,
             vrr: false,
             ..self.clone()
         }

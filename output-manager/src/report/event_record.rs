@@ -100,6 +100,9 @@ fn facts(head: &Head, heads: &[Head]) -> Vec<String> {
             facts.push(format!("{key}={value}"));
         }
     }
+    if let Some(path) = head.wish.settings.text(Key::Icc) {
+        facts.push(format!("icc={path}"));
+    }
     if let Some(state) = privacy_screen(head) {
         facts.push(format!("privacy-screen-state={}", state.replace(", ", "-")));
     }

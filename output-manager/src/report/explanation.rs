@@ -202,7 +202,28 @@ impl Explanation {
         }
     }
 
+    fn explain_icc(&mut self, head: &Head) {
+        if let Some(refusal) = head.wish.icc_refusal(&head.name) {
+            let outcome = match head.wish.icc {
+                Some(_) => "; it keeps the profile that it had",
+                None => "",
+            };
+            let remedy = how_to_set(head, Key::Icc, "none");
+            self.add(
+                format!("{refusal}{outcome}"),
+                format!("mend the file and set icc again, or {remedy}"),
+            );
+        }
+        if head.wish.icc.is_some() && head.color.is_hdr() {
+            self.add(
+                "its ICC profile describes the SDR mode, so it rests while HDR is on",
+                how_to_set(head, Key::Hdr, "off"),
+            );
+        }
+    }
+
     fn explain_color(&mut self, head: &Head, edid: &Edid) {
+        self.explain_icc(head);
         if head.color.needs_ten_bits() && head.buffer_bits == 8 {
             self.add(
                 "the card or its renderer takes no 10-bit buffer in this layout, so its colours \

@@ -134,6 +134,16 @@ records! {
         objects: Vec<String>,
     }
 
+    /// A monitor's ICC profile.
+    Icc {
+        /// Its file, unless the key `icc` has since named one that is of no use.
+        path: Option<String>,
+        /// What it calls itself.
+        name: Option<String>,
+        /// What applies its `vcgt`, if it has one: `gamma table` or `conversion`.
+        calibration: Option<String>,
+    }
+
     /// A plane.
     Plane {
         /// The kernel's id.
@@ -241,6 +251,8 @@ records! {
         vrr_capable: bool,
         /// The entries of its gamma table.
         gamma_size: u32,
+        /// The ICC profile that its picture is converted to.
+        icc: Option<Icc>,
         /// `on`, `off`, `on, locked` or `off, locked`, where there is a privacy screen.
         privacy_screen: Option<String>,
         /// The monitor's modes.

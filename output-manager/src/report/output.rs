@@ -4,7 +4,7 @@ use crate::display::{Connector, Head, Properties, PropertyValues, Status};
 use crate::edid::Edid;
 use crate::mode::Mode;
 use crate::report::explanation::Explanation;
-use crate::report::{ModeInfo, Output, Raw, Setting, Takes};
+use crate::report::{Icc, ModeInfo, Output, Raw, Setting, Takes};
 use crate::settings::Key;
 use std::collections::BTreeMap;
 
@@ -54,6 +54,7 @@ impl Output {
             vrr: lit.is_some_and(|lit| lit.vrr),
             vrr_capable: properties.is_vrr_capable(),
             gamma_size: head.gamma_size,
+            icc: icc(head),
             privacy_screen: privacy_screen(head),
             modes: head
                 .modes
@@ -110,6 +111,22 @@ impl Takes {
             None => Some(PropertyValues::Names(self.names.clone())),
         }
     }
+}
+
+fn icc(head: &Head) -> Option<Icc> {
+    let in_use = head.color.profile.as_ref()?;
+    let wanted = head.wish.icc.as_ref()?;
+    let place = if in_use == wanted {
+        "gamma table"
+    } else {
+        "conversion"
+    };
+    let path = head.wish.settings.text(Key::Icc);
+    Some(Icc {
+        path: path.filter(|_| head.wish.icc_error.is_none()),
+        name: wanted.name().map(String::from),
+        calibration: wanted.calibration().map(|_| place.into()),
+    })
 }
 
 fn mode_info(mode: &Mode, head: &Head, edid: &Edid) -> ModeInfo {

@@ -6,6 +6,7 @@ mod choices;
 mod geometry;
 mod hdr;
 mod hints;
+mod path;
 mod values;
 
 pub use choices::{
@@ -14,11 +15,12 @@ pub use choices::{
 };
 pub use geometry::{Position, Scale, Transform};
 pub use hdr::{Hdr, HdrMetadata, SdrBrightness, TransferFunction};
+pub(crate) use path::can_be_stored;
 pub(crate) use values::Value;
 
 use crate::base::{did_you_mean, fold, is_word, quote};
 use crate::mode::{ModeError, ModeRequest, parse_video_options};
-use std::{collections::BTreeSet, fmt, str::FromStr};
+use std::{collections::BTreeSet, fmt, path::PathBuf, str::FromStr};
 
 macro_rules! settings {
     ($($(#[doc = $doc:literal])+ $field:ident: $type:ty = $key:ident $name:literal $($alias:literal)*,)+) => {
@@ -162,6 +164,8 @@ settings! {
     color_format: ColorFormat = ColorFormat "color-format" "colour-format",
     /// The luminance of SDR white while the output is in HDR.
     sdr_brightness: SdrBrightness = SdrBrightness "sdr-brightness" "sdr-white",
+    /// The monitor's ICC profile. A relative path starts in the compositor's working directory.
+    icc: PathBuf = Icc "icc" "icc-profile" "color-profile" "colour-profile",
 }
 
 /// A key or a value that cannot be read. The text gives the cause, and the word that was meant
@@ -219,17 +223,22 @@ impl Key {
         !self.words().is_empty() && Settings::default().read(self, word).is_ok()
     }
 
+    /// Whether its value names something else: an output or a file.
+    pub(crate) fn takes_a_name(self) -> bool {
+        matches!(self, Key::Mirror | Key::Icc)
+    }
+
     /// Whether `text` asks for its default, as `none` and `auto` do where they are no values. For a
     /// switch they do not: `overlays=none` must not turn overlays on.
     fn is_automatic(self, text: &str) -> bool {
-        let is_no_mirror = self == Key::Mirror && (is_word(text, "off") || is_word(text, "false"));
+        let names_nothing = self.takes_a_name() && (is_word(text, "off") || is_word(text, "false"));
         let is_generic = is_word(text, "none") || is_word(text, "auto");
-        is_no_mirror || (is_generic && !self.is_a_switch() && !self.has_word(text))
+        names_nothing || (is_generic && !self.is_a_switch() && !self.has_word(text))
     }
 
     /// The value that gives it its default, in normal form.
     pub(crate) fn word_for_default(self) -> &'static str {
-        if self != Key::Mirror && self.is_automatic("auto") {
+        if !self.takes_a_name() && self.is_automatic("auto") {
             "auto"
         } else if self.is_automatic("none") {
             "none"

@@ -63,7 +63,14 @@ vec3 scale_by_luminance(vec3 light, float exponent) {
     return light * pow(max(dot(light, HLG_LUMA), 1e-9), exponent);
 }
 
+#ifdef GL_FRAGMENT_PRECISION_HIGH
+//_PROFILES_
+#endif
+
 vec3 decode(vec3 value) {
+#ifdef DECODE_BY_PROFILE
+    return decode_by_profile(value);
+#endif
     vec3 bounded = clamp(value, 0.0, 1.0);
     if (decode_shape.x == PQ) {
         return pq_to_light(bounded);
@@ -79,6 +86,10 @@ vec3 decode(vec3 value) {
 }
 
 vec3 encode(vec3 light) {
+#ifdef ENCODE_BY_PROFILE
+    return clamp(encode_by_profile(light), 0.0, 1.0);
+#endif
+    light = clamp(light, 0.0, 1.0);
     if (encode_shape.x == PQ) {
         return light_to_pq(light);
     }
@@ -120,5 +131,5 @@ void main() {
     if (tone_map.x > 0.0) {
         light *= tone_gain(max(light.r, max(light.g, light.b)));
     }
-    gl_FragColor = vec4(encode(clamp(light, 0.0, 1.0)), 1.0) * coverage * alpha;
+    gl_FragColor = vec4(encode(light), 1.0) * coverage * alpha;
 }

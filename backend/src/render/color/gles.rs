@@ -1,6 +1,9 @@
 //! Converts with a shader.
 
-use super::{ConvertingRenderer, Depth, Pass, Scratch};
+use super::{
+    ConvertingRenderer, Depth, Pass, Scratch,
+    gles_stages::{ProfileCode, ProfileTextures},
+};
 use crate::render::{DrawError, Workarounds};
 use headway_output_manager::internal::{Conversion, Curve, Matrix, Parametric};
 use smithay::{
@@ -17,6 +20,7 @@ use smithay::{
     },
     utils::{Physical, Rectangle, Size, Transform},
 };
+use std::{cell::RefCell, collections::HashMap};
 
 const SHADER: &str = include_str!("convert.frag");
 
@@ -30,10 +34,12 @@ pub(super) struct Textures {
     made_for: Option<(ContextId<GlesTexture>, Size<i32, Physical>)>,
     shallow: Option<GlesTexture>,
     deep: Option<GlesTexture>,
+    profiles: ProfileTextures,
 }
 
-/// Kept with the renderer's context.
-struct Program(GlesTexProgram);
+/// By the source that profiles add. They are kept with the renderer's context.
+#[derive(Default)]
+struct Programs(RefCell<HashMap<String, GlesTexProgram>>);
 
 impl Textures {
     fn get(
@@ -97,15 +103,17 @@ impl ConvertingRenderer for GlesRenderer {
         target: &mut GlesTarget<'_>,
         pass: &Pass<'_>,
     ) -> Result<SyncPoint, DrawError> {
-        let texture = scratch.gles.get(self, pass.size, pass.depth)?;
-        let program = program(self, &uniforms(pass, true))?;
+        let texture = &scratch.gles.get(self, pass.size, pass.depth)?.clone();
+        let code = ProfileCode::new(pass.conversion);
+        let program = program(self, &code, &uniforms(pass, &code, true))?;
+        scratch.gles.profiles.bind(self, pass.conversion)?;
         let batch = Workarounds::of(self).max_rectangles().unwrap_or(usize::MAX);
         let whole = Rectangle::from_size(pass.size);
         let source = Rectangle::from_size((pass.size.w, pass.size.h).into()).to_f64();
 
         let mut frame = self.render(target, pass.size, Transform::Normal)?;
         for (areas, is_opaque) in [(&pass.opaque, true), (&pass.translucent, false)] {
-            let uniforms = uniforms(pass, is_opaque);
+            let uniforms = uniforms(pass, &code, is_opaque);
             let opaque = is_opaque.then_some(whole);
             for areas in areas.chunks(batch) {
                 frame.render_texture_from_to(
@@ -128,9 +136,10 @@ impl ConvertingRenderer for GlesRenderer {
 /// Compiles the shader when it is first needed, which spares an sRGB desktop the time.
 fn program(
     renderer: &mut GlesRenderer,
+    code: &ProfileCode,
     uniforms: &[Uniform<'static>],
 ) -> Result<GlesTexProgram, DrawError> {
-    if let Some(Program(program)) = renderer.egl_context().user_data().get() {
+    if let Some(program) = programs(renderer).borrow().get(&code.source) {
         return Ok(program.clone());
     }
     let mut names = Vec::new();
@@ -140,15 +149,19 @@ fn program(
             uniform.value.type_(),
         ));
     }
-    let program = renderer.compile_custom_texture_shader(SHADER, &names)?;
-    renderer
-        .egl_context()
-        .user_data()
-        .insert_if_missing(|| Program(program.clone()));
+    let source = SHADER.replace("//_PROFILES_", &code.with_its_functions());
+    let program = renderer.compile_custom_texture_shader(source, &names)?;
+    let mut programs = programs(renderer).borrow_mut();
+    programs.insert(code.source.clone(), program.clone());
     Ok(program)
 }
 
-fn uniforms(pass: &Pass<'_>, is_opaque: bool) -> Vec<Uniform<'static>> {
+fn programs(renderer: &GlesRenderer) -> &RefCell<HashMap<String, GlesTexProgram>> {
+    let data = renderer.egl_context().user_data();
+    &data.get_or_insert(Programs::default).0
+}
+
+fn uniforms(pass: &Pass<'_>, code: &ProfileCode, is_opaque: bool) -> Vec<Uniform<'static>> {
     let Conversion {
         correction,
         decode,
@@ -166,7 +179,7 @@ fn uniforms(pass: &Pass<'_>, is_opaque: bool) -> Vec<Uniform<'static>> {
     let (decode_shape, decode_foot) = curve_uniforms(decode);
     let (encode_shape, encode_foot) = curve_uniforms(encode);
     let tone_map = tone_map.map(|map| [map.unit, map.knee, map.content_peak, map.monitor_peak]);
-    vec![
+    let mut uniforms = vec![
         Uniform::new("is_opaque", i32::from(is_opaque)),
         Uniform::new("codes", codes),
         Uniform::new("has_correction", i32::from(correction.is_some())),
@@ -184,12 +197,16 @@ fn uniforms(pass: &Pass<'_>, is_opaque: bool) -> Vec<Uniform<'static>> {
         Uniform::new("tone_map", floats(tone_map.unwrap_or_default())),
         Uniform::new("encode_shape", encode_shape),
         Uniform::new("encode_foot", encode_foot),
-    ]
+    ];
+    uniforms.extend_from_slice(&code.uniforms);
+    uniforms
 }
 
 fn curve_uniforms(curve: &Curve) -> ([f32; 4], [f32; 3]) {
     let (kind, numbers) = match *curve {
         Curve::Parametric(numbers) => (PARAMETRIC, numbers),
+        // For a GPU that is too coarse for the tables.
+        Curve::Profile(_) => (PARAMETRIC, Parametric::SRGB),
         Curve::Pq => (PQ, Parametric::power(1.0)),
         Curve::Hlg { gamma } => (HLG, Parametric::power(gamma)),
     };
@@ -198,7 +215,7 @@ fn curve_uniforms(curve: &Curve) -> ([f32; 4], [f32; 3]) {
     ([kind, exponent, gain, lift], foot)
 }
 
-fn by_columns(matrix: Matrix) -> UniformValue {
+pub(super) fn by_columns(matrix: Matrix) -> UniformValue {
     let columns = std::array::from_fn(|index| matrix.0[index % 3][index / 3]);
     UniformValue::Matrix3x3 {
         matrices: vec![floats(columns)],
@@ -206,6 +223,6 @@ fn by_columns(matrix: Matrix) -> UniformValue {
     }
 }
 
-fn floats<const N: usize>(values: [f64; N]) -> [f32; N] {
+pub(super) fn floats<const N: usize>(values: [f64; N]) -> [f32; N] {
     values.map(|value| value as f32)
 }

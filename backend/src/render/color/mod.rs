@@ -6,6 +6,8 @@
 mod colors;
 #[cfg(feature = "gles")]
 mod gles;
+#[cfg(feature = "gles")]
+mod gles_stages;
 mod painting;
 #[cfg(feature = "pixman")]
 mod pixman;

@@ -65,7 +65,9 @@ pub(super) fn record_of(event: &Event) -> Option<EventRecord> {
             )
         }
         Event::CardUnusable(error) => EventRecord::new("card-fault", None, error),
-        Event::ClientRefused(refusal) => EventRecord::new("refused", None, refusal),
+        Event::ClientRefused(refusal) | Event::IccRejected(refusal) => {
+            EventRecord::new("refused", None, refusal)
+        }
         Event::VirtualOutputRefused(error) => EventRecord::new("refused", None, error),
         Event::Lid { is_closed } => {
             EventRecord::new("lid", None, if *is_closed { "closed" } else { "open" })

@@ -21,9 +21,6 @@ pub enum IccError {
     /// It is a profile of a kind that does not describe RGB pixels.
     #[error("{0}")]
     Unsuitable(String),
-    /// The compositor does not convert colours.
-    #[error("this compositor has not turned colour management on (Options::manages_color)")]
-    Unmanaged,
 }
 
 impl IccError {

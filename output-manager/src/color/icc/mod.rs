@@ -118,13 +118,13 @@ impl IccProfile {
 
     /// From its values to light in the primaries of its [`description`](Self::description).
     #[doc(hidden)]
-    pub fn to_light(&self) -> &Stages {
+    pub fn values_to_light(&self) -> &Stages {
         &self.0.to_light
     }
 
     /// The way back, for a monitor's profile. It takes light outside of 0 to 1 too.
     #[doc(hidden)]
-    pub fn from_light(&self) -> &Stages {
+    pub fn light_to_values(&self) -> &Stages {
         &self.0.from_light
     }
 }

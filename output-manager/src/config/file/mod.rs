@@ -12,6 +12,7 @@ pub use parse::{ConfigError, MAX_CONFIG_BYTES};
 
 use crate::display::VirtualOutput;
 use crate::settings::Settings;
+use std::path::Path;
 
 /// A configuration. `Display` prints it in normal form.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -67,6 +68,21 @@ impl Config {
             ignores_the_lid: true,
             ..self
         }
+    }
+
+    /// As [`Settings::anchor_paths`], for every section. Returns the paths.
+    #[doc(hidden)]
+    pub fn anchor_paths(&mut self, folder: &Path, home: Option<&Path>) -> Vec<&Path> {
+        let in_profiles = self
+            .profiles
+            .iter_mut()
+            .flat_map(|profile| &mut profile.outputs);
+        let mut paths = Vec::new();
+        for section in self.outputs.iter_mut().chain(in_profiles) {
+            section.settings.anchor_paths(folder, home);
+            paths.extend(section.settings.icc.as_deref());
+        }
+        paths
     }
 
     pub(crate) fn ignores_the_lid(&self) -> bool {

@@ -38,7 +38,7 @@ fn write_sections(
         writeln!(f, "\n{}", section.heading(profile))?;
         for (key, value) in section.settings.entries() {
             let is_number =
-                key != Key::Transform && key != Key::Mirror && value.parse::<f64>().is_ok();
+                key != Key::Transform && !key.takes_a_name() && value.parse::<f64>().is_ok();
             if is_number {
                 writeln!(f, "{key} = {value}")?;
             } else {

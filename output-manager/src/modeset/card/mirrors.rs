@@ -42,6 +42,7 @@ impl MirrorInput<'_> {
             && source.wanted.settings.mirror.is_none()
             && self.transform() == source.transform()
             && self.properties.is_asleep == source.properties.is_asleep
+            && (self.properties.color == source.properties.color || !self.head.is_color_managed)
     }
 }
 

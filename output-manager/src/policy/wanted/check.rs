@@ -1,10 +1,11 @@
 //! Checks a request against the heads, before the kernel is asked.
 
+use crate::color::IccError;
 use crate::display::{BadMirror, Head, HeadId, Reason, Refusal, VirtualOutput, WantedState};
 use crate::mode::ModeRequest;
 use crate::modeset::OutputProperties;
 use crate::policy::Change;
-use crate::settings::{Scale, Settings};
+use crate::settings::{Scale, Settings, can_be_stored};
 use std::collections::BTreeMap;
 
 /// A change that makes sense for its head.
@@ -50,6 +51,16 @@ pub(super) fn check_change<'a>(
     let (_, mut left_out) = OutputProperties::new(&settings, head);
     if let Some((_, refusal)) = left_out.pop_first() {
         return Err(refusal);
+    }
+    if let Some(path) = &settings.icc
+        && !can_be_stored(path)
+    {
+        let why = "its path must be absolute, printable UTF-8 with no space at its end";
+        return Err(Refusal::bad_icc(
+            &head.name,
+            path,
+            IccError::Unreadable(why.into()),
+        ));
     }
     Ok(CheckedChange { head, settings })
 }
