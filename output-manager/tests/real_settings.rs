@@ -116,6 +116,7 @@ fn sample(key: Key) -> &'static str {
         Key::Mode => "800x600",
         Key::Position => "5,5",
         Key::Mirror => "DP-2",
+        Key::SdrBrightness => "300",
         _ => key.words().get(1).copied().unwrap_or("2"),
     }
 }

@@ -128,7 +128,7 @@ impl Profile {
         ];
         let offset = times(from_xyz, black).map(|value| -value);
         let backward = [
-            sampled(2, |value| value).repeat(3),
+            tag(b"curv", &[0; 4]).repeat(3),
             [fixed(from_xyz.as_flattened()), fixed(&offset)].concat(),
             formula(4, &[1.0 / 2.4, 1.137119, 0.0, 12.92, 0.003131, -0.055, 0.0]).repeat(3),
             version_4_grid(sizes, unleak),

@@ -13,9 +13,9 @@ use headway_output_manager::{
 };
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::Arc,
     env::home_dir,
     path::Path,
+    sync::Arc,
     time::Duration,
 };
 

@@ -41,7 +41,8 @@ macro_rules! for_each_scenario {
                 a_card_goes_in_the_middle_of_a_probe_or_a_modeset,
                 the_firmwares_card_yields_to_a_real_one;
             color:
-                white_is_594_in_ten_bits_under_hdr_and_plain_white_after_it;
+                white_is_594_in_ten_bits_under_hdr_and_plain_white_after_it,
+                a_calibration_follows_a_gamma_client_and_outlives_a_refused_table;
             connectors:
                 each_property_is_set_by_name_and_outlives_everything,
                 a_value_that_is_not_offered_or_is_refused_changes_nothing,

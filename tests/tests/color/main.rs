@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod blending;
+mod icc;
 mod signal;
 
 use headway_backend::{

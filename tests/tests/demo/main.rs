@@ -10,6 +10,7 @@ mod gles;
 mod guards;
 mod headwayctl;
 mod hostile;
+mod icc;
 mod idle;
 mod image_copy;
 mod lock;

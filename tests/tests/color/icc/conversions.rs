@@ -1,6 +1,6 @@
 //! The model's conversions to and from each form of profile.
 
-use crate::{colors, distance, fractions, oracle, profiles};
+use super::{colors, distance, fractions, oracle, profiles};
 use headway_output_manager::{ColorDescription, IccProfile, Primaries, internal::Conversion};
 use headway_tests::icc::{Profile, calibration, vcgt_formula, vcgt_table};
 

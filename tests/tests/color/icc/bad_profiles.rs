@@ -1,6 +1,6 @@
 //! Damaged and unsuitable profiles.
 
-use crate::profiles;
+use super::profiles;
 use headway_output_manager::{ColorDescription, IccProfile, internal::Conversion};
 use headway_tests::icc::{Profile, WIDE, sampled, tag, vcgt_formula, vcgt_table};
 use proptest::{prelude::*, sample::Index, test_runner::TestRunner};

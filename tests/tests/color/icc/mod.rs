@@ -3,6 +3,8 @@
 mod bad_profiles;
 mod conversions;
 mod oracle;
+mod outputs;
+mod pixels;
 
 use headway_tests::icc::{NARROW, Profile, WIDE, formula};
 
