@@ -102,7 +102,7 @@ pub use headway_output_manager as model;
 #[cfg(feature = "gles")]
 pub use render::OnGles;
 pub use render::Renderer;
-pub use runtime::DrawPurpose;
+pub use runtime::{DrawPurpose, Screencast, ScreencastBuffer, ScreencastFrame};
 pub use session::has_cards;
 pub use smithay;
 pub use storage::read_config;

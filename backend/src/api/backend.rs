@@ -255,7 +255,7 @@ impl<D: BackendHandler> Backend<D> {
     /// Calls `done` once no monitor can show a frame that was begun before this call. That covers
     /// mirrors, tiles and monitors that light meanwhile, and waits out failed flips and a switch to
     /// another VT. A lock screen calls it as soon as [`elements`](BackendHandler::elements) hides the
-    /// desktop. `done` is called once, from the event loop.
+    /// desktop. Captures that are under way are drawn again. `done` is called once, from the event loop.
     pub fn when_shown(&mut self, done: impl FnOnce(&mut D) + 'static) {
         self.runtime.when_shown(Box::new(done));
     }
@@ -413,6 +413,10 @@ impl<D: BackendHandler> Backend<D> {
 
     pub fn protocols_need_a_turn(&mut self) {
         self.runtime.wake();
+    }
+
+    pub fn capture_requested(&mut self) {
+        self.runtime.capture_requested();
     }
 
     pub fn configure(

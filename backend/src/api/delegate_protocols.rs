@@ -63,7 +63,7 @@ macro_rules! delegate_backend {
                 }
 
                 fn capture_requested(&mut self) {
-                    backend(self).protocols_need_a_turn();
+                    backend(self).capture_requested();
                 }
             }
 

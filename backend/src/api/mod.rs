@@ -8,6 +8,7 @@ mod delegate_protocols;
 mod handler;
 mod options;
 mod output_handle;
+mod screencast;
 
 pub use backend::Backend;
 pub use handler::{BackendHandler, Globals};

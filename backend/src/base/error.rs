@@ -1,6 +1,7 @@
 //! Why the backend cannot start, take a card, use a file or do as it is asked.
 
 use super::RendererKind;
+use smithay::output::Output;
 use std::{io, path::PathBuf};
 
 /// Why the backend cannot start, take a card, use a file or do as it is asked. Each text is
@@ -119,6 +120,15 @@ pub enum Error {
         /// Its name.
         output: String,
     },
+    /// An output could not be drawn into a buffer.
+    #[error("cannot capture {output}: {cause}")]
+    #[non_exhaustive]
+    NotCaptured {
+        /// The output's name.
+        output: String,
+        /// What is wrong with the buffer, or the renderer's error.
+        cause: String,
+    },
     /// The monitor, the cable or the card has no variable refresh.
     #[error("{output} has no variable refresh; check the monitor's menu and the cable")]
     #[non_exhaustive]
@@ -211,6 +221,13 @@ pub enum NotACard {
 }
 
 impl Error {
+    pub(crate) fn not_captured(output: &Output, cause: impl ToString) -> Error {
+        Error::NotCaptured {
+            output: output.name(),
+            cause: cause.to_string(),
+        }
+    }
+
     pub(crate) fn system<E: Into<io::Error>>(action: &'static str) -> impl FnOnce(E) -> Error {
         move |source| Error::System {
             action,

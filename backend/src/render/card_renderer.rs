@@ -56,7 +56,7 @@ macro_rules! with_renderer {
 pub(crate) use with_renderer;
 
 /// Tells one renderer from all others, past and future, without keeping it alive.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct RendererId(Weak<RefCell<AnyRenderer>>);
 
 impl PartialEq for RendererId {
@@ -99,6 +99,8 @@ pub(crate) struct CardRenderer {
     /// What the renderer can read.
     pub formats: FormatSet,
     pub shm_formats: Vec<wl_shm::Format>,
+    /// Those of its `formats` in which a GPU can draw into the dmabufs of others.
+    pub drawable_formats: FormatSet,
     /// The render node on which clients should draw.
     pub render_node: Option<DrmNode>,
     /// `None` if the renderer is another card's.
@@ -124,11 +126,13 @@ impl CardRenderer {
         let importer = gles.gbm().cloned().map_or(Importer::Kernel, Importer::Mesa);
         let render_node = card.render_node().or_else(|| gles.render_node());
         let formats = gles.readable_formats();
+        let drawable_formats = gles.drawable_among(&formats);
         let renderer = AnyRenderer::Gles(Box::new(gles));
         Ok(CardRenderer {
             formats,
             // A simulated or virtual card shares no memory with any GPU.
             paths: (card.gpu.is_none() || card.is_virtual).then(|| Paths::to(card, false, false)),
+            drawable_formats,
             ..CardRenderer::own(renderer, RendererKind::Gles, importer, render_node)
         })
     }
@@ -150,6 +154,7 @@ impl CardRenderer {
             kind: self.kind,
             formats: self.formats.clone(),
             shm_formats: self.shm_formats.clone(),
+            drawable_formats: self.drawable_formats.clone(),
             render_node: card.render_node(),
             importer: None,
             #[cfg(feature = "gles")]
@@ -185,6 +190,7 @@ impl CardRenderer {
         CardRenderer {
             formats: with_renderer!(&mut renderer, |renderer| renderer.dmabuf_formats()),
             shm_formats: with_renderer!(&mut renderer, |renderer| renderer.shm_formats().collect()),
+            drawable_formats: FormatSet::default(),
             render_node,
             shared: Rc::new(RefCell::new(renderer)),
             kind,

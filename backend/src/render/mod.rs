@@ -3,6 +3,7 @@
 //! Uses `session`, `drm` and `base`.
 
 mod buffer;
+mod canvas;
 mod card_renderer;
 mod clear_color;
 mod color;
@@ -25,6 +26,7 @@ mod transfer;
 mod wrapper;
 
 pub(crate) use buffer::{Buffer, BufferKind, Raster};
+pub(crate) use canvas::{BYTES_PER_PIXEL, Canvas, CaptureRenderer, Pixels};
 pub(crate) use card_renderer::{AnyRenderer, CardRenderer, Importer, RendererId, with_renderer};
 pub(crate) use clear_color::set_clear_color;
 pub(crate) use color::{Colors, ConvertingRenderer, ElementColors};
@@ -105,14 +107,6 @@ pub(crate) trait ScanoutRenderer: ConvertingRenderer + Sized {
         buffer: &'a mut Buffer,
     ) -> Result<Self::Framebuffer<'a>, DrawError>;
 
-    /// Draws a whole picture off the screen, and reads it back as XRGB8888.
-    #[cfg(feature = "protocols")]
-    fn capture<E: RenderElement<Self>>(
-        &mut self,
-        view: View,
-        elements: &[E],
-    ) -> Result<Vec<u8>, DrawError>;
-
     /// Copies what was just drawn to another card, if only the renderer can read it.
     fn read_back(
         &mut self,
@@ -154,28 +148,8 @@ pub(crate) trait ScanoutRenderer: ConvertingRenderer + Sized {
     }
 }
 
-#[cfg(feature = "protocols")]
-fn capture_in<T, R: ConvertingRenderer + renderer::Offscreen<T>, E: RenderElement<R>>(
-    renderer: &mut R,
-    format: smithay::backend::allocator::Fourcc,
-    view: View,
-    elements: &[E],
-    read: impl FnOnce(
-        &mut R,
-        &mut R::Framebuffer<'_>,
-        Rectangle<i32, Physical>,
-    ) -> Result<Vec<u8>, DrawError>,
-) -> Result<Vec<u8>, DrawError> {
-    let mut picture = renderer.create_buffer(format, (view.size.w, view.size.h).into())?;
-    let mut target = renderer.bind(&mut picture)?;
-    let effects = &mut EffectCaches::default();
-    view.paint(renderer, &mut target, vec![view.area()], elements, effects)?
-        .wait()?;
-    read(renderer, &mut target, Rectangle::from_size(view.size))
-}
-
 /// An area of a buffer as XRGB8888, by Smithay's means.
-#[cfg(any(feature = "gles", feature = "protocols"))]
+#[cfg(feature = "gles")]
 fn export_pixels<R: Renderer>(
     renderer: &mut R,
     source: &mut R::Framebuffer<'_>,

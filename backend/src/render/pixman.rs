@@ -21,7 +21,7 @@ use std::sync::Arc;
 #[derive(Debug)]
 pub(super) struct Memory {
     // Declared first, so that it is dropped before the mapping that it points into.
-    image: Image<'static, 'static>,
+    pub image: Image<'static, 'static>,
     _dumb: DumbBuffer,
 }
 
@@ -79,22 +79,6 @@ impl ScanoutRenderer for PixmanRenderer {
             #[cfg(feature = "gles")]
             _ => Err("pixman cannot draw into the memory of a GPU".into()),
         }
-    }
-
-    #[cfg(feature = "protocols")]
-    fn capture<E: super::RenderElement<Self>>(
-        &mut self,
-        view: super::View,
-        elements: &[E],
-    ) -> Result<Vec<u8>, DrawError> {
-        let read = super::export_pixels;
-        super::capture_in::<Image<'static, 'static>, _, _>(
-            self,
-            Fourcc::Xrgb8888,
-            view,
-            elements,
-            read,
-        )
     }
 }
 

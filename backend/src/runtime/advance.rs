@@ -113,6 +113,7 @@ impl<D: Compositor> Runtime<D> {
         if self.devices.take_cards_changed() {
             self.announce_a_new_renderer();
             self.buffers.follow_cards(&self.devices);
+            self.captures_follow_outputs();
             #[cfg(feature = "protocols")]
             self.protocols.follow_cards::<D>(&self.devices);
         }
@@ -157,6 +158,7 @@ impl<D: Compositor> Runtime<D> {
         let is_paused = self.session.is_paused();
         self.outputs
             .publish::<D>(&mut self.devices, is_paused, &mut self.shared);
+        self.captures_follow_outputs();
         #[cfg(feature = "protocols")]
         self.protocols
             .announce::<D>(&self.outputs, self.shared.now());
@@ -193,8 +195,6 @@ impl<D: Compositor> Runtime<D> {
                 .filter(|_| !self.requests.is_under_way()),
             #[cfg(feature = "protocols")]
             self.queries.deadline(self.shared.now()),
-            #[cfg(feature = "protocols")]
-            super::capture::deadline(&self.protocols, self.shared.now()),
         ];
         deadlines.into_iter().flatten().min()
     }

@@ -1,7 +1,7 @@
 //! One turn of the runtime: take an event, move the cards on, tell the compositor, draw what is due,
 //! and set the timer. The compositor is called only in a turn, and never while the runtime is borrowed.
 
-use super::{Compositor, Runtime, compositor::deliver_notices, first_frames, frames};
+use super::{Compositor, Runtime, capture, compositor::deliver_notices, first_frames, frames};
 use crate::{
     base::Sources,
     session::{HostEvent, SessionHandler, lid_state},
@@ -65,14 +65,15 @@ fn finish_turn<D: Compositor>(state: &mut D) {
     #[cfg(feature = "protocols")]
     {
         super::pacing::release_due(state);
-        super::capture::serve(state);
         super::control::answer_queries(state.runtime());
     }
+    capture::serve(state);
 
     let runtime = state.runtime();
     let deadlines = [
         runtime.devices.frame_deadline(),
         runtime.deadline(),
+        runtime.capture_deadline(),
         #[cfg(feature = "protocols")]
         runtime.next_timed_commit(),
     ];

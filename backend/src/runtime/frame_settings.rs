@@ -63,7 +63,6 @@ impl FrameSettings {
         self.purpose
     }
 
-    #[cfg(feature = "protocols")]
     pub(super) fn set_purpose(&mut self, purpose: DrawPurpose) {
         self.purpose = purpose;
     }

@@ -7,7 +7,10 @@ use crate::{
     scanout::{Drawn, FrameContext},
 };
 use headway_output_manager::internal::CrtcId;
-use smithay::output::Output;
+use smithay::{
+    output::Output,
+    utils::{Physical, Point},
+};
 use std::time::Duration;
 
 /// Tells the compositor when an output's next frame will be shown.
@@ -25,6 +28,16 @@ pub(super) fn elements<D: Compositor, R: ScanoutRenderer>(
 ) -> Vec<Tolerant<D::Element<R>>> {
     let elements = state.elements(renderer, output);
     elements.into_iter().map(Tolerant).collect()
+}
+
+/// Where the pointer is in an output's pixels, upright.
+pub(super) fn pointer_on<D: Compositor>(
+    state: &mut D,
+    output: &Output,
+) -> Option<Point<i32, Physical>> {
+    let inside = state.pointer()? - output.current_location().to_f64();
+    let scale = output.current_scale().fractional_scale();
+    Some(inside.to_physical(scale).to_i32_round())
 }
 
 /// Draws and flips each of a card's frames whose time has come.
@@ -57,10 +70,9 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
         let Some(drawn) = submit(state.runtime(), id, crtc, drawn) else {
             continue;
         };
-        #[cfg(feature = "protocols")]
-        if drawn.has_changed {
-            state.runtime().protocols.capture.output_damaged(&output);
-        }
+        state
+            .runtime()
+            .captures_follow_frame(&output, drawn.has_changed);
         if let Some(feedback) = state.frame_drawn(&output, &drawn.states)
             && let Some(device) = state.runtime().devices.get_mut(id)
             && let Some(surface) = device.surface_mut(crtc)
@@ -95,11 +107,7 @@ fn draw<D: Compositor, R: ScanoutRenderer>(
     token: u64,
 ) -> Result<Option<Drawn>, DrawError> {
     let elements = elements(state, renderer, output);
-    let pointer = state.pointer().map(|pointer| {
-        let inside = pointer - output.current_location().to_f64();
-        let scale = output.current_scale().fractional_scale();
-        inside.to_physical(scale).to_i32_round()
-    });
+    let pointer = pointer_on(state, output);
     let runtime = state.runtime();
     let Some(device) = runtime.devices.get_mut(id) else {
         return Ok(None);

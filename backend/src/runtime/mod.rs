@@ -10,6 +10,7 @@
 //! | [`Wanted`] | The policy with its files, and the gamma tables: what the outputs should show |
 //! | [`Requests`] | The requests to change that, of which one at a time is tested and committed |
 //! | [`VirtualOutputs`] | Which outputs with no cable there are, and the card that holds them |
+//! | [`Captures`] | The captures and screencasts that are being drawn, and their damage |
 //! | [`Writebacks`] | The captures that wait for a writeback connector |
 //! | [`FrameSettings`] | What the compositor has said about tearing, planes and the cursor |
 //! | [`ShownWaits`] | The callbacks that wait until every monitor shows a new frame |
@@ -17,7 +18,6 @@
 //! | [`SlowTick`] | A second timer, for the clients that no frame shows |
 
 mod advance;
-#[cfg(feature = "protocols")]
 mod capture;
 mod card_choice;
 mod compositor;
@@ -46,6 +46,7 @@ mod wakeup;
 mod wanted;
 mod writebacks;
 
+pub use capture::{Screencast, ScreencastBuffer, ScreencastFrame};
 pub(crate) use card_choice::CardChoice;
 pub(crate) use compositor::Compositor;
 #[cfg(feature = "protocols")]
@@ -67,6 +68,7 @@ use crate::{
     storage::{FileOptions, Files},
     wayland::{Buffers, FenceWaits, LayoutOwner, Outputs, surfaces_drawn},
 };
+use capture::Captures;
 use headway_output_manager::{Config, Gamma, HeadId, Refusal, SurfaceColor};
 use requests::Requests;
 use shown::ShownWaits;
@@ -107,6 +109,7 @@ pub(crate) struct Runtime<D: 'static> {
     wanted: Wanted,
     requests: Requests<D>,
     virtual_outputs: VirtualOutputs,
+    captures: Captures<D>,
     writebacks: Writebacks<D>,
     frames: FrameSettings,
     shown_waits: ShownWaits<D>,
@@ -164,6 +167,7 @@ impl<D: Compositor> Runtime<D> {
             wanted: Wanted::new(policy, files),
             requests: Requests::new(),
             virtual_outputs: VirtualOutputs::default(),
+            captures: Captures::new(event_loop.clone()),
             writebacks: Writebacks::new(),
             frames,
             shown_waits: ShownWaits::new(),
@@ -218,6 +222,7 @@ impl<D: Compositor> Runtime<D> {
                 surface.redraw_everything(now);
             }
         }
+        self.forget_captured_pictures(output);
         self.schedule_redraw(output);
     }
 
@@ -301,6 +306,7 @@ impl<D> Runtime<D> {
     pub fn when_shown(&mut self, done: Answer<D>) {
         self.shown_waits
             .add(done, &mut self.devices, &mut self.shared);
+        self.restart_captures();
         self.wake();
     }
 

@@ -18,7 +18,7 @@ type Area = Rectangle<i32, Physical>;
 
 /// An element's visible area and its way to the screen, where Smithay's tracker cannot know them.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct StateOverride {
+pub(crate) struct StateOverride {
     pub id: Id,
     pub visible_area: usize,
     pub presentation: RenderElementPresentationState,
@@ -57,7 +57,7 @@ struct Known {
 /// Smithay's tracker compares every element with every other. While nothing moves, what it last found
 /// still holds, and only the elements that have new content need a look.
 #[derive(Debug)]
-pub(super) struct DamageTracker {
+pub(crate) struct DamageTracker {
     view: View,
     tracker: OutputDamageTracker,
     known: Option<Vec<Known>>,
@@ -84,6 +84,18 @@ impl DamageTracker {
 
     pub fn effects(&mut self) -> &mut EffectCaches {
         &mut self.effects
+    }
+
+    /// Whether its last frame had just these elements, as they are now.
+    pub fn has_seen<E: Element>(&self, elements: &[E]) -> bool {
+        let is_same = |(known, element): (&Known, &E)| {
+            known.id == *element.id()
+                && known.commit == element.current_commit()
+                && known.pose == Pose::of(element, self.view)
+        };
+        self.known.as_ref().is_some_and(|known| {
+            known.len() == elements.len() && known.iter().zip(elements).all(is_same)
+        })
     }
 
     /// Returns the damage, and brings the states and the effects' caches up to date.

@@ -24,6 +24,7 @@ mod surface;
 mod swapchain;
 mod why_composed;
 
+pub(crate) use damage_tracker::DamageTracker;
 pub(crate) use flip_threads::{FlipReport, FlipThreads};
 pub(crate) use flipping::FlipFailure;
 pub(crate) use frame::{Drawn, FrameContext};

@@ -20,7 +20,7 @@ use smithay::{
     backend::{
         allocator::Format,
         renderer::{
-            element::Id,
+            element::{Element, Id},
             utils::{Buffer as ClientBuffer, CommitCounter},
         },
     },
@@ -234,6 +234,14 @@ impl Surface {
             self.source = Source::new(&source.output, source.mirror, &self.colors);
             self.fullscreen_client = None;
         }
+    }
+
+    /// The buffer in which just these elements were composed, if the latest frame has one.
+    pub fn buffer_showing<E: Element>(&self, view: View, elements: &[E]) -> Option<&Buffer> {
+        let source = self.source.as_ref()?;
+        let is_same =
+            source.mirror.is_none() && source.view == view && source.damage.has_seen(elements);
+        self.swapchain.present().filter(|_| is_same)
     }
 
     /// Whether the screen may still show a frame that was begun before this token was given out.

@@ -69,6 +69,11 @@ impl Swapchain {
         }
     }
 
+    /// The buffer that holds the present picture, if there is one.
+    pub fn present(&self) -> Option<&Buffer> {
+        self.buffers.first().filter(|first| first.damage.is_empty())
+    }
+
     /// The buffer that holds the present picture if there is one, else the free one that lacks least.
     pub fn acquire(&mut self) -> Option<&mut Buffer> {
         if !self.buffers.first()?.damage.is_empty() {

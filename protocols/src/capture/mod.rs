@@ -1,36 +1,45 @@
-//! Pictures of outputs, into `wl_shm` buffers: ext-image-copy-capture and wlr-screencopy.
+//! Pictures of outputs and their cursors: ext-image-copy-capture and wlr-screencopy.
 //!
 //! Tell the state when an output has a new frame, changes or goes. After that, after
 //! [`CaptureHandler::capture_requested`], and at [`CaptureState::deadline`], serve what
-//! [`CaptureState::take_due`] returns.
+//! [`CaptureState::take_due`] returns. Clients are offered XRGB8888 in shared memory, until
+//! [`CaptureState::set_formats`] and [`CaptureState::offer_cursors`] add more.
 
+mod buffers;
+mod cursor;
+mod formats;
 mod image_copy;
 mod request;
 mod screencopy;
+mod subject;
 
+pub use cursor::CursorPlace;
+pub use formats::BufferFormats;
 pub use request::Capture;
 
 use crate::{Own, Visibility, quota::Quota};
+use buffers::BufferContents;
+use cursor::CursorSession;
 use objects::*;
-use request::{Frame, Source};
+use request::Progress;
 use smithay::{
     output::{Output, WeakOutput},
     reexports::wayland_server::{
-        Client, Dispatch, DisplayHandle, GlobalDispatch,
-        backend::ObjectId,
-        protocol::{wl_buffer::WlBuffer, wl_output::WlOutput, wl_shm::Format},
+        Client, Dispatch, DisplayHandle, GlobalDispatch, backend::ObjectId,
     },
-    utils::{Physical, Size},
-    wayland::shm,
+    utils::{Physical, Rectangle},
 };
 use std::{
+    collections::HashMap,
     sync::{Arc, atomic::AtomicBool},
     time::Duration,
 };
+use subject::facts;
 
-const BYTES_PER_PIXEL: i32 = 4;
+type Area = Rectangle<i32, Physical>;
+
 /// Each capture costs a copy of a screen, so one client must not queue many.
-const MAX_WAITING_PER_CLIENT: usize = 32;
+const MAX_CAPTURES_PER_CLIENT: usize = 32;
 const MAX_SESSIONS_PER_CLIENT: usize = 256;
 
 /// What a compositor implements to serve the protocols.
@@ -51,7 +60,7 @@ pub trait CaptureHandler:
     /// The protocols' state.
     fn capture_state(&mut self) -> &mut CaptureState;
 
-    /// A capture has joined the queue.
+    /// A client has asked for a capture, or for a cursor session.
     fn capture_requested(&mut self);
 }
 
@@ -61,7 +70,13 @@ pub struct CaptureState {
     waiting: Vec<Capture>,
     last_captures: Vec<LastCapture>,
     sessions: Vec<image_copy::Session>,
-    quota: Quota,
+    cursor_sessions: Vec<CursorSession>,
+    offers_cursors: bool,
+    /// For each screencopy manager.
+    progress: HashMap<ObjectId, Vec<(WeakOutput, Progress)>>,
+    contents: BufferContents,
+    session_quota: Quota,
+    capture_quota: Quota,
 }
 
 /// The last capture of an output by one manager or session. It is kept until the output is damaged.
@@ -72,29 +87,10 @@ struct LastCapture {
     output: WeakOutput,
     /// One refresh period after the capture, when the same picture may be captured again.
     next_allowed: Duration,
-    /// Whether the picture reached the client.
-    was_delivered: Arc<AtomicBool>,
-}
-
-/// Marks an output whose `wl_output` objects outlive it.
-struct Gone;
-
-fn is_live(output: &Output) -> bool {
-    output.user_data().get::<Gone>().is_none()
-}
-
-fn live_output(resource: &WlOutput) -> Option<Output> {
-    Output::from_resource(resource).filter(is_live)
-}
-
-fn buffer_fits(buffer: &WlBuffer, size: Size<i32, Physical>) -> bool {
-    let fits = shm::with_buffer_contents(buffer, |_, _, layout| {
-        matches!(layout.format, Format::Xrgb8888)
-            && layout.width == size.w
-            && layout.height == size.h
-            && layout.stride >= size.w * BYTES_PER_PIXEL
-    });
-    fits.unwrap_or(false)
+    /// Whether the client has that picture.
+    is_up_to_date: Arc<AtomicBool>,
+    /// Whether a frame has since found the screen unchanged.
+    was_redrawn: bool,
 }
 
 /// Assumes 60 Hz if the rate is not known.
@@ -134,32 +130,94 @@ impl CaptureState {
         let visibility = Visibility::new(image_copy);
         display.create_global::<D, ExtOutputImageCaptureSourceManagerV1, _>(1, visibility.clone());
         display.create_global::<D, ExtImageCopyCaptureManagerV1, _>(1, visibility);
-        let quota = Quota::new(MAX_SESSIONS_PER_CLIENT);
         CaptureState {
             waiting: Vec::new(),
             last_captures: Vec::new(),
             sessions: Vec::new(),
-            quota,
+            cursor_sessions: Vec::new(),
+            offers_cursors: false,
+            progress: HashMap::new(),
+            contents: BufferContents::default(),
+            session_quota: Quota::new(MAX_SESSIONS_PER_CLIENT),
+            capture_quota: Quota::new(MAX_CAPTURES_PER_CLIENT),
+        }
+    }
+
+    /// Says which buffers an output can be captured into.
+    pub fn set_formats(&mut self, output: &Output, formats: BufferFormats) {
+        if facts(output).formats != formats {
+            facts(output).formats = formats;
+            self.output_changed(output);
+        }
+    }
+
+    /// Serves cursor sessions, which otherwise stop at once. Before each [`take_due`](Self::take_due),
+    /// call [`set_cursor`](Self::set_cursor) for each of the [`outdated_cursors`](Self::outdated_cursors).
+    pub fn offer_cursors(&mut self) {
+        self.offers_cursors = true;
+    }
+
+    /// The outputs whose cursor a client follows, and may have changed.
+    pub fn outdated_cursors(&self) -> Vec<Output> {
+        let mut outputs = Vec::new();
+        for session in &self.cursor_sessions {
+            outputs.extend(session.outdated_output().filter(|it| !outputs.contains(it)));
+        }
+        outputs
+    }
+
+    /// Says where an output shows the cursor, if it does. With none, a capture of the cursor keeps its
+    /// size and is to be transparent.
+    pub fn set_cursor(&mut self, output: &Output, place: Option<CursorPlace>) {
+        let size = place.map(|place| place.area.size);
+        if size.is_some() && facts(output).cursor_size != size {
+            facts(output).cursor_size = size;
+            self.announce_constraints();
+        }
+        for session in &mut self.cursor_sessions {
+            session.announce(output, place);
         }
     }
 
     /// The output shows something new.
     pub fn output_damaged(&mut self, output: &Output) {
         self.last_captures.retain(|last| last.output != *output);
+        self.output_redrawn(output);
+    }
+
+    /// The output shows the same, but a capture may not, as when it leaves a window out. For a
+    /// compositor that tracks the damage of captures, and calls [`keep_waiting`](Self::keep_waiting).
+    pub fn output_redrawn(&mut self, output: &Output) {
+        for last in &mut self.last_captures {
+            last.was_redrawn |= last.output == *output;
+        }
+        for session in &mut self.cursor_sessions {
+            session.output_redrawn(output);
+        }
     }
 
     /// The output's mode or transform has changed.
     pub fn output_changed(&mut self, output: &Output) {
         self.output_damaged(output);
+        self.announce_constraints();
+    }
+
+    /// The output has gone for good.
+    pub fn output_removed(&mut self, output: &Output) {
+        facts(output).is_gone = true;
+        self.output_changed(output);
+        self.set_cursor(output, None);
+    }
+
+    fn announce_constraints(&mut self) {
         for session in &mut self.sessions {
             session.announce();
         }
     }
 
-    /// The output has gone for good.
-    pub fn output_removed(&mut self, output: &Output) {
-        output.user_data().insert_if_missing_threadsafe(|| Gone);
-        self.output_changed(output);
+    /// Whether a capture of an output waits.
+    pub fn is_awaited(&self, output: &Output) -> bool {
+        self.waiting.iter().any(|it| it.source.output == *output)
     }
 
     /// When the next capture is due, if nothing changes until then.
@@ -179,30 +237,57 @@ impl CaptureState {
         };
         let due: Vec<Capture> = self.waiting.extract_if(.., is_due).collect();
         for capture in &due {
-            let period = refresh_period(capture.output());
-            self.last_captures
-                .retain(|last| !capture.has_same_source(last));
-            self.last_captures.push(LastCapture {
-                owner: capture.source.owner.clone(),
-                output: capture.source.output.clone(),
-                next_allowed: now.saturating_add(period),
-                was_delivered: capture.was_delivered.clone(),
-            });
+            self.record(capture, capture.is_up_to_date.clone(), now);
         }
         due
+    }
+
+    /// Takes back a capture that [waits for damage](Capture::waits_for_damage) and has none. It is due
+    /// again after the output's next frame.
+    pub fn keep_waiting(&mut self, capture: Capture, now: Duration) {
+        self.record(&capture, Arc::new(AtomicBool::new(true)), now);
+        if !capture.is_cancelled() {
+            self.waiting.push(capture);
+        }
+    }
+
+    fn record(&mut self, capture: &Capture, is_up_to_date: Arc<AtomicBool>, now: Duration) {
+        self.last_captures
+            .retain(|last| !capture.has_same_source(last));
+        self.last_captures.push(LastCapture {
+            owner: capture.source.owner.clone(),
+            output: capture.source.output.clone(),
+            next_allowed: now.saturating_add(refresh_period(capture.output())),
+            is_up_to_date,
+            was_redrawn: false,
+        });
+    }
+
+    /// What a screencopy manager was last sent of an output.
+    fn progress_of(&mut self, manager: ObjectId, output: &Output) -> Progress {
+        let known = self.progress.entry(manager).or_default();
+        if let Some((_, progress)) = known.iter().find(|(other, _)| other == output) {
+            return progress.clone();
+        }
+        known.retain(|(other, _)| other.upgrade().is_some());
+        let progress = Progress::default();
+        known.push((output.downgrade(), progress.clone()));
+        progress
     }
 
     /// A frame, a manager or a session was destroyed.
     fn forget(&mut self, object: &ObjectId) {
         self.waiting.retain(|capture| capture.frame_id() != *object);
         self.last_captures.retain(|last| last.owner != *object);
+        self.progress.remove(object);
     }
 }
 
 #[doc(hidden)]
 pub mod objects {
     pub use super::{
-        image_copy::{CursorData, FrameData, SessionData, SourceData},
+        cursor::CursorData,
+        image_copy::{FrameData, SessionData, SourceData},
         screencopy::ScreencopyData,
     };
     pub use smithay::reexports::{

@@ -1,7 +1,10 @@
 //! wlr-screencopy, versions 1 to 3.
 
 use super::{
-    BYTES_PER_PIXEL, Capture, CaptureHandler, CaptureState, Frame, Source, buffer_fits, live_output,
+    Capture, CaptureHandler, CaptureState,
+    formats::{BYTES_PER_PIXEL, Constraints},
+    request::{Frame, Source, Target},
+    subject::{Subject, live_output},
 };
 use crate::Own;
 use smithay::{
@@ -12,12 +15,12 @@ use smithay::{
             zwlr_screencopy_manager_v1::{self as manager, ZwlrScreencopyManagerV1},
         },
         wayland_server::{
-            Client, DataInit, Dispatch, DisplayHandle, Resource,
-            backend::ClientId,
-            protocol::{wl_output::WlOutput, wl_shm::Format},
+            Client, DataInit, Dispatch, DisplayHandle, Resource, backend::ClientId,
+            protocol::wl_output::WlOutput,
         },
     },
     utils::{Physical, Rectangle, Size},
+    wayland::shm::fourcc_to_shm_format,
 };
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -26,7 +29,7 @@ pub(super) const VERSION: u32 = 3;
 /// The data of a `zwlr_screencopy_frame_v1`.
 #[derive(Debug)]
 pub struct ScreencopyData {
-    source: Option<Source>,
+    offer: Option<(Source, Constraints)>,
     used: AtomicBool,
 }
 
@@ -52,33 +55,54 @@ fn buffer_region(
     Some(transform.invert().transform_rect_in(region, &upright))
 }
 
-/// What a frame captures: the `logical` x, y, width and height, or else the whole output.
-fn source_of(
+/// What a frame captures, and into what: the `logical` x, y, width and height, or else the whole output.
+fn offer(
+    state: &mut CaptureState,
     manager: &ZwlrScreencopyManagerV1,
     output: &WlOutput,
     logical: Option<[i32; 4]>,
-    with_cursor: bool,
-) -> Option<Source> {
+    subject: Subject,
+) -> Option<(Source, Constraints)> {
     let output = live_output(output)?;
-    let output_size = output.current_mode()?.size;
+    let Constraints { size, mut formats } = subject.constraints(Some(output.clone()))?;
     let region = match logical {
-        Some(logical) => buffer_region(&output, output_size, logical)?,
-        None => Rectangle::from_size(output_size),
+        Some(logical) => buffer_region(&output, size, logical)?,
+        None => Rectangle::from_size(size),
     };
-    Some(Source {
+    // Clients answer each format with a copy, so there is one of each kind.
+    formats.shm.truncate(1);
+    formats.dmabuf.truncate(1);
+    let source = Source {
         owner: manager.id(),
+        progress: state.progress_of(manager.id(), &output),
         output: output.downgrade(),
-        output_size,
+        subject,
+        picture_size: size,
         region,
-        with_cursor,
-    })
+    };
+    let size = region.size;
+    Some((source, Constraints { size, formats }))
+}
+
+fn announce(frame: &ZwlrScreencopyFrameV1, Constraints { size, formats }: &Constraints) {
+    let width = size.w as u32;
+    let height = size.h as u32;
+    if let Some(format) = formats.shm.first().copied().and_then(fourcc_to_shm_format) {
+        frame.buffer(format, width, height, width * BYTES_PER_PIXEL as u32);
+    }
+    if frame.version() >= frame::EVT_BUFFER_DONE_SINCE {
+        if let Some(format) = formats.dmabuf.first() {
+            frame.linux_dmabuf(format.code as u32, width, height);
+        }
+        frame.buffer_done();
+    }
 }
 
 global!(CaptureState, CaptureHandler, ZwlrScreencopyManagerV1);
 
 impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, Own, D> for CaptureState {
     fn request(
-        _: &mut D,
+        state: &mut D,
         _: &Client,
         resource: &ZwlrScreencopyManagerV1,
         request: manager::Request,
@@ -103,25 +127,18 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, Own, D> for CaptureSta
             } => (frame, overlay_cursor, output, Some([x, y, width, height])),
             _ => return,
         };
-        let source = source_of(resource, &output, logical, overlay_cursor != 0);
-        let size = source.as_ref().map(|source| source.region.size);
+        let subject = Subject::of_output(overlay_cursor != 0);
         let data = ScreencopyData {
-            source,
+            offer: offer(state.capture_state(), resource, &output, logical, subject),
             used: AtomicBool::new(false),
         };
         let frame = init.init(frame, data);
-        let Some(size) = size else {
-            frame.failed();
-            return;
-        };
-        frame.buffer(
-            Format::Xrgb8888,
-            size.w as u32,
-            size.h as u32,
-            (size.w * BYTES_PER_PIXEL) as u32,
-        );
-        if frame.version() >= frame::EVT_BUFFER_DONE_SINCE {
-            frame.buffer_done();
+        match frame
+            .data()
+            .and_then(|data: &ScreencopyData| data.offer.as_ref())
+        {
+            Some((_, constraints)) => announce(&frame, constraints),
+            None => frame.failed(),
         }
     }
 
@@ -133,7 +150,7 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyManagerV1, Own, D> for CaptureSta
 impl<D: CaptureHandler> Dispatch<ZwlrScreencopyFrameV1, ScreencopyData, D> for CaptureState {
     fn request(
         state: &mut D,
-        _: &Client,
+        client: &Client,
         frame: &ZwlrScreencopyFrameV1,
         request: frame::Request,
         data: &ScreencopyData,
@@ -145,24 +162,30 @@ impl<D: CaptureHandler> Dispatch<ZwlrScreencopyFrameV1, ScreencopyData, D> for C
             frame::Request::CopyWithDamage { buffer } => (buffer, true),
             _ => return,
         };
-        let Some(source) = data.source.clone() else {
+        let Some((source, constraints)) = &data.offer else {
             return;
         };
         if data.used.swap(true, Ordering::Relaxed) {
             frame.post_error(frame::Error::AlreadyUsed, "this frame was already copied");
             return;
         }
-        let size = source.region.size;
-        if !buffer_fits(&buffer, size) {
-            let message = format!(
-                "the buffer must be wl_shm, XRGB8888 and {}x{}",
-                size.w, size.h
-            );
+        let Some(format) = constraints.format_of(&buffer) else {
+            let Size { w, h, .. } = constraints.size;
+            let message = format!("the buffer must be {w}x{h}, in a format that was offered");
             frame.post_error(frame::Error::InvalidBuffer, message);
             return;
-        }
+        };
+        // A plain copy writes the whole buffer.
+        let damage = Vec::from_iter((!waits_for_damage).then_some(source.region));
+        let target = Target {
+            buffer,
+            format,
+            damage,
+        };
         let frame = Frame::Screencopy(frame.clone());
-        Capture::new(frame, source, buffer, waits_for_damage).submit(state);
+        let contents = &state.capture_state().contents;
+        Capture::new(frame, source.clone(), target, waits_for_damage, contents)
+            .submit(state, client);
     }
 
     fn destroyed(state: &mut D, _: ClientId, frame: &ZwlrScreencopyFrameV1, _: &ScreencopyData) {

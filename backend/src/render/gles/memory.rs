@@ -66,6 +66,12 @@ impl Gles {
         self.renderer.egl_context().dmabuf_render_formats()
     }
 
+    /// A software renderer gains nothing from a dmabuf, and crashes on some.
+    pub fn drawable_among(&self, formats: &FormatSet) -> FormatSet {
+        let drawable = self.render_formats().intersection(formats);
+        drawable.filter(|_| !self.is_software).copied().collect()
+    }
+
     /// What the renderer can read. Smithay 0.7 imports a linear buffer as one with no modifier, which
     /// some drivers refuse. Clients must not be led to such buffers.
     pub fn readable_formats(&mut self) -> FormatSet {

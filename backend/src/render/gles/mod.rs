@@ -174,13 +174,4 @@ impl ScanoutRenderer for GlesRenderer {
     ) -> Result<Self::Framebuffer<'a>, DrawError> {
         bind(self, &mut buffer.memory)
     }
-
-    #[cfg(feature = "protocols")]
-    fn capture<E: super::RenderElement<Self>>(
-        &mut self,
-        view: super::View,
-        elements: &[E],
-    ) -> Result<Vec<u8>, DrawError> {
-        super::capture_in::<GlesTexture, _, _>(self, Fourcc::Abgr8888, view, elements, read_pixels)
-    }
 }

@@ -121,6 +121,12 @@ impl Protocols {
         if served.contains(Protocol::ColorRepresentation) {
             color.offer_representation::<D>(display);
         }
+        let mut capture = CaptureState::with_filters::<D>(
+            display,
+            may(Protocol::Screencopy, Privilege::Capture),
+            may(Protocol::ImageCopyCapture, Privilege::Capture),
+        );
+        capture.offer_cursors();
         Protocols {
             output_management: OutputManagementState::new::<D>(
                 display,
@@ -132,11 +138,7 @@ impl Protocols {
                 event_loop,
                 may(Protocol::Gamma, Privilege::Gamma),
             ),
-            capture: CaptureState::with_filters::<D>(
-                display,
-                may(Protocol::Screencopy, Privilege::Capture),
-                may(Protocol::ImageCopyCapture, Privilege::Capture),
-            ),
+            capture,
             control: ControlState::new::<D>(display, may(Protocol::Control, Privilege::Configure)),
             leases: LeaseState::new(display, may(Protocol::Lease, Privilege::Lease)),
             security_context,
