@@ -48,7 +48,8 @@ impl Demo {
     ) -> Result<Demo, Fatal> {
         backend.serve_buffers();
         let mut globals = Globals::new(&display, backend.shm_formats());
-        let input = Input::new(globals.seat.new_wl_seat(&display, backend.seat_name()))?;
+        let seat = globals.seat.new_wl_seat(&display, backend.seat_name());
+        let input = Input::new(seat, &display, backend.access())?;
         let idle = Idle::new(&display, event_loop);
         Ok(Demo {
             display,

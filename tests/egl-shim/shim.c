@@ -9,6 +9,7 @@
  *   no-contexts       No context can be made, as while a reset is under way.
  *   explicit-targets  As with NVIDIA, nothing is drawn into a dmabuf that names no modifier.
  *   failed-read       The next read-back fails. The file is then removed.
+ *   slow-fences       A fence has no descriptor, and looks unsignalled to those who do not wait.
  */
 
 #define _GNU_SOURCE
@@ -22,6 +23,7 @@
 
 #define EGL_NONE 0x3038
 #define EGL_EXTENSIONS 0x3055
+#define EGL_TIMEOUT_EXPIRED 0x30f5
 #define EGL_LOSE_CONTEXT_ON_RESET 0x31bf
 #define EGL_DMA_BUF_PLANE0_MODIFIER_LO 0x3443
 #define GL_GUILTY_CONTEXT_RESET 0x8253
@@ -171,14 +173,30 @@ static void *map_buffer(unsigned target, long offset, long length, unsigned acce
 	return REAL("glMapBufferRange", void *, unsigned, long, long, unsigned)(target, offset, length, access);
 }
 
+static int wait_for_fence(void *display, void *fence, int flags, unsigned long timeout)
+{
+	if (!timeout && is_on("slow-fences"))
+		return EGL_TIMEOUT_EXPIRED;
+	return REAL("eglClientWaitSync", int, void *, void *, int, unsigned long)(display, fence, flags, timeout);
+}
+
+static int export_fence(void *display, void *fence)
+{
+	if (is_on("slow-fences"))
+		return -1;
+	return REAL("eglDupNativeFenceFDANDROID", int, void *, void *)(display, fence);
+}
+
 void *eglGetProcAddress(const char *name)
 {
 	static const struct {
 		const char *name;
 		void *function;
 	} staged[] = {
+		{ "eglClientWaitSync", wait_for_fence },
 		{ "eglCreateContext", create_context },
 		{ "eglCreateImageKHR", create_image },
+		{ "eglDupNativeFenceFDANDROID", export_fence },
 		{ "eglGetProcAddress", eglGetProcAddress },
 		{ "eglQueryString", query_string },
 		{ "glCheckFramebufferStatus", framebuffer_status },

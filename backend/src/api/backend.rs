@@ -124,6 +124,12 @@ impl<D: BackendHandler> Backend<D> {
         self.runtime.set_ignored_cards(cards)
     }
 
+    /// [`Options::access`], for privileged globals of the compositor's own.
+    #[cfg(feature = "protocols")]
+    pub fn access(&mut self) -> &wayland::protocols::Access {
+        self.runtime.protocols().access()
+    }
+
     /// The seat's name, for `wl_seat`.
     pub fn seat_name(&self) -> String {
         self.runtime.session().host().seat_name()

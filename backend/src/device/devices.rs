@@ -147,6 +147,12 @@ impl Devices {
         self.values().flat_map(|device| device.surfaces().values())
     }
 
+    /// The surface of an output's own monitor, unless that is being set up.
+    pub fn own_surface(&self, output: &Output) -> Option<&Surface> {
+        self.surfaces()
+            .find(|surface| surface.own_output() == Some(output))
+    }
+
     /// The surface that draws an output's own frames, unless the output sleeps or is being set up.
     pub fn drawing_surface(&self, output: &Output) -> Option<&Surface> {
         self.surfaces()

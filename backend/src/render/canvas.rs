@@ -70,14 +70,12 @@ impl<'a> Pixels<'a> {
 
 impl Buffer {
     /// Its picture, if the CPU has drawn it, and in this format.
-    pub fn pixels(&self, _format: Fourcc) -> Option<Pixels<'_>> {
+    pub fn pixels(&self, format: Fourcc) -> Option<Pixels<'_>> {
         match &self.memory {
+            _ if self.format != format => None,
             #[cfg(feature = "pixman")]
-            super::buffer::Memory::Dumb(super::pixman::Memory { image, .. })
-                if Fourcc::try_from(image.format()).ok() == Some(_format) =>
-            {
-                Some(Pixels::of(image))
-            }
+            super::buffer::Memory::Dumb(memory) => Some(Pixels::of(&memory.image)),
+            #[cfg(feature = "gles")]
             _ => None,
         }
     }

@@ -9,7 +9,7 @@ use headway_output_manager::{NoBuffer, OwnFailure};
 use smithay::{
     backend::{
         allocator::{
-            Buffer as _, Fourcc, Modifier,
+            Buffer as _, Modifier,
             dmabuf::{Dmabuf, DmabufMappingMode},
         },
         renderer::{Bind, pixman::PixmanRenderer},

@@ -86,7 +86,7 @@ pub(super) fn draw_due<D: Compositor>(state: &mut D, id: DeviceId) {
     }
 }
 
-fn recover_renderers<D: Compositor>(state: &mut D) {
+pub(super) fn recover_renderers<D: Compositor>(state: &mut D) {
     let runtime = state.runtime();
     if runtime
         .session

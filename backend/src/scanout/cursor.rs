@@ -241,10 +241,10 @@ impl Image {
     }
 }
 
-#[cfg(all(test, feature = "pixman", feature = "protocols"))]
+#[cfg(all(test, feature = "pixman"))]
 mod tests {
     use super::*;
-    use crate::render::ScanoutRenderer;
+    use crate::render::{CaptureRenderer, EffectCaches};
     use smithay::backend::renderer::{
         element::{Kind, memory::*},
         pixman::PixmanRenderer,
@@ -284,12 +284,21 @@ mod tests {
                 size: (2, 2).into(),
                 pitch: 8,
             };
-            let drawn: Vec<u8> = renderer
-                .capture(view, &[element])
-                .unwrap()
-                .into_iter()
-                .step_by(4)
-                .collect();
+            let mut canvas = renderer.create_canvas(view.size, Fourcc::Xrgb8888).unwrap();
+            let mut target = renderer.bind_canvas(&mut canvas).unwrap();
+            let effects = &mut EffectCaches::default();
+            let done = view.paint(
+                &mut renderer,
+                &mut target,
+                vec![view.area()],
+                &[element],
+                effects,
+            );
+            done.unwrap().wait().unwrap();
+            let mut drawn: Vec<u8> = Vec::new();
+            let read =
+                renderer.end_reading(&mut canvas, |it| drawn.extend(it.bytes.iter().step_by(4)));
+            read.unwrap();
             let copied = [(0, 0), (1, 0), (0, 1), (1, 1)].map(|pixel| look.pixel(&image, pixel)[0]);
             assert_eq!(drawn, copied, "{own:?} on {transform:?}");
         }

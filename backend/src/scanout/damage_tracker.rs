@@ -91,7 +91,7 @@ impl DamageTracker {
         let is_same = |(known, element): (&Known, &E)| {
             known.id == *element.id()
                 && known.commit == element.current_commit()
-                && known.pose == Pose::of(element, self.view)
+                && known.pose == Pose::of(element, &self.view)
         };
         self.known.as_ref().is_some_and(|known| {
             known.len() == elements.len() && known.iter().zip(elements).all(is_same)

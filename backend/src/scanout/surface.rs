@@ -170,6 +170,10 @@ impl Surface {
         &self.color
     }
 
+    pub fn colors(&self) -> &Colors {
+        &self.colors
+    }
+
     pub fn buffer_kind(&self) -> BufferKind {
         self.swapchain.kind()
     }
@@ -237,10 +241,10 @@ impl Surface {
     }
 
     /// The buffer in which just these elements were composed, if the latest frame has one.
-    pub fn buffer_showing<E: Element>(&self, view: View, elements: &[E]) -> Option<&Buffer> {
+    pub fn buffer_showing<E: Element>(&self, view: &View, elements: &[E]) -> Option<&Buffer> {
         let source = self.source.as_ref()?;
         let is_same =
-            source.mirror.is_none() && source.view == view && source.damage.has_seen(elements);
+            source.mirror.is_none() && source.view == *view && source.damage.has_seen(elements);
         self.swapchain.present().filter(|_| is_same)
     }
 

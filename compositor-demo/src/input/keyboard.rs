@@ -48,20 +48,33 @@ fn shortcut(held: &ModifiersState, key: &KeysymHandle<'_>) -> Option<Shortcut> {
 
 impl Demo {
     pub(super) fn key<B: InputBackend>(&mut self, event: &impl KeyboardKeyEvent<B>) {
-        let code = event.key_code();
-        let state = event.state();
-        let serial = SERIAL_COUNTER.next_serial();
+        self.use_real_keyboards();
+        self.key_changed(event.key_code(), event.state(), event.time_msec(), None);
+    }
+
+    /// `modifiers` are those of a virtual keyboard, which its keys do not change.
+    pub(super) fn key_changed(
+        &mut self,
+        code: Keycode,
+        state: KeyState,
+        time: u32,
+        modifiers: Option<ModifiersState>,
+    ) {
         let keyboard = self.input.keyboard.clone();
-        let intercepted = keyboard.input(
-            self,
-            code,
-            state,
-            serial,
-            event.time_msec(),
-            |demo, held, key| demo.filter_key(code, state, held, &key),
-        );
-        if let Some(Some(shortcut)) = intercepted {
-            self.run_shortcut(shortcut);
+        let (filtered, changes_modifiers) =
+            keyboard.input_intercept(self, code, state, |demo, held, key| {
+                demo.filter_key(code, state, held, &key)
+            });
+        if let Some(modifiers) = modifiers {
+            self.set_modifiers(modifiers);
+        }
+        match filtered {
+            FilterResult::Forward => {
+                let serial = SERIAL_COUNTER.next_serial();
+                keyboard.input_forward(self, code, state, serial, time, changes_modifiers);
+            }
+            FilterResult::Intercept(Some(shortcut)) => self.run_shortcut(shortcut),
+            FilterResult::Intercept(None) => {}
         }
     }
 

@@ -5,10 +5,13 @@ mod keyboard;
 mod nested;
 mod pointer;
 mod touch;
+mod virtual_keyboard;
+mod virtual_pointer;
 
 pub use idle::Idle;
 
 use crate::{Fatal, state::Demo};
+use headway_backend::Access;
 use smithay::{
     backend::{
         input::{Event, InputBackend, InputEvent, PointerButtonEvent, TouchEvent, TouchSlot},
@@ -22,7 +25,7 @@ use smithay::{
     },
     reexports::{
         input::{Device, DeviceCapability},
-        wayland_server::{Resource, protocol::wl_surface::WlSurface},
+        wayland_server::{DisplayHandle, Resource, protocol::wl_surface::WlSurface},
     },
     utils::{Logical, Point},
     wayland::selection::{
@@ -30,6 +33,8 @@ use smithay::{
     },
 };
 use std::collections::HashMap;
+use virtual_keyboard::VirtualKeyboards;
+use virtual_pointer::serve_virtual_pointers;
 
 const REPEAT_DELAY_MS: i32 = 400;
 const REPEATS_PER_SECOND: i32 = 30;
@@ -50,18 +55,25 @@ pub struct Input {
     /// The surface under the pointer, and its origin.
     hovered: Option<(WlSurface, Point<f64, Logical>)>,
     keyboards: Vec<Device>,
+    virtual_keyboards: VirtualKeyboards,
     /// Keys whose press was a shortcut, so that clients do not see their release either.
     swallowed: Vec<Keycode>,
 }
 
 impl Input {
-    pub fn new(mut seat: Seat<Demo>) -> Result<Input, Fatal> {
+    /// Whoever may capture the screen may also use virtual devices.
+    pub fn new(
+        mut seat: Seat<Demo>,
+        display: &DisplayHandle,
+        access: &Access,
+    ) -> Result<Input, Fatal> {
         // With no names given, xkbcommon reads XKB_DEFAULT_*.
         let keyboard = seat
             .add_keyboard(XkbConfig::default(), REPEAT_DELAY_MS, REPEATS_PER_SECOND)
             .map_err(|_| NO_KEYMAP)?;
         let pointer = seat.add_pointer();
         let touch = seat.add_touch();
+        serve_virtual_pointers(display, access.clone());
         Ok(Input {
             seat,
             keyboard,
@@ -72,6 +84,7 @@ impl Input {
             touched: HashMap::new(),
             hovered: None,
             keyboards: Vec::new(),
+            virtual_keyboards: VirtualKeyboards::new(display, access.clone()),
             swallowed: Vec::new(),
         })
     }

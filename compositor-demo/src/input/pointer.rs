@@ -18,7 +18,10 @@ const BTN_LEFT: u32 = 0x110;
 const BTN_RIGHT: u32 = 0x111;
 
 /// The point of an area that is nearest to `wanted`.
-fn nearest_in(area: Rectangle<i32, Logical>, wanted: Point<f64, Logical>) -> Point<f64, Logical> {
+pub(super) fn nearest_in(
+    area: Rectangle<i32, Logical>,
+    wanted: Point<f64, Logical>,
+) -> Point<f64, Logical> {
     if area.to_f64().contains(wanted) {
         return wanted;
     }
@@ -30,7 +33,7 @@ fn nearest_in(area: Rectangle<i32, Logical>, wanted: Point<f64, Logical>) -> Poi
 }
 
 impl Demo {
-    fn output_areas(&self) -> impl Iterator<Item = Rectangle<i32, Logical>> {
+    pub(super) fn output_areas(&self) -> impl Iterator<Item = Rectangle<i32, Logical>> {
         self.space
             .outputs()
             .filter_map(|output| self.space.output_geometry(output))

@@ -3,9 +3,11 @@
 pub mod color;
 mod lock;
 pub mod player;
+mod recorder;
 mod window;
 
 pub use lock::LockScreen;
+pub use recorder::{Constraints, ShmBuffer};
 pub use window::Window;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};

@@ -52,6 +52,8 @@ fn a_sandboxed_client_can_neither_control_nor_capture() {
             "zwlr_output_manager_v1",
             "zwlr_output_power_manager_v1",
             "zwlr_screencopy_manager_v1",
+            "zwlr_virtual_pointer_manager_v1",
+            "zwp_virtual_keyboard_manager_v1",
         ]
     );
     inside.window((50, 50), 0xff0000);

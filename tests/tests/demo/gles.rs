@@ -11,7 +11,7 @@ use std::{os::unix::fs::FileExt, path::Path};
 
 const GREEN: u32 = 0x00_ff_00;
 
-fn start(folder: &Path, card: &str, environment: &[(&str, &str)]) -> Demo {
+pub fn start(folder: &Path, card: &str, environment: &[(&str, &str)]) -> Demo {
     let description = folder.join("card.toml");
     std::fs::write(&description, card).unwrap();
     let mut command = demo::command(folder);
@@ -21,7 +21,7 @@ fn start(folder: &Path, card: &str, environment: &[(&str, &str)]) -> Demo {
     Demo::of_another_compositor(command)
 }
 
-fn start_behind_a_shim(folder: &Path) -> (Demo, EglShim) {
+pub fn start_behind_a_shim(folder: &Path) -> (Demo, EglShim) {
     let shim = EglShim::build_in(folder);
     let path = folder.to_str().unwrap();
     let environment = [("LD_LIBRARY_PATH", path), ("HEADWAY_EGL_FAULTS", path)];

@@ -2,43 +2,12 @@
 
 use crate::TWO_MONITORS;
 use headway_tests::{client::Client, demo::Demo, picture::Picture};
-use wayland_client::{Proxy, protocol::wl_buffer::WlBuffer};
-use wayland_protocols::ext::{
-    image_capture_source::v1::client::ext_output_image_capture_source_manager_v1::ExtOutputImageCaptureSourceManagerV1 as Sources,
-    image_copy_capture::v1::client::{
-        ext_image_copy_capture_frame_v1::{self as frame, ExtImageCopyCaptureFrameV1 as Frame},
-        ext_image_copy_capture_manager_v1::{ExtImageCopyCaptureManagerV1 as Manager, Options},
-        ext_image_copy_capture_session_v1::{
-            self as session, ExtImageCopyCaptureSessionV1 as Session,
-        },
-    },
+use wayland_client::Proxy;
+use wayland_protocols::ext::image_copy_capture::v1::client::{
+    ext_image_copy_capture_frame_v1::ExtImageCopyCaptureFrameV1 as Frame,
+    ext_image_copy_capture_manager_v1::{ExtImageCopyCaptureManagerV1 as Manager, Options},
+    ext_image_copy_capture_session_v1::{self as session, ExtImageCopyCaptureSessionV1 as Session},
 };
-
-fn open(client: &Client, options: Options) -> Session {
-    let source = client
-        .bind::<Sources>()
-        .create_source(&client.bind(), &client.queue, ());
-    client
-        .bind::<Manager>()
-        .create_session(&source, options, &client.queue, ())
-}
-
-fn capture(client: &Client, session: &Session, buffer: &WlBuffer) -> Frame {
-    let frame = session.create_frame(&client.queue, ());
-    frame.attach_buffer(buffer);
-    frame.capture();
-    frame
-}
-
-fn outcome(client: &mut Client, frame: Frame) -> String {
-    let is_last =
-        |event: &frame::Event| matches!(event, frame::Event::Ready | frame::Event::Failed { .. });
-    let outcome = client.wait(&frame, |event| {
-        is_last(&event).then(|| format!("{event:?}"))
-    });
-    frame.destroy();
-    outcome
-}
 
 #[test]
 fn a_capture_is_upright_and_equals_grims() {
@@ -62,17 +31,17 @@ fn a_capture_is_upright_and_equals_grims() {
 fn a_session_follows_its_output_to_the_end() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let session = open(&client, Options::empty());
+    let session = client.capture_session(0, Options::empty());
     let (large, _file) = client.buffer((800, 600), 0);
     assert_eq!(
         client.next(&session),
         "BufferSize { width: 800, height: 600 }"
     );
-    let frame = capture(&client, &session, &large);
-    assert_eq!(outcome(&mut client, frame), "Ready");
-    let frame = capture(&client, &session, &large);
+    let frame = client.begin_capture(&session, &large);
+    client.end_capture(frame).unwrap();
+    let frame = client.begin_capture(&session, &large);
     client.window((50, 50), 0xff0000);
-    assert_eq!(outcome(&mut client, frame), "Ready");
+    client.end_capture(frame).unwrap();
 
     demo.run("headwayctl set eDP-1 mode=640x480").unwrap();
     client.wait(&session, |event| {
@@ -85,26 +54,26 @@ fn a_session_follows_its_output_to_the_end() {
         )
         .then_some(())
     });
-    let frame = capture(&client, &session, &large);
-    assert!(outcome(&mut client, frame).contains("BufferConstraints"));
+    let frame = client.begin_capture(&session, &large);
+    assert_eq!(client.end_capture(frame).unwrap_err(), "BufferConstraints");
 
     demo.run("headwayctl sim unplug eDP-1").unwrap();
     client.wait(&session, |event| {
         matches!(event, session::Event::Stopped).then_some(())
     });
-    let frame = capture(&client, &session, &large);
-    assert!(outcome(&mut client, frame).contains("Stopped"));
+    let frame = client.begin_capture(&session, &large);
+    assert_eq!(client.end_capture(frame).unwrap_err(), "Stopped");
 }
 
 #[test]
 fn a_frame_that_fails_on_a_mode_change_does_not_hold_back_the_next() {
     let demo = Demo::on(TWO_MONITORS);
     let mut client = demo.connect();
-    let session = open(&client, Options::empty());
+    let session = client.capture_session(0, Options::empty());
     let (large, _file) = client.buffer((800, 600), 0);
     let (small, _other) = client.buffer((640, 480), 0);
     let waiting = headway_tests::eventually("a frame waits for damage", || {
-        let frame = capture(&client, &session, &large);
+        let frame = client.begin_capture(&session, &large);
         assert!(client.is_served());
         demo.grim("-o DP-1");
         assert!(client.is_served());
@@ -115,9 +84,12 @@ fn a_frame_that_fails_on_a_mode_change_does_not_hold_back_the_next() {
         None
     });
     demo.run("headwayctl set eDP-1 mode=640x480").unwrap();
-    assert!(outcome(&mut client, waiting).contains("BufferConstraints"));
-    let frame = capture(&client, &session, &small);
-    assert_eq!(outcome(&mut client, frame), "Ready");
+    assert_eq!(
+        client.end_capture(waiting).unwrap_err(),
+        "BufferConstraints"
+    );
+    let frame = client.begin_capture(&session, &small);
+    client.end_capture(frame).unwrap();
 }
 
 #[test]
@@ -125,7 +97,7 @@ fn each_protocol_error_is_raised() {
     type Mistake = fn(&Client, &Session);
     let mistakes: [(&str, u32, Mistake); 5] = [
         (Manager::interface().name, 1, |client, _| {
-            open(client, Options::from_bits_retain(2));
+            client.capture_session(0, Options::from_bits_retain(2));
         }),
         (Session::interface().name, 1, |client, session| {
             for _ in 0..2 {
@@ -141,13 +113,15 @@ fn each_protocol_error_is_raised() {
                 .damage_buffer(0, 0, 0, 1)
         }),
         (Frame::interface().name, 3, |client, session| {
-            capture(client, session, &client.buffer((800, 600), 0).0).capture()
+            client
+                .begin_capture(session, &client.buffer((800, 600), 0).0)
+                .capture()
         }),
     ];
     let demo = Demo::on(TWO_MONITORS);
     for (interface, code, mistake) in mistakes {
         let mut client = demo.connect();
-        mistake(&client, &open(&client, Options::empty()));
+        mistake(&client, &client.capture_session(0, Options::empty()));
         assert_eq!(client.error(), Some((interface.into(), code)));
     }
 }

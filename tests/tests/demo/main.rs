@@ -23,6 +23,8 @@ mod output_management_on_a_rig;
 mod pacing;
 mod power_and_gamma;
 mod real_settings;
+mod recording;
+mod remote_input;
 mod screencopy;
 mod selftest;
 mod shell;

@@ -18,7 +18,6 @@ use driver::Driver;
 use smithay::{
     backend::{
         allocator::{
-            Fourcc,
             dmabuf::Dmabuf,
             gbm::{GbmBufferFlags, GbmDevice},
         },

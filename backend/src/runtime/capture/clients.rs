@@ -3,11 +3,13 @@
 use super::{
     super::{Answer, Compositor, Runtime},
     job::{Job, Outcome, Target},
-    subject::{Content, Cursor, Subject},
+    subject::{Content, Cursor, DEEP_FORMAT, Subject},
 };
-use crate::render::{Pixels, with_renderer};
+use crate::render::{CardRenderer, Pixels, with_renderer};
 use headway_protocols::capture::{BufferFormats, Capture, CursorPlace};
-use smithay::{backend::allocator::Fourcc, output::Output};
+use smithay::{
+    backend::allocator::Fourcc, output::Output, reexports::wayland_server::protocol::wl_shm,
+};
 use std::time::Duration;
 
 impl<D> Job<D> for Capture {
@@ -18,7 +20,12 @@ impl<D> Job<D> for Capture {
             Content::of_output(self.wants_cursor())
         };
         let output = self.output()?;
-        Some(Subject { output, content })
+        let is_deep = self.format() == DEEP_FORMAT;
+        Some(Subject {
+            output,
+            content,
+            is_deep,
+        })
     }
 
     fn target(&self) -> Option<Target> {
@@ -79,7 +86,16 @@ impl<D> Runtime<D> {
 
     pub(super) fn offer_capture_formats(&mut self) {
         for output in self.outputs.lit_outputs() {
-            let mut formats = BufferFormats::in_shared_memory([Fourcc::Xrgb8888]);
+            let mut in_memory = vec![Fourcc::Xrgb8888];
+            // GLES 2 has no textures of 10 bits.
+            let has_ten_bits =
+                |it: &CardRenderer| it.shm_formats.contains(&wl_shm::Format::Xbgr2101010);
+            if self.deep_colors(&output).is_some()
+                && self.renderer_of(&output).is_some_and(has_ten_bits)
+            {
+                in_memory.push(DEEP_FORMAT);
+            }
+            let mut formats = BufferFormats::in_shared_memory(in_memory);
             let dmabufs = self.capture_dmabuf_formats(&output);
             if let Some(node) = self.devices.main_renderer().and_then(|it| it.render_node)
                 && !dmabufs.is_empty()
@@ -102,11 +118,15 @@ pub(super) fn update_cursors<D: Compositor>(state: &mut D) {
         let subject = Subject {
             output,
             content: Content::CursorAlone,
+            is_deep: false,
         };
         let renderer = state.runtime().renderer_of(&subject.output);
         let cursor = renderer.map(|it| it.shared.clone()).and_then(|renderer| {
             with_renderer!(&mut *renderer.borrow_mut(), |renderer| {
-                subject.scene(state, renderer, Default::default())?.cursor
+                subject
+                    .scene(state, renderer, Default::default())
+                    .ok()?
+                    .cursor
             })
         });
         state.runtime().tell_of_cursor(&subject.output, cursor);

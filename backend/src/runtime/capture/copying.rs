@@ -112,15 +112,17 @@ fn start_with<D: Compositor, R: CaptureRenderer>(
     let size = target.map(|target| target.picture_size).unwrap_or_default();
     let scene = subject.scene(state, renderer, size);
     let runtime = state.runtime();
-    let Some(scene) = scene else {
-        runtime.captures.fail(jobs, subject, "it has no mode");
-        return;
+    let scene = match scene {
+        Ok(scene) => scene,
+        Err(cause) => return runtime.captures.fail(jobs, subject, cause),
     };
     #[cfg(feature = "protocols")]
     if scene.cursor.is_some() {
         runtime.tell_of_cursor(&subject.output, scene.cursor);
     }
-    let mut feed = runtime.captures.take_feed(subject, renderer_id, scene.view);
+    let mut feed = runtime
+        .captures
+        .take_feed(subject, renderer_id, &scene.view);
     let picture = match feed.advance(&scene.elements, runtime.shared.next_number()) {
         Ok(picture) => picture,
         Err(error) => return runtime.captures.fail(jobs, subject, error),
@@ -253,15 +255,12 @@ impl<D: Compositor, R: CaptureRenderer, E: RenderElement<R>> Batch<'_, D, R, E> 
             return None;
         }
         let surface = self.runtime.devices.drawing_surface(&self.subject.output)?;
-        let buffer = surface.buffer_showing(self.scene.view, &self.scene.elements)?;
+        let buffer = surface.buffer_showing(&self.scene.view, &self.scene.elements)?;
         buffer.pixels(self.subject.memory_format())
     }
 
     fn read_back(&mut self, copies: &[Delivery<D>]) -> Result<(Painted, SyncPoint), DrawError> {
-        let now = self.runtime.shared.now();
-        let mut painted = self
-            .feed
-            .paint(self.renderer, self.scene, self.picture, now)?;
+        let mut painted = self.feed.paint(self.renderer, self.scene, self.picture)?;
         let mut wanted = Damage::default();
         for copy in copies {
             wanted.add(copy.stale.iter().copied());
@@ -272,6 +271,7 @@ impl<D: Compositor, R: CaptureRenderer, E: RenderElement<R>> Batch<'_, D, R, E> 
     }
 
     fn launch(&mut self, copies: Vec<Delivery<D>>, painted: Option<Painted>, fence: SyncPoint) {
+        self.feed.note_drawing(self.runtime.shared.now());
         let wait = Wait::for_fence(fence, &self.runtime.captures.event_loop);
         let mut sampled = Vec::new();
         for element in &self.scene.elements {
@@ -336,7 +336,7 @@ impl<D: Compositor> Runtime<D> {
             }
             let mut feeds = self.captures.feeds.iter_mut();
             if let Some(feed) = feeds.find(|feed| *feed.subject() == flight.subject) {
-                feed.take_back(painted);
+                feed.take_back(painted, self.shared.now());
             }
         }
         for copy in flight.copies {

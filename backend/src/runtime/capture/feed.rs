@@ -21,14 +21,13 @@ type Area = Rectangle<i32, Physical>;
 
 /// A buffer whose picture is older than this many is written whole.
 const REMEMBERED_PICTURES: usize = 32;
-/// A canvas that has not been used for this long is freed, unless a capture waits.
-const CANVAS_LIFE: Duration = Duration::from_secs(1);
+/// What a feed draws with is freed this long after its last drawing, unless a capture waits.
+const MEMORY_LIFE: Duration = Duration::from_secs(1);
 
 /// A canvas, and the number of the picture on it.
 pub(super) struct Painted {
     pub canvas: Canvas,
     picture: u64,
-    time: Duration,
 }
 
 /// All areas are in the pixels of the buffer, after the output's transform.
@@ -41,6 +40,8 @@ pub(super) struct Feed {
     history: VecDeque<(u64, Vec<Area>)>,
     /// `None` also while it is being read.
     painted: Option<Painted>,
+    /// `None` while it has no canvas, and no caches of effects or conversions.
+    drawn_at: Option<Duration>,
 }
 
 impl Feed {
@@ -48,10 +49,11 @@ impl Feed {
         Feed {
             subject,
             renderer,
+            tracker: DamageTracker::new(view.clone()),
             view,
-            tracker: DamageTracker::new(view),
             history: VecDeque::new(),
             painted: None,
+            drawn_at: None,
         }
     }
 
@@ -59,8 +61,8 @@ impl Feed {
         &self.subject
     }
 
-    pub fn is_drawn_with(&self, renderer: &RendererId, view: View) -> bool {
-        self.renderer == *renderer && self.view == view
+    pub fn is_drawn_with(&self, renderer: &RendererId, view: &View) -> bool {
+        self.renderer == *renderer && self.view == *view
     }
 
     /// Returns the number of the picture that the elements make. A new one gets `unused_number`.
@@ -110,11 +112,11 @@ impl Feed {
         region: Area,
         stale: &[Area],
     ) -> Result<SyncPoint, DrawError> {
-        let origin = upright(self.view, region).loc;
+        let origin = upright(&self.view, region).loc;
         let elements = seen_from(origin, &scene.elements);
         let mut damage = Vec::new();
         for area in stale {
-            let area = upright(self.view, *area);
+            let area = upright(&self.view, *area);
             damage.push(Area::new(area.loc - origin, area.size));
         }
         // In a part of the picture, an effect does not find all that lies behind it.
@@ -123,7 +125,7 @@ impl Feed {
         if region.size != self.view.size {
             effects = &mut own_effects;
         }
-        let mut view = self.view;
+        let mut view = self.view.clone();
         view.size = region.size;
         let mut target = renderer.bind(dmabuf)?;
         view.paint(renderer, &mut target, damage, &elements, effects)
@@ -135,9 +137,8 @@ impl Feed {
         renderer: &mut R,
         scene: &Scene<E>,
         picture: u64,
-        time: Duration,
     ) -> Result<Painted, DrawError> {
-        let view = self.view;
+        let view = &self.view;
         let earlier = self.painted.take();
         let damage = self.damage_since(earlier.as_ref().map(|earlier| earlier.picture));
         let mut canvas = match earlier {
@@ -152,32 +153,36 @@ impl Feed {
             // The fence of the reading that follows covers this.
             let _ = view.paint(renderer, &mut target, damage, &scene.elements, effects)?;
         }
-        Ok(Painted {
-            canvas,
-            picture,
-            time,
-        })
+        Ok(Painted { canvas, picture })
     }
 
     /// Keeps a canvas for the next picture, if it is this feed's.
-    pub fn take_back(&mut self, painted: Painted) {
+    pub fn take_back(&mut self, painted: Painted, now: Duration) {
         if self.position_of(painted.picture).is_some() {
             self.painted = Some(painted);
+            self.note_drawing(now);
         }
     }
 
-    /// When its canvas is to be freed.
-    pub fn canvas_deadline(&self) -> Option<Duration> {
-        Some(self.painted.as_ref()?.time + CANVAS_LIFE)
+    pub fn note_drawing(&mut self, now: Duration) {
+        self.drawn_at = Some(now);
     }
 
-    pub fn free_canvas(&mut self) {
+    /// When to [`free_memory`](Self::free_memory).
+    pub fn memory_deadline(&self) -> Option<Duration> {
+        Some(self.drawn_at? + MEMORY_LIFE)
+    }
+
+    /// Its history is small, and stays.
+    pub fn free_memory(&mut self) {
         self.painted = None;
+        *self.tracker.effects() = EffectCaches::default();
+        self.drawn_at = None;
     }
 }
 
 /// Undoes [`View::to_buffer`].
-fn upright(view: View, area: Area) -> Area {
+fn upright(view: &View, area: Area) -> Area {
     let forth = view.transform.invert();
     // A flipped transform undoes itself, whatever Smithay's `invert` says.
     let back = if forth.flipped() {
@@ -201,7 +206,7 @@ mod tests {
             Normal, _90, _180, _270, Flipped, Flipped90, Flipped180, Flipped270,
         ] {
             view.transform = transform;
-            assert_eq!(upright(view, view.to_buffer(area)), area, "{transform:?}");
+            assert_eq!(upright(&view, view.to_buffer(area)), area, "{transform:?}");
         }
     }
 }

@@ -15,13 +15,14 @@ mod wait;
 
 pub use screencast::{Screencast, ScreencastBuffer, ScreencastFrame};
 
-use super::{Answer, Compositor, Runtime};
+use super::{Answer, Compositor, Runtime, frames};
 use crate::{
     base::Error,
-    render::{CardRenderer, RendererId, View, with_renderer},
+    render::{CardRenderer, Colors, RendererId, View, with_renderer},
 };
 use copying::Flight;
 use feed::Feed;
+use headway_output_manager::ColorDescription;
 use job::{Job, Outcome};
 use smithay::{
     backend::{
@@ -32,10 +33,8 @@ use smithay::{
     reexports::calloop::LoopHandle,
 };
 use std::{fmt::Display, time::Duration};
-use subject::Subject;
+use subject::{DEEP_FORMAT, Subject};
 use wait::Wait;
-
-const DMABUF_FORMATS: [Fourcc; 2] = [Fourcc::Xrgb8888, Fourcc::Xbgr8888];
 
 pub(super) struct Captures<D: 'static> {
     event_loop: LoopHandle<'static, D>,
@@ -83,13 +82,13 @@ impl<D> Captures<D> {
     }
 
     /// A new one, if the subject has none or is now drawn in another way.
-    fn take_feed(&mut self, subject: &Subject, renderer: &RendererId, view: View) -> Feed {
+    fn take_feed(&mut self, subject: &Subject, renderer: &RendererId, view: &View) -> Feed {
         let known = self
             .feeds
             .extract_if(.., |it| it.subject() == subject)
             .next();
         let usable = known.filter(|feed| feed.is_drawn_with(renderer, view));
-        usable.unwrap_or_else(|| Feed::new(subject.clone(), renderer.clone(), view))
+        usable.unwrap_or_else(|| Feed::new(subject.clone(), renderer.clone(), view.clone()))
     }
 
     fn finish(&mut self, job: Box<dyn Job<D>>, outcome: Outcome) {
@@ -122,11 +121,18 @@ impl<D> Runtime<D> {
         Some(self.devices.get(card)?.renderer())
     }
 
+    /// The colours of an output's signal, unless they are sRGB.
+    fn deep_colors(&self, output: &Output) -> Option<&Colors> {
+        let colors = self.devices.own_surface(output)?.colors();
+        (*colors.target() != ColorDescription::SRGB).then_some(colors)
+    }
+
     /// Best first.
     pub fn capture_dmabuf_formats(&self, output: &Output) -> Vec<Format> {
         let mut formats = Vec::new();
+        let deep = self.deep_colors(output).map(|_| DEEP_FORMAT);
         if let Some(renderer) = self.renderer_of(output) {
-            for code in DMABUF_FORMATS {
+            for code in [Fourcc::Xrgb8888, Fourcc::Xbgr8888].into_iter().chain(deep) {
                 let drawable = renderer.drawable_formats.iter();
                 formats.extend(drawable.filter(|format| format.code == code));
             }
@@ -172,9 +178,9 @@ impl<D> Runtime<D> {
         }
     }
 
-    /// When a feed's canvas is to be freed.
-    fn canvas_deadline(&self, feed: &Feed) -> Option<Duration> {
-        let deadline = feed.canvas_deadline()?;
+    /// When what a feed draws with is to be freed.
+    fn memory_deadline(&self, feed: &Feed) -> Option<Duration> {
+        let deadline = feed.memory_deadline()?;
         let subject = feed.subject();
         let mut waiting = self.captures.undamaged.iter();
         let is_awaited = waiting.any(|job| job.subject().as_ref() == Some(subject));
@@ -183,13 +189,13 @@ impl<D> Runtime<D> {
         (!is_awaited).then_some(deadline)
     }
 
-    fn free_unused_canvases(&mut self) {
+    fn free_unused_memory(&mut self) {
         for index in 0..self.captures.feeds.len() {
-            let deadline = self.canvas_deadline(&self.captures.feeds[index]);
+            let deadline = self.memory_deadline(&self.captures.feeds[index]);
             if deadline.is_none_or(|time| time > self.shared.now()) {
                 continue;
             }
-            self.captures.feeds[index].free_canvas();
+            self.captures.feeds[index].free_memory();
             if let Some(renderer) = self.renderer_of(&self.captures.feeds[index].subject().output) {
                 // GLES lets go of a texture only as it draws.
                 with_renderer!(&mut *renderer.shared.borrow_mut(), |renderer| {
@@ -216,7 +222,7 @@ impl<D> Runtime<D> {
             .chain(flights.iter().map(|it| &it.wait));
         let deadlines = [
             waits.filter_map(|wait| wait.deadline(now)).min(),
-            feeds.iter().filter_map(|it| self.canvas_deadline(it)).min(),
+            feeds.iter().filter_map(|it| self.memory_deadline(it)).min(),
             #[cfg(feature = "protocols")]
             self.protocols.capture.deadline(),
         ];
@@ -245,10 +251,14 @@ pub(super) fn serve<D: Compositor>(state: &mut D) {
         if let Some(subject) = subject {
             copying::start(state, &subject, alike);
         }
+        // A lost context draws nothing, and reports no error.
+        if !state.runtime().captures.flights.is_empty() {
+            frames::recover_renderers(state);
+        }
     }
     let runtime = state.runtime();
     runtime.end_flights();
-    runtime.free_unused_canvases();
+    runtime.free_unused_memory();
     for answer in std::mem::take(&mut runtime.captures.answers) {
         answer(state);
     }

@@ -3,7 +3,7 @@
 use super::{
     super::{Answer, Runtime},
     job::{Job, Outcome, Target},
-    subject::{Content, Subject},
+    subject::{Content, DEEP_FORMAT, Subject},
 };
 use crate::{
     base::Error,
@@ -36,6 +36,8 @@ struct Series {
     output: Output,
     content: Content,
     last_picture: Cell<Option<u64>>,
+    /// Whether its last buffer was for the output's own signal.
+    is_deep: Cell<bool>,
 }
 
 impl Screencast {
@@ -45,6 +47,7 @@ impl Screencast {
             output: output.clone(),
             content: Content::of_output(with_cursor),
             last_picture: Cell::new(None),
+            is_deep: Cell::new(false),
         }))
     }
 }
@@ -145,6 +148,7 @@ enum Order<D> {
 struct ScreencastJob<D> {
     series: Weak<Series>,
     order: Order<D>,
+    is_deep: bool,
     /// Taken from the buffer, since that is about to be written.
     picture_in_buffer: Option<u64>,
     write_failure: Option<&'static str>,
@@ -156,6 +160,7 @@ impl<D: 'static> Job<D> for ScreencastJob<D> {
         Some(Subject {
             output: series.output.clone(),
             content: series.content,
+            is_deep: self.is_deep,
         })
     }
 
@@ -239,14 +244,20 @@ impl<D> Runtime<D> {
         buffer: &ScreencastBuffer,
         done: Drawn<D>,
     ) {
+        let is_deep =
+            matches!(&buffer.storage, Storage::Dmabuf(it) if it.format().code == DEEP_FORMAT);
+        screencast.0.is_deep.set(is_deep);
         let order = Order::Draw(buffer.clone(), done);
         self.order(screencast, order, buffer.picture.take());
     }
 
     fn order(&mut self, screencast: &Screencast, order: Order<D>, picture_in_buffer: Option<u64>) {
+        let series = &screencast.0;
+        let is_deep = series.is_deep.get() && self.deep_colors(&series.output).is_some();
         self.captures.hold(Box::new(ScreencastJob {
-            series: Rc::downgrade(&screencast.0),
+            series: Rc::downgrade(series),
             order,
+            is_deep,
             picture_in_buffer,
             write_failure: None,
         }));

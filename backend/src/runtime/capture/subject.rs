@@ -20,6 +20,9 @@ use smithay::{
 type Area = Rectangle<i32, Physical>;
 type Placed<D, R> = RelocateRenderElement<Tolerant<<D as Compositor>::Element<R>>>;
 
+/// A buffer in this format gets the output's own signal. All others get sRGB. It is the one order of
+/// 10-bit channels that GLES can read back.
+pub(super) const DEEP_FORMAT: Fourcc = Fourcc::Xbgr2101010;
 /// A cursor's picture is cut off this many pixels from where it points.
 const CURSOR_REACH: i32 = 512;
 
@@ -46,6 +49,8 @@ impl Content {
 pub(super) struct Subject {
     pub output: Output,
     pub content: Content,
+    /// Whether it is in the colours of the output's signal.
+    pub is_deep: bool,
 }
 
 /// A cursor on an output, in the output's pixels, upright.
@@ -69,6 +74,7 @@ impl Subject {
     pub fn memory_format(&self) -> Fourcc {
         match self.content {
             Content::CursorAlone => Fourcc::Argb8888,
+            _ if self.is_deep => DEEP_FORMAT,
             _ => Fourcc::Xrgb8888,
         }
     }
@@ -79,18 +85,23 @@ impl Subject {
         state: &mut D,
         renderer: &mut R,
         size: Size<i32, Physical>,
-    ) -> Option<Scene<Placed<D, R>>> {
+    ) -> Result<Scene<Placed<D, R>>, &'static str> {
         state.runtime().frames.set_purpose(DrawPurpose::Capture);
         let mut elements = frames::elements(state, renderer, &self.output);
         state.runtime().frames.set_purpose(DrawPurpose::Screen);
-        let mut view = View::of(&self.output)?;
+        let mut view = View::of(&self.output).ok_or("it has no mode")?;
+        if self.is_deep {
+            let colors = state.runtime().deep_colors(&self.output);
+            view.colors
+                .retarget(colors.ok_or("it shows sRGB, which is captured in 8 bits")?);
+        }
         let mut cursor = None;
         match self.content {
             Content::WithCursor => {}
             Content::WithoutCursor => elements.retain(|element| element.kind() != Kind::Cursor),
             Content::CursorAlone => {
                 elements.retain(|element| element.kind() == Kind::Cursor);
-                cursor = find_cursor(&elements, view, frames::pointer_on(state, &self.output));
+                cursor = find_cursor(&elements, &view, frames::pointer_on(state, &self.output));
                 elements.retain(|_| cursor.is_some());
                 view.size = cursor.map_or(size, |cursor| cursor.area.size);
                 view.transform = Transform::Normal;
@@ -98,7 +109,7 @@ impl Subject {
             }
         }
         let origin = cursor.map(|cursor| cursor.area.loc).unwrap_or_default();
-        Some(Scene {
+        Ok(Scene {
             elements: seen_from(origin, elements),
             view,
             cursor,
@@ -118,7 +129,7 @@ pub(super) fn seen_from<E: Element>(
 
 fn find_cursor(
     elements: &[impl Element],
-    view: View,
+    view: &View,
     pointer: Option<Point<i32, Physical>>,
 ) -> Option<Cursor> {
     let areas = elements.iter().map(|element| element.geometry(view.scale));

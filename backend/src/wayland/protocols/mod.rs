@@ -154,6 +154,10 @@ impl Protocols {
         }
     }
 
+    pub(crate) fn access(&self) -> &Access {
+        &self.access
+    }
+
     pub(crate) fn allows(&self, client: &Client, privilege: Privilege) -> bool {
         self.access.allows(client, privilege)
     }
