@@ -94,6 +94,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     // The defaults drive every card of the seat, with GLES if there is a GPU and pixman if not.
     let mut options = Options::default();
+    options.manages_color = true;
     // With this feature, a run inside another desktop gets simulated monitors in windows.
     #[cfg(feature = "nested")]
     {

@@ -287,6 +287,13 @@ fn display_state(output: &Output) -> Vec<String> {
         ("scale", names::scale(output)),
         ("transform", output.transform.clone()),
         ("vrr", names::has_monitor(output).then(|| vrr.into())),
+        ("colour", output.color.clone()),
+        (
+            "buffers",
+            output
+                .buffer_bits
+                .map(|bits| format!("{bits} bits a colour")),
+        ),
         (
             "gamma table",
             (output.gamma_size > 0).then(|| format!("{} entries", output.gamma_size)),

@@ -1,5 +1,10 @@
 //! Pixels that were read back from a card.
 
+use headway_output_manager::{
+    ColorDescription,
+    internal::{Conversion, PixelConverter},
+};
+
 /// A picture as the monitor is sent it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -19,5 +24,38 @@ pub(crate) fn to_xrgb8888(pixel: u32, format: smithay::backend::allocator::Fourc
         Xrgb2101010 | Argb2101010 => high << 16 | middle << 8 | low,
         Xbgr2101010 | Abgr2101010 => low << 16 | middle << 8 | high,
         _ => pixel,
+    }
+}
+
+impl CapturedImage {
+    /// Converts a finished picture of an output to sRGB. Its content is no longer told apart, so what
+    /// is brighter than white is clipped, and white stays white.
+    pub(crate) fn convert_to_srgb(&mut self, from: &ColorDescription) {
+        let mut clipped = from.clone();
+        clipped.max_cll = Some(from.luminances.reference);
+        let Some(conversion) = Conversion::between(&clipped, &ColorDescription::SRGB) else {
+            return;
+        };
+        let converter = PixelConverter::new(&conversion);
+        for pixel in self.pixels.as_chunks_mut::<4>().0 {
+            let [blue, green, red, _] = *pixel;
+            *pixel = converter.convert_argb8888([blue, green, red, u8::MAX]);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use headway_output_manager::{Primaries, TransferCurve};
+
+    #[test]
+    fn white_in_a_picture_of_an_hdr_output_becomes_plain_white() {
+        let mut image = CapturedImage {
+            size: (3, 1),
+            pixels: [[149; 4], [200; 4], [0; 4]].concat(),
+        };
+        image.convert_to_srgb(&ColorDescription::new(Primaries::BT2020, TransferCurve::Pq));
+        assert_eq!(image.pixels, [[255; 4], [255; 4], [0, 0, 0, 255]].concat());
     }
 }

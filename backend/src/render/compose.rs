@@ -155,11 +155,15 @@ impl View {
         let capturing = self.effects_to_capture(elements, effects);
         let mut layers = self.layers(elements, &capturing, &mut uncovered);
         layers.reverse();
-        if !self.colors.is_plain()
-            && let Some(done) =
-                self.paint_converted(renderer, target, &uncovered, &layers, elements, effects)?
-        {
-            return Ok(done);
+        if !self.colors.is_plain() {
+            match self.paint_converted(renderer, target, &uncovered, &layers, elements, effects) {
+                Ok(Some(done)) => return Ok(done),
+                Ok(None) => {}
+                // Plain white would be dazzling.
+                Err(error) if self.colors.target().is_hdr() => return Err(error),
+                // A client's description must not make the monitor look faulty.
+                Err(error) => tracing::debug!("cannot convert colours: {error}"),
+            }
         }
         let drawing = Drawing {
             fills: &[(self.clear_color, &uncovered)],

@@ -38,6 +38,11 @@ impl EffectCaches {
         }
     }
 
+    /// Takes over what `older` converted colours in, since that is costly to make.
+    pub fn inherit_scratch(&mut self, older: &mut EffectCaches) {
+        self.scratch = std::mem::take(&mut older.scratch);
+    }
+
     pub(super) fn is_current(&self, id: &Id) -> bool {
         self.caches.get(id).is_some_and(|cache| cache.is_current)
     }

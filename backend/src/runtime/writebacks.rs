@@ -63,8 +63,15 @@ impl<D: 'static> Writebacks<D> {
     ) -> Result<Option<CapturedImage>, Refusal> {
         if let Some((card, size)) = self.started {
             let device = devices.get_mut(card).ok_or(Refusal::Stale)?;
-            let pixels = device.take_writeback().transpose()?;
-            return Ok(pixels.map(|pixels| CapturedImage { size, pixels }));
+            let Some(pixels) = device.take_writeback().transpose()? else {
+                return Ok(None);
+            };
+            let mut image = CapturedImage { size, pixels };
+            let mut heads = devices.plugged().map(|plugged| plugged.head());
+            if let Some(shown) = heads.find(|shown| shown.id == head && shown.is_color_managed) {
+                image.convert_to_srgb(&shown.color);
+            }
+            return Ok(Some(image));
         }
         let card = devices.card_of(head).ok_or(Refusal::Stale)?;
         let device = devices.get_mut(card).ok_or(Refusal::Stale)?;

@@ -95,7 +95,7 @@ impl CursorImages {
                 pixels.extend(
                     converter
                         .as_ref()
-                        .map_or(pixel, |converter| convert(converter, pixel)),
+                        .map_or(pixel, |converter| converter.convert_argb8888(pixel)),
                 );
             }
             slot.memory.write((0, row.into()), &pixels);
@@ -162,12 +162,6 @@ impl Appearance {
         let offset = Point::from((share.x * self.source.size.w, share.y * self.source.size.h));
         image.sample(self.source.loc + offset)
     }
-}
-
-fn convert(converter: &PixelConverter, pixel: [u8; 4]) -> [u8; 4] {
-    let [blue, green, red, alpha] = pixel.map(|code| f32::from(code) / 255.0);
-    let [red, green, blue, alpha] = converter.convert_premultiplied([red, green, blue, alpha]);
-    [blue, green, red, alpha].map(|value| (value * 255.0).round() as u8)
 }
 
 fn is_small(pitch: i32, rows: i32) -> bool {

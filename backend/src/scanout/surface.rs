@@ -231,11 +231,17 @@ impl Surface {
 
     /// Takes up what the compositor has set on its output since the last frame.
     pub(super) fn follow_output(&mut self) {
-        if let Some(source) = &self.source
+        if let Some(source) = &mut self.source
             && let Some(view) = view_of(&source.output, source.mirror, &self.colors)
             && view != source.view
         {
-            self.source = Source::new(&source.output, source.mirror, &self.colors);
+            let mut damage = DamageTracker::new(view.clone());
+            // A film may have a new description for each scene.
+            if !view.colors.is_plain() {
+                damage.effects().inherit_scratch(source.damage.effects());
+            }
+            source.damage = damage;
+            source.view = view;
             self.fullscreen_client = None;
         }
     }

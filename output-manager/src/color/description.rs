@@ -1,7 +1,7 @@
 //! The colour space of a surface or an output, as color-management-v1 describes one.
 
 use super::{ColorRepresentation, IccProfile, Primaries};
-use std::sync::Arc;
+use std::{fmt, sync::Arc};
 
 /// The luminance of SDR white among HDR content, in cd/m², from ITU-R BT.2408.
 pub const SDR_WHITE: f64 = 203.0;
@@ -142,5 +142,32 @@ impl ColorDescription {
 impl Default for ColorDescription {
     fn default() -> ColorDescription {
         ColorDescription::SRGB
+    }
+}
+
+/// As in `BT.2020, PQ, white at 203 and peak at 600 cd/m²`.
+impl fmt::Display for ColorDescription {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if *self == ColorDescription::SRGB {
+            return f.write_str("sRGB");
+        }
+        write!(f, "{}, ", self.primaries.name())?;
+        match self.curve {
+            TransferCurve::Srgb => f.write_str("the sRGB curve")?,
+            TransferCurve::Power(exponent) => write!(f, "gamma {exponent:.2}")?,
+            TransferCurve::Bt1886 => f.write_str("BT.1886")?,
+            TransferCurve::Linear => f.write_str("linear")?,
+            TransferCurve::Pq => f.write_str("PQ")?,
+            TransferCurve::Hlg => f.write_str("HLG")?,
+        }
+        if self.is_hdr() {
+            let white = self.luminances.reference;
+            write!(
+                f,
+                ", white at {white:.0} and peak at {:.0} cd/m²",
+                self.peak()
+            )?;
+        }
+        Ok(())
     }
 }

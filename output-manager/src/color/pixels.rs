@@ -137,6 +137,13 @@ impl PixelConverter {
         [red, green, blue, alpha]
     }
 
+    /// The same for the bytes of a pixel in ARGB8888.
+    pub fn convert_argb8888(&self, pixel: [u8; 4]) -> [u8; 4] {
+        let [blue, green, red, alpha] = pixel.map(|code| f32::from(code) / 255.0);
+        let [red, green, blue, alpha] = self.convert_premultiplied([red, green, blue, alpha]);
+        [blue, green, red, alpha].map(|value| (value * 255.0 + 0.5) as u8)
+    }
+
     #[inline]
     fn decode(&self, value: f32) -> f32 {
         let place = value.clamp(0.0, 1.0) * DECODE_STEPS as f32;

@@ -82,6 +82,18 @@ impl Primaries {
         matrix.inverse().map(|_| matrix)
     }
 
+    pub(super) fn name(&self) -> &'static str {
+        let known = [
+            (Primaries::BT709, "BT.709"),
+            (Primaries::BT2020, "BT.2020"),
+            (Primaries::DISPLAY_P3, "Display P3"),
+            (Primaries::DCI_P3, "DCI-P3"),
+            (Primaries::ADOBE_RGB, "Adobe RGB"),
+        ];
+        let found = known.into_iter().find(|(primaries, _)| primaries == self);
+        found.map_or("primaries of its own", |(_, name)| name)
+    }
+
     /// The area of their triangle in the chromaticity diagram.
     pub(super) fn area(&self) -> f64 {
         let from_red = |(x, y): (f64, f64)| (x - self.red.0, y - self.red.1);

@@ -249,6 +249,10 @@ records! {
         vrr: bool,
         /// Whether it can be.
         vrr_capable: bool,
+        /// What the pixels that it is sent mean, in words.
+        color: Option<String>,
+        /// The bits for each colour in the buffers that its frames are composed in.
+        buffer_bits: Option<u8>,
         /// The entries of its gamma table.
         gamma_size: u32,
         /// The ICC profile that its picture is converted to.

@@ -53,6 +53,8 @@ impl Output {
             mirror: mirrored(head, heads).map(String::from),
             vrr: lit.is_some_and(|lit| lit.vrr),
             vrr_capable: properties.is_vrr_capable(),
+            color: lit.map(|_| head.color.to_string()),
+            buffer_bits: lit.map(|_| head.buffer_bits).filter(|bits| *bits > 0),
             gamma_size: head.gamma_size,
             icc: icc(head),
             privacy_screen: privacy_screen(head),

@@ -1,7 +1,7 @@
 //! An element with pixels of its own, which the renderer reads from a texture.
 
 use super::Sprite;
-use headway_backend::Renderer;
+use headway_backend::{OnGles, Renderer};
 use smithay::{
     backend::{
         allocator::Fourcc,
@@ -12,6 +12,7 @@ use smithay::{
                 memory::{MemoryRenderBuffer, MemoryRenderBufferRenderElement},
                 render_elements,
             },
+            gles::element::PixelShaderElement,
             pixman::PixmanRenderer,
         },
     },
@@ -19,7 +20,8 @@ use smithay::{
 };
 
 render_elements! {
-    pub Shown<R> where R: ImportMem;
+    pub Shown<R> where R: Renderer;
+    Shader = OnGles<PixelShaderElement>,
     Sprite = Sprite,
     Bitmap = MemoryRenderBufferRenderElement<R>,
 }

@@ -1,8 +1,9 @@
 //! The smallest compositor that a scenario can watch.
 
 use super::{Bitmap, Sprite, bitmap::Shown};
-use headway_backend::{Backend, BackendHandler, Event, Renderer, delegate_backend};
+use headway_backend::{Backend, BackendHandler, Event, OnGles, Renderer, delegate_backend};
 use smithay::{
+    backend::renderer::gles::element::PixelShaderElement,
     output::Output,
     reexports::wayland_server::{Client, protocol::wl_surface::WlSurface},
     wayland::{
@@ -29,6 +30,8 @@ pub struct Compositor {
     pub sprites: Vec<Sprite>,
     /// Front to back, over the sprites.
     pub bitmaps: Vec<Bitmap>,
+    /// Over all else.
+    pub shader: Option<PixelShaderElement>,
     /// The output and the time of each `frame_due` of the animation.
     pub frames_due: Vec<(String, Duration)>,
     /// Runs at the start of each handler that is about an output, with the handler's name.
@@ -57,6 +60,7 @@ impl Compositor {
             is_animating: false,
             sprites: Vec::new(),
             bitmaps: Vec::new(),
+            shader: None,
             frames_due: Vec::new(),
             inside_handlers: |_, _, _| {},
             square: Sprite::new((0, 0), (16, 16), COLOUR),
@@ -135,7 +139,12 @@ impl BackendHandler for Compositor {
         }
         let bitmaps = self.bitmaps.iter().map(|bitmap| bitmap.shown(renderer));
         let sprites = self.sprites.iter().chain([&self.square]).cloned();
-        bitmaps.chain(sprites.map(Shown::Sprite)).collect()
+        let shader = self.shader.clone().map(OnGles).map(Shown::Shader);
+        shader
+            .into_iter()
+            .chain(bitmaps)
+            .chain(sprites.map(Shown::Sprite))
+            .collect()
     }
 
     fn frame_shown(&mut self, output: &Output, time: Duration) {

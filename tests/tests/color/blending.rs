@@ -2,7 +2,13 @@
 
 use super::*;
 use headway_tests::{color::*, rig::Sprite};
-use smithay::backend::renderer::element::memory::MemoryBuffer;
+use smithay::{
+    backend::renderer::{
+        element::{Element, Kind, memory::MemoryBuffer},
+        gles::element::PixelShaderElement,
+    },
+    utils::Rectangle,
+};
 
 fn values(pixel: u32) -> Rgb {
     codes(pixel, 8).map(|code| f64::from(code) / 255.0)
@@ -138,4 +144,39 @@ fn a_new_description_is_shown_with_no_damage() {
         .rig
         .until("it is drawn again", |_| card.port(0).flips > flips);
     assert_eq!(codes(screen.picture().at(55, 55), 8), [188; 3]);
+}
+
+#[test]
+fn a_compositors_own_shader_is_converted_as_srgb_or_as_it_is_described() {
+    const SHADER: &str =
+        "precision highp float; void main() { gl_FragColor = vec4(0.6, 0.4, 0.2, 1.0); }";
+    let mut screen = Screen::new(RendererKind::Gles);
+    screen.set("hdr=on");
+    let compositor = screen.rig.compositor();
+    let program = compositor
+        .backend
+        .with_gles(|gles| gles.compile_custom_pixel_shader(SHADER, &[]).unwrap());
+    let area = Rectangle::new((50, 50).into(), (20, 20).into());
+    let element = PixelShaderElement::new(
+        program.unwrap(),
+        area,
+        None,
+        1.0,
+        Vec::new(),
+        Kind::Unspecified,
+    );
+    compositor.shader = Some(element.clone());
+    assert_near(
+        screen.picture().at(60, 60),
+        10,
+        srgb_in_hdr10([0.6, 0.4, 0.2]),
+        "as sRGB",
+    );
+
+    screen.describe(
+        element.id().clone(),
+        ColorDescription::new(Primaries::BT2020, TransferCurve::Linear),
+    );
+    let expected = [0.6, 0.4, 0.2].map(|share| to_pq(share * WHITE));
+    assert_near(screen.picture().at(60, 60), 10, expected, "as linear light");
 }

@@ -2,7 +2,7 @@
 
 use super::*;
 use headway_output_manager::Explanation;
-use headway_tests::{color::*, rig::Sprite};
+use headway_tests::{color::*, rig::Sprite, scenarios::hdr_monitor};
 use std::time::Duration;
 
 fn fullscreen(colour: u32) -> Sprite {
@@ -147,4 +147,19 @@ fn hdr_is_refused_for_a_monitor_without_it() {
         let refusal = screen.rig.set(NAME, words).unwrap_err().to_string();
         assert!(refusal.contains("EDID lists no such HDR"), "{refusal}");
     }
+}
+
+#[test]
+fn a_mirror_in_another_colour_space_gets_a_picture_of_its_own() {
+    let mut spec = CardSpec::new(2, &[0b11; 2])
+        .port("HDMI-A", 1, Some(hdr_monitor(1)))
+        .port("HDMI-A", 2, Some(hdr_monitor(2)));
+    spec.clones = vec![0b11; 2];
+    let mut screen = Screen::of(RendererKind::Pixman, &spec);
+    screen.rig.compositor().sprites = vec![fullscreen(0xff_ffff)];
+    screen.rig.set("HDMI-A-2", "mirror=HDMI-A-1").unwrap();
+    assert_eq!(screen.card.port(0).crtc, screen.card.port(1).crtc);
+    screen.set("hdr=on");
+    assert_eq!(codes(screen.picture().at(9, 9), 10), [594; 3]);
+    assert_eq!(screen.card.port(1).centre, 0xff_ffff);
 }

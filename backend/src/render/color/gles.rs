@@ -22,6 +22,7 @@ use smithay::{
 };
 use std::{cell::RefCell, collections::HashMap};
 
+const REFUSED: &str = "the GPU cannot compile the shader that converts colours";
 const SHADER: &str = include_str!("convert.frag");
 
 /// As the shader numbers them.
@@ -37,9 +38,10 @@ pub(super) struct Textures {
     profiles: ProfileTextures,
 }
 
-/// By the source that profiles add. They are kept with the renderer's context.
+/// By the source that profiles add. They are kept with the renderer's context, and so is a failure
+/// to compile one.
 #[derive(Default)]
-struct Programs(RefCell<HashMap<String, GlesTexProgram>>);
+struct Programs(RefCell<HashMap<String, Option<GlesTexProgram>>>);
 
 impl Textures {
     fn get(
@@ -140,7 +142,7 @@ fn program(
     uniforms: &[Uniform<'static>],
 ) -> Result<GlesTexProgram, DrawError> {
     if let Some(program) = programs(renderer).borrow().get(&code.source) {
-        return Ok(program.clone());
+        return Ok(program.clone().ok_or(REFUSED)?);
     }
     let mut names = Vec::new();
     for uniform in uniforms {
@@ -150,13 +152,17 @@ fn program(
         ));
     }
     let source = SHADER.replace("//_PROFILES_", &code.with_its_functions());
-    let program = renderer.compile_custom_texture_shader(source, &names)?;
+    let compiled = renderer.compile_custom_texture_shader(source, &names);
+    if let Err(error) = &compiled {
+        tracing::warn!("{REFUSED}: {error}");
+    }
+    let program = compiled.ok();
     let mut programs = programs(renderer).borrow_mut();
     programs.insert(code.source.clone(), program.clone());
-    Ok(program)
+    Ok(program.ok_or(REFUSED)?)
 }
 
-fn programs(renderer: &GlesRenderer) -> &RefCell<HashMap<String, GlesTexProgram>> {
+fn programs(renderer: &GlesRenderer) -> &RefCell<HashMap<String, Option<GlesTexProgram>>> {
     let data = renderer.egl_context().user_data();
     &data.get_or_insert(Programs::default).0
 }
