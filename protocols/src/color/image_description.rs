@@ -1,6 +1,10 @@
 //! `wp_image_description_v1`: a description and its identity, once it is ready.
 
-use super::{ColorHandler, ColorState, information, objects::*};
+use super::{
+    ColorHandler, ColorState,
+    information::{self, IccFile},
+    objects::*,
+};
 use crate::{Own, quota::Ticket, wire};
 use headway_output_manager::ColorDescription;
 use smithay::reexports::wayland_server::{
@@ -16,6 +20,8 @@ use wayland_protocols::wp::color_management::v1::server::wp_image_description_v1
 pub(super) struct Record {
     pub identity: Identity,
     pub description: Arc<ColorDescription>,
+    /// A monitor's profile, once a client has asked for it.
+    icc_file: Arc<OnceLock<Option<IccFile>>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,6 +54,7 @@ impl Identities {
         Record {
             identity: Identity(self.latest),
             description: Arc::new(description),
+            icc_file: Arc::default(),
         }
     }
 }
@@ -63,7 +70,7 @@ pub(super) enum Author {
 #[derive(Debug)]
 pub struct ImageDescription {
     /// Empty until it is ready, and for good if it has failed.
-    description: OnceLock<Arc<ColorDescription>>,
+    record: OnceLock<Record>,
     author: Author,
     _ticket: Option<Ticket>,
 }
@@ -81,7 +88,7 @@ impl Unanswered {
         init: &mut DataInit<'_, D>,
     ) -> Unanswered {
         let data = ImageDescription {
-            description: OnceLock::new(),
+            record: OnceLock::new(),
             author,
             _ticket: ticket,
         };
@@ -90,7 +97,7 @@ impl Unanswered {
 
     pub fn ready(self, record: &Record) {
         if let Some(data) = self.0.data::<ImageDescription>() {
-            data.description.get_or_init(|| record.description.clone());
+            data.record.get_or_init(|| record.clone());
         }
         if self.0.version() < 2 {
             self.0.ready(record.identity.low());
@@ -107,7 +114,7 @@ impl Unanswered {
 /// `None` unless it is ready.
 pub(super) fn description_of(resource: &WpImageDescriptionV1) -> Option<Arc<ColorDescription>> {
     let data = resource.data::<ImageDescription>()?;
-    data.description.get().cloned()
+    Some(data.record.get()?.description.clone())
 }
 
 impl<D: ColorHandler> Dispatch<WpImageDescriptionV1, ImageDescription, D> for ColorState {
@@ -124,7 +131,7 @@ impl<D: ColorHandler> Dispatch<WpImageDescriptionV1, ImageDescription, D> for Co
             return;
         };
         let info = init.init(information, Own);
-        let Some(description) = data.description.get() else {
+        let Some(record) = data.record.get() else {
             resource.post_error(Error::NotReady, "this image description is not ready");
             return;
         };
@@ -134,7 +141,13 @@ impl<D: ColorHandler> Dispatch<WpImageDescriptionV1, ImageDescription, D> for Co
             resource.post_error(Error::NoInformation, message);
             return;
         }
-        information::send(&info, description);
+        if let Some(file) = record
+            .icc_file
+            .get_or_init(|| IccFile::of(&record.description))
+        {
+            file.send(&info);
+        }
+        information::send(&info, &record.description);
         state.color_state().finisher.finish(info);
     }
 }

@@ -7,8 +7,13 @@ use super::{
 };
 use crate::Own;
 use headway_output_manager::{ColorDescription, TransferCurve};
+use rustix::fs::{MemfdFlags, SealFlags, fcntl_add_seals, memfd_create};
 use smithay::reexports::{calloop::LoopHandle, wayland_server::Resource};
-use std::fmt;
+use std::{
+    fmt,
+    fs::File,
+    os::{fd::AsFd, unix::fs::FileExt},
+};
 
 /// Sends `done` once the requests in hand have been dispatched. That event destroys its object, which
 /// wayland-server does not survive inside the request that creates it.
@@ -33,7 +38,31 @@ impl fmt::Debug for Finisher {
     }
 }
 
-/// Sends all but `done`.
+/// A monitor's ICC profile, in a file that no client can change.
+#[derive(Debug)]
+pub(super) struct IccFile {
+    file: File,
+    length: u32,
+}
+
+impl IccFile {
+    pub fn of(description: &ColorDescription) -> Option<IccFile> {
+        let bytes = description.profile.as_ref()?.file()?;
+        let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+        let file = File::from(memfd_create("headway-icc", flags).ok()?);
+        file.write_all_at(bytes, 0).ok()?;
+        let seals = SealFlags::WRITE | SealFlags::GROW | SealFlags::SHRINK | SealFlags::SEAL;
+        fcntl_add_seals(&file, seals).ok()?;
+        let length = bytes.len().try_into().ok()?;
+        Some(IccFile { file, length })
+    }
+
+    pub fn send(&self, info: &WpImageDescriptionInfoV1) {
+        info.icc_file(self.file.as_fd(), self.length);
+    }
+}
+
+/// Sends the parameters. Those of a profile approximate it, for clients that read no ICC.
 pub(super) fn send(info: &WpImageDescriptionInfoV1, description: &ColorDescription) {
     let whole = |value: f64| value.round() as u32;
     let fine = |value: f64| whole(value * FINE_SCALE);

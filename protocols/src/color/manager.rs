@@ -18,12 +18,13 @@ use smithay::{
     },
 };
 use wayland_protocols::wp::color_management::v1::server::{
-    wp_color_manager_v1::{Error, Feature, REQ_CREATE_WINDOWS_BT2100_SINCE, RenderIntent, Request},
+    wp_color_manager_v1::{Feature, REQ_CREATE_WINDOWS_BT2100_SINCE, RenderIntent, Request},
     wp_image_description_v1::Cause,
 };
 
 /// Each with the first version in which a client can use it.
-const FEATURES: [(Feature, u32); 7] = [
+const FEATURES: [(Feature, u32); 8] = [
+    (Feature::IccV2V4, 1),
     (Feature::Parametric, 1),
     (Feature::SetPrimaries, 1),
     (Feature::SetTfPower, 1),
@@ -121,8 +122,8 @@ impl<D: ColorHandler> Dispatch<WpColorManagerV1, Own, D> for ColorState {
                 Unanswered::new(image_description, Author::Client, ticket(), init)
                     .fail(Cause::Unsupported, "the reference is of an unknown kind");
             }
-            Request::CreateIccCreator { .. } => {
-                manager.post_error(Error::UnsupportedFeature, "ICC profiles are not offered");
+            Request::CreateIccCreator { obj } => {
+                init.init(obj, IccCreator::new(ticket()));
             }
             _ => {}
         }

@@ -7,6 +7,8 @@
 //! hold. The compositor has to convert all of that.
 
 mod feedback;
+mod icc_creator;
+mod icc_reads;
 mod image_description;
 mod information;
 mod manager;
@@ -23,6 +25,7 @@ mod tagging;
 use crate::{Own, Visibility, quota::Quota};
 use feedback::Feedbacks;
 use headway_output_manager::{ColorDescription, SurfaceColor};
+use icc_reads::IccReads;
 use image_description::Identities;
 use information::Finisher;
 use objects::*;
@@ -45,6 +48,7 @@ pub trait ColorHandler:
     + Dispatch<WpColorManagementOutputV1, Own>
     + Dispatch<WpColorManagementSurfaceV1, ColoredSurface>
     + Dispatch<WpColorManagementSurfaceFeedbackV1, Own>
+    + Dispatch<WpImageDescriptionCreatorIccV1, IccCreator>
     + Dispatch<WpImageDescriptionCreatorParamsV1, ParametricCreator>
     + Dispatch<WpImageDescriptionV1, ImageDescription>
     + Dispatch<WpImageDescriptionInfoV1, Own>
@@ -79,6 +83,7 @@ pub struct ColorState {
     outputs: Outputs,
     feedbacks: Feedbacks,
     finisher: Finisher,
+    icc_reads: IccReads,
     quota: Quota,
 }
 
@@ -95,6 +100,7 @@ impl ColorState {
             identities,
             feedbacks: Feedbacks::new(main_output),
             finisher: Finisher::new(event_loop),
+            icc_reads: IccReads::new(event_loop),
             quota: Quota::new(MAX_OBJECTS_PER_CLIENT),
         }
     }
@@ -125,8 +131,8 @@ impl ColorState {
 #[doc(hidden)]
 pub mod objects {
     pub use super::{
-        image_description::ImageDescription, parametric_creator::ParametricCreator,
-        surface::ColoredSurface,
+        icc_creator::IccCreator, image_description::ImageDescription,
+        parametric_creator::ParametricCreator, surface::ColoredSurface,
     };
     pub use smithay::reexports::wayland_server::protocol::wl_surface::WlSurface;
     pub use wayland_protocols::wp::{
@@ -135,6 +141,7 @@ pub mod objects {
             wp_color_management_surface_feedback_v1::WpColorManagementSurfaceFeedbackV1,
             wp_color_management_surface_v1::WpColorManagementSurfaceV1,
             wp_color_manager_v1::WpColorManagerV1,
+            wp_image_description_creator_icc_v1::WpImageDescriptionCreatorIccV1,
             wp_image_description_creator_params_v1::WpImageDescriptionCreatorParamsV1,
             wp_image_description_info_v1::WpImageDescriptionInfoV1,
             wp_image_description_v1::WpImageDescriptionV1,
@@ -154,6 +161,7 @@ macro_rules! delegate_color {
             [WpColorManagerV1: $crate::Visibility, WpColorRepresentationManagerV1: $crate::Visibility],
             [WpColorManagerV1: $crate::Own, WpColorManagementOutputV1: $crate::Own,
              WpColorManagementSurfaceV1: ColoredSurface, WpColorManagementSurfaceFeedbackV1: $crate::Own,
+             WpImageDescriptionCreatorIccV1: IccCreator,
              WpImageDescriptionCreatorParamsV1: ParametricCreator, WpImageDescriptionV1: ImageDescription,
              WpImageDescriptionInfoV1: $crate::Own, WpColorRepresentationManagerV1: $crate::Own,
              WpColorRepresentationSurfaceV1: ColoredSurface]);

@@ -25,6 +25,8 @@ use wayland_protocols::wp::color_management::v1::server::{
 struct Described {
     output: Output,
     current: Record,
+    /// The same with no ICC profile, which most clients cannot follow.
+    windowed: Record,
     fullscreen: Record,
 }
 
@@ -62,7 +64,7 @@ impl Outputs {
         // Equal descriptions share an identity, so a move between two like monitors is no news.
         let mut records = vec![self.srgb.clone()];
         for old in &self.described {
-            records.extend([old.current.clone(), old.fullscreen.clone()]);
+            records.extend([&old.current, &old.windowed, &old.fullscreen].map(Record::clone));
         }
         let mut record_of = |description: ColorDescription| {
             if let Some(known) = records.iter().find(|it| *it.description == description) {
@@ -75,7 +77,12 @@ impl Outputs {
 
         let mut described = Vec::new();
         for color in outputs {
-            let current = record_of(color.current);
+            let windowed = record_of(parametric(color.current.clone()));
+            // A profile that has its calibration folded in is in no file, so no client can match it.
+            let current = match &color.current.profile {
+                Some(profile) if profile.file().is_some() => record_of(color.current),
+                _ => windowed.clone(),
+            };
             let before = self.current(&color.output);
             if before.is_none_or(|before| before.identity != current.identity) {
                 self.tell_listeners(&color.output);
@@ -83,7 +90,8 @@ impl Outputs {
             described.push(Described {
                 output: color.output,
                 current,
-                fullscreen: record_of(color.fullscreen),
+                windowed,
+                fullscreen: record_of(parametric(color.fullscreen)),
             });
         }
 
@@ -115,12 +123,12 @@ impl Outputs {
         let Some(described) = described else {
             return &self.srgb;
         };
-        if described.fullscreen.identity != described.current.identity
+        if described.fullscreen.identity != described.windowed.identity
             && placement::fills(surface, &described.output)
         {
             return &described.fullscreen;
         }
-        &described.current
+        &described.windowed
     }
 
     pub fn add_listener(
@@ -162,6 +170,11 @@ impl Outputs {
         let listener = self.listeners.get(&resource.id())?;
         self.current(&listener.output.as_ref()?.upgrade()?)
     }
+}
+
+fn parametric(mut description: ColorDescription) -> ColorDescription {
+    description.profile = None;
+    description
 }
 
 impl<D: ColorHandler> Dispatch<WpColorManagementOutputV1, Own, D> for ColorState {

@@ -1,6 +1,7 @@
 //! The colour servers of `headway-protocols`, in a compositor that has no backend.
 
 mod descriptions;
+mod icc;
 mod misuse;
 mod outputs;
 mod server;
