@@ -392,6 +392,11 @@ impl PluggedConnector {
         if !self.is_gamma_refused {
             properties.gamma.clone_from(&self.gamma);
         }
+        if self.head.is_color_managed && properties.hdr.is_some() {
+            properties.gamma = properties
+                .gamma
+                .map(|gamma| gamma.for_hdr(&properties.color));
+        }
         if let Some(profile) = &wanted.icc {
             properties.use_icc(profile, self.has_fine_gamma && !self.is_gamma_refused);
         }

@@ -151,6 +151,9 @@ impl fmt::Display for ColorDescription {
         if *self == ColorDescription::SRGB {
             return f.write_str("sRGB");
         }
+        if self.profile.is_some() {
+            return f.write_str("an ICC profile");
+        }
         write!(f, "{}, ", self.primaries.name())?;
         match self.curve {
             TransferCurve::Srgb => f.write_str("the sRGB curve")?,

@@ -8,6 +8,7 @@ mod default_mode;
 mod failure;
 mod fault_kind;
 mod gamma;
+mod hdr_gamma;
 mod hdr_signal;
 mod head;
 mod planes;
