@@ -6,7 +6,7 @@ use super::{
     desktop::Connected,
     held::Held,
     input,
-    window_system::{Failure, WindowEvent, WindowId, WindowSystem},
+    window_system::{Failure, WindowEvent, WindowId, WindowPoint, WindowSystem},
 };
 use crate::{
     base::{Error, Sources},
@@ -111,6 +111,9 @@ struct Window {
     /// What the desktop has.
     canvas: Canvas,
     is_stale: bool,
+    /// Where the pointer entered, until it moves or clicks. Otherwise a window that opens under it
+    /// would draw the compositor's pointer, and its next client, to a monitor that may be covered.
+    entry: Option<WindowPoint>,
 }
 
 struct Viewer {
@@ -209,6 +212,7 @@ impl Viewer {
             picture,
             canvas: Canvas::default(),
             is_stale: true,
+            entry: None,
         };
         self.windows.insert(id, window);
         Ok(id)
@@ -276,15 +280,10 @@ impl Viewer {
                 self.simulation.unplug_screen(&window.screen);
                 self.close(id)?;
             }
-            WindowEvent::Motion { point, size } => {
-                let _ = self.messages.send(Message::Motion(ScreenPoint {
-                    time: input::now(),
-                    screen: window.screen.clone(),
-                    pixel: Fit::new(window.picture, size).point_at(point),
-                    is_dragging: !self.buttons.is_empty(),
-                }));
-            }
+            WindowEvent::Entered(point) => window.entry = Some(point),
+            WindowEvent::Motion(point) => self.move_pointer(id, Some(point)),
             WindowEvent::Button { code, is_down } => {
+                self.move_pointer(id, None);
                 if self.buttons.set(id, code, is_down) {
                     let event = ButtonEvent::new(code, is_down);
                     self.send(Input::PointerButton { event });
@@ -297,6 +296,7 @@ impl Viewer {
                 }
             }
             WindowEvent::Scroll(scroll) => {
+                self.move_pointer(id, None);
                 let event = AxisEvent::new(scroll);
                 self.send(Input::PointerAxis { event });
             }
@@ -304,6 +304,22 @@ impl Viewer {
             WindowEvent::PointerLeft => self.release_buttons(id),
         }
         Ok(())
+    }
+
+    /// To a point, or else to where it has entered and not yet moved from.
+    fn move_pointer(&mut self, id: WindowId, to: Option<WindowPoint>) {
+        let Some(window) = self.windows.get_mut(&id) else {
+            return;
+        };
+        let Some(WindowPoint { point, size }) = to.or(window.entry.take()) else {
+            return;
+        };
+        let _ = self.messages.send(Message::Motion(ScreenPoint {
+            time: input::now(),
+            screen: window.screen.clone(),
+            pixel: Fit::new(window.picture, size).point_at(point),
+            is_dragging: !self.buttons.is_empty(),
+        }));
     }
 
     fn release_keys(&mut self, id: WindowId) {

@@ -20,6 +20,13 @@ const LARGEST_SHARE: f64 = 0.8;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct WindowId(pub u32);
 
+/// Where the pointer is in a window of this size. While a button is held it can be outside.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct WindowPoint {
+    pub point: (f64, f64),
+    pub size: (u16, u16),
+}
+
 #[derive(Debug)]
 pub(super) enum WindowEvent {
     /// [`WindowSystem::room`] may have another answer.
@@ -27,11 +34,9 @@ pub(super) enum WindowEvent {
     /// The desktop has lost the window's picture, or needs it again.
     Exposed,
     Closed,
-    /// Where the pointer is in a window of this size. While a button is held it can be outside.
-    Motion {
-        point: (f64, f64),
-        size: (u16, u16),
-    },
+    /// The pointer is over the window, perhaps only because the window has opened under it.
+    Entered(WindowPoint),
+    Motion(WindowPoint),
     Button {
         code: u32,
         is_down: bool,

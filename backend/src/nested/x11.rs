@@ -3,7 +3,9 @@
 use super::{
     canvas::Canvas,
     input::{AxisScroll, Scroll},
-    window_system::{APP_ID, Failure, WindowEvent, WindowId, WindowSystem, drawable, window_size},
+    window_system::{
+        APP_ID, Failure, WindowEvent, WindowId, WindowPoint, WindowSystem, drawable, window_size,
+    },
 };
 use rustix::event::{PollFd, PollFlags};
 use smithay::backend::input::{AxisSource, Keycode};
@@ -119,8 +121,14 @@ impl X11 {
             Event::LeaveNotify(event) if !self.windows.get(&event.event)?.has_focus => {
                 (event.event, WindowEvent::KeyboardLeft)
             }
-            Event::EnterNotify(event) => self.motion(event.event, event.event_x, event.event_y)?,
-            Event::MotionNotify(event) => self.motion(event.event, event.event_x, event.event_y)?,
+            Event::EnterNotify(event) => {
+                let point = self.point(event.event, event.event_x, event.event_y)?;
+                (event.event, WindowEvent::Entered(point))
+            }
+            Event::MotionNotify(event) => {
+                let point = self.point(event.event, event.event_x, event.event_y)?;
+                (event.event, WindowEvent::Motion(point))
+            }
             Event::ButtonPress(event) => (event.event, button(event.detail, true)?),
             Event::ButtonRelease(event) => (event.event, button(event.detail, false)?),
             Event::KeyPress(event) => (event.event, key(event.detail, true)?),
@@ -134,10 +142,10 @@ impl X11 {
         })
     }
 
-    fn motion(&self, window: u32, x: i16, y: i16) -> Option<(u32, WindowEvent)> {
+    fn point(&self, window: u32, x: i16, y: i16) -> Option<WindowPoint> {
         let point = (x.into(), y.into());
         let size = self.windows.get(&window)?.size;
-        Some((window, WindowEvent::Motion { point, size }))
+        Some(WindowPoint { point, size })
     }
 }
 

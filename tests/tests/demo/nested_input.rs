@@ -83,6 +83,11 @@ impl Target {
             "mousemove {x} {} mousemove {x} {y} click 1",
             y + 1
         ));
+        self.expect_click_on_the_mark(case);
+    }
+
+    #[track_caller]
+    fn expect_click_on_the_mark(&mut self, case: &str) {
         let mut place = (0.0, 0.0);
         self.client.wait(&self.pointer, |event| match event {
             wl_pointer::Event::Enter {
@@ -206,6 +211,23 @@ fn the_pointer_lands_where_it_points_whatever_the_layout() {
         assert!(mark.1 >= 620, "{case}: the mark is in the wrong window");
         target.expect_hit(&outer, mark, &case);
     }
+}
+
+#[test]
+fn a_window_that_comes_under_the_pointer_gets_it_only_with_a_click() {
+    let outer = Xvfb::start();
+    let inner = two_windows(&outer);
+    let mut target = Target::new(&inner, 1);
+    let (x, y) = target.find_mark(&outer);
+    let monitor = outer.window("DP-1");
+    outer.xdotool(&format!(
+        "mousemove {} {y} windowmove {monitor} 700 620 key a",
+        x + 700
+    ));
+    assert_eq!(target.next_key(), (KEY_A, true));
+    assert_eq!(target.client.take(&target.pointer).len(), 0);
+    outer.xdotool("click 1");
+    target.expect_click_on_the_mark("with no motion");
 }
 
 #[test]

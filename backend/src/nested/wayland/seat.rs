@@ -3,7 +3,7 @@
 use super::{State, handlers::Queue};
 use crate::nested::{
     input::{AxisScroll, Scroll},
-    window_system::{WindowEvent, WindowId},
+    window_system::{WindowEvent, WindowId, WindowPoint},
 };
 use smithay::backend::input::{AxisSource, Keycode};
 use smithay_client_toolkit::{
@@ -87,9 +87,17 @@ impl State {
             if window.surface() == surface {
                 hovered = Some(Hovered::Picture(id));
                 let size = window.size();
-                self.events.push((id, WindowEvent::Motion { point, size }));
+                let event = if self.seats[index].hovered == hovered {
+                    WindowEvent::Motion(WindowPoint { point, size })
+                } else {
+                    WindowEvent::Entered(WindowPoint { point, size })
+                };
+                self.events.push((id, event));
             } else if let Some(icon) = window.hover_decorations(surface, point) {
                 hovered = Some(Hovered::Decorations(id, icon));
+                if window.has_stale_decorations() {
+                    self.events.push((id, WindowEvent::Exposed));
+                }
             }
         }
         if self.seats[index].hovered != hovered {
@@ -104,6 +112,7 @@ impl State {
             Some(Hovered::Decorations(id, _)) => {
                 if let Some(window) = self.windows.get_mut(&id) {
                     window.leave_decorations();
+                    self.events.push((id, WindowEvent::Exposed));
                 }
             }
             None => {}

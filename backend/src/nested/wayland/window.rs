@@ -31,8 +31,8 @@ use std::{num::NonZeroU32, ops::Range, time::Duration};
 pub(super) struct Window {
     /// Before `toplevel`, so that its subsurfaces go first.
     decorations: Option<FallbackFrame<State>>,
-    /// The size that the decorations surround, once they have one.
-    decorated_size: Option<(u16, u16)>,
+    /// The size and the scale that the decorations were last drawn for.
+    decorated_for: Option<((u16, u16), u16)>,
     toplevel: toolkit::Window,
     pool: SlotPool,
     /// The logical size of the picture's surface.
@@ -66,7 +66,7 @@ impl Window {
         let size = window_size(picture, desktop);
         Ok(Window {
             decorations: None,
-            decorated_size: None,
+            decorated_for: None,
             toplevel,
             pool: SlotPool::new(1, &globals.shm)?,
             size,
@@ -112,7 +112,7 @@ impl Window {
     pub fn configure(&mut self, globals: &Globals, configure: &WindowConfigure) {
         if configure.decoration_mode == DecorationMode::Server || configure.is_fullscreen() {
             self.decorations = None;
-            self.decorated_size = None;
+            self.decorated_for = None;
         } else if self.decorations.is_none()
             && let Some(subcompositor) = globals.subcompositor.clone()
         {
@@ -191,20 +191,24 @@ impl Window {
 
     /// Fits the decorations and the window's geometry to its size.
     fn lay_out(&mut self) {
+        let scale = self.buffer_scale();
         let mut corner = (0, 0);
         let mut size = (u32::from(self.size.0), u32::from(self.size.1));
         if let Some(decorations) = &mut self.decorations
             && let Some(width) = NonZeroU32::new(size.0)
             && let Some(height) = NonZeroU32::new(size.1)
         {
-            if self.decorated_size != Some(self.size) {
-                self.decorated_size = Some(self.size);
+            if decorations.is_dirty() || self.decorated_for != Some((self.size, scale)) {
+                self.decorated_for = Some((self.size, scale));
+                // This also ties the parts to the picture's commit. Apart from it, their pool would
+                // grow between their commits, which crashes weston's pixman renderer.
                 decorations.resize(width, height);
+                decorations.set_scaling_factor(scale.into());
+                decorations.draw();
             }
             corner = decorations.location();
             size = decorations.add_borders(size.0, size.1);
         }
-        self.draw_decorations();
         self.toplevel.xdg_surface().set_window_geometry(
             corner.0,
             corner.1,
@@ -213,13 +217,9 @@ impl Window {
         );
     }
 
-    fn draw_decorations(&mut self) {
-        if let Some(decorations) = &mut self.decorations
-            && self.decorated_size.is_some()
-            && decorations.is_dirty()
-        {
-            decorations.draw();
-        }
+    /// They are drawn with the next picture.
+    pub fn has_stale_decorations(&self) -> bool {
+        self.decorations.as_ref().is_some_and(|it| it.is_dirty())
     }
 
     /// Returns the cursor for a point, if the surface is one of the decorations.
@@ -229,16 +229,13 @@ impl Window {
         (x, y): (f64, f64),
     ) -> Option<CursorIcon> {
         let decorations = self.decorations.as_mut()?;
-        let icon = decorations.click_point_moved(Duration::ZERO, &surface.id(), x, y);
-        self.draw_decorations();
-        icon
+        decorations.click_point_moved(Duration::ZERO, &surface.id(), x, y)
     }
 
     pub fn leave_decorations(&mut self) {
         if let Some(decorations) = &mut self.decorations {
             decorations.click_point_left();
         }
-        self.draw_decorations();
     }
 
     /// Does what a click at the hovered point asks for. Returns whether that is to close the window.
