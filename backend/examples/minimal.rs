@@ -308,8 +308,13 @@ impl Minimal {
         self.redraw();
     }
 
+    /// Only a window that has a picture gets the focus. Some clients cannot take it before that.
     fn focus_newest_window(&mut self) {
-        let newest = self.shell.toplevel_surfaces().last();
+        let newest = self
+            .space
+            .elements()
+            .rfind(|window| !window.bbox().is_empty());
+        let newest = newest.and_then(Window::toplevel);
         let focus = newest.map(|toplevel| toplevel.wl_surface().clone());
         let keyboard = self.keyboard.clone();
         keyboard.set_focus(self, focus, SERIAL_COUNTER.next_serial());
@@ -361,6 +366,7 @@ impl CompositorHandler for Minimal {
                 toplevel.send_configure();
             }
         }
+        self.focus_newest_window();
         // Headway does not watch commits for damage, so it must be told that there may be some.
         self.redraw();
     }
