@@ -45,7 +45,7 @@ pub struct Arguments {
     #[arg(long, value_enum, ignore_case = true, default_value_t = Renderer::Auto)]
     pub renderer: Renderer,
 
-    /// The card whose GPU renders for all [default: the first that has one]
+    /// The card whose GPU renders for all [default: the built-in panel's, else the firmware's]
     #[arg(long, value_name = "PATH")]
     pub render_card: Option<PathBuf>,
 

@@ -38,9 +38,8 @@ impl EffectCaches {
         }
     }
 
-    /// Takes over what `older` converted colours in, since that is costly to make.
-    pub fn inherit_scratch(&mut self, older: &mut EffectCaches) {
-        self.scratch = std::mem::take(&mut older.scratch);
+    pub fn drop_scratch(&mut self) {
+        self.scratch = Scratch::default();
     }
 
     pub(super) fn is_current(&self, id: &Id) -> bool {

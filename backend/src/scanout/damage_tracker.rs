@@ -4,6 +4,7 @@ use crate::{
     base::smithay_revision::{element_state, is_framebuffer_effect},
     render::{DrawError, EffectCaches, View},
 };
+use headway_output_manager::SurfaceColor;
 use smithay::{
     backend::renderer::{
         damage::OutputDamageTracker,
@@ -61,6 +62,8 @@ pub(crate) struct DamageTracker {
     view: View,
     tracker: OutputDamageTracker,
     known: Option<Vec<Known>>,
+    /// The elements of the last frame that were not sRGB.
+    described: Vec<(Id, SurfaceColor)>,
     overrides: Vec<StateOverride>,
     states: Rc<RenderElementStates>,
     effects: EffectCaches,
@@ -72,6 +75,7 @@ impl DamageTracker {
             tracker: OutputDamageTracker::new(view.size, view.scale, view.transform),
             view,
             known: None,
+            described: Vec::new(),
             overrides: Vec::new(),
             states: Rc::default(),
             effects: EffectCaches::default(),
@@ -93,9 +97,10 @@ impl DamageTracker {
                 && known.commit == element.current_commit()
                 && known.pose == Pose::of(element, &self.view)
         };
-        self.known.as_ref().is_some_and(|known| {
+        let known = self.known.as_ref();
+        known.is_some_and(|known| {
             known.len() == elements.len() && known.iter().zip(elements).all(is_same)
-        })
+        }) && self.described == self.view.colors.described(elements)
     }
 
     /// Returns the damage, and brings the states and the effects' caches up to date.
@@ -104,6 +109,7 @@ impl DamageTracker {
         elements: &[&E],
         overrides: Vec<StateOverride>,
     ) -> Result<Vec<Area>, DrawError> {
+        self.follow_colors(elements);
         // An effect spreads the damage behind it, which only Smithay's tracker works out.
         let has_effects = elements.iter().any(is_framebuffer_effect);
         if !has_effects
@@ -129,6 +135,21 @@ impl DamageTracker {
         self.states = Rc::new(states);
         self.overrides = overrides;
         Ok(damage.cloned().unwrap_or_default())
+    }
+
+    /// A new description comes with no damage, and is rare, so all is drawn anew.
+    fn follow_colors<E: Element>(&mut self, elements: &[&E]) {
+        let view = &self.view;
+        let described = view.colors.described(elements.iter().copied());
+        if described == self.described {
+            return;
+        }
+        self.described = described;
+        self.tracker = OutputDamageTracker::new(view.size, view.scale, view.transform);
+        self.known = None;
+        if view.colors.is_plain() {
+            self.effects.drop_scratch();
+        }
     }
 
     fn damage_if_nothing_moved<E: Element>(&mut self, elements: &[&E]) -> Option<Vec<Area>> {

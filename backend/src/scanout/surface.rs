@@ -235,12 +235,7 @@ impl Surface {
             && let Some(view) = view_of(&source.output, source.mirror, &self.colors)
             && view != source.view
         {
-            let mut damage = DamageTracker::new(view.clone());
-            // A film may have a new description for each scene.
-            if !view.colors.is_plain() {
-                damage.effects().inherit_scratch(source.damage.effects());
-            }
-            source.damage = damage;
+            source.damage = DamageTracker::new(view.clone());
             source.view = view;
             self.fullscreen_client = None;
         }

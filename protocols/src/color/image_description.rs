@@ -72,7 +72,7 @@ pub struct ImageDescription {
     /// Empty until it is ready, and for good if it has failed.
     record: OnceLock<Record>,
     author: Author,
-    _ticket: Option<Ticket>,
+    ticket: Option<Ticket>,
 }
 
 /// An image description that has had no answer yet. It may be kept, and answered later.
@@ -90,7 +90,7 @@ impl Unanswered {
         let data = ImageDescription {
             record: OnceLock::new(),
             author,
-            _ticket: ticket,
+            ticket,
         };
         Unanswered(init.init(id, data))
     }
@@ -115,6 +115,11 @@ impl Unanswered {
 pub(super) fn description_of(resource: &WpImageDescriptionV1) -> Option<Arc<ColorDescription>> {
     let data = resource.data::<ImageDescription>()?;
     Some(data.record.get()?.description.clone())
+}
+
+/// What a description takes of its client's quota.
+pub(super) fn ticket_of(resource: &WpImageDescriptionV1) -> Option<Ticket> {
+    resource.data::<ImageDescription>()?.ticket.clone()
 }
 
 impl<D: ColorHandler> Dispatch<WpImageDescriptionV1, ImageDescription, D> for ColorState {

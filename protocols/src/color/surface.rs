@@ -1,6 +1,7 @@
 //! What a surface has been given by the two protocols, and what happens when a commit applies it.
 
 use super::{ColorHandler, objects::*, pixel_format};
+use crate::quota::Ticket;
 use headway_output_manager::SurfaceColor;
 use smithay::{
     reexports::wayland_server::{DisplayHandle, Resource, Weak},
@@ -16,6 +17,8 @@ use wayland_protocols::wp::color_representation::v1::server::wp_color_representa
 pub(super) struct Tags {
     pub color: SurfaceColor,
     pub has_a_chroma_location: bool,
+    /// A description counts against its client for as long as a surface holds it.
+    pub ticket: Option<Ticket>,
 }
 
 impl Cacheable for Tags {

@@ -2,7 +2,7 @@
 
 use super::{
     ColorHandler, ColorState,
-    image_description::description_of,
+    image_description::{description_of, ticket_of},
     objects::*,
     surface::{change_pending, with_extensions},
 };
@@ -47,6 +47,7 @@ impl<D: ColorHandler> Dispatch<WpColorManagementSurfaceV1, ColoredSurface, D> fo
             return;
         };
         let mut description = None;
+        let mut ticket = None;
         match request {
             Request::SetImageDescription {
                 image_description,
@@ -58,6 +59,7 @@ impl<D: ColorHandler> Dispatch<WpColorManagementSurfaceV1, ColoredSurface, D> fo
                     return;
                 }
                 description = description_of(&image_description);
+                ticket = ticket_of(&image_description);
                 if description.is_none() {
                     let message = "the image description is not ready";
                     resource.post_error(Error::ImageDescription, message);
@@ -69,6 +71,9 @@ impl<D: ColorHandler> Dispatch<WpColorManagementSurfaceV1, ColoredSurface, D> fo
             }),
             _ => {}
         }
-        change_pending(&surface, |tags| tags.color.description = description);
+        change_pending(&surface, |tags| {
+            tags.color.description = description;
+            tags.ticket = ticket;
+        });
     }
 }

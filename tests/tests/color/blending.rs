@@ -180,3 +180,30 @@ fn a_compositors_own_shader_is_converted_as_srgb_or_as_it_is_described() {
     let expected = [0.6, 0.4, 0.2].map(|share| to_pq(share * WHITE));
     assert_near(screen.picture().at(60, 60), 10, expected, "as linear light");
 }
+
+#[test]
+fn the_description_of_an_element_that_is_not_there_costs_no_flip() {
+    let mut screen = Screen::new(RendererKind::Pixman);
+    screen.rig.draw();
+    let flips = screen.card.port(0).flips;
+    screen.describe(Id::new(), hdr10(None));
+    screen.rig.draw();
+    assert_eq!(screen.card.port(0).flips, flips);
+}
+
+#[test]
+fn a_frame_converts_from_only_so_many_colour_spaces() {
+    let mut screen = Screen::new(RendererKind::Pixman);
+    for index in 0..40 {
+        let window = Sprite::new((50 + index, 50), (1, 1), 0x80_80_80);
+        let curve = TransferCurve::Power(1.0 + f64::from(index) / 100.0);
+        screen.describe(
+            window.id.clone(),
+            ColorDescription::new(Primaries::BT709, curve),
+        );
+        screen.rig.compositor().sprites.push(window);
+    }
+    let picture = screen.picture();
+    let converted = (50..90).filter(|x| codes(picture.at(*x, 50), 8) != [128; 3]);
+    assert_eq!(converted.count(), 12);
+}

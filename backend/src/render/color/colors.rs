@@ -15,7 +15,7 @@ use std::{
     collections::HashMap,
     sync::{
         Arc, Mutex, MutexGuard, PoisonError,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicBool, Ordering},
     },
 };
 
@@ -26,7 +26,8 @@ pub(crate) struct ElementColors(Arc<Described>);
 #[derive(Debug, Default)]
 struct Described {
     elements: Mutex<HashMap<Id, SurfaceColor>>,
-    changes: AtomicU64,
+    /// Spares an sRGB desktop the lock.
+    has_any: AtomicBool,
 }
 
 /// The colours of one picture. By default the picture and all its elements are sRGB.
@@ -34,9 +35,7 @@ struct Described {
 pub(crate) struct Colors {
     /// `None` for sRGB.
     target: Option<Arc<Target>>,
-    /// `None` while every element is sRGB.
     elements: Option<ElementColors>,
-    changes: u64,
 }
 
 #[derive(Debug, PartialEq)]
@@ -54,11 +53,10 @@ impl ElementColors {
         } else {
             elements.insert(element, color.clone())
         };
-        let has_changed = before.unwrap_or_default() != color;
-        if has_changed {
-            self.0.changes.fetch_add(1, Ordering::Relaxed);
-        }
-        has_changed
+        self.0
+            .has_any
+            .store(!elements.is_empty(), Ordering::Relaxed);
+        before.unwrap_or_default() != color
     }
 
     pub fn share_with(&self, output: &Output) {
@@ -75,23 +73,19 @@ impl ElementColors {
     }
 }
 
-/// A picture has to be drawn anew unless its colours are equal to those that it was drawn with.
+/// The elements do not count: the damage tracker follows those that a picture has.
 impl PartialEq for Colors {
     fn eq(&self, other: &Colors) -> bool {
-        self.target == other.target && self.changes == other.changes
+        self.target == other.target
     }
 }
 
 impl Colors {
     /// For an sRGB picture of an output's elements.
     pub fn of_output(output: &Output) -> Colors {
-        let Some(elements) = output.user_data().get::<ElementColors>() else {
-            return Colors::default();
-        };
         Colors {
             target: None,
-            changes: elements.0.changes.load(Ordering::Relaxed),
-            elements: (!elements.lock().is_empty()).then(|| elements.clone()),
+            elements: output.user_data().get::<ElementColors>().cloned(),
         }
     }
 
@@ -125,19 +119,40 @@ impl Colors {
 
     /// What an element holds.
     pub fn of(&self, element: &Id) -> SurfaceColor {
-        let elements = self.elements.as_ref();
+        let elements = self
+            .elements
+            .as_ref()
+            .filter(|_| self.has_described_elements());
         let color = elements.and_then(|elements| elements.lock().get(element).cloned());
         color.unwrap_or_default()
     }
 
+    /// Those of the elements that are not sRGB.
+    pub fn described<'a, E: Element + 'a>(
+        &self,
+        elements: impl IntoIterator<Item = &'a E>,
+    ) -> Vec<(Id, SurfaceColor)> {
+        let mut described = Vec::new();
+        if self.has_described_elements() {
+            for element in elements {
+                let color = self.of(element.id());
+                if color != SurfaceColor::default() {
+                    described.push((element.id().clone(), color));
+                }
+            }
+        }
+        described
+    }
+
     /// Whether some element, on any output, is not sRGB.
     pub fn has_described_elements(&self) -> bool {
-        self.elements.is_some()
+        let elements = self.elements.as_ref();
+        elements.is_some_and(|elements| elements.0.has_any.load(Ordering::Relaxed))
     }
 
     /// Whether nothing at all is converted.
     pub fn is_plain(&self) -> bool {
-        self.target.is_none() && self.elements.is_none()
+        self.target.is_none() && !self.has_described_elements()
     }
 
     pub(super) fn srgb_conversion(&self) -> Option<&Conversion> {

@@ -14,6 +14,10 @@ use smithay::backend::renderer::{Color32F, DebugFlags, element::RenderElement, s
 /// The number of the background among the layers. The elements follow it.
 const BACKGROUND: usize = 0;
 
+/// Each conversion has tables that take a millisecond or more to make. The renderers keep more than
+/// this many, so no client can have them made anew for every frame.
+const MAX_CONVERSIONS: usize = 12;
+
 impl View {
     /// `layers` run back to front. Returns `None`, and draws nothing, if none needs converting.
     pub(in crate::render) fn paint_converted<R: ConvertingRenderer, E: RenderElement<R>>(
@@ -29,11 +33,21 @@ impl View {
         let srgb_way = from_srgb.map_or(Way::Direct, |_| Way::Shared);
         let mut steps = Steps::default();
         let mut conversions: Vec<Option<Conversion>> = vec![None];
+        let mut distinct = Vec::from_iter(from_srgb.cloned());
         steps.add(BACKGROUND, srgb_way, background);
         for layer in layers {
             let element = &elements[layer.element];
             let storage = element.underlying_storage(renderer);
-            let conversion = self.conversion_of(element, storage.as_ref());
+            let mut conversion = self.conversion_of(element, storage.as_ref());
+            if let Some(own) = &conversion
+                && !distinct.contains(own)
+            {
+                if distinct.len() < MAX_CONVERSIONS {
+                    distinct.push(own.clone());
+                } else {
+                    conversion = from_srgb.cloned();
+                }
+            }
             let way = match &conversion {
                 None => Way::Direct,
                 Some(own) if Some(own) == from_srgb => Way::Shared,

@@ -18,7 +18,7 @@ use smithay::{
 
 /// The rows that are converted in one go. They stay in the CPU's cache until they are drawn.
 const STRIP_HEIGHT: usize = 16;
-const MAX_CONVERTERS: usize = 8;
+const MAX_CONVERTERS: usize = 16;
 
 #[derive(Debug, Default)]
 pub(super) struct Images {
