@@ -16,7 +16,7 @@ use smithay::{
             gbm::{GbmBuffer, GbmBufferFlags},
         },
         renderer::{
-            Bind, ImportDma, Offscreen,
+            Bind, Offscreen,
             gles::{Capability, GlesRenderer, GlesTarget},
         },
     },
@@ -70,28 +70,6 @@ impl Gles {
     pub fn drawable_among(&self, formats: &FormatSet) -> FormatSet {
         let drawable = self.render_formats().intersection(formats);
         drawable.filter(|_| !self.is_software).copied().collect()
-    }
-
-    /// What the renderer can read. Smithay 0.7 imports a linear buffer as one with no modifier, which
-    /// some drivers refuse. Clients must not be led to such buffers.
-    pub fn readable_formats(&mut self) -> FormatSet {
-        let formats = self.renderer.dmabuf_formats();
-        if self.is_software {
-            return formats;
-        }
-        let raster = Raster {
-            size: (64, 64),
-            format: Fourcc::Xrgb8888,
-        };
-        let sample = self.create_buffer(raster, Layout::LinearByModifier, None);
-        let dmabuf = sample.as_ref().ok().and_then(|sample| sample.export().ok());
-        if dmabuf.is_none_or(|dmabuf| self.import(&dmabuf).is_some()) {
-            return formats;
-        }
-        let others = formats
-            .iter()
-            .filter(|format| format.modifier != Modifier::Linear);
-        others.copied().collect()
     }
 
     /// Takes the first of the layouts that can be allocated and drawn into. With no plane, the buffer
@@ -166,7 +144,7 @@ impl Gles {
         }
     }
 
-    fn create_buffer(
+    pub(super) fn create_buffer(
         &self,
         raster: Raster,
         layout: Layout,

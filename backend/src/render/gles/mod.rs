@@ -3,6 +3,7 @@
 mod context;
 mod driver;
 mod memory;
+mod readable;
 mod ten_bits;
 mod workarounds;
 
