@@ -70,15 +70,27 @@ impl ColorRepresentation {
     /// From the RGB that a renderer makes of such a buffer to the right one, if they differ.
     #[doc(hidden)]
     pub fn correction(self, bits: u8) -> Option<Affine> {
-        let assumed = match self.coefficients {
-            Coefficients::Identity => ColorRepresentation::RGB,
-            _ => ColorRepresentation::YCBCR,
+        let made = match self.coefficients {
+            Coefficients::Identity => ColorRepresentation::RGB.to_rgb(bits),
+            _ => as_mesa_reads_ycbcr(bits),
         };
-        if self == assumed {
+        let right = self.to_rgb(bits);
+        if made == right {
             return None;
         }
-        Some(assumed.to_rgb(bits).inverse()?.then(&self.to_rgb(bits)))
+        Some(made.inverse()?.then(&right))
     }
+}
+
+/// Mesa takes black and grey to lie where they do in 8 bits, also in the 16-bit words that hold deeper
+/// codes. That tints the white of P010 green, by 8 codes.
+fn as_mesa_reads_ycbcr(bits: u8) -> Affine {
+    let mut map = ColorRepresentation::YCBCR.to_rgb(8);
+    if bits > 8 {
+        let greatest_word = 65_536.0 - (16.0 - f64::from(bits)).exp2();
+        map.matrix = map.matrix * Matrix::diagonal([greatest_word / 65_535.0; 3]);
+    }
+    map
 }
 
 impl Coefficients {
@@ -97,5 +109,24 @@ impl Coefficients {
             [1.0, -from_cb * blue / green, -from_cr * red / green],
             [1.0, from_cb, 0.0],
         ])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_a_renderer_misreads_is_corrected() {
+        assert_eq!(ColorRepresentation::YCBCR.correction(8), None);
+        assert_eq!(ColorRepresentation::RGB.correction(10), None);
+
+        // What Mesa's shader makes of 940, 512, 512.
+        let tinted = [0.99269, 0.99818, 0.99188];
+        let white = ColorRepresentation::YCBCR
+            .correction(10)
+            .unwrap()
+            .apply(tinted);
+        assert_eq!(white.map(|value| (value * 1023.0).round()), [1023.0; 3]);
     }
 }
