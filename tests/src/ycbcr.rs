@@ -1,5 +1,6 @@
 //! YCbCr by the formulas of ITU-T H.273. It shares no code with the product.
 
+use headway_output_manager::{self as model, ColorRepresentation};
 use wayland_protocols::wp::color_representation::v1::client::wp_color_representation_surface_v1::{
     Coefficients, Range,
 };
@@ -29,6 +30,21 @@ impl Ycbcr {
             }
         }
         all
+    }
+
+    /// The product's name for it.
+    pub fn representation(self) -> ColorRepresentation {
+        ColorRepresentation {
+            coefficients: match self.matrix {
+                Coefficients::Bt601 => model::Coefficients::Bt601,
+                Coefficients::Bt709 => model::Coefficients::Bt709,
+                _ => model::Coefficients::Bt2020,
+            },
+            range: match self.range {
+                Range::Limited => model::ColorRange::Limited,
+                _ => model::ColorRange::Full,
+            },
+        }
     }
 
     /// The shares of red and blue in luma.

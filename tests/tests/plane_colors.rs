@@ -2,8 +2,8 @@
 
 use headway_backend::sim::{CardSpec, PlaneSpec, PlaneType, PropertySpec, SimCard};
 use headway_output_manager::{
-    Coefficients, ColorDescription, ColorRange, ColorRepresentation, Primaries, PropertyValues,
-    SurfaceColor, TransferCurve,
+    ColorDescription, ColorRange, ColorRepresentation, Primaries, PropertyValues, SurfaceColor,
+    TransferCurve,
     internal::{ColorOp, ColorOpKind, NamedCurve},
 };
 use headway_tests::{
@@ -134,31 +134,15 @@ fn p3_in_srgb(values: Rgb) -> Rgb {
 
 const P3: Option<(Primaries, TransferCurve)> = Some((Primaries::DISPLAY_P3, TransferCurve::Srgb));
 
-/// In the order of `Ycbcr::all`.
-fn representations() -> Vec<ColorRepresentation> {
-    let mut all = Vec::new();
-    for coefficients in [
-        Coefficients::Bt601,
-        Coefficients::Bt709,
-        Coefficients::Bt2020,
-    ] {
-        for range in [ColorRange::Limited, ColorRange::Full] {
-            all.push(ColorRepresentation {
-                coefficients,
-                range,
-            });
-        }
-    }
-    all
-}
-
 #[test]
 fn a_video_plane_gets_the_encoding_and_the_range_of_its_surface() {
     let mut stage = Stage::new(&ENCODINGS, &[]);
     let codes = [120, 90, 170];
     let video = stage.client.nv12(SCREEN, codes);
     let rendered = stage.rig.stats().rendered;
-    let told = representations().into_iter().map(Some).zip(Ycbcr::all(8));
+    let told = Ycbcr::all(8)
+        .into_iter()
+        .map(|ycbcr| (Some(ycbcr.representation()), ycbcr));
     for (representation, ycbcr) in told.chain([(None, Ycbcr::all(8)[0])]) {
         stage.describe(None, representation);
         assert_eq!(stage.show(&video), "");
@@ -174,7 +158,7 @@ fn a_surface_is_composed_with_the_reason_if_no_plane_can_give_it_its_colours() {
         range: ColorRange::Limited,
         ..ColorRepresentation::RGB
     };
-    let bt2020 = representations()[4];
+    let bt2020 = Ycbcr::all(8)[4].representation();
     let hlg = Some((Primaries::BT2020, TransferCurve::Hlg));
     #[rustfmt::skip]
     let rows = [
@@ -240,7 +224,7 @@ fn a_steady_frame_keeps_its_pipeline_and_makes_no_blob() {
         .set_faults(|faults| faults.forgets_colorops = true);
     let (ycbcr, codes) = (Ycbcr::all(8)[2], [120, 90, 170]);
     let videos = [(); 2].map(|()| stage.client.nv12(SCREEN, codes));
-    stage.describe(P3, Some(representations()[2]));
+    stage.describe(P3, Some(ycbcr.representation()));
     for video in &videos {
         stage.show(video);
     }
@@ -256,7 +240,7 @@ fn a_steady_frame_keeps_its_pipeline_and_makes_no_blob() {
     );
 
     // A description can change with no new buffer.
-    stage.describe(None, Some(representations()[2]));
+    stage.describe(None, Some(ycbcr.representation()));
     stage.rig.show(|_| {});
     stage.expect(PlaneType::Primary, ycbcr.rgb(codes.map(u16::from)));
     stage.rig.finish();

@@ -25,6 +25,12 @@ pub struct Exported {
     pub start: String,
 }
 
+fn fill(bytes: &mut [u8], colour: u32) {
+    for pixel in bytes.chunks_exact_mut(4) {
+        pixel.copy_from_slice(&colour.to_le_bytes());
+    }
+}
+
 impl AsFd for ForeignMaster {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.0.as_fd()
@@ -60,21 +66,31 @@ impl ForeignMaster {
     }
 
     pub fn filled_buffer(&self, size: (u32, u32), colour: u32) -> DumbBuffer {
+        self.drawn_buffer(size, |bytes, _| fill(bytes, colour))
+    }
+
+    fn drawn_buffer(&self, size: (u32, u32), draw: impl FnOnce(&mut [u8], usize)) -> DumbBuffer {
         let mut buffer = self
             .create_dumb_buffer(size, DrmFourcc::Xrgb8888, 32)
             .unwrap();
-        for pixel in self
-            .map_dumb_buffer(&mut buffer)
-            .unwrap()
-            .chunks_exact_mut(4)
-        {
-            pixel.copy_from_slice(&colour.to_le_bytes());
-        }
+        let pitch = buffer.pitch() as usize;
+        let mut mapping = self.map_dumb_buffer(&mut buffer).unwrap();
+        draw(&mut mapping[..pitch * size.1 as usize], pitch);
+        drop(mapping);
         buffer
     }
 
-    pub fn export(&self, (width, height): (i32, i32), colour: u32) -> Exported {
-        let buffer = self.filled_buffer((width as u32, height as u32), colour);
+    pub fn export(&self, size: (i32, i32), colour: u32) -> Exported {
+        self.export_with(size, |bytes, _| fill(bytes, colour))
+    }
+
+    /// `draw` gets the bytes and the pitch of a buffer with 32 bits a pixel.
+    pub fn export_with(
+        &self,
+        (width, height): (i32, i32),
+        draw: impl FnOnce(&mut [u8], usize),
+    ) -> Exported {
+        let buffer = self.drawn_buffer((width as u32, height as u32), draw);
         let offset = drm_ffi::mode::dumbbuffer::map(self.as_fd(), buffer.handle().into(), 0, 0)
             .unwrap()
             .offset;

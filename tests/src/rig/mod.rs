@@ -71,6 +71,11 @@ impl Rig {
         for slot in 0..driver::SLOTS {
             driver::command(&format!("remove {slot}"));
         }
+        Rig::on_the_seat(renderer)
+    }
+
+    /// On whatever cards the guest has.
+    pub fn on_the_seat(renderer: RendererKind) -> Rig {
         Rig::new(None, renderer)
     }
 

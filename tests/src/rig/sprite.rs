@@ -177,7 +177,7 @@ impl Lender {
         self.lend(dmabuf)
     }
 
-    fn lend(&self, dmabuf: DmabufBuilder) -> WlBuffer {
+    pub fn lend(&self, dmabuf: DmabufBuilder) -> WlBuffer {
         self.client
             .create_resource::<WlBuffer, _, Compositor>(&self.display, 1, dmabuf.build().unwrap())
             .unwrap()

@@ -10,6 +10,8 @@ pub enum Machine {
     BootVga,
     /// No card, but vkms and the test driver can be loaded.
     Bare,
+    /// No card, but the vkms of the backports kernel can be loaded.
+    BareBackports,
     /// virtio-gpu with virgl, which has a render node, GPU buffers and fences.
     Virgl,
     /// As a user's machine: virgl, systemd and logind.
@@ -27,6 +29,7 @@ impl Machine {
     pub(super) fn boot_options(self) -> &'static [&'static str] {
         match self {
             Machine::Virtio | Machine::Bochs | Machine::BootVga | Machine::Bare => &[],
+            Machine::BareBackports => &["--backports"],
             Machine::Virgl => &["--xvfb"],
             Machine::Logind => &["--xvfb", "--systemd"],
             Machine::Backports => &["--xvfb", "--systemd", "--backports"],
@@ -38,7 +41,7 @@ impl Machine {
             Machine::Virtio => vec!["-device", "virtio-gpu-pci,xres=1024,yres=768"],
             Machine::Bochs => vec!["-device", "bochs-display,xres=1024,yres=768"],
             Machine::BootVga => vec!["-device", "VGA,xres=1024,yres=768"],
-            Machine::Bare => Vec::new(),
+            Machine::Bare | Machine::BareBackports => Vec::new(),
             Machine::Virgl | Machine::Logind | Machine::Backports => {
                 vec!["-device", "virtio-gpu-gl-pci,xres=1280,yres=800"]
             }

@@ -117,3 +117,40 @@ fn a_writeback_of_all_planes_matches_a_screencopy() {
         vm.run("rmmod vkms");
     });
 }
+
+/// Both are compared with one reference. Only this kernel's vkms has YCbCr and a colour pipeline.
+mod backports {
+    use super::*;
+
+    fn with_vkms(test: impl FnOnce(&mut Vm)) {
+        with_vm(Machine::BareBackports, |vm| {
+            vm.run("modprobe vkms enable_plane_pipeline=1; udevadm settle");
+            test(vm);
+            vm.run("rmmod vkms");
+        });
+    }
+
+    #[test]
+    fn colour_bars_are_right_on_a_plane() {
+        with_vkms(|vm| print!("{}", vm.run("headway-guest bars-on-a-plane")));
+    }
+
+    #[test]
+    fn colour_bars_are_right_when_composed() {
+        with_vkms(|vm| {
+            for (renderer, has_ycbcr) in [("pixman", false), ("gles", true)] {
+                vm.start_demo(&format!("headway-demo --renderer {renderer}"));
+                let formats = vm.run("wayland-info -i zwp_linux_dmabuf_v1");
+                let is_offered = |format: &str| formats.contains(format);
+                assert!(is_offered("XR24") && !is_offered("NV12"), "{formats}");
+                assert!(!is_offered("'YUYV'; 0x00ffffffffffffff"), "{formats}");
+                assert_eq!(is_offered("YUYV"), has_ycbcr, "{formats}");
+                if has_ycbcr {
+                    print!("{}", vm.run("headway-guest bars-composed"));
+                }
+                vm.run("pkill -x headway-demo");
+                assert_eq!(vm.status_of("demo"), 0);
+            }
+        });
+    }
+}

@@ -36,7 +36,22 @@ use wayland_protocols::wp::{
 const MAGENTA: u32 = 0xff00ff;
 const SCREEN: (i32, i32) = (1024, 768);
 
-fn card() -> ForeignMaster {
+/// Each plane has the same pitch, and room for the full height.
+pub struct Layout {
+    pub size: (i32, i32),
+    pub format: DrmFourcc,
+    pub modifier: DrmModifier,
+    pub pitch: u32,
+    pub planes: u32,
+}
+
+impl Layout {
+    pub fn offset_of(&self, plane: u32) -> u32 {
+        plane * self.pitch * self.size.1 as u32
+    }
+}
+
+pub fn card() -> ForeignMaster {
     ForeignMaster::open(Path::new("/dev/dri/card0"))
 }
 
@@ -52,21 +67,38 @@ fn import(
 fn import_as(
     client: &mut Client,
     file: BorrowedFd<'_>,
-    (width, height): (i32, i32),
+    size: (i32, i32),
     pitch: u32,
     modifier: DrmModifier,
 ) -> Option<WlBuffer> {
-    let modifier = u64::from(modifier);
+    let layout = Layout {
+        size,
+        format: DrmFourcc::Xrgb8888,
+        modifier,
+        pitch,
+        planes: 1,
+    };
+    import_with(client, file, &layout)
+}
+
+pub fn import_with(client: &mut Client, file: BorrowedFd<'_>, layout: &Layout) -> Option<WlBuffer> {
+    let (width, height) = layout.size;
+    let modifier = u64::from(layout.modifier);
+    let (high, low) = ((modifier >> 32) as u32, modifier as u32);
     let request = client
         .bind::<ZwpLinuxDmabufV1>()
         .create_params(&client.queue, ());
-    request.add(file, 0, 0, pitch, (modifier >> 32) as u32, modifier as u32);
-    request.create(
-        width,
-        height,
-        DrmFourcc::Xrgb8888 as u32,
-        params::Flags::empty(),
-    );
+    for plane in 0..layout.planes {
+        request.add(
+            file,
+            plane,
+            layout.offset_of(plane),
+            layout.pitch,
+            high,
+            low,
+        );
+    }
+    request.create(width, height, layout.format as u32, params::Flags::empty());
     client.wait(&request, |event| {
         Some(if let params::Event::Created { buffer } = event {
             Some(buffer)
@@ -123,7 +155,7 @@ pub fn open_windows(count: u32) {
     stay(&mut client);
 }
 
-fn draw_a_frame(client: &mut Client, window: &Window, buffer: &WlBuffer) {
+pub fn draw_a_frame(client: &mut Client, window: &Window, buffer: &WlBuffer) {
     let callback = window.surface.frame(&client.queue, ());
     window.surface.attach(Some(buffer), 0, 0);
     window.surface.damage_buffer(0, 0, SCREEN.0, SCREEN.1);

@@ -1,6 +1,8 @@
 //! The parts of the tests that run inside the guest.
 
 mod buffers;
+mod color_bars;
+mod plane_colors;
 mod probing;
 
 use headway_backend::RendererKind;
@@ -30,6 +32,8 @@ fn main() {
         ["implicit"] => buffers::check_implicit_modifiers(),
         ["stuck-fence"] => buffers::check_a_stuck_fence(),
         ["scanout"] => buffers::check_scanout(),
+        ["bars-on-a-plane"] => plane_colors::check_on_a_plane(),
+        ["bars-composed"] => plane_colors::check_composed(),
         ["animate", kind] => buffers::animate(kind == "dmabuf"),
         ["windows", count] => buffers::open_windows(count.parse().unwrap()),
         ["fifo"] => Player::new(connect()).expect_all_of_sixty_frames(),
