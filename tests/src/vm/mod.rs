@@ -273,6 +273,18 @@ impl Vm {
         Picture::from_ppm(&self.share.join("grim.ppm"))
     }
 
+    /// Gives the guest a software Vulkan driver. Returns the variables with which a program finds it.
+    pub fn add_vulkan(&mut self) -> &'static str {
+        let driver = script_output("fetch-vulkan");
+        for name in ["libvulkan_lvp.so", "lvp_icd.json"] {
+            fs::copy(driver.join(name), self.share.join(name)).unwrap();
+        }
+        self.run(
+            "mkdir -p /tmp/vulkan; cp /share/libvulkan_lvp.so /share/lvp_icd.json /tmp/vulkan",
+        );
+        "LD_LIBRARY_PATH=/tmp/vulkan VK_DRIVER_FILES=/tmp/vulkan/lvp_icd.json"
+    }
+
     /// Sends the test driver a command.
     #[track_caller]
     pub fn control(&mut self, command: &str) {

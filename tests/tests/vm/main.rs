@@ -8,6 +8,7 @@ mod bare_frames;
 mod bare_gpu;
 mod bare_lock;
 mod bare_monitors;
+mod bare_mpv;
 mod bare_scenarios;
 mod bare_selftest;
 mod bare_slow_port;

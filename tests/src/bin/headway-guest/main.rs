@@ -4,6 +4,7 @@ mod buffers;
 mod color_bars;
 mod plane_colors;
 mod probing;
+mod scanout;
 
 use headway_backend::RendererKind;
 use headway_tests::{
@@ -34,6 +35,7 @@ fn main() {
         ["scanout"] => buffers::check_scanout(),
         ["bars-on-a-plane"] => plane_colors::check_on_a_plane(),
         ["bars-composed"] => plane_colors::check_composed(),
+        ["save-scanout", node, file] => scanout::save(node, file),
         ["animate", kind] => buffers::animate(kind == "dmabuf"),
         ["windows", count] => buffers::open_windows(count.parse().unwrap()),
         ["fifo"] => Player::new(connect()).expect_all_of_sixty_frames(),
