@@ -9,7 +9,7 @@
 //! | Feature | Default | Adds |
 //! |---|---|---|
 //! | `gles`, `pixman` | Yes | The renderers. At least one is needed. |
-//! | `protocols` | Yes | Output management, power, gamma, capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl` |
+//! | `protocols` | Yes | Output management, power, gamma, colour, capture, leases, tearing, fifo, commit timing, security contexts and `headwayctl` |
 //! | `sim` | No | Simulated cards |
 //! | `nested` | No | Simulated monitors as windows of a Wayland or an X11 desktop |
 //! | `smithay-dev` | No | Fits Smithay's development branch in place of 0.7.0 |

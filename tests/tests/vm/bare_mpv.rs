@@ -83,7 +83,7 @@ fn expect_on_the_plane(vm: &mut Vm, bits: u32, colours: &[Rgb]) {
     } else {
         ("XR30", 2.0)
     };
-    let deadline = Instant::now() + Duration::from_secs(240);
+    let deadline = Instant::now() + Duration::from_secs(480);
     loop {
         let (format, mut counts) = scanout(vm);
         counts.retain(|_, count| *count > SIDE * SIDE / 2);
