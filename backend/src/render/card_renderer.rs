@@ -386,10 +386,23 @@ impl CardRenderer {
         }
     }
 
+    /// GBM calls some buffers linear even on a driver that lists no modifier, such as virgl, and
+    /// wf-recorder passes that on. Such a driver finds their layout by itself.
+    fn takes_as_implicit(&self, format: Format) -> bool {
+        let mut listed = self
+            .formats
+            .iter()
+            .filter(|it| it.code == format.code)
+            .peekable();
+        format.modifier == Modifier::Linear
+            && listed.peek().is_some()
+            && listed.all(|it| it.modifier == Modifier::Invalid)
+    }
+
     /// Whether the renderer can read a client's buffer.
     pub fn can_read(&self, dmabuf: &Dmabuf) -> bool {
         // A driver that knows no modifiers ignores one, and would draw the buffer as garbage.
-        if !self.formats.contains(&dmabuf.format()) {
+        if !self.formats.contains(&dmabuf.format()) && !self.takes_as_implicit(dmabuf.format()) {
             return false;
         }
         let Ok(mut any_renderer) = self.shared.try_borrow_mut() else {

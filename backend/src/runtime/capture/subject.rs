@@ -66,6 +66,7 @@ pub(super) struct Scene<E> {
     pub elements: Vec<E>,
     pub view: View,
     /// For a picture of the cursor alone, unless the output does not show it.
+    #[cfg_attr(not(feature = "protocols"), allow(dead_code))]
     pub cursor: Option<Cursor>,
 }
 
