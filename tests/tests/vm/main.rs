@@ -16,6 +16,7 @@ mod bare_tracing;
 mod bare_vkms;
 mod bochs;
 mod hybrid;
+mod screen_sharing;
 mod virgl;
 mod virgl_virtual;
 mod virtio_desktop;

@@ -64,7 +64,7 @@ fn import(
     import_as(client, file, (width, height), pitch, DrmModifier::Linear)
 }
 
-fn import_as(
+pub fn import_as(
     client: &mut Client,
     file: BorrowedFd<'_>,
     size: (i32, i32),

@@ -1,10 +1,12 @@
 //! The parts of the tests that run inside the guest.
 
 mod buffers;
+mod capture;
 mod color_bars;
 mod plane_colors;
 mod probing;
 mod scanout;
+mod vnc;
 
 use headway_backend::RendererKind;
 use headway_tests::{
@@ -42,6 +44,9 @@ fn main() {
         ["no-damage"] => Player::new(connect()).expect_vblanks_for_commits_with_no_damage(),
         ["timed"] => Player::new(connect()).expect_no_timed_commit_early(),
         ["embedders-options"] => check_embedders_options(),
+        ["capture"] => capture::check_clients_dmabufs(),
+        ["screencast"] => capture::check_a_compositors_dmabuf(),
+        ["vnc", socket, line, picture] => vnc::type_into_a_terminal(socket, line, picture),
         ["lease"] => light_a_headset(),
         ["popup"] => open_a_menu(),
         _ => panic!("unknown arguments: {arguments:?}"),
