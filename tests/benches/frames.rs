@@ -4,7 +4,7 @@
 //! `HEADWAY_BENCH_PARTS` picks among the parts, such as `shm,virgl`.
 
 use headway_tests::{
-    bench::{Better, Table, rounds},
+    bench::{Better, Table, is_wanted, rounds},
     rig::driver::hex,
     scenarios::monitor,
     vm::{Machine, Vm, with_vm},
@@ -345,11 +345,8 @@ fn commit_to_present(line: &str) -> Option<f64> {
 type Part = (&'static str, fn(&mut Session<'_>));
 
 fn run_parts(machine: Machine, prepare: &str, parts: &[Part], table: &mut Table) {
-    let wanted = std::env::var("HEADWAY_BENCH_PARTS").ok();
     let mut parts = parts.to_vec();
-    if let Some(wanted) = wanted {
-        parts.retain(|(name, _)| wanted.split(',').any(|word| word == *name));
-    }
+    parts.retain(|(name, _)| is_wanted(name));
     if parts.is_empty() {
         return;
     }

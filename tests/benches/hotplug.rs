@@ -2,7 +2,7 @@
 //! test driver in one guest, under the same client. All figures are the driver's.
 
 use headway_tests::{
-    bench::{rounds, summary},
+    bench::{is_wanted, rounds, summary},
     vm::{Machine, Vm, with_vm},
     wait_until,
 };
@@ -47,6 +47,9 @@ fn measure(vm: &mut Vm, commands: &[&str]) -> (f64, f64) {
 }
 
 fn main() {
+    if !is_wanted("hotplug") {
+        return;
+    }
     with_vm(Machine::Bare, |vm| {
         vm.run("insmod /share/headway_test.ko");
         let plug = format!("plug 0 1 0 0 {}", vm.run("headway-guest edid").trim());

@@ -22,6 +22,9 @@ fn modes() -> Vec<Mode> {
 }
 
 fn main() {
+    if !headway_tests::bench::is_wanted("planning") {
+        return;
+    }
     let modes = modes();
     let cheapest = modes.iter().map(|mode| mode.clock_khz).min().unwrap();
     println!(

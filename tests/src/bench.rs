@@ -8,6 +8,9 @@ pub fn median(values: &[f64]) -> f64 {
 
 /// The median, and the range.
 pub fn summary(values: &[f64], decimals: usize) -> String {
+    if values.is_empty() {
+        return "-".into();
+    }
     let least = values.iter().copied().fold(f64::INFINITY, f64::min);
     let most = values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let median = median(values);
@@ -17,6 +20,16 @@ pub fn summary(values: &[f64], decimals: usize) -> String {
 /// `HEADWAY_BENCH_ROUNDS`, or five.
 pub fn rounds() -> usize {
     std::env::var("HEADWAY_BENCH_ROUNDS").map_or(5, |rounds| rounds.parse().unwrap())
+}
+
+/// Whether `HEADWAY_BENCH_PARTS` is unset or names a part. `host` names all that start with `host-`.
+pub fn is_wanted(part: &str) -> bool {
+    let Ok(wanted) = std::env::var("HEADWAY_BENCH_PARTS") else {
+        return true;
+    };
+    let group = part.split('-').next();
+    let mut words = wanted.split(',');
+    words.any(|word| word == part || Some(word) == group)
 }
 
 #[derive(Clone, Copy)]
@@ -62,6 +75,9 @@ impl Table {
 
     /// As Markdown.
     pub fn print(&self) {
+        if self.rows.is_empty() {
+            return;
+        }
         println!(
             "| Figure | {} | Ratio to the best peer |",
             self.columns.join(" | ")
@@ -76,12 +92,13 @@ impl Table {
 impl Row {
     fn print(&self) {
         let own = median(&self.values[0]);
-        let peers = self.values[1..].iter().map(|values| median(values));
+        let measured = self.values[1..].iter().filter(|values| !values.is_empty());
+        let peers = measured.map(|values| median(values));
         let best = match self.better {
             Better::Lower => peers.fold(f64::INFINITY, f64::min),
             Better::Higher => peers.fold(0.0, f64::max),
         };
-        let ratio = if best > 0.0 {
+        let ratio = if best > 0.0 && best.is_finite() {
             format!("{:.2}", own / best)
         } else {
             "-".into()
