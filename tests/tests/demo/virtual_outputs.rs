@@ -1,6 +1,6 @@
 //! Virtual outputs, through `headwayctl`, the configuration file and stock clients.
 
-use crate::{TWO_MONITORS, configuration::save};
+use crate::{TWO_MONITORS, configuration::save, examples};
 use headway_tests::{
     client::player::Player,
     demo::{Demo, command, is_background, outputs_and_modes, program},
@@ -211,4 +211,16 @@ fn gles_draws_a_virtual_output_with_no_read_back() {
         let picture = Picture::from_png(&folder.path().join("a.png"));
         assert!(is_background(picture.at(63, 63)));
     }
+}
+
+#[test]
+fn the_examples_in_the_docs_work() {
+    let demo = Demo::headless();
+    for script in examples("virtual-outputs.md", "sh") {
+        demo.run(&format!("set -e\n{script}")).unwrap();
+    }
+    let file = examples("virtual-outputs.md", "toml").concat();
+    save(&demo, file + "[output.'virtual/*']\ntransform = 90\n");
+    wait_until("it is lit", || lit(&demo) == ["stream 1366x768@30.00"]);
+    assert_eq!(demo.info("stream")["logical_size"], json!([384, 683]));
 }
