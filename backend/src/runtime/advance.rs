@@ -59,7 +59,16 @@ impl<D: Compositor> Runtime<D> {
     fn may_probe(&self) -> impl Fn(&Device) -> bool + use<D> {
         let is_paused = self.session.is_paused();
         let has_a_request = self.requests.is_under_way();
-        move |device| !has_a_request && (!is_paused || device.is_virtual())
+        // So that `Ready` waits for the virtual outputs that were added before it.
+        let is_starting = self.virtual_outputs.is_starting();
+        move |device| {
+            let is_held = if device.is_virtual() {
+                is_starting
+            } else {
+                is_paused
+            };
+            !has_a_request && !is_held
+        }
     }
 
     fn update_wanted(&mut self) {

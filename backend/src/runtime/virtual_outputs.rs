@@ -27,6 +27,11 @@ pub(super) struct VirtualOutputs {
 }
 
 impl VirtualOutputs {
+    /// At the start, the connectors have the first claim to their names, so their probes come first.
+    pub fn is_starting(&self) -> bool {
+        self.config.is_none()
+    }
+
     /// Whether the card has every change.
     #[cfg(feature = "protocols")]
     pub fn are_handed_over(&self) -> bool {
@@ -78,9 +83,7 @@ impl<D: Compositor> Runtime<D> {
     }
 
     pub(super) fn advance_virtual_outputs(&mut self) {
-        // At the start, the connectors have the first claim to their names.
-        let is_starting = self.virtual_outputs.config.is_none();
-        if is_starting && !are_connectors_known(&self.devices) {
+        if self.virtual_outputs.is_starting() && !are_connectors_known(&self.devices) {
             return;
         }
         let config = self.wanted.config();
@@ -97,7 +100,7 @@ impl<D: Compositor> Runtime<D> {
         let connectors = self.connector_names();
         let own = &mut self.virtual_outputs;
         let mut left_out: Vec<BadVirtualOutput> = Vec::new();
-        if own.config.is_none() {
+        if own.is_starting() {
             left_out = own.list.give_way_to(&connectors);
             for output in self.session.host().virtual_outputs() {
                 left_out.extend(own.list.add(output, &connectors).err());
@@ -122,7 +125,7 @@ impl<D: Compositor> Runtime<D> {
     /// Only between reconciliations, so that no connector goes from under a plan.
     pub(super) fn can_hand_over_virtual_outputs(&self) -> bool {
         let own = &self.virtual_outputs;
-        if !own.has_changed || own.config.is_none() || self.requests.is_under_way() {
+        if !own.has_changed || own.is_starting() || self.requests.is_under_way() {
             return false;
         }
         let device = own.card.as_ref().and_then(|(id, _)| self.devices.get(*id));

@@ -11,6 +11,8 @@ use wayland_protocols::wp::presentation_time::client::{
     wp_presentation_feedback::{Event, WpPresentationFeedback},
 };
 
+const LEAST_FRAMES: usize = 5;
+
 pub struct Animation {
     client: Client,
     window: Window,
@@ -42,7 +44,8 @@ impl Animation {
     pub fn run(&mut self, time: Duration) -> Frames {
         let start = Instant::now();
         let mut shown = Vec::new();
-        while start.elapsed() < time {
+        // The first frames of GLES in software wait for their shaders.
+        while start.elapsed() < time || shown.len() < LEAST_FRAMES {
             self.commit_a_frame();
             self.take_feedback(&mut shown);
         }
@@ -50,7 +53,7 @@ impl Animation {
         Frames {
             count: shown.len(),
             time: start.elapsed(),
-            longest_gap: gaps.max().expect("two frames were shown"),
+            longest_gap: gaps.max().unwrap_or_default(),
         }
     }
 
