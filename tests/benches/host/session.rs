@@ -91,6 +91,8 @@ pub struct Session {
     compositor: Child,
     recorder: Option<Child>,
     share: TempDir,
+    /// Apart from the share, where each write would wake the demo's watch on its configuration.
+    logs: TempDir,
 }
 
 /// A line of shell among the guest's files, with nothing of the surrounding desktop.
@@ -102,8 +104,8 @@ fn in_the_guests_root(share: &Path, line: &str) -> Command {
     command
 }
 
-fn spawn(share: &Path, line: &str, log: &str) -> Child {
-    let log = File::create(share.join(log)).unwrap();
+fn spawn(share: &Path, line: &str, log: &Path) -> Child {
+    let log = File::create(log).unwrap();
     let mut command = in_the_guests_root(share, line);
     command.stdout(log.try_clone().unwrap()).stderr(log);
     command.spawn().unwrap()
@@ -123,15 +125,17 @@ pub fn versions() -> String {
 impl Session {
     pub fn start(compositor: &Compositor, renderer: Renderer) -> Session {
         let share = TempDir::new().unwrap();
+        let logs = TempDir::new().unwrap();
         let line = compositor.prepare(renderer, share.path());
         let mut session = Session {
-            compositor: spawn(share.path(), &line, "log"),
+            compositor: spawn(share.path(), &line, &logs.path().join("compositor")),
             recorder: None,
             share,
+            logs,
         };
         wait_until("it has an output", || {
             let has_ended = session.compositor.try_wait().unwrap().is_some();
-            assert!(!has_ended, "{line}\n{}", session.file("log"));
+            assert!(!has_ended, "{line}\n{}", session.log("compositor"));
             session.has_an_output()
         });
         session
@@ -145,8 +149,8 @@ impl Session {
         globals.iter().any(|(_, name, _)| name == "wl_output")
     }
 
-    fn file(&self, name: &str) -> String {
-        fs::read_to_string(self.share.path().join(name)).unwrap_or_default()
+    fn log(&self, name: &str) -> String {
+        fs::read_to_string(self.logs.path().join(name)).unwrap_or_default()
     }
 
     pub fn connect(&self) -> Client {
@@ -170,10 +174,11 @@ impl Session {
     /// Starts wf-recorder, and waits until it asks for a frame.
     pub fn record(&mut self) {
         let line = format!("WAYLAND_DISPLAY={SOCKET} {RECORDER}");
-        self.recorder = Some(spawn(self.share.path(), &line, "recorder"));
+        let log = self.logs.path().join("recorder");
+        self.recorder = Some(spawn(self.share.path(), &line, &log));
         wait_until("wf-recorder asks for a frame", || {
-            assert!(self.is_recording(), "{}", self.file("recorder"));
-            self.file("recorder").contains(".copy_with_damage(")
+            assert!(self.is_recording(), "{}", self.log("recorder"));
+            self.log("recorder").contains(".copy_with_damage(")
         });
     }
 
@@ -183,7 +188,7 @@ impl Session {
     }
 
     pub fn recorded_frames(&self) -> usize {
-        self.file("recorder").matches(".ready(").count()
+        self.log("recorder").matches(".ready(").count()
     }
 
     /// Gives Headway's output other primaries than its clients have.
