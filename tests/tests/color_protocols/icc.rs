@@ -196,3 +196,21 @@ fn an_output_gives_its_profile_and_surfaces_prefer_its_primaries() {
         (&None, profiled.primaries)
     );
 }
+
+#[test]
+fn a_profile_that_only_a_surface_holds_counts_against_its_client() {
+    let server = Server::start();
+    let mut client = server.connect();
+    let bytes = Profile::wide().bytes();
+    let mut surfaces = Vec::new();
+    for _ in 0..64 {
+        let description = create(&client, &bytes);
+        client.identity(&description).unwrap();
+        let surface = client.surface();
+        client.tag(&surface, &description);
+        description.destroy();
+        surfaces.push(surface);
+    }
+    let refused = create(&client, &bytes);
+    assert!(client.identity(&refused).unwrap_err().contains("too many"));
+}
