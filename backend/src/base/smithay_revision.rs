@@ -242,24 +242,52 @@ struct Older;
 struct Newer;
 
 trait AddPlane<Signature> {
-    fn add_first(self, builder: &mut DmabufBuilder, fd: OwnedFd, offset: u32, stride: u32) -> bool;
+    fn add(
+        self,
+        builder: &mut DmabufBuilder,
+        fd: OwnedFd,
+        index: u32,
+        offset: u32,
+        stride: u32,
+    ) -> bool;
 }
 
 impl<F: Fn(&mut DmabufBuilder, OwnedFd, u32, u32, u32) -> bool> AddPlane<Older> for F {
-    fn add_first(self, builder: &mut DmabufBuilder, fd: OwnedFd, offset: u32, stride: u32) -> bool {
-        self(builder, fd, 0, offset, stride)
+    fn add(
+        self,
+        builder: &mut DmabufBuilder,
+        fd: OwnedFd,
+        index: u32,
+        offset: u32,
+        stride: u32,
+    ) -> bool {
+        self(builder, fd, index, offset, stride)
     }
 }
 
 impl<F: Fn(&mut DmabufBuilder, OwnedFd, u32, u32) -> bool> AddPlane<Newer> for F {
-    fn add_first(self, builder: &mut DmabufBuilder, fd: OwnedFd, offset: u32, stride: u32) -> bool {
+    fn add(
+        self,
+        builder: &mut DmabufBuilder,
+        fd: OwnedFd,
+        _: u32,
+        offset: u32,
+        stride: u32,
+    ) -> bool {
         self(builder, fd, offset, stride)
     }
 }
 
+/// Planes have to be added in order.
 #[cfg_attr(not(feature = "gles"), allow(dead_code))]
-pub(crate) fn add_first_plane(builder: &mut DmabufBuilder, fd: OwnedFd, offset: u32, stride: u32) {
-    DmabufBuilder::add_plane.add_first(builder, fd, offset, stride);
+pub(crate) fn add_plane(
+    builder: &mut DmabufBuilder,
+    fd: OwnedFd,
+    index: u32,
+    offset: u32,
+    stride: u32,
+) {
+    DmabufBuilder::add_plane.add(builder, fd, index, offset, stride);
 }
 
 type Builder = DmabufFeedbackBuilder;

@@ -7,7 +7,7 @@ use super::{
     gles::{self, Gles, Layout},
 };
 use crate::{
-    base::{Failure, smithay_revision::add_first_plane},
+    base::{Failure, smithay_revision::add_plane},
     drm::{BufferLayout, Card, DumbBuffer, Framebuffer, Plane},
 };
 use headway_output_manager::{NoBuffer, OwnFailure};
@@ -167,7 +167,7 @@ fn dumb_target(card: &Arc<dyn Card>, raster: Raster) -> Result<(DumbBuffer, Fram
 fn linear_dmabuf(handle: OwnedFd, raster: Raster, offset: u32, pitch: u32) -> Option<Dmabuf> {
     let size = (i32::from(raster.size.0), i32::from(raster.size.1));
     let mut linear = Dmabuf::builder(size, raster.format, Modifier::Linear, DmabufFlags::empty());
-    add_first_plane(&mut linear, handle, offset, pitch);
+    add_plane(&mut linear, handle, 0, offset, pitch);
     linear.build()
 }
 

@@ -76,6 +76,8 @@ pub(super) fn send(info: &WpImageDescriptionInfoV1, description: &ColorDescripti
         info.tf_named(name);
     } else if let TransferCurve::Power(exponent) = description.curve {
         info.tf_power(fine(exponent));
+    } else {
+        info.tf_power(fine(1.0));
     }
     let luminances = description.luminances;
     info.luminances(

@@ -51,8 +51,9 @@ const fn primaries([red, green, blue, white]: [(f64, f64); 4]) -> Primaries {
     }
 }
 
-/// The curves that have a name in a version of the protocol.
-pub(super) fn curves(version: u32) -> [(TransferFunction, TransferCurve); 7] {
+/// The curves that have a name in a version of the protocol. `ext_linear` is left out: when it is
+/// offered, foot 1.21 draws in it, and each terminal on an sRGB monitor would need converting.
+pub(super) fn curves(version: u32) -> [(TransferFunction, TransferCurve); 6] {
     // Version 2 deprecates `srgb`, which some read as a power of 2.2.
     let two_piece = if version < 2 {
         TransferFunction::Srgb
@@ -64,7 +65,6 @@ pub(super) fn curves(version: u32) -> [(TransferFunction, TransferCurve); 7] {
         (TransferFunction::Gamma22, TransferCurve::Power(2.2)),
         (TransferFunction::Gamma28, TransferCurve::Power(2.8)),
         (TransferFunction::Bt1886, TransferCurve::Bt1886),
-        (TransferFunction::ExtLinear, TransferCurve::Linear),
         (TransferFunction::St2084Pq, TransferCurve::Pq),
         (TransferFunction::Hlg, TransferCurve::Hlg),
     ]

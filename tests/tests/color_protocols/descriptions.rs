@@ -58,7 +58,7 @@ fn each_version_can_use_all_that_it_is_offered() {
         assert_eq!(has_the_new_name, version > 1);
         assert_eq!(features.contains(&Feature::WindowsBt2100), version == 3);
         assert!(features.contains(&Feature::IccV2V4));
-        assert_eq!((curves.len(), primaries.len()), (7, 10));
+        assert_eq!((curves.len(), primaries.len()), (6, 10));
 
         let mut identities = Vec::new();
         for (curve, primaries) in curves.iter().cycle().zip(primaries) {

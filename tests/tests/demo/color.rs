@@ -41,7 +41,10 @@ fn a_commit_with_no_new_buffer_changes_a_windows_colours() {
     client.show(&surface, &buffer);
     expect_grey(&demo, to_srgb(from_pq(value)));
 
-    let linear = client.description(Primaries::Srgb, TransferFunction::ExtLinear);
+    let linear = client.description_with(|creator| {
+        creator.set_primaries_named(Primaries::Srgb);
+        creator.set_tf_power(10_000);
+    });
     tag.set_image_description(&linear, RenderIntent::Perceptual);
     surface.commit();
     assert!(client.is_served());

@@ -1,6 +1,7 @@
 //! The formats of clients' dmabufs that GLES draws correctly.
 
 use super::{Gles, memory::Layout};
+use crate::base::smithay_revision::add_plane;
 use crate::render::Raster;
 use smithay::backend::{
     allocator::{
@@ -66,7 +67,13 @@ fn as_nv12(sample: &Dmabuf) -> Option<Dmabuf> {
     let mut video = Dmabuf::builder(size, Fourcc::Nv12, Modifier::Linear, DmabufFlags::empty());
     for plane in 0..2 {
         let offset = plane * pitch * height;
-        video.add_plane(file.try_clone_to_owned().ok()?, plane, offset, pitch);
+        add_plane(
+            &mut video,
+            file.try_clone_to_owned().ok()?,
+            plane,
+            offset,
+            pitch,
+        );
     }
     video.build()
 }

@@ -57,7 +57,7 @@ impl Space {
     pub fn describe(self, creator: &Creator) {
         if self == Space::Linear {
             creator.set_primaries_named(Primaries::Srgb);
-            creator.set_tf_named(TransferFunction::ExtLinear);
+            creator.set_tf_power(10_000);
             return;
         }
         // XYZ of 0.8 times red and 0.2 times white is 0.520004, 0.370111, 0.233276.
