@@ -191,7 +191,12 @@ impl Surface {
                 .acquire()
                 .ok_or("there is nothing to draw into")?;
             let effects = source.damage.effects();
-            renderer.update_with_effects(buffer, &source.view, &on_primary, effects)?;
+            if self.is_virtual {
+                // Nobody sees this buffer. A capture draws the picture for itself.
+                buffer.damage = Damage::default();
+            } else {
+                renderer.update_with_effects(buffer, &source.view, &on_primary, effects)?;
+            }
             if !buffer.is_drawn() {
                 for element in on_primary {
                     if let Some(UnderlyingStorage::Wayland(read)) =

@@ -246,7 +246,9 @@ impl Surface {
         let source = self.source.as_ref()?;
         let is_same =
             source.mirror.is_none() && source.view == *view && source.damage.has_seen(elements);
-        self.swapchain.present().filter(|_| is_same)
+        self.swapchain
+            .present()
+            .filter(|_| is_same && !self.is_virtual)
     }
 
     /// Whether the screen may still show a frame that was begun before this token was given out.

@@ -114,23 +114,26 @@ fn recording(compositor: &Compositor, column: &mut Column<'_>) {
     );
 }
 
-/// The peers convert no colours here, and sway has no GLES without a GPU.
+/// The peers convert no colours here. A virtual output draws only for a capture, so this takes a
+/// simulated card.
 fn color(compositor: &Compositor, column: &mut Column<'_>) {
-    if *compositor == Compositor::Sway {
+    let Compositor::Headway(demo) = compositor else {
         return;
+    };
+    let simulated = Compositor::Simulated(demo.clone());
+    for (name, renderer) in [
+        ("pixman", Renderer::Pixman),
+        ("GLES in software", Renderer::Gles),
+    ] {
+        let session = Session::start(&simulated, renderer);
+        column.note_cpu(&format!("Simulated card in sRGB, {name}"), &session, LARGE);
+        session.convert_colors();
+        column.note_cpu(
+            &format!("Simulated card in BT.2020, {name}"),
+            &session,
+            LARGE,
+        );
     }
-    let with_gles = Session::start(compositor, Renderer::Gles);
-    column.note_cpu("sRGB, GLES in software", &with_gles, LARGE);
-    if *compositor == Compositor::Weston {
-        return;
-    }
-    with_gles.convert_colors();
-    column.note_cpu("To BT.2020, GLES in software", &with_gles, LARGE);
-    drop(with_gles);
-
-    let with_pixman = Session::start(compositor, Renderer::Pixman);
-    with_pixman.convert_colors();
-    column.note_cpu("To BT.2020, pixman", &with_pixman, LARGE);
 }
 
 type Part = (&'static str, fn(&Compositor, &mut Column<'_>));

@@ -194,7 +194,7 @@ impl Session {
     /// Gives Headway's output other primaries than its clients have.
     pub fn convert_colors(&self) {
         let mut command = Command::new(program("headwayctl"));
-        command.args(["set", "bench", "colorspace=BT2020_RGB"]);
+        command.args(["set", "DP-1", "colorspace=BT2020_RGB"]);
         command.env("WAYLAND_DISPLAY", self.share.path().join(SOCKET));
         let output = process::output(&mut command);
         assert!(output.status.success(), "{output:?}");
