@@ -47,7 +47,7 @@ fn a_busy_card_and_a_busy_seat() {
         expect_one_line((status, output), &["seat"]);
         let (status, output) = vm.try_run("headway-demo -- true");
         assert!(
-            status == 0 && output.contains("inside another desktop, so the card is simulated"),
+            status == 0 && output.contains("the card is simulated, and each monitor is a window"),
             "{output}"
         );
         vm.run("wlr-randr | grep eDP-1; pkill -x headway-demo");
