@@ -28,7 +28,7 @@ pub(crate) fn to_xrgb8888(pixel: u32, format: smithay::backend::allocator::Fourc
 }
 
 impl CapturedImage {
-    /// Converts a finished picture of an output to sRGB. Its content is no longer told apart, so what
+    /// Converts a finished picture of an output to sRGB. Its elements cannot be told apart, so what
     /// is brighter than white is clipped, and white stays white.
     pub(crate) fn convert_to_srgb(&mut self, from: &ColorDescription) {
         let mut clipped = from.clone();
