@@ -247,6 +247,9 @@ fn modes_match(heads: &[Head], ports: &[PortReport]) -> bool {
     shown == told
 }
 
+/// The test driver reports a pixel as its buffer holds it.
+const COLOUR_IN_TEN_BITS: u32 = 0x3ff << 10;
+
 /// Whether enough ports show the compositor's square. A transform or a mirror may move it from the corner.
 fn pictures_show(heads: &[Head], ports: &[PortReport]) -> bool {
     let upright = heads.iter().filter_map(|head| head.lit).filter(|lit| {
@@ -254,6 +257,6 @@ fn pictures_show(heads: &[Head], ports: &[PortReport]) -> bool {
     });
     let painted = ports
         .iter()
-        .filter(|port| port.mode.is_some() && port.corner == COLOUR);
+        .filter(|port| port.mode.is_some() && [COLOUR, COLOUR_IN_TEN_BITS].contains(&port.corner));
     painted.count() >= upright.count()
 }
