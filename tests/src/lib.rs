@@ -23,6 +23,18 @@ use std::{
     time::{Duration, Instant},
 };
 
+/// As wlr-randr and headwayctl name them, in the order of `wl_output.transform`.
+pub const TRANSFORMS: [&str; 8] = [
+    "normal",
+    "90",
+    "180",
+    "270",
+    "flipped",
+    "flipped-90",
+    "flipped-180",
+    "flipped-270",
+];
+
 /// Polls until `probe` gives a value, for up to 90 seconds.
 #[track_caller]
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {

@@ -1,7 +1,7 @@
 //! Virtual keyboards and pointers.
 
 use crate::TWO_MONITORS;
-use headway_tests::{client::Client, demo::Demo};
+use headway_tests::{TRANSFORMS, client::Client, demo::Demo};
 use protocol::{
     zwp_virtual_keyboard_manager_v1::ZwpVirtualKeyboardManagerV1,
     zwp_virtual_keyboard_v1::ZwpVirtualKeyboardV1,
@@ -264,17 +264,7 @@ fn a_pointer_finds_the_pixel_of_a_capture_under_every_transform_and_scrolls() {
     let window = client.window((60, 40), 0xff0000);
     let popup = client.popup(&window.xdg, (-200, -150), (30, 10), 0x00ff00);
     let pointer = pointer(&client);
-    let names = [
-        "normal",
-        "90",
-        "180",
-        "270",
-        "flipped",
-        "flipped-90",
-        "flipped-180",
-        "flipped-270",
-    ];
-    for (transform, name) in (0..).zip(names) {
+    for (transform, name) in (0..).zip(TRANSFORMS) {
         demo.run(&format!("headwayctl set eDP-1 transform={name}"))
             .unwrap();
         pointer.motion_absolute(0, u32::MAX, 0, 1, 1);

@@ -1,7 +1,7 @@
 //! wlr-screencopy, beyond what grim uses.
 
 use crate::TWO_MONITORS;
-use headway_tests::{client::Client, demo::Demo};
+use headway_tests::{TRANSFORMS, client::Client, demo::Demo};
 use std::os::unix::fs::FileExt;
 use wayland_client::protocol::wl_output::WlOutput;
 use wayland_protocols_wlr::screencopy::v1::client::{
@@ -35,16 +35,7 @@ fn a_region_is_found_under_every_transform() {
     let output: WlOutput = client.bind();
     let window = client.window((60, 40), 0xff0000);
     client.popup(&window.xdg, (-200, -150), (30, 10), 0x00ff00);
-    for transform in [
-        "normal",
-        "90",
-        "180",
-        "270",
-        "flipped",
-        "flipped-90",
-        "flipped-180",
-        "flipped-270",
-    ] {
+    for transform in TRANSFORMS {
         demo.run(&format!(
             "wlr-randr --output eDP-1 --transform {transform} --scale 2"
         ))

@@ -2,21 +2,11 @@
 
 use crate::{RED, open_terminal, still_picture};
 use headway_tests::{
+    TRANSFORMS,
     vm::{Machine, Vm, with_vm},
     wait_until,
 };
 use serde_json::{Value, json};
-
-const TRANSFORMS: [&str; 8] = [
-    "normal",
-    "90",
-    "180",
-    "270",
-    "flipped",
-    "flipped-90",
-    "flipped-180",
-    "flipped-270",
-];
 
 fn listed(vm: &mut Vm) -> Value {
     serde_json::from_str(&vm.run("wlr-randr --json")).unwrap()
